@@ -1,0 +1,1 @@
+"""The slab grid, orbital storage, the stencil and the Poisson solver."""

@@ -1,0 +1,8 @@
+/* Every kernel, compiled once for each instruction set. */
+#include "simd.h"
+
+#include "lda.h"
+#include "mirror.h"
+#include "pointwise.h"
+#include "projectors.h"
+#include "stencil.h"

@@ -1,0 +1,5 @@
+/* Two lanes: SSE2 on x86-64, NEON on ARM, scalar code elsewhere. */
+#define LANES 2
+#define TARGET
+#define VARIANT portable
+#include "kernels.h"

@@ -1,0 +1,185 @@
+"""Orbitals in slabs and orbital groups, stored as the kernels want them."""
+
+import ctypes
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..aliases import Array
+from ..parallel.communicator import share
+from ..parallel.ghosts import GHOSTS
+from .box import STENCIL, Box
+from .grid import Grid
+from .kernels import Kernels, Slab, aligned_zeros, best_kernels
+
+_BATCH_BYTES = 1_500_000  # of real functions that go through all their sweeps while in cache
+_TRANSPOSE_BYTES = 2_000_000
+
+
+def padded_shape(box: Box, planes: int, lanes: int) -> tuple[int, int, int]:
+    row = -(-(box.shape[2] + GHOSTS) // lanes) * lanes
+    return planes + 2 * GHOSTS, box.shape[1] + GHOSTS, row
+
+
+def batch_size(box: Box, slabs: int) -> int:
+    """Orbitals per message and kernel call, which all slabs must agree on."""
+    thickest = -(-box.shape[0] // slabs)
+    return max(1, _BATCH_BYTES // (8 * int(np.prod(padded_shape(box, thickest, 8)))))
+
+
+class OrbitalSpace:
+    """A block of real functions is the array [function, x, y, z], padded as c/simd.h describes.
+
+    Orbital n belongs to group n mod groups, so blocks can grow and shrink at their end.
+    """
+
+    def __init__(self, grid: Grid, kernels: Kernels | None = None) -> None:
+        self.grid, self.kernels = grid, kernels or best_kernels()
+        self.slabs, self.groups = grid.team.slabs, grid.team.groups
+        box, first = grid.box, self.slabs.rank * self.groups.size
+        edges = grid.edges[first : first + self.groups.size + 1]
+        self.planes = slice(int(edges[0]), int(edges[-1]))
+        self._shares = [
+            slice(*pair) for pair in zip(edges - edges[0], edges[1:] - edges[0], strict=False)
+        ]
+        self.shape = (self.planes.stop - self.planes.start, *box.shape[1:])
+        self.padded_shape = padded_shape(box, self.shape[0], self.kernels.lanes)
+        self.inside = box.inside(self.planes)
+        self.batch = batch_size(box, self.slabs.size)
+
+        self._spans = box.spans(self.planes)
+        planes, rows, row = self.padded_shape
+        weights = -STENCIL * [3, 1, 1, 1, 1] / (2 * box.spacing**2)
+        self._slab = Slab(
+            *self.shape, row, rows * row, planes * rows * row, self._spans.ctypes.data, (*weights,)
+        )
+        self.slab = ctypes.addressof(self._slab)
+        self._from_groups = np.empty((self.groups.size, grid.shape[0], rows, row))
+
+    def zeros(self, *count: int) -> Array:
+        return aligned_zeros((*count, *self.padded_shape))
+
+    def interior(self, block: Array) -> Array:
+        """A view without ghosts and padding."""
+        return block[..., GHOSTS:-GHOSTS, : self.shape[1], : self.shape[2]]
+
+    def mine(self, count: int) -> Array:
+        """Which of `count` orbitals this rank holds."""
+        return np.arange(self.groups.rank, count, self.groups.size)
+
+    def batches(self, count: int) -> Iterator[slice]:
+        return (slice(n, min(n + self.batch, count)) for n in range(0, count, self.batch))
+
+    def own_planes(self, on_slab: Array) -> Array:
+        """This rank's field from values on the whole slab."""
+        return on_slab[self._shares[self.groups.rank]].copy()
+
+    def take_over(self, other: "OrbitalSpace", orbitals: Array, count: int) -> Array:
+        """My share of unpadded orbitals that `other` spreads over more groups on the same slabs."""
+        mine, passing = np.empty((len(self.mine(count)), *self.shape)), np.empty(self.shape)
+        for n in range(count):
+            index, owner = divmod(n, other.groups.size)
+            orbital = orbitals[index] if owner == other.groups.rank else passing
+            other.groups.broadcast_array(orbital, owner)
+            if n % self.groups.size == self.groups.rank:
+                mine[n // self.groups.size] = orbital
+        return mine
+
+    def spread(self, field: Array, padded: Array) -> Array:
+        """Put a field into the padded function of every group of this slab."""
+        shares = [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
+        own = shares[self.groups.rank]
+        own[:, : self.shape[1], : self.shape[2]] = field
+        self.groups.exchange([own] * len(shares), shares, "potential")
+        return padded
+
+    def collect(self, padded: Array) -> Array:
+        """The field that is the sum of one padded function from every group."""
+        shares = [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
+        incoming = list(self._from_groups)
+        self.groups.exchange(shares, incoming, "density")
+        incoming[self.groups.rank] = shares[self.groups.rank]
+        parts = [part[:, : self.shape[1], : self.shape[2]] for part in incoming]
+        field: Array = parts[0].copy() if len(parts) == 1 else parts[0] + parts[1]
+        for part in parts[2:]:
+            field += part
+        return field
+
+    def add_density(
+        self, density: Array, occupations: Array, real: Array, imaginary: Array | None = None
+    ) -> None:
+        self.kernels.call(
+            "add_density", self.slab, len(real), real, imaginary, occupations, density
+        )
+
+    def rotate_phase(
+        self, real: Array, imaginary: Array, angle: Array, damping: Array | None = None
+    ) -> None:
+        """Multiply by damping · exp(−i angle)."""
+        self.kernels.call("rotate", self.slab, len(real), real, imaginary, angle, damping)
+
+    def dot(self, left: Array, right: Array) -> Array:
+        """This slab's part of ⟨left_n|right_n⟩ for the functions of two blocks."""
+        pairs = zip(left[:, GHOSTS:-GHOSTS], right[:, GHOSTS:-GHOSTS], strict=True)
+        return np.array([np.vdot(a, b) for a, b in pairs]) * self.grid.cell_volume
+
+    def per_orbital(self, local: Array, count: int) -> Array:
+        """One total for each of `count` orbitals, from every rank's parts for its own."""
+        totals = np.zeros(count)
+        totals[self.mine(count)] = local
+        return self.grid.ranks.sum(totals)
+
+    def overlaps(self, left: Array, rights: list[Array], count: int) -> Array:
+        """⟨left_m|right_n⟩ over all `count` orbitals, for each block of `rights`."""
+        matrices = np.zeros((len(rights), count, count))
+        for columns in self._column_chunks(count):
+            bras = self._all_orbitals(left, columns, count)
+            for matrix, right in zip(matrices, rights, strict=True):
+                kets = bras if right is left else self._all_orbitals(right, columns, count)
+                matrix += bras @ kets.T
+        position = np.argsort(self._group_order(count))
+        return self.grid.integrate_sums(matrices)[:, position[:, None], position]
+
+    def mix(self, block: Array, matrix: Array) -> None:
+        """block_n ← Σ_m block_m matrix[m, n], in place."""
+        count, rank = len(matrix), self.groups.rank
+        order = self._group_order(count)
+        weights = np.ascontiguousarray(matrix[order[:, None], order].T)
+        for columns in self._column_chunks(count):
+            mixed = self._by_group(weights @ self._all_orbitals(block, columns, count))
+            landing = [np.empty((len(block), part.stop - part.start)) for part in columns]
+            self.groups.exchange(mixed, landing)
+            landing[rank] = mixed[rank]
+            for part, values in zip(columns, landing, strict=True):
+                self._flat(block)[:, part] = values
+
+    # Subspace algebra transposes a block, a few points at a time, so that each group
+    # has all orbitals, in the order of their groups, on its share of those points.
+
+    def _flat(self, block: Array) -> Array:
+        return block.reshape(len(block), self._slab.size)
+
+    def _group_order(self, count: int) -> Array:
+        return np.argsort(np.arange(count) % self.groups.size, kind="stable")
+
+    def _by_group(self, rows: Array) -> list[Array]:
+        return np.split(rows, share(len(rows), self.groups.size)[1:-1])
+
+    def _column_chunks(self, count: int) -> Iterator[list[slice]]:
+        first, last = GHOSTS * self._slab.plane, self._slab.size - GHOSTS * self._slab.plane
+        width = max(512, _TRANSPOSE_BYTES // (8 * count)) * self.groups.size
+        for start in range(first, last, width):
+            edges = start + share(min(width, last - start), self.groups.size)
+            yield [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+
+    def _all_orbitals(self, block: Array, columns: list[slice], count: int) -> Array:
+        pieces = [self._flat(block)[:, part] for part in columns]
+        if len(pieces) == 1:
+            return pieces[0]
+        own = pieces[self.groups.rank]
+        rows = np.empty((count, own.shape[1]))
+        landing = self._by_group(rows)
+        landing[self.groups.rank][...] = own
+        outgoing = [p if p is own else np.ascontiguousarray(p) for p in pieces]
+        self.groups.exchange(outgoing, landing)
+        return rows

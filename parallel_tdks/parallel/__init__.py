@@ -1,0 +1,1 @@
+"""Communicators, rank layout and ghost exchange: the only importer of mpi4py."""

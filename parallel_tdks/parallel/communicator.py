@@ -1,0 +1,161 @@
+"""A group of ranks. With one rank every operation is local and needs no MPI library."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import TdksError
+
+T = TypeVar("T")
+
+
+@dataclass
+class Traffic:
+    """What this rank has sent, by purpose. A reduction counts as the messages of a binary tree."""
+
+    messages: Counter[str] = field(default_factory=Counter)
+    bytes: Counter[str] = field(default_factory=Counter)
+
+    def add(self, purpose: str, messages: int, size: int) -> None:
+        self.messages[purpose] += messages
+        self.bytes[purpose] += size
+
+    def clear(self) -> None:
+        self.messages.clear()
+        self.bytes.clear()
+
+
+traffic = Traffic()
+
+
+def tree_depth(ranks: int) -> int:
+    return (ranks - 1).bit_length()
+
+
+class Communicator:
+    def __init__(self, comm: Any = None) -> None:
+        self.mpi = comm
+        self.rank: int = comm.rank if comm else 0
+        self.size: int = comm.size if comm else 1
+        self._children: dict[object, Communicator] = {}
+
+    @property
+    def is_root(self) -> bool:
+        return self.rank == 0
+
+    def split(self, colours: Sequence[int]) -> "Communicator":
+        """The ranks of my colour, in order."""
+        return self._derive(tuple(colours), tuple(range(self.size)))
+
+    def sorted_by(self, keys: Sequence[int]) -> "Communicator":
+        return self._derive((0,) * self.size, tuple(keys))
+
+    def _derive(self, colours: tuple[int, ...], keys: tuple[int, ...]) -> "Communicator":
+        if self.size == 1:
+            return self
+        if (colours, keys) not in self._children:  # kept, as MPI has few communicators to give
+            child = Communicator(self.mpi.Split(colours[self.rank], keys[self.rank]))
+            self._children[colours, keys] = child
+        return self._children[colours, keys]
+
+    def ranks_on_node(self) -> int:
+        if self.size == 1:
+            return 1
+        node = self.mpi.Split_type(_mpi().COMM_TYPE_SHARED)
+        size = int(node.size)
+        node.Free()
+        return size
+
+    def sum(self, array: Array, purpose: str = "other") -> Array:
+        """Add up a contiguous array over the ranks, in place."""
+        if self.size > 1:
+            depth = tree_depth(self.size)
+            traffic.add(purpose, depth, depth * array.nbytes)
+            self.mpi.Allreduce(_mpi().IN_PLACE, array)
+        return array
+
+    def max(self, value: float) -> float:
+        return value if self.size == 1 else float(self.mpi.allreduce(value, _mpi().MAX))
+
+    def barrier(self) -> None:
+        if self.size > 1:
+            self.mpi.Barrier()
+
+    def broadcast(self, value: T, root: int = 0) -> T:
+        return value if self.size == 1 else self.mpi.bcast(value, root)
+
+    def broadcast_array(self, array: Array, root: int = 0) -> None:
+        if self.size > 1:
+            self.mpi.Bcast(array, root)
+
+    def gather(self, value: T) -> list[T]:
+        """Every rank's value on the root, and an empty list elsewhere."""
+        return [value] if self.size == 1 else self.mpi.gather(value) or []
+
+    def all_gather(self, value: T) -> list[T]:
+        return [value] if self.size == 1 else list(self.mpi.allgather(value))
+
+    def send(self, array: Array, to: int) -> None:
+        """Returns once the receiver has asked, so that messages cannot pile up in its memory."""
+        self.mpi.Ssend(array, to)
+
+    def receive(self, array: Array, source: int) -> None:
+        self.mpi.Recv(array, source)
+
+    def exchange(
+        self, outgoing: Sequence[Array], incoming: Sequence[Array], purpose: str = "other"
+    ) -> None:
+        """Send outgoing[r] to rank r and fill incoming[r] from it; one's own pair is left alone."""
+        others = [(self.rank + step) % self.size for step in range(1, self.size)]
+        requests = [self.mpi.Irecv(incoming[r], r) for r in others if incoming[r].size]
+        for rank in others:
+            if outgoing[rank].size:
+                traffic.add(purpose, 1, outgoing[rank].nbytes)
+                requests.append(self.mpi.Isend(outgoing[rank], rank))
+        wait(requests)
+
+    def on_root(self, action: Callable[[], T]) -> T:
+        """Run `action` on the root alone; every rank gets its result, or its error."""
+        outcome: Any = None
+        if self.is_root:
+            try:
+                outcome = action()
+            except TdksError as error:
+                outcome = error
+        outcome = self.broadcast(outcome)
+        if isinstance(outcome, TdksError):
+            raise outcome
+        return outcome
+
+    def together(self, action: Callable[[], T]) -> T:
+        """Run `action` on every rank; if it fails on any, it fails on all."""
+        failure = None
+        try:
+            result = action()
+        except TdksError as error:
+            failure = error
+        for failure_of_rank in self.all_gather(failure):
+            if failure_of_rank:
+                raise failure_of_rank
+        return result
+
+
+def wait(requests: list[Any]) -> None:
+    if requests:
+        _mpi().Request.Waitall(requests)
+
+
+def _mpi() -> Any:
+    from mpi4py import MPI
+
+    return MPI
+
+
+def share(count: int, parts: int) -> Array:
+    """Edges that cut `count` items into `parts` runs whose lengths differ by at most one."""
+    size, extra = divmod(count, parts)
+    return np.arange(parts + 1) * size + np.minimum(np.arange(parts + 1), extra)

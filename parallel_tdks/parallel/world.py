@@ -1,0 +1,63 @@
+"""Starting MPI, and ending all ranks when one fails."""
+
+import os
+import sys
+import time
+import traceback
+from collections.abc import Iterator
+from contextlib import contextmanager
+from functools import cache
+
+from ..errors import InputError, TdksError
+from .communicator import Communicator
+
+# What each launcher tells its processes, innermost launcher first.
+_SIZE_VARIABLES = (
+    "OMPI_COMM_WORLD_SIZE",
+    "PMI_SIZE",
+    "MV2_COMM_WORLD_SIZE",
+    "SLURM_STEP_NUM_TASKS",
+)
+
+
+def _launched_copies() -> tuple[str, int]:
+    for name in _SIZE_VARIABLES:
+        if os.environ.get(name, "").isdigit():
+            return name, int(os.environ[name])
+    return "", 1
+
+
+@cache
+def world() -> Communicator:
+    """All ranks of the job; a single rank where there is no MPI library."""
+    variable, copies = _launched_copies()
+    try:
+        from mpi4py import MPI
+    except (ImportError, RuntimeError, OSError):
+        ranks, library = Communicator(), "no MPI library was found"
+    else:
+        ranks = Communicator(MPI.COMM_WORLD.Dup())
+        library = f"mpi4py loaded {MPI.get_vendor()[0]}, which sees each as rank 0 of 1"
+    if copies > 1 and ranks.size == 1:
+        raise InputError(
+            f"the launcher started {copies} copies ({variable}={copies}), but {library}. "
+            "Use the mpiexec of that library or the right `srun --mpi=`; "
+            "on a machine without MPI install the [mpich] extra and use the mpiexec it brings"
+        )
+    return ranks
+
+
+@contextmanager
+def all_ranks_or_none(ranks: Communicator) -> Iterator[None]:
+    """Abort the job on an unforeseen exception, for which the other ranks would wait for ever."""
+    try:
+        yield
+    except TdksError:
+        raise
+    except BaseException:
+        if ranks.size > 1:
+            report = f"rank {ranks.rank} failed, ending all ranks\n{traceback.format_exc()}"
+            print(report, file=sys.stderr, flush=True)
+            time.sleep(0.5)  # launchers drop the output that they have not yet forwarded
+            ranks.mpi.Abort(1)
+        raise

@@ -1,0 +1,86 @@
+"""Units. The physics works in Hartree atomic units; files hold Å, eV, fs, debye and W/cm².
+
+A constant named after a unit is that unit in atomic units: multiply to read, divide to write.
+"""
+
+import math
+import re
+
+from scipy import constants
+
+_BOHR_M = constants.value("Bohr radius")
+_FIELD_V_PER_M = constants.value("atomic unit of electric field")
+
+ANGSTROM = 1e-10 / _BOHR_M
+EV = 1 / constants.value("Hartree energy in eV")
+FS = 1e-15 / constants.value("atomic unit of time")
+DEBYE = 1e-21 / constants.c / (constants.e * _BOHR_M)
+KELVIN = constants.k / constants.e * EV
+ATTONEWTON = 1e-18 / constants.value("atomic unit of force")
+LIGHT_SPEED = 1 / constants.alpha
+# I = ε₀ c E² / 2, so that the peak field is sqrt(intensity * W_PER_CM2).
+W_PER_CM2 = 1e4 / (constants.epsilon_0 * constants.c * _FIELD_V_PER_M**2 / 2)
+
+_PHOTON_EV_ANGSTROM = 2 * math.pi * LIGHT_SPEED / EV / ANGSTROM
+_LENGTHS = {"Å": 1, "A": 1, "ang": 1, "angstrom": 1, "nm": 10, "pm": 0.01, "um": 1e4, "µm": 1e4}
+_HARTREES = dict.fromkeys(["Ha", "hartree", "au"], 1 / EV)
+
+# For each dimension, the size of every unit in the unit of bare numbers, which comes first.
+UNITS: dict[str, dict[str, float]] = {
+    "length": {**_LENGTHS, "bohr": 1 / ANGSTROM, "au": 1 / ANGSTROM},
+    "energy": {
+        "eV": 1,
+        "meV": 1e-3,
+        **_HARTREES,
+        "Ry": 0.5 / EV,
+        "cm-1": _PHOTON_EV_ANGSTROM / 1e8,
+    },
+    "time": {"fs": 1, "as": 1e-3, "ps": 1e3, "ns": 1e6, "au": 1 / FS},
+    "dipole": {"D": 1, "debye": 1, "au": 1 / DEBYE, "eA": ANGSTROM / DEBYE},
+    "intensity": {"W/cm2": 1, "W/m2": 1e-4, "MW/cm2": 1e6, "GW/cm2": 1e9, "TW/cm2": 1e12},
+    "temperature": {"K": 1, "eV": EV / KELVIN, "meV": 1e-3 * EV / KELVIN},
+    "angle": {"deg": 1, "degree": 1, "°": 1, "rad": 180 / math.pi, "pi": 180},
+}
+
+_QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
+
+
+def _spelling(unit: str) -> str:
+    return re.sub(r"[\s^.*]", "", unit).replace("²", "2").casefold()
+
+
+def _size(unit: str, dimension: str) -> float | None:
+    # Case is free, except where it separates milli from mega.
+    if unit.startswith(("MeV", "mW", "Mev")):
+        return None
+    sizes = {_spelling(name): size for name, size in UNITS[dimension].items()}
+    spelled = _spelling(unit)
+    return sizes.get(spelled) or (sizes.get(spelled[:-1]) if len(spelled) > 4 else None)
+
+
+def parse_quantity(value: object, dimension: str) -> float:
+    """A bare number, or a string such as "0.5 nm", in the bare unit of `dimension`.
+
+    The dimension "photon" is an energy that may be given as a wavelength.
+    """
+    kind = "energy" if dimension == "photon" else dimension
+    bare = next(iter(UNITS[kind]))
+    if isinstance(value, str):
+        match = _QUANTITY.fullmatch(value.strip().replace("\u2212", "-"))
+        if not match or match[2].startswith(","):
+            raise ValueError(f'{value!r} is not a number and a unit; write it like "1.5 {bare}"')
+        number, unit = float(match[1]), match[2].strip() or bare
+        if size := _size(unit, kind):
+            number *= size
+        elif dimension == "photon" and (size := _size(unit, "length")):
+            number = _PHOTON_EV_ANGSTROM / (number * size) if number * size else math.inf
+        else:
+            known = ", ".join(UNITS[kind]) + (" or nm" if dimension == "photon" else "")
+            raise ValueError(f"{unit!r} is not a unit of {kind}; use {known}")
+    elif isinstance(value, int | float) and not isinstance(value, bool):
+        number = float(value) if abs(value) < 1e300 else math.inf
+    else:
+        raise ValueError(f'expected a number in {bare}, or a string like "1.5 {bare}"')
+    if not abs(number) < 1e30:
+        raise ValueError(f"{value!r} is not a usable {kind}; give a finite number")
+    return number
