@@ -1,0 +1,1 @@
+"""The radial atom, the Troullier-Martins generator, and pseudopotential files."""

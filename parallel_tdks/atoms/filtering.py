@@ -1,0 +1,104 @@
+"""Pseudopotentials with the wave numbers removed that a grid cannot hold.
+
+Those would alias, and make energies depend on where an atom sits between the grid's points.
+Removing them shifts the atom's levels, so the projectors' strengths are then set to restore these.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.special import erf, erfc, spherical_jn
+
+from ..aliases import Array
+from ..grid.lda import Functional
+from ..units import EV
+from .pseudo_atom import PseudoAtom, bessel_basis, solve_pseudo_atom
+from .pseudopotential import RADIAL_STEP, RADII, Projector, Pseudopotential
+
+# The filter is erfc((k − centre) / width) / 2, both in units of π / spacing. A wider edge
+# gives shorter tails in real space, which makes projectors cheaper.
+_CENTRE, _WIDTH = 0.95, 0.2
+_RIDGE = 0.02  # a level that moves less than this per unit of strength is not worth forcing
+
+
+def transmission(wave_numbers: Array, spacing: float) -> Array:
+    return erfc((wave_numbers * spacing / np.pi - _CENTRE) / _WIDTH) / 2
+
+
+def low_pass(r_values: Array, l: int, spacing: float) -> Array:
+    """The filtered f(r), given r f(r), for the function f(r) Y_lm."""
+    step = np.pi / (2 * RADII[-1])
+    k = np.arange(0, min((_CENTRE + 4 * _WIDTH) * np.pi / spacing, 100), step)
+    bessel = spherical_jn(l, np.outer(k, RADII))
+    spectrum = bessel @ (r_values * RADII) * RADIAL_STEP
+    return 2 / np.pi * step * (spectrum * transmission(k, spacing) * k**2) @ bessel
+
+
+def _smeared_coulomb(r: Array, width: float) -> Array:
+    r = np.maximum(r, 1e-9)
+    return erf(r / width) / r
+
+
+def _filtered_projector(projector: Projector, spacing: float, tail: float) -> Projector:
+    """Faded out over its last grid spacing, so that no point enters or leaves it abruptly."""
+    r_beta = RADII * low_pass(projector.r_beta, projector.l, spacing)
+    beyond = np.cumsum(r_beta[::-1] ** 2)[::-1]
+    radius = RADII[np.argmax(beyond < tail * beyond[0])] + spacing / 2
+    fade = np.sin(np.pi / 2 * np.clip((radius - RADII) / spacing, 0, 1)) ** 2
+    return replace(projector, r_beta=r_beta * fade)
+
+
+def filter_to_grid(
+    pseudo: Pseudopotential, functional: Functional, spacing: float
+) -> Pseudopotential:
+    # The Coulomb tail is set aside as the potential of a charge too wide to need filtering.
+    coulomb = -pseudo.valence * _smeared_coulomb(RADII, min(3 * spacing, 4.0))
+    core, atom = pseudo.core_density, solve_pseudo_atom(pseudo, functional)
+    # The share of a projector's norm that is cut off; more where the grid's own error is larger.
+    tail = float(np.clip((unresolved_energy(atom, spacing) / EV / 50) ** 2, 1e-6, 1e-4))
+    filtered = replace(
+        pseudo,
+        local=coulomb + low_pass(RADII * (pseudo.local - coulomb), 0, spacing),
+        projectors=tuple(_filtered_projector(p, spacing, tail) for p in pseudo.projectors),
+        core_density=None if core is None else low_pass(RADII * core, 0, spacing),
+    )
+    return _restore_levels(filtered, atom, functional, spacing)
+
+
+def _restore_levels(
+    pseudo: Pseudopotential, reference: PseudoAtom, functional: Functional, spacing: float
+) -> Pseudopotential:
+    """Shift each channel's strengths to bring its outermost level on the grid to the unfiltered one."""
+    with_projectors = {projector.l for projector in pseudo.projectors}
+    wanted = {state.l: state.level for state in reference.states if state.l in with_projectors}
+
+    def shifted(shifts: Array) -> Pseudopotential:
+        by_channel = dict(zip(wanted, shifts, strict=True))
+        return replace(
+            pseudo,
+            projectors=tuple(
+                replace(p, strength=p.strength + by_channel.get(p.l, 0)) for p in pseudo.projectors
+            ),
+        )
+
+    def errors(shifts: Array) -> Array:
+        states = solve_pseudo_atom(shifted(shifts), functional, spacing).states
+        levels = {state.l: state.level for state in states}
+        return np.array([levels[l] - level for l, level in wanted.items()])
+
+    shifts, unit = np.zeros(len(wanted)), np.eye(len(wanted))
+    for _ in range(3 if wanted else 0):  # Gauss-Newton on |errors|² + (ridge · shifts)²
+        error = errors(shifts)
+        slopes = np.array([errors(shifts + 0.01 * step) - error for step in unit]) / 0.01
+        gradient = slopes @ error + _RIDGE**2 * shifts
+        shifts -= np.linalg.solve(slopes @ slopes.T + _RIDGE**2 * unit, gradient).clip(-1, 1)
+    return shifted(shifts)
+
+
+def unresolved_energy(atom: PseudoAtom, spacing: float) -> float:
+    """The most kinetic energy that any orbital of the atom has at filtered wave numbers."""
+    energies = []
+    for state in atom.states:
+        k = bessel_basis(state.l)[0]
+        energies.append(state.coefficients**2 @ (k**2 / 2 * (1 - transmission(k, spacing))))
+    return float(max(energies))

@@ -1,0 +1,80 @@
+"""Goedecker-Teter-Hutter potentials in CP2K's format, alone or in a library of many.
+
+The functions are those of Hartwigsen, Goedecker and Hutter, Phys. Rev. B 58, 3641 (1998).
+"""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import erf, gamma
+
+from ..aliases import Array
+from .pseudopotential import RADII, Pseudopotential, diagonal_projectors
+from .tables import Unusable, first_numbers, numbers
+
+TITLE = re.compile(r"^[ \t]*([A-Za-z]{1,2})[ \t]+(\S*GTH.*)$", re.MULTILINE | re.IGNORECASE)
+
+
+def _entry(text: str, symbol: str) -> tuple[re.Match[str], str]:
+    """The only entry, or a library's default LDA entry for the element."""
+    titles = list(TITLE.finditer(text))
+    ends = [title.start() for title in titles[1:]] + [len(text)]
+    entries = [(title, text[title.end() : end]) for title, end in zip(titles, ends, strict=True)]
+    own = [entry for entry in entries if entry[0][1].capitalize() == symbol]
+    default = [entry for entry in own if {"GTH-PADE", "GTH-LDA"} & set(entry[0][2].upper().split())]
+    for choice in (entries, own, default):
+        if len(choice) == 1:
+            return choice[0]
+    raise Unusable(
+        f"has no single GTH-LDA entry for {symbol}; put the one you want in its own file"
+    )
+
+
+def _gaussian_series(lines: Iterator[str]) -> tuple[float, Array]:
+    """A line "r n c₁ … cₙ" as r and exp(−x²/2) Σ cᵢ x^(2i−2), with x = RADII / r."""
+    line = next(lines)
+    radius, count = first_numbers(line, 2)
+    x2 = (RADII / radius) ** 2
+    coefficients = [*first_numbers(line, 2 + int(count))[2:], 0]
+    return radius, np.exp(-x2 / 2) * np.polynomial.polynomial.polyval(x2, coefficients)
+
+
+def parse_gth(text: str, symbol: str) -> Pseudopotential:
+    title, body = _entry(re.sub(r"#.*", "", text), symbol)
+    lines = (line for line in body.split("\n") if line.strip())
+    valence = float(numbers(next(lines)).sum())
+    radius, local = _gaussian_series(lines)
+    r = np.maximum(RADII, 1e-9)
+    local -= valence * erf(r / (np.sqrt(2) * radius)) / r
+
+    line, core = next(lines), None
+    if line.split()[0].upper() == "NLCC":
+        shells = [_gaussian_series(lines)[1] for _ in range(int(line.split()[1]))]
+        core, line = np.sum(shells, axis=0) / (4 * np.pi), next(lines)
+    if "SOC" in line.upper():
+        raise Unusable("has spin-orbit projectors; use its scalar-relativistic version")
+    momenta, betas, blocks = [], [], []
+    for l in range(int(line.split()[0])):
+        radius, count, *upper = numbers(next(lines))
+        for i in range(int(count)):
+            upper += list(numbers(next(lines))) if i else []
+            power = l + 2 * i + 1.5
+            norm = np.sqrt(2 / gamma(power)) / radius**power
+            betas.append(norm * RADII ** (l + 2 * i + 1) * np.exp(-((RADII / radius) ** 2) / 2))
+            momenta.append(l)
+        block = np.zeros((int(count), int(count)))
+        block[np.triu_indices(int(count))] = upper
+        blocks.append(block + np.triu(block, 1).T)
+    name = title[2].split()[0]
+    return Pseudopotential(
+        title[1].capitalize(),
+        valence,
+        "pw"
+        if re.search("PADE|LDA", name, re.IGNORECASE)
+        else name,  # Padé is a fit to Perdew-Wang
+        local,
+        diagonal_projectors(momenta, betas, block_diag(*blocks)),
+        core,
+    )

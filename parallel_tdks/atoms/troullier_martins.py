@@ -1,0 +1,197 @@
+"""The built-in pseudopotentials: Troullier and Martins, Phys. Rev. B 43, 1993 (1991),
+in the separable form of Kleinman and Bylander, Phys. Rev. Lett. 48, 1425 (1982)."""
+
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from scipy.optimize import brentq
+
+from ..aliases import Array
+from ..grid.lda import Functional, lda_potential
+from .all_electron import Atom, solve_atom, spherical_density
+from .elements import atomic_number, valence_configuration
+from .pseudopotential import Pseudopotential, diagonal_projectors, resample, resample_local
+from .radial import LogMesh, RadialEquation
+
+
+@dataclass(frozen=True)
+class Recipe:
+    valence: int
+    radii: tuple[float, ...]  # cut-off radius of s, p, d in bohr
+    core_correction: bool = False  # where core and valence overlap much
+    relativistic: bool = False
+
+
+# The radii lie near half the element's shortest common bond.
+RECIPES = {
+    "H": Recipe(1, (1.1,)),
+    "He": Recipe(2, (1.2,)),
+    "Li": Recipe(1, (2.4, 2.4), core_correction=True),
+    "Be": Recipe(2, (1.9, 1.9), core_correction=True),
+    "B": Recipe(3, (1.6, 1.6)),
+    "C": Recipe(4, (1.4, 1.4)),
+    "N": Recipe(5, (1.35, 1.35)),
+    "O": Recipe(6, (1.35, 1.35)),
+    "F": Recipe(7, (1.35, 1.35)),
+    "Ne": Recipe(8, (1.5, 1.5)),
+    "Na": Recipe(1, (2.7, 2.7), core_correction=True),
+    "Mg": Recipe(2, (2.4, 2.4), core_correction=True),
+    "Al": Recipe(3, (2.2, 2.2, 2.2)),
+    "Si": Recipe(4, (2.0, 2.0, 2.0)),
+    "P": Recipe(5, (1.8, 1.8, 1.8)),
+    "S": Recipe(6, (1.7, 1.7, 1.7)),
+    "Cl": Recipe(7, (1.6, 1.6, 1.6)),
+    "Ar": Recipe(8, (1.6, 1.6, 1.6)),
+    "Ag": Recipe(11, (2.4, 2.6, 2.2), relativistic=True),
+}
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A nodeless orbital, equal to the atom's beyond `radius`, and the potential that gives it."""
+
+    radius: float
+    all_electron: Array
+    orbital: Array
+    screened_potential: Array
+
+
+def _derivatives(r: Array, values: Array, at: int, orders: int) -> list[float]:
+    # A fit, since the Perdew-Zunger potential has a tiny step that differences would amplify.
+    near = slice(at - 16, at + 17)
+    fit = Polynomial.fit(r[near], values[near], 6)
+    return [float(fit.deriv(order)(r[at])) for order in range(orders)]
+
+
+def _even_polynomial(coefficients: Array) -> Polynomial:
+    return Polynomial(np.column_stack([coefficients, 0 * coefficients]).ravel())
+
+
+def _matching_matrix(radius: float, terms: int, orders: int) -> Array:
+    """[order, term]: the derivatives of 1, r², r⁴, ... at `radius`."""
+    powers = [_even_polynomial(unit) for unit in np.eye(terms)]
+    return np.array([[power.deriv(order)(radius) for power in powers] for order in range(orders)])
+
+
+def pseudise(
+    mesh: LogMesh, potential: Array, l: int, level: float, u: Array, radius: float
+) -> Channel:
+    """Inside the radius u = r^(l+1) exp p(r), with p even and of degree 12."""
+    r = mesh.r
+    at = int(np.searchsorted(r, radius))
+    rc, u, k = float(r[at]), u * np.sign(u[at]), l + 1
+    v0, v1, v2 = _derivatives(r, potential, at, 3)
+    p1 = _derivatives(r, u, at, 2)[1] / u[at] - k / rc
+    # The radial equation gives the higher derivatives of p.
+    p2 = 2 * (v0 - level) - p1**2 - 2 * k * p1 / rc
+    p3 = 2 * v1 + 2 * k * (p1 / rc**2 - p2 / rc) - 2 * p1 * p2
+    p4 = 2 * v2 - 2 * k * (2 * p1 / rc**3 - 2 * p2 / rc**2 + p3 / rc) - 2 * p2**2 - 2 * p1 * p3
+    matched = np.array([np.log(u[at] / rc**k), p1, p2, p3, p4])
+    matrix, free = _matching_matrix(rc, 7, 5), [0, 3, 4, 5, 6]
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    nodes, weights = (nodes + 1) * rc / 2, weights * rc / 2
+    norm = mesh.running_integral(u**2)[at]
+
+    def exponent(c2: float) -> Polynomial:
+        c = np.zeros(7)
+        c[1:3] = c2, -(c2**2) / (2 * l + 5)  # no curvature of the potential at the origin
+        c[free] = np.linalg.solve(matrix[:, free], matched - matrix @ c)
+        return _even_polynomial(c)
+
+    def excess_norm(c2: float) -> float:
+        return float(np.log(weights @ (nodes ** (2 * k) * np.exp(2 * exponent(c2)(nodes))) / norm))
+
+    trials = np.linspace(-20, 20, 81) / rc**2
+    crossings = np.flatnonzero(np.diff(np.sign([excess_norm(c2) for c2 in trials])))
+    smoothest = crossings[np.argmin(np.abs(trials[crossings] + trials[crossings + 1]))]
+    p = exponent(brentq(excess_norm, trials[smoothest], trials[smoothest + 1], xtol=1e-14))
+
+    inner, slope = r[:at], p.deriv()(r[:at])
+    orbital, screened = u.copy(), potential.copy()
+    orbital[:at] = inner**k * np.exp(p(inner))
+    screened[:at] = level + k * slope / inner + (p.deriv(2)(inner) + slope**2) / 2
+    return Channel(rc, u, orbital, screened)
+
+
+def _smooth_inside(r: Array, values: Array, at: int) -> Array:
+    """Continued inwards from r[at] as a + b r² + c r⁴."""
+    coefficients = np.linalg.solve(_matching_matrix(r[at], 3, 3), _derivatives(r, values, at, 3))
+    return np.concatenate([_even_polynomial(coefficients)(r[:at]), values[at:]])
+
+
+def _partial_core(r: Array, core: Array, valence: Array) -> Array:
+    """The core density, made smooth where it exceeds the valence density."""
+    return np.exp(_smooth_inside(r, np.log(core + 1e-300), int(np.flatnonzero(core > valence)[-1])))
+
+
+def reference_atom(symbol: str, functional: Functional) -> Atom:
+    return solve_atom(atomic_number(symbol), functional, RECIPES[symbol].relativistic)
+
+
+def cutoff_radii(symbol: str, spacing: float) -> tuple[float, ...]:
+    """A core must span three grid spacings to be resolved; it may grow by 30% to do so."""
+    return tuple(max(radius, min(3 * spacing, 1.3 * radius)) for radius in RECIPES[symbol].radii)
+
+
+def channels(symbol: str, functional: Functional, spacing: float = 0.0) -> list[Channel]:
+    """An empty channel is built from the scattering state at the highest occupied level."""
+    recipe, atom = RECIPES[symbol], reference_atom(symbol, functional)
+    shells = {l: (n, l) for n, l in valence_configuration(atomic_number(symbol), recipe.valence)}
+    built = []
+    for l, radius in enumerate(cutoff_radii(symbol, spacing)):
+        if l in shells:
+            level, u = atom.levels[shells[l]], atom.orbitals[shells[l]]
+        else:
+            level = max(atom.levels.values())
+            equation = RadialEquation(atom.mesh, atom.potential, l, recipe.relativistic)
+            u = equation.scattering_state(level, 2 * radius)
+        built.append(pseudise(atom.mesh, atom.potential, l, level, u, radius))
+    return built
+
+
+def _local_potential(atom: Atom, built: list[Channel]) -> Array:
+    """A smooth well. Only projectors can be filtered without harm, so they get all that is hard.
+
+    A ghost state appears where ⟨u|V_l − V_local|u⟩ nears zero; the well's depth moves off that.
+    """
+    r, radius = atom.mesh.r, min(channel.radius for channel in built)
+    smooth = _smooth_inside(r, atom.potential, int(np.searchsorted(r, radius)))
+    bump = np.clip(1 - (r / radius) ** 2, 0, 1) ** 3
+
+    def worst_cancellation(local: Array) -> float:
+        parts = [(channel.screened_potential - local) * channel.orbital**2 for channel in built]
+        return min(abs(part @ r) / (np.abs(part) @ r) for part in parts)
+
+    wells = [smooth + height * bump for height in sorted(np.arange(-2, 2.1, 0.25), key=abs)]
+    return max(wells, key=lambda well: min(worst_cancellation(well), 0.6))
+
+
+@cache
+def generate(symbol: str, functional: Functional = "pz", spacing: float = 0.0) -> Pseudopotential:
+    recipe, atom = RECIPES[symbol], reference_atom(symbol, functional)
+    mesh, r, built = atom.mesh, atom.mesh.r, channels(symbol, functional, spacing)
+    electrons = valence_configuration(atomic_number(symbol), recipe.valence)
+    density = spherical_density(r, {(n, l): built[l].orbital for n, l in electrons}, electrons)
+    core = np.zeros_like(r)
+    if recipe.core_correction:
+        inner = {
+            shell: count for shell, count in atom.occupations.items() if shell not in electrons
+        }
+        core = _partial_core(r, spherical_density(r, atom.orbitals, inner), density)
+    screened = _local_potential(atom, built)
+    local = screened - mesh.hartree(density) - lda_potential(density + core, functional)
+
+    momenta = range(len(built))
+    betas = [(channel.screened_potential - screened) * channel.orbital for channel in built]
+    coupling = np.diag([1 / mesh.integrate(betas[l] * built[l].orbital) for l in momenta])
+    return Pseudopotential(
+        symbol,
+        recipe.valence,
+        functional,
+        resample_local(r, local, recipe.valence),
+        diagonal_projectors(momenta, [resample(r, beta) for beta in betas], coupling),
+        resample(r, core) if recipe.core_correction else None,
+        recipe.relativistic,
+    )

@@ -1,0 +1,1 @@
+"""Sources, pulses and the multipolar potential."""

@@ -1,0 +1,27 @@
+"""The time dependence that all sources share."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aliases import Array
+
+
+@dataclass(frozen=True)
+class Pulse:
+    """sin(ωt + phase) under sin²(πt/T), or under a Gaussian whose intensity has the width `fwhm`."""
+
+    frequency: float
+    duration: float
+    fwhm: float | None = None
+
+    def envelope(self, times: Array) -> Array:
+        if self.fwhm is None:
+            shape = np.sin(np.pi * times / self.duration) ** 2
+        else:
+            shape = np.exp(-2 * np.log(2) * ((times - self.duration / 2) / self.fwhm) ** 2)
+        return np.where(times < self.duration, shape, 0.0)
+
+    def signals(self, times: Array, phases: list[float]) -> Array:
+        """[time, phase]"""
+        return self.envelope(times)[:, None] * np.sin(np.add.outer(self.frequency * times, phases))
