@@ -1,0 +1,1 @@
+"""The Kohn-Sham Hamiltonian, its ground state and its propagation."""

@@ -1,0 +1,130 @@
+"""What a time step costs a rank under a layout: messages, bytes, memory and, roughly, time."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..grid.box import Box
+from ..grid.grid import plane_edges
+from ..grid.orbitals import batch_size, padded_shape
+from ..grid.poisson import cosine_expansion
+from ..parallel.communicator import Traffic, share, tree_depth
+from ..parallel.ghosts import GHOSTS
+from ..parallel.layout import Layout
+
+_PROGRAM_BYTES = 120e6  # Python and its libraries
+
+
+@dataclass(frozen=True)
+class Speeds:
+    """Seconds for each unit of work. Only their ratios matter in the choice of a layout."""
+
+    sweep: float = 2.2e-9  # per point of a real function
+    phase_and_density: float = 3e-9  # per point of an orbital
+    fields: float = 50e-9  # per point: Poisson, exchange-correlation, observables
+    call: float = 30e-6  # per sweep over a batch
+    message: float = 5e-6
+    byte: float = 0.3e-9
+
+
+@dataclass(frozen=True)
+class Workload:
+    box: Box
+    orbitals: int
+    subspace: int  # states in the eigensolver
+    projectors: int
+    sweeps: int
+    measured: int  # numbers in the reduction of each step
+    snapshots: int = 0
+    lanes: int = 4
+
+    @property
+    def max_slabs(self) -> int:
+        """Ghost planes come from the next slab alone."""
+        return max(1, self.box.shape[0] // GHOSTS)
+
+    def _orbitals_of(self, group: int, layout: Layout) -> int:
+        return len(range(group, self.orbitals, layout.orbital_groups))
+
+    def traffic(self, layout: Layout, rank: int) -> Traffic:
+        """What one rank of an ensemble sends in a step."""
+        sent, groups = Traffic(), layout.orbital_groups
+        slab, group = divmod(rank, groups)
+        planes = np.diff(plane_edges(self.box.shape[0], layout)).tolist()
+        plane_bytes = 8 * int(np.prod(padded_shape(self.box, 0, self.lanes)[1:]))
+        orbitals = self._orbitals_of(group, layout)
+        calls = self.sweeps * -(-orbitals // batch_size(self.box, layout.slabs))
+        functions = self.sweeps * orbitals
+
+        neighbours = (slab > 0) + (slab < layout.slabs - 1)
+        sent.add("ghost planes", neighbours * calls, neighbours * functions * GHOSTS * plane_bytes)
+        if self.projectors:
+            depth = tree_depth(layout.slabs)
+            sent.add("projectors", depth * calls, depth * functions * 8 * self.projectors)
+        others = planes[slab * groups : rank] + planes[rank + 1 : (slab + 1) * groups]
+        sent.add("density", len(others) - others.count(0), sum(others) * plane_bytes)
+        if planes[rank]:
+            sent.add("potential", len(others), len(others) * planes[rank] * plane_bytes)
+            solvers, before = len(planes) - planes.count(0), rank - planes[:rank].count(0)
+            waves = [len(cosine_expansion(points)[0]) for points in self.box.shape[1:]]
+            columns = 4 * waves[0] * waves[1]
+            own = int(np.diff(share(columns, solvers))[before])
+            values = planes[rank] * (columns - own) + (self.box.shape[0] - planes[rank]) * own
+            sent.add("Poisson transposes", 2 * (solvers - 1), 8 * values)
+        depth = tree_depth(layout.ranks_per_ensemble)
+        sent.add("observables", depth, depth * 8 * self.measured)
+        return sent
+
+    def busiest_traffic(self, layout: Layout) -> Traffic:
+        """That of the first group in an inner slab."""
+        return self.traffic(layout, layout.orbital_groups if layout.slabs > 2 else 0)
+
+    def seconds(self, layout: Layout, speeds: Speeds) -> dict[str, float]:
+        """The slowest rank's time for a step, by cause."""
+        nx, ny, nz = self.box.shape
+        planes, orbitals = -(-nx // layout.slabs), self._orbitals_of(0, layout)
+        per_point = self.sweeps * speeds.sweep + speeds.phase_and_density
+        calls = self.sweeps * -(-orbitals // batch_size(self.box, layout.slabs))
+        sent = self.busiest_traffic(layout)
+        return {
+            "orbitals": orbitals * planes * ny * nz * per_point + calls * speeds.call,
+            "fields": -(-planes // layout.orbital_groups) * ny * nz * speeds.fields,
+            **{
+                purpose: count * speeds.message + sent.bytes[purpose] * speeds.byte
+                for purpose, count in sent.messages.items()
+            },
+        }
+
+    def memory(self, layout: Layout) -> float:
+        """Bytes on the fullest rank, in the ground state or in the propagation."""
+        nx, ny, nz = self.box.shape
+        planes = -(-nx // layout.slabs)
+        function = 8 * float(np.prod(padded_shape(self.box, planes, self.lanes)))
+        field = 8.0 * -(-planes // layout.orbital_groups) * ny * nz
+        batch = batch_size(self.box, layout.slabs)
+        states = -(-self.subspace // (layout.orbital_groups * layout.ensembles))
+        ground_state = 2 * states * function + 32 * field
+        propagation = (3 * self._orbitals_of(0, layout) + 4 * batch) * function + 12 * field
+        propagation += 8.0 * 4 * self.snapshots * self.box.points  # on an ensemble's root
+        return _PROGRAM_BYTES + 5 * function + 24 * field + max(ground_state, propagation)
+
+
+def possible_layouts(work: Workload, ranks: int) -> list[Layout]:
+    """Groups without an orbital are allowed, so that there is a layout for any rank count."""
+    divisors = [n for n in range(1, ranks + 1) if ranks % n == 0]
+    return [
+        Layout(slabs, ranks // (slabs * ensembles), ensembles)
+        for ensembles in divisors
+        for slabs in divisors
+        if slabs <= work.max_slabs and ranks % (slabs * ensembles) == 0
+    ]
+
+
+def fastest_layout(work: Workload, layouts: list[Layout], jobs: int, memory: float) -> Layout:
+    """The fastest that fits in `memory` bytes per rank; if none fits, the smallest."""
+
+    def total_seconds(layout: Layout) -> float:
+        return -(-max(jobs, 1) // layout.ensembles) * sum(work.seconds(layout, Speeds()).values())
+
+    fitting = [layout for layout in layouts if work.memory(layout) <= memory]
+    return min(fitting, key=total_seconds) if fitting else min(layouts, key=work.memory)

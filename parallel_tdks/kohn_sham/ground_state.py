@@ -1,0 +1,180 @@
+"""The self-consistent ground state."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from time import perf_counter
+
+import numpy as np
+
+from ..aliases import Array
+from ..mixing import PulayMixer
+from ..units import EV
+from .eigensolver import Subspace, highest_level
+from .hamiltonian import Hamiltonian
+from .occupations import fermi_filling, filling_gap, lowest_filling
+
+# A weak source changes the density by one part in 10⁶, and any error in the orbitals
+# beats against that. Errors of self-consistency do not: see propagation.py.
+ORBITAL_TOLERANCE = 1e-10
+_START_TEMPERATURE = 0.1 * EV
+_BUFFER = 0.5 * EV  # the subspace reaches at least this far above the occupied levels
+
+
+@dataclass(frozen=True)
+class Convergence:
+    tolerance: float = 1e-7 * EV  # on the change of the potential, rms over the density
+    max_iterations: int = 300
+    temperature: float = 0.01 * EV  # of the occupations of an open shell
+
+
+@dataclass(frozen=True)
+class Levels:
+    """The part of a ground state that is the same on every rank."""
+
+    energies: Array  # occupied, ascending
+    occupations: Array
+    lowest_empty: float
+    highest: float  # the top of the grid's spectrum
+    total_energy: float
+    residual: float
+    iterations: int
+    converged: bool
+    seconds: float
+
+
+@dataclass(frozen=True)
+class GroundState:
+    levels: Levels
+    orbitals: Array  # [this rank's orbitals, x, y, z] on its slab, without padding
+    potential: Array  # on the whole slab; the orbitals are its eigenfunctions
+
+
+def subspace_size(electrons: float) -> int:
+    return int(np.ceil(electrons / 2)) + 5 + int(electrons / 30)
+
+
+class _Filling:
+    """Cools from warm occupations, which keep levels that cross from trading electrons abruptly,
+    to whole occupations where the gap allows, and to the final temperature otherwise."""
+
+    def __init__(self, electrons: float, final_temperature: float) -> None:
+        self._electrons, self._final = electrons, final_temperature
+        self._temperature = max(_START_TEMPERATURE, final_temperature)
+        self._whole = self._whole_failed = False
+
+    @property
+    def is_final(self) -> bool:
+        return self._whole or self._temperature == self._final
+
+    def occupations(self, levels: Array) -> Array:
+        if self._whole:
+            return lowest_filling(levels, self._electrons)
+        return fermi_filling(levels, self._electrons, self._temperature)
+
+    def update(self, levels: Array, residual: float) -> bool:
+        """Take the next stage if it is due; tell whether that moves electrons."""
+        before, gap = self.occupations(levels), filling_gap(levels, self._electrons)
+        if self._whole:
+            self._whole_failed = gap < 2 * self._final
+            self._whole = not self._whole_failed
+        elif gap > 4 * self._final + 10 * residual and not self._whole_failed:
+            self._whole = gap > 4 * self._temperature
+        if not self.is_final and residual < 0.03 * self._temperature:
+            self._temperature = max(self._temperature / 3.2, self._final)
+        return bool(np.abs(self.occupations(levels) - before).sum() > residual)
+
+
+def solve_ground_state(
+    hamiltonian: Hamiltonian,
+    convergence: Convergence,
+    start: GroundState | None = None,
+    go_on: Callable[[int, float], bool] = lambda iteration, residual: True,
+) -> GroundState:
+    """Iterate until converged, out of iterations, or `go_on` says no: see `levels.converged`."""
+    began = perf_counter()
+    grid, space, electrons = hamiltonian.grid, hamiltonian.space, hamiltonian.model.electrons
+    guess = hamiltonian.model.system.neutral_density(grid).clip(1e-20)
+    guess *= electrons / grid.integrate(guess)
+    potential = space.own_planes(start.potential) if start else hamiltonian.potential(guess)
+    hamiltonian.operator.set_potential(potential)
+    subspace = _first_subspace(hamiltonian, guess, start)
+    mixer = PulayMixer(guess, fraction=0.5, history=16, reduce=grid.integrate_sums)
+    filling = _Filling(electrons, convergence.temperature)
+
+    iteration = 0
+    while True:
+        iteration += 1
+        occupations = filling.occupations(subspace.levels)
+        occupations = occupations[occupations > 0]
+        occupied = len(occupations)
+        density = hamiltonian.density(occupations, subspace.block[: len(space.mine(occupied))])
+        returned = hamiltonian.potential(density)
+        residual = np.sqrt(grid.integrate(density, (returned - potential) ** 2) / electrons)
+        converged = residual < convergence.tolerance and filling.is_final
+        if not go_on(iteration, residual) or converged or iteration == convergence.max_iterations:
+            break
+        potential = mixer.next_input(potential, returned)
+        if filling.update(subspace.levels, residual):
+            mixer.forget()
+        hamiltonian.operator.set_potential(potential)
+        _refine(subspace, int(np.count_nonzero(occupations > 1e-3)))
+
+    converged = converged and _polish(subspace, occupied)
+    block, energies = subspace.block[: len(space.mine(occupied))], subspace.levels[:occupied]
+    density = hamiltonian.density(occupations, block)
+    levels = Levels(
+        energies,
+        occupations,
+        lowest_empty=float(subspace.levels[min(occupied, len(subspace.levels) - 1)]),
+        highest=highest_level(hamiltonian.operator),
+        total_energy=hamiltonian.total_energy(occupations @ energies, potential, density),
+        residual=float(residual),
+        iterations=iteration,
+        converged=bool(converged),
+        seconds=perf_counter() - began,
+    )
+    slab_potential = space.interior(space.spread(potential, space.zeros())).copy()
+    return GroundState(grid.ranks.broadcast(levels), space.interior(block).copy(), slab_potential)
+
+
+def _first_subspace(
+    hamiltonian: Hamiltonian, density: Array, start: GroundState | None
+) -> Subspace:
+    electrons = hamiltonian.model.electrons
+    subspace, occupied = (
+        Subspace(hamiltonian.operator, np.sqrt(density)),
+        int(np.ceil(electrons / 2)),
+    )
+    if start:
+        subspace.grow(max(subspace_size(electrons), len(start.levels.energies) + 4), start.orbitals)
+    else:
+        subspace.grow(subspace_size(electrons))
+    _settle(subspace, occupied)
+    return subspace
+
+
+def _settle(subspace: Subspace, occupied: int) -> None:
+    """Bring random functions down to the bottom of the spectrum."""
+    for _ in range(30):
+        top = subspace.levels[-1]
+        subspace.refine(occupied, gain=30)
+        if top - subspace.levels[-1] < 1.0 * EV:
+            return
+
+
+def _refine(subspace: Subspace, occupied: int, gain: float = 30) -> None:
+    """The filter cannot tell the occupied states from the rest without a buffer above them."""
+    count = len(subspace.levels)
+    if subspace.levels[-1] - subspace.levels[occupied - 1] < _BUFFER and count < 2 * occupied + 20:
+        subspace.grow(count + 4 + count // 10)
+        _settle(subspace, occupied)
+    subspace.refine(occupied, gain)
+
+
+def _polish(subspace: Subspace, occupied: int) -> bool:
+    for _ in range(40):
+        excess = subspace.residual(occupied) / ORBITAL_TOLERANCE
+        if excess < 1:
+            return True
+        _refine(subspace, occupied, gain=10 * excess)
+    return False

@@ -1,0 +1,123 @@
+"""Time steps of the Kohn-Sham equations, of second order and with one Poisson solve each.
+
+With H₀ the ground state's Hamiltonian and ΔV(t) = V[ρ(t)] − V[ρ(0)] + V_light(t),
+
+    ψ(t + dt) = exp(−i ΔV(t + dt) dt/2) · exp(−i H₀ dt) · exp(−i ΔV(t) dt/2) ψ(t).
+
+The last factor leaves the density alone, so ΔV(t + dt) is known before it is applied, and it
+is merged with the first factor of the next step. The ground state is stationary as long as its
+orbitals are eigenfunctions of H₀, however self-consistent H₀ is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aliases import Array
+from ..grid.orbitals import OrbitalSpace
+from ..timing import stopwatch
+from .absorber import Absorber
+from .ground_state import GroundState
+from .hamiltonian import Hamiltonian
+from .polynomials import POLYNOMIALS, Method
+
+
+@dataclass(frozen=True)
+class Stepping:
+    time_step: float
+    method: Method = "verlet"
+    absorber: Absorber | None = None
+
+
+@dataclass
+class State:
+    """The orbitals after `step` steps, without the last factor of the last one."""
+
+    real: Array
+    imaginary: Array
+    step: int = 0
+
+    @classmethod
+    def at_rest(cls, space: OrbitalSpace, orbitals: Array) -> "State":
+        state = cls(space.zeros(len(orbitals)), space.zeros(len(orbitals)))
+        space.interior(state.real)[...] = orbitals
+        return state
+
+
+class Propagator:
+    def __init__(self, hamiltonian: Hamiltonian, ground: GroundState, stepping: Stepping) -> None:
+        self.hamiltonian, self.time_step = hamiltonian, stepping.time_step
+        self.occupations = ground.levels.occupations
+        self._space = space = hamiltonian.space
+        mine = space.mine(len(ground.levels.energies))
+        self._levels = ground.levels.energies[mine]
+        self._occupations = ground.levels.occupations[mine]
+        self._potential = space.own_planes(ground.potential)
+        hamiltonian.operator.set_potential(self._potential)
+        self._polynomial = POLYNOMIALS[stepping.method](hamiltonian.operator, self.time_step)
+        self._angle, self._density = space.zeros(), space.zeros()
+        self.absorbs = stepping.absorber is not None
+        self._damping = self._half_step_loss = None
+        if stepping.absorber:
+            self._half_step_loss = np.exp(
+                -stepping.absorber.rate(hamiltonian.grid) * self.time_step
+            )
+            self._damping = space.spread(self._half_step_loss, space.zeros())
+
+        self.ground_density = hamiltonian.density(
+            self.occupations, State.at_rest(space, ground.orbitals).real
+        )
+        self._ground_screening = hamiltonian.screening(self.ground_density)
+
+    def kick(self, state: State, impulse: Array) -> None:
+        """Apply the potential impulse · δ(t)."""
+        self._space.spread(impulse, self._angle)
+        self._space.rotate_phase(state.real, state.imaginary, self._angle)
+
+    def density(self, state: State) -> Array:
+        density = self.hamiltonian.density(self.occupations, state.real, state.imaginary)
+        return self._after_loss(density) if state.step else density
+
+    def potential_change(self, density: Array) -> Array:
+        """ΔV without the light."""
+        change = self.hamiltonian.screening(density)
+        change -= self._ground_screening
+        return change
+
+    def advance(self, state: State, change: Array) -> Array:
+        """Take one step, given ΔV at its start. Returns the density at its end."""
+        space = self._space
+        with stopwatch("potential exchange"):
+            space.spread(change * (self.time_step / (1 if state.step else 2)), self._angle)
+            self._density[...] = 0
+        # Each batch goes through the whole step while it is in cache.
+        for batch in space.batches(len(state.real)):
+            real, imaginary = state.real[batch], state.imaginary[batch]
+            with stopwatch("phase and density"):
+                space.rotate_phase(real, imaginary, self._angle, self._damping)
+                self._polynomial.advance(real, imaginary, self._levels[batch])
+                space.add_density(self._density, self._occupations[batch], real, imaginary)
+        state.step += 1
+        with stopwatch("density exchange"):
+            return self._after_loss(space.collect(self._density))
+
+    def energy(self, state: State, density: Array, change: Array) -> float:
+        """The electrons' and ions' energy, without the coupling to the light."""
+        space, band = self._space, np.zeros(len(state.real))
+        space.spread(change * (self.time_step / 2 if state.step else 0), self._angle)
+        damping = np.sqrt(self._damping) if self._damping is not None and state.step else None
+        scratch = space.zeros(3, space.batch)
+        for batch in space.batches(len(state.real)):
+            real, imaginary, applied = scratch[:, : batch.stop - batch.start]
+            real[...], imaginary[...] = state.real[batch], state.imaginary[batch]
+            space.rotate_phase(real, imaginary, self._angle, damping)
+            for part in (real, imaginary):
+                self.hamiltonian.operator.apply(part, applied)
+                band[batch] += space.dot(part, applied)
+        band_energy = self.occupations @ space.per_orbital(band, len(self.occupations))
+        return self.hamiltonian.total_energy(band_energy, self._potential, density)
+
+    def _after_loss(self, density: Array) -> Array:
+        if self._half_step_loss is not None:
+            density *= self._half_step_loss
+        return density

@@ -1,0 +1,1 @@
+"""Spectra from time series."""

@@ -1,0 +1,64 @@
+"""Linear optics from the dipole that follows a kick. `response` is d(t) / kick, as [time, axis]."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import erfc
+
+from ..aliases import Array
+from .fourier import fourier_integral
+
+
+def default_broadening(duration: float) -> float:
+    """The Gaussian that damps the signal to a thousandth at its end."""
+    return float(np.sqrt(2 * np.log(1000)) / duration)
+
+
+def polarizability(
+    response: Array, time_step: float, frequencies: Array, broadening: float
+) -> Array:
+    """α(ω), with each line a Gaussian of standard deviation `broadening`."""
+    damping = np.exp(-((broadening * time_step * np.arange(len(response))) ** 2) / 2)
+    return fourier_integral(response * damping[:, None], time_step, frequencies)
+
+
+def strength_function(frequencies: Array, alpha: Array) -> Array:
+    """S(ω) = (2ω/π) Im α, whose integral counts the electrons."""
+    return 2 / np.pi * frequencies[:, None] * alpha.imag
+
+
+def static_polarizability(response: Array, time_step: float) -> Array:
+    """∫ d(t) dt under a window that is flat at the start, and so adds no error of order 1/T²."""
+    window = erfc(5 * (np.linspace(0, 1, len(response)) - 0.5))
+    return window / window[0] @ response * time_step
+
+
+def oscillator_sum(response: Array, time_step: float) -> Array:
+    """∫ S dω over all frequencies, which is the dipole's first slope."""
+    return (8 * response[1] - response[2]) / (6 * time_step)
+
+
+@dataclass(frozen=True)
+class Line:
+    frequency: float
+    strength: float  # ∫ S dω between the minima on either side
+
+
+def find_lines(frequencies: Array, strength: Array) -> list[Line]:
+    """The peaks of one strength function on an even mesh, highest first."""
+    from scipy.signal import find_peaks
+
+    step = frequencies[1] - frequencies[0]
+    # Broadening leaves the peaks of Im α in place, and would shift those of S.
+    shape = strength / np.maximum(frequencies, step)
+    peaks = find_peaks(shape)[0]
+    peaks = peaks[strength[peaks] > 0.01 * np.abs(strength).max()]
+    edges = np.concatenate([[0], find_peaks(-strength)[0], [len(strength)]])
+    lines = []
+    for peak in sorted(peaks, key=lambda index: -strength[index]):
+        below, top, above = shape[peak - 1 : peak + 2]
+        offset = (below - above) / (2 * (below - 2 * top + above))
+        after = np.searchsorted(edges, peak)
+        area = strength[edges[after - 1] : edges[after]].sum() * step
+        lines.append(Line(float(frequencies[peak] + offset * step), float(area)))
+    return lines
