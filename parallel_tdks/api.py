@@ -1,0 +1,102 @@
+"""The tasks as functions. Keyword arguments are the tables of an input file, as dictionaries.
+
+Under MPI, call them on all ranks. Every rank gets the result; its `fields` are on the root alone.
+"""
+
+import warnings
+from dataclasses import asdict, dataclass
+from pathlib import Path
+from typing import Any
+
+from .errors import InputError
+from .io.results import Result
+from .parallel.world import world
+from .tasks.runner import Options, Request, run_request
+
+_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional")
+
+
+@dataclass(frozen=True)
+class Jellium:
+    """A sphere at the origin that is neutral with `electrons`. Lengths are in Å."""
+
+    electrons: float
+    radius: float | str
+    surface_width: float | str = 0.2
+
+
+def run(
+    source: str | Path | dict[str, Any],
+    out: str | Path | None = None,
+    *,
+    resume: bool = False,
+    overwrite: bool = False,
+    verbose: bool = False,
+) -> Result:
+    """Run an input file, or its content as a dictionary. Without `out` no file is written."""
+    request = Request(source if isinstance(source, dict) else Path(source))
+    return _run(request, out, resume, overwrite, verbose)
+
+
+def _run(
+    request: Request,
+    out: str | Path | None = None,
+    resume: bool = False,
+    overwrite: bool = False,
+    verbose: bool = False,
+) -> Result:
+    if resume and (overwrite or out is None):
+        raise InputError("resume needs out, and excludes overwrite")
+    result = run_request(
+        request, Options(None if out is None else Path(out), resume, overwrite, verbose)
+    )
+    if world().is_root and not verbose:
+        for message in result.summary["warnings"]:
+            warnings.warn(message, stacklevel=4)
+    return result
+
+
+def _task(name: str, system: Any, arguments: dict[str, Any]) -> Result:
+    options = {
+        key: arguments.pop(key)
+        for key in ("out", "resume", "overwrite", "verbose")
+        if key in arguments
+    }
+    table = {key: arguments.pop(key) for key in _SYSTEM_KEYS if key in arguments}
+    if "sources" in arguments:
+        arguments["source"] = arguments.pop("sources")
+    atoms = None
+    if isinstance(system, Jellium):
+        table["jellium"] = asdict(system)
+    elif isinstance(system, str | Path):
+        table["structure"] = str(system)
+    elif hasattr(system, "get_center_of_mass"):
+        table["structure"], atoms = "the Atoms object", system
+    else:
+        raise InputError(
+            "system: give an ASE Atoms object, a Jellium, or the path of a structure file"
+        )
+    return _run(Request({**arguments, "task": name, "system": table}, atoms), **options)
+
+
+def ground_state(system: Any, **tables: Any) -> Result:
+    """Levels, total energy and density of an ASE `Atoms`, a `Jellium` or a structure file.
+
+    All tasks also take `charge`, `pseudopotentials` and `functional`, and the options of `run`.
+    """
+    return _task("ground-state", system, tables)
+
+
+def pulse(system: Any, **tables: Any) -> Result:
+    """Force, torque, moments and harmonics; needs `pulse` and `sources`."""
+    return _task("pulse", system, tables)
+
+
+def absorption(system: Any, **tables: Any) -> Result:
+    """Polarizability, strength function and peaks."""
+    return _task("absorption", system, tables)
+
+
+def force_spectrum(system: Any, **tables: Any) -> Result:
+    """The mean force at many frequencies; needs `pulse`, `sources` and `spectrum`."""
+    return _task("force-spectrum", system, tables)

@@ -1,0 +1,221 @@
+"""The command `tdks`. Each subcommand imports what it needs, so that the others start quickly."""
+
+import argparse
+import io
+import os
+import re
+import sys
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from .errors import InputError, Stopped, TdksError
+from .stopping import StopRequest
+from .version import __version__
+
+_MAX_RANKS = 1_000_000
+
+
+def _seconds(text: str) -> float:
+    """90, 90s, 30m, 12h, or SLURM's minutes:seconds, h:m:s and days-h:m:s."""
+    seconds = 0.0
+    if number := re.fullmatch(r"(\d+\.?\d*)\s*(s|m|min|h|d)?", text.strip().lower()):
+        seconds = float(number[1]) * {"s": 1, "m": 60, "h": 3600, "d": 86400}[(number[2] or "s")[0]]
+    elif clock := re.fullmatch(r"(?:(\d+)-)?(\d+(?::\d+){0,2})", text.strip()):
+        parts = [int(part) for part in clock[2].split(":")]
+        units = (60, 1) if len(parts) == 2 and not clock[1] else (3600, 60, 1)
+        seconds = 86400 * int(clock[1] or 0) + sum(
+            p * u for p, u in zip(parts, units, strict=False)
+        )
+    if seconds <= 0:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a time; write it like 90s, 30m, 12h or 1-12:00:00"
+        )
+    return seconds
+
+
+def _part(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d+)/(\d+)", text)
+    if not match or not 1 <= int(match[1]) <= int(match[2]):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not a part; write it like 2/8, counting from 1"
+        )
+    return int(match[1]), int(match[2])
+
+
+def _ranks(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= _MAX_RANKS):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a rank count from 1 to {_MAX_RANKS}")
+    return int(text)
+
+
+def _parser() -> argparse.ArgumentParser:
+    parser = argparse.ArgumentParser(
+        prog="tdks", description="Real-time TDDFT in non-uniform light."
+    )
+    parser.add_argument("--version", action="version", version=f"parallel_tdks {__version__}")
+    commands = parser.add_subparsers(required=True, metavar="command")
+
+    def command(
+        action: Callable[[argparse.Namespace], None], about: str
+    ) -> argparse.ArgumentParser:
+        name = action.__name__.lstrip("_")
+        sub = commands.add_parser(name, help=about, description=about, allow_abbrev=False)
+        sub.set_defaults(action=action)
+        return sub
+
+    example = command(_example, "list the shipped inputs, or write one here")
+    example.add_argument("name", nargs="?")
+    example.add_argument("--overwrite", action="store_true", help="replace files that differ")
+
+    check = command(_check, "validate an input and show its plan; compute nothing")
+    check.add_argument("input", type=Path)
+    check.add_argument(
+        "--ranks", type=_ranks, metavar="N", help="plan for N ranks without starting them"
+    )
+
+    run = command(_run, "run an input")
+    run.add_argument("input", type=Path)
+    run.add_argument(
+        "--out", type=Path, metavar="DIR", help="output folder (default: NAME.out for NAME.toml)"
+    )
+    mode = run.add_mutually_exclusive_group()
+    mode.add_argument(
+        "--resume", action="store_true", help="continue or extend the run in DIR, if there is one"
+    )
+    mode.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+    run.add_argument(
+        "--walltime",
+        type=_seconds,
+        metavar="TIME",
+        help="stop with status 75 before this time is up",
+    )
+    run.add_argument(
+        "--checkpoint-every", type=_seconds, default=900.0, metavar="TIME", help="default: 15m"
+    )
+    run.add_argument(
+        "--part", type=_part, default=(1, 1), metavar="I/N", help="do every Nth point, from the Ith"
+    )
+
+    merge = command(_merge, "assemble a result from the finished points of other folders")
+    merge.add_argument("input", type=Path)
+    merge.add_argument("parts", type=Path, nargs="+", metavar="PART")
+    merge.add_argument("--out", type=Path, metavar="DIR", required=True)
+
+    plot = command(_plot, "draw the figures of an output folder again")
+    plot.add_argument("folder", type=Path, metavar="DIR")
+
+    pseudo = command(_pseudo, "write a built-in pseudopotential here, as ELEMENT.upf")
+    pseudo.add_argument("element")
+    pseudo.add_argument("--functional", type=str.lower, choices=("pz", "pw"), default="pz")
+    pseudo.add_argument("--overwrite", action="store_true", help="replace a file that differs")
+    return parser
+
+
+def _write_here(files: dict[str, bytes], overwrite: bool) -> None:
+    try:
+        for name, content in files.items():
+            if Path(name).exists() and not overwrite and Path(name).read_bytes() != content:
+                raise InputError(f"{name} exists and differs; move it away, or add --overwrite")
+        for name, content in files.items():
+            Path(name).write_bytes(content)
+            print(f"wrote {name}")
+    except OSError as error:
+        raise InputError(
+            f"{error.filename} cannot be written ({error.strerror}); go to another folder"
+        ) from None
+
+
+def _example(arguments: argparse.Namespace) -> None:
+    from .examples import descriptions, example_files
+    from .io.console import format_rows
+
+    if arguments.name:
+        _write_here(example_files(arguments.name), arguments.overwrite)
+    else:
+        print(format_rows(list(descriptions().items())))
+
+
+def _pseudo(arguments: argparse.Namespace) -> None:
+    from .atoms.troullier_martins import RECIPES, generate
+    from .atoms.upf import format_upf
+
+    symbol = arguments.element.capitalize()
+    if symbol not in RECIPES:
+        raise InputError(f"{symbol} has no built-in potential; choose from {', '.join(RECIPES)}")
+    text = format_upf(generate(symbol, arguments.functional), arguments.functional)
+    _write_here({f"{symbol}.upf": text.encode()}, arguments.overwrite)
+
+
+def _check(arguments: argparse.Namespace) -> None:
+    from .io.console import format_rows
+    from .parallel.machine import node_memory, one_blas_thread
+    from .parallel.world import all_ranks_or_none, world
+    from .tasks.runner import Request, machine_context, make_plan
+
+    ranks = world()
+    context = machine_context(ranks)
+    if arguments.ranks:  # they may run elsewhere, at best with a node like this one for each
+        context = replace(context, ranks=arguments.ranks, memory_per_rank=node_memory())
+    with all_ranks_or_none(ranks), one_blas_thread():
+        notes = ranks.on_root(lambda: make_plan(Request(arguments.input), context).notes)
+    if ranks.is_root:
+        print(f"{arguments.input} is valid\n{format_rows(notes.rows)}")
+        for warning in notes.warnings:
+            print(f"warning: {warning}")
+
+
+def _run(arguments: argparse.Namespace) -> None:
+    stop = StopRequest(arguments.walltime or float("inf"))
+    with stop.listening():
+        from .tasks.runner import Options, Request, run_request
+
+        out = arguments.out or Path(arguments.input.stem + ".out")
+        options = Options(
+            out,
+            arguments.resume,
+            arguments.overwrite,
+            True,
+            stop,
+            arguments.checkpoint_every,
+            arguments.part,
+        )
+        run_request(Request(arguments.input), options)
+
+
+def _merge(arguments: argparse.Namespace) -> None:
+    from .tasks.runner import Options, Request, run_request
+
+    run_request(Request(arguments.input), Options(arguments.out, echo=True, merge=arguments.parts))
+
+
+def _plot(arguments: argparse.Namespace) -> None:
+    from .io.output import draw_figures
+    from .io.results import load_results
+
+    folder = arguments.folder.parent if arguments.folder.is_file() else arguments.folder
+    for path in draw_figures(folder, load_results(arguments.folder)):
+        print(f"wrote {path}")
+
+
+def _is_first_rank() -> bool:
+    names = ("OMPI_COMM_WORLD_RANK", "PMI_RANK", "PMIX_RANK", "SLURM_PROCID")
+    return next((os.environ[name] for name in names if name in os.environ), "0") == "0"
+
+
+def main(argv: Sequence[str] | None = None) -> int:
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")
+    arguments = _parser().parse_args(argv)
+    try:
+        arguments.action(arguments)
+    except TdksError as error:
+        if _is_first_rank():
+            print(
+                f"{'stopped' if isinstance(error, Stopped) else 'error'}: {error}", file=sys.stderr
+            )
+        return error.exit_status
+    except KeyboardInterrupt:
+        return 130
+    return 0

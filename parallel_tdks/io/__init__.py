@@ -1,0 +1,1 @@
+"""Structures in; results, checkpoints, cube files and figures out."""

@@ -1,0 +1,31 @@
+"""Figures, drawn from a result alone. Importing this imports matplotlib."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from matplotlib.figure import Figure
+
+from ..atomic import replacing
+from ..results import Result
+from . import curves, maps
+
+Drawing = Callable[[Figure, Result], None]
+
+_BY_TABLE: dict[str, dict[str, Drawing]] = {**curves.DRAWINGS}
+
+
+def figures(result: Result) -> dict[str, Callable[[Path], None]]:
+    """The file names that suit this result, each with its writer."""
+    drawings: dict[str, Drawing] = {}
+    for table in result.tables:
+        drawings |= _BY_TABLE.get(table, {})
+    drawings |= maps.drawings(result)
+    return {f"{name}.png": partial(_save, draw, result) for name, draw in drawings.items()}
+
+
+def _save(draw: Drawing, result: Result, path: Path) -> None:
+    figure = Figure(figsize=(7, 4.6), dpi=130, layout="constrained")
+    draw(figure, result)
+    with replacing(path) as target:
+        figure.savefig(target, format="png")

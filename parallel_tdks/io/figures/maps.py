@@ -1,0 +1,86 @@
+"""Cuts through fields on the grid."""
+
+from collections.abc import Callable
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from ...aliases import Array
+from ..results import Result, unit_of
+
+
+def drawings(result: Result) -> dict[str, Callable[[Figure, Result], None]]:
+    found: dict[str, Callable[[Figure, Result], None]] = {}
+    for name in result.fields:
+        if name == "density_e_per_A3":
+            found["density"] = _density
+        elif name.startswith("induced_density_"):
+            time = name.removeprefix("induced_density_").removesuffix("_e_per_A3")
+            found[f"snapshot_{time}"] = partial(_snapshot, time)
+    return found
+
+
+def _cut(values: Array, normal: int) -> Array:
+    """The middle plane across `normal`, which lies between two planes of an even count."""
+    count = values.shape[normal]
+    return np.take(values, [(count - 1) // 2, count // 2], axis=normal).mean(axis=normal)
+
+
+def _fullest_cut(values: Array) -> int:
+    sizes = np.array([np.square(_cut(values, normal)).sum() for normal in range(3)])
+    return int(np.flatnonzero(sizes >= 0.99 * sizes.max())[-1])
+
+
+def _show(axes: Axes, result: Result, name: str, values: Array, normal: int, label: str) -> None:
+    geometry, (a, b) = result.geometry, [axis for axis in range(3) if axis != normal]
+    low = geometry["first_point_A"] - geometry["spacing_A"] / 2
+    high = low + np.array(values.shape) * geometry["spacing_A"]
+    cut = _cut(values, normal)
+    top, signed = np.abs(cut).max() or 1.0, name != "density_e_per_A3"
+    image = axes.imshow(
+        cut.T,
+        origin="lower",
+        extent=(low[a], high[a], low[b], high[b]),
+        cmap="RdBu_r" if signed else "Blues",
+        vmin=-top * signed,
+        vmax=top,
+        interpolation="bicubic",
+    )
+    middle = (low[normal] + high[normal]) / 2
+    near = np.abs(geometry["positions_A"][:, normal] - middle) < 1
+    axes.plot(*geometry["positions_A"][near][:, [a, b]].T, "k.", markersize=3)
+    axes.plot(
+        *geometry["sources_A"][:, [a, b]].T,
+        "*",
+        color="goldenrod",
+        markeredgecolor="k",
+        markersize=11,
+    )
+    axes.set(xlim=(low[a], high[a]), ylim=(low[b], high[b]))
+    axes.set(
+        xlabel=f"{'xyz'[a]} (Å)",
+        ylabel=f"{'xyz'[b]} (Å)",
+        title=f"{'xyz'[normal]} = {round(middle, 2) + 0:g} Å",
+    )
+    bar = axes.figure.colorbar(
+        image, ax=axes, location="bottom", label=f"{label} ({unit_of(name)})"
+    )
+    bar.formatter.set_powerlimits((-2, 3))  # type: ignore[attr-defined]
+
+
+def _density(figure: Figure, result: Result) -> None:
+    values = result.fields["density_e_per_A3"]
+    _show(figure.subplots(), result, "density_e_per_A3", values, _fullest_cut(values), "density")
+
+
+def _snapshot(time: str, figure: Figure, result: Result) -> None:
+    names = f"induced_density_{time}_e_per_A3", f"force_density_{time}_aN_per_A3"
+    induced, force = (result.fields[name] for name in names)
+    normal, main = _fullest_cut(induced), int(np.argmax(np.abs(force.sum(axis=(1, 2, 3)))))
+    figure.set_size_inches(9, 5.2)
+    left, right = figure.subplots(1, 2)
+    _show(left, result, names[0], induced, normal, "induced density")
+    _show(right, result, names[1], force[main], normal, f"force density along {'xyz'[main]}")
+    figure.suptitle(f"t = {time.removesuffix('fs')} fs")

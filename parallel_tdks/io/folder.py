@@ -1,0 +1,135 @@
+"""The output folder: one job at a time, and never overwritten by accident."""
+
+import errno
+import fcntl
+import json
+import os
+import shutil
+from contextlib import suppress
+from pathlib import Path
+from typing import Any, BinaryIO
+
+from ..errors import InputError
+from .atomic import FORMAT_VERSION, PARTIAL_SUFFIX, check_version, write_text
+
+MANIFEST, LOG, _LOCK = "run.json", "run.log", ".lock"
+GROUND_STATE, POINTS, CHECKPOINTS = "ground_state.h5", "points", "checkpoints"
+_OUTPUTS = "outputs"
+
+Physics = dict[str, Any]  # what a saved calculation depends on, by input key
+
+
+def _same(saved: Any, now: Any) -> bool:
+    if isinstance(saved, list) and isinstance(now, list):
+        return len(saved) == len(now) and all(map(_same, saved, now))
+    if isinstance(saved, int | float) and isinstance(now, int | float):
+        return abs(saved - now) <= 1e-9 * max(abs(saved), abs(now)) + 1e-13
+    return bool(saved == now)
+
+
+def first_difference(saved: Physics, now: Physics) -> str | None:
+    now = json.loads(json.dumps(now))
+    for key in {**saved, **now}:
+        if not _same(saved.get(key), now.get(key)):
+            before, after = (json.dumps(values.get(key)) for values in (saved, now))
+            return (
+                f"{key} was {before} and is now {after}"
+                if len(before + after) < 120
+                else f"{key} differs"
+            )
+    return None
+
+
+def read_manifest(folder: Path) -> dict[str, Any] | None:
+    path = folder / MANIFEST
+    try:
+        manifest = json.loads(path.read_text(encoding="utf-8"))
+        check_version(path, manifest["format_version"])
+        return {"physics": dict(manifest["physics"]), _OUTPUTS: list(manifest[_OUTPUTS])}
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except (OSError, ValueError, LookupError, TypeError) as error:
+        raise InputError(f"{path} is damaged ({error}); choose another --out") from None
+
+
+def _write_manifest(folder: Path, physics: Physics, outputs: list[str]) -> None:
+    manifest = {"format_version": FORMAT_VERSION, "physics": physics, _OUTPUTS: outputs}
+    write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+
+
+def record_outputs(folder: Path, names: list[str]) -> None:
+    """Note the files about to be written, and remove earlier ones that they do not replace."""
+    if manifest := read_manifest(folder):
+        for stale in set(manifest[_OUTPUTS]) - set(names):
+            (folder / Path(stale).name).unlink(missing_ok=True)
+        _write_manifest(folder, manifest["physics"], names)
+
+
+def lock(folder: Path) -> BinaryIO:
+    """Held until the file is closed or the process dies, so a killed job leaves no stale lock."""
+    file = (folder / _LOCK).open("ab")
+    try:
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except OSError as error:
+        file.close()
+        if error.errno in (errno.EAGAIN, errno.EACCES):
+            raise InputError(
+                f"{folder} is in use by another job; wait for it, or choose another --out"
+            ) from None
+        if "TDKS_NO_LOCK" not in os.environ:
+            raise InputError(
+                f"{folder} is on a file system without locks ({error.strerror}); choose another, "
+                "or set TDKS_NO_LOCK=1 and see yourself that only one job writes it"
+            ) from None
+    return file
+
+
+def claim(folder: Path, physics: Physics, resume: bool, overwrite: bool) -> BinaryIO:
+    """Make the folder ready for this calculation and lock it."""
+    try:
+        folder.mkdir(parents=True, exist_ok=True)
+        _check_vacant(folder, resume, overwrite, unless=_LOCK)
+        held = lock(folder)
+        try:
+            _prepare(folder, physics, resume, overwrite)
+        except BaseException:
+            held.close()
+            raise
+    except OSError as error:
+        raise InputError(
+            f"{folder} cannot be written ({error.strerror}); choose another --out"
+        ) from None
+    return held
+
+
+def _check_vacant(folder: Path, resume: bool, overwrite: bool, unless: str = "") -> None:
+    names = {entry.name for entry in folder.iterdir() if not entry.name.endswith(PARTIAL_SUFFIX)}
+    if overwrite or unless in names or not names - {_LOCK} or (resume and MANIFEST in names):
+        return
+    mend = "add --resume to continue that run, " if MANIFEST in names else ""
+    raise InputError(
+        f"{folder} is not empty; {mend}add --overwrite to replace its results, or choose another --out"
+    )
+
+
+def _prepare(folder: Path, physics: Physics, resume: bool, overwrite: bool) -> None:
+    _check_vacant(folder, resume, overwrite)
+    for place in (folder, folder / POINTS, folder / CHECKPOINTS):
+        for leftover in place.glob(f".*{PARTIAL_SUFFIX}"):
+            leftover.unlink()
+    if overwrite:
+        # The manifest goes last, so that a job killed here leaves a folder that is still known.
+        with suppress(InputError):
+            record_outputs(folder, [])
+        if (folder / MANIFEST).exists():
+            for name in (POINTS, CHECKPOINTS):
+                shutil.rmtree(folder / name, ignore_errors=True)
+        for name in (LOG, MANIFEST):
+            (folder / name).unlink(missing_ok=True)
+    if manifest := read_manifest(folder):
+        if difference := first_difference(manifest["physics"], physics):
+            raise InputError(
+                f"{folder} cannot be resumed: {difference}. Restore it, or choose another --out"
+            )
+    else:
+        _write_manifest(folder, physics, [])

@@ -1,0 +1,61 @@
+"""Saved ground states."""
+
+import json
+import os
+import shutil
+from dataclasses import asdict
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ..grid.orbitals import OrbitalSpace
+from ..kohn_sham.ground_state import GroundState, Levels
+from .atomic import reading_hdf5, replacing
+from .folder import Physics
+from .orbital_files import read_orbitals, save_orbitals
+
+_KIND = "ground state"
+
+
+def save_ground_state(
+    path: Path, space: OrbitalSpace, state: GroundState, physics: Physics
+) -> None:
+    def describe(file: h5py.File) -> None:
+        file.attrs["units"] = "Hartree atomic units"
+        file["physics"] = json.dumps(physics)
+        for name, value in asdict(state.levels).items():
+            file[f"levels/{name}"] = value
+
+    potential = state.potential[None][: len(space.mine(1))]
+    sets = {"orbitals": (state.orbitals, len(state.levels.energies)), "potential": (potential, 1)}
+    save_orbitals(path, _KIND, space, sets, describe)
+
+
+def read_header(path: Path) -> tuple[Physics, Levels]:
+    with reading_hdf5(path, _KIND) as file:
+        values = {name: data[()] for name, data in file["levels"].items()}
+        levels = Levels(**{name: v if np.ndim(v) else v.item() for name, v in values.items()})
+        return json.loads(file["physics"][()]), levels
+
+
+def load_ground_state(path: Path, space: OrbitalSpace) -> GroundState:
+    levels = space.grid.ranks.on_root(lambda: read_header(path)[1])
+
+    def read() -> GroundState:
+        with reading_hdf5(path, _KIND) as file:
+            orbitals = np.empty((len(space.mine(len(levels.energies))), *space.shape))
+            read_orbitals(file["orbitals"], space, orbitals)
+            return GroundState(levels, orbitals, file["potential"][0, space.planes])
+
+    return space.grid.ranks.together(read)
+
+
+def adopt(source: Path, target: Path) -> None:
+    """Saved files are replaced and never changed, so a hard link is as good as a copy."""
+    if not (target.exists() and target.samefile(source)):
+        with replacing(target) as partial:
+            try:
+                os.link(source, partial)
+            except OSError:
+                shutil.copyfile(source, partial)

@@ -1,0 +1,34 @@
+"""Every file that a result becomes."""
+
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+from .exports import exports
+from .folder import record_outputs
+from .results import RESULTS, SUMMARY, Result, save_results, save_summary, save_table
+
+
+def _figures(result: Result) -> dict[str, Callable[[Path], None]]:
+    from .figures import figures
+
+    return figures(result)
+
+
+def write_output(folder: Path, result: Result) -> None:
+    tables = {
+        f"{name}.csv": partial(save_table, table=table) for name, table in result.tables.items()
+    }
+    writers = {**tables, **exports(result), **_figures(result)}
+    record_outputs(folder, [RESULTS, SUMMARY, *writers])
+    save_results(folder, result)
+    for name, write in writers.items():
+        write(folder / name)
+    save_summary(folder, result)  # last, so that its status vouches for the rest
+
+
+def draw_figures(folder: Path, result: Result) -> list[Path]:
+    writers = _figures(result)
+    for name, write in writers.items():
+        write(folder / name)
+    return [folder / name for name in writers]

@@ -1,0 +1,97 @@
+"""What one propagation has measured, and the checkpoints that let it go on."""
+
+from dataclasses import dataclass, field, replace
+from pathlib import Path
+
+import h5py
+
+from ..aliases import Array
+from ..grid.orbitals import OrbitalSpace
+from ..kohn_sham.propagation import State
+from .atomic import reading_hdf5, writing_hdf5
+from .orbital_files import read_orbitals, save_orbitals
+
+
+@dataclass
+class Record:
+    """In atomic units. Snapshots are held by the root of the ensemble alone."""
+
+    rows: Array  # one for each step from zero, as kohn_sham/observables.py lays them out
+    time_step: float
+    kick: float = 0.0
+    deepest_potential: float = 0.0  # of a kick's profile, where there are electrons
+    seconds: float = 0.0  # spent in steps
+    timed_steps: int = 0
+    energies: dict[int, float] = field(default_factory=dict)
+    snapshots: dict[int, Array] = field(default_factory=dict)  # [δρ, then force density; x, y, z]
+
+    @property
+    def steps(self) -> int:
+        return len(self.rows) - 1
+
+    def until(self, step: int) -> "Record":
+        energies = {at: energy for at, energy in self.energies.items() if at <= step}
+        snapshots = {at: fields for at, fields in self.snapshots.items() if at <= step}
+        return replace(self, rows=self.rows[: step + 1], energies=energies, snapshots=snapshots)
+
+
+_SCALARS = ("time_step", "kick", "deepest_potential", "seconds", "timed_steps")
+
+
+def _write(file: h5py.File, record: Record) -> None:
+    file.attrs.update(
+        {name: getattr(record, name) for name in _SCALARS}, units="Hartree atomic units"
+    )
+    file.create_dataset("rows", data=record.rows, fletcher32=True)
+    file["energy_steps"], file["energies"] = list(record.energies), list(record.energies.values())
+    snapshots = file.create_group("snapshots")
+    for step, fields in record.snapshots.items():
+        snapshots.create_dataset(str(step), data=fields, fletcher32=True)
+
+
+def _read(file: h5py.File, with_snapshots: bool = True) -> Record:
+    steps, energies = file["energy_steps"][()].tolist(), file["energies"][()].tolist()
+    return Record(
+        rows=file["rows"][()],
+        energies=dict(zip(steps, energies, strict=True)),
+        snapshots={
+            int(step): data[()] for step, data in file["snapshots"].items() if with_snapshots
+        },
+        **{name: file.attrs[name].item() for name in _SCALARS},
+    )
+
+
+def save_point(path: Path, record: Record) -> None:
+    with writing_hdf5(path, "point") as file:
+        _write(file, record)
+
+
+def load_point(path: Path) -> Record:
+    with reading_hdf5(path, "point") as file:
+        return _read(file)
+
+
+def save_checkpoint(
+    path: Path, space: OrbitalSpace, state: State, count: int, record: Record
+) -> None:
+    parts = {"real": state.real, "imaginary": state.imaginary}
+    sets = {name: (space.interior(part), count) for name, part in parts.items()}
+    save_orbitals(path, "checkpoint", space, sets, lambda file: _write(file, record))
+
+
+def load_checkpoint_record(path: Path) -> Record:
+    with reading_hdf5(path, "checkpoint") as file:
+        return _read(file)
+
+
+def load_checkpoint(path: Path, space: OrbitalSpace) -> tuple[State, Record]:
+    def read() -> tuple[State, Record]:
+        with reading_hdf5(path, "checkpoint") as file:
+            record = _read(file, with_snapshots=space.grid.ranks.is_root)
+            count = len(space.mine(len(file["real"])))
+            state = State(space.zeros(count), space.zeros(count), record.steps)
+            read_orbitals(file["real"], space, space.interior(state.real))
+            read_orbitals(file["imaginary"], space, space.interior(state.imaginary))
+            return state, record
+
+    return space.grid.ranks.together(read)

@@ -1,0 +1,120 @@
+"""The result of a task, in memory and in the output folder."""
+
+import json
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..aliases import Array
+from ..version import __version__
+from .atomic import FORMAT_VERSION, reading_hdf5, replacing, write_text, writing_hdf5
+
+RESULTS, SUMMARY = "results.h5", "summary.json"
+
+Table = dict[str, Array]  # columns of equal length, with the unit in each name
+
+# Endings of names, and the unit that each stands for.
+_UNITS = {
+    "_aN_per_A3": "aN/Å³",
+    "_e_per_A3": "electrons/Å³",
+    "_A2_per_fs2": "Å²/fs²",
+    "_A4_per_fs2": "Å⁴/fs²",
+    "_per_eV": "1/eV",
+    "_per_A": "1/Å",
+    "_aN_A": "aN Å",
+    "_eA2": "e Å²",
+    "_eA": "e Å",
+    "_A3": "Å³",
+    "_A": "Å",
+    **{f"_{unit}": unit for unit in ("eV", "fs", "aN", "K", "MeV", "fm")},
+}
+
+
+def unit_of(name: str) -> str:
+    return next((unit for ending, unit in _UNITS.items() if name.endswith(ending)), "1")
+
+
+def columns(pattern: str, values: Array, labels: Any = "xyz") -> Table:
+    """`columns("force_{}_aN", forces)` names the three columns of an array."""
+    return {pattern.format(label): column for label, column in zip(labels, values.T, strict=True)}
+
+
+@dataclass(repr=False)
+class Result:
+    """The keys of `summary` are also attributes: `result.mean_force_aN`."""
+
+    summary: dict[str, Any] = field(default_factory=dict)
+    tables: dict[str, Table] = field(default_factory=dict)
+    fields: dict[str, Array] = field(default_factory=dict)  # [x, y, z] or [component, x, y, z]
+    geometry: dict[str, Array] = field(default_factory=dict)  # where the fields and atoms are
+    input: dict[str, Any] = field(default_factory=dict)  # with the defaults filled in
+
+    def __getattr__(self, name: str) -> Any:
+        summary = self.__dict__.get("summary", {})
+        if name not in summary:
+            raise AttributeError(f"this result has no {name}; its summary has {', '.join(summary)}")
+        return summary[name]
+
+    def __repr__(self) -> str:
+        return f"Result(summary={self.summary}, tables={list(self.tables)}, fields={list(self.fields)})"
+
+    def warn(self, message: str) -> None:
+        self.summary.setdefault("warnings", []).append(message)
+
+
+def plain(value: Any) -> Any:
+    """NumPy values, tuples and paths as what JSON and TOML hold."""
+    if isinstance(value, dict):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, Path):
+        return str(value)
+    return value.tolist() if isinstance(value, np.ndarray | np.generic) else value
+
+
+def save_results(folder: Path, result: Result) -> None:
+    with writing_hdf5(folder / RESULTS, "results") as file:
+        file["summary"], file["input"] = json.dumps(result.summary), json.dumps(result.input)
+        groups = {f"tables/{name}": table for name, table in result.tables.items()}
+        file.create_group("tables", track_order=True)
+        for path, arrays in {
+            **groups,
+            "fields": result.fields,
+            "geometry": result.geometry,
+        }.items():
+            group = file.create_group(path, track_order=True)
+            for name, values in arrays.items():
+                group.create_dataset(name, data=values).attrs["units"] = unit_of(name)
+
+
+def save_table(path: Path, table: Table) -> None:
+    with replacing(path) as partial:
+        rows = np.column_stack(list(table.values()))
+        np.savetxt(partial, rows, fmt="%.15g", delimiter=",", header=",".join(table), comments="")
+
+
+def save_summary(folder: Path, result: Result) -> None:
+    versions = {"format_version": FORMAT_VERSION, "package_version": __version__}
+    write_text(
+        folder / SUMMARY, json.dumps(result.summary | versions, indent=1, allow_nan=False) + "\n"
+    )
+
+
+def load_results(folder: str | Path) -> Result:
+    """The result in an output folder."""
+    path = Path(folder)
+    with reading_hdf5(path if path.is_file() else path / RESULTS, "results") as file:
+
+        def arrays(group: Any) -> dict[str, Array]:
+            return {name: data[()] for name, data in group.items()}
+
+        return Result(
+            json.loads(file["summary"][()]),
+            {name: arrays(group) for name, group in file["tables"].items()},
+            arrays(file["fields"]),
+            arrays(file["geometry"]),
+            json.loads(file["input"][()]),
+        )

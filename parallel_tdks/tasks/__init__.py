@@ -1,0 +1,1 @@
+"""Tasks: input → plan → physics → result."""

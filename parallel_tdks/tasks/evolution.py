@@ -1,0 +1,193 @@
+"""One propagation from start to end: measured, watched and checkpointed."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import ComputationError, Stopped
+from ..io.folder import CHECKPOINTS, POINTS
+from ..io.records import Record, load_checkpoint, save_checkpoint, save_point
+from ..kohn_sham.observables import CHARGE, Meter, row_length
+from ..kohn_sham.propagation import Propagator, State
+from ..light.profiles import Profile, carrier_phases, sample_profiles
+from ..light.pulses import Pulse
+from ..light.sources import Source
+from ..timing import stopwatch
+from ..units import FS
+from .session import Session
+
+VOTES = 2  # to stop, and to write a checkpoint
+NORM_TOLERANCE = 1e-4
+_KICK_RMS, _KICK_PEAK = 1e-4, 3e-3  # radians: far above the ground state's error, and still linear
+
+
+@dataclass(frozen=True)
+class Job:
+    """Under a pulse; or, without one, after a kick by one of the sources' profiles."""
+
+    name: str
+    sources: Sequence[Source]
+    steps: int
+    pulse: Pulse | None = None
+    kicked_profile: int = 0
+    kick: float | None = None  # by default, as strong as is linear
+    measures_force: bool = True
+    energy_every: int = 0
+    snapshots: tuple[int, ...] = ()
+    extendable: bool = True  # keeps its last checkpoint
+
+    def point_file(self, folder: Path) -> Path:
+        return folder / POINTS / f"{self.name}.h5"
+
+    def checkpoint_file(self, folder: Path) -> Path:
+        return folder / CHECKPOINTS / f"{self.name}.h5"
+
+
+class Evolution:
+    def __init__(self, job: Job, propagator: Propagator, session: Session) -> None:
+        self._job, self._propagator, self._session = job, propagator, session
+        hamiltonian = propagator.hamiltonian
+        self._grid, self._space = hamiltonian.grid, hamiltonian.space
+        centre, frequency = hamiltonian.model.system.centre, job.pulse.frequency if job.pulse else 0
+        self._profiles = sample_profiles(job.sources, self._grid, centre, frequency)
+        measured = self._profiles if job.measures_force else []
+        self._meter = Meter(self._grid, centre, measured)
+        self._rows = np.zeros((job.steps + 1, row_length(len(measured))))
+        self._signals = np.zeros((job.steps + 1, len(self._profiles)))
+        if job.pulse:
+            times = np.arange(job.steps + 1) * propagator.time_step
+            self._signals = job.pulse.signals(times, carrier_phases(job.sources))
+        self._log = session.log(speaks=self._grid.ranks.is_root)
+        self._checkpoint = session.folder and job.checkpoint_file(session.folder)
+        self.record = Record(self._rows[:1], propagator.time_step)
+
+    def resume(self) -> State | None:
+        path = self._checkpoint
+        if not (path and self._grid.ranks.on_root(path.exists)):
+            return None
+        state, self.record = load_checkpoint(path, self._space)
+        self._rows[: state.step + 1] = self.record.rows
+        self._log.write(f"{self._job.name}: resumed at step {state.step}")
+        return state
+
+    def start(self, orbitals: Array) -> State:
+        state = State.at_rest(self._space, orbitals)
+        if not self._job.pulse:
+            self._size_kick(self._profiles[self._job.kicked_profile])
+        return state
+
+    def _size_kick(self, profile: Profile) -> None:
+        grid, density = self._grid, self._propagator.ground_density
+        electrons = grid.integrate(density)
+        varying = profile.potential - grid.integrate(density, profile.potential) / electrons
+        rms, peak = (
+            np.sqrt(grid.integrate(density, varying**2) / electrons),
+            grid.max(np.abs(varying)),
+        )
+        self.record.kick = self._job.kick or (
+            min(_KICK_RMS / rms, _KICK_PEAK / peak) if rms else 1.0
+        )
+        self.record.deepest_potential = grid.max(np.abs(varying) * (density > 1e-10))
+
+    def run(self, state: State) -> Record:
+        job, propagator = self._job, self._propagator
+        if not (state.step or job.pulse):
+            propagator.kick(state, self.record.kick * self._profiles[job.kicked_profile].potential)
+        density, first = propagator.density(state), state.step
+        saved_at, lap = perf_counter(), 0.0
+        with self._log.progress(job.name, first, job.steps) as show_progress:
+            while True:
+                began = perf_counter()
+                with stopwatch("time steps"):
+                    change, (stop, save) = self._observe(state, density, saved_at, lap)
+                self.record.seconds += perf_counter() - began
+                if state.step == job.steps:
+                    break
+                if state.step > first and (stop or save):
+                    self._save_checkpoint(state)
+                    saved_at = perf_counter()
+                    if stop:
+                        raise Stopped(self._stop_reason(lap))
+                began = perf_counter()
+                with stopwatch("time steps"):
+                    density = propagator.advance(state, change)
+                lap = perf_counter() - began
+                self.record.seconds += lap
+                self.record.timed_steps += 1
+                show_progress(state.step)
+        self._finish(state)
+        return self.record
+
+    def _observe(
+        self, state: State, density: Array, saved_at: float, lap: float
+    ) -> tuple[Array, Array]:
+        """Measure at this step; give ΔV, and whether to stop and whether to save."""
+        step, job, record = state.step, self._job, self.record
+        due = self._checkpoint and perf_counter() - saved_at > self._session.checkpoint_seconds
+        votes = np.array([bool(self._own_stop_reason(lap)), bool(due)], dtype=float)
+        with stopwatch("observables"):
+            induced = density - self._propagator.ground_density
+            self._rows[step], decisions = self._meter.measure(induced, votes)
+        self._check_norm(step)
+        record.rows = self._rows[: step + 1]
+
+        change = self._propagator.potential_change(density)
+        for signal, profile in zip(self._signals[step], self._profiles, strict=True):
+            if signal:
+                change += signal * profile.potential
+        if job.energy_every and (step % job.energy_every == 0 or step == job.steps):
+            record.energies[step] = self._propagator.energy(state, density, change)
+        if step in job.snapshots:
+            field = sum(
+                s * p.field for s, p in zip(self._signals[step], self._profiles, strict=True)
+            )
+            whole = [self._grid.gather(part) for part in (induced, *(-induced * field))]
+            if self._grid.ranks.is_root:
+                record.snapshots[step] = np.array(whole)
+        return change, decisions
+
+    def _check_norm(self, step: int) -> None:
+        gained = -self._rows[step, CHARGE] / self._propagator.occupations.sum()
+        drift = max(gained, 0) if self._propagator.absorbs else abs(gained)
+        if not (np.isfinite(self._rows[step]).all() and drift < NORM_TOLERANCE):
+            what = (
+                f"has drifted by {gained:.2g}" if np.isfinite(gained) else "is no longer a number"
+            )
+            raise ComputationError(
+                f"the norm {what} at {step * self._propagator.time_step / FS:.4g} fs, so the "
+                "propagation is unstable; lower propagation.time_step, or the light's strength"
+            )
+
+    def _own_stop_reason(self, lap: float) -> str:
+        layout = self._grid.team.layout
+        size = 16 * len(self._propagator.occupations) * self._grid.box.points * layout.ensembles
+        return self._session.stop.reason(size, next_chance=lap)
+
+    def _stop_reason(self, lap: float) -> str:
+        return max(self._grid.ranks.all_gather(self._own_stop_reason(lap))) or "time is running out"
+
+    def _save_checkpoint(self, state: State) -> None:
+        if self._checkpoint:
+            with stopwatch("files"):
+                count = len(self._propagator.occupations)
+                save_checkpoint(self._checkpoint, self._space, state, count, self.record)
+            self._log.write(f"{self._job.name}: checkpoint at step {state.step}", echo=False)
+
+    def _finish(self, state: State) -> None:
+        job, folder = self._job, self._session.folder
+
+        def keep(folder: Path) -> None:
+            save_point(job.point_file(folder), self.record)
+            if not job.extendable:
+                job.checkpoint_file(folder).unlink(missing_ok=True)
+
+        if folder:
+            with stopwatch("files"):
+                self._grid.ranks.on_root(lambda: keep(folder))
+            if job.extendable:
+                self._save_checkpoint(state)
+        self._log.write(f"{job.name}: finished, {job.steps} steps")

@@ -1,0 +1,235 @@
+"""The task `force-spectrum`: the mean force against frequency, source strength and position."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from ..io.records import Record
+from ..io.results import Result, Table, columns, load_results
+from ..kohn_sham.ground_state import Levels
+from ..kohn_sham.observables import COUPLING, FORCE, TORQUE, by_profile
+from ..light.profiles import carrier_phases
+from ..light.pulses import Pulse
+from ..response.force import convolve_response, instantaneous, time_average
+from ..units import ANGSTROM, ATTONEWTON, FS
+from .evolution import Job
+from .grid_planning import choose_stepping, count_steps
+from .grid_run import GridPlanner
+from .light_setup import make_pulse, make_sources, note_sources, pulse_table
+from .plan import Context, Plan
+from .pulse import driven_series
+from .schema import DipoleTable, GridSettings
+
+Settings = GridSettings
+
+MAX_POINTS = 100_000
+_UNUSED = ("pulse.energy", "harmonics", "output", "spectrum.axes", "spectrum.broadening")
+_NONLINEAR = 0.02
+
+
+@dataclass(frozen=True)
+class Point:
+    energy: float
+    strength: float
+    position: tuple[float, float, float] | None
+    pulse: Pulse
+
+    @property
+    def place(self) -> str:
+        return "_at_" + "_".join(f"{x:.12g}" for x in self.position) if self.position else ""
+
+    @property
+    def name(self) -> str:
+        strength = "" if self.strength == 1 else f"_times_{self.strength:.12g}"
+        return f"{self.energy:.12g}eV{strength}{self.place}"
+
+
+def _points(settings: GridSettings, planner: GridPlanner) -> list[Point]:
+    table, scan = pulse_table(settings, planner.notes), settings.scan
+    energies = settings.spectrum.energies or ([table.energy] if table.energy else [])
+    if not energies or min(energies) <= 0:
+        raise InputError(
+            "spectrum.energies: needs positive energies, like { start = 1, stop = 3, step = 0.1 }"
+        )
+    if scan.positions and not any(isinstance(source, DipoleTable) for source in settings.source):
+        raise InputError("scan.positions: there is no dipole source to move; remove this key")
+    positions = scan.positions or [None]
+    if len(positions) * len(scan.strengths) * len(energies) > MAX_POINTS:
+        raise InputError(f"scan: more than {MAX_POINTS} points; split it into several runs")
+    points = [
+        Point(energy, strength, position, make_pulse(table, energy))
+        for position, strength, energy in product(positions, scan.strengths, energies)
+    ]
+    if len({point.name for point in points}) < len(points):
+        raise InputError("spectrum.energies or [scan]: a value is given twice; remove one")
+    planner.notes.fill("spectrum.energies", energies)
+    planner.notes.show(
+        "spectrum",
+        f"{len(points)} points by {settings.spectrum.method}, pulses of {table.duration:g} fs",
+    )
+    return points
+
+
+def _absorption(settings: GridSettings, context: Context) -> Table | None:
+    if not settings.spectrum.absorption:
+        return None
+    try:
+        tables = load_results(context.path(settings.spectrum.absorption)).tables
+        return tables["absorption"]
+    except InputError as error:
+        raise InputError(f"spectrum.absorption: {error}") from None
+    except KeyError:
+        raise InputError(
+            "spectrum.absorption: must be the folder of a finished absorption run"
+        ) from None
+
+
+def plan(settings: GridSettings, context: Context) -> Plan:
+    by_kick = settings.spectrum.method == "kick"
+    unused = [key for key in _UNUSED if key != "pulse.energy" or settings.spectrum.energies]
+    planner = GridPlanner(
+        settings, context, unused if by_kick else [*unused, "propagation.duration"]
+    )
+    notes, spacing = planner.notes, planner.setup.model.box.spacing
+    points, absorption = _points(settings, planner), _absorption(settings, context)
+    note_sources(settings, spacing, notes)
+    notes.settle("spectrum.method", settings.spectrum.method)
+    strongest = [] if by_kick else make_sources(settings, spacing, max(settings.scan.strengths))
+    highest = max(point.pulse.frequency for point in points)
+    stepping = choose_stepping(settings, planner.setup, context, notes, strongest, highest)
+    steps = count_steps(points[0].pulse.duration, stepping, "pulse.duration")
+
+    if not by_kick:
+        notes.physics |= {
+            f"pulse.{k}": v for k, v in notes.resolved["pulse"].items() if k != "energy"
+        }
+        jobs = [
+            Job(
+                p.name,
+                make_sources(settings, spacing, p.strength, p.position),
+                steps,
+                p.pulse,
+                extendable=False,
+            )
+            for p in points
+        ]
+        return planner.finish(stepping, jobs, partial(_report_pulses, points, jobs, absorption))
+
+    if any(getattr(source, "retarded", False) for source in settings.source):
+        raise InputError(
+            'spectrum.method: a retarded field changes shape with frequency; use "pulses"'
+        )
+    if duration := settings.propagation.duration:
+        if (longer := count_steps(duration * FS, stepping, "propagation.duration")) < steps:
+            raise InputError(
+                "propagation.duration: the response must last as long as the pulse; lengthen it"
+            )
+        steps = longer
+    jobs, kicks_of = [], {}
+    for point in {point.position: point for point in points}.values():
+        sources = make_sources(settings, spacing, position=point.position)
+        profiles = range(len(carrier_phases(sources)))
+        kicks_of[point.position] = [len(jobs) + profile for profile in profiles]
+        jobs += [
+            Job(f"kick_{b + 1}{point.place}", sources, steps, kicked_profile=b) for b in profiles
+        ]
+    phases = carrier_phases(jobs[0].sources)
+    return planner.finish(
+        stepping, jobs, partial(_report_kicks, points, kicks_of, phases, steps, absorption)
+    )
+
+
+def _report_pulses(
+    points: list[Point],
+    jobs: list[Job],
+    absorption: Table | None,
+    result: Result,
+    levels: Levels,
+    records: dict[int, Record],
+) -> None:
+    means = {
+        points[index]: driven_series(jobs[index], points[index].pulse, record)[1]
+        for index, record in records.items()
+        if record.steps == jobs[index].steps
+    }
+    _tabulate(means, absorption, result)
+
+
+def _report_kicks(
+    points: list[Point],
+    kicks_of: dict[tuple[float, float, float] | None, list[int]],
+    phases: list[float],
+    steps: int,
+    absorption: Table | None,
+    result: Result,
+    levels: Levels,
+    records: dict[int, Record],
+) -> None:
+    means, nonlinearity = {}, {}
+    for position, indices in kicks_of.items():
+        kicks = [
+            records[index]
+            for index in indices
+            if index in records and records[index].steps == steps
+        ]
+        if len(kicks) < len(indices):
+            continue
+        response, time_step = (
+            np.array([by_profile(k.rows) / k.kick for k in kicks]),
+            kicks[0].time_step,
+        )
+        depth = sum(kick.deepest_potential for kick in kicks)
+        for point in (point for point in points if point.position == position):
+            signals = point.strength * point.pulse.signals(np.arange(steps + 1) * time_step, phases)
+            overlaps = convolve_response(response, signals, time_step)
+            means[point] = time_average(
+                instantaneous(signals, overlaps), time_step, point.pulse.duration
+            )
+            coupling = point.strength * np.abs(overlaps[..., COUPLING]).sum(axis=1).max()
+            nonlinearity[point] = _nonlinearity(point, coupling, point.strength * depth, levels)
+    _tabulate(means, absorption, result)
+    if means:
+        result.tables["force_spectrum"]["nonlinearity"] = np.array([*nonlinearity.values()])
+        worst = max(nonlinearity, key=lambda point: nonlinearity[point])
+        result.summary["nonlinearity"] = nonlinearity[worst]
+        if nonlinearity[worst] > _NONLINEAR:
+            result.warn(
+                f"the source may be too strong for linear response: the nonlinearity reaches "
+                f'{nonlinearity[worst]:.2g} at {worst.name}, against {_NONLINEAR}; check with method = "pulses"'
+            )
+
+
+def _nonlinearity(point: Point, coupling: float, depth: float, levels: Levels) -> float:
+    """The larger of two small parameters: the electrons that are excited, really or virtually,
+    and the square of the light's potential over the binding energy."""
+    gap = max(levels.lowest_empty - levels.energies[-1], point.pulse.frequency)
+    return float(max(coupling / (2 * gap), (depth / levels.energies[-1]) ** 2))
+
+
+def _tabulate(means: dict[Point, Array], absorption: Table | None, result: Result) -> None:
+    if not means:
+        return
+    values = np.array([*means.values()])
+    force, torque = values[:, FORCE] / ATTONEWTON, values[:, TORQUE] / ATTONEWTON / ANGSTROM
+    energies, strengths = [p.energy for p in means], [p.strength for p in means]
+    positions = [list(p.position) for p in means if p.position]
+    result.tables["force_spectrum"] = {
+        "energy_eV": np.array(energies),
+        "strength": np.array(strengths),
+        **(columns("source_{}_A", np.array(positions)) if positions else {}),
+        **columns("force_{}_aN", force),
+        **columns("torque_{}_aN_A", torque),
+    }
+    result.summary |= {
+        "energies_eV": energies,
+        "mean_force_aN": force.tolist(),
+        "strengths": strengths,
+    }
+    if positions:
+        result.summary["positions_A"] = positions
+    if absorption:
+        result.tables["absorption"] = absorption

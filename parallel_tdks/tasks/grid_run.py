@@ -1,0 +1,223 @@
+"""What all tasks on the grid share: one ground state, then propagations farmed out to ensembles."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import ComputationError, InputError, Stopped, TdksError
+from ..io.records import Record, load_checkpoint_record, load_point
+from ..io.results import Result
+from ..kohn_sham.ground_state import GroundState, Levels
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.polynomials import STABILITY_LIMIT
+from ..kohn_sham.propagation import Propagator, Stepping
+from ..parallel.farm import Harvest, dealt, farm
+from ..parallel.layout import Layout, Team
+from ..timing import stopwatch
+from ..units import ANGSTROM, FS
+from .evolution import Evolution, Job
+from .grid_planning import choose_layout, workload
+from .ground_stage import (
+    GroundPlan,
+    obtain_ground_state,
+    plan_ground_state,
+    report_ground_state,
+    why_unconverged,
+)
+from .light_setup import source_positions
+from .model_setup import Setup, round_down, set_up
+from .plan import Context, Notes, Outcome, Plan
+from .schema import GridSettings
+from .session import Session
+
+# Adds a task's own part to the result, from the records of those jobs that have one.
+Report = Callable[[Result, Levels, dict[int, Record]], None]
+
+
+class GridPlanner:
+    """Settles the system at once, and the layout when the task has made its jobs."""
+
+    def __init__(self, settings: GridSettings, context: Context, unused: Sequence[str]) -> None:
+        self.settings, self.context = settings, context
+        self.notes = notes = Notes(resolved=settings.model_dump())
+        if ignored := [key for key in unused if settings.given(key)]:
+            notes.warnings.append(f"this task does not use {', '.join(ignored)}")
+        for key in unused:
+            table, _, name = key.partition(".")
+            (notes.resolved.get(table) or {} if name else notes.resolved).pop(name or table, None)
+        layer = settings.absorber.width if settings.absorber and "absorber" not in unused else 0.0
+        self.setup = set_up(settings, layer, context, notes)
+        self.ground = plan_ground_state(settings.ground_state, context, notes)
+
+    def finish(
+        self,
+        stepping: Stepping | None = None,
+        jobs: Sequence[Job] = (),
+        report: Report | None = None,
+    ) -> Plan:
+        part, parts = self.context.share
+        wanted = list(range(len(jobs)))[part - 1 :: parts]
+        if jobs:
+            names = "1 propagation" if len(jobs) == 1 else f"{len(jobs)} propagations"
+            self.notes.show("work", f"{names} of {jobs[0].steps} steps")
+        if parts > 1:
+            self.notes.show("part", f"{part} of {parts}, with {len(wanted)} of them")
+        work = workload(self.setup, stepping, jobs)
+        layout = choose_layout(work, self.settings, len(wanted), self.context, self.notes)
+        kept = 8.0 * work.measured * sum(job.steps for job in jobs)
+        self.context.require_memory(
+            4 * kept, "its time series are too long; shorten the duration, or the scan"
+        )
+        run = GridRun(self.setup, self.ground, layout, stepping, list(jobs), wanted, report)
+        return Plan(self.notes, run.execute)
+
+
+def _saved_record(job: Job, folder: Path | None) -> Record | None:
+    """That of a job that needs no more steps."""
+    if folder:
+        for load, path in (
+            (load_point, job.point_file(folder)),
+            (load_checkpoint_record, job.checkpoint_file(folder)),
+        ):
+            if path.exists() and (record := load(path)).steps >= job.steps:
+                return record.until(job.steps)
+    return None
+
+
+@dataclass
+class GridRun:
+    setup: Setup
+    ground: GroundPlan
+    layout: Layout
+    stepping: Stepping | None
+    jobs: list[Job]
+    wanted: list[int]
+    report: Report | None
+    _unfinished: dict[int, Record] = field(default_factory=dict)
+
+    def execute(self, session: Session) -> Outcome:
+        ranks, records = session.ranks, {}
+
+        def find_pending() -> list[int]:
+            saved = {
+                index: _saved_record(job, session.folder) for index, job in enumerate(self.jobs)
+            }
+            records.update({index: record for index, record in saved.items() if record})
+            return [index for index in self.wanted if index not in records]
+
+        pending = ranks.on_root(find_pending)
+        if pending and not session.may_compute:
+            missing = ", ".join(self.jobs[index].name for index in pending[:5])
+            raise ComputationError(
+                f"{len(pending)} of {len(self.jobs)} points are missing ({missing}); finish their "
+                "parts and merge again, or compute them here with tdks run --resume"
+            )
+        team = Team(ranks, self.layout)
+        with stopwatch("set-up"):
+            hamiltonian = Hamiltonian(self.setup.model, team.as_one_ensemble())
+        ground, stopped = obtain_ground_state(self.ground, hamiltonian, session)
+        result, levels = (
+            report_ground_state(hamiltonian, ground, with_density=not self.jobs),
+            ground.levels,
+        )
+        result.geometry = self._geometry()
+        if not levels.converged:
+            return result, Stopped(stopped) if stopped else ComputationError(
+                why_unconverged(levels, self.ground.convergence)
+            )
+        if not (self.stepping and self.report):
+            return result, None
+        if unstable := _instability(levels, self.stepping):
+            return result, unstable
+
+        harvest: Harvest[Record] = Harvest()
+        if pending:
+            with stopwatch("set-up"):
+                propagator, orbitals = self._prepare(team, hamiltonian, ground, self.stepping)
+            del ground, hamiltonian
+            harvest = self._propagate(team, propagator, orbitals, pending, session)
+        if ranks.is_root:
+            records |= harvest.finished
+            shown = records or (self._unfinished if len(self.jobs) == 1 else {})
+            if steps := sum(record.timed_steps for record in shown.values()):
+                result.summary["seconds_per_step"] = sum(r.seconds for r in shown.values()) / steps
+            if shown and (len(self.jobs) == 1 or records):
+                self.report(result, levels, dict(sorted(shown.items())))
+            if len(self.wanted) < len(self.jobs) and len(records) < len(self.jobs):
+                result.summary["status"] = "part"
+        return result, ranks.broadcast(self._shortfall(harvest, result))
+
+    def _prepare(
+        self, team: Team, solved: Hamiltonian, ground: GroundState, stepping: Stepping
+    ) -> tuple[Propagator, list[Array]]:
+        """This ensemble's propagator, and its orbitals in a list that the last job empties."""
+        hamiltonian = solved
+        if self.layout.ensembles > 1:
+            hamiltonian = Hamiltonian(self.setup.model, team)
+            orbitals = hamiltonian.space.take_over(
+                solved.space, ground.orbitals, len(ground.levels.energies)
+            )
+            ground = GroundState(ground.levels, orbitals, ground.potential)
+        return Propagator(hamiltonian, ground, stepping), [ground.orbitals]
+
+    def _propagate(
+        self,
+        team: Team,
+        propagator: Propagator,
+        orbitals: list[Array],
+        pending: list[int],
+        session: Session,
+    ) -> Harvest[Record]:
+        def work(index: int) -> Record:
+            with stopwatch("set-up"):
+                evolution = Evolution(self.jobs[index], propagator, session)
+                try:
+                    state = evolution.resume() or evolution.start(orbitals[0])
+                except InputError as damaged:
+                    raise ComputationError(str(damaged)) from None
+            if index == dealt(team, pending)[-1]:
+                orbitals.clear()
+            self._unfinished = {index: evolution.record}
+            with np.errstate(all="ignore"):  # the norm's check reports overflow
+                return evolution.run(state)
+
+        return farm(team, pending, work)
+
+    def _shortfall(self, harvest: Harvest[Record], result: Result) -> TdksError | None:
+        if harvest.failures:
+            failures = {
+                self.jobs[index].name: why for index, why in sorted(harvest.failures.items())
+            }
+            result.summary["failures"] = failures
+            name, why = next(iter(failures.items()))
+            if len(self.jobs) > 1:
+                why = f"{len(failures)} of {len(self.jobs)} points failed; the finished ones are saved. {name}: {why}"
+            if not harvest.stopped:
+                return ComputationError(why)
+            result.warn(why)
+        return Stopped(harvest.stopped) if harvest.stopped else None
+
+    def _geometry(self) -> dict[str, Array]:
+        box = self.setup.model.box
+        return {
+            "first_point_A": np.array([box.axis(index)[0] for index in range(3)]) / ANGSTROM,
+            "spacing_A": np.array(box.spacing / ANGSTROM),
+            "centre_A": self.setup.model.system.centre / ANGSTROM,
+            "atomic_numbers": self.setup.numbers,
+            "positions_A": self.setup.positions,
+            "sources_A": source_positions(self.jobs[0].sources if self.jobs else []) / ANGSTROM,
+        }
+
+
+def _instability(levels: Levels, stepping: Stepping) -> ComputationError | None:
+    """Planning knows only the kinetic energy's part in the limit; a hard potential can lower it."""
+    limit = STABILITY_LIMIT / (levels.highest - levels.energies[0])
+    if stepping.time_step <= limit:
+        return None
+    return ComputationError(
+        f"this system's own stability limit is {round_down(limit / FS, 3):g} fs; set propagation."
+        "time_step below that and run with --overwrite, which keeps the ground state"
+    )

@@ -1,0 +1,110 @@
+"""From [pulse] and [[source]] to light."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from ..light.pulses import Pulse
+from ..light.sources import Dipole, Source, UniformField
+from ..units import ANGSTROM, DEBYE, EV, FS, W_PER_CM2
+from .plan import Notes
+from .schema import DipoleTable, GridSettings, PulseTable, UniformTable
+
+_WIDTHS_PER_GAUSSIAN = 6  # the field at either end is then 4e-6 of its peak
+
+
+def pulse_table(settings: GridSettings, notes: Notes) -> PulseTable:
+    """[pulse], with a Gaussian's duration and width both filled in."""
+    table = settings.pulse
+    if not table:
+        raise InputError(f"pulse: is missing; the task {settings.task} needs a [pulse] table")
+    if not settings.source:
+        raise InputError(
+            f"source: is missing; the task {settings.task} needs at least one [[source]]"
+        )
+    if table.shape == "gaussian":
+        duration = table.duration or _WIDTHS_PER_GAUSSIAN * (table.fwhm or 0)
+        fwhm = table.fwhm or duration / _WIDTHS_PER_GAUSSIAN
+        if duration < 4 * fwhm:
+            notes.warnings.append(
+                "pulse.duration cuts the Gaussian off; make it 4 times pulse.fwhm or more"
+            )
+        table = table.model_copy(update={"duration": duration, "fwhm": fwhm})
+    notes.resolved["pulse"] = table.model_dump()
+    return table
+
+
+def make_pulse(table: PulseTable, energy: float) -> Pulse:
+    return Pulse(energy * EV, (table.duration or 0) * FS, table.fwhm and table.fwhm * FS)
+
+
+def _linear_parts(table: DipoleTable | UniformTable, major: Array) -> list[tuple[Array, float]]:
+    """Amplitudes and phases. A positive ellipticity turns anticlockwise about the direction."""
+    phase, major = np.radians(table.phase), major / np.hypot(1, table.ellipticity)
+    if table.direction is None:
+        return [(major, phase)]
+    minor = table.ellipticity * np.cross(table.direction, major) / np.linalg.norm(table.direction)
+    return [(major, phase), (minor, phase - np.pi / 2)]
+
+
+def make_sources(
+    settings: GridSettings,
+    spacing: float,
+    strength: float = 1.0,
+    position: Sequence[float] | None = None,
+) -> list[Source]:
+    """All sources, scaled by `strength`, and moved together so that the first dipole is at `position`."""
+    dipoles = [table for table in settings.source if isinstance(table, DipoleTable)]
+    shift = 0.0 if position is None else np.subtract(position, dipoles[0].position)
+    common = np.radians(settings.pulse.phase) if settings.pulse else 0.0
+    sources: list[Source] = []
+    for table in settings.source:
+        if isinstance(table, DipoleTable):
+            place = (np.array(table.position) + shift) * ANGSTROM
+            width = table.width * ANGSTROM if table.width else spacing
+            parts = _linear_parts(table, strength * DEBYE * np.array(table.moment))
+            sources += [
+                Dipole(place, part, width, phase + common, table.retarded) for part, phase in parts
+            ]
+        else:
+            size = (
+                strength * np.sqrt(table.intensity * W_PER_CM2) / np.linalg.norm(table.polarization)
+            )
+            parts = _linear_parts(table, size * np.array(table.polarization))
+            sources += [UniformField(part, phase + common) for part, phase in parts]
+    return sources
+
+
+def note_sources(settings: GridSettings, spacing: float, notes: Notes) -> None:
+    notes.resolved["source"] = []
+    for number, table in enumerate(settings.source, 1):
+        values = table.model_dump()
+        if isinstance(table, DipoleTable):
+            values["width"] = width = table.width or round(spacing / ANGSTROM, 12)
+            if width < 0.7 * spacing / ANGSTROM:
+                notes.warnings.append(
+                    f"source[{number}].width is not resolved; keep it above grid.spacing"
+                )
+            field = "retarded" if table.retarded else "r⁻³"
+            text = f"{field} dipole {list(table.moment)} D at {list(table.position)} Å, width {width:.3g} Å"
+        else:
+            text = f"uniform field along {list(table.polarization)}, {table.intensity:.3g} W/cm²"
+        notes.resolved["source"].append(values)
+        notes.physics |= {f"source[{number}].{key}": value for key, value in values.items()}
+        if number <= 8:
+            notes.show(f"source {number}", text)
+
+
+def source_positions(sources: Sequence[Source]) -> Array:
+    return np.array([s.position for s in sources if isinstance(s, Dipole)]).reshape(-1, 3)
+
+
+def deepest_potential(sources: Sequence[Source], half_lengths: Array) -> float:
+    """A bound on |V_light| in a box, for sources that do not overlap."""
+    dipoles = [
+        0.43 * np.linalg.norm(s.moment) / s.width**2 for s in sources if isinstance(s, Dipole)
+    ]
+    uniform = [np.abs(s.amplitude) @ half_lengths for s in sources if isinstance(s, UniformField)]
+    return float(max(dipoles, default=0) + sum(uniform))

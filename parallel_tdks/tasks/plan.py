@@ -1,0 +1,65 @@
+"""What every task decides before it computes. A plan is made on the root and sent to all ranks."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+from ..errors import InputError, TdksError
+from ..io.folder import Physics
+from ..io.results import Result
+from .session import Session
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a plan depends on besides its settings."""
+
+    base: Path  # of the paths in the input
+    ranks: int = 1
+    memory_per_rank: float = float("inf")
+    saved: Physics = field(default_factory=dict)  # of the run that is being resumed
+    atoms: Any = None  # an ASE Atoms object that stands in for the structure file
+    share: tuple[int, int] = (1, 1)  # this job does part i of n
+
+    def path(self, name: str) -> Path:
+        return self.base / (Path.home() / name[2:] if name.startswith("~/") else name)
+
+    def require_memory(self, needed: float, mend: str) -> None:
+        if needed > self.memory_per_rank:
+            raise InputError(
+                f"memory: the job needs {needed / 1e9:.3g} GB on each of {self.ranks} ranks, "
+                f"and each has {self.memory_per_rank / 1e9:.3g} GB; {mend}"
+            )
+
+
+@dataclass
+class Notes:
+    """What planning has found, for the log, the result and a later resume."""
+
+    rows: list[tuple[str, str]] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+    physics: Physics = field(default_factory=dict)
+    resolved: dict[str, Any] = field(default_factory=dict)  # the input with its defaults
+
+    def show(self, label: str, text: str) -> None:
+        self.rows.append((label, text))
+
+    def settle(self, key: str, value: Any) -> None:
+        """Record the value that "table.key" has in this run, on which its results depend."""
+        self.fill(key, value)
+        self.physics[key] = value
+
+    def fill(self, key: str, value: Any) -> None:
+        table, name = key.split(".")
+        self.resolved[table] = {**(self.resolved.get(table) or {}), name: value}
+
+
+# Whatever was computed, on the root, and why the task fell short, if it did.
+Outcome = tuple[Result, TdksError | None]
+
+
+@dataclass
+class Plan:
+    notes: Notes
+    execute: Callable[[Session], Outcome]

@@ -1,0 +1,145 @@
+"""The task `pulse`: force, torque, moments and harmonics under one pulse."""
+
+from functools import partial
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from ..io.records import Record
+from ..io.results import Result, columns
+from ..kohn_sham.ground_state import Levels
+from ..kohn_sham.observables import (
+    CHARGE,
+    DIPOLE,
+    FORCE,
+    QUADRUPOLE,
+    QUADRUPOLE_NAMES,
+    TORQUE,
+    by_profile,
+)
+from ..light.profiles import carrier_phases
+from ..light.pulses import Pulse
+from ..response.force import instantaneous, time_average
+from ..response.harmonics import acceleration_power
+from ..units import ANGSTROM, ATTONEWTON, EV, FS
+from .evolution import Job
+from .grid_planning import choose_stepping, count_steps
+from .grid_run import GridPlanner
+from .light_setup import make_pulse, make_sources, note_sources, pulse_table
+from .plan import Context, Plan
+from .schema import GridSettings, HarmonicsTable
+
+Settings = GridSettings
+
+_POINTS_PER_ORDER = 50
+
+
+def plan(settings: GridSettings, context: Context) -> Plan:
+    planner = GridPlanner(settings, context, unused=("spectrum", "scan"))
+    notes, spacing = planner.notes, planner.setup.model.box.spacing
+    table = pulse_table(settings, notes)
+    if not table.energy:
+        raise InputError("pulse.energy: is missing; add the photon energy")
+    pulse, sources = make_pulse(table, table.energy), make_sources(settings, spacing)
+    notes.physics |= {f"pulse.{key}": value for key, value in table}
+    notes.show("pulse", f"{table.energy:.6g} eV, {table.duration:g} fs, {table.shape}")
+    note_sources(settings, spacing, notes)
+    stepping = choose_stepping(settings, planner.setup, context, notes, sources, pulse.frequency)
+
+    count_steps(pulse.duration, stepping, "pulse.duration")
+    duration = settings.propagation.duration or pulse.duration / FS
+    steps = count_steps(duration * FS, stepping, "propagation.duration")
+    notes.fill("propagation.duration", duration)
+    if duration * FS < pulse.duration * (1 - 1e-9):
+        notes.warnings.append(
+            "propagation.duration ends before the pulse; means are over that time alone"
+        )
+
+    if settings.output.snapshots is None:
+        signals = pulse.signals(np.arange(steps + 1) * stepping.time_step, carrier_phases(sources))
+        snapshots = [int(np.argmax(np.abs(signals[:, 0]).round(9)))]
+    else:
+        snapshots = [round(time * FS / stepping.time_step) for time in settings.output.snapshots]
+        if max(snapshots, default=0) > steps:
+            raise InputError(
+                f"output.snapshots: the run ends at {duration:g} fs; give times up to that"
+            )
+    notes.fill("output.snapshots", [step * stepping.time_step / FS for step in snapshots])
+    energy_every = max(1, round(settings.output.energy_interval * FS / stepping.time_step))
+    job = Job("pulse", sources, steps, pulse, energy_every=energy_every, snapshots=tuple(snapshots))
+    return planner.finish(
+        stepping,
+        [job],
+        partial(_report, job, pulse, settings.harmonics, stepping.absorber is not None),
+    )
+
+
+def driven_series(job: Job, pulse: Pulse, record: Record) -> tuple[Array, Array]:
+    """Force, torque and coupling at each step, and their means over the pulse."""
+    times = np.arange(record.steps + 1) * record.time_step
+    series = instantaneous(
+        pulse.signals(times, carrier_phases(job.sources)), by_profile(record.rows)
+    )
+    return series, time_average(series, record.time_step, min(pulse.duration, times[-1]) or 1)
+
+
+def _report(
+    job: Job,
+    pulse: Pulse,
+    harmonics: HarmonicsTable,
+    absorbs: bool,
+    result: Result,
+    levels: Levels,
+    records: dict[int, Record],
+) -> None:
+    record = records[0]
+    rows, to_fs = record.rows, record.time_step / FS
+    series, means = driven_series(job, pulse, record)
+    dipole, quadrupole = rows[:, DIPOLE] / ANGSTROM, rows[:, QUADRUPOLE] / ANGSTROM**2
+    result.tables["time_series"] = {
+        "time_fs": np.arange(len(rows)) * to_fs,
+        **columns("force_{}_aN", series[:, FORCE] / ATTONEWTON),
+        **columns("torque_{}_aN_A", series[:, TORQUE] / ATTONEWTON / ANGSTROM),
+        **columns("dipole_{}_eA", dipole),
+        **columns("quadrupole_{}_eA2", quadrupole, QUADRUPOLE_NAMES),
+        "electrons": levels.occupations.sum() - rows[:, CHARGE],
+    }
+    if record.energies:
+        steps, energies = np.array(sorted(record.energies.items())).T
+        result.tables["energy"] = {"time_fs": steps * to_fs, "energy_eV": energies / EV}
+    _add_snapshots(result, record)
+    result.summary["simulated_fs"] = record.steps * to_fs
+    if record.steps < job.steps:
+        return
+
+    result.summary |= {
+        "mean_force_aN": (means[FORCE] / ATTONEWTON).tolist(),
+        "mean_torque_aN_A": (means[TORQUE] / ATTONEWTON / ANGSTROM).tolist(),
+        "lost_electrons" if absorbs else "norm_error": float(rows[-1, CHARGE]),
+    }
+    if record.steps in record.energies:
+        result.summary["absorbed_energy_eV"] = (
+            record.energies[record.steps] - record.energies[0]
+        ) / EV
+    if missed := sorted(set(job.snapshots) - set(record.snapshots)):
+        result.warn(
+            f"output.snapshots: {missed[0] * to_fs:g} fs had passed before the run was resumed"
+        )
+    orders = np.arange(harmonics.max_order * _POINTS_PER_ORDER + 1) / _POINTS_PER_ORDER
+    orders = orders[orders * pulse.frequency * record.time_step < np.pi]
+    moments = np.hstack([dipole, quadrupole])
+    power = acceleration_power(moments, to_fs, orders * pulse.frequency * FS, harmonics.window)
+    result.tables["harmonics"] = {
+        "order": orders,
+        "energy_eV": orders * pulse.frequency / EV,
+        **columns("dipole_{}_A2_per_fs2", power[:, :3]),
+        **columns("quadrupole_{}_A4_per_fs2", power[:, 3:], QUADRUPOLE_NAMES),
+    }
+
+
+def _add_snapshots(result: Result, record: Record) -> None:
+    for step, fields in sorted(record.snapshots.items()):
+        time = f"{step * record.time_step / FS:.8g}fs"
+        result.fields[f"induced_density_{time}_e_per_A3"] = fields[0] * ANGSTROM**3
+        result.fields[f"force_density_{time}_aN_per_A3"] = fields[1:] * ANGSTROM**3 / ATTONEWTON

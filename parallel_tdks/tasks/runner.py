@@ -1,0 +1,210 @@
+"""Every task's course: plan, claim the folder, compute, write the result, account for the time."""
+
+import json
+from collections.abc import Sequence
+from contextlib import ExitStack
+from dataclasses import dataclass, field, replace
+from importlib import import_module
+from pathlib import Path
+from time import monotonic
+from typing import Any
+
+from ..errors import ComputationError, InputError, Stopped, TdksError
+from ..grid.kernels import best_kernels
+from ..io.folder import GROUND_STATE, POINTS, claim, first_difference, read_manifest
+from ..io.ground_states import adopt
+from ..io.output import write_output
+from ..io.results import Result, plain
+from ..parallel.communicator import Communicator
+from ..parallel.machine import node_memory, one_blas_thread, peak_memory
+from ..parallel.world import all_ranks_or_none, world
+from ..stopping import StopRequest
+from ..timing import stopwatch
+from ..version import __version__
+from .plan import Context, Plan
+from .session import Session
+from .validation import BadKey, folded, read_input, suggestion, validate
+
+TASKS = ("ground-state", "pulse", "absorption", "force-spectrum")
+
+
+@dataclass(frozen=True)
+class Request:
+    """An input file, or the same tables as a dictionary."""
+
+    source: Path | dict[str, Any]
+    atoms: Any = None
+
+
+@dataclass(frozen=True)
+class Options:
+    out: Path | None = None
+    resume: bool = False
+    overwrite: bool = False
+    echo: bool = False
+    stop: StopRequest = field(default_factory=StopRequest)
+    checkpoint_seconds: float = 900.0
+    share: tuple[int, int] = (1, 1)
+    merge: Sequence[Path] = ()
+
+
+def _plan(data: dict[str, Any], context: Context) -> Plan:
+    try:
+        data = folded(data)
+    except BadKey as error:
+        raise InputError(f"{error.key}: {error}") from None
+    name = str(data.get("task", "")).strip().lower().replace("_", "-")
+    if name not in TASKS:
+        problem = (
+            f"{data['task']!r:.60} is not a task"
+            if "task" in data
+            else "is missing from the top of the input"
+        )
+        raise InputError(f"task: {problem}; {suggestion(name, TASKS)}")
+    task = import_module(f".{name.replace('-', '_')}", __package__)
+    plan: Plan = task.plan(validate(task.Settings, {**data, "task": name}), context)
+    plan.notes.physics = {"task": name, **plan.notes.physics}
+    plan.notes.rows.insert(0, ("task", name))
+    return plan
+
+
+def make_plan(request: Request, context: Context) -> Plan:
+    best_kernels()
+    context = replace(context, atoms=request.atoms)
+    if isinstance(request.source, dict):
+        return _plan(plain(request.source), context)
+    data = read_input(request.source)
+    try:
+        return _plan(data, replace(context, base=request.source.parent))
+    except InputError as error:
+        raise InputError(f"{request.source}: {error}") from None
+
+
+def machine_context(ranks: Communicator) -> Context:
+    return Context(Path(), ranks.size, -ranks.max(-node_memory() / ranks.ranks_on_node()))
+
+
+def _check_parts(parts: Sequence[Path], plan: Plan) -> None:
+    for part in parts:
+        if not (manifest := read_manifest(part)):
+            raise InputError(f"{part} is not an output folder; name the folders of the parts")
+        if difference := first_difference(manifest["physics"], plan.notes.physics):
+            raise InputError(f"{part} belongs to another calculation: {difference}; leave it out")
+
+
+def _take_parts(parts: Sequence[Path], folder: Path) -> None:
+    for part in parts:
+        for file in (*part.glob(GROUND_STATE), *part.glob(f"{POINTS}/*.h5")):
+            target = folder / file.relative_to(part)
+            # Of two records of one point, the longer serves both.
+            if not target.exists() or file.stat().st_size > target.stat().st_size:
+                adopt(file, target)
+
+
+def _open(request: Request, options: Options, context: Context, held: ExitStack) -> Plan:
+    earlier = options.merge[0] if options.merge else options.resume and options.out
+    saved = (read_manifest(earlier) if earlier else None) or {"physics": {}}
+    plan = make_plan(request, replace(context, saved=saved["physics"], share=options.share))
+    _check_parts(options.merge, plan)
+    if options.out:
+        resume = options.resume or bool(options.merge)
+        held.enter_context(claim(options.out, plan.notes.physics, resume, options.overwrite))
+        _take_parts(options.merge, options.out)
+    return plan
+
+
+def run_request(request: Request, options: Options, ranks: Communicator | None = None) -> Result:
+    """On all ranks. Raises on all if the task falls short, once what it has computed is written."""
+    ranks = ranks or world()
+    with all_ranks_or_none(ranks), one_blas_thread(), ExitStack() as held:
+        if options.out:  # without a folder there is nothing to save, and signals keep their effect
+            held.enter_context(options.stop.listening())
+        stopwatch.seconds.clear()
+        ranks.together(best_kernels)
+        context = machine_context(ranks)
+        with stopwatch("set-up"):
+            plan = ranks.on_root(lambda: _open(request, options, context, held))
+        session = Session(
+            ranks,
+            options.out,
+            options.echo,
+            options.stop,
+            options.checkpoint_seconds,
+            may_compute=not options.merge,
+            resuming=options.resume or bool(options.merge),
+        )
+        log = session.log()
+        log.write(f"parallel_tdks {__version__}")
+        log.table(plan.notes.rows)
+        for warning in plan.notes.warnings:
+            log.write(f"warning: {warning}")
+        try:
+            return _execute(plan, session)
+        except TdksError as error:
+            log.write(
+                f"{'stopped' if isinstance(error, Stopped) else 'error'}: {error}", echo=False
+            )
+            raise
+        finally:
+            log.write("Time on rank 0")
+            log.table(stopwatch.breakdown(monotonic() - options.stop.began))
+
+
+def _execute(plan: Plan, session: Session) -> Result:
+    ranks, log = session.ranks, session.log()
+    result, shortfall = plan.execute(session)
+    memory = sum(ranks.gather(peak_memory()))
+
+    def close() -> Result:
+        found = result.summary.pop("warnings", [])
+        status = "stopped" if isinstance(shortfall, Stopped) else "failed" if shortfall else "done"
+        status = result.summary.pop("status", status) if status == "done" else status
+        result.summary.pop("status", None)
+        result.summary = {"task": plan.notes.physics["task"], "status": status, **result.summary}
+        result.summary |= {"peak_memory_GB": memory / 1e9, "warnings": plan.notes.warnings + found}
+        result.input = plain(plan.notes.resolved)
+        _refuse_nan(result)
+        for warning in found:
+            log.write(f"warning: {warning}")
+        log.write("Results")
+        log.table(_headlines(result))
+        if session.folder:
+            with stopwatch("files"):
+                write_output(session.folder, result)
+            log.write(f"Written to {session.folder}")
+        return replace(result, fields={})  # fields are large, and stay on the root
+
+    shared = ranks.on_root(close)
+    if shortfall:
+        raise (
+            Stopped(f"{shortfall}; continue with --resume")
+            if isinstance(shortfall, Stopped)
+            else shortfall
+        )
+    return result if ranks.is_root else shared
+
+
+def _refuse_nan(result: Result) -> None:
+    for key, value in result.summary.items():
+        try:
+            json.dumps(value, allow_nan=False)
+        except ValueError:
+            raise ComputationError(
+                f"{key} came out as no number; the input is outside what the method can do"
+            ) from None
+
+
+def _short(value: Any) -> str:
+    if isinstance(value, list):
+        items = (
+            [*map(_short, value[:3]), "...", *map(_short, value[-2:])]
+            if len(value) > 6
+            else map(_short, value)
+        )
+        return f"[{', '.join(items)}]"
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def _headlines(result: Result) -> list[tuple[str, str]]:
+    hidden = ("task", "warnings", "failures", "strengths")
+    return [(key, _short(value)) for key, value in result.summary.items() if key not in hidden]

@@ -1,0 +1,26 @@
+"""What a running task has besides its plan: ranks, folder, log, and reasons to stop."""
+
+from dataclasses import dataclass, field
+from pathlib import Path
+
+from ..io.console import Log
+from ..io.folder import LOG
+from ..parallel.communicator import Communicator
+from ..stopping import StopRequest
+
+
+@dataclass
+class Session:
+    ranks: Communicator
+    folder: Path | None = None
+    echo: bool = False
+    stop: StopRequest = field(default_factory=StopRequest)
+    checkpoint_seconds: float = 900.0
+    may_compute: bool = True  # not while merging
+    resuming: bool = False
+
+    def log(self, speaks: bool | None = None) -> Log:
+        """The log of this rank: silent unless it is the root, or `speaks`."""
+        if not (self.ranks.is_root if speaks is None else speaks):
+            return Log(None, echo=False)
+        return Log(self.folder and self.folder / LOG, self.echo, draws_bar=self.ranks.is_root)
