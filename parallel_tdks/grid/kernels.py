@@ -21,8 +21,8 @@ _SIGNATURES = {
     "rotate": "pipppp",
     "add_density": "pipppp",
     "lda": "ipipp",
-    "fold": "iiippp",
-    "unfold": "iiippp",
+    "fold": "iiiippp",
+    "unfold": "iiiippp",
 }
 _TYPES = {"p": c_void_p, "i": c_int64, "d": c_double}
 _extension = importlib.import_module("._kernels", __package__)

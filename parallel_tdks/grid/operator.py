@@ -52,7 +52,7 @@ class Operator:
                 self._ghosts.start(source)
         if self._projectors:
             with stopwatch("projectors"):
-                overlaps = self._projectors.project(source)
+                self._projectors.project(source)
         with stopwatch("stencil"):
             call("stencil", *job, *self._inner)
             if self._edges:
@@ -62,4 +62,4 @@ class Operator:
                     call("stencil", *job, *edge)
         if self._projectors:
             with stopwatch("projectors"):
-                self._projectors.expand(overlaps, target, scale)
+                self._projectors.expand(target, scale)

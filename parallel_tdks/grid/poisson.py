@@ -7,6 +7,7 @@ their wave numbers crowd near zero. Since cos k(x − x') = cos kx cos kx' + sin
 one transform diagonalises the convolution, with no periodic image and no doubled box.
 """
 
+from collections.abc import Iterator
 from functools import cache
 from itertools import count, pairwise
 
@@ -23,6 +24,7 @@ _LOG_STEP = 0.4
 _TIMES = np.exp(np.arange(-26, 48, _LOG_STEP))  # the trapezoid rule in log t is exact to 1e-10
 _WEIGHTS = 4 * np.pi * _LOG_STEP * _TIMES
 _TOLERANCE = 1e-5  # largest error in G, relative to its value across the whole box
+_PIECE = 128_000  # values that are transformed at a time
 
 
 def _heat_kernels(points: int) -> Array:
@@ -54,7 +56,7 @@ def cosine_expansion(points: int) -> tuple[Array, Array]:
 
 
 class _AxisTransform:
-    """[outer, points, inner] ⇄ [outer, cosine or sine, wave, inner]."""
+    """[outer, points, inner] ⇄ [outer, cosine or sine, wave, inner], for pieces that fit in cache."""
 
     def __init__(self, outer: int, points: int, inner: int, wave_numbers: Array) -> None:
         half = (points + 1) // 2
@@ -62,74 +64,94 @@ class _AxisTransform:
         self._backward = np.array([np.cos(angles), np.sin(angles)])
         self._forward = self._backward.copy()
         self._forward[:, points // 2 :] /= 2  # folding counts a middle point twice
-        self._sizes = (outer, points, inner)
-        self._halves = np.empty((2, outer, half, inner))
-        self.spectrum = np.empty((outer, 2, len(wave_numbers), inner))
+        self._halves = np.zeros((2, outer, half, inner))
+        self._call = best_kernels().call
 
-    def forward(self, whole: Array) -> Array:
-        best_kernels().call("fold", *self._sizes, whole, *self._halves)
-        for parity, (half, basis) in enumerate(zip(self._halves, self._forward, strict=True)):
-            if self._sizes[2] == 1:
-                np.matmul(half[..., 0], basis, out=self.spectrum[:, parity, :, 0])
-            else:
-                np.matmul(basis.T, half, out=self.spectrum[:, parity])
-        return self.spectrum
+    def _mirror(self, kernel: str, whole: Array) -> None:
+        sizes = (*whole.shape, whole.strides[1] // 8)
+        self._call(kernel, *sizes, whole.ctypes.data, *self._halves)
 
-    def backward(self, whole: Array) -> None:
-        for parity, (half, basis) in enumerate(zip(self._halves, self._backward, strict=True)):
-            if self._sizes[2] == 1:
-                np.matmul(self.spectrum[:, parity, :, 0], basis.T, out=half[..., 0])
-            else:
-                np.matmul(basis, self.spectrum[:, parity], out=half)
-        best_kernels().call("unfold", *self._sizes, whole, *self._halves)
+    def forward(self, whole: Array, spectrum: Array) -> None:
+        self._mirror("fold", whole)
+        halves = self._halves[:, : len(whole)]
+        if whole.shape[2] == 1:
+            np.matmul(halves[..., 0], self._forward, out=spectrum[..., 0].swapaxes(0, 1))
+        else:
+            np.matmul(self._forward.mT, halves.swapaxes(0, 1), out=spectrum)
+
+    def backward(self, spectrum: Array, whole: Array) -> None:
+        halves = self._halves[:, : len(whole)]
+        if whole.shape[2] == 1:
+            np.matmul(spectrum[..., 0].swapaxes(0, 1), self._backward.mT, out=halves[..., 0])
+        else:
+            np.matmul(self._backward, spectrum, out=halves.swapaxes(0, 1))
+        self._mirror("unfold", whole)
 
 
 class PoissonSolver:
     """Transforms y and z within each rank's planes, transposes, and convolves along x."""
 
     def __init__(self, grid: Grid) -> None:
-        self._grid = grid
+        self._grid, planes = grid, grid.shape[0]
         has_planes = np.diff(grid.edges) > 0
         self._ranks = ranks = grid.ranks.split(has_planes.astype(int).tolist())
-        if not grid.shape[0]:
+        if not planes:
             return
         nx, ny, nz = grid.box.shape
         (kx, cx), (ky, cy), (kz, cz) = ranks.on_root(
             lambda: [cosine_expansion(points) for points in (nx, ny, nz)]
         )
-        self._z = _AxisTransform(grid.shape[0] * ny, nz, 1, kz)
-        self._y = _AxisTransform(grid.shape[0], ny, 2 * len(kz), ky)
+        self._spectrum = np.empty((planes, 2, len(ky), 2 * len(kz)))
+        self._at_once = max(1, _PIECE // self._spectrum[0].size)
+        self._along_z = np.empty((self._at_once, ny, 2 * len(kz)))
+        self._z = _AxisTransform(self._at_once * ny, nz, 1, kz)
+        self._y = _AxisTransform(self._at_once, ny, 2 * len(kz), ky)
 
-        columns = [slice(*pair) for pair in pairwise(share(4 * len(ky) * len(kz), ranks.size))]
-        mine = np.arange(columns[ranks.rank].start, columns[ranks.rank].stop)
-        self._x = _AxisTransform(1, nx, len(mine), kx)
-        rows, places = np.divmod(mine, 2 * len(kz))
-        along_x = cx.T * _WEIGHTS * grid.box.spacing**2
-        self._green = np.empty((len(kx), len(mine)))
-        for row in np.unique(rows):
-            here = rows == row
-            self._green[:, here] = along_x * cy[:, row % len(ky)] @ cz[:, places[here] % len(kz)]
-
-        by_plane = self._y.spectrum.reshape(grid.shape[0], -1)
+        by_plane = self._spectrum.reshape(planes, -1)
+        edges = share(by_plane.shape[1], ranks.size)
+        mine = np.arange(edges[ranks.rank], edges[ranks.rank + 1])
         self._pencils = by_plane if ranks.size == 1 else np.empty((nx, len(mine)))
-        self._pieces = [by_plane[:, part] for part in columns]
+        self._pieces = np.split(by_plane, edges[1:-1], axis=1)
         self._landing = np.split(self._pencils, np.unique(grid.edges)[1:-1])
         self._packed = [np.empty(piece.shape) for piece in self._pieces]
         self._packed[ranks.rank] = self._landing[ranks.rank]
 
+        count = -(-len(mine) * 2 * len(kx) // _PIECE)
+        bundles = [slice(*pair) for pair in pairwise(share(len(mine), count))]
+        widths = {bundle.stop - bundle.start for bundle in bundles}
+        self._x = {w: (_AxisTransform(1, nx, w, kx), np.empty((1, 2, len(kx), w))) for w in widths}
+        along_x, (rows, places) = cx.T * _WEIGHTS * grid.box.spacing**2, np.divmod(mine, 2 * len(kz))
+        self._bundles = [
+            (self._pencils[None, :, b], along_x @ (cy[:, rows[b] % len(ky)] * cz[:, places[b] % len(kz)]))
+            for b in bundles
+        ]
+
     def solve(self, density: Array) -> Array:
         """∫ density(r') / |r − r'| dr'."""
         potential = np.empty(self._grid.shape)
-        if potential.size:
-            self._y.forward(self._z.forward(np.ascontiguousarray(density)))
-            self._to_pencils()
-            spectrum = self._x.forward(self._pencils)
-            spectrum *= self._green
-            self._x.backward(self._pencils)
-            self._to_planes()
-            self._y.backward(self._z.spectrum)
-            self._z.backward(potential)
+        if not potential.size:
+            return potential
+        for rows, along_z, z_spectrum, spectrum in self._plane_pieces(np.ascontiguousarray(density)):
+            self._z.forward(rows, z_spectrum)
+            self._y.forward(along_z, spectrum)
+        self._to_pencils()
+        for pencils, green in self._bundles:
+            transform, spectrum = self._x[pencils.shape[2]]
+            transform.forward(pencils, spectrum)
+            spectrum *= green
+            transform.backward(spectrum, pencils)
+        self._to_planes()
+        for rows, along_z, z_spectrum, spectrum in self._plane_pieces(potential):
+            self._y.backward(spectrum, along_z)
+            self._z.backward(z_spectrum, rows)
         return potential
+
+    def _plane_pieces(self, field: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
+        """A few planes at a time: their rows, two views of the z transform, and their spectrum."""
+        for first in range(0, len(field), self._at_once):
+            planes = slice(first, first + self._at_once)
+            rows, along_z = field[planes].reshape(-1, field.shape[2], 1), self._along_z[: len(field[planes])]
+            yield rows, along_z, along_z.reshape(len(rows), 2, -1, 1), self._spectrum[planes]
 
     def _to_pencils(self) -> None:
         if self._ranks.size > 1:

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
+from ..parallel.communicator import wait
 from ..parallel.ghosts import GHOSTS
 from .kernels import ProjectorSet, aligned_zeros
 from .orbitals import OrbitalSpace
@@ -57,16 +58,16 @@ class Projectors:
         samples[:, which, flat % lanes] = site.evaluate(offsets[keep])
         return vectors * lanes, samples
 
-    def project(self, block: Array) -> Array:
-        """This slab's part of every overlap."""
-        overlaps = np.empty((len(block), len(self._strengths)))
-        self._call("project", len(block), block, overlaps)
-        return overlaps
+    def project(self, block: Array) -> None:
+        """Take this slab's part of every overlap, and start adding them up over the slabs."""
+        self._overlaps = np.empty((len(block), len(self._strengths)))
+        self._call("project", len(block), block, self._overlaps)
+        self._summing = self._space.slabs.start_sum(self._overlaps, "projectors")
 
-    def expand(self, overlaps: Array, block: Array, scale: float) -> None:
-        """Add `scale` times the operator's result to `block`, given this slab's `overlaps`."""
-        self._space.slabs.sum(overlaps, "projectors")
-        self._call("expand", len(block), block, overlaps, self._strengths, scale)
+    def expand(self, block: Array, scale: float) -> None:
+        """Add `scale` times the operator's result on the projected block to `block`."""
+        wait(self._summing)
+        self._call("expand", len(block), block, self._overlaps, self._strengths, scale)
 
     def _call(self, name: str, *arguments: object) -> None:
         self._space.kernels.call(name, self._space.slab, ctypes.addressof(self._set), *arguments)

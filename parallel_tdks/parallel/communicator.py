@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from functools import cache
 from typing import Any, TypeVar
 
 import numpy as np
@@ -72,11 +73,16 @@ class Communicator:
 
     def sum(self, array: Array, purpose: str = "other") -> Array:
         """Add up a contiguous array over the ranks, in place."""
-        if self.size > 1:
-            depth = tree_depth(self.size)
-            traffic.add(purpose, depth, depth * array.nbytes)
-            self.mpi.Allreduce(_mpi().IN_PLACE, array)
+        wait(self.start_sum(array, purpose))
         return array
+
+    def start_sum(self, array: Array, purpose: str = "other") -> list[Any]:
+        """The same without blocking; `wait` for what it returns."""
+        if self.size == 1:
+            return []
+        depth = tree_depth(self.size)
+        traffic.add(purpose, depth, depth * array.nbytes)
+        return [self.mpi.Iallreduce(_mpi().IN_PLACE, array)]
 
     def max(self, value: float) -> float:
         return value if self.size == 1 else float(self.mpi.allreduce(value, _mpi().MAX))
@@ -104,14 +110,14 @@ class Communicator:
         self.mpi.Ssend(array, to)
 
     def receive(self, array: Array, source: int) -> None:
-        self.mpi.Recv(array, source)
+        self.mpi.Recv(array, source, 0)
 
     def exchange(
         self, outgoing: Sequence[Array], incoming: Sequence[Array], purpose: str = "other"
     ) -> None:
         """Send outgoing[r] to rank r and fill incoming[r] from it; one's own pair is left alone."""
         others = [(self.rank + step) % self.size for step in range(1, self.size)]
-        requests = [self.mpi.Irecv(incoming[r], r) for r in others if incoming[r].size]
+        requests = [self.mpi.Irecv(incoming[r], r, 0) for r in others if incoming[r].size]
         for rank in others:
             if outgoing[rank].size:
                 traffic.add(purpose, 1, outgoing[rank].nbytes)
@@ -149,6 +155,7 @@ def wait(requests: list[Any]) -> None:
         _mpi().Request.Waitall(requests)
 
 
+@cache
 def _mpi() -> Any:
     from mpi4py import MPI
 

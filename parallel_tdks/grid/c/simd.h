@@ -25,35 +25,27 @@ INLINE double sum_lanes(vec value)
     return sum;
 }
 
+#if LANES == 8
 #ifdef __clang__
 #define SHUFFLE(a, b, ...) __builtin_shufflevector(a, b, __VA_ARGS__)
 #else
 #define SHUFFLE(a, b, ...) __builtin_shuffle(a, b, (mask){__VA_ARGS__})
 #endif
-
-/* pairs[d - 1] = p[-d] + p[d]. Shuffles are cheaper than loads that straddle cache lines. */
-INLINE void row_neighbours(const double *p, vec centre, vec pairs[4])
-{
-#if LANES == 8
 #define WINDOW(a, b, k) SHUFFLE(a, b, k, k + 1, k + 2, k + 3, k + 4, k + 5, k + 6, k + 7)
-    vec left = load(p - 8), right = load(p + 8);
-    pairs[0] = WINDOW(left, centre, 7) + WINDOW(centre, right, 1);
-    pairs[1] = WINDOW(left, centre, 6) + WINDOW(centre, right, 2);
-    pairs[2] = WINDOW(left, centre, 5) + WINDOW(centre, right, 3);
-    pairs[3] = WINDOW(left, centre, 4) + WINDOW(centre, right, 4);
-#else
-#if LANES == 4
-#define BETWEEN(a, b) SHUFFLE(a, b, 1, 4, 3, 6)
-#else
-#define BETWEEN(a, b) SHUFFLE(a, b, 1, 2)
-#endif
-    vec left4 = load(p - 4), left2 = load(p - 2), right2 = load(p + 2), right4 = load(p + 4);
-    pairs[0] = BETWEEN(left2, centre) + BETWEEN(centre, right2);
-    pairs[1] = left2 + right2;
-    pairs[2] = BETWEEN(left4, left2) + BETWEEN(right2, right4);
-    pairs[3] = left4 + right4;
-#endif
+#define PAIR(d) (WINDOW(left, centre, 8 - d) + WINDOW(centre, right, d))
+
+/* sum + p[-d] + p[d]. Every shifted load would straddle two cache lines, so shuffle. */
+INLINE vec add_row_neighbours(vec sum, const double *p, const int d)
+{
+    vec left = load(p - 8), centre = load(p), right = load(p + 8);
+    return sum + (d == 1 ? PAIR(1) : d == 2 ? PAIR(2) : d == 3 ? PAIR(3) : PAIR(4));
 }
+#else
+INLINE vec add_row_neighbours(vec sum, const double *p, const int d)
+{
+    return sum + load(p - d) + load(p + d);
+}
+#endif
 
 #define GHOSTS 4
 

@@ -10,9 +10,10 @@ typedef struct {
 } sweep;
 
 /* Row y of `planes` neighbouring planes. */
-INLINE void stencil_rows(const slab *box, const sweep *job, int64_t x, int64_t y, const int planes)
+INLINE void stencil_rows(const slab *box, const sweep *job, int64_t x, int64_t y, const int planes,
+                         const int64_t row)
 {
-    const int64_t row = box->row, plane = box->plane;
+    const int64_t plane = box->plane;
     int64_t begin = box->nz, end = 0;
     UNROLL for (int i = 0; i < planes; i++) {
         const int32_t *span = box->spans + 2 * ((x + i) * box->ny + y);
@@ -31,12 +32,10 @@ INLINE void stencil_rows(const slab *box, const sweep *job, int64_t x, int64_t y
         UNROLL for (int i = 0; i < planes + 8; i++) line[i] = load(source + at + (i - 4) * plane);
         UNROLL for (int i = 0; i < planes; i++) {
             const double *p = source + at + i * plane;
-            vec pairs[4];
-            row_neighbours(p, line[i + 4], pairs);
             sum[i] = (load(potential + at + i * plane) + diagonal) * line[i + 4];
             UNROLL for (int d = 1; d <= 4; d++) {
-                sum[i] += weight[d - 1] * (line[i + 4 - d] + line[i + 4 + d] + pairs[d - 1]);
-                sum[i] += weight[d - 1] * (load(p - d * row) + load(p + d * row));
+                vec ring = line[i + 4 - d] + line[i + 4 + d] + load(p - d * row) + load(p + d * row);
+                sum[i] += weight[d - 1] * add_row_neighbours(ring, p, d);
             }
         }
         UNROLL for (int i = 0; i < planes; i++) {
@@ -46,6 +45,25 @@ INLINE void stencil_rows(const slab *box, const sweep *job, int64_t x, int64_t y
             vec result = keep * load(base + here) + scale * sum[i];
             store(target + here, (vec)((mask)result & inside));
         }
+    }
+}
+
+/* A row length that is known when compiling turns 24 pointers into constant offsets, which
+   is a fifth faster. So there is one copy of the loop for each length from 6 to 37 vectors. */
+#define ROW_CASE(n)                                                                  \
+    case (n) * LANES:                                                                \
+        for (int64_t y = low; y < high; y++) stencil_rows(box, job, x, y, BLOCK, (n) * LANES); \
+        break;
+#define FOUR_CASES(n) ROW_CASE(n) ROW_CASE(n + 1) ROW_CASE(n + 2) ROW_CASE(n + 3)
+
+static __attribute__((noinline)) TARGET void stencil_block(const slab *box, const sweep *job,
+                                                           int64_t x, int64_t low, int64_t high)
+{
+    switch (box->row) {
+        FOUR_CASES(6) FOUR_CASES(10) FOUR_CASES(14) FOUR_CASES(18)
+        FOUR_CASES(22) FOUR_CASES(26) FOUR_CASES(30) FOUR_CASES(34)
+    default:
+        for (int64_t y = low; y < high; y++) stencil_rows(box, job, x, y, BLOCK, box->row);
     }
 }
 
@@ -62,10 +80,9 @@ KERNEL(stencil)(const slab *box, int64_t count, const double *source, const doub
         for (int64_t low = 0; low < box->ny; low += tile) {
             const int64_t high = low + tile < box->ny ? low + tile : box->ny;
             int64_t x = first;
-            for (; x + BLOCK <= last; x += BLOCK)
-                for (int64_t y = low; y < high; y++) stencil_rows(box, &job, x, y, BLOCK);
+            for (; x + BLOCK <= last; x += BLOCK) stencil_block(box, &job, x, low, high);
             for (; x < last; x++)
-                for (int64_t y = low; y < high; y++) stencil_rows(box, &job, x, y, 1);
+                for (int64_t y = low; y < high; y++) stencil_rows(box, &job, x, y, 1, box->row);
         }
     }
 }
