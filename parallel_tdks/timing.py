@@ -5,7 +5,7 @@ from time import perf_counter
 
 
 class Stopwatch:
-    """`with stopwatch("name"):` books time to a name; time in an inner block is not counted twice."""
+    """`with stopwatch("name"):` books time to a name, less that of the blocks inside."""
 
     def __init__(self) -> None:
         self.seconds: defaultdict[tuple[str, str], float] = defaultdict(float)

@@ -37,7 +37,7 @@ def _check(pseudo: Pseudopotential, symbol: str) -> None:
     tail = (RADII > 5) & (RADII < 5.9)
     if np.abs(pseudo.local[tail] * RADII[tail] + pseudo.valence).max() > 0.1 * pseudo.valence:
         raise ValueError("its local potential does not end in −Z/r")
-    core = [] if pseudo.core_density is None else pseudo.core_density
+    core = np.empty(0) if pseudo.core_density is None else pseudo.core_density
     sizes = np.abs(np.concatenate([pseudo.local, core, [p.strength for p in pseudo.projectors]]))
     if not sizes.max() < 1e5:
         raise ValueError("it holds numbers too large for a pseudopotential")

@@ -68,7 +68,7 @@ def filter_to_grid(
 def _restore_levels(
     pseudo: Pseudopotential, reference: PseudoAtom, functional: Functional, spacing: float
 ) -> Pseudopotential:
-    """Shift each channel's strengths to bring its outermost level on the grid to the unfiltered one."""
+    """Shift each channel's strengths to give its outermost level on the grid the true value."""
     with_projectors = {projector.l for projector in pseudo.projectors}
     wanted = {state.l: state.level for state in reference.states if state.l in with_projectors}
 

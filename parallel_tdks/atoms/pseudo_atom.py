@@ -43,7 +43,7 @@ class PseudoAtom:
 
 @cache
 def bessel_basis(l: int) -> tuple[Array, Array]:
-    """Wave numbers k, and the orthonormal functions j_l(k r) [k, r] that vanish at the last radius."""
+    """Wave numbers k, and the orthonormal j_l(k r) as [k, r], which vanish at the last radius."""
     zeros = np.pi * (np.arange(1, _BASIS_SIZE + 1) + l / 2)
     zeros -= l * (l + 1) / (2 * zeros)
     for _ in range(6):

@@ -66,7 +66,7 @@ def diagonal_projectors(
     projectors = []
     for l in sorted(set(angular_momenta)):
         members = np.flatnonzero(np.array(angular_momenta) == l)
-        basis, triangle = np.linalg.qr(np.array([r_betas[i] for i in members]).T)
+        basis, triangle = np.linalg.qr(np.array(r_betas)[members].T)
         block = triangle @ coupling[np.ix_(members, members)] @ triangle.T * RADIAL_STEP
         strengths, vectors = np.linalg.eigh(block)
         projectors += [

@@ -4,6 +4,7 @@ Tags are found by pattern, as real files are often not well-formed XML.
 """
 
 import re
+from collections.abc import Mapping
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from .pseudo_atom import solve_pseudo_atom
 from .pseudopotential import (
     RADIAL_STEP,
     RADII,
+    Projector,
     Pseudopotential,
     diagonal_projectors,
     resample,
@@ -102,7 +104,7 @@ def parse_upf(text: str) -> Pseudopotential:
 
     r, valence = numbers(_section(text, "PP_R")[1]), float(numbers(header["z_valence"])[0])
     local = numbers(_section(text, "PP_LOCAL")[1]) * _RYDBERG
-    projectors = ()
+    projectors: tuple[Projector, ...] = ()
     if count := int(header["number_of_proj"]):
         if not 0 < count <= 32:
             raise ValueError(f"it declares {count} projectors")
@@ -127,7 +129,7 @@ def _element(tag: str, values: Array, **attributes: object) -> str:
     return "\n".join([f"<{tag} {_attributes(attributes, ' ')}>", *rows, f"</{tag}>"])
 
 
-def _attributes(attributes: dict[str, object], separator: str) -> str:
+def _attributes(attributes: Mapping[str, object], separator: str) -> str:
     return separator.join(f'{key}="{value}"' for key, value in attributes.items())
 
 

@@ -9,7 +9,7 @@ from .box import Box
 
 
 def plane_edges(planes: int, layout: Layout) -> Array:
-    """The first plane of every rank, then the end. The orbital groups of a slab share its planes."""
+    """Every rank's first plane, then the end. The orbital groups of a slab share its planes."""
     slabs = share(planes, layout.slabs)
     starts = [
         first + share(count, layout.orbital_groups)[:-1]

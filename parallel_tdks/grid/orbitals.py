@@ -2,6 +2,7 @@
 
 import ctypes
 from collections.abc import Iterator
+from itertools import pairwise
 
 import numpy as np
 
@@ -39,9 +40,7 @@ class OrbitalSpace:
         box, first = grid.box, self.slabs.rank * self.groups.size
         edges = grid.edges[first : first + self.groups.size + 1]
         self.planes = slice(int(edges[0]), int(edges[-1]))
-        self._shares = [
-            slice(*pair) for pair in zip(edges - edges[0], edges[1:] - edges[0], strict=False)
-        ]
+        self._shares = [slice(*pair) for pair in pairwise(edges - edges[0])]
         self.shape = (self.planes.stop - self.planes.start, *box.shape[1:])
         self.padded_shape = padded_shape(box, self.shape[0], self.kernels.lanes)
         self.inside = box.inside(self.planes)
@@ -170,7 +169,7 @@ class OrbitalSpace:
         width = max(512, _TRANSPOSE_BYTES // (8 * count)) * self.groups.size
         for start in range(first, last, width):
             edges = start + share(min(width, last - start), self.groups.size)
-            yield [slice(*pair) for pair in zip(edges, edges[1:], strict=False)]
+            yield [slice(*pair) for pair in pairwise(edges)]
 
     def _all_orbitals(self, block: Array, columns: list[slice], count: int) -> Array:
         pieces = [self._flat(block)[:, part] for part in columns]

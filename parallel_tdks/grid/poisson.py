@@ -56,7 +56,7 @@ def cosine_expansion(points: int) -> tuple[Array, Array]:
 
 
 class _AxisTransform:
-    """[outer, points, inner] ⇄ [outer, cosine or sine, wave, inner], for pieces that fit in cache."""
+    """[outer, points, inner] ⇄ [outer, cosine or sine, wave, inner]."""
 
     def __init__(self, outer: int, points: int, inner: int, wave_numbers: Array) -> None:
         half = (points + 1) // 2
@@ -120,9 +120,15 @@ class PoissonSolver:
         bundles = [slice(*pair) for pair in pairwise(share(len(mine), count))]
         widths = {bundle.stop - bundle.start for bundle in bundles}
         self._x = {w: (_AxisTransform(1, nx, w, kx), np.empty((1, 2, len(kx), w))) for w in widths}
-        along_x, (rows, places) = cx.T * _WEIGHTS * grid.box.spacing**2, np.divmod(mine, 2 * len(kz))
+        along_x, (rows, places) = (
+            cx.T * _WEIGHTS * grid.box.spacing**2,
+            np.divmod(mine, 2 * len(kz)),
+        )
         self._bundles = [
-            (self._pencils[None, :, b], along_x @ (cy[:, rows[b] % len(ky)] * cz[:, places[b] % len(kz)]))
+            (
+                self._pencils[None, :, b],
+                along_x @ (cy[:, rows[b] % len(ky)] * cz[:, places[b] % len(kz)]),
+            )
             for b in bundles
         ]
 
@@ -131,7 +137,9 @@ class PoissonSolver:
         potential = np.empty(self._grid.shape)
         if not potential.size:
             return potential
-        for rows, along_z, z_spectrum, spectrum in self._plane_pieces(np.ascontiguousarray(density)):
+        for rows, along_z, z_spectrum, spectrum in self._plane_pieces(
+            np.ascontiguousarray(density)
+        ):
             self._z.forward(rows, z_spectrum)
             self._y.forward(along_z, spectrum)
         self._to_pencils()
@@ -150,7 +158,10 @@ class PoissonSolver:
         """A few planes at a time: their rows, two views of the z transform, and their spectrum."""
         for first in range(0, len(field), self._at_once):
             planes = slice(first, first + self._at_once)
-            rows, along_z = field[planes].reshape(-1, field.shape[2], 1), self._along_z[: len(field[planes])]
+            rows, along_z = (
+                field[planes].reshape(-1, field.shape[2], 1),
+                self._along_z[: len(field[planes])],
+            )
             yield rows, along_z, along_z.reshape(len(rows), 2, -1, 1), self._spectrum[planes]
 
     def _to_pencils(self) -> None:

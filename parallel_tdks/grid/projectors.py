@@ -43,7 +43,7 @@ class Projectors:
         self._set = ProjectorSet(len(table), first, *(array.ctypes.data for array in arrays))
 
     def _sample(self, site: Site) -> tuple[Array, Array]:
-        """Offsets of the vectors that the site touches, and its values [projector, vector, lane]."""
+        """Offsets of the vectors in the site's sphere, and values [projector, vector, lane]."""
         space, box, lanes = self._space, self._space.grid.box, self._space.kernels.lanes
         axes = [box.axis(0)[space.planes], box.axis(1), box.axis(2)]
         along = [axis - middle for axis, middle in zip(axes, site.position, strict=True)]

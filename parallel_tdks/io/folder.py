@@ -108,7 +108,8 @@ def _check_vacant(folder: Path, resume: bool, overwrite: bool, unless: str = "")
         return
     mend = "add --resume to continue that run, " if MANIFEST in names else ""
     raise InputError(
-        f"{folder} is not empty; {mend}add --overwrite to replace its results, or choose another --out"
+        f"{folder} is not empty; {mend}add --overwrite to replace its results, or choose "
+        "another --out"
     )
 
 

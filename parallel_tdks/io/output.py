@@ -19,7 +19,7 @@ def write_output(folder: Path, result: Result) -> None:
     tables = {
         f"{name}.csv": partial(save_table, table=table) for name, table in result.tables.items()
     }
-    writers = {**tables, **exports(result), **_figures(result)}
+    writers: dict[str, Callable[[Path], None]] = {**tables, **exports(result), **_figures(result)}
     record_outputs(folder, [RESULTS, SUMMARY, *writers])
     save_results(folder, result)
     for name, write in writers.items():

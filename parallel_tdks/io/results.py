@@ -58,7 +58,7 @@ class Result:
         return summary[name]
 
     def __repr__(self) -> str:
-        return f"Result(summary={self.summary}, tables={list(self.tables)}, fields={list(self.fields)})"
+        return f"Result({self.summary}, tables={list(self.tables)}, fields={list(self.fields)})"
 
     def warn(self, message: str) -> None:
         self.summary.setdefault("warnings", []).append(message)

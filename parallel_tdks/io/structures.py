@@ -70,7 +70,8 @@ def _read_xyz(path: Path, text: str) -> list[Any]:
     counts = [
         re.fullmatch(r"(\d{1,9})(?:\s+atoms?)?[\s,;]*", line, re.IGNORECASE) for _, line in lines
     ]
-    frames, at = [], 0
+    frames: list[Any] = []
+    at = 0
     while at < len(lines):
         if not (declared := counts[at]):
             raise InputError(

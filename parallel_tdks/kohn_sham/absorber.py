@@ -10,7 +10,7 @@ from ..grid.grid import Grid
 
 @dataclass(frozen=True)
 class Absorber:
-    """−i W, with W rising as a parabola from zero at the depth `width` to `strength` at the wall."""
+    """−i W, with W a parabola that rises from zero at depth `width` to `strength` at the wall."""
 
     width: float
     strength: float

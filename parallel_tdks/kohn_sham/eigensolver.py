@@ -59,7 +59,7 @@ class Subspace:
         self.levels = np.empty(0)
 
     def grow(self, count: int, guesses: Array | None = None) -> None:
-        """Add random functions up to `count`; `guesses` take the place of this rank's first ones."""
+        """Add random functions up to `count`; `guesses` replace this rank's first ones."""
         kept = self._space.interior(self.block) if guesses is None else guesses
         self.block = random_functions(self._space, self._space.mine(count))
         self.block *= self._envelope

@@ -127,7 +127,7 @@ def solve_ground_state(
         occupations,
         lowest_empty=float(subspace.levels[min(occupied, len(subspace.levels) - 1)]),
         highest=highest_level(hamiltonian.operator),
-        total_energy=hamiltonian.total_energy(occupations @ energies, potential, density),
+        total_energy=hamiltonian.total_energy(float(occupations @ energies), potential, density),
         residual=float(residual),
         iterations=iteration,
         converged=bool(converged),

@@ -115,7 +115,7 @@ class Propagator:
                 self.hamiltonian.operator.apply(part, applied)
                 band[batch] += space.dot(part, applied)
         band_energy = self.occupations @ space.per_orbital(band, len(self.occupations))
-        return self.hamiltonian.total_energy(band_energy, self._potential, density)
+        return self.hamiltonian.total_energy(float(band_energy), self._potential, density)
 
     def _after_loss(self, density: Array) -> Array:
         if self._half_step_loss is not None:

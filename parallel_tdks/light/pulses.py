@@ -9,7 +9,7 @@ from ..aliases import Array
 
 @dataclass(frozen=True)
 class Pulse:
-    """sin(ωt + phase) under sin²(πt/T), or under a Gaussian whose intensity has the width `fwhm`."""
+    """sin(ωt + phase) under sin²(πt/T), or a Gaussian whose intensity has the width `fwhm`."""
 
     frequency: float
     duration: float

@@ -78,7 +78,7 @@ class Dipole:
         return gammainc(1.5, (r / self.width) ** 2) * _along(self.moment, offsets) / r**3
 
     def _retardation(self, offsets: Array, k: float) -> Array:
-        """Eq. 1.11 less its static limit. It grows only as k²/r, and fades out inside the source."""
+        """Eq. 1.11 less its static limit. It grows only as k²/r, and fades inside the source."""
         r = _length(offsets)
         radial = _along(self.moment, offsets) / r**2 * offsets
         moment = self.moment.reshape(3, *[1] * r.ndim)

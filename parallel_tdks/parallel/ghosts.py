@@ -26,8 +26,10 @@ class GhostExchange:
         self._landing = np.empty((2, 0))
         self._receives: list[Any] = []
         self._to_unpack: list[tuple[Array, Array]] = []
-        # Sends go from two buffers in turn, so that a rank may run one sweep ahead of its neighbour.
-        self._outboxes: deque[tuple[Array, list[Any]]] = deque([(self._landing, []), (self._landing, [])])
+        # Two send buffers take turns, so that a rank may run one sweep ahead of its neighbour.
+        self._outboxes: deque[tuple[Array, list[Any]]] = deque(
+            [(self._landing, []), (self._landing, [])]
+        )
         weakref.finalize(self, _drain, self._outboxes)
 
     def start(self, functions: Array) -> None:

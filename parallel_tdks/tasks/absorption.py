@@ -42,7 +42,8 @@ def plan(settings: GridSettings, context: Context) -> Plan:
         frequencies = frequencies[frequencies < highest]
     elif frequencies.max() > highest:
         raise InputError(
-            f"spectrum.energies: this time step resolves up to {highest / EV:.0f} eV; stay below that"
+            f"spectrum.energies: this time step resolves up to {highest / EV:.0f} eV; stay "
+            "below that"
         )
     least = optics.default_broadening(steps * stepping.time_step)
     broadening = spectrum.broadening * EV if spectrum.broadening else least
@@ -56,7 +57,8 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     axes = sorted({"xyz".index(axis) for axis in spectrum.axes})
     notes.show(
         "kicks",
-        f"{', '.join('xyz'[a] for a in axes)}; {duration:g} fs, lines {broadening / EV:.3g} eV wide (σ)",
+        f"{', '.join('xyz'[a] for a in axes)}; {duration:g} fs, lines {broadening / EV:.3g} eV "
+        "wide (σ)",
     )
     jobs = [
         Job(

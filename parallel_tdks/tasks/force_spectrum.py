@@ -30,12 +30,14 @@ MAX_POINTS = 100_000
 _UNUSED = ("pulse.energy", "harmonics", "output", "spectrum.axes", "spectrum.broadening")
 _NONLINEAR = 0.02
 
+Position = tuple[float, float, float] | None  # of the first dipole, where the scan moves it
+
 
 @dataclass(frozen=True)
 class Point:
     energy: float
     strength: float
-    position: tuple[float, float, float] | None
+    position: Position
     pulse: Pulse
 
     @property
@@ -57,7 +59,7 @@ def _points(settings: GridSettings, planner: GridPlanner) -> list[Point]:
         )
     if scan.positions and not any(isinstance(source, DipoleTable) for source in settings.source):
         raise InputError("scan.positions: there is no dipole source to move; remove this key")
-    positions = scan.positions or [None]
+    positions: list[Position] = [*(scan.positions or [])] or [None]
     if len(positions) * len(scan.strengths) * len(energies) > MAX_POINTS:
         raise InputError(f"scan: more than {MAX_POINTS} points; split it into several runs")
     points = [
@@ -161,7 +163,7 @@ def _report_pulses(
 
 def _report_kicks(
     points: list[Point],
-    kicks_of: dict[tuple[float, float, float] | None, list[int]],
+    kicks_of: dict[Position, list[int]],
     phases: list[float],
     steps: int,
     absorption: Table | None,
@@ -199,7 +201,8 @@ def _report_kicks(
         if nonlinearity[worst] > _NONLINEAR:
             result.warn(
                 f"the source may be too strong for linear response: the nonlinearity reaches "
-                f'{nonlinearity[worst]:.2g} at {worst.name}, against {_NONLINEAR}; check with method = "pulses"'
+                f"{nonlinearity[worst]:.2g} at {worst.name}, against {_NONLINEAR}; check with "
+                'method = "pulses"'
             )
 
 

@@ -52,7 +52,8 @@ def choose_stepping(
         )
     if step > 10 * period / _STEPS_PER_CYCLE:
         raise InputError(
-            f"propagation.time_step: {step:g} fs cannot follow light of {frequency / EV:g} eV; use {default:g}"
+            f"propagation.time_step: {step:g} fs cannot follow light of {frequency / EV:g} eV; "
+            f"use {default:g}"
         )
     if light * step * FS > 0.5:
         notes.warnings.append(
@@ -76,7 +77,8 @@ def count_steps(duration: float, stepping: Stepping, key: str) -> int:
     steps = math.ceil(duration / stepping.time_step - 1e-6)
     if not 4 <= steps <= MAX_STEPS:
         raise InputError(
-            f"{key}: {duration / FS:g} fs makes {steps} time steps; choose it to make 4 to {MAX_STEPS:,}"
+            f"{key}: {duration / FS:g} fs makes {steps} time steps; choose it to make 4 to "
+            f"{MAX_STEPS:,}"
         )
     return steps
 
@@ -102,7 +104,8 @@ def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int
     if not layouts:
         wanted = ", ".join(f"{key} = {value}" for key, value in fixed.items())
         raise InputError(
-            f"parallel: {wanted} cannot use {ranks} rank{'s' * (ranks > 1)}: slabs × orbital_groups × "
+            f"parallel: {wanted} cannot use {ranks} rank{'s' * (ranks > 1)}: slabs × "
+            "orbital_groups × "
             f"ensembles must equal the ranks. Start {math.prod(fixed.values())} (for check, add "
             "--ranks), or leave [parallel] out"
         )

@@ -194,7 +194,10 @@ class GridRun:
             result.summary["failures"] = failures
             name, why = next(iter(failures.items()))
             if len(self.jobs) > 1:
-                why = f"{len(failures)} of {len(self.jobs)} points failed; the finished ones are saved. {name}: {why}"
+                why = (
+                    f"{len(failures)} of {len(self.jobs)} points failed; the finished ones are "
+                    f"saved. {name}: {why}"
+                )
             if not harvest.stopped:
                 return ComputationError(why)
             result.warn(why)

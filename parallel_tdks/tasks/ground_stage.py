@@ -91,6 +91,8 @@ def obtain_ground_state(
             ranks.on_root(lambda: adopt(saved, folder / GROUND_STATE))
         return state, ""
 
+    if state:
+        log.write(f"ground state: starting from the unfinished one in {saved}")
     stopped, last = "", perf_counter()
     size = 4 * hamiltonian.model.electrons * hamiltonian.model.box.points
 
@@ -115,7 +117,10 @@ def why_unconverged(levels: Levels, convergence: Convergence) -> str:
     if levels.energies[-1] > 0:
         mend = "the highest level is unbound, so check system.charge and grid.box"
     else:
-        mend = "raise ground_state.max_iterations and --resume, or for an open shell raise ground_state.temperature"
+        mend = (
+            "raise ground_state.max_iterations and --resume, or for an open shell raise "
+            "ground_state.temperature"
+        )
     return (
         f"the ground state did not converge in {levels.iterations} iterations: the potential still "
         f"changes by {levels.residual / EV:.1e} eV, against {convergence.tolerance / EV:g}; {mend}"
@@ -147,7 +152,8 @@ def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_densi
     at_walls = grid.integrate(density * (grid.box.depth(*grid.points) < _WALL_LAYER))
     if at_walls > _WALL_SHARE * hamiltonian.model.electrons:
         result.warn(
-            f"the box cuts into the density: {at_walls:.2g} electrons lie within 1 Å of the walls; enlarge it"
+            f"the box cuts into the density: {at_walls:.2g} electrons lie within 1 Å of the "
+            "walls; enlarge it"
         )
     if levels.energies[-1] > 0:
         result.warn(

@@ -55,7 +55,7 @@ def make_sources(
     strength: float = 1.0,
     position: Sequence[float] | None = None,
 ) -> list[Source]:
-    """All sources, scaled by `strength`, and moved together so that the first dipole is at `position`."""
+    """All sources times `strength`, moved together to put the first dipole at `position`."""
     dipoles = [table for table in settings.source if isinstance(table, DipoleTable)]
     shift = 0.0 if position is None else np.subtract(position, dipoles[0].position)
     common = np.radians(settings.pulse.phase) if settings.pulse else 0.0
@@ -88,7 +88,10 @@ def note_sources(settings: GridSettings, spacing: float, notes: Notes) -> None:
                     f"source[{number}].width is not resolved; keep it above grid.spacing"
                 )
             field = "retarded" if table.retarded else "r⁻³"
-            text = f"{field} dipole {list(table.moment)} D at {list(table.position)} Å, width {width:.3g} Å"
+            text = (
+                f"{field} dipole {list(table.moment)} D at {list(table.position)} Å, width "
+                f"{width:.3g} Å"
+            )
         else:
             text = f"uniform field along {list(table.polarization)}, {table.intensity:.3g} W/cm²"
         notes.resolved["source"].append(values)

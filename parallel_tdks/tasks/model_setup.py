@@ -116,7 +116,8 @@ def _check_room(box: Box, extent: _Extent, layer: float, notes: Notes) -> None:
     if room[tightest] - layer < wanted / 2:
         wall = "the absorber" if layer else "the wall"
         notes.warnings.append(
-            f"the box cuts into the density: {what} is {room[tightest] - layer:.1f} Å from {wall}; {mend}"
+            f"the box cuts into the density: {what} is {room[tightest] - layer:.1f} Å from "
+            f"{wall}; {mend}"
         )
 
 
@@ -196,7 +197,8 @@ def _read_files(
         if symbol not in files and symbol not in RECIPES:
             raise InputError(
                 f"system.pseudopotentials: {symbol} has no built-in potential (H to Ar and Ag do); "
-                f'give a norm-conserving file, as in pseudopotentials = {{ {symbol} = "{symbol}.upf" }}'
+                "give a norm-conserving file, as in pseudopotentials = "
+                f'{{ {symbol} = "{symbol}.upf" }}'
             )
     return files
 

@@ -1,0 +1,49 @@
+# Every target sets up what it needs. PYTHON must be 3.11 or later.
+PYTHON ?= python3
+VENV ?= .venv
+EXTRAS ?= mpich,test
+RANKS ?= 2
+BIN := $(abspath $(VENV))/bin
+export PATH := $(BIN):$(PATH)
+INSTALLED := $(VENV)/.installed
+
+.PHONY: install demo test test-mpi test-openmpi test-slurm lint validate bench
+
+install: $(INSTALLED)
+
+$(INSTALLED): setup.cfg setup.py pyproject.toml $(wildcard parallel_tdks/grid/c/*)
+	$(PYTHON) -m venv $(VENV)
+	"$(BIN)/python" -m pip install --quiet --editable ".[$(EXTRAS)]"
+	touch $@
+
+demo: install
+	mpiexec -n 2 tdks run parallel_tdks/examples/jellium-force.toml --out runs/demo --overwrite
+	@echo "See runs/demo/force.png and the other figures beside it."
+
+lint: install
+	"$(BIN)/ruff" check .
+	"$(BIN)/ruff" format --check .
+	"$(BIN)/mypy"
+
+test: lint test-mpi
+	"$(BIN)/pytest" --ignore tests/mpi
+
+test-mpi: install
+	for ranks in 1 2 3 4; do \
+	    mpiexec -n $$ranks "$(BIN)/python" -m pytest -q -x --with-mpi -p no:cacheprovider tests/mpi || exit; \
+	done
+
+# The MPI tests against the Open MPI of this machine, in an environment without the mpich wheel.
+test-openmpi: export OMPI_MCA_rmaps_base_oversubscribe = 1
+test-openmpi: export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
+test-openmpi:
+	$(MAKE) test-mpi VENV=build/openmpi EXTRAS=test PATH="$(abspath build/openmpi)/bin:$(subst $(BIN):,,$(PATH))"
+
+test-slurm: install
+	tools/slurm/test_templates.sh
+
+validate: install
+	mpiexec -n $(RANKS) "$(BIN)/python" tools/validate.py $(CASES)
+
+bench: install
+	"$(BIN)/python" tools/bench.py $(CASES)

@@ -1,0 +1,20 @@
+import pytest
+from hypothesis import settings
+
+from parallel_tdks.io import output
+from parallel_tdks.parallel.machine import one_blas_thread
+
+settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True, scope="session")
+def _single_threaded():
+    with one_blas_thread():
+        yield
+
+
+@pytest.fixture
+def no_figures(monkeypatch):
+    """Drawing takes longer than the small runs themselves."""
+    monkeypatch.setattr(output, "_figures", lambda result: {})

@@ -1,0 +1,48 @@
+"""Folders written by each released format must open whole and go on."""
+
+import json
+import shutil
+from pathlib import Path
+
+import h5py
+import pytest
+from support import relative_error
+
+import parallel_tdks as tdks
+from parallel_tdks.io.atomic import FORMAT_VERSION
+from parallel_tdks.tasks.validation import read_input
+
+SAMPLES = Path(__file__).parent / "samples"
+VERSIONS = range(1, FORMAT_VERSION + 1)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_results_open(version):
+    result = tdks.load_results(SAMPLES / f"v{version}")
+    summary = json.loads((SAMPLES / f"v{version}/summary.json").read_text())
+    assert result.mean_force_aN == summary["mean_force_aN"]
+    assert result.input["grid"]["spacing"] == 1.5
+    assert len(result.tables["time_series"]["time_fs"]) == 11
+    assert [field.shape[-3:] for field in result.fields.values()] == [(8, 8, 8)] * 2
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize("version", VERSIONS)
+def test_checkpoints_go_on(version, tmp_path):
+    folder = shutil.copytree(SAMPLES / f"v{version}", tmp_path / "run")
+    settings = read_input(folder / "input.toml")
+    assert tdks.run(settings, folder, resume=True).status == "done"
+    settings["propagation"]["duration"] *= 2
+    extended, fresh = tdks.run(settings, folder, resume=True), tdks.run(settings)
+    assert "resumed at step 10" in (folder / "run.log").read_text()
+    assert (
+        relative_error(*(r.tables["time_series"]["dipole_x_eA"] for r in (extended, fresh))) < 1e-6
+    )
+
+
+def test_a_later_format_is_refused(tmp_path):
+    shutil.copy(SAMPLES / "v1/results.h5", tmp_path)
+    with h5py.File(tmp_path / "results.h5", "r+") as file:
+        file.attrs["format_version"] = FORMAT_VERSION + 1
+    with pytest.raises(tdks.InputError, match="later release"):
+        tdks.load_results(tmp_path)

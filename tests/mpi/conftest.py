@@ -1,0 +1,24 @@
+import shutil
+import tempfile
+from pathlib import Path
+
+import pytest
+
+from parallel_tdks.parallel.world import world
+
+
+@pytest.fixture
+def shared_folder():
+    """One temporary folder for all ranks."""
+    folder = Path(world().on_root(tempfile.mkdtemp))
+    yield folder
+    world().on_root(lambda: shutil.rmtree(folder))
+
+
+@pytest.hookimpl(hookwrapper=True)
+def pytest_runtest_makereport():
+    """A failure on one rank would leave the others waiting."""
+    report = (yield).get_result()
+    if report.failed and world().size > 1:
+        print(report.longreprtext, flush=True)
+        world().mpi.Abort(1)

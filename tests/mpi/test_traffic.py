@@ -1,0 +1,47 @@
+"""The model behind `tdks check --ranks` against the messages that a step really sends."""
+
+import numpy as np
+import pytest
+from ase import Atoms
+from support import planned_run, tiny
+
+from parallel_tdks.kohn_sham.cost import possible_layouts
+from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
+from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
+from parallel_tdks.kohn_sham.propagation import Propagator
+from parallel_tdks.parallel.communicator import traffic
+from parallel_tdks.parallel.layout import Team
+from parallel_tdks.parallel.world import world
+from parallel_tdks.tasks.evolution import Evolution, Job
+from parallel_tdks.tasks.grid_planning import workload
+from parallel_tdks.tasks.session import Session
+
+
+@pytest.mark.mpi
+def test_counted_messages_equal_the_model():
+    ranks = world()
+    settings = tiny(
+        system={"jellium": None, "structure": ""},
+        grid={"box": [37 * 0.4, 9, 10], "spacing": 0.4},
+        propagation={"time_step": 0.003},
+    )
+    run = ranks.on_root(lambda: planned_run(settings, Atoms("C13", [[x, 0, 0] for x in range(13)])))
+    work = workload(run.setup, run.stepping, run.jobs)
+    for layout in possible_layouts(work, ranks.size):
+        if layout.ensembles > 1:
+            continue
+        h = Hamiltonian(run.setup.model, Team(ranks, layout))
+        levels = Levels(np.zeros(26), np.full(26, 2.0), 0, 0, 0, 0, 0, True, 0)
+        ground = GroundState(
+            levels, np.zeros((len(h.space.mine(26)), *h.space.shape)), np.zeros(h.space.shape)
+        )
+        propagator, counts = Propagator(h, ground, run.stepping), []
+        for steps in (1, 2):
+            job = Job("count", run.jobs[0].sources, steps, run.jobs[0].pulse)
+            evolution = Evolution(job, propagator, Session(ranks))
+            traffic.clear()
+            evolution.run(evolution.start(ground.orbitals))
+            counts.append((traffic.messages.copy(), traffic.bytes.copy()))
+        predicted = work.traffic(layout, ranks.rank)
+        assert counts[1][0] - counts[0][0] == +predicted.messages
+        assert counts[1][1] - counts[0][1] == +predicted.bytes

@@ -1,0 +1,111 @@
+"""Small systems and the ways to run them."""
+
+import copy
+import json
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from parallel_tdks.grid.grid import Grid
+from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
+from parallel_tdks.parallel.communicator import Communicator
+from parallel_tdks.parallel.layout import Layout, Team
+from parallel_tdks.tasks.plan import Context
+from parallel_tdks.tasks.runner import Request, make_plan
+
+ROOT = Path(__file__).parent.parent
+SHARED_FILES = ROOT.parent / "shared/data/pseudopotentials"
+needs_shared_files = pytest.mark.skipif(
+    not SHARED_FILES.is_dir(), reason="the PseudoDojo and ld1.x files are not beside the checkout"
+)
+WITHOUT_MPI = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
+
+DIPOLE = {"kind": "dipole", "position": [0, 9, 0], "moment": [0.01, 0, 0]}
+UNIFORM = {"kind": "uniform", "polarization": [1, 0, 0], "intensity": 1e8}
+TINY = {
+    "task": "pulse",
+    "system": {"jellium": {"electrons": 8, "radius": 3.4, "surface_width": 0.4}},
+    "grid": {"box": [17, 16, 16], "spacing": 1.0},
+    "pulse": {"energy": 2.0, "duration": 3},
+    "source": [DIPOLE],
+    "propagation": {"time_step": 0.015},
+    "output": {"snapshots": []},
+}
+WATER = "3\nwater\nO 0 0 0.1173\nH 0.7572 0 -0.4692\nH -0.7572 0 -0.4692\n"
+
+
+def tiny(**changes):
+    """A dictionary updates its table, None removes it, and anything else replaces it."""
+    settings = copy.deepcopy(TINY)
+    for key, change in changes.items():
+        settings[key] = settings.get(key, {}) | change if isinstance(change, dict) else change
+    return {key: without_none(value) for key, value in settings.items() if value is not None}
+
+
+def without_none(table):
+    return {k: v for k, v in table.items() if v is not None} if isinstance(table, dict) else table
+
+
+def spectrum(energies, method="pulses", **changes):
+    tables = {"pulse": {"energy": None}, "output": None} | changes
+    return tiny(task="force-spectrum", spectrum={"energies": energies, "method": method}, **tables)
+
+
+def absorption(**changes):
+    return tiny(task="absorption", pulse=None, source=None, output=None, **changes)
+
+
+def toml(value):
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"
+    return f"[{', '.join(map(toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
+def write_input(folder, settings, name="input.toml"):
+    path = folder / name
+    path.write_text("".join(f"{key} = {toml(value)}\n" for key, value in settings.items()))
+    return path
+
+
+def plan(settings, atoms=None, ranks=1):
+    return make_plan(Request(settings, atoms), Context(Path(), ranks, 8e9))
+
+
+def planned_run(settings, atoms=None):
+    return plan(settings, atoms).execute.__self__
+
+
+def serial_team():
+    return Team(Communicator(), Layout())
+
+
+def serial_grid(box):
+    return Grid(box, serial_team())
+
+
+def hamiltonian(settings, atoms=None, team=None):
+    return Hamiltonian(planned_run(settings, atoms).setup.model, team or serial_team())
+
+
+def command(*arguments, ranks=1):
+    launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)]
+    return [*(launcher if ranks > 1 else []), sys.executable, *map(str, arguments)]
+
+
+def tdks_process(*arguments, ranks=1, env=None, **options):
+    return subprocess.run(
+        command("-m", "parallel_tdks", *arguments, ranks=ranks),
+        capture_output=True,
+        text=True,
+        timeout=300,
+        env=os.environ | (env or {}),
+        **options,
+    )
+
+
+def relative_error(ours, reference):
+    return np.abs(np.subtract(ours, reference)).max() / np.abs(reference).max()

@@ -1,0 +1,58 @@
+"""Run full-size calculations and print them beside their references, as a Markdown table.
+
+Usage: [mpiexec -n N] python tools/validate.py [CASE ...]      (no case: all of them)
+
+Runs are kept in runs/validate and are resumed; remove that folder after changing the code.
+"""
+
+import sys
+
+from validation import c60, molecules, nc6n, silver
+
+from parallel_tdks.parallel.world import world
+
+_CASES = (
+    molecules.atoms,
+    molecules.water,
+    molecules.acetylene,
+    molecules.nc6n_levels,
+    molecules.nc6n_optics,
+    silver.silver_force,
+    silver.silver_scaling,
+    silver.silver_absorption,
+    silver.silver_spectrum,
+    silver.silver_methods_coarse,
+    silver.silver_methods,
+    nc6n.nc6n_line,
+    nc6n.nc6n_symmetry_trimmed,
+    nc6n.nc6n_hhg,
+    nc6n.nc6n_symmetry,
+    c60.c60_spectrum_sphere,
+    c60.c60_spectrum,
+    c60.c60_force,
+)
+CASES = {case.__name__.replace("_", "-"): case for case in _CASES}
+NEED_FILES = ("water", "nc6n-levels")
+
+
+def main(names: list[str]) -> int:
+    if unknown := [name for name in names if name not in CASES]:
+        sys.exit(f"no case {unknown[0]}; choose from {', '.join(CASES)}")
+    lines, missed = ["| Case | Quantity | Reference | Ours | Met |", "|---|---|---|---|---|"], False
+    for name in names or CASES:
+        if name in NEED_FILES and not molecules.FILES.is_dir():
+            lines.append(f"| `{name}` | skipped: TDKS_PSEUDO_DIR names no folder | | | |")
+            continue
+        for row in CASES[name]():
+            verdict = {True: "yes", False: "**no**", None: ""}[row.met]
+            lines.append(
+                f"| `{name}` | {row.quantity} | {row.reference} | {row.ours} | {verdict} |"
+            )
+            missed |= row.met is False
+    if world().is_root:
+        print("\n".join(lines))
+    return int(missed)
+
+
+if __name__ == "__main__":
+    sys.exit(main(sys.argv[1:]))

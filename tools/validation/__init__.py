@@ -1,0 +1,1 @@
+"""Full-size calculations set beside independent values. See tools/validate.py."""

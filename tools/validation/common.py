@@ -1,0 +1,60 @@
+"""What the validation cases share."""
+
+import copy
+import tomllib
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import parallel_tdks as tdks
+from parallel_tdks.examples import FOLDER
+
+RUNS = Path("runs/validate")
+
+Input = dict[str, Any]
+
+
+@dataclass(frozen=True)
+class Row:
+    quantity: str
+    reference: str
+    ours: str
+    met: bool | None  # None where no bound is set
+
+
+def near(quantity: str, ours: float, reference: float, bound: float, source: str = "") -> Row:
+    text = f"{reference:.10g} ± {bound:g} {source}".strip()
+    digits = 9 if bound < 1e-4 else 4
+    return Row(quantity, text, f"{ours:.{digits}g}", bool(abs(ours - reference) <= bound))
+
+
+def within(quantity: str, ours: float, reference: float, share: float, source: str = "") -> Row:
+    text = f"{reference:.4g} ± {100 * share:g}% {source}".strip()
+    return Row(quantity, text, f"{ours:.4g}", bool(abs(ours / reference - 1) <= share))
+
+
+def below(quantity: str, ours: float, bound: float) -> Row:
+    return Row(quantity, f"< {bound:g}", f"{ours:.1e}", bool(ours < bound))
+
+
+def above(quantity: str, ours: float, bound: float) -> Row:
+    return Row(quantity, f"> {bound:g}", f"{ours:.3g}", bool(ours > bound))
+
+
+def example(name: str, **changes: Any) -> Input:
+    """A shipped input. A change that is a dictionary updates its table; any other replaces it."""
+    settings = tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+    if structure := settings["system"].get("structure"):
+        settings["system"]["structure"] = str(FOLDER / structure)
+    for key, change in copy.deepcopy(changes).items():
+        settings[key] = settings.get(key, {}) | change if isinstance(change, dict) else change
+    return settings
+
+
+def run(name: str, settings: Input) -> tdks.Result:
+    """Finished runs are read back, and interrupted ones go on."""
+    return tdks.run(settings, RUNS / name, resume=True, verbose=True)
+
+
+def dipole(position: Any, moment: Any, **more: Any) -> Input:
+    return {"kind": "dipole", "position": list(position), "moment": list(moment), **more}

@@ -1,0 +1,113 @@
+"""Atoms and small molecules on the default grids, against Quantum ESPRESSO and PySCF."""
+
+import os
+from collections.abc import Iterator
+from pathlib import Path
+
+import numpy as np
+from ase import Atoms
+from scipy.spatial.transform import Rotation
+
+import parallel_tdks as tdks
+from parallel_tdks.atoms.all_electron import solve_atom
+from parallel_tdks.examples import FOLDER
+from parallel_tdks.units import EV
+
+from .common import RUNS, Row, below, dipole, near, within
+
+# PseudoDojo v0.4 LDA files, and Troullier-Martins C and N from ld1.x; see docs/validation.md.
+FILES = Path(os.environ.get("TDKS_PSEUDO_DIR", "../shared/data/pseudopotentials"))
+WATER = Atoms("OH2", [[0, 0, 0.1173], [0, 0.7572, -0.4692], [0, -0.7572, -0.4692]])
+ACETYLENE = Atoms("C2H2", [[0, 0, z] for z in (0.6, -0.6, 1.66, -1.66)])
+FOLLOWING = {"domain": "atoms"}
+
+
+def _saved(name: str) -> dict[str, object]:
+    return {"out": RUNS / name, "resume": True, "verbose": True}
+
+
+def atoms() -> Iterator[Row]:
+    for symbol, number, total, levels in (
+        ("C", 6, -37.424262, (-13.632, -5.423)),
+        ("N", 7, -54.022504, (-18.398, -7.247)),
+    ):
+        atom = solve_atom(number)
+        yield near(f"{symbol}: total energy (Ha)", atom.total_energy, total, 2e-6, "(ld1.x)")
+        errors = [abs(atom.levels[2, l] / EV - level) for l, level in enumerate(levels)]
+        yield below(f"{symbol}: 2s and 2p against ld1.x, largest error (eV)", max(errors), 1e-3)
+
+
+def water() -> Iterator[Row]:
+    levels = {}
+    for kind in ("upf", "psp8"):
+        files = {symbol: FILES / f"{symbol}.dojo.{kind}" for symbol in "OH"}
+        result = tdks.ground_state(WATER, pseudopotentials=files, **_saved(f"water-{kind}"))
+        levels[kind] = np.array(result.eigenvalues_eV)
+    error = np.abs(levels["upf"] - [-25.218, -13.308, -9.386, -7.390]).max()
+    yield below("H₂O: levels against pw.x, largest error (eV)", error, 0.03)
+    yield below("H₂O: UPF against psp8 (eV)", np.abs(levels["upf"] - levels["psp8"]).max(), 0.003)
+
+
+def nc6n_levels() -> Iterator[Row]:
+    files = {symbol: FILES / f"{symbol}.tm.upf" for symbol in "CN"}
+    for name, grid in (("default", {}), ("0.14 Å", {"spacing": 0.14})):
+        options = _saved(f"nc6n-levels-{name.split()[0]}")
+        result = tdks.ground_state(
+            FOLDER / "nc6n.xyz", pseudopotentials=files, grid=grid | FOLLOWING, **options
+        )
+        yield near(
+            f"{name} spacing: lowest level (eV)", result.eigenvalues_eV[0], -23.62, 0.03, "(pw.x)"
+        )
+        yield near(
+            f"{name} spacing: highest level (eV)", result.eigenvalues_eV[-1], -7.868, 0.03, "(pw.x)"
+        )
+        yield Row(
+            f"{name} spacing: total energy (eV)",
+            "-1465.5 (pw.x, 70 Ry)",
+            f"{result.total_energy_eV:.2f}",
+            None,
+        )
+
+
+def nc6n_optics() -> Iterator[Row]:
+    def kick(axis: str, duration: float) -> tdks.Result:
+        tables = {
+            "grid": FOLLOWING,
+            "spectrum": {"axes": axis},
+            "propagation": {"duration": duration},
+        }
+        return tdks.absorption(FOLDER / "nc6n.xyz", **tables, **_saved(f"nc6n-optics-{axis}"))
+
+    along = kick("x", 4)
+    yield near("strong line (eV)", along.peaks_eV[0], 5.759, 0.1, "(PySCF)")
+    yield within("its oscillator strength", along.peak_strengths[0], 3.20, 0.05, "(PySCF)")
+    yield within("polarizability along (Å³)", along.polarizability_A3[0], 39.6, 0.05, "(PySCF)")
+    yield within(
+        "polarizability across (Å³)", kick("y", 1.5).polarizability_A3[1], 6.5, 0.05, "(PySCF)"
+    )
+
+
+def acetylene() -> Iterator[Row]:
+    tables = {"spectrum": {"axes": ["x", "z"]}, "propagation": {"duration": 2}, "grid": FOLLOWING}
+    result = tdks.absorption(ACETYLENE, **tables, **_saved("c2h2-absorption"))
+    error = np.abs(np.array(result.eigenvalues_eV) - [-18.53, -14.01, -12.26, -7.385, -7.385]).max()
+    yield below("C₂H₂: levels against all-electron PySCF, largest error (eV)", error, 0.2)
+    yield within(
+        "C₂H₂: polarizability across (Å³)", result.polarizability_A3[0], 2.95, 0.05, "(PySCF)"
+    )
+    yield within(
+        "C₂H₂: polarizability along (Å³)", result.polarizability_A3[2], 4.71, 0.05, "(PySCF)"
+    )
+
+    def force(name: str, turn: Rotation, shift: np.ndarray) -> np.ndarray:
+        molecule = Atoms(ACETYLENE.symbols, turn.apply(ACETYLENE.positions) + shift)
+        source = dipole(turn.apply([0, 0, 7]) + shift, turn.apply([0.1, 0, 0]))
+        tables = {"pulse": {"energy": 2, "duration": 6}, "sources": [source], "grid": FOLLOWING}
+        return np.array(tdks.pulse(molecule, **tables, **_saved(name)).mean_force_aN)
+
+    upright = force("c2h2-force", Rotation.identity(), np.zeros(3))
+    yield within("C₂H₂: force (aN)", upright[2], 33.6, 0.05, "(PySCF)")
+    turn = Rotation.from_euler("xyz", [37, -52, 19], degrees=True)
+    moved = force("c2h2-force-moved", turn, np.array([3.1, -7.7, 0.43]))
+    change = np.linalg.norm(moved - turn.apply(upright)) / np.linalg.norm(upright)
+    yield below("C₂H₂: force after moving and rotating, relative error", change, 0.02)
