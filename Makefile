@@ -4,7 +4,8 @@ VENV ?= .venv
 EXTRAS ?= mpich,test
 RANKS ?= 2
 BIN := $(abspath $(VENV))/bin
-export PATH := $(BIN):$(PATH)
+MPIEXEC ?= "$(BIN)/mpiexec"
+OPENMPI ?= mpiexec.openmpi
 INSTALLED := $(VENV)/.installed
 
 .PHONY: install demo test test-mpi test-openmpi test-slurm lint validate bench
@@ -17,7 +18,7 @@ $(INSTALLED): setup.cfg setup.py pyproject.toml $(wildcard parallel_tdks/grid/c/
 	touch $@
 
 demo: install
-	mpiexec -n 2 tdks run parallel_tdks/examples/jellium-force.toml --out runs/demo --overwrite
+	$(MPIEXEC) -n 2 "$(BIN)/tdks" run parallel_tdks/examples/jellium-force.toml --out runs/demo --overwrite
 	@echo "See runs/demo/force.png and the other figures beside it."
 
 lint: install
@@ -30,20 +31,18 @@ test: lint test-mpi
 
 test-mpi: install
 	for ranks in 1 2 3 4; do \
-	    mpiexec -n $$ranks "$(BIN)/python" -m pytest -q -x --with-mpi -p no:cacheprovider tests/mpi || exit; \
+	    $(MPIEXEC) -n $$ranks "$(BIN)/python" -m pytest -q -x --with-mpi -p no:cacheprovider tests/mpi || exit; \
 	done
 
-# The MPI tests against the Open MPI of this machine, in an environment without the mpich wheel.
-test-openmpi: export OMPI_MCA_rmaps_base_oversubscribe = 1
-test-openmpi: export PRTE_MCA_rmaps_default_mapping_policy = :oversubscribe
+# The MPI tests against this machine's Open MPI, in an environment without the mpich wheel.
 test-openmpi:
-	$(MAKE) test-mpi VENV=build/openmpi EXTRAS=test PATH="$(abspath build/openmpi)/bin:$(subst $(BIN):,,$(PATH))"
+	$(MAKE) test-mpi VENV=build/openmpi EXTRAS=test MPIEXEC="$(OPENMPI) --oversubscribe"
 
 test-slurm: install
-	tools/slurm/test_templates.sh
+	PATH="$(BIN):$$PATH" tools/slurm/test_templates.sh
 
 validate: install
-	mpiexec -n $(RANKS) "$(BIN)/python" tools/validate.py $(CASES)
+	$(MPIEXEC) -n $(RANKS) "$(BIN)/python" tools/validate.py $(CASES)
 
 bench: install
 	"$(BIN)/python" tools/bench.py $(CASES)

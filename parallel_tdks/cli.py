@@ -10,6 +10,7 @@ from dataclasses import replace
 from pathlib import Path
 
 from .errors import InputError, Stopped, TdksError
+from .parallel.machine import THREAD_VARIABLES, node_memory, one_blas_thread
 from .stopping import StopRequest
 from .version import __version__
 
@@ -149,7 +150,6 @@ def _pseudo(arguments: argparse.Namespace) -> None:
 
 def _check(arguments: argparse.Namespace) -> None:
     from .io.console import format_rows
-    from .parallel.machine import node_memory, one_blas_thread
     from .parallel.world import all_ranks_or_none, world
     from .tasks.runner import Request, machine_context, make_plan
 
@@ -207,6 +207,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")
+    if not any(name in os.environ for name in THREAD_VARIABLES):
+        # Before NumPy loads, or every rank of a node would start a thread for every core.
+        os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
     arguments = _parser().parse_args(argv)
     try:
         arguments.action(arguments)

@@ -15,6 +15,14 @@ def _single_threaded():
 
 
 @pytest.fixture
+def tmp_path(tmp_path_factory):
+    """A folder without neighbours, whose ground states a run would reuse."""
+    folder = tmp_path_factory.mktemp("test") / "folder"
+    folder.mkdir()
+    return folder
+
+
+@pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes longer than the small runs themselves."""
     monkeypatch.setattr(output, "_figures", lambda result: {})

@@ -43,7 +43,7 @@ def _heat_kernels(points: int) -> Array:
 def cosine_expansion(points: int) -> tuple[Array, Array]:
     """The fewest wave numbers that serve an axis, and every g_t's coefficients [t, wave]."""
     kernels, crowding = _heat_kernels(points), 0.8 * np.sqrt(points)
-    for waves in count(points // 2 + int(np.sqrt(points))):
+    for waves in count(points // 2 + int(1.35 * np.sqrt(points))):
         index = np.append(np.arange(waves) + 0.5, waves)
         stretched = index - 0.75 * crowding * np.tanh(index / crowding)
         wave_numbers = np.pi * stretched[:-1] / stretched[-1]

@@ -42,7 +42,7 @@ def _symbol(word: str) -> str | None:
 
 def _atom(line: str) -> tuple[str, list[float]]:
     words = line.split("#")[0].replace("\u2212", "-").split()
-    if len(words) >= 4 and all(re.fullmatch(r"[-+]?\d+,\d+", word) for word in words[1:4]):
+    if len(words) >= 4 and any(re.match(r"[-+]?\d+,\d", word) for word in words[1:4]):
         raise ValueError("it has decimal commas; write 1.5, not 1,5")
     words = " ".join(words).replace(";" if ";" in line else ",", " ").split()
     try:

@@ -86,7 +86,7 @@ class Dipole:
         near = (wave - 1j * k * r * (wave + 1)) / r**3
         far = k**2 * (wave + 1) / r
         extra = (3 * radial - moment) * near + (moment - radial) * far
-        return extra.real * erf(r / self.width) ** 2 + 1j * extra.imag
+        return extra.real * erf(r / self.width) ** 3 + 1j * extra.imag
 
 
 Source = Dipole | UniformField

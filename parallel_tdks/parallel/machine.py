@@ -9,6 +9,8 @@ from pathlib import Path
 
 from threadpoolctl import threadpool_limits
 
+THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+
 
 def node_memory() -> int:
     """Bytes that the ranks of this node may use together: the RAM, or a tighter cgroup limit."""
@@ -35,6 +37,6 @@ def peak_memory() -> int:
 @contextmanager
 def one_blas_thread() -> Iterator[None]:
     """Ranks already fill the cores. A thread count set in the environment is respected."""
-    told = any(f"{name}_NUM_THREADS" in os.environ for name in ("OMP", "OPENBLAS", "MKL"))
+    told = any(name in os.environ for name in THREAD_VARIABLES)
     with threadpool_limits(None if told else 1):
         yield

@@ -208,9 +208,9 @@ def _report_kicks(
 
 def _nonlinearity(point: Point, coupling: float, depth: float, levels: Levels) -> float:
     """The larger of two small parameters: the electrons that are excited, really or virtually,
-    and the square of the light's potential over the binding energy."""
+    and the light's potential, which reaches the threshold at half the binding energy."""
     gap = max(levels.lowest_empty - levels.energies[-1], point.pulse.frequency)
-    return float(max(coupling / (2 * gap), (depth / levels.energies[-1]) ** 2))
+    return float(max(coupling / (2 * gap), _NONLINEAR * (2 * depth / levels.energies[-1]) ** 2))
 
 
 def _tabulate(means: dict[Point, Array], absorption: Table | None, result: Result) -> None:

@@ -79,9 +79,9 @@ def test_the_ground_state_stays_still():
 def test_the_absorber_takes_what_is_ionised_and_nothing_else():
     def lost(intensity, **changes):
         source = [UNIFORM | {"intensity": intensity}]
-        tables = {"grid": {"box": 27}, "pulse": {"energy": 9}, "propagation": {"duration": 5}}
+        tables = {"grid": {"box": 30}, "pulse": {"energy": 5}, "propagation": {"duration": 5}}
         return tdks.run(
-            tiny(source=source, absorber={"width": 4}, **tables, **changes)
+            tiny(source=source, absorber={"width": 3}, **tables, **changes)
         ).lost_electrons
 
     dark, weak, strong = lost(1), lost(1e10), lost(2e10)

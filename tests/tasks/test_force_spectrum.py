@@ -42,7 +42,7 @@ def test_the_stored_response_serves_new_frequencies_and_shorter_pulses(tmp_path)
 
 
 def test_a_strong_source_is_reported():
-    strong = [DIPOLE | {"moment": [8, 0, 0]}]
+    strong = [DIPOLE | {"moment": [8, 0, 0], "position": [0, 6, 0]}]
     with pytest.warns(UserWarning, match="too strong for linear response"):
         by_kick = tdks.run(spectrum([3.0], "kick", source=strong))
     assert (

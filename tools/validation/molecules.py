@@ -111,3 +111,23 @@ def acetylene() -> Iterator[Row]:
     moved = force("c2h2-force-moved", turn, np.array([3.1, -7.7, 0.43]))
     change = np.linalg.norm(moved - turn.apply(upright)) / np.linalg.norm(upright)
     yield below("C₂H₂: force after moving and rotating, relative error", change, 0.02)
+
+
+def grid_shift() -> Iterator[Row]:
+    """The box is centred on the atoms, so one more point on an axis shifts them half a spacing."""
+    nitrogen = Atoms("N2", [[0, 0, 0], [1.098, 0, 0]])
+    for spacing in (0.3, 0.2):
+        for name, molecule in (("N₂", nitrogen), ("C₂H₂", ACETYLENE), ("H₂O", WATER)):
+            points = np.ceil((np.ptp(molecule.positions, axis=0) + 7) / spacing)
+            results = [
+                tdks.ground_state(
+                    molecule,
+                    grid={"spacing": spacing, "box": (points + extra) * spacing},
+                    ground_state={"tolerance": 1e-4},
+                )
+                for extra in ([0, 0, 0], [1, 0, 0], [0, 1, 1], [1, 1, 1])
+            ]
+            levels = np.ptp([result.eigenvalues_eV for result in results], axis=0).max()
+            total = np.ptp([result.total_energy_eV for result in results])
+            quantity = f"{name} at {spacing} Å: spread of levels, of total energy (eV)"
+            yield Row(quantity, "0", f"{levels:.3f}, {total:.3f}", None)

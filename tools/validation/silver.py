@@ -88,3 +88,17 @@ def silver_methods() -> Iterator[Row]:
 
 def silver_methods_coarse() -> Iterator[Row]:
     return _both_methods("silver-coarse", COARSE)
+
+
+def time_step_error() -> Iterator[Row]:
+    """Both polynomials at the chapter's step, on resonance, against a step four times shorter."""
+
+    def force(method: str, time_step: float) -> float:
+        changes = {"pulse": {"energy": 2.7, "duration": 2}, "grid": {"domain": "sphere"}}
+        stepping = {"method": method, "time_step": time_step}
+        return float(_force(f"silver-{method}-{time_step}", **changes, propagation=stepping)[1])
+
+    converged = force("verlet", 0.00125)
+    for method in ("verlet", "taylor"):
+        error = abs(force(method, 0.005) / converged - 1)
+        yield below(f"{method} at 0.005 fs: relative error of the force", error, 0.01)

@@ -1,0 +1,27 @@
+"""Time the product and print Markdown tables. Run it on an idle machine with two cores or more.
+
+Usage: python tools/bench.py [CASE ...]      (no case: all of them)
+"""
+
+import sys
+
+from benchmarks import kernel, rival, scaling, steps
+
+_CASES = (
+    steps.steps,
+    steps.ground_states,
+    steps.options,
+    steps.ensembles,
+    steps.growth,
+    kernel.kernel,
+    rival.gpaw,
+    scaling.counts,
+    scaling.prediction,
+)
+CASES = {case.__name__.replace("_", "-"): case for case in _CASES}
+
+if __name__ == "__main__":
+    if unknown := [name for name in sys.argv[1:] if name not in CASES]:
+        sys.exit(f"no case {unknown[0]}; choose from {', '.join(CASES)}")
+    for name in sys.argv[1:] or CASES:
+        CASES[name]()

@@ -1,0 +1,100 @@
+"""Timing a run, and the unit in which its time is stated."""
+
+import json
+import os
+import subprocess
+import sys
+import time
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy.ndimage import correlate1d
+from validation.common import Input, example
+
+from parallel_tdks.grid.box import STENCIL
+
+RUNS = Path("runs/bench")
+SYSTEMS = {"NC6N": "nc6n-hhg", "C60": "c60-force", "silver": "silver-force"}
+
+_RUN = """
+import json, sys
+import parallel_tdks as tdks
+from parallel_tdks.parallel.world import world
+from parallel_tdks.timing import stopwatch
+result = tdks.run(json.loads(sys.argv[1]), sys.argv[2] or None, overwrite=bool(sys.argv[2]))
+if world().is_root:
+    parts = {inner: t for (outer, inner), t in stopwatch.seconds.items() if outer == "time steps"}
+    print(json.dumps([result.summary, result.input, parts]))
+"""
+
+
+@dataclass(frozen=True)
+class Timing:
+    summary: dict[str, Any]
+    settings: Input
+    parts: dict[str, float]  # seconds in all steps, by cause
+    wall: float
+
+    @property
+    def step(self) -> float:
+        return float(self.summary["seconds_per_step"])
+
+    @property
+    def shape(self) -> list[int]:
+        return [
+            round(length / self.settings["grid"]["spacing"])
+            for length in self.settings["grid"]["box"]
+        ]
+
+    @property
+    def orbitals(self) -> int:
+        return len(self.summary["eigenvalues_eV"])
+
+    def yardstick(self) -> float:
+        """Four nine-point Laplacians on every complex orbital, by SciPy on one core."""
+        part, times = np.random.default_rng(0).random(self.shape), []
+        for _ in range(30):
+            began = time.perf_counter()
+            sum(correlate1d(part, STENCIL, axis, mode="constant") for axis in range(3))
+            times.append(time.perf_counter() - began)
+        return float(np.median(times)) * 8 * self.orbitals
+
+
+def mpiexec(ranks: int, *arguments: object) -> list[str]:
+    return [
+        str(Path(sys.executable).with_name("mpiexec")),
+        "-n",
+        str(ranks),
+        sys.executable,
+        *map(str, arguments),
+    ]
+
+
+def timed(settings: Input, ranks: int, out: str = "", kernel: str = "") -> Timing:
+    began = time.perf_counter()
+    printed = subprocess.check_output(
+        mpiexec(ranks, "-W", "ignore", "-c", _RUN, json.dumps(settings), out and RUNS / out),
+        env=os.environ | {"TDKS_KERNEL": kernel},
+    )
+    summary, resolved, parts = json.loads(printed)
+    return Timing(summary, resolved, parts, time.perf_counter() - began)
+
+
+def shortened(system: str, steps: int, **changes: Any) -> Input:
+    """A shipped example's first steps, from a ground state that is saved once."""
+    settings = example(SYSTEMS[system], output={"snapshots": []}, **changes)
+    settings["propagation"]["duration"] = steps * settings["propagation"]["time_step"]
+    saved = RUNS / f"{system}-{settings['grid'].get('domain', 'box')}"
+    if not (saved / "ground_state.h5").exists():
+        timed(settings | {"task": "ground-state", "parallel": {}}, 2, saved.name)
+    return settings | {"ground_state": {"file": str(saved)}}
+
+
+def print_table(title: str, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    print(f"\n{title}\n\n| {' | '.join(header)} |\n|{'---|' * len(header)}", flush=True)
+    for row in rows:
+        cells = [f"{cell:.3g}" if isinstance(cell, float) else str(cell) for cell in row]
+        print(f"| {' | '.join(cells)} |", flush=True)

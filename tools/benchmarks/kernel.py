@@ -1,0 +1,60 @@
+"""The stencil beside the arithmetic and bandwidth limits of one core."""
+
+import subprocess
+import time
+from pathlib import Path
+
+import numpy as np
+
+from parallel_tdks.grid.box import Box
+from parallel_tdks.grid.grid import Grid
+from parallel_tdks.grid.kernels import LANES, Kernels, supported_variants
+from parallel_tdks.grid.operator import Operator
+from parallel_tdks.grid.orbitals import OrbitalSpace
+from parallel_tdks.kohn_sham.polynomials import SWEEPS, Verlet
+from parallel_tdks.parallel.communicator import Communicator
+from parallel_tdks.parallel.layout import Layout, Team
+
+from .common import RUNS, print_table
+
+# Per point of a sweep: arithmetic instructions, values loaded, and values that leave the core.
+INSTRUCTIONS, LOADS, STREAMED = 28, 22, 4
+
+
+def _nanoseconds_per_point(variant: str) -> float:
+    box = Box((54, 54, 54), 0.567)
+    space = OrbitalSpace(
+        Grid(box, Team(Communicator(), Layout())), Kernels(variant, LANES[variant])
+    )
+    verlet, orbitals, times = Verlet(Operator(space), 0.05), space.zeros(40, 2, 1), []
+    space.interior(orbitals)[...] = 1
+    for _ in range(9):
+        began = time.perf_counter()
+        for real, imaginary in orbitals:
+            verlet.advance(real, imaginary, np.zeros(1))
+        times.append(time.perf_counter() - began)
+    return 1e9 * float(np.median(times)) / (len(orbitals) * SWEEPS["verlet"] * box.points)
+
+
+def kernel() -> None:
+    RUNS.mkdir(parents=True, exist_ok=True)
+    program, source = RUNS / "limits", Path(__file__).with_name("limits.c")
+    subprocess.run(
+        ["cc", "-O3", "-march=native", "-ffp-contract=fast", source, "-o", program], check=True
+    )
+    flops, first, third, memory = map(float, subprocess.check_output([program]).split())
+    rows = [
+        ["arithmetic", f"{flops:.0f} GFLOP/s", 2 * INSTRUCTIONS / flops],
+        ["loads from L1", f"{first:.0f} GB/s", 8 * LOADS / first],
+        ["streaming from L3", f"{third:.0f} GB/s", 8 * STREAMED / third],
+        ["streaming from memory", f"{memory:.0f} GB/s", 8 * STREAMED / memory],
+        *(
+            [f"{variant} kernel", "", _nanoseconds_per_point(variant)]
+            for variant in supported_variants()
+        ),
+    ]
+    print_table(
+        "One sweep of H on one core, 54³ points",
+        ["Limit or kernel", "Measured rate", "ns per point"],
+        rows,
+    )
