@@ -27,7 +27,7 @@ lint: install
 	"$(BIN)/mypy"
 
 test: lint test-mpi
-	"$(BIN)/pytest" --ignore tests/mpi
+	"$(BIN)/pytest" --ignore tests/mpi --numprocesses 2 --dist worksteal
 
 test-mpi: install
 	for ranks in 1 2 3 4; do \

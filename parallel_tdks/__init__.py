@@ -10,34 +10,56 @@ from .errors import ComputationError, InputError, Stopped, TdksError
 from .version import __version__
 
 if TYPE_CHECKING:
-    from .api import Jellium, absorption, force_spectrum, ground_state, pulse, run
+    from .api import (
+        Jellium,
+        absorption,
+        excitations,
+        exciton_array,
+        force_spectrum,
+        ground_state,
+        pulse,
+        run,
+    )
+    from .arrays.monomer import Monomer
+    from .arrays.pyscf_states import monomer_from_pyscf
+    from .io.monomers import load_monomer, save_monomer
     from .io.results import Result, load_results
 
 __all__ = [
     "ComputationError",
     "InputError",
     "Jellium",
+    "Monomer",
     "Result",
     "Stopped",
     "TdksError",
     "__version__",
     "absorption",
+    "excitations",
+    "exciton_array",
     "force_spectrum",
     "ground_state",
+    "load_monomer",
     "load_results",
+    "monomer_from_pyscf",
     "pulse",
     "run",
+    "save_monomer",
 ]
+
+_HOMES = {
+    "Monomer": ".arrays.monomer",
+    "monomer_from_pyscf": ".arrays.pyscf_states",
+    **dict.fromkeys(["load_monomer", "save_monomer"], ".io.monomers"),
+    **dict.fromkeys(["Result", "load_results"], ".io.results"),
+}
 
 
 def __getattr__(name: str) -> Any:
     # Loaded on use, so that the command starts, and listens for signals, at once.
     if name not in __all__:
         raise AttributeError(f"module {__name__} has no attribute {name}")
-    return getattr(
-        import_module(".io.results" if name in ("Result", "load_results") else ".api", __name__),
-        name,
-    )
+    return getattr(import_module(_HOMES.get(name, ".api"), __name__), name)
 
 
 def __dir__() -> list[str]:

@@ -14,6 +14,8 @@ from .parallel.world import world
 from .tasks.runner import Options, Request, run_request
 
 _SYSTEM_KEYS = ("charge", "pseudopotentials", "functional")
+_OPTIONS = ("out", "resume", "overwrite", "verbose")
+_SINGULAR = {"sources": "source", "clusters": "cluster"}
 
 
 @dataclass(frozen=True)
@@ -52,19 +54,18 @@ def _run(
     )
     if world().is_root and not verbose:
         for message in result.summary["warnings"]:
-            warnings.warn(message, stacklevel=4)
+            warnings.warn(message, stacklevel=2)
     return result
 
 
-def _task(name: str, system: Any, arguments: dict[str, Any]) -> Result:
-    options = {
-        key: arguments.pop(key)
-        for key in ("out", "resume", "overwrite", "verbose")
-        if key in arguments
-    }
+def _task(name: str, arguments: dict[str, Any], atoms: Any = None) -> Result:
+    options = {key: arguments.pop(key) for key in _OPTIONS if key in arguments}
+    tables = {_SINGULAR.get(key, key): value for key, value in arguments.items()}
+    return _run(Request({**tables, "task": name}, atoms), **options)
+
+
+def _grid_task(name: str, system: Any, arguments: dict[str, Any]) -> Result:
     table = {key: arguments.pop(key) for key in _SYSTEM_KEYS if key in arguments}
-    if "sources" in arguments:
-        arguments["source"] = arguments.pop("sources")
     atoms = None
     if isinstance(system, Jellium):
         table["jellium"] = asdict(system)
@@ -76,7 +77,7 @@ def _task(name: str, system: Any, arguments: dict[str, Any]) -> Result:
         raise InputError(
             "system: give an ASE Atoms object, a Jellium, or the path of a structure file"
         )
-    return _run(Request({**arguments, "task": name, "system": table}, atoms), **options)
+    return _task(name, {**arguments, "system": table}, atoms)
 
 
 def ground_state(system: Any, **tables: Any) -> Result:
@@ -84,19 +85,29 @@ def ground_state(system: Any, **tables: Any) -> Result:
 
     All tasks also take `charge`, `pseudopotentials` and `functional`, and the options of `run`.
     """
-    return _task("ground-state", system, tables)
+    return _grid_task("ground-state", system, tables)
 
 
 def pulse(system: Any, **tables: Any) -> Result:
     """Force, torque, moments and harmonics; needs `pulse` and `sources`."""
-    return _task("pulse", system, tables)
+    return _grid_task("pulse", system, tables)
 
 
 def absorption(system: Any, **tables: Any) -> Result:
     """Polarizability, strength function and peaks."""
-    return _task("absorption", system, tables)
+    return _grid_task("absorption", system, tables)
 
 
 def force_spectrum(system: Any, **tables: Any) -> Result:
     """The mean force at many frequencies; needs `pulse`, `sources` and `spectrum`."""
-    return _task("force-spectrum", system, tables)
+    return _grid_task("force-spectrum", system, tables)
+
+
+def excitations(system: Any, **tables: Any) -> Result:
+    """Singlet states and their transition charges; `result.monomer` serves `exciton_array`."""
+    return _grid_task("excitations", system, tables)
+
+
+def exciton_array(**tables: Any) -> Result:
+    """The dynamics of coupled monomers; needs `array` or `clusters`, `pulse` and `sources`."""
+    return _task("exciton-array", tables)

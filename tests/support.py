@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
+from parallel_tdks import Monomer
 from parallel_tdks.grid.grid import Grid
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.parallel.communicator import Communicator
@@ -109,3 +110,32 @@ def tdks_process(*arguments, ranks=1, env=None, **options):
 
 def relative_error(ours, reference):
     return np.abs(np.subtract(ours, reference)).max() / np.abs(reference).max()
+
+
+def two_level(energy=3.0, dipole=0.4, half_length=0.5):
+    """A transition dipole along y, in e Å, made of two charges."""
+    q = dipole / (2 * half_length)
+    charges = np.zeros((2, 2, 2))
+    charges[0, 1] = charges[1, 0] = q, -q
+    return Monomer([0, energy], [[0, half_length, 0], [0, -half_length, 0]], charges)
+
+
+def random_monomer(states, seed, charge=0.0):
+    rng = np.random.default_rng(seed)
+    charges = rng.normal(0, 0.08, (states, states, 5))
+    charges += charges.swapaxes(0, 1).copy()
+    charges += (charge * np.eye(states)[..., None] - charges.sum(axis=2, keepdims=True)) / 5
+    energies = np.append(0, np.sort(rng.uniform(2.5, 3.5, states - 1)))
+    return Monomer(energies, rng.uniform(-1.5, 1.5, (5, 3)), charges)
+
+
+def array_input(duration=12, intensity=1e11, light=None, **array):
+    return {
+        "task": "exciton-array",
+        "array": array,
+        "pulse": {"energy": 3.0, "duration": duration, "shape": "gaussian"},
+        "source": [
+            {"kind": "uniform", "polarization": [0, 1, 0], "intensity": intensity} | (light or {})
+        ],
+        "field": {"maps": []},
+    }

@@ -9,6 +9,7 @@ import numpy as np
 from ..aliases import Array
 from ..units import ANGSTROM, ATTONEWTON, FS
 from .atomic import replacing
+from .monomers import MONOMER, save_monomer
 from .results import Result
 
 _ATOMIC_UNITS = {"_e_per_A3": ANGSTROM**-3, "_aN_per_A3": ATTONEWTON / ANGSTROM**3}
@@ -18,7 +19,8 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
     """The file names that suit this result, each with its writer."""
     writers: dict[str, Callable[[Path], None]] = {}
     for name, values in result.fields.items():
-        ending = next(ending for ending in _ATOMIC_UNITS if name.endswith(ending))
+        if not (ending := next((end for end in _ATOMIC_UNITS if name.endswith(end)), None)):
+            continue
         stem, scaled = name.removesuffix(ending), values * _ATOMIC_UNITS[ending]
         parts = (
             {"": scaled} if values.ndim == 3 else dict(zip(("_x", "_y", "_z"), scaled, strict=True))
@@ -28,6 +30,8 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
     for axis in "xyz":
         if f"kick_{axis}" in result.tables:
             writers[f"dm_{axis}.dat"] = partial(_write_gpaw_dipole, result, axis)
+    if result.monomer:
+        writers[MONOMER] = partial(save_monomer, monomer=result.monomer)
     return writers
 
 

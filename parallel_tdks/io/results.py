@@ -8,32 +8,15 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Array
+from ..arrays.monomer import Monomer
 from ..version import __version__
 from .atomic import FORMAT_VERSION, reading_hdf5, replacing, write_text, writing_hdf5
+from .monomers import read_monomer, write_monomer
+from .named_arrays import read_arrays, write_arrays
 
 RESULTS, SUMMARY = "results.h5", "summary.json"
 
 Table = dict[str, Array]  # columns of equal length, with the unit in each name
-
-# Endings of names, and the unit that each stands for.
-_UNITS = {
-    "_aN_per_A3": "aN/Å³",
-    "_e_per_A3": "electrons/Å³",
-    "_A2_per_fs2": "Å²/fs²",
-    "_A4_per_fs2": "Å⁴/fs²",
-    "_per_eV": "1/eV",
-    "_per_A": "1/Å",
-    "_aN_A": "aN Å",
-    "_eA2": "e Å²",
-    "_eA": "e Å",
-    "_A3": "Å³",
-    "_A": "Å",
-    **{f"_{unit}": unit for unit in ("eV", "fs", "aN", "K", "MeV", "fm")},
-}
-
-
-def unit_of(name: str) -> str:
-    return next((unit for ending, unit in _UNITS.items() if name.endswith(ending)), "1")
 
 
 def columns(pattern: str, values: Array, labels: Any = "xyz") -> Table:
@@ -50,6 +33,7 @@ class Result:
     fields: dict[str, Array] = field(default_factory=dict)  # [x, y, z] or [component, x, y, z]
     geometry: dict[str, Array] = field(default_factory=dict)  # where the fields and atoms are
     input: dict[str, Any] = field(default_factory=dict)  # with the defaults filled in
+    monomer: Monomer | None = None  # of the task `excitations`
 
     def __getattr__(self, name: str) -> Any:
         summary = self.__dict__.get("summary", {})
@@ -80,14 +64,14 @@ def save_results(folder: Path, result: Result) -> None:
         file["summary"], file["input"] = json.dumps(result.summary), json.dumps(result.input)
         groups = {f"tables/{name}": table for name, table in result.tables.items()}
         file.create_group("tables", track_order=True)
+        if result.monomer:
+            write_monomer(file.create_group("monomer"), result.monomer)
         for path, arrays in {
             **groups,
             "fields": result.fields,
             "geometry": result.geometry,
         }.items():
-            group = file.create_group(path, track_order=True)
-            for name, values in arrays.items():
-                group.create_dataset(name, data=values).attrs["units"] = unit_of(name)
+            write_arrays(file.create_group(path, track_order=True), arrays)
 
 
 def save_table(path: Path, table: Table) -> None:
@@ -107,14 +91,11 @@ def load_results(folder: str | Path) -> Result:
     """The result in an output folder."""
     path = Path(folder)
     with reading_hdf5(path if path.is_file() else path / RESULTS, "results") as file:
-
-        def arrays(group: Any) -> dict[str, Array]:
-            return {name: data[()] for name, data in group.items()}
-
         return Result(
             json.loads(file["summary"][()]),
-            {name: arrays(group) for name, group in file["tables"].items()},
-            arrays(file["fields"]),
-            arrays(file["geometry"]),
+            {name: read_arrays(group) for name, group in file["tables"].items()},
+            read_arrays(file["fields"]),
+            read_arrays(file["geometry"]),
             json.loads(file["input"][()]),
+            read_monomer(file["monomer"]) if "monomer" in file else None,
         )

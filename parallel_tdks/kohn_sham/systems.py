@@ -39,6 +39,9 @@ class JelliumSphere:
     def core_density(self, grid: Grid) -> Array | None:
         return None
 
+    def positive_dipole(self, origin: Array) -> Array:
+        return self.positive_charge * (self.centre - origin)
+
     def sites(self) -> list[Site]:
         return []
 
@@ -70,6 +73,9 @@ class Molecule:
     def core_density(self, grid: Grid) -> Array | None:
         tables = [species.core_density for species in self.species]
         return None if all(table is None for table in tables) else self._superpose(grid, tables)
+
+    def positive_dipole(self, origin: Array) -> Array:
+        return np.array([species.valence for species in self.species]) @ (self.positions - origin)
 
     def sites(self) -> list[Site]:
         atoms = zip(self.positions, self.species, strict=True)

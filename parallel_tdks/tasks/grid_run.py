@@ -35,6 +35,8 @@ from .session import Session
 
 # Adds a task's own part to the result, from the records of those jobs that have one.
 Report = Callable[[Result, Levels, dict[int, Record]], None]
+# Work on the ground state itself, by all ranks.
+Analysis = Callable[[Hamiltonian, GroundState, Session, Result], None]
 
 
 class GridPlanner:
@@ -57,6 +59,7 @@ class GridPlanner:
         stepping: Stepping | None = None,
         jobs: Sequence[Job] = (),
         report: Report | None = None,
+        analysis: Analysis | None = None,
     ) -> Plan:
         part, parts = self.context.share
         wanted = list(range(len(jobs)))[part - 1 :: parts]
@@ -71,7 +74,9 @@ class GridPlanner:
         self.context.require_memory(
             4 * kept, "its time series are too long; shorten the duration, or the scan"
         )
-        run = GridRun(self.setup, self.ground, layout, stepping, list(jobs), wanted, report)
+        run = GridRun(
+            self.setup, self.ground, layout, stepping, list(jobs), wanted, report, analysis
+        )
         return Plan(self.notes, run.execute)
 
 
@@ -96,6 +101,7 @@ class GridRun:
     jobs: list[Job]
     wanted: list[int]
     report: Report | None
+    analysis: Analysis | None
     _unfinished: dict[int, Record] = field(default_factory=dict)
 
     def execute(self, session: Session) -> Outcome:
@@ -128,6 +134,11 @@ class GridRun:
             return result, Stopped(stopped) if stopped else ComputationError(
                 why_unconverged(levels, self.ground.convergence)
             )
+        if self.analysis:
+            try:
+                self.analysis(hamiltonian, ground, session, result)
+            except (ComputationError, Stopped) as shortfall:
+                return result, shortfall
         if not (self.stepping and self.report):
             return result, None
         if unstable := _instability(levels, self.stepping):

@@ -6,8 +6,8 @@ from .schema import GridSettings
 
 Settings = GridSettings
 
-_UNUSED = ("pulse", "source", "propagation", "absorber", "spectrum", "scan", "harmonics", "output")
+UNUSED = ("pulse", "source", "propagation", "absorber", "spectrum", "scan", "harmonics", "output")
 
 
 def plan(settings: GridSettings, context: Context) -> Plan:
-    return GridPlanner(settings, context, _UNUSED).finish()
+    return GridPlanner(settings, context, UNUSED).finish()

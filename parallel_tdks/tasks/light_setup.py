@@ -16,14 +16,17 @@ _WIDTHS_PER_GAUSSIAN = 6  # the field at either end is then 4e-6 of its peak
 
 
 def pulse_table(settings: GridSettings, notes: Notes) -> PulseTable:
-    """[pulse], with a Gaussian's duration and width both filled in."""
-    table = settings.pulse
-    if not table:
+    if not settings.pulse:
         raise InputError(f"pulse: is missing; the task {settings.task} needs a [pulse] table")
     if not settings.source:
         raise InputError(
             f"source: is missing; the task {settings.task} needs at least one [[source]]"
         )
+    return complete_pulse(settings.pulse, notes)
+
+
+def complete_pulse(table: PulseTable, notes: Notes) -> PulseTable:
+    """With a Gaussian's duration and width both filled in."""
     if table.shape == "gaussian":
         duration = table.duration or _WIDTHS_PER_GAUSSIAN * (table.fwhm or 0)
         fwhm = table.fwhm or duration / _WIDTHS_PER_GAUSSIAN
@@ -40,13 +43,25 @@ def make_pulse(table: PulseTable, energy: float) -> Pulse:
     return Pulse(energy * EV, (table.duration or 0) * FS, table.fwhm and table.fwhm * FS)
 
 
-def _linear_parts(table: DipoleTable | UniformTable, major: Array) -> list[tuple[Array, float]]:
+def _linear_parts(
+    table: DipoleTable | UniformTable, major: Array, pulse_phase: float
+) -> list[tuple[Array, float]]:
     """Amplitudes and phases. A positive ellipticity turns anticlockwise about the direction."""
-    phase, major = np.radians(table.phase), major / np.hypot(1, table.ellipticity)
-    if table.direction is None:
+    phase, major = np.radians(table.phase + pulse_phase), major / np.hypot(1, table.ellipticity)
+    if not (table.direction and table.ellipticity):
         return [(major, phase)]
     minor = table.ellipticity * np.cross(table.direction, major) / np.linalg.norm(table.direction)
     return [(major, phase), (minor, phase - np.pi / 2)]
+
+
+def uniform_fields(
+    table: UniformTable, pulse_phase: float, strength: float = 1.0
+) -> list[UniformField]:
+    size = strength * np.sqrt(table.intensity * W_PER_CM2) / np.linalg.norm(table.polarization)
+    return [
+        UniformField(*part)
+        for part in _linear_parts(table, size * np.array(table.polarization), pulse_phase)
+    ]
 
 
 def make_sources(
@@ -58,22 +73,16 @@ def make_sources(
     """All sources times `strength`, moved together to put the first dipole at `position`."""
     dipoles = [table for table in settings.source if isinstance(table, DipoleTable)]
     shift = 0.0 if position is None else np.subtract(position, dipoles[0].position)
-    common = np.radians(settings.pulse.phase) if settings.pulse else 0.0
+    common = settings.pulse.phase if settings.pulse else 0.0
     sources: list[Source] = []
     for table in settings.source:
         if isinstance(table, DipoleTable):
             place = (np.array(table.position) + shift) * ANGSTROM
             width = table.width * ANGSTROM if table.width else spacing
-            parts = _linear_parts(table, strength * DEBYE * np.array(table.moment))
-            sources += [
-                Dipole(place, part, width, phase + common, table.retarded) for part, phase in parts
-            ]
+            parts = _linear_parts(table, strength * DEBYE * np.array(table.moment), common)
+            sources += [Dipole(place, part, width, phase, table.retarded) for part, phase in parts]
         else:
-            size = (
-                strength * np.sqrt(table.intensity * W_PER_CM2) / np.linalg.norm(table.polarization)
-            )
-            parts = _linear_parts(table, size * np.array(table.polarization))
-            sources += [UniformField(part, phase + common) for part, phase in parts]
+            sources += uniform_fields(table, common, strength)
     return sources
 
 

@@ -3,7 +3,7 @@
 docs/input.md describes every key. None stands for a default that depends on the system.
 """
 
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
@@ -17,6 +17,7 @@ from .validation import (
     Count,
     Energies,
     Energy,
+    Flag,
     Intensity,
     Length,
     Moment,
@@ -82,7 +83,7 @@ class GroundStateTable(Table):
     tolerance: Annotated[Energy, Field(gt=0, le=0.01)] = 1e-7
     max_iterations: Count = 300
     temperature: Annotated[Temperature, Field(ge=10, le=1e5)] = 116.0
-    reuse: Annotated[bool, Field(strict=True)] = True
+    reuse: Flag = True
     file: str | None = None
 
 
@@ -103,6 +104,8 @@ class PulseTable(Table):
 
 
 class _SourceTable(Table):
+    direction_alone_matters: ClassVar[bool] = False  # where it sets the phase across an array
+
     phase: Angle = 0
     ellipticity: Annotated[Number, Field(ge=-1, le=1)] = 0
     direction: Triple[Number] | None = None
@@ -114,7 +117,7 @@ class _SourceTable(Table):
         if self.direction is None:
             if self.ellipticity:
                 raise BadKey("direction", "is missing; give the axis about which the field turns")
-        elif not self.ellipticity:
+        elif not (self.ellipticity or self.direction_alone_matters):
             raise BadKey("direction", "has no effect without ellipticity; add that, or remove it")
         elif not abs(np.dot(major, self.direction)) < 1e-3 * size * np.linalg.norm(self.direction):
             raise BadKey("direction", f"must be a vector at right angles to {key}")
@@ -125,7 +128,7 @@ class DipoleTable(_SourceTable):
     position: Triple[Coordinate]
     moment: Triple[Moment]
     width: Size | None = None
-    retarded: Annotated[bool, Field(strict=True)] = False
+    retarded: Flag = False
 
     @model_validator(mode="after")
     def _axes(self) -> Self:

@@ -1,8 +1,9 @@
 """What a running task has besides its plan: ranks, folder, log, and reasons to stop."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 
+from ..errors import Stopped
 from ..io.console import Log
 from ..io.folder import LOG
 from ..parallel.communicator import Communicator
@@ -18,6 +19,15 @@ class Session:
     checkpoint_seconds: float = 900.0
     may_compute: bool = True  # not while merging
     resuming: bool = False
+
+    def check_stop(self) -> None:
+        """For work that keeps no checkpoint, and so starts again when it is resumed."""
+        if self.ranks.max(bool(reason := self.stop.reason())):
+            raise Stopped(reason or "another rank was told to stop")
+
+    def alone(self) -> "Session":
+        """For work that the root does by itself."""
+        return replace(self, ranks=Communicator())
 
     def log(self, speaks: bool | None = None) -> Log:
         """The log of this rank: silent unless it is the root, or `speaks`."""

@@ -104,6 +104,7 @@ Some = Annotated[list[T], BeforeValidator(as_list), Field(min_length=1, max_leng
 
 Number = Annotated[float, BeforeValidator(_no_boolean), Field(gt=-1e30, lt=1e30)]
 Count = Annotated[int, BeforeValidator(_no_boolean), Field(ge=1, le=10**9)]
+Flag = Annotated[bool, Field(strict=True)]
 Length = Annotated[float, _quantity("length")]
 Energy = Annotated[float, _quantity("energy")]
 Photon = Annotated[float, _quantity("photon")]

@@ -72,7 +72,7 @@ def nc6n_levels() -> Iterator[Row]:
 def nc6n_optics() -> Iterator[Row]:
     def kick(axis: str, duration: float) -> tdks.Result:
         tables = {
-            "grid": FOLLOWING,
+            "grid": FOLLOWING | {"spacing": 0.22, "vacuum": 5},
             "spectrum": {"axes": axis},
             "propagation": {"duration": duration},
         }

@@ -43,9 +43,12 @@ def _near_field(suffix: str, changes: Input) -> Iterator[Row]:
     )
 
 
-def _selection_rules(suffix: str, changes: Input) -> Iterator[Row]:
-    def pulse(name: str, source: Input) -> Result:
-        return run(f"nc6n-{name}{suffix}", example("nc6n-hhg", **changes, source=[source]))
+def _selection_rules(suffix: str, changes: Input, part_way: float) -> Iterator[Row]:
+    """Runs that need no spectrum end after `part_way` fs."""
+
+    def pulse(name: str, source: Input, duration: float = 30) -> Result:
+        settings = example("nc6n-hhg", **changes, source=[source], propagation={"duration": duration})
+        return run(f"nc6n-{name}{suffix}", settings)
 
     uniform = pulse("uniform", {"kind": "uniform", "polarization": [1, 0, 0], "intensity": 1e12})
     yield above(
@@ -54,9 +57,10 @@ def _selection_rules(suffix: str, changes: Input) -> Iterator[Row]:
     yield from _near_field(suffix, changes)
 
     forward = run(f"nc6n-hhg{suffix}", example("nc6n-hhg", **changes)).tables["time_series"]
-    reverse = pulse("reversed", dipole([8, 0, 0], [0, -4, 0])).tables["time_series"]
+    reverse = pulse("reversed", dipole([8, 0, 0], [0, -4, 0]), part_way).tables["time_series"]
     for axis, sign, verb in (("x", 1, "keeps"), ("y", -1, "flips")):
         a, b = forward[f"dipole_{axis}_eA"], reverse[f"dipole_{axis}_eA"]
+        a = a[: len(b)]
         yield below(
             f"reversing μ {verb} d_{axis}: relative error",
             np.abs(a - sign * b).max() / np.abs(a).max(),
@@ -69,7 +73,7 @@ def _selection_rules(suffix: str, changes: Input) -> Iterator[Row]:
         _contrast(two, "x", [2, 6], [4, 8]),
         10,
     )
-    series = pulse("5D", dipole([8, 0, 0], [0, 5, 0])).tables["time_series"]
+    series = pulse("5D", dipole([8, 0, 0], [0, 5, 0]), part_way).tables["time_series"]
     ratio = np.abs(series["quadrupole_xy_eA2"]).max() / np.abs(series["dipole_y_eA"]).max()
     yield above("5 D: largest Q_xy over largest d_y (Å)", ratio, 1)
 
@@ -79,8 +83,8 @@ def nc6n_hhg() -> Iterator[Row]:
 
 
 def nc6n_symmetry() -> Iterator[Row]:
-    return _selection_rules("", {})
+    return _selection_rules("", {}, 30)
 
 
 def nc6n_symmetry_trimmed() -> Iterator[Row]:
-    return _selection_rules("-trimmed", TRIMMED)
+    return _selection_rules("-trimmed", TRIMMED, 12)

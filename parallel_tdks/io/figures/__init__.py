@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from ..atomic import replacing
 from ..results import Result
-from . import curves, maps
+from . import arrays, curves, maps
 
 Drawing = Callable[[Figure, Result], None]
 
-_BY_TABLE: dict[str, dict[str, Drawing]] = {**curves.DRAWINGS}
+_BY_TABLE: dict[str, dict[str, Drawing]] = {**curves.DRAWINGS, **arrays.DRAWINGS}
 
 
 def figures(result: Result) -> dict[str, Callable[[Path], None]]:
@@ -20,7 +20,7 @@ def figures(result: Result) -> dict[str, Callable[[Path], None]]:
     drawings: dict[str, Drawing] = {}
     for table in result.tables:
         drawings |= _BY_TABLE.get(table, {})
-    drawings |= maps.drawings(result)
+    drawings |= maps.drawings(result) | arrays.drawings(result)
     return {f"{name}.png": partial(_save, draw, result) for name, draw in drawings.items()}
 
 

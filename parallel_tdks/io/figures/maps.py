@@ -8,14 +8,15 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...aliases import Array
-from ..results import Result, unit_of
+from ..named_arrays import unit_of
+from ..results import Result
 
 
 def drawings(result: Result) -> dict[str, Callable[[Figure, Result], None]]:
     found: dict[str, Callable[[Figure, Result], None]] = {}
     for name in result.fields:
-        if name == "density_e_per_A3":
-            found["density"] = _density
+        if name.startswith(("density_e", "transition_density_")):
+            found[name.removesuffix("_e_per_A3")] = partial(_density, name)
         elif name.startswith("induced_density_"):
             time = name.removeprefix("induced_density_").removesuffix("_e_per_A3")
             found[f"snapshot_{time}"] = partial(_snapshot, time)
@@ -70,9 +71,9 @@ def _show(axes: Axes, result: Result, name: str, values: Array, normal: int, lab
     bar.formatter.set_powerlimits((-2, 3))  # type: ignore[attr-defined]
 
 
-def _density(figure: Figure, result: Result) -> None:
-    values = result.fields["density_e_per_A3"]
-    _show(figure.subplots(), result, "density_e_per_A3", values, _fullest_cut(values), "density")
+def _density(name: str, figure: Figure, result: Result) -> None:
+    values, label = result.fields[name], name.removesuffix("_e_per_A3").replace("_", " ")
+    _show(figure.subplots(), result, name, values, _fullest_cut(values), label)
 
 
 def _snapshot(time: str, figure: Figure, result: Result) -> None:

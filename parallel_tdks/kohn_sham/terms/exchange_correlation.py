@@ -1,5 +1,7 @@
 from dataclasses import dataclass
 
+import numpy as np
+
 from ...aliases import Array
 from ...grid.grid import Grid
 from ...grid.lda import Functional, lda_energy_per_electron, lda_potential
@@ -21,6 +23,16 @@ class ExchangeCorrelation:
     def potential(self, density: Array) -> Array:
         with stopwatch("exchange-correlation"):
             return lda_potential(self._with_core(density), self.functional)
+
+    def kernel(self, density: Array) -> Array:
+        """f_xc = dV/dn. The gentler one-sided slope misses Perdew-Zunger's step at r_s = 1."""
+        n = self._with_core(density).clip(1e-30)
+        below, at, above = (
+            lda_potential(n * factor, self.functional) for factor in (1 - 1e-6, 1, 1 + 1e-6)
+        )
+        return np.where(np.abs(at - below) < np.abs(above - at), at - below, above - at) / (
+            1e-6 * n
+        )
 
     def _with_core(self, density: Array) -> Array:
         return density if self.core_density is None else density + self.core_density

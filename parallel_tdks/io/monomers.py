@@ -1,0 +1,37 @@
+"""Monomer files."""
+
+from pathlib import Path
+
+import h5py
+
+from ..arrays.monomer import Monomer
+from ..errors import InputError
+from .atomic import reading_hdf5, writing_hdf5
+from .named_arrays import read_arrays, write_arrays
+
+MONOMER = "monomer.h5"
+
+
+def write_monomer(group: h5py.Group, monomer: Monomer) -> None:
+    group.attrs["method"] = monomer.method
+    write_arrays(group, monomer.arrays())
+
+
+def read_monomer(group: h5py.Group) -> Monomer:
+    try:
+        return Monomer(**read_arrays(group), method=group.attrs["method"])
+    except InputError as error:
+        raise ValueError(error) from None  # which the file's reader reports as damage
+
+
+def save_monomer(path: str | Path, monomer: Monomer) -> None:
+    """Write a monomer file."""
+    with writing_hdf5(Path(path), "monomer") as file:
+        write_monomer(file, monomer)
+
+
+def load_monomer(path: str | Path) -> Monomer:
+    """Read a monomer file, or the one in the output folder of an `excitations` run."""
+    path = Path(path)
+    with reading_hdf5(path / MONOMER if path.is_dir() else path, "monomer") as file:
+        return read_monomer(file)

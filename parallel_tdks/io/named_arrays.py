@@ -1,0 +1,37 @@
+"""Arrays whose names end in their unit."""
+
+import h5py
+import numpy as np
+
+from ..aliases import Array
+
+# Endings of names, and the unit that each stands for.
+_UNITS = {
+    "_aN_per_A3": "aN/Å³",
+    "_e_per_A3": "electrons/Å³",
+    "_A2_per_fs2": "Å²/fs²",
+    "_A4_per_fs2": "Å⁴/fs²",
+    "_per_eV": "1/eV",
+    "_V_per_A": "V/Å",
+    "_per_A": "1/Å",
+    "_aN_A": "aN Å",
+    "_eA2": "e Å²",
+    "_eA": "e Å",
+    "_A3": "Å³",
+    "_A": "Å",
+    **{f"_{unit}": unit for unit in ("eV", "fs", "aN")},
+}
+
+
+def unit_of(name: str) -> str:
+    return next((unit for ending, unit in _UNITS.items() if name.endswith(ending)), "1")
+
+
+def write_arrays(group: h5py.Group, arrays: dict[str, Array]) -> None:
+    for name, values in arrays.items():
+        checked = np.ndim(values) > 0 and np.size(values) > 0  # checksums need chunks
+        group.create_dataset(name, data=values, fletcher32=checked).attrs["units"] = unit_of(name)
+
+
+def read_arrays(group: h5py.Group) -> dict[str, Array]:
+    return {name: data[()] for name, data in group.items()}

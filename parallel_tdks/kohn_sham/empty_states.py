@@ -1,0 +1,110 @@
+"""A basis for the empty part of the spectrum."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from itertools import combinations_with_replacement
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import ComputationError
+from .eigensolver import Subspace
+from .ground_state import GroundState
+from .hamiltonian import Hamiltonian
+
+_TOLERANCE = 1e-3  # in the residual; levels err by its square
+_MOST_QUADRATIC = 400  # functions; larger systems polarise mainly by moving charge between atoms
+
+
+@dataclass(frozen=True)
+class OrbitalFields:
+    """Every orbital as [orbital, point], over this rank's points inside the domain."""
+
+    inside: Array
+    occupied: Array
+    empty: Array
+    occupied_levels: Array
+    empty_levels: Array
+    last_true_level: float  # above it the basis holds no eigenstates, only polarisation functions
+
+
+def polarisation_orders(occupied: int) -> list[tuple[int, ...]]:
+    """The products of x, y and z that multiply each occupied orbital."""
+    degrees = (1, 2) if 9 * occupied <= _MOST_QUADRATIC else (1,)
+    return [axes for degree in degrees for axes in combinations_with_replacement(range(3), degree)]
+
+
+def _as_fields(hamiltonian: Hamiltonian, block: Array, count: int, inside: Array) -> Array:
+    space, nothing = hamiltonian.space, hamiltonian.space.zeros()
+    mine = {n: block[index] for index, n in enumerate(space.mine(count))}
+    return np.array([space.collect(mine.get(n, nothing))[inside] for n in range(count)])
+
+
+def _apply_to_fields(hamiltonian: Hamiltonian, functions: Array, inside: Array) -> Array:
+    space, field = hamiltonian.space, hamiltonian.grid.zeros()
+    block, passing = space.zeros(len(space.mine(len(functions)))), space.zeros()
+    for n, function in enumerate(functions):
+        field[inside] = function
+        index, group = divmod(n, space.groups.size)
+        space.spread(field, block[index] if group == space.groups.rank else passing)
+    scratch = space.zeros(space.batch)
+    for batch in space.batches(len(block)):
+        applied = scratch[: batch.stop - batch.start]
+        hamiltonian.operator.apply(block[batch], applied)
+        block[batch] = applied
+    return _as_fields(hamiltonian, block, len(functions), inside)
+
+
+def solve_empty_states(
+    hamiltonian: Hamiltonian, ground: GroundState, count: int, check_stop: Callable[[], None]
+) -> OrbitalFields:
+    """The lowest `count` empty states, and polarisation functions that stand in for all others.
+
+    A box's continuum converges slowly. The occupied orbitals times x, y, z and their products span
+    most of what it adds, and with them the basis exhausts the dipole sum rule.
+    """
+    grid, space, occupied = hamiltonian.grid, hamiltonian.space, len(ground.levels.energies)
+    hamiltonian.operator.set_potential(space.own_planes(ground.potential))
+    subspace, wanted = Subspace(hamiltonian.operator, grid.zeros() + 1), occupied + count
+    subspace.grow(wanted + 6 + count // 5, ground.orbitals)
+    for _ in range(100):
+        check_stop()
+        subspace.refine(wanted, gain=100)
+        if subspace.residual(wanted) < _TOLERANCE:
+            break
+    else:
+        raise ComputationError("the empty states did not converge; change excitations.empty_states")
+    inside, levels = grid.box.inside(grid.planes), subspace.levels
+    known = _as_fields(hamiltonian, subspace.block, len(levels), inside)
+    del subspace
+
+    def products(left: Array, right: Array) -> Array:
+        return grid.integrate_sums(left @ right.T)
+
+    def eigh(matrix: Array) -> tuple[Array, Array]:
+        return grid.ranks.on_root(lambda: tuple(np.linalg.eigh(matrix)))  # type: ignore[return-value]
+
+    offsets = [
+        np.broadcast_to(r, grid.shape)[inside]
+        for r in grid.offsets_from(hamiltonian.model.system.centre)
+    ]
+    factors = [
+        np.prod([offsets[axis] for axis in axes], axis=0) for axes in polarisation_orders(occupied)
+    ]
+    extra = np.vstack([factor * known[:occupied] for factor in factors])
+    extra -= products(extra, known) @ known
+    sizes, directions = eigh(products(extra, extra))
+    independent = sizes > 1e-7 * sizes[-1]
+    empty = np.vstack(
+        [known[occupied:], (directions[:, independent] / np.sqrt(sizes[independent])).T @ extra]
+    )
+    del extra
+    empty_levels, mixing = eigh(products(empty, _apply_to_fields(hamiltonian, empty, inside)))
+    return OrbitalFields(
+        inside,
+        known[:occupied].copy(),
+        mixing.T @ empty,
+        levels[:occupied],
+        empty_levels,
+        levels[wanted - 1],
+    )

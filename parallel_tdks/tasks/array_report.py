@@ -1,0 +1,111 @@
+"""An array's dynamics as tables and fields."""
+
+import numpy as np
+
+from ..arrays.array import Dynamics, Problem
+from ..arrays.fields import electric_field, field_energy
+from ..arrays.product_space import Eigenstates
+from ..errors import ComputationError
+from ..io.results import Result, columns
+from ..units import ANGSTROM, EV, FS
+from .array_schema import FieldTable
+
+NORM_TOLERANCE = 1e-6
+_TABULATED_CLUSTERS = 12  # all clusters' series are in results.h5
+_LISTED_EIGENSTATES = 200
+_MAP_POINTS, _MAP_MARGIN = 240, 4 * ANGSTROM
+
+
+def report_eigenstates(problem: Problem, states: Eigenstates, result: Result) -> None:
+    sizes = [cluster.states for cluster in problem.clusters]
+    vectors = states.vectors[:, :_LISTED_EIGENSTATES].T
+    leading = np.argmax(np.abs(vectors), axis=1)
+    result.tables["eigenstates"] = {
+        "eigenstate": np.arange(len(vectors)),
+        "energy_eV": states.energies[: len(vectors)] / EV,
+        "leading_weight": np.square(vectors).max(axis=1),
+        **columns(
+            "leading_state_of_cluster_{}",
+            np.transpose(np.unravel_index(leading, sizes)),
+            range(1, len(sizes) + 1),
+        ),
+    }
+    result.fields["eigenvectors"] = vectors.reshape(-1, *sizes)
+
+
+def report_dynamics(problem: Problem, dynamics: Dynamics, result: Result) -> None:
+    if not dynamics.norm_error < NORM_TOLERANCE:
+        raise ComputationError(
+            f"the norm has drifted by {dynamics.norm_error:.1e}; weaken the light"
+        )
+    shown = slice(problem.last + 1)
+    result.summary |= {
+        "final_populations": [own[problem.last].tolist() for own in dynamics.populations],
+        "norm_error": dynamics.norm_error,
+    }
+    for n, (populations, charges) in enumerate(
+        zip(dynamics.populations, dynamics.charges, strict=True), 1
+    ):
+        result.fields[f"populations_{n}"], result.fields[f"charges_{n}"] = (
+            populations[shown],
+            charges[shown],
+        )
+        result.fields[f"density_matrix_{n}"] = dynamics.density_matrices[n - 1]
+        if n <= _TABULATED_CLUSTERS:
+            result.tables[f"cluster_{n}"] = {
+                "time_fs": problem.times[shown] / FS,
+                **columns("population_{}", populations[shown], range(populations.shape[1])),
+                **columns("charge_{}", charges[shown], range(1, charges.shape[1] + 1)),
+            }
+
+
+def report_fields(
+    problem: Problem, dynamics: Dynamics, table: FieldTable, maps: list[float], result: Result
+) -> None:
+    sites, charges = (
+        np.vstack([cluster.sites for cluster in problem.clusters]),
+        np.hstack(dynamics.charges),
+    )
+    probed, step, width = (
+        problem.clusters[table.cluster - 1],
+        problem.times[1],
+        table.width * ANGSTROM,
+    )
+    centre = probed.centre if table.centre is None else probed.place(np.array(table.centre))
+    period = 2 * np.pi / problem.pulse.frequency
+    energy = field_energy(centre, table.radius * ANGSTROM, width, sites, charges, period / step)
+    series = {
+        "time_fs": problem.times / FS,
+        "total_eV": energy.total / EV,
+        "quasi_static_eV": energy.quasi_static / EV,
+        "oscillating_eV": (energy.total - energy.quasi_static) / EV,
+        "mean_oscillating_eV": energy.mean_oscillating / EV,
+    }
+    result.tables["field_energy"] = {
+        name: values[: problem.last + 1] for name, values in series.items()
+    }
+
+    low, high = sites.min(axis=0) - _MAP_MARGIN, sites.max(axis=0) + _MAP_MARGIN
+    # Fewer points for many charges, so that the maps never cost more than the dynamics.
+    spacing = (high - low)[:2].max() / (_MAP_POINTS if len(sites) < 1000 else _MAP_POINTS // 2)
+    x, y = np.meshgrid(
+        *(np.arange(low[axis], high[axis], spacing) for axis in (0, 1)), indexing="ij"
+    )
+    points = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, centre[2])])
+    samples = sorted({round(time * FS / step) for time in maps})
+    for sample, field in zip(
+        samples, electric_field(points, sites, charges[samples], width), strict=True
+    ):
+        name = f"electric_field_{sample * step / FS:.5g}fs_V_per_A"
+        result.fields[name] = field.reshape(3, *x.shape) * ANGSTROM / EV
+    atoms = [cluster.place(cluster.monomer.atom_positions_A) for cluster in problem.clusters]
+    result.geometry = {
+        "first_point_A": points[0] / ANGSTROM,
+        "spacing_A": np.array(spacing / ANGSTROM),
+        "positions_A": np.vstack(atoms) / ANGSTROM,
+        "atomic_numbers": np.concatenate(
+            [cluster.monomer.atomic_numbers for cluster in problem.clusters]
+        ),
+        "sites_A": sites / ANGSTROM,
+        "probe_A": centre / ANGSTROM,
+    }

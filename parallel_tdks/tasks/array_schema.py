@@ -1,0 +1,100 @@
+"""The input of the task `exciton-array`; docs/arrays.md describes every key."""
+
+from typing import Annotated, Any, Literal, Self
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from ..arrays.array import Coupling
+from .schema import Coordinate, Duration, PulseTable, Size, UniformTable
+from .validation import (
+    Angle,
+    BadKey,
+    Count,
+    Flag,
+    Number,
+    Positive,
+    Some,
+    Table,
+    Time,
+    Triple,
+    Word,
+    as_list,
+)
+
+MAX_CLUSTERS = 2000
+
+
+class Orientation(Table):
+    monomer: Any = None  # a file, or from Python a Monomer
+    states: Annotated[Count, Field(ge=2)] | None = None
+    rotation: Triple[Angle] = (0, 0, 0)
+    mirror: Flag = False
+
+
+class ClusterTable(Orientation):
+    position: Triple[Coordinate]
+
+
+class ArrayTable(Orientation):
+    shape: Word[Literal["dimer", "chain", "ring"]] | None = None
+    count: Annotated[Count, Field(le=MAX_CLUSTERS)] | None = None
+    distance: Size | None = None
+    coupling: Word[Coupling] = "charges"
+    method: Word[Literal["mean-field", "iterative", "full"]] = "mean-field"
+    tolerance: Positive[Number] = 1e-5
+    max_iterations: Count = 100
+
+
+class WaveTable(UniformTable):
+    direction_alone_matters = True
+
+
+class TimesTable(Table):
+    duration: Duration | None = None
+
+
+class FieldTable(Table):
+    cluster: Count = 1
+    centre: Triple[Coordinate] | None = None
+    radius: Size = 2.4
+    width: Size = 0.7
+    maps: (
+        Annotated[
+            list[Annotated[Time, Field(ge=0)]], BeforeValidator(as_list), Field(max_length=50)
+        ]
+        | None
+    ) = None
+
+
+class ArraySettings(Table):
+    task: str
+    array: ArrayTable = ArrayTable()
+    cluster: Annotated[
+        list[ClusterTable], BeforeValidator(as_list), Field(max_length=MAX_CLUSTERS)
+    ] = []
+    pulse: PulseTable
+    source: Some[WaveTable]
+    propagation: TimesTable = TimesTable()
+    field: FieldTable = FieldTable()
+
+    @model_validator(mode="after")
+    def _one_arrangement(self) -> Self:
+        array = self.array
+        if self.cluster:
+            for key in ("shape", "count", "distance", "rotation", "mirror"):
+                if key in array.model_fields_set:
+                    raise BadKey(
+                        f"array.{key}", "does not go with a list of [[cluster]]; remove one of them"
+                    )
+        elif not (array.shape and array.distance):
+            raise BadKey("array", "needs shape and distance, or a list of [[cluster]]")
+        elif array.shape == "dimer" and array.count not in (None, 2):
+            raise BadKey("array.count", 'a dimer has two; use shape = "chain"')
+        elif array.shape != "dimer" and (array.count or 0) < 1 + (array.shape == "ring"):
+            raise BadKey(
+                "array.count", f"is missing or too small; give the clusters in the {array.shape}"
+            )
+        for key in ("tolerance", "max_iterations"):
+            if key in array.model_fields_set and array.method != "iterative":
+                raise BadKey(f"array.{key}", 'belongs to method = "iterative"; remove it')
+        return self

@@ -1,0 +1,94 @@
+"""From [array] and [[cluster]] to clusters in place."""
+
+import hashlib
+from typing import Any
+
+import numpy as np
+from scipy.spatial import KDTree
+from scipy.spatial.transform import Rotation
+
+from ..aliases import Array
+from ..arrays.array import Cluster
+from ..arrays.monomer import Monomer
+from ..errors import InputError
+from ..io.monomers import load_monomer
+from ..units import ANGSTROM
+from .array_schema import ArraySettings, ArrayTable, Orientation
+from .plan import Context, Notes
+
+_OVERLAP_A, _CONTACT_A = 1.0, 2.0  # between charges; hydrogens that carry none may be bonded away
+
+
+def _turn(table: Orientation) -> Array:
+    """Mirrored in the monomer's own plane y = 0, then turned about the fixed x, y and z axes."""
+    rotation = Rotation.from_euler("xyz", table.rotation, degrees=True).as_matrix()
+    return rotation @ np.diag([1, -1 if table.mirror else 1, 1])
+
+
+def _regular(array: ArrayTable) -> list[tuple[Array, Array]]:
+    """Centres in Å and turns. A ring's first cluster is on the x axis; the others turn with it."""
+    count, distance = array.count or 2, array.distance or 0.0
+    if array.shape != "ring":
+        return [
+            (np.array([(n - (count - 1) / 2) * distance, 0, 0]), _turn(array)) for n in range(count)
+        ]
+    around = Rotation.from_rotvec(np.outer(np.arange(count), [0, 0, 2 * np.pi / count])).as_matrix()
+    radius = distance / (2 * np.sin(np.pi / count))
+    return [(radius * turn[:, 0], turn @ _turn(array)) for turn in around]
+
+
+def make_clusters(settings: ArraySettings, context: Context, notes: Notes) -> list[Cluster]:
+    loaded: dict[str, Monomer] = {}
+
+    def monomer_of(given: Any, key: str) -> Monomer:
+        if isinstance(given, Monomer):
+            return given
+        if not isinstance(given, str):
+            raise InputError(
+                f"{key}.monomer: must name a monomer file, as an excitations run writes it"
+            )
+        try:
+            return loaded.get(given) or loaded.setdefault(given, load_monomer(context.path(given)))
+        except InputError as error:
+            raise InputError(f"{key}.monomer: {error}") from None
+
+    array, clusters = settings.array, []
+    placed: list[tuple[str, Orientation, Array, Array]] = [
+        (f"cluster[{n}]", table, np.array(table.position), _turn(table))
+        for n, table in enumerate(settings.cluster, 1)
+    ] or [("array", array, *place) for place in _regular(array)]
+    for key, table, centre, turn in placed:
+        monomer = monomer_of(array.monomer if table.monomer is None else table.monomer, key)
+        states = table.states or array.states or len(monomer.energies_eV)
+        if states > len(monomer.energies_eV):
+            raise InputError(
+                f"{key}.states: the monomer has {len(monomer.energies_eV)}, with the ground "
+                "state; use no more"
+            )
+        clusters.append(Cluster(monomer, states, centre * ANGSTROM, turn))
+    _check_apart(clusters, notes)
+
+    digest = hashlib.sha256()
+    for cluster in clusters:
+        for values in (cluster.energies, cluster.sites, cluster.charges[0]):
+            digest.update((values.round(6) + 0.0).tobytes())
+    notes.physics["array"] = digest.hexdigest()[:12]
+    for table_of_input in (notes.resolved["array"], *notes.resolved["cluster"]):
+        if not isinstance(table_of_input["monomer"], str | None):
+            table_of_input["monomer"] = "a Monomer object"
+    return clusters
+
+
+def _check_apart(clusters: list[Cluster], notes: Notes) -> None:
+    atoms = [cluster.sites / ANGSTROM for cluster in clusters]
+    owners, positions = np.repeat(np.arange(len(atoms)), list(map(len, atoms))), np.vstack(atoms)
+    pairs = KDTree(positions).query_pairs(_CONTACT_A, output_type="ndarray")
+    pairs = pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]]
+    if not len(pairs):
+        return
+    distances = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
+    first, second = owners[pairs[np.argmin(distances)]] + 1
+    closest = f"clusters {first} and {second} come within {distances.min():.2f} Å"
+    if distances.min() < _OVERLAP_A:
+        raise InputError(f"array: {closest}, and overlap; move them apart")
+    notes.warnings.append(f"{closest}; the model leaves out the overlap of their electrons")

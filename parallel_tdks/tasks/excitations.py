@@ -1,0 +1,234 @@
+"""The task `excitations`: Casida's states, their transition charges, and the monomer file."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ..aliases import Array
+from ..arrays.charges import (
+    SHELL,
+    charge_sites,
+    fit_charges,
+    in_shell,
+    symmetric,
+    van_der_waals_radii,
+)
+from ..arrays.monomer import Monomer, centre_of_charge
+from ..errors import ComputationError, InputError
+from ..io.results import Result, columns
+from ..kohn_sham.empty_states import OrbitalFields, polarisation_orders, solve_empty_states
+from ..kohn_sham.ground_state import GroundState
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.systems import JelliumSphere
+from ..response.casida import Excitations, solve_casida, transition_densities
+from ..timing import stopwatch
+from ..units import ANGSTROM, EV
+from .grid_run import GridPlanner
+from .ground_state import UNUSED
+from .model_setup import Setup
+from .plan import Context, Plan
+from .schema import GridSettings
+from .session import Session
+from .validation import Count, Flag, Table
+
+_FIT_SPACING = 0.6 * ANGSTROM
+_BRIGHT = 0.01
+_Index = Annotated[int, Field(ge=0, strict=True)]
+
+
+class ExcitationsTable(Table):
+    states: Annotated[Count, Field(le=200)] = 8
+    empty_states: Annotated[Count, Field(le=2000)] | None = None
+    hydrogens: Flag = True
+    densities: list[tuple[_Index, _Index]] = []
+
+
+class Settings(GridSettings):
+    excitations: ExcitationsTable = ExcitationsTable()
+
+
+@dataclass(frozen=True)
+class _Frame:
+    """Where charges sit, and the spheres around which their potential is fitted. Atomic units."""
+
+    numbers: Array
+    positions: Array
+    radii: Array
+    sites: Array
+
+
+def _frame(setup: Setup, hydrogens: bool) -> _Frame:
+    system = setup.model.system
+    if isinstance(system, JelliumSphere):
+        corners = np.array(
+            [np.roll([0, a, b * 1.618], k) for a in (1, -1) for b in (1, -1) for k in range(3)]
+        )
+        sites = np.vstack([np.zeros(3), corners * 0.7 * system.radius / np.hypot(1, 1.618)])
+        radius = (system.radius + 2.5 * ANGSTROM) / SHELL[0]
+        return _Frame(np.zeros(1, int), np.zeros((1, 3)), np.array([radius]), sites)
+    carriers = system.positions[(setup.numbers > 1) | hydrogens]
+    if not len(carriers):
+        raise InputError("excitations.hydrogens: without them no atom is left; remove this key")
+    return _Frame(
+        setup.numbers, system.positions, van_der_waals_radii(setup.numbers), charge_sites(carriers)
+    )
+
+
+def plan(settings: Settings, context: Context) -> Plan:
+    planner, table = GridPlanner(settings, context, UNUSED), settings.excitations
+    model, notes = planner.setup.model, planner.notes
+    if model.electrons % 2:
+        raise InputError(
+            "system.charge: excitations need a closed shell, so an even number of electrons; "
+            "change it"
+        )
+    occupied, empty = int(model.electrons) // 2, table.empty_states or table.states + 12
+    if table.states > occupied * empty:
+        raise InputError(
+            "excitations.empty_states: they make fewer transitions than there are states; raise it"
+        )
+    if 20 * (occupied + empty) > np.diff(model.box.spans()).clip(0).sum():
+        raise InputError("excitations.empty_states: too many for this grid; ask for fewer states")
+    if max(map(max, table.densities), default=0) > table.states:
+        raise InputError(
+            f"excitations.densities: states run from 0, the ground state, to {table.states}"
+        )
+    frame = _frame(planner.setup, table.hydrogens)
+    if (model.box.depth(*frame.positions.T) < 1.1 * SHELL[0] * frame.radii).any():
+        raise InputError(
+            "grid: there is no room around the system to fit its potential; enlarge the box"
+        )
+
+    notes.fill("excitations.empty_states", empty)
+    notes.show("excitations", f"{table.states}, from {occupied} occupied and {empty} empty states")
+    basis = empty + occupied * len(polarisation_orders(occupied))
+    functions = max(5 * basis, basis + 2 * table.states * min(occupied, 30))
+    needed = (
+        8.0 * functions * model.box.points / context.ranks + 240.0 * table.states * occupied * basis
+    )
+    context.require_memory(needed, "use more ranks, fewer excitations.states or a smaller grid")
+    notes.show("excitations' memory", f"about {needed / 1e9:.2f} GB per rank more")
+    return planner.finish(analysis=partial(_analyse, table, empty, frame))
+
+
+def _analyse(
+    table: ExcitationsTable,
+    empty: int,
+    frame: _Frame,
+    hamiltonian: Hamiltonian,
+    ground: GroundState,
+    session: Session,
+    result: Result,
+) -> None:
+    if (ground.levels.occupations < 1.999).any():
+        raise ComputationError(
+            "the ground state is an open shell, and excitations need a closed one"
+        )
+    log = session.log()
+    log.write("excitations: empty states")
+    with stopwatch("empty states"):
+        orbitals = solve_empty_states(hamiltonian, ground, empty, session.check_stop)
+    log.write(
+        "excitations: Casida's equation for "
+        f"{orbitals.occupied_levels.size * orbitals.empty_levels.size} pairs"
+    )
+    with stopwatch("Casida"):
+        states = solve_casida(hamiltonian, orbitals, table.states, session.check_stop)
+    log.write("excitations: transition charges")
+    with stopwatch("transition charges"):
+        monomer = _monomer(hamiltonian, orbitals, states, frame, table.densities, result)
+
+    reach = orbitals.last_true_level - orbitals.occupied_levels[-1]
+    if states.energies[-1] > reach:
+        result.warn(
+            f"the empty states are too few: they reach {reach / EV:.2f} eV above the highest "
+            "occupied level, "
+            "so a state above that may be missing; raise excitations.empty_states"
+        )
+    if states.energies[-1] > -orbitals.occupied_levels[-1]:
+        result.warn(
+            f"states above {-orbitals.occupied_levels[-1] / EV:.2f} eV can ionise, and depend "
+            "on the box"
+        )
+    report_monomer(monomer, result)
+
+
+def _monomer(
+    hamiltonian: Hamiltonian,
+    orbitals: OrbitalFields,
+    states: Excitations,
+    frame: _Frame,
+    wanted: list[tuple[int, int]],
+    result: Result,
+) -> Monomer:
+    grid, model = hamiltonian.grid, hamiltonian.model
+    centre, count = centre_of_charge(frame.numbers, frame.positions), len(states.energies) + 1
+    sampled = in_shell(grid.points, frame.positions, frame.radii)
+    stride = max(1, round(_FIT_SPACING / grid.box.spacing))
+    for along, middle in zip(grid.points, grid.box.centre, strict=True):  # thinned, symmetrically
+        sampled &= (
+            np.floor(np.abs(along - middle) / grid.box.spacing + 0.25) % stride == stride // 2
+        )
+    offsets = np.array(
+        [np.broadcast_to(r, grid.shape)[orbitals.inside] for r in grid.offsets_from(centre)]
+    )
+
+    field, potentials, dipoles = grid.zeros(), [], []
+    for k, l, density in transition_densities(orbitals, states):
+        field[orbitals.inside] = density
+        ions = hamiltonian.ionic.local_potential[sampled] if k == l else 0
+        potentials.append(-hamiltonian.hartree.potential(field)[sampled] - ions)
+        dipoles.append(
+            (k == l) * model.system.positive_dipole(centre) - grid.integrate_sums(offsets @ density)
+        )
+        if {(k, l), (l, k)} & set(wanted) and (whole := grid.gather(field)) is not None:
+            result.fields[f"transition_density_{k}_{l}_e_per_A3"] = whole * ANGSTROM**3
+    points = np.stack(
+        [np.broadcast_to(along, grid.shape)[sampled] for along in grid.points], axis=1
+    )
+    pieces = grid.ranks.gather((points, np.array(potentials)))
+
+    def fit() -> Monomer:
+        totals = (model.system.positive_charge - model.electrons) * np.eye(count)[
+            np.triu_indices(count)
+        ]
+        all_points, values = np.vstack([p for p, _ in pieces]), np.hstack([v for _, v in pieces])
+        fitted = fit_charges(
+            frame.sites, all_points, values, np.column_stack([totals, dipoles]), centre
+        )
+        return Monomer(
+            np.append(0, states.energies) / EV,
+            frame.sites / ANGSTROM,
+            symmetric(fitted.charges, count),
+            frame.numbers,
+            frame.positions / ANGSTROM,
+            symmetric(fitted.errors, count),
+            f"TDLDA ({model.functional}) at a spacing of {grid.box.spacing / ANGSTROM:.3g} Å",
+        )
+
+    return grid.ranks.on_root(fit)
+
+
+def report_monomer(monomer: Monomer, result: Result) -> None:
+    strengths, errors = monomer.oscillator_strengths, monomer.fit_errors[0, 1:]
+    result.monomer = monomer
+    result.summary |= {
+        "energies_eV": monomer.energies_eV[1:].tolist(),
+        "oscillator_strengths": strengths.tolist(),
+        "fit_errors": errors.tolist(),
+    }
+    result.tables["excitations"] = {
+        "state": np.arange(1, len(strengths) + 1),
+        "energy_eV": monomer.energies_eV[1:],
+        "oscillator_strength": strengths,
+        **columns("transition_dipole_{}_eA", monomer.dipoles_eA[0, 1:]),
+        "fit_error": errors,
+    }
+    if (worst := errors[strengths > _BRIGHT].max(initial=0)) > 0.3:
+        result.warn(
+            f"point charges miss {worst:.0%} of a bright transition's potential; near "
+            "neighbours will feel that"
+        )

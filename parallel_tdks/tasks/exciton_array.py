@@ -1,0 +1,162 @@
+"""The task `exciton-array`: populations, charges and fields of coupled clusters under a pulse."""
+
+import math
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays.array import Dynamics, PlaneWave, Problem
+from ..arrays.fields import SMOOTHING_PERIODS
+from ..arrays.integration import Watcher
+from ..arrays.mean_field import MeanField
+from ..arrays.product_space import MATRICES_HELD, eigenstates, solve_product_space
+from ..errors import ComputationError, InputError
+from ..io.results import Result
+from ..timing import stopwatch
+from ..units import FS
+from .array_report import report_dynamics, report_eigenstates, report_fields
+from .array_schema import ArraySettings
+from .array_setup import make_clusters
+from .light_setup import complete_pulse, make_pulse, uniform_fields
+from .plan import Context, Notes, Outcome, Plan
+from .session import Session
+
+Settings = ArraySettings
+
+MAX_SAMPLES = 1_000_000
+_SAMPLES_PER_PERIOD = 12  # of the fastest transition, or of the light
+
+
+def plan(settings: Settings, context: Context) -> Plan:
+    notes = Notes(resolved=settings.model_dump())
+    clusters, method = make_clusters(settings, context, notes), settings.array.method
+    table = complete_pulse(settings.pulse, notes)
+    if not table.energy:
+        raise InputError("pulse.energy: is missing; add the photon energy")
+    pulse, waves = make_pulse(table, table.energy), []
+    for source in settings.source:
+        direction = (
+            np.array(source.direction) / np.linalg.norm(source.direction)
+            if source.direction
+            else np.zeros(3)
+        )
+        waves += [
+            PlaneWave(f.amplitude, f.phase, direction) for f in uniform_fields(source, table.phase)
+        ]
+
+    duration = settings.propagation.duration or pulse.duration / FS
+    fastest = max(pulse.frequency, *(cluster.energies[-1] for cluster in clusters))
+    shown = max(math.ceil(duration * FS * fastest * _SAMPLES_PER_PERIOD / (2 * np.pi)), 50)
+    step = duration * FS / shown
+    # The average over the light's period needs the charges a little beyond the end.
+    samples = shown + 1 + math.ceil(5 * SMOOTHING_PERIODS * 2 * np.pi / pulse.frequency / step)
+    if samples > MAX_SAMPLES:
+        raise InputError(
+            f"propagation.duration: with this pulse.energy it needs over {MAX_SAMPLES:,} "
+            "samples; shorten it"
+        )
+    field = settings.field
+    if field.cluster > len(clusters):
+        raise InputError(f"field.cluster: there are {len(clusters)} clusters; choose one of them")
+    if field.radius > 20 * field.width:
+        raise InputError("field.width: must be at least a twentieth of field.radius; raise it")
+    maps = (
+        [0.0, min(pulse.duration / FS / 2, duration), duration]
+        if field.maps is None
+        else field.maps
+    )
+    if max(maps, default=0) > duration:
+        raise InputError(f"field.maps: the run ends at {duration:g} fs; give times up to that")
+
+    states, sites = sum(c.states for c in clusters), sum(len(c.monomer.sites_A) for c in clusters)
+    memory = samples * (32.0 * states + 48.0 * sites)
+    if method == "full":
+        size = math.prod(cluster.states for cluster in clusters)
+        needed = 8.0 * MATRICES_HELD * min(size, 1e30) ** 2 + 64.0 * samples * min(size, 1e30)
+        if needed > context.memory_per_rank or len(clusters) > 16:
+            raise InputError(
+                f"array.method: the product space has 10^{math.log10(size):.1f} states, too "
+                'many for memory; use "mean-field", or fewer array.states'
+            )
+        memory += needed
+        if context.ranks > 1:
+            notes.warnings.append('array.method = "full" runs on one rank; the others wait')
+    else:
+        memory += 8.0 * sites**2 / context.ranks
+    context.require_memory(
+        memory, "use more ranks, fewer clusters or a shorter propagation.duration"
+    )
+
+    notes.fill("propagation.duration", duration)
+    notes.fill("field.maps", maps)
+    notes.physics |= {"array.coupling": settings.array.coupling, "array.method": method}
+    notes.physics |= {f"pulse.{key}": value for key, value in table} | {
+        "source": notes.resolved["source"]
+    }
+    notes.show("array", f"{len(clusters)} clusters, {states} states and {sites} charges in all")
+    notes.show("method", f"{method}, coupled by {settings.array.coupling}")
+    notes.show("pulse", f"{table.energy:.6g} eV, {table.duration:g} fs, {table.shape}")
+    notes.show("samples", f"{shown + 1}, every {step / FS:.3g} fs")
+    notes.show("ranks", f"{context.ranks}, about {(memory + 2e8) / 1e9:.2f} GB each")
+    problem = Problem(
+        clusters, settings.array.coupling, waves, pulse, step * np.arange(samples), shown
+    )
+    return Plan(notes, _ArrayRun(settings, problem, maps).execute)
+
+
+@dataclass(frozen=True)
+class _ArrayRun:
+    settings: ArraySettings
+    problem: Problem
+    maps: list[float]
+
+    def execute(self, session: Session) -> Outcome:
+        result, array, failure = Result(), self.settings.array, None
+        if array.method == "full":
+            session.ranks.on_root(lambda: self._solve_full(session.alone(), result))
+            return result, None
+        with stopwatch("dynamics"), self._watching(session) as watch:
+            model = MeanField(self.problem, session.ranks)
+            if array.method == "mean-field":
+                dynamics = model.integrate(watch)
+            else:
+                dynamics, changes = model.iterate(array.tolerance, array.max_iterations, watch)
+                result.summary["iterations"] = len(changes)
+                result.tables["convergence"] = {
+                    "iteration": np.arange(len(changes)) + 1,
+                    "change_of_charges": np.array(changes),
+                }
+                if not changes[-1] < array.tolerance:
+                    failure = ComputationError(
+                        f"the iteration did not converge: after {len(changes)} rounds the "
+                        f"charges change by {changes[-1]:.1e} e; raise array.max_iterations, "
+                        "or use the mean-field method"
+                    )
+        if session.ranks.is_root and not failure:
+            self._report(dynamics, result)
+        return result, failure
+
+    @contextmanager
+    def _watching(self, session: Session) -> Iterator[Watcher]:
+        with session.log().progress("dynamics", 0, len(self.problem.times)) as show:
+
+            def watch(time: float) -> None:
+                session.check_stop()
+                show(int(time / self.problem.times[1]))
+
+            yield watch
+
+    def _solve_full(self, session: Session, result: Result) -> None:
+        with stopwatch("eigenstates"):
+            states = eigenstates(self.problem)
+        with stopwatch("dynamics"), self._watching(session) as watch:
+            dynamics = solve_product_space(self.problem, states, watch)
+        report_eigenstates(self.problem, states, result)
+        self._report(dynamics, result)
+
+    def _report(self, dynamics: Dynamics, result: Result) -> None:
+        with stopwatch("fields"):
+            report_dynamics(self.problem, dynamics, result)
+            report_fields(self.problem, dynamics, self.settings.field, self.maps, result)
