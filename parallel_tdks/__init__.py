@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from .api import (
         Jellium,
         absorption,
+        cage_response,
         excitations,
         exciton_array,
         force_spectrum,
@@ -35,6 +36,7 @@ __all__ = [
     "TdksError",
     "__version__",
     "absorption",
+    "cage_response",
     "excitations",
     "exciton_array",
     "force_spectrum",

@@ -6,14 +6,15 @@ Under MPI, call them on all ranks. Every rank gets the result; its `fields` are 
 import warnings
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, get_args
 
+from .cages.builders import Cage
 from .errors import InputError
 from .io.results import Result
 from .parallel.world import world
 from .tasks.runner import Options, Request, run_request
 
-_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional")
+_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "bonds")
 _OPTIONS = ("out", "resume", "overwrite", "verbose")
 _SINGULAR = {"sources": "source", "clusters": "cluster"}
 
@@ -64,11 +65,13 @@ def _task(name: str, arguments: dict[str, Any], atoms: Any = None) -> Result:
     return _run(Request({**tables, "task": name}, atoms), **options)
 
 
-def _grid_task(name: str, system: Any, arguments: dict[str, Any]) -> Result:
+def _system_task(name: str, system: Any, arguments: dict[str, Any]) -> Result:
     table = {key: arguments.pop(key) for key in _SYSTEM_KEYS if key in arguments}
     atoms = None
     if isinstance(system, Jellium):
         table["jellium"] = asdict(system)
+    elif isinstance(system, str) and system.lower() in get_args(Cage):
+        table["cage"] = system
     elif isinstance(system, str | Path):
         table["structure"] = str(system)
     elif hasattr(system, "get_center_of_mass"):
@@ -85,29 +88,34 @@ def ground_state(system: Any, **tables: Any) -> Result:
 
     All tasks also take `charge`, `pseudopotentials` and `functional`, and the options of `run`.
     """
-    return _grid_task("ground-state", system, tables)
+    return _system_task("ground-state", system, tables)
 
 
 def pulse(system: Any, **tables: Any) -> Result:
     """Force, torque, moments and harmonics; needs `pulse` and `sources`."""
-    return _grid_task("pulse", system, tables)
+    return _system_task("pulse", system, tables)
 
 
 def absorption(system: Any, **tables: Any) -> Result:
     """Polarizability, strength function and peaks."""
-    return _grid_task("absorption", system, tables)
+    return _system_task("absorption", system, tables)
 
 
 def force_spectrum(system: Any, **tables: Any) -> Result:
     """The mean force at many frequencies; needs `pulse`, `sources` and `spectrum`."""
-    return _grid_task("force-spectrum", system, tables)
+    return _system_task("force-spectrum", system, tables)
 
 
 def excitations(system: Any, **tables: Any) -> Result:
     """Singlet states and their transition charges; `result.monomer` serves `exciton_array`."""
-    return _grid_task("excitations", system, tables)
+    return _system_task("excitations", system, tables)
 
 
 def exciton_array(**tables: Any) -> Result:
     """The dynamics of coupled monomers; needs `array` or `clusters`, `pulse` and `sources`."""
     return _task("exciton-array", tables)
+
+
+def cage_response(system: Any, **tables: Any) -> Result:
+    """Tight-binding RPA for an ASE `Atoms`, a structure file, or a cage's name such as "C60"."""
+    return _system_task("cage-response", system, tables)

@@ -39,6 +39,15 @@ UNITS: dict[str, dict[str, float]] = {
     "dipole": {"D": 1, "debye": 1, "au": 1 / DEBYE, "eA": ANGSTROM / DEBYE},
     "intensity": {"W/cm2": 1, "W/m2": 1e-4, "MW/cm2": 1e6, "GW/cm2": 1e9, "TW/cm2": 1e12},
     "temperature": {"K": 1, "eV": EV / KELVIN, "meV": 1e-3 * EV / KELVIN},
+    "momentum": {
+        "/Å": 1,
+        "/A": 1,
+        "Å-1": 1,
+        "A-1": 1,
+        "/nm": 0.1,
+        "/bohr": ANGSTROM,
+        "au": ANGSTROM,
+    },
     "angle": {"deg": 1, "degree": 1, "°": 1, "rad": 180 / math.pi, "pi": 180},
 }
 

@@ -156,5 +156,5 @@ def test_an_installed_wheel_runs_outside_the_checkout_without_mpi(tmp_path):
     assert str(tmp_path) in installed(
         "-c", "import parallel_tdks.grid._kernels as k; print(k.__file__)"
     )
-    assert "c60.xyz" in installed("site/bin/tdks", "example", "c60-force")
+    assert "nc6n.xyz" in installed("site/bin/tdks", "example", "nc6n-hhg")
     assert "mean_force_aN" in installed("site/bin/tdks", "run", write_input(tmp_path, tiny()))

@@ -3,7 +3,7 @@ import re
 import pytest
 from support import ROOT
 
-from parallel_tdks.tasks import schema
+from parallel_tdks.tasks import array_schema, cage_schema, excitations, schema
 from parallel_tdks.tasks.validation import Table
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -21,15 +21,16 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
     assert re.search(r"\d", capsys.readouterr().out)
 
 
-def test_every_key_is_documented():
-    words = set(
-        re.findall(
-            r"\w+", " ".join(re.findall("`([^`\n]+)`", (ROOT / "docs/input.md").read_text()))
-        )
-    )
+@pytest.mark.parametrize(
+    ("module", "page"),
+    [(schema, "input"), (excitations, "arrays"), (array_schema, "arrays"), (cage_schema, "cages")],
+)
+def test_every_key_is_documented(module, page):
+    text = (ROOT / "docs/input.md").read_text() + (ROOT / f"docs/{page}.md").read_text()
+    words = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", text))))
     tables = [
         table
-        for table in vars(schema).values()
+        for table in vars(module).values()
         if isinstance(table, type) and issubclass(table, Table)
     ]
     assert {key for table in tables for key in table.model_fields} <= words

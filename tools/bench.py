@@ -5,7 +5,7 @@ Usage: python tools/bench.py [CASE ...]      (no case: all of them)
 
 import sys
 
-from benchmarks import kernel, rival, scaling, steps
+from benchmarks import companions, kernel, rival, scaling, steps
 
 _CASES = (
     steps.steps,
@@ -15,6 +15,8 @@ _CASES = (
     steps.growth,
     kernel.kernel,
     rival.gpaw,
+    companions.arrays,
+    companions.cages,
     scaling.counts,
     scaling.prediction,
 )

@@ -7,7 +7,7 @@ Runs are kept in runs/validate and are resumed; remove that folder after changin
 
 import sys
 
-from validation import c60, molecules, nc6n, silver
+from validation import arrays, c60, cages, molecules, nc6n, silver
 
 from parallel_tdks.parallel.world import world
 
@@ -32,6 +32,11 @@ _CASES = (
     c60.c60_spectrum_sphere,
     c60.c60_spectrum,
     c60.c60_force,
+    arrays.casida,
+    arrays.ag3_dimer,
+    arrays.porphyrin_dimer,
+    arrays.porphyrin_ring,
+    cages.cages,
 )
 CASES = {case.__name__.replace("_", "-"): case for case in _CASES}
 NEED_FILES = ("water", "nc6n-levels")

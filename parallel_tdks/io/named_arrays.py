@@ -11,6 +11,8 @@ _UNITS = {
     "_e_per_A3": "electrons/Å³",
     "_A2_per_fs2": "Å²/fs²",
     "_A4_per_fs2": "Å⁴/fs²",
+    "_A2_per_sr_per_eV": "Å²/(sr eV)",
+    **{f"_A{power}_per_eV": f"Å^{power}/eV" for power in range(2, 17, 2)},
     "_per_eV": "1/eV",
     "_V_per_A": "V/Å",
     "_per_A": "1/Å",

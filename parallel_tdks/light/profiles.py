@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, Points
 from ..grid.grid import Grid
 from ..units import LIGHT_SPEED
 from .sources import Source
@@ -24,20 +24,26 @@ def carrier_phases(sources: Sequence[Source]) -> list[float]:
     return [first] if in_step else [first, first + np.pi / 2]
 
 
+def profile_at(
+    sources: Sequence[Source], points: Points, origin: Array, frequency: float, phase: float
+) -> Array:
+    """The potential, then the field's three components, that multiply sin(ωt + phase)."""
+    total, k = np.zeros((4, *np.broadcast(*points).shape)), frequency / LIGHT_SPEED
+    for source in sources:
+        turn = np.exp(1j * (phase - source.phase))
+        total[0] += (turn * source.potential(points, origin, k)).real
+        total[1:] += (turn * source.field(points, k)).real
+    return total
+
+
 def sample_profiles(
     sources: Sequence[Source], grid: Grid, origin: Array, frequency: float
 ) -> list[Profile]:
-    """The profile that multiplies sin(ωt + phase), for each of the carrier phases."""
-    phases, wave_number = carrier_phases(sources), frequency / LIGHT_SPEED
-    profiles = [Profile(grid.zeros(), np.zeros((3, *grid.shape))) for _ in phases]
-    x, y, z = grid.points
-    for source in sources:
+    """The profile of each of the carrier phases."""
+    profiles, (x, y, z) = [], grid.points
+    for phase in carrier_phases(sources):
+        values = np.empty((4, *grid.shape))
         for plane in range(grid.shape[0]):  # one at a time, to keep the temporaries small
-            points = (x[plane], y[0], z[0])
-            potential = source.potential(points, origin, wave_number)
-            field = source.field(points, wave_number)
-            for phase, profile in zip(phases, profiles, strict=True):
-                turn = np.exp(1j * (phase - source.phase))
-                profile.potential[plane] += (turn * potential).real
-                profile.field[:, plane] += (turn * field).real
+            values[:, plane] = profile_at(sources, (x[plane], y[0], z[0]), origin, frequency, phase)
+        profiles.append(Profile(values[0], values[1:]))
     return profiles

@@ -9,7 +9,7 @@ import numpy as np
 from ..aliases import Array
 from ..errors import InputError
 from ..io.records import Record
-from ..io.results import Result, Table, columns, load_results
+from ..io.results import Result, Table, columns
 from ..kohn_sham.ground_state import Levels
 from ..kohn_sham.observables import COUPLING, FORCE, TORQUE, by_profile
 from ..light.profiles import carrier_phases
@@ -20,7 +20,7 @@ from .evolution import Job
 from .grid_planning import choose_stepping, count_steps
 from .grid_run import GridPlanner
 from .light_setup import make_pulse, make_sources, note_sources, pulse_table
-from .plan import Context, Plan
+from .plan import Context, Plan, saved_table
 from .pulse import driven_series
 from .schema import DipoleTable, GridSettings
 
@@ -76,20 +76,6 @@ def _points(settings: GridSettings, planner: GridPlanner) -> list[Point]:
     return points
 
 
-def _absorption(settings: GridSettings, context: Context) -> Table | None:
-    if not settings.spectrum.absorption:
-        return None
-    try:
-        tables = load_results(context.path(settings.spectrum.absorption)).tables
-        return tables["absorption"]
-    except InputError as error:
-        raise InputError(f"spectrum.absorption: {error}") from None
-    except KeyError:
-        raise InputError(
-            "spectrum.absorption: must be the folder of a finished absorption run"
-        ) from None
-
-
 def plan(settings: GridSettings, context: Context) -> Plan:
     by_kick = settings.spectrum.method == "kick"
     unused = [key for key in _UNUSED if key != "pulse.energy" or settings.spectrum.energies]
@@ -97,7 +83,10 @@ def plan(settings: GridSettings, context: Context) -> Plan:
         settings, context, unused if by_kick else [*unused, "propagation.duration"]
     )
     notes, spacing = planner.notes, planner.setup.model.box.spacing
-    points, absorption = _points(settings, planner), _absorption(settings, context)
+    points = _points(settings, planner)
+    absorption = saved_table(
+        settings.spectrum.absorption, "spectrum.absorption", "absorption", context
+    )
     note_sources(settings, spacing, notes)
     notes.settle("spectrum.method", settings.spectrum.method)
     strongest = [] if by_kick else make_sources(settings, spacing, max(settings.scan.strengths))

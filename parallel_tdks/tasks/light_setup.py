@@ -1,6 +1,7 @@
 """From [pulse] and [[source]] to light."""
 
 from collections.abc import Sequence
+from typing import Protocol
 
 import numpy as np
 
@@ -10,12 +11,25 @@ from ..light.pulses import Pulse
 from ..light.sources import Dipole, Source, UniformField
 from ..units import ANGSTROM, DEBYE, EV, FS, W_PER_CM2
 from .plan import Notes
-from .schema import DipoleTable, GridSettings, PulseTable, UniformTable
+from .schema import DipoleTable, PulseTable, UniformTable
 
 _WIDTHS_PER_GAUSSIAN = 6  # the field at either end is then 4e-6 of its peak
 
 
-def pulse_table(settings: GridSettings, notes: Notes) -> PulseTable:
+class LitSettings(Protocol):
+    """The settings of any task that takes [pulse] and [[source]]."""
+
+    @property
+    def task(self) -> str: ...
+
+    @property
+    def pulse(self) -> PulseTable | None: ...
+
+    @property
+    def source(self) -> Sequence[DipoleTable | UniformTable]: ...
+
+
+def pulse_table(settings: LitSettings, notes: Notes) -> PulseTable:
     if not settings.pulse:
         raise InputError(f"pulse: is missing; the task {settings.task} needs a [pulse] table")
     if not settings.source:
@@ -65,7 +79,7 @@ def uniform_fields(
 
 
 def make_sources(
-    settings: GridSettings,
+    settings: LitSettings,
     spacing: float,
     strength: float = 1.0,
     position: Sequence[float] | None = None,
@@ -86,7 +100,7 @@ def make_sources(
     return sources
 
 
-def note_sources(settings: GridSettings, spacing: float, notes: Notes) -> None:
+def note_sources(settings: LitSettings, spacing: float, notes: Notes) -> None:
     notes.resolved["source"] = []
     for number, table in enumerate(settings.source, 1):
         values = table.model_dump()

@@ -14,6 +14,7 @@ from ..atoms.pseudo_atom import solve_pseudo_atom
 from ..atoms.pseudopotential import Pseudopotential
 from ..atoms.sampling import projector_strengths
 from ..atoms.troullier_martins import RECIPES, generate
+from ..cages.builders import BONDS, build_cage
 from ..errors import ComputationError, InputError
 from ..grid.box import Box
 from ..grid.lda import FUNCTIONAL_NAMES, Functional
@@ -22,7 +23,7 @@ from ..kohn_sham.hamiltonian import Model
 from ..kohn_sham.systems import JelliumSphere, Molecule
 from ..units import ANGSTROM, EV
 from .plan import Context, Notes
-from .schema import GridSettings, GridTable, JelliumTable, SystemTable
+from .schema import AtomsTable, GridSettings, GridTable, JelliumTable, SystemTable
 
 MAX_AXIS_POINTS = 1200
 MAX_ELEMENT_SPACING_A = 0.8
@@ -166,12 +167,15 @@ def _jellium(settings: GridSettings, jellium: JelliumTable, layer: float, notes:
     )
 
 
-def load_structure(name: str, context: Context, notes: Notes) -> Structure:
+def load_structure(system: AtomsTable, context: Context, notes: Notes) -> Structure:
     try:
-        if context.atoms is None:
-            structure = read_structure(context.path(name))
+        if system.cage:
+            positions = build_cage(system.cage, system.bonds or BONDS)
+            structure = Structure(["C"] * len(positions), positions, np.zeros(3), [])
+        elif context.atoms is None:
+            structure = read_structure(context.path(system.structure or ""))
         else:
-            structure = check_structure(context.atoms, name)
+            structure = check_structure(context.atoms, "the Atoms object")
     except InputError as error:
         raise InputError(f"system.structure: {error}") from None
     notes.warnings += structure.warnings
@@ -220,10 +224,8 @@ def _choose_functional(
     return functional
 
 
-def _molecule(
-    settings: GridSettings, name: str, layer: float, context: Context, notes: Notes
-) -> Setup:
-    system, structure = settings.system, load_structure(name, context, notes)
+def _molecule(settings: GridSettings, layer: float, context: Context, notes: Notes) -> Setup:
+    system, structure = settings.system, load_structure(settings.system, context, notes)
     counts = Counter(structure.symbols)
     files = _read_files(system, list(counts), context, notes)
     valence = sum(n * (files.get(s) or RECIPES[s]).valence for s, n in counts.items())
@@ -283,7 +285,7 @@ def set_up(settings: GridSettings, layer: float, context: Context, notes: Notes)
     if settings.system.jellium:
         return _jellium(settings, settings.system.jellium, layer, notes)
     try:
-        return _molecule(settings, settings.system.structure or "", layer, context, notes)
+        return _molecule(settings, layer, context, notes)
     except ComputationError as error:
         raise InputError(
             f"system.pseudopotentials: {error}; try another file or a finer grid"

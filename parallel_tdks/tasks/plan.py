@@ -7,7 +7,7 @@ from typing import Any
 
 from ..errors import InputError, TdksError
 from ..io.folder import Physics
-from ..io.results import Result
+from ..io.results import Result, Table, load_results
 from .session import Session
 
 
@@ -31,6 +31,20 @@ class Context:
                 f"memory: the job needs {needed / 1e9:.3g} GB on each of {self.ranks} ranks, "
                 f"and each has {self.memory_per_rank / 1e9:.3g} GB; {mend}"
             )
+
+
+def saved_table(folder: str | None, key: str, name: str, context: Context) -> Table | None:
+    """A table of the earlier run that the input's `key` names, if it names one."""
+    if not folder:
+        return None
+    try:
+        return load_results(context.path(folder)).tables[name]
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    except KeyError:
+        raise InputError(
+            f"{key}: {folder} holds no {name}; name the folder of a run that has one"
+        ) from None
 
 
 @dataclass

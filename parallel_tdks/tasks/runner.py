@@ -25,7 +25,15 @@ from .plan import Context, Plan
 from .session import Session
 from .validation import BadKey, folded, read_input, suggestion, validate
 
-TASKS = ("ground-state", "pulse", "absorption", "force-spectrum", "excitations", "exciton-array")
+TASKS = (
+    "ground-state",
+    "pulse",
+    "absorption",
+    "force-spectrum",
+    "excitations",
+    "exciton-array",
+    "cage-response",
+)
 
 
 @dataclass(frozen=True)

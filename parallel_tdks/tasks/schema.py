@@ -8,6 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
+from ..cages.builders import Cage
 from ..grid.lda import Functional
 from ..kohn_sham.polynomials import Method
 from ..response.harmonics import Window
@@ -36,10 +37,11 @@ from .validation import (
 
 Coordinate = Annotated[Length, Field(ge=-1e9, le=1e9)]
 Size = Annotated[Length, Field(ge=0.01, le=1e4)]
+CageBond = Annotated[Length, Field(ge=1.2, le=1.65)]
 Duration = Annotated[Time, Field(ge=1e-6, le=1e9)]
 
 
-def _element_keys(files: Any) -> Any:
+def element_keys(files: Any) -> Any:
     return (
         {key.capitalize(): v for key, v in folded(files).items()}
         if isinstance(files, dict)
@@ -53,17 +55,32 @@ class JelliumTable(Table):
     surface_width: Size = 0.2
 
 
-class SystemTable(Table):
+class AtomsTable(Table):
+    kinds: ClassVar[tuple[str, ...]] = ("structure", "cage")
+
     structure: str | None = None
-    jellium: JelliumTable | None = None
+    cage: Word[Cage] | None = None
+    bonds: tuple[CageBond, CageBond] | None = None
     charge: Number = 0
-    pseudopotentials: Annotated[dict[str, str], BeforeValidator(_element_keys)] = {}
-    functional: Word[Functional] | None = None
 
     @model_validator(mode="after")
     def _one_kind(self) -> Self:
-        if (self.structure is None) == (self.jellium is None):
-            raise ValueError("needs either structure or jellium, and not both")
+        if sum(getattr(self, kind) is not None for kind in self.kinds) != 1:
+            raise ValueError(f"needs exactly one of {', '.join(self.kinds)}")
+        if self.bonds and not self.cage:
+            raise BadKey("bonds", "belongs to a cage; remove it")
+        return self
+
+
+class SystemTable(AtomsTable):
+    kinds = ("structure", "jellium", "cage")
+
+    jellium: JelliumTable | None = None
+    pseudopotentials: Annotated[dict[str, str], BeforeValidator(element_keys)] = {}
+    functional: Word[Functional] | None = None
+
+    @model_validator(mode="after")
+    def _files_need_atoms(self) -> Self:
         if self.jellium and self.pseudopotentials:
             raise BadKey("pseudopotentials", "a jellium has no atoms; remove this key")
         return self

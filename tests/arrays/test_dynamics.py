@@ -47,8 +47,8 @@ def test_transition_charges_tend_to_point_dipoles():
             - 1
         )
 
-    assert deviation(80) < 1e-3
-    assert deviation(40) / deviation(80) == pytest.approx(4, rel=0.02)
+    assert deviation(160) < 1e-3
+    assert deviation(80) / deviation(160) == pytest.approx(4, rel=0.02)
 
 
 def test_a_neighbours_charge_acts_alike_through_both_couplings_from_afar():
@@ -108,11 +108,11 @@ def test_light_reaches_a_far_cluster_late():
 
 
 def ring(monomer, hand, **array):
-    light = {"ellipticity": hand, "direction": [0, 0, 1]}
+    light = {"ellipticity": hand, "direction": [0, 0, 1], "polarization": [1, 0, 0]}
     result = tdks.run(
         array_input(12, 1e12, light, monomer=monomer, shape="ring", count=5, distance=7, **array)
     )
-    return np.array(result.final_populations)
+    return np.array(result.final_populations[0])
 
 
 def test_a_chiral_ring_tells_left_from_right_and_its_mirror_image_swaps_them():

@@ -46,7 +46,7 @@ MOLECULE = {"task": "ground-state", "system": {"structure": "water.xyz"}}
         (tiny(parallel={"slabs": 5}), "parallel.slabs: .*at most 4"),
         (tiny(parallel={"orbital_groups": 5}), "parallel.orbital_groups: .*at most 4"),
         (tiny(system={"charge": 8}), "system.charge: 8 leaves 0 electrons"),
-        (tiny(system={"structure": "a.xyz"}), "either structure or jellium"),
+        (tiny(system={"structure": "a.xyz"}), "exactly one of structure, jellium"),
         (tiny(output={"snapshots": [9]}), "output.snapshots: the run ends"),
         (tiny(ground_state={"file": "nowhere"}), "ground_state.file: .*does not exist"),
         (spectrum({"start": 1, "stop": 2, "step": 0}), "spectrum.energies: needs a positive step"),

@@ -44,8 +44,9 @@ def above(quantity: str, ours: float, bound: float) -> Row:
 def example(name: str, **changes: Any) -> Input:
     """A shipped input. A change that is a dictionary updates its table; any other replaces it."""
     settings = tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
-    if structure := settings["system"].get("structure"):
-        settings["system"]["structure"] = str(FOLDER / structure)
+    for table, key in (("system", "structure"), ("array", "monomer")):
+        if file := settings.get(table, {}).get(key):
+            settings[table][key] = str(FOLDER / file)
     for key, change in copy.deepcopy(changes).items():
         settings[key] = settings.get(key, {}) | change if isinstance(change, dict) else change
     return settings

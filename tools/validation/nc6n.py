@@ -47,7 +47,9 @@ def _selection_rules(suffix: str, changes: Input, part_way: float) -> Iterator[R
     """Runs that need no spectrum end after `part_way` fs."""
 
     def pulse(name: str, source: Input, duration: float = 30) -> Result:
-        settings = example("nc6n-hhg", **changes, source=[source], propagation={"duration": duration})
+        settings = example(
+            "nc6n-hhg", **changes, source=[source], propagation={"duration": duration}
+        )
         return run(f"nc6n-{name}{suffix}", settings)
 
     uniform = pulse("uniform", {"kind": "uniform", "polarization": [1, 0, 0], "intensity": 1e12})

@@ -8,11 +8,11 @@ from matplotlib.figure import Figure
 
 from ..atomic import replacing
 from ..results import Result
-from . import arrays, curves, maps
+from . import arrays, cages, curves, maps
 
 Drawing = Callable[[Figure, Result], None]
 
-_BY_TABLE: dict[str, dict[str, Drawing]] = {**curves.DRAWINGS, **arrays.DRAWINGS}
+_BY_TABLE: dict[str, dict[str, Drawing]] = {**curves.DRAWINGS, **arrays.DRAWINGS, **cages.DRAWINGS}
 
 
 def figures(result: Result) -> dict[str, Callable[[Path], None]]:

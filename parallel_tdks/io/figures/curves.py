@@ -24,7 +24,7 @@ def _levels(figure: Figure, result: Result) -> None:
     dots = axes.scatter(
         table["level"], table["energy_eV"], c=table["electrons"], vmin=0, vmax=2, cmap="viridis_r"
     )
-    axes.set(xlabel="level", ylabel="energy (eV)", title="Occupied Kohn-Sham levels")
+    axes.set(xlabel="level", ylabel="energy (eV)", title="Levels")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     figure.colorbar(dots, label="electrons")
 
@@ -117,6 +117,9 @@ def _force_spectrum(figure: Figure, result: Result) -> None:
         sizes = np.abs(table[f"force_{main}_aN"])
         axes.set_xscale("log")
         axes.set_yscale("symlog", linthresh=max(sizes.min() / 2, 1e-30))
+    if x == "energy_eV" and (other := result.tables.get("compared_force_spectrum")):
+        main = max("xyz", key=lambda axis: np.abs(other[f"force_{axis}_aN"]).max())
+        axes.plot(other[x], other[f"force_{main}_aN"], "k.:", label=f"{main}, compared run")
     axes.set(xlabel=candidates[x], ylabel="mean force (aN)", title="Force spectrum")
     handles = axes.get_legend_handles_labels()[0]
     if x == "energy_eV" and (absorption := result.tables.get("absorption")):

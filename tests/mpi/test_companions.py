@@ -33,3 +33,13 @@ def test_excitations():
     )
     assert ours.energies_eV == pytest.approx(serial.energies_eV, abs=1e-6)
     assert ours.monomer.charges[0, 0] == pytest.approx(serial.monomer.charges[0, 0], abs=1e-6)
+
+
+def test_cage():
+    response = {"multipoles": [0, 2], "energies": [3, 7, 12, 18, 25], "momenta": [1]}
+    ours, serial = here_and_alone(
+        {"task": "cage-response", "system": {"cage": "C20"}, "response": response}
+    )
+    for name in ("multipole_response", "structure_factor"):
+        for column, values in serial.tables[name].items():
+            assert ours.tables[name][column] == pytest.approx(values, rel=1e-9)

@@ -1,0 +1,188 @@
+"""The task `cage-response`: plasmons, energy loss and optical force by tight-binding RPA."""
+
+from dataclasses import replace
+
+import numpy as np
+from scipy.spatial.distance import pdist
+
+from ..aliases import Array
+from ..atoms.elements import atomic_number
+from ..cages.structure_factor import NODES, loss_momenta, panel_edges
+from ..cages.tight_binding import Hopping, bonds, solve_bands
+from ..errors import InputError
+from ..io.structures import Structure
+from ..light.sources import Dipole
+from ..units import ANGSTROM, EV, FS
+from .cage_run import CageRun, ForcePlan, LossPlan
+from .cage_schema import CARBON, CageSettings, TightBindingTable
+from .light_setup import make_pulse, make_sources, note_sources, pulse_table
+from .model_setup import load_structure
+from .plan import Context, Notes, Plan, saved_table
+
+Settings = CageSettings
+
+MAX_ATOMS, MAX_ATOMS_FOR_MATRIX = 600, 130
+_MAX_DIAMETER = 300 * ANGSTROM
+_ENERGIES_EV = np.arange(1, 201) / 5
+_SOURCE_WIDTH = 0.3 * ANGSTROM
+_MAX_PULSE_FS = 500
+
+
+def _on_site(structure: Structure, table: TightBindingTable) -> Array:
+    known = {"C": CARBON} | table.on_site
+    for symbol in set(structure.symbols):
+        if not 5 <= atomic_number(symbol) <= 9:
+            raise InputError(
+                f"system: {symbol} has no tight-binding parameters, and only B to F can have "
+                "them; remove it"
+            )
+        if symbol not in known:
+            raise InputError(
+                f"tight_binding.on_site: {symbol} has no parameters; give them as "
+                f"on_site.{symbol} = {{ s = ..., p = ... }}"
+            )
+    return np.array([[known[symbol].s, known[symbol].p] for symbol in structure.symbols]) * EV
+
+
+def _hopping(table: TightBindingTable) -> Hopping:
+    ss, sp, pp, pi = np.array([table.ss_sigma, table.sp_sigma, table.pp_sigma, table.pp_pi]) * EV
+    return Hopping(
+        ss, sp, pp, pi, table.distance * ANGSTROM, table.exponent, table.cutoff * ANGSTROM
+    )
+
+
+def _check_geometry(settings: Settings, positions: Array, cutoff: float, notes: Notes) -> None:
+    if len(positions) > MAX_ATOMS:
+        raise InputError(
+            f"system: {len(positions)} atoms are past this task's limit of {MAX_ATOMS}"
+        )
+    bonded = np.unique(bonds(positions, cutoff))
+    if not len(bonded):
+        raise InputError(
+            "system: the structure has no bonds shorter than tight_binding.cutoff, "
+            f"{cutoff / ANGSTROM:g} Å; check that it is in Å"
+        )
+    if len(bonded) < len(positions):
+        notes.warnings.append(
+            f"{len(positions) - len(bonded)} atoms have no bond within tight_binding.cutoff"
+        )
+    if pdist(positions).max() > _MAX_DIAMETER:
+        raise InputError(
+            f"system: the structure is wider than the limit of {_MAX_DIAMETER / ANGSTROM:g} Å"
+        )
+    radii = np.linalg.norm(positions, axis=1)
+    if settings.response.method == "spherical" and np.ptp(radii) > 0.05 * radii.mean():
+        raise InputError('response.method: the atoms do not lie on a sphere; use "full"')
+
+
+def _force_plan(
+    settings: Settings, centre: Array, context: Context, notes: Notes
+) -> ForcePlan | None:
+    if not (settings.pulse or settings.source or settings.spectrum.model_fields_set):
+        return None
+    table = pulse_table(settings, notes)
+    energies = settings.spectrum.energies or [table.energy or 0]
+    if min(energies) <= 0:
+        raise InputError(
+            "spectrum.energies: needs positive energies, like { start = 1, stop = 3, step = 0.1 }"
+        )
+    if table.energy and settings.spectrum.energies:
+        notes.warnings.append("this task does not use pulse.energy beside spectrum.energies")
+    pulses = [make_pulse(table, energy) for energy in energies]
+    if not 0.1 * FS <= pulses[0].duration <= _MAX_PULSE_FS * FS:
+        raise InputError(f"pulse.duration: this task takes 0.1 to {_MAX_PULSE_FS} fs")
+    sources = make_sources(settings, _SOURCE_WIDTH)
+    if any(source.retarded for source in sources):
+        raise InputError("source: this task has only the r⁻³ field; remove retarded")
+    note_sources(settings, _SOURCE_WIDTH, notes)
+    centred = [
+        replace(s, position=s.position - centre) if isinstance(s, Dipole) else s for s in sources
+    ]
+    other = saved_table(settings.spectrum.compare, "spectrum.compare", "force_spectrum", context)
+    return ForcePlan(centred, pulses, energies, other)
+
+
+def _loss_plan(settings: Settings, energies: Array, diameter: float) -> LossPlan | None:
+    if not (table := settings.loss):
+        return None
+    if table.beam_energy * EV < 2 * energies.max():
+        raise InputError(
+            "loss.beam_energy: Born's approximation needs twice the largest energy lost, or "
+            "more; raise it"
+        )
+    geometry = table.beam_energy * EV, np.radians(table.angle), np.radians(table.cone)
+    momenta = loss_momenta(geometry[0], energies, *geometry[1:], diameter)
+    if len(momenta) > 200 or momenta[-1] > 10:
+        raise InputError(
+            "loss: the detector takes in momenta beyond the model's reach; use a smaller "
+            "angle or cone"
+        )
+    return LossPlan(*geometry, momenta)
+
+
+def plan(settings: Settings, context: Context) -> Plan:
+    notes, response = Notes(resolved=settings.model_dump()), settings.response
+    structure = load_structure(settings.system, context, notes)
+    centre, hopping = structure.positions.mean(axis=0) * ANGSTROM, _hopping(settings.tight_binding)
+    positions, on_site = (
+        structure.positions * ANGSTROM - centre,
+        _on_site(structure, settings.tight_binding),
+    )
+    _check_geometry(settings, positions, hopping.cutoff, notes)
+    numbers = np.array([atomic_number(symbol) for symbol in structure.symbols])
+    electrons = float((numbers - 2).sum() - settings.system.charge)
+    if not 2 <= electrons <= 8 * len(numbers) - 2:
+        raise InputError(
+            f"system.charge: it leaves {electrons:g} electrons; choose a smaller charge"
+        )
+    if response.axis is not None and not np.linalg.norm(response.axis):
+        raise InputError("response.axis: is zero; give it a direction")
+
+    energies = np.array(response.energies or _ENERGIES_EV) * EV
+    if not 0.01 * EV <= energies.min() <= energies.max() <= 1000 * EV:
+        raise InputError("response.energies: must lie between 0.01 and 1000 eV")
+    frequencies = energies + 1j * (
+        response.broadening * EV if response.broadening else energies / 8
+    )
+    multipoles = sorted(
+        set(response.multipoles or (range(9) if len(numbers) <= MAX_ATOMS_FOR_MATRIX else [1]))
+    )
+    loss, momenta = (
+        _loss_plan(settings, energies, pdist(positions).max()),
+        np.array(response.momenta) / ANGSTROM,
+    )
+    force = _force_plan(settings, centre, context, notes)
+    bands = solve_bands(positions, on_site, hopping, electrons)
+
+    size = 10 * len(numbers)
+    memory = 2e8 + 8.0 * (6 * size**2 + 120 * (0.2 * size) ** 2)
+    if matrices := len(momenta) + (len(loss.momenta) if loss else 0):
+        if len(numbers) > MAX_ATOMS_FOR_MATRIX:
+            raise InputError(
+                f"response.momenta and [loss]: these are limited to {MAX_ATOMS_FOR_MATRIX} "
+                "atoms; remove them"
+            )
+        panels = len(panel_edges(np.array([0, np.ptp(bands.levels)]), frequencies))
+        memory += 4.0 * size**2 * (NODES * panels + 2 * matrices + 50)
+        if response.method == "spherical" or response.axis:
+            notes.warnings.append(
+                "S(ω, q) and the loss are for the full geometry, averaged over orientations"
+            )
+    context.require_memory(memory, "raise response.broadening, or use fewer ranks on a node")
+
+    notes.fill("response.multipoles", multipoles)
+    notes.physics |= {
+        "system.charge": settings.system.charge,
+        "tight_binding": notes.resolved["tight_binding"],
+    }
+    notes.show("system", f"{len(numbers)} atoms, {electrons:g} electrons, {size} site densities")
+    width = f"{response.broadening:g} eV" if response.broadening else "ω/8"
+    notes.show(
+        "response",
+        f"{response.method} RPA, L = {multipoles}, {len(energies)} energies, η = {width}",
+    )
+    notes.show("ranks", f"{context.ranks}, about {memory / 1e9:.2f} GB each")
+    run = CageRun(
+        numbers, positions, bands, response, multipoles, frequencies, momenta, loss, force
+    )
+    return Plan(notes, run.execute)
