@@ -10,7 +10,8 @@ kernels = Extension(
     sources=sorted(map(str, folder.glob("*.c"))),
     depends=sorted(map(str, folder.glob("*.h"))),
     # No -march: each source names its own instruction set, and one is chosen at run time.
-    extra_compile_args=["-O3", "-ffp-contract=fast", "-fno-wrapv", "-g0"],
+    extra_compile_args=["-O3", "-ffp-contract=fast", "-fno-math-errno", "-fno-wrapv", "-g0"],
+    libraries=["m"],
     py_limited_api=True,
 )
 setup(ext_modules=[kernels])

@@ -18,6 +18,8 @@ if TYPE_CHECKING:
         exciton_array,
         force_spectrum,
         ground_state,
+        hot_cluster,
+        nuclear_correlation,
         pulse,
         run,
     )
@@ -25,11 +27,13 @@ if TYPE_CHECKING:
     from .arrays.pyscf_states import monomer_from_pyscf
     from .io.monomers import load_monomer, save_monomer
     from .io.results import Result, load_results
+    from .thermal.calculator import MetalCalculator
 
 __all__ = [
     "ComputationError",
     "InputError",
     "Jellium",
+    "MetalCalculator",
     "Monomer",
     "Result",
     "Stopped",
@@ -41,15 +45,18 @@ __all__ = [
     "exciton_array",
     "force_spectrum",
     "ground_state",
+    "hot_cluster",
     "load_monomer",
     "load_results",
     "monomer_from_pyscf",
+    "nuclear_correlation",
     "pulse",
     "run",
     "save_monomer",
 ]
 
 _HOMES = {
+    "MetalCalculator": ".thermal.calculator",
     "Monomer": ".arrays.monomer",
     "monomer_from_pyscf": ".arrays.pyscf_states",
     **dict.fromkeys(["load_monomer", "save_monomer"], ".io.monomers"),

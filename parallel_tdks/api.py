@@ -119,3 +119,13 @@ def exciton_array(**tables: Any) -> Result:
 def cage_response(system: Any, **tables: Any) -> Result:
     """Tight-binding RPA for an ASE `Atoms`, a structure file, or a cage's name such as "C60"."""
     return _system_task("cage-response", system, tables)
+
+
+def hot_cluster(**tables: Any) -> Result:
+    """The task `thermal`: a metal cluster at temperatures; needs `cluster` and `thermal`."""
+    return _task("thermal", tables)
+
+
+def nuclear_correlation(**tables: Any) -> Result:
+    """RPA correlation energies of N = Z nuclei; needs `nuclei`."""
+    return _task("nuclear-correlation", tables)

@@ -215,9 +215,8 @@ def main(argv: Sequence[str] | None = None) -> int:
         arguments.action(arguments)
     except TdksError as error:
         if _is_first_rank():
-            print(
-                f"{'stopped' if isinstance(error, Stopped) else 'error'}: {error}", file=sys.stderr
-            )
+            stopped = f"stopped: {error}; continue with --resume"
+            print(stopped if isinstance(error, Stopped) else f"error: {error}", file=sys.stderr)
         return error.exit_status
     except KeyboardInterrupt:
         return 130

@@ -16,6 +16,7 @@ EV = 1 / constants.value("Hartree energy in eV")
 FS = 1e-15 / constants.value("atomic unit of time")
 DEBYE = 1e-21 / constants.c / (constants.e * _BOHR_M)
 KELVIN = constants.k / constants.e * EV
+AMU = constants.atomic_mass / constants.m_e
 ATTONEWTON = 1e-18 / constants.value("atomic unit of force")
 LIGHT_SPEED = 1 / constants.alpha
 # I = ε₀ c E² / 2, so that the peak field is sqrt(intensity * W_PER_CM2).
@@ -39,6 +40,8 @@ UNITS: dict[str, dict[str, float]] = {
     "dipole": {"D": 1, "debye": 1, "au": 1 / DEBYE, "eA": ANGSTROM / DEBYE},
     "intensity": {"W/cm2": 1, "W/m2": 1e-4, "MW/cm2": 1e6, "GW/cm2": 1e9, "TW/cm2": 1e12},
     "temperature": {"K": 1, "eV": EV / KELVIN, "meV": 1e-3 * EV / KELVIN},
+    "nuclear energy": {"MeV": 1, "keV": 1e-3},
+    "nuclear length": {"fm": 1},
     "momentum": {
         "/Å": 1,
         "/A": 1,
@@ -60,7 +63,7 @@ def _spelling(unit: str) -> str:
 
 def _size(unit: str, dimension: str) -> float | None:
     # Case is free, except where it separates milli from mega.
-    if unit.startswith(("MeV", "mW", "Mev")):
+    if unit.startswith(("meV",) if dimension == "nuclear energy" else ("MeV", "Mev", "mW")):
         return None
     sizes = {_spelling(name): size for name, size in UNITS[dimension].items()}
     spelled = _spelling(unit)

@@ -17,6 +17,8 @@ _CASES = (
     rival.gpaw,
     companions.arrays,
     companions.cages,
+    companions.sodium,
+    companions.nuclei,
     scaling.counts,
     scaling.prediction,
 )

@@ -7,7 +7,7 @@ Runs are kept in runs/validate and are resumed; remove that folder after changin
 
 import sys
 
-from validation import arrays, c60, cages, molecules, nc6n, silver
+from validation import arrays, c60, cages, molecules, nc6n, nuclei, silver, sodium
 
 from parallel_tdks.parallel.world import world
 
@@ -37,6 +37,10 @@ _CASES = (
     arrays.porphyrin_dimer,
     arrays.porphyrin_ring,
     cages.cages,
+    sodium.sodium_ensemble,
+    sodium.sodium_melting,
+    sodium.sodium_plasmon,
+    nuclei.nuclei,
 )
 CASES = {case.__name__.replace("_", "-"): case for case in _CASES}
 NEED_FILES = ("water", "nc6n-levels")

@@ -44,8 +44,8 @@ class PseudoAtom:
 @cache
 def bessel_basis(l: int) -> tuple[Array, Array]:
     """Wave numbers k, and the orthonormal j_l(k r) as [k, r], which vanish at the last radius."""
-    zeros = np.pi * (np.arange(1, _BASIS_SIZE + 1) + l / 2)
-    zeros -= l * (l + 1) / (2 * zeros)
+    mesh = np.arange(l + 0.1, np.pi * (_BASIS_SIZE + l + 1), 0.5)
+    zeros = mesh[np.flatnonzero(np.diff(np.sign(spherical_jn(l, mesh))))[:_BASIS_SIZE]]
     for _ in range(6):
         zeros -= spherical_jn(l, zeros) / spherical_jn(l, zeros, derivative=True)
     wave_numbers = zeros / RADII[-1]

@@ -23,6 +23,8 @@ _SIGNATURES = {
     "lda": "ipipp",
     "fold": "iiiippp",
     "unfold": "iiiippp",
+    "metal_forces": "pppp",
+    "metal_dynamics": "ppdiipp",
 }
 _TYPES = {"p": c_void_p, "i": c_int64, "d": c_double}
 _extension = importlib.import_module("._kernels", __package__)

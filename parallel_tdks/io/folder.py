@@ -14,6 +14,7 @@ from .atomic import FORMAT_VERSION, PARTIAL_SUFFIX, check_version, write_text
 
 MANIFEST, LOG, _LOCK = "run.json", "run.log", ".lock"
 GROUND_STATE, POINTS, CHECKPOINTS = "ground_state.h5", "points", "checkpoints"
+SPECTRA = "spectra"  # the folders of a thermal run's snapshots
 _OUTPUTS = "outputs"
 
 Physics = dict[str, Any]  # what a saved calculation depends on, by input key
@@ -123,7 +124,7 @@ def _prepare(folder: Path, physics: Physics, resume: bool, overwrite: bool) -> N
         with suppress(InputError):
             record_outputs(folder, [])
         if (folder / MANIFEST).exists():
-            for name in (POINTS, CHECKPOINTS):
+            for name in (POINTS, CHECKPOINTS, SPECTRA):
                 shutil.rmtree(folder / name, ignore_errors=True)
         for name in (LOG, MANIFEST):
             (folder / name).unlink(missing_ok=True)

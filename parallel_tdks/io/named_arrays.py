@@ -19,9 +19,11 @@ _UNITS = {
     "_aN_A": "aN Å",
     "_eA2": "e Å²",
     "_eA": "e Å",
+    "_per_A3": "1/Å³",
+    "_A2": "Å²",
     "_A3": "Å³",
     "_A": "Å",
-    **{f"_{unit}": unit for unit in ("eV", "fs", "aN")},
+    **{f"_{unit}": unit for unit in ("eV", "fs", "aN", "K", "deg", "MeV")},
 }
 
 

@@ -15,11 +15,15 @@ def _figures(result: Result) -> dict[str, Callable[[Path], None]]:
     return figures(result)
 
 
-def write_output(folder: Path, result: Result) -> None:
+def write_output(folder: Path, result: Result, draw: bool = True) -> None:
     tables = {
         f"{name}.csv": partial(save_table, table=table) for name, table in result.tables.items()
     }
-    writers: dict[str, Callable[[Path], None]] = {**tables, **exports(result), **_figures(result)}
+    writers: dict[str, Callable[[Path], None]] = {
+        **tables,
+        **exports(result),
+        **(_figures(result) if draw else {}),
+    }
     record_outputs(folder, [RESULTS, SUMMARY, *writers])
     save_results(folder, result)
     for name, write in writers.items():

@@ -2,9 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
-from typing import Generic, TypeVar
+from typing import Any, Generic, TypeVar
 
-from ..errors import ComputationError, Stopped
+from ..errors import ComputationError, Stopped, TdksError
 from .layout import Team
 
 T = TypeVar("T")
@@ -15,6 +15,20 @@ class Harvest(Generic[T]):
     finished: dict[int, T] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
     stopped: str = ""  # why, if any ensemble stopped early
+
+    def shortfall(self, names: Sequence[str], summary: dict[str, Any]) -> TdksError | None:
+        """Why the work is not whole, if it is not. Failures are listed in the summary."""
+        if self.failures:
+            summary["failures"] = failures = {
+                names[job]: why for job, why in sorted(self.failures.items())
+            }
+        if self.stopped or not self.failures:
+            return Stopped(self.stopped) if self.stopped else None
+        name, why = next(iter(failures.items()))
+        lead = (
+            f"{len(failures)} of {len(names)} points failed; the finished ones are saved. {name}: "
+        )
+        return ComputationError(lead * (len(names) > 1) + why)
 
 
 def dealt(team: Team, jobs: Sequence[int]) -> Sequence[int]:

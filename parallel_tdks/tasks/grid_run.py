@@ -7,7 +7,7 @@ from pathlib import Path
 import numpy as np
 
 from ..aliases import Array
-from ..errors import ComputationError, InputError, Stopped, TdksError
+from ..errors import ComputationError, InputError, Stopped
 from ..io.records import Record, load_checkpoint_record, load_point
 from ..io.results import Result
 from ..kohn_sham.ground_state import GroundState, Levels
@@ -115,12 +115,8 @@ class GridRun:
             return [index for index in self.wanted if index not in records]
 
         pending = ranks.on_root(find_pending)
-        if pending and not session.may_compute:
-            missing = ", ".join(self.jobs[index].name for index in pending[:5])
-            raise ComputationError(
-                f"{len(pending)} of {len(self.jobs)} points are missing ({missing}); finish their "
-                "parts and merge again, or compute them here with tdks run --resume"
-            )
+        names = [job.name for job in self.jobs]
+        session.require_computing([names[index] for index in pending], len(names))
         team = Team(ranks, self.layout)
         with stopwatch("set-up"):
             hamiltonian = Hamiltonian(self.setup.model, team.as_one_ensemble())
@@ -159,7 +155,7 @@ class GridRun:
                 self.report(result, levels, dict(sorted(shown.items())))
             if len(self.wanted) < len(self.jobs) and len(records) < len(self.jobs):
                 result.summary["status"] = "part"
-        return result, ranks.broadcast(self._shortfall(harvest, result))
+        return result, ranks.broadcast(harvest.shortfall(names, result.summary))
 
     def _prepare(
         self, team: Team, solved: Hamiltonian, ground: GroundState, stepping: Stepping
@@ -196,23 +192,6 @@ class GridRun:
                 return evolution.run(state)
 
         return farm(team, pending, work)
-
-    def _shortfall(self, harvest: Harvest[Record], result: Result) -> TdksError | None:
-        if harvest.failures:
-            failures = {
-                self.jobs[index].name: why for index, why in sorted(harvest.failures.items())
-            }
-            result.summary["failures"] = failures
-            name, why = next(iter(failures.items()))
-            if len(self.jobs) > 1:
-                why = (
-                    f"{len(failures)} of {len(self.jobs)} points failed; the finished ones are "
-                    f"saved. {name}: {why}"
-                )
-            if not harvest.stopped:
-                return ComputationError(why)
-            result.warn(why)
-        return Stopped(harvest.stopped) if harvest.stopped else None
 
     def _geometry(self) -> dict[str, Array]:
         box = self.setup.model.box

@@ -33,6 +33,8 @@ TASKS = (
     "excitations",
     "exciton-array",
     "cage-response",
+    "thermal",
+    "nuclear-correlation",
 )
 
 
@@ -54,6 +56,7 @@ class Options:
     checkpoint_seconds: float = 900.0
     share: tuple[int, int] = (1, 1)
     merge: Sequence[Path] = ()
+    nested: bool = False  # within another task, which accounts for the time and draws the figures
 
 
 def _plan(data: dict[str, Any], context: Context) -> Plan:
@@ -127,7 +130,8 @@ def run_request(request: Request, options: Options, ranks: Communicator | None =
     with all_ranks_or_none(ranks), one_blas_thread(), ExitStack() as held:
         if options.out:  # without a folder there is nothing to save, and signals keep their effect
             held.enter_context(options.stop.listening())
-        stopwatch.seconds.clear()
+        if not options.nested:
+            stopwatch.seconds.clear()
         ranks.together(best_kernels)
         context = machine_context(ranks)
         with stopwatch("set-up"):
@@ -147,7 +151,7 @@ def run_request(request: Request, options: Options, ranks: Communicator | None =
         for warning in plan.notes.warnings:
             log.write(f"warning: {warning}")
         try:
-            return _execute(plan, session)
+            return _execute(plan, session, draw=not options.nested)
         except TdksError as error:
             log.write(
                 f"{'stopped' if isinstance(error, Stopped) else 'error'}: {error}", echo=False
@@ -158,7 +162,7 @@ def run_request(request: Request, options: Options, ranks: Communicator | None =
             log.table(stopwatch.breakdown(monotonic() - options.stop.began))
 
 
-def _execute(plan: Plan, session: Session) -> Result:
+def _execute(plan: Plan, session: Session, draw: bool) -> Result:
     ranks, log = session.ranks, session.log()
     result, shortfall = plan.execute(session)
     memory = sum(ranks.gather(peak_memory()))
@@ -178,17 +182,13 @@ def _execute(plan: Plan, session: Session) -> Result:
         log.table(_headlines(result))
         if session.folder:
             with stopwatch("files"):
-                write_output(session.folder, result)
+                write_output(session.folder, result, draw)
             log.write(f"Written to {session.folder}")
         return replace(result, fields={})  # fields are large, and stay on the root
 
     shared = ranks.on_root(close)
     if shortfall:
-        raise (
-            Stopped(f"{shortfall}; continue with --resume")
-            if isinstance(shortfall, Stopped)
-            else shortfall
-        )
+        raise shortfall
     return result if ranks.is_root else shared
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 
-from ..errors import Stopped
+from ..errors import ComputationError, Stopped
 from ..io.console import Log
 from ..io.folder import LOG
 from ..parallel.communicator import Communicator
@@ -24,6 +24,13 @@ class Session:
         """For work that keeps no checkpoint, and so starts again when it is resumed."""
         if self.ranks.max(bool(reason := self.stop.reason())):
             raise Stopped(reason or "another rank was told to stop")
+
+    def require_computing(self, pending: list[str], total: int) -> None:
+        if pending and not self.may_compute:
+            raise ComputationError(
+                f"{len(pending)} of {total} points are missing ({', '.join(pending[:5])}); finish "
+                "their parts and merge again, or compute them here with tdks run --resume"
+            )
 
     def alone(self) -> "Session":
         """For work that the root does by itself."""

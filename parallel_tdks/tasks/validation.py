@@ -58,7 +58,7 @@ class Table(BaseModel):
         return data
 
 
-def _quantity(dimension: str) -> BeforeValidator:
+def quantity(dimension: str) -> BeforeValidator:
     return BeforeValidator(partial(parse_quantity, dimension=dimension))
 
 
@@ -105,14 +105,14 @@ Some = Annotated[list[T], BeforeValidator(as_list), Field(min_length=1, max_leng
 Number = Annotated[float, BeforeValidator(_no_boolean), Field(gt=-1e30, lt=1e30)]
 Count = Annotated[int, BeforeValidator(_no_boolean), Field(ge=1, le=10**9)]
 Flag = Annotated[bool, Field(strict=True)]
-Length = Annotated[float, _quantity("length")]
-Energy = Annotated[float, _quantity("energy")]
-Photon = Annotated[float, _quantity("photon")]
-Time = Annotated[float, _quantity("time")]
-Moment = Annotated[float, _quantity("dipole")]
-Intensity = Annotated[float, _quantity("intensity")]
-Temperature = Annotated[float, _quantity("temperature")]
-Angle = Annotated[float, _quantity("angle")]
+Length = Annotated[float, quantity("length")]
+Energy = Annotated[float, quantity("energy")]
+Photon = Annotated[float, quantity("photon")]
+Time = Annotated[float, quantity("time")]
+Moment = Annotated[float, quantity("dipole")]
+Intensity = Annotated[float, quantity("intensity")]
+Temperature = Annotated[float, quantity("temperature")]
+Angle = Annotated[float, quantity("angle")]
 Energies = Annotated[list[Annotated[Photon, Field(ge=0)]], Field(min_length=1), series("photon")]
 
 Settings = TypeVar("Settings", bound=Table)

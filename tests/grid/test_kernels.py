@@ -42,7 +42,7 @@ def kernels(request, tmp_path_factory):
     ]
     source = ROOT / "parallel_tdks/grid/c/kernels.h"
     compiler = shlex.split(sysconfig.get_config_var("CC"))
-    subprocess.run([*compiler, *flags, "-x", "c", source, "-o", library], check=True)
+    subprocess.run([*compiler, *flags, "-x", "c", source, "-o", library, "-lm"], check=True)
     return Kernels("wide", 8, str(library))
 
 

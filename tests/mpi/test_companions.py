@@ -43,3 +43,14 @@ def test_cage():
     for name in ("multipole_response", "structure_factor"):
         for column, values in serial.tables[name].items():
             assert ours.tables[name][column] == pytest.approx(values, rel=1e-9)
+
+
+def test_thermal():
+    thermal = {"temperatures": [100, 150, 200], "duration": "2 ps"}
+    ours, serial = here_and_alone(
+        {"task": "thermal", "cluster": {"atoms": 6, "hops": 5}, "thermal": thermal}
+    )
+    assert (ours.minimum_energy_eV, ours.lindemann_index) == (
+        serial.minimum_energy_eV,
+        serial.lindemann_index,
+    )

@@ -24,7 +24,7 @@ class Row:
 
 def near(quantity: str, ours: float, reference: float, bound: float, source: str = "") -> Row:
     text = f"{reference:.10g} ± {bound:g} {source}".strip()
-    digits = 9 if bound < 1e-4 else 4
+    digits = 9 if bound < 1e-3 else 4
     return Row(quantity, text, f"{ours:.{digits}g}", bool(abs(ours - reference) <= bound))
 
 

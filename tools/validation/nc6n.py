@@ -13,7 +13,7 @@ TRIMMED = {"grid": {"box": [21, 12, 12], "domain": "atoms", "vacuum": 6}}
 
 
 def nc6n_line() -> Iterator[Row]:
-    settings = example("nc6n-absorption", spectrum={"axes": ["x"]}, propagation={"duration": 6})
+    settings = example("nc6n-absorption", spectrum={"axes": ["x"]}, propagation={"duration": 4})
     result = run("nc6n-absorption", settings)
     yield near("strong line (eV)", result.peaks_eV[0], 5.75, 0.15, "(chapter)")
     yield within(
@@ -89,4 +89,4 @@ def nc6n_symmetry() -> Iterator[Row]:
 
 
 def nc6n_symmetry_trimmed() -> Iterator[Row]:
-    return _selection_rules("-trimmed", TRIMMED, 12)
+    return _selection_rules("-trimmed", TRIMMED, 8)

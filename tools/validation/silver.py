@@ -7,7 +7,7 @@ from scipy.signal import find_peaks
 
 from .common import RUNS, Input, Row, above, below, dipole, example, near, run, within
 
-COARSE = {"grid": {"spacing": 0.7, "domain": "sphere"}, "propagation": {"time_step": 0.01}}
+COARSE = {"grid": {"spacing": 0.9, "domain": "sphere"}, "propagation": {"time_step": 0.016}}
 
 
 def _force(name: str, **changes: object) -> np.ndarray:

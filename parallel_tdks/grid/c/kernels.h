@@ -2,6 +2,7 @@
 #include "simd.h"
 
 #include "lda.h"
+#include "metal.h"
 #include "mirror.h"
 #include "pointwise.h"
 #include "projectors.h"

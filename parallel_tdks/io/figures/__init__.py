@@ -1,6 +1,6 @@
 """Figures, drawn from a result alone. Importing this imports matplotlib."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
@@ -8,11 +8,15 @@ from matplotlib.figure import Figure
 
 from ..atomic import replacing
 from ..results import Result
-from . import arrays, cages, curves, maps
+from . import arrays, cages, curves, maps, nuclei, thermal
 
 Drawing = Callable[[Figure, Result], None]
 
-_BY_TABLE: dict[str, dict[str, Drawing]] = {**curves.DRAWINGS, **arrays.DRAWINGS, **cages.DRAWINGS}
+_BY_TABLE: dict[str, Mapping[str, Drawing]] = {
+    table: drawings
+    for module in (curves, arrays, cages, thermal, nuclei)
+    for table, drawings in module.DRAWINGS.items()
+}
 
 
 def figures(result: Result) -> dict[str, Callable[[Path], None]]:

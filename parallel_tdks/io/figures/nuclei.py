@@ -1,0 +1,32 @@
+"""Correlation energies and their mass formula."""
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from ..results import Result
+
+
+def _curvature(figure: Figure, result: Result) -> None:
+    table, summary, axes = result.tables["nuclei"], result.summary, figure.subplots()
+    sizes, energies = np.cbrt(2 * table["protons"]), table["energy_per_cbrt_A_MeV"]
+    axes.plot(sizes, energies, "o", label="ring sum, marked by Z")
+    for size, energy, protons in zip(sizes, energies, table["protons"], strict=True):
+        axes.annotate(
+            str(protons), (size, energy), xytext=(4, 4), textcoords="offset points", fontsize=8
+        )
+    if summary["curvature_MeV"] is not None:
+        x = np.linspace(sizes.min(), sizes.max())
+        fit = summary["curvature_MeV"] + summary["surface_MeV"] * x + summary["volume_MeV"] * x**2
+        axes.plot(
+            x,
+            fit,
+            label=f"fit: $a_c$ = {summary['curvature_MeV']:.1f} ± {summary['curvature_error_MeV']:.1f} MeV",
+        )
+    axes.set(
+        xlabel="$A^{1/3}$", ylabel="correlation energy / $A^{1/3}$ (MeV)", title="N = Z nuclei"
+    )
+    axes.margins(0.08)
+    axes.legend()
+
+
+DRAWINGS = {"nuclei": {"curvature": _curvature}}
