@@ -98,6 +98,8 @@ def test_parts_merge_into_the_whole(tmp_path, capsys):
     )
     other = write_input(tmp_path, spectrum([1, 2, 3], grid={"box": 18}), "other.toml")
     assert main(["merge", str(other), "a", "--out", "mixed"]) == 2
+    undivided = write_input(tmp_path, tiny(task="ground-state"), "undivided.toml")
+    assert main(["run", str(undivided), "--part", "1/2"]) == 2
 
 
 def test_pseudo_writes_upf(tmp_path):

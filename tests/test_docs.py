@@ -1,9 +1,19 @@
 import re
+import shlex
 
 import pytest
 from support import ROOT
 
-from parallel_tdks.tasks import array_schema, cage_schema, excitations, schema
+from parallel_tdks import load_results
+from parallel_tdks.cli import main
+from parallel_tdks.tasks import (
+    array_schema,
+    cage_schema,
+    excitations,
+    nuclear_correlation,
+    schema,
+    thermal_schema,
+)
 from parallel_tdks.tasks.validation import Table
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -23,7 +33,14 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
 
 @pytest.mark.parametrize(
     ("module", "page"),
-    [(schema, "input"), (excitations, "arrays"), (array_schema, "arrays"), (cage_schema, "cages")],
+    [
+        (schema, "input"),
+        (excitations, "arrays"),
+        (array_schema, "arrays"),
+        (cage_schema, "cages"),
+        (thermal_schema, "thermal"),
+        (nuclear_correlation, "nuclei"),
+    ],
 )
 def test_every_key_is_documented(module, page):
     text = (ROOT / "docs/input.md").read_text() + (ROOT / f"docs/{page}.md").read_text()
@@ -40,3 +57,14 @@ def test_every_key_is_documented(module, page):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_tutorial(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
+    (tmp_path / "molecule.xyz").write_text(dict(blocks)["text"])
+    (tmp_path / "force.toml").write_text(dict(blocks)["toml"])
+    commands = re.findall(r"tdks (.*)", "".join(code for kind, code in blocks if kind == "sh"))
+    assert [main(shlex.split(command)) for command in commands] == [0, 0, 0]
+    table = load_results("first").tables["force_spectrum"]
+    assert table["force_y_aN"][table["energy_eV"] < 1.8].min() > 0 > table["force_y_aN"].min()

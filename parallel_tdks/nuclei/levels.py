@@ -65,7 +65,7 @@ class Filling:
 
 
 def fill(levels: Array, degeneracies: Array, protons: int, gap: float) -> Filling:
-    """Levels between the neighbouring magic numbers pair with `gap` (Eq. 2.18-2.19); no others do."""
+    """Only the levels between the neighbouring magic numbers pair (Eq. 2.18-2.19)."""
     order = np.argsort(levels)
     after = np.empty(len(levels))
     after[order] = np.cumsum(degeneracies[order])

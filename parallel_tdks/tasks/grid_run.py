@@ -77,7 +77,7 @@ class GridPlanner:
         run = GridRun(
             self.setup, self.ground, layout, stepping, list(jobs), wanted, report, analysis
         )
-        return Plan(self.notes, run.execute)
+        return Plan(self.notes, run.execute, has_points=bool(jobs))
 
 
 def _saved_record(job: Job, folder: Path | None) -> Record | None:

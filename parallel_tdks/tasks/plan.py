@@ -77,3 +77,4 @@ Outcome = tuple[Result, TdksError | None]
 class Plan:
     notes: Notes
     execute: Callable[[Session], Outcome]
+    has_points: bool = False  # which separate jobs can compute, and `merge` can assemble

@@ -73,7 +73,10 @@ def _plan(data: dict[str, Any], context: Context) -> Plan:
         )
         raise InputError(f"task: {problem}; {suggestion(name, TASKS)}")
     task = import_module(f".{name.replace('-', '_')}", __package__)
+    unused = "parallel" not in task.Settings.model_fields and data.pop("parallel", None)
     plan: Plan = task.plan(validate(task.Settings, {**data, "task": name}), context)
+    if unused:
+        plan.notes.warnings.append("this task lays out its ranks itself, and does not use parallel")
     plan.notes.physics = {"task": name, **plan.notes.physics}
     plan.notes.rows.insert(0, ("task", name))
     return plan
@@ -116,6 +119,8 @@ def _open(request: Request, options: Options, context: Context, held: ExitStack)
     earlier = options.merge[0] if options.merge else options.resume and options.out
     saved = (read_manifest(earlier) if earlier else None) or {"physics": {}}
     plan = make_plan(request, replace(context, saved=saved["physics"], share=options.share))
+    if (options.merge or options.share != (1, 1)) and not plan.has_points:
+        raise InputError("this task has no separate points for --part or merge; run it whole")
     _check_parts(options.merge, plan)
     if options.out:
         resume = options.resume or bool(options.merge)

@@ -29,7 +29,6 @@ Settings = ThermalSettings
 _SEARCHES = 4  # independent, and the same on any number of ranks
 _SAMPLE_FS = 20.0
 _VALUES_AT_ONCE = 400_000
-_DRIFT = 0.1  # of N T, at the start and again for each nanosecond
 
 
 def _metal(table: ClusterTable) -> tuple[Potential, int, float]:
@@ -56,10 +55,23 @@ def _metal(table: ClusterTable) -> tuple[Potential, int, float]:
     return potential, number, atomic_masses[number] * AMU
 
 
-def _drift_message(drift: float, time: float, temperature: float) -> str:
+def _excess_drift(drift: float, time: float, cluster: Cluster) -> str:
+    """A complaint, or nothing. The bath exchanges N T in under a picosecond, so an error of that
+    size in 100 ps biases averages by less than a per cent."""
+    if drift < cluster.atoms * cluster.temperature * (0.02 + time / (1e5 * FS)):
+        return ""
     size = f"by {drift / EV:.2g} eV" if np.isfinite(drift) else "without bound"
-    where = f"in {time / FS:.3g} fs at {temperature:g} K"
+    where = f"in {time / FS:.0f} fs at {cluster.temperature / KELVIN:g} K"
     return f"the conserved quantity drifts {size} {where}; halve thermal.time_step"
+
+
+def _try_time_step(cluster: Cluster, positions: Array, time_step: float) -> None:
+    frames = 2 + 200_000 // (cluster.atoms + 25) ** 2  # a few hundredths of a second
+    with np.errstate(all="ignore"):
+        state = cluster.starting_state(positions, np.random.default_rng(0))
+        drift = np.ptp(cluster.advance(state, time_step, 20, frames).conserved)
+    if complaint := _excess_drift(drift, 20 * frames * time_step, cluster):
+        raise InputError(f"thermal.time_step: {complaint}")
 
 
 def plan(settings: Settings, context: Context) -> Plan:
@@ -82,17 +94,9 @@ def plan(settings: Settings, context: Context) -> Plan:
 
     trial = relax(potential, random_droplet(potential, atoms, np.random.default_rng(0)), 1e-3)[1]
     for temperature in {table.temperatures[0], table.temperatures[-1]}:
-        cluster = Cluster(potential, atoms, mass, temperature * KELVIN)
-        with np.errstate(all="ignore"):
-            state = cluster.starting_state(trial, np.random.default_rng(0))
-            drift = np.ptp(
-                cluster.advance(
-                    state, table.time_step * FS, 20, 1 + 200_000 // (atoms + 25) ** 2
-                ).conserved
-            )
-        if not drift < 0.05 * _DRIFT * atoms * cluster.temperature:
-            elapsed = 20 * (1 + 200_000 // (atoms + 25) ** 2) * table.time_step * FS
-            raise InputError(f"thermal.time_step: {_drift_message(drift, elapsed, temperature)}")
+        _try_time_step(
+            Cluster(potential, atoms, mass, temperature * KELVIN), trial, table.time_step * FS
+        )
 
     notes.fill("cluster.hops", hops)
     notes.fill("thermal.equilibration", equilibration)
@@ -126,7 +130,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         context.share,
         spectra,
     )
-    return Plan(notes, run.execute)
+    return Plan(notes, run.execute, has_points=True)
 
 
 @dataclass(frozen=True)
@@ -250,10 +254,8 @@ class _ThermalRun:
                     frames = cluster.advance(state, table.time_step * FS, self.stride, count)
                     drift = samples.follow_drift(frames)
                 elapsed = (done + count + self.warm_up) * self.stride * table.time_step * FS
-                if not drift < _DRIFT * self.atoms * cluster.temperature * (
-                    1 + elapsed / (1e6 * FS)
-                ):
-                    raise ComputationError(_drift_message(drift, elapsed, temperature))
+                if complaint := _excess_drift(drift, elapsed, cluster):
+                    raise ComputationError(complaint)
                 if done >= 0:
                     kept = np.isin(np.arange(done, done + count), frames_at)
                     samples.add(done // self.per_block, frames, cluster, minimum, self.reach, kept)

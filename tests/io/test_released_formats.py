@@ -46,3 +46,19 @@ def test_a_later_format_is_refused(tmp_path):
         file.attrs["format_version"] = FORMAT_VERSION + 1
     with pytest.raises(tdks.InputError, match="later release"):
         tdks.load_results(tmp_path)
+
+
+@pytest.mark.parametrize("version", VERSIONS)
+def test_monomers_open(version):
+    monomer = tdks.load_monomer(SAMPLES / f"v{version}-monomer.h5")
+    assert monomer.dipoles_eA[0, 1] == pytest.approx([0, 0.4, 0])
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize("version", VERSIONS)
+def test_thermal_runs_go_on(version, tmp_path):
+    folder = shutil.copytree(SAMPLES / f"v{version}-thermal", tmp_path / "run")
+    resumed = tdks.run(folder / "input.toml", folder, resume=True)
+    log = (folder / "run.log").read_text()
+    assert ("100K:" in log, "110K: resumed" in log) == (False, True)
+    assert resumed.lindemann_index == pytest.approx(tdks.run(folder / "input.toml").lindemann_index)

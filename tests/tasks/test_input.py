@@ -1,8 +1,22 @@
+import copy
+
 import pytest
 from ase import Atoms
 from hypothesis import given, settings
 from hypothesis import strategies as st
-from support import DIPOLE, TINY, UNIFORM, WATER, plan, planned_run, spectrum, tiny, write_input
+from support import (
+    DIPOLE,
+    TINY,
+    UNIFORM,
+    WATER,
+    array_input,
+    plan,
+    planned_run,
+    spectrum,
+    tiny,
+    two_level,
+    write_input,
+)
 
 from parallel_tdks import InputError
 from parallel_tdks.atoms.troullier_martins import generate
@@ -183,19 +197,76 @@ SCALARS = (
 )
 
 
-@settings(max_examples=400)
+INPUTS = [
+    *map(everything, ("pulse", "absorption", "force-spectrum")),
+    tiny(task="excitations", excitations={"states": 2, "empty_states": 3, "densities": [[0, 1]]}),
+    array_input(
+        monomer=two_level(),
+        shape="ring",
+        count=3,
+        distance=9,
+        rotation=[0, 0, 0],
+        states=2,
+        method="full",
+    )
+    | {
+        "field": {"radius": 2, "width": 1, "maps": [1], "centre": [0, 0, 0]},
+        "propagation": {"duration": 5},
+    },
+    {
+        "task": "cage-response",
+        "system": {"cage": "C20", "bonds": [1.4, 1.4], "charge": 0},
+        "tight_binding": {
+            "on_site": {"C": {"s": -7, "p": 0}},
+            "ss_sigma": -3,
+            "cutoff": 1.7,
+            "exponent": 2,
+        },
+        "response": {
+            "multipoles": [1],
+            "energies": [1, 2],
+            "broadening": 1,
+            "momenta": [1],
+            "axis": [0, 0, 1],
+        },
+        "loss": {"beam_energy": 900, "angle": 1, "cone": 1},
+    },
+    {
+        "task": "thermal",
+        "cluster": {
+            "element": "K",
+            "atoms": 4,
+            "potential": {"cohesive_energy": 1, "p": 9, "q": 3, "distance": 4},
+        },
+        "thermal": {
+            "temperatures": [100],
+            "duration": 1000,
+            "equilibration": 0,
+            "time_step": 1,
+            "seed": 0,
+        },
+    },
+    {
+        "task": "nuclear-correlation",
+        "nuclei": {"protons": [8], "depth": 50, "radius": 1.2, "diffuseness": 0.6, "pairing": 12},
+    },
+]
+
+
+@pytest.mark.parametrize("sound", INPUTS, ids=lambda sound: sound["task"])
+@settings(max_examples=150)
 @given(
-    st.sampled_from(["pulse", "absorption", "force-spectrum"]),
-    st.sampled_from(keys_of(everything(""))),
+    st.data(),
     SCALARS
     | st.lists(SCALARS, max_size=3)
     | st.dictionaries(st.text(max_size=3), SCALARS, max_size=2),
 )
-def test_any_value_gives_a_plan_or_a_message(task, path, value):
-    table = changed = everything(task)
-    for key in path[:-1]:
+def test_any_value_gives_a_plan_or_a_message(sound, data, value):
+    *path, last = data.draw(st.sampled_from(keys_of(sound)))
+    table = changed = copy.deepcopy(sound)
+    for key in path:
         table = table[key]
-    table[path[-1]] = value
+    table[last] = value
     try:
         outcome = plan(changed).notes.rows
     except InputError as error:

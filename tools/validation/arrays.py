@@ -38,10 +38,11 @@ def ag3_dimer() -> Iterator[Row]:
     full = run("ag3-dimer", example("ag3-dimer"))
     mean = run("ag3-dimer-mean-field", example("ag3-dimer", array={"method": "mean-field"}))
     alone = run("ag3-alone", example("ag3-dimer", array={"shape": "chain", "count": 1}))
-    yield above("dimer: largest population of S2", full.fields["populations_1"][:, 2].max(), 0.05)
-    yield below(
-        "lone cluster: largest population of S2", alone.fields["populations_1"][:, 2].max(), 1e-4
-    )
+    # During the pulse the field itself mixes a little S2 into S1, which it takes back.
+    after = full.tables["cluster_1"]["time_fs"] > full.input["pulse"]["duration"]
+    paired, lone = (result.fields["populations_1"][after, 2].max() for result in (full, alone))
+    yield above("dimer: largest population of S2 after the pulse", paired, 0.05)
+    yield below("lone cluster: the same", lone, 1e-4)
     lowest = np.abs(full.fields["eigenvectors"][1])
     weights = [np.hypot(lowest[0, state], lowest[state, 0]) / np.sqrt(2) for state in (1, 2)]
     yield Row(

@@ -17,11 +17,8 @@ def _curvature(figure: Figure, result: Result) -> None:
     if summary["curvature_MeV"] is not None:
         x = np.linspace(sizes.min(), sizes.max())
         fit = summary["curvature_MeV"] + summary["surface_MeV"] * x + summary["volume_MeV"] * x**2
-        axes.plot(
-            x,
-            fit,
-            label=f"fit: $a_c$ = {summary['curvature_MeV']:.1f} ± {summary['curvature_error_MeV']:.1f} MeV",
-        )
+        value, error = summary["curvature_MeV"], summary["curvature_error_MeV"]
+        axes.plot(x, fit, label=f"fit: $a_c$ = {value:.1f} ± {error:.1f} MeV")
     axes.set(
         xlabel="$A^{1/3}$", ylabel="correlation energy / $A^{1/3}$ (MeV)", title="N = Z nuclei"
     )
