@@ -8,8 +8,8 @@ import sys
 from benchmarks import companions, kernel, rival, scaling, steps
 
 _CASES = (
-    steps.steps,
     steps.ground_states,
+    steps.steps,
     steps.options,
     steps.ensembles,
     steps.growth,

@@ -17,7 +17,7 @@ _CASES = (
     molecules.acetylene,
     molecules.grid_shift,
     molecules.nc6n_levels,
-    molecules.nc6n_optics,
+    molecules.nc6n_across,
     silver.silver_force,
     silver.silver_scaling,
     silver.time_step_error,

@@ -48,6 +48,13 @@ def _filtered_projector(projector: Projector, spacing: float, tail: float) -> Pr
     return replace(projector, r_beta=r_beta * fade)
 
 
+def _filtered_core(density: Array, spacing: float) -> Array:
+    """Without the filter's ripples: where they make the density negative, LDA has no slope."""
+    filtered = low_pass(RADII * density, 0, spacing)
+    past_peak = np.arange(len(filtered)) > np.argmax(filtered)
+    return np.where(np.cumsum(past_peak & (filtered <= 0)), 0, filtered.clip(0))
+
+
 def filter_to_grid(
     pseudo: Pseudopotential, functional: Functional, spacing: float
 ) -> Pseudopotential:
@@ -60,7 +67,7 @@ def filter_to_grid(
         pseudo,
         local=coulomb + low_pass(RADII * (pseudo.local - coulomb), 0, spacing),
         projectors=tuple(_filtered_projector(p, spacing, tail) for p in pseudo.projectors),
-        core_density=None if core is None else low_pass(RADII * core, 0, spacing),
+        core_density=None if core is None else _filtered_core(core, spacing),
     )
     return _restore_levels(filtered, atom, functional, spacing)
 

@@ -123,7 +123,7 @@ def _smooth_inside(r: Array, values: Array, at: int) -> Array:
 
 def _partial_core(r: Array, core: Array, valence: Array) -> Array:
     """The core density, made smooth where it exceeds the valence density."""
-    return np.exp(_smooth_inside(r, np.log(core + 1e-300), int(np.flatnonzero(core > valence)[-1])))
+    return _smooth_inside(r, core, int(np.flatnonzero(core > valence)[-1]))
 
 
 def reference_atom(symbol: str, functional: Functional) -> Atom:

@@ -75,3 +75,11 @@ def test_levels_barely_move_when_atoms_shift_against_the_grid():
         for box in (7.6, 7.8)
     ]
     assert levels[0] == pytest.approx(levels[1], abs=0.03)
+
+
+def test_a_core_correction_converges_on_a_coarse_grid():
+    corners = 1.8 * np.array([[1, 1, 0], [-1, 1, 0], [1, -1, 0.4], [-1.4, -1, 0]])
+    grid, limit = {"spacing": 0.65, "domain": "atoms"}, {"max_iterations": 40}
+    assert tdks.ground_state(
+        Atoms("Na4", corners), grid=grid, ground_state=limit
+    ).ground_state_converged

@@ -9,7 +9,7 @@ from parallel_tdks.grid.kernels import supported_variants
 
 from .common import SYSTEMS, print_table, shortened, timed
 
-STEPS = {"NC6N": 30, "C60": 15, "silver": 120}
+STEPS = {"NC6N": 20, "C60": 10, "silver": 80}
 LAYOUTS = {"1 rank": (1, {}), "2 groups": (2, {"orbital_groups": 2}), "2 slabs": (2, {"slabs": 2})}
 ROUNDS = 3  # interleaved, since the speed of a shared machine drifts
 
@@ -76,7 +76,11 @@ def steps() -> None:
 def ground_states() -> None:
     def rows() -> Iterator[list[object]]:
         for system in ("NC6N", "C60"):
-            timing = timed(example(SYSTEMS[system], task="ground-state"), 2)
+            timing = timed(
+                example(SYSTEMS[system], task="ground-state", ground_state={"reuse": False}),
+                2,
+                f"{system}-box",
+            )
             seconds = timing.summary["seconds_ground_state"]
             yield [
                 system,
@@ -98,8 +102,7 @@ def options() -> None:
         choices = {
             "default": ({}, ""),
             "Taylor": ({"propagation": {"method": "taylor"}}, ""),
-            "atoms domain": ({"grid": {"domain": "atoms"}}, ""),
-            **{f"{variant} kernel": ({}, variant) for variant in supported_variants()},
+            **{f"{variant} kernel": ({}, variant) for variant in supported_variants()[1:]},
         }
         for name, (changes, kernel) in choices.items():
             timing = timed(shortened("NC6N", STEPS["NC6N"], **changes), 2, kernel=kernel)

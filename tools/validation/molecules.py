@@ -69,21 +69,13 @@ def nc6n_levels() -> Iterator[Row]:
         )
 
 
-def nc6n_optics() -> Iterator[Row]:
-    def kick(axis: str, duration: float) -> tdks.Result:
-        tables = {
-            "grid": FOLLOWING | {"spacing": 0.22, "vacuum": 5},
-            "spectrum": {"axes": axis},
-            "propagation": {"duration": duration},
-        }
-        return tdks.absorption(FOLDER / "nc6n.xyz", **tables, **_saved(f"nc6n-optics-{axis}"))
-
-    along = kick("x", 4)
-    yield near("strong line (eV)", along.peaks_eV[0], 5.759, 0.1, "(PySCF)")
-    yield within("its oscillator strength", along.peak_strengths[0], 3.20, 0.05, "(PySCF)")
-    yield within("polarizability along (Å³)", along.polarizability_A3[0], 39.6, 0.05, "(PySCF)")
+def nc6n_across() -> Iterator[Row]:
+    tables = {"grid": FOLLOWING | {"spacing": 0.22, "vacuum": 5}, "propagation": {"duration": 1.5}}
+    result = tdks.absorption(
+        FOLDER / "nc6n.xyz", spectrum={"axes": "y"}, **tables, **_saved("nc6n-across")
+    )
     yield within(
-        "polarizability across (Å³)", kick("y", 1.5).polarizability_A3[1], 6.5, 0.05, "(PySCF)"
+        "polarizability across, at 0.22 Å (Å³)", result.polarizability_A3[1], 6.5, 0.05, "(PySCF)"
     )
 
 

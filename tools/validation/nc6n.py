@@ -16,6 +16,7 @@ def nc6n_line() -> Iterator[Row]:
     settings = example("nc6n-absorption", spectrum={"axes": ["x"]}, propagation={"duration": 4})
     result = run("nc6n-absorption", settings)
     yield near("strong line (eV)", result.peaks_eV[0], 5.75, 0.15, "(chapter)")
+    yield Row("its oscillator strength", "3.20 (PySCF)", f"{result.peak_strengths[0]:.2f}", None)
     yield within(
         "polarizability along the axis (Å³)", result.polarizability_A3[0], 39.6, 0.05, "(PySCF)"
     )

@@ -61,7 +61,7 @@ def sodium_plasmon() -> Iterator[Row]:
         None,
     )
     yield Row(
-        "its standard deviation, with 0.12 eV of broadening (eV)",
+        "its standard deviation, with 0.16 eV of broadening (eV)",
         "wider when hot (thesis)",
         "{:.2f}, {:.2f}".format(*result.plasmon_width_eV),
         None,
