@@ -3,6 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= mpich,test
 RANKS ?= 2
+TEST_RANKS ?= 1 2 3 4
 BIN := $(abspath $(VENV))/bin
 MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
@@ -30,7 +31,7 @@ test: lint test-mpi
 	"$(BIN)/pytest" --ignore tests/mpi --numprocesses 2 --dist worksteal
 
 test-mpi: install
-	for ranks in 1 2 3 4; do \
+	for ranks in $(TEST_RANKS); do \
 	    $(MPIEXEC) -n $$ranks "$(BIN)/python" -m pytest -q -x --with-mpi -p no:cacheprovider tests/mpi || exit; \
 	done
 

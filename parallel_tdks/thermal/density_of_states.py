@@ -9,7 +9,7 @@ from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
 from ..aliases import Array
-from .sampling import BINS_PER_TEMPERATURE, Samples
+from .sampling import BINS_PER_TEMPERATURE, BLOCKS, Samples
 
 LEAST_OVERLAP = 0.03  # the share of two neighbouring histograms that must coincide
 
@@ -17,10 +17,11 @@ LEAST_OVERLAP = 0.03  # the share of two neighbouring histograms that must coinc
 class Histograms:
     def __init__(self, temperatures: Array, samples: Sequence[Samples]) -> None:
         self.temperatures = temperatures
-        rows = np.vstack(
-            [np.insert(s.histogram, 0, index, axis=1) for index, s in enumerate(samples)]
-        )
-        self._run, self._block, bins, self._counts = rows.T
+        rows = np.vstack([np.insert(s.histogram, 0, run, axis=1) for run, s in enumerate(samples)])
+        entries, places = np.unique(rows[:, [0, 2]], axis=0, return_inverse=True)
+        self._by_block = np.zeros((BLOCKS, len(entries)))
+        self._by_block[rows[:, 1], places.ravel()] = rows[:, 3]
+        self._counts, (self._run, bins) = self._by_block.sum(axis=0), entries.T
         self.energies = (bins + 0.5) * temperatures[self._run] / BINS_PER_TEMPERATURE
         self._free_energies = self._first_guess()
 
@@ -49,19 +50,29 @@ class Histograms:
 
     def log_states(self, used: Array) -> Array:
         """The logarithm of the number of states that each histogram entry stands for."""
-        counts = self._counts * used[self._block] / self._counts.sum()
+        counts = self._by_block[used].sum(axis=0) / self._counts.sum()
         totals = np.bincount(self._run, counts)
         exponents = np.log(totals) - self.energies[:, None] / self.temperatures
 
         def likelihood(free_energies: Array) -> tuple[float, Array]:
-            terms = exponents + free_energies
-            return counts @ logsumexp(terms, axis=1) - totals @ free_energies, counts @ softmax(
-                terms, axis=1
-            ) - totals
+            sums = logsumexp(exponents + free_energies, axis=1)
+            slopes = counts @ np.exp(exponents + free_energies - sums[:, None]) - totals
+            return counts @ sums - totals @ free_energies, slopes
 
-        self._free_energies = minimize(
-            likelihood, self._free_energies, jac=True, options={"gtol": 1e-8}
-        ).x
+        def curvature(free_energies: Array) -> Array:
+            shares = softmax(exponents + free_energies, axis=1)
+            # The constant pins the one direction, a common shift, that changes nothing.
+            return np.diag(counts @ shares) - shares.T * counts @ shares + 1
+
+        found = minimize(
+            likelihood,
+            self._free_energies,
+            method="trust-exact",
+            jac=True,
+            hess=curvature,
+            tol=1e-7,
+        )
+        self._free_energies = found.x
         return np.log(counts + 1e-300) - logsumexp(exponents + self._free_energies, axis=1)
 
     def thermodynamics(self, used: Array, temperatures: Array) -> Array:
