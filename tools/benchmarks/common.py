@@ -10,11 +10,7 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
-import numpy as np
-from scipy.ndimage import correlate1d
 from validation.common import Input, example
-
-from parallel_tdks.grid.box import STENCIL
 
 RUNS = Path("runs/bench")
 SYSTEMS = {"NC6N": "nc6n-hhg", "C60": "c60-force", "silver": "silver-force"}
@@ -54,18 +50,17 @@ class Timing:
         return len(self.summary["eigenvalues_eV"])
 
     def yardstick(self) -> float:
-        """Four nine-point Laplacians on every complex orbital, by SciPy on one core."""
-        part, times = np.random.default_rng(0).random(self.shape), []
-        for _ in range(30):
-            began = time.perf_counter()
-            sum(correlate1d(part, STENCIL, axis, mode="constant") for axis in range(3))
-            times.append(time.perf_counter() - began)
-        return float(np.median(times)) * 8 * self.orbitals
+        script = Path(__file__).with_name("yardstick.py")
+        return (
+            float(subprocess.check_output([sys.executable, script, *map(str, self.shape)]))
+            * self.orbitals
+        )
 
 
 def mpiexec(ranks: int, *arguments: object) -> list[str]:
     return [
         str(Path(sys.executable).with_name("mpiexec")),
+        *(["-bind-to", "core"] if ranks <= 2 else []),
         "-n",
         str(ranks),
         sys.executable,

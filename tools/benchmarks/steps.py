@@ -11,7 +11,7 @@ from .common import SYSTEMS, print_table, shortened, timed
 
 STEPS = {"NC6N": 20, "C60": 10, "silver": 80}
 LAYOUTS = {"1 rank": (1, {}), "2 groups": (2, {"orbital_groups": 2}), "2 slabs": (2, {"slabs": 2})}
-ROUNDS = 3  # interleaved, since the speed of a shared machine drifts
+ROUNDS = 2  # interleaved, since the speed of a shared machine drifts
 
 
 def steps() -> None:
@@ -25,7 +25,7 @@ def steps() -> None:
                     shortened(system, count, parallel=parallel), ranks
                 )
                 ratios[name].append(timing.step)
-                units.append(timing.yardstick())
+            units.append(timing.yardstick())
         unit, (one, groups, slabs) = median(units), map(median, ratios.values())
         best = min(groups, slabs)
         rows.append(
