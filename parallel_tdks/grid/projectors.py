@@ -9,7 +9,7 @@ import numpy as np
 from ..aliases import Array
 from ..parallel.communicator import wait
 from ..parallel.ghosts import GHOSTS
-from .kernels import ProjectorSet, aligned_zeros
+from .kernels import ProjectorSet
 from .orbitals import OrbitalSpace
 
 _BUNDLE = 4  # projectors that c/projectors.h takes at a time
@@ -37,7 +37,7 @@ class Projectors:
             first += len(site.strengths)
         self._table = np.array(table, dtype=np.int64)
         self._offsets = np.concatenate(offsets).astype(np.int32)
-        self._values = np.concatenate(values, out=aligned_zeros((sum(map(len, values)),)))
+        self._values = np.concatenate(values).astype(np.float32)
         self._strengths = np.concatenate([s.strengths for s in sites]) * space.grid.cell_volume
         arrays = (self._table, self._offsets, self._values)
         self._set = ProjectorSet(len(table), first, *(array.ctypes.data for array in arrays))

@@ -82,6 +82,7 @@ def test_hamiltonian(space):
     )
     offsets = np.stack(np.broadcast_arrays(*grid.offsets_from(position)), axis=-1).reshape(-1, 3)
     betas = shapes(offsets) * (np.linalg.norm(offsets, axis=1) < 1.7)
+    betas = betas.astype(np.float32)
     overlaps = functions.reshape(2, -1) @ betas.T * grid.cell_volume
     applied += (overlaps * strengths @ betas).reshape(functions.shape)
     expected = space.zeros(2)  # the padding must stay zero

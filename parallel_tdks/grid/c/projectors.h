@@ -5,13 +5,22 @@ typedef struct {
     int64_t bundles, total; /* bundles on this slab; projectors of all atoms */
     const int64_t *table;   /* [bundles][3]: vectors, projectors (1 to 4), the first one's index */
     const int32_t *offsets; /* of every vector in the padded slab, bundle after bundle */
-    const double *values;   /* per bundle: [vectors][projectors][LANES] */
+    const float *values;    /* per bundle: [vectors][projectors][LANES] */
 } projector_set;
+
+/* The tables are in single precision, far finer than their filtering, as they are streamed twice
+   in every sweep. All arithmetic is double, and the operator stays exactly symmetric. */
+INLINE vec widen(const float *from)
+{
+    vec wide;
+    UNROLL for (int lane = 0; lane < LANES; lane++) wide[lane] = from[lane];
+    return wide;
+}
 
 /* Calls action(function, offsets, values, vectors, first, projectors, ...) with a constant count. */
 #define FOR_EACH_BUNDLE(set, action, function, ...)                                          \
     const int32_t *offsets = (set)->offsets;                                                 \
-    const double *values = (set)->values;                                                    \
+    const float *values = (set)->values;                                                    \
     for (const int64_t *e = (set)->table; e < (set)->table + 3 * (set)->bundles; e += 3) {   \
         UNROLL for (int size = 1; size <= 4; size++)                                         \
             if (e[1] == size) action(function, offsets, values, e[0], e[2], size, __VA_ARGS__); \
@@ -19,18 +28,18 @@ typedef struct {
         values += e[0] * e[1] * LANES;                                                       \
     }
 
-INLINE void gather(const double *function, const int32_t *offsets, const double *values,
+INLINE void gather(const double *function, const int32_t *offsets, const float *values,
                    int64_t vectors, int64_t first, const int size, double *overlaps)
 {
     vec sum[4] = {{0}};
     for (int64_t v = 0; v < vectors; v++) {
         vec here = load(function + offsets[v]);
-        UNROLL for (int p = 0; p < size; p++) sum[p] += here * load(values + (v * size + p) * LANES);
+        UNROLL for (int p = 0; p < size; p++) sum[p] += here * widen(values + (v * size + p) * LANES);
     }
     UNROLL for (int p = 0; p < size; p++) overlaps[first + p] = sum_lanes(sum[p]);
 }
 
-INLINE void scatter(double *function, const int32_t *offsets, const double *values, int64_t vectors,
+INLINE void scatter(double *function, const int32_t *offsets, const float *values, int64_t vectors,
                     int64_t first, const int size, const double *overlaps, const double *strengths,
                     double scale)
 {
@@ -39,7 +48,7 @@ INLINE void scatter(double *function, const int32_t *offsets, const double *valu
         amount[p] = splat(scale * strengths[first + p] * overlaps[first + p]);
     for (int64_t v = 0; v < vectors; v++) {
         vec sum = load(function + offsets[v]);
-        UNROLL for (int p = 0; p < size; p++) sum += amount[p] * load(values + (v * size + p) * LANES);
+        UNROLL for (int p = 0; p < size; p++) sum += amount[p] * widen(values + (v * size + p) * LANES);
         store(function + offsets[v], sum);
     }
 }
