@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...aliases import Array
 from ..results import Result, Table
 
 
@@ -91,36 +92,41 @@ def _absorption(figure: Figure, result: Result) -> None:
     axes.legend()
 
 
+_SCANNED = {
+    "energy_eV": "photon energy (eV)",
+    **{f"source_{axis}_A": f"source position {axis} (Å)" for axis in "xyz"},
+    "strength": "source strength (multiple of the input's)",
+}
+
+
+def _scan_curves(table: Table) -> tuple[str, list[Array]]:
+    """The first quantity that varies, and the rows of each curve along it."""
+    present = [name for name in _SCANNED if name in table]
+    x = next((name for name in present if np.ptp(table[name])), "energy_eV")
+    # The three coordinates of a position make one quantity.
+    others = [table[name] for name in present if name.split("_")[0] != x.split("_")[0]]
+    curve_of = np.unique(np.column_stack(others), axis=0, return_inverse=True)[1].ravel()
+    order = np.argsort(table[x])
+    return x, [order[curve_of[order] == curve] for curve in np.unique(curve_of)]
+
+
 def _force_spectrum(figure: Figure, result: Result) -> None:
     table, axes = result.tables["force_spectrum"], figure.subplots()
-    positions = np.column_stack([table.get(f"source_{a}_A", 0 * table["strength"]) for a in "xyz"])
-    moving = "xyz"[int(np.argmax(np.ptp(positions, axis=0)))]
-    candidates = {
-        "energy_eV": "photon energy (eV)",
-        f"source_{moving}_A": f"source position {moving} (Å)",
-        "strength": "source strength (multiple of the input's)",
-    }
-    varied = [name for name in candidates if name in table and np.ptp(table[name])] or ["energy_eV"]
-    x = varied[0]
-    fixed = {"energy_eV": [table["energy_eV"]], "strength": [table["strength"]]}
-    others = [v for name, values in fixed.items() if name != x for v in values]
-    keys = np.column_stack([*others, *([] if x.startswith("source") else positions.T)])
-    curves = np.unique(keys, axis=0, return_inverse=True)[1].ravel()
-    for curve in np.unique(curves):
-        rows = np.flatnonzero(curves == curve)
-        rows = rows[np.argsort(table[x][rows])]
+    forces = np.array([table[f"force_{axis}_aN"] for axis in "xyz"])
+    x, curves = _scan_curves(table)
+    for number, rows in enumerate(curves):
+        if x == "strength":
+            sizes = np.linalg.norm(forces[:, rows], axis=0).clip(1e-300)
+            axes.loglog(table[x][rows], sizes, "C0.-", label=None if number else "magnitude")
+            continue
         for index, axis in enumerate("xyz"):
-            force = table[f"force_{axis}_aN"][rows]
-            axes.plot(table[x][rows], force, f"C{index}.-", label=None if curve else axis)
-    if x == "strength":
-        main = max("xyz", key=lambda axis: np.abs(table[f"force_{axis}_aN"]).max())
-        sizes = np.abs(table[f"force_{main}_aN"])
-        axes.set_xscale("log")
-        axes.set_yscale("symlog", linthresh=max(sizes.min() / 2, 1e-30))
+            axes.plot(
+                table[x][rows], forces[index, rows], f"C{index}.-", label=None if number else axis
+            )
     if x == "energy_eV" and (other := result.tables.get("compared_force_spectrum")):
         main = max("xyz", key=lambda axis: np.abs(other[f"force_{axis}_aN"]).max())
         axes.plot(other[x], other[f"force_{main}_aN"], "k.:", label=f"{main}, compared run")
-    axes.set(xlabel=candidates[x], ylabel="mean force (aN)", title="Force spectrum")
+    axes.set(xlabel=_SCANNED[x], ylabel="mean force (aN)", title="Force spectrum")
     handles = axes.get_legend_handles_labels()[0]
     if x == "energy_eV" and (absorption := result.tables.get("absorption")):
         energies, behind = absorption["energy_eV"], axes.twinx()

@@ -84,9 +84,7 @@ def _distributions(figure: Figure, result: Result) -> None:
     ):
         name, r = f"{temperature:.12g}K", table["distance_A"]
         pairs.plot(r, table[f"pairs_{name}_per_A"], color=colour, label=f"{temperature:g} K")
-        atoms.plot(
-            r[3:], table[f"atoms_{name}_per_A3"][3:], color=colour
-        )  # the innermost bins are mostly noise
+        atoms.plot(r, table[f"atoms_{name}_per_A3"], color=colour)
     size = 1.6 * np.linalg.norm(result.geometry["positions_A"], axis=1).max() + 1
     pairs.set(
         xlabel="distance (Å)", ylabel="pairs per Å", xlim=(0, 2 * size), title="Pair correlation"
@@ -97,6 +95,8 @@ def _distributions(figure: Figure, result: Result) -> None:
         xlim=(0, size),
         title="Radial density",
     )
+    # An atom at the very centre makes a spike that would flatten the rest.
+    atoms.set_ylim(0, 1.2 * table[f"atoms_{shown[0]:.12g}K_per_A3"][r > 1].max())
     pairs.legend()
 
 
