@@ -29,21 +29,23 @@ def _free_response_terms(
 ) -> tuple[Array, Array]:
     """Nodes Δ_j and the upper triangles of M_j in χ₀(ω) = Σ_j M_j / (Δ_j² − ω²).
 
-    The sum over all pairs is then made once, and not for every frequency.
+    The sum over all pairs is then made once, and not for every frequency. The triangles fill most
+    of the memory, and single precision stores them far better than the nodes interpolate.
     """
     active, upper = pairs.active, np.triu_indices(size)
     edges = panel_edges(pairs.energies[active], frequencies)
     panel_of = np.searchsorted(edges, pairs.energies[active], side="right") - 1
     chebyshev = (1 - np.cos(np.pi * (np.arange(NODES) + 0.5) / NODES)) / 2
     nodes = np.array([low + (high - low) * chebyshev for low, high in pairwise(edges)])
-    terms = np.zeros((*nodes.shape, len(upper[0])))
-    for panel, (places, own_terms) in enumerate(zip(nodes, terms, strict=True)):
+    terms = np.zeros((*nodes.shape, len(upper[0])), np.float32)
+    for panel, places in enumerate(nodes):
+        own_terms = np.zeros(terms.shape[1:])
         members = active[panel_of == panel][ranks.rank :: ranks.size]
         if len(members):
             rows = pairs.rows(members)
             shares = BarycentricInterpolator(places, np.eye(NODES), rng=0)(pairs.energies[members])
             own_terms[...] = [((rows.T * share) @ rows)[upper] for share in shares.T]
-        ranks.sum(own_terms)
+        terms[panel] = ranks.sum(own_terms)
     return nodes.ravel(), terms.reshape(nodes.size, -1)
 
 
@@ -59,7 +61,9 @@ def structure_factor(
     """[frequency, momentum]. The complex `frequencies` are shared out among the ranks."""
     nodes, terms = _free_response_terms(pairs, sites.size, frequencies, ranks)
     upper, identity = np.triu_indices(sites.size), np.eye(sites.size)
-    waves = np.array([(sites.plane_wave_products(q) * (2 - identity))[upper] for q in momenta])
+    waves = np.empty((len(momenta), terms.shape[1]))
+    for wave, q in zip(waves, momenta, strict=True):
+        wave[:] = (sites.plane_wave_products(q) * (2 - identity))[upper]
     factor, free = np.zeros((len(frequencies), len(momenta))), np.empty(coulomb.shape, complex)
     for start in range(0, len(frequencies), _AT_ONCE * ranks.size):
         watch(start)
@@ -67,7 +71,9 @@ def structure_factor(
             ranks.rank :: ranks.size
         ]
         poles = 1 / (nodes**2 - frequencies[mine, None] ** 2)
-        real, imaginary = np.split(np.vstack([poles.real, poles.imag]) @ terms, 2)
+        weights = np.vstack([poles.real, poles.imag])
+        blocks = np.array_split(terms, 200, axis=1)  # each is widened to double precision in turn
+        real, imaginary = np.split(np.hstack([weights @ block for block in blocks]), 2)
         for index, triangle in zip(mine, real + 1j * imaginary, strict=True):
             free[upper] = free.T[upper] = triangle
             dielectric = identity + (coulomb @ free.view(float)).view(complex).T

@@ -163,7 +163,7 @@ def plan(settings: Settings, context: Context) -> Plan:
                 "atoms; remove them"
             )
         panels = len(panel_edges(np.array([0, np.ptp(bands.levels)]), frequencies))
-        memory += 4.0 * size**2 * (NODES * panels + 2 * matrices + 50)
+        memory += 4.0 * size**2 * (NODES * panels / 2 + matrices + 50)
         if response.method == "spherical" or response.axis:
             notes.warnings.append(
                 "S(ω, q) and the loss are for the full geometry, averaged over orientations"
