@@ -13,7 +13,7 @@ from .pairs import Pairs
 from .site_densities import SiteDensities
 
 NODES = 8  # of each panel; they give the free response to 1e-5
-_AT_ONCE = 8
+_AT_ONCE = 4
 
 
 def panel_edges(energies: Array, frequencies: Array) -> Array:
@@ -74,8 +74,8 @@ def structure_factor(
         weights = np.vstack([poles.real, poles.imag])
         blocks = np.array_split(terms, 200, axis=1)  # each is widened to double precision in turn
         real, imaginary = np.split(np.hstack([weights @ block for block in blocks]), 2)
-        for index, triangle in zip(mine, real + 1j * imaginary, strict=True):
-            free[upper] = free.T[upper] = triangle
+        for row, index in enumerate(mine):
+            free[upper] = free.T[upper] = real[row] + 1j * imaginary[row]
             dielectric = identity + (coulomb @ free.view(float)).view(complex).T
             factor[index] = waves @ np.linalg.solve(dielectric, free).imag[upper] / np.pi
     return ranks.sum(factor)

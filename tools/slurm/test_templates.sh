@@ -13,7 +13,7 @@ common='system = { jellium = { electrons = 8, radius = 3.4, surface_width = 0.4 
 grid = { box = 20, spacing = 1.0 }
 source = [{ kind = "dipole", position = [0, 11, 0], moment = [0.1, 0, 0] }]'
 pulse='a $pulse; input.toml' # a name that must stay text
-printf '%s\n' 'task = "pulse"' 'pulse = { energy = 2, duration = 50 }' "$common" >"$pulse"
+printf '%s\n' 'task = "pulse"' 'pulse = { energy = 2, duration = 200 }' "$common" >"$pulse"
 printf '%s\n' 'task = "force-spectrum"' 'pulse.duration = 3' 'spectrum.energies = [1, 2, 3]' "$common" >scan.toml
 
 # The checks' own sizes; the templates ask for more than one small machine has.
