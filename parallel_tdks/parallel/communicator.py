@@ -87,10 +87,6 @@ class Communicator:
     def max(self, value: float) -> float:
         return value if self.size == 1 else float(self.mpi.allreduce(value, _mpi().MAX))
 
-    def barrier(self) -> None:
-        if self.size > 1:
-            self.mpi.Barrier()
-
     def broadcast(self, value: T, root: int = 0) -> T:
         return value if self.size == 1 else self.mpi.bcast(value, root)
 

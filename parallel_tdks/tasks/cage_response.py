@@ -15,7 +15,7 @@ from ..light.sources import Dipole
 from ..units import ANGSTROM, EV, FS
 from .cage_run import CageRun, ForcePlan, LossPlan
 from .cage_schema import CARBON, CageSettings, TightBindingTable
-from .light_setup import make_pulse, make_sources, note_sources, pulse_table
+from .light_setup import make_pulse, make_sources, note_sources, photon_energies, pulse_table
 from .model_setup import load_structure
 from .plan import Context, Notes, Plan, saved_table
 
@@ -81,11 +81,7 @@ def _force_plan(
     if not (settings.pulse or settings.source or settings.spectrum.model_fields_set):
         return None
     table = pulse_table(settings, notes)
-    energies = settings.spectrum.energies or [table.energy or 0]
-    if min(energies) <= 0:
-        raise InputError(
-            "spectrum.energies: needs positive energies, like { start = 1, stop = 3, step = 0.1 }"
-        )
+    energies = photon_energies(settings.spectrum.energies, table)
     if table.energy and settings.spectrum.energies:
         notes.warnings.append("this task does not use pulse.energy beside spectrum.energies")
     pulses = [make_pulse(table, energy) for energy in energies]

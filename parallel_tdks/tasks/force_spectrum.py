@@ -19,7 +19,7 @@ from ..units import ANGSTROM, ATTONEWTON, FS
 from .evolution import Job
 from .grid_planning import choose_stepping, count_steps
 from .grid_run import GridPlanner
-from .light_setup import make_pulse, make_sources, note_sources, pulse_table
+from .light_setup import make_pulse, make_sources, note_sources, photon_energies, pulse_table
 from .plan import Context, Plan, saved_table
 from .pulse import driven_series
 from .schema import DipoleTable, GridSettings
@@ -52,11 +52,7 @@ class Point:
 
 def _points(settings: GridSettings, planner: GridPlanner) -> list[Point]:
     table, scan = pulse_table(settings, planner.notes), settings.scan
-    energies = settings.spectrum.energies or ([table.energy] if table.energy else [])
-    if not energies or min(energies) <= 0:
-        raise InputError(
-            "spectrum.energies: needs positive energies, like { start = 1, stop = 3, step = 0.1 }"
-        )
+    energies = photon_energies(settings.spectrum.energies, table)
     if scan.positions and not any(isinstance(source, DipoleTable) for source in settings.source):
         raise InputError("scan.positions: there is no dipole source to move; remove this key")
     positions: list[Position] = [*(scan.positions or [])] or [None]

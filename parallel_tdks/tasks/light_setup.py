@@ -39,6 +39,16 @@ def pulse_table(settings: LitSettings, notes: Notes) -> PulseTable:
     return complete_pulse(settings.pulse, notes)
 
 
+def photon_energies(listed: list[float] | None, pulse: PulseTable) -> list[float]:
+    """Those of a force spectrum: spectrum.energies, or else the pulse's own."""
+    energies = listed or [pulse.energy or 0]
+    if min(energies) <= 0:
+        raise InputError(
+            "spectrum.energies: needs positive energies, like { start = 1, stop = 3, step = 0.1 }"
+        )
+    return energies
+
+
 def complete_pulse(table: PulseTable, notes: Notes) -> PulseTable:
     """With a Gaussian's duration and width both filled in."""
     if table.shape == "gaussian":
