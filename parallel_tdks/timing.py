@@ -30,6 +30,13 @@ class Stopwatch:
             self.seconds[self._open[0], self._open[-1]] += now - self._since
         self._since = now
 
+    def rebook(self, parts: dict[str, float]) -> None:
+        """Give seconds of the open block to other names, as a kernel has measured them."""
+        for name, time in parts.items():
+            if self._open and time:
+                self.seconds[self._open[0], name] += time
+                self.seconds[self._open[0], self._open[-1]] -= time
+
     def breakdown(self, total: float) -> list[tuple[str, str]]:
         """Rows for the log: each stage, with its parts below it."""
         rows = []

@@ -15,34 +15,19 @@ LANES = {"avx512": 8, "avx2": 4, "portable": 2}
 
 # p: pointer, i: integer, d: double. The headers in c/ describe the arguments.
 _SIGNATURES = {
-    "stencil": "pipppppddii",
-    "project": "ppipp",
-    "expand": "ppipppd",
+    "run_stages": "ppii",
     "rotate": "pipppp",
     "add_density": "pipppp",
     "lda": "ipipp",
-    "fold": "iiiippp",
-    "unfold": "iiiippp",
+    "moments": "iiipppppp",
+    "planes_forward": "pp",
+    "planes_backward": "pp",
+    "convolve": "iippp",
     "metal_forces": "pppp",
     "metal_dynamics": "ppdiipp",
 }
 _TYPES = {"p": c_void_p, "i": c_int64, "d": c_double}
 _extension = importlib.import_module("._kernels", __package__)
-
-
-class Slab(ctypes.Structure):
-    _fields_ = (
-        *((name, c_int64) for name in ("nx", "ny", "nz", "row", "plane", "size")),
-        ("spans", c_void_p),
-        ("weights", c_double * 5),
-    )
-
-
-class ProjectorSet(ctypes.Structure):
-    _fields_ = (
-        *((name, c_int64) for name in ("bundles", "total")),
-        *((name, c_void_p) for name in ("table", "offsets", "values")),
-    )
 
 
 class Kernels:
@@ -51,16 +36,16 @@ class Kernels:
     def __init__(self, variant: str, lanes: int, library: str | None = None) -> None:
         self.variant, self.lanes = variant, lanes
         loaded = ctypes.CDLL(library or _extension.__file__)
-        self._functions = {name: getattr(loaded, f"{name}_{variant}") for name in _SIGNATURES}
-        for name, function in self._functions.items():
+        self.functions = {name: getattr(loaded, f"{name}_{variant}") for name in _SIGNATURES}
+        for name, function in self.functions.items():
             function.argtypes = [_TYPES[letter] for letter in _SIGNATURES[name]]
             function.restype = None
 
     def call(self, name: str, *arguments: object) -> None:
-        self._functions[name](*[_pointer(a) if isinstance(a, np.ndarray) else a for a in arguments])
+        self.functions[name](*[pointer(a) if isinstance(a, np.ndarray) else a for a in arguments])
 
 
-def _pointer(array: Array) -> int:
+def pointer(array: Array) -> int:
     assert array.flags.c_contiguous
     assert array.dtype == np.float64
     return int(array.ctypes.data)

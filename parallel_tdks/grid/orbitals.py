@@ -11,9 +11,11 @@ from ..parallel.communicator import share
 from ..parallel.ghosts import GHOSTS
 from .box import STENCIL, Box
 from .grid import Grid
-from .kernels import Kernels, Slab, aligned_zeros, best_kernels
+from .kernels import Kernels, aligned_zeros, best_kernels
+from .structures import BRICK_PLANES, Slab
 
 _BATCH_BYTES = 1_500_000  # of real functions that go through all their sweeps while in cache
+_BRICK_AREA = 3584  # points of a plane, so that the planes under the stencil stay in L2
 _TRANSPOSE_BYTES = 2_000_000
 
 
@@ -49,9 +51,12 @@ class OrbitalSpace:
         self._spans = box.spans(self.planes)
         planes, rows, row = self.padded_shape
         weights = -STENCIL * [3, 1, 1, 1, 1] / (2 * box.spacing**2)
-        self._slab = Slab(
-            *self.shape, row, rows * row, planes * rows * row, self._spans.ctypes.data, (*weights,)
-        )
+        brick_rows = -(-self.shape[1] // -(-self.shape[1] * row // _BRICK_AREA))
+        self._bricks_along_x = -(-self.shape[0] // BRICK_PLANES)
+        self.bricks = self._bricks_along_x * -(-self.shape[1] // brick_rows)
+        strides = (row, rows * row, planes * rows * row)
+        is_full = box.spheres is None
+        self._slab = Slab(*self.shape, *strides, brick_rows, is_full, self._spans.ctypes.data, (*weights,))
         self.slab = ctypes.addressof(self._slab)
         self._from_groups = np.empty((self.groups.size, grid.shape[0], rows, row))
 
@@ -61,6 +66,11 @@ class OrbitalSpace:
     def interior(self, block: Array) -> Array:
         """A view without ghosts and padding."""
         return block[..., GHOSTS:-GHOSTS, : self.shape[1], : self.shape[2]]
+
+    def brick_of(self, offsets: Array) -> Array:
+        """The number in c/slab.h of the brick that holds each offset into a padded function."""
+        x, y, _ = np.unravel_index(offsets, self.padded_shape)
+        return np.asarray(y // self._slab.brick_rows * self._bricks_along_x + (x - GHOSTS) // BRICK_PLANES)
 
     def mine(self, count: int) -> Array:
         """Which of `count` orbitals this rank holds."""
@@ -84,11 +94,11 @@ class OrbitalSpace:
                 mine[n // self.groups.size] = orbital
         return mine
 
-    def spread(self, field: Array, padded: Array) -> Array:
-        """Put a field into the padded function of every group of this slab."""
+    def spread(self, field: Array, padded: Array, factor: float = 1.0) -> Array:
+        """Put factor · field into the padded function of every group of this slab."""
         shares = [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
         own = shares[self.groups.rank]
-        own[:, : self.shape[1], : self.shape[2]] = field
+        np.multiply(field, factor, out=own[:, : self.shape[1], : self.shape[2]])
         self.groups.exchange([own] * len(shares), shares, "potential")
         return padded
 

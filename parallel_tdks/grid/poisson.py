@@ -4,12 +4,13 @@ The Green's function of an infinite lattice, with a 16th-order Laplacian, is an 
 products of one-dimensional heat kernels: G(i, j, k) = 4π h² ∫dt g_t(i) g_t(j) g_t(k).
 Over the n distances that an axis holds, every g_t is a sum of the same n/2 + O(√n) cosines, if
 their wave numbers crowd near zero. Since cos k(x − x') = cos kx cos kx' + sin kx sin kx',
-one transform diagonalises the convolution, with no periodic image and no doubled box.
+one transform diagonalises the convolution along y and along z, with no periodic image and no
+doubled box. Along x it is cheaper to carry it out directly.
 """
 
-from collections.abc import Iterator
+import ctypes
 from functools import cache
-from itertools import count, pairwise
+from itertools import count
 
 import numpy as np
 from scipy.special import comb
@@ -17,14 +18,15 @@ from scipy.special import comb
 from ..aliases import Array
 from ..parallel.communicator import share
 from ..timing import stopwatch
+from .box import Box
 from .grid import Grid
-from .kernels import best_kernels
+from .kernels import Kernels, aligned_zeros, best_kernels, pointer
+from .structures import PENCIL, WIDTH, PlaneTransform
 
 _LOG_STEP = 0.4
 _TIMES = np.exp(np.arange(-26, 48, _LOG_STEP))  # the trapezoid rule in log t is exact to 1e-10
 _WEIGHTS = 4 * np.pi * _LOG_STEP * _TIMES
 _TOLERANCE = 1e-5  # largest error in G, relative to its value across the whole box
-_PIECE = 128_000  # values that are transformed at a time
 
 
 def _heat_kernels(points: int) -> Array:
@@ -55,125 +57,85 @@ def cosine_expansion(points: int) -> tuple[Array, Array]:
     return wave_numbers, coefficients.T
 
 
-class _AxisTransform:
-    """[outer, points, inner] ⇄ [outer, cosine or sine, wave, inner]."""
+def pencil_count(box: Box) -> int:
+    """A pencil is one y wave and WIDTH z waves, as cosine or sine of each, along all of x."""
+    y_waves, z_waves = (len(cosine_expansion(points)[0]) for points in box.shape[1:])
+    return y_waves * -(-z_waves // WIDTH)
 
-    def __init__(self, outer: int, points: int, inner: int, wave_numbers: Array) -> None:
-        half = (points + 1) // 2
-        angles = np.outer(np.arange(half) - (points - 1) / 2, wave_numbers)
-        self._backward = np.array([np.cos(angles), np.sin(angles)])
-        self._forward = self._backward.copy()
-        self._forward[:, points // 2 :] /= 2  # folding counts a middle point twice
-        self._halves = np.zeros((2, outer, half, inner))
-        self._call = best_kernels().call
 
-    def _mirror(self, kernel: str, whole: Array) -> None:
-        sizes = (*whole.shape, whole.strides[1] // 8)
-        self._call(kernel, *sizes, whole.ctypes.data, *self._halves)
+def _padded(array: Array) -> Array:
+    """With zeros that make the last axis a multiple of WIDTH."""
+    padded = aligned_zeros((*array.shape[:-1], array.shape[-1] + -array.shape[-1] % WIDTH))
+    padded[..., : array.shape[-1]] = array
+    return padded
 
-    def forward(self, whole: Array, spectrum: Array) -> None:
-        self._mirror("fold", whole)
-        halves = self._halves[:, : len(whole)]
-        if whole.shape[2] == 1:
-            np.matmul(halves[..., 0], self._forward, out=spectrum[..., 0].swapaxes(0, 1))
-        else:
-            np.matmul(self._forward.mT, halves.swapaxes(0, 1), out=spectrum)
 
-    def backward(self, spectrum: Array, whole: Array) -> None:
-        halves = self._halves[:, : len(whole)]
-        if whole.shape[2] == 1:
-            np.matmul(spectrum[..., 0].swapaxes(0, 1), self._backward.mT, out=halves[..., 0])
-        else:
-            np.matmul(self._backward, spectrum, out=halves.swapaxes(0, 1))
-        self._mirror("unfold", whole)
+def _half_transforms(points: int, wave_numbers: Array) -> tuple[Array, Array]:
+    """Forward and backward, as [cosine or sine, point in the first half, wave]."""
+    angles = np.outer(np.arange((points + 1) // 2) - (points - 1) / 2, wave_numbers)
+    backward = np.array([np.cos(angles), np.sin(angles)])
+    forward = backward.copy()
+    forward[:, points // 2 :] /= 2  # folding counts a middle point twice
+    return forward, backward
 
 
 class PoissonSolver:
     """Transforms y and z within each rank's planes, transposes, and convolves along x."""
 
-    def __init__(self, grid: Grid) -> None:
-        self._grid, planes = grid, grid.shape[0]
+    def __init__(self, grid: Grid, kernels: Kernels | None = None) -> None:
+        self._grid, self._call = grid, (kernels or best_kernels()).call
         has_planes = np.diff(grid.edges) > 0
         self._ranks = ranks = grid.ranks.split(has_planes.astype(int).tolist())
-        if not planes:
+        if not grid.shape[0]:
             return
-        nx, ny, nz = grid.box.shape
         (kx, cx), (ky, cy), (kz, cz) = ranks.on_root(
-            lambda: [cosine_expansion(points) for points in (nx, ny, nz)]
+            lambda: [cosine_expansion(points) for points in grid.box.shape]
         )
-        self._spectrum = np.empty((planes, 2, len(ky), 2 * len(kz)))
-        self._at_once = max(1, _PIECE // self._spectrum[0].size)
-        self._along_z = np.empty((self._at_once, ny, 2 * len(kz)))
-        self._z = _AxisTransform(self._at_once * ny, nz, 1, kz)
-        self._y = _AxisTransform(self._at_once, ny, 2 * len(kz), ky)
-
-        by_plane = self._spectrum.reshape(planes, -1)
-        edges = share(by_plane.shape[1], ranks.size)
-        mine = np.arange(edges[ranks.rank], edges[ranks.rank + 1])
-        self._pencils = by_plane if ranks.size == 1 else np.empty((nx, len(mine)))
-        self._pieces = np.split(by_plane, edges[1:-1], axis=1)
+        nx, cz = grid.box.shape[0], _padded(cz).reshape(len(cz), -1, WIDTH)
+        self._edges = share(len(ky) * cz.shape[1], ranks.size)
+        mine = np.arange(*self._edges[ranks.rank : ranks.rank + 2])
+        self._pencils = aligned_zeros((nx, len(mine), PENCIL))
         self._landing = np.split(self._pencils, np.unique(grid.edges)[1:-1])
-        self._packed = [np.empty(piece.shape) for piece in self._pieces]
-        self._packed[ranks.rank] = self._landing[ranks.rank]
+        self._pieces = [np.empty((grid.shape[0], n, PENCIL)) for n in np.diff(self._edges)]
+        self._pieces[ranks.rank] = self._landing[ranks.rank]
+        self._transform = self._plane_transform(ky, kz)
 
-        count = -(-len(mine) * 2 * len(kx) // _PIECE)
-        bundles = [slice(*pair) for pair in pairwise(share(len(mine), count))]
-        widths = {bundle.stop - bundle.start for bundle in bundles}
-        self._x = {w: (_AxisTransform(1, nx, w, kx), np.empty((1, 2, len(kx), w))) for w in widths}
-        along_x, (rows, places) = (
-            cx.T * _WEIGHTS * grid.box.spacing**2,
-            np.divmod(mine, 2 * len(kz)),
+        along_x = np.cos(np.outer(np.arange(nx), kx)) @ cx.T * _WEIGHTS * grid.box.spacing**2
+        self._half_greens = np.empty((len(mine), nx, WIDTH))
+        for green, pencil in zip(self._half_greens, mine, strict=True):
+            y_wave, z_waves = divmod(pencil, cz.shape[1])
+            green[...] = along_x @ (cy[:, y_wave, None] * cz[:, z_waves]) / 2
+        self._room = aligned_zeros((7 * (nx + 1), WIDTH))
+
+    def _plane_transform(self, ky: Array, kz: Array) -> PlaneTransform:
+        _, ny, nz = self._grid.shape
+        y_forward, y_backward = _half_transforms(ny, ky)
+        z_forward, z_backward = map(_padded, _half_transforms(nz, kz))
+        z_backward = _padded(z_backward.mT)
+        half_y, (half_z, z_waves), padded = y_forward.shape[1], z_forward.shape[1:], z_backward.shape[2]
+        self._arrays = [z_forward, y_forward.mT.copy(), z_backward, y_backward]
+        rooms = [(4, half_y, padded), (half_y, z_waves), (self._edges[-1], PENCIL)]
+        self._arrays += map(aligned_zeros, rooms)
+        self._addresses = np.array([piece.ctypes.data for piece in self._pieces], dtype=np.uintp)
+        return PlaneTransform(
+            *(*self._grid.shape, len(ky), z_waves, half_y, half_z, padded),
+            *map(pointer, self._arrays),
+            *(self._ranks.size, self._edges.ctypes.data, self._addresses.ctypes.data),
         )
-        self._bundles = [
-            (
-                self._pencils[None, :, b],
-                along_x @ (cy[:, rows[b] % len(ky)] * cz[:, places[b] % len(kz)]),
-            )
-            for b in bundles
-        ]
 
     def solve(self, density: Array) -> Array:
         """∫ density(r') / |r − r'| dr'."""
         potential = np.empty(self._grid.shape)
-        if not potential.size:
-            return potential
-        for rows, along_z, z_spectrum, spectrum in self._plane_pieces(
-            np.ascontiguousarray(density)
-        ):
-            self._z.forward(rows, z_spectrum)
-            self._y.forward(along_z, spectrum)
-        self._to_pencils()
-        for pencils, green in self._bundles:
-            transform, spectrum = self._x[pencils.shape[2]]
-            transform.forward(pencils, spectrum)
-            spectrum *= green
-            transform.backward(spectrum, pencils)
-        self._to_planes()
-        for rows, along_z, z_spectrum, spectrum in self._plane_pieces(potential):
-            self._y.backward(spectrum, along_z)
-            self._z.backward(z_spectrum, rows)
+        if potential.size:
+            transform, pencils = ctypes.addressof(self._transform), self._pencils
+            self._call("planes_forward", transform, np.ascontiguousarray(density))
+            self._transpose(self._pieces, self._landing)
+            self._call("convolve", *pencils.shape[:2], pencils, self._half_greens, self._room)
+            self._transpose(self._landing, self._pieces)
+            self._call("planes_backward", transform, potential)
         return potential
 
-    def _plane_pieces(self, field: Array) -> Iterator[tuple[Array, Array, Array, Array]]:
-        """A few planes at a time: their rows, two views of the z transform, and their spectrum."""
-        for first in range(0, len(field), self._at_once):
-            planes = slice(first, first + self._at_once)
-            rows, along_z = (
-                field[planes].reshape(-1, field.shape[2], 1),
-                self._along_z[: len(field[planes])],
-            )
-            yield rows, along_z, along_z.reshape(len(rows), 2, -1, 1), self._spectrum[planes]
-
-    def _to_pencils(self) -> None:
+    def _transpose(self, outgoing: list[Array], incoming: list[Array]) -> None:
         if self._ranks.size > 1:
             with stopwatch("Poisson transposes"):
-                for packed, piece in zip(self._packed, self._pieces, strict=True):
-                    packed[...] = piece
-                self._ranks.exchange(self._packed, self._landing, "Poisson transposes")
-
-    def _to_planes(self) -> None:
-        if self._ranks.size > 1:
-            with stopwatch("Poisson transposes"):
-                self._ranks.exchange(self._landing, self._packed, "Poisson transposes")
-                for packed, piece in zip(self._packed, self._pieces, strict=True):
-                    piece[...] = packed
+                self._ranks.exchange(outgoing, incoming, "Poisson transposes")

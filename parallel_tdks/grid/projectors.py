@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
-from ..parallel.communicator import wait
 from ..parallel.ghosts import GHOSTS
-from .kernels import ProjectorSet
+from .box import Box
 from .orbitals import OrbitalSpace
+from .structures import ProjectorSet
 
 _BUNDLE = 4  # projectors that c/projectors.h takes at a time
 
@@ -23,24 +23,41 @@ class Site:
     evaluate: Callable[[Array], Array]  # offsets [point, 3] → values [projector, point]
 
 
+def spans_two_slabs_at_most(radius: float, box: Box, slabs: int) -> bool:
+    """If so, neighbours can complete a site's overlaps without a sum over all slabs."""
+    return slabs <= 2 or 2 * radius < (box.shape[0] // slabs) * box.spacing
+
+
 class Projectors:
+    """The tables of c/projectors.h for this rank's slab."""
+
     def __init__(self, space: OrbitalSpace, sites: Sequence[Site]) -> None:
         self._space = space
-        table, offsets, values, first = [], [np.empty(0, int)], [np.empty(0)], 0
+        pieces, self.total = [], 0  # brick, first projector, offsets, values
         for site in sites:
             vectors, samples = self._sample(site)
-            for start in range(0, len(samples) if len(vectors) else 0, _BUNDLE):
-                bundle = samples[start : start + _BUNDLE]
-                table.append((len(vectors), len(bundle), first + start))
-                offsets.append(vectors)
-                values.append(bundle.swapaxes(0, 1).ravel())
-            first += len(site.strengths)
-        self._table = np.array(table, dtype=np.int64)
-        self._offsets = np.concatenate(offsets).astype(np.int32)
-        self._values = np.concatenate(values).astype(np.float32)
-        self._strengths = np.concatenate([s.strengths for s in sites]) * space.grid.cell_volume
-        arrays = (self._table, self._offsets, self._values)
-        self._set = ProjectorSet(len(table), first, *(array.ctypes.data for array in arrays))
+            bricks = space.brick_of(vectors)
+            for brick in np.unique(bricks):
+                inside = bricks == brick
+                for start in range(0, len(samples), _BUNDLE):
+                    bundle = samples[start : start + _BUNDLE, inside].swapaxes(0, 1)
+                    pieces.append((brick, self.total + start, vectors[inside], bundle))
+            self.total += len(site.strengths)
+        pieces.sort(key=lambda piece: piece[:2])
+
+        bundles, offsets_at, values_at = [], 0, 0
+        for _, first, _, values in pieces:
+            bundles.append((*values.shape[:2], first, offsets_at, values_at))
+            offsets_at, values_at = offsets_at + len(values), values_at + values.size
+        self._arrays = (
+            np.concatenate([[], *(site.strengths for site in sites)]) * space.grid.cell_volume,
+            np.searchsorted([piece[0] for piece in pieces], np.arange(space.bricks + 1)),
+            np.array(bundles, dtype=np.int64),
+            np.concatenate([[], *(piece[2] for piece in pieces)]).astype(np.int32),
+            np.concatenate([[], *(piece[3].ravel() for piece in pieces)]).astype(np.float32),
+        )
+        self._set = ProjectorSet(self.total, *(array.ctypes.data for array in self._arrays))
+        self.address = ctypes.addressof(self._set)
 
     def _sample(self, site: Site) -> tuple[Array, Array]:
         """Offsets of the vectors in the site's sphere, and values [projector, vector, lane]."""
@@ -57,17 +74,3 @@ class Projectors:
         samples = np.zeros((len(site.strengths), len(vectors), lanes))
         samples[:, which, flat % lanes] = site.evaluate(offsets[keep])
         return vectors * lanes, samples
-
-    def project(self, block: Array) -> None:
-        """Take this slab's part of every overlap, and start adding them up over the slabs."""
-        self._overlaps = np.empty((len(block), len(self._strengths)))
-        self._call("project", len(block), block, self._overlaps)
-        self._summing = self._space.slabs.start_sum(self._overlaps, "projectors")
-
-    def expand(self, block: Array, scale: float) -> None:
-        """Add `scale` times the operator's result on the projected block to `block`."""
-        wait(self._summing)
-        self._call("expand", len(block), block, self._overlaps, self._strengths, scale)
-
-    def _call(self, name: str, *arguments: object) -> None:
-        self._space.kernels.call(name, self._space.slab, ctypes.addressof(self._set), *arguments)

@@ -7,7 +7,9 @@ import numpy as np
 from ..grid.box import Box
 from ..grid.grid import plane_edges
 from ..grid.orbitals import batch_size, padded_shape
-from ..grid.poisson import cosine_expansion
+from ..grid.poisson import pencil_count
+from ..grid.projectors import spans_two_slabs_at_most
+from ..grid.structures import PENCIL
 from ..parallel.communicator import Traffic, share, tree_depth
 from ..parallel.ghosts import GHOSTS
 from ..parallel.layout import Layout
@@ -35,6 +37,7 @@ class Workload:
     projectors: int
     sweeps: int
     measured: int  # numbers in the reduction of each step
+    projector_radius: float = 0.0  # the largest
     snapshots: int = 0
     lanes: int = 4
 
@@ -57,20 +60,23 @@ class Workload:
         functions = self.sweeps * orbitals
 
         neighbours = (slab > 0) + (slab < layout.slabs - 1)
-        sent.add("ghost planes", neighbours * calls, neighbours * functions * GHOSTS * plane_bytes)
-        if self.projectors:
+        parcel, overlaps = GHOSTS * plane_bytes, 8 * self.projectors
+        if spans_two_slabs_at_most(self.projector_radius, self.box, layout.slabs):
+            parcel += overlaps
+        else:
             depth = tree_depth(layout.slabs)
-            sent.add("projectors", depth * calls, depth * functions * 8 * self.projectors)
+            sent.add("projectors", depth * calls, depth * functions * overlaps)
+        sent.add("ghost planes", neighbours * calls, neighbours * functions * parcel)
         others = planes[slab * groups : rank] + planes[rank + 1 : (slab + 1) * groups]
         sent.add("density", len(others) - others.count(0), sum(others) * plane_bytes)
         if planes[rank]:
             sent.add("potential", len(others), len(others) * planes[rank] * plane_bytes)
             solvers, before = len(planes) - planes.count(0), rank - planes[:rank].count(0)
-            waves = [len(cosine_expansion(points)[0]) for points in self.box.shape[1:]]
-            columns = 4 * waves[0] * waves[1]
-            own = int(np.diff(share(columns, solvers))[before])
-            values = planes[rank] * (columns - own) + (self.box.shape[0] - planes[rank]) * own
-            sent.add("Poisson transposes", 2 * (solvers - 1), 8 * values)
+            pencils = np.diff(share(pencil_count(self.box), solvers)).tolist()
+            own = pencils.pop(before)
+            messages = len(pencils) - pencils.count(0) + (len(pencils) if own else 0)
+            values = planes[rank] * sum(pencils) + (self.box.shape[0] - planes[rank]) * own
+            sent.add("Poisson transposes", messages, 8 * PENCIL * values)
         depth = tree_depth(layout.ranks_per_ensemble)
         sent.add("observables", depth, depth * 8 * self.measured)
         return sent

@@ -6,7 +6,7 @@ from scipy.linalg import eigh, eigvalsh_tridiagonal
 from ..aliases import Array
 from ..errors import ComputationError
 from ..grid.box import kinetic_energy
-from ..grid.operator import Operator
+from ..grid.operator import ZERO, Operator, Sweep
 from ..grid.orbitals import OrbitalSpace
 from ..timing import stopwatch
 
@@ -39,7 +39,8 @@ def highest_level(operator: Operator, steps: int = 30) -> float:
     diagonal, off_diagonal = [], [np.sqrt(dot(current, current))]
     for _ in range(steps):
         current /= off_diagonal[-1]
-        operator.apply(current, previous, base=previous, keep=-off_diagonal[-1])
+        previous *= -off_diagonal[-1]
+        operator.run([Sweep(0, 1, 1, 1)], [current, previous], np.zeros(1))
         diagonal.append(dot(current, previous))
         previous -= diagonal[-1] * current
         off_diagonal.append(np.sqrt(dot(previous, previous)))
@@ -72,15 +73,10 @@ class Subspace:
         middle, half_width = (self._ceiling + top) / 2, (self._ceiling - top) / 2
         slowest, fastest = np.arccosh(1 + (top - self.levels[[wanted - 1, 0]]) / half_width) + 1e-9
         degree = min(np.arccosh(gain) / slowest, np.arccosh(_MAX_GROWTH) / fastest, _MAX_DEGREE)
-        scratch = self._space.zeros(self._space.batch)
-        for batch in self._space.batches(len(self.block)):
-            even = self.block[batch]
-            odd, shifts = scratch[: len(even)], np.full(len(even), middle)
-            self._operator.apply(even, odd, shifts, 1 / half_width)
-            self._operator.apply(odd, even, shifts, 2 / half_width, even, -1)
-            for _ in range(int(degree / 2)):
-                self._operator.apply(even, odd, shifts, 2 / half_width, odd, -1)
-                self._operator.apply(odd, even, shifts, 2 / half_width, even, -1)
+        # T_(n+1) = 2x T_n − T_(n−1) with signs + + − −, the even ones in block 0
+        odd, even = Sweep(0, 1, 1, 2 / half_width), Sweep(1, 0, 0, -2 / half_width)
+        recipe = [Sweep(0, 1, ZERO, 1 / half_width), even, *[odd, even] * int(degree / 2)]
+        self._operator.run(recipe, [self.block], np.full(len(self.block), middle))
         self._rayleigh_ritz(len(self.levels))
 
     def residual(self, wanted: int) -> float:
@@ -95,8 +91,7 @@ class Subspace:
 
     def _rayleigh_ritz(self, count: int) -> None:
         applied = self._space.zeros(len(self.block))
-        for batch in self._space.batches(len(self.block)):
-            self._operator.apply(self.block[batch], applied[batch])
+        self._operator.apply(self.block, applied)
         with stopwatch("subspace algebra"):
             overlap, matrix = self._space.overlaps(self.block, [self.block, applied], count)
             # One rank decides, since degenerate vectors may differ between processors.

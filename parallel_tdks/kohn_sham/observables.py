@@ -4,6 +4,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..grid.grid import Grid
+from ..grid.kernels import best_kernels
 from ..light.profiles import Profile
 
 # A row of measurements holds the induced charge −∫δρ, its dipole and its second moments about
@@ -13,9 +14,6 @@ CHARGE, DIPOLE, QUADRUPOLE = 0, slice(1, 4), slice(4, 10)
 QUADRUPOLE_NAMES = ("xx", "yy", "zz", "xy", "xz", "yz")
 FORCE, TORQUE, COUPLING = slice(0, 3), slice(3, 6), 6
 _MOMENTS, _PER_PROFILE = 10, 7
-_POWERS = tuple(
-    np.array([[name.count(axis) for name in ("", *"xyz", *QUADRUPOLE_NAMES)] for axis in "xyz"])
-)
 
 
 def row_length(profiles: int) -> int:
@@ -30,22 +28,19 @@ def by_profile(rows: Array) -> Array:
 class Meter:
     def __init__(self, grid: Grid, centre: Array, profiles: list[Profile]) -> None:
         self._grid, self._profiles = grid, profiles
-        self._powers = [np.vander(r.ravel(), 3, increasing=True) for r in grid.offsets_from(centre)]
-        self._product = grid.zeros()
+        self._axes = [offsets.ravel() for offsets in grid.offsets_from(centre)]
 
-    def _moments(self, field: Array) -> Array:
-        x, y, z = self._powers
-        along_z = (field.reshape(-1, len(z)) @ z).reshape(len(x), len(y), 3)
-        return np.tensordot(x.T, y.T @ along_z, 1)[_POWERS]
+    def _moments(self, field: Array, weight: Array | None = None) -> Array:
+        sums = np.empty(_MOMENTS)
+        best_kernels().call("moments", *field.shape, *self._axes, field, weight, sums)
+        return sums
 
     def measure(self, induced: Array, votes: Array) -> tuple[Array, Array]:
         """One row. The ranks' `votes` share its reduction, and come back as any rank's yes."""
         sums = [-self._moments(induced)]
         for profile in self._profiles:
             # [component of the force, 1 x y z]
-            f = -np.array(
-                [self._moments(np.multiply(induced, e, out=self._product)) for e in profile.field]
-            )
+            f = -np.array([self._moments(induced, component) for component in profile.field])
             torque = [f[2, 2] - f[1, 3], f[0, 3] - f[2, 1], f[1, 1] - f[0, 2]]
             sums += [f[:, 0], np.array([*torque, np.vdot(induced, profile.potential)])]
         totals = self._grid.integrate_sums(np.concatenate([*sums, votes]), "observables")

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
+from ..grid.operator import PhaseAndDensity
 from ..grid.orbitals import OrbitalSpace
 from ..timing import stopwatch
 from .absorber import Absorber
@@ -54,7 +55,7 @@ class Propagator:
         self._occupations = ground.levels.occupations[mine]
         self._potential = space.own_planes(ground.potential)
         hamiltonian.operator.set_potential(self._potential)
-        self._polynomial = POLYNOMIALS[stepping.method](hamiltonian.operator, self.time_step)
+        self._polynomial = POLYNOMIALS[stepping.method](self.time_step)
         self._angle, self._density = space.zeros(), space.zeros()
         self.absorbs = stepping.absorber is not None
         self._damping = self._half_step_loss = None
@@ -88,15 +89,11 @@ class Propagator:
         """Take one step, given ΔV at its start. Returns the density at its end."""
         space = self._space
         with stopwatch("potential exchange"):
-            space.spread(change * (self.time_step / (1 if state.step else 2)), self._angle)
+            space.spread(change, self._angle, self.time_step / (1 if state.step else 2))
             self._density[...] = 0
-        # Each batch goes through the whole step while it is in cache.
-        for batch in space.batches(len(state.real)):
-            real, imaginary = state.real[batch], state.imaginary[batch]
-            with stopwatch("phase and density"):
-                space.rotate_phase(real, imaginary, self._angle, self._damping)
-                self._polynomial.advance(real, imaginary, self._levels[batch])
-                space.add_density(self._density, self._occupations[batch], real, imaginary)
+        around = PhaseAndDensity(self._angle, self._damping, self._occupations, self._density)
+        orbitals = [state.real, state.imaginary]
+        self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around)
         state.step += 1
         with stopwatch("density exchange"):
             return self._after_loss(space.collect(self._density))
@@ -104,7 +101,7 @@ class Propagator:
     def energy(self, state: State, density: Array, change: Array) -> float:
         """The electrons' and ions' energy, without the coupling to the light."""
         space, band = self._space, np.zeros(len(state.real))
-        space.spread(change * (self.time_step / 2 if state.step else 0), self._angle)
+        space.spread(change, self._angle, self.time_step / 2 if state.step else 0)
         damping = np.sqrt(self._damping) if self._damping is not None and state.step else None
         scratch = space.zeros(3, space.batch)
         for batch in space.batches(len(state.real)):

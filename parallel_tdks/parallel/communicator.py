@@ -2,6 +2,7 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, TypeVar
@@ -63,13 +64,11 @@ class Communicator:
             self._children[colours, keys] = child
         return self._children[colours, keys]
 
-    def ranks_on_node(self) -> int:
-        if self.size == 1:
-            return 1
-        node = self.mpi.Split_type(_mpi().COMM_TYPE_SHARED)
-        size = int(node.size)
-        node.Free()
-        return size
+    def node(self) -> "Communicator":
+        """The ranks that can share memory with me."""
+        if self.size > 1 and "node" not in self._children:
+            self._children["node"] = Communicator(self.mpi.Split_type(_mpi().COMM_TYPE_SHARED))
+        return self._children.get("node", self)
 
     def sum(self, array: Array, purpose: str = "other") -> Array:
         """Add up a contiguous array over the ranks, in place."""
@@ -144,6 +143,32 @@ class Communicator:
             if failure_of_rank:
                 raise failure_of_rank
         return result
+
+
+class SharedMemory:
+    """An array of my `own`, and those of the ranks `on_node`. All ranks must make it together."""
+
+    def __init__(self, ranks: Communicator, shape: tuple[int, ...]) -> None:
+        node, size = ranks.node(), int(np.prod(shape))
+        members, self._window = node.all_gather(ranks.rank), None
+        self.on_node: dict[int, Array] = {}
+        if node.size > 1:
+            with suppress(_mpi().Exception):  # a library may be set up without shared windows
+                self._window = _mpi().Win.Allocate_shared(8 * size, 8, comm=node.mpi)
+        if not all(node.all_gather(self._window is not None)):
+            self.own, self._window = np.empty(shape), None
+            return
+        assert self._window is not None
+        self._window.Lock_all(_mpi().MODE_NOCHECK)
+        for index, rank in enumerate(members):
+            memory = self._window.Shared_query(index)[0]
+            self.on_node[rank] = np.frombuffer(memory, count=size).reshape(shape)
+        self.own = self.on_node[ranks.rank]
+
+    def synchronise(self) -> None:
+        """Call this between writing and a message, and between that message and reading."""
+        if self._window is not None:
+            self._window.Sync()
 
 
 def wait(requests: list[Any]) -> None:

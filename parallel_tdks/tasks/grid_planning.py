@@ -117,11 +117,13 @@ def workload(setup: Setup, stepping: Stepping | None, jobs: Sequence[Job]) -> Wo
     profiles = max(
         (len(carrier_phases(job.sources)) for job in jobs if job.measures_force), default=0
     )
+    sites = model.system.sites()
     return Workload(
         model.box,
         orbitals=math.ceil(model.electrons / 2),
         subspace=subspace_size(model.electrons),
-        projectors=setup.projectors,
+        projectors=sum(len(site.strengths) for site in sites),
+        projector_radius=max((site.radius for site in sites), default=0.0),
         sweeps=SWEEPS[stepping.method if stepping else "verlet"],
         measured=row_length(profiles) + VOTES,
         snapshots=max((len(job.snapshots) for job in jobs), default=0),

@@ -12,7 +12,6 @@ from ..atoms.files import read_pseudopotential
 from ..atoms.filtering import filter_to_grid, unresolved_energy
 from ..atoms.pseudo_atom import solve_pseudo_atom
 from ..atoms.pseudopotential import Pseudopotential
-from ..atoms.sampling import projector_strengths
 from ..atoms.troullier_martins import RECIPES, generate
 from ..cages.builders import BONDS, build_cage
 from ..errors import ComputationError, InputError
@@ -35,7 +34,6 @@ _DECAY_LENGTHS = 6.5  # of the outermost orbital, between the system and the def
 class Setup:
     model: Model
     lowest_level: float  # an estimate from below
-    projectors: int
     numbers: Array
     positions: Array
 
@@ -163,7 +161,7 @@ def _jellium(settings: GridSettings, jellium: JelliumTable, layer: float, notes:
     fermi_energy = 1.842 / (r_s * ANGSTROM) ** 2
     lowest = -fermi_energy - 4 * EV - 1.5 * max(charge, 0) / sphere.radius
     return Setup(
-        Model(sphere, electrons, box, functional), lowest, 0, np.zeros(0, int), np.zeros((0, 3))
+        Model(sphere, electrons, box, functional), lowest, np.zeros(0, int), np.zeros((0, 3))
     )
 
 
@@ -274,7 +272,6 @@ def _molecule(settings: GridSettings, layer: float, context: Context, notes: Not
     return Setup(
         Model(molecule, electrons, box, functional),
         lowest_level=min(map(min, levels)) - 10 * EV * (1 + max(system.charge, 0)),
-        projectors=sum(n * len(projector_strengths(filtered[s])) for s, n in counts.items()),
         numbers=np.array([atomic_number(symbol) for symbol in structure.symbols]),
         positions=structure.positions,
     )

@@ -95,7 +95,7 @@ def make_plan(request: Request, context: Context) -> Plan:
 
 
 def machine_context(ranks: Communicator) -> Context:
-    return Context(Path(), ranks.size, -ranks.max(-node_memory() / ranks.ranks_on_node()))
+    return Context(Path(), ranks.size, -ranks.max(-node_memory() / ranks.node().size))
 
 
 def _check_parts(parts: Sequence[Path], plan: Plan) -> None:

@@ -6,14 +6,17 @@ import sysconfig
 
 import numpy as np
 import pytest
+from scipy.linalg import toeplitz
 from scipy.ndimage import correlate1d
 from support import ROOT, relative_error, serial_grid
 
+from parallel_tdks.grid import poisson
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.kernels import LANES, Kernels, supported_variants
-from parallel_tdks.grid.operator import Operator
+from parallel_tdks.grid.operator import Operator, PhaseAndDensity, Sweep
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
+from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS
 
 NINE_POINT = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
 BOXES = [
@@ -52,42 +55,75 @@ def space(request, kernels):
 
 
 def random_block(space, count, seed):
-    block = space.zeros(count)
     values = np.random.default_rng(seed).normal(size=(count, *space.shape)) * space.inside
-    space.interior(block)[...] = values
-    return block, values
+    return padded(space, values), values
 
 
-def test_hamiltonian(space):
-    grid = space.grid
-    strengths, position = (
-        np.array([1.5, -2, 0.3, 4, -1, 2]),
-        grid.box.centre + np.array([0.3, -1, 2]),
-    )
+def operator_and_twin(space):
+    """H with two overlapping sites and one outside the box, and the same in NumPy."""
+    grid, strengths = space.grid, np.array([1.5, -2, 0.3, 4, -1, 2])
+    positions = grid.box.centre + np.array([[0.3, -1, 2], [-0.4, -0.3, 1.4], [99, 0, 0]])
 
     def shapes(offsets):
         return np.cos(np.outer(np.arange(1, 7), offsets @ [1, 0.5, -0.3]))
 
-    sites = [Site(position, 1.7, strengths, shapes), Site(position + 99, 1.7, strengths, shapes)]
-    operator, potential = Operator(space, sites), np.random.default_rng(0).normal(size=grid.shape)
+    operator = Operator(space, [Site(position, 1.7, strengths, shapes) for position in positions])
+    potential = np.random.default_rng(0).normal(size=grid.shape)
     operator.set_potential(potential)
-    (source, functions), (base, base_values) = random_block(space, 2, 1), random_block(space, 2, 2)
-    shifts = np.array([0.3, -0.7])
-    operator.apply(source, base, shifts, scale=0.25, base=base, keep=-1.5)
 
-    laplacian = sum(correlate1d(functions, NINE_POINT, axis, mode="constant") for axis in (1, 2, 3))
-    applied = (
-        -laplacian / (2 * grid.box.spacing**2)
-        + (potential - shifts[:, None, None, None]) * functions
-    )
-    offsets = np.stack(np.broadcast_arrays(*grid.offsets_from(position)), axis=-1).reshape(-1, 3)
-    betas = shapes(offsets) * (np.linalg.norm(offsets, axis=1) < 1.7)
-    betas = betas.astype(np.float32)
-    overlaps = functions.reshape(2, -1) @ betas.T * grid.cell_volume
-    applied += (overlaps * strengths @ betas).reshape(functions.shape)
-    expected = space.zeros(2)  # the padding must stay zero
-    space.interior(expected)[...] = (-1.5 * base_values + 0.25 * applied) * space.inside
-    assert relative_error(base, expected) < 1e-13
+    def twin(functions, shifts):
+        laplacian = sum(correlate1d(functions, NINE_POINT, a, mode="constant") for a in (1, 2, 3))
+        applied = -laplacian / (2 * grid.box.spacing**2)
+        applied += (potential - shifts[:, None, None, None]) * functions
+        for position in positions:
+            offsets = np.stack(np.broadcast_arrays(*grid.offsets_from(position)), -1).reshape(-1, 3)
+            betas = (shapes(offsets) * (np.linalg.norm(offsets, axis=1) < 1.7)).astype(np.float32)
+            overlaps = functions.reshape(len(shifts), -1) @ betas.T * grid.cell_volume
+            applied += (overlaps * strengths @ betas).reshape(functions.shape)
+        return applied * space.inside
+
+    return operator, twin
+
+
+def padded(space, values):
+    block = space.zeros(len(values))
+    space.interior(block)[...] = values
+    return block
+
+
+def test_hamiltonian(space):
+    (operator, twin), shifts = operator_and_twin(space), np.array([0.3, -0.7])
+    (source, functions), (target, base) = random_block(space, 2, 1), random_block(space, 2, 2)
+    operator.run([Sweep(0, 1, 1, 0.25)], [source, target], shifts)
+    # Compared with the padding, which must stay zero.
+    assert relative_error(target, padded(space, base + 0.25 * twin(functions, shifts))) < 1e-13
+    operator.apply(source, target, shifts)
+    assert relative_error(target, padded(space, twin(functions, shifts))) < 1e-13
+
+
+@pytest.mark.parametrize("method", POLYNOMIALS)
+def test_a_whole_time_step(space, method):
+    (operator, twin), levels, dt = operator_and_twin(space), np.array([0.3, -0.7, 1]), 0.02
+    (real, re), (imaginary, im) = random_block(space, 3, 1), random_block(space, 3, 2)
+    angle, loss = np.random.default_rng(3).uniform(0, 0.01, (2, *space.shape))
+    fields = [space.spread(field, space.zeros()) for field in (angle, 1 - loss)]
+    around = PhaseAndDensity(*fields, np.array([2, 1.5, 0.1]), space.zeros())
+    operator.run(POLYNOMIALS[method](dt), [real, imaginary], levels, around)
+
+    psi = (re + 1j * im) * np.exp(-1j * angle) * (1 - loss)
+    if method == "taylor":
+        term = psi
+        for order in range(1, 5):
+            term = -1j * dt / order * twin(term, levels)
+            psi = psi + term
+    else:
+        for _ in range(2):
+            psi += dt / 4 * twin(psi.imag, levels)
+            psi -= 1j * dt / 2 * twin(psi.real, levels)
+            psi += dt / 4 * twin(psi.imag, levels)
+    assert relative_error(real + 1j * imaginary, padded(space, psi.real) + 1j * padded(space, psi.imag)) < 1e-13
+    density = np.tensordot(around.occupations, abs(psi) ** 2, 1)
+    assert relative_error(space.collect(around.density), density) < 1e-13
 
 
 def test_phase_and_density(space):
@@ -133,13 +169,26 @@ def test_lda(kernels, wang):
     assert np.abs(potential[-2:]).max() < 1e-15
 
 
-@pytest.mark.parametrize("shape", [(3, 7, 1), (3, 8, 1), (2, 7, 5), (2, 6, 9)])
-def test_fold_and_unfold(kernels, shape):
-    whole, half = np.random.default_rng(0).normal(size=shape), (shape[1] + 1) // 2
-    even, odd = np.empty((2, shape[0], half, shape[2]))
-    kernels.call("fold", *shape, shape[2], whole, even, odd)
-    assert np.array_equal(even, (whole + whole[:, ::-1])[:, :half])
-    assert np.array_equal(odd, (whole - whole[:, ::-1])[:, :half])
-    back = np.empty(shape)
-    kernels.call("unfold", *shape, shape[2], back, even, odd)
-    assert back == pytest.approx(2 * whole)
+@pytest.mark.parametrize("shape", [(8, 9, 10), (9, 30, 17), (27, 8, 33), (14, 27, 8)])
+def test_poisson(kernels, shape):
+    """Against the same Green's function, applied one heat kernel and one axis at a time."""
+    grid = serial_grid(Box(shape, 0.7))
+    density, expected = np.random.default_rng(0).normal(size=shape), 0
+    lines = [
+        coefficients @ np.cos(np.outer(waves, np.arange(n)))
+        for n, (waves, coefficients) in ((n, poisson.cosine_expansion(n)) for n in shape)
+    ]
+    for weight, *rows in zip(poisson._WEIGHTS, *lines, strict=True):
+        convolved = np.einsum("ai,bj,ck,ijk->abc", *map(toeplitz, rows), density, optimize=True)
+        expected += weight * 0.7**2 * convolved
+    assert relative_error(poisson.PoissonSolver(grid, kernels).solve(density), expected) < 1e-10
+
+
+@pytest.mark.parametrize("weighted", [False, True])
+def test_moments(kernels, weighted):
+    rng, shape, sums = np.random.default_rng(0), (5, 6, 19), np.empty(10)
+    axes, (field, weight) = [rng.normal(size=n) for n in shape], rng.normal(size=(2, *shape))
+    kernels.call("moments", *shape, *axes, field, weight if weighted else None, sums)
+    x, y, z = np.meshgrid(*axes, indexing="ij")
+    powers = (1, x, y, z, x * x, y * y, z * z, x * y, x * z, y * z)
+    assert sums == pytest.approx([np.sum(field * weight**weighted * p) for p in powers], rel=1e-11)

@@ -1,41 +1,47 @@
 /* Local operations on complex orbitals, held as separate real and imaginary functions. */
 
-#define FOR_EACH_VECTOR(box, at)                                                          \
-    for (int64_t x = 0; x < (box)->nx; x++)                                               \
-        for (int64_t y = 0; y < (box)->ny; y++)                                           \
-            for (int64_t start = (x + GHOSTS) * (box)->plane + y * (box)->row,            \
-                         line = 2 * (x * (box)->ny + y),                                  \
-                         end = start + (box)->spans[line + 1],                            \
-                         at = start + (box)->spans[line] / LANES * LANES;                 \
-                 at < end; at += LANES)
+#define FETCH_AHEAD 256 /* doubles; the processor stops fetching at the end of each page */
 
 /* orbital *= damping * (1 - i t) / (1 + i t), which is exp(-i angle) for t = tan(angle / 2).
    The tangent's series may be cut short: the factor has modulus one for any t. */
+INLINE void rotate_part(const slab *box, brick part, double *real, double *imaginary,
+                        const double *angle, const double *damping)
+{
+    FOR_EACH_VECTOR(box, part, at) {
+        __builtin_prefetch(angle + at + FETCH_AHEAD);
+        __builtin_prefetch(real + at + FETCH_AHEAD);
+        __builtin_prefetch(imaginary + at + FETCH_AHEAD);
+        vec a = load(angle + at), a2 = a * a;
+        vec t = a * (0.5 + a2 * (1.0 / 24 + a2 * (1.0 / 240))), t2 = t * t;
+        vec factor = (damping ? load(damping + at) : splat(1)) / (1 + t2);
+        vec cosine = (1 - t2) * factor, sine = (t + t) * factor;
+        vec re = load(real + at), im = load(imaginary + at);
+        store(real + at, cosine * re + sine * im);
+        store(imaginary + at, cosine * im - sine * re);
+    }
+}
+
+/* density += occupation |orbital|^2; a real orbital has no imaginary part. */
+INLINE void add_density_part(const slab *box, brick part, const double *real,
+                             const double *imaginary, double occupation, double *density)
+{
+    FOR_EACH_VECTOR(box, part, at) {
+        vec re = load(real + at), im = imaginary ? load(imaginary + at) : splat(0);
+        store(density + at, load(density + at) + occupation * (re * re + im * im));
+    }
+}
+
 KERNEL(rotate)(const slab *box, int64_t count, double *real, double *imaginary,
                const double *angle, const double *damping)
 {
-    for (int64_t n = 0; n < count; n++, real += box->size, imaginary += box->size)
-        FOR_EACH_VECTOR(box, at) {
-            vec a = load(angle + at), a2 = a * a;
-            vec t = a * (0.5 + a2 * (1.0 / 24 + a2 * (1.0 / 240))), t2 = t * t;
-            vec factor = (damping ? load(damping + at) : splat(1)) / (1 + t2);
-            vec cosine = (1 - t2) * factor, sine = (t + t) * factor;
-            vec re = load(real + at), im = load(imaginary + at);
-            store(real + at, cosine * re + sine * im);
-            store(imaginary + at, cosine * im - sine * re);
-        }
+    for (int64_t at = 0; at < count * box->size; at += box->size)
+        rotate_part(box, whole_slab(box), real + at, imaginary + at, angle, damping);
 }
 
-/* density += sum_n occupations[n] |orbital_n|^2; a real orbital has no imaginary part. */
 KERNEL(add_density)(const slab *box, int64_t count, const double *real, const double *imaginary,
                     const double *occupations, double *density)
 {
-    for (int64_t n = 0; n < count; n++) {
-        const vec occupation = splat(occupations[n]);
-        FOR_EACH_VECTOR(box, at) {
-            vec re = load(real + n * box->size + at);
-            vec im = imaginary ? load(imaginary + n * box->size + at) : splat(0);
-            store(density + at, load(density + at) + occupation * (re * re + im * im));
-        }
-    }
+    for (int64_t n = 0; n < count; n++)
+        add_density_part(box, whole_slab(box), real + n * box->size,
+                         imaginary ? imaginary + n * box->size : NULL, occupations[n], density);
 }

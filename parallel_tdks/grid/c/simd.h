@@ -6,6 +6,7 @@
 #define JOIN(a, b) PASTE(a, b)
 #define KERNEL(name) __attribute__((visibility("default"))) TARGET void JOIN(name, VARIANT)
 #define INLINE static inline __attribute__((always_inline)) TARGET
+#define CACHE_LINE 8 /* doubles */
 #define UNROLL _Pragma("GCC unroll 16")
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
@@ -34,27 +35,29 @@ INLINE double sum_lanes(vec value)
 #define WINDOW(a, b, k) SHUFFLE(a, b, k, k + 1, k + 2, k + 3, k + 4, k + 5, k + 6, k + 7)
 #define PAIR(d) (WINDOW(left, centre, 8 - d) + WINDOW(centre, right, d))
 
-/* sum + p[-d] + p[d]. Every shifted load would straddle two cache lines, so shuffle. */
-INLINE vec add_row_neighbours(vec sum, const double *p, const int d)
+/* p[-d] + p[d]. Every shifted load would straddle two cache lines, so shuffle. */
+INLINE vec row_neighbours(const double *p, const int d)
 {
     vec left = load(p - 8), centre = load(p), right = load(p + 8);
-    return sum + (d == 1 ? PAIR(1) : d == 2 ? PAIR(2) : d == 3 ? PAIR(3) : PAIR(4));
+    return d == 1 ? PAIR(1) : d == 2 ? PAIR(2) : d == 3 ? PAIR(3) : PAIR(4);
 }
 #else
-INLINE vec add_row_neighbours(vec sum, const double *p, const int d)
-{
-    return sum + load(p - d) + load(p + d);
-}
+INLINE vec row_neighbours(const double *p, const int d) { return load(p - d) + load(p + d); }
 #endif
 
-#define GHOSTS 4
+/* Keeps the compiler from moving later arithmetic ahead of `value`, and so out of registers. */
+#if defined(__x86_64__) && defined(__OPTIMIZE__)
+#define IN_ORDER(value) __asm__ volatile("" : "+v"(value))
+#else
+#define IN_ORDER(value)
+#endif
 
-/* A slab of one real function: GHOSTS planes on either side, and at least GHOSTS zeros after
-   each row and GHOSTS zero rows after each plane, which serve as the wall on both sides. */
-typedef struct {
-    int64_t nx, ny, nz;   /* points that this rank owns */
-    int64_t row, plane;   /* strides, in doubles */
-    int64_t size;         /* from one function to the next */
-    const int32_t *spans; /* [nx][ny][2]: the z range of each row inside the domain */
-    double weights[5];    /* of -laplacian/2: the centre, then distances 1 to 4 */
-} slab;
+/* Hides how an integer or a pointer came about, so that the compiler derives no others from it. */
+#define OPAQUE(value) __asm__("" : "+r"(value))
+
+/* The passes of the next loop do not depend on each other, so it may be vectorised. */
+#ifdef __clang__
+#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
+#define INDEPENDENT _Pragma("GCC ivdep")
+#endif

@@ -1,88 +1,141 @@
-/* target = keep * base + scale * (-laplacian/2 + potential - shift) source, on real functions. */
-
-#define BLOCK 3          /* planes that share their x neighbours in registers */
-#define TILE_POINTS 3584 /* per plane, so that the planes under the stencil stay in L2 */
+/* target = base + scale * (-laplacian/2 + potential - shift) source, on real functions. */
 
 typedef struct {
     const double *source, *base, *potential;
     double *target;
-    double diagonal, scale, keep;
-} sweep;
+    double shift, scale;
+    const double *needed_soon; /* a further function to fetch while busy with arithmetic */
+} stencil_job;
 
-/* Row y of `planes` neighbouring planes. */
-INLINE void stencil_rows(const slab *box, const sweep *job, int64_t x, int64_t y, const int planes,
-                         const int64_t row)
+/* An address is one of three pointers into the source plus one of these distances, in bytes.
+   Left to itself the compiler keeps twenty pointers, most of them on the stack. */
+typedef struct {
+    intptr_t base, potential, target, up, down, three_up, three_down;
+} distances;
+
+INLINE double *moved(const double *from, intptr_t bytes) { return (double *)((intptr_t)from + bytes); }
+
+/* One vector in each of the planes. weight[0] multiplies the centre, like scale * potential. */
+INLINE void stencil_vectors(const double *const *p, distances to, vec scale, const vec *weight,
+                            const int planes, const int64_t row)
 {
-    const int64_t plane = box->plane;
-    int64_t begin = box->nz, end = 0;
+    vec sum[BRICK_PLANES], line[BRICK_PLANES + 2 * GHOSTS];
     UNROLL for (int i = 0; i < planes; i++) {
-        const int32_t *span = box->spans + 2 * ((x + i) * box->ny + y);
-        if (span[0] < begin) begin = span[0];
-        if (span[1] > end) end = span[1];
+        const vec diagonal = scale * load(moved(p[i], to.potential)) + weight[0];
+        line[GHOSTS + i] = load(p[i]);
+        sum[i] = load(moved(p[i], to.base)) + diagonal * line[GHOSTS + i];
+        IN_ORDER(sum[i]);
     }
-    const int64_t start = (x + GHOSTS) * plane + y * row;
-    const double *source = job->source, *base = job->base, *potential = job->potential;
-    double *target = job->target;
-    const vec diagonal = splat(job->diagonal), scale = splat(job->scale), keep = splat(job->keep);
-    vec weight[4];
-    UNROLL for (int d = 0; d < 4; d++) weight[d] = splat(box->weights[d + 1]);
-
-    for (int64_t at = start + begin / LANES * LANES; at < start + end; at += LANES) {
-        vec sum[BLOCK], line[BLOCK + 8];
-        UNROLL for (int i = 0; i < planes + 8; i++) line[i] = load(source + at + (i - 4) * plane);
+    UNROLL for (int d = 1; d <= GHOSTS; d++) {
+        line[GHOSTS - d] = load(moved(p[0], d == 3 ? to.three_down : d * to.down));
+        line[GHOSTS + planes - 1 + d] = load(moved(p[planes - 1], d == 3 ? to.three_up : d * to.up));
         UNROLL for (int i = 0; i < planes; i++) {
-            const double *p = source + at + i * plane;
-            sum[i] = (load(potential + at + i * plane) + diagonal) * line[i + 4];
-            UNROLL for (int d = 1; d <= 4; d++) {
-                vec ring = line[i + 4 - d] + line[i + 4 + d] + load(p - d * row) + load(p + d * row);
-                sum[i] += weight[d - 1] * add_row_neighbours(ring, p, d);
+            const vec ring = row_neighbours(p[i], d) + load(p[i] - d * row) + load(p[i] + d * row);
+            sum[i] += weight[d] * (ring + line[GHOSTS + i - d] + line[GHOSTS + i + d]);
+            IN_ORDER(sum[i]);
+        }
+    }
+    UNROLL for (int i = 0; i < planes; i++) store(moved(p[i], to.target), sum[i]);
+}
+
+INLINE mask first_lanes(int64_t count)
+{
+    static const int64_t ramp[16] = {-1, -1, -1, -1, -1, -1, -1, -1};
+    mask lanes;
+    memcpy(&lanes, ramp + 8 - (count < 0 ? 0 : least(count, LANES)), sizeof lanes);
+    return lanes;
+}
+
+INLINE void keep_lanes(double *at, mask lanes) { store(at, (vec)((mask)load(at) & lanes)); }
+
+/* Zero what the vectors of [begin, end) have written outside the row's span. */
+INLINE void clear_outside(double *row, const int32_t *span, int64_t begin, int64_t end)
+{
+    for (int64_t z = begin; z < least(span[0], end); z += LANES) keep_lanes(row + z, ~first_lanes(span[0] - z));
+    for (int64_t z = span[1] & -LANES; z < end; z += LANES) keep_lanes(row + z, first_lanes(span[1] - z));
+}
+
+/* The processor does not foresee so many streams. Each pair of rows therefore fetches the next
+   pair: the first row that of source and potential, the second that of the other two functions. */
+INLINE void aim_fetching(const slab *box, const stencil_job *job, brick part, int64_t y, int64_t z,
+                         const int planes, const int64_t row, const double *fetch[2])
+{
+    const int64_t second = (y - part.y0) & 1, next = y - second + 2;
+    const int64_t ahead = (part.x0 + GHOSTS) * box->plane + z +
+                          (next < part.y1 ? next * row : planes * box->plane + part.y0 * row);
+    fetch[0] = (second ? job->base : job->source + GHOSTS * box->plane) + ahead;
+    fetch[1] = (second ? job->needed_soon : job->potential) + ahead;
+}
+
+INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, const int planes,
+                           const int64_t row)
+{
+    const double *const source = job->source;
+    const intptr_t from = (intptr_t)source, up = box->plane * sizeof(double);
+    distances to = {(intptr_t)job->base - from, (intptr_t)job->potential - from,
+                    (intptr_t)job->target - from, up, -up, 3 * up, -3 * up};
+    const vec scale = splat(job->scale);
+    vec weight[GHOSTS + 1];
+    UNROLL for (int d = 0; d <= GHOSTS; d++) weight[d] = scale * (box->weights[d] - (d ? 0 : job->shift));
+    const int64_t nz = box->nz, first = (part.x0 + GHOSTS) * box->plane, is_full = box->is_full;
+    const mask last_vector = first_lanes((nz - 1) % LANES + 1);
+
+    for (int64_t y = part.y0; y < part.y1; y++) {
+        const int32_t *spans = box->spans + 2 * (part.x0 * box->ny + y);
+        int64_t begin = 0, end = nz;
+        if (__builtin_expect(!is_full, 0)) {
+            begin = nz, end = 0;
+            UNROLL for (int i = 0; i < planes; i++) {
+                const int32_t *span = spans + 2 * i * box->ny;
+                begin = least(begin, span[0] & -LANES);
+                if (span[1] > end) end = span[1];
+            }
+        }
+        const double *const start = source + first + y * row, *p[BRICK_PLANES];
+        UNROLL for (int i = 0; i < planes; i++) p[i] = moved(start + begin, i * up);
+        const double *fetch[2];
+        aim_fetching(box, job, part, y, begin, planes, row, fetch);
+        while (p[0] < start + end) {
+            OPAQUE(to.up);
+            OPAQUE(to.down);
+            UNROLL for (int k = 0; k < 2; k++) {
+                UNROLL for (int i = 0; i < planes; i++)
+                    UNROLL for (int z = 0; z < 2 * LANES; z += CACHE_LINE)
+                        __builtin_prefetch(moved(fetch[k] + z, i * to.up));
+                fetch[k] += 2 * LANES;
+                OPAQUE(fetch[k]);
+            }
+            stencil_vectors(p, to, scale, weight, planes, row);
+            UNROLL for (int i = 0; i < planes; i++) {
+                p[i] += LANES;
+                OPAQUE(p[i]);
             }
         }
         UNROLL for (int i = 0; i < planes; i++) {
-            const int64_t here = at + i * plane;
-            /* The potential is infinite in the padding and outside the domain. */
-            mask inside = (mask)(load(potential + here) < splat(__builtin_inf()));
-            vec result = keep * load(base + here) + scale * sum[i];
-            store(target + here, (vec)((mask)result & inside));
+            if (__builtin_expect(is_full, 1)) keep_lanes(moved(p[i] - LANES, to.target), last_vector);
+            else clear_outside(moved(start, to.target + i * up), spans + 2 * i * box->ny, begin, end);
         }
     }
 }
 
 /* A row length that is known when compiling turns 24 pointers into constant offsets, which
    is a fifth faster. So there is one copy of the loop for each length from 6 to 37 vectors. */
-#define ROW_CASE(n)                                                                  \
-    case (n) * LANES:                                                                \
-        for (int64_t y = low; y < high; y++) stencil_rows(box, job, x, y, BLOCK, (n) * LANES); \
-        break;
+#define ROW_CASE(n)   \
+    case (n) * LANES: \
+        return stencil_planes(box, job, part, BRICK_PLANES, (n) * LANES);
 #define FOUR_CASES(n) ROW_CASE(n) ROW_CASE(n + 1) ROW_CASE(n + 2) ROW_CASE(n + 3)
 
-static __attribute__((noinline)) TARGET void stencil_block(const slab *box, const sweep *job,
-                                                           int64_t x, int64_t low, int64_t high)
+/* The target may be the base, but not the source. */
+static __attribute__((noinline)) TARGET void stencil(const slab *box, const stencil_job *job, brick part)
 {
+    if (part.x1 - part.x0 < BRICK_PLANES) {
+        for (; part.x0 < part.x1; part.x0++) stencil_planes(box, job, part, 1, box->row);
+        return;
+    }
     switch (box->row) {
         FOUR_CASES(6) FOUR_CASES(10) FOUR_CASES(14) FOUR_CASES(18)
         FOUR_CASES(22) FOUR_CASES(26) FOUR_CASES(30) FOUR_CASES(34)
     default:
-        for (int64_t y = low; y < high; y++) stencil_rows(box, job, x, y, BLOCK, box->row);
-    }
-}
-
-/* Planes [first, last) of `count` functions. The target may be the base, but not the source. */
-KERNEL(stencil)(const slab *box, int64_t count, const double *source, const double *base,
-                double *target, const double *potential, const double *shifts, double scale,
-                double keep, int64_t first, int64_t last)
-{
-    const int64_t tiles = (box->ny * box->row + TILE_POINTS - 1) / TILE_POINTS;
-    const int64_t tile = (box->ny + tiles - 1) / tiles;
-    for (int64_t n = 0; n < count; n++) {
-        const sweep job = {source + n * box->size, base + n * box->size, potential,
-                           target + n * box->size, box->weights[0] - shifts[n], scale, keep};
-        for (int64_t low = 0; low < box->ny; low += tile) {
-            const int64_t high = low + tile < box->ny ? low + tile : box->ny;
-            int64_t x = first;
-            for (; x + BLOCK <= last; x += BLOCK) stencil_block(box, &job, x, low, high);
-            for (; x < last; x++)
-                for (int64_t y = low; y < high; y++) stencil_rows(box, &job, x, y, 1, box->row);
-        }
+        return stencil_planes(box, job, part, BRICK_PLANES, box->row);
     }
 }

@@ -1,0 +1,60 @@
+"""The structures that the kernels take, field for field as in the headers of c/."""
+
+from ctypes import Structure, c_double, c_int64, c_void_p
+
+import numpy as np
+
+BRICK_PLANES = 3
+MAX_BLOCKS = 6
+WIDTH = 8
+PENCIL = 4 * WIDTH
+CAUSES = ("stencil", "projectors", "phase and density", "ghost exchange")
+
+SWEEP = np.dtype("i8, i8, i8, f8")
+
+
+def _fields(kind: type, names: str) -> list[tuple[str, type]]:
+    return [(name, kind) for name in names.split()]
+
+
+class Slab(Structure):
+    _fields_ = (
+        *_fields(c_int64, "nx ny nz row plane size brick_rows is_full"),
+        ("spans", c_void_p),
+        ("weights", c_double * 5),
+    )
+
+
+class ProjectorSet(Structure):
+    _fields_ = (
+        ("total", c_int64),
+        *_fields(c_void_p, "strengths starts bundles offsets values"),
+    )
+
+
+class SweepJob(Structure):
+    _fields_ = (
+        *_fields(c_void_p, "box projectors potential zero shifts recipe"),
+        *_fields(c_int64, "sweeps orbitals in_flight parcel"),
+        ("blocks", c_void_p * MAX_BLOCKS),
+        *_fields(c_void_p, "angle damping occupations density amounts"),
+        ("seconds", c_double * len(CAUSES)),
+        ("clock", c_double),
+    )
+
+
+class Batch(Structure):
+    _fields_ = (
+        *_fields(c_int64, "first count"),
+        *_fields(c_void_p, "scratch overlaps"),
+        *_fields(c_void_p * 2, "received to_send"),
+    )
+
+
+class PlaneTransform(Structure):
+    _fields_ = (
+        *_fields(c_int64, "planes ny nz y_waves z_waves half_y half_z padded_half_z"),
+        *_fields(c_void_p, "z_forward y_forward z_backward y_backward quarters along_z spectrum"),
+        ("ranks", c_int64),
+        *_fields(c_void_p, "edges pieces"),
+    )
