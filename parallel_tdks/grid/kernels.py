@@ -15,7 +15,7 @@ LANES = {"avx512": 8, "avx2": 4, "portable": 2}
 
 # p: pointer, i: integer, d: double. The headers in c/ describe the arguments.
 _SIGNATURES = {
-    "run_stages": "ppii",
+    "take_turns": "pi",
     "rotate": "pipppp",
     "add_density": "pipppp",
     "lda": "ipipp",
@@ -36,13 +36,13 @@ class Kernels:
     def __init__(self, variant: str, lanes: int, library: str | None = None) -> None:
         self.variant, self.lanes = variant, lanes
         loaded = ctypes.CDLL(library or _extension.__file__)
-        self.functions = {name: getattr(loaded, f"{name}_{variant}") for name in _SIGNATURES}
-        for name, function in self.functions.items():
+        self._functions = {name: getattr(loaded, f"{name}_{variant}") for name in _SIGNATURES}
+        for name, function in self._functions.items():
             function.argtypes = [_TYPES[letter] for letter in _SIGNATURES[name]]
             function.restype = None
 
     def call(self, name: str, *arguments: object) -> None:
-        self.functions[name](*[pointer(a) if isinstance(a, np.ndarray) else a for a in arguments])
+        self._functions[name](*[pointer(a) if isinstance(a, np.ndarray) else a for a in arguments])
 
 
 def pointer(array: Array) -> int:

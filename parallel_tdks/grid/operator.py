@@ -8,14 +8,13 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..aliases import Array
-from ..parallel.communicator import wait
+from ..parallel.communicator import traffic, wait
 from ..parallel.ghosts import GHOSTS, ParcelPost, parcel_posts
 from ..timing import stopwatch
 from .kernels import pointer
 from .orbitals import OrbitalSpace
 from .projectors import Projectors, Site, spans_two_slabs_at_most
-from .structures import CAUSES, MAX_BLOCKS, SWEEP, Batch, SweepJob
-
+from .structures import CAUSES, MAX_BLOCKS, SWEEP, Batch, Post, SweepJob
 
 ZERO = -1
 
@@ -42,45 +41,35 @@ class PhaseAndDensity:
     density: Array
 
 
-class _Lane:
-    """The room for one batch in progress."""
-
-    def __init__(self, space: OrbitalSpace, projectors: int, post: ParcelPost | None) -> None:
-        self.post, self.scratch = post, space.zeros(0)
-        self.overlaps = np.zeros((space.batch, projectors))
-        self.summing: list[Any] = []
-        self.turns = [Batch(overlaps=pointer(self.overlaps)) for _ in range(2)]
-        for turn, batch in enumerate(self.turns if post else ()):
-            assert post
-            for side, parcel in post.to_send[turn].items():
-                batch.to_send[side] = pointer(parcel)
-                batch.received[side] = pointer(post.received[turn][side])
-        self.addresses = [ctypes.addressof(batch) for batch in self.turns]
-
-    def take(self, orbitals: slice) -> None:
-        self.count = orbitals.stop - orbitals.start
-        for batch in self.turns:
-            batch.first, batch.count = orbitals.start, self.count
-
-    def reserve_scratch(self, space: OrbitalSpace, blocks: int) -> None:
-        if len(self.scratch) < blocks * space.batch:
-            self.scratch = space.zeros(blocks * space.batch)
-            for batch in self.turns:
-                batch.scratch = pointer(self.scratch)
+def _addresses(post: ParcelPost) -> Post:
+    addresses = Post(sent=post.sent.ctypes.data)
+    for side, count in post.arrived.items():
+        addresses.arrived[side] = count.ctypes.data
+    for side in post.to_send:
+        for turn in range(2):
+            addresses.to_send[turn][side] = pointer(post.to_send[side][turn])
+            addresses.received[turn][side] = pointer(post.received[side][turn])
+    return addresses
 
 
 class Operator:
+    """Slabs work on two batches in turns: while one's ghost planes travel, the other is swept."""
+
     def __init__(self, space: OrbitalSpace, sites: Sequence[Site] = ()) -> None:
-        self.space, slabs = space, space.slabs
-        self._projectors = Projectors(space, sites)
+        self.space, self._projectors = space, Projectors(space, sites)
         self._potential, self._zero = space.zeros(), space.zeros()
-        self._amounts = np.zeros(self._projectors.total)
-        radius = max((site.radius for site in sites), default=0.0)
-        self._sums_overlaps = not spans_two_slabs_at_most(radius, space.grid.box, slabs.size)
-        self._parcel = GHOSTS * int(np.prod(space.padded_shape[1:]))
-        self._parcel += 0 if self._sums_overlaps else self._projectors.total
-        posts = parcel_posts(slabs, space.batch * self._parcel) if slabs.size > 1 else [None]
-        self._lanes = [_Lane(space, self._projectors.total, post) for post in posts]
+        radius, total = max((site.radius for site in sites), default=0.0), self._projectors.total
+        self._sums_overlaps = not spans_two_slabs_at_most(radius, space.grid.box, space.slabs.size)
+        self._parcel_length = GHOSTS * int(np.prod(space.padded_shape[1:]))
+        self._parcel_length += 0 if self._sums_overlaps else total
+        self._posts = parcel_posts(space.slabs, space.batch * self._parcel_length)
+        self._uses_mpi = self._sums_overlaps or any(post.remote for post in self._posts)
+
+        self._batches = (Batch * max(1, len(self._posts)))()
+        self._overlaps = np.zeros((len(self._batches), space.batch, total))
+        self._amounts, self._scratch = np.zeros(total), space.zeros(len(self._batches), 0)
+        for batch, post in zip(self._batches, self._posts, strict=False):
+            batch.post = _addresses(post)
 
     def set_potential(self, field: Array) -> None:
         self.space.spread(field, self._potential)
@@ -98,11 +87,10 @@ class Operator:
         around: PhaseAndDensity | None = None,
     ) -> None:
         """Take each function through all sweeps while it is in cache."""
-        used, sweeps = 1 + max(max(sweep[:3]) for sweep in recipe), np.array(recipe, SWEEP)
-        assert used <= MAX_BLOCKS
         assert all(block.shape == (len(shifts), *self.space.padded_shape) for block in blocks)
-        for lane in self._lanes:
-            lane.reserve_scratch(self.space, used - len(blocks))
+        sweeps, used = np.array(recipe, SWEEP), 1 + max(max(sweep[:3]) for sweep in recipe)
+        assert used <= MAX_BLOCKS
+        self._make_room(used - len(blocks))
         job = SweepJob(
             box=self.space.slab,
             projectors=self._projectors.address,
@@ -110,46 +98,51 @@ class Operator:
             zero=pointer(self._zero),
             shifts=pointer(shifts),
             recipe=sweeps.ctypes.data,
+            batches=ctypes.addressof(self._batches),
             sweeps=len(sweeps),
             orbitals=len(shifts),
-            in_flight=len(self._lanes) * self.space.batch,
-            parcel=self._parcel,
+            parcel_length=self._parcel_length,
             blocks=tuple(map(pointer, blocks)),
             amounts=pointer(self._amounts),
             **{k: pointer(v) for k, v in (vars(around) if around else {}).items() if v is not None},
         )
-        batches = list(self.space.batches(len(shifts)))
-        if len(self._lanes) == 1:
-            self._run_alone(job, batches)
-        else:
-            with stopwatch("ghost exchange"):
-                for first in range(0, len(batches), 2):
-                    self._run_in_turns(job, batches[first : first + 2])
-                stopwatch.rebook(dict(zip(CAUSES, job.seconds, strict=True)))
+        waiting, at_once = list(self.space.batches(len(shifts))), len(self._batches)
+        with stopwatch("waiting for slabs" if self._posts else "stencil"):
+            for first in range(0, len(waiting), at_once):
+                self._run_batches(job, waiting[first : first + at_once])
+            stopwatch.rebook(dict(zip(CAUSES, job.seconds, strict=True)))
+        parcels = len(sweeps) * len(self._posts[0].to_send) if self._posts else 0
+        size = 8 * self._parcel_length * len(shifts)
+        traffic.add("ghost planes", parcels * len(waiting), parcels * size)
 
-    def _run_alone(self, job: SweepJob, batches: list[slice]) -> None:
-        run_stages, (lane,) = self.space.kernels.functions["run_stages"], self._lanes
-        for batch in batches:
-            lane.take(batch)
-            run_stages(ctypes.addressof(job), lane.addresses[0], 0, job.sweeps)
-        stopwatch.rebook(dict(zip(CAUSES[:-1], job.seconds, strict=False)))
+    def _make_room(self, scratch_blocks: int) -> None:
+        if self._scratch.shape[1] < scratch_blocks * self.space.batch:
+            self._scratch = self.space.zeros(len(self._batches), scratch_blocks * self.space.batch)
+        for batch, scratch, overlaps in zip(self._batches, self._scratch, self._overlaps, strict=True):
+            batch.scratch, batch.overlaps = pointer(scratch), pointer(overlaps)
 
-    def _run_in_turns(self, job: SweepJob, batches: list[slice]) -> None:
-        """While one batch's parcels travel, the other batch makes its sweep."""
-        run_stages, address = self.space.kernels.functions["run_stages"], ctypes.addressof(job)
-        lanes, last = self._lanes[: len(batches)], job.sweeps
-        for lane, batch in zip(lanes, batches, strict=True):
-            lane.take(batch)
-        for stage in range(last + 1):
-            for lane in lanes:
-                post = lane.post
-                assert post
-                if stage:
-                    post.finish()
-                    wait(lane.summing)
-                run_stages(address, lane.addresses[post.turn], stage, stage)
-                if stage < last:
-                    post.start(lane.count * self._parcel)
-                    if self._sums_overlaps:
-                        overlaps = lane.overlaps[: lane.count]
-                        lane.summing = self.space.slabs.start_sum(overlaps, "projectors")
+    def _run_batches(self, job: SweepJob, members: list[slice]) -> None:
+        for batch, orbitals in zip(self._batches, members, strict=False):
+            batch.first, batch.count = orbitals.start, orbitals.stop - orbitals.start
+        job.batch_count, job.turns_taken = len(members), 0
+        turns = (job.sweeps + 1) * len(members)
+        if not self._uses_mpi:
+            self._take_turns(job, turns)
+            return
+        requests: list[list[Any]] = [[], []]
+        for turn in range(turns):
+            stage, n = divmod(turn, len(members))
+            wait(requests[n])
+            self._take_turns(job, turn + 1)
+            if stage < job.sweeps:
+                count = self._batches[n].count
+                requests[n] = self._posts[n].start(count * self._parcel_length)
+                if self._sums_overlaps:
+                    requests[n] += self.space.slabs.start_sum(self._overlaps[n, :count], "projectors")
+
+    def _take_turns(self, job: SweepJob, until: int) -> None:
+        while True:
+            self.space.kernels.call("take_turns", ctypes.addressof(job), until)
+            if job.turns_taken == until:
+                return
+            self.space.slabs.poll()  # the late neighbour may be waiting for a message of mine

@@ -32,14 +32,11 @@ class ProjectorSet(Structure):
     )
 
 
-class SweepJob(Structure):
+class Post(Structure):
     _fields_ = (
-        *_fields(c_void_p, "box projectors potential zero shifts recipe"),
-        *_fields(c_int64, "sweeps orbitals in_flight parcel"),
-        ("blocks", c_void_p * MAX_BLOCKS),
-        *_fields(c_void_p, "angle damping occupations density amounts"),
-        ("seconds", c_double * len(CAUSES)),
-        ("clock", c_double),
+        ("sent", c_void_p),
+        ("arrived", c_void_p * 2),
+        *_fields(c_void_p * 2 * 2, "to_send received"),
     )
 
 
@@ -47,7 +44,18 @@ class Batch(Structure):
     _fields_ = (
         *_fields(c_int64, "first count"),
         *_fields(c_void_p, "scratch overlaps"),
-        *_fields(c_void_p * 2, "received to_send"),
+        ("post", Post),
+    )
+
+
+class SweepJob(Structure):
+    _fields_ = (
+        *_fields(c_void_p, "box projectors potential zero shifts recipe batches"),
+        *_fields(c_int64, "sweeps orbitals parcel_length batch_count turns_taken"),
+        ("blocks", c_void_p * MAX_BLOCKS),
+        *_fields(c_void_p, "angle damping occupations density amounts"),
+        ("seconds", c_double * len(CAUSES)),
+        ("clock", c_double),
     )
 
 

@@ -70,6 +70,23 @@ class Communicator:
             self._children["node"] = Communicator(self.mpi.Split_type(_mpi().COMM_TYPE_SHARED))
         return self._children.get("node", self)
 
+    def share_zeros(self, size: int) -> dict[int, Array]:
+        """An array for each rank of my node, by rank, that all of them can read. It is never freed."""
+        node, window = self.node(), None
+        if node.size > 1:
+            with suppress(_mpi().Exception):  # a library may be set up without shared windows
+                window = _mpi().Win.Allocate_shared(8 * size, 8, comm=node.mpi)
+        if not all(node.all_gather(window is not None)):
+            return {self.rank: np.zeros(size)}
+        assert window is not None
+        arrays = [np.frombuffer(window.Shared_query(n)[0], count=size) for n in range(node.size)]
+        arrays[node.rank][...] = 0
+        return dict(zip(node.all_gather(self.rank), arrays, strict=True))
+
+    def poll(self) -> None:
+        """Let the library move its pending messages on."""
+        self.mpi.Iprobe()
+
     def sum(self, array: Array, purpose: str = "other") -> Array:
         """Add up a contiguous array over the ranks, in place."""
         wait(self.start_sum(array, purpose))
@@ -143,32 +160,6 @@ class Communicator:
             if failure_of_rank:
                 raise failure_of_rank
         return result
-
-
-class SharedMemory:
-    """An array of my `own`, and those of the ranks `on_node`. All ranks must make it together."""
-
-    def __init__(self, ranks: Communicator, shape: tuple[int, ...]) -> None:
-        node, size = ranks.node(), int(np.prod(shape))
-        members, self._window = node.all_gather(ranks.rank), None
-        self.on_node: dict[int, Array] = {}
-        if node.size > 1:
-            with suppress(_mpi().Exception):  # a library may be set up without shared windows
-                self._window = _mpi().Win.Allocate_shared(8 * size, 8, comm=node.mpi)
-        if not all(node.all_gather(self._window is not None)):
-            self.own, self._window = np.empty(shape), None
-            return
-        assert self._window is not None
-        self._window.Lock_all(_mpi().MODE_NOCHECK)
-        for index, rank in enumerate(members):
-            memory = self._window.Shared_query(index)[0]
-            self.on_node[rank] = np.frombuffer(memory, count=size).reshape(shape)
-        self.own = self.on_node[ranks.rank]
-
-    def synchronise(self) -> None:
-        """Call this between writing and a message, and between that message and reading."""
-        if self._window is not None:
-            self._window.Sync()
 
 
 def wait(requests: list[Any]) -> None:

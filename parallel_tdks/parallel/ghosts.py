@@ -6,57 +6,54 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Array
-from .communicator import Communicator, SharedMemory, traffic, wait
+from .communicator import Communicator
 
 GHOSTS = 4
 _TAG = 1
+_COUNT_ROOM = 16  # numbers, so that the count has a cache line to itself
 
 
 class ParcelPost:
-    """Fill `to_send[turn]`, `start`, do other work, `finish`, and read `received[turn]`.
+    """The room for parcels to and from the slabs below (side 0) and above (side 1).
 
-    Both map a side, 0 below and 1 above, to an array. A neighbour on the same node reads the parcel
-    where it lies, and gets only an empty message. It may still be reading the last parcel, so two
-    sets of arrays take turns.
+    A rank packs `to_send` and raises `sent`. A neighbour on the same node watches that count, which
+    it has under `arrived`, and reads the parcel where it lies. For other neighbours there is
+    `start`. A neighbour may still be reading the last parcel, so two arrays take turns.
     """
 
     def __init__(self, slabs: Communicator, capacity: int) -> None:
-        self._slabs, self._memory = slabs, SharedMemory(slabs, (2, 2, capacity))
-        self.to_send: list[dict[int, Array]] = [{}, {}]
-        self.received: list[dict[int, Array]] = [{}, {}]
-        self.turn = 0
-        self._neighbours = []
+        def parts(memory: Array) -> tuple[Array, Array]:
+            return memory[:1].view(np.int64), memory[_COUNT_ROOM:].reshape(2, 2, capacity)
+
+        self._slabs, on_node = slabs, slabs.share_zeros(_COUNT_ROOM + 4 * capacity)
+        self.sent, outboxes = parts(on_node[slabs.rank])
+        self.to_send: dict[int, Array] = {}
+        self.received: dict[int, Array] = {}
+        self.arrived: dict[int, Array] = {}
+        self.remote: dict[int, int] = {}
         for side, neighbour in enumerate((slabs.rank - 1, slabs.rank + 1)):
             if 0 <= neighbour < slabs.size:
-                shared = self._memory.on_node.get(neighbour)
-                arrivals = np.empty((2, capacity)) if shared is None else shared[:, 1 - side]
-                for turn in range(2):
-                    self.to_send[turn][side] = self._memory.own[turn, side]
-                    self.received[1 - turn][side] = arrivals[turn]
-                self._neighbours.append((side, neighbour, shared is None))
-        self._requests: list[Any] = []
+                self.to_send[side] = outboxes[side]
+                if neighbour in on_node:
+                    self.arrived[side], theirs = parts(on_node[neighbour])
+                    self.received[side] = theirs[1 - side]
+                else:
+                    self.received[side], self.remote[side] = np.empty((2, capacity)), neighbour
 
-    def start(self, length: int) -> None:
-        outgoing, incoming = self.to_send[self.turn], self.received[1 - self.turn]
-        mpi, self.turn = self._slabs.mpi, 1 - self.turn
-        self._memory.synchronise()
-        for side, neighbour, is_remote in self._neighbours:
-            travelling = length if is_remote else 0
-            self._requests.append(mpi.Irecv(incoming[side][:travelling], neighbour, _TAG))
-            self._requests.append(mpi.Isend(outgoing[side][:travelling], neighbour, _TAG))
-            traffic.add("ghost planes", 1, 8 * length)
-
-    def finish(self) -> None:
-        wait(self._requests)
-        self._requests.clear()
-        self._memory.synchronise()
+    def start(self, length: int) -> list[Any]:
+        """Swap the parcels just packed with the neighbours on other nodes; `wait` for these."""
+        mpi, turn, requests = self._slabs.mpi, (int(self.sent[0]) - 1) % 2, []
+        for side, neighbour in self.remote.items():
+            requests.append(mpi.Irecv(self.received[side][turn, :length], neighbour, _TAG))
+            requests.append(mpi.Isend(self.to_send[side][turn, :length], neighbour, _TAG))
+        return requests
 
 
-def parcel_posts(slabs: Communicator, length: int) -> tuple[ParcelPost, ParcelPost]:
-    """Two posts for parcels of up to `length` numbers. All slabs must ask together."""
-    return _kept_posts(slabs, 1 << (length - 1).bit_length())
+def parcel_posts(slabs: Communicator, length: int) -> list[ParcelPost]:
+    """Two posts for parcels of up to `length` numbers, or none. All slabs must ask together."""
+    return _kept_posts(slabs, 1 << (length - 1).bit_length()) if slabs.size > 1 else []
 
 
 @cache  # shared memory can be freed only by all ranks at once, so it is reused instead
-def _kept_posts(slabs: Communicator, capacity: int) -> tuple[ParcelPost, ParcelPost]:
-    return ParcelPost(slabs, capacity), ParcelPost(slabs, capacity)
+def _kept_posts(slabs: Communicator, capacity: int) -> list[ParcelPost]:
+    return [ParcelPost(slabs, capacity), ParcelPost(slabs, capacity)]

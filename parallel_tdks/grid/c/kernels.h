@@ -5,6 +5,7 @@
 #include "lda.h"
 #include "metal.h"
 #include "moments.h"
+#include "parcels.h"
 #include "pointwise.h"
 #include "poisson.h"
 #include "projectors.h"

@@ -1,6 +1,6 @@
-/* A recipe of sweeps of H, for a batch of orbitals. Stage 0 applies the phase, and stage k makes
-   sweep k; the last one also adds up the density. Every other stage prepares the next sweep: it
-   projects that sweep's source and packs its edges. Slabs exchange parcels between two stages. */
+/* A recipe of sweeps of H, for one batch of orbitals or for two in turns. Stage 0 applies the phase
+   and stage k makes sweep k. The last stage adds up the density; every other one prepares the next
+   sweep, by projecting its source and packing that source's edges. */
 #include <time.h>
 
 #define MAX_BLOCKS 6
@@ -11,16 +11,24 @@ typedef struct {
     double scale;
 } sweep;
 
-enum { STENCIL, PROJECTORS, PHASE_AND_DENSITY, PARCELS, CAUSES };
+/* What a batch keeps from one stage to the next. */
+typedef struct {
+    int64_t first, count;
+    double *scratch;  /* [scratch blocks][count] functions */
+    double *overlaps; /* [count][projectors] */
+    parcel_post post;
+} batch;
+
+enum { STENCIL, PROJECTORS, PHASE_AND_DENSITY, GHOST_EXCHANGE, CAUSES };
 
 typedef struct {
     const slab *box;
     const projector_set *projectors;
     const double *potential, *zero, *shifts;
     const sweep *recipe;
-    int64_t sweeps, orbitals;
-    int64_t in_flight; /* orbitals that are worked on in turns */
-    int64_t parcel;    /* doubles per orbital: GHOSTS planes, and then the overlaps or nothing */
+    batch *batches;
+    int64_t sweeps, orbitals, parcel_length;
+    int64_t batch_count, turns_taken;
     double *blocks[MAX_BLOCKS]; /* those left null are scratch */
     /* For a time step, with the real and imaginary parts as blocks 0 and 1; otherwise null. */
     const double *angle, *damping, *occupations;
@@ -29,16 +37,7 @@ typedef struct {
     double seconds[CAUSES], clock;
 } sweep_job;
 
-/* What a batch keeps from one stage to the next. Its parcels are null towards a wall. */
-typedef struct {
-    int64_t first, count;
-    double *scratch;  /* [count][scratch blocks] functions */
-    double *overlaps; /* [count][projectors] */
-    const double *received[2]; /* from the slab below, and from above */
-    double *to_send[2];
-} batch;
-
-/* Book the time since the last call to `cause`. */
+/* Book the time since the last call to `cause`, or to nothing for CAUSES. */
 INLINE void book(sweep_job *job, int cause)
 {
     struct timespec time;
@@ -48,37 +47,14 @@ INLINE void book(sweep_job *job, int cause)
     job->clock = now;
 }
 
-INLINE void unpack(const sweep_job *job, const batch *work, int64_t n, double *source, double *overlaps)
-{
-    const int64_t edge = GHOSTS * job->box->plane;
-    for (int side = 0; side < 2; side++) {
-        if (!work->received[side]) continue;
-        const double *parcel = work->received[side] + n * job->parcel;
-        memcpy(source + side * (job->box->size - edge), parcel, edge * sizeof(double));
-        for (int64_t p = 0; p < job->parcel - edge; p++) overlaps[p] += parcel[edge + p];
-    }
-}
-
-INLINE void pack(const sweep_job *job, const batch *work, int64_t n, const double *source,
-                 const double *overlaps)
-{
-    const int64_t edge = GHOSTS * job->box->plane;
-    for (int side = 0; side < 2; side++) {
-        if (!work->to_send[side]) continue;
-        double *parcel = work->to_send[side] + n * job->parcel;
-        memcpy(parcel, source + (side ? job->box->size - 2 * edge : edge), edge * sizeof(double));
-        memcpy(parcel + edge, overlaps, (job->parcel - edge) * sizeof(double));
-    }
-}
-
-/* The last sweep of a time step fetches the density, and those before it the next orbital. */
+/* The last sweep of a time step fetches the density, and the two before it the next orbital. */
 INLINE const double *needed_soon(const sweep_job *job, int64_t orbital, int64_t stage)
 {
-    const int64_t left = job->sweeps - stage, coming = orbital + job->in_flight;
-    if (!job->density) return job->potential;
-    if (left == 0) return job->density;
-    if (left > 2 || coming >= job->orbitals) return job->potential;
-    return job->blocks[left - 1] + coming * job->box->size;
+    const int64_t left = job->sweeps - stage;
+    const int64_t coming = orbital + job->batch_count * job->batches->count;
+    if (job->density && left == 0) return job->density;
+    if (job->density && left <= 2 && coming < job->orbitals) return job->blocks[left - 1] + coming * job->box->size;
+    return job->potential;
 }
 
 static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64_t stage)
@@ -96,11 +72,11 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
     stencil_job local = {0};
     if (stage) {
         const sweep *now = job->recipe + stage - 1;
-        local = (stencil_job){function[now->source], now->base < 0 ? job->zero : function[now->base], job->potential,
-                              function[now->target], job->shifts[orbital], now->scale,
+        local = (stencil_job){function[now->source], now->base < 0 ? job->zero : function[now->base],
+                              job->potential, function[now->target], job->shifts[orbital], now->scale,
                               needed_soon(job, orbital, stage)};
-        unpack(job, work, n, function[now->source], overlaps);
-        book(job, PARCELS);
+        unpack(box, &work->post, job->parcel_length, n, function[now->source], overlaps);
+        if (work->post.sent) book(job, GHOST_EXCHANGE);
         for (int64_t p = 0; p < set->total; p++) job->amounts[p] = now->scale * set->strengths[p] * overlaps[p];
     }
     memset(overlaps, 0, set->total * sizeof(double));
@@ -124,14 +100,19 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
             book(job, PHASE_AND_DENSITY);
         }
     }
-    if (next_source) pack(job, work, n, next_source, overlaps);
-    book(job, PARCELS);
+    if (next_source) pack(box, &work->post, job->parcel_length, n, next_source, overlaps);
+    if (work->post.sent) book(job, GHOST_EXCHANGE);
 }
 
-/* Stages [first, last] for each orbital of the batch. */
-KERNEL(run_stages)(sweep_job *job, const batch *work, int64_t first, int64_t last)
+/* A turn is one stage of one batch. Go on until `turns` are taken, or a neighbour is very late. */
+KERNEL(take_turns)(sweep_job *job, int64_t turns)
 {
-    book(job, CAUSES);
-    for (int64_t n = 0; n < work->count; n++)
-        for (int64_t stage = first; stage <= last; stage++) run_stage(job, work, n, stage);
+    for (; job->turns_taken < turns; job->turns_taken++) {
+        const batch *work = job->batches + job->turns_taken % job->batch_count;
+        const int64_t stage = job->turns_taken / job->batch_count;
+        if (stage && !parcels_have_arrived(&work->post)) return;
+        book(job, CAUSES);
+        for (int64_t n = 0; n < work->count; n++) run_stage(job, work, n, stage);
+        if (stage < job->sweeps) announce_parcels(&work->post);
+    }
 }

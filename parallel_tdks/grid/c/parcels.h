@@ -1,0 +1,53 @@
+/* What neighbouring slabs give each other before a sweep: for each orbital GHOSTS planes, followed
+   by its overlaps with the projectors or by nothing. See parallel/ghosts.py. */
+#include <sched.h>
+
+#define PATIENCE 1000 /* looks at a neighbour's count before the caller gets control back */
+
+/* Sides are below and above, and their pointers are null towards a wall. */
+typedef struct {
+    int64_t *sent;                /* how many parcels I have packed */
+    const int64_t *arrived[2];    /* the neighbours' counts; null where MPI brings the parcels */
+    double *to_send[2][2];        /* [parcel number mod 2][side] */
+    const double *received[2][2];
+} parcel_post;
+
+INLINE int parcels_have_arrived(const parcel_post *post)
+{
+    for (int side = 0, looks = 0; side < 2; side++)
+        while (post->arrived[side] && __atomic_load_n(post->arrived[side], __ATOMIC_ACQUIRE) < *post->sent) {
+            if (++looks == PATIENCE) return 0;
+            sched_yield(); /* the neighbour may need this core */
+        }
+    return 1;
+}
+
+/* `length` is that of one orbital's part, and `n` its place in the parcel. */
+INLINE void unpack(const slab *box, const parcel_post *post, int64_t length, int64_t n,
+                   double *function, double *overlaps)
+{
+    const int64_t edge = GHOSTS * box->plane;
+    for (int side = 0; side < 2; side++) {
+        if (!post->received[0][side]) continue;
+        const double *part = post->received[(*post->sent - 1) & 1][side] + n * length;
+        memcpy(function + side * (box->size - edge), part, edge * sizeof(double));
+        for (int64_t p = 0; p < length - edge; p++) overlaps[p] += part[edge + p];
+    }
+}
+
+INLINE void pack(const slab *box, const parcel_post *post, int64_t length, int64_t n,
+                 const double *function, const double *overlaps)
+{
+    const int64_t edge = GHOSTS * box->plane;
+    for (int side = 0; side < 2; side++) {
+        if (!post->to_send[0][side]) continue;
+        double *part = post->to_send[*post->sent & 1][side] + n * length;
+        memcpy(part, function + (side ? box->size - 2 * edge : edge), edge * sizeof(double));
+        memcpy(part + edge, overlaps, (length - edge) * sizeof(double));
+    }
+}
+
+INLINE void announce_parcels(const parcel_post *post)
+{
+    if (post->sent) __atomic_store_n(post->sent, *post->sent + 1, __ATOMIC_RELEASE);
+}
