@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
-from ..parallel.ghosts import GHOSTS
+from ..parallel.ghosts import CACHE_LINE, GHOSTS
 from .box import Box
 from .orbitals import OrbitalSpace
 from .structures import ProjectorSet
@@ -43,6 +43,8 @@ class Projectors:
                     bundle = samples[start : start + _BUNDLE, inside].swapaxes(0, 1)
                     pieces.append((brick, self.total + start, vectors[inside], bundle))
             self.total += len(site.strengths)
+        strengths = np.concatenate([*(site.strengths for site in sites), np.zeros(-self.total % CACHE_LINE)])
+        self.total = len(strengths)
         pieces.sort(key=lambda piece: piece[:2])
 
         bundles, offsets_at, values_at = [], 0, 0
@@ -50,7 +52,7 @@ class Projectors:
             bundles.append((*values.shape[:2], first, offsets_at, values_at))
             offsets_at, values_at = offsets_at + len(values), values_at + values.size
         self._arrays = (
-            np.concatenate([[], *(site.strengths for site in sites)]) * space.grid.cell_volume,
+            strengths * space.grid.cell_volume,
             np.searchsorted([piece[0] for piece in pieces], np.arange(space.bricks + 1)),
             np.array(bundles, dtype=np.int64),
             np.concatenate([[], *(piece[2] for piece in pieces)]).astype(np.int32),

@@ -11,7 +11,7 @@ from ..grid.poisson import pencil_count
 from ..grid.projectors import spans_two_slabs_at_most
 from ..grid.structures import PENCIL
 from ..parallel.communicator import Traffic, share, tree_depth
-from ..parallel.ghosts import GHOSTS
+from ..parallel.ghosts import CACHE_LINE, GHOSTS
 from ..parallel.layout import Layout
 
 _PROGRAM_BYTES = 120e6  # Python and its libraries
@@ -60,7 +60,7 @@ class Workload:
         functions = self.sweeps * orbitals
 
         neighbours = (slab > 0) + (slab < layout.slabs - 1)
-        parcel, overlaps = GHOSTS * plane_bytes, 8 * self.projectors
+        parcel, overlaps = GHOSTS * plane_bytes, 8 * CACHE_LINE * -(-self.projectors // CACHE_LINE)
         if spans_two_slabs_at_most(self.projector_radius, self.box, layout.slabs):
             parcel += overlaps
         else:

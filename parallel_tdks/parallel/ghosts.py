@@ -9,8 +9,8 @@ from ..aliases import Array
 from .communicator import Communicator
 
 GHOSTS = 4
+CACHE_LINE = 8  # numbers
 _TAG = 1
-_COUNT_ROOM = 16  # numbers, so that the count has a cache line to itself
 
 
 class ParcelPost:
@@ -23,9 +23,11 @@ class ParcelPost:
 
     def __init__(self, slabs: Communicator, capacity: int) -> None:
         def parts(memory: Array) -> tuple[Array, Array]:
-            return memory[:1].view(np.int64), memory[_COUNT_ROOM:].reshape(2, 2, capacity)
+            lines = memory[-memory.ctypes.data // 8 % CACHE_LINE :]
+            outboxes = lines[CACHE_LINE : CACHE_LINE + 4 * capacity].reshape(2, 2, capacity)
+            return lines[:1].view(np.int64), outboxes
 
-        self._slabs, on_node = slabs, slabs.share_zeros(_COUNT_ROOM + 4 * capacity)
+        self._slabs, on_node = slabs, slabs.share_zeros(2 * CACHE_LINE + 4 * capacity)
         self.sent, outboxes = parts(on_node[slabs.rank])
         self.to_send: dict[int, Array] = {}
         self.received: dict[int, Array] = {}

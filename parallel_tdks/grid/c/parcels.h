@@ -1,6 +1,9 @@
 /* What neighbouring slabs give each other before a sweep: for each orbital GHOSTS planes, followed
    by its overlaps with the projectors or by nothing. See parallel/ghosts.py. */
 #include <sched.h>
+#ifdef __x86_64__
+#include <emmintrin.h>
+#endif
 
 #define PATIENCE 1000 /* looks at a neighbour's count before the caller gets control back */
 
@@ -22,7 +25,18 @@ INLINE int parcels_have_arrived(const parcel_post *post)
     return 1;
 }
 
-/* `length` is that of one orbital's part, and `n` its place in the parcel. */
+/* Past the caches: taking lines back from the core that read them last costs twice as much. */
+INLINE void copy_for_another_core(double *to, const double *from, int64_t count)
+{
+#ifdef __x86_64__
+    for (int64_t i = 0; i < count; i += 2) _mm_stream_pd(to + i, _mm_loadu_pd(from + i));
+    _mm_sfence();
+#else
+    memcpy(to, from, count * sizeof(double));
+#endif
+}
+
+/* `length` is that of one orbital's part, in whole cache lines, and `n` its place in the parcel. */
 INLINE void unpack(const slab *box, const parcel_post *post, int64_t length, int64_t n,
                    double *function, double *overlaps)
 {
@@ -42,7 +56,7 @@ INLINE void pack(const slab *box, const parcel_post *post, int64_t length, int64
     for (int side = 0; side < 2; side++) {
         if (!post->to_send[0][side]) continue;
         double *part = post->to_send[*post->sent & 1][side] + n * length;
-        memcpy(part, function + (side ? box->size - 2 * edge : edge), edge * sizeof(double));
+        copy_for_another_core(part, function + (side ? box->size - 2 * edge : edge), edge);
         memcpy(part + edge, overlaps, (length - edge) * sizeof(double));
     }
 }
