@@ -10,6 +10,7 @@ from benchmarks import companions, kernel, rival, scaling, steps
 _CASES = (
     steps.ground_states,
     steps.steps,
+    steps.speed_up,
     steps.options,
     steps.ensembles,
     steps.growth,

@@ -118,7 +118,9 @@ class Operator:
     def _make_room(self, scratch_blocks: int) -> None:
         if self._scratch.shape[1] < scratch_blocks * self.space.batch:
             self._scratch = self.space.zeros(len(self._batches), scratch_blocks * self.space.batch)
-        for batch, scratch, overlaps in zip(self._batches, self._scratch, self._overlaps, strict=True):
+        for batch, scratch, overlaps in zip(
+            self._batches, self._scratch, self._overlaps, strict=True
+        ):
             batch.scratch, batch.overlaps = pointer(scratch), pointer(overlaps)
 
     def _run_batches(self, job: SweepJob, members: list[slice]) -> None:
@@ -138,7 +140,9 @@ class Operator:
                 count = self._batches[n].count
                 requests[n] = self._posts[n].start(count * self._parcel_length)
                 if self._sums_overlaps:
-                    requests[n] += self.space.slabs.start_sum(self._overlaps[n, :count], "projectors")
+                    requests[n] += self.space.slabs.start_sum(
+                        self._overlaps[n, :count], "projectors"
+                    )
 
     def _take_turns(self, job: SweepJob, until: int) -> None:
         while True:

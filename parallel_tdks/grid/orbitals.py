@@ -56,7 +56,9 @@ class OrbitalSpace:
         self.bricks = self._bricks_along_x * -(-self.shape[1] // brick_rows)
         strides = (row, rows * row, planes * rows * row)
         is_full = box.spheres is None
-        self._slab = Slab(*self.shape, *strides, brick_rows, is_full, self._spans.ctypes.data, (*weights,))
+        self._slab = Slab(
+            *self.shape, *strides, brick_rows, is_full, self._spans.ctypes.data, (*weights,)
+        )
         self.slab = ctypes.addressof(self._slab)
         self._from_groups = np.empty((self.groups.size, grid.shape[0], rows, row))
 
@@ -70,7 +72,9 @@ class OrbitalSpace:
     def brick_of(self, offsets: Array) -> Array:
         """The number in c/slab.h of the brick that holds each offset into a padded function."""
         x, y, _ = np.unravel_index(offsets, self.padded_shape)
-        return np.asarray(y // self._slab.brick_rows * self._bricks_along_x + (x - GHOSTS) // BRICK_PLANES)
+        return np.asarray(
+            y // self._slab.brick_rows * self._bricks_along_x + (x - GHOSTS) // BRICK_PLANES
+        )
 
     def mine(self, count: int) -> Array:
         """Which of `count` orbitals this rank holds."""

@@ -112,7 +112,11 @@ class PoissonSolver:
         y_forward, y_backward = _half_transforms(ny, ky)
         z_forward, z_backward = map(_padded, _half_transforms(nz, kz))
         z_backward = _padded(z_backward.mT)
-        half_y, (half_z, z_waves), padded = y_forward.shape[1], z_forward.shape[1:], z_backward.shape[2]
+        half_y, (half_z, z_waves), padded = (
+            y_forward.shape[1],
+            z_forward.shape[1:],
+            z_backward.shape[2],
+        )
         self._arrays = [z_forward, y_forward.mT.copy(), z_backward, y_backward]
         rooms = [(4, half_y, padded), (half_y, z_waves), (self._edges[-1], PENCIL)]
         self._arrays += map(aligned_zeros, rooms)

@@ -43,7 +43,9 @@ class Projectors:
                     bundle = samples[start : start + _BUNDLE, inside].swapaxes(0, 1)
                     pieces.append((brick, self.total + start, vectors[inside], bundle))
             self.total += len(site.strengths)
-        strengths = np.concatenate([*(site.strengths for site in sites), np.zeros(-self.total % CACHE_LINE)])
+        strengths = np.concatenate(
+            [*(site.strengths for site in sites), np.zeros(-self.total % CACHE_LINE)]
+        )
         self.total = len(strengths)
         pieces.sort(key=lambda piece: piece[:2])
 

@@ -21,10 +21,10 @@ _PROGRAM_BYTES = 120e6  # Python and its libraries
 class Speeds:
     """Seconds for each unit of work. Only their ratios matter in the choice of a layout."""
 
-    sweep: float = 2.2e-9  # per point of a real function
-    phase_and_density: float = 3e-9  # per point of an orbital
-    fields: float = 50e-9  # per point: Poisson, exchange-correlation, observables
-    call: float = 30e-6  # per sweep over a batch
+    sweep: float = 1.9e-9  # per point of a real function
+    phase_and_density: float = 2e-9  # per point of an orbital
+    fields: float = 35e-9  # per point: Poisson, exchange-correlation, observables
+    call: float = 10e-6  # per sweep over a batch
     message: float = 5e-6
     byte: float = 0.3e-9
 

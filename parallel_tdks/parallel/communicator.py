@@ -71,7 +71,7 @@ class Communicator:
         return self._children.get("node", self)
 
     def share_zeros(self, size: int) -> dict[int, Array]:
-        """An array for each rank of my node, by rank, that all of them can read. It is never freed."""
+        """By rank, an array for each rank of my node that all of them can read; never freed."""
         node, window = self.node(), None
         if node.size > 1:
             with suppress(_mpi().Exception):  # a library may be set up without shared windows

@@ -121,7 +121,12 @@ def test_a_whole_time_step(space, method):
             psi += dt / 4 * twin(psi.imag, levels)
             psi -= 1j * dt / 2 * twin(psi.real, levels)
             psi += dt / 4 * twin(psi.imag, levels)
-    assert relative_error(real + 1j * imaginary, padded(space, psi.real) + 1j * padded(space, psi.imag)) < 1e-13
+    assert (
+        relative_error(
+            real + 1j * imaginary, padded(space, psi.real) + 1j * padded(space, psi.imag)
+        )
+        < 1e-13
+    )
     density = np.tensordot(around.occupations, abs(psi) ** 2, 1)
     assert relative_error(space.collect(around.density), density) < 1e-13
 

@@ -11,14 +11,14 @@ from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.kernels import LANES, Kernels, supported_variants
 from parallel_tdks.grid.operator import Operator
 from parallel_tdks.grid.orbitals import OrbitalSpace
-from parallel_tdks.kohn_sham.polynomials import SWEEPS, Verlet
+from parallel_tdks.kohn_sham.polynomials import SWEEPS, verlet
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 
 from .common import RUNS, print_table
 
 # Per point of a sweep: arithmetic instructions, values loaded, and values that leave the core.
-INSTRUCTIONS, LOADS, STREAMED = 28, 22, 4
+INSTRUCTIONS, LOADS, STREAMED = 26, 22, 4
 
 
 def _nanoseconds_per_point(variant: str) -> float:
@@ -26,14 +26,13 @@ def _nanoseconds_per_point(variant: str) -> float:
     space = OrbitalSpace(
         Grid(box, Team(Communicator(), Layout())), Kernels(variant, LANES[variant])
     )
-    verlet, orbitals, times = Verlet(Operator(space), 0.05), space.zeros(40, 2, 1), []
+    operator, orbitals, times = Operator(space), space.zeros(2, 40), []
     space.interior(orbitals)[...] = 1
     for _ in range(9):
         began = time.perf_counter()
-        for real, imaginary in orbitals:
-            verlet.advance(real, imaginary, np.zeros(1))
+        operator.run(verlet(0.05), orbitals, np.zeros(40))
         times.append(time.perf_counter() - began)
-    return 1e9 * float(np.median(times)) / (len(orbitals) * SWEEPS["verlet"] * box.points)
+    return 1e9 * float(np.median(times)) / (40 * SWEEPS["verlet"] * box.points)
 
 
 def kernel() -> None:

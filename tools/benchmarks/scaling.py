@@ -10,10 +10,11 @@ from .common import mpiexec, print_table
 
 # This machine's arithmetic, with a network of 2 µs per message and 5 GB/s per rank.
 CLUSTER = Speeds(message=2e-6, byte=0.2e-9)
+STEP = {"sweeps": 5, "measured": 19, "projector_radius": 3.13}  # carbon's, in bohr
 WORKLOADS = {
-    "C60": Workload(Box((54, 54, 54), 0.567), 120, 133, projectors=240, sweeps=5, measured=19),
+    "C60": Workload(Box((54, 54, 54), 0.567), 120, 133, projectors=240, **STEP),
     "1,000 orbitals, 128³": Workload(
-        Box((128, 128, 128), 0.567), 1000, 1071, projectors=2000, sweeps=5, measured=19
+        Box((128, 128, 128), 0.567), 1000, 1071, projectors=2000, **STEP
     ),
 }
 

@@ -1,75 +1,93 @@
 """The chapter's three systems: step, ground state, speed-up and memory."""
 
-from collections.abc import Iterator
+import json
+import os
+import subprocess
+from collections import Counter, defaultdict
+from collections.abc import Iterator, Sequence
+from itertools import product
+from pathlib import Path
 from statistics import median
 
 from validation.common import example
 
 from parallel_tdks.grid.kernels import supported_variants
 
-from .common import SYSTEMS, print_table, shortened, timed
+from .common import SYSTEMS, Timing, mpiexec, print_table, shortened, timed
 
-STEPS = {"NC6N": 20, "C60": 10, "silver": 80}
-LAYOUTS = {"1 rank": (1, {}), "2 groups": (2, {"orbital_groups": 2}), "2 slabs": (2, {"slabs": 2})}
-ROUNDS = 2  # interleaved, since the speed of a shared machine drifts
+STEPS = {"NC6N": 50, "C60": 30, "silver": 200}
+STEPS_PER_TURN = {"NC6N": 5, "C60": 3, "silver": 12}
+LAYOUTS = {"2 groups": {"orbital_groups": 2}, "2 slabs": {"slabs": 2}}
+ROUNDS = 5  # interleaved, since the speed of a shared machine drifts
+
+
+def _spread(values: Sequence[float], digits: int) -> str:
+    return "{:.{n}f} ({:.{n}f} to {:.{n}f})".format(
+        median(values), min(values), max(values), n=digits
+    )
 
 
 def steps() -> None:
-    rows, last = [], {}
-    for system, count in STEPS.items():
-        ratios: dict[str, list[float]] = {name: [] for name in LAYOUTS}
-        units = []
-        for _ in range(ROUNDS):
-            for name, (ranks, parallel) in LAYOUTS.items():
-                last[system, name] = timing = timed(
-                    shortened(system, count, parallel=parallel), ranks
-                )
-                ratios[name].append(timing.step)
-            units.append(timing.yardstick())
-        unit, (one, groups, slabs) = median(units), map(median, ratios.values())
-        best = min(groups, slabs)
-        rows.append(
-            [
-                system,
-                unit,
-                1e3 * best,
-                one / unit,
-                groups / unit,
-                slabs / unit,
-                one / best,
-                one / slabs,
-            ]
-        )
-        rows[-1].append(last[system, "2 groups"].summary["peak_memory_GB"])
-    header = [
-        "System",
-        "Yardstick (s)",
-        "Best step (ms)",
-        *LAYOUTS,
-        "Speed-up",
-        "Slabs alone",
-        "Memory (GB)",
-    ]
-    print_table("A whole step, in yardsticks", header, rows)
-
-    shown = [(system, name) for system in STEPS for name in ("2 groups", "2 slabs")]
-    causes = sorted(
-        {cause for key in shown for cause in last[key].parts},
-        key=lambda c: -last[shown[1]].parts.get(c, 0),
-    )
+    timings: dict[tuple[str, str], list[Timing]] = defaultdict(list)
+    units: dict[tuple[str, str], list[float]] = defaultdict(list)
+    for _, (system, count), (name, parallel) in product(
+        range(ROUNDS), STEPS.items(), LAYOUTS.items()
+    ):
+        timing = timed(shortened(system, count, parallel=parallel), 2)
+        timings[system, name].append(timing)
+        units[system, name].append(timing.yardstick())
     print_table(
-        "Where a step's time goes on rank 0",
-        ["Part", *(", ".join(key) for key in shown)],
+        f"A whole step: the median and range of {ROUNDS} runs",
+        ["System", "Layout", "Step (ms)", "Yardstick (s)", "Step (yardsticks)", "Memory (GB)"],
         [
             [
-                cause.replace("time steps", "other"),
-                *(
-                    f"{last[k].parts.get(cause, 0) / sum(last[k].parts.values()):.0%}"
-                    for k in shown
-                ),
+                *key,
+                _spread([1e3 * run.step for run in runs], 0),
+                _spread(units[key], 2),
+                _spread([run.step / unit for run, unit in zip(runs, units[key], strict=True)], 3),
+                max(run.summary["peak_memory_GB"] for run in runs),
             ]
-            for cause in causes
+            for key, runs in timings.items()
         ],
+    )
+    _print_shares(timings)
+
+
+def _print_shares(timings: dict[tuple[str, str], list[Timing]]) -> None:
+    totals = [sum((Counter(run.parts) for run in runs), Counter()) for runs in timings.values()]
+    print_table(
+        "Where a step's time goes on rank 0",
+        ["Part", *map(", ".join, timings)],
+        [
+            [cause.replace("time steps", "other"), *(f"{t[cause] / t.total():.0%}" for t in totals)]
+            for cause, _ in sum(totals, Counter()).most_common()
+        ],
+    )
+
+
+def speed_up() -> None:
+    def rows() -> Iterator[list[object]]:
+        for system, count in STEPS_PER_TURN.items():
+            settings = shortened(system, STEPS[system])
+            command = mpiexec(
+                2, "-W", "ignore", "-m", "benchmarks.speed_up", json.dumps(settings), count
+            )
+            tools = {"PYTHONPATH": str(Path(__file__).parents[1])}
+            seconds = json.loads(subprocess.check_output(command, env=os.environ | tools))
+            seconds["2 copies"] = [both / 2 for both in seconds["2 copies"]]
+            one = seconds.pop("1 rank")
+            for name, pick in (("median", median), ("fastest", min)):
+                yield [
+                    system,
+                    name,
+                    1e3 * pick(one),
+                    *(pick(one) / pick(t) for t in seconds.values()),
+                ]
+
+    print_table(
+        "Speed-up over one rank. Two copies exchange nothing, and wait only at the end of a turn",
+        ["System", "Turn", "1 rank (ms)", "2 groups", "2 slabs", "2 copies"],
+        rows(),
     )
 
 
@@ -98,20 +116,27 @@ def ground_states() -> None:
 
 
 def options() -> None:
-    def rows() -> Iterator[list[object]]:
-        choices = {
-            "default": ({}, ""),
-            "Taylor": ({"propagation": {"method": "taylor"}}, ""),
-            **{f"{variant} kernel": ({}, variant) for variant in supported_variants()[1:]},
-        }
-        for name, (changes, kernel) in choices.items():
-            timing = timed(shortened("NC6N", STEPS["NC6N"], **changes), 2, kernel=kernel)
-            yield ["NC6N", name, timing.step / timing.yardstick()]
-        for domain in ("box", "sphere"):
-            timing = timed(shortened("silver", STEPS["silver"], grid={"domain": domain}), 2)
-            yield ["silver", f"{domain} domain", timing.step / timing.yardstick()]
-
-    print_table("Options, on 2 ranks", ["System", "Option", "Step (yardsticks)"], rows())
+    choices = {
+        ("NC6N", "default"): ({}, ""),
+        ("NC6N", "Taylor"): ({"propagation": {"method": "taylor"}}, ""),
+        **{("NC6N", f"{variant} kernel"): ({}, variant) for variant in supported_variants()[1:]},
+        ("C60", "default"): ({}, ""),
+        ("C60", "sphere"): ({"grid": {"domain": "sphere"}}, ""),
+        ("silver", "default"): ({}, ""),
+        ("silver", "sphere"): ({"grid": {"domain": "sphere"}}, ""),
+    }
+    times = defaultdict(list)
+    for _, ((system, name), (changes, kernel)) in product(range(3), choices.items()):
+        settings = shortened(system, STEPS[system] // 2, **changes)
+        times[system, name].append(1e3 * timed(settings, 2, kernel=kernel).step)
+    print_table(
+        "Options, on 2 ranks: the median of 3 runs",
+        ["System", "Option", "Step (ms)", "Over the default"],
+        [
+            [*key, median(t), median(t) / median(times[key[0], "default"])]
+            for key, t in times.items()
+        ],
+    )
 
 
 def ensembles() -> None:

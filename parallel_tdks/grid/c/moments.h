@@ -21,7 +21,8 @@ KERNEL(moments)(int64_t nx, int64_t ny, int64_t nz, const double *xs, const doub
             one += plain[k], y += by_y[k], yy += by_yy[k];
             z += zs[k] * plain[k], zz += zs[k] * zs[k] * plain[k], yz += zs[k] * by_y[k];
         }
-        const double x = xs[i], sums[10] = {one, x * one, y, z, x * x * one, yy, zz, x * y, x * z, yz};
+        const double x = xs[i];
+        const double sums[10] = {one, x * one, y, z, x * x * one, yy, zz, x * y, x * z, yz};
         for (int m = 0; m < 10; m++) out[m] += sums[m];
     }
 }

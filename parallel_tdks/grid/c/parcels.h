@@ -18,7 +18,8 @@ typedef struct {
 INLINE int parcels_have_arrived(const parcel_post *post)
 {
     for (int side = 0, looks = 0; side < 2; side++)
-        while (post->arrived[side] && __atomic_load_n(post->arrived[side], __ATOMIC_ACQUIRE) < *post->sent) {
+        while (post->arrived[side] &&
+               __atomic_load_n(post->arrived[side], __ATOMIC_ACQUIRE) < *post->sent) {
             if (++looks == PATIENCE) return 0;
             sched_yield(); /* the neighbour may need this core */
         }

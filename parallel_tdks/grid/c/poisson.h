@@ -1,10 +1,10 @@
 /* The transforms of grid/poisson.py. Every axis is folded about its middle into an even and an odd
    half, which halves the work. The matrices are so small that BLAS would spend as long packing. */
 
-#define WIDTH 8                          /* columns that are treated together */
+#define WIDTH 8 /* columns that are treated together */
 #define VECTORS (WIDTH / LANES)
-#define PRODUCT_ROWS (12 / VECTORS)      /* twelve sums fill the registers */
-#define PENCIL (4 * WIDTH)               /* one y wave and WIDTH z waves, as cosine or sine of each */
+#define PRODUCT_ROWS (12 / VECTORS) /* twelve sums fill the registers */
+#define PENCIL (4 * WIDTH)          /* one y wave and WIDTH z waves, as cosine or sine of each */
 
 typedef struct {
     double *values;
@@ -17,7 +17,8 @@ INLINE void product_rows(const int rows, int64_t inner, const double *left, int6
     vec sum[PRODUCT_ROWS][VECTORS] = {{{0}}};
     for (int64_t k = 0; k < inner; k++, left++, right += right_row)
         UNROLL for (int i = 0; i < rows; i++)
-            UNROLL for (int v = 0; v < VECTORS; v++) sum[i][v] += left[i * left_row] * load(right + v * LANES);
+            UNROLL for (int v = 0; v < VECTORS; v++)
+                sum[i][v] += left[i * left_row] * load(right + v * LANES);
     UNROLL for (int i = 0; i < rows; i++)
         UNROLL for (int v = 0; v < VECTORS; v++) store(out + i * out_row + v * LANES, sum[i][v]);
 }
@@ -76,12 +77,13 @@ KERNEL(planes_forward)(const plane_transform *t, const double *field)
         for (int q = 0; q < 4; q++) {
             product(hy, hz, t->z_waves, stacked(t->quarters, q, hy, t->padded_half_z),
                     stacked(t->z_forward, q % 2, hz, t->z_waves), along_z);
-            product(t->y_waves, hy, t->z_waves, stacked(t->y_forward, q / 2, t->y_waves, hy), along_z,
-                    quarter_spectrum(t, q));
+            product(t->y_waves, hy, t->z_waves, stacked(t->y_forward, q / 2, t->y_waves, hy),
+                    along_z, quarter_spectrum(t, q));
         }
         for (int64_t rank = 0; rank < t->ranks; rank++) {
             const int64_t size = (t->edges[rank + 1] - t->edges[rank]) * PENCIL;
-            memcpy(t->pieces[rank] + x * size, t->spectrum + t->edges[rank] * PENCIL, size * sizeof(double));
+            memcpy(t->pieces[rank] + x * size, t->spectrum + t->edges[rank] * PENCIL,
+                   size * sizeof(double));
         }
     }
 }
@@ -92,13 +94,15 @@ KERNEL(planes_backward)(const plane_transform *t, double *field)
     for (int64_t x = 0; x < t->planes; x++, field += t->ny * nz) {
         for (int64_t rank = 0; rank < t->ranks; rank++) {
             const int64_t size = (t->edges[rank + 1] - t->edges[rank]) * PENCIL;
-            memcpy(t->spectrum + t->edges[rank] * PENCIL, t->pieces[rank] + x * size, size * sizeof(double));
+            memcpy(t->spectrum + t->edges[rank] * PENCIL, t->pieces[rank] + x * size,
+                   size * sizeof(double));
         }
         const matrix along_z = stacked(t->along_z, 0, hy, t->z_waves);
         for (int q = 0; q < 4; q++) {
             product(hy, t->y_waves, t->z_waves, stacked(t->y_backward, q / 2, hy, t->y_waves),
                     quarter_spectrum(t, q), along_z);
-            product(hy, t->z_waves, padded, along_z, stacked(t->z_backward, q % 2, t->z_waves, padded),
+            product(hy, t->z_waves, padded, along_z,
+                    stacked(t->z_backward, q % 2, t->z_waves, padded),
                     stacked(t->quarters, q, hy, padded));
         }
         /* Odd parts vanish on a middle row or column, so writing it twice does no harm. */
@@ -106,8 +110,9 @@ KERNEL(planes_backward)(const plane_transform *t, double *field)
             double *low = field + y * nz, *high = field + (t->ny - 1 - y) * nz;
             const double *q = t->quarters + y * padded;
             INDEPENDENT for (int64_t z = 0; z < t->half_z; z++) {
-                const double even = q[z] + q[quarter + z], odd = q[2 * quarter + z] + q[3 * quarter + z];
-                const double far_even = q[z] - q[quarter + z], far_odd = q[2 * quarter + z] - q[3 * quarter + z];
+                const double even = q[z] + q[quarter + z], far_even = q[z] - q[quarter + z];
+                const double odd = q[2 * quarter + z] + q[3 * quarter + z];
+                const double far_odd = q[2 * quarter + z] - q[3 * quarter + z];
                 low[z] = even + odd, low[nz - 1 - z] = far_even + far_odd;
                 high[z] = even - odd, high[nz - 1 - z] = far_even - far_odd;
             }
@@ -116,8 +121,8 @@ KERNEL(planes_backward)(const plane_transform *t, double *field)
 }
 
 /* Rows i and i + 1 of sum_j (g[|i - j|] ± g[n - 1 - i - j]) half[j], for LANES columns. */
-INLINE void convolve_rows(int64_t n, int64_t i, const int sign, const double *green, const double *half,
-                          vec sum[2][4])
+INLINE void convolve_rows(int64_t n, int64_t i, const int sign, const double *green,
+                          const double *half, vec sum[2][4])
 {
     UNROLL for (int k = 0; k < 8; k++) sum[k / 4][k % 4] = splat(0);
     for (int64_t j = 0; j < (n + 1) / 2; j++)

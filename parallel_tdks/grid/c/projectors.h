@@ -30,7 +30,8 @@ INLINE void gather(const int32_t *offsets, const float *values, int64_t vectors,
     vec sum[4] = {{0}};
     for (int64_t v = 0; v < vectors; v++) {
         vec here = load(function + offsets[v]);
-        UNROLL for (int p = 0; p < size; p++) sum[p] += here * widen(values + (v * size + p) * LANES);
+        UNROLL for (int p = 0; p < size; p++)
+            sum[p] += here * widen(values + (v * size + p) * LANES);
     }
     UNROLL for (int p = 0; p < size; p++) overlaps[p] += sum_lanes(sum[p]);
 }
@@ -42,7 +43,8 @@ INLINE void scatter(const int32_t *offsets, const float *values, int64_t vectors
     UNROLL for (int p = 0; p < size; p++) amount[p] = splat(amounts[p]);
     for (int64_t v = 0; v < vectors; v++) {
         vec sum = load(function + offsets[v]);
-        UNROLL for (int p = 0; p < size; p++) sum += amount[p] * widen(values + (v * size + p) * LANES);
+        UNROLL for (int p = 0; p < size; p++)
+            sum += amount[p] * widen(values + (v * size + p) * LANES);
         store(function + offsets[v], sum);
     }
 }
@@ -58,7 +60,8 @@ INLINE void scatter(const int32_t *offsets, const float *values, int64_t vectors
     }
 
 /* overlaps[p] += one brick's part of sum_r projector_p(r) function(r) */
-INLINE void project(const projector_set *set, int64_t index, const double *function, double *overlaps)
+INLINE void project(const projector_set *set, int64_t index, const double *function,
+                    double *overlaps)
 {
     FOR_EACH_BUNDLE(set, index, gather, function, overlaps)
 }

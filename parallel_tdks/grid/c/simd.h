@@ -7,7 +7,15 @@
 #define KERNEL(name) __attribute__((visibility("default"))) TARGET void JOIN(name, VARIANT)
 #define INLINE static inline __attribute__((always_inline)) TARGET
 #define CACHE_LINE 8 /* doubles */
+
+/* Before a loop: write it out in full; or vectorise it, as its passes do not affect each other. */
+#ifdef __clang__
+#define UNROLL _Pragma("clang loop unroll(full)")
+#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
+#else
 #define UNROLL _Pragma("GCC unroll 16")
+#define INDEPENDENT _Pragma("GCC ivdep")
+#endif
 
 typedef double vec __attribute__((vector_size(8 * LANES)));
 typedef int64_t mask __attribute__((vector_size(8 * LANES)));
@@ -17,7 +25,11 @@ typedef double unaligned_vec __attribute__((vector_size(8 * LANES), aligned(8), 
 INLINE vec load(const double *from) { return *(const unaligned_vec *)from; }
 INLINE void store(double *to, vec value) { *(unaligned_vec *)to = value; }
 INLINE vec splat(double value) { return value - (vec){0}; }
-INLINE vec choose(mask first, vec a, vec b) { return (vec)(((mask)a & first) | ((mask)b & ~first)); }
+
+INLINE vec choose(mask first, vec a, vec b)
+{
+    return (vec)(((mask)a & first) | ((mask)b & ~first));
+}
 
 INLINE double sum_lanes(vec value)
 {
@@ -54,10 +66,3 @@ INLINE vec row_neighbours(const double *p, const int d) { return load(p - d) + l
 
 /* Hides how an integer or a pointer came about, so that the compiler derives no others from it. */
 #define OPAQUE(value) __asm__("" : "+r"(value))
-
-/* The passes of the next loop do not depend on each other, so it may be vectorised. */
-#ifdef __clang__
-#define INDEPENDENT _Pragma("clang loop vectorize(assume_safety)")
-#else
-#define INDEPENDENT _Pragma("GCC ivdep")
-#endif

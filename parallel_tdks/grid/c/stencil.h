@@ -13,12 +13,13 @@ typedef struct {
     intptr_t base, potential, target, up, down, three_up, three_down;
 } distances;
 
-INLINE double *moved(const double *from, intptr_t bytes) { return (double *)((intptr_t)from + bytes); }
+INLINE double *moved(const double *at, intptr_t bytes) { return (double *)((intptr_t)at + bytes); }
 
 /* One vector in each of the planes. weight[0] multiplies the centre, like scale * potential. */
 INLINE void stencil_vectors(const double *const *p, distances to, vec scale, const vec *weight,
                             const int planes, const int64_t row)
 {
+    const int last = planes - 1;
     vec sum[BRICK_PLANES], line[BRICK_PLANES + 2 * GHOSTS];
     UNROLL for (int i = 0; i < planes; i++) {
         const vec diagonal = scale * load(moved(p[i], to.potential)) + weight[0];
@@ -28,7 +29,7 @@ INLINE void stencil_vectors(const double *const *p, distances to, vec scale, con
     }
     UNROLL for (int d = 1; d <= GHOSTS; d++) {
         line[GHOSTS - d] = load(moved(p[0], d == 3 ? to.three_down : d * to.down));
-        line[GHOSTS + planes - 1 + d] = load(moved(p[planes - 1], d == 3 ? to.three_up : d * to.up));
+        line[GHOSTS + last + d] = load(moved(p[last], d == 3 ? to.three_up : d * to.up));
         UNROLL for (int i = 0; i < planes; i++) {
             const vec ring = row_neighbours(p[i], d) + load(p[i] - d * row) + load(p[i] + d * row);
             sum[i] += weight[d] * (ring + line[GHOSTS + i - d] + line[GHOSTS + i + d]);
@@ -51,8 +52,10 @@ INLINE void keep_lanes(double *at, mask lanes) { store(at, (vec)((mask)load(at) 
 /* Zero what the vectors of [begin, end) have written outside the row's span. */
 INLINE void clear_outside(double *row, const int32_t *span, int64_t begin, int64_t end)
 {
-    for (int64_t z = begin; z < least(span[0], end); z += LANES) keep_lanes(row + z, ~first_lanes(span[0] - z));
-    for (int64_t z = span[1] & -LANES; z < end; z += LANES) keep_lanes(row + z, first_lanes(span[1] - z));
+    for (int64_t z = begin; z < least(span[0], end); z += LANES)
+        keep_lanes(row + z, ~first_lanes(span[0] - z));
+    for (int64_t z = span[1] & -LANES; z < end; z += LANES)
+        keep_lanes(row + z, first_lanes(span[1] - z));
 }
 
 /* The processor does not foresee so many streams. Each pair of rows therefore fetches the next
@@ -67,6 +70,17 @@ INLINE void aim_fetching(const slab *box, const stencil_job *job, brick part, in
     fetch[1] = (second ? job->needed_soon : job->potential) + ahead;
 }
 
+INLINE void fetch_on(const double *fetch[2], intptr_t up, const int planes)
+{
+    UNROLL for (int k = 0; k < 2; k++) {
+        UNROLL for (int i = 0; i < planes; i++)
+            UNROLL for (int z = 0; z < 2 * LANES; z += CACHE_LINE)
+                __builtin_prefetch(moved(fetch[k] + z, i * up));
+        fetch[k] += 2 * LANES;
+        OPAQUE(fetch[k]);
+    }
+}
+
 INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, const int planes,
                            const int64_t row)
 {
@@ -76,7 +90,8 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
                     (intptr_t)job->target - from, up, -up, 3 * up, -3 * up};
     const vec scale = splat(job->scale);
     vec weight[GHOSTS + 1];
-    UNROLL for (int d = 0; d <= GHOSTS; d++) weight[d] = scale * (box->weights[d] - (d ? 0 : job->shift));
+    UNROLL for (int d = 0; d <= GHOSTS; d++)
+        weight[d] = scale * (box->weights[d] - (d ? 0 : job->shift));
     const int64_t nz = box->nz, first = (part.x0 + GHOSTS) * box->plane, is_full = box->is_full;
     const mask last_vector = first_lanes((nz - 1) % LANES + 1);
 
@@ -98,13 +113,7 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
         while (p[0] < start + end) {
             OPAQUE(to.up);
             OPAQUE(to.down);
-            UNROLL for (int k = 0; k < 2; k++) {
-                UNROLL for (int i = 0; i < planes; i++)
-                    UNROLL for (int z = 0; z < 2 * LANES; z += CACHE_LINE)
-                        __builtin_prefetch(moved(fetch[k] + z, i * to.up));
-                fetch[k] += 2 * LANES;
-                OPAQUE(fetch[k]);
-            }
+            fetch_on(fetch, to.up, planes);
             stencil_vectors(p, to, scale, weight, planes, row);
             UNROLL for (int i = 0; i < planes; i++) {
                 p[i] += LANES;
@@ -112,21 +121,26 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
             }
         }
         UNROLL for (int i = 0; i < planes; i++) {
-            if (__builtin_expect(is_full, 1)) keep_lanes(moved(p[i] - LANES, to.target), last_vector);
-            else clear_outside(moved(start, to.target + i * up), spans + 2 * i * box->ny, begin, end);
+            const int32_t *span = spans + 2 * i * box->ny;
+            if (__builtin_expect(is_full, 1))
+                keep_lanes(moved(p[i] - LANES, to.target), last_vector);
+            else
+                clear_outside(moved(start, to.target + i * up), span, begin, end);
         }
     }
 }
 
 /* A row length that is known when compiling turns 24 pointers into constant offsets, which
    is a fifth faster. So there is one copy of the loop for each length from 6 to 37 vectors. */
-#define ROW_CASE(n)   \
-    case (n) * LANES: \
-        return stencil_planes(box, job, part, BRICK_PLANES, (n) * LANES);
+#define ROW_CASE(n)                                                \
+    case (n) * LANES:                                              \
+        stencil_planes(box, job, part, BRICK_PLANES, (n) * LANES); \
+        break;
 #define FOUR_CASES(n) ROW_CASE(n) ROW_CASE(n + 1) ROW_CASE(n + 2) ROW_CASE(n + 3)
 
 /* The target may be the base, but not the source. */
-static __attribute__((noinline)) TARGET void stencil(const slab *box, const stencil_job *job, brick part)
+static __attribute__((noinline)) TARGET void stencil(const slab *box, const stencil_job *job,
+                                                     brick part)
 {
     if (part.x1 - part.x0 < BRICK_PLANES) {
         for (; part.x0 < part.x1; part.x0++) stencil_planes(box, job, part, 1, box->row);
@@ -136,6 +150,6 @@ static __attribute__((noinline)) TARGET void stencil(const slab *box, const sten
         FOUR_CASES(6) FOUR_CASES(10) FOUR_CASES(14) FOUR_CASES(18)
         FOUR_CASES(22) FOUR_CASES(26) FOUR_CASES(30) FOUR_CASES(34)
     default:
-        return stencil_planes(box, job, part, BRICK_PLANES, box->row);
+        stencil_planes(box, job, part, BRICK_PLANES, box->row);
     }
 }

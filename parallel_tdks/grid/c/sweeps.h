@@ -53,7 +53,8 @@ INLINE const double *needed_soon(const sweep_job *job, int64_t orbital, int64_t 
     const int64_t left = job->sweeps - stage;
     const int64_t coming = orbital + job->batch_count * job->batches->count;
     if (job->density && left == 0) return job->density;
-    if (job->density && left <= 2 && coming < job->orbitals) return job->blocks[left - 1] + coming * job->box->size;
+    if (job->density && left <= 2 && coming < job->orbitals)
+        return job->blocks[left - 1] + coming * job->box->size;
     return job->potential;
 }
 
@@ -63,21 +64,21 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
     const projector_set *set = job->projectors;
     const int64_t orbital = work->first + n;
     double *function[MAX_BLOCKS], *overlaps = work->overlaps + n * set->total;
-    for (int64_t i = 0, spare = n; i < MAX_BLOCKS; i++) {
-        function[i] = job->blocks[i] ? job->blocks[i] + orbital * box->size : work->scratch + spare * box->size;
-        spare += job->blocks[i] ? 0 : work->count;
-    }
+    for (int64_t i = 0, spare = 0; i < MAX_BLOCKS; i++)
+        function[i] = job->blocks[i] ? job->blocks[i] + orbital * box->size
+                                     : work->scratch + (spare++ * work->count + n) * box->size;
     const double *next_source = stage < job->sweeps ? function[job->recipe[stage].source] : NULL;
 
     stencil_job local = {0};
     if (stage) {
         const sweep *now = job->recipe + stage - 1;
-        local = (stencil_job){function[now->source], now->base < 0 ? job->zero : function[now->base],
-                              job->potential, function[now->target], job->shifts[orbital], now->scale,
-                              needed_soon(job, orbital, stage)};
+        const double *base = now->base < 0 ? job->zero : function[now->base];
+        local = (stencil_job){function[now->source], base, job->potential, function[now->target],
+                              job->shifts[orbital], now->scale, needed_soon(job, orbital, stage)};
         unpack(box, &work->post, job->parcel_length, n, function[now->source], overlaps);
         if (work->post.sent) book(job, GHOST_EXCHANGE);
-        for (int64_t p = 0; p < set->total; p++) job->amounts[p] = now->scale * set->strengths[p] * overlaps[p];
+        for (int64_t p = 0; p < set->total; p++)
+            job->amounts[p] = now->scale * set->strengths[p] * overlaps[p];
     }
     memset(overlaps, 0, set->total * sizeof(double));
 
@@ -96,7 +97,8 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
             book(job, PROJECTORS);
         }
         if (!next_source && job->density) {
-            add_density_part(box, part, function[0], function[1], job->occupations[orbital], job->density);
+            const double occupation = job->occupations[orbital];
+            add_density_part(box, part, function[0], function[1], occupation, job->density);
             book(job, PHASE_AND_DENSITY);
         }
     }
