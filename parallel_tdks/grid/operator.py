@@ -53,7 +53,7 @@ def _addresses(post: ParcelPost) -> Post:
 
 
 class Operator:
-    """Slabs work on two batches in turns: while one's ghost planes travel, the other is swept."""
+    """Slabs that need messages take two batches in turns: one is swept while the other's travel."""
 
     def __init__(self, space: OrbitalSpace, sites: Sequence[Site] = ()) -> None:
         self.space, self._projectors = space, Projectors(space, sites)
@@ -62,8 +62,9 @@ class Operator:
         self._sums_overlaps = not spans_two_slabs_at_most(radius, space.grid.box, space.slabs.size)
         self._parcel_length = GHOSTS * int(np.prod(space.padded_shape[1:]))
         self._parcel_length += 0 if self._sums_overlaps else total
-        self._posts = parcel_posts(space.slabs, space.batch * self._parcel_length)
-        self._uses_mpi = self._sums_overlaps or any(post.remote for post in self._posts)
+        posts = parcel_posts(space.slabs, space.batch * self._parcel_length)
+        self._uses_mpi = self._sums_overlaps or not all(post.is_all_shared for post in posts)
+        self._posts = posts if self._uses_mpi else posts[:1]
 
         self._batches = (Batch * max(1, len(self._posts)))()
         self._overlaps = np.zeros((len(self._batches), space.batch, total))

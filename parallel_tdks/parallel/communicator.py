@@ -11,6 +11,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import TdksError
+from .machine import has_shared_memory
 
 T = TypeVar("T")
 
@@ -73,7 +74,7 @@ class Communicator:
     def share_zeros(self, size: int) -> dict[int, Array]:
         """By rank, an array for each rank of my node that all of them can read; never freed."""
         node, window = self.node(), None
-        if node.size > 1:
+        if node.size > 1 and node.on_root(lambda: has_shared_memory(8 * size * node.size)):
             with suppress(_mpi().Exception):  # a library may be set up without shared windows
                 window = _mpi().Win.Allocate_shared(8 * size, 8, comm=node.mpi)
         if not all(node.all_gather(window is not None)):

@@ -29,6 +29,7 @@ class ParcelPost:
 
         self._slabs, on_node = slabs, slabs.share_zeros(2 * CACHE_LINE + 4 * capacity)
         self.sent, outboxes = parts(on_node[slabs.rank])
+        self.is_all_shared = len(on_node) == slabs.size
         self.to_send: dict[int, Array] = {}
         self.received: dict[int, Array] = {}
         self.arrived: dict[int, Array] = {}

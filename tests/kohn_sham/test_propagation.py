@@ -24,9 +24,9 @@ def test_polynomials_against_the_matrix_exponential(method, order):
     for steps in (20, 40):
         real, imaginary = h.space.zeros(2, 1)
         h.space.interior(real)[...] = start
-        polynomial = POLYNOMIALS[method](h.operator, 4 / steps)
+        polynomial = POLYNOMIALS[method](4 / steps)
         for _ in range(steps):
-            polynomial.advance(real, imaginary, np.array([-0.2]))
+            h.operator.run(polynomial, [real, imaginary], np.array([-0.2]))
         exact = expm(-4j * (matrix + 0.2 * np.eye(512))) @ start.ravel()
         errors.append(relative_error(h.space.interior(real + 1j * imaginary).ravel(), exact))
     assert errors[0] / errors[1] == pytest.approx(2**order, rel=0.05)

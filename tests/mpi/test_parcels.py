@@ -1,6 +1,8 @@
 """Slabs against one rank, whether their neighbours share a node with them or not."""
 
+import shutil
 import time
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -65,6 +67,14 @@ def test_a_very_late_neighbour():
         time.sleep(0.2 * (world().rank % 2))
 
     planes, ours = two_steps(slabs_on_nodes(RANKS), 1.7, before_step=dawdle)
+    assert relative_error(ours, two_steps(serial_team(), 1.7)[1][:, planes]) < 1e-13
+
+
+def test_a_container_with_little_shared_memory(monkeypatch):
+    monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1000))
+    team = slabs_on_nodes(RANKS)
+    assert list(team.slabs.share_zeros(100)) == [world().rank]
+    planes, ours = two_steps(team, 1.7)
     assert relative_error(ours, two_steps(serial_team(), 1.7)[1][:, planes]) < 1e-13
 
 
