@@ -24,9 +24,9 @@ class Speeds:
     sweep: float = 1.9e-9  # per point of a real function
     phase_and_density: float = 2e-9  # per point of an orbital
     fields: float = 35e-9  # per point: Poisson, exchange-correlation, observables
-    call: float = 10e-6  # per sweep over a batch
-    message: float = 5e-6
-    byte: float = 0.3e-9
+    call: float = 2e-6  # per sweep over a batch
+    message: float = 2e-6
+    byte: float = 0.2e-9  # as between two cores, or over a network of 5 GB/s per rank
 
 
 @dataclass(frozen=True)

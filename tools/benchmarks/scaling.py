@@ -8,8 +8,6 @@ from parallel_tdks.kohn_sham.cost import Speeds, Workload, fastest_layout, possi
 
 from .common import mpiexec, print_table
 
-# This machine's arithmetic, with a network of 2 µs per message and 5 GB/s per rank.
-CLUSTER = Speeds(message=2e-6, byte=0.2e-9)
 STEP = {"sweeps": 5, "measured": 19, "projector_radius": 3.13}  # carbon's, in bohr
 WORKLOADS = {
     "C60": Workload(Box((54, 54, 54), 0.567), 120, 133, projectors=240, **STEP),
@@ -44,13 +42,13 @@ def counts() -> None:
 def prediction() -> None:
     def rows() -> Iterator[list[object]]:
         for name, work in WORKLOADS.items():
-            serial = sum(work.seconds(possible_layouts(work, 1)[0], CLUSTER).values())
+            serial = sum(work.seconds(possible_layouts(work, 1)[0], Speeds()).values())
             for ranks in (64, 256, 1024, 4096):
                 layouts = [
                     layout for layout in possible_layouts(work, ranks) if layout.ensembles == 1
                 ]
                 layout = fastest_layout(work, layouts, 1, float("inf"))
-                parts = work.seconds(layout, CLUSTER)
+                parts = work.seconds(layout, Speeds())
                 step = sum(parts.values())
                 wall = max(
                     (cause for cause in parts if cause != "orbitals"),
