@@ -3,8 +3,10 @@
 import ctypes
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array
 
 from ..aliases import Array
 from ..parallel.ghosts import CACHE_LINE, GHOSTS
@@ -13,6 +15,8 @@ from .orbitals import OrbitalSpace
 from .structures import ProjectorSet
 
 _BUNDLE = 4  # projectors that c/projectors.h takes at a time
+
+_Piece = tuple[int, int, Array, Array]  # brick, first projector, offsets, values
 
 
 @dataclass(frozen=True)
@@ -33,14 +37,17 @@ class Projectors:
 
     def __init__(self, space: OrbitalSpace, sites: Sequence[Site]) -> None:
         self._space = space
-        pieces, self.total = [], 0  # brick, first projector, offsets, values
+        pieces: list[_Piece] = []
+        self.total = 0
         for site in sites:
             vectors, samples = self._sample(site)
             bricks = space.brick_of(vectors)
             for brick in np.unique(bricks):
                 inside = bricks == brick
                 for start in range(0, len(samples), _BUNDLE):
-                    bundle = samples[start : start + _BUNDLE, inside].swapaxes(0, 1)
+                    bundle = (
+                        samples[start : start + _BUNDLE, inside].swapaxes(0, 1).astype(np.float32)
+                    )
                     pieces.append((brick, self.total + start, vectors[inside], bundle))
             self.total += len(site.strengths)
         strengths = np.concatenate(
@@ -53,15 +60,36 @@ class Projectors:
         for _, first, _, values in pieces:
             bundles.append((*values.shape[:2], first, offsets_at, values_at))
             offsets_at, values_at = offsets_at + len(values), values_at + values.size
+        later = self._overlaps_with_later_bundles(pieces)
         self._arrays = (
             strengths * space.grid.cell_volume,
             np.searchsorted([piece[0] for piece in pieces], np.arange(space.bricks + 1)),
             np.array(bundles, dtype=np.int64),
             np.concatenate([[], *(piece[2] for piece in pieces)]).astype(np.int32),
             np.concatenate([[], *(piece[3].ravel() for piece in pieces)]).astype(np.float32),
+            *(later.indptr.astype(np.int32), later.indices.astype(np.int32), later.data),
         )
         self._set = ProjectorSet(self.total, *(array.ctypes.data for array in self._arrays))
         self.address = ctypes.addressof(self._set)
+
+    def _overlaps_with_later_bundles(self, pieces: list[_Piece]) -> Any:
+        """Σ_r β_p β_q on this slab as a sparse matrix, where q's bundle comes after p's."""
+        rows, columns, entries = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
+        bundle_of = np.zeros(self.total)
+        for _, first, offsets, values in pieces:
+            vector, projector, lane = np.indices(values.shape).reshape(3, -1)
+            rows.append(first + projector)
+            columns.append(offsets[vector] + lane)
+            entries.append(values.ravel())
+            bundle_of[first : first + values.shape[1]] = first
+        table = csr_array(
+            (np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))),
+            shape=(self.total, int(np.prod(self._space.padded_shape))),
+        )
+        overlaps = (table @ table.T).tocoo()
+        overlaps.data[bundle_of[overlaps.col] <= bundle_of[overlaps.row]] = 0
+        overlaps.eliminate_zeros()
+        return overlaps.tocsr()
 
     def _sample(self, site: Site) -> tuple[Array, Array]:
         """Offsets of the vectors in the site's sphere, and values [projector, vector, lane]."""

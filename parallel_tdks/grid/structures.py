@@ -28,7 +28,9 @@ class Slab(Structure):
 class ProjectorSet(Structure):
     _fields_ = (
         ("total", c_int64),
-        *_fields(c_void_p, "strengths starts bundles offsets values"),
+        *_fields(
+            c_void_p, "strengths starts bundles offsets values later_starts later later_overlaps"
+        ),
     )
 
 

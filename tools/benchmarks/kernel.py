@@ -19,6 +19,7 @@ from .common import RUNS, print_table
 
 # Per point of a sweep: arithmetic instructions, values loaded, and values that leave the core.
 INSTRUCTIONS, LOADS, STREAMED = 26, 22, 4
+ROUNDS = 8
 
 
 def _nanoseconds_per_point(variant: str) -> float:
@@ -41,19 +42,21 @@ def kernel() -> None:
     subprocess.run(
         ["cc", "-O3", "-march=native", "-ffp-contract=fast", source, "-o", program], check=True
     )
-    flops, first, third, memory = map(float, subprocess.check_output([program]).split())
-    rows = [
-        ["arithmetic", f"{flops:.0f} GFLOP/s", 2 * INSTRUCTIONS / flops],
-        ["loads from L1", f"{first:.0f} GB/s", 8 * LOADS / first],
-        ["streaming from L3", f"{third:.0f} GB/s", 8 * STREAMED / third],
-        ["streaming from memory", f"{memory:.0f} GB/s", 8 * STREAMED / memory],
-        *(
-            [f"{variant} kernel", "", _nanoseconds_per_point(variant)]
-            for variant in supported_variants()
-        ),
-    ]
+    limits, times = [], {variant: [] for variant in supported_variants()}
+    for _ in range(ROUNDS):
+        limits.append([*map(float, subprocess.check_output([program]).split())])
+        for variant, measured in times.items():
+            measured.append(_nanoseconds_per_point(variant))
+    flops, first, third, memory = np.max(limits, axis=0)
+    costs = {
+        ("arithmetic", f"{flops:.0f} GFLOP/s"): 2 * INSTRUCTIONS / flops,
+        ("loads from L1", f"{first:.0f} GB/s"): 8 * LOADS / first,
+        ("streaming from L3", f"{third:.0f} GB/s"): 8 * STREAMED / third,
+        ("streaming from memory", f"{memory:.0f} GB/s"): 8 * STREAMED / memory,
+    } | {(f"{variant} kernel", ""): min(measured) for variant, measured in times.items()}
+    widest = min(times[supported_variants()[0]])
     print_table(
-        "One sweep of H on one core, 54³ points",
-        ["Limit or kernel", "Measured rate", "ns per point"],
-        rows,
+        f"One sweep of H on one core, 54³ points: the best of {ROUNDS} rounds",
+        ["Limit or kernel", "Measured rate", "ns per point", "Over the widest kernel"],
+        [[*names, cost, cost / widest] for names, cost in costs.items()],
     )

@@ -4,11 +4,12 @@ import json
 import os
 import subprocess
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import product
 from pathlib import Path
 from statistics import median
 
+import numpy as np
 from validation.common import example
 
 from parallel_tdks.grid.kernels import supported_variants
@@ -21,7 +22,7 @@ LAYOUTS = {"2 groups": {"orbital_groups": 2}, "2 slabs": {"slabs": 2}}
 ROUNDS = 5  # interleaved, since the speed of a shared machine drifts
 
 
-def _spread(values: Sequence[float], digits: int) -> str:
+def _spread(values: np.ndarray, digits: int) -> str:
     return "{:.{n}f} ({:.{n}f} to {:.{n}f})".format(
         median(values), min(values), max(values), n=digits
     )
@@ -30,25 +31,24 @@ def _spread(values: Sequence[float], digits: int) -> str:
 def steps() -> None:
     timings: dict[tuple[str, str], list[Timing]] = defaultdict(list)
     units: dict[tuple[str, str], list[float]] = defaultdict(list)
-    for _, (system, count), (name, parallel) in product(
-        range(ROUNDS), STEPS.items(), LAYOUTS.items()
-    ):
-        timing = timed(shortened(system, count, parallel=parallel), 2)
-        timings[system, name].append(timing)
-        units[system, name].append(timing.yardstick())
+    for _, system, layout in product(range(ROUNDS), STEPS, LAYOUTS):
+        timing = timed(shortened(system, STEPS[system], parallel=LAYOUTS[layout]), 2)
+        timings[system, layout].append(timing)
+        units[system, layout].append(timing.yardstick())
+
+    def row(system: str, layout: str) -> list[object]:
+        runs, own_units = timings[system, layout], np.array(units[system, layout])
+        seconds = np.array([run.step for run in runs])
+        shortest_unit = min(min(units[system, other]) for other in LAYOUTS)
+        spreads = _spread(1e3 * seconds, 0), _spread(own_units, 2), _spread(seconds / own_units, 3)
+        memory = max(run.summary["peak_memory_GB"] for run in runs)
+        return [system, layout, *spreads, f"{seconds.min() / shortest_unit:.3f}", f"{memory:.2f}"]
+
+    columns = ["Step (ms)", "Yardstick (s)", "Yardsticks", "Least over least", "Memory (GB)"]
     print_table(
         f"A whole step: the median and range of {ROUNDS} runs",
-        ["System", "Layout", "Step (ms)", "Yardstick (s)", "Step (yardsticks)", "Memory (GB)"],
-        [
-            [
-                *key,
-                _spread([1e3 * run.step for run in runs], 0),
-                _spread(units[key], 2),
-                _spread([run.step / unit for run, unit in zip(runs, units[key], strict=True)], 3),
-                max(run.summary["peak_memory_GB"] for run in runs),
-            ]
-            for key, runs in timings.items()
-        ],
+        ["System", "Layout", *columns],
+        [row(*key) for key in timings],
     )
     _print_shares(timings)
 

@@ -13,6 +13,9 @@ typedef struct {
     const bundle *bundles;
     const int32_t *offsets; /* of every vector in the padded slab */
     const float *values;    /* per bundle: [vectors][size][LANES] */
+    /* As compressed rows: each projector's overlaps, on this slab, with those of later bundles. */
+    const int32_t *later_starts, *later;
+    const double *later_overlaps;
 } projector_set;
 
 /* The tables are in single precision, far finer than their filtering, as they are streamed in
@@ -24,50 +27,57 @@ INLINE vec widen(const float *from)
     return wide;
 }
 
-INLINE void gather(const int32_t *offsets, const float *values, int64_t vectors, const int size,
-                   const double *function, double *overlaps)
+INLINE void pass_bundle(const projector_set *set, const bundle *b, const int size, double *function,
+                        const int expands, const double *amounts, const int projects,
+                        double *overlaps)
 {
-    vec sum[4] = {{0}};
-    for (int64_t v = 0; v < vectors; v++) {
-        vec here = load(function + offsets[v]);
-        UNROLL for (int p = 0; p < size; p++)
-            sum[p] += here * widen(values + (v * size + p) * LANES);
+    const int32_t *offsets = set->offsets + b->offsets_at, *end = offsets + b->vectors;
+    const float *values = set->values + b->values_at;
+    vec amount[4], sum[4] = {{0}};
+    UNROLL for (int p = 0; p < size; p++) amount[p] = splat(expands ? amounts[b->first + p] : 0);
+    for (; offsets < end; offsets++, values += size * LANES) {
+        vec here = load(function + *offsets), projector[4];
+        UNROLL for (int p = 0; p < size; p++) projector[p] = widen(values + p * LANES);
+        if (expands) {
+            UNROLL for (int p = 0; p < size; p++) here += amount[p] * projector[p];
+            store(function + *offsets, here);
+        }
+        if (projects) UNROLL for (int p = 0; p < size; p++) sum[p] += here * projector[p];
     }
-    UNROLL for (int p = 0; p < size; p++) overlaps[p] += sum_lanes(sum[p]);
+    if (projects) UNROLL for (int p = 0; p < size; p++) overlaps[b->first + p] += sum_lanes(sum[p]);
 }
 
-INLINE void scatter(const int32_t *offsets, const float *values, int64_t vectors, const int size,
-                    double *function, const double *amounts)
+/* Within one brick, and bundle by bundle. If it expands: function += sum_p amounts[p] projector_p.
+   Then, if it projects: overlaps[p] += sum_r projector_p(r) function(r). */
+INLINE void pass_brick(const projector_set *set, int64_t index, double *function, const int expands,
+                       const double *amounts, const int projects, double *overlaps)
 {
-    vec amount[4];
-    UNROLL for (int p = 0; p < size; p++) amount[p] = splat(amounts[p]);
-    for (int64_t v = 0; v < vectors; v++) {
-        vec sum = load(function + offsets[v]);
-        UNROLL for (int p = 0; p < size; p++)
-            sum += amount[p] * widen(values + (v * size + p) * LANES);
-        store(function + offsets[v], sum);
-    }
+    for (int64_t i = set->starts[index]; i < set->starts[index + 1]; i++)
+        UNROLL for (int size = 1; size <= 4; size++)
+            if (set->bundles[i].size == size)
+                pass_bundle(set, set->bundles + i, size, function, expands, amounts, projects,
+                            overlaps);
 }
 
-/* Calls the action with a size that is known when compiling. */
-#define FOR_EACH_BUNDLE(set, brick_index, action, function, numbers)                            \
-    for (int64_t i = (set)->starts[brick_index]; i < (set)->starts[(brick_index) + 1]; i++) {   \
-        const bundle *b = (set)->bundles + i;                                                   \
-        UNROLL for (int size = 1; size <= 4; size++)                                            \
-            if (b->size == size)                                                                \
-                action((set)->offsets + b->offsets_at, (set)->values + b->values_at, b->vectors, \
-                       size, function, (numbers) + b->first);                                   \
-    }
-
-/* overlaps[p] += one brick's part of sum_r projector_p(r) function(r) */
-INLINE void project(const projector_set *set, int64_t index, const double *function,
-                    double *overlaps)
+/* Expand onto `target` and project `next`, where either may be null. */
+static __attribute__((noinline)) TARGET void apply_projectors(const projector_set *set,
+    int64_t index, double *target, const double *amounts, double *next, double *overlaps)
 {
-    FOR_EACH_BUNDLE(set, index, gather, function, overlaps)
+    if (target && target == next) {
+        pass_brick(set, index, target, 1, amounts, 1, overlaps);
+        return;
+    }
+    if (target) pass_brick(set, index, target, 1, amounts, 0, NULL);
+    if (next) pass_brick(set, index, next, 0, NULL, 1, overlaps);
 }
 
-/* function += sum_p amounts[p] projector_p, within one brick */
-INLINE void expand(const projector_set *set, int64_t index, double *function, const double *amounts)
+/* A pass that does both projects before the later bundles are expanded; this adds what they give. */
+INLINE void add_later_bundles(const projector_set *set, const double *amounts, double *overlaps)
 {
-    FOR_EACH_BUNDLE(set, index, scatter, function, amounts)
+    for (int64_t p = 0; p < set->total; p++) {
+        double sum = 0;
+        for (int32_t i = set->later_starts[p]; i < set->later_starts[p + 1]; i++)
+            sum += set->later_overlaps[i] * amounts[set->later[i]];
+        overlaps[p] += sum;
+    }
 }

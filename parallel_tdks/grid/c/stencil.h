@@ -1,10 +1,12 @@
 /* target = base + scale * (-laplacian/2 + potential - shift) source, on real functions. */
 
+#define SMALL_FUNCTION 250000 /* doubles */
+
 typedef struct {
     const double *source, *base, *potential;
     double *target;
     double shift, scale;
-    const double *needed_soon; /* a further function to fetch while busy with arithmetic */
+    const double *needed_soon; /* a further function to fetch while busy with arithmetic, or null */
 } stencil_job;
 
 /* An address is one of three pointers into the source plus one of these distances, in bytes.
@@ -59,15 +61,17 @@ INLINE void clear_outside(double *row, const int32_t *span, int64_t begin, int64
 }
 
 /* The processor does not foresee so many streams. Each pair of rows therefore fetches the next
-   pair: the first row that of source and potential, the second that of the other two functions. */
-INLINE void aim_fetching(const slab *box, const stencil_job *job, brick part, int64_t y, int64_t z,
+   pair: the first row that of source and potential, the second that of the other two functions.
+   Small functions are near enough in L3, so there it pays only for what is needed soon. */
+INLINE int aim_fetching(const slab *box, const stencil_job *job, brick part, int64_t y, int64_t z,
                          const int planes, const int64_t row, const double *fetch[2])
 {
     const int64_t second = (y - part.y0) & 1, next = y - second + 2;
     const int64_t ahead = (part.x0 + GHOSTS) * box->plane + z +
                           (next < part.y1 ? next * row : planes * box->plane + part.y0 * row);
     fetch[0] = (second ? job->base : job->source + GHOSTS * box->plane) + ahead;
-    fetch[1] = (second ? job->needed_soon : job->potential) + ahead;
+    fetch[1] = (second && job->needed_soon ? job->needed_soon : job->potential) + ahead;
+    return box->size > SMALL_FUNCTION || (second && job->needed_soon);
 }
 
 INLINE void fetch_on(const double *fetch[2], intptr_t up, const int planes)
@@ -109,11 +113,11 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
         const double *const start = source + first + y * row, *p[BRICK_PLANES];
         UNROLL for (int i = 0; i < planes; i++) p[i] = moved(start + begin, i * up);
         const double *fetch[2];
-        aim_fetching(box, job, part, y, begin, planes, row, fetch);
+        const int fetches = aim_fetching(box, job, part, y, begin, planes, row, fetch);
         while (p[0] < start + end) {
             OPAQUE(to.up);
             OPAQUE(to.down);
-            fetch_on(fetch, to.up, planes);
+            if (fetches) fetch_on(fetch, to.up, planes);
             stencil_vectors(p, to, scale, weight, planes, row);
             UNROLL for (int i = 0; i < planes; i++) {
                 p[i] += LANES;

@@ -55,7 +55,7 @@ INLINE const double *needed_soon(const sweep_job *job, int64_t orbital, int64_t 
     if (job->density && left == 0) return job->density;
     if (job->density && left <= 2 && coming < job->orbitals)
         return job->blocks[left - 1] + coming * job->box->size;
-    return job->potential;
+    return NULL;
 }
 
 static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64_t stage)
@@ -67,7 +67,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
     for (int64_t i = 0, spare = 0; i < MAX_BLOCKS; i++)
         function[i] = job->blocks[i] ? job->blocks[i] + orbital * box->size
                                      : work->scratch + (spare++ * work->count + n) * box->size;
-    const double *next_source = stage < job->sweeps ? function[job->recipe[stage].source] : NULL;
+    double *next_source = stage < job->sweeps ? function[job->recipe[stage].source] : NULL;
 
     stencil_job local = {0};
     if (stage) {
@@ -92,8 +92,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
             book(job, PHASE_AND_DENSITY);
         }
         if (set->starts[index] < set->starts[index + 1]) {
-            if (stage) expand(set, index, local.target, job->amounts);
-            if (next_source) project(set, index, next_source, overlaps);
+            apply_projectors(set, index, local.target, job->amounts, next_source, overlaps);
             book(job, PROJECTORS);
         }
         if (!next_source && job->density) {
@@ -101,6 +100,10 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
             add_density_part(box, part, function[0], function[1], occupation, job->density);
             book(job, PHASE_AND_DENSITY);
         }
+    }
+    if (set->total && stage && next_source == local.target) {
+        add_later_bundles(set, job->amounts, overlaps);
+        book(job, PROJECTORS);
     }
     if (next_source) pack(box, &work->post, job->parcel_length, n, next_source, overlaps);
     if (work->post.sent) book(job, GHOST_EXCHANGE);
