@@ -71,7 +71,7 @@ static __attribute__((noinline)) TARGET void apply_projectors(const projector_se
     if (next) pass_brick(set, index, next, 0, NULL, 1, overlaps);
 }
 
-/* A pass that does both projects before the later bundles are expanded; this adds what they give. */
+/* A pass that does both projects before later bundles are expanded; this adds what they give. */
 INLINE void add_later_bundles(const projector_set *set, const double *amounts, double *overlaps)
 {
     for (int64_t p = 0; p < set->total; p++) {

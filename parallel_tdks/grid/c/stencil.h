@@ -64,7 +64,7 @@ INLINE void clear_outside(double *row, const int32_t *span, int64_t begin, int64
    pair: the first row that of source and potential, the second that of the other two functions.
    Small functions are near enough in L3, so there it pays only for what is needed soon. */
 INLINE int aim_fetching(const slab *box, const stencil_job *job, brick part, int64_t y, int64_t z,
-                         const int planes, const int64_t row, const double *fetch[2])
+                        const int planes, const int64_t row, const double *fetch[2])
 {
     const int64_t second = (y - part.y0) & 1, next = y - second + 2;
     const int64_t ahead = (part.x0 + GHOSTS) * box->plane + z +
