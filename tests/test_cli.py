@@ -65,6 +65,8 @@ def test_run_writes_the_output_folder_and_plot_redraws_it(tmp_path, capsys):
     log = (out / "run.log").read_text()
     assert "kernel" in log
     assert log.splitlines()[-1].split()[0] == "total"
+    breakdown = log.partition("Time on rank 0")[2]
+    assert all(part in breakdown for part in ("stencil", "phase and density", "Poisson"))
     assert "\x1b" not in capsys.readouterr().out
 
     figures = sorted(out.glob("*.png"))

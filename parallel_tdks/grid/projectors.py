@@ -1,9 +1,11 @@
 """A separable operator Σ_p |β_p⟩ strength_p ⟨β_p| made of functions localised on atoms."""
 
 import ctypes
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Any
+from itertools import groupby, product
+from operator import attrgetter
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy.sparse import csr_array
@@ -15,8 +17,6 @@ from .orbitals import OrbitalSpace
 from .structures import ProjectorSet
 
 _BUNDLE = 4  # projectors that c/projectors.h takes at a time
-
-_Piece = tuple[int, int, Array, Array]  # brick, first projector, offsets, values
 
 
 @dataclass(frozen=True)
@@ -32,64 +32,68 @@ def spans_two_slabs_at_most(radius: float, box: Box, slabs: int) -> bool:
     return slabs <= 2 or 2 * radius < (box.shape[0] // slabs) * box.spacing
 
 
+class _Bundle(NamedTuple):
+    brick: int
+    first: int  # the number of its first projector
+    offsets: Array  # of its vectors
+    values: Array  # [vector, projector, lane]
+
+
+def _overlaps_with_later_bundles(bundles: list[_Bundle], total: int) -> Any:
+    """Σ_r β_p β_q on this slab as a sparse matrix, where q's bundle comes after p's."""
+    overlaps, first_of = csr_array((total, total)), np.zeros(total)
+    for _, in_brick in groupby(bundles, attrgetter("brick")):  # one at a time, to save memory
+        entries = []
+        for _, first, offsets, values in in_brick:
+            vector, projector, lane = np.indices(values.shape).reshape(3, -1)
+            entries.append((values.ravel(), first + projector, offsets[vector] + lane))
+            first_of[first : first + values.shape[1]] = first
+        values, rows, points = map(np.concatenate, zip(*entries, strict=True))
+        columns = points - points.min()
+        table = csr_array((values.astype(float), (rows, columns)), (total, columns.max() + 1))
+        overlaps += table @ table.T
+    pairs = overlaps.tocoo()
+    pairs.data[first_of[pairs.col] <= first_of[pairs.row]] = 0
+    pairs.eliminate_zeros()
+    return pairs.tocsr()
+
+
 class Projectors:
     """The tables of c/projectors.h for this rank's slab."""
 
     def __init__(self, space: OrbitalSpace, sites: Sequence[Site]) -> None:
         self._space = space
-        pieces: list[_Piece] = []
-        self.total = 0
+        bundles: list[_Bundle] = []
+        strengths: list[float] = []
         for site in sites:
-            vectors, samples = self._sample(site)
-            bricks = space.brick_of(vectors)
-            for brick in np.unique(bricks):
-                inside = bricks == brick
-                for start in range(0, len(samples), _BUNDLE):
-                    bundle = (
-                        samples[start : start + _BUNDLE, inside].swapaxes(0, 1).astype(np.float32)
-                    )
-                    pieces.append((brick, self.total + start, vectors[inside], bundle))
-            self.total += len(site.strengths)
-        strengths = np.concatenate(
-            [*(site.strengths for site in sites), np.zeros(-self.total % CACHE_LINE)]
-        )
+            bundles += self._bundles(site, first=len(strengths))
+            strengths += site.strengths.tolist()
+        bundles.sort(key=attrgetter("brick", "first"))
+        strengths += [0.0] * (-len(strengths) % CACHE_LINE)  # parcels are whole lines
         self.total = len(strengths)
-        pieces.sort(key=lambda piece: piece[:2])
 
-        bundles, offsets_at, values_at = [], 0, 0
-        for _, first, _, values in pieces:
-            bundles.append((*values.shape[:2], first, offsets_at, values_at))
+        table, offsets_at, values_at = [], 0, 0
+        for _, first, _, values in bundles:
+            table.append((*values.shape[:2], first, offsets_at, values_at))
             offsets_at, values_at = offsets_at + len(values), values_at + values.size
-        later = self._overlaps_with_later_bundles(pieces)
+        later = _overlaps_with_later_bundles(bundles, self.total)
         self._arrays = (
-            strengths * space.grid.cell_volume,
-            np.searchsorted([piece[0] for piece in pieces], np.arange(space.bricks + 1)),
-            np.array(bundles, dtype=np.int64),
-            np.concatenate([[], *(piece[2] for piece in pieces)]).astype(np.int32),
-            np.concatenate([[], *(piece[3].ravel() for piece in pieces)]).astype(np.float32),
+            np.array(strengths) * space.grid.cell_volume,
+            np.searchsorted([b.brick for b in bundles], np.arange(space.bricks + 1)),
+            np.array(table, dtype=np.int64),
+            np.concatenate([np.empty(0, np.int32), *(b.offsets for b in bundles)], dtype=np.int32),
+            np.concatenate([np.empty(0, np.float32), *(b.values.ravel() for b in bundles)]),
             *(later.indptr.astype(np.int32), later.indices.astype(np.int32), later.data),
         )
         self._set = ProjectorSet(self.total, *(array.ctypes.data for array in self._arrays))
         self.address = ctypes.addressof(self._set)
 
-    def _overlaps_with_later_bundles(self, pieces: list[_Piece]) -> Any:
-        """Σ_r β_p β_q on this slab as a sparse matrix, where q's bundle comes after p's."""
-        rows, columns, entries = [np.empty(0, int)], [np.empty(0, int)], [np.empty(0)]
-        bundle_of = np.zeros(self.total)
-        for _, first, offsets, values in pieces:
-            vector, projector, lane = np.indices(values.shape).reshape(3, -1)
-            rows.append(first + projector)
-            columns.append(offsets[vector] + lane)
-            entries.append(values.ravel())
-            bundle_of[first : first + values.shape[1]] = first
-        table = csr_array(
-            (np.concatenate(entries), (np.concatenate(rows), np.concatenate(columns))),
-            shape=(self.total, int(np.prod(self._space.padded_shape))),
-        )
-        overlaps = (table @ table.T).tocoo()
-        overlaps.data[bundle_of[overlaps.col] <= bundle_of[overlaps.row]] = 0
-        overlaps.eliminate_zeros()
-        return overlaps.tocsr()
+    def _bundles(self, site: Site, first: int) -> Iterator[_Bundle]:
+        vectors, samples = self._sample(site)
+        bricks = self._space.brick_of(vectors)
+        for brick, start in product(np.unique(bricks), range(0, len(samples), _BUNDLE)):
+            values = samples[start : start + _BUNDLE, bricks == brick].astype(np.float32)
+            yield _Bundle(brick, first + start, vectors[bricks == brick], values.swapaxes(0, 1))
 
     def _sample(self, site: Site) -> tuple[Array, Array]:
         """Offsets of the vectors in the site's sphere, and values [projector, vector, lane]."""

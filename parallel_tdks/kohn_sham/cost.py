@@ -112,7 +112,9 @@ class Workload:
         ground_state = 2 * states * function + 32 * field
         propagation = (3 * self._orbitals_of(0, layout) + 4 * batch) * function + 12 * field
         propagation += 8.0 * 4 * self.snapshots * self.box.points  # on an ensemble's root
-        return _PROGRAM_BYTES + 5 * function + 24 * field + max(ground_state, propagation)
+        # Two posts, each with four parcels to send and four received.
+        parcels = 16 * batch * GHOSTS * function / (planes + 2 * GHOSTS) if layout.slabs > 1 else 0
+        return _PROGRAM_BYTES + 5 * function + 24 * field + parcels + max(ground_state, propagation)
 
 
 def possible_layouts(work: Workload, ranks: int) -> list[Layout]:
