@@ -16,6 +16,7 @@ LANES = {"avx512": 8, "avx2": 4, "portable": 2}
 # p: pointer, i: integer, d: double. The headers in c/ describe the arguments.
 _SIGNATURES = {
     "take_turns": "pi",
+    "step_with_partner": "pppip",
     "rotate": "pipppp",
     "add_density": "pipppp",
     "lda": "ipipp",

@@ -9,10 +9,11 @@ import numpy as np
 
 from ..aliases import Array
 from ..parallel.communicator import traffic, wait
-from ..parallel.ghosts import GHOSTS, ParcelPost, parcel_posts
+from ..parallel.ghosts import GHOSTS, ParcelPost
 from ..timing import stopwatch
 from .kernels import pointer
 from .orbitals import OrbitalSpace
+from .partners import Partnership
 from .projectors import Projectors, Site, spans_two_slabs_at_most
 from .structures import CAUSES, MAX_BLOCKS, SWEEP, Batch, Post, SweepJob
 
@@ -41,6 +42,12 @@ class PhaseAndDensity:
     density: Array
 
 
+def _blocks_used(recipe: Sequence[Sweep]) -> int:
+    used = 1 + max(max(sweep[:3]) for sweep in recipe)
+    assert used <= MAX_BLOCKS
+    return used
+
+
 def _addresses(post: ParcelPost) -> Post:
     addresses = Post(sent=post.sent.ctypes.data)
     for side, count in post.arrived.items():
@@ -62,7 +69,8 @@ class Operator:
         self._sums_overlaps = not spans_two_slabs_at_most(radius, space.grid.box, space.slabs.size)
         self._parcel_length = GHOSTS * int(np.prod(space.padded_shape[1:]))
         self._parcel_length += 0 if self._sums_overlaps else total
-        posts = parcel_posts(space.slabs, space.batch * self._parcel_length)
+        capacity = space.batch * self._parcel_length
+        posts = [ParcelPost(space.slabs, capacity) for _ in range(2 * (space.slabs.size > 1))]
         self._uses_mpi = self._sums_overlaps or not all(post.is_all_shared for post in posts)
         self._posts = posts if self._uses_mpi else posts[:1]
 
@@ -80,18 +88,24 @@ class Operator:
         shifts = np.zeros(len(source)) if shifts is None else shifts
         self.run([Sweep(0, 1, ZERO, 1)], [source, target], shifts)
 
+    def partnership(self, recipe: Sequence[Sweep], shifts: Array) -> Partnership | None:
+        """For time steps by this recipe, if another orbital group shares memory with me."""
+        scratch = _blocks_used(recipe) - 2
+        partnership = Partnership(self.space, shifts, scratch, self._projectors.total)
+        return partnership if partnership.shares_memory else None
+
     def run(
         self,
         recipe: Sequence[Sweep],
         blocks: Sequence[Array],
         shifts: Array,
         around: PhaseAndDensity | None = None,
+        partner: tuple[Partnership, Array] | None = None,
     ) -> None:
         """Take each function through all sweeps while it is in cache."""
         assert all(block.shape == (len(shifts), *self.space.padded_shape) for block in blocks)
-        sweeps, used = np.array(recipe, SWEEP), 1 + max(max(sweep[:3]) for sweep in recipe)
-        assert used <= MAX_BLOCKS
-        self._make_room(used - len(blocks))
+        sweeps = np.array(recipe, SWEEP)
+        self._make_room(_blocks_used(recipe) - len(blocks))
         job = SweepJob(
             box=self.space.slab,
             projectors=self._projectors.address,
@@ -107,6 +121,13 @@ class Operator:
             amounts=pointer(self._amounts),
             **{k: pointer(v) for k, v in (vars(around) if around else {}).items() if v is not None},
         )
+        if partner:
+            partnership, their_blocks = partner
+            with stopwatch("waiting for the partner"):
+                job.batch_count = self._batches[0].count = 1
+                partnership.step(job, their_blocks)
+                stopwatch.rebook(dict(zip(CAUSES, job.seconds, strict=True)))
+            return
         waiting, at_once = list(self.space.batches(len(shifts))), len(self._batches)
         with stopwatch("waiting for slabs" if self._posts else "stencil"):
             for first in range(0, len(waiting), at_once):

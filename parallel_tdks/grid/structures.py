@@ -61,6 +61,15 @@ class SweepJob(Structure):
     )
 
 
+class Desk(Structure):
+    _fields_ = (
+        ("orbitals", c_int64),
+        ("shifts", c_void_p),
+        ("blocks", c_void_p * 2),
+        *_fields(c_void_p, "turns_left marks scratch overlaps"),
+    )
+
+
 class PlaneTransform(Structure):
     _fields_ = (
         *_fields(c_int64, "planes ny nz y_waves z_waves half_y half_z padded_half_z"),

@@ -85,13 +85,16 @@ def load_checkpoint_record(path: Path) -> Record:
 
 
 def load_checkpoint(path: Path, space: OrbitalSpace) -> tuple[State, Record]:
-    def read() -> tuple[State, Record]:
+    def read_record() -> tuple[Record, int]:
         with reading_hdf5(path, "checkpoint") as file:
-            record = _read(file, with_snapshots=space.grid.ranks.is_root)
-            count = len(space.mine(len(file["real"])))
-            state = State(space.zeros(count), space.zeros(count), record.steps)
+            return _read(file, with_snapshots=space.grid.ranks.is_root), len(file["real"])
+
+    def read_state() -> None:
+        with reading_hdf5(path, "checkpoint") as file:
             read_orbitals(file["real"], space, space.interior(state.real))
             read_orbitals(file["imaginary"], space, space.interior(state.imaginary))
-            return state, record
 
-    return space.grid.ranks.together(read)
+    record, count = space.grid.ranks.together(read_record)
+    state = State.zeros(space, len(space.mine(count)), record.steps)
+    space.grid.ranks.together(read_state)
+    return state, record

@@ -16,6 +16,7 @@ import numpy as np
 from ..aliases import Array
 from ..grid.operator import PhaseAndDensity
 from ..grid.orbitals import OrbitalSpace
+from ..grid.partners import partnered_zeros
 from ..timing import stopwatch
 from .absorber import Absorber
 from .ground_state import GroundState
@@ -37,10 +38,17 @@ class State:
     real: Array
     imaginary: Array
     step: int = 0
+    of_partner: Array | None = None  # the two parts of a group that shares memory with me
+
+    @classmethod
+    def zeros(cls, space: OrbitalSpace, count: int, step: int = 0) -> "State":
+        """All ranks must ask together."""
+        (real, imaginary), of_partner = partnered_zeros(space, count)
+        return cls(real, imaginary, step, of_partner)
 
     @classmethod
     def at_rest(cls, space: OrbitalSpace, orbitals: Array) -> "State":
-        state = cls(space.zeros(len(orbitals)), space.zeros(len(orbitals)))
+        state = cls.zeros(space, len(orbitals))
         space.interior(state.real)[...] = orbitals
         return state
 
@@ -56,6 +64,7 @@ class Propagator:
         self._potential = space.own_planes(ground.potential)
         hamiltonian.operator.set_potential(self._potential)
         self._polynomial = POLYNOMIALS[stepping.method](self.time_step)
+        self._partnership = hamiltonian.operator.partnership(self._polynomial, self._levels)
         self._angle, self._density = space.zeros(), space.zeros()
         self.absorbs = stepping.absorber is not None
         self._damping = self._half_step_loss = None
@@ -65,9 +74,9 @@ class Propagator:
             )
             self._damping = space.spread(self._half_step_loss, space.zeros())
 
-        self.ground_density = hamiltonian.density(
-            self.occupations, State.at_rest(space, ground.orbitals).real
-        )
+        orbitals = space.zeros(len(mine))
+        space.interior(orbitals)[...] = ground.orbitals
+        self.ground_density = hamiltonian.density(self.occupations, orbitals)
         self._ground_screening = hamiltonian.screening(self.ground_density)
 
     def kick(self, state: State, impulse: Array) -> None:
@@ -92,8 +101,10 @@ class Propagator:
             space.spread(change, self._angle, self.time_step / (1 if state.step else 2))
             self._density[...] = 0
         around = PhaseAndDensity(self._angle, self._damping, self._occupations, self._density)
-        orbitals = [state.real, state.imaginary]
-        self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around)
+        orbitals, partner = [state.real, state.imaginary], None
+        if self._partnership and state.of_partner is not None:
+            partner = self._partnership, state.of_partner
+        self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around, partner)
         state.step += 1
         with stopwatch("density exchange"):
             return self._after_loss(space.collect(self._density))

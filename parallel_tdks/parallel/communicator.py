@@ -2,7 +2,6 @@
 
 from collections import Counter
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 from dataclasses import dataclass, field
 from functools import cache
 from typing import Any, TypeVar
@@ -11,7 +10,6 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import TdksError
-from .machine import has_shared_memory
 
 T = TypeVar("T")
 
@@ -70,19 +68,6 @@ class Communicator:
         if self.size > 1 and "node" not in self._children:
             self._children["node"] = Communicator(self.mpi.Split_type(_mpi().COMM_TYPE_SHARED))
         return self._children.get("node", self)
-
-    def share_zeros(self, size: int) -> dict[int, Array]:
-        """By rank, an array for each rank of my node that all of them can read; never freed."""
-        node, window = self.node(), None
-        if node.size > 1 and node.on_root(lambda: has_shared_memory(8 * size * node.size)):
-            with suppress(_mpi().Exception):  # a library may be set up without shared windows
-                window = _mpi().Win.Allocate_shared(8 * size, 8, comm=node.mpi)
-        if not all(node.all_gather(window is not None)):
-            return {self.rank: np.zeros(size)}
-        assert window is not None
-        arrays = [np.frombuffer(window.Shared_query(n)[0], count=size) for n in range(node.size)]
-        arrays[node.rank][...] = 0
-        return dict(zip(node.all_gather(self.rank), arrays, strict=True))
 
     def poll(self) -> None:
         """Let the library move its pending messages on."""

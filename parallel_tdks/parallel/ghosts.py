@@ -1,12 +1,12 @@
 """The non-blocking exchange of parcels, mostly ghost planes, between neighbouring slabs."""
 
-from functools import cache
 from typing import Any
 
 import numpy as np
 
 from ..aliases import Array
 from .communicator import Communicator
+from .shared_memory import shared_zeros
 
 GHOSTS = 4
 CACHE_LINE = 8  # numbers
@@ -19,16 +19,16 @@ class ParcelPost:
     A rank packs `to_send` and raises `sent`. A neighbour on the same node watches that count, which
     it has under `arrived`, and reads the parcel where it lies. For other neighbours there is
     `start`. A neighbour may still be reading the last parcel, so two arrays take turns.
+    All slabs must make their posts together.
     """
 
     def __init__(self, slabs: Communicator, capacity: int) -> None:
         def parts(memory: Array) -> tuple[Array, Array]:
-            lines = memory[-memory.ctypes.data // 8 % CACHE_LINE :]
-            outboxes = lines[CACHE_LINE : CACHE_LINE + 4 * capacity].reshape(2, 2, capacity)
-            return lines[:1].view(np.int64), outboxes
+            return memory[:1].view(np.int64), memory[CACHE_LINE:].reshape(2, 2, capacity)
 
-        self._slabs, on_node = slabs, slabs.share_zeros(2 * CACHE_LINE + 4 * capacity)
-        self.sent, outboxes = parts(on_node[slabs.rank])
+        self._slabs, node, size = slabs, slabs.node(), CACHE_LINE + 4 * capacity
+        on_node = dict(zip(node.all_gather(slabs.rank), shared_zeros(node, size), strict=False))
+        self.sent, outboxes = parts(on_node[slabs.rank] if on_node else np.zeros(size))
         self.is_all_shared = len(on_node) == slabs.size
         self.to_send: dict[int, Array] = {}
         self.received: dict[int, Array] = {}
@@ -50,13 +50,3 @@ class ParcelPost:
             requests.append(mpi.Irecv(self.received[side][turn, :length], neighbour, _TAG))
             requests.append(mpi.Isend(self.to_send[side][turn, :length], neighbour, _TAG))
         return requests
-
-
-def parcel_posts(slabs: Communicator, length: int) -> list[ParcelPost]:
-    """Two posts for parcels of up to `length` numbers, or none. All slabs must ask together."""
-    return _kept_posts(slabs, 1 << (length - 1).bit_length()) if slabs.size > 1 else []
-
-
-@cache  # shared memory can be freed only by all ranks at once, so it is reused instead
-def _kept_posts(slabs: Communicator, capacity: int) -> list[ParcelPost]:
-    return [ParcelPost(slabs, capacity), ParcelPost(slabs, capacity)]

@@ -2,7 +2,6 @@
 
 import os
 import resource
-import shutil
 import sys
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -24,13 +23,6 @@ def node_memory() -> int:
                     with suppress(OSError, ValueError):
                         limits.append(int(("/sys/fs/cgroup" / file).read_text()))
     return min(limits)
-
-
-def has_shared_memory(size: int) -> bool:
-    """Containers may have only 64 MB, and a process that touches more is killed without a word."""
-    with suppress(OSError):
-        return shutil.disk_usage("/dev/shm").free > 4 * size  # the MPI library needs some too
-    return True
 
 
 def peak_memory() -> int:

@@ -6,7 +6,6 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from mpi4py import MPI
 from support import relative_error, serial_team
 
 from parallel_tdks.grid.box import Box
@@ -72,18 +71,5 @@ def test_a_very_late_neighbour():
 
 def test_a_container_with_little_shared_memory(monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1000))
-    team = slabs_on_nodes(RANKS)
-    assert list(team.slabs.share_zeros(100)) == [world().rank]
-    planes, ours = two_steps(team, 1.7)
-    assert relative_error(ours, two_steps(serial_team(), 1.7)[1][:, planes]) < 1e-13
-
-
-def test_a_library_without_shared_windows(monkeypatch):
-    class NoWindows:
-        @staticmethod
-        def Allocate_shared(*arguments, **keywords):
-            raise MPI.Exception(MPI.ERR_RMA_SHARED)
-
-    monkeypatch.setattr(MPI, "Win", NoWindows)
     planes, ours = two_steps(slabs_on_nodes(RANKS), 1.7)
     assert relative_error(ours, two_steps(serial_team(), 1.7)[1][:, planes]) < 1e-13

@@ -12,3 +12,5 @@
 #include "stencil.h"
 
 #include "sweeps.h"
+
+#include "partners.h"
