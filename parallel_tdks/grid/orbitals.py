@@ -1,7 +1,7 @@
 """Orbitals in slabs and orbital groups, stored as the kernels want them."""
 
 import ctypes
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 
 import numpy as np
@@ -9,6 +9,7 @@ import numpy as np
 from ..aliases import Array
 from ..parallel.communicator import share
 from ..parallel.ghosts import GHOSTS
+from ..parallel.shared_memory import shared_zeros
 from .box import STENCIL, Box
 from .grid import Grid
 from .kernels import Kernels, aligned_zeros, best_kernels
@@ -98,20 +99,42 @@ class OrbitalSpace:
                 mine[n // self.groups.size] = orbital
         return mine
 
-    def spread(self, field: Array, padded: Array, factor: float = 1.0) -> Array:
+    def shared_function(self) -> tuple[Array, list[Array]]:
+        """A padded function, and that of every group if they share memory, to spread or collect.
+
+        The others may still be reading mine after one such call, but not after the next.
+        """
+        memory = shared_zeros(self.groups, self._slab.size)
+        of_groups = [numbers.reshape(self.padded_shape) for numbers in memory]
+        return of_groups[self.groups.rank] if of_groups else self.zeros(), of_groups
+
+    def spread(
+        self, field: Array, padded: Array, factor: float = 1.0, of_groups: Sequence[Array] = ()
+    ) -> Array:
         """Put factor · field into the padded function of every group of this slab."""
         shares = [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
         own = shares[self.groups.rank]
         np.multiply(field, factor, out=own[:, : self.shape[1], : self.shape[2]])
-        self.groups.exchange([own] * len(shares), shares, "potential")
+        if of_groups:
+            self.groups.hand_over([own] * len(shares), "potential")
+            for target, theirs, planes in zip(shares, of_groups, self._shares, strict=True):
+                if target is not own:
+                    target[...] = theirs[GHOSTS:-GHOSTS][planes]
+        else:
+            self.groups.exchange([own] * len(shares), shares, "potential")
         return padded
 
-    def collect(self, padded: Array) -> Array:
+    def collect(self, padded: Array, of_groups: Sequence[Array] = ()) -> Array:
         """The field that is the sum of one padded function from every group."""
         shares = [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
-        incoming = list(self._from_groups)
-        self.groups.exchange(shares, incoming, "density")
-        incoming[self.groups.rank] = shares[self.groups.rank]
+        if of_groups:
+            self.groups.hand_over(shares, "density")
+            own = self._shares[self.groups.rank]
+            incoming = [theirs[GHOSTS:-GHOSTS][own] for theirs in of_groups]
+        else:
+            incoming = list(self._from_groups)
+            self.groups.exchange(shares, incoming, "density")
+            incoming[self.groups.rank] = shares[self.groups.rank]
         parts = [part[:, : self.shape[1], : self.shape[2]] for part in incoming]
         field: Array = parts[0].copy() if len(parts) == 1 else parts[0] + parts[1]
         for part in parts[2:]:

@@ -17,6 +17,7 @@ from scipy.special import comb
 
 from ..aliases import Array
 from ..parallel.communicator import share
+from ..parallel.shared_memory import shared_zeros
 from ..timing import stopwatch
 from .box import Box
 from .grid import Grid
@@ -94,10 +95,7 @@ class PoissonSolver:
         nx, cz = grid.box.shape[0], _padded(cz).reshape(len(cz), -1, WIDTH)
         self._edges = share(len(ky) * cz.shape[1], ranks.size)
         mine = np.arange(*self._edges[ranks.rank : ranks.rank + 2])
-        self._pencils = aligned_zeros((nx, len(mine), PENCIL))
-        self._landing = np.split(self._pencils, np.unique(grid.edges)[1:-1])
-        self._pieces = [np.empty((grid.shape[0], n, PENCIL)) for n in np.diff(self._edges)]
-        self._pieces[ranks.rank] = self._landing[ranks.rank]
+        self._make_pencils()
         self._transform = self._plane_transform(ky, kz)
 
         along_x = np.cos(np.outer(np.arange(nx), kx)) @ cx.T * _WEIGHTS * grid.box.spacing**2
@@ -106,6 +104,21 @@ class PoissonSolver:
             y_wave, z_waves = divmod(pencil, cz.shape[1])
             green[...] = along_x @ (cy[:, y_wave, None] * cz[:, z_waves]) / 2
         self._room = aligned_zeros((7 * (nx + 1), WIDTH))
+
+    def _make_pencils(self) -> None:
+        """A piece is my planes of a rank's pencils: in their place, if I can reach that."""
+        grid, rank, counts = self._grid, self._ranks.rank, np.diff(self._edges).tolist()
+        shapes = [(grid.box.shape[0], pencils, PENCIL) for pencils in counts]
+        shared = shared_zeros(self._ranks, int(np.prod(shapes[rank])))
+        self._is_shared = bool(shared)
+        if shared:
+            pencils = [memory.reshape(shape) for memory, shape in zip(shared, shapes, strict=True)]
+            self._pencils, self._pieces = pencils[rank], [part[grid.planes] for part in pencils]
+        else:
+            self._pencils = aligned_zeros(shapes[rank])
+            self._pieces = [np.empty((grid.shape[0], pencils, PENCIL)) for pencils in counts]
+            self._pieces[rank] = self._pencils[grid.planes]
+        self._landing = np.split(self._pencils, np.unique(grid.edges)[1:-1])
 
     def _plane_transform(self, ky: Array, kz: Array) -> PlaneTransform:
         _, ny, nz = self._grid.shape
@@ -142,4 +155,7 @@ class PoissonSolver:
     def _transpose(self, outgoing: list[Array], incoming: list[Array]) -> None:
         if self._ranks.size > 1:
             with stopwatch("Poisson transposes"):
-                self._ranks.exchange(outgoing, incoming, "Poisson transposes")
+                if self._is_shared:
+                    self._ranks.hand_over(outgoing, "Poisson transposes")
+                else:
+                    self._ranks.exchange(outgoing, incoming, "Poisson transposes")

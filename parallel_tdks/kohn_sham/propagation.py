@@ -65,7 +65,8 @@ class Propagator:
         hamiltonian.operator.set_potential(self._potential)
         self._polynomial = POLYNOMIALS[stepping.method](self.time_step)
         self._partnership = hamiltonian.operator.partnership(self._polynomial, self._levels)
-        self._angle, self._density = space.zeros(), space.zeros()
+        self._angle, self._angles = space.shared_function()
+        self._density, self._densities = space.shared_function()
         self.absorbs = stepping.absorber is not None
         self._damping = self._half_step_loss = None
         if stepping.absorber:
@@ -98,7 +99,8 @@ class Propagator:
         """Take one step, given ΔV at its start. Returns the density at its end."""
         space = self._space
         with stopwatch("potential exchange"):
-            space.spread(change, self._angle, self.time_step / (1 if state.step else 2))
+            duration = self.time_step / (1 if state.step else 2)
+            space.spread(change, self._angle, duration, self._angles)
             self._density[...] = 0
         around = PhaseAndDensity(self._angle, self._damping, self._occupations, self._density)
         orbitals, partner = [state.real, state.imaginary], None
@@ -107,7 +109,7 @@ class Propagator:
         self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around, partner)
         state.step += 1
         with stopwatch("density exchange"):
-            return self._after_loss(space.collect(self._density))
+            return self._after_loss(space.collect(self._density, self._densities))
 
     def energy(self, state: State, density: Array, change: Array) -> float:
         """The electrons' and ions' energy, without the coupling to the light."""

@@ -122,6 +122,12 @@ class Communicator:
                 requests.append(self.mpi.Isend(outgoing[rank], rank))
         wait(requests)
 
+    def hand_over(self, outgoing: Sequence[Array], purpose: str) -> None:
+        """In place of `exchange`, where rank r reads outgoing[r] in shared memory."""
+        sizes = [array.nbytes for rank, array in enumerate(outgoing) if rank != self.rank]
+        traffic.add(purpose, len(sizes) - sizes.count(0), sum(sizes))
+        self.mpi.Barrier()
+
     def on_root(self, action: Callable[[], T]) -> T:
         """Run `action` on the root alone; every rank gets its result, or its error."""
         outcome: Any = None

@@ -18,23 +18,23 @@ from .communicator import Communicator
 FOLDER = "/dev/shm"
 
 
-def shared_zeros(node: Communicator, size: int) -> list[Array]:
-    """Every rank's `size` zeros, which start on a page; or none, if any rank cannot share."""
-    if node.size == 1:
+def shared_zeros(ranks: Communicator, size: int) -> list[Array]:
+    """Every rank's `size` zeros, which start on a page; or none, unless all ranks can share."""
+    if ranks.size == 1 or ranks.node().size < ranks.size:
         return []
     with ExitStack() as files:
-        name, arrays, sizes = None, [], node.all_gather(size)
+        name, arrays, sizes = None, [], ranks.all_gather(size)
         with suppress(OSError):
             if shutil.disk_usage(FOLDER).free > 4 * 8 * sum(sizes):  # MPI needs some room too
                 file = files.enter_context(NamedTemporaryFile(prefix="tdks-", dir=FOLDER))
                 # Reserved now, since a process that touches what is not there is killed.
                 os.posix_fallocate(file.fileno(), 0, 8 * max(size, 1))
                 name = file.name
-        names = node.all_gather(name)
+        names = ranks.all_gather(name)
         if all(names):
             with suppress(OSError):  # ranks in separate containers do not see each other's files
                 arrays = [_mapped(str(n), count) for n, count in zip(names, sizes, strict=True)]
-        return arrays if all(node.all_gather(bool(arrays))) else []
+        return arrays if all(ranks.all_gather(bool(arrays))) else []
 
 
 def _mapped(name: str, size: int) -> Array:
