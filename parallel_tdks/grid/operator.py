@@ -34,7 +34,7 @@ class Sweep(NamedTuple):
 
 @dataclass(frozen=True)
 class PhaseAndDensity:
-    """Orbitals are multiplied by damping · exp(−i angle) first, and added to the density last."""
+    """Orbitals are multiplied by damping · exp(−i angle) first; last, the density is theirs."""
 
     angle: Array
     damping: Array | None

@@ -9,7 +9,6 @@ import numpy as np
 from ..aliases import Array
 from ..parallel.communicator import share
 from ..parallel.ghosts import GHOSTS
-from ..parallel.shared_memory import shared_zeros
 from .box import STENCIL, Box
 from .grid import Grid
 from .kernels import Kernels, aligned_zeros, best_kernels
@@ -99,47 +98,34 @@ class OrbitalSpace:
                 mine[n // self.groups.size] = orbital
         return mine
 
-    def shared_function(self) -> tuple[Array, list[Array]]:
-        """A padded function, and that of every group if they share memory, to spread or collect.
+    def shares(self, padded: Array) -> list[Array]:
+        """The planes of a padded function that belong to each group's field."""
+        return [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
 
-        The others may still be reading mine after one such call, but not after the next.
-        """
-        memory = shared_zeros(self.groups, self._slab.size)
-        of_groups = [numbers.reshape(self.padded_shape) for numbers in memory]
-        return of_groups[self.groups.rank] if of_groups else self.zeros(), of_groups
-
-    def spread(
-        self, field: Array, padded: Array, factor: float = 1.0, of_groups: Sequence[Array] = ()
-    ) -> Array:
-        """Put factor · field into the padded function of every group of this slab."""
-        shares = [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
-        own = shares[self.groups.rank]
+    def fill_share(self, field: Array, padded: Array, factor: float) -> Array:
+        own = self.shares(padded)[self.groups.rank]
         np.multiply(field, factor, out=own[:, : self.shape[1], : self.shape[2]])
-        if of_groups:
-            self.groups.hand_over([own] * len(shares), "potential")
-            for target, theirs, planes in zip(shares, of_groups, self._shares, strict=True):
-                if target is not own:
-                    target[...] = theirs[GHOSTS:-GHOSTS][planes]
-        else:
-            self.groups.exchange([own] * len(shares), shares, "potential")
-        return padded
+        return own
 
-    def collect(self, padded: Array, of_groups: Sequence[Array] = ()) -> Array:
-        """The field that is the sum of one padded function from every group."""
-        shares = [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
-        if of_groups:
-            self.groups.hand_over(shares, "density")
-            own = self._shares[self.groups.rank]
-            incoming = [theirs[GHOSTS:-GHOSTS][own] for theirs in of_groups]
-        else:
-            incoming = list(self._from_groups)
-            self.groups.exchange(shares, incoming, "density")
-            incoming[self.groups.rank] = shares[self.groups.rank]
-        parts = [part[:, : self.shape[1], : self.shape[2]] for part in incoming]
+    def add_shares(self, shares: Sequence[Array]) -> Array:
+        parts = [share[:, : self.shape[1], : self.shape[2]] for share in shares]
         field: Array = parts[0].copy() if len(parts) == 1 else parts[0] + parts[1]
         for part in parts[2:]:
             field += part
         return field
+
+    def spread(self, field: Array, padded: Array, factor: float = 1.0) -> Array:
+        """Put factor · field into the padded function of every group of this slab."""
+        own = self.fill_share(field, padded, factor)
+        self.groups.exchange([own] * self.groups.size, self.shares(padded), "potential")
+        return padded
+
+    def collect(self, padded: Array) -> Array:
+        """The field that is the sum of one padded function from every group."""
+        shares, incoming = self.shares(padded), list(self._from_groups)
+        self.groups.exchange(shares, incoming, "density")
+        incoming[self.groups.rank] = shares[self.groups.rank]
+        return self.add_shares(incoming)
 
     def add_density(
         self, density: Array, occupations: Array, real: Array, imaginary: Array | None = None

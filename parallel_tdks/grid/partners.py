@@ -40,7 +40,8 @@ class Partnership:
             )
         if pair.rank:
             self._desks.reverse()
-        self._steps = self.turns_given = 0
+        self._steps = 0
+        self.turns_given = 0  # to the partner, in the last step
 
     @property
     def shares_memory(self) -> bool:
@@ -52,4 +53,4 @@ class Partnership:
         self._steps += 1
         addresses = map(ctypes.addressof, (job, mine, theirs))
         self._kernels.call("step_with_partner", *addresses, self._steps, ctypes.addressof(given))
-        self.turns_given += given.value
+        self.turns_given = given.value

@@ -17,6 +17,7 @@ from ..aliases import Array
 from ..grid.operator import PhaseAndDensity
 from ..grid.orbitals import OrbitalSpace
 from ..grid.partners import partnered_zeros
+from ..grid.step_functions import StepFunctions
 from ..timing import stopwatch
 from .absorber import Absorber
 from .ground_state import GroundState
@@ -64,9 +65,8 @@ class Propagator:
         self._potential = space.own_planes(ground.potential)
         hamiltonian.operator.set_potential(self._potential)
         self._polynomial = POLYNOMIALS[stepping.method](self.time_step)
-        self._partnership = hamiltonian.operator.partnership(self._polynomial, self._levels)
-        self._angle, self._angles = space.shared_function()
-        self._density, self._densities = space.shared_function()
+        self.partnership = hamiltonian.operator.partnership(self._polynomial, self._levels)
+        self._functions = StepFunctions(space)
         self.absorbs = stepping.absorber is not None
         self._damping = self._half_step_loss = None
         if stepping.absorber:
@@ -82,8 +82,8 @@ class Propagator:
 
     def kick(self, state: State, impulse: Array) -> None:
         """Apply the potential impulse · δ(t)."""
-        self._space.spread(impulse, self._angle)
-        self._space.rotate_phase(state.real, state.imaginary, self._angle)
+        angle = self._space.spread(impulse, self._space.zeros())
+        self._space.rotate_phase(state.real, state.imaginary, angle)
 
     def density(self, state: State) -> Array:
         density = self.hamiltonian.density(self.occupations, state.real, state.imaginary)
@@ -97,30 +97,30 @@ class Propagator:
 
     def advance(self, state: State, change: Array) -> Array:
         """Take one step, given ΔV at its start. Returns the density at its end."""
-        space = self._space
+        functions = self._functions
         with stopwatch("potential exchange"):
-            duration = self.time_step / (1 if state.step else 2)
-            space.spread(change, self._angle, duration, self._angles)
-            self._density[...] = 0
-        around = PhaseAndDensity(self._angle, self._damping, self._occupations, self._density)
+            functions.spread_angle(change, self.time_step / (1 if state.step else 2))
+        around = PhaseAndDensity(
+            functions.angle, self._damping, self._occupations, functions.density
+        )
         orbitals, partner = [state.real, state.imaginary], None
-        if self._partnership and state.of_partner is not None:
-            partner = self._partnership, state.of_partner
+        if self.partnership and state.of_partner is not None:
+            partner = self.partnership, state.of_partner
         self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around, partner)
         state.step += 1
         with stopwatch("density exchange"):
-            return self._after_loss(space.collect(self._density, self._densities))
+            return self._after_loss(functions.collect_density())
 
     def energy(self, state: State, density: Array, change: Array) -> float:
         """The electrons' and ions' energy, without the coupling to the light."""
         space, band = self._space, np.zeros(len(state.real))
-        space.spread(change, self._angle, self.time_step / 2 if state.step else 0)
+        angle = space.spread(change, space.zeros(), self.time_step / 2 if state.step else 0)
         damping = np.sqrt(self._damping) if self._damping is not None and state.step else None
         scratch = space.zeros(3, space.batch)
         for batch in space.batches(len(state.real)):
             real, imaginary, applied = scratch[:, : batch.stop - batch.start]
             real[...], imaginary[...] = state.real[batch], state.imaginary[batch]
-            space.rotate_phase(real, imaginary, self._angle, damping)
+            space.rotate_phase(real, imaginary, angle, damping)
             for part in (real, imaginary):
                 self.hamiltonian.operator.apply(part, applied)
                 band[batch] += space.dot(part, applied)

@@ -16,6 +16,7 @@ from parallel_tdks.io.records import Record, load_checkpoint, save_checkpoint
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import State
+from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
@@ -122,7 +123,10 @@ def test_a_run_goes_on_in_another_layout(shared_folder):
 
 
 @pytest.mark.parametrize("layout", LAYOUTS, ids=str)
-def test_orbital_memory_falls_as_one_over_ranks_also_in_checkpoints(layout, shared_folder):
+def test_orbital_memory_falls_as_one_over_ranks_also_in_checkpoints(
+    layout, shared_folder, monkeypatch
+):
+    monkeypatch.setattr(shared_memory, "FOLDER", "/no/such")  # tracemalloc would not see it
     count, box = 24, Box((240, 12, 12), 1.0)
     whole = 2 * count * 8 * np.prod(OrbitalSpace(Grid(box, serial_team())).padded_shape)
     space = OrbitalSpace(Grid(box, Team(world(), layout)))

@@ -9,6 +9,7 @@ from parallel_tdks.kohn_sham.cost import possible_layouts
 from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import Propagator
+from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Team
 from parallel_tdks.parallel.world import world
@@ -18,7 +19,9 @@ from parallel_tdks.tasks.session import Session
 
 
 @pytest.mark.mpi
-def test_counted_messages_equal_the_model():
+@pytest.mark.parametrize("folder", [shared_memory.FOLDER, "/no/such"], ids=["shared", "messages"])
+def test_counted_messages_equal_the_model(folder, monkeypatch):
+    monkeypatch.setattr(shared_memory, "FOLDER", folder)
     ranks = world()
     settings = tiny(
         system={"jellium": None, "structure": ""},

@@ -21,16 +21,16 @@ INLINE void rotate_part(const slab *box, brick part, double *real, double *imagi
     }
 }
 
-/* density += occupation |orbital|^2; a real orbital has no imaginary part. Not inlined, so that
-   every caller gets the same rounding. */
-static __attribute__((noinline)) TARGET void add_density_part(const slab *box, brick part,
-                                                              const double *real,
-                                                              const double *imaginary,
-                                                              double occupation, double *density)
+/* density += occupation |orbital|^2, where the first orbital starts from zero and a real one has
+   no imaginary part. Not inlined, so that every caller gets the same rounding. */
+static __attribute__((noinline)) TARGET void
+add_density_part(const slab *box, brick part, const double *real, const double *imaginary,
+                 double occupation, double *density, int is_first)
 {
     FOR_EACH_VECTOR(box, part, at) {
         vec re = load(real + at), im = imaginary ? load(imaginary + at) : splat(0);
-        store(density + at, load(density + at) + occupation * (re * re + im * im));
+        vec before = is_first ? splat(0) : load(density + at);
+        store(density + at, before + occupation * (re * re + im * im));
     }
 }
 
@@ -46,5 +46,5 @@ KERNEL(add_density)(const slab *box, int64_t count, const double *real, const do
 {
     for (int64_t n = 0; n < count; n++)
         add_density_part(box, whole_slab(box), real + n * box->size,
-                         imaginary ? imaginary + n * box->size : NULL, occupations[n], density);
+                         imaginary ? imaginary + n * box->size : NULL, occupations[n], density, 0);
 }

@@ -96,8 +96,8 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
             book(job, PROJECTORS);
         }
         if (!next_source && job->density) {
-            const double occupation = job->occupations[orbital];
-            add_density_part(box, part, function[0], function[1], occupation, job->density);
+            add_density_part(box, part, function[0], function[1], job->occupations[orbital],
+                             job->density, orbital == 0);
             book(job, PHASE_AND_DENSITY);
         }
     }
