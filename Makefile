@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= mpich,test
 RANKS ?= 2
-TEST_RANKS ?= 1 2 3 4
+TEST_RANKS ?= 2 3 4
 BIN := $(abspath $(VENV))/bin
 MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
@@ -27,8 +27,9 @@ lint: install
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
 
+# The MPI tests run here too, on one rank.
 test: lint test-mpi
-	"$(BIN)/pytest" --ignore tests/mpi --numprocesses 2 --dist worksteal
+	"$(BIN)/pytest" --with-mpi --numprocesses 2 --dist worksteal
 
 test-mpi: install
 	for ranks in $(TEST_RANKS); do \

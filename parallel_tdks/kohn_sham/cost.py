@@ -92,8 +92,10 @@ class Workload:
         per_point = self.sweeps * speeds.sweep + speeds.phase_and_density
         calls = self.sweeps * -(-orbitals // batch_size(self.box, layout.slabs))
         sent = self.busiest_traffic(layout)
+        has_partner = layout.slabs == 1 < layout.orbital_groups
+        load = max(1, (orbitals + self._orbitals_of(1, layout)) / 2) if has_partner else orbitals
         return {
-            "orbitals": orbitals * planes * ny * nz * per_point + calls * speeds.call,
+            "orbitals": load * planes * ny * nz * per_point + calls * speeds.call,
             "fields": -(-planes // layout.orbital_groups) * ny * nz * speeds.fields,
             **{
                 purpose: count * speeds.message + sent.bytes[purpose] * speeds.byte

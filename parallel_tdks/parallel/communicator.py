@@ -1,5 +1,6 @@
 """A group of ranks. With one rank every operation is local and needs no MPI library."""
 
+import time
 from collections import Counter
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -128,6 +129,13 @@ class Communicator:
         traffic.add(purpose, len(sizes) - sizes.count(0), sum(sizes))
         self.mpi.Barrier()
 
+    def rest_until_all_arrive(self) -> None:
+        """A barrier that leaves the core to others, where MPI's own would keep it busy."""
+        if self.size > 1:
+            arrived, began = self.mpi.Ibarrier(), time.perf_counter()
+            while not arrived.Test():
+                time.sleep(min(0.002, (time.perf_counter() - began) / 50))
+
     def on_root(self, action: Callable[[], T]) -> T:
         """Run `action` on the root alone; every rank gets its result, or its error."""
         outcome: Any = None
@@ -136,6 +144,7 @@ class Communicator:
                 outcome = action()
             except TdksError as error:
                 outcome = error
+        self.rest_until_all_arrive()
         outcome = self.broadcast(outcome)
         if isinstance(outcome, TdksError):
             raise outcome

@@ -6,7 +6,6 @@ compared to 10%. As a script: mpiexec -n 2 python -m benchmarks.speed_up INPUT_A
 
 import json
 import sys
-import time
 from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
@@ -45,11 +44,8 @@ def _stepper(run: GridRun, team: Team, steps: int) -> Callable[[], float]:
 
 
 def _meet(ranks: Communicator) -> None:
-    """A barrier at which the idle rank sleeps, and so leaves the machine to the other."""
-    arrived = ranks.mpi.Ibarrier()
-    while not arrived.Test():
-        time.sleep(0.002)
-    ranks.mpi.Barrier()
+    ranks.rest_until_all_arrive()
+    ranks.mpi.Barrier()  # so that both start a turn awake
 
 
 def measure(settings: dict[str, object], steps: int) -> dict[str, list[float]]:
