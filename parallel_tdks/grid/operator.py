@@ -102,7 +102,10 @@ class Operator:
         around: PhaseAndDensity | None = None,
         partner: tuple[Partnership, Array] | None = None,
     ) -> None:
-        """Take each function through all sweeps while it is in cache."""
+        """Take each function through all sweeps while it is in cache.
+
+        A time step may be taken with a partner, given with its two blocks.
+        """
         assert all(block.shape == (len(shifts), *self.space.padded_shape) for block in blocks)
         sweeps = np.array(recipe, SWEEP)
         self._make_room(_blocks_used(recipe) - len(blocks))
@@ -124,7 +127,7 @@ class Operator:
         if partner:
             partnership, their_blocks = partner
             with stopwatch("waiting for the partner"):
-                job.batch_count = self._batches[0].count = 1
+                job.batch_count = self._batches[0].count = 1  # orbital by orbital
                 partnership.step(job, their_blocks)
                 stopwatch.rebook(dict(zip(CAUSES, job.seconds, strict=True)))
             return

@@ -17,8 +17,9 @@ typedef struct {
 
 INLINE int claim(int64_t *mark, int64_t expected)
 {
-    return expected != BUSY &&
-           __atomic_compare_exchange_n(mark, &expected, BUSY, 0, __ATOMIC_ACQUIRE, __ATOMIC_RELAXED);
+    if (expected == BUSY) return 0;
+    return __atomic_compare_exchange_n(mark, &expected, BUSY, 0, __ATOMIC_ACQUIRE,
+                                       __ATOMIC_RELAXED);
 }
 
 INLINE int64_t peek(const int64_t *count) { return __atomic_load_n(count, __ATOMIC_RELAXED); }
@@ -31,12 +32,14 @@ static TARGET void help(sweep_job *job, const desk *theirs, int64_t fresh, int64
     sweep_job guest = *job;
     guest.shifts = theirs->shifts, guest.density = NULL;
     memcpy(guest.blocks, theirs->blocks, sizeof theirs->blocks);
-    /* Moving an orbital between cores costs too, so a lead of one turn is not worth it. */
-    while (peek(theirs->turns_left) - *given > 1 + (own_turns ? own_turns : turns - *given % turns)) {
+    for (;;) {
+        int64_t stage = *given % turns;
         const batch work = {theirs->orbitals - 1 - *given / turns, 1, theirs->scratch,
                             theirs->overlaps};
-        int64_t stage = *given % turns;
-        if (!claim(theirs->marks + work.first, fresh + stage)) break;
+        /* Moving an orbital between cores costs too, so a lead of one turn is not worth it. */
+        const int64_t lead =
+            peek(theirs->turns_left) - *given - (own_turns ? own_turns : turns - stage);
+        if (lead <= 1 || !claim(theirs->marks + work.first, fresh + stage)) break;
         book(&guest, CAUSES);
         do run_stage(&guest, &work, 0, stage++), ++*given;
         while (stage < turns && peek(theirs->turns_left) - *given > own_turns);
