@@ -142,11 +142,14 @@ def options() -> None:
 def ensembles() -> None:
     scan = example("jellium-force", task="force-spectrum", spectrum={"energies": [1, 2, 3, 4]})
     del scan["pulse"]["energy"]
-    one, two = (timed(scan | {"parallel": {"ensembles": n}}, n).wall for n in (1, 2))
+    rounds = [
+        [timed(scan | {"parallel": {"ensembles": n}}, n).wall for n in (1, 2)] for _ in range(3)
+    ]
+    one, two = np.transpose(rounds)
     print_table(
-        "A scan of four pulses, from launch to exit",
+        "A scan of four pulses, from launch to exit: the median and range of 3 rounds",
         ["1 ensemble (s)", "2 ensembles (s)", "Speed-up"],
-        [[one, two, one / two]],
+        [[_spread(one, 1), _spread(two, 1), _spread(one / two, 2)]],
     )
 
 
