@@ -70,9 +70,10 @@ class Operator:
         self._parcel_length = GHOSTS * int(np.prod(space.padded_shape[1:]))
         self._parcel_length += 0 if self._sums_overlaps else total
         capacity = space.batch * self._parcel_length
-        posts = [ParcelPost(space.slabs, capacity) for _ in range(2 * (space.slabs.size > 1))]
-        self._uses_mpi = self._sums_overlaps or not all(post.is_all_shared for post in posts)
-        self._posts = posts if self._uses_mpi else posts[:1]
+        self._posts = [ParcelPost(space.slabs, capacity)] if space.slabs.size > 1 else []
+        self._uses_mpi = self._sums_overlaps or not all(post.is_all_shared for post in self._posts)
+        if self._uses_mpi:
+            self._posts.append(ParcelPost(space.slabs, capacity))
 
         self._batches = (Batch * max(1, len(self._posts)))()
         self._overlaps = np.zeros((len(self._batches), space.batch, total))

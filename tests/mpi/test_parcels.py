@@ -17,6 +17,7 @@ from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS
 from parallel_tdks.parallel.communicator import Communicator, traffic
 from parallel_tdks.parallel.layout import Layout, Team
+from parallel_tdks.parallel.shared_memory import shared_zeros
 from parallel_tdks.parallel.world import world
 
 pytestmark = pytest.mark.mpi
@@ -71,5 +72,7 @@ def test_a_very_late_neighbour():
 
 def test_a_container_with_little_shared_memory(monkeypatch):
     monkeypatch.setattr(shutil, "disk_usage", lambda path: SimpleNamespace(free=1000))
-    planes, ours = two_steps(slabs_on_nodes(RANKS), 1.7)
+    team = slabs_on_nodes(RANKS)
+    assert shared_zeros(team.slabs, 100) == []
+    planes, ours = two_steps(team, 1.7)
     assert relative_error(ours, two_steps(serial_team(), 1.7)[1][:, planes]) < 1e-13
