@@ -20,10 +20,11 @@ _SIGNATURES = {
     "rotate": "pipppp",
     "add_density": "pipppp",
     "lda": "ipipp",
-    "moments": "iiipppppp",
+    "fields_forward": "ppp",
+    "fields_backward": "ppp",
     "planes_forward": "pp",
     "planes_backward": "pp",
-    "convolve": "iippp",
+    "convolve": "ipppp",
     "metal_forces": "pppp",
     "metal_dynamics": "ppdiipp",
 }

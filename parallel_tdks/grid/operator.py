@@ -15,7 +15,7 @@ from .kernels import pointer
 from .orbitals import OrbitalSpace
 from .partners import Partnership
 from .projectors import Projectors, Site, spans_two_slabs_at_most
-from .structures import CAUSES, MAX_BLOCKS, SWEEP, Batch, Post, SweepJob
+from .structures import MAX_BLOCKS, SWEEP, SWEEP_CAUSES, Batch, Post, SweepJob
 
 ZERO = -1
 
@@ -130,13 +130,13 @@ class Operator:
             with stopwatch("waiting for the partner"):
                 job.batch_count = self._batches[0].count = 1  # orbital by orbital
                 partnership.step(job, their_blocks)
-                stopwatch.rebook(dict(zip(CAUSES, job.seconds, strict=True)))
+                stopwatch.rebook(job.watch.take(SWEEP_CAUSES))
             return
         waiting, at_once = list(self.space.batches(len(shifts))), len(self._batches)
         with stopwatch("waiting for slabs" if self._posts else "stencil"):
             for first in range(0, len(waiting), at_once):
                 self._run_batches(job, waiting[first : first + at_once])
-            stopwatch.rebook(dict(zip(CAUSES, job.seconds, strict=True)))
+            stopwatch.rebook(job.watch.take(SWEEP_CAUSES))
         parcels = len(sweeps) * len(self._posts[0].to_send) if self._posts else 0
         size = 8 * self._parcel_length * len(shifts)
         traffic.add("ghost planes", parcels * len(waiting), parcels * size)

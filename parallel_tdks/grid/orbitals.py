@@ -1,7 +1,7 @@
 """Orbitals in slabs and orbital groups, stored as the kernels want them."""
 
 import ctypes
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
@@ -60,7 +60,7 @@ class OrbitalSpace:
             *self.shape, *strides, brick_rows, is_full, self._spans.ctypes.data, (*weights,)
         )
         self.slab = ctypes.addressof(self._slab)
-        self._from_groups = np.empty((self.groups.size, grid.shape[0], rows, row))
+        self.from_groups = list(np.empty((self.groups.size, grid.shape[0], rows, row)))
 
     def zeros(self, *count: int) -> Array:
         return aligned_zeros((*count, *self.padded_shape))
@@ -102,30 +102,27 @@ class OrbitalSpace:
         """The planes of a padded function that belong to each group's field."""
         return [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
 
-    def fill_share(self, field: Array, padded: Array, factor: float) -> Array:
-        own = self.shares(padded)[self.groups.rank]
-        np.multiply(field, factor, out=own[:, : self.shape[1], : self.shape[2]])
-        return own
-
-    def add_shares(self, shares: Sequence[Array]) -> Array:
-        parts = [share[:, : self.shape[1], : self.shape[2]] for share in shares]
-        field: Array = parts[0].copy() if len(parts) == 1 else parts[0] + parts[1]
-        for part in parts[2:]:
-            field += part
-        return field
-
-    def spread(self, field: Array, padded: Array, factor: float = 1.0) -> Array:
-        """Put factor · field into the padded function of every group of this slab."""
-        own = self.fill_share(field, padded, factor)
-        self.groups.exchange([own] * self.groups.size, self.shares(padded), "potential")
+    def spread(self, field: Array, padded: Array) -> Array:
+        """Put a field into the padded function of every group of this slab."""
+        shares = self.shares(padded)
+        own = shares[self.groups.rank]
+        own[:, : self.shape[1], : self.shape[2]] = field
+        self.groups.exchange([own] * self.groups.size, shares, "potential")
         return padded
+
+    def parts_of_sum(self, padded: Array) -> list[Array]:
+        """My planes of every group's padded function, once they are sent to `from_groups`."""
+        parts = self.from_groups.copy()
+        parts[self.groups.rank] = self.shares(padded)[self.groups.rank]
+        return parts
 
     def collect(self, padded: Array) -> Array:
         """The field that is the sum of one padded function from every group."""
-        shares, incoming = self.shares(padded), list(self._from_groups)
-        self.groups.exchange(shares, incoming, "density")
-        incoming[self.groups.rank] = shares[self.groups.rank]
-        return self.add_shares(incoming)
+        self.groups.exchange(self.shares(padded), self.from_groups, "density")
+        field = self.grid.zeros()
+        for part in self.parts_of_sum(padded):
+            field += part[:, : self.shape[1], : self.shape[2]]
+        return field
 
     def add_density(
         self, density: Array, occupations: Array, real: Array, imaginary: Array | None = None

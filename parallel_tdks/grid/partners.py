@@ -5,23 +5,44 @@ import ctypes
 import numpy as np
 
 from ..aliases import Array
+from ..parallel.communicator import Communicator
 from ..parallel.ghosts import CACHE_LINE
 from ..parallel.shared_memory import shared_zeros
-from .kernels import pointer
+from .kernels import aligned_zeros, pointer
 from .orbitals import OrbitalSpace
-from .structures import Desk, SweepJob
+from .structures import Claims, Desk, SweepJob
+
+
+def _own_and_partners(pair: Communicator, size: int) -> list[Array]:
+    """My zeros, and then my partner's if we can share them."""
+    both = shared_zeros(pair, size)
+    return [both[pair.rank], both[1 - pair.rank]] if both else [aligned_zeros((size,))]
 
 
 def partnered_zeros(space: OrbitalSpace, count: int) -> tuple[Array, Array | None]:
     """Real and imaginary parts of my `count` orbitals, and the partner's if we can share them."""
-    pair, shape = space.grid.team.partners(), space.padded_shape
-    both = shared_zeros(pair, 2 * count * int(np.prod(shape)))
-    if not both:
-        return space.zeros(2, count), None
-    mine, theirs = (
-        memory.reshape(2, -1, *shape) for memory in (both[pair.rank], both[1 - pair.rank])
-    )
-    return mine, theirs
+    shape = space.padded_shape
+    memory = _own_and_partners(space.grid.team.partners(), 2 * count * int(np.prod(shape)))
+    mine, *theirs = (numbers.reshape(2, -1, *shape) for numbers in memory)
+    return mine, theirs[0] if theirs else None
+
+
+class SharedItems:
+    """An array whose items, such as planes, either partner may work on; see c/claims.h."""
+
+    def __init__(self, pair: Communicator, shape: tuple[int, ...], owner: int) -> None:
+        memory = _own_and_partners(pair, CACHE_LINE + int(np.prod(shape)))
+        arrays = [numbers[CACHE_LINE:].reshape(-1, *shape[1:]) for numbers in memory]
+        owners = pair.all_gather(owner)
+        self.own = arrays[0]
+        self.by_owner = dict(zip(owners[pair.rank :] + owners[: pair.rank], arrays, strict=False))
+        self._claims = [Claims(pointer(m), len(a)) for m, a in zip(memory, arrays, strict=True)]
+
+    def next_round(self) -> list[Claims]:
+        """What a kernel needs to take each item once, in the order of `by_owner`: mine first."""
+        for claims in self._claims:
+            claims.rounds += 1
+        return self._claims
 
 
 class Partnership:

@@ -16,12 +16,13 @@ import numpy as np
 from scipy.special import comb
 
 from ..aliases import Array
-from ..parallel.communicator import share
+from ..parallel.communicator import Communicator, share
 from ..parallel.shared_memory import shared_zeros
 from ..timing import stopwatch
 from .box import Box
 from .grid import Grid
 from .kernels import Kernels, aligned_zeros, best_kernels, pointer
+from .partners import SharedItems
 from .structures import PENCIL, WIDTH, PlaneTransform
 
 _LOG_STEP = 0.4
@@ -81,12 +82,17 @@ def _half_transforms(points: int, wave_numbers: Array) -> tuple[Array, Array]:
 
 
 class PoissonSolver:
-    """Transforms y and z within each rank's planes, transposes, and convolves along x."""
+    """Transforms y and z within each rank's planes, transposes, and convolves along x.
+
+    A kernel may do the first and last part itself, with the structure at the address `transform`.
+    It can then also take planes of the other rank in `pair`.
+    """
 
     def __init__(self, grid: Grid, kernels: Kernels | None = None) -> None:
         self._grid, self._call = grid, (kernels or best_kernels()).call
         has_planes = np.diff(grid.edges) > 0
         self._ranks = ranks = grid.ranks.split(has_planes.astype(int).tolist())
+        self.transform, self.pair, partners = 0, Communicator(), grid.team.partners()
         if not grid.shape[0]:
             return
         (kx, cx), (ky, cy), (kz, cz) = ranks.on_root(
@@ -96,11 +102,14 @@ class PoissonSolver:
         self._edges = share(len(ky) * cz.shape[1], ranks.size)
         mine = np.arange(*self._edges[ranks.rank : ranks.rank + 2])
         self._make_pencils()
+        if self._is_shared and has_planes.all():
+            self.pair = partners
         self._transform = self._plane_transform(ky, kz)
+        self.transform = ctypes.addressof(self._transform)
 
         along_x = np.cos(np.outer(np.arange(nx), kx)) @ cx.T * _WEIGHTS * grid.box.spacing**2
-        self._half_greens = np.empty((len(mine), nx, WIDTH))
-        for green, pencil in zip(self._half_greens, mine, strict=True):
+        self._half_greens = SharedItems(self.pair, (len(mine), nx, WIDTH), ranks.rank)
+        for green, pencil in zip(self._half_greens.own, mine, strict=True):
             y_wave, z_waves = divmod(pencil, cz.shape[1])
             green[...] = along_x @ (cy[:, y_wave, None] * cz[:, z_waves]) / 2
         self._room = aligned_zeros((7 * (nx + 1), WIDTH))
@@ -113,12 +122,13 @@ class PoissonSolver:
         self._is_shared = bool(shared)
         if shared:
             pencils = [memory.reshape(shape) for memory, shape in zip(shared, shapes, strict=True)]
-            self._pencils, self._pieces = pencils[rank], [part[grid.planes] for part in pencils]
+            self._pencils = dict(enumerate(pencils))
+            self._pieces = [part[grid.planes] for part in pencils]
         else:
-            self._pencils = aligned_zeros(shapes[rank])
+            self._pencils = {rank: aligned_zeros(shapes[rank])}
             self._pieces = [np.empty((grid.shape[0], pencils, PENCIL)) for pencils in counts]
-            self._pieces[rank] = self._pencils[grid.planes]
-        self._landing = np.split(self._pencils, np.unique(grid.edges)[1:-1])
+            self._pieces[rank] = self._pencils[rank][grid.planes]
+        self._landing = np.split(self._pencils[rank], np.unique(grid.edges)[1:-1])
 
     def _plane_transform(self, ky: Array, kz: Array) -> PlaneTransform:
         _, ny, nz = self._grid.shape
@@ -144,18 +154,25 @@ class PoissonSolver:
         """∫ density(r') / |r − r'| dr'."""
         potential = np.empty(self._grid.shape)
         if potential.size:
-            transform, pencils = ctypes.addressof(self._transform), self._pencils
-            self._call("planes_forward", transform, np.ascontiguousarray(density))
-            self._transpose(self._pieces, self._landing)
-            self._call("convolve", *pencils.shape[:2], pencils, self._half_greens, self._room)
-            self._transpose(self._landing, self._pieces)
-            self._call("planes_backward", transform, potential)
+            self._call("planes_forward", self.transform, np.ascontiguousarray(density))
+            self.convolve()
+            self._call("planes_backward", self.transform, potential)
         return potential
+
+    def convolve(self) -> None:
+        """All that lies between the forward and the backward transforms of the planes."""
+        if not self.transform:
+            return
+        self._transpose(self._pieces, self._landing)
+        lists = zip(self._half_greens.by_owner.items(), self._half_greens.next_round(), strict=True)
+        for (owner, greens), claims in lists:
+            pencils = self._pencils[owner]
+            self._call(
+                "convolve", len(pencils), pencils, greens, self._room, ctypes.addressof(claims)
+            )
+        self._transpose(self._landing, self._pieces)
 
     def _transpose(self, outgoing: list[Array], incoming: list[Array]) -> None:
         if self._ranks.size > 1:
             with stopwatch("Poisson transposes"):
-                if self._is_shared:
-                    self._ranks.hand_over(outgoing, "Poisson transposes")
-                else:
-                    self._ranks.exchange(outgoing, incoming, "Poisson transposes")
+                self._ranks.exchange(outgoing, incoming, "Poisson transposes", self._is_shared)

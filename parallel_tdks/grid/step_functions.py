@@ -10,31 +10,37 @@ from .orbitals import OrbitalSpace
 class StepFunctions:
     """Groups on one node have a common angle, and read each other's densities where they lie.
 
-    `spread_angle` and `collect_density` must alternate: each tells a rank that all others have
-    finished reading what it writes next.
+    The two exchanges must alternate: each tells a rank that all others have finished reading what
+    it writes next.
     """
 
     def __init__(self, space: OrbitalSpace) -> None:
         self._space, groups, size = space, space.groups, int(np.prod(space.padded_shape))
         memory = shared_zeros(groups, size * (1 + groups.is_root))
         functions = [numbers.reshape(-1, *space.padded_shape) for numbers in memory]
-        self._my_planes_of_all = [space.shares(own[0])[groups.rank] for own in functions]
+        self.are_shared = bool(functions)
+        self._densities = [own[0] for own in functions]
         if functions:
-            self.density, self.angle = functions[groups.rank][0], functions[0][1]
+            self.density, self.angle = self._densities[groups.rank], functions[0][1]
         else:
             self.density, self.angle = space.zeros(), space.zeros()
 
-    def spread_angle(self, potential: Array, duration: float) -> None:
-        space = self._space
-        if self._my_planes_of_all:
-            own = space.fill_share(potential, self.angle, duration)
-            space.groups.hand_over([own] * space.groups.size, "potential")
-        else:
-            space.spread(potential, self.angle, duration)
+    def density_parts(self, group: int) -> list[Array]:
+        """Where the exchange leaves every group's density on the planes of `group`.
 
-    def collect_density(self) -> Array:
-        space = self._space
-        if not self._my_planes_of_all:
-            return space.collect(self.density)
-        space.groups.hand_over(space.shares(self.density), "density")
-        return space.add_shares(self._my_planes_of_all)
+        Without shared memory that must be my own.
+        """
+        if self.are_shared:
+            return [self._space.shares(density)[group] for density in self._densities]
+        return self._space.parts_of_sum(self.density)
+
+    def exchange_densities(self) -> None:
+        self._exchange(self._space.shares(self.density), self._space.from_groups, "density")
+
+    def exchange_angle(self) -> None:
+        """Give all groups the planes that each has filled."""
+        shares, groups = self._space.shares(self.angle), self._space.groups
+        self._exchange([shares[groups.rank]] * groups.size, shares, "potential")
+
+    def _exchange(self, outgoing: list[Array], incoming: list[Array], purpose: str) -> None:
+        self._space.groups.exchange(outgoing, incoming, purpose, in_place=self.are_shared)

@@ -36,14 +36,11 @@ class Hamiltonian:
         self.ionic = system.ionic_term(grid, self.hartree)
         self.terms: list[Term] = [self.ionic, self.hartree, self.xc]
 
-    def screening(self, density: Array) -> Array:
-        """The part of the potential that follows the density."""
+    def potential(self, density: Array) -> Array:
         potential = self.hartree.potential(density)
         potential += self.xc.potential(density)
+        potential += self.ionic.potential(density)
         return potential
-
-    def potential(self, density: Array) -> Array:
-        return self.screening(density) + self.ionic.potential(density)
 
     def total_energy(self, band_energy: float, potential: Array, density: Array) -> float:
         """`band_energy` is Σ f ⟨ψ|H|ψ⟩ for the H whose local part is `potential`."""

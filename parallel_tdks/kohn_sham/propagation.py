@@ -18,7 +18,6 @@ from ..grid.operator import PhaseAndDensity
 from ..grid.orbitals import OrbitalSpace
 from ..grid.partners import partnered_zeros
 from ..grid.step_functions import StepFunctions
-from ..timing import stopwatch
 from .absorber import Absorber
 from .ground_state import GroundState
 from .hamiltonian import Hamiltonian
@@ -66,19 +65,16 @@ class Propagator:
         hamiltonian.operator.set_potential(self._potential)
         self._polynomial = POLYNOMIALS[stepping.method](self.time_step)
         self.partnership = hamiltonian.operator.partnership(self._polynomial, self._levels)
-        self._functions = StepFunctions(space)
+        self.functions = StepFunctions(space)
         self.absorbs = stepping.absorber is not None
-        self._damping = self._half_step_loss = None
+        self._damping = self.half_step_loss = None
         if stepping.absorber:
-            self._half_step_loss = np.exp(
-                -stepping.absorber.rate(hamiltonian.grid) * self.time_step
-            )
-            self._damping = space.spread(self._half_step_loss, space.zeros())
+            self.half_step_loss = np.exp(-stepping.absorber.rate(hamiltonian.grid) * self.time_step)
+            self._damping = space.spread(self.half_step_loss, space.zeros())
 
         orbitals = space.zeros(len(mine))
         space.interior(orbitals)[...] = ground.orbitals
         self.ground_density = hamiltonian.density(self.occupations, orbitals)
-        self._ground_screening = hamiltonian.screening(self.ground_density)
 
     def kick(self, state: State, impulse: Array) -> None:
         """Apply the potential impulse · δ(t)."""
@@ -87,34 +83,32 @@ class Propagator:
 
     def density(self, state: State) -> Array:
         density = self.hamiltonian.density(self.occupations, state.real, state.imaginary)
-        return self._after_loss(density) if state.step else density
+        if state.step and self.half_step_loss is not None:
+            density *= self.half_step_loss
+        return density
 
-    def potential_change(self, density: Array) -> Array:
-        """ΔV without the light."""
-        change = self.hamiltonian.screening(density)
-        change -= self._ground_screening
-        return change
+    def begin(self, state: State) -> None:
+        """Leave the state's density in `functions`, as a step would."""
+        self.functions.density[...] = 0
+        self._space.add_density(
+            self.functions.density, self._occupations, state.real, state.imaginary
+        )
 
-    def advance(self, state: State, change: Array) -> Array:
-        """Take one step, given ΔV at its start. Returns the density at its end."""
-        functions = self._functions
-        with stopwatch("potential exchange"):
-            functions.spread_angle(change, self.time_step / (1 if state.step else 2))
+    def advance(self, state: State) -> None:
+        """One step: from the angle in `functions`, which `StepFields` sets, to the density."""
         around = PhaseAndDensity(
-            functions.angle, self._damping, self._occupations, functions.density
+            self.functions.angle, self._damping, self._occupations, self.functions.density
         )
         orbitals, partner = [state.real, state.imaginary], None
         if self.partnership and state.of_partner is not None:
             partner = self.partnership, state.of_partner
         self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around, partner)
         state.step += 1
-        with stopwatch("density exchange"):
-            return self._after_loss(functions.collect_density())
 
-    def energy(self, state: State, density: Array, change: Array) -> float:
-        """The electrons' and ions' energy, without the coupling to the light."""
-        space, band = self._space, np.zeros(len(state.real))
-        angle = space.spread(change, space.zeros(), self.time_step / 2 if state.step else 0)
+    def energy(self, state: State) -> float:
+        """The electrons' and ions' energy, without the coupling to the light; needs the angle."""
+        space, band, density = self._space, np.zeros(len(state.real)), self.density(state)
+        angle = self.functions.angle * (0.5 if state.step else 0)
         damping = np.sqrt(self._damping) if self._damping is not None and state.step else None
         scratch = space.zeros(3, space.batch)
         for batch in space.batches(len(state.real)):
@@ -126,8 +120,3 @@ class Propagator:
                 band[batch] += space.dot(part, applied)
         band_energy = self.occupations @ space.per_orbital(band, len(self.occupations))
         return self.hamiltonian.total_energy(float(band_energy), self._potential, density)
-
-    def _after_loss(self, density: Array) -> Array:
-        if self._half_step_loss is not None:
-            density *= self._half_step_loss
-        return density

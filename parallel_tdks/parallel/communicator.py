@@ -112,22 +112,24 @@ class Communicator:
         self.mpi.Recv(array, source, 0)
 
     def exchange(
-        self, outgoing: Sequence[Array], incoming: Sequence[Array], purpose: str = "other"
+        self,
+        outgoing: Sequence[Array],
+        incoming: Sequence[Array],
+        purpose: str = "other",
+        in_place: bool = False,
     ) -> None:
-        """Send outgoing[r] to rank r and fill incoming[r] from it; one's own pair is left alone."""
-        others = [(self.rank + step) % self.size for step in range(1, self.size)]
-        requests = [self.mpi.Irecv(incoming[r], r, 0) for r in others if incoming[r].size]
-        for rank in others:
-            if outgoing[rank].size:
-                traffic.add(purpose, 1, outgoing[rank].nbytes)
-                requests.append(self.mpi.Isend(outgoing[rank], rank))
-        wait(requests)
+        """Send outgoing[r] to rank r and fill incoming[r] from it; one's own pair is left alone.
 
-    def hand_over(self, outgoing: Sequence[Array], purpose: str) -> None:
-        """In place of `exchange`, where rank r reads outgoing[r] in shared memory."""
-        sizes = [array.nbytes for rank, array in enumerate(outgoing) if rank != self.rank]
-        traffic.add(purpose, len(sizes) - sizes.count(0), sum(sizes))
-        self.mpi.Barrier()
+        If the ranks read each other's pieces `in_place`, in shared memory, they only have to meet.
+        """
+        others = [(self.rank + step) % self.size for step in range(1, self.size)]
+        receivers = [rank for rank in others if outgoing[rank].size]
+        traffic.add(purpose, len(receivers), sum(outgoing[rank].nbytes for rank in receivers))
+        if in_place:
+            self.mpi.Barrier()
+        else:
+            requests = [self.mpi.Irecv(incoming[r], r, 0) for r in others if incoming[r].size]
+            wait(requests + [self.mpi.Isend(outgoing[r], r) for r in receivers])
 
     def rest_until_all_arrive(self) -> None:
         """A barrier that leaves the core to others, where MPI's own would keep it busy."""

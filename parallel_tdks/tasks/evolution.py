@@ -11,8 +11,9 @@ from ..aliases import Array
 from ..errors import ComputationError, Stopped
 from ..io.folder import CHECKPOINTS, POINTS
 from ..io.records import Record, load_checkpoint, save_checkpoint, save_point
-from ..kohn_sham.observables import CHARGE, Meter, row_length
+from ..kohn_sham.observables import CHARGE, row_length
 from ..kohn_sham.propagation import Propagator, State
+from ..kohn_sham.step_fields import StepFields
 from ..light.profiles import Profile, carrier_phases, sample_profiles
 from ..light.pulses import Pulse
 from ..light.sources import Source
@@ -53,10 +54,10 @@ class Evolution:
         hamiltonian = propagator.hamiltonian
         self._grid, self._space = hamiltonian.grid, hamiltonian.space
         centre, frequency = hamiltonian.model.system.centre, job.pulse.frequency if job.pulse else 0
-        self._profiles = sample_profiles(job.sources, self._grid, centre, frequency)
-        measured = self._profiles if job.measures_force else []
-        self._meter = Meter(self._grid, centre, measured)
-        self._rows = np.zeros((job.steps + 1, row_length(len(measured))))
+        profiles = sample_profiles(job.sources, self._grid, centre, frequency)
+        self._fields = StepFields(propagator, profiles, job.measures_force)
+        self._profiles = self._fields.profiles
+        self._rows = np.zeros((job.steps + 1, row_length(len(profiles) * job.measures_force)))
         self._signals = np.zeros((job.steps + 1, len(self._profiles)))
         if job.pulse:
             times = np.arange(job.steps + 1) * propagator.time_step
@@ -97,13 +98,13 @@ class Evolution:
         job, propagator = self._job, self._propagator
         if not (state.step or job.pulse):
             propagator.kick(state, self.record.kick * self._profiles[job.kicked_profile].potential)
-        density, first = propagator.density(state), state.step
-        saved_at, lap = perf_counter(), 0.0
+        propagator.begin(state)
+        first, saved_at, lap = state.step, perf_counter(), 0.0
         with self._log.progress(job.name, first, job.steps) as show_progress:
             while True:
                 began = perf_counter()
                 with stopwatch("time steps"):
-                    change, (stop, save) = self._observe(state, density, saved_at, lap)
+                    stop, save = self._observe(state, saved_at, lap)
                 self.record.seconds += perf_counter() - began
                 if state.step == job.steps:
                     break
@@ -114,7 +115,7 @@ class Evolution:
                         raise Stopped(self._stop_reason(lap))
                 began = perf_counter()
                 with stopwatch("time steps"):
-                    density = propagator.advance(state, change)
+                    propagator.advance(state)
                 lap = perf_counter() - began
                 self.record.seconds += lap
                 self.record.timed_steps += 1
@@ -122,33 +123,26 @@ class Evolution:
         self._finish(state)
         return self.record
 
-    def _observe(
-        self, state: State, density: Array, saved_at: float, lap: float
-    ) -> tuple[Array, Array]:
-        """Measure at this step; give ΔV, and whether to stop and whether to save."""
+    def _observe(self, state: State, saved_at: float, lap: float) -> Array:
+        """Measure at this step and prepare the next; give whether to stop and whether to save."""
         step, job, record = state.step, self._job, self.record
         due = self._checkpoint and perf_counter() - saved_at > self._session.checkpoint_seconds
         votes = np.array([bool(self._own_stop_reason(lap)), bool(due)], dtype=float)
-        with stopwatch("observables"):
-            induced = density - self._propagator.ground_density
-            self._rows[step], decisions = self._meter.measure(induced, votes)
+        self._rows[step], decisions = self._fields.update(step, self._signals[step], votes)
         self._check_norm(step)
         record.rows = self._rows[: step + 1]
 
-        change = self._propagator.potential_change(density)
-        for signal, profile in zip(self._signals[step], self._profiles, strict=True):
-            if signal:
-                change += signal * profile.potential
         if job.energy_every and (step % job.energy_every == 0 or step == job.steps):
-            record.energies[step] = self._propagator.energy(state, density, change)
+            record.energies[step] = self._propagator.energy(state)
         if step in job.snapshots:
+            induced = self._propagator.density(state) - self._propagator.ground_density
             field = sum(
                 s * p.field for s, p in zip(self._signals[step], self._profiles, strict=True)
             )
             whole = [self._grid.gather(part) for part in (induced, *(-induced * field))]
             if self._grid.ranks.is_root:
                 record.snapshots[step] = np.array(whole)
-        return change, decisions
+        return decisions
 
     def _check_norm(self, step: int) -> None:
         gained = -self._rows[step, CHARGE] / self._propagator.occupations.sum()

@@ -8,17 +8,26 @@ import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 from scipy.ndimage import correlate1d
-from support import ROOT, relative_error, serial_grid
+from support import ROOT, relative_error, serial_grid, serial_team
 
-from parallel_tdks.grid import poisson
+from parallel_tdks.grid import orbitals, poisson
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.kernels import LANES, Kernels, supported_variants
 from parallel_tdks.grid.operator import Operator, PhaseAndDensity, Sweep
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
+from parallel_tdks.kohn_sham.absorber import Absorber
+from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
+from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian, Model
 from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS
+from parallel_tdks.kohn_sham.propagation import Propagator, State, Stepping
+from parallel_tdks.kohn_sham.step_fields import StepFields
+from parallel_tdks.kohn_sham.systems import JelliumSphere
+from parallel_tdks.kohn_sham.terms.exchange_correlation import ExchangeCorrelation
+from parallel_tdks.light.profiles import Profile
 
 NINE_POINT = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
+LAYER = Absorber(1.5, 2.0)
 BOXES = [
     Box((11, 9, 13), 0.5),
     Box((8, 10, 44), 0.4, np.array([1.0, 2, 3])),
@@ -189,11 +198,42 @@ def test_poisson(kernels, shape):
     assert relative_error(poisson.PoissonSolver(grid, kernels).solve(density), expected) < 1e-10
 
 
-@pytest.mark.parametrize("weighted", [False, True])
-def test_moments(kernels, weighted):
-    rng, shape, sums = np.random.default_rng(0), (5, 6, 19), np.empty(10)
-    axes, (field, weight) = [rng.normal(size=n) for n in shape], rng.normal(size=(2, *shape))
-    kernels.call("moments", *shape, *axes, field, weight if weighted else None, sums)
-    x, y, z = np.meshgrid(*axes, indexing="ij")
-    powers = (1, x, y, z, x * x, y * y, z * z, x * y, x * z, y * z)
-    assert sums == pytest.approx([np.sum(field * weight**weighted * p) for p in powers], rel=1e-11)
+@pytest.mark.parametrize("box", BOXES[:3], ids=["small", "long rows", "domain"])
+@pytest.mark.parametrize(
+    ("step", "count", "measures_force", "has_core", "absorber"),
+    [(0, 1, True, False, LAYER), (3, 2, True, True, LAYER), (3, 1, False, False, None)],
+)
+def test_step_fields(kernels, box, step, count, measures_force, has_core, absorber, monkeypatch):
+    for module in (orbitals, poisson):
+        monkeypatch.setattr(module, "best_kernels", lambda: kernels)
+    rng, centre, signals = np.random.default_rng(0), np.array([0.3, -1, 2]), np.array([0.4, -0.7])
+    h = Hamiltonian(Model(JelliumSphere(2, 2, 0.5, centre), 2, box), serial_team())
+    space, grid = h.space, h.grid
+    if has_core:
+        h.xc = ExchangeCorrelation(grid, "pw", rng.random(box.shape))
+    levels = Levels(np.zeros(1), np.full(1, 2.0), 0, 0, 0, 0, 0, True, 0)
+    before, now = rng.normal(size=(2, 1, *box.shape)) * space.inside
+    ground = GroundState(levels, before, np.zeros(box.shape))
+    propagator = Propagator(h, ground, Stepping(0.1, absorber=absorber))
+    profiles = [
+        Profile(values[0], values[1:]) for values in rng.normal(size=(count, 4, *box.shape))
+    ]
+    fields = StepFields(propagator, profiles, measures_force)
+    propagator.begin(State.at_rest(space, now))
+    row, votes = fields.update(step, signals[:count], np.array([0.0, 1.0]))
+
+    loss = np.exp(-0.1 * absorber.rate(grid)) if absorber and step else 1
+    density, ground_density = 2 * now[0] ** 2 * loss, 2 * before[0] ** 2
+    change = h.hartree.potential(density) - h.hartree.potential(ground_density)
+    change += h.xc.potential(density) - h.xc.potential(ground_density)
+    change += sum(s * profile.potential for s, profile in zip(signals, profiles, strict=False))
+    angle = space.interior(propagator.functions.angle)
+    assert relative_error(angle, change * (0.1 if step else 0.05)) < 1e-12
+
+    x, y, z = r = np.array(np.broadcast_arrays(*grid.offsets_from(centre)))
+    weights = [1, x, y, z, x * x, y * y, z * z, x * y, x * z, y * z]
+    for profile in profiles * measures_force:
+        weights += [*profile.field, *np.cross(r, profile.field, axis=0), -profile.potential]
+    charge = (ground_density - density) * grid.cell_volume
+    assert row == pytest.approx([np.sum(charge * weight) for weight in weights], rel=1e-10)
+    assert list(votes) == [False, True]

@@ -1,5 +1,7 @@
 """Orbital groups that help each other, against groups that cannot share memory."""
 
+import time
+from ctypes import c_int64
 from functools import cache
 from pathlib import Path
 
@@ -8,11 +10,14 @@ import pytest
 from ase import Atoms
 from support import planned_run, tiny
 
+from parallel_tdks.grid.partners import SharedItems
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.polynomials import SWEEPS
 from parallel_tdks.kohn_sham.propagation import Propagator, State, Stepping
+from parallel_tdks.kohn_sham.step_fields import StepFields
+from parallel_tdks.light.profiles import Profile
 from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
@@ -55,12 +60,15 @@ class Steps:
         levels = Levels(-np.linspace(0, 1, count), np.linspace(2, 1, count), 0, 0, 0, 0, 0, True, 0)
         ground = GroundState(levels, orbitals, np.zeros(space.shape))
         self.propagator = Propagator(hamiltonian, ground, Stepping(0.1, method))
-        self.state, self.density = State.at_rest(space, orbitals), self.propagator.ground_density
+        self.state, grid = State.at_rest(space, orbitals), hamiltonian.grid
+        light = np.cos([k * grid.distance_from(np.ones(3)) for k in range(1, 5)])
+        self.fields = StepFields(self.propagator, [Profile(light[0], light[1:])], True)
+        self.propagator.begin(self.state)
 
     def take(self):
-        change = self.propagator.potential_change(self.density)
-        self.density = self.propagator.advance(self.state, change)
-        return self.density, self.state.real, self.state.imaginary
+        row, _ = self.fields.update(self.state.step, np.array([0.01]), np.zeros(0))
+        self.propagator.advance(self.state)
+        return row, self.state.real, self.state.imaginary
 
 
 def helped_and_unhelped(monkeypatch, method, count, ranks_per_node=RANKS):
@@ -92,3 +100,23 @@ def test_any_placement_on_nodes(ranks_per_node, count, monkeypatch):
     assert helped.propagator.partnership or world().rank > 1
     for _ in range(4):
         assert all(map(np.array_equal, helped.take(), unhelped.take()))
+
+
+@pytest.mark.parametrize("late", [0, 1])
+def test_planes_and_pencils_that_the_partner_takes_are_the_same_to_the_bit(late, monkeypatch):
+    """One rank of each pair begins its kernels only when nothing is left to take."""
+    helped, unhelped = helped_and_unhelped(monkeypatch, "verlet", 2 * RANKS)
+    next_round, waits = SharedItems.next_round, []
+
+    def let_the_partner_work(items):
+        lists = next_round(items)
+        if len(lists) == 2 and world().rank % 2 == late:
+            waits.append(items)
+            while any(c_int64.from_address(c.taken).value < c.rounds * c.count for c in lists):
+                time.sleep(1e-3)
+        return lists
+
+    monkeypatch.setattr(SharedItems, "next_round", let_the_partner_work)
+    for _ in range(4):
+        assert all(map(np.array_equal, helped.take(), unhelped.take()))
+    assert len(waits) == 3 * 4 or world().rank != late

@@ -22,13 +22,22 @@ INLINE int claim(int64_t *mark, int64_t expected)
                                        __ATOMIC_RELAXED);
 }
 
-INLINE int64_t peek(const int64_t *count) { return __atomic_load_n(count, __ATOMIC_RELAXED); }
+/* The time that the partner still needs, in turns of mine, if both keep their pace of this step.
+   That has half of the turn at hand, and one turn to add up each orbital that I finish. */
+INLINE double time_left(const desk *theirs, int64_t turns, int64_t own_turns_done, int64_t given)
+{
+    const int64_t left = peek(theirs->turns_left), done = theirs->orbitals * turns - left;
+    if (left <= given) return 0;
+    const double slowness = (own_turns_done + given + turns) / (done + 0.5 + turns);
+    return slowness * (left - given + given / turns - 0.5);
+}
 
-/* Take the partner's turns until it has no more left than `own_turns`. `given` counts them. */
+/* Take the partner's turns until it would finish with me, who has `own_turns` to go.
+   `given` counts them. */
 static TARGET void help(sweep_job *job, const desk *theirs, int64_t fresh, int64_t own_turns,
                         int64_t *given)
 {
-    const int64_t turns = job->sweeps + 1;
+    const int64_t turns = job->sweeps + 1, done = job->orbitals * turns - own_turns;
     sweep_job guest = *job;
     guest.shifts = theirs->shifts, guest.density = NULL;
     memcpy(guest.blocks, theirs->blocks, sizeof theirs->blocks);
@@ -37,15 +46,15 @@ static TARGET void help(sweep_job *job, const desk *theirs, int64_t fresh, int64
         const batch work = {theirs->orbitals - 1 - *given / turns, 1, theirs->scratch,
                             theirs->overlaps};
         /* Moving an orbital between cores costs too, so a lead of one turn is not worth it. */
-        const int64_t lead =
-            peek(theirs->turns_left) - *given - (own_turns ? own_turns : turns - stage);
+        const double lead =
+            time_left(theirs, turns, done, *given) - (own_turns ? own_turns : turns - stage);
         if (lead <= 1 || !claim(theirs->marks + work.first, fresh + stage)) break;
-        book(&guest, CAUSES);
+        book(&guest.watch, NOTHING);
         do run_stage(&guest, &work, 0, stage++), ++*given;
-        while (stage < turns && peek(theirs->turns_left) - *given > own_turns);
+        while (stage < turns && time_left(theirs, turns, done, *given) > own_turns + 0.5);
         __atomic_store_n(theirs->marks + work.first, fresh + stage, __ATOMIC_RELEASE);
     }
-    memcpy(job->seconds, guest.seconds, sizeof job->seconds);
+    job->watch = guest.watch;
 }
 
 /* All of time step number `step`, from 1. `given` gets the turns that I took for the partner. */
@@ -65,12 +74,12 @@ KERNEL(step_with_partner)(sweep_job *job, const desk *mine, const desk *theirs, 
         const batch work = {n, 1, stage ? mine->scratch : job->batches->scratch,
                             stage ? mine->overlaps : job->batches->overlaps};
         if (n == mine->orbitals - 1 && !stage) help(job, theirs, fresh, turns, given);
-        book(job, CAUSES);
+        book(&job->watch, NOTHING);
         if (stage == turns) {
             const int64_t at = n * job->box->size;
             add_density_part(job->box, whole_slab(job->box), job->blocks[0] + at,
                              job->blocks[1] + at, job->occupations[n], job->density, n == 0);
-            book(job, PHASE_AND_DENSITY);
+            book(&job->watch, PHASE_AND_DENSITY);
         }
         for (; stage < turns; stage++) {
             __atomic_store_n(mine->turns_left, all_turns - stage, __ATOMIC_RELAXED);

@@ -12,20 +12,24 @@ typedef struct {
 } matrix;
 
 INLINE void product_rows(const int rows, int64_t inner, const double *left, int64_t left_row,
-                         const double *right, int64_t right_row, double *out, int64_t out_row)
+                         const double *right, int64_t right_row, double *out, int64_t out_row,
+                         const double *fetch)
 {
     vec sum[PRODUCT_ROWS][VECTORS] = {{{0}}};
-    for (int64_t k = 0; k < inner; k++, left++, right += right_row)
+    for (int64_t k = 0; k < inner; k++, left++, right += right_row) {
+        __builtin_prefetch(fetch + k * FETCH_PACE, 0, 2);
         UNROLL for (int i = 0; i < rows; i++)
             UNROLL for (int v = 0; v < VECTORS; v++)
                 sum[i][v] += left[i * left_row] * load(right + v * LANES);
+    }
     UNROLL for (int i = 0; i < rows; i++)
         UNROLL for (int v = 0; v < VECTORS; v++) store(out + i * out_row + v * LANES, sum[i][v]);
 }
 
 /* out = left right. `left` has plain rows, and `columns` is a multiple of WIDTH. */
 static __attribute__((noinline)) TARGET void product(int64_t rows, int64_t inner, int64_t columns,
-                                                     matrix left, matrix right, matrix out)
+                                                     matrix left, matrix right, matrix out,
+                                                     wishes *soon)
 {
     for (int64_t group = 0; group < columns / WIDTH; group++)
         for (int64_t i = 0; i < rows; i += PRODUCT_ROWS)
@@ -33,7 +37,8 @@ static __attribute__((noinline)) TARGET void product(int64_t rows, int64_t inner
                 if (least(rows - i, PRODUCT_ROWS) == size)
                     product_rows(size, inner, left.values + i * left.row, left.row,
                                  right.values + group * right.group, right.row,
-                                 out.values + i * out.row + group * out.group, out.row);
+                                 out.values + i * out.row + group * out.group, out.row,
+                                 grant(soon, inner * FETCH_PACE, left.values));
 }
 
 /* Number `index` of a stack of plain matrices. */
@@ -59,65 +64,83 @@ INLINE matrix quarter_spectrum(const plane_transform *t, int quarter)
     return (matrix){t->spectrum + quarter * WIDTH, 4 * t->z_waves, PENCIL};
 }
 
-KERNEL(planes_forward)(const plane_transform *t, const double *field)
+INLINE void wish_for_pieces(wishes *soon, const plane_transform *t, int64_t x)
+{
+    for (int64_t rank = 0; rank < t->ranks; rank++) {
+        const int64_t size = (t->edges[rank + 1] - t->edges[rank]) * PENCIL;
+        wish_for(soon, t->pieces[rank] + x * size, size);
+    }
+}
+
+static TARGET void plane_forward(const plane_transform *t, int64_t x, const double *field,
+                                 int64_t row, wishes *soon)
 {
     const int64_t nz = t->nz, hy = t->half_y, hz = t->half_z, quarter = hy * t->padded_half_z;
-    for (int64_t x = 0; x < t->planes; x++, field += t->ny * nz) {
-        for (int64_t y = 0; y < hy; y++) {
-            const double *low = field + y * nz, *high = field + (t->ny - 1 - y) * nz;
-            double *q = t->quarters + y * t->padded_half_z;
-            INDEPENDENT for (int64_t z = 0; z < hz; z++) {
-                const double even = low[z] + high[z], far_even = low[nz - 1 - z] + high[nz - 1 - z];
-                const double odd = low[z] - high[z], far_odd = low[nz - 1 - z] - high[nz - 1 - z];
-                q[z] = even + far_even, q[quarter + z] = even - far_even;
-                q[2 * quarter + z] = odd + far_odd, q[3 * quarter + z] = odd - far_odd;
-            }
+    for (int64_t y = 0; y < hy; y++) {
+        const double *low = field + y * row, *high = field + (t->ny - 1 - y) * row;
+        double *q = t->quarters + y * t->padded_half_z;
+        INDEPENDENT for (int64_t z = 0; z < hz; z++) {
+            const double even = low[z] + high[z], far_even = low[nz - 1 - z] + high[nz - 1 - z];
+            const double odd = low[z] - high[z], far_odd = low[nz - 1 - z] - high[nz - 1 - z];
+            q[z] = even + far_even, q[quarter + z] = even - far_even;
+            q[2 * quarter + z] = odd + far_odd, q[3 * quarter + z] = odd - far_odd;
         }
-        const matrix along_z = stacked(t->along_z, 0, hy, t->z_waves);
-        for (int q = 0; q < 4; q++) {
-            product(hy, hz, t->z_waves, stacked(t->quarters, q, hy, t->padded_half_z),
-                    stacked(t->z_forward, q % 2, hz, t->z_waves), along_z);
-            product(t->y_waves, hy, t->z_waves, stacked(t->y_forward, q / 2, t->y_waves, hy),
-                    along_z, quarter_spectrum(t, q));
-        }
-        for (int64_t rank = 0; rank < t->ranks; rank++) {
-            const int64_t size = (t->edges[rank + 1] - t->edges[rank]) * PENCIL;
-            memcpy(t->pieces[rank] + x * size, t->spectrum + t->edges[rank] * PENCIL,
-                   size * sizeof(double));
+    }
+    const matrix along_z = stacked(t->along_z, 0, hy, t->z_waves);
+    for (int q = 0; q < 4; q++) {
+        product(hy, hz, t->z_waves, stacked(t->quarters, q, hy, t->padded_half_z),
+                stacked(t->z_forward, q % 2, hz, t->z_waves), along_z, soon);
+        product(t->y_waves, hy, t->z_waves, stacked(t->y_forward, q / 2, t->y_waves, hy),
+                along_z, quarter_spectrum(t, q), soon);
+    }
+    for (int64_t rank = 0; rank < t->ranks; rank++) {
+        const int64_t size = (t->edges[rank + 1] - t->edges[rank]) * PENCIL;
+        memcpy(t->pieces[rank] + x * size, t->spectrum + t->edges[rank] * PENCIL,
+               size * sizeof(double));
+    }
+}
+
+KERNEL(planes_forward)(const plane_transform *t, const double *field)
+{
+    for (int64_t x = 0; x < t->planes; x++)
+        plane_forward(t, x, field + x * t->ny * t->nz, t->nz, &(wishes){0});
+}
+
+static TARGET void plane_backward(const plane_transform *t, int64_t x, double *field, int64_t row,
+                                  wishes *soon)
+{
+    const int64_t nz = t->nz, hy = t->half_y, padded = t->padded_half_z, quarter = hy * padded;
+    for (int64_t rank = 0; rank < t->ranks; rank++) {
+        const int64_t size = (t->edges[rank + 1] - t->edges[rank]) * PENCIL;
+        memcpy(t->spectrum + t->edges[rank] * PENCIL, t->pieces[rank] + x * size,
+               size * sizeof(double));
+    }
+    const matrix along_z = stacked(t->along_z, 0, hy, t->z_waves);
+    for (int q = 0; q < 4; q++) {
+        product(hy, t->y_waves, t->z_waves, stacked(t->y_backward, q / 2, hy, t->y_waves),
+                quarter_spectrum(t, q), along_z, soon);
+        product(hy, t->z_waves, padded, along_z,
+                stacked(t->z_backward, q % 2, t->z_waves, padded),
+                stacked(t->quarters, q, hy, padded), soon);
+    }
+    /* Odd parts vanish on a middle row or column, so writing it twice does no harm. */
+    for (int64_t y = 0; y < hy; y++) {
+        double *low = field + y * row, *high = field + (t->ny - 1 - y) * row;
+        const double *q = t->quarters + y * padded;
+        INDEPENDENT for (int64_t z = 0; z < t->half_z; z++) {
+            const double even = q[z] + q[quarter + z], far_even = q[z] - q[quarter + z];
+            const double odd = q[2 * quarter + z] + q[3 * quarter + z];
+            const double far_odd = q[2 * quarter + z] - q[3 * quarter + z];
+            low[z] = even + odd, low[nz - 1 - z] = far_even + far_odd;
+            high[z] = even - odd, high[nz - 1 - z] = far_even - far_odd;
         }
     }
 }
 
 KERNEL(planes_backward)(const plane_transform *t, double *field)
 {
-    const int64_t nz = t->nz, hy = t->half_y, padded = t->padded_half_z, quarter = hy * padded;
-    for (int64_t x = 0; x < t->planes; x++, field += t->ny * nz) {
-        for (int64_t rank = 0; rank < t->ranks; rank++) {
-            const int64_t size = (t->edges[rank + 1] - t->edges[rank]) * PENCIL;
-            memcpy(t->spectrum + t->edges[rank] * PENCIL, t->pieces[rank] + x * size,
-                   size * sizeof(double));
-        }
-        const matrix along_z = stacked(t->along_z, 0, hy, t->z_waves);
-        for (int q = 0; q < 4; q++) {
-            product(hy, t->y_waves, t->z_waves, stacked(t->y_backward, q / 2, hy, t->y_waves),
-                    quarter_spectrum(t, q), along_z);
-            product(hy, t->z_waves, padded, along_z,
-                    stacked(t->z_backward, q % 2, t->z_waves, padded),
-                    stacked(t->quarters, q, hy, padded));
-        }
-        /* Odd parts vanish on a middle row or column, so writing it twice does no harm. */
-        for (int64_t y = 0; y < hy; y++) {
-            double *low = field + y * nz, *high = field + (t->ny - 1 - y) * nz;
-            const double *q = t->quarters + y * padded;
-            INDEPENDENT for (int64_t z = 0; z < t->half_z; z++) {
-                const double even = q[z] + q[quarter + z], far_even = q[z] - q[quarter + z];
-                const double odd = q[2 * quarter + z] + q[3 * quarter + z];
-                const double far_odd = q[2 * quarter + z] - q[3 * quarter + z];
-                low[z] = even + odd, low[nz - 1 - z] = far_even + far_odd;
-                high[z] = even - odd, high[nz - 1 - z] = far_even - far_odd;
-            }
-        }
-    }
+    for (int64_t x = 0; x < t->planes; x++)
+        plane_backward(t, x, field + x * t->ny * t->nz, t->nz, &(wishes){0});
 }
 
 /* Rows i and i + 1 of sum_j (g[|i - j|] ± g[n - 1 - i - j]) half[j], for LANES columns. */
@@ -134,40 +157,46 @@ INLINE void convolve_rows(int64_t n, int64_t i, const int sign, const double *gr
         }
 }
 
-/* Convolve pencils [n][count][PENCIL] along x, in place, with greens [count][n][WIDTH], which hold
-   half of the Green's function at each distance. `room` holds 7 (n + 1) vectors. */
-KERNEL(convolve)(int64_t n, int64_t count, double *pencils, const double *greens, double *room)
+/* LANES columns of one pencil. `room` holds 7 (n + 1) vectors. */
+INLINE void convolve_columns(int64_t n, double *pencil, int64_t stride, const double *distances,
+                             double *room)
 {
-    const int64_t half = (n + 1) / 2, stride = count * PENCIL;
+    const int64_t half = (n + 1) / 2;
     double *even = room, *odd = even + 4 * half * LANES, *green = odd + (4 * half + n) * LANES;
-    for (int64_t column = 0; column < count * WIDTH; column += LANES) {
-        double *pencil = pencils + column / WIDTH * PENCIL + column % WIDTH;
-        const double *distances = greens + column / WIDTH * n * WIDTH + column % WIDTH;
-        for (int64_t d = 0; d < n; d++) {
-            store(green + d * LANES, load(distances + d * WIDTH));
-            store(green - d * LANES, load(distances + d * WIDTH));
-        }
-        for (int64_t x = 0; x < half; x++)
-            UNROLL for (int q = 0; q < 4; q++) {
-                const vec low = load(pencil + x * stride + q * WIDTH);
-                const vec high = load(pencil + (n - 1 - x) * stride + q * WIDTH);
-                store(even + (4 * x + q) * LANES, 2 * x == n - 1 ? low : low + high);
-                store(odd + (4 * x + q) * LANES, low - high);
-            }
-        for (int64_t next = 0; next < half; next += 2) {
-            const int64_t i = least(next, half - 2);
-            vec e[2][4], o[2][4];
-            convolve_rows(n, i, 1, green, even, e);
-            convolve_rows(n, i, -1, green, odd, o);
-            UNROLL for (int r = 0; r < 2; r++)
-                UNROLL for (int q = 0; q < 4; q++) {
-                    double *low = pencil + (i + r) * stride + q * WIDTH;
-                    double *high = pencil + (n - 1 - i - r) * stride + q * WIDTH;
-                    store(low, e[r][q] + o[r][q]);
-                    store(high, e[r][q] - o[r][q]);
-                    __builtin_prefetch(low + PENCIL);
-                    __builtin_prefetch(high + PENCIL);
-                }
-        }
+    for (int64_t d = 0; d < n; d++) {
+        store(green + d * LANES, load(distances + d * WIDTH));
+        store(green - d * LANES, load(distances + d * WIDTH));
     }
+    for (int64_t x = 0; x < half; x++)
+        UNROLL for (int q = 0; q < 4; q++) {
+            const vec low = load(pencil + x * stride + q * WIDTH);
+            const vec high = load(pencil + (n - 1 - x) * stride + q * WIDTH);
+            store(even + (4 * x + q) * LANES, 2 * x == n - 1 ? low : low + high);
+            store(odd + (4 * x + q) * LANES, low - high);
+        }
+    for (int64_t next = 0; next < half; next += 2) {
+        const int64_t i = least(next, half - 2);
+        vec e[2][4], o[2][4];
+        convolve_rows(n, i, 1, green, even, e);
+        convolve_rows(n, i, -1, green, odd, o);
+        UNROLL for (int r = 0; r < 2; r++)
+            UNROLL for (int q = 0; q < 4; q++) {
+                double *low = pencil + (i + r) * stride + q * WIDTH;
+                double *high = pencil + (n - 1 - i - r) * stride + q * WIDTH;
+                store(low, e[r][q] + o[r][q]);
+                store(high, e[r][q] - o[r][q]);
+                __builtin_prefetch(low + PENCIL);
+                __builtin_prefetch(high + PENCIL);
+            }
+    }
+}
+
+/* Convolve pencils [n][count][PENCIL] along x, in place, with greens [count][n][WIDTH], which hold
+   half of the Green's function at each distance. */
+KERNEL(convolve)(int64_t n, double *pencils, const double *greens, double *room, const claims *list)
+{
+    for (int64_t index; (index = claim_next(list)) >= 0;)
+        for (int column = 0; column < WIDTH; column += LANES)
+            convolve_columns(n, pencils + index * PENCIL + column, list->count * PENCIL,
+                             greens + index * n * WIDTH + column, room);
 }

@@ -1,7 +1,6 @@
 /* A recipe of sweeps of H, for one batch of orbitals or for two in turns. Stage 0 applies the phase
    and stage k makes sweep k. The last stage adds up the density; every other one prepares the next
    sweep, by projecting its source and packing that source's edges. */
-#include <time.h>
 
 #define MAX_BLOCKS 6
 
@@ -19,7 +18,7 @@ typedef struct {
     parcel_post post;
 } batch;
 
-enum { STENCIL, PROJECTORS, PHASE_AND_DENSITY, GHOST_EXCHANGE, CAUSES };
+enum { STENCIL, PROJECTORS, PHASE_AND_DENSITY, GHOST_EXCHANGE };
 
 typedef struct {
     const slab *box;
@@ -34,18 +33,8 @@ typedef struct {
     const double *angle, *damping, *occupations;
     double *density;
     double *amounts; /* room for one number per projector */
-    double seconds[CAUSES], clock;
+    stopwatch watch;
 } sweep_job;
-
-/* Book the time since the last call to `cause`, or to nothing for CAUSES. */
-INLINE void book(sweep_job *job, int cause)
-{
-    struct timespec time;
-    clock_gettime(CLOCK_MONOTONIC, &time);
-    const double now = time.tv_sec + 1e-9 * time.tv_nsec;
-    if (cause < CAUSES) job->seconds[cause] += now - job->clock;
-    job->clock = now;
-}
 
 /* The last sweep of a time step fetches the density, and the two before it the next orbital. */
 INLINE const double *needed_soon(const sweep_job *job, int64_t orbital, int64_t stage)
@@ -76,7 +65,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
         local = (stencil_job){function[now->source], base, job->potential, function[now->target],
                               job->shifts[orbital], now->scale, needed_soon(job, orbital, stage)};
         unpack(box, &work->post, job->parcel_length, n, function[now->source], overlaps);
-        if (work->post.sent) book(job, GHOST_EXCHANGE);
+        if (work->post.sent) book(&job->watch, GHOST_EXCHANGE);
         for (int64_t p = 0; p < set->total; p++)
             job->amounts[p] = now->scale * set->strengths[p] * overlaps[p];
     }
@@ -86,27 +75,27 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
         const brick part = brick_at(box, index);
         if (stage) {
             stencil(box, &local, part);
-            book(job, STENCIL);
+            book(&job->watch, STENCIL);
         } else if (job->angle) {
             rotate_part(box, part, function[0], function[1], job->angle, job->damping);
-            book(job, PHASE_AND_DENSITY);
+            book(&job->watch, PHASE_AND_DENSITY);
         }
         if (set->starts[index] < set->starts[index + 1]) {
             apply_projectors(set, index, local.target, job->amounts, next_source, overlaps);
-            book(job, PROJECTORS);
+            book(&job->watch, PROJECTORS);
         }
         if (!next_source && job->density) {
             add_density_part(box, part, function[0], function[1], job->occupations[orbital],
                              job->density, orbital == 0);
-            book(job, PHASE_AND_DENSITY);
+            book(&job->watch, PHASE_AND_DENSITY);
         }
     }
     if (set->total && stage && next_source == local.target) {
         add_later_bundles(set, job->amounts, overlaps);
-        book(job, PROJECTORS);
+        book(&job->watch, PROJECTORS);
     }
     if (next_source) pack(box, &work->post, job->parcel_length, n, next_source, overlaps);
-    if (work->post.sent) book(job, GHOST_EXCHANGE);
+    if (work->post.sent) book(&job->watch, GHOST_EXCHANGE);
 }
 
 /* A turn is one stage of one batch. Go on until `turns` are taken, or a neighbour is very late. */
@@ -116,7 +105,7 @@ KERNEL(take_turns)(sweep_job *job, int64_t turns)
         const batch *work = job->batches + job->turns_taken % job->batch_count;
         const int64_t stage = job->turns_taken / job->batch_count;
         if (stage && !parcels_have_arrived(&work->post)) return;
-        book(job, CAUSES);
+        book(&job->watch, NOTHING);
         for (int64_t n = 0; n < work->count; n++) run_stage(job, work, n, stage);
         if (stage < job->sweeps) announce_parcels(&work->post);
     }
