@@ -71,12 +71,17 @@ class Subspace:
         """Shrink the error of the first `wanted` states by about `gain`."""
         top = self.levels[-1]
         middle, half_width = (self._ceiling + top) / 2, (self._ceiling - top) / 2
-        slowest, fastest = np.arccosh(1 + (top - self.levels[[wanted - 1, 0]]) / half_width) + 1e-9
-        degree = min(np.arccosh(gain) / slowest, np.arccosh(_MAX_GROWTH) / fastest, _MAX_DEGREE)
+        rates = np.arccosh(1 + (top - self.levels) / half_width) + 1e-9  # of growth, per degree
+        most = min(np.arccosh(gain) / rates[wanted - 1], np.arccosh(_MAX_GROWTH) / rates[0])
+        # Deeper states grow faster, and so need a lower degree for the same gain.
+        degrees = np.minimum(np.arccosh(gain) / rates, min(most, _MAX_DEGREE))
+        pairs = (degrees[self._space.mine(len(rates))] / 2).astype(int)
         # T_(n+1) = 2x T_n − T_(n−1) with signs + + − −, the even ones in block 0
         odd, even = Sweep(0, 1, 1, 2 / half_width), Sweep(1, 0, 0, -2 / half_width)
-        recipe = [Sweep(0, 1, ZERO, 1 / half_width), even, *[odd, even] * int(degree / 2)]
-        self._operator.run(recipe, [self.block], np.full(len(self.block), middle))
+        counts, firsts = np.unique(pairs, return_index=True)
+        for count, functions in zip(counts, np.split(self.block, firsts[1:]), strict=False):
+            recipe = [Sweep(0, 1, ZERO, 1 / half_width), even, *[odd, even] * count]
+            self._operator.run(recipe, [functions], np.full(len(functions), middle))
         self._rayleigh_ritz(len(self.levels))
 
     def residual(self, wanted: int) -> float:
