@@ -1,8 +1,10 @@
+import json
+
 import numpy as np
 import pytest
 from ase import Atoms
 from ase.io.cube import read_cube
-from support import DIPOLE, UNIFORM, relative_error, tiny
+from support import DIPOLE, UNIFORM, relative_error, tdks_process, tiny, write_input
 
 import parallel_tdks as tdks
 from parallel_tdks.units import ANGSTROM, ATTONEWTON
@@ -99,3 +101,17 @@ def test_an_unconverged_ground_state_is_kept_and_goes_on(tmp_path):
         tdks.run(tiny(ground_state={"max_iterations": 3}), tmp_path)
     assert tdks.load_results(tmp_path).ground_state_converged is False
     assert relative_error(tdks.run(tiny(), tmp_path, resume=True).mean_force_aN, force()) < 1e-3
+
+
+def test_more_ranks_than_planes(tmp_path):
+    settings = tiny(
+        system={"jellium": {"electrons": 2, "radius": 2.2, "surface_width": 0.4}},
+        grid={"box": [8, 11, 11]},
+        pulse={"duration": 0.15},
+    )
+    with pytest.warns(UserWarning, match="the box cuts into the density"):
+        alone = tdks.run(settings, tmp_path / "one")  # its ground state is reused
+    path = write_input(tmp_path, settings | {"parallel": {"slabs": 1}})
+    assert tdks_process("run", path, "--out", tmp_path / "nine", ranks=9).returncode == 0
+    summary = json.loads((tmp_path / "nine/summary.json").read_text())
+    assert relative_error(summary["mean_force_aN"], alone.mean_force_aN) < 1e-9
