@@ -41,7 +41,9 @@ def water() -> Iterator[Row]:
     levels = {}
     for kind in ("upf", "psp8"):
         files = {symbol: FILES / f"{symbol}.dojo.{kind}" for symbol in "OH"}
-        result = tdks.ground_state(WATER, pseudopotentials=files, **_saved(f"water-{kind}"))
+        # Both formats give the same digest, so the second run would reuse the first.
+        options = _saved(f"water-{kind}") | {"ground_state": {"reuse": False}}
+        result = tdks.ground_state(WATER, pseudopotentials=files, **options)
         levels[kind] = np.array(result.eigenvalues_eV)
     error = np.abs(levels["upf"] - [-25.218, -13.308, -9.386, -7.390]).max()
     yield below("H₂O: levels against pw.x, largest error (eV)", error, 0.03)
