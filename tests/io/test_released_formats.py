@@ -61,4 +61,10 @@ def test_thermal_runs_go_on(version, tmp_path):
     resumed = tdks.run(folder / "input.toml", folder, resume=True)
     log = (folder / "run.log").read_text()
     assert ("100K:" in log, "110K: resumed" in log) == (False, True)
-    assert resumed.lindemann_index == pytest.approx(tdks.run(folder / "input.toml").lindemann_index)
+    # Only the minimum is kept: rounding decides which of its orientations a search returns.
+    start = shutil.copytree(
+        SAMPLES / f"v{version}-thermal", tmp_path / "start", ignore=shutil.ignore_patterns("*K.h5")
+    )
+    fresh = tdks.run(start / "input.toml", start, resume=True)
+    assert "K: resumed" not in (start / "run.log").read_text()
+    assert resumed.lindemann_index == pytest.approx(fresh.lindemann_index)
