@@ -26,15 +26,18 @@ INLINE int parcels_have_arrived(const parcel_post *post)
     return 1;
 }
 
-/* Past the caches: taking lines back from the core that read them last costs twice as much. */
+/* Past the caches on AMD, where taking lines back from the core that read them last costs twice
+   as much. On Skylake the way through memory is the slower one, by a quarter. */
 INLINE void copy_for_another_core(double *to, const double *from, int64_t count)
 {
 #ifdef __x86_64__
-    for (int64_t i = 0; i < count; i += 2) _mm_stream_pd(to + i, _mm_loadu_pd(from + i));
-    _mm_sfence();
-#else
-    memcpy(to, from, count * sizeof(double));
+    if (__builtin_cpu_is("amd")) {
+        for (int64_t i = 0; i < count; i += 2) _mm_stream_pd(to + i, _mm_loadu_pd(from + i));
+        _mm_sfence();
+        return;
+    }
 #endif
+    memcpy(to, from, count * sizeof(double));
 }
 
 /* `length` is that of one orbital's part, in whole cache lines, and `n` its place in the parcel. */
