@@ -4,12 +4,13 @@ VENV ?= .venv
 EXTRAS ?= mpich,test
 RANKS ?= 2
 TEST_RANKS ?= 2 3 4
+MARKS ?= not slow
 BIN := $(abspath $(VENV))/bin
 MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test test-mpi test-openmpi test-slurm lint validate bench
+.PHONY: install demo test test-all test-mpi test-openmpi test-slurm lint validate bench
 
 install: $(INSTALLED)
 
@@ -29,11 +30,14 @@ lint: install
 
 # The MPI tests run here too, on one rank.
 test: lint test-mpi
-	"$(BIN)/pytest" --with-mpi --numprocesses 2 --dist worksteal
+	"$(BIN)/pytest" --with-mpi -m "$(MARKS)" --numprocesses 2 --dist worksteal
+
+test-all:
+	$(MAKE) test MARKS=
 
 test-mpi: install
 	for ranks in $(TEST_RANKS); do \
-	    $(MPIEXEC) -n $$ranks "$(BIN)/python" -m pytest -q -x --with-mpi -p no:cacheprovider tests/mpi || exit; \
+	    $(MPIEXEC) -n $$ranks "$(BIN)/python" -m pytest -q -x --with-mpi -m "$(MARKS)" -p no:cacheprovider tests/mpi || exit; \
 	done
 
 # The MPI tests against this machine's Open MPI, in an environment without the mpich wheel.

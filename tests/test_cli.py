@@ -133,6 +133,7 @@ def test_other_ranks_need_neither_ase_nor_matplotlib():
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
 
 
+@pytest.mark.slow
 def test_an_installed_wheel_runs_outside_the_checkout_without_mpi(tmp_path):
     source = tmp_path / "source"
     shutil.copytree(

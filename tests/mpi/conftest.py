@@ -15,6 +15,12 @@ def shared_folder():
     world().on_root(lambda: shutil.rmtree(folder))
 
 
+def pytest_itemcollected(item):
+    """Even rank counts cover every layout. Odd ones add uneven shares and an unpaired group."""
+    if world().size % 2 and item.originalname not in ("test_force", "test_any_placement_on_nodes"):
+        item.add_marker(pytest.mark.slow)
+
+
 @pytest.hookimpl(hookwrapper=True)
 def pytest_runtest_makereport():
     """A failure on one rank would leave the others waiting."""

@@ -103,6 +103,7 @@ def test_an_unconverged_ground_state_is_kept_and_goes_on(tmp_path):
     assert relative_error(tdks.run(tiny(), tmp_path, resume=True).mean_force_aN, force()) < 1e-3
 
 
+@pytest.mark.slow
 def test_more_ranks_than_planes(tmp_path):
     settings = tiny(
         system={"jellium": {"electrons": 2, "radius": 2.2, "surface_width": 0.4}},
