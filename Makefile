@@ -4,7 +4,6 @@ VENV ?= .venv
 EXTRAS ?= mpich,test
 RANKS ?= 2
 TEST_RANKS ?= 2 3 4
-MARKS ?= not slow
 BIN := $(abspath $(VENV))/bin
 MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
@@ -29,6 +28,7 @@ lint: install
 	"$(BIN)/mypy"
 
 # The MPI tests run here too, on one rank.
+test: MARKS = not slow
 test: lint test-mpi
 	"$(BIN)/pytest" --with-mpi -m "$(MARKS)" --numprocesses 2 --dist worksteal
 
