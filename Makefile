@@ -9,7 +9,7 @@ MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test test-all test-mpi test-openmpi test-slurm lint validate bench
+.PHONY: install demo test test-slow test-all test-oldest test-mpi test-openmpi test-slurm lint validate bench
 
 install: $(INSTALLED)
 
@@ -32,8 +32,19 @@ test: MARKS = not slow
 test: lint test-mpi
 	"$(BIN)/pytest" --with-mpi -m "$(MARKS)" --numprocesses 2 --dist worksteal
 
-test-all:
-	$(MAKE) test MARKS=
+# The MPI tests are slow on an odd number of ranks alone.
+test-slow: install
+	$(MAKE) test-mpi MARKS=slow TEST_RANKS=3
+	"$(BIN)/pytest" --with-mpi -m slow --numprocesses 2 --dist worksteal
+
+test-all: test test-slow
+
+# Every task with the lowest versions that setup.cfg admits, and without an MPI library.
+test-oldest:
+	$(PYTHON) -m venv build/oldest
+	sed -n '/^install_requires/,/^$$/s/^ *\(.*\)>=/\1==/p' setup.cfg > build/oldest/versions.txt
+	build/oldest/bin/python -m pip install --quiet -c build/oldest/versions.txt -e . pytest hypothesis
+	build/oldest/bin/pytest -q tests/test_environment.py tests/structures tests/io
 
 test-mpi: install
 	for ranks in $(TEST_RANKS); do \

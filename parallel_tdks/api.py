@@ -3,13 +3,14 @@
 Under MPI, call them on all ranks. Every rank gets the result; its `fields` are on the root alone.
 """
 
+import re
 import warnings
 from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, get_args
 
 from .cages.builders import Cage
-from .errors import InputError
+from .errors import InputError, TdksError
 from .io.results import Result
 from .parallel.world import world
 from .tasks.runner import Options, Request, run_request
@@ -17,6 +18,16 @@ from .tasks.runner import Options, Request, run_request
 _SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "bonds")
 _OPTIONS = ("out", "resume", "overwrite", "verbose")
 _SINGULAR = {"sources": "source", "clusters": "cluster"}
+# Messages are written for the command and its input file. These put them in the caller's terms.
+_FLAGS = {"--(resume|overwrite)": r"\1=True", "--out": "out="}
+_KEYWORDS = {
+    rf"system\.({'|'.join(_SYSTEM_KEYS)})": r"\1",
+    r"system\.(structure|cage)": "system",
+    r"system\.jellium": "Jellium",
+    r"(source|cluster)(\[\d+\])": r"\1s\2",
+    r"\[\[(source|cluster)\]\]": r"entry in \1s=",
+    r"\[(absorber|pulse|scan|parallel|grid|loss)\]": r"\1={...}",
+}
 
 
 @dataclass(frozen=True)
@@ -47,14 +58,23 @@ def _run(
     resume: bool = False,
     overwrite: bool = False,
     verbose: bool = False,
+    wording: dict[str, str] = _FLAGS,
 ) -> Result:
+    def reworded(message: str) -> str:
+        for pattern, replacement in wording.items():
+            message = re.sub(rf"(?<![^\s(]){pattern}(?![\w/-])", replacement, message)
+        return message
+
     if resume and (overwrite or out is None):
-        raise InputError("resume needs out, and excludes overwrite")
-    result = run_request(
-        request, Options(None if out is None else Path(out), resume, overwrite, verbose)
-    )
+        raise InputError("resume=True needs out=, and excludes overwrite=True")
+    options = Options(None if out is None else Path(out), resume, overwrite, verbose)
+    try:
+        result = run_request(request, options)
+    except TdksError as error:
+        raise type(error)(reworded(str(error))) from None
+    result.summary["warnings"] = [reworded(message) for message in result.warnings]
     if world().is_root and not verbose:
-        for message in result.summary["warnings"]:
+        for message in result.warnings:
             warnings.warn(message, stacklevel=2)
     return result
 
@@ -62,7 +82,7 @@ def _run(
 def _task(name: str, arguments: dict[str, Any], atoms: Any = None) -> Result:
     options = {key: arguments.pop(key) for key in _OPTIONS if key in arguments}
     tables = {_SINGULAR.get(key, key): value for key, value in arguments.items()}
-    return _run(Request({**tables, "task": name}, atoms), **options)
+    return _run(Request({**tables, "task": name}, atoms), **options, wording=_FLAGS | _KEYWORDS)
 
 
 def _system_task(name: str, system: Any, arguments: dict[str, Any]) -> Result:

@@ -108,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
 
     pseudo = command(_pseudo, "write a built-in pseudopotential here, as ELEMENT.upf")
     pseudo.add_argument("element")
-    pseudo.add_argument("--functional", type=str.lower, choices=("pz", "pw"), default="pz")
+    pseudo.add_argument("--functional", type=str.lower, choices=("pz", "pw", "lda"), default="pz")
     pseudo.add_argument("--overwrite", action="store_true", help="replace a file that differs")
     return parser
 
@@ -144,7 +144,8 @@ def _pseudo(arguments: argparse.Namespace) -> None:
     symbol = arguments.element.capitalize()
     if symbol not in RECIPES:
         raise InputError(f"{symbol} has no built-in potential; choose from {', '.join(RECIPES)}")
-    text = format_upf(generate(symbol, arguments.functional), arguments.functional)
+    functional = "pz" if arguments.functional == "lda" else arguments.functional
+    text = format_upf(generate(symbol, functional), functional)  # type: ignore[arg-type]
     _write_here({f"{symbol}.upf": text.encode()}, arguments.overwrite)
 
 

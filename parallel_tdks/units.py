@@ -19,6 +19,7 @@ KELVIN = constants.k / constants.e * EV
 AMU = constants.atomic_mass / constants.m_e
 ATTONEWTON = 1e-18 / constants.value("atomic unit of force")
 LIGHT_SPEED = 1 / constants.alpha
+DEGENERATE = 0.005 * EV  # levels closer than this are one, which a grid may have split
 # I = ε₀ c E² / 2, so that the peak field is sqrt(intensity * W_PER_CM2).
 W_PER_CM2 = 1e4 / (constants.epsilon_0 * constants.c * _FIELD_V_PER_M**2 / 2)
 

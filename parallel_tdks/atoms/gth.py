@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from scipy.special import erf, gamma
 
 from ..aliases import Array
+from .elements import by_momentum
 from .pseudopotential import RADII, Pseudopotential, diagonal_projectors
 from .tables import Unusable, first_numbers, numbers
 
@@ -44,7 +45,8 @@ def _gaussian_series(lines: Iterator[str]) -> tuple[float, Array]:
 def parse_gth(text: str, symbol: str) -> Pseudopotential:
     title, body = _entry(re.sub(r"#.*", "", text), symbol)
     lines = (line for line in body.split("\n") if line.strip())
-    valence = float(numbers(next(lines)).sum())
+    electrons = numbers(next(lines))
+    valence = float(electrons.sum())
     radius, local = _gaussian_series(lines)
     r = np.maximum(RADII, 1e-9)
     local -= valence * erf(r / (np.sqrt(2) * radius)) / r
@@ -77,4 +79,5 @@ def parse_gth(text: str, symbol: str) -> Pseudopotential:
         local,
         diagonal_projectors(momenta, betas, block_diag(*blocks)),
         core,
+        stated=by_momentum(enumerate(electrons.tolist())),
     )

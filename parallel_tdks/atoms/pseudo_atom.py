@@ -4,6 +4,7 @@ It shares no numerics with the generator and diagonalises each channel whole, so
 states. It also gives the starting density and the scales behind the default grid.
 """
 
+import math
 from dataclasses import dataclass
 from functools import cache, lru_cache
 
@@ -16,7 +17,6 @@ from ..errors import ComputationError
 from ..grid.box import kinetic_energy
 from ..grid.lda import Functional, lda_potential
 from ..mixing import PulayMixer
-from .elements import atomic_number, valence_configuration
 from .pseudopotential import RADIAL_STEP, RADII, Pseudopotential
 
 _BASIS_SIZE = 150  # up to 550 Ry
@@ -86,15 +86,18 @@ def _hartree(density: Array) -> Array:
 def solve_pseudo_atom(
     pseudo: Pseudopotential, functional: Functional, spacing: float = 0.0
 ) -> PseudoAtom:
-    shells = valence_configuration(atomic_number(pseudo.symbol), pseudo.valence)
+    fillings = {
+        l: [min(4.0 * l + 2, count - held) for held in range(0, math.ceil(count), 4 * l + 2)]
+        for l, count in enumerate(pseudo.electrons())
+        if count
+    }
     core = 0.0 if pseudo.core_density is None else pseudo.core_density
     screening = (pseudo.valence - 0.5) / np.sqrt(RADII**2 + 1.5)
     mixer = PulayMixer(RADII**2 * np.exp(-RADII), fraction=0.4, history=8)
     for _ in range(150):
         states = []
-        for l in sorted({l for _, l in shells}):
+        for l, filling in fillings.items():
             levels, vectors = np.linalg.eigh(channel_hamiltonian(pseudo, screening, l, spacing))
-            filling = [electrons for shell, electrons in shells.items() if shell[1] == l]
             states += [State(l, *state) for state in zip(filling, levels, vectors.T, strict=False)]
         squares = [s.electrons * s.radial_function**2 for s in states]
         density = np.sum(squares, axis=0) / (4 * np.pi)

@@ -8,6 +8,7 @@ import numpy as np
 from scipy.interpolate import CubicSpline
 
 from ..aliases import Array
+from .elements import atomic_number, by_momentum, valence_configuration
 
 RADIAL_STEP = 0.01
 RADII = RADIAL_STEP * np.arange(2001)  # every pseudopotential is tabulated on these
@@ -33,17 +34,32 @@ class Pseudopotential:
     core_density: Array | None = None
     relativistic: bool = False  # recorded in files; it changes nothing on the grid
 
+    stated: tuple[float, ...] = ()  # the electrons with each l, if the file says
+
+    def electrons(self) -> tuple[float, ...]:
+        """Those with each l in the neutral atom. A file made for an ion is filled up."""
+        usual = valence_configuration(atomic_number(self.symbol), self.valence)
+        counts = list(self.stated) if 0 < sum(self.stated) < self.valence + 1e-3 else [0.0] * 4
+        totals = by_momentum((l, count) for (_, l), count in usual.items())
+        for l in range(4):
+            counts[l] += max(0.0, min(totals[l] - counts[l], self.valence - sum(counts)))
+        return tuple(round(count, 6) for count in counts)
+
     def digest(self) -> str:
-        """Identifies the numbers, and ignores differences in rounding between machines."""
+        """Identifies the numbers, and ignores differences in rounding between machines.
+
+        The part before the dash is all that format 1 has.
+        """
         core = 0 * RADII if self.core_density is None else self.core_density
-        sizes = [
-            self.valence,
-            *self.local[:300:50],
-            core[50],
-            *(p.strength for p in self.projectors),
-        ]
-        text = " ".join(f"{size:.4f}" for size in sizes)
-        return hashlib.sha256(text.encode()).hexdigest()[:12]
+        few = [self.valence, *self.local[:300:50], core[50], *(p.strength for p in self.projectors)]
+        # Every point enters these sums. Products are blind to how the projectors are combined.
+        probes = np.sin(np.outer([1.3, 3.1, 7.9, 19.7], RADII) + 1) * RADIAL_STEP
+        sums = [*self.electrons(), *probes @ self.local, *probes @ core]
+        for l in range(MAX_ANGULAR_MOMENTUM + 1):
+            terms = [p.strength * (probes @ p.r_beta) ** 2 for p in self.projectors if p.l == l]
+            sums += [*sum(terms, np.zeros(len(probes)))]
+        texts = " ".join(f"{x:.4f}" for x in few), " ".join(f"{round(x, 7) + 0:.7f}" for x in sums)
+        return "-".join(hashlib.sha256(text.encode()).hexdigest()[:12] for text in texts)
 
 
 def resample(r: Array, values: Array) -> Array:

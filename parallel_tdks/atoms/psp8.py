@@ -1,13 +1,14 @@
 """ABINIT's format 8, which ONCVPSP writes. Energies are in hartree."""
 
+import re
 from collections.abc import Iterator
 
 import numpy as np
 
 from ..aliases import Array
-from .elements import chemical_symbol
+from .elements import by_momentum, chemical_symbol
 from .pseudopotential import Pseudopotential, diagonal_projectors, resample, resample_local
-from .tables import NORM_CONSERVING_ONLY, Unusable, first_numbers
+from .tables import NORM_CONSERVING_ONLY, Unusable, first_numbers, numbers
 
 # ABINIT's ixc; negative values pair two libxc numbers. Teter's form (1) is a fit to Perdew-Wang.
 _FUNCTIONALS = {2: "pz", -1009: "pz", -9001: "pz", 1: "pw", 7: "pw", -1012: "pw", -12001: "pw"}
@@ -16,6 +17,18 @@ _FUNCTIONALS = {2: "pz", -1009: "pz", -9001: "pz", 1: "pw", 7: "pw", -1012: "pw"
 def _table(lines: Iterator[str], rows: int, columns: int) -> Array:
     """The columns after the running index."""
     return np.array([first_numbers(next(lines), columns + 1)[1:] for _ in range(rows)]).T
+
+
+def _stated_electrons(text: str) -> tuple[float, ...]:
+    """From the generator's input, which most files repeat: core and valence shells as n, l, f."""
+    echo = re.sub(r"#.*", "", text.partition("<INPUT>")[2])
+    rows = [line.split() for line in echo.split("\n") if line.strip()]
+    try:
+        core, valence = int(rows[0][2]), int(rows[0][3])
+        shells = [numbers(" ".join(row[:3])) for row in rows[1 + core : 1 + core + valence]]
+        return by_momentum((int(l), float(electrons)) for _, l, electrons in shells)
+    except (IndexError, ValueError):
+        return ()
 
 
 def parse_psp8(text: str) -> Pseudopotential:
@@ -53,4 +66,5 @@ def parse_psp8(text: str) -> Pseudopotential:
         resample_local(local[0], local[1], valence),
         diagonal_projectors(momenta, betas, np.diag(strengths)),
         core,
+        stated=_stated_electrons(text),
     )

@@ -10,6 +10,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..grid.lda import Functional
+from .elements import by_momentum
 from .pseudo_atom import solve_pseudo_atom
 from .pseudopotential import (
     RADIAL_STEP,
@@ -88,6 +89,20 @@ def _projectors_v2(text: str, count: int) -> tuple[list[int], list[Array], Array
     return momenta, betas, numbers(_section(text, "PP_DIJ")[1]).reshape(count, count)
 
 
+def _stated_electrons(text: str, second: bool) -> tuple[float, ...]:
+    """Those of the pseudo-orbitals. A negative occupation marks an unbound one."""
+    try:
+        if second:
+            tags = re.findall(r"<(PP_CHI\.\d+)", text, re.IGNORECASE)
+            orbitals = [_section(text, tag)[0] for tag in tags]
+            rows = [[orbital["l"], orbital["occupation"]] for orbital in orbitals]
+        else:
+            rows = [line.split()[1:3] for line in _lines(_section(text, "PP_HEADER")[1])[12:]]
+        return by_momentum((int(l), float(numbers(electrons)[0])) for l, electrons in rows)
+    except (LookupError, ValueError):
+        return ()
+
+
 def parse_upf(text: str) -> Pseudopotential:
     second = re.search(r"<UPF\s", text, re.IGNORECASE)
     header = _section(text, "PP_HEADER")[0] if second else _header_v1(text)
@@ -120,6 +135,7 @@ def parse_upf(text: str) -> Pseudopotential:
         resample_local(r, local, valence),
         projectors,
         resample(r, numbers(_section(text, "PP_NLCC")[1])) if has_core else None,
+        stated=_stated_electrons(text, bool(second)),
     )
 
 

@@ -17,7 +17,7 @@ LANES = {"avx512": 8, "avx2": 4, "portable": 2}
 _SIGNATURES = {
     "take_turns": "pi",
     "step_with_partner": "pppip",
-    "rotate": "pipppp",
+    "rotate": "pippp",
     "add_density": "pipppp",
     "lda": "ipipp",
     "fields_forward": "ppp",

@@ -34,10 +34,9 @@ class Sweep(NamedTuple):
 
 @dataclass(frozen=True)
 class PhaseAndDensity:
-    """Orbitals are multiplied by damping · exp(−i angle) first; last, the density is theirs."""
+    """Orbitals are multiplied by exp(−i angle) first; last, the density is theirs."""
 
     angle: Array
-    damping: Array | None
     occupations: Array
     density: Array
 
@@ -123,7 +122,7 @@ class Operator:
             parcel_length=self._parcel_length,
             blocks=tuple(map(pointer, blocks)),
             amounts=pointer(self._amounts),
-            **{k: pointer(v) for k, v in (vars(around) if around else {}).items() if v is not None},
+            **{k: pointer(v) for k, v in (vars(around) if around else {}).items()},
         )
         if partner:
             partnership, their_blocks = partner

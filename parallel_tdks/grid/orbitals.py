@@ -131,11 +131,9 @@ class OrbitalSpace:
             "add_density", self.slab, len(real), real, imaginary, occupations, density
         )
 
-    def rotate_phase(
-        self, real: Array, imaginary: Array, angle: Array, damping: Array | None = None
-    ) -> None:
-        """Multiply by damping · exp(−i angle)."""
-        self.kernels.call("rotate", self.slab, len(real), real, imaginary, angle, damping)
+    def rotate_phase(self, real: Array, imaginary: Array, angle: Array) -> None:
+        """Multiply by exp(−i angle)."""
+        self.kernels.call("rotate", self.slab, len(real), real, imaginary, angle)
 
     def dot(self, left: Array, right: Array) -> Array:
         """This slab's part of ⟨left_n|right_n⟩ for the functions of two blocks."""
@@ -159,8 +157,8 @@ class OrbitalSpace:
         position = np.argsort(self._group_order(count))
         return self.grid.integrate_sums(matrices)[:, position[:, None], position]
 
-    def mix(self, block: Array, matrix: Array) -> None:
-        """block_n ← Σ_m block_m matrix[m, n], in place."""
+    def mix(self, block: Array, matrix: Array, add_to: Array | None = None) -> None:
+        """Σ_m block_m matrix[m, n] takes the place of block_n, or is added to add_to_n."""
         count, rank = len(matrix), self.groups.rank
         order = self._group_order(count)
         weights = np.ascontiguousarray(matrix[order[:, None], order].T)
@@ -170,7 +168,10 @@ class OrbitalSpace:
             self.groups.exchange(mixed, landing)
             landing[rank] = mixed[rank]
             for part, values in zip(columns, landing, strict=True):
-                self._flat(block)[:, part] = values
+                if add_to is None:
+                    self._flat(block)[:, part] = values
+                else:
+                    self._flat(add_to)[:, part] += values
 
     # Subspace algebra transposes a block, a few points at a time, so that each group
     # has all orbitals, in the order of their groups, on its share of those points.

@@ -72,7 +72,7 @@ class SweepJob(Structure):
         *_fields(c_void_p, "box projectors potential zero shifts recipe batches"),
         *_fields(c_int64, "sweeps orbitals parcel_length batch_count turns_taken"),
         ("blocks", c_void_p * MAX_BLOCKS),
-        *_fields(c_void_p, "angle damping occupations density amounts"),
+        *_fields(c_void_p, "angle occupations density amounts"),
         ("watch", Watch),
     )
 
@@ -99,7 +99,7 @@ class FieldJob(Structure):
     _fields_ = (
         *_fields(c_void_p, "box poisson ys zs room"),
         *_fields(c_int64, "groups wang profiles measured_profiles"),
-        *_fields(c_int64, "record_length ground_density ground_xc core loss first_profile"),
+        *_fields(c_int64, "record_length ground_density ground_xc core first_profile"),
         ("duration", c_double),
         ("signals", c_double * MAX_PROFILES),
         ("watch", Watch),

@@ -13,7 +13,7 @@ import h5py
 from ..errors import ComputationError, InputError
 from ..version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 PARTIAL_SUFFIX = ".partial"
 
 
@@ -79,7 +79,8 @@ class _DeferringFile(io.FileIO):
 @contextmanager
 def writing_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
     with replacing(path) as partial, _DeferringFile(partial, "w+") as raw:
-        with h5py.File(raw, "w") as file:
+        # From HDF5 1.10 on, a file's own structure has checksums too.
+        with h5py.File(raw, "w", libver=("v110", "v110")) as file:
             file.attrs.update(
                 format=kind, format_version=FORMAT_VERSION, package_version=__version__
             )
@@ -95,13 +96,16 @@ def check_version(path: Path, version: int) -> None:
 
 @contextmanager
 def reading_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
-    if not path.is_file():
-        raise InputError(f"{path} does not exist; name a folder or file that tdks run wrote")
     try:
-        with h5py.File(path, "r", locking=False) as file:
+        # As a Python file, which neither takes HDF5's locks nor meets those of a notebook's h5py.
+        with path.open("rb", buffering=0) as raw, h5py.File(raw, "r") as file:
             if file.attrs.get("format") != kind:
                 raise InputError(f"{path} is not a {kind} file of parallel_tdks; check the path")
             check_version(path, file.attrs["format_version"])
             yield file
+    except (FileNotFoundError, NotADirectoryError, IsADirectoryError):
+        raise InputError(f"{path} does not exist; name a folder or file that a run wrote") from None
     except (OSError, LookupError, ValueError, RuntimeError, TypeError) as error:
+        if isinstance(error, OSError) and error.errno not in (None, errno.EINVAL):
+            raise InputError(f"{path} cannot be read ({error.strerror})") from None
         raise InputError(f"{path} is damaged ({error}); remove it to compute it again") from None

@@ -4,6 +4,7 @@ import errno
 import fcntl
 import json
 import os
+import re
 import shutil
 from contextlib import suppress
 from pathlib import Path
@@ -25,36 +26,45 @@ def _same(saved: Any, now: Any) -> bool:
         return len(saved) == len(now) and all(map(_same, saved, now))
     if isinstance(saved, int | float) and isinstance(now, int | float):
         return abs(saved - now) <= 1e-9 * max(abs(saved), abs(now)) + 1e-13
+    if isinstance(saved, str) and isinstance(now, str) and re.fullmatch("[0-9a-f]{12}", saved):
+        return now.split("-")[0] == saved  # format 1 has only the first part of a digest
     return bool(saved == now)
 
 
-def first_difference(saved: Physics, now: Physics) -> str | None:
-    now = json.loads(json.dumps(now))
-    for key in {**saved, **now}:
-        if not _same(saved.get(key), now.get(key)):
-            before, after = (json.dumps(values.get(key)) for values in (saved, now))
-            return (
-                f"{key} was {before} and is now {after}"
-                if len(before + after) < 120
-                else f"{key} differs"
-            )
-    return None
+def first_difference(
+    saved: Physics, now: Physics, origins: dict[str, str] | None = None
+) -> str | None:
+    """`origins` names what the user wrote, for the keys that follow from others."""
+    now, origins = json.loads(json.dumps(now)), origins or {}
+    changed = [key for key in {**saved, **now} if not _same(saved.get(key), now.get(key))]
+    if not changed:
+        return None
+    key = next((key for key in changed if key not in origins), changed[0])
+    before, after = (json.dumps(values.get(key)) for values in (saved, now))
+    name = f"{key}, which follows from {origins[key]}," if key in origins else key
+    before, after = (text.replace("null", "left out") for text in (before, after))
+    return (
+        f"{name} was {before} and is now {after}"
+        if len(before + after) < 120
+        else f"{name} differs"
+    )
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
     path = folder / MANIFEST
     try:
-        manifest = json.loads(path.read_text(encoding="utf-8"))
+        manifest = json.loads(path.read_bytes())
         check_version(path, manifest["format_version"])
-        return {"physics": dict(manifest["physics"]), _OUTPUTS: list(manifest[_OUTPUTS])}
+        return manifest | {"physics": dict(manifest["physics"]), _OUTPUTS: list(manifest[_OUTPUTS])}
     except (FileNotFoundError, NotADirectoryError):
         return None
-    except (OSError, ValueError, LookupError, TypeError) as error:
+    except OSError as error:
+        raise InputError(f"{path} cannot be read ({error.strerror})") from None
+    except (ValueError, LookupError, TypeError) as error:
         raise InputError(f"{path} is damaged ({error}); choose another --out") from None
 
 
-def _write_manifest(folder: Path, physics: Physics, outputs: list[str]) -> None:
-    manifest = {"format_version": FORMAT_VERSION, "physics": physics, _OUTPUTS: outputs}
+def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
 
 
@@ -63,7 +73,7 @@ def record_outputs(folder: Path, names: list[str]) -> None:
     if manifest := read_manifest(folder):
         for stale in set(manifest[_OUTPUTS]) - set(names):
             (folder / Path(stale).name).unlink(missing_ok=True)
-        _write_manifest(folder, manifest["physics"], names)
+        _write_manifest(folder, manifest | {_OUTPUTS: names})
 
 
 def lock(folder: Path) -> BinaryIO:
@@ -72,12 +82,13 @@ def lock(folder: Path) -> BinaryIO:
     try:
         fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
     except OSError as error:
-        file.close()
         if error.errno in (errno.EAGAIN, errno.EACCES):
+            file.close()
             raise InputError(
                 f"{folder} is in use by another job; wait for it, or choose another --out"
             ) from None
         if "TDKS_NO_LOCK" not in os.environ:
+            file.close()
             raise InputError(
                 f"{folder} is on a file system without locks ({error.strerror}); choose another, "
                 "or set TDKS_NO_LOCK=1 and see yourself that only one job writes it"
@@ -85,14 +96,16 @@ def lock(folder: Path) -> BinaryIO:
     return file
 
 
-def claim(folder: Path, physics: Physics, resume: bool, overwrite: bool) -> BinaryIO:
+def claim(
+    folder: Path, physics: Physics, origins: dict[str, str], resume: bool, overwrite: bool
+) -> BinaryIO:
     """Make the folder ready for this calculation and lock it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         _check_vacant(folder, resume, overwrite, unless=_LOCK)
         held = lock(folder)
         try:
-            _prepare(folder, physics, resume, overwrite)
+            _prepare(folder, physics, origins, resume, overwrite)
         except BaseException:
             held.close()
             raise
@@ -114,7 +127,9 @@ def _check_vacant(folder: Path, resume: bool, overwrite: bool, unless: str = "")
     )
 
 
-def _prepare(folder: Path, physics: Physics, resume: bool, overwrite: bool) -> None:
+def _prepare(
+    folder: Path, physics: Physics, origins: dict[str, str], resume: bool, overwrite: bool
+) -> None:
     _check_vacant(folder, resume, overwrite)
     for place in (folder, folder / POINTS, folder / CHECKPOINTS):
         for leftover in place.glob(f".*{PARTIAL_SUFFIX}"):
@@ -129,9 +144,12 @@ def _prepare(folder: Path, physics: Physics, resume: bool, overwrite: bool) -> N
         for name in (LOG, MANIFEST):
             (folder / name).unlink(missing_ok=True)
     if manifest := read_manifest(folder):
-        if difference := first_difference(manifest["physics"], physics):
+        if difference := first_difference(manifest["physics"], physics, origins):
             raise InputError(
-                f"{folder} cannot be resumed: {difference}. Restore it, or choose another --out"
+                f"{folder} cannot be resumed: {difference}. Restore it, start again with "
+                "--overwrite, or choose another --out"
             )
     else:
-        _write_manifest(folder, physics, [])
+        _write_manifest(
+            folder, {"format_version": FORMAT_VERSION, "physics": physics, _OUTPUTS: []}
+        )

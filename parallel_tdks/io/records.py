@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import Any
 
 import h5py
 
 from ..aliases import Array
 from ..grid.orbitals import OrbitalSpace
 from ..kohn_sham.propagation import State
-from .atomic import reading_hdf5, writing_hdf5
+from .atomic import FORMAT_VERSION, reading_hdf5, writing_hdf5
 from .orbital_files import read_orbitals, save_orbitals
 
 
@@ -22,6 +23,9 @@ class Record:
     deepest_potential: float = 0.0  # of a kick's profile, where there are electrons
     seconds: float = 0.0  # spent in steps
     timed_steps: int = 0
+    at_walls: float = 0.0  # the most electrons that light has driven there
+    ground_levels: float = 0.0  # their sum, which tells one ground state from another
+    first_format: int = FORMAT_VERSION  # of the release that began it
     energies: dict[int, float] = field(default_factory=dict)
     snapshots: dict[int, Array] = field(default_factory=dict)  # [δρ, then force density; x, y, z]
 
@@ -36,11 +40,13 @@ class Record:
 
 
 _SCALARS = ("time_step", "kick", "deepest_potential", "seconds", "timed_steps")
+_SINCE_FORMAT_2: dict[str, Any] = {"at_walls": 0.0, "ground_levels": 0.0, "first_format": 1}
 
 
 def _write(file: h5py.File, record: Record) -> None:
     file.attrs.update(
-        {name: getattr(record, name) for name in _SCALARS}, units="Hartree atomic units"
+        {name: getattr(record, name) for name in (*_SCALARS, *_SINCE_FORMAT_2)},
+        units="Hartree atomic units",
     )
     file.create_dataset("rows", data=record.rows, fletcher32=True)
     file["energy_steps"], file["energies"] = list(record.energies), list(record.energies.values())
@@ -58,6 +64,7 @@ def _read(file: h5py.File, with_snapshots: bool = True) -> Record:
             int(step): data[()] for step, data in file["snapshots"].items() if with_snapshots
         },
         **{name: file.attrs[name].item() for name in _SCALARS},
+        **{name: type(old)(file.attrs.get(name, old)) for name, old in _SINCE_FORMAT_2.items()},
     )
 
 

@@ -1,6 +1,7 @@
 """The result of a task, in memory and in the output folder."""
 
 import json
+import os
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -90,7 +91,7 @@ def save_summary(folder: Path, result: Result) -> None:
 def load_results(folder: str | Path) -> Result:
     """The result in an output folder."""
     path = Path(folder)
-    with reading_hdf5(path if path.is_file() else path / RESULTS, "results") as file:
+    with reading_hdf5(path if os.path.isfile(path) else path / RESULTS, "results") as file:  # noqa: PTH113
         return Result(
             json.loads(file["summary"][()]),
             {name: read_arrays(group) for name, group in file["tables"].items()},

@@ -40,6 +40,7 @@ class Workload:
     projector_radius: float = 0.0  # the largest
     snapshots: int = 0
     lanes: int = 4
+    absorbs: bool = False  # which keeps the ground state's orbitals
 
     @property
     def max_slabs(self) -> int:
@@ -112,7 +113,8 @@ class Workload:
         batch = batch_size(self.box, layout.slabs)
         states = -(-self.subspace // (layout.orbital_groups * layout.ensembles))
         ground_state = 2 * states * function + 32 * field
-        propagation = (3 * self._orbitals_of(0, layout) + 4 * batch) * function + 12 * field
+        blocks = (3 + self.absorbs) * self._orbitals_of(0, layout)
+        propagation = (blocks + 4 * batch) * function + 12 * field
         propagation += 8.0 * 4 * self.snapshots * self.box.points  # on an ensemble's root
         # Two posts, each with four parcels to send and four received.
         parcels = 16 * batch * GHOSTS * function / (planes + 2 * GHOSTS) if layout.slabs > 1 else 0

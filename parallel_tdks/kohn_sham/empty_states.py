@@ -11,9 +11,10 @@ from ..errors import ComputationError
 from .eigensolver import Subspace
 from .ground_state import GroundState
 from .hamiltonian import Hamiltonian
+from .occupations import whole_sets
 
-_TOLERANCE = 1e-3  # in the residual; levels err by its square
-_MOST_QUADRATIC = 400  # functions; larger systems polarise mainly by moving charge between atoms
+_TOLERANCE = 2e-4  # in the residual, which breaks the basis's symmetry by as much
+_MOST_FUNCTIONS = 400  # larger systems polarise mainly by moving charge between atoms
 
 
 @dataclass(frozen=True)
@@ -30,7 +31,7 @@ class OrbitalFields:
 
 def polarisation_orders(occupied: int) -> list[tuple[int, ...]]:
     """The products of x, y and z that multiply each occupied orbital."""
-    degrees = (1, 2) if 9 * occupied <= _MOST_QUADRATIC else (1,)
+    degrees = range(1, 2 + sum(each * occupied <= _MOST_FUNCTIONS for each in (9, 19)))
     return [axes for degree in degrees for axes in combinations_with_replacement(range(3), degree)]
 
 
@@ -58,24 +59,29 @@ def _apply_to_fields(hamiltonian: Hamiltonian, functions: Array, inside: Array) 
 def solve_empty_states(
     hamiltonian: Hamiltonian, ground: GroundState, count: int, check_stop: Callable[[], None]
 ) -> OrbitalFields:
-    """The lowest `count` empty states, and polarisation functions that stand in for all others.
+    """The lowest `count` empty states, to the end of a degenerate set, and polarisation functions
+    that stand in for all others.
 
     A box's continuum converges slowly. The occupied orbitals times x, y, z and their products span
     most of what it adds, and with them the basis exhausts the dipole sum rule.
     """
     grid, space, occupied = hamiltonian.grid, hamiltonian.space, len(ground.levels.energies)
     hamiltonian.operator.set_potential(space.own_planes(ground.potential))
-    subspace, wanted = Subspace(hamiltonian.operator, grid.zeros() + 1), occupied + count
-    subspace.grow(wanted + 6 + count // 5, ground.orbitals)
+    subspace, spare = Subspace(hamiltonian.operator, grid.zeros() + 1), 6 + count // 5
+    wanted = least = occupied + count + spare
+    subspace.grow(wanted + spare, ground.orbitals)
     for _ in range(100):
         check_stop()
-        subspace.refine(wanted, gain=100)
-        if subspace.residual(wanted) < _TOLERANCE:
+        subspace.refine(wanted + 1, gain=100)
+        wanted = whole_sets(subspace.levels, least)
+        if wanted + spare // 2 > len(subspace.levels):
+            subspace.grow(wanted + spare)
+        elif subspace.residual(wanted) < _TOLERANCE and subspace.residual(wanted + 1) < 1e-3:
             break
     else:
         raise ComputationError("the empty states did not converge; change excitations.empty_states")
     inside, levels = grid.box.inside(grid.planes), subspace.levels
-    known = _as_fields(hamiltonian, subspace.block, len(levels), inside)
+    known = _as_fields(hamiltonian, subspace.block, wanted, inside)
     del subspace
 
     def products(left: Array, right: Array) -> Array:

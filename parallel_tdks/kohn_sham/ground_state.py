@@ -16,6 +16,7 @@ from .occupations import fermi_filling, filling_gap, lowest_filling
 # A weak source changes the density by one part in 10⁶, and any error in the orbitals
 # beats against that. Errors of self-consistency do not: see propagation.py.
 ORBITAL_TOLERANCE = 1e-10
+_FOREIGN = 2e-5  # in hartree: far above what another machine's rounding makes of a potential
 _START_TEMPERATURE = 0.1 * EV
 _BUFFER = 0.5 * EV  # the subspace reaches at least this far above the occupied levels
 
@@ -47,6 +48,41 @@ class GroundState:
     levels: Levels
     orbitals: Array  # [this rank's orbitals, x, y, z] on its slab, without padding
     potential: Array  # on the whole slab; the orbitals are its eigenfunctions
+
+
+def ground_density(hamiltonian: Hamiltonian, state: GroundState) -> Array:
+    space, occupations = hamiltonian.space, state.levels.occupations
+    padded = space.zeros()
+    for electrons, orbital in zip(
+        occupations[space.mine(len(occupations))], state.orbitals, strict=True
+    ):
+        space.interior(padded)[...] += electrons * orbital**2
+    return space.collect(padded)
+
+
+def expectations(
+    hamiltonian: Hamiltonian, state: GroundState, factor: Array | float = 1.0
+) -> tuple[Array, Array]:
+    """⟨φ|H − ε|φ⟩ and |(H − ε) φ|² for each φ = factor · ψ, with the factor on the whole slab."""
+    space, energies = hamiltonian.space, state.levels.energies
+    hamiltonian.operator.set_potential(space.own_planes(state.potential))
+    mine, scratch = space.mine(len(energies)), space.zeros(2, space.batch)
+    means, squares = np.zeros((2, len(mine)))
+    for batch in space.batches(len(mine)):
+        functions, applied = scratch[:, : batch.stop - batch.start]
+        space.interior(functions)[...] = factor * state.orbitals[batch]
+        hamiltonian.operator.apply(functions, applied, energies[mine[batch]])
+        means[batch], squares[batch] = space.dot(functions, applied), space.dot(applied, applied)
+    return space.per_orbital(means, len(energies)), space.per_orbital(squares, len(energies))
+
+
+def solves(hamiltonian: Hamiltonian, state: GroundState, convergence: Convergence) -> bool:
+    """Whether a saved state is this Hamiltonian's, whatever its label says."""
+    density = ground_density(hamiltonian, state)
+    change = hamiltonian.potential(density) - hamiltonian.space.own_planes(state.potential)
+    rms = np.sqrt(hamiltonian.grid.integrate(density, change**2) / hamiltonian.model.electrons)
+    residual = np.sqrt(expectations(hamiltonian, state)[1].max())
+    return bool(residual < _FOREIGN and rms < _FOREIGN + 30 * convergence.tolerance)
 
 
 def subspace_size(electrons: float) -> int:

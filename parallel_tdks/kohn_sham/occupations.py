@@ -5,6 +5,7 @@ from scipy.optimize import brentq
 from scipy.special import expit
 
 from ..aliases import Array
+from ..units import DEGENERATE
 
 EMPTY = 1e-7  # a level with fewer electrons is dropped
 
@@ -27,3 +28,8 @@ def filling_gap(levels: Array, electrons: float) -> float:
     """How far the last filled level is from the nearest level that is filled differently."""
     steps = np.diff(lowest_filling(levels, electrons)) != 0
     return float(np.diff(levels)[steps].min())
+
+
+def whole_sets(levels: Array, count: int) -> int:
+    """The fewest of the ascending levels, from `count` up, that cut no degenerate set."""
+    return count + int(np.argmax(np.diff(levels[count - 1 :], append=np.inf) > DEGENERATE))

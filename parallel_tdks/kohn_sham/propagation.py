@@ -18,7 +18,7 @@ from ..grid.operator import PhaseAndDensity
 from ..grid.orbitals import OrbitalSpace
 from ..grid.partners import partnered_zeros
 from ..grid.step_functions import StepFunctions
-from .absorber import Absorber
+from .absorber import Absorber, Mask
 from .ground_state import GroundState
 from .hamiltonian import Hamiltonian
 from .polynomials import POLYNOMIALS, Method
@@ -56,7 +56,7 @@ class State:
 class Propagator:
     def __init__(self, hamiltonian: Hamiltonian, ground: GroundState, stepping: Stepping) -> None:
         self.hamiltonian, self.time_step = hamiltonian, stepping.time_step
-        self.occupations = ground.levels.occupations
+        self.occupations, self.ground_levels = ground.levels.occupations, ground.levels
         self._space = space = hamiltonian.space
         mine = space.mine(len(ground.levels.energies))
         self._levels = ground.levels.energies[mine]
@@ -67,14 +67,13 @@ class Propagator:
         self.partnership = hamiltonian.operator.partnership(self._polynomial, self._levels)
         self.functions = StepFunctions(space)
         self.absorbs = stepping.absorber is not None
-        self._damping = self.half_step_loss = None
-        if stepping.absorber:
-            self.half_step_loss = np.exp(-stepping.absorber.rate(hamiltonian.grid) * self.time_step)
-            self._damping = space.spread(self.half_step_loss, space.zeros())
 
         orbitals = space.zeros(len(mine))
         space.interior(orbitals)[...] = ground.orbitals
         self.ground_density = hamiltonian.density(self.occupations, orbitals)
+        self._mask = stepping.absorber and Mask(
+            stepping.absorber, self.time_step, space, orbitals, len(self.occupations)
+        )
 
     def kick(self, state: State, impulse: Array) -> None:
         """Apply the potential impulse · δ(t)."""
@@ -82,10 +81,7 @@ class Propagator:
         self._space.rotate_phase(state.real, state.imaginary, angle)
 
     def density(self, state: State) -> Array:
-        density = self.hamiltonian.density(self.occupations, state.real, state.imaginary)
-        if state.step and self.half_step_loss is not None:
-            density *= self.half_step_loss
-        return density
+        return self.hamiltonian.density(self.occupations, state.real, state.imaginary)
 
     def begin(self, state: State) -> None:
         """Leave the state's density in `functions`, as a step would."""
@@ -96,10 +92,10 @@ class Propagator:
 
     def advance(self, state: State) -> None:
         """One step: from the angle in `functions`, which `StepFields` sets, to the density."""
-        around = PhaseAndDensity(
-            self.functions.angle, self._damping, self._occupations, self.functions.density
-        )
+        around = PhaseAndDensity(self.functions.angle, self._occupations, self.functions.density)
         orbitals, partner = [state.real, state.imaginary], None
+        if self._mask and state.step and state.step % self._mask.interval == 0:
+            self._mask.apply(orbitals)
         if self.partnership and state.of_partner is not None:
             partner = self.partnership, state.of_partner
         self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around, partner)
@@ -109,12 +105,11 @@ class Propagator:
         """The electrons' and ions' energy, without the coupling to the light; needs the angle."""
         space, band, density = self._space, np.zeros(len(state.real)), self.density(state)
         angle = self.functions.angle * (0.5 if state.step else 0)
-        damping = np.sqrt(self._damping) if self._damping is not None and state.step else None
         scratch = space.zeros(3, space.batch)
         for batch in space.batches(len(state.real)):
             real, imaginary, applied = scratch[:, : batch.stop - batch.start]
             real[...], imaginary[...] = state.real[batch], state.imaginary[batch]
-            space.rotate_phase(real, imaginary, angle, damping)
+            space.rotate_phase(real, imaginary, angle)
             for part in (real, imaginary):
                 self.hamiltonian.operator.apply(part, applied)
                 band[batch] += space.dot(part, applied)

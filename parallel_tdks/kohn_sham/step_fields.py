@@ -33,10 +33,8 @@ class StepFields:
             "ground_density": propagator.ground_density,
             "ground_xc": hamiltonian.xc.potential(propagator.ground_density),
             "core": hamiltonian.xc.core_density,
-            "loss": propagator.half_step_loss,
         }
         places = self._store({k: v for k, v in constants.items() if v is not None}, profiles)
-        self._loss = places.get("loss", 0)
 
         box, centre = self._grid.box, hamiltonian.model.system.centre
         ny, row = box.shape[1], self._space.padded_shape[2]
@@ -86,7 +84,7 @@ class StepFields:
         The ranks' `votes` share the row's reduction, and come back as any rank's yes.
         """
         job = self._job
-        job.duration, job.loss = (self._time_step, self._loss) if step else (self._time_step / 2, 0)
+        job.duration = self._time_step if step else self._time_step / 2
         job.profiles, job.signals = len(signals) if signals.any() else 0, (*signals,)
         with stopwatch("density exchange"):
             self._functions.exchange_densities()

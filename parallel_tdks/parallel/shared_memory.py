@@ -1,6 +1,7 @@
 """Arrays that all ranks of a node can read and write.
 
-They are files in memory. An MPI window would do, but only all its ranks together can free one.
+They are files in memory that never have a name, so that no kill can leave one behind. An MPI window
+would do, but only all its ranks together can free one.
 """
 
 import mmap
@@ -8,7 +9,7 @@ import os
 import shutil
 from contextlib import ExitStack, suppress
 from pathlib import Path
-from tempfile import NamedTemporaryFile
+from tempfile import TemporaryFile
 
 import numpy as np
 
@@ -26,17 +27,23 @@ def shared_zeros(ranks: Communicator, size: int) -> list[Array]:
         name, arrays, sizes = None, [], ranks.all_gather(size)
         with suppress(OSError):
             if shutil.disk_usage(FOLDER).free > 4 * 8 * sum(sizes):  # MPI needs some room too
-                file = files.enter_context(NamedTemporaryFile(prefix="tdks-", dir=FOLDER))
+                file = files.enter_context(TemporaryFile(dir=FOLDER))
                 # Reserved now, since a process that touches what is not there is killed.
                 os.posix_fallocate(file.fileno(), 0, 8 * max(size, 1))
-                name = file.name
+                name = f"/proc/{os.getpid()}/fd/{file.fileno()}", _identity(os.fstat(file.fileno()))
         names = ranks.all_gather(name)
         if all(names):
             with suppress(OSError):  # ranks in separate containers do not see each other's files
-                arrays = [_mapped(str(n), count) for n, count in zip(names, sizes, strict=True)]
+                arrays = [_mapped(*n, count) for n, count in zip(names, sizes, strict=True) if n]
         return arrays if all(ranks.all_gather(bool(arrays))) else []
 
 
-def _mapped(name: str, size: int) -> Array:
+def _identity(status: os.stat_result) -> tuple[int, int]:
+    return status.st_dev, status.st_ino
+
+
+def _mapped(name: str, identity: tuple[int, int], size: int) -> Array:
+    if _identity(Path(name).stat()) != identity:  # the same process number in another container
+        raise FileNotFoundError(name)
     with Path(name).open("r+b") as file:
         return np.frombuffer(mmap.mmap(file.fileno(), 0), count=size)

@@ -34,6 +34,7 @@ def world() -> Communicator:
     try:
         from mpi4py import MPI
     except (ImportError, RuntimeError, OSError):
+        sys.modules.pop("mpi4py", None)  # or ASE, which looks there, would try it again
         ranks, library = Communicator(), "no MPI library was found"
     else:
         ranks = Communicator(MPI.COMM_WORLD.Dup())

@@ -53,7 +53,7 @@ def find_lines(frequencies: Array, strength: Array) -> list[Line]:
     shape = strength / np.maximum(frequencies, step)
     peaks = find_peaks(shape)[0]
     peaks = peaks[strength[peaks] > 0.01 * np.abs(strength).max()]
-    edges = np.concatenate([[0], find_peaks(-strength)[0], [len(strength)]])
+    edges = np.concatenate([[0], find_peaks(-shape)[0], [len(strength)]])
     lines = []
     for peak in sorted(peaks, key=lambda index: -strength[index]):
         below, top, above = shape[peak - 1 : peak + 2]

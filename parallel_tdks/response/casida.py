@@ -13,6 +13,7 @@ from ..aliases import Array
 from ..errors import ComputationError
 from ..kohn_sham.empty_states import OrbitalFields
 from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.occupations import whole_sets
 from .davidson import lowest_eigenpairs
 
 _TOLERANCE = 2e-5  # in hartree²; it leaves energies good to a meV and strengths to a per cent
@@ -28,6 +29,7 @@ class Excitations:
 def solve_casida(
     hamiltonian: Hamiltonian, orbitals: OrbitalFields, count: int, check_stop: Callable[[], None]
 ) -> Excitations:
+    """The lowest `count` states, and those that are degenerate with the last."""
     grid, inside, field = hamiltonian.grid, orbitals.inside, hamiltonian.grid.zeros()
     gaps = orbitals.empty_levels - orbitals.occupied_levels[:, None]
     field[inside] = 2 * np.square(orbitals.occupied).sum(axis=0)
@@ -43,12 +45,15 @@ def solve_casida(
         coupled = 4 * np.sqrt(gaps) * grid.integrate_sums(coupled)
         return gaps.ravel() ** 2 * vectors + coupled.reshape(vectors.shape)
 
-    squares, vectors = lowest_eigenpairs(apply, gaps.ravel() ** 2, count, _TOLERANCE, grid.ranks)
+    def wanted(squares: Array) -> int:
+        return whole_sets(np.sqrt(squares.clip(0)), count)
+
+    squares, vectors = lowest_eigenpairs(apply, gaps.ravel() ** 2, wanted, _TOLERANCE, grid.ranks)
     if squares[0] <= 0:
         raise ComputationError(
             "the ground state is unstable: an excitation energy is imaginary; check the structure"
         )
-    energies, amplitudes = np.sqrt(squares), vectors.reshape(count, *gaps.shape)
+    energies, amplitudes = np.sqrt(squares), vectors.reshape(-1, *gaps.shape)
     return Excitations(energies, amplitudes, amplitudes * np.sqrt(gaps / energies[:, None, None]))
 
 

@@ -23,20 +23,24 @@ def _new_directions(vectors: Array, basis: Array) -> Array:
 def lowest_eigenpairs(
     apply: Callable[[Array], Array],
     diagonal: Array,
-    count: int,
+    wanted: Callable[[Array], int],
     tolerance: float,
     ranks: Communicator,
 ) -> tuple[Array, Array]:
-    """Vectors are rows. All ranks hold them whole, and the root makes the decisions."""
-    followed = min(count + _SPARE, len(diagonal))
-    start = np.argsort(diagonal, kind="stable")[: 2 * followed]
+    """`wanted` says how many, given ascending estimates. Vectors are rows.
+
+    All ranks hold them whole, and the root makes the decisions.
+    """
+    order = np.argsort(diagonal, kind="stable")
+    start = order[: 2 * (wanted(diagonal[order]) + _SPARE)]
     new = np.zeros((len(start), len(diagonal)))
     new[np.arange(len(start)), start] = 1
     basis, applied = new[:0], new[:0]
 
     def step() -> tuple[Array, Array, Array]:
         values, mixing = np.linalg.eigh(basis @ applied.T)
-        values, mixing = values[:followed], mixing[:, :followed].T
+        count = wanted(values)
+        values, mixing = values[: count + _SPARE], mixing[:, : count + _SPARE].T
         vectors = mixing @ basis
         residuals = mixing @ applied - values[:, None] * vectors
         # Spare roots need only be known well enough to tell that they lie higher.

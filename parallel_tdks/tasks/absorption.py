@@ -8,7 +8,8 @@ from ..aliases import Array
 from ..errors import InputError
 from ..io.records import Record
 from ..io.results import Result, columns
-from ..kohn_sham.ground_state import Levels
+from ..kohn_sham.ground_state import GroundState, Levels, expectations
+from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import CHARGE, DIPOLE
 from ..light.sources import UniformField
 from ..response import absorption as optics
@@ -16,8 +17,10 @@ from ..units import ANGSTROM, EV, FS
 from .evolution import Job
 from .grid_planning import choose_stepping, count_steps
 from .grid_run import GridPlanner
+from .limits import warn_of_ionisation
 from .plan import Context, Plan
 from .schema import GridSettings
+from .session import Session
 
 Settings = GridSettings
 
@@ -70,7 +73,26 @@ def plan(settings: GridSettings, context: Context) -> Plan:
         )
         for axis in axes
     ]
-    return planner.finish(stepping, jobs, partial(_report, axes, steps, frequencies, broadening))
+    report = partial(_report, axes, steps, frequencies, broadening, stepping.absorber is not None)
+    return planner.finish(stepping, jobs, report, partial(_expect_sum, axes))
+
+
+def _expect_sum(
+    axes: list[int], hamiltonian: Hamiltonian, ground: GroundState, _: Session, result: Result
+) -> None:
+    """The sum rule ⟨[x, [H, x]]⟩, which a non-local potential moves off the electron count."""
+    box, sums = hamiltonian.grid.box, []
+    offsets = np.ix_(box.axis(0)[hamiltonian.space.planes], box.axis(1), box.axis(2))
+    for axis in axes:
+        means, _squares = expectations(hamiltonian, ground, offsets[axis] - box.centre[axis])
+        sums.append(2 * ground.levels.occupations @ means)
+    result.summary["oscillator_sum_expected"] = expected = float(np.mean(sums))
+    if expected > 1.5 * (electrons := hamiltonian.model.electrons):
+        result.warn(
+            "with these non-local pseudopotentials the oscillator strengths sum to "
+            f"{expected:.3g}, not to the {electrons:g} electrons: the spectrum far above the "
+            "ionisation threshold is not that of the true atoms"
+        )
 
 
 def _by_axis(axes: list[int], values: Array) -> list[float | None]:
@@ -83,6 +105,7 @@ def _report(
     steps: int,
     frequencies: Array,
     broadening: float,
+    absorbs: bool,
     result: Result,
     levels: Levels,
     records: dict[int, Record],
@@ -127,6 +150,8 @@ def _report(
         result.warn(
             f"the static polarizability is uncertain by {doubt:.0%}; lengthen propagation.duration"
         )
+    if not absorbs:
+        warn_of_ionisation(result, levels, "peaks", [line.frequency / EV for line in lines])
     result.summary |= {
         "polarizability_A3": _by_axis(all_axes, static / ANGSTROM**3),
         "peaks_eV": [line.frequency / EV for line in lines],

@@ -12,7 +12,7 @@ from ..arrays.array import Cluster
 from ..arrays.monomer import Monomer
 from ..errors import InputError
 from ..io.monomers import load_monomer
-from ..units import ANGSTROM
+from ..units import ANGSTROM, DEGENERATE, EV
 from .array_schema import ArraySettings, ArrayTable, Orientation
 from .plan import Context, Notes
 
@@ -65,18 +65,28 @@ def make_clusters(settings: ArraySettings, context: Context, notes: Notes) -> li
                 f"{key}.states: the monomer has {len(monomer.energies_eV)}, with the ground "
                 "state; use no more"
             )
+        if np.diff(monomer.energies_eV)[states - 1 : states].min(initial=1) < DEGENERATE / EV:
+            cut = (
+                f"{key}.states = {states} cuts the monomer's degenerate level at "
+                f"{monomer.energies_eV[states]:.3f} eV, which breaks its symmetry; take it whole"
+            )
+            notes.warnings += [cut] * (not any(" cuts the " in w for w in notes.warnings))
         clusters.append(Cluster(monomer, states, centre * ANGSTROM, turn))
     _check_apart(clusters, notes)
 
-    digest = hashlib.sha256()
-    for cluster in clusters:
-        for values in (cluster.energies, cluster.sites, cluster.charges[0]):
-            digest.update((values.round(6) + 0.0).tobytes())
-    notes.physics["array"] = digest.hexdigest()[:12]
+    notes.physics["array"] = "-".join(
+        _digest([part for c in clusters for part in (c.energies, c.sites, c.charges[rows])])
+        for rows in (0, slice(None))  # the first is all that format 1 has
+    )
     for table_of_input in (notes.resolved["array"], *notes.resolved["cluster"]):
         if not isinstance(table_of_input["monomer"], str | None):
             table_of_input["monomer"] = "a Monomer object"
     return clusters
+
+
+def _digest(arrays: list[Array]) -> str:
+    rounded = b"".join((values.round(6) + 0.0).tobytes() for values in arrays)
+    return hashlib.sha256(rounded).hexdigest()[:12]
 
 
 def _check_apart(clusters: list[Cluster], notes: Notes) -> None:

@@ -10,12 +10,13 @@ from ..atoms.elements import atomic_number
 from ..cages.structure_factor import NODES, loss_momenta, panel_edges
 from ..cages.tight_binding import Hopping, bonds, solve_bands
 from ..errors import InputError
-from ..io.structures import Structure
 from ..light.sources import Dipole
+from ..structures.structure import Structure
 from ..units import ANGSTROM, EV, FS
 from .cage_run import CageRun, ForcePlan, LossPlan
 from .cage_schema import CARBON, CageSettings, TightBindingTable
 from .light_setup import make_pulse, make_sources, note_sources, photon_energies, pulse_table
+from .limits import warn_of_retardation
 from .model_setup import load_structure
 from .plan import Context, Notes, Plan, saved_table
 
@@ -25,6 +26,7 @@ MAX_ATOMS, MAX_ATOMS_FOR_MATRIX = 600, 130
 _MAX_DIAMETER = 300 * ANGSTROM
 _ENERGIES_EV = np.arange(1, 201) / 5
 _SOURCE_WIDTH = 0.3 * ANGSTROM
+_DENSITY_REACH_A = 1.8
 _MAX_PULSE_FS = 500
 
 
@@ -76,7 +78,7 @@ def _check_geometry(settings: Settings, positions: Array, cutoff: float, notes: 
 
 
 def _force_plan(
-    settings: Settings, centre: Array, context: Context, notes: Notes
+    settings: Settings, centre: Array, atoms: Array, context: Context, notes: Notes
 ) -> ForcePlan | None:
     if not (settings.pulse or settings.source or settings.spectrum.model_fields_set):
         return None
@@ -91,6 +93,15 @@ def _force_plan(
     if any(source.retarded for source in sources):
         raise InputError("source: this task has only the r⁻³ field; remove retarded")
     note_sources(settings, _SOURCE_WIDTH, notes)
+    warn_of_retardation(sources, centre, max(energies) * EV, notes, "keep it closer")
+    for number, source in enumerate(settings.source, 1):
+        if source.kind == "dipole" and not source.width:
+            nearest = np.linalg.norm(atoms - source.position, axis=1).min()
+            if nearest < _DENSITY_REACH_A:
+                notes.warnings.append(
+                    f"source[{number}] lies in the density, {nearest:.2g} Å from an atom, so the "
+                    f"force depends on its width; set source[{number}].width"
+                )
     centred = [
         replace(s, position=s.position - centre) if isinstance(s, Dipole) else s for s in sources
     ]
@@ -147,7 +158,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         _loss_plan(settings, energies, pdist(positions).max()),
         np.array(response.momenta) / ANGSTROM,
     )
-    force = _force_plan(settings, centre, context, notes)
+    force = _force_plan(settings, centre, structure.positions, context, notes)
     bands = solve_bands(positions, on_site, hopping, electrons)
 
     size = 10 * len(numbers)

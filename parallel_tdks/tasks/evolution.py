@@ -8,9 +8,10 @@ from time import perf_counter
 import numpy as np
 
 from ..aliases import Array
-from ..errors import ComputationError, Stopped
+from ..errors import ComputationError, InputError, Stopped
 from ..io.folder import CHECKPOINTS, POINTS
 from ..io.records import Record, load_checkpoint, save_checkpoint, save_point
+from ..kohn_sham.ground_state import Levels
 from ..kohn_sham.observables import CHARGE, row_length
 from ..kohn_sham.propagation import Propagator, State
 from ..kohn_sham.step_fields import StepFields
@@ -19,10 +20,12 @@ from ..light.pulses import Pulse
 from ..light.sources import Source
 from ..timing import stopwatch
 from ..units import FS
+from .limits import near_walls
 from .session import Session
 
 VOTES = 2  # to stop, and to write a checkpoint
 NORM_TOLERANCE = 1e-4
+_WALL_INTERVAL = 0.2 * FS
 _KICK_RMS, _KICK_PEAK = 1e-4, 3e-3  # radians: far above the ground state's error, and still linear
 
 
@@ -48,6 +51,19 @@ class Job:
         return folder / CHECKPOINTS / f"{self.name}.h5"
 
 
+def is_spoiled(record: Record, absorbs: bool) -> bool:
+    """The absorber of format 1 ate the ground state's tail, which swamps a kick's response."""
+    return absorbs and record.first_format == 1 and bool(record.kick)
+
+
+def check_ground_levels(records: dict[str, Record], levels: Levels) -> None:
+    for name, record in records.items():
+        if record.ground_levels and abs(record.ground_levels / levels.energies.sum() - 1) > 1e-3:
+            raise InputError(
+                f"{name} began from another ground state; start again with --overwrite"
+            )
+
+
 class Evolution:
     def __init__(self, job: Job, propagator: Propagator, session: Session) -> None:
         self._job, self._propagator, self._session = job, propagator, session
@@ -64,13 +80,21 @@ class Evolution:
             self._signals = job.pulse.signals(times, carrier_phases(job.sources))
         self._log = session.log(speaks=self._grid.ranks.is_root)
         self._checkpoint = session.folder and job.checkpoint_file(session.folder)
-        self.record = Record(self._rows[:1], propagator.time_step)
+        levels = float(propagator.ground_levels.energies.sum())
+        self.record = Record(self._rows[:1], propagator.time_step, ground_levels=levels)
+        watches_walls = job.pulse and not propagator.absorbs
+        self._walls = near_walls(self._grid) if watches_walls else None
+        self._walls_every = max(10, round(_WALL_INTERVAL / propagator.time_step))
 
     def resume(self) -> State | None:
         path = self._checkpoint
         if not (path and self._grid.ranks.on_root(path.exists)):
             return None
-        state, self.record = load_checkpoint(path, self._space)
+        state, record = load_checkpoint(path, self._space)
+        if is_spoiled(record, self._propagator.absorbs):
+            return None
+        check_ground_levels({self._job.name: record}, self._propagator.ground_levels)
+        self.record = record
         self._rows[: state.step + 1] = self.record.rows
         self._log.write(f"{self._job.name}: resumed at step {state.step}")
         return state
@@ -134,6 +158,9 @@ class Evolution:
 
         if job.energy_every and (step % job.energy_every == 0 or step == job.steps):
             record.energies[step] = self._propagator.energy(state)
+        if self._walls is not None and step and step % self._walls_every == 0:
+            induced = self._propagator.density(state) - self._propagator.ground_density
+            record.at_walls = max(record.at_walls, self._grid.integrate(induced[self._walls]))
         if step in job.snapshots:
             induced = self._propagator.density(state) - self._propagator.ground_density
             field = sum(

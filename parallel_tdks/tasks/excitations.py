@@ -137,6 +137,10 @@ def _analyse(
     )
     with stopwatch("Casida"):
         states = solve_casida(hamiltonian, orbitals, table.states, session.check_stop)
+    if (found := len(states.energies)) > table.states:
+        log.write(
+            f"excitations: {found} states are kept, so that the last degenerate level is whole"
+        )
     log.write("excitations: transition charges")
     with stopwatch("transition charges"):
         monomer = _monomer(hamiltonian, orbitals, states, frame, table.densities, result)

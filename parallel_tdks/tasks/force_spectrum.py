@@ -1,5 +1,6 @@
 """The task `force-spectrum`: the mean force against frequency, source strength and position."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import product
@@ -19,7 +20,15 @@ from ..units import ANGSTROM, ATTONEWTON, FS
 from .evolution import Job
 from .grid_planning import choose_stepping, count_steps
 from .grid_run import GridPlanner
-from .light_setup import make_pulse, make_sources, note_sources, photon_energies, pulse_table
+from .light_setup import (
+    dipoles_without_width,
+    make_pulse,
+    make_sources,
+    note_sources,
+    photon_energies,
+    pulse_table,
+)
+from .limits import WidthProbe, warn_of_ionisation, warn_of_retardation
 from .plan import Context, Plan, saved_table
 from .pulse import driven_series
 from .schema import DipoleTable, GridSettings
@@ -48,6 +57,9 @@ class Point:
     def name(self) -> str:
         strength = "" if self.strength == 1 else f"_times_{self.strength:.12g}"
         return f"{self.energy:.12g}eV{strength}{self.place}"
+
+
+Tabulate = Callable[[dict[Point, Array], Levels, Result], None]
 
 
 def _points(settings: GridSettings, planner: GridPlanner) -> list[Point]:
@@ -90,6 +102,12 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     stepping = choose_stepping(settings, planner.setup, context, notes, strongest, highest)
     steps = count_steps(points[0].pulse.duration, stepping, "pulse.duration")
 
+    places = list(dict.fromkeys(point.position for point in points))
+    everywhere = [s for place in places for s in make_sources(settings, spacing, position=place)]
+    mend = 'set its retarded = true, with method = "pulses"'
+    warn_of_retardation(everywhere, planner.setup.model.system.centre, highest, notes, mend)
+    probe = WidthProbe({place: dipoles_without_width(settings, spacing, place) for place in places})
+    tabulate = partial(_tabulate, absorption, probe, stepping.absorber is not None)
     if not by_kick:
         notes.physics |= {
             f"pulse.{k}": v for k, v in notes.resolved["pulse"].items() if k != "energy"
@@ -104,7 +122,9 @@ def plan(settings: GridSettings, context: Context) -> Plan:
             )
             for p in points
         ]
-        return planner.finish(stepping, jobs, partial(_report_pulses, points, jobs, absorption))
+        return planner.finish(
+            stepping, jobs, partial(_report_pulses, points, jobs, tabulate), probe.measure
+        )
 
     if any(getattr(source, "retarded", False) for source in settings.source):
         raise InputError(
@@ -126,14 +146,17 @@ def plan(settings: GridSettings, context: Context) -> Plan:
         ]
     phases = carrier_phases(jobs[0].sources)
     return planner.finish(
-        stepping, jobs, partial(_report_kicks, points, kicks_of, phases, steps, absorption)
+        stepping,
+        jobs,
+        partial(_report_kicks, points, kicks_of, phases, steps, tabulate),
+        probe.measure,
     )
 
 
 def _report_pulses(
     points: list[Point],
     jobs: list[Job],
-    absorption: Table | None,
+    tabulate: Tabulate,
     result: Result,
     levels: Levels,
     records: dict[int, Record],
@@ -143,7 +166,7 @@ def _report_pulses(
         for index, record in records.items()
         if record.steps == jobs[index].steps
     }
-    _tabulate(means, absorption, result)
+    tabulate(means, levels, result)
 
 
 def _report_kicks(
@@ -151,7 +174,7 @@ def _report_kicks(
     kicks_of: dict[Position, list[int]],
     phases: list[float],
     steps: int,
-    absorption: Table | None,
+    tabulate: Tabulate,
     result: Result,
     levels: Levels,
     records: dict[int, Record],
@@ -178,7 +201,7 @@ def _report_kicks(
             )
             coupling = point.strength * np.abs(overlaps[..., COUPLING]).sum(axis=1).max()
             nonlinearity[point] = _nonlinearity(point, coupling, point.strength * depth, levels)
-    _tabulate(means, absorption, result)
+    tabulate(means, levels, result)
     if means:
         result.tables["force_spectrum"]["nonlinearity"] = np.array([*nonlinearity.values()])
         worst = max(nonlinearity, key=lambda point: nonlinearity[point])
@@ -198,9 +221,19 @@ def _nonlinearity(point: Point, coupling: float, depth: float, levels: Levels) -
     return float(max(coupling / (2 * gap), _NONLINEAR * (2 * depth / levels.energies[-1]) ** 2))
 
 
-def _tabulate(means: dict[Point, Array], absorption: Table | None, result: Result) -> None:
+def _tabulate(
+    absorption: Table | None,
+    probe: WidthProbe,
+    absorbs: bool,
+    means: dict[Point, Array],
+    levels: Levels,
+    result: Result,
+) -> None:
     if not means:
         return
+    probe.warn(result, [(p.position, p.strength, p.pulse, own) for p, own in means.items()])
+    if not absorbs:
+        warn_of_ionisation(result, levels, "photons", [point.energy for point in means])
     values = np.array([*means.values()])
     force, torque = values[:, FORCE] / ATTONEWTON, values[:, TORQUE] / ATTONEWTON / ANGSTROM
     energies, strengths = [p.energy for p in means], [p.strength for p in means]

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 from ..errors import InputError
 from ..grid.kernels import best_kernels
+from ..io.folder import first_difference
 from ..kohn_sham.absorber import Absorber
 from ..kohn_sham.cost import Workload, fastest_layout, possible_layouts
 from ..kohn_sham.eigensolver import highest_kinetic_energy
@@ -44,7 +45,13 @@ def choose_stepping(
     default = round_down(
         min(_SAFETY * STABILITY_LIMIT / (spread + light) / FS, period / _STEPS_PER_CYCLE)
     )
-    step = table.time_step or context.saved.get("propagation.time_step") or default
+    # A resumed run keeps its step, unless the resume is going to be refused for another reason.
+    same = not first_difference(
+        {key: context.saved.get(key) for key in notes.physics}, notes.physics
+    )
+    step = table.time_step or (same and context.saved.get("propagation.time_step")) or default
+    if not table.time_step and step > 10 * period / _STEPS_PER_CYCLE:
+        step, notes.origins["propagation.time_step"] = default, "the highest photon energy"
     if step > limit:
         raise InputError(
             f"propagation.time_step: {step:g} fs is past the stability limit of this grid, "
@@ -128,6 +135,7 @@ def workload(setup: Setup, stepping: Stepping | None, jobs: Sequence[Job]) -> Wo
         measured=row_length(profiles) + VOTES,
         snapshots=max((len(job.snapshots) for job in jobs), default=0),
         lanes=best_kernels().lanes,
+        absorbs=bool(stepping and stepping.absorber),
     )
 
 

@@ -18,7 +18,7 @@ from ..parallel.farm import Harvest, dealt, farm
 from ..parallel.layout import Layout, Team
 from ..timing import stopwatch
 from ..units import ANGSTROM, FS
-from .evolution import Evolution, Job
+from .evolution import Evolution, Job, check_ground_levels, is_spoiled
 from .grid_planning import choose_layout, workload
 from .ground_stage import (
     GroundPlan,
@@ -28,6 +28,7 @@ from .ground_stage import (
     why_unconverged,
 )
 from .light_setup import source_positions
+from .limits import warn_of_records
 from .model_setup import Setup, round_down, set_up
 from .plan import Context, Notes, Outcome, Plan
 from .schema import GridSettings
@@ -80,7 +81,7 @@ class GridPlanner:
         return Plan(self.notes, run.execute, has_points=bool(jobs))
 
 
-def _saved_record(job: Job, folder: Path | None) -> Record | None:
+def _saved_record(job: Job, folder: Path | None, absorbs: bool) -> Record | None:
     """That of a job that needs no more steps."""
     if folder:
         for load, path in (
@@ -88,7 +89,7 @@ def _saved_record(job: Job, folder: Path | None) -> Record | None:
             (load_checkpoint_record, job.checkpoint_file(folder)),
         ):
             if path.exists() and (record := load(path)).steps >= job.steps:
-                return record.until(job.steps)
+                return None if is_spoiled(record, absorbs) else record.until(job.steps)
     return None
 
 
@@ -106,10 +107,12 @@ class GridRun:
 
     def execute(self, session: Session) -> Outcome:
         ranks, records = session.ranks, {}
+        absorbs = bool(self.stepping and self.stepping.absorber)
 
         def find_pending() -> list[int]:
             saved = {
-                index: _saved_record(job, session.folder) for index, job in enumerate(self.jobs)
+                index: _saved_record(job, session.folder, absorbs)
+                for index, job in enumerate(self.jobs)
             }
             records.update({index: record for index, record in saved.items() if record})
             return [index for index in self.wanted if index not in records]
@@ -130,6 +133,9 @@ class GridRun:
             return result, Stopped(stopped) if stopped else ComputationError(
                 why_unconverged(levels, self.ground.convergence)
             )
+        ranks.on_root(
+            lambda: check_ground_levels({names[n]: r for n, r in records.items()}, levels)
+        )
         if self.analysis:
             try:
                 self.analysis(hamiltonian, ground, session, result)
@@ -153,6 +159,7 @@ class GridRun:
                 result.summary["seconds_per_step"] = sum(r.seconds for r in shown.values()) / steps
             if shown and (len(self.jobs) == 1 or records):
                 self.report(result, levels, dict(sorted(shown.items())))
+            warn_of_records(result, levels, {names[n]: r for n, r in shown.items()}, absorbs)
             if len(self.wanted) < len(self.jobs) and len(records) < len(self.jobs):
                 result.summary["status"] = "part"
         return result, ranks.broadcast(harvest.shortfall(names, result.summary))

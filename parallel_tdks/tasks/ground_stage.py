@@ -12,16 +12,24 @@ from ..errors import InputError
 from ..io.folder import GROUND_STATE, Physics, first_difference
 from ..io.ground_states import adopt, load_ground_state, read_header, save_ground_state
 from ..io.results import Result
-from ..kohn_sham.ground_state import Convergence, GroundState, Levels, solve_ground_state
+from ..kohn_sham.ground_state import (
+    Convergence,
+    GroundState,
+    Levels,
+    ground_density,
+    solve_ground_state,
+    solves,
+)
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..timing import stopwatch
 from ..units import ANGSTROM, EV, KELVIN
+from .limits import near_walls
 from .plan import Context, Notes
 from .schema import GroundStateTable
 from .session import Session
 
 _NEIGHBOURS_SEARCHED = 500
-_WALL_LAYER, _WALL_SHARE = 1.0 * ANGSTROM, 1e-4
+_WALL_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -83,8 +91,18 @@ def obtain_ground_state(
         try:
             with stopwatch("files"):
                 state = load_ground_state(saved, space)
-        except InputError:
-            log.write(f"ground state: {saved} is damaged, and is not used")
+        except InputError as error:
+            log.write(f"ground state: not reused, as {error}")
+    if state and state.levels.converged and not solves(hamiltonian, state, plan.convergence):
+        is_own = session.resuming and folder and saved == folder / GROUND_STATE
+        if is_own or saved == plan.file:
+            mend = "start again with --overwrite" if is_own else "remove ground_state.file"
+            raise InputError(
+                f"{saved} is not the ground state of this system: a pseudopotential has changed "
+                f"since; restore it, or {mend}"
+            )
+        log.write(f"ground state: {saved} belongs to another system, and is not used")
+        state = None
     if saved and state and state.levels.converged:
         log.write(f"ground state: reused from {saved}")
         if folder:
@@ -128,7 +146,7 @@ def why_unconverged(levels: Levels, convergence: Convergence) -> str:
 
 
 def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_density: bool) -> Result:
-    levels, grid, space = state.levels, hamiltonian.grid, hamiltonian.space
+    levels, grid = state.levels, hamiltonian.grid
     result = Result()
     result.summary = {
         "eigenvalues_eV": (levels.energies / EV).tolist(),
@@ -143,13 +161,15 @@ def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_densi
         "energy_eV": levels.energies / EV,
         "electrons": levels.occupations,
     }
-    padded = space.zeros()
-    for occupation, orbital in zip(
-        levels.occupations[space.mine(len(levels.energies))], state.orbitals, strict=True
-    ):
-        space.interior(padded)[...] += occupation * orbital**2
-    density = space.collect(padded)
-    at_walls = grid.integrate(density * (grid.box.depth(*grid.points) < _WALL_LAYER))
+    density = ground_density(hamiltonian, state)
+    at_walls = grid.integrate(density[near_walls(grid)])
+    shared = np.minimum(levels.occupations, 2 - levels.occupations)
+    if levels.converged and shared.max() > 0.05 and not hamiltonian.model.electrons % 2:
+        result.warn(
+            f"the shell is open: {np.count_nonzero(shared > 0.05)} levels are partly filled. It is "
+            "treated without spin, with fractional occupations, and a state with spin may lie "
+            "lower; levels can be off by 1 eV"
+        )
     if at_walls > _WALL_SHARE * hamiltonian.model.electrons:
         result.warn(
             f"the box cuts into the density: {at_walls:.2g} electrons lie within 1 Å of the "

@@ -58,6 +58,10 @@ def complete_pulse(table: PulseTable, notes: Notes) -> PulseTable:
             notes.warnings.append(
                 "pulse.duration cuts the Gaussian off; make it 4 times pulse.fwhm or more"
             )
+        if not table.duration:
+            notes.origins["pulse.duration"] = "pulse.fwhm"
+        if not table.fwhm:
+            notes.origins["pulse.fwhm"] = "pulse.duration"
         table = table.model_copy(update={"duration": duration, "fwhm": fwhm})
     notes.resolved["pulse"] = table.model_dump()
     return table
@@ -110,12 +114,26 @@ def make_sources(
     return sources
 
 
+def dipoles_without_width(
+    settings: LitSettings, spacing: float, position: Sequence[float] | None = None
+) -> list[Dipole]:
+    tables = [table for table in settings.source if isinstance(table, DipoleTable)]
+    shift = 0.0 if position is None else np.subtract(position, tables[0].position)
+    return [
+        Dipole((np.array(t.position) + shift) * ANGSTROM, np.array(t.moment) * DEBYE, spacing)
+        for t in tables
+        if not t.width
+    ]
+
+
 def note_sources(settings: LitSettings, spacing: float, notes: Notes) -> None:
     notes.resolved["source"] = []
     for number, table in enumerate(settings.source, 1):
         values = table.model_dump()
         if isinstance(table, DipoleTable):
             values["width"] = width = table.width or round(spacing / ANGSTROM, 12)
+            if not table.width:
+                notes.origins[f"source[{number}].width"] = "grid.spacing"
             if width < 0.7 * spacing / ANGSTROM:
                 notes.warnings.append(
                     f"source[{number}].width is not resolved; keep it above grid.spacing"

@@ -2,14 +2,15 @@
 
 import math
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..aliases import Array
-from ..atoms.elements import atomic_number
+from ..atoms.elements import atomic_number, madelung_valence
 from ..atoms.files import read_pseudopotential
 from ..atoms.filtering import filter_to_grid, unresolved_energy
+from ..atoms.ghosts import find_ghost
 from ..atoms.pseudo_atom import solve_pseudo_atom
 from ..atoms.pseudopotential import Pseudopotential
 from ..atoms.troullier_martins import RECIPES, generate
@@ -17,9 +18,10 @@ from ..cages.builders import BONDS, build_cage
 from ..errors import ComputationError, InputError
 from ..grid.box import Box
 from ..grid.lda import FUNCTIONAL_NAMES, Functional
-from ..io.structures import Structure, check_structure, read_structure
 from ..kohn_sham.hamiltonian import Model
 from ..kohn_sham.systems import JelliumSphere, Molecule
+from ..structures.frame import Frame
+from ..structures.structure import Structure, check_atoms, check_frame, read_structure
 from ..units import ANGSTROM, EV
 from .plan import Context, Notes
 from .schema import AtomsTable, GridSettings, GridTable, JelliumTable, SystemTable
@@ -87,6 +89,10 @@ def _make_box(grid: GridTable, spacing: float, extent: _Extent, layer: float, no
     notes.settle("grid.box", [round(n * spacing, 9) for n in box.shape])
     notes.settle("grid.domain", grid.domain)
     notes.physics["grid.vacuum"] = None if spheres is None else spheres[0, 3] / ANGSTROM
+    given = "grid.vacuum" if grid.vacuum else "the default grid.vacuum"
+    notes.origins["grid.vacuum"] = f"{given} and absorber.width"
+    if not grid.box:
+        notes.origins["grid.box"] = notes.origins["grid.vacuum"]
     if grid.domain == "atoms":
         notes.fill("grid.vacuum", vacuum)
     size = " × ".join(f"{n * spacing:.4g}" for n in box.shape)
@@ -169,22 +175,30 @@ def load_structure(system: AtomsTable, context: Context, notes: Notes) -> Struct
     try:
         if system.cage:
             positions = build_cage(system.cage, system.bonds or BONDS)
-            structure = Structure(["C"] * len(positions), positions, np.zeros(3), [])
+            structure = check_frame(Frame(["C"] * len(positions), positions), system.cage)
+            structure.centre_of_mass = np.zeros(3)
         elif context.atoms is None:
             structure = read_structure(context.path(system.structure or ""))
         else:
-            structure = check_structure(context.atoms, "the Atoms object")
+            structure = check_atoms(context.atoms, "the Atoms object")
     except InputError as error:
         raise InputError(f"system.structure: {error}") from None
     notes.warnings += structure.warnings
+    if structure.charge and "charge" not in system.model_fields_set:
+        notes.warnings.append(
+            f"{system.structure} states the charge {structure.charge:+g}, and this run is neutral; "
+            f"set system.charge = {structure.charge:g}, or 0"
+        )
+    notes.show("bonds", structure.bonds)
     notes.physics["system.structure"] = [structure.symbols, structure.positions.tolist()]
     return structure
 
 
 def _read_files(
     system: SystemTable, symbols: list[str], context: Context, notes: Notes
-) -> dict[str, Pseudopotential]:
-    files = {}
+) -> tuple[dict[str, Pseudopotential], dict[str, str]]:
+    """The potentials, and what identifies each."""
+    files, digests = {}, {}
     for symbol, name in system.pseudopotentials.items():
         if symbol not in symbols:
             notes.warnings.append(
@@ -195,6 +209,12 @@ def _read_files(
             files[symbol] = read_pseudopotential(context.path(name), symbol)
         except InputError as error:
             raise InputError(f"system.pseudopotentials.{symbol}: {error}") from None
+        digest = files[symbol].digest()
+        if context.saved.get(f"system.pseudopotentials.{symbol}") == digest.split("-")[0]:
+            # A folder of format 1, whose grid and filter rest on this guess.
+            guess = madelung_valence(atomic_number(symbol), files[symbol].valence)
+            files[symbol], digest = replace(files[symbol], stated=guess), digest.split("-")[0]
+        digests[symbol] = digest
     for symbol in symbols:
         if symbol not in files and symbol not in RECIPES:
             raise InputError(
@@ -202,14 +222,29 @@ def _read_files(
                 "give a norm-conserving file, as in pseudopotentials = "
                 f'{{ {symbol} = "{symbol}.upf" }}'
             )
-    return files
+    return files, digests
+
+
+def _check_for_ghosts(
+    files: dict[str, Pseudopotential], functional: Functional, notes: Notes
+) -> None:
+    for symbol, pseudo in files.items():
+        if ghost := find_ghost(pseudo, functional):
+            message = f"system.pseudopotentials.{symbol}: {ghost}; use another file"
+            if ghost.takes_electrons:
+                raise InputError(message)
+            notes.warnings.append(message)
 
 
 def _choose_functional(
     system: SystemTable, files: dict[str, Pseudopotential], notes: Notes
 ) -> Functional:
     made_with = {pseudo.functional for pseudo in files.values()}
-    functional: Functional = system.functional or ("pw" if made_with == {"pw"} else "pz")
+    functional: Functional = "pw" if made_with == {"pw"} else "pz"
+    if system.functional and system.functional != "lda":
+        functional = system.functional
+    else:
+        notes.origins["system.functional"] = "system.pseudopotentials"
     for symbol, pseudo in files.items():
         if pseudo.functional != functional:
             notes.warnings.append(
@@ -225,7 +260,7 @@ def _choose_functional(
 def _molecule(settings: GridSettings, layer: float, context: Context, notes: Notes) -> Setup:
     system, structure = settings.system, load_structure(settings.system, context, notes)
     counts = Counter(structure.symbols)
-    files = _read_files(system, list(counts), context, notes)
+    files, digests = _read_files(system, list(counts), context, notes)
     valence = sum(n * (files.get(s) or RECIPES[s]).valence for s, n in counts.items())
     electrons = _count_electrons(valence, system.charge, notes)
     formula = "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
@@ -233,6 +268,7 @@ def _molecule(settings: GridSettings, layer: float, context: Context, notes: Not
     origins = [f"{s}: {system.pseudopotentials.get(s, 'built-in')}" for s in counts]
     notes.show("pseudopotentials", ", ".join(origins))
     functional = _choose_functional(system, files, notes)
+    _check_for_ghosts(files, functional, notes)
 
     atoms = {
         s: solve_pseudo_atom(files.get(s) or generate(s, functional), functional) for s in counts
@@ -259,10 +295,11 @@ def _molecule(settings: GridSettings, layer: float, context: Context, notes: Not
     filtered = {}
     for symbol in counts:
         pseudo = files.get(symbol) or generate(symbol, functional, box.spacing)
-        notes.physics[f"system.pseudopotentials.{symbol}"] = (
-            pseudo.digest() if symbol in files else "built-in"
-        )
+        notes.physics[f"system.pseudopotentials.{symbol}"] = digests.get(symbol, "built-in")
         filtered[symbol] = filter_to_grid(pseudo, functional, box.spacing)
+    is_format_1 = context.saved and context.saved_format == 1
+    if structure.has_own_masses and not is_format_1:  # moments and torques are about this point
+        notes.physics["the centre of mass"] = structure.centre_of_mass.tolist()
     molecule = Molecule(
         structure.positions * ANGSTROM,
         [filtered[symbol] for symbol in structure.symbols],

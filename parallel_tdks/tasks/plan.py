@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, TdksError
+from ..io.atomic import FORMAT_VERSION
 from ..io.folder import Physics
 from ..io.results import Result, Table, load_results
 from .session import Session
@@ -19,6 +20,7 @@ class Context:
     ranks: int = 1
     memory_per_rank: float = float("inf")
     saved: Physics = field(default_factory=dict)  # of the run that is being resumed
+    saved_format: int = FORMAT_VERSION
     atoms: Any = None  # an ASE Atoms object that stands in for the structure file
     share: tuple[int, int] = (1, 1)  # this job does part i of n
 
@@ -55,6 +57,8 @@ class Notes:
     warnings: list[str] = field(default_factory=list)
     physics: Physics = field(default_factory=dict)
     resolved: dict[str, Any] = field(default_factory=dict)  # the input with its defaults
+
+    origins: dict[str, str] = field(default_factory=dict)  # of keys that the user did not write
 
     def show(self, label: str, text: str) -> None:
         self.rows.append((label, text))

@@ -11,6 +11,7 @@ from ..io.results import Result, columns
 from ..kohn_sham.ground_state import Levels
 from ..kohn_sham.observables import (
     CHARGE,
+    COUPLING,
     DIPOLE,
     FORCE,
     QUADRUPOLE,
@@ -26,7 +27,8 @@ from ..units import ANGSTROM, ATTONEWTON, EV, FS
 from .evolution import Job
 from .grid_planning import choose_stepping, count_steps
 from .grid_run import GridPlanner
-from .light_setup import make_pulse, make_sources, note_sources, pulse_table
+from .light_setup import dipoles_without_width, make_pulse, make_sources, note_sources, pulse_table
+from .limits import WidthProbe, warn_of_ionisation, warn_of_retardation
 from .plan import Context, Plan
 from .schema import GridSettings, HarmonicsTable
 
@@ -68,11 +70,11 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     notes.fill("output.snapshots", [step * stepping.time_step / FS for step in snapshots])
     energy_every = max(1, round(settings.output.energy_interval * FS / stepping.time_step))
     job = Job("pulse", sources, steps, pulse, energy_every=energy_every, snapshots=tuple(snapshots))
-    return planner.finish(
-        stepping,
-        [job],
-        partial(_report, job, pulse, settings.harmonics, stepping.absorber is not None),
-    )
+    centre = planner.setup.model.system.centre
+    warn_of_retardation(sources, centre, pulse.frequency, notes, "set its retarded = true")
+    probe = WidthProbe({None: dipoles_without_width(settings, spacing)})
+    report = partial(_report, job, pulse, settings.harmonics, stepping.absorber is not None, probe)
+    return planner.finish(stepping, [job], report, probe.measure)
 
 
 def driven_series(job: Job, pulse: Pulse, record: Record) -> tuple[Array, Array]:
@@ -84,11 +86,20 @@ def driven_series(job: Job, pulse: Pulse, record: Record) -> tuple[Array, Array]
     return series, time_average(series, record.time_step, min(pulse.duration, times[-1]) or 1)
 
 
+def _work(job: Job, pulse: Pulse, record: Record) -> float:
+    """The light's work, −∫ signal d(∫δρ V), which includes what escaping electrons carry off."""
+    times = np.arange(record.steps + 1) * record.time_step
+    signals = pulse.signals(times, carrier_phases(job.sources))
+    changes = np.diff(by_profile(record.rows)[..., COUPLING], axis=0)
+    return -float(np.sum(changes * (signals[1:] + signals[:-1]) / 2))
+
+
 def _report(
     job: Job,
     pulse: Pulse,
     harmonics: HarmonicsTable,
     absorbs: bool,
+    probe: WidthProbe,
     result: Result,
     levels: Levels,
     records: dict[int, Record],
@@ -119,9 +130,15 @@ def _report(
         "lost_electrons" if absorbs else "norm_error": float(rows[-1, CHARGE]),
     }
     if record.steps in record.energies:
-        result.summary["absorbed_energy_eV"] = (
-            record.energies[record.steps] - record.energies[0]
-        ) / EV
+        kept = (record.energies[record.steps] - record.energies[0]) / EV
+        result.summary["absorbed_energy_eV"] = absorbed = (
+            _work(job, pulse, record) / EV if absorbs else kept
+        )
+        if absorbs:
+            result.summary["escaped_energy_eV"] = absorbed - kept
+    probe.warn(result, [(None, 1.0, pulse, means)])
+    if not absorbs:
+        warn_of_ionisation(result, levels, "photons", [pulse.frequency / EV])
     if missed := sorted(set(job.snapshots) - set(record.snapshots)):
         result.warn(
             f"output.snapshots: {missed[0] * to_fs:g} fs had passed before the run was resumed"

@@ -117,14 +117,17 @@ def _take_parts(parts: Sequence[Path], folder: Path) -> None:
 
 def _open(request: Request, options: Options, context: Context, held: ExitStack) -> Plan:
     earlier = options.merge[0] if options.merge else options.resume and options.out
-    saved = (read_manifest(earlier) if earlier else None) or {"physics": {}}
-    plan = make_plan(request, replace(context, saved=saved["physics"], share=options.share))
+    saved = read_manifest(earlier) if earlier else None
+    if saved:
+        context = replace(context, saved=saved["physics"], saved_format=saved["format_version"])
+    plan = make_plan(request, replace(context, share=options.share))
     if (options.merge or options.share != (1, 1)) and not plan.has_points:
         raise InputError("this task has no separate points for --part or merge; run it whole")
     _check_parts(options.merge, plan)
     if options.out:
         resume = options.resume or bool(options.merge)
-        held.enter_context(claim(options.out, plan.notes.physics, resume, options.overwrite))
+        physics, origins = plan.notes.physics, plan.notes.origins
+        held.enter_context(claim(options.out, physics, origins, resume, options.overwrite))
         _take_parts(options.merge, options.out)
     return plan
 

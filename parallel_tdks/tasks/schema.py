@@ -77,7 +77,7 @@ class SystemTable(AtomsTable):
 
     jellium: JelliumTable | None = None
     pseudopotentials: Annotated[dict[str, str], BeforeValidator(element_keys)] = {}
-    functional: Word[Functional] | None = None
+    functional: Word[Literal[Functional, "lda"]] | None = None
 
     @model_validator(mode="after")
     def _files_need_atoms(self) -> Self:

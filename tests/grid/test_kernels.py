@@ -16,7 +16,6 @@ from parallel_tdks.grid.kernels import LANES, Kernels, supported_variants
 from parallel_tdks.grid.operator import Operator, PhaseAndDensity, Sweep
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
-from parallel_tdks.kohn_sham.absorber import Absorber
 from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian, Model
 from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS
@@ -27,7 +26,6 @@ from parallel_tdks.kohn_sham.terms.exchange_correlation import ExchangeCorrelati
 from parallel_tdks.light.profiles import Profile
 
 NINE_POINT = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
-LAYER = Absorber(1.5, 2.0)
 BOXES = [
     Box((11, 9, 13), 0.5),
     Box((8, 10, 44), 0.4, np.array([1.0, 2, 3])),
@@ -114,12 +112,13 @@ def test_hamiltonian(space):
 def test_a_whole_time_step(space, method):
     (operator, twin), levels, dt = operator_and_twin(space), np.array([0.3, -0.7, 1]), 0.02
     (real, re), (imaginary, im) = random_block(space, 3, 1), random_block(space, 3, 2)
-    angle, loss = np.random.default_rng(3).uniform(0, 0.01, (2, *space.shape))
-    fields = [space.spread(field, space.zeros()) for field in (angle, 1 - loss)]
-    around = PhaseAndDensity(*fields, np.array([2, 1.5, 0.1]), space.zeros())
+    angle = np.random.default_rng(3).uniform(0, 0.01, space.shape)
+    around = PhaseAndDensity(
+        space.spread(angle, space.zeros()), np.array([2, 1.5, 0.1]), space.zeros()
+    )
     operator.run(POLYNOMIALS[method](dt), [real, imaginary], levels, around)
 
-    psi = (re + 1j * im) * np.exp(-1j * angle) * (1 - loss)
+    psi = (re + 1j * im) * np.exp(-1j * angle)
     if method == "taylor":
         term = psi
         for order in range(1, 5):
@@ -142,14 +141,9 @@ def test_a_whole_time_step(space, method):
 
 def test_phase_and_density(space):
     (real, re), (imaginary, im) = random_block(space, 3, 1), random_block(space, 3, 2)
-    angle, damping = np.random.default_rng(3).uniform(-0.1, 0.1, (2, *space.shape))
-    space.rotate_phase(
-        real,
-        imaginary,
-        space.spread(angle, space.zeros()),
-        space.spread(1 + damping, space.zeros()),
-    )
-    expected = (re + 1j * im) * np.exp(-1j * angle) * (1 + damping)
+    angle = np.random.default_rng(3).uniform(-0.1, 0.1, space.shape)
+    space.rotate_phase(real, imaginary, space.spread(angle, space.zeros()))
+    expected = (re + 1j * im) * np.exp(-1j * angle)
     assert relative_error(space.interior(real + 1j * imaginary), expected) < 1e-10
 
     density, occupations = space.zeros(), np.array([2, 1.5, 0.1])
@@ -200,10 +194,10 @@ def test_poisson(kernels, shape):
 
 @pytest.mark.parametrize("box", BOXES[:3], ids=["small", "long rows", "domain"])
 @pytest.mark.parametrize(
-    ("step", "count", "measures_force", "has_core", "absorber"),
-    [(0, 1, True, False, LAYER), (3, 2, True, True, LAYER), (3, 1, False, False, None)],
+    ("step", "count", "measures_force", "has_core"),
+    [(0, 1, True, False), (3, 2, True, True), (3, 1, False, False)],
 )
-def test_step_fields(kernels, box, step, count, measures_force, has_core, absorber, monkeypatch):
+def test_step_fields(kernels, box, step, count, measures_force, has_core, monkeypatch):
     for module in (orbitals, poisson):
         monkeypatch.setattr(module, "best_kernels", lambda: kernels)
     rng, centre, signals = np.random.default_rng(0), np.array([0.3, -1, 2]), np.array([0.4, -0.7])
@@ -214,7 +208,7 @@ def test_step_fields(kernels, box, step, count, measures_force, has_core, absorb
     levels = Levels(np.zeros(1), np.full(1, 2.0), 0, 0, 0, 0, 0, True, 0)
     before, now = rng.normal(size=(2, 1, *box.shape)) * space.inside
     ground = GroundState(levels, before, np.zeros(box.shape))
-    propagator = Propagator(h, ground, Stepping(0.1, absorber=absorber))
+    propagator = Propagator(h, ground, Stepping(0.1))
     profiles = [
         Profile(values[0], values[1:]) for values in rng.normal(size=(count, 4, *box.shape))
     ]
@@ -222,8 +216,7 @@ def test_step_fields(kernels, box, step, count, measures_force, has_core, absorb
     propagator.begin(State.at_rest(space, now))
     row, votes = fields.update(step, signals[:count], np.array([0.0, 1.0]))
 
-    loss = np.exp(-0.1 * absorber.rate(grid)) if absorber and step else 1
-    density, ground_density = 2 * now[0] ** 2 * loss, 2 * before[0] ** 2
+    density, ground_density = 2 * now[0] ** 2, 2 * before[0] ** 2
     change = h.hartree.potential(density) - h.hartree.potential(ground_density)
     change += h.xc.potential(density) - h.xc.potential(ground_density)
     change += sum(s * profile.potential for s, profile in zip(signals, profiles, strict=False))

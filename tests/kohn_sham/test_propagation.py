@@ -85,5 +85,5 @@ def test_the_absorber_takes_what_is_ionised_and_nothing_else():
         ).lost_electrons
 
     dark, weak, strong = lost(1), lost(1e10), lost(2e10)
-    assert 0 <= dark < 0.1 * weak
+    assert abs(dark) < 1e-6 * weak
     assert (strong - dark) / (weak - dark) == pytest.approx(2, rel=0.01)  # one photon ionises

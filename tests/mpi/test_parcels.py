@@ -45,7 +45,7 @@ def two_steps(team, radius, method="verlet", before_step=lambda: None):
     potential, angle = random_functions(space, np.array([98, 99]))
     operator.set_potential(space.interior(potential))
     parts = [random_functions(space, np.arange(ORBITALS) + n) for n in (0, ORBITALS)]
-    around = PhaseAndDensity(0.1 * angle, None, np.full(ORBITALS, 2.0), space.zeros())
+    around = PhaseAndDensity(0.1 * angle, np.full(ORBITALS, 2.0), space.zeros())
     for _ in range(2):
         before_step()
         operator.run(POLYNOMIALS[method](0.02), parts, np.linspace(-1, 0, ORBITALS), around)

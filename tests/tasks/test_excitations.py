@@ -52,8 +52,9 @@ def test_bright_lines_against_the_real_time_spectrum(tmp_path):
 
 
 def test_too_few_empty_states_are_reported():
+    sphere = {"jellium": {"electrons": 20, "radius": 4.6, "surface_width": 0.4}}
     with pytest.warns(UserWarning, match="empty states are too few"):
-        tdks.run(jellium(states=8, empty_states=2))
+        tdks.run(jellium(states=10, empty_states=1) | {"system": sphere})
 
 
 def test_open_shells_are_refused():

@@ -64,7 +64,7 @@ def test_a_folder_is_overwritten_only_on_request(tmp_path):
     tdks.run(SHORT, tmp_path)
     (tmp_path / "notes.txt").write_text("mine")
     before = contents(tmp_path)
-    with pytest.raises(tdks.InputError, match=r"--resume.*--overwrite"):
+    with pytest.raises(tdks.InputError, match=r"resume=True.*overwrite=True"):
         tdks.run(SHORT, tmp_path)
     with pytest.raises(tdks.InputError, match="spacing"):
         tdks.run(tiny(grid={"spacing": 0}), tmp_path, overwrite=True)

@@ -16,7 +16,7 @@ typedef struct {
     int64_t groups, wang, profiles, measured_profiles;
     /* A plane's record starts with its MEASURED sums. These are the places of its fields, or 0.
        A profile is the potential and the three components of the field. */
-    int64_t record_length, ground_density, ground_xc, core, loss, first_profile;
+    int64_t record_length, ground_density, ground_xc, core, first_profile;
     double duration, signals[MAX_PROFILES];
     stopwatch watch;
 } field_job;
@@ -39,10 +39,10 @@ INLINE void add_densities(const field_job *job, const field_planes *planes, int6
         for (int64_t at = 0; at < area; at += LANES)
             store(induced + at, load(sum + at) + load(part + at));
     }
-    const double *loss = record + job->loss, *core = record + job->core;
+    const double *core = record + job->core;
     const double *ground = record + job->ground_density;
     for (int64_t at = 0; at < area; at += LANES) {
-        const vec density = loss > record ? load(sum + at) * load(loss + at) : load(sum + at);
+        const vec density = load(sum + at);
         store(with_core + at, core > record ? density + load(core + at) : density);
         store(induced + at, density - load(ground + at));
     }

@@ -2,10 +2,10 @@
 
 #define FETCH_AHEAD 256 /* doubles; the processor stops fetching at the end of each page */
 
-/* orbital *= damping * (1 - i t) / (1 + i t), which is exp(-i angle) for t = tan(angle / 2).
+/* orbital *= (1 - i t) / (1 + i t), which is exp(-i angle) for t = tan(angle / 2).
    The tangent's series may be cut short: the factor has modulus one for any t. */
 INLINE void rotate_part(const slab *box, brick part, double *real, double *imaginary,
-                        const double *angle, const double *damping)
+                        const double *angle)
 {
     FOR_EACH_VECTOR(box, part, at) {
         __builtin_prefetch(angle + at + FETCH_AHEAD);
@@ -13,7 +13,7 @@ INLINE void rotate_part(const slab *box, brick part, double *real, double *imagi
         __builtin_prefetch(imaginary + at + FETCH_AHEAD);
         vec a = load(angle + at), a2 = a * a;
         vec t = a * (0.5 + a2 * (1.0 / 24 + a2 * (1.0 / 240))), t2 = t * t;
-        vec factor = (damping ? load(damping + at) : splat(1)) / (1 + t2);
+        vec factor = 1 / (1 + t2);
         vec cosine = (1 - t2) * factor, sine = (t + t) * factor;
         vec re = load(real + at), im = load(imaginary + at);
         store(real + at, cosine * re + sine * im);
@@ -34,11 +34,10 @@ add_density_part(const slab *box, brick part, const double *real, const double *
     }
 }
 
-KERNEL(rotate)(const slab *box, int64_t count, double *real, double *imaginary,
-               const double *angle, const double *damping)
+KERNEL(rotate)(const slab *box, int64_t count, double *real, double *imaginary, const double *angle)
 {
     for (int64_t at = 0; at < count * box->size; at += box->size)
-        rotate_part(box, whole_slab(box), real + at, imaginary + at, angle, damping);
+        rotate_part(box, whole_slab(box), real + at, imaginary + at, angle);
 }
 
 KERNEL(add_density)(const slab *box, int64_t count, const double *real, const double *imaginary,

@@ -30,7 +30,7 @@ typedef struct {
     int64_t batch_count, turns_taken;
     double *blocks[MAX_BLOCKS]; /* those left null are scratch */
     /* For a time step, with the real and imaginary parts as blocks 0 and 1; otherwise null. */
-    const double *angle, *damping, *occupations;
+    const double *angle, *occupations;
     double *density;
     double *amounts; /* room for one number per projector */
     stopwatch watch;
@@ -77,7 +77,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
             stencil(box, &local, part);
             book(&job->watch, STENCIL);
         } else if (job->angle) {
-            rotate_part(box, part, function[0], function[1], job->angle, job->damping);
+            rotate_part(box, part, function[0], function[1], job->angle);
             book(&job->watch, PHASE_AND_DENSITY);
         }
         if (set->starts[index] < set->starts[index + 1]) {

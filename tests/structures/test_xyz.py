@@ -5,7 +5,7 @@ from ase.io import write
 from support import WATER
 
 from parallel_tdks import InputError
-from parallel_tdks.io.structures import read_structure
+from parallel_tdks.structures.structure import read_structure
 
 POSITIONS = [[0, 0, 0.1173], [0.7572, 0, -0.4692], [-0.7572, 0, -0.4692]]
 

@@ -1,0 +1,178 @@
+"""A checked structure, from a file or from ASE's Atoms. Lengths are in Å."""
+
+import re
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from ..text import read_text
+from . import through_ase
+from .aims import read_aims
+from .bonds import count_fragments, find_bonds, join
+from .frame import MAX_ATOMS, Frame, Misread
+from .gaussian import read_gaussian
+from .molfile import read_molfile
+from .pdb import read_pdb
+from .turbomole import read_turbomole
+from .xyz import has_own_columns, read_xyz
+
+_READERS = {  # by the file's name
+    r".*\.(ext)?xyz": read_xyz,
+    r".*\.(pdb|ent)": read_pdb,
+    r".*\.(mol|sdf?|mdl)": read_molfile,
+    r".*\.(com|gjf|gau)": read_gaussian,
+    r".*\.cif": through_ase.read_cif,
+    r"(.*\.)?(coord|tmol)|coord\.\d+": read_turbomole,
+    r".*geometry\.in.*": read_aims,
+    r".*\.vasp|.*(poscar|contcar)(?!.*\.(traj|json|db|gz|bz2|xz)$).*": through_ase.read_poscar,
+}
+_OVERLAP = 0.5  # the shortest bond of all, that of H₂, is 0.74 Å
+_OVERLAP_SHARE, _SHORT_SHARE = 0.35, 0.68  # of the covalent radii; N₂ has 0.77
+
+
+@dataclass
+class Structure:
+    symbols: list[str]
+    positions: Array
+    centre_of_mass: Array
+    bonds: str  # a description
+    warnings: list[str] = field(default_factory=list)
+    charge: float | None = None  # as the file states it
+    has_own_masses: bool = False
+
+
+def _frames(path: Path) -> list[Frame]:
+    name = path.name.lower()
+    if reader := next((r for pattern, r in _READERS.items() if re.fullmatch(pattern, name)), None):
+        text = read_text(path)
+        if reader is read_xyz and has_own_columns(text):
+            return through_ase.read_any(path, "extxyz")
+        return reader(text) if text.strip() else []
+    try:
+        text = read_text(path)
+    except InputError:  # a binary format
+        text = ""
+    if re.search(r"^[ \t]*\$coord\b", text, re.IGNORECASE | re.MULTILINE):
+        return read_turbomole(text)
+    if name.endswith(".in") and re.search(r"(?im)^[ \t]*atom(_frac)?[ \t]+[-+.\d]", text):
+        return read_aims(text)
+    return through_ase.read_any(path)
+
+
+def read_structure(path: Path) -> Structure:
+    try:
+        if not (frames := _frames(path)):
+            raise Misread("it holds no atoms")
+    except Misread as error:
+        raise InputError(f"{path}{error}") from None
+    structure = check_frame(frames[-1], str(path))
+    if len(frames) > 1:
+        structure.warnings.append(f"{path} holds {len(frames)} frames; the last is used")
+    return structure
+
+
+def check_atoms(atoms: Any, name: str) -> Structure:
+    return check_frame(Frame.of_atoms(atoms), name)
+
+
+def check_frame(frame: Frame, name: str) -> Structure:
+    from ase.data import atomic_masses, atomic_numbers, covalent_radii
+
+    symbols, given = frame.symbols, np.array(frame.positions, dtype=float)
+    if frame.refusal:
+        raise InputError(f"{name}: {frame.refusal}")
+    if not 0 < len(symbols) <= MAX_ATOMS:
+        raise InputError(
+            f"{name}: it holds {len(symbols)} atoms; from 1 to {MAX_ATOMS} are allowed"
+        )
+    if not np.abs(np.vstack([given, frame.lattice])).max() < 1e6:
+        raise InputError(f"{name}: a coordinate is not a number below 10⁶ Å; mend it")
+    if "X" in symbols:
+        raise InputError(f"{name}: atom {symbols.index('X') + 1} is a dummy atom; remove it")
+    numbers = [atomic_numbers[symbol] for symbol in symbols]
+    radii, positions, periodic = covalent_radii[numbers], given, False
+    _refuse_overlap(name, symbols, given, radii)
+    if len(lattice := frame.lattice[frame.lattice.any(axis=1)]):
+        positions, periodic = join(given, lattice, radii)
+        _refuse_overlap(name, symbols, positions, radii)
+
+    pairs, lengths = find_bonds(positions, radii)
+    doubts = [*frame.warnings, *_doubts(frame, positions, radii, pairs, lengths)]
+    warnings = [f"{name}: {doubt}" for doubt in doubts]
+    if periodic:
+        warnings.append(f"{name} is periodic; it is treated as one isolated copy")
+    fragments = count_fragments(len(symbols), pairs)
+    ends = [
+        f"{word} {lengths[n]:.3f} Å ({'-'.join(symbols[i] for i in pairs[n])})"
+        for word, pick in (("shortest", np.argmin), ("longest", np.argmax))
+        for n in ([pick(lengths)] if len(lengths) else [])
+    ]
+    bonds = f"{', '.join(ends) or 'none'}; {fragments} fragment{'s' * (fragments > 1)}"
+    if moved := int((positions != given).any(axis=1).sum()):
+        bonds += f"; joined across the cell by moving {moved} atom{'s' * (moved > 1)}"
+    masses = atomic_masses[numbers] if frame.masses is None else frame.masses
+    own_masses = not np.allclose(masses, atomic_masses[numbers], rtol=1e-9)
+    centre = masses @ positions / masses.sum()
+    return Structure(symbols, positions, centre, bonds, warnings, frame.charge, own_masses)
+
+
+def _tightest(symbols: list[str], positions: Array, radii: Array) -> tuple[str, float, float]:
+    """The nearest neighbours that are closest for their size: names, distance, usual bond."""
+    from scipy.spatial import KDTree
+
+    distances, found = KDTree(positions).query(positions, k=2)
+    others = np.where(found[:, 0] == np.arange(len(found)), found[:, 1], found[:, 0])
+    shares = distances[:, 1] / (radii + radii[others])
+    i = int(np.argmin(distances[:, 1] if distances[:, 1].min() < _OVERLAP else shares))
+    names = f"atoms {i + 1} ({symbols[i]}) and {others[i] + 1} ({symbols[others[i]]})"
+    return names, distances[i, 1], radii[i] + radii[others[i]]
+
+
+def _refuse_overlap(name: str, symbols: list[str], positions: Array, radii: Array) -> None:
+    if len(symbols) > 1:
+        names, distance, usual = _tightest(symbols, positions, radii)
+        if distance < max(_OVERLAP, _OVERLAP_SHARE * usual):
+            raise InputError(
+                f"{name}: {names} overlap, {distance:.2f} Å apart, where a bond has about "
+                f"{usual:.1f} Å; remove one, or check that the coordinates are in Å"
+            )
+
+
+def _doubts(
+    frame: Frame, positions: Array, radii: Array, pairs: Array, lengths: Array
+) -> list[str]:
+    doubts, symbols = [], np.array(frame.symbols)
+    if frame.multiplicity > 2:
+        doubts.append(f"it states the multiplicity {frame.multiplicity}; the run is without spin")
+    if len(symbols) > 1:
+        names, distance, usual = _tightest(frame.symbols, positions, radii)
+        if distance < _SHORT_SHARE * usual:
+            doubts.append(
+                f"{names} are {distance:.2f} Å apart, where a bond has about {usual:.1f} Å; "
+                "check for a doubled atom, and that the coordinates are in Å"
+            )
+        elif distance > 1.4 * usual:
+            doubts.append(
+                f"no two atoms are close enough to bond (nearest {distance:.2f} Å). "
+                "If the coordinates are in bohr, multiply them by 0.529177"
+            )
+    neighbours = np.bincount(pairs.ravel(), minlength=len(symbols))
+    if (
+        np.ptp(positions, axis=0).min() < 1e-3
+        and (flat := (symbols == "C") & (neighbours > 3)).any()
+    ):
+        doubts.append(
+            f"atom {np.argmax(flat) + 1} (C) has four bonds in one plane, as in a 2D drawing; "
+            "3D coordinates are needed"
+        )
+    shortest = np.full(len(symbols), np.inf)
+    np.minimum.at(shortest, pairs.ravel(), np.repeat(lengths, 2))
+    bare = (symbols == "C") & (neighbours < 3) & (shortest > 1.33)
+    bare |= np.isin(symbols, ["N", "O"]) & (neighbours == 0)
+    if frame.may_omit_hydrogens and "H" not in symbols and bare.any():
+        doubts.append("it lists no hydrogens, though its bonds call for some; add them")
+    return doubts

@@ -1,0 +1,125 @@
+"""Warnings where a limit of the model or of the grid moves this run's result."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..aliases import Array
+from ..grid.grid import Grid
+from ..io.records import Record
+from ..io.results import Result
+from ..kohn_sham.ground_state import GroundState, Levels, ground_density
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.observables import COUPLING, FORCE
+from ..light.pulses import Pulse
+from ..light.sources import Dipole, Source
+from ..units import ANGSTROM, EV, LIGHT_SPEED
+from .plan import Notes
+from .session import Session
+
+_WALL_LAYER = 1.0 * ANGSTROM
+_AT_WALLS = 1e-5  # electrons
+_NOTICEABLE = 0.03
+
+
+def near_walls(grid: Grid) -> Array:
+    """The last points that orbitals reach, on the coarsest grid too."""
+    return grid.box.depth(*grid.points) < max(_WALL_LAYER, 0.51 * grid.box.spacing)
+
+
+def warn_of_records(
+    result: Result, levels: Levels, records: dict[str, Record], absorbs: bool
+) -> None:
+    name = max(records, key=lambda name: records[name].at_walls, default="")
+    if name and (electrons := records[name].at_walls) > _AT_WALLS:
+        result.warn(
+            f"the light drives {electrons:.1g} electrons to within 1 Å of the walls"
+            f"{f' at {name}' * (len(records) > 1)}, which reflect them; that makes false "
+            "harmonics and forces. Add [absorber]"
+        )
+    if absorbs and any(record.first_format == 1 for record in records.values()):
+        result.warn(
+            "this run began in a release whose absorber also ate the ground state's tail, which "
+            "matters in weak light; compute it again with --overwrite"
+        )
+
+
+def warn_of_ionisation(
+    result: Result, levels: Levels, what: str, energies: Sequence[float]
+) -> None:
+    """For a run without an absorber. `energies` are in eV."""
+    threshold = -levels.energies[-1] / EV
+    if above := {energy for energy in energies if energy > threshold}:
+        result.warn(
+            f"{what} above {threshold:.2f} eV can ionise, and depend on the box, whose walls "
+            f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV); add [absorber]"
+        )
+
+
+def warn_of_retardation(
+    sources: Sequence[Source], centre: Array, frequency: float, notes: Notes, mend: str
+) -> None:
+    """The terms that the r⁻³ field leaves out change a force by about (kr)²."""
+    static = [s.position for s in sources if isinstance(s, Dipole) and not s.retarded]
+    distance = max((float(np.linalg.norm(position - centre)) for position in static), default=0)
+    if (size := (frequency / LIGHT_SPEED * distance) ** 2) > _NOTICEABLE:
+        notes.warnings.append(
+            f"a dipole is {distance / ANGSTROM:.3g} Å away, where its r⁻³ field is off by about "
+            f"{min(size, 1):.0%} at {frequency / EV:.3g} eV; {mend}"
+        )
+
+
+@dataclass
+class WidthProbe:
+    """How much a result owes to the dipoles whose width merely follows the spacing.
+
+    At short wavelengths the electrons respond as χ(q) = −4ρ/q². A dipole μ of width w then has the
+    energy of a point dipole plus (16/3) √(π/2) μ² ρ w, and that term's gradient is a force.
+    """
+
+    dipoles: dict[Hashable, list[Dipole]]  # for each place of a scan
+    _terms: dict[Hashable, Array] = field(default_factory=dict)  # the energy and the force
+
+    def measure(
+        self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, __: Result
+    ) -> None:
+        grid, density = hamiltonian.grid, ground_density(hamiltonian, ground)
+        sums = np.zeros((len(self.dipoles), 4))
+        for row, dipoles in zip(sums, self.dipoles.values(), strict=True):
+            for dipole in dipoles:
+                w, weights = dipole.width, []
+                for offset in map(np.ravel, grid.offsets_from(dipole.position)):
+                    bell = np.exp(-((offset / w) ** 2)) / (np.sqrt(np.pi) * w)
+                    weights.append(np.array([bell, 2 * offset / w**2 * bell]))
+                if all(weight[0].max(initial=0) > 1e-12 for weight in weights):
+                    near = np.einsum(
+                        "ax,by,xyc->abc", *weights[:2], density @ weights[2].T, optimize=True
+                    )
+                    smoothed = near[[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
+                    row += (
+                        16 / 3 * np.sqrt(np.pi / 2) * dipole.moment @ dipole.moment * w * smoothed
+                    )
+        self._terms = dict(zip(self.dipoles, grid.integrate_sums(sums), strict=True))
+
+    def warn(self, result: Result, points: Sequence[tuple[Hashable, float, Pulse, Array]]) -> None:
+        """Each point has its place, its strength, its pulse and its means."""
+        largest: dict[Hashable, Array] = {}
+        for place, strength, pulse, means in points:
+            power = (
+                strength**2 * np.mean(pulse.envelope(np.linspace(0, pulse.duration, 99)) ** 2) / 2
+            )
+            energy, force = abs(means[COUPLING]) / 2 / power, np.linalg.norm(means[FORCE]) / power
+            # A force that vanishes by symmetry is measured against that of the energy over 10 Å.
+            sizes = np.array([energy, max(float(force), energy / (10 * ANGSTROM))])
+            largest[place] = np.maximum(largest.get(place, 1e-300), sizes)
+        shares = [
+            max(self._terms[place][0] / energy, np.linalg.norm(self._terms[place][1:]) / force)
+            for place, (energy, force) in largest.items()
+        ]
+        if (share := max(shares, default=0)) > _NOTICEABLE:
+            result.warn(
+                "a source lies in the density, and its width follows grid.spacing: about "
+                f"{min(share, 1):.0%} of the result hangs on that width. Set the dipole's width "
+                "to the size of the tip"
+            )
