@@ -23,11 +23,11 @@ if TYPE_CHECKING:
         pulse,
         run,
     )
-    from .arrays.monomer import Monomer
-    from .arrays.pyscf_states import monomer_from_pyscf
-    from .io.monomers import load_monomer, save_monomer
-    from .io.results import Result, load_results
-    from .thermal.calculator import MetalCalculator
+    from .models.arrays.pyscf_states import monomer_from_pyscf
+    from .models.thermal.calculator import MetalCalculator
+    from .response.monomer import Monomer
+    from .run.results import Result, load_results
+    from .tasks.files.monomers import load_monomer, save_monomer
 
 __all__ = [
     "ComputationError",

@@ -9,11 +9,11 @@ from dataclasses import asdict, dataclass
 from pathlib import Path
 from typing import Any, get_args
 
-from .cages.builders import Cage
 from .errors import InputError, TdksError
-from .io.results import Result
 from .parallel.world import world
-from .tasks.runner import Options, Request, run_request
+from .run.results import Result
+from .run.runner import Options, Request, run_request
+from .structures.fullerenes import Cage
 
 _SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "bonds")
 _OPTIONS = ("out", "resume", "overwrite", "verbose")

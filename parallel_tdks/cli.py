@@ -128,8 +128,8 @@ def _write_here(files: dict[str, bytes], overwrite: bool) -> None:
 
 
 def _example(arguments: argparse.Namespace) -> None:
-    from .examples import descriptions, example_files
-    from .io.console import format_rows
+    from .run.console import format_rows
+    from .run.examples import descriptions, example_files
 
     if arguments.name:
         _write_here(example_files(arguments.name), arguments.overwrite)
@@ -150,9 +150,9 @@ def _pseudo(arguments: argparse.Namespace) -> None:
 
 
 def _check(arguments: argparse.Namespace) -> None:
-    from .io.console import format_rows
     from .parallel.world import all_ranks_or_none, world
-    from .tasks.runner import Request, machine_context, make_plan
+    from .run.console import format_rows
+    from .run.runner import Request, machine_context, make_plan
 
     ranks = world()
     context = machine_context(ranks)
@@ -169,7 +169,7 @@ def _check(arguments: argparse.Namespace) -> None:
 def _run(arguments: argparse.Namespace) -> None:
     stop = StopRequest(arguments.walltime or float("inf"))
     with stop.listening():
-        from .tasks.runner import Options, Request, run_request
+        from .run.runner import Options, Request, run_request
 
         out = arguments.out or Path(arguments.input.stem + ".out")
         options = Options(
@@ -185,14 +185,14 @@ def _run(arguments: argparse.Namespace) -> None:
 
 
 def _merge(arguments: argparse.Namespace) -> None:
-    from .tasks.runner import Options, Request, run_request
+    from .run.runner import Options, Request, run_request
 
     run_request(Request(arguments.input), Options(arguments.out, echo=True, merge=arguments.parts))
 
 
 def _plot(arguments: argparse.Namespace) -> None:
-    from .io.output import draw_figures
-    from .io.results import load_results
+    from .run.output import draw_figures
+    from .run.results import load_results
 
     folder = arguments.folder.parent if arguments.folder.is_file() else arguments.folder
     for path in draw_figures(folder, load_results(arguments.folder)):

@@ -1,8 +1,8 @@
 import pytest
 from hypothesis import settings
 
-from parallel_tdks.io import output
 from parallel_tdks.parallel.machine import one_blas_thread
+from parallel_tdks.run import output
 
 settings.register_profile("seeded", derandomize=True, deadline=None, database=None)
 settings.load_profile("seeded")

@@ -15,8 +15,8 @@ from parallel_tdks.grid.grid import Grid
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
-from parallel_tdks.tasks.plan import Context
-from parallel_tdks.tasks.runner import Request, make_plan
+from parallel_tdks.run.plan import Context
+from parallel_tdks.run.runner import Request, make_plan
 
 ROOT = Path(__file__).parent.parent
 SHARED_FILES = ROOT.parent / "shared/data/pseudopotentials"

@@ -11,7 +11,7 @@ from support import ROOT, WITHOUT_MPI, relative_error, spectrum, tiny, write_inp
 
 import parallel_tdks as tdks
 from parallel_tdks.cli import _seconds, main
-from parallel_tdks.examples import descriptions
+from parallel_tdks.run.examples import descriptions
 
 
 @pytest.fixture(autouse=True)

@@ -6,15 +6,13 @@ from support import ROOT
 
 from parallel_tdks import load_results
 from parallel_tdks.cli import main
-from parallel_tdks.tasks import (
-    array_schema,
-    cage_schema,
-    excitations,
-    nuclear_correlation,
-    schema,
-    thermal_schema,
-)
-from parallel_tdks.tasks.validation import Table
+from parallel_tdks.models.arrays import schema as array_schema
+from parallel_tdks.models.cages import schema as cage_schema
+from parallel_tdks.models.nuclei import task as nuclear_correlation
+from parallel_tdks.models.thermal import schema as thermal_schema
+from parallel_tdks.run.validation import Table
+from parallel_tdks.tasks import excitations
+from parallel_tdks.tasks.setup import schema
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 CODE = [

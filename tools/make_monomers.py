@@ -11,7 +11,7 @@ import numpy as np
 from pyscf import dft, gto, lib
 
 import parallel_tdks as tdks
-from parallel_tdks.examples import FOLDER
+from parallel_tdks.run.examples import FOLDER
 
 GEOMETRY = FOLDER / "porphyrin-ag4.xyz"
 

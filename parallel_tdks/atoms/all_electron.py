@@ -7,7 +7,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
-from ..grid.lda import Functional, lda_energy_per_electron, lda_potential
+from ..functionals.lda import Functional, lda_energy_per_electron, lda_potential
 from ..mixing import PulayMixer
 from .elements import Shell, configuration
 from .radial import LogMesh, RadialEquation

@@ -14,8 +14,8 @@ from scipy.special import spherical_jn
 
 from ..aliases import Array
 from ..errors import ComputationError
+from ..functionals.lda import Functional, lda_potential
 from ..grid.box import kinetic_energy
-from ..grid.lda import Functional, lda_potential
 from ..mixing import PulayMixer
 from .pseudopotential import RADIAL_STEP, RADII, Pseudopotential
 

@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 
 from ..aliases import Array
-from ..grid.lda import Functional, lda_potential
+from ..functionals.lda import Functional, lda_potential
 from .all_electron import Atom, solve_atom, spherical_density
 from .elements import atomic_number, valence_configuration
 from .pseudopotential import Pseudopotential, diagonal_projectors, resample, resample_local

@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..aliases import Array
-from ..grid.lda import Functional
+from ..functionals.lda import Functional
 from .elements import by_momentum
 from .pseudo_atom import solve_pseudo_atom
 from .pseudopotential import (

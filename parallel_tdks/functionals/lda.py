@@ -5,7 +5,7 @@ from typing import Literal
 import numpy as np
 
 from ..aliases import Array
-from .kernels import best_kernels
+from ..kernels.library import best_kernels
 
 Functional = Literal["pz", "pw"]
 FUNCTIONAL_NAMES = {"pz": "Perdew-Zunger LDA", "pw": "Perdew-Wang LDA"}

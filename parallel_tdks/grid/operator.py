@@ -8,10 +8,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..aliases import Array
+from ..kernels.library import pointer
 from ..parallel.communicator import traffic, wait
 from ..parallel.ghosts import GHOSTS, ParcelPost
 from ..timing import stopwatch
-from .kernels import pointer
 from .orbitals import OrbitalSpace
 from .partners import Partnership
 from .projectors import Projectors, Site, spans_two_slabs_at_most

@@ -7,11 +7,11 @@ from itertools import pairwise
 import numpy as np
 
 from ..aliases import Array
+from ..kernels.library import Kernels, aligned_zeros, best_kernels
 from ..parallel.communicator import share
 from ..parallel.ghosts import GHOSTS
 from .box import STENCIL, Box
 from .grid import Grid
-from .kernels import Kernels, aligned_zeros, best_kernels
 from .structures import BRICK_PLANES, Slab
 
 _BATCH_BYTES = 1_500_000  # of real functions that go through all their sweeps while in cache

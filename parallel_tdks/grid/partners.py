@@ -5,10 +5,10 @@ import ctypes
 import numpy as np
 
 from ..aliases import Array
+from ..kernels.library import aligned_zeros, pointer
 from ..parallel.communicator import Communicator
 from ..parallel.ghosts import CACHE_LINE
 from ..parallel.shared_memory import shared_zeros
-from .kernels import aligned_zeros, pointer
 from .orbitals import OrbitalSpace
 from .structures import Claims, Desk, SweepJob
 

@@ -16,12 +16,12 @@ import numpy as np
 from scipy.special import comb
 
 from ..aliases import Array
+from ..kernels.library import Kernels, aligned_zeros, best_kernels, pointer
 from ..parallel.communicator import Communicator, share
 from ..parallel.shared_memory import shared_zeros
 from ..timing import stopwatch
 from .box import Box
 from .grid import Grid
-from .kernels import Kernels, aligned_zeros, best_kernels, pointer
 from .partners import SharedItems
 from .structures import PENCIL, WIDTH, PlaneTransform
 

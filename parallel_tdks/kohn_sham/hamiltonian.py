@@ -3,9 +3,9 @@
 from dataclasses import dataclass
 
 from ..aliases import Array
+from ..functionals.lda import Functional
 from ..grid.box import Box
 from ..grid.grid import Grid
-from ..grid.lda import Functional
 from ..grid.operator import Operator
 from ..grid.orbitals import OrbitalSpace
 from ..parallel.layout import Team

@@ -10,9 +10,9 @@ import ctypes
 import numpy as np
 
 from ..aliases import Array
-from ..grid.kernels import aligned_zeros, pointer
 from ..grid.partners import SharedItems
 from ..grid.structures import FIELD_CAUSES, MEASURED, FieldJob, FieldPlanes
+from ..kernels.library import aligned_zeros, pointer
 from ..light.profiles import Profile
 from ..parallel.communicator import Communicator
 from ..timing import stopwatch

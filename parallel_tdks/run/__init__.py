@@ -1,1 +1,1 @@
-"""Structures in; results, checkpoints, cube files and figures out."""
+"""The course of any task: input, plan, folder, results, log and figures. It knows no physics."""

@@ -6,9 +6,13 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..atomic import replacing
-from ..results import Result
-from . import arrays, cages, curves, maps, nuclei, thermal
+from ..models.arrays import figures as arrays
+from ..models.cages import figures as cages
+from ..models.nuclei import figures as nuclei
+from ..models.thermal import figures as thermal
+from ..tasks.figures import curves, maps
+from .atomic import replacing
+from .results import Result
 
 Drawing = Callable[[Figure, Result], None]
 

@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from .exports import exports
+from ..tasks.files.exports import exports
 from .folder import record_outputs
 from .results import RESULTS, SUMMARY, Result, save_results, save_summary, save_table
 

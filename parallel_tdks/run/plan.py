@@ -6,9 +6,9 @@ from pathlib import Path
 from typing import Any
 
 from ..errors import InputError, TdksError
-from ..io.atomic import FORMAT_VERSION
-from ..io.folder import Physics
-from ..io.results import Result, Table, load_results
+from .atomic import FORMAT_VERSION
+from .folder import Physics
+from .results import Result, Table, load_results
 from .session import Session
 
 

@@ -9,10 +9,10 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Array
-from ..arrays.monomer import Monomer
+from ..response.monomer import Monomer
+from ..tasks.files.monomers import read_monomer, write_monomer
 from ..version import __version__
 from .atomic import FORMAT_VERSION, reading_hdf5, replacing, write_text, writing_hdf5
-from .monomers import read_monomer, write_monomer
 from .named_arrays import read_arrays, write_arrays
 
 RESULTS, SUMMARY = "results.h5", "summary.json"

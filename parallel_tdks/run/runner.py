@@ -10,18 +10,18 @@ from time import monotonic
 from typing import Any
 
 from ..errors import ComputationError, InputError, Stopped, TdksError
-from ..grid.kernels import best_kernels
-from ..io.folder import GROUND_STATE, POINTS, claim, first_difference, read_manifest
-from ..io.ground_states import adopt
-from ..io.output import write_output
-from ..io.results import Result, plain
+from ..kernels.library import best_kernels
 from ..parallel.communicator import Communicator
 from ..parallel.machine import node_memory, one_blas_thread, peak_memory
 from ..parallel.world import all_ranks_or_none, world
 from ..stopping import StopRequest
+from ..tasks.files.ground_states import adopt
 from ..timing import stopwatch
 from ..version import __version__
+from .folder import GROUND_STATE, POINTS, claim, first_difference, read_manifest
+from .output import write_output
 from .plan import Context, Plan
+from .results import Result, plain
 from .session import Session
 from .validation import BadKey, folded, read_input, suggestion, validate
 

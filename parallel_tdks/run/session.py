@@ -4,10 +4,10 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 
 from ..errors import ComputationError, Stopped
-from ..io.console import Log
-from ..io.folder import LOG
 from ..parallel.communicator import Communicator
 from ..stopping import StopRequest
+from .console import Log
+from .folder import LOG
 
 
 @dataclass

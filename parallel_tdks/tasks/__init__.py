@@ -1,1 +1,1 @@
-"""Tasks: input → plan → physics → result."""
+"""The tasks on the grid, one file for each."""

@@ -6,21 +6,21 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
-from ..io.records import Record
-from ..io.results import Result, columns
 from ..kohn_sham.ground_state import GroundState, Levels, expectations
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import CHARGE, DIPOLE
 from ..light.sources import UniformField
 from ..response import absorption as optics
+from ..run.plan import Context, Plan
+from ..run.results import Result, columns
+from ..run.session import Session
 from ..units import ANGSTROM, EV, FS
-from .evolution import Job
-from .grid_planning import choose_stepping, count_steps
-from .grid_run import GridPlanner
-from .limits import warn_of_ionisation
-from .plan import Context, Plan
-from .schema import GridSettings
-from .session import Session
+from .files.records import Record
+from .setup.resources import choose_stepping, count_steps
+from .setup.schema import GridSettings
+from .stages.evolution import Job
+from .stages.grid_run import GridPlanner
+from .stages.limits import warn_of_ionisation
 
 Settings = GridSettings
 

@@ -8,7 +8,13 @@ import numpy as np
 from pydantic import Field
 
 from ..aliases import Array
-from ..arrays.charges import (
+from ..errors import ComputationError, InputError
+from ..kohn_sham.empty_states import OrbitalFields, polarisation_orders, solve_empty_states
+from ..kohn_sham.ground_state import GroundState
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.systems import JelliumSphere
+from ..response.casida import Excitations, solve_casida, transition_densities
+from ..response.charges import (
     SHELL,
     charge_sites,
     fit_charges,
@@ -16,23 +22,17 @@ from ..arrays.charges import (
     symmetric,
     van_der_waals_radii,
 )
-from ..arrays.monomer import Monomer, centre_of_charge
-from ..errors import ComputationError, InputError
-from ..io.results import Result, columns
-from ..kohn_sham.empty_states import OrbitalFields, polarisation_orders, solve_empty_states
-from ..kohn_sham.ground_state import GroundState
-from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.systems import JelliumSphere
-from ..response.casida import Excitations, solve_casida, transition_densities
+from ..response.monomer import Monomer, centre_of_charge
+from ..run.plan import Context, Plan
+from ..run.results import Result, columns
+from ..run.session import Session
+from ..run.validation import Count, Flag, Table
 from ..timing import stopwatch
 from ..units import ANGSTROM, EV
-from .grid_run import GridPlanner
 from .ground_state import UNUSED
-from .model_setup import Setup
-from .plan import Context, Plan
-from .schema import GridSettings
-from .session import Session
-from .validation import Count, Flag, Table
+from .setup.model import Setup
+from .setup.schema import GridSettings
+from .stages.grid_run import GridPlanner
 
 _FIT_SPACING = 0.6 * ANGSTROM
 _BRIGHT = 0.01

@@ -9,18 +9,17 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
-from ..io.records import Record
-from ..io.results import Result, Table, columns
 from ..kohn_sham.ground_state import Levels
 from ..kohn_sham.observables import COUPLING, FORCE, TORQUE, by_profile
 from ..light.profiles import carrier_phases
 from ..light.pulses import Pulse
 from ..response.force import convolve_response, instantaneous, time_average
+from ..run.plan import Context, Plan, saved_table
+from ..run.results import Result, Table, columns
 from ..units import ANGSTROM, ATTONEWTON, FS
-from .evolution import Job
-from .grid_planning import choose_stepping, count_steps
-from .grid_run import GridPlanner
-from .light_setup import (
+from .files.records import Record
+from .pulse import driven_series
+from .setup.light import (
     dipoles_without_width,
     make_pulse,
     make_sources,
@@ -28,10 +27,11 @@ from .light_setup import (
     photon_energies,
     pulse_table,
 )
-from .limits import WidthProbe, warn_of_ionisation, warn_of_retardation
-from .plan import Context, Plan, saved_table
-from .pulse import driven_series
-from .schema import DipoleTable, GridSettings
+from .setup.resources import choose_stepping, count_steps
+from .setup.schema import DipoleTable, GridSettings
+from .stages.evolution import Job
+from .stages.grid_run import GridPlanner
+from .stages.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
 
 Settings = GridSettings
 

@@ -1,8 +1,8 @@
 """The task `ground-state`: levels, total energy and density."""
 
-from .grid_run import GridPlanner
-from .plan import Context, Plan
-from .schema import GridSettings
+from ..run.plan import Context, Plan
+from .setup.schema import GridSettings
+from .stages.grid_run import GridPlanner
 
 Settings = GridSettings
 

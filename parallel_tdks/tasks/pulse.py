@@ -6,8 +6,6 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
-from ..io.records import Record
-from ..io.results import Result, columns
 from ..kohn_sham.ground_state import Levels
 from ..kohn_sham.observables import (
     CHARGE,
@@ -23,14 +21,16 @@ from ..light.profiles import carrier_phases
 from ..light.pulses import Pulse
 from ..response.force import instantaneous, time_average
 from ..response.harmonics import acceleration_power
+from ..run.plan import Context, Plan
+from ..run.results import Result, columns
 from ..units import ANGSTROM, ATTONEWTON, EV, FS
-from .evolution import Job
-from .grid_planning import choose_stepping, count_steps
-from .grid_run import GridPlanner
-from .light_setup import dipoles_without_width, make_pulse, make_sources, note_sources, pulse_table
-from .limits import WidthProbe, warn_of_ionisation, warn_of_retardation
-from .plan import Context, Plan
-from .schema import GridSettings, HarmonicsTable
+from .files.records import Record
+from .setup.light import dipoles_without_width, make_pulse, make_sources, note_sources, pulse_table
+from .setup.resources import choose_stepping, count_steps
+from .setup.schema import GridSettings, HarmonicsTable
+from .stages.evolution import Job
+from .stages.grid_run import GridPlanner
+from .stages.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
 
 Settings = GridSettings
 

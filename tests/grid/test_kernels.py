@@ -12,10 +12,10 @@ from support import ROOT, relative_error, serial_grid, serial_team
 
 from parallel_tdks.grid import orbitals, poisson
 from parallel_tdks.grid.box import Box
-from parallel_tdks.grid.kernels import LANES, Kernels, supported_variants
 from parallel_tdks.grid.operator import Operator, PhaseAndDensity, Sweep
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
+from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
 from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian, Model
 from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS

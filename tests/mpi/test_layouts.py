@@ -12,7 +12,6 @@ import parallel_tdks as tdks
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.orbitals import OrbitalSpace
-from parallel_tdks.io.records import Record, load_checkpoint, save_checkpoint
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import State
@@ -20,7 +19,8 @@ from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
-from parallel_tdks.tasks.runner import Options, Request, run_request
+from parallel_tdks.run.runner import Options, Request, run_request
+from parallel_tdks.tasks.files.records import Record, load_checkpoint, save_checkpoint
 
 pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("no_figures")]
 

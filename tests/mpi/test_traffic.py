@@ -13,9 +13,9 @@ from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Team
 from parallel_tdks.parallel.world import world
-from parallel_tdks.tasks.evolution import Evolution, Job
-from parallel_tdks.tasks.grid_planning import workload
-from parallel_tdks.tasks.session import Session
+from parallel_tdks.run.session import Session
+from parallel_tdks.tasks.setup.resources import workload
+from parallel_tdks.tasks.stages.evolution import Evolution, Job
 
 
 @pytest.mark.mpi

@@ -9,8 +9,8 @@ import pytest
 from support import relative_error
 
 import parallel_tdks as tdks
-from parallel_tdks.io.atomic import FORMAT_VERSION
-from parallel_tdks.tasks.validation import read_input
+from parallel_tdks.run.atomic import FORMAT_VERSION
+from parallel_tdks.run.validation import read_input
 
 SAMPLES = Path(__file__).parent / "samples"
 VERSIONS = range(1, FORMAT_VERSION + 1)

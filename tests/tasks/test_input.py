@@ -21,8 +21,8 @@ from support import (
 from parallel_tdks import InputError
 from parallel_tdks.atoms.troullier_martins import generate
 from parallel_tdks.atoms.upf import format_upf
-from parallel_tdks.tasks.plan import Context
-from parallel_tdks.tasks.runner import Request, make_plan
+from parallel_tdks.run.plan import Context
+from parallel_tdks.run.runner import Request, make_plan
 
 MOLECULE = {"task": "ground-state", "system": {"structure": "water.xyz"}}
 

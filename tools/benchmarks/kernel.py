@@ -8,14 +8,13 @@ import numpy as np
 
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
-from parallel_tdks.grid.kernels import LANES, Kernels, supported_variants
 from parallel_tdks.grid.operator import Operator
 from parallel_tdks.grid.orbitals import OrbitalSpace
+from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
 from parallel_tdks.kohn_sham.polynomials import SWEEPS, verlet
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
-
-from .common import RUNS, print_table
+from tools.benchmarks.common import RUNS, print_table
 
 # Per point of a sweep: arithmetic instructions, values loaded, and values that leave the core.
 INSTRUCTIONS, LOADS, STREAMED = 26, 22, 4

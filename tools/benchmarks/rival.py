@@ -5,9 +5,8 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from parallel_tdks.examples import FOLDER
-
-from .common import RUNS, print_table, shortened, timed
+from parallel_tdks.run.examples import FOLDER
+from tools.benchmarks.common import RUNS, print_table, shortened, timed
 
 
 def gpaw() -> None:

@@ -18,12 +18,12 @@ from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.machine import one_blas_thread
 from parallel_tdks.parallel.world import world
-from parallel_tdks.tasks.evolution import Evolution
-from parallel_tdks.tasks.grid_run import GridRun
-from parallel_tdks.tasks.ground_stage import obtain_ground_state
-from parallel_tdks.tasks.plan import Context
-from parallel_tdks.tasks.runner import Request, make_plan
-from parallel_tdks.tasks.session import Session
+from parallel_tdks.run.plan import Context
+from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.run.session import Session
+from parallel_tdks.tasks.stages.evolution import Evolution
+from parallel_tdks.tasks.stages.grid_run import GridRun
+from parallel_tdks.tasks.stages.ground import obtain_ground_state
 
 ROUNDS = 30
 

@@ -6,9 +6,8 @@ import numpy as np
 from ase import Atoms
 
 import parallel_tdks as tdks
-from parallel_tdks.examples import FOLDER
-
-from .common import Input, Row, above, below, example, near, run, within
+from parallel_tdks.run.examples import FOLDER
+from tools.validation.common import Input, Row, above, below, example, near, run, within
 
 
 def casida() -> Iterator[Row]:

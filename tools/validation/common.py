@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import parallel_tdks as tdks
-from parallel_tdks.examples import FOLDER
+from parallel_tdks.run.examples import FOLDER
 
 RUNS = Path("runs/validate")
 

@@ -10,10 +10,9 @@ from scipy.spatial.transform import Rotation
 
 import parallel_tdks as tdks
 from parallel_tdks.atoms.all_electron import solve_atom
-from parallel_tdks.examples import FOLDER
+from parallel_tdks.run.examples import FOLDER
 from parallel_tdks.units import EV
-
-from .common import RUNS, Row, below, dipole, near, within
+from tools.validation.common import RUNS, Row, below, dipole, near, within
 
 # PseudoDojo v0.4 LDA files, and Troullier-Martins C and N from ld1.x; see docs/validation.md.
 FILES = Path(os.environ.get("TDKS_PSEUDO_DIR", "../shared/data/pseudopotentials"))

@@ -5,7 +5,18 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.signal import find_peaks
 
-from .common import RUNS, Input, Row, above, below, dipole, example, near, run, within
+from tools.validation.common import (
+    RUNS,
+    Input,
+    Row,
+    above,
+    below,
+    dipole,
+    example,
+    near,
+    run,
+    within,
+)
 
 COARSE = {"grid": {"spacing": 0.9, "domain": "sphere"}, "propagation": {"time_step": 0.016}}
 

@@ -3,8 +3,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
+from ...functionals.lda import Functional, lda_energy_per_electron, lda_potential
 from ...grid.grid import Grid
-from ...grid.lda import Functional, lda_energy_per_electron, lda_potential
 from ...timing import stopwatch
 
 

@@ -6,10 +6,10 @@ from typing import Literal
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..aliases import Array
-from ..light.pulses import Pulse
-from ..units import ANGSTROM, EV, LIGHT_SPEED
-from .monomer import Monomer
+from ...aliases import Array
+from ...light.pulses import Pulse
+from ...response.monomer import Monomer
+from ...units import ANGSTROM, EV, LIGHT_SPEED
 
 Coupling = Literal["charges", "dipoles"]
 

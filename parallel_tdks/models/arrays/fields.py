@@ -10,7 +10,7 @@ from scipy.integrate import lebedev_rule
 from scipy.ndimage import gaussian_filter1d
 from scipy.special import gammainc
 
-from ..aliases import Array
+from ...aliases import Array
 
 SMOOTHING_PERIODS = 0.7  # the standard deviation of the slow part's filter: 6e-5 passes at ω
 _VALUES_AT_ONCE = 500_000

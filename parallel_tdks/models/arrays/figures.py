@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
-from ..results import Result, Table
+from ...run.results import Result, Table
 
 _CURVES = 6
 

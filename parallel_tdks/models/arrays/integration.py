@@ -5,9 +5,9 @@ from collections.abc import Callable
 import numpy as np
 from scipy.integrate import DOP853
 
-from ..aliases import Array
-from ..errors import ComputationError
-from ..light.pulses import Pulse
+from ...aliases import Array
+from ...errors import ComputationError
+from ...light.pulses import Pulse
 
 _TOLERANCE = 1e-11  # keeps the norm to 1e-9
 

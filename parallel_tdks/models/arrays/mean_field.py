@@ -10,9 +10,9 @@ from itertools import groupby
 import numpy as np
 from scipy.interpolate import make_interp_spline
 
-from ..aliases import Array
-from ..errors import ComputationError
-from ..parallel.communicator import Communicator, share
+from ...aliases import Array
+from ...errors import ComputationError
+from ...parallel.communicator import Communicator, share
 from .array import Dynamics, Problem, site_coupling, site_potentials
 from .integration import Watcher, evolve
 

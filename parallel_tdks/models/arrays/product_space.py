@@ -5,7 +5,7 @@ from itertools import combinations
 
 import numpy as np
 
-from ..aliases import Array
+from ...aliases import Array
 from .array import Dynamics, Problem, site_coupling, site_potentials
 from .integration import Watcher, evolve
 

@@ -5,11 +5,18 @@ from typing import Any
 import numpy as np
 from scipy.spatial.distance import cdist
 
-from ..aliases import Array
-from ..errors import InputError
-from ..units import ANGSTROM, EV
-from .charges import SHELL, charge_sites, fit_charges, in_shell, symmetric, van_der_waals_radii
-from .monomer import Monomer, centre_of_charge
+from ...aliases import Array
+from ...errors import InputError
+from ...response.charges import (
+    SHELL,
+    charge_sites,
+    fit_charges,
+    in_shell,
+    symmetric,
+    van_der_waals_radii,
+)
+from ...response.monomer import Monomer, centre_of_charge
+from ...units import ANGSTROM, EV
 
 _SPACING = 0.6 * ANGSTROM
 _POINTS_AT_ONCE = 100

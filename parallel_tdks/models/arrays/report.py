@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from ..arrays.array import Dynamics, Problem
-from ..arrays.fields import electric_field, field_energy
-from ..arrays.product_space import Eigenstates
-from ..errors import ComputationError
-from ..io.results import Result, columns
-from ..units import ANGSTROM, EV, FS
-from .array_schema import FieldTable
+from ...errors import ComputationError
+from ...run.results import Result, columns
+from ...units import ANGSTROM, EV, FS
+from .array import Dynamics, Problem
+from .fields import electric_field, field_energy
+from .product_space import Eigenstates
+from .schema import FieldTable
 
 NORM_TOLERANCE = 1e-6
 _TABULATED_CLUSTERS = 12  # all clusters' series are in results.h5

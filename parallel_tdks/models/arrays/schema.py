@@ -4,9 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from ..arrays.array import Coupling
-from .schema import Coordinate, Duration, PulseTable, Size, UniformTable
-from .validation import (
+from ...run.validation import (
     Angle,
     BadKey,
     Count,
@@ -20,6 +18,8 @@ from .validation import (
     Word,
     as_list,
 )
+from ...tasks.setup.schema import Coordinate, Duration, PulseTable, Size, UniformTable
+from .array import Coupling
 
 MAX_CLUSTERS = 2000
 

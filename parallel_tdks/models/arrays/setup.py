@@ -7,14 +7,14 @@ import numpy as np
 from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
-from ..aliases import Array
-from ..arrays.array import Cluster
-from ..arrays.monomer import Monomer
-from ..errors import InputError
-from ..io.monomers import load_monomer
-from ..units import ANGSTROM, DEGENERATE, EV
-from .array_schema import ArraySettings, ArrayTable, Orientation
-from .plan import Context, Notes
+from ...aliases import Array
+from ...errors import InputError
+from ...response.monomer import Monomer
+from ...run.plan import Context, Notes
+from ...tasks.files.monomers import load_monomer
+from ...units import ANGSTROM, DEGENERATE, EV
+from .array import Cluster
+from .schema import ArraySettings, ArrayTable, Orientation
 
 _OVERLAP_A, _CONTACT_A = 1.0, 2.0  # between charges; hydrogens that carry none may be bonded away
 

@@ -7,21 +7,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays.array import Dynamics, PlaneWave, Problem
-from ..arrays.fields import SMOOTHING_PERIODS
-from ..arrays.integration import Watcher
-from ..arrays.mean_field import MeanField
-from ..arrays.product_space import MATRICES_HELD, eigenstates, solve_product_space
-from ..errors import ComputationError, InputError
-from ..io.results import Result
-from ..timing import stopwatch
-from ..units import FS
-from .array_report import report_dynamics, report_eigenstates, report_fields
-from .array_schema import ArraySettings
-from .array_setup import make_clusters
-from .light_setup import complete_pulse, make_pulse, uniform_fields
-from .plan import Context, Notes, Outcome, Plan
-from .session import Session
+from ...errors import ComputationError, InputError
+from ...run.plan import Context, Notes, Outcome, Plan
+from ...run.results import Result
+from ...run.session import Session
+from ...tasks.setup.light import complete_pulse, make_pulse, uniform_fields
+from ...timing import stopwatch
+from ...units import FS
+from .array import Dynamics, PlaneWave, Problem
+from .fields import SMOOTHING_PERIODS
+from .integration import Watcher
+from .mean_field import MeanField
+from .product_space import MATRICES_HELD, eigenstates, solve_product_space
+from .report import report_dynamics, report_eigenstates, report_fields
+from .schema import ArraySettings
+from .setup import make_clusters
 
 Settings = ArraySettings
 

@@ -5,23 +5,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..aliases import Array
-from ..atoms.sampling import real_harmonics
-from ..cages.force import mean_forces
-from ..cages.modes import Lines, excited_lines, merge_lines
-from ..cages.pairs import Pairs
-from ..cages.site_densities import SiteDensities
-from ..cages.structure_factor import cross_section, structure_factor
-from ..cages.tight_binding import Bands
-from ..io.results import Result, Table, columns
-from ..kohn_sham.occupations import filling_gap
-from ..light.pulses import Pulse
-from ..light.sources import Source
-from ..timing import stopwatch
-from ..units import ANGSTROM, ATTONEWTON, EV
-from .cage_schema import ResponseTable
-from .plan import Outcome
-from .session import Session
+from ...aliases import Array
+from ...atoms.sampling import real_harmonics
+from ...kohn_sham.occupations import filling_gap
+from ...light.pulses import Pulse
+from ...light.sources import Source
+from ...run.plan import Outcome
+from ...run.results import Result, Table, columns
+from ...run.session import Session
+from ...timing import stopwatch
+from ...units import ANGSTROM, ATTONEWTON, EV
+from .force import mean_forces
+from .modes import Lines, excited_lines, merge_lines
+from .pairs import Pairs
+from .schema import ResponseTable
+from .site_densities import SiteDensities
+from .structure_factor import cross_section, structure_factor
+from .tight_binding import Bands
 
 _LINE_STEPS = 450  # of the recursion, which resolves the lines of C60 up to about 10 eV
 _LINE_TOLERANCE, _WEAKEST_LINE = 2e-3 * EV, 1e-3

@@ -3,7 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
-from ..results import Result
+from ...run.results import Result
 
 
 def _multipoles(figure: Figure, result: Result) -> None:

@@ -4,11 +4,11 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..aliases import Array
-from ..light.profiles import carrier_phases, profile_at
-from ..light.pulses import Pulse
-from ..light.sources import Source
-from ..response.force import convolve_response, instantaneous, time_average
+from ...aliases import Array
+from ...light.profiles import carrier_phases, profile_at
+from ...light.pulses import Pulse
+from ...light.sources import Source
+from ...response.force import convolve_response, instantaneous, time_average
 from .modes import excited_lines
 from .pairs import Pairs
 from .site_densities import SiteDensities

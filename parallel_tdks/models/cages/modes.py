@@ -10,8 +10,8 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.linalg import eigh_tridiagonal
 
-from ..aliases import Array
-from ..errors import ComputationError
+from ...aliases import Array
+from ...errors import ComputationError
 
 _CHECK_EVERY, _MAX_STEPS, _TOLERANCE = 30, 6000, 1e-5
 

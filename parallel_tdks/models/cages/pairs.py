@@ -6,7 +6,7 @@ The occupations f count both spins, which Eq. 3.2 leaves out.
 
 import numpy as np
 
-from ..aliases import Array
+from ...aliases import Array
 from .site_densities import PRODUCTS
 from .tight_binding import Bands
 

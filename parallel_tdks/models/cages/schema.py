@@ -4,8 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
-from .schema import AtomsTable, PulseTable, Size, SourceTable, element_keys
-from .validation import (
+from ...run.validation import (
     Angle,
     Energies,
     Energy,
@@ -17,6 +16,7 @@ from .validation import (
     as_list,
     series,
 )
+from ...tasks.setup.schema import AtomsTable, PulseTable, Size, SourceTable, element_keys
 
 Parameter = Annotated[Energy, Field(ge=-1000, le=1000)]
 

@@ -12,9 +12,9 @@ from scipy.integrate import lebedev_rule
 from scipy.interpolate import CubicSpline
 from scipy.special import spherical_jn
 
-from ..aliases import Array
-from ..atoms.all_electron import solve_atom
-from ..atoms.sampling import real_harmonics
+from ...aliases import Array
+from ...atoms.all_electron import solve_atom
+from ...atoms.sampling import real_harmonics
 
 # Each density's radial function, among ss, pp, sp and pp again, and its l.
 _RADIAL = np.array([0, 1, 2, 2, 2, 3, 3, 3, 3, 3])

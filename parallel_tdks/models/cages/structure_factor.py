@@ -7,8 +7,8 @@ from itertools import pairwise
 import numpy as np
 from scipy.interpolate import BarycentricInterpolator, CubicSpline
 
-from ..aliases import Array
-from ..parallel.communicator import Communicator
+from ...aliases import Array
+from ...parallel.communicator import Communicator
 from .pairs import Pairs
 from .site_densities import SiteDensities
 

@@ -5,20 +5,26 @@ from dataclasses import replace
 import numpy as np
 from scipy.spatial.distance import pdist
 
-from ..aliases import Array
-from ..atoms.elements import atomic_number
-from ..cages.structure_factor import NODES, loss_momenta, panel_edges
-from ..cages.tight_binding import Hopping, bonds, solve_bands
-from ..errors import InputError
-from ..light.sources import Dipole
-from ..structures.structure import Structure
-from ..units import ANGSTROM, EV, FS
-from .cage_run import CageRun, ForcePlan, LossPlan
-from .cage_schema import CARBON, CageSettings, TightBindingTable
-from .light_setup import make_pulse, make_sources, note_sources, photon_energies, pulse_table
-from .limits import warn_of_retardation
-from .model_setup import load_structure
-from .plan import Context, Notes, Plan, saved_table
+from ...aliases import Array
+from ...atoms.elements import atomic_number
+from ...errors import InputError
+from ...light.sources import Dipole
+from ...run.plan import Context, Notes, Plan, saved_table
+from ...structures.structure import Structure
+from ...tasks.setup.light import (
+    make_pulse,
+    make_sources,
+    note_sources,
+    photon_energies,
+    pulse_table,
+)
+from ...tasks.setup.model import load_structure
+from ...tasks.stages.limits import warn_of_retardation
+from ...units import ANGSTROM, EV, FS
+from .calculation import CageRun, ForcePlan, LossPlan
+from .schema import CARBON, CageSettings, TightBindingTable
+from .structure_factor import NODES, loss_momenta, panel_edges
+from .tight_binding import Hopping, bonds, solve_bands
 
 Settings = CageSettings
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.spatial import KDTree
 
-from ..aliases import Array
-from ..kohn_sham.occupations import fermi_filling
-from ..units import EV
+from ...aliases import Array
+from ...kohn_sham.occupations import fermi_filling
+from ...units import EV
 
 _TEMPERATURE = 0.005 * EV  # shares electrons evenly within an open shell
 

@@ -7,9 +7,9 @@ from scipy import constants
 from scipy.optimize import brentq
 from scipy.special import expit
 
-from ..aliases import Array
-from ..atoms.pseudo_atom import bessel_basis
-from ..atoms.pseudopotential import RADIAL_STEP, RADII
+from ...aliases import Array
+from ...atoms.pseudo_atom import bessel_basis
+from ...atoms.pseudopotential import RADIAL_STEP, RADII
 
 MAGIC = (2, 8, 20, 28, 50, 82, 126, 184)
 _NUCLEON = (

@@ -6,7 +6,7 @@ from math import factorial
 
 import numpy as np
 
-from ..aliases import Array
+from ...aliases import Array
 from .levels import Filling, Well, channels, fill
 
 _HIGHEST_HOLE_L = 8

@@ -6,15 +6,15 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field, field_validator
 
-from ..errors import InputError
-from ..io.results import Result
-from ..nuclei.levels import MAGIC, Well
-from ..nuclei.mass_formula import fit_mass_formula
-from ..nuclei.ring_sum import Nucleus, multipole_weights, ring_energy
-from ..timing import stopwatch
-from .plan import Context, Notes, Outcome, Plan
-from .session import Session
-from .validation import Count, Number, Some, Table, quantity
+from ...errors import InputError
+from ...run.plan import Context, Notes, Outcome, Plan
+from ...run.results import Result
+from ...run.session import Session
+from ...run.validation import Count, Number, Some, Table, quantity
+from ...timing import stopwatch
+from .levels import MAGIC, Well
+from .mass_formula import fit_mass_formula
+from .ring_sum import Nucleus, multipole_weights, ring_energy
 
 MeV = Annotated[float, quantity("nuclear energy")]
 Fermi = Annotated[float, quantity("nuclear length")]

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from ..aliases import Array
+from ...aliases import Array
 from .sampling import BLOCKS, QUANTITIES, Samples
 
 

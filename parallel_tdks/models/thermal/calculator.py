@@ -4,8 +4,8 @@ from typing import Any
 
 from ase.calculators.calculator import Calculator, all_changes
 
-from ..errors import InputError
-from ..units import ANGSTROM, EV
+from ...errors import InputError
+from ...units import ANGSTROM, EV
 from .metal import SODIUM, Cluster, Potential
 
 

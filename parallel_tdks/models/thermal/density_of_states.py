@@ -8,7 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import logsumexp, softmax
 
-from ..aliases import Array
+from ...aliases import Array
 from .sampling import BINS_PER_TEMPERATURE, BLOCKS, Samples
 
 LEAST_OVERLAP = 0.03  # the share of two neighbouring histograms that must coincide

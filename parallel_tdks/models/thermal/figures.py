@@ -5,7 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ..results import Result, Table
+from ...run.results import Result, Table
 
 
 def _with_errors(

@@ -2,9 +2,9 @@
 
 from pathlib import Path
 
-from ..aliases import Array
-from .atomic import reading_hdf5, writing_hdf5
-from .named_arrays import read_arrays, write_arrays
+from ...aliases import Array
+from ...run.atomic import reading_hdf5, writing_hdf5
+from ...run.named_arrays import read_arrays, write_arrays
 
 
 def save_arrays(path: Path | None, arrays: dict[str, Array]) -> None:

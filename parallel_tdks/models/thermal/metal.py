@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..aliases import Array
-from ..grid.kernels import aligned_zeros, best_kernels
-from ..units import ANGSTROM, EV
+from ...aliases import Array
+from ...kernels.library import aligned_zeros, best_kernels
+from ...units import ANGSTROM, EV
 
 _LENGTH = 1.0 * ANGSTROM  # L₀
 _WALL_RADII, _WALL_STIFFNESS = 3.0, 0.05 * EV / ANGSTROM**2

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.spatial.distance import cdist
 
-from ..aliases import Array
+from ...aliases import Array
 from .metal import Cluster, Potential
 
 _ACCEPTANCE = 0.04  # the temperature of the hops, over the cohesive energy

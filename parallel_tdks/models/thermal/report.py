@@ -5,13 +5,13 @@ from functools import partial
 import numpy as np
 from scipy import constants
 
-from ..aliases import Array
-from ..io.results import Result, Table
-from ..thermal.averages import averages, jackknife
-from ..thermal.density_of_states import LEAST_OVERLAP, Histograms
-from ..thermal.sampling import BLOCKS, DISTANCE_BINS, Samples
-from ..units import ANGSTROM, EV, KELVIN
-from .thermal_schema import ThermalTable
+from ...aliases import Array
+from ...run.results import Result, Table
+from ...units import ANGSTROM, EV, KELVIN
+from .averages import averages, jackknife
+from .density_of_states import LEAST_OVERLAP, Histograms
+from .sampling import BLOCKS, DISTANCE_BINS, Samples
+from .schema import ThermalTable
 
 # Each average's column, and that column's unit.
 _COLUMNS = {

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..aliases import Array
+from ...aliases import Array
 from .metal import Cluster, Frames
 
 BLOCKS = 10

@@ -4,8 +4,8 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from .schema import Duration, Size
-from .validation import BadKey, Count, Energy, Flag, Number, Table, Temperature, Time, series
+from ...run.validation import BadKey, Count, Energy, Flag, Number, Table, Temperature, Time, series
+from ...tasks.setup.schema import Duration, Size
 
 MAX_ATOMS = 500
 

@@ -5,19 +5,19 @@ from typing import Any
 
 import numpy as np
 
-from ..aliases import Array
-from ..errors import ComputationError, InputError, TdksError
-from ..io.folder import SPECTRA
-from ..io.results import Result, Table
-from ..parallel.farm import farm
-from ..parallel.layout import Layout, Team
-from ..timing import stopwatch
-from ..units import ANGSTROM, EV, KELVIN
-from .plan import Context, Notes
-from .runner import Options, Request, make_plan, run_request
-from .session import Session
-from .thermal_schema import ThermalSettings
-from .validation import folded
+from ...aliases import Array
+from ...errors import ComputationError, InputError, TdksError
+from ...parallel.farm import farm
+from ...parallel.layout import Layout, Team
+from ...run.folder import SPECTRA
+from ...run.plan import Context, Notes
+from ...run.results import Result, Table
+from ...run.runner import Options, Request, make_plan, run_request
+from ...run.session import Session
+from ...run.validation import folded
+from ...timing import stopwatch
+from ...units import ANGSTROM, EV, KELVIN
+from .schema import ThermalSettings
 
 # For each task: its table, and the columns that are averaged.
 _AVERAGED = {

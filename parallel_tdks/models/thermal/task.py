@@ -6,23 +6,23 @@ from time import monotonic
 
 import numpy as np
 
-from ..aliases import Array
-from ..errors import ComputationError, InputError, Stopped
-from ..io.folder import CHECKPOINTS, POINTS
-from ..io.results import Result
-from ..io.thermal_files import load_arrays, save_arrays
-from ..parallel.farm import farm
-from ..parallel.layout import Layout, Team
-from ..thermal.metal import SODIUM, Cluster, Potential
-from ..thermal.minima import random_droplet, relax, search
-from ..thermal.sampling import BLOCKS, Samples
-from ..timing import stopwatch
-from ..units import AMU, ANGSTROM, EV, FS, KELVIN
-from .plan import Context, Notes, Outcome, Plan
-from .session import Session
-from .thermal_report import report_thermal
-from .thermal_schema import ClusterTable, ThermalSettings, ThermalTable
-from .thermal_spectra import SpectraPlan, plan_spectra
+from ...aliases import Array
+from ...errors import ComputationError, InputError, Stopped
+from ...parallel.farm import farm
+from ...parallel.layout import Layout, Team
+from ...run.folder import CHECKPOINTS, POINTS
+from ...run.plan import Context, Notes, Outcome, Plan
+from ...run.results import Result
+from ...run.session import Session
+from ...timing import stopwatch
+from ...units import AMU, ANGSTROM, EV, FS, KELVIN
+from .files import load_arrays, save_arrays
+from .metal import SODIUM, Cluster, Potential
+from .minima import random_droplet, relax, search
+from .report import report_thermal
+from .sampling import BLOCKS, Samples
+from .schema import ClusterTable, ThermalSettings, ThermalTable
+from .spectra import SpectraPlan, plan_spectra
 
 Settings = ThermalSettings
 

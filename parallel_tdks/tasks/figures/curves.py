@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...aliases import Array
-from ..results import Result, Table
+from ...run.results import Result, Table
 
 
 def plot_columns(

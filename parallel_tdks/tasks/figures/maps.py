@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from ...aliases import Array
-from ..named_arrays import unit_of
-from ..results import Result
+from ...run.named_arrays import unit_of
+from ...run.results import Result
 
 
 def drawings(result: Result) -> dict[str, Callable[[Figure, Result], None]]:

@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ..aliases import Array
-from ..units import ANGSTROM, ATTONEWTON, FS
-from .atomic import replacing
+from ...aliases import Array
+from ...run.atomic import replacing
+from ...run.results import Result
+from ...units import ANGSTROM, ATTONEWTON, FS
 from .monomers import MONOMER, save_monomer
-from .results import Result
 
 _ATOMIC_UNITS = {"_e_per_A3": ANGSTROM**-3, "_aN_per_A3": ATTONEWTON / ANGSTROM**3}
 

@@ -9,11 +9,11 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..grid.orbitals import OrbitalSpace
-from ..kohn_sham.ground_state import GroundState, Levels
-from .atomic import reading_hdf5, replacing
-from .folder import Physics
-from .orbital_files import read_orbitals, save_orbitals
+from ...grid.orbitals import OrbitalSpace
+from ...kohn_sham.ground_state import GroundState, Levels
+from ...run.atomic import reading_hdf5, replacing
+from ...run.folder import Physics
+from .orbitals import read_orbitals, save_orbitals
 
 _KIND = "ground state"
 

@@ -4,10 +4,10 @@ from pathlib import Path
 
 import h5py
 
-from ..arrays.monomer import Monomer
-from ..errors import InputError
-from .atomic import reading_hdf5, writing_hdf5
-from .named_arrays import read_arrays, write_arrays
+from ...errors import InputError
+from ...response.monomer import Monomer
+from ...run.atomic import reading_hdf5, writing_hdf5
+from ...run.named_arrays import read_arrays, write_arrays
 
 MONOMER = "monomer.h5"
 

@@ -6,10 +6,10 @@ from pathlib import Path
 import h5py
 import numpy as np
 
-from ..aliases import Array
-from ..errors import ComputationError
-from ..grid.orbitals import OrbitalSpace
-from .atomic import writing_hdf5
+from ...aliases import Array
+from ...errors import ComputationError
+from ...grid.orbitals import OrbitalSpace
+from ...run.atomic import writing_hdf5
 
 
 def _pieces(space: OrbitalSpace, count: int) -> list[tuple[int, int, slice]]:

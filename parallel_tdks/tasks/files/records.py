@@ -6,11 +6,11 @@ from typing import Any
 
 import h5py
 
-from ..aliases import Array
-from ..grid.orbitals import OrbitalSpace
-from ..kohn_sham.propagation import State
-from .atomic import FORMAT_VERSION, reading_hdf5, writing_hdf5
-from .orbital_files import read_orbitals, save_orbitals
+from ...aliases import Array
+from ...grid.orbitals import OrbitalSpace
+from ...kohn_sham.propagation import State
+from ...run.atomic import FORMAT_VERSION, reading_hdf5, writing_hdf5
+from .orbitals import read_orbitals, save_orbitals
 
 
 @dataclass

@@ -5,12 +5,12 @@ from typing import Protocol
 
 import numpy as np
 
-from ..aliases import Array
-from ..errors import InputError
-from ..light.pulses import Pulse
-from ..light.sources import Dipole, Source, UniformField
-from ..units import ANGSTROM, DEBYE, EV, FS, W_PER_CM2
-from .plan import Notes
+from ...aliases import Array
+from ...errors import InputError
+from ...light.pulses import Pulse
+from ...light.sources import Dipole, Source, UniformField
+from ...run.plan import Notes
+from ...units import ANGSTROM, DEBYE, EV, FS, W_PER_CM2
 from .schema import DipoleTable, PulseTable, UniformTable
 
 _WIDTHS_PER_GAUSSIAN = 6  # the field at either end is then 4e-6 of its peak

@@ -6,24 +6,24 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from ..aliases import Array
-from ..atoms.elements import atomic_number, madelung_valence
-from ..atoms.files import read_pseudopotential
-from ..atoms.filtering import filter_to_grid, unresolved_energy
-from ..atoms.ghosts import find_ghost
-from ..atoms.pseudo_atom import solve_pseudo_atom
-from ..atoms.pseudopotential import Pseudopotential
-from ..atoms.troullier_martins import RECIPES, generate
-from ..cages.builders import BONDS, build_cage
-from ..errors import ComputationError, InputError
-from ..grid.box import Box
-from ..grid.lda import FUNCTIONAL_NAMES, Functional
-from ..kohn_sham.hamiltonian import Model
-from ..kohn_sham.systems import JelliumSphere, Molecule
-from ..structures.frame import Frame
-from ..structures.structure import Structure, check_atoms, check_frame, read_structure
-from ..units import ANGSTROM, EV
-from .plan import Context, Notes
+from ...aliases import Array
+from ...atoms.elements import atomic_number, madelung_valence
+from ...atoms.files import read_pseudopotential
+from ...atoms.filtering import filter_to_grid, unresolved_energy
+from ...atoms.ghosts import find_ghost
+from ...atoms.pseudo_atom import solve_pseudo_atom
+from ...atoms.pseudopotential import Pseudopotential
+from ...atoms.troullier_martins import RECIPES, generate
+from ...errors import ComputationError, InputError
+from ...functionals.lda import FUNCTIONAL_NAMES, Functional
+from ...grid.box import Box
+from ...kohn_sham.hamiltonian import Model
+from ...kohn_sham.systems import JelliumSphere, Molecule
+from ...run.plan import Context, Notes
+from ...structures.frame import Frame
+from ...structures.fullerenes import BONDS, build_cage
+from ...structures.structure import Structure, check_atoms, check_frame, read_structure
+from ...units import ANGSTROM, EV
 from .schema import AtomsTable, GridSettings, GridTable, JelliumTable, SystemTable
 
 MAX_AXIS_POINTS = 1200

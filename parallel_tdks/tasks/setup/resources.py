@@ -3,24 +3,24 @@
 import math
 from collections.abc import Sequence
 
-from ..errors import InputError
-from ..grid.kernels import best_kernels
-from ..io.folder import first_difference
-from ..kohn_sham.absorber import Absorber
-from ..kohn_sham.cost import Workload, fastest_layout, possible_layouts
-from ..kohn_sham.eigensolver import highest_kinetic_energy
-from ..kohn_sham.ground_state import subspace_size
-from ..kohn_sham.observables import row_length
-from ..kohn_sham.polynomials import STABILITY_LIMIT, SWEEPS
-from ..kohn_sham.propagation import Stepping
-from ..light.profiles import carrier_phases
-from ..light.sources import Source
-from ..parallel.layout import Layout
-from ..units import ANGSTROM, EV, FS
-from .evolution import VOTES, Job
-from .light_setup import deepest_potential
-from .model_setup import Setup, round_down
-from .plan import Context, Notes
+from ...errors import InputError
+from ...kernels.library import best_kernels
+from ...kohn_sham.absorber import Absorber
+from ...kohn_sham.cost import Workload, fastest_layout, possible_layouts
+from ...kohn_sham.eigensolver import highest_kinetic_energy
+from ...kohn_sham.ground_state import subspace_size
+from ...kohn_sham.observables import row_length
+from ...kohn_sham.polynomials import STABILITY_LIMIT, SWEEPS
+from ...kohn_sham.propagation import Stepping
+from ...light.profiles import carrier_phases
+from ...light.sources import Source
+from ...parallel.layout import Layout
+from ...run.folder import first_difference
+from ...run.plan import Context, Notes
+from ...units import ANGSTROM, EV, FS
+from ..stages.evolution import VOTES, Job
+from .light import deepest_potential
+from .model import Setup, round_down
 from .schema import GridSettings, ParallelTable
 
 MAX_STEPS = 10_000_000

@@ -8,11 +8,10 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 import numpy as np
 from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
 
-from ..cages.builders import Cage
-from ..grid.lda import Functional
-from ..kohn_sham.polynomials import Method
-from ..response.harmonics import Window
-from .validation import (
+from ...functionals.lda import Functional
+from ...kohn_sham.polynomials import Method
+from ...response.harmonics import Window
+from ...run.validation import (
     Angle,
     BadKey,
     Count,
@@ -34,6 +33,7 @@ from .validation import (
     as_list,
     folded,
 )
+from ...structures.fullerenes import Cage
 
 Coordinate = Annotated[Length, Field(ge=-1e9, le=1e9)]
 Size = Annotated[Length, Field(ge=0.01, le=1e4)]

@@ -7,21 +7,21 @@ from time import perf_counter
 
 import numpy as np
 
-from ..aliases import Array
-from ..errors import ComputationError, InputError, Stopped
-from ..io.folder import CHECKPOINTS, POINTS
-from ..io.records import Record, load_checkpoint, save_checkpoint, save_point
-from ..kohn_sham.ground_state import Levels
-from ..kohn_sham.observables import CHARGE, row_length
-from ..kohn_sham.propagation import Propagator, State
-from ..kohn_sham.step_fields import StepFields
-from ..light.profiles import Profile, carrier_phases, sample_profiles
-from ..light.pulses import Pulse
-from ..light.sources import Source
-from ..timing import stopwatch
-from ..units import FS
+from ...aliases import Array
+from ...errors import ComputationError, InputError, Stopped
+from ...kohn_sham.ground_state import Levels
+from ...kohn_sham.observables import CHARGE, row_length
+from ...kohn_sham.propagation import Propagator, State
+from ...kohn_sham.step_fields import StepFields
+from ...light.profiles import Profile, carrier_phases, sample_profiles
+from ...light.pulses import Pulse
+from ...light.sources import Source
+from ...run.folder import CHECKPOINTS, POINTS
+from ...run.session import Session
+from ...timing import stopwatch
+from ...units import FS
+from ..files.records import Record, load_checkpoint, save_checkpoint, save_point
 from .limits import near_walls
-from .session import Session
 
 VOTES = 2  # to stop, and to write a checkpoint
 NORM_TOLERANCE = 1e-4

@@ -6,33 +6,33 @@ from pathlib import Path
 
 import numpy as np
 
-from ..aliases import Array
-from ..errors import ComputationError, InputError, Stopped
-from ..io.records import Record, load_checkpoint_record, load_point
-from ..io.results import Result
-from ..kohn_sham.ground_state import GroundState, Levels
-from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.polynomials import STABILITY_LIMIT
-from ..kohn_sham.propagation import Propagator, Stepping
-from ..parallel.farm import Harvest, dealt, farm
-from ..parallel.layout import Layout, Team
-from ..timing import stopwatch
-from ..units import ANGSTROM, FS
+from ...aliases import Array
+from ...errors import ComputationError, InputError, Stopped
+from ...kohn_sham.ground_state import GroundState, Levels
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.polynomials import STABILITY_LIMIT
+from ...kohn_sham.propagation import Propagator, Stepping
+from ...parallel.farm import Harvest, dealt, farm
+from ...parallel.layout import Layout, Team
+from ...run.plan import Context, Notes, Outcome, Plan
+from ...run.results import Result
+from ...run.session import Session
+from ...timing import stopwatch
+from ...units import ANGSTROM, FS
+from ..files.records import Record, load_checkpoint_record, load_point
+from ..setup.light import source_positions
+from ..setup.model import Setup, round_down, set_up
+from ..setup.resources import choose_layout, workload
+from ..setup.schema import GridSettings
 from .evolution import Evolution, Job, check_ground_levels, is_spoiled
-from .grid_planning import choose_layout, workload
-from .ground_stage import (
+from .ground import (
     GroundPlan,
     obtain_ground_state,
     plan_ground_state,
     report_ground_state,
     why_unconverged,
 )
-from .light_setup import source_positions
 from .limits import warn_of_records
-from .model_setup import Setup, round_down, set_up
-from .plan import Context, Notes, Outcome, Plan
-from .schema import GridSettings
-from .session import Session
 
 # Adds a task's own part to the result, from the records of those jobs that have one.
 Report = Callable[[Result, Levels, dict[int, Record]], None]

@@ -8,11 +8,8 @@ from time import perf_counter
 
 import numpy as np
 
-from ..errors import InputError
-from ..io.folder import GROUND_STATE, Physics, first_difference
-from ..io.ground_states import adopt, load_ground_state, read_header, save_ground_state
-from ..io.results import Result
-from ..kohn_sham.ground_state import (
+from ...errors import InputError
+from ...kohn_sham.ground_state import (
     Convergence,
     GroundState,
     Levels,
@@ -20,13 +17,16 @@ from ..kohn_sham.ground_state import (
     solve_ground_state,
     solves,
 )
-from ..kohn_sham.hamiltonian import Hamiltonian
-from ..timing import stopwatch
-from ..units import ANGSTROM, EV, KELVIN
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...run.folder import GROUND_STATE, Physics, first_difference
+from ...run.plan import Context, Notes
+from ...run.results import Result
+from ...run.session import Session
+from ...timing import stopwatch
+from ...units import ANGSTROM, EV, KELVIN
+from ..files.ground_states import adopt, load_ground_state, read_header, save_ground_state
+from ..setup.schema import GroundStateTable
 from .limits import near_walls
-from .plan import Context, Notes
-from .schema import GroundStateTable
-from .session import Session
 
 _NEIGHBOURS_SEARCHED = 500
 _WALL_SHARE = 1e-4

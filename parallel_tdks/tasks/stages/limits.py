@@ -5,18 +5,18 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..aliases import Array
-from ..grid.grid import Grid
-from ..io.records import Record
-from ..io.results import Result
-from ..kohn_sham.ground_state import GroundState, Levels, ground_density
-from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.observables import COUPLING, FORCE
-from ..light.pulses import Pulse
-from ..light.sources import Dipole, Source
-from ..units import ANGSTROM, EV, LIGHT_SPEED
-from .plan import Notes
-from .session import Session
+from ...aliases import Array
+from ...grid.grid import Grid
+from ...kohn_sham.ground_state import GroundState, Levels, ground_density
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.observables import COUPLING, FORCE
+from ...light.pulses import Pulse
+from ...light.sources import Dipole, Source
+from ...run.plan import Notes
+from ...run.results import Result
+from ...run.session import Session
+from ...units import ANGSTROM, EV, LIGHT_SPEED
+from ..files.records import Record
 
 _WALL_LAYER = 1.0 * ANGSTROM
 _AT_WALLS = 1e-5  # electrons

@@ -11,9 +11,9 @@ from scipy.spatial.transform import Rotation
 from support import DIPOLE, relative_error
 
 import parallel_tdks as tdks
-from parallel_tdks.cages.builders import build_cage
-from parallel_tdks.cages.site_densities import SiteDensities
-from parallel_tdks.cages.structure_factor import cross_section
+from parallel_tdks.models.cages.site_densities import SiteDensities
+from parallel_tdks.models.cages.structure_factor import cross_section
+from parallel_tdks.structures.fullerenes import build_cage
 from parallel_tdks.units import ANGSTROM, ATTONEWTON, DEBYE
 
 ENERGIES = np.arange(2, 30, 2.0)

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import parallel_tdks as tdks
-from parallel_tdks.nuclei.levels import Filling, Well
-from parallel_tdks.nuclei.mass_formula import fit_mass_formula
-from parallel_tdks.nuclei.ring_sum import Loop, Nucleus, _three_j_squared, ring_energy
+from parallel_tdks.models.nuclei.levels import Filling, Well
+from parallel_tdks.models.nuclei.mass_formula import fit_mass_formula
+from parallel_tdks.models.nuclei.ring_sum import Loop, Nucleus, _three_j_squared, ring_energy
 
 CLOSED, OPEN = [8, 20, 28, 50, 82, 126], [18, 22, 30, 48, 52, 80, 84, 122, 124]
 

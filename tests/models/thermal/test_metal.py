@@ -5,11 +5,11 @@ from ase.optimize import BFGS
 from scipy.spatial.distance import pdist, squareform
 
 import parallel_tdks as tdks
-from parallel_tdks.grid.kernels import LANES, Kernels, supported_variants
-from parallel_tdks.thermal import metal
-from parallel_tdks.thermal.metal import SODIUM, Cluster
-from parallel_tdks.thermal.minima import random_droplet
-from parallel_tdks.thermal.sampling import shape_of
+from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
+from parallel_tdks.models.thermal import metal
+from parallel_tdks.models.thermal.metal import SODIUM, Cluster
+from parallel_tdks.models.thermal.minima import random_droplet
+from parallel_tdks.models.thermal.sampling import shape_of
 from parallel_tdks.units import AMU, ANGSTROM, EV, FS, KELVIN
 
 T, MASS = 300 * KELVIN, 23 * AMU

@@ -4,8 +4,8 @@ from ase.io import read
 from support import DIPOLE
 
 import parallel_tdks as tdks
+from parallel_tdks.run.runner import Options, Request, run_request
 from parallel_tdks.stopping import StopRequest
-from parallel_tdks.tasks.runner import Options, Request, run_request
 
 pytestmark = pytest.mark.filterwarnings(
     "ignore:the histograms", "ignore:the run at", "ignore:.* of the spectra"

@@ -1,0 +1,1 @@
+"""Choosing and loading compiled code."""

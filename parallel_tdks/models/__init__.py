@@ -1,0 +1,1 @@
+"""The companion models. Each folder stands alone, and has one line in registry.py."""

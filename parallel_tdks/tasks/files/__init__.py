@@ -1,0 +1,1 @@
+"""What the grid tasks save: ground states, records, checkpoints, monomers and exports."""

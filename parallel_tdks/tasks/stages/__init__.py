@@ -1,0 +1,1 @@
+"""The course that all grid tasks share, after their set-up."""
