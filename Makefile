@@ -13,7 +13,7 @@ INSTALLED := $(VENV)/.installed
 
 install: $(INSTALLED)
 
-$(INSTALLED): setup.cfg setup.py pyproject.toml $(wildcard parallel_tdks/grid/c/*)
+$(INSTALLED): setup.cfg setup.py pyproject.toml $(shell find parallel_tdks -name '*.[ch]')
 	$(PYTHON) -m venv $(VENV)
 	"$(BIN)/python" -m pip install --quiet --editable ".[$(EXTRAS)]"
 	touch $@
@@ -26,6 +26,7 @@ lint: install
 	"$(BIN)/ruff" check .
 	"$(BIN)/ruff" format --check .
 	"$(BIN)/mypy"
+	"$(BIN)/lint-imports"
 
 # The MPI tests run here too, on one rank.
 test: MARKS = not slow
@@ -44,7 +45,7 @@ test-oldest:
 	$(PYTHON) -m venv build/oldest
 	sed -n '/^install_requires/,/^$$/s/^ *\(.*\)>=/\1==/p' setup.cfg > build/oldest/versions.txt
 	build/oldest/bin/python -m pip install --quiet -c build/oldest/versions.txt -e . pytest hypothesis
-	build/oldest/bin/pytest -q tests/test_environment.py tests/structures tests/io
+	build/oldest/bin/pytest -q tests/test_environment.py tests/structures tests/run/test_released_formats.py
 
 test-mpi: install
 	for ranks in $(TEST_RANKS); do \

@@ -1,4 +1,4 @@
-"""The C extension. setuptools reads it from pyproject.toml only when the metadata is there too."""
+"""The C extensions, which pyproject.toml can hold only together with the metadata."""
 
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
@@ -22,14 +22,28 @@ class ParallelBuild(build_ext):
         super().build_extensions()
 
 
-folder = Path("parallel_tdks/grid/c")
-kernels = Extension(
-    "parallel_tdks.grid._kernels",
-    sources=sorted(map(str, folder.glob("*.c"))),
-    depends=sorted(map(str, folder.glob("*.h"))),
-    # No -march: each source names its own instruction set, and one is chosen at run time.
-    extra_compile_args=["-O3", "-ffp-contract=fast", "-fno-math-errno", "-fno-wrapv", "-g0"],
-    libraries=["m"],
-    py_limited_api=True,
+SHARED = Path("parallel_tdks/kernels/c")
+
+
+def kernels(folder: Path) -> Extension:
+    """Any package's c/kernels.h, compiled once for each instruction set."""
+    return Extension(
+        ".".join([*folder.parent.parts, "_kernels"]),
+        sources=sorted(map(str, SHARED.glob("variants/*.c"))),
+        include_dirs=[str(folder)],
+        depends=sorted(map(str, [*folder.glob("*.h"), *SHARED.glob("*.h")])),
+        # No -march: each source names its own instruction set, and one is chosen at run time.
+        extra_compile_args=["-O3", "-ffp-contract=fast", "-fno-math-errno", "-fno-wrapv", "-g0"],
+        libraries=["m"],
+        py_limited_api=True,
+    )
+
+
+processor = Extension(
+    "parallel_tdks.kernels._processor", [str(SHARED / "processor.c")], py_limited_api=True
 )
-setup(ext_modules=[kernels], cmdclass={"build_ext": ParallelBuild})
+headers = sorted(Path("parallel_tdks").rglob("c/kernels.h"))
+setup(
+    ext_modules=[processor, *(kernels(header.parent) for header in headers)],
+    cmdclass={"build_ext": ParallelBuild},
+)

@@ -6,6 +6,7 @@ The names in `__all__` are the public interface; the modules below this one are 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from . import run as _framework  # noqa: F401
 from .errors import ComputationError, InputError, Stopped, TdksError
 from .version import __version__
 
@@ -55,12 +56,14 @@ __all__ = [
     "save_monomer",
 ]
 
+del globals()["run"]  # the name is the function's; a folder takes it only when it is first imported
+
 _HOMES = {
-    "MetalCalculator": ".thermal.calculator",
-    "Monomer": ".arrays.monomer",
-    "monomer_from_pyscf": ".arrays.pyscf_states",
-    **dict.fromkeys(["load_monomer", "save_monomer"], ".io.monomers"),
-    **dict.fromkeys(["Result", "load_results"], ".io.results"),
+    "MetalCalculator": ".models.thermal.calculator",
+    "Monomer": ".response.monomer",
+    "monomer_from_pyscf": ".models.arrays.pyscf_states",
+    **dict.fromkeys(["load_monomer", "save_monomer"], ".tasks.files.monomers"),
+    **dict.fromkeys(["Result", "load_results"], ".run.results"),
 }
 
 

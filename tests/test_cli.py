@@ -127,7 +127,7 @@ def test_times(text, seconds):
 
 def test_other_ranks_need_neither_ase_nor_matplotlib():
     script = (
-        "import sys; from parallel_tdks.tasks import runner, pulse, absorption, force_spectrum;"
+        "import sys; from parallel_tdks.tasks import pulse, absorption, force_spectrum;"
         "sys.exit('ase' in sys.modules or 'matplotlib' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", script]).returncode == 0
@@ -159,7 +159,7 @@ def test_an_installed_wheel_runs_outside_the_checkout_without_mpi(tmp_path):
         return subprocess.check_output([sys.executable, *arguments], env=env, text=True)
 
     assert str(tmp_path) in installed(
-        "-c", "import parallel_tdks.grid._kernels as k; print(k.__file__)"
+        "-c", "import parallel_tdks.kernels._processor as k; print(k.__file__)"
     )
     assert "nc6n.xyz" in installed("site/bin/tdks", "example", "nc6n-hhg")
     assert "mean_force_aN" in installed("site/bin/tdks", "run", write_input(tmp_path, tiny()))

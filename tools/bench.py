@@ -5,11 +5,12 @@ Usage: python tools/bench.py [CASE ...]      (no case: all of them)
 
 import sys
 
-from benchmarks import companions, kernel, rival, scaling, steps
+from benchmarks import baseline, companions, kernel, rival, scaling, steps
 
 _CASES = (
     steps.ground_states,
     steps.steps,
+    baseline.earlier_steps,
     steps.speed_up,
     steps.options,
     steps.ensembles,

@@ -11,9 +11,9 @@ import numpy as np
 from pyscf import dft, gto, lib
 
 import parallel_tdks as tdks
-from parallel_tdks.run.examples import FOLDER
+from parallel_tdks.run.examples import shipped
 
-GEOMETRY = FOLDER / "porphyrin-ag4.xyz"
+GEOMETRY = shipped()["porphyrin-ag4.xyz"]
 
 
 def triangle(side: float) -> np.ndarray:
@@ -34,7 +34,7 @@ def ag3() -> None:
     mixing[1:3, 1:3] = left @ right
     charges = np.einsum("km,kls,ln->mns", mixing, lowest.charges, mixing)
     monomer = tdks.Monomer(**lowest.arrays() | {"charges": charges}, method=lowest.method)
-    tdks.save_monomer(FOLDER / "ag3.h5", monomer)
+    tdks.save_monomer(shipped()["ag3.h5"], monomer)
     print(monomer.energies_eV, monomer.oscillator_strengths, monomer.fit_errors[0])
 
 
@@ -110,7 +110,7 @@ def porphyrin() -> None:
         scf.run(conv_tol=1e-6, conv_check=False), occupied=50, empty=36, count=34
     )
     monomer = tdks.monomer_from_pyscf(states, hydrogens=False)
-    tdks.save_monomer(FOLDER / "porphyrin-ag4.h5", monomer)
+    tdks.save_monomer(shipped()["porphyrin-ag4.h5"], monomer)
     print(monomer.energies_eV, monomer.oscillator_strengths, monomer.fit_errors[0])
 
 

@@ -1,6 +1,6 @@
 """Build porphyrin-Ag₄ as Lisinetskaya et al. describe it, and relax it with GPAW (PBE, LCAO).
 
-Usage: python3 tools/relax_porphyrin.py parallel_tdks/examples/porphyrin-ag4.xyz
+Usage: python3 tools/relax_porphyrin.py parallel_tdks/models/arrays/examples/porphyrin-ag4.xyz
 It needs a Python that has GPAW, and nothing of this package.
 """
 

@@ -13,11 +13,15 @@ FUNCTIONAL_NAMES = {"pz": "Perdew-Zunger LDA", "pw": "Perdew-Wang LDA"}
 
 def lda_potential(density: Array, functional: Functional) -> Array:
     potential = np.empty(density.shape)
-    best_kernels().call("lda", density.size, density, functional == "pw", potential, None)
+    best_kernels(__package__).call(
+        "lda", density.size, density, functional == "pw", potential, None
+    )
     return potential
 
 
 def lda_energy_per_electron(density: Array, functional: Functional) -> Array:
     potential, energy = np.empty((2, *density.shape))
-    best_kernels().call("lda", density.size, density, functional == "pw", potential, energy)
+    best_kernels(__package__).call(
+        "lda", density.size, density, functional == "pw", potential, energy
+    )
     return energy

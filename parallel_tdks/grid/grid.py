@@ -1,11 +1,15 @@
 """Fields such as densities and potentials, cut into planes over all ranks of an ensemble."""
 
+from functools import cached_property
+
 import numpy as np
 
 from ..aliases import Array, Points
+from ..kernels.library import Kernels, best_kernels
 from ..parallel.communicator import share
 from ..parallel.layout import Layout, Team
 from .box import Box
+from .poisson import PoissonSolver
 
 
 def plane_edges(planes: int, layout: Layout) -> Array:
@@ -21,7 +25,8 @@ def plane_edges(planes: int, layout: Layout) -> Array:
 class Grid:
     """A field is the array [x, y, z] of this rank's planes, which may be none."""
 
-    def __init__(self, box: Box, team: Team) -> None:
+    def __init__(self, box: Box, team: Team, kernels: Kernels | None = None) -> None:
+        self.kernels = kernels or best_kernels(__package__)
         self.box, self.team, self.ranks = box, team, team.ensemble
         self.edges = plane_edges(box.shape[0], team.layout)
         self.planes = slice(*map(int, self.edges[self.ranks.rank : self.ranks.rank + 2]))
@@ -32,6 +37,11 @@ class Grid:
             box.axis(1)[None, :, None],
             box.axis(2)[None, None, :],
         )
+
+    @cached_property
+    def poisson(self) -> PoissonSolver:
+        """All ranks must ask for it together, the first time."""
+        return PoissonSolver(self.box, self.ranks, self.edges, self.kernels)
 
     def zeros(self) -> Array:
         return np.zeros(self.shape)

@@ -1,6 +1,5 @@
 """H = −∇²/2 + V(r) + Σ_p |β_p⟩ strength_p ⟨β_p| acting on blocks of real functions."""
 
-import ctypes
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
@@ -8,16 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..aliases import Array
-from ..kernels.library import pointer
+from ..kernels.library import constants
 from ..parallel.communicator import traffic, wait
 from ..parallel.ghosts import GHOSTS, ParcelPost
 from ..timing import stopwatch
 from .orbitals import OrbitalSpace
-from .partners import Partnership
 from .projectors import Projectors, Site, spans_two_slabs_at_most
-from .structures import MAX_BLOCKS, SWEEP, SWEEP_CAUSES, Batch, Post, SweepJob
 
 ZERO = -1
+_CAUSES = ("stencil", "projectors", "phase and density", "ghost exchange")  # as in c/sweeps.h
 
 
 class Sweep(NamedTuple):
@@ -41,21 +39,12 @@ class PhaseAndDensity:
     density: Array
 
 
-def _blocks_used(recipe: Sequence[Sweep]) -> int:
-    used = 1 + max(max(sweep[:3]) for sweep in recipe)
-    assert used <= MAX_BLOCKS
-    return used
+def _describe(post: ParcelPost) -> dict[str, Any]:
+    def by_turn(parcels: dict[int, Array]) -> list[list[Array | None]]:
+        return [[parcels[s][turn] if s in parcels else None for s in (0, 1)] for turn in (0, 1)]
 
-
-def _addresses(post: ParcelPost) -> Post:
-    addresses = Post(sent=post.sent.ctypes.data)
-    for side, count in post.arrived.items():
-        addresses.arrived[side] = count.ctypes.data
-    for side in post.to_send:
-        for turn in range(2):
-            addresses.to_send[turn][side] = pointer(post.to_send[side][turn])
-            addresses.received[turn][side] = pointer(post.received[side][turn])
-    return addresses
+    sides = {"to_send": by_turn(post.to_send), "received": by_turn(post.received)}
+    return {"sent": post.sent, "arrived": [post.arrived.get(side) for side in (0, 1)], **sides}
 
 
 class Operator:
@@ -74,11 +63,17 @@ class Operator:
         if self._uses_mpi:
             self._posts.append(ParcelPost(space.slabs, capacity))
 
-        self._batches = (Batch * max(1, len(self._posts)))()
-        self._overlaps = np.zeros((len(self._batches), space.batch, total))
-        self._amounts, self._scratch = np.zeros(total), space.zeros(len(self._batches), 0)
-        for batch, post in zip(self._batches, self._posts, strict=False):
-            batch.post = _addresses(post)
+        self._overlaps = np.zeros((max(1, len(self._posts)), space.batch, total))
+        self._amounts = np.zeros(total)
+        self._make_batches(scratch_blocks=0)
+
+    def _make_batches(self, scratch_blocks: int) -> None:
+        self._scratch_blocks = scratch_blocks
+        scratch = self.space.zeros(len(self._overlaps), scratch_blocks * self.space.batch)
+        posts = [*map(_describe, self._posts)] or [{}]
+        parts = zip(scratch, self._overlaps, posts, strict=True)
+        batches = ({"scratch": s, "overlaps": o, "post": p} for s, o, p in parts)
+        self._batches = self.space.kernels.new("batch", *batches)
 
     def set_potential(self, field: Array) -> None:
         self.space.spread(field, self._potential)
@@ -88,68 +83,47 @@ class Operator:
         shifts = np.zeros(len(source)) if shifts is None else shifts
         self.run([Sweep(0, 1, ZERO, 1)], [source, target], shifts)
 
-    def partnership(self, recipe: Sequence[Sweep], shifts: Array) -> Partnership | None:
-        """For time steps by this recipe, if another orbital group shares memory with me."""
-        scratch = _blocks_used(recipe) - 2
-        partnership = Partnership(self.space, shifts, scratch, self._projectors.total)
-        return partnership if partnership.shares_memory else None
-
     def run(
         self,
         recipe: Sequence[Sweep],
         blocks: Sequence[Array],
         shifts: Array,
         around: PhaseAndDensity | None = None,
-        partner: tuple[Partnership, Array] | None = None,
     ) -> None:
-        """Take each function through all sweeps while it is in cache.
-
-        A time step may be taken with a partner, given with its two blocks.
-        """
+        """Take each function through all sweeps while it is in cache."""
+        used, new = 1 + max(max(sweep[:3]) for sweep in recipe), self.space.kernels.new
+        assert used <= constants(__package__)["MAX_BLOCKS"]
         assert all(block.shape == (len(shifts), *self.space.padded_shape) for block in blocks)
-        sweeps = np.array(recipe, SWEEP)
-        self._make_room(_blocks_used(recipe) - len(blocks))
-        job = SweepJob(
+        if used - len(blocks) > self._scratch_blocks:
+            self._make_batches(used - len(blocks))
+        job = new(
+            "sweep_job",
             box=self.space.slab,
-            projectors=self._projectors.address,
-            potential=pointer(self._potential),
-            zero=pointer(self._zero),
-            shifts=pointer(shifts),
-            recipe=sweeps.ctypes.data,
-            batches=ctypes.addressof(self._batches),
-            sweeps=len(sweeps),
+            projectors=self._projectors.tables,
+            potential=self._potential,
+            zero=self._zero,
+            shifts=shifts,
+            recipe=new("sweep", *recipe),
+            batches=self._batches,
+            sweeps=len(recipe),
             orbitals=len(shifts),
             parcel_length=self._parcel_length,
-            blocks=tuple(map(pointer, blocks)),
-            amounts=pointer(self._amounts),
-            **{k: pointer(v) for k, v in (vars(around) if around else {}).items()},
+            blocks=list(blocks),
+            amounts=self._amounts,
+            **(vars(around) if around else {}),
         )
-        if partner:
-            partnership, their_blocks = partner
-            with stopwatch("waiting for the partner"):
-                job.batch_count = self._batches[0].count = 1  # orbital by orbital
-                partnership.step(job, their_blocks)
-                stopwatch.rebook(job.watch.take(SWEEP_CAUSES))
-            return
-        waiting, at_once = list(self.space.batches(len(shifts))), len(self._batches)
+        waiting, at_once = list(self.space.batches(len(shifts))), len(self._overlaps)
         with stopwatch("waiting for slabs" if self._posts else "stencil"):
             for first in range(0, len(waiting), at_once):
                 self._run_batches(job, waiting[first : first + at_once])
-            stopwatch.rebook(job.watch.take(SWEEP_CAUSES))
-        parcels = len(sweeps) * len(self._posts[0].to_send) if self._posts else 0
+            stopwatch.rebook(dict(zip(_CAUSES, job.watch.seconds, strict=True)))
+        parcels = len(recipe) * len(self._posts[0].to_send) if self._posts else 0
         size = 8 * self._parcel_length * len(shifts)
         traffic.add("ghost planes", parcels * len(waiting), parcels * size)
 
-    def _make_room(self, scratch_blocks: int) -> None:
-        if self._scratch.shape[1] < scratch_blocks * self.space.batch:
-            self._scratch = self.space.zeros(len(self._batches), scratch_blocks * self.space.batch)
-        for batch, scratch, overlaps in zip(
-            self._batches, self._scratch, self._overlaps, strict=True
-        ):
-            batch.scratch, batch.overlaps = pointer(scratch), pointer(overlaps)
-
-    def _run_batches(self, job: SweepJob, members: list[slice]) -> None:
-        for batch, orbitals in zip(self._batches, members, strict=False):
+    def _run_batches(self, job: Any, members: list[slice]) -> None:
+        for n, orbitals in enumerate(members):
+            batch = self._batches[n]
             batch.first, batch.count = orbitals.start, orbitals.stop - orbitals.start
         job.batch_count, job.turns_taken = len(members), 0
         turns = (job.sweeps + 1) * len(members)
@@ -169,9 +143,9 @@ class Operator:
                         self._overlaps[n, :count], "projectors"
                     )
 
-    def _take_turns(self, job: SweepJob, until: int) -> None:
+    def _take_turns(self, job: Any, until: int) -> None:
         while True:
-            self.space.kernels.call("take_turns", ctypes.addressof(job), until)
+            self.space.kernels.call("take_turns", job, until)
             if job.turns_taken == until:
                 return
             self.space.slabs.poll()  # the late neighbour may be waiting for a message of mine

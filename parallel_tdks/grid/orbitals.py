@@ -1,19 +1,18 @@
 """Orbitals in slabs and orbital groups, stored as the kernels want them."""
 
-import ctypes
 from collections.abc import Iterator
 from itertools import pairwise
 
 import numpy as np
 
 from ..aliases import Array
-from ..kernels.library import Kernels, aligned_zeros, best_kernels
+from ..kernels.library import aligned_zeros, constants
 from ..parallel.communicator import share
 from ..parallel.ghosts import GHOSTS
 from .box import STENCIL, Box
 from .grid import Grid
-from .structures import BRICK_PLANES, Slab
 
+BRICK_PLANES = constants(__package__)["BRICK_PLANES"]
 _BATCH_BYTES = 1_500_000  # of real functions that go through all their sweeps while in cache
 _BRICK_AREA = 3584  # points of a plane, so that the planes under the stencil stay in L2
 _TRANSPOSE_BYTES = 2_000_000
@@ -31,13 +30,13 @@ def batch_size(box: Box, slabs: int) -> int:
 
 
 class OrbitalSpace:
-    """A block of real functions is the array [function, x, y, z], padded as c/simd.h describes.
+    """A block of real functions is the array [function, x, y, z], padded as c/slab.h describes.
 
     Orbital n belongs to group n mod groups, so blocks can grow and shrink at their end.
     """
 
-    def __init__(self, grid: Grid, kernels: Kernels | None = None) -> None:
-        self.grid, self.kernels = grid, kernels or best_kernels()
+    def __init__(self, grid: Grid) -> None:
+        self.grid, self.kernels = grid, grid.kernels
         self.slabs, self.groups = grid.team.slabs, grid.team.groups
         box, first = grid.box, self.slabs.rank * self.groups.size
         edges = grid.edges[first : first + self.groups.size + 1]
@@ -48,18 +47,22 @@ class OrbitalSpace:
         self.inside = box.inside(self.planes)
         self.batch = batch_size(box, self.slabs.size)
 
-        self._spans = box.spans(self.planes)
         planes, rows, row = self.padded_shape
         weights = -STENCIL * [3, 1, 1, 1, 1] / (2 * box.spacing**2)
         brick_rows = -(-self.shape[1] // -(-self.shape[1] * row // _BRICK_AREA))
         self._bricks_along_x = -(-self.shape[0] // BRICK_PLANES)
         self.bricks = self._bricks_along_x * -(-self.shape[1] // brick_rows)
-        strides = (row, rows * row, planes * rows * row)
-        is_full = box.spheres is None
-        self._slab = Slab(
-            *self.shape, *strides, brick_rows, is_full, self._spans.ctypes.data, (*weights,)
+        self.slab = self.kernels.new(
+            "slab",
+            **dict(zip(("nx", "ny", "nz"), self.shape, strict=True)),
+            row=row,
+            plane=rows * row,
+            size=planes * rows * row,
+            brick_rows=brick_rows,
+            is_full=box.spheres is None,
+            spans=box.spans(self.planes),
+            weights=weights.tolist(),
         )
-        self.slab = ctypes.addressof(self._slab)
         self.from_groups = list(np.empty((self.groups.size, grid.shape[0], rows, row)))
 
     def zeros(self, *count: int) -> Array:
@@ -73,7 +76,7 @@ class OrbitalSpace:
         """The number in c/slab.h of the brick that holds each offset into a padded function."""
         x, y, _ = np.unravel_index(offsets, self.padded_shape)
         return np.asarray(
-            y // self._slab.brick_rows * self._bricks_along_x + (x - GHOSTS) // BRICK_PLANES
+            y // self.slab.brick_rows * self._bricks_along_x + (x - GHOSTS) // BRICK_PLANES
         )
 
     def mine(self, count: int) -> Array:
@@ -177,7 +180,7 @@ class OrbitalSpace:
     # has all orbitals, in the order of their groups, on its share of those points.
 
     def _flat(self, block: Array) -> Array:
-        return block.reshape(len(block), self._slab.size)
+        return block.reshape(len(block), self.slab.size)
 
     def _group_order(self, count: int) -> Array:
         return np.argsort(np.arange(count) % self.groups.size, kind="stable")
@@ -186,7 +189,7 @@ class OrbitalSpace:
         return np.split(rows, share(len(rows), self.groups.size)[1:-1])
 
     def _column_chunks(self, count: int) -> Iterator[list[slice]]:
-        first, last = GHOSTS * self._slab.plane, self._slab.size - GHOSTS * self._slab.plane
+        first, last = GHOSTS * self.slab.plane, self.slab.size - GHOSTS * self.slab.plane
         width = max(512, _TRANSPOSE_BYTES // (8 * count)) * self.groups.size
         for start in range(first, last, width):
             edges = start + share(min(width, last - start), self.groups.size)

@@ -8,22 +8,22 @@ one transform diagonalises the convolution along y and along z, with no periodic
 doubled box. Along x it is cheaper to carry it out directly.
 """
 
-import ctypes
 from functools import cache
 from itertools import count
+from typing import Any
 
 import numpy as np
 from scipy.special import comb
 
 from ..aliases import Array
-from ..kernels.library import Kernels, aligned_zeros, best_kernels, pointer
+from ..kernels.library import Kernels, aligned_zeros, constants
 from ..parallel.communicator import Communicator, share
 from ..parallel.shared_memory import shared_zeros
 from ..timing import stopwatch
 from .box import Box
-from .grid import Grid
-from .partners import SharedItems
-from .structures import PENCIL, WIDTH, PlaneTransform
+
+WIDTH = constants(__package__)["WIDTH"]
+PENCIL = 4 * WIDTH
 
 _LOG_STEP = 0.4
 _TIMES = np.exp(np.arange(-26, 48, _LOG_STEP))  # the trapezoid rule in log t is exact to 1e-10
@@ -82,95 +82,80 @@ def _half_transforms(points: int, wave_numbers: Array) -> tuple[Array, Array]:
 
 
 class PoissonSolver:
-    """Transforms y and z within each rank's planes, transposes, and convolves along x.
+    """Transforms y and z within each rank's planes, transposes, and convolves along x."""
 
-    A kernel may do the first and last part itself, with the structure at the address `transform`.
-    It can then also take planes of the other rank in `pair`.
-    """
-
-    def __init__(self, grid: Grid, kernels: Kernels | None = None) -> None:
-        self._grid, self._call = grid, (kernels or best_kernels()).call
-        has_planes = np.diff(grid.edges) > 0
-        self._ranks = ranks = grid.ranks.split(has_planes.astype(int).tolist())
-        self.transform, self.pair, partners = 0, Communicator(), grid.team.partners()
-        if not grid.shape[0]:
+    def __init__(self, box: Box, ranks: Communicator, edges: Array, kernels: Kernels) -> None:
+        self._kernels, self._planes = kernels, slice(*edges[ranks.rank : ranks.rank + 2])
+        self._shape = (int(np.diff(edges)[ranks.rank]), *box.shape[1:])
+        self._ranks = ranks = ranks.split((np.diff(edges) > 0).astype(int).tolist())
+        if not self._shape[0]:
             return
-        (kx, cx), (ky, cy), (kz, cz) = ranks.on_root(
-            lambda: [cosine_expansion(points) for points in grid.box.shape]
-        )
-        nx, cz = grid.box.shape[0], _padded(cz).reshape(len(cz), -1, WIDTH)
+        (kx, cx), (ky, cy), (kz, cz) = ranks.on_root(lambda: [*map(cosine_expansion, box.shape)])
+        nx, cz = box.shape[0], _padded(cz).reshape(len(cz), -1, WIDTH)
         self._edges = share(len(ky) * cz.shape[1], ranks.size)
-        mine = np.arange(*self._edges[ranks.rank : ranks.rank + 2])
-        self._make_pencils()
-        if self._is_shared and has_planes.all():
-            self.pair = partners
+        self._make_pencils(nx)
+        self._landing = np.split(self._pencils, np.unique(edges)[1:-1])
         self._transform = self._plane_transform(ky, kz)
-        self.transform = ctypes.addressof(self._transform)
 
-        along_x = np.cos(np.outer(np.arange(nx), kx)) @ cx.T * _WEIGHTS * grid.box.spacing**2
-        self._half_greens = SharedItems(self.pair, (len(mine), nx, WIDTH), ranks.rank)
-        for green, pencil in zip(self._half_greens.own, mine, strict=True):
+        along_x = np.cos(np.outer(np.arange(nx), kx)) @ cx.T * _WEIGHTS * box.spacing**2
+        self._half_greens = aligned_zeros((self._pencils.shape[1], nx, WIDTH))
+        for pencil, green in enumerate(self._half_greens, self._edges[ranks.rank]):
             y_wave, z_waves = divmod(pencil, cz.shape[1])
             green[...] = along_x @ (cy[:, y_wave, None] * cz[:, z_waves]) / 2
         self._room = aligned_zeros((7 * (nx + 1), WIDTH))
 
-    def _make_pencils(self) -> None:
+    def _make_pencils(self, nx: int) -> None:
         """A piece is my planes of a rank's pencils: in their place, if I can reach that."""
-        grid, rank, counts = self._grid, self._ranks.rank, np.diff(self._edges).tolist()
-        shapes = [(grid.box.shape[0], pencils, PENCIL) for pencils in counts]
+        rank, shapes = self._ranks.rank, [(nx, int(n), PENCIL) for n in np.diff(self._edges)]
         shared = shared_zeros(self._ranks, int(np.prod(shapes[rank])))
         self._is_shared = bool(shared)
         if shared:
             pencils = [memory.reshape(shape) for memory, shape in zip(shared, shapes, strict=True)]
-            self._pencils = dict(enumerate(pencils))
-            self._pieces = [part[grid.planes] for part in pencils]
+            self._pencils, self._pieces = pencils[rank], [part[self._planes] for part in pencils]
         else:
-            self._pencils = {rank: aligned_zeros(shapes[rank])}
-            self._pieces = [np.empty((grid.shape[0], pencils, PENCIL)) for pencils in counts]
-            self._pieces[rank] = self._pencils[rank][grid.planes]
-        self._landing = np.split(self._pencils[rank], np.unique(grid.edges)[1:-1])
+            self._pencils = aligned_zeros(shapes[rank])
+            self._pieces = [np.empty((self._shape[0], *shape[1:])) for shape in shapes]
+            self._pieces[rank] = self._pencils[self._planes]
 
-    def _plane_transform(self, ky: Array, kz: Array) -> PlaneTransform:
-        _, ny, nz = self._grid.shape
+    def _plane_transform(self, ky: Array, kz: Array) -> Any:
+        planes, ny, nz = self._shape
         y_forward, y_backward = _half_transforms(ny, ky)
         z_forward, z_backward = map(_padded, _half_transforms(nz, kz))
         z_backward = _padded(z_backward.mT)
-        half_y, (half_z, z_waves), padded = (
-            y_forward.shape[1],
-            z_forward.shape[1:],
-            z_backward.shape[2],
-        )
-        self._arrays = [z_forward, y_forward.mT.copy(), z_backward, y_backward]
-        rooms = [(4, half_y, padded), (half_y, z_waves), (self._edges[-1], PENCIL)]
-        self._arrays += map(aligned_zeros, rooms)
-        self._addresses = np.array([piece.ctypes.data for piece in self._pieces], dtype=np.uintp)
-        return PlaneTransform(
-            *(*self._grid.shape, len(ky), z_waves, half_y, half_z, padded),
-            *map(pointer, self._arrays),
-            *(self._ranks.size, self._edges.ctypes.data, self._addresses.ctypes.data),
+        half_y, (half_z, z_waves) = y_forward.shape[1], z_forward.shape[1:]
+        return self._kernels.new(
+            "plane_transform",
+            **{"planes": planes, "ny": ny, "nz": nz, "y_waves": len(ky), "z_waves": z_waves},
+            **{"half_y": half_y, "half_z": half_z, "padded_half_z": z_backward.shape[2]},
+            z_forward=z_forward,
+            y_forward=y_forward.mT.copy(),
+            z_backward=z_backward,
+            y_backward=y_backward,
+            quarters=aligned_zeros((4, half_y, z_backward.shape[2])),
+            along_z=aligned_zeros((half_y, z_waves)),
+            spectrum=aligned_zeros((self._edges[-1], PENCIL)),
+            ranks=self._ranks.size,
+            edges=self._edges,
+            pieces=self._kernels.new("double *", *self._pieces),
         )
 
     def solve(self, density: Array) -> Array:
         """∫ density(r') / |r − r'| dr'."""
-        potential = np.empty(self._grid.shape)
+        potential, call = np.empty(self._shape), self._kernels.call
         if potential.size:
-            self._call("planes_forward", self.transform, np.ascontiguousarray(density))
-            self.convolve()
-            self._call("planes_backward", self.transform, potential)
+            with stopwatch("Poisson"):
+                call("planes_forward", self._transform, np.ascontiguousarray(density))
+                self._transpose(self._pieces, self._landing)
+                call(
+                    "convolve",
+                    *self._pencils.shape[:2],
+                    self._pencils,
+                    self._half_greens,
+                    self._room,
+                )
+                self._transpose(self._landing, self._pieces)
+                call("planes_backward", self._transform, potential)
         return potential
-
-    def convolve(self) -> None:
-        """All that lies between the forward and the backward transforms of the planes."""
-        if not self.transform:
-            return
-        self._transpose(self._pieces, self._landing)
-        lists = zip(self._half_greens.by_owner.items(), self._half_greens.next_round(), strict=True)
-        for (owner, greens), claims in lists:
-            pencils = self._pencils[owner]
-            self._call(
-                "convolve", len(pencils), pencils, greens, self._room, ctypes.addressof(claims)
-            )
-        self._transpose(self._landing, self._pieces)
 
     def _transpose(self, outgoing: list[Array], incoming: list[Array]) -> None:
         if self._ranks.size > 1:

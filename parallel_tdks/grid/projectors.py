@@ -1,6 +1,5 @@
 """A separable operator Σ_p |β_p⟩ strength_p ⟨β_p| made of functions localised on atoms."""
 
-import ctypes
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, product
@@ -14,7 +13,6 @@ from ..aliases import Array
 from ..parallel.ghosts import CACHE_LINE, GHOSTS
 from .box import Box
 from .orbitals import OrbitalSpace
-from .structures import ProjectorSet
 
 _BUNDLE = 4  # projectors that c/projectors.h takes at a time
 
@@ -77,16 +75,20 @@ class Projectors:
             table.append((*values.shape[:2], first, offsets_at, values_at))
             offsets_at, values_at = offsets_at + len(values), values_at + values.size
         later = _overlaps_with_later_bundles(bundles, self.total)
-        self._arrays = (
-            np.array(strengths) * space.grid.cell_volume,
-            np.searchsorted([b.brick for b in bundles], np.arange(space.bricks + 1)),
-            np.array(table, dtype=np.int64),
-            np.concatenate([np.empty(0, np.int32), *(b.offsets for b in bundles)], dtype=np.int32),
-            np.concatenate([np.empty(0, np.float32), *(b.values.ravel() for b in bundles)]),
-            *(later.indptr.astype(np.int32), later.indices.astype(np.int32), later.data),
+        self.tables = space.kernels.new(
+            "projector_set",
+            total=self.total,
+            strengths=np.array(strengths) * space.grid.cell_volume,
+            starts=np.searchsorted([b.brick for b in bundles], np.arange(space.bricks + 1)),
+            bundles=space.kernels.new("bundle", *table),
+            offsets=np.concatenate(
+                [np.empty(0, int), *(b.offsets for b in bundles)], dtype=np.int32
+            ),
+            values=np.concatenate([np.empty(0, np.float32), *(b.values.ravel() for b in bundles)]),
+            later_starts=later.indptr.astype(np.int32),
+            later=later.indices.astype(np.int32),
+            later_overlaps=later.data,
         )
-        self._set = ProjectorSet(self.total, *(array.ctypes.data for array in self._arrays))
-        self.address = ctypes.addressof(self._set)
 
     def _bundles(self, site: Site, first: int) -> Iterator[_Bundle]:
         vectors, samples = self._sample(site)

@@ -19,20 +19,20 @@ class StepFunctions:
         memory = shared_zeros(groups, size * (1 + groups.is_root))
         functions = [numbers.reshape(-1, *space.padded_shape) for numbers in memory]
         self.are_shared = bool(functions)
-        self._densities = [own[0] for own in functions]
+        # `density_parts` is where the exchange leaves every group's density on my planes.
         if functions:
-            self.density, self.angle = self._densities[groups.rank], functions[0][1]
+            self.density, self.angle = functions[groups.rank][0], functions[0][1]
+            self.density_parts = [space.shares(own[0])[groups.rank] for own in functions]
         else:
             self.density, self.angle = space.zeros(), space.zeros()
+            self.density_parts = space.parts_of_sum(self.density)
 
-    def density_parts(self, group: int) -> list[Array]:
-        """Where the exchange leaves every group's density on the planes of `group`.
-
-        Without shared memory that must be my own.
-        """
-        if self.are_shared:
-            return [self._space.shares(density)[group] for density in self._densities]
-        return self._space.parts_of_sum(self.density)
+    def set_angle(self, weights: Array, fields: list[Array]) -> None:
+        """Σ weight · field, on my planes."""
+        space, fields = self._space, [np.ascontiguousarray(field, float) for field in fields]
+        assert all(field.shape == space.grid.shape for field in fields)
+        own = space.shares(self.angle)[space.groups.rank]
+        space.kernels.call("combine", space.slab, len(own), len(fields), fields, weights, own)
 
     def exchange_densities(self) -> None:
         self._exchange(self._space.shares(self.density), self._space.from_groups, "density")

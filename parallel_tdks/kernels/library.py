@@ -1,72 +1,92 @@
-"""The compiled kernels, in the widest instruction set that this processor has."""
+"""A package's C kernels, in the widest instruction set that this processor has.
 
-import ctypes
-import importlib
+Structures, constants and signatures are read from the package's headers, so C declares them alone.
+"""
+
 import os
-from ctypes import c_double, c_int64, c_void_p
+import re
 from functools import cache
+from importlib import import_module
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
 
 import numpy as np
+from cffi import FFI
 
 from ..aliases import Array
 from ..errors import InputError
 
 LANES = {"avx512": 8, "avx2": 4, "portable": 2}
-
-# p: pointer, i: integer, d: double. The headers in c/ describe the arguments.
-_SIGNATURES = {
-    "take_turns": "pi",
-    "step_with_partner": "pppip",
-    "rotate": "pippp",
-    "add_density": "pipppp",
-    "lda": "ipipp",
-    "fields_forward": "ppp",
-    "fields_backward": "ppp",
-    "planes_forward": "pp",
-    "planes_backward": "pp",
-    "convolve": "ipppp",
-    "metal_forces": "pppp",
-    "metal_dynamics": "ppdiipp",
-}
-_TYPES = {"p": c_void_p, "i": c_int64, "d": c_double}
-_extension = importlib.import_module("._kernels", __package__)
-
-
-class Kernels:
-    """One variant of every kernel. `kernels.call("name", ...)` passes arrays as pointers."""
-
-    def __init__(self, variant: str, lanes: int, library: str | None = None) -> None:
-        self.variant, self.lanes = variant, lanes
-        loaded = ctypes.CDLL(library or _extension.__file__)
-        self._functions = {name: getattr(loaded, f"{name}_{variant}") for name in _SIGNATURES}
-        for name, function in self._functions.items():
-            function.argtypes = [_TYPES[letter] for letter in _SIGNATURES[name]]
-            function.restype = None
-
-    def call(self, name: str, *arguments: object) -> None:
-        self._functions[name](*[pointer(a) if isinstance(a, np.ndarray) else a for a in arguments])
-
-
-def pointer(array: Array) -> int:
-    assert array.flags.c_contiguous
-    assert array.dtype == np.float64
-    return int(array.ctypes.data)
+_ARRAYS = {"d": "double[]", "f": "float[]", "l": "int64_t[]", "i": "int32_t[]"}
 
 
 def supported_variants() -> list[str]:
-    return [name for name in LANES if getattr(_extension, name)]
+    return [name for name in LANES if getattr(import_module("._processor", __package__), name)]
 
 
 @cache
-def best_kernels() -> Kernels:
-    """The fastest variant, or the one that the environment variable TDKS_KERNEL names."""
+def best_variant() -> str:
+    """The fastest, or the one that the environment variable TDKS_KERNEL names."""
     supported = supported_variants()
     variant = os.environ.get("TDKS_KERNEL", "").lower() or supported[0]
     if variant not in supported:
         raise InputError(
             f"TDKS_KERNEL={variant} cannot run here; unset it, or use {' or '.join(supported)}"
         )
-    return Kernels(variant, LANES[variant])
+    return variant
+
+
+def _source(header: Path) -> str:
+    text = re.sub(r"/\*.*?\*/", "", header.read_text(), flags=re.DOTALL)
+    return re.sub(r'#include "(.*)"', lambda name: _source(header.with_name(name[1])), text)
+
+
+@cache
+def constants(package: str) -> dict[str, int]:
+    defined = re.findall(r"^#define (\w+) (\d+) *$", _source(_header(package)), re.MULTILINE)
+    return {name: int(value) for name, value in defined}
+
+
+def _header(package: str) -> Path:
+    return Path(import_module(package).__path__[0]) / "c/kernels.h"
+
+
+class Kernels:
+    """One variant of a package's kernels. Arrays are passed as pointers, and None as null."""
+
+    def __init__(self, package: str, variant: str, lanes: int = 0, library: str = "") -> None:
+        self.variant, self.lanes, self._ffi = variant, lanes or LANES[variant], FFI()
+        source, built = _source(_header(package)), find_spec(f"{package}._kernels")
+        lines = [f"#define {name} {value}" for name, value in constants(package).items()]
+        lines += re.findall(r"typedef struct \{.*?\} \w+;", source, re.DOTALL)
+        kernels = re.findall(r"^KERNEL\((\w+)\)(\(.*?\))", source, re.DOTALL | re.MULTILINE)
+        self._ffi.cdef(
+            "\n".join(lines + [f"void {name}_{variant}{rest};" for name, rest in kernels])
+        )
+        self._library = self._ffi.dlopen(library or str(built and built.origin))
+
+    def _for_c(self, value: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            return self._ffi.from_buffer(_ARRAYS[value.dtype.char], value)
+        if isinstance(value, list | tuple):
+            return [self._for_c(item) for item in value]
+        if isinstance(value, dict):
+            return {key: self._for_c(item) for key, item in value.items()}
+        return self._ffi.NULL if value is None else value
+
+    def call(self, name: str, *arguments: Any) -> None:
+        getattr(self._library, f"{name}_{self.variant}")(*map(self._for_c, arguments))
+
+    def new(self, kind: str, *items: Any, **fields: Any) -> Any:
+        """A structure of these fields, or an array of these items. It keeps them alive."""
+        made = self._ffi.new(f"{kind}{'*' if fields else '[]'}", self._for_c(fields or items))
+        return self._ffi.gc(self._ffi.cast(f"{kind}*", made), lambda _: (made, items, fields))
+
+
+@cache
+def best_kernels(package: str) -> Kernels:
+    return Kernels(package, best_variant())
 
 
 def aligned_zeros(shape: tuple[int, ...]) -> Array:

@@ -7,9 +7,8 @@ import numpy as np
 from ..grid.box import Box
 from ..grid.grid import plane_edges
 from ..grid.orbitals import batch_size, padded_shape
-from ..grid.poisson import pencil_count
+from ..grid.poisson import PENCIL, pencil_count
 from ..grid.projectors import spans_two_slabs_at_most
-from ..grid.structures import PENCIL
 from ..parallel.communicator import Traffic, share, tree_depth
 from ..parallel.ghosts import CACHE_LINE, GHOSTS
 from ..parallel.layout import Layout
@@ -93,10 +92,8 @@ class Workload:
         per_point = self.sweeps * speeds.sweep + speeds.phase_and_density
         calls = self.sweeps * -(-orbitals // batch_size(self.box, layout.slabs))
         sent = self.busiest_traffic(layout)
-        has_partner = layout.slabs == 1 < layout.orbital_groups
-        load = max(1, (orbitals + self._orbitals_of(1, layout)) / 2) if has_partner else orbitals
         return {
-            "orbitals": load * planes * ny * nz * per_point + calls * speeds.call,
+            "orbitals": orbitals * planes * ny * nz * per_point + calls * speeds.call,
             "fields": -(-planes // layout.orbital_groups) * ny * nz * speeds.fields,
             **{
                 purpose: count * speeds.message + sent.bytes[purpose] * speeds.byte

@@ -1,46 +1,32 @@
 """A system on a grid: the operator H and the terms of its potential."""
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+
+import numpy as np
 
 from ..aliases import Array
-from ..functionals.lda import Functional
-from ..grid.box import Box
 from ..grid.grid import Grid
 from ..grid.operator import Operator
 from ..grid.orbitals import OrbitalSpace
 from ..parallel.layout import Team
-from .systems import System
-from .terms import Term
-from .terms.exchange_correlation import ExchangeCorrelation
-from .terms.hartree import Hartree
-
-
-@dataclass(frozen=True)
-class Model:
-    """What defines a ground state; the same on every rank."""
-
-    system: System
-    electrons: float
-    box: Box
-    functional: Functional = "pz"
+from .systems import Model
+from .terms import TERMS, TermMaker
 
 
 class Hamiltonian:
-    def __init__(self, model: Model, team: Team) -> None:
-        self.model, system = model, model.system
-        self.grid = grid = Grid(model.box, team)
-        self.space = OrbitalSpace(grid)
-        self.operator = Operator(self.space, system.sites())
-        self.hartree = Hartree(grid)
-        self.xc = ExchangeCorrelation(grid, model.functional, system.core_density(grid))
-        self.ionic = system.ionic_term(grid, self.hartree)
-        self.terms: list[Term] = [self.ionic, self.hartree, self.xc]
+    def __init__(self, model: Model, team: Team, terms: Sequence[TermMaker] = TERMS) -> None:
+        self.model, self.grid = model, Grid(model.box, team)
+        self.space = OrbitalSpace(self.grid)
+        self.operator = Operator(self.space, model.system.sites())
+        self.terms = [make(model, self.grid) for make in terms]
 
     def potential(self, density: Array) -> Array:
-        potential = self.hartree.potential(density)
-        potential += self.xc.potential(density)
-        potential += self.ionic.potential(density)
-        return potential
+        return sum((term.potential(density) for term in self.terms), self.grid.zeros())
+
+    def response(self, density: Array) -> Callable[[Array], Array]:
+        """The change of the potential for a small change of this density."""
+        parts = [term.response(density) for term in self.terms]
+        return lambda change: np.asarray(sum(part(change) for part in parts))
 
     def total_energy(self, band_energy: float, potential: Array, density: Array) -> float:
         """`band_energy` is Σ f ⟨ψ|H|ψ⟩ for the H whose local part is `potential`."""

@@ -1,7 +1,10 @@
 """What is measured at every step, from the induced density δρ = ρ(t) − ρ(0)."""
 
+from .. import grid
 from ..aliases import Array
-from ..grid.structures import MOMENTS, PER_PROFILE
+from ..kernels.library import constants
+
+MOMENTS, PER_PROFILE = (constants(grid.__name__)[name] for name in ("MOMENTS", "PER_PROFILE"))
 
 # A row of measurements holds the induced charge −∫δρ, its dipole and its second moments about
 # the system's centre. Then, for each profile at unit amplitude: the force −∫δρ E (Eq. 1.20),

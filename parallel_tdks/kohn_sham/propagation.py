@@ -16,7 +16,6 @@ import numpy as np
 from ..aliases import Array
 from ..grid.operator import PhaseAndDensity
 from ..grid.orbitals import OrbitalSpace
-from ..grid.partners import partnered_zeros
 from ..grid.step_functions import StepFunctions
 from .absorber import Absorber, Mask
 from .ground_state import GroundState
@@ -38,13 +37,10 @@ class State:
     real: Array
     imaginary: Array
     step: int = 0
-    of_partner: Array | None = None  # the two parts of a group that shares memory with me
 
     @classmethod
     def zeros(cls, space: OrbitalSpace, count: int, step: int = 0) -> "State":
-        """All ranks must ask together."""
-        (real, imaginary), of_partner = partnered_zeros(space, count)
-        return cls(real, imaginary, step, of_partner)
+        return cls(space.zeros(count), space.zeros(count), step)
 
     @classmethod
     def at_rest(cls, space: OrbitalSpace, orbitals: Array) -> "State":
@@ -64,7 +60,6 @@ class Propagator:
         self._potential = space.own_planes(ground.potential)
         hamiltonian.operator.set_potential(self._potential)
         self._polynomial = POLYNOMIALS[stepping.method](self.time_step)
-        self.partnership = hamiltonian.operator.partnership(self._polynomial, self._levels)
         self.functions = StepFunctions(space)
         self.absorbs = stepping.absorber is not None
 
@@ -93,12 +88,10 @@ class Propagator:
     def advance(self, state: State) -> None:
         """One step: from the angle in `functions`, which `StepFields` sets, to the density."""
         around = PhaseAndDensity(self.functions.angle, self._occupations, self.functions.density)
-        orbitals, partner = [state.real, state.imaginary], None
+        orbitals = [state.real, state.imaginary]
         if self._mask and state.step and state.step % self._mask.interval == 0:
             self._mask.apply(orbitals)
-        if self.partnership and state.of_partner is not None:
-            partner = self.partnership, state.of_partner
-        self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around, partner)
+        self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around)
         state.step += 1
 
     def energy(self, state: State) -> float:

@@ -9,10 +9,10 @@ from scipy.special import expit
 from ..aliases import Array
 from ..atoms.pseudopotential import Pseudopotential
 from ..atoms.sampling import interpolate, local_potential, projector_site
+from ..functionals.lda import Functional
+from ..grid.box import Box
 from ..grid.grid import Grid
 from ..grid.projectors import Site
-from .terms.hartree import Hartree
-from .terms.ionic import Ionic
 
 
 @dataclass(frozen=True)
@@ -28,10 +28,11 @@ class JelliumSphere:
         shape = expit((self.radius - grid.distance_from(self.centre)) / width)
         return shape * (self.positive_charge / grid.integrate(shape))
 
-    def ionic_term(self, grid: Grid, hartree: Hartree) -> Ionic:
+    def electrostatics(self, grid: Grid) -> tuple[Array, float]:
+        """An electron's energy, and the positive charge's own."""
         background = self._sphere(grid, self.surface_width)
-        potential = hartree.potential(background)
-        return Ionic(grid, -potential, grid.integrate(background, potential) / 2)
+        potential = grid.poisson.solve(background)
+        return -potential, grid.integrate(background, potential) / 2
 
     def neutral_density(self, grid: Grid) -> Array:
         return self._sphere(grid, np.hypot(self.surface_width, 0.6))  # electrons spill out
@@ -57,13 +58,13 @@ class Molecule:
     def positive_charge(self) -> float:
         return sum(species.valence for species in self.species)
 
-    def ionic_term(self, grid: Grid, hartree: Hartree) -> Ionic:
+    def electrostatics(self, grid: Grid) -> tuple[Array, float]:
         potential = grid.zeros()
         for position, species in zip(self.positions, self.species, strict=True):
             potential += local_potential(species, grid.distance_from(position))
         charges = np.array([species.valence for species in self.species])
         pairs = np.outer(charges, charges)[np.triu_indices(len(charges), 1)]
-        return Ionic(grid, potential, float(np.sum(pairs / pdist(self.positions))))
+        return potential, float(np.sum(pairs / pdist(self.positions)))
 
     def neutral_density(self, grid: Grid) -> Array:
         return self._superpose(
@@ -91,4 +92,11 @@ class Molecule:
         return total
 
 
-System = JelliumSphere | Molecule
+@dataclass(frozen=True)
+class Model:
+    """What defines a ground state; the same on every rank."""
+
+    system: JelliumSphere | Molecule
+    electrons: float
+    box: Box
+    functional: Functional = "pz"

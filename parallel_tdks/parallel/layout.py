@@ -39,11 +39,6 @@ class Team:
         self.slabs = self.ensemble.split([rank % groups for rank in range(size)])
         self.groups = self.ensemble.split([rank // groups for rank in range(size)])
 
-    def partners(self) -> Communicator:
-        """A pair of orbital groups on my node, or me alone. Slabs are tied to their neighbours."""
-        node = self.groups.node() if self.layout.slabs == 1 else Communicator()
-        return node.split([rank // 2 for rank in range(node.size)])
-
     def as_one_ensemble(self) -> "Team":
         """The ranks of all ensembles as further orbital groups. Every rank keeps its slab."""
         if self.layout.ensembles == 1:

@@ -33,15 +33,14 @@ def solve_casida(
     grid, inside, field = hamiltonian.grid, orbitals.inside, hamiltonian.grid.zeros()
     gaps = orbitals.empty_levels - orbitals.occupied_levels[:, None]
     field[inside] = 2 * np.square(orbitals.occupied).sum(axis=0)
-    xc_kernel = hamiltonian.xc.kernel(field)[inside]
+    response = hamiltonian.response(field.copy())
 
     def apply(vectors: Array) -> Array:
         check_stop()
         coupled = np.empty((len(vectors), *gaps.shape))
         for result, vector in zip(coupled, vectors.reshape(coupled.shape), strict=True):
-            field[inside] = density = _pair_density(orbitals, np.sqrt(gaps) * vector)
-            potential = hamiltonian.hartree.potential(field)[inside] + xc_kernel * density
-            result[...] = (orbitals.occupied * potential) @ orbitals.empty.T
+            field[inside] = _pair_density(orbitals, np.sqrt(gaps) * vector)
+            result[...] = (orbitals.occupied * response(field)[inside]) @ orbitals.empty.T
         coupled = 4 * np.sqrt(gaps) * grid.integrate_sums(coupled)
         return gaps.ravel() ** 2 * vectors + coupled.reshape(vectors.shape)
 

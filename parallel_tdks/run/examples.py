@@ -3,23 +3,27 @@
 import re
 from pathlib import Path
 
+from .. import registry
 from ..errors import InputError
 
-FOLDER = Path(__file__).parent
+
+def shipped() -> dict[str, Path]:
+    """The inputs and their files, by name."""
+    top = Path(registry.__file__).parent
+    homes = {top, *(top.joinpath(*registry.package_of(task).split(".")) for task in registry.TASKS)}
+    return dict(sorted((path.name, path) for home in homes for path in home.glob("examples/*.*")))
 
 
 def descriptions() -> dict[str, str]:
-    inputs = sorted(FOLDER.glob("*.toml"))
-    return {
-        path.stem: path.read_text(encoding="utf-8").split("\n")[0].lstrip("# ") for path in inputs
-    }
+    inputs = (path for path in shipped().values() if path.suffix == ".toml")
+    return {p.stem: p.read_text(encoding="utf-8").split("\n")[0].lstrip("# ") for p in inputs}
 
 
 def example_files(name: str) -> dict[str, bytes]:
     """The input and the files that it names."""
-    name = name.lower().removesuffix(".toml")
+    name, files = name.lower().removesuffix(".toml"), shipped()
     if name not in descriptions():
         raise InputError(f"there is no example {name!r}; choose from {', '.join(descriptions())}")
-    text = (FOLDER / f"{name}.toml").read_text(encoding="utf-8")
+    text = files[f"{name}.toml"].read_text(encoding="utf-8")
     needed = re.findall(r'^[^#\n]*"([\w-]+\.(?:xyz|h5))"', text, re.MULTILINE)
-    return {file: (FOLDER / file).read_bytes() for file in (f"{name}.toml", *needed)}
+    return {file: files[file].read_bytes() for file in (f"{name}.toml", *needed)}

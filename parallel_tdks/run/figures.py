@@ -6,29 +6,23 @@ from pathlib import Path
 
 from matplotlib.figure import Figure
 
-from ..models.arrays import figures as arrays
-from ..models.cages import figures as cages
-from ..models.nuclei import figures as nuclei
-from ..models.thermal import figures as thermal
-from ..tasks.figures import curves, maps
+from .. import registry
 from .atomic import replacing
 from .results import Result
 
 Drawing = Callable[[Figure, Result], None]
 
-_BY_TABLE: dict[str, Mapping[str, Drawing]] = {
-    table: drawings
-    for module in (curves, arrays, cages, thermal, nuclei)
-    for table, drawings in module.DRAWINGS.items()
-}
+
+def by_table(result: Result, choices: Mapping[str, Mapping[str, Drawing]]) -> dict[str, Drawing]:
+    """The drawings of those tables that the result has."""
+    return {name: draw for table in result.tables for name, draw in choices.get(table, {}).items()}
 
 
 def figures(result: Result) -> dict[str, Callable[[Path], None]]:
     """The file names that suit this result, each with its writer."""
-    drawings: dict[str, Drawing] = {}
-    for table in result.tables:
-        drawings |= _BY_TABLE.get(table, {})
-    drawings |= maps.drawings(result) | arrays.drawings(result)
+    drawings = (
+        module.drawings(result) if (module := registry.beside(result.task, "figures")) else {}
+    )
     return {f"{name}.png": partial(_save, draw, result) for name, draw in drawings.items()}
 
 

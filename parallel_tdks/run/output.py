@@ -4,7 +4,7 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from ..tasks.files.exports import exports
+from .. import registry
 from .folder import record_outputs
 from .results import RESULTS, SUMMARY, Result, save_results, save_summary, save_table
 
@@ -21,7 +21,7 @@ def write_output(folder: Path, result: Result, draw: bool = True) -> None:
     }
     writers: dict[str, Callable[[Path], None]] = {
         **tables,
-        **exports(result),
+        **(own.exports(result) if (own := registry.beside(result.task, "exports")) else {}),
         **(_figures(result) if draw else {}),
     }
     record_outputs(folder, [RESULTS, SUMMARY, *writers])

@@ -8,9 +8,8 @@ from typing import Any
 
 import numpy as np
 
+from .. import registry
 from ..aliases import Array
-from ..response.monomer import Monomer
-from ..tasks.files.monomers import read_monomer, write_monomer
 from ..version import __version__
 from .atomic import FORMAT_VERSION, reading_hdf5, replacing, write_text, writing_hdf5
 from .named_arrays import read_arrays, write_arrays
@@ -34,7 +33,7 @@ class Result:
     fields: dict[str, Array] = field(default_factory=dict)  # [x, y, z] or [component, x, y, z]
     geometry: dict[str, Array] = field(default_factory=dict)  # where the fields and atoms are
     input: dict[str, Any] = field(default_factory=dict)  # with the defaults filled in
-    monomer: Monomer | None = None  # of the task `excitations`
+    monomer: Any = None  # of the task `excitations`; see registry.ATTACHMENTS
 
     def __getattr__(self, name: str) -> Any:
         summary = self.__dict__.get("summary", {})
@@ -65,8 +64,9 @@ def save_results(folder: Path, result: Result) -> None:
         file["summary"], file["input"] = json.dumps(result.summary), json.dumps(result.input)
         groups = {f"tables/{name}": table for name, table in result.tables.items()}
         file.create_group("tables", track_order=True)
-        if result.monomer:
-            write_monomer(file.create_group("monomer"), result.monomer)
+        for name, module in registry.ATTACHMENTS.items():
+            if attached := getattr(result, name):
+                registry.load(module).write(file.create_group(name), attached)
         for path, arrays in {
             **groups,
             "fields": result.fields,
@@ -98,5 +98,9 @@ def load_results(folder: str | Path) -> Result:
             read_arrays(file["fields"]),
             read_arrays(file["geometry"]),
             json.loads(file["input"][()]),
-            read_monomer(file["monomer"]) if "monomer" in file else None,
+            **{
+                k: registry.load(m).read(file[k])
+                for k, m in registry.ATTACHMENTS.items()
+                if k in file
+            },
         )

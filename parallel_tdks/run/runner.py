@@ -4,38 +4,26 @@ import json
 from collections.abc import Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from importlib import import_module
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
+from .. import registry
 from ..errors import ComputationError, InputError, Stopped, TdksError
-from ..kernels.library import best_kernels
+from ..kernels.library import best_variant
 from ..parallel.communicator import Communicator
 from ..parallel.machine import node_memory, one_blas_thread, peak_memory
 from ..parallel.world import all_ranks_or_none, world
 from ..stopping import StopRequest
-from ..tasks.files.ground_states import adopt
 from ..timing import stopwatch
 from ..version import __version__
+from .atomic import adopt
 from .folder import GROUND_STATE, POINTS, claim, first_difference, read_manifest
 from .output import write_output
 from .plan import Context, Plan
 from .results import Result, plain
 from .session import Session
 from .validation import BadKey, folded, read_input, suggestion, validate
-
-TASKS = (
-    "ground-state",
-    "pulse",
-    "absorption",
-    "force-spectrum",
-    "excitations",
-    "exciton-array",
-    "cage-response",
-    "thermal",
-    "nuclear-correlation",
-)
 
 
 @dataclass(frozen=True)
@@ -65,14 +53,14 @@ def _plan(data: dict[str, Any], context: Context) -> Plan:
     except BadKey as error:
         raise InputError(f"{error.key}: {error}") from None
     name = str(data.get("task", "")).strip().lower().replace("_", "-")
-    if name not in TASKS:
+    if name not in registry.TASKS:
         problem = (
             f"{data['task']!r:.60} is not a task"
             if "task" in data
             else "is missing from the top of the input"
         )
-        raise InputError(f"task: {problem}; {suggestion(name, TASKS)}")
-    task = import_module(f".{name.replace('-', '_')}", __package__)
+        raise InputError(f"task: {problem}; {suggestion(name, registry.TASKS)}")
+    task = registry.load(registry.TASKS[name])
     unused = "parallel" not in task.Settings.model_fields and data.pop("parallel", None)
     plan: Plan = task.plan(validate(task.Settings, {**data, "task": name}), context)
     if unused:
@@ -83,7 +71,7 @@ def _plan(data: dict[str, Any], context: Context) -> Plan:
 
 
 def make_plan(request: Request, context: Context) -> Plan:
-    best_kernels()
+    best_variant()
     context = replace(context, atoms=request.atoms)
     if isinstance(request.source, dict):
         return _plan(plain(request.source), context)
@@ -140,7 +128,7 @@ def run_request(request: Request, options: Options, ranks: Communicator | None =
             held.enter_context(options.stop.listening())
         if not options.nested:
             stopwatch.seconds.clear()
-        ranks.together(best_kernels)
+        ranks.together(best_variant)
         context = machine_context(ranks)
         with stopwatch("set-up"):
             plan = ranks.on_root(lambda: _open(request, options, context, held))

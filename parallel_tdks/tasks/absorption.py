@@ -16,7 +16,7 @@ from ..run.results import Result, columns
 from ..run.session import Session
 from ..units import ANGSTROM, EV, FS
 from .files.records import Record
-from .setup.resources import choose_stepping, count_steps
+from .setup.resources import count_steps
 from .setup.schema import GridSettings
 from .stages.evolution import Job
 from .stages.grid_run import GridPlanner
@@ -35,7 +35,7 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     unused = _UNUSED if spectrum.method == "kick" else (*_UNUSED, "spectrum.method")
     planner = GridPlanner(settings, context, unused)
     notes = planner.notes
-    stepping = choose_stepping(settings, planner.setup, context, notes)
+    stepping = planner.stepping()
     duration = settings.propagation.duration or _DURATION_FS
     steps = count_steps(duration * FS, stepping, "propagation.duration")
 

@@ -111,12 +111,13 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     context.require_memory(needed, "use more ranks, fewer excitations.states or a smaller grid")
     notes.show("excitations' memory", f"about {needed / 1e9:.2f} GB per rank more")
-    return planner.finish(analysis=partial(_analyse, table, empty, frame))
+    return planner.finish(analysis=partial(_analyse, table.states, empty, table.densities, frame))
 
 
 def _analyse(
-    table: ExcitationsTable,
+    count: int,
     empty: int,
+    densities: list[tuple[int, int]],
     frame: _Frame,
     hamiltonian: Hamiltonian,
     ground: GroundState,
@@ -136,14 +137,14 @@ def _analyse(
         f"{orbitals.occupied_levels.size * orbitals.empty_levels.size} pairs"
     )
     with stopwatch("Casida"):
-        states = solve_casida(hamiltonian, orbitals, table.states, session.check_stop)
-    if (found := len(states.energies)) > table.states:
+        states = solve_casida(hamiltonian, orbitals, count, session.check_stop)
+    if (found := len(states.energies)) > count:
         log.write(
             f"excitations: {found} states are kept, so that the last degenerate level is whole"
         )
     log.write("excitations: transition charges")
     with stopwatch("transition charges"):
-        monomer = _monomer(hamiltonian, orbitals, states, frame, table.densities, result)
+        monomer = _monomer(hamiltonian, orbitals, states, frame, densities, result)
 
     reach = orbitals.last_true_level - orbitals.occupied_levels[-1]
     if states.energies[-1] > reach:
@@ -181,10 +182,10 @@ def _monomer(
     )
 
     field, potentials, dipoles = grid.zeros(), [], []
+    ions = model.system.electrostatics(grid)[0][sampled]
     for k, l, density in transition_densities(orbitals, states):
         field[orbitals.inside] = density
-        ions = hamiltonian.ionic.local_potential[sampled] if k == l else 0
-        potentials.append(-hamiltonian.hartree.potential(field)[sampled] - ions)
+        potentials.append(-grid.poisson.solve(field)[sampled] - (k == l) * ions)
         dipoles.append(
             (k == l) * model.system.positive_dipole(centre) - grid.integrate_sums(offsets @ density)
         )

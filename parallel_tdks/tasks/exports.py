@@ -6,11 +6,11 @@ from pathlib import Path
 
 import numpy as np
 
-from ...aliases import Array
-from ...run.atomic import replacing
-from ...run.results import Result
-from ...units import ANGSTROM, ATTONEWTON, FS
-from .monomers import MONOMER, save_monomer
+from ..aliases import Array
+from ..run.atomic import replacing
+from ..run.results import Result
+from ..units import ANGSTROM, ATTONEWTON, FS
+from .files.monomers import MONOMER, save_monomer
 
 _ATOMIC_UNITS = {"_e_per_A3": ANGSTROM**-3, "_aN_per_A3": ATTONEWTON / ANGSTROM**3}
 
@@ -27,8 +27,6 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
         )
         for suffix, part in parts.items():
             writers[f"{stem}{suffix}.cube"] = partial(_write_cube, result, part)
-    for name in (name for name in result.fields if name.startswith("trajectory_")):
-        writers[name.removesuffix("_A") + ".xyz"] = partial(_write_trajectory, result, name)
     for axis in "xyz":
         if f"kick_{axis}" in result.tables:
             writers[f"dm_{axis}.dat"] = partial(_write_gpaw_dipole, result, axis)
@@ -46,15 +44,6 @@ def _write_cube(result: Result, values: Array, path: Path) -> None:
     atoms = Atoms(geometry["atomic_numbers"], geometry["positions_A"], cell=cell)
     with replacing(path) as target, target.open("w") as file:
         write_cube(file, atoms, values, geometry["first_point_A"], f"{path.stem}, in atomic units")
-
-
-def _write_trajectory(result: Result, name: str, path: Path) -> None:
-    from ase import Atoms
-    from ase.io import write
-
-    frames = [Atoms(result.geometry["atomic_numbers"], frame) for frame in result.fields[name]]
-    with replacing(path) as target:
-        write(target, frames, format="extxyz", parallel=False)
 
 
 def _write_gpaw_dipole(result: Result, axis: str, path: Path) -> None:

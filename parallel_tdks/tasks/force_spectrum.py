@@ -14,21 +14,18 @@ from ..kohn_sham.observables import COUPLING, FORCE, TORQUE, by_profile
 from ..light.profiles import carrier_phases
 from ..light.pulses import Pulse
 from ..response.force import convolve_response, instantaneous, time_average
-from ..run.plan import Context, Plan, saved_table
+from ..run.plan import Context, Notes, Plan, saved_table
 from ..run.results import Result, Table, columns
 from ..units import ANGSTROM, ATTONEWTON, FS
 from .files.records import Record
 from .pulse import driven_series
 from .setup.light import (
-    dipoles_without_width,
+    Lighting,
     make_pulse,
-    make_sources,
-    note_sources,
     photon_energies,
-    pulse_table,
 )
-from .setup.resources import choose_stepping, count_steps
-from .setup.schema import DipoleTable, GridSettings
+from .setup.resources import count_steps
+from .setup.schema import GridSettings, ScanTable, SpectrumTable
 from .stages.evolution import Job
 from .stages.grid_run import GridPlanner
 from .stages.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
@@ -62,10 +59,10 @@ class Point:
 Tabulate = Callable[[dict[Point, Array], Levels, Result], None]
 
 
-def _points(settings: GridSettings, planner: GridPlanner) -> list[Point]:
-    table, scan = pulse_table(settings, planner.notes), settings.scan
-    energies = photon_energies(settings.spectrum.energies, table)
-    if scan.positions and not any(isinstance(source, DipoleTable) for source in settings.source):
+def _points(spectrum: SpectrumTable, scan: ScanTable, light: Lighting, notes: Notes) -> list[Point]:
+    table = light.pulse
+    energies = photon_energies(spectrum.energies, table)
+    if scan.positions and not light.dipoles:
         raise InputError("scan.positions: there is no dipole source to move; remove this key")
     positions: list[Position] = [*(scan.positions or [])] or [None]
     if len(positions) * len(scan.strengths) * len(energies) > MAX_POINTS:
@@ -76,10 +73,9 @@ def _points(settings: GridSettings, planner: GridPlanner) -> list[Point]:
     ]
     if len({point.name for point in points}) < len(points):
         raise InputError("spectrum.energies or [scan]: a value is given twice; remove one")
-    planner.notes.fill("spectrum.energies", energies)
-    planner.notes.show(
-        "spectrum",
-        f"{len(points)} points by {settings.spectrum.method}, pulses of {table.duration:g} fs",
+    notes.fill("spectrum.energies", energies)
+    notes.show(
+        "spectrum", f"{len(points)} points by {spectrum.method}, pulses of {table.duration:g} fs"
     )
     return points
 
@@ -91,35 +87,29 @@ def plan(settings: GridSettings, context: Context) -> Plan:
         settings, context, unused if by_kick else [*unused, "propagation.duration"]
     )
     notes, spacing = planner.notes, planner.setup.model.box.spacing
-    points = _points(settings, planner)
+    light = Lighting(settings.pulse, settings.source, spacing, notes)
+    points = _points(settings.spectrum, settings.scan, light, notes)
     absorption = saved_table(
         settings.spectrum.absorption, "spectrum.absorption", "absorption", context
     )
-    note_sources(settings, spacing, notes)
     notes.settle("spectrum.method", settings.spectrum.method)
-    strongest = [] if by_kick else make_sources(settings, spacing, max(settings.scan.strengths))
+    strongest = [] if by_kick else light.sources(max(settings.scan.strengths))
     highest = max(point.pulse.frequency for point in points)
-    stepping = choose_stepping(settings, planner.setup, context, notes, strongest, highest)
+    stepping = planner.stepping(strongest, highest)
     steps = count_steps(points[0].pulse.duration, stepping, "pulse.duration")
 
     places = list(dict.fromkeys(point.position for point in points))
-    everywhere = [s for place in places for s in make_sources(settings, spacing, position=place)]
+    everywhere = [s for place in places for s in light.sources(position=place)]
     mend = 'set its retarded = true, with method = "pulses"'
     warn_of_retardation(everywhere, planner.setup.model.system.centre, highest, notes, mend)
-    probe = WidthProbe({place: dipoles_without_width(settings, spacing, place) for place in places})
+    probe = WidthProbe({place: light.without_width(place) for place in places})
     tabulate = partial(_tabulate, absorption, probe, stepping.absorber is not None)
     if not by_kick:
         notes.physics |= {
             f"pulse.{k}": v for k, v in notes.resolved["pulse"].items() if k != "energy"
         }
         jobs = [
-            Job(
-                p.name,
-                make_sources(settings, spacing, p.strength, p.position),
-                steps,
-                p.pulse,
-                extendable=False,
-            )
+            Job(p.name, light.sources(p.strength, p.position), steps, p.pulse, extendable=False)
             for p in points
         ]
         return planner.finish(
@@ -138,7 +128,7 @@ def plan(settings: GridSettings, context: Context) -> Plan:
         steps = longer
     jobs, kicks_of = [], {}
     for point in {point.position: point for point in points}.values():
-        sources = make_sources(settings, spacing, position=point.position)
+        sources = light.sources(position=point.position)
         profiles = range(len(carrier_phases(sources)))
         kicks_of[point.position] = [len(jobs) + profile for profile in profiles]
         jobs += [

@@ -20,14 +20,17 @@ from ..kohn_sham.observables import (
 from ..light.profiles import carrier_phases
 from ..light.pulses import Pulse
 from ..response.force import instantaneous, time_average
-from ..response.harmonics import acceleration_power
+from ..response.harmonics import Window, acceleration_power
 from ..run.plan import Context, Plan
 from ..run.results import Result, columns
 from ..units import ANGSTROM, ATTONEWTON, EV, FS
 from .files.records import Record
-from .setup.light import dipoles_without_width, make_pulse, make_sources, note_sources, pulse_table
-from .setup.resources import choose_stepping, count_steps
-from .setup.schema import GridSettings, HarmonicsTable
+from .setup.light import (
+    Lighting,
+    make_pulse,
+)
+from .setup.resources import count_steps
+from .setup.schema import GridSettings
 from .stages.evolution import Job
 from .stages.grid_run import GridPlanner
 from .stages.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
@@ -40,14 +43,14 @@ _POINTS_PER_ORDER = 50
 def plan(settings: GridSettings, context: Context) -> Plan:
     planner = GridPlanner(settings, context, unused=("spectrum", "scan"))
     notes, spacing = planner.notes, planner.setup.model.box.spacing
-    table = pulse_table(settings, notes)
+    light = Lighting(settings.pulse, settings.source, spacing, notes)
+    table = light.pulse
     if not table.energy:
         raise InputError("pulse.energy: is missing; add the photon energy")
-    pulse, sources = make_pulse(table, table.energy), make_sources(settings, spacing)
+    pulse, sources = make_pulse(table, table.energy), light.sources()
     notes.physics |= {f"pulse.{key}": value for key, value in table}
     notes.show("pulse", f"{table.energy:.6g} eV, {table.duration:g} fs, {table.shape}")
-    note_sources(settings, spacing, notes)
-    stepping = choose_stepping(settings, planner.setup, context, notes, sources, pulse.frequency)
+    stepping = planner.stepping(sources, pulse.frequency)
 
     count_steps(pulse.duration, stepping, "pulse.duration")
     duration = settings.propagation.duration or pulse.duration / FS
@@ -72,8 +75,9 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     job = Job("pulse", sources, steps, pulse, energy_every=energy_every, snapshots=tuple(snapshots))
     centre = planner.setup.model.system.centre
     warn_of_retardation(sources, centre, pulse.frequency, notes, "set its retarded = true")
-    probe = WidthProbe({None: dipoles_without_width(settings, spacing)})
-    report = partial(_report, job, pulse, settings.harmonics, stepping.absorber is not None, probe)
+    probe = WidthProbe({None: light.without_width()})
+    window, order = settings.harmonics.window, settings.harmonics.max_order
+    report = partial(_report, job, pulse, window, order, stepping.absorber is not None, probe)
     return planner.finish(stepping, [job], report, probe.measure)
 
 
@@ -97,7 +101,8 @@ def _work(job: Job, pulse: Pulse, record: Record) -> float:
 def _report(
     job: Job,
     pulse: Pulse,
-    harmonics: HarmonicsTable,
+    window: Window,
+    max_order: int,
     absorbs: bool,
     probe: WidthProbe,
     result: Result,
@@ -143,10 +148,10 @@ def _report(
         result.warn(
             f"output.snapshots: {missed[0] * to_fs:g} fs had passed before the run was resumed"
         )
-    orders = np.arange(harmonics.max_order * _POINTS_PER_ORDER + 1) / _POINTS_PER_ORDER
+    orders = np.arange(max_order * _POINTS_PER_ORDER + 1) / _POINTS_PER_ORDER
     orders = orders[orders * pulse.frequency * record.time_step < np.pi]
     moments = np.hstack([dipole, quadrupole])
-    power = acceleration_power(moments, to_fs, orders * pulse.frequency * FS, harmonics.window)
+    power = acceleration_power(moments, to_fs, orders * pulse.frequency * FS, window)
     result.tables["harmonics"] = {
         "order": orders,
         "energy_eV": orders * pulse.frequency / EV,

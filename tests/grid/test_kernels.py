@@ -8,21 +8,22 @@ import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 from scipy.ndimage import correlate1d
-from support import ROOT, relative_error, serial_grid, serial_team
+from support import ROOT, relative_error, serial_team
 
-from parallel_tdks.grid import orbitals, poisson
+from parallel_tdks.grid import grid as grid_module
+from parallel_tdks.grid import poisson
 from parallel_tdks.grid.box import Box
+from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.operator import Operator, PhaseAndDensity, Sweep
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
 from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
-from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian, Model
+from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS
 from parallel_tdks.kohn_sham.propagation import Propagator, State, Stepping
 from parallel_tdks.kohn_sham.step_fields import StepFields
-from parallel_tdks.kohn_sham.systems import JelliumSphere
-from parallel_tdks.kohn_sham.terms.exchange_correlation import ExchangeCorrelation
+from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
 from parallel_tdks.light.profiles import Profile
 
 NINE_POINT = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
@@ -37,7 +38,7 @@ BOXES = [
 @pytest.fixture(scope="module", params=[*supported_variants(), "eight lanes"])
 def kernels(request, tmp_path_factory):
     if request.param in LANES:
-        return Kernels(request.param, LANES[request.param])
+        return Kernels("parallel_tdks.grid", request.param)
     # The AVX-512 variant's source, lowered by the compiler to what this processor has.
     library = tmp_path_factory.mktemp("kernels") / "wide.so"
     flags = [
@@ -50,15 +51,16 @@ def kernels(request, tmp_path_factory):
         "-DTARGET=",
         "-DVARIANT=wide",
     ]
+    flags += ["-include", ROOT / "parallel_tdks/kernels/c/simd.h"]
     source = ROOT / "parallel_tdks/grid/c/kernels.h"
     compiler = shlex.split(sysconfig.get_config_var("CC"))
     subprocess.run([*compiler, *flags, "-x", "c", source, "-o", library, "-lm"], check=True)
-    return Kernels("wide", 8, str(library))
+    return Kernels("parallel_tdks.grid", "wide", 8, str(library))
 
 
 @pytest.fixture(params=BOXES, ids=["small", "long rows", "domain", "very long rows"])
 def space(request, kernels):
-    return OrbitalSpace(serial_grid(request.param), kernels)
+    return OrbitalSpace(Grid(request.param, serial_team(), kernels))
 
 
 def random_block(space, count, seed):
@@ -154,33 +156,10 @@ def test_phase_and_density(space):
     )
 
 
-def lda_energy(n, wang):
-    rs = (3 / (4 * np.pi * n)) ** (1 / 3)
-    if wang:
-        series = 7.5957 * rs**0.5 + 3.5876 * rs + 1.6382 * rs**1.5 + 0.49294 * rs**2
-        correlation = -0.062182 * (1 + 0.2137 * rs) * np.log1p(1 / (0.062182 * series))
-    else:
-        dense = 0.0311 * np.log(rs) - 0.048 + 0.002 * rs * np.log(rs) - 0.0116 * rs
-        correlation = np.where(rs < 1, dense, -0.1423 / (1 + 1.0529 * rs**0.5 + 0.3334 * rs))
-    return correlation - 0.75 * (3 * n / np.pi) ** (1 / 3)
-
-
-@pytest.mark.parametrize("wang", [False, True])
-def test_lda(kernels, wang):
-    n = np.append(np.logspace(-40, 7, 1001), [0, -1e-9])
-    potential, energy = np.empty((2, len(n)))
-    kernels.call("lda", len(n), n, wang, potential, energy)
-    n, up, down = n[:-2], n[:-2] * (1 + 1e-5), n[:-2] * (1 - 1e-5)
-    assert energy[:-2] == pytest.approx(lda_energy(n, wang), rel=1e-11, abs=0)
-    slope = (up * lda_energy(up, wang) - down * lda_energy(down, wang)) / (up - down)
-    assert potential[:-2] == pytest.approx(slope, rel=1e-8, abs=0)
-    assert np.abs(potential[-2:]).max() < 1e-15
-
-
 @pytest.mark.parametrize("shape", [(8, 9, 10), (9, 30, 17), (27, 8, 33), (14, 27, 8)])
 def test_poisson(kernels, shape):
     """Against the same Green's function, applied one heat kernel and one axis at a time."""
-    grid = serial_grid(Box(shape, 0.7))
+    grid = Grid(Box(shape, 0.7), serial_team(), kernels)
     density, expected = np.random.default_rng(0).normal(size=shape), 0
     lines = [
         coefficients @ np.cos(np.outer(waves, np.arange(n)))
@@ -189,22 +168,22 @@ def test_poisson(kernels, shape):
     for weight, *rows in zip(poisson._WEIGHTS, *lines, strict=True):
         convolved = np.einsum("ai,bj,ck,ijk->abc", *map(toeplitz, rows), density, optimize=True)
         expected += weight * 0.7**2 * convolved
-    assert relative_error(poisson.PoissonSolver(grid, kernels).solve(density), expected) < 1e-10
+    assert relative_error(grid.poisson.solve(density), expected) < 1e-10
 
 
 @pytest.mark.parametrize("box", BOXES[:3], ids=["small", "long rows", "domain"])
 @pytest.mark.parametrize(
-    ("step", "count", "measures_force", "has_core"),
-    [(0, 1, True, False), (3, 2, True, True), (3, 1, False, False)],
+    ("step", "count", "measures_force"), [(0, 1, True), (3, 3, True), (3, 1, False), (1, 0, True)]
 )
-def test_step_fields(kernels, box, step, count, measures_force, has_core, monkeypatch):
-    for module in (orbitals, poisson):
-        monkeypatch.setattr(module, "best_kernels", lambda: kernels)
-    rng, centre, signals = np.random.default_rng(0), np.array([0.3, -1, 2]), np.array([0.4, -0.7])
+def test_step_fields(kernels, box, step, count, measures_force, monkeypatch):
+    monkeypatch.setattr(grid_module, "best_kernels", lambda package: kernels)
+    rng, centre, signals = (
+        np.random.default_rng(0),
+        np.array([0.3, -1, 2]),
+        np.array([0.4, 0, -0.7]),
+    )
     h = Hamiltonian(Model(JelliumSphere(2, 2, 0.5, centre), 2, box), serial_team())
     space, grid = h.space, h.grid
-    if has_core:
-        h.xc = ExchangeCorrelation(grid, "pw", rng.random(box.shape))
     levels = Levels(np.zeros(1), np.full(1, 2.0), 0, 0, 0, 0, 0, True, 0)
     before, now = rng.normal(size=(2, 1, *box.shape)) * space.inside
     ground = GroundState(levels, before, np.zeros(box.shape))
@@ -217,8 +196,7 @@ def test_step_fields(kernels, box, step, count, measures_force, has_core, monkey
     row, votes = fields.update(step, signals[:count], np.array([0.0, 1.0]))
 
     density, ground_density = 2 * now[0] ** 2, 2 * before[0] ** 2
-    change = h.hartree.potential(density) - h.hartree.potential(ground_density)
-    change += h.xc.potential(density) - h.xc.potential(ground_density)
+    change = h.potential(density) - h.potential(ground_density)
     change += sum(s * profile.potential for s, profile in zip(signals, profiles, strict=False))
     angle = space.interior(propagator.functions.angle)
     assert relative_error(angle, change * (0.1 if step else 0.05)) < 1e-12

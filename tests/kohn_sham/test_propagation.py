@@ -13,7 +13,7 @@ STRONG = [UNIFORM | {"intensity": 2e11}]
 @pytest.mark.parametrize(("method", "order"), [("verlet", 2), ("taylor", 4)])
 def test_polynomials_against_the_matrix_exponential(method, order):
     h = hamiltonian(tiny(grid={"box": 8}))
-    h.operator.set_potential(h.ionic.local_potential / 4)
+    h.operator.set_potential(h.model.system.electrostatics(h.grid)[0] / 4)
     basis, applied = h.space.zeros(2, 512)
     h.space.interior(basis)[...] = np.eye(512).reshape(512, 8, 8, 8)
     h.operator.apply(basis, applied)

@@ -1,7 +1,19 @@
 import numpy as np
 import pytest
 from ase.build import molecule
-from support import hamiltonian, tiny
+from support import hamiltonian, relative_error, serial_team, tiny
+
+from parallel_tdks.grid.box import Box
+from parallel_tdks.kohn_sham.empty_states import solve_empty_states
+from parallel_tdks.kohn_sham.ground_state import Convergence, solve_ground_state
+from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
+from parallel_tdks.kohn_sham.observables import COUPLING, DIPOLE, by_profile
+from parallel_tdks.kohn_sham.propagation import Propagator, State, Stepping
+from parallel_tdks.kohn_sham.step_fields import StepFields
+from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
+from parallel_tdks.kohn_sham.terms import ExchangeCorrelation, Hartree
+from parallel_tdks.light.profiles import Profile
+from parallel_tdks.response.casida import solve_casida
 
 ON_A_SMALL_GRID = {
     "task": "ground-state",
@@ -22,3 +34,62 @@ def test_each_potential_is_the_derivative_of_its_energy(system):
     for term in h.terms:
         slope = (term.energy(density + change) - term.energy(density - change)) / 2
         assert slope == pytest.approx(h.grid.integrate(term.potential(density), change), rel=1e-7)
+
+
+def test_each_response_is_the_derivative_of_its_potential():
+    h = hamiltonian(ON_A_SMALL_GRID, molecule("LiH"))
+    density = h.model.system.neutral_density(h.grid) + 1e-6
+    change = 1e-4 * density * np.random.default_rng(0).uniform(0, 1, density.shape)
+    for term in h.terms:
+        slope = (term.potential(density + change) - term.potential(density - change)) / 2
+        assert slope == pytest.approx(term.response(density)(change), rel=1e-5)
+
+
+class Trap:
+    """A harmonic well, and a spring k d²/2 on the dipole d along x, which responds."""
+
+    FREQUENCIES, SPRING = np.array([0.2, 0.25, 0.3]), 0.004
+
+    def __init__(self, model, grid):
+        self.grid, self.x = grid, grid.points[0] + grid.zeros()
+        self.well = sum(
+            (w * r) ** 2 / 2 for w, r in zip(self.FREQUENCIES, grid.points, strict=True)
+        )
+
+    def pull(self, density):
+        return self.SPRING * self.grid.integrate(density, self.x) * self.x
+
+    def energy(self, density):
+        return self.grid.integrate(density, self.well + self.pull(density) / 2)
+
+    def potential(self, density):
+        return self.well + self.pull(density)
+
+    def response(self, density):
+        return self.pull
+
+
+def test_a_term_from_outside_has_the_kohn_mode():
+    """However they interact, trapped electrons slosh as one particle (Phys. Rev. 123, 1242)."""
+    model = Model(JelliumSphere(2, 3, 0.5), 2, Box((26, 24, 22), 0.8))
+    h = Hamiltonian(model, serial_team(), [Trap, Hartree, ExchangeCorrelation])
+    ground = solve_ground_state(h, Convergence())
+    expected = np.sqrt(Trap.FREQUENCIES**2 + [2 * Trap.SPRING, 0, 0])
+
+    states = solve_casida(h, solve_empty_states(h, ground, 4, lambda: None), 3, lambda: None)
+    assert states.energies == pytest.approx(expected, rel=2e-3)
+
+    # Three profiles, each with a signal of its own: a kick along each axis, at its own time.
+    propagator, dt, kicked_at = Propagator(h, ground, Stepping(0.05)), 0.05, np.array([1, 40, 90])
+    uniform = [np.multiply.outer(axis, h.grid.zeros() + 1) for axis in np.eye(3)]
+    profiles = [Profile(r + h.grid.zeros(), e) for r, e in zip(h.grid.points, uniform, strict=True)]
+    fields, state = StepFields(propagator, profiles, True), State.at_rest(h.space, ground.orbitals)
+    propagator.begin(state)
+    rows = []
+    for step in range(700):
+        rows.append(fields.update(step, 1e-3 * (step == kicked_at), np.zeros(0))[0])
+        propagator.advance(state)
+    since = dt * (np.arange(700)[:, None] - kicked_at).clip(0)
+    dipoles = 2 * 1e-3 * dt * np.sin(expected * since) / expected
+    assert relative_error(np.array(rows)[:, DIPOLE], dipoles) < 5e-3
+    assert relative_error(-by_profile(np.array(rows))[..., COUPLING], dipoles) < 5e-3

@@ -13,6 +13,7 @@ from typing import Any
 from validation.common import Input, example
 
 RUNS = Path("runs/bench")
+BASELINE = "7d8a521"
 SYSTEMS = {"NC6N": "nc6n-hhg", "C60": "c60-force", "silver": "silver-force"}
 
 _RUN = """
@@ -68,14 +69,39 @@ def mpiexec(ranks: int, *arguments: object) -> list[str]:
     ]
 
 
-def timed(settings: Input, ranks: int, out: str = "", kernel: str = "") -> Timing:
+def timed(
+    settings: Input, ranks: int, out: str = "", kernel: str = "", checkout: Path = Path()
+) -> Timing:
     began = time.perf_counter()
     printed = subprocess.check_output(
-        mpiexec(ranks, "-W", "ignore", "-c", _RUN, json.dumps(settings), out and RUNS / out),
-        env=os.environ | {"TDKS_KERNEL": kernel},
+        mpiexec(ranks, "-P", "-W", "ignore", "-c", _RUN, json.dumps(settings), out and RUNS / out),
+        env=os.environ | {"TDKS_KERNEL": kernel, "PYTHONPATH": str(checkout)},
     )
     summary, resolved, parts = json.loads(printed)
     return Timing(summary, resolved, parts, time.perf_counter() - began)
+
+
+def earlier(commit: str = BASELINE) -> Path:
+    """A checkout of an earlier commit, with its kernels built."""
+    checkout = RUNS / commit
+    if not list(checkout.glob("parallel_tdks/grid/*.so")):
+        checkout.mkdir(parents=True, exist_ok=True)
+        archive = subprocess.check_output(["git", "archive", commit])
+        subprocess.run(["tar", "-xC", checkout], input=archive, check=True)
+        install = [
+            "-m",
+            "pip",
+            "install",
+            "-q",
+            "--no-deps",
+            "--target",
+            checkout / "built",
+            checkout,
+        ]
+        subprocess.run([sys.executable, *install], check=True)
+        for library in checkout.glob("built/parallel_tdks/grid/*.so"):
+            library.rename(checkout / "parallel_tdks/grid" / library.name)
+    return checkout
 
 
 def shortened(system: str, steps: int, **changes: Any) -> Input:

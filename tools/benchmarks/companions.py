@@ -10,7 +10,8 @@ from validation.common import Input, example
 from validation.nuclei import THESIS
 
 import parallel_tdks as tdks
-from tools.benchmarks.common import print_table, timed
+
+from .common import print_table, timed
 
 
 def _report(title: str, cases: dict[str, Input]) -> None:

@@ -10,11 +10,12 @@ from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.operator import Operator
 from parallel_tdks.grid.orbitals import OrbitalSpace
-from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
+from parallel_tdks.kernels.library import Kernels, supported_variants
 from parallel_tdks.kohn_sham.polynomials import SWEEPS, verlet
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
-from tools.benchmarks.common import RUNS, print_table
+
+from .common import RUNS, print_table
 
 # Per point of a sweep: arithmetic instructions, values loaded, and values that leave the core.
 INSTRUCTIONS, LOADS, STREAMED = 26, 22, 4
@@ -24,7 +25,7 @@ ROUNDS = 8
 def _nanoseconds_per_point(variant: str) -> float:
     box = Box((54, 54, 54), 0.567)
     space = OrbitalSpace(
-        Grid(box, Team(Communicator(), Layout())), Kernels(variant, LANES[variant])
+        Grid(box, Team(Communicator(), Layout()), Kernels("parallel_tdks.grid", variant))
     )
     operator, orbitals, times = Operator(space), space.zeros(2, 40), []
     space.interior(orbitals)[...] = 1

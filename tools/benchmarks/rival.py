@@ -5,8 +5,9 @@ import shutil
 import subprocess
 from pathlib import Path
 
-from parallel_tdks.run.examples import FOLDER
-from tools.benchmarks.common import RUNS, print_table, shortened, timed
+from parallel_tdks.run.examples import shipped
+
+from .common import RUNS, print_table, shortened, timed
 
 
 def gpaw() -> None:
@@ -17,7 +18,7 @@ def gpaw() -> None:
     script = Path(__file__).with_name("gpaw_nc6n.py")
     launcher = ["mpiexec.openmpi", "--allow-run-as-root", "-n", "2", "-x", "OMP_NUM_THREADS=1"]
     printed = subprocess.check_output(
-        [*launcher, "/usr/bin/python3", "-P", script, FOLDER / "nc6n.xyz", RUNS / "nc6n.gpw"],
+        [*launcher, "/usr/bin/python3", "-P", script, shipped()["nc6n.xyz"], RUNS / "nc6n.gpw"],
         text=True,
     )
     rows = [["parallel_tdks", 2, ours, 1.0]]

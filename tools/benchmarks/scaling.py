@@ -5,7 +5,8 @@ from collections.abc import Iterator
 
 from parallel_tdks.grid.box import Box
 from parallel_tdks.kohn_sham.cost import Speeds, Workload, fastest_layout, possible_layouts
-from tools.benchmarks.common import mpiexec, print_table
+
+from .common import mpiexec, print_table
 
 STEP = {"sweeps": 5, "measured": 19, "projector_radius": 3.13}  # carbon's, in bohr
 WORKLOADS = {

@@ -13,7 +13,8 @@ import numpy as np
 from validation.common import example
 
 from parallel_tdks.kernels.library import supported_variants
-from tools.benchmarks.common import SYSTEMS, Timing, mpiexec, print_table, shortened, timed
+
+from .common import SYSTEMS, Timing, mpiexec, print_table, shortened, timed
 
 STEPS = {"NC6N": 50, "C60": 30, "silver": 200}
 STEPS_PER_TURN = {"NC6N": 5, "C60": 3, "silver": 12}

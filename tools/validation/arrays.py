@@ -6,8 +6,9 @@ import numpy as np
 from ase import Atoms
 
 import parallel_tdks as tdks
-from parallel_tdks.run.examples import FOLDER
-from tools.validation.common import Input, Row, above, below, example, near, run, within
+from parallel_tdks.run.examples import shipped
+
+from .common import Input, Row, above, below, example, near, run, within
 
 
 def casida() -> Iterator[Row]:
@@ -15,7 +16,7 @@ def casida() -> Iterator[Row]:
     result = tdks.excitations(nitrogen, grid={"domain": "atoms"}, excitations={"states": 5})
     error = np.abs(np.subtract(result.energies_eV, [9.07, 9.07, 9.68, 10.23, 10.23])).max()
     yield below("N₂: five singlets against PySCF, largest error (eV)", error, 0.15)
-    ag3 = tdks.load_monomer(FOLDER / "ag3.h5")
+    ag3 = tdks.load_monomer(shipped()["ag3.h5"])
     yield near("Ag₃⁺ monomer: S1 (eV)", ag3.energies_eV[1], 3.956, 0.01, "(PySCF)")
     yield within(
         "Ag₃⁺ monomer: its oscillator strength", ag3.oscillator_strengths[0], 0.294, 0.02, "(PySCF)"

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from tools.validation.common import Input, Row, example, run, within
+from .common import Input, Row, example, run, within
 
 CHAPTER = {1.0: 1.29, 3.6: 1.41}
 

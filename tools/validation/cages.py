@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.signal import find_peaks
 
-from tools.validation.common import RUNS, Row, example, near, run
+from .common import RUNS, Row, example, near, run
 
 
 def _plasmons(energies: np.ndarray, values: np.ndarray) -> str:

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import parallel_tdks as tdks
-from parallel_tdks.run.examples import FOLDER
+from parallel_tdks.run.examples import shipped
 
 RUNS = Path("runs/validate")
 
@@ -43,10 +43,10 @@ def above(quantity: str, ours: float, bound: float) -> Row:
 
 def example(name: str, **changes: Any) -> Input:
     """A shipped input. A change that is a dictionary updates its table; any other replaces it."""
-    settings = tomllib.loads((FOLDER / f"{name}.toml").read_text(encoding="utf-8"))
+    settings = tomllib.loads((shipped()[f"{name}.toml"]).read_text(encoding="utf-8"))
     for table, key in (("system", "structure"), ("array", "monomer")):
         if file := settings.get(table, {}).get(key):
-            settings[table][key] = str(FOLDER / file)
+            settings[table][key] = str(shipped()[file])
     for key, change in copy.deepcopy(changes).items():
         settings[key] = settings.get(key, {}) | change if isinstance(change, dict) else change
     return settings

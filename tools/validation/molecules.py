@@ -10,9 +10,10 @@ from scipy.spatial.transform import Rotation
 
 import parallel_tdks as tdks
 from parallel_tdks.atoms.all_electron import solve_atom
-from parallel_tdks.run.examples import FOLDER
+from parallel_tdks.run.examples import shipped
 from parallel_tdks.units import EV
-from tools.validation.common import RUNS, Row, below, dipole, near, within
+
+from .common import RUNS, Row, below, dipole, near, within
 
 # PseudoDojo v0.4 LDA files, and Troullier-Martins C and N from ld1.x; see docs/validation.md.
 FILES = Path(os.environ.get("TDKS_PSEUDO_DIR", "../shared/data/pseudopotentials"))
@@ -54,7 +55,7 @@ def nc6n_levels() -> Iterator[Row]:
     for name, grid in (("default", {}), ("0.14 Å", {"spacing": 0.14})):
         options = _saved(f"nc6n-levels-{name.split()[0]}")
         result = tdks.ground_state(
-            FOLDER / "nc6n.xyz", pseudopotentials=files, grid=grid | FOLLOWING, **options
+            shipped()["nc6n.xyz"], pseudopotentials=files, grid=grid | FOLLOWING, **options
         )
         yield near(
             f"{name} spacing: lowest level (eV)", result.eigenvalues_eV[0], -23.62, 0.03, "(pw.x)"
@@ -73,7 +74,7 @@ def nc6n_levels() -> Iterator[Row]:
 def nc6n_across() -> Iterator[Row]:
     tables = {"grid": FOLLOWING | {"spacing": 0.22, "vacuum": 5}, "propagation": {"duration": 1.5}}
     result = tdks.absorption(
-        FOLDER / "nc6n.xyz", spectrum={"axes": "y"}, **tables, **_saved("nc6n-across")
+        shipped()["nc6n.xyz"], spectrum={"axes": "y"}, **tables, **_saved("nc6n-across")
     )
     yield within(
         "polarizability across, at 0.22 Å (Å³)", result.polarizability_A3[1], 6.5, 0.05, "(PySCF)"

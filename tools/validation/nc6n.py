@@ -5,7 +5,8 @@ from collections.abc import Iterator
 import numpy as np
 
 from parallel_tdks import Result
-from tools.validation.common import Input, Row, above, below, dipole, example, near, run, within
+
+from .common import Input, Row, above, below, dipole, example, near, run, within
 
 # The same spacing, time step and pulse, with the orbitals kept within 6 Å of the atoms.
 TRIMMED = {"grid": {"box": [21, 12, 12], "domain": "atoms", "vacuum": 6}}

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tools.validation.common import Row, below, example, near, run
+from .common import Row, below, example, near, run
 
 # −E / ∛A in MeV at L₁ = 1; the closed shells first.
 THESIS = {8: 3.112, 20: 3.913, 28: 3.655, 50: 3.979, 82: 4.783, 126: 6.066}

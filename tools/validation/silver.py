@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.signal import find_peaks
 
-from tools.validation.common import (
+from .common import (
     RUNS,
     Input,
     Row,

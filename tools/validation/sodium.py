@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from tools.validation.common import Row, below, example, near, run
+from .common import Row, below, example, near, run
 
 MINIMA = {8: -7.3621, 14: -13.7115, 20: -20.1092, 30: -30.9419, 40: -41.9496}
 BOLTZMANN = 8.617333e-5

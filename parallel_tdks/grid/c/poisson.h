@@ -12,12 +12,10 @@ typedef struct {
 } matrix;
 
 INLINE void product_rows(const int rows, int64_t inner, const double *left, int64_t left_row,
-                         const double *right, int64_t right_row, double *out, int64_t out_row,
-                         const double *fetch)
+                         const double *right, int64_t right_row, double *out, int64_t out_row)
 {
     vec sum[PRODUCT_ROWS][VECTORS] = {{{0}}};
     for (int64_t k = 0; k < inner; k++, left++, right += right_row) {
-        __builtin_prefetch(fetch + k * FETCH_PACE, 0, 2);
         UNROLL for (int i = 0; i < rows; i++)
             UNROLL for (int v = 0; v < VECTORS; v++)
                 sum[i][v] += left[i * left_row] * load(right + v * LANES);
@@ -28,8 +26,7 @@ INLINE void product_rows(const int rows, int64_t inner, const double *left, int6
 
 /* out = left right. `left` has plain rows, and `columns` is a multiple of WIDTH. */
 static __attribute__((noinline)) TARGET void product(int64_t rows, int64_t inner, int64_t columns,
-                                                     matrix left, matrix right, matrix out,
-                                                     wishes *soon)
+                                                     matrix left, matrix right, matrix out)
 {
     for (int64_t group = 0; group < columns / WIDTH; group++)
         for (int64_t i = 0; i < rows; i += PRODUCT_ROWS)
@@ -37,8 +34,7 @@ static __attribute__((noinline)) TARGET void product(int64_t rows, int64_t inner
                 if (least(rows - i, PRODUCT_ROWS) == size)
                     product_rows(size, inner, left.values + i * left.row, left.row,
                                  right.values + group * right.group, right.row,
-                                 out.values + i * out.row + group * out.group, out.row,
-                                 grant(soon, inner * FETCH_PACE, left.values));
+                                 out.values + i * out.row + group * out.group, out.row);
 }
 
 /* Number `index` of a stack of plain matrices. */
@@ -64,16 +60,8 @@ INLINE matrix quarter_spectrum(const plane_transform *t, int quarter)
     return (matrix){t->spectrum + quarter * WIDTH, 4 * t->z_waves, PENCIL};
 }
 
-INLINE void wish_for_pieces(wishes *soon, const plane_transform *t, int64_t x)
-{
-    for (int64_t rank = 0; rank < t->ranks; rank++) {
-        const int64_t size = (t->edges[rank + 1] - t->edges[rank]) * PENCIL;
-        wish_for(soon, t->pieces[rank] + x * size, size);
-    }
-}
-
 static TARGET void plane_forward(const plane_transform *t, int64_t x, const double *field,
-                                 int64_t row, wishes *soon)
+                                 int64_t row)
 {
     const int64_t nz = t->nz, hy = t->half_y, hz = t->half_z, quarter = hy * t->padded_half_z;
     for (int64_t y = 0; y < hy; y++) {
@@ -89,9 +77,9 @@ static TARGET void plane_forward(const plane_transform *t, int64_t x, const doub
     const matrix along_z = stacked(t->along_z, 0, hy, t->z_waves);
     for (int q = 0; q < 4; q++) {
         product(hy, hz, t->z_waves, stacked(t->quarters, q, hy, t->padded_half_z),
-                stacked(t->z_forward, q % 2, hz, t->z_waves), along_z, soon);
+                stacked(t->z_forward, q % 2, hz, t->z_waves), along_z);
         product(t->y_waves, hy, t->z_waves, stacked(t->y_forward, q / 2, t->y_waves, hy),
-                along_z, quarter_spectrum(t, q), soon);
+                along_z, quarter_spectrum(t, q));
     }
     for (int64_t rank = 0; rank < t->ranks; rank++) {
         const int64_t size = (t->edges[rank + 1] - t->edges[rank]) * PENCIL;
@@ -103,11 +91,10 @@ static TARGET void plane_forward(const plane_transform *t, int64_t x, const doub
 KERNEL(planes_forward)(const plane_transform *t, const double *field)
 {
     for (int64_t x = 0; x < t->planes; x++)
-        plane_forward(t, x, field + x * t->ny * t->nz, t->nz, &(wishes){0});
+        plane_forward(t, x, field + x * t->ny * t->nz, t->nz);
 }
 
-static TARGET void plane_backward(const plane_transform *t, int64_t x, double *field, int64_t row,
-                                  wishes *soon)
+static TARGET void plane_backward(const plane_transform *t, int64_t x, double *field, int64_t row)
 {
     const int64_t nz = t->nz, hy = t->half_y, padded = t->padded_half_z, quarter = hy * padded;
     for (int64_t rank = 0; rank < t->ranks; rank++) {
@@ -118,10 +105,10 @@ static TARGET void plane_backward(const plane_transform *t, int64_t x, double *f
     const matrix along_z = stacked(t->along_z, 0, hy, t->z_waves);
     for (int q = 0; q < 4; q++) {
         product(hy, t->y_waves, t->z_waves, stacked(t->y_backward, q / 2, hy, t->y_waves),
-                quarter_spectrum(t, q), along_z, soon);
+                quarter_spectrum(t, q), along_z);
         product(hy, t->z_waves, padded, along_z,
                 stacked(t->z_backward, q % 2, t->z_waves, padded),
-                stacked(t->quarters, q, hy, padded), soon);
+                stacked(t->quarters, q, hy, padded));
     }
     /* Odd parts vanish on a middle row or column, so writing it twice does no harm. */
     for (int64_t y = 0; y < hy; y++) {
@@ -140,7 +127,7 @@ static TARGET void plane_backward(const plane_transform *t, int64_t x, double *f
 KERNEL(planes_backward)(const plane_transform *t, double *field)
 {
     for (int64_t x = 0; x < t->planes; x++)
-        plane_backward(t, x, field + x * t->ny * t->nz, t->nz, &(wishes){0});
+        plane_backward(t, x, field + x * t->ny * t->nz, t->nz);
 }
 
 /* Rows i and i + 1 of sum_j (g[|i - j|] ± g[n - 1 - i - j]) half[j], for LANES columns. */
@@ -193,10 +180,10 @@ INLINE void convolve_columns(int64_t n, double *pencil, int64_t stride, const do
 
 /* Convolve pencils [n][count][PENCIL] along x, in place, with greens [count][n][WIDTH], which hold
    half of the Green's function at each distance. */
-KERNEL(convolve)(int64_t n, double *pencils, const double *greens, double *room, const claims *list)
+KERNEL(convolve)(int64_t n, int64_t count, double *pencils, const double *greens, double *room)
 {
-    for (int64_t index; (index = claim_next(list)) >= 0;)
+    for (int64_t index = 0; index < count; index++)
         for (int column = 0; column < WIDTH; column += LANES)
-            convolve_columns(n, pencils + index * PENCIL + column, list->count * PENCIL,
+            convolve_columns(n, pencils + index * PENCIL + column, count * PENCIL,
                              greens + index * n * WIDTH + column, room);
 }

@@ -1,10 +1,10 @@
-/* An importable shell around the kernels, which grid/kernels.py calls through ctypes. */
+/* The instruction sets that this processor has. */
 #define Py_LIMITED_API 0x030b0000
 #include <Python.h>
 
-static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_kernels", NULL, -1, NULL};
+static struct PyModuleDef definition = {PyModuleDef_HEAD_INIT, "_processor", NULL, -1, NULL};
 
-PyMODINIT_FUNC PyInit__kernels(void)
+PyMODINIT_FUNC PyInit__processor(void)
 {
     int avx2 = 0, avx512 = 0;
 #ifdef __x86_64__

@@ -1,6 +1,5 @@
-"""Excited states, and the dynamics of arrays."""
+"""The dynamics of arrays."""
 
-from collections.abc import Callable
 from functools import partial
 
 import numpy as np
@@ -8,18 +7,10 @@ from matplotlib.axes import Axes
 from matplotlib.colors import LogNorm
 from matplotlib.figure import Figure
 
+from ...run.figures import Drawing, by_table
 from ...run.results import Result, Table
 
 _CURVES = 6
-
-
-def _sticks(figure: Figure, result: Result) -> None:
-    table, axes = result.tables["excitations"], figure.subplots()
-    axes.stem(table["energy_eV"], table["oscillator_strength"], basefmt="k-")
-    axes.set(
-        xlabel="excitation energy (eV)", ylabel="oscillator strength", title="Singlet excitations"
-    )
-    axes.set_ylim(top=max(axes.get_ylim()[1], 0.01))
 
 
 def _liveliest(axes: Axes, table: Table, prefix: str, label: str) -> None:
@@ -94,13 +85,13 @@ def _field_map(name: str, figure: Figure, result: Result) -> None:
     figure.colorbar(image, label="field strength (V/Å)")
 
 
-def drawings(result: Result) -> dict[str, Callable[[Figure, Result], None]]:
+def drawings(result: Result) -> dict[str, Drawing]:
     names = [name for name in result.fields if name.startswith("electric_field_")]
-    return {name.removesuffix("_V_per_A"): partial(_field_map, name) for name in names}
+    maps = {name.removesuffix("_V_per_A"): partial(_field_map, name) for name in names}
+    return by_table(result, _BY_TABLE) | maps
 
 
-DRAWINGS = {
-    "excitations": {"excitations": _sticks},
+_BY_TABLE = {
     "cluster_1": {"populations": _populations, "charges": _charges},
     "field_energy": {"field_energy": _field_energy},
     "convergence": {"convergence": _convergence},

@@ -1,14 +1,16 @@
 """An array's dynamics as tables and fields."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ...aliases import Array
 from ...errors import ComputationError
 from ...run.results import Result, columns
 from ...units import ANGSTROM, EV, FS
 from .array import Dynamics, Problem
 from .fields import electric_field, field_energy
 from .product_space import Eigenstates
-from .schema import FieldTable
 
 NORM_TOLERANCE = 1e-6
 _TABULATED_CLUSTERS = 12  # all clusters' series are in results.h5
@@ -59,21 +61,22 @@ def report_dynamics(problem: Problem, dynamics: Dynamics, result: Result) -> Non
             }
 
 
-def report_fields(
-    problem: Problem, dynamics: Dynamics, table: FieldTable, maps: list[float], result: Result
-) -> None:
-    sites, charges = (
-        np.vstack([cluster.sites for cluster in problem.clusters]),
-        np.hstack(dynamics.charges),
-    )
-    probed, step, width = (
-        problem.clusters[table.cluster - 1],
-        problem.times[1],
-        table.width * ANGSTROM,
-    )
-    centre = probed.centre if table.centre is None else probed.place(np.array(table.centre))
+@dataclass(frozen=True)
+class Probe:
+    """The sphere whose field energy is followed, the charges' width, and the times of maps."""
+
+    centre: Array
+    radius: float
+    width: float
+    times: list[float]
+
+
+def report_fields(problem: Problem, dynamics: Dynamics, probe: Probe, result: Result) -> None:
+    sites = np.vstack([cluster.sites for cluster in problem.clusters])
+    charges, step = np.hstack(dynamics.charges), problem.times[1]
+    centre, width = probe.centre, probe.width
     period = 2 * np.pi / problem.pulse.frequency
-    energy = field_energy(centre, table.radius * ANGSTROM, width, sites, charges, period / step)
+    energy = field_energy(centre, probe.radius, width, sites, charges, period / step)
     series = {
         "time_fs": problem.times / FS,
         "total_eV": energy.total / EV,
@@ -92,7 +95,7 @@ def report_fields(
         *(np.arange(low[axis], high[axis], spacing) for axis in (0, 1)), indexing="ij"
     )
     points = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, centre[2])])
-    samples = sorted({round(time * FS / step) for time in maps})
+    samples = sorted({round(time / step) for time in probe.times})
     for sample, field in zip(
         samples, electric_field(points, sites, charges[samples], width), strict=True
     ):

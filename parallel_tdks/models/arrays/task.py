@@ -13,13 +13,13 @@ from ...run.results import Result
 from ...run.session import Session
 from ...tasks.setup.light import complete_pulse, make_pulse, uniform_fields
 from ...timing import stopwatch
-from ...units import FS
+from ...units import ANGSTROM, FS
 from .array import Dynamics, PlaneWave, Problem
 from .fields import SMOOTHING_PERIODS
 from .integration import Watcher
 from .mean_field import MeanField
 from .product_space import MATRICES_HELD, eigenstates, solve_product_space
-from .report import report_dynamics, report_eigenstates, report_fields
+from .report import Probe, report_dynamics, report_eigenstates, report_fields
 from .schema import ArraySettings
 from .setup import make_clusters
 
@@ -103,32 +103,38 @@ def plan(settings: Settings, context: Context) -> Plan:
     problem = Problem(
         clusters, settings.array.coupling, waves, pulse, step * np.arange(samples), shown
     )
-    return Plan(notes, _ArrayRun(settings, problem, maps).execute)
+    probed = clusters[field.cluster - 1]
+    centre = probed.centre if field.centre is None else probed.place(np.array(field.centre))
+    probe = Probe(centre, field.radius * ANGSTROM, field.width * ANGSTROM, [t * FS for t in maps])
+    limits = settings.array.tolerance, settings.array.max_iterations
+    return Plan(notes, _ArrayRun(problem, probe, method, *limits).execute)
 
 
 @dataclass(frozen=True)
 class _ArrayRun:
-    settings: ArraySettings
     problem: Problem
-    maps: list[float]
+    probe: Probe
+    method: str
+    tolerance: float
+    max_iterations: int
 
     def execute(self, session: Session) -> Outcome:
-        result, array, failure = Result(), self.settings.array, None
-        if array.method == "full":
+        result, failure = Result(), None
+        if self.method == "full":
             session.ranks.on_root(lambda: self._solve_full(session.alone(), result))
             return result, None
         with stopwatch("dynamics"), self._watching(session) as watch:
             model = MeanField(self.problem, session.ranks)
-            if array.method == "mean-field":
+            if self.method == "mean-field":
                 dynamics = model.integrate(watch)
             else:
-                dynamics, changes = model.iterate(array.tolerance, array.max_iterations, watch)
+                dynamics, changes = model.iterate(self.tolerance, self.max_iterations, watch)
                 result.summary["iterations"] = len(changes)
                 result.tables["convergence"] = {
                     "iteration": np.arange(len(changes)) + 1,
                     "change_of_charges": np.array(changes),
                 }
-                if not changes[-1] < array.tolerance:
+                if not changes[-1] < self.tolerance:
                     failure = ComputationError(
                         f"the iteration did not converge: after {len(changes)} rounds the "
                         f"charges change by {changes[-1]:.1e} e; raise array.max_iterations, "
@@ -159,4 +165,4 @@ class _ArrayRun:
     def _report(self, dynamics: Dynamics, result: Result) -> None:
         with stopwatch("fields"):
             report_dynamics(self.problem, dynamics, result)
-            report_fields(self.problem, dynamics, self.settings.field, self.maps, result)
+            report_fields(self.problem, dynamics, self.probe, result)

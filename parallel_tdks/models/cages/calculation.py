@@ -18,7 +18,6 @@ from ...units import ANGSTROM, ATTONEWTON, EV
 from .force import mean_forces
 from .modes import Lines, excited_lines, merge_lines
 from .pairs import Pairs
-from .schema import ResponseTable
 from .site_densities import SiteDensities
 from .structure_factor import cross_section, structure_factor
 from .tight_binding import Bands
@@ -57,7 +56,8 @@ class CageRun:
     numbers: Array
     positions: Array
     bands: Bands
-    table: ResponseTable
+    spherical: bool
+    axis: tuple[float, float, float] | None
     multipoles: list[int]
     frequencies: Array  # ω + iη
     momenta: Array
@@ -78,9 +78,7 @@ class CageRun:
             return apply
 
         def solve(order: int) -> _Multipole:
-            interaction = (
-                sites.spherical_coulomb(order) if self.table.method == "spherical" else coulomb
-            )
+            interaction = sites.spherical_coulomb(order) if self.spherical else coulomb
             fields = pairs.from_sites(self._fields(sites, order))
             tested = np.append(self.frequencies, 0)
             screened = excited_lines(
@@ -117,9 +115,9 @@ class CageRun:
     def _fields(self, sites: SiteDensities, order: int) -> Array:
         """All components; and, first, the one that is symmetric about the axis, if there is one."""
         fields = sites.multipole_fields(order)
-        if self.table.axis is None:
+        if self.axis is None:
             return fields
-        direction = np.array([self.table.axis]) / np.linalg.norm(self.table.axis)
+        direction = np.array([self.axis]) / np.linalg.norm(self.axis)
         # The addition theorem turns Y_L0 onto the axis.
         along = np.tensordot(real_harmonics(order, direction).T, fields, 1) * np.sqrt(
             4 * np.pi / (2 * order + 1)
@@ -157,7 +155,7 @@ class CageRun:
         for order in self.multipoles:
             unit = EV / ANGSTROM ** (2 * (order or 2))
             for name, sets in (("free", solved[order].free), ("rpa", solved[order].screened)):
-                shown = sets if self.table.axis is None else sets[:1]
+                shown = sets if self.axis is None else sets[:1]
                 response = np.mean([lines.response(self.frequencies) for lines in shown], axis=0)
                 table[f"{name}_{order}_A{2 * (order or 2)}_per_eV"] = response.imag / np.pi * unit
         result.tables["multipole_response"] = table

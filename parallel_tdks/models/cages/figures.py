@@ -3,7 +3,9 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...run.figures import Drawing, by_table
 from ...run.results import Result
+from ...tasks.figures import curves
 
 
 def _multipoles(figure: Figure, result: Result) -> None:
@@ -54,9 +56,13 @@ def _energy_loss(figure: Figure, result: Result) -> None:
     axes.margins(x=0)
 
 
-DRAWINGS = {
+_BY_TABLE = {
     "multipole_response": {"multipole_response": _multipoles},
     "lines": {"lines": _lines},
     "structure_factor": {"structure_factor": _structure_factor},
     "energy_loss": {"energy_loss": _energy_loss},
 }
+
+
+def drawings(result: Result) -> dict[str, Drawing]:
+    return by_table(result, curves.BY_TABLE) | by_table(result, _BY_TABLE)

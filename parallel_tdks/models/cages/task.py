@@ -11,14 +11,12 @@ from ...errors import InputError
 from ...light.sources import Dipole
 from ...run.plan import Context, Notes, Plan, saved_table
 from ...structures.structure import Structure
+from ...tasks.setup.atoms import load_structure
 from ...tasks.setup.light import (
+    Lighting,
     make_pulse,
-    make_sources,
-    note_sources,
     photon_energies,
-    pulse_table,
 )
-from ...tasks.setup.model import load_structure
 from ...tasks.stages.limits import warn_of_retardation
 from ...units import ANGSTROM, EV, FS
 from .calculation import CageRun, ForcePlan, LossPlan
@@ -88,17 +86,17 @@ def _force_plan(
 ) -> ForcePlan | None:
     if not (settings.pulse or settings.source or settings.spectrum.model_fields_set):
         return None
-    table = pulse_table(settings, notes)
+    light = Lighting(settings.pulse, settings.source, _SOURCE_WIDTH, notes)
+    table = light.pulse
     energies = photon_energies(settings.spectrum.energies, table)
     if table.energy and settings.spectrum.energies:
         notes.warnings.append("this task does not use pulse.energy beside spectrum.energies")
     pulses = [make_pulse(table, energy) for energy in energies]
     if not 0.1 * FS <= pulses[0].duration <= _MAX_PULSE_FS * FS:
         raise InputError(f"pulse.duration: this task takes 0.1 to {_MAX_PULSE_FS} fs")
-    sources = make_sources(settings, _SOURCE_WIDTH)
+    sources = light.sources()
     if any(source.retarded for source in sources):
         raise InputError("source: this task has only the r⁻³ field; remove retarded")
-    note_sources(settings, _SOURCE_WIDTH, notes)
     warn_of_retardation(sources, centre, max(energies) * EV, notes, "keep it closer")
     for number, source in enumerate(settings.source, 1):
         if source.kind == "dipole" and not source.width:
@@ -195,7 +193,6 @@ def plan(settings: Settings, context: Context) -> Plan:
         f"{response.method} RPA, L = {multipoles}, {len(energies)} energies, η = {width}",
     )
     notes.show("ranks", f"{context.ranks}, about {memory / 1e9:.2f} GB each")
-    run = CageRun(
-        numbers, positions, bands, response, multipoles, frequencies, momenta, loss, force
-    )
+    form = response.method == "spherical", response.axis
+    run = CageRun(numbers, positions, bands, *form, multipoles, frequencies, momenta, loss, force)
     return Plan(notes, run.execute)

@@ -3,6 +3,7 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...run.figures import Drawing, by_table
 from ...run.results import Result
 
 
@@ -26,4 +27,8 @@ def _curvature(figure: Figure, result: Result) -> None:
     axes.legend()
 
 
-DRAWINGS = {"nuclei": {"curvature": _curvature}}
+_BY_TABLE = {"nuclei": {"curvature": _curvature}}
+
+
+def drawings(result: Result) -> dict[str, Drawing]:
+    return by_table(result, _BY_TABLE)

@@ -1,5 +1,6 @@
 """The task `nuclear-correlation`: ring energies of N = Z nuclei, and their curvature term."""
 
+from collections.abc import Callable
 from functools import partial
 from typing import Annotated
 
@@ -49,20 +50,21 @@ class Settings(Table):
     nuclei: NucleiTable
 
 
-def _nucleus(table: NucleiTable, protons: int, orders: int | None = None) -> Nucleus:
-    well = Well(table.depth, table.radius, table.diffuseness, table.spin_orbit)
-    return Nucleus(well, protons, table.pairing / np.sqrt(2 * protons), orders)
+def _nucleus(well: Well, pairing: float, protons: int, orders: int | None = None) -> Nucleus:
+    return Nucleus(well, protons, pairing / np.sqrt(2 * protons), orders)
 
 
 def plan(settings: Settings, context: Context) -> Plan:
     notes, table = Notes(resolved=settings.model_dump()), settings.nuclei
+    well = Well(table.depth, table.radius, table.diffuseness, table.spin_orbit)
+    nucleus = partial(_nucleus, well, table.pairing)
     for protons in table.protons:
         if table.radius * np.cbrt(2 * protons) + 4 * table.diffuseness > _LARGEST_FM:
             raise InputError(
                 f"nuclei.radius: Z = {protons} does not fit the 20 fm box; lower it, or "
                 "nuclei.diffuseness"
             )
-        if (level := _nucleus(table, protons, orders=1).filling.highest_level) >= 0:
+        if (level := nucleus(protons, orders=1).filling.highest_level) >= 0:
             raise InputError(
                 f"nuclei.depth: Z = {protons} is unbound, with its last level at +{level:.2f} "
                 "MeV; deepen the well"
@@ -75,33 +77,37 @@ def plan(settings: Settings, context: Context) -> Plan:
         "well", f"{table.depth:g} MeV, {table.radius:g} ∛A fm, diffuseness {table.diffuseness:g} fm"
     )
     notes.show("frequencies", f"real, η = {table.eta:g} MeV" if table.eta else "imaginary")
-    return Plan(notes, partial(_execute, table))
+    return Plan(notes, partial(_execute, nucleus, table.protons, table.eta, table.cutoff_width))
 
 
-def _execute(table: NucleiTable, session: Session) -> Outcome:
+def _execute(
+    nucleus: Callable[[int], Nucleus],
+    counts: list[int],
+    eta: float | None,
+    cutoff_width: float,
+    session: Session,
+) -> Outcome:
     ranks, result = session.ranks, Result()
 
     def multipoles(protons: int) -> list[float]:
         session.alone().check_stop()
-        loops = _nucleus(table, protons).loops()
+        loops = nucleus(protons).loops()
         spurious = float(loops[1](np.zeros(1))[0])  # moving the whole nucleus must cost nothing
-        energies = [ring_energy(loop, spurious, table.eta) for loop in loops]
-        return list(multipole_weights(2 * protons, len(loops), table.cutoff_width) * energies)
+        energies = [ring_energy(loop, spurious, eta) for loop in loops]
+        return list(multipole_weights(2 * protons, len(loops), cutoff_width) * energies)
 
     with stopwatch("ring sums"):
-        mine = ranks.together(
-            lambda: {z: multipoles(z) for z in table.protons[ranks.rank :: ranks.size]}
-        )
+        mine = ranks.together(lambda: {z: multipoles(z) for z in counts[ranks.rank :: ranks.size]})
     found = {z: energies for part in ranks.all_gather(mine) for z, energies in part.items()}
-    protons = np.array(table.protons)
-    energies = np.array([sum(found[z]) for z in table.protons]) / np.cbrt(2 * protons)
+    protons = np.array(counts)
+    energies = np.array([sum(found[z]) for z in counts]) / np.cbrt(2 * protons)
     result.tables["nuclei"] = {"protons": protons, "energy_per_cbrt_A_MeV": energies}
-    rows = [(z, order, energy) for z in table.protons for order, energy in enumerate(found[z])]
+    rows = [(z, order, energy) for z in counts for order, energy in enumerate(found[z])]
     result.tables["multipoles"] = dict(
         zip(("protons", "multipole", "energy_MeV"), np.array(rows).T, strict=True)
     )
     result.summary |= {
-        "protons": table.protons,
+        "protons": counts,
         "energy_per_cbrt_A_MeV": energies.tolist(),
         "curvature_MeV": None,
     }

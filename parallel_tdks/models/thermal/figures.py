@@ -5,6 +5,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...run.figures import Drawing, by_table
 from ...run.results import Result, Table
 
 
@@ -116,8 +117,12 @@ def _spectra(figure: Figure, result: Result) -> None:
     axes.legend()
 
 
-DRAWINGS = {
+_BY_TABLE = {
     "thermal": {"thermodynamics": _thermodynamics, "shape": _shape},
     "distributions": {"distributions": _distributions},
     "thermal_spectra": {"thermal_spectra": _spectra},
 }
+
+
+def drawings(result: Result) -> dict[str, Drawing]:
+    return by_table(result, _BY_TABLE)

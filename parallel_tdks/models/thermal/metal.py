@@ -1,6 +1,5 @@
-"""The many-body potential (Eq. 4.3) and the thermostat (Eq. 4.4-4.8); see grid/c/metal.h."""
+"""The many-body potential (Eq. 4.3) and the thermostat (Eq. 4.4-4.8); see c/kernels.h."""
 
-import ctypes
 from dataclasses import dataclass
 
 import numpy as np
@@ -31,16 +30,6 @@ class Potential:
 SODIUM = Potential(1.113 * EV, 10.4, 9, 3, 3.66 * ANGSTROM)
 
 
-class _Parameters(ctypes.Structure):
-    _fields_ = (
-        *((name, ctypes.c_int64) for name in ("atoms", "padded")),
-        *((name, ctypes.c_double) for name in ("attraction", "repulsion", "p", "q", "r0")),
-        *((name, ctypes.c_double) for name in ("wall_distance", "wall_stiffness")),
-        *((name, ctypes.c_double) for name in ("mass", "temperature", "e0", "length")),
-        ("scratch", ctypes.c_void_p),
-    )
-
-
 @dataclass(frozen=True)
 class Frames:
     positions: Array  # [frame, atom, axis]
@@ -58,28 +47,28 @@ class Cluster:
     ) -> None:
         self.atoms, self.mass, self.temperature = atoms, mass, temperature
         self._padded = pad = -(-atoms // 8) * 8
-        self._scratch, self._call = aligned_zeros((2 * pad + 2, pad)), best_kernels().call
+        self._kernels = best_kernels(__package__)
         ratio, root = potential.q / potential.p, np.sqrt(potential.coordination)
         attraction = potential.cohesive_energy / ((1 - ratio) * root)
         # e₀ ~ m L₀² ω_D²; sodium's 3.8 eV is carried over to other metals by their stiffness.
         self._e0 = 3.8 * EV * potential.stiffness / SODIUM.stiffness
-        wall = (
-            _WALL_RADII * potential.distance * atoms ** (1 / 3),
-            _WALL_STIFFNESS * (temperature > 0),
+        self._metal = self._kernels.new(
+            "metal",
+            atoms=atoms,
+            padded=pad,
+            attraction=attraction,
+            repulsion=attraction * ratio / root,
+            p=potential.p,
+            q=potential.q,
+            r0=potential.distance,
+            wall_distance=_WALL_RADII * potential.distance * atoms ** (1 / 3),
+            wall_stiffness=_WALL_STIFFNESS * (temperature > 0),
+            mass=mass,
+            temperature=temperature,
+            e0=self._e0,
+            length=_LENGTH,
+            scratch=aligned_zeros((2 * pad + 2, pad)),
         )
-        shape = attraction, attraction * ratio / root, potential.p, potential.q, potential.distance
-        self._parameters = _Parameters(
-            atoms,
-            pad,
-            *shape,
-            *wall,
-            mass,
-            temperature,
-            self._e0,
-            _LENGTH,
-            self._scratch.ctypes.data,
-        )
-        self._address = ctypes.addressof(self._parameters)
         self._positions, self._forces, self._energy = (
             np.zeros((3, pad)),
             np.zeros((3, pad)),
@@ -88,7 +77,7 @@ class Cluster:
 
     def energy_and_forces(self, positions: Array) -> tuple[float, Array]:
         self._positions[:, : self.atoms] = positions.T
-        self._call("metal_forces", self._address, self._positions, self._forces, self._energy)
+        self._kernels.call("metal_forces", self._metal, self._positions, self._forces, self._energy)
         return float(self._energy[0]), self._forces[:, : self.atoms].T.copy()
 
     def starting_state(self, positions: Array, rng: np.random.Generator) -> Array:
@@ -99,16 +88,9 @@ class Cluster:
 
     def advance(self, state: Array, time_step: float, stride: int, count: int) -> Frames:
         """Take `count` times `stride` steps, in place, with a frame after each `stride`."""
-        raw = np.empty((count, len(state)))
-        self._call(
-            "metal_dynamics",
-            self._address,
-            state,
-            time_step,
-            stride,
-            count,
-            raw,
-            np.zeros((3, len(state))),
+        raw, work = np.empty((count, len(state))), np.zeros((3, len(state)))
+        self._kernels.call(
+            "metal_dynamics", self._metal, state, time_step, stride, count, raw, work
         )
         positions, momenta = (
             raw[:, :-11].reshape(count, 2, 3, -1)[..., : self.atoms].transpose(1, 0, 3, 2)

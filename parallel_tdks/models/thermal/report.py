@@ -11,7 +11,6 @@ from ...units import ANGSTROM, EV, KELVIN
 from .averages import averages, jackknife
 from .density_of_states import LEAST_OVERLAP, Histograms
 from .sampling import BLOCKS, DISTANCE_BINS, Samples
-from .schema import ThermalTable
 
 # Each average's column, and that column's unit.
 _COLUMNS = {
@@ -31,7 +30,7 @@ _KJ_PER_MOL = EV / (constants.e * constants.N_A / 1e3)
 
 
 def report_thermal(
-    table: ThermalTable,
+    liquid_temperature: float,
     number: int,
     minimum: float,
     positions: Array,
@@ -70,11 +69,11 @@ def report_thermal(
             own.radial_counts / own.counts.sum() / shells
         )
         result.fields[f"trajectory_{temperature:.12g}K_A"] = own.trajectory / ANGSTROM
-    _report_density_of_states(table, len(positions), samples, result)
+    _report_density_of_states(liquid_temperature, len(positions), samples, result)
 
 
 def _report_density_of_states(
-    table: ThermalTable, atoms: int, samples: dict[float, Samples], result: Result
+    liquid_temperature: float, atoms: int, samples: dict[float, Samples], result: Result
 ) -> None:
     kelvins, runs = np.array(list(samples)), list(samples.values())
     gaps = np.flatnonzero(Histograms(kelvins * KELVIN, runs).overlaps() < LEAST_OVERLAP)
@@ -90,7 +89,7 @@ def _report_density_of_states(
             Histograms(kelvins[members] * KELVIN, [runs[m] for m in members]),
             kelvins[members],
         )
-        liquid = [table.liquid_temperature] if own[0] <= table.liquid_temperature <= own[-1] else []
+        liquid = [liquid_temperature] if own[0] <= liquid_temperature <= own[-1] else []
         mesh = np.unique(np.round([*np.linspace(own[0], own[-1], 5 * len(own)), *own, *liquid], 9))
         (energy, capacity), (energy_error, capacity_error) = jackknife(
             partial(histograms.thermodynamics, temperatures=mesh * KELVIN)

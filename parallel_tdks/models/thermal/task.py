@@ -21,7 +21,7 @@ from .metal import SODIUM, Cluster, Potential
 from .minima import random_droplet, relax, search
 from .report import report_thermal
 from .sampling import BLOCKS, Samples
-from .schema import ClusterTable, ThermalSettings, ThermalTable
+from .schema import ClusterTable, ThermalSettings
 from .spectra import SpectraPlan, plan_spectra
 
 Settings = ThermalSettings
@@ -118,7 +118,11 @@ def plan(settings: Settings, context: Context) -> Plan:
     spectra = plan_spectra(settings, trial, number, per_block * BLOCKS, context, notes)
     warm_up = round(equilibration / (table.time_step * stride))
     run = _ThermalRun(
-        table,
+        table.temperatures,
+        table.liquid_temperature,
+        table.time_step * FS,
+        table.seed,
+        table.frames,
         potential,
         atoms,
         number,
@@ -135,7 +139,11 @@ def plan(settings: Settings, context: Context) -> Plan:
 
 @dataclass(frozen=True)
 class _ThermalRun:
-    table: ThermalTable
+    temperatures: list[float]  # in kelvin, which name the points
+    liquid_temperature: float
+    time_step: float
+    seed: int
+    frames: int
     potential: Potential
     atoms: int
     number: int
@@ -155,7 +163,7 @@ class _ThermalRun:
         return session.folder and session.folder / kind / f"{name}.h5"
 
     def execute(self, session: Session) -> Outcome:
-        ranks, temperatures, result = session.ranks, self.table.temperatures, Result()
+        ranks, temperatures, result = session.ranks, self.temperatures, Result()
         team, names = (
             Team(ranks, Layout(ensembles=ranks.size)),
             [f"{t:.12g}K" for t in temperatures],
@@ -188,9 +196,8 @@ class _ThermalRun:
             finished |= harvest.finished
             by_temperature = {temperatures[index]: finished[index] for index in sorted(finished)}
             with stopwatch("averages"):
-                report_thermal(
-                    self.table, self.number, minimum, positions, self.reach, by_temperature, result
-                )
+                found = self.number, minimum, positions, self.reach, by_temperature
+                report_thermal(self.liquid_temperature, *found, result)
         shortfall = ranks.broadcast(harvest.shortfall(names, result.summary))
         if not shortfall and ranks.broadcast(len(finished) < len(names)):
             result.summary["status"] = "part"
@@ -204,7 +211,7 @@ class _ThermalRun:
             return float(saved["energy"]), saved["positions"]
 
         def walk(index: int) -> tuple[float, Array]:
-            rng = np.random.default_rng([self.table.seed, 0, index])
+            rng = np.random.default_rng([self.seed, 0, index])
             return search(self.potential, self.atoms, self.hops, rng, session.alone().check_stop)
 
         session.log().write("searching for the lowest minimum")
@@ -224,12 +231,9 @@ class _ThermalRun:
     def _sample(
         self, temperature: float, name: str, minimum: float, positions: Array, session: Session
     ) -> Samples:
-        table, cluster = (
-            self.table,
-            Cluster(self.potential, self.atoms, self.mass, temperature * KELVIN),
-        )
+        cluster = Cluster(self.potential, self.atoms, self.mass, temperature * KELVIN)
         checkpoint, log = self._file(session, CHECKPOINTS, name), session.log(speaks=True)
-        rng = np.random.default_rng([table.seed, 1, round(temperature * 1e6)])
+        rng = np.random.default_rng([self.seed, 1, round(temperature * 1e6)])
         state, done, samples = (
             cluster.starting_state(positions, rng),
             -self.warm_up,
@@ -243,7 +247,7 @@ class _ThermalRun:
             raise ComputationError(str(damaged)) from None
 
         total, saved_at = BLOCKS * self.per_block, monotonic()
-        frames_at = np.linspace(0, total - 1, min(table.frames, total) + 1)[1:].round()
+        frames_at = np.linspace(0, total - 1, min(self.frames, total) + 1)[1:].round()
         at_once = max(1, min(2000, _VALUES_AT_ONCE // self.atoms**2))
         with log.progress(
             name, (done + self.warm_up) * self.stride, (total + self.warm_up) * self.stride
@@ -251,9 +255,9 @@ class _ThermalRun:
             while done < total:
                 count = min(at_once, -done if done < 0 else self.per_block - done % self.per_block)
                 with np.errstate(all="ignore"):
-                    frames = cluster.advance(state, table.time_step * FS, self.stride, count)
+                    frames = cluster.advance(state, self.time_step, self.stride, count)
                     drift = samples.follow_drift(frames)
-                elapsed = (done + count + self.warm_up) * self.stride * table.time_step * FS
+                elapsed = (done + count + self.warm_up) * self.stride * self.time_step
                 if complaint := _excess_drift(drift, elapsed, cluster):
                     raise ComputationError(complaint)
                 if done >= 0:

@@ -138,7 +138,17 @@ def _force_spectrum(figure: Figure, result: Result) -> None:
     figure.legend(handles=handles, loc="outside lower center", ncols=4)
 
 
-DRAWINGS = {
+def _sticks(figure: Figure, result: Result) -> None:
+    table, axes = result.tables["excitations"], figure.subplots()
+    axes.stem(table["energy_eV"], table["oscillator_strength"], basefmt="k-")
+    axes.set(
+        xlabel="excitation energy (eV)", ylabel="oscillator strength", title="Singlet excitations"
+    )
+    axes.set_ylim(top=max(axes.get_ylim()[1], 0.01))
+
+
+BY_TABLE = {
+    "excitations": {"excitations": _sticks},
     "levels": {"levels": _levels},
     "time_series": {"force": _force, "multipoles": _multipoles},
     "energy": {"energy": _energy},

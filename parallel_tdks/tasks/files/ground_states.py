@@ -1,8 +1,6 @@
 """Saved ground states."""
 
 import json
-import os
-import shutil
 from dataclasses import asdict
 from pathlib import Path
 
@@ -11,7 +9,7 @@ import numpy as np
 
 from ...grid.orbitals import OrbitalSpace
 from ...kohn_sham.ground_state import GroundState, Levels
-from ...run.atomic import reading_hdf5, replacing
+from ...run.atomic import reading_hdf5
 from ...run.folder import Physics
 from .orbitals import read_orbitals, save_orbitals
 
@@ -49,13 +47,3 @@ def load_ground_state(path: Path, space: OrbitalSpace) -> GroundState:
             return GroundState(levels, orbitals, file["potential"][0, space.planes])
 
     return space.grid.ranks.together(read)
-
-
-def adopt(source: Path, target: Path) -> None:
-    """Saved files are replaced and never changed, so a hard link is as good as a copy."""
-    if not (target.exists() and target.samefile(source)):
-        with replacing(target) as partial:
-            try:
-                os.link(source, partial)
-            except OSError:
-                shutil.copyfile(source, partial)

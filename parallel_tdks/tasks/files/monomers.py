@@ -12,12 +12,12 @@ from ...run.named_arrays import read_arrays, write_arrays
 MONOMER = "monomer.h5"
 
 
-def write_monomer(group: h5py.Group, monomer: Monomer) -> None:
+def write(group: h5py.Group, monomer: Monomer) -> None:
     group.attrs["method"] = monomer.method
     write_arrays(group, monomer.arrays())
 
 
-def read_monomer(group: h5py.Group) -> Monomer:
+def read(group: h5py.Group) -> Monomer:
     try:
         return Monomer(**read_arrays(group), method=group.attrs["method"])
     except InputError as error:
@@ -27,11 +27,11 @@ def read_monomer(group: h5py.Group) -> Monomer:
 def save_monomer(path: str | Path, monomer: Monomer) -> None:
     """Write a monomer file."""
     with writing_hdf5(Path(path), "monomer") as file:
-        write_monomer(file, monomer)
+        write(file, monomer)
 
 
 def load_monomer(path: str | Path) -> Monomer:
     """Read a monomer file, or the one in the output folder of an `excitations` run."""
     path = Path(path)
     with reading_hdf5(path / MONOMER if path.is_dir() else path, "monomer") as file:
-        return read_monomer(file)
+        return read(file)

@@ -1,7 +1,6 @@
 """From [pulse] and [[source]] to light."""
 
 from collections.abc import Sequence
-from typing import Protocol
 
 import numpy as np
 
@@ -16,27 +15,47 @@ from .schema import DipoleTable, PulseTable, UniformTable
 _WIDTHS_PER_GAUSSIAN = 6  # the field at either end is then 4e-6 of its peak
 
 
-class LitSettings(Protocol):
-    """The settings of any task that takes [pulse] and [[source]]."""
+class Lighting:
+    """The checked [pulse] and [[source]]. A dipole's width is `spacing` unless it has its own."""
 
-    @property
-    def task(self) -> str: ...
+    def __init__(
+        self,
+        pulse: PulseTable | None,
+        tables: Sequence[DipoleTable | UniformTable],
+        spacing: float,
+        notes: Notes,
+    ) -> None:
+        if not pulse:
+            raise InputError("pulse: is missing; this task needs a [pulse] table")
+        if not tables:
+            raise InputError("source: is missing; this task needs at least one [[source]]")
+        self.pulse, self._tables, self._spacing = complete_pulse(pulse, notes), tables, spacing
+        self.dipoles = [table for table in tables if isinstance(table, DipoleTable)]
+        _note_sources(tables, spacing, notes)
 
-    @property
-    def pulse(self) -> PulseTable | None: ...
+    def _place(self, table: DipoleTable, position: Sequence[float] | None) -> Array:
+        shift = 0.0 if position is None else np.subtract(position, self.dipoles[0].position)
+        return (np.array(table.position) + shift) * ANGSTROM
 
-    @property
-    def source(self) -> Sequence[DipoleTable | UniformTable]: ...
+    def sources(self, strength: float = 1, position: Sequence[float] | None = None) -> list[Source]:
+        """All sources times `strength`, moved together to put the first dipole at `position`."""
+        sources: list[Source] = []
+        for table in self._tables:
+            if isinstance(table, UniformTable):
+                sources += uniform_fields(table, self.pulse.phase, strength)
+                continue
+            place, moment = self._place(table, position), strength * DEBYE * np.array(table.moment)
+            width = table.width * ANGSTROM if table.width else self._spacing
+            parts = _linear_parts(table, moment, self.pulse.phase)
+            sources += [Dipole(place, part, width, phase, table.retarded) for part, phase in parts]
+        return sources
 
-
-def pulse_table(settings: LitSettings, notes: Notes) -> PulseTable:
-    if not settings.pulse:
-        raise InputError(f"pulse: is missing; the task {settings.task} needs a [pulse] table")
-    if not settings.source:
-        raise InputError(
-            f"source: is missing; the task {settings.task} needs at least one [[source]]"
-        )
-    return complete_pulse(settings.pulse, notes)
+    def without_width(self, position: Sequence[float] | None = None) -> list[Dipole]:
+        return [
+            Dipole(self._place(table, position), np.array(table.moment) * DEBYE, self._spacing)
+            for table in self.dipoles
+            if not table.width
+        ]
 
 
 def photon_energies(listed: list[float] | None, pulse: PulseTable) -> list[float]:
@@ -92,43 +111,11 @@ def uniform_fields(
     ]
 
 
-def make_sources(
-    settings: LitSettings,
-    spacing: float,
-    strength: float = 1.0,
-    position: Sequence[float] | None = None,
-) -> list[Source]:
-    """All sources times `strength`, moved together to put the first dipole at `position`."""
-    dipoles = [table for table in settings.source if isinstance(table, DipoleTable)]
-    shift = 0.0 if position is None else np.subtract(position, dipoles[0].position)
-    common = settings.pulse.phase if settings.pulse else 0.0
-    sources: list[Source] = []
-    for table in settings.source:
-        if isinstance(table, DipoleTable):
-            place = (np.array(table.position) + shift) * ANGSTROM
-            width = table.width * ANGSTROM if table.width else spacing
-            parts = _linear_parts(table, strength * DEBYE * np.array(table.moment), common)
-            sources += [Dipole(place, part, width, phase, table.retarded) for part, phase in parts]
-        else:
-            sources += uniform_fields(table, common, strength)
-    return sources
-
-
-def dipoles_without_width(
-    settings: LitSettings, spacing: float, position: Sequence[float] | None = None
-) -> list[Dipole]:
-    tables = [table for table in settings.source if isinstance(table, DipoleTable)]
-    shift = 0.0 if position is None else np.subtract(position, tables[0].position)
-    return [
-        Dipole((np.array(t.position) + shift) * ANGSTROM, np.array(t.moment) * DEBYE, spacing)
-        for t in tables
-        if not t.width
-    ]
-
-
-def note_sources(settings: LitSettings, spacing: float, notes: Notes) -> None:
+def _note_sources(
+    tables: Sequence[DipoleTable | UniformTable], spacing: float, notes: Notes
+) -> None:
     notes.resolved["source"] = []
-    for number, table in enumerate(settings.source, 1):
+    for number, table in enumerate(tables, 1):
         values = table.model_dump()
         if isinstance(table, DipoleTable):
             values["width"] = width = table.width or round(spacing / ANGSTROM, 12)

@@ -4,7 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ...errors import InputError
-from ...kernels.library import best_kernels
+from ...kernels.library import LANES, best_variant
 from ...kohn_sham.absorber import Absorber
 from ...kohn_sham.cost import Workload, fastest_layout, possible_layouts
 from ...kohn_sham.eigensolver import highest_kinetic_energy
@@ -19,9 +19,10 @@ from ...run.folder import first_difference
 from ...run.plan import Context, Notes
 from ...units import ANGSTROM, EV, FS
 from ..stages.evolution import VOTES, Job
+from .box import round_down
 from .light import deepest_potential
-from .model import Setup, round_down
-from .schema import GridSettings, ParallelTable
+from .model import Setup
+from .schema import AbsorberTable, ParallelTable, PropagationTable
 
 MAX_STEPS = 10_000_000
 _SAFETY = 0.93
@@ -29,7 +30,8 @@ _STEPS_PER_CYCLE = 100  # by default; fewer than a tenth of these are refused
 
 
 def choose_stepping(
-    settings: GridSettings,
+    table: PropagationTable,
+    layer: AbsorberTable | None,
     setup: Setup,
     context: Context,
     notes: Notes,
@@ -37,7 +39,7 @@ def choose_stepping(
     frequency: float = 0.0,
 ) -> Stepping:
     """`sources` are the strongest of the run, and `frequency` is its highest."""
-    box, table = setup.model.box, settings.propagation
+    box = setup.model.box
     spread = highest_kinetic_energy(box.spacing) - setup.lowest_level
     limit = STABILITY_LIMIT / spread / FS
     light = deepest_potential(sources, box.lengths / 2)
@@ -73,7 +75,7 @@ def choose_stepping(
         f"{step:g} fs ({table.method}); the stability limit is {round_down(limit, 3):g} fs",
     )
     absorber = None
-    if layer := settings.absorber:
+    if layer:
         absorber = Absorber(layer.width * ANGSTROM, layer.strength * EV)
         notes.physics |= {f"absorber.{key}": value for key, value in layer}
         notes.show("absorber", f"{layer.width:g} Å wide, {layer.strength:g} eV at the wall")
@@ -134,15 +136,15 @@ def workload(setup: Setup, stepping: Stepping | None, jobs: Sequence[Job]) -> Wo
         sweeps=SWEEPS[stepping.method if stepping else "verlet"],
         measured=row_length(profiles) + VOTES,
         snapshots=max((len(job.snapshots) for job in jobs), default=0),
-        lanes=best_kernels().lanes,
+        lanes=LANES[best_variant()],
         absorbs=bool(stepping and stepping.absorber),
     )
 
 
 def choose_layout(
-    work: Workload, settings: GridSettings, jobs: int, context: Context, notes: Notes
+    work: Workload, given: ParallelTable, jobs: int, context: Context, notes: Notes
 ) -> Layout:
-    layouts = _allowed_layouts(work, settings.parallel, context.ranks, jobs)
+    layouts = _allowed_layouts(work, given, context.ranks, jobs)
     layout = fastest_layout(work, layouts, jobs, context.memory_per_rank)
     memory = work.memory(layout)
     context.require_memory(memory, "use more nodes, a smaller grid.box or a larger grid.spacing")
@@ -150,7 +152,7 @@ def choose_layout(
         notes.warnings.append(f"parallel.ensembles: {idle} of {layout.ensembles} will have no work")
     notes.resolved["parallel"] = {key: getattr(layout, key) for key in ParallelTable.model_fields}
     notes.show("ranks", f"{context.ranks}: {layout}")
-    notes.show("kernel", f"C, {best_kernels().variant}")
+    notes.show("kernel", f"C, {best_variant()}")
     notes.show("memory", f"about {memory / 1e9:.2f} GB per rank")
     if jobs and layout.ranks_per_ensemble > 1:
         sent = work.busiest_traffic(layout)

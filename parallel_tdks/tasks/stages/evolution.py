@@ -84,7 +84,7 @@ class Evolution:
         self.record = Record(self._rows[:1], propagator.time_step, ground_levels=levels)
         watches_walls = job.pulse and not propagator.absorbs
         self._walls = near_walls(self._grid) if watches_walls else None
-        self._walls_every = max(10, round(_WALL_INTERVAL / propagator.time_step))
+        self._walls_every = max(1, round(_WALL_INTERVAL / propagator.time_step))
 
     def resume(self) -> State | None:
         path = self._checkpoint
@@ -159,10 +159,10 @@ class Evolution:
         if job.energy_every and (step % job.energy_every == 0 or step == job.steps):
             record.energies[step] = self._propagator.energy(state)
         if self._walls is not None and step and step % self._walls_every == 0:
-            induced = self._propagator.density(state) - self._propagator.ground_density
+            induced = self._fields.density - self._propagator.ground_density
             record.at_walls = max(record.at_walls, self._grid.integrate(induced[self._walls]))
         if step in job.snapshots:
-            induced = self._propagator.density(state) - self._propagator.ground_density
+            induced = self._fields.density - self._propagator.ground_density
             field = sum(
                 s * p.field for s, p in zip(self._signals[step], self._profiles, strict=True)
             )

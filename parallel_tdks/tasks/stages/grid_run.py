@@ -12,6 +12,7 @@ from ...kohn_sham.ground_state import GroundState, Levels
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.polynomials import STABILITY_LIMIT
 from ...kohn_sham.propagation import Propagator, Stepping
+from ...light.sources import Source
 from ...parallel.farm import Harvest, dealt, farm
 from ...parallel.layout import Layout, Team
 from ...run.plan import Context, Notes, Outcome, Plan
@@ -20,9 +21,10 @@ from ...run.session import Session
 from ...timing import stopwatch
 from ...units import ANGSTROM, FS
 from ..files.records import Record, load_checkpoint_record, load_point
+from ..setup.box import round_down
 from ..setup.light import source_positions
-from ..setup.model import Setup, round_down, set_up
-from ..setup.resources import choose_layout, workload
+from ..setup.model import Setup, set_up
+from ..setup.resources import choose_layout, choose_stepping, workload
 from ..setup.schema import GridSettings
 from .evolution import Evolution, Job, check_ground_levels, is_spoiled
 from .ground import (
@@ -44,7 +46,8 @@ class GridPlanner:
     """Settles the system at once, and the layout when the task has made its jobs."""
 
     def __init__(self, settings: GridSettings, context: Context, unused: Sequence[str]) -> None:
-        self.settings, self.context = settings, context
+        self._propagation, self._absorber = settings.propagation, settings.absorber
+        self._parallel, self.context = settings.parallel, context
         self.notes = notes = Notes(resolved=settings.model_dump())
         if ignored := [key for key in unused if settings.given(key)]:
             notes.warnings.append(f"this task does not use {', '.join(ignored)}")
@@ -52,8 +55,13 @@ class GridPlanner:
             table, _, name = key.partition(".")
             (notes.resolved.get(table) or {} if name else notes.resolved).pop(name or table, None)
         layer = settings.absorber.width if settings.absorber and "absorber" not in unused else 0.0
-        self.setup = set_up(settings, layer, context, notes)
+        self.setup = set_up(settings.system, settings.grid, layer, context, notes)
         self.ground = plan_ground_state(settings.ground_state, context, notes)
+
+    def stepping(self, sources: Sequence[Source] = (), frequency: float = 0.0) -> Stepping:
+        """`sources` are the strongest of the run, and `frequency` is its highest."""
+        tables = self._propagation, self._absorber
+        return choose_stepping(*tables, self.setup, self.context, self.notes, sources, frequency)
 
     def finish(
         self,
@@ -70,7 +78,7 @@ class GridPlanner:
         if parts > 1:
             self.notes.show("part", f"{part} of {parts}, with {len(wanted)} of them")
         work = workload(self.setup, stepping, jobs)
-        layout = choose_layout(work, self.settings, len(wanted), self.context, self.notes)
+        layout = choose_layout(work, self._parallel, len(wanted), self.context, self.notes)
         kept = 8.0 * work.measured * sum(job.steps for job in jobs)
         self.context.require_memory(
             4 * kept, "its time series are too long; shorten the duration, or the scan"

@@ -18,13 +18,14 @@ from ...kohn_sham.ground_state import (
     solves,
 )
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...run.atomic import adopt
 from ...run.folder import GROUND_STATE, Physics, first_difference
 from ...run.plan import Context, Notes
 from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
 from ...units import ANGSTROM, EV, KELVIN
-from ..files.ground_states import adopt, load_ground_state, read_header, save_ground_state
+from ..files.ground_states import load_ground_state, read_header, save_ground_state
 from ..setup.schema import GroundStateTable
 from .limits import near_walls
 

@@ -5,7 +5,7 @@ from ase.optimize import BFGS
 from scipy.spatial.distance import pdist, squareform
 
 import parallel_tdks as tdks
-from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
+from parallel_tdks.kernels.library import Kernels, supported_variants
 from parallel_tdks.models.thermal import metal
 from parallel_tdks.models.thermal.metal import SODIUM, Cluster
 from parallel_tdks.models.thermal.minima import random_droplet
@@ -17,7 +17,7 @@ T, MASS = 300 * KELVIN, 23 * AMU
 
 @pytest.fixture(params=supported_variants())
 def cluster(request, monkeypatch):
-    monkeypatch.setattr(metal, "best_kernels", lambda: Kernels(request.param, LANES[request.param]))
+    monkeypatch.setattr(metal, "best_kernels", lambda package: Kernels(package, request.param))
     return Cluster(SODIUM, 11, MASS, T)
 
 

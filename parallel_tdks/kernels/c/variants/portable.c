@@ -2,4 +2,5 @@
 #define LANES 2
 #define TARGET
 #define VARIANT portable
+#include "../simd.h"
 #include "kernels.h"

@@ -1,0 +1,37 @@
+"""Where each task lives. Nothing here is imported before it is used.
+
+A task's module has a `Settings` schema and a `plan` function. Its package has `figures.drawings`,
+and may have `exports.exports` and a folder of examples.
+"""
+
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+TASKS = {
+    "ground-state": "tasks.ground_state",
+    "pulse": "tasks.pulse",
+    "absorption": "tasks.absorption",
+    "force-spectrum": "tasks.force_spectrum",
+    "excitations": "tasks.excitations",
+    "exciton-array": "models.arrays.task",
+    "cage-response": "models.cages.task",
+    "thermal": "models.thermal.task",
+    "nuclear-correlation": "models.nuclei.task",
+}
+# Attributes of a result that are objects, and the modules that `write` and `read` them.
+ATTACHMENTS = {"monomer": "tasks.files.monomers"}
+
+
+def load(module: str) -> Any:
+    return import_module(f".{module}", __package__)
+
+
+def package_of(task: str) -> str:
+    return TASKS[task].rpartition(".")[0]
+
+
+def beside(task: str, name: str) -> Any:
+    """The module of that name in the task's package, or None."""
+    module = task in TASKS and f"{package_of(task)}.{name}"
+    return load(module) if module and find_spec(f".{module}", __package__) else None

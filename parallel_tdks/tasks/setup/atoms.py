@@ -1,0 +1,104 @@
+"""From [system] to a structure, its pseudopotentials and its functional."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...atoms.elements import atomic_number, madelung_valence
+from ...atoms.files import read_pseudopotential
+from ...atoms.ghosts import find_ghost
+from ...atoms.pseudopotential import Pseudopotential
+from ...atoms.troullier_martins import RECIPES
+from ...errors import InputError
+from ...functionals.lda import FUNCTIONAL_NAMES, Functional
+from ...run.plan import Context, Notes
+from ...structures.frame import Frame
+from ...structures.fullerenes import BONDS, build_cage
+from ...structures.structure import Structure, check_atoms, check_frame, read_structure
+from .schema import AtomsTable, SystemTable
+
+
+def load_structure(system: AtomsTable, context: Context, notes: Notes) -> Structure:
+    try:
+        if system.cage:
+            positions = build_cage(system.cage, system.bonds or BONDS)
+            structure = check_frame(Frame(["C"] * len(positions), positions), system.cage)
+            structure.centre_of_mass = np.zeros(3)
+        elif context.atoms is None:
+            structure = read_structure(context.path(system.structure or ""))
+        else:
+            structure = check_atoms(context.atoms, "the Atoms object")
+    except InputError as error:
+        raise InputError(f"system.structure: {error}") from None
+    notes.warnings += structure.warnings
+    if structure.charge and "charge" not in system.model_fields_set:
+        notes.warnings.append(
+            f"{system.structure} states the charge {structure.charge:+g}, and this run is neutral; "
+            f"set system.charge = {structure.charge:g}, or 0"
+        )
+    notes.show("bonds", structure.bonds)
+    notes.physics["system.structure"] = [structure.symbols, structure.positions.tolist()]
+    return structure
+
+
+def read_files(
+    system: SystemTable, symbols: list[str], context: Context, notes: Notes
+) -> tuple[dict[str, Pseudopotential], dict[str, str]]:
+    """The potentials, and what identifies each."""
+    files, digests = {}, {}
+    for symbol, name in system.pseudopotentials.items():
+        if symbol not in symbols:
+            notes.warnings.append(
+                f"system.pseudopotentials.{symbol} is ignored: the structure has no {symbol}"
+            )
+            continue
+        try:
+            files[symbol] = read_pseudopotential(context.path(name), symbol)
+        except InputError as error:
+            raise InputError(f"system.pseudopotentials.{symbol}: {error}") from None
+        digest = files[symbol].digest()
+        if context.saved.get(f"system.pseudopotentials.{symbol}") == digest.split("-")[0]:
+            # A folder of format 1, whose grid and filter rest on this guess.
+            guess = madelung_valence(atomic_number(symbol), files[symbol].valence)
+            files[symbol], digest = replace(files[symbol], stated=guess), digest.split("-")[0]
+        digests[symbol] = digest
+    for symbol in symbols:
+        if symbol not in files and symbol not in RECIPES:
+            raise InputError(
+                f"system.pseudopotentials: {symbol} has no built-in potential (H to Ar and Ag do); "
+                "give a norm-conserving file, as in pseudopotentials = "
+                f'{{ {symbol} = "{symbol}.upf" }}'
+            )
+    return files, digests
+
+
+def check_for_ghosts(
+    files: dict[str, Pseudopotential], functional: Functional, notes: Notes
+) -> None:
+    for symbol, pseudo in files.items():
+        if ghost := find_ghost(pseudo, functional):
+            message = f"system.pseudopotentials.{symbol}: {ghost}; use another file"
+            if ghost.takes_electrons:
+                raise InputError(message)
+            notes.warnings.append(message)
+
+
+def choose_functional(
+    system: SystemTable, files: dict[str, Pseudopotential], notes: Notes
+) -> Functional:
+    made_with = {pseudo.functional for pseudo in files.values()}
+    functional: Functional = "pw" if made_with == {"pw"} else "pz"
+    if system.functional and system.functional != "lda":
+        functional = system.functional
+    else:
+        notes.origins["system.functional"] = "system.pseudopotentials"
+    for symbol, pseudo in files.items():
+        if pseudo.functional != functional:
+            notes.warnings.append(
+                f"the {symbol} pseudopotential was made with the functional "
+                f"{FUNCTIONAL_NAMES.get(pseudo.functional, pseudo.functional)}, and this run uses "
+                f"{FUNCTIONAL_NAMES[functional]}; match the file and system.functional"
+            )
+    notes.settle("system.functional", functional)
+    notes.show("functional", FUNCTIONAL_NAMES[functional])
+    return functional
