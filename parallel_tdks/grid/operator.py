@@ -1,6 +1,7 @@
 """H = −∇²/2 + V(r) + Σ_p |β_p⟩ strength_p ⟨β_p| acting on blocks of real functions."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -39,6 +40,10 @@ class PhaseAndDensity:
     density: Array
 
 
+def blocks_used(recipe: Sequence[Sweep]) -> int:
+    return 1 + max(max(sweep[:3]) for sweep in recipe)
+
+
 def _describe(post: ParcelPost) -> dict[str, Any]:
     def by_turn(parcels: dict[int, Array]) -> list[list[Array | None]]:
         return [[parcels[s][turn] if s in parcels else None for s in (0, 1)] for turn in (0, 1)]
@@ -64,7 +69,7 @@ class Operator:
             self._posts.append(ParcelPost(space.slabs, capacity))
 
         self._overlaps = np.zeros((max(1, len(self._posts)), space.batch, total))
-        self._amounts = np.zeros(total)
+        self._amounts, self.projector_count = np.zeros(total), total
         self._make_batches(scratch_blocks=0)
 
     def _make_batches(self, scratch_blocks: int) -> None:
@@ -83,15 +88,16 @@ class Operator:
         shifts = np.zeros(len(source)) if shifts is None else shifts
         self.run([Sweep(0, 1, ZERO, 1)], [source, target], shifts)
 
-    def run(
+    @contextmanager
+    def job(
         self,
         recipe: Sequence[Sweep],
         blocks: Sequence[Array],
         shifts: Array,
         around: PhaseAndDensity | None = None,
-    ) -> None:
-        """Take each function through all sweeps while it is in cache."""
-        used, new = 1 + max(max(sweep[:3]) for sweep in recipe), self.space.kernels.new
+    ) -> Iterator[Any]:
+        """The `sweep_job` of c/sweeps.h, whose time is booked afterwards."""
+        used, new = blocks_used(recipe), self.space.kernels.new
         assert used <= constants(__package__)["MAX_BLOCKS"]
         assert all(block.shape == (len(shifts), *self.space.padded_shape) for block in blocks)
         if used - len(blocks) > self._scratch_blocks:
@@ -112,11 +118,24 @@ class Operator:
             amounts=self._amounts,
             **(vars(around) if around else {}),
         )
+        yield job
+        stopwatch.rebook(dict(zip(_CAUSES, job.watch.seconds, strict=True)))
+
+    def run(
+        self,
+        recipe: Sequence[Sweep],
+        blocks: Sequence[Array],
+        shifts: Array,
+        around: PhaseAndDensity | None = None,
+    ) -> None:
+        """Take each function through all sweeps while it is in cache."""
         waiting, at_once = list(self.space.batches(len(shifts))), len(self._overlaps)
-        with stopwatch("waiting for slabs" if self._posts else "stencil"):
+        with (
+            stopwatch("waiting for slabs" if self._posts else "stencil"),
+            self.job(recipe, blocks, shifts, around) as job,
+        ):
             for first in range(0, len(waiting), at_once):
                 self._run_batches(job, waiting[first : first + at_once])
-            stopwatch.rebook(dict(zip(_CAUSES, job.watch.seconds, strict=True)))
         parcels = len(recipe) * len(self._posts[0].to_send) if self._posts else 0
         size = 8 * self._parcel_length * len(shifts)
         traffic.add("ghost planes", parcels * len(waiting), parcels * size)

@@ -7,6 +7,7 @@ import numpy as np
 from ..grid.box import Box
 from ..grid.grid import plane_edges
 from ..grid.orbitals import batch_size, padded_shape
+from ..grid.partners import heaviest_load
 from ..grid.poisson import PENCIL, pencil_count
 from ..grid.projectors import spans_two_slabs_at_most
 from ..parallel.communicator import Traffic, share, tree_depth
@@ -93,7 +94,8 @@ class Workload:
         calls = self.sweeps * -(-orbitals // batch_size(self.box, layout.slabs))
         sent = self.busiest_traffic(layout)
         return {
-            "orbitals": orbitals * planes * ny * nz * per_point + calls * speeds.call,
+            "orbitals": heaviest_load(self.orbitals, layout) * planes * ny * nz * per_point
+            + calls * speeds.call,
             "fields": -(-planes // layout.orbital_groups) * ny * nz * speeds.fields,
             **{
                 purpose: count * speeds.message + sent.bytes[purpose] * speeds.byte

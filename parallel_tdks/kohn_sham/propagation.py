@@ -15,7 +15,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..grid.operator import PhaseAndDensity
-from ..grid.orbitals import OrbitalSpace
+from ..grid.partners import SteppedOrbitals
 from ..grid.step_functions import StepFunctions
 from .absorber import Absorber, Mask
 from .ground_state import GroundState
@@ -38,29 +38,24 @@ class State:
     imaginary: Array
     step: int = 0
 
-    @classmethod
-    def zeros(cls, space: OrbitalSpace, count: int, step: int = 0) -> "State":
-        return cls(space.zeros(count), space.zeros(count), step)
-
-    @classmethod
-    def at_rest(cls, space: OrbitalSpace, orbitals: Array) -> "State":
-        state = cls.zeros(space, len(orbitals))
-        space.interior(state.real)[...] = orbitals
-        return state
-
 
 class Propagator:
+    """It holds one state, which `start` hands out."""
+
     def __init__(self, hamiltonian: Hamiltonian, ground: GroundState, stepping: Stepping) -> None:
         self.hamiltonian, self.time_step = hamiltonian, stepping.time_step
         self.occupations, self.ground_levels = ground.levels.occupations, ground.levels
         self._space = space = hamiltonian.space
         mine = space.mine(len(ground.levels.energies))
-        self._levels = ground.levels.energies[mine]
         self._occupations = ground.levels.occupations[mine]
         self._potential = space.own_planes(ground.potential)
         hamiltonian.operator.set_potential(self._potential)
-        self._polynomial = POLYNOMIALS[stepping.method](self.time_step)
+        polynomial = POLYNOMIALS[stepping.method](self.time_step)
+        self.orbitals = SteppedOrbitals(
+            hamiltonian.operator, polynomial, ground.levels.energies[mine]
+        )
         self.functions = StepFunctions(space)
+        self._room = space.zeros(4, space.batch)  # for the energy
         self.absorbs = stepping.absorber is not None
 
         orbitals = space.zeros(len(mine))
@@ -70,13 +65,18 @@ class Propagator:
             stepping.absorber, self.time_step, space, orbitals, len(self.occupations)
         )
 
+    def start(self, orbitals: Array | float = 0.0) -> State:
+        state = State(self.orbitals.parts[0], self.orbitals.parts[1])
+        self._space.interior(state.real)[...], self._space.interior(state.imaginary)[...] = (
+            orbitals,
+            0,
+        )
+        return state
+
     def kick(self, state: State, impulse: Array) -> None:
         """Apply the potential impulse · δ(t)."""
         angle = self._space.spread(impulse, self._space.zeros())
         self._space.rotate_phase(state.real, state.imaginary, angle)
-
-    def density(self, state: State) -> Array:
-        return self.hamiltonian.density(self.occupations, state.real, state.imaginary)
 
     def begin(self, state: State) -> None:
         """Leave the state's density in `functions`, as a step would."""
@@ -88,21 +88,19 @@ class Propagator:
     def advance(self, state: State) -> None:
         """One step: from the angle in `functions`, which `StepFields` sets, to the density."""
         around = PhaseAndDensity(self.functions.angle, self._occupations, self.functions.density)
-        orbitals = [state.real, state.imaginary]
         if self._mask and state.step and state.step % self._mask.interval == 0:
-            self._mask.apply(orbitals)
-        self.hamiltonian.operator.run(self._polynomial, orbitals, self._levels, around)
+            self._mask.apply(self.orbitals.parts)
+        self.orbitals.step(around)
         state.step += 1
 
-    def energy(self, state: State) -> float:
+    def energy(self, state: State, density: Array) -> float:
         """The electrons' and ions' energy, without the coupling to the light; needs the angle."""
-        space, band, density = self._space, np.zeros(len(state.real)), self.density(state)
-        angle = self.functions.angle * (0.5 if state.step else 0)
-        scratch = space.zeros(3, space.batch)
+        space, band, (angle, *scratch) = self._space, np.zeros(len(state.real)), self._room
+        np.multiply(self.functions.angle, 0.5 if state.step else 0, out=angle[0])
         for batch in space.batches(len(state.real)):
-            real, imaginary, applied = scratch[:, : batch.stop - batch.start]
+            real, imaginary, applied = (part[: batch.stop - batch.start] for part in scratch)
             real[...], imaginary[...] = state.real[batch], state.imaginary[batch]
-            space.rotate_phase(real, imaginary, angle)
+            space.rotate_phase(real, imaginary, angle[0])
             for part in (real, imaginary):
                 self.hamiltonian.operator.apply(part, applied)
                 band[batch] += space.dot(part, applied)

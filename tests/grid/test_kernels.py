@@ -21,7 +21,7 @@ from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
 from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS
-from parallel_tdks.kohn_sham.propagation import Propagator, State, Stepping
+from parallel_tdks.kohn_sham.propagation import Propagator, Stepping
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
 from parallel_tdks.light.profiles import Profile
@@ -192,7 +192,7 @@ def test_step_fields(kernels, box, step, count, measures_force, monkeypatch):
         Profile(values[0], values[1:]) for values in rng.normal(size=(count, 4, *box.shape))
     ]
     fields = StepFields(propagator, profiles, measures_force)
-    propagator.begin(State.at_rest(space, now))
+    propagator.begin(propagator.start(now))
     row, votes = fields.update(step, signals[:count], np.array([0.0, 1.0]))
 
     density, ground_density = 2 * now[0] ** 2, 2 * before[0] ** 2

@@ -8,7 +8,7 @@ from parallel_tdks.kohn_sham.empty_states import solve_empty_states
 from parallel_tdks.kohn_sham.ground_state import Convergence, solve_ground_state
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.observables import COUPLING, DIPOLE, by_profile
-from parallel_tdks.kohn_sham.propagation import Propagator, State, Stepping
+from parallel_tdks.kohn_sham.propagation import Propagator, Stepping
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
 from parallel_tdks.kohn_sham.terms import ExchangeCorrelation, Hartree
@@ -83,7 +83,7 @@ def test_a_term_from_outside_has_the_kohn_mode():
     propagator, dt, kicked_at = Propagator(h, ground, Stepping(0.05)), 0.05, np.array([1, 40, 90])
     uniform = [np.multiply.outer(axis, h.grid.zeros() + 1) for axis in np.eye(3)]
     profiles = [Profile(r + h.grid.zeros(), e) for r, e in zip(h.grid.points, uniform, strict=True)]
-    fields, state = StepFields(propagator, profiles, True), State.at_rest(h.space, ground.orbitals)
+    fields, state = StepFields(propagator, profiles, True), propagator.start(ground.orbitals)
     propagator.begin(state)
     rows = []
     for step in range(700):

@@ -134,11 +134,11 @@ def test_orbital_memory_falls_as_one_over_ranks_also_in_checkpoints(
     state = State(*(random_functions(space, space.mine(count) + n) for n in (0, count)))
     save_checkpoint(shared_folder / "c.h5", space, state, count, Record(np.zeros((1, 10)), 0.1))
     expected = state.imaginary[-1].copy()
-    del state
-    loaded = load_checkpoint(shared_folder / "c.h5", space)[0]
+    state.imaginary[...] = 0
+    load_checkpoint(shared_folder / "c.h5", space, state)
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert np.array_equal(loaded.imaginary[-1], expected)
+    assert np.array_equal(state.imaginary[-1], expected)
     assert peak < 1.25 * whole / RANKS  # ghost planes and the orbital in transit take the rest
 
 

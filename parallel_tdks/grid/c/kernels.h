@@ -10,3 +10,5 @@
 #include "stencil.h"
 
 #include "sweeps.h"
+
+#include "partners.h"

@@ -22,10 +22,10 @@ INLINE void rotate_part(const slab *box, brick part, double *real, double *imagi
 }
 
 /* density += occupation |orbital|^2, where the first orbital starts from zero and a real one has
-   no imaginary part. */
-INLINE void add_density_part(const slab *box, brick part, const double *real,
-                             const double *imaginary, double occupation, double *density,
-                             int is_first)
+   no imaginary part. Not inlined, so that every caller gets the same rounding. */
+static __attribute__((noinline)) TARGET void
+add_density_part(const slab *box, brick part, const double *real, const double *imaginary,
+                 double occupation, double *density, int is_first)
 {
     FOR_EACH_VECTOR(box, part, at) {
         vec re = load(real + at), im = imaginary ? load(imaginary + at) : splat(0);

@@ -91,17 +91,15 @@ def load_checkpoint_record(path: Path) -> Record:
         return _read(file)
 
 
-def load_checkpoint(path: Path, space: OrbitalSpace) -> tuple[State, Record]:
-    def read_record() -> tuple[Record, int]:
-        with reading_hdf5(path, "checkpoint") as file:
-            return _read(file, with_snapshots=space.grid.ranks.is_root), len(file["real"])
+def load_checkpoint(path: Path, space: OrbitalSpace, state: State) -> Record:
+    """Fills the state."""
 
-    def read_state() -> None:
+    def read() -> Record:
         with reading_hdf5(path, "checkpoint") as file:
             read_orbitals(file["real"], space, space.interior(state.real))
             read_orbitals(file["imaginary"], space, space.interior(state.imaginary))
+            return _read(file, with_snapshots=space.grid.ranks.is_root)
 
-    record, count = space.grid.ranks.together(read_record)
-    state = State.zeros(space, len(space.mine(count)), record.steps)
-    space.grid.ranks.together(read_state)
-    return state, record
+    record = space.grid.ranks.together(read)
+    state.step = record.steps
+    return record

@@ -90,7 +90,7 @@ class Evolution:
         path = self._checkpoint
         if not (path and self._grid.ranks.on_root(path.exists)):
             return None
-        state, record = load_checkpoint(path, self._space)
+        record = load_checkpoint(path, self._space, state := self._propagator.start())
         if is_spoiled(record, self._propagator.absorbs):
             return None
         check_ground_levels({self._job.name: record}, self._propagator.ground_levels)
@@ -100,7 +100,7 @@ class Evolution:
         return state
 
     def start(self, orbitals: Array) -> State:
-        state = State.at_rest(self._space, orbitals)
+        state = self._propagator.start(orbitals)
         if not self._job.pulse:
             self._size_kick(self._profiles[self._job.kicked_profile])
         return state
@@ -157,7 +157,7 @@ class Evolution:
         record.rows = self._rows[: step + 1]
 
         if job.energy_every and (step % job.energy_every == 0 or step == job.steps):
-            record.energies[step] = self._propagator.energy(state)
+            record.energies[step] = self._propagator.energy(state, self._fields.density)
         if self._walls is not None and step and step % self._walls_every == 0:
             induced = self._fields.density - self._propagator.ground_density
             record.at_walls = max(record.at_walls, self._grid.integrate(induced[self._walls]))
