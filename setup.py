@@ -30,8 +30,8 @@ def kernels(folder: Path) -> Extension:
     return Extension(
         ".".join([*folder.parent.parts, "_kernels"]),
         sources=sorted(map(str, SHARED.glob("variants/*.c"))),
-        include_dirs=[str(folder)],
-        depends=sorted(map(str, [*folder.glob("*.h"), *SHARED.glob("*.h")])),
+        include_dirs=[str(folder), str(SHARED)],
+        depends=sorted(map(str, [*Path(*folder.parts[:2]).rglob("*.h"), *SHARED.glob("*.h")])),
         # No -march: each source names its own instruction set, and one is chosen at run time.
         extra_compile_args=["-O3", "-ffp-contract=fast", "-fno-math-errno", "-fno-wrapv", "-g0"],
         libraries=["m"],

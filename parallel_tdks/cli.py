@@ -155,7 +155,7 @@ def _check(arguments: argparse.Namespace) -> None:
     from .run.runner import Request, machine_context, make_plan
 
     ranks = world()
-    context = machine_context(ranks)
+    context = replace(machine_context(ranks), estimates_time=True)
     if arguments.ranks:  # they may run elsewhere, at best with a node like this one for each
         context = replace(context, ranks=arguments.ranks, memory_per_rank=node_memory())
     with all_ranks_or_none(ranks), one_blas_thread():

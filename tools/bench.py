@@ -5,7 +5,7 @@ Usage: python tools/bench.py [CASE ...]      (no case: all of them)
 
 import sys
 
-from benchmarks import baseline, companions, kernel, rival, scaling, steps
+from benchmarks import baseline, companions, kernel, response, rival, scaling, steps, turbo
 
 _CASES = (
     steps.ground_states,
@@ -15,6 +15,10 @@ _CASES = (
     steps.options,
     steps.ensembles,
     steps.growth,
+    response.response,
+    response.response_growth,
+    turbo.turbo,
+    baseline.earlier_ground_states,
     kernel.kernel,
     rival.gpaw,
     companions.arrays,

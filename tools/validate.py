@@ -7,7 +7,7 @@ Runs are kept in runs/validate and are resumed; remove that folder after changin
 
 import sys
 
-from validation import arrays, c60, cages, molecules, nc6n, nuclei, silver, sodium
+from validation import arrays, c60, cages, molecules, nc6n, nuclei, response, silver, sodium
 
 from parallel_tdks.parallel.world import world
 
@@ -18,6 +18,8 @@ _CASES = (
     molecules.grid_shift,
     molecules.nc6n_levels,
     molecules.nc6n_across,
+    response.response_errors,
+    response.benzene,
     silver.silver_force,
     silver.silver_scaling,
     silver.time_step_error,

@@ -63,13 +63,16 @@ class Operator:
         self._parcel_length = GHOSTS * int(np.prod(space.padded_shape[1:]))
         self._parcel_length += 0 if self._sums_overlaps else total
         capacity = space.batch * self._parcel_length
-        self._posts = [ParcelPost(space.slabs, capacity)] if space.slabs.size > 1 else []
+        self._posts = (
+            [ParcelPost(space.slabs, capacity, space.dtype)] if space.slabs.size > 1 else []
+        )
         self._uses_mpi = self._sums_overlaps or not all(post.is_all_shared for post in self._posts)
         if self._uses_mpi:
-            self._posts.append(ParcelPost(space.slabs, capacity))
+            self._posts.append(ParcelPost(space.slabs, capacity, space.dtype))
 
-        self._overlaps = np.zeros((max(1, len(self._posts)), space.batch, total))
-        self._amounts, self.projector_count = np.zeros(total), total
+        self._overlaps = np.zeros((max(1, len(self._posts)), space.batch, total), space.dtype)
+        self.at_once = space.batch * len(self._overlaps)  # orbitals that make a full call
+        self._amounts, self.projector_count = np.zeros(total, space.dtype), total
         self._make_batches(scratch_blocks=0)
 
     def _make_batches(self, scratch_blocks: int) -> None:
@@ -108,7 +111,7 @@ class Operator:
             projectors=self._projectors.tables,
             potential=self._potential,
             zero=self._zero,
-            shifts=shifts,
+            shifts=shifts.astype(self.space.dtype),
             recipe=new("sweep", *recipe),
             batches=self._batches,
             sweeps=len(recipe),
@@ -137,7 +140,7 @@ class Operator:
             for first in range(0, len(waiting), at_once):
                 self._run_batches(job, waiting[first : first + at_once])
         parcels = len(recipe) * len(self._posts[0].to_send) if self._posts else 0
-        size = 8 * self._parcel_length * len(shifts)
+        size = self.space.dtype.itemsize * self._parcel_length * len(shifts)
         traffic.add("ghost planes", parcels * len(waiting), parcels * size)
 
     def _run_batches(self, job: Any, members: list[slice]) -> None:

@@ -6,7 +6,7 @@ from itertools import pairwise
 import numpy as np
 
 from ..aliases import Array
-from ..kernels.library import aligned_zeros, constants
+from ..kernels.library import Kernels, aligned_zeros, constants
 from ..parallel.communicator import share
 from ..parallel.ghosts import GHOSTS
 from .box import STENCIL, Box
@@ -14,7 +14,7 @@ from .grid import Grid
 
 BRICK_PLANES = constants(__package__)["BRICK_PLANES"]
 _BATCH_BYTES = 1_500_000  # of real functions that go through all their sweeps while in cache
-_BRICK_AREA = 3584  # points of a plane, so that the planes under the stencil stay in L2
+_BRICK_BYTES = 28_672  # of a plane, so that the planes under the stencil stay in L2
 _TRANSPOSE_BYTES = 2_000_000
 
 
@@ -35,8 +35,9 @@ class OrbitalSpace:
     Orbital n belongs to group n mod groups, so blocks can grow and shrink at their end.
     """
 
-    def __init__(self, grid: Grid) -> None:
-        self.grid, self.kernels = grid, grid.kernels
+    def __init__(self, grid: Grid, kernels: Kernels | None = None) -> None:
+        self.grid, self.kernels = grid, kernels or grid.kernels
+        self.dtype = self.kernels.dtype
         self.slabs, self.groups = grid.team.slabs, grid.team.groups
         box, first = grid.box, self.slabs.rank * self.groups.size
         edges = grid.edges[first : first + self.groups.size + 1]
@@ -49,7 +50,9 @@ class OrbitalSpace:
 
         planes, rows, row = self.padded_shape
         weights = -STENCIL * [3, 1, 1, 1, 1] / (2 * box.spacing**2)
-        brick_rows = -(-self.shape[1] // -(-self.shape[1] * row // _BRICK_AREA))
+        brick_rows = -(
+            -self.shape[1] // -(-self.shape[1] * row * self.dtype.itemsize // _BRICK_BYTES)
+        )
         self._bricks_along_x = -(-self.shape[0] // BRICK_PLANES)
         self.bricks = self._bricks_along_x * -(-self.shape[1] // brick_rows)
         self.slab = self.kernels.new(
@@ -63,10 +66,10 @@ class OrbitalSpace:
             spans=box.spans(self.planes),
             weights=weights.tolist(),
         )
-        self.from_groups = list(np.empty((self.groups.size, grid.shape[0], rows, row)))
+        self.from_groups = list(np.empty((self.groups.size, grid.shape[0], rows, row), self.dtype))
 
     def zeros(self, *count: int) -> Array:
-        return aligned_zeros((*count, *self.padded_shape))
+        return aligned_zeros((*count, *self.padded_shape), self.dtype)
 
     def interior(self, block: Array) -> Array:
         """A view without ghosts and padding."""
@@ -164,10 +167,12 @@ class OrbitalSpace:
         """Σ_m block_m matrix[m, n] takes the place of block_n, or is added to add_to_n."""
         count, rank = len(matrix), self.groups.rank
         order = self._group_order(count)
-        weights = np.ascontiguousarray(matrix[order[:, None], order].T)
+        weights = np.ascontiguousarray(matrix[order[:, None], order].T, self.dtype)
         for columns in self._column_chunks(count):
             mixed = self._by_group(weights @ self._all_orbitals(block, columns, count))
-            landing = [np.empty((len(block), part.stop - part.start)) for part in columns]
+            landing = [
+                np.empty((len(block), part.stop - part.start), self.dtype) for part in columns
+            ]
             self.groups.exchange(mixed, landing)
             landing[rank] = mixed[rank]
             for part, values in zip(columns, landing, strict=True):
@@ -190,7 +195,7 @@ class OrbitalSpace:
 
     def _column_chunks(self, count: int) -> Iterator[list[slice]]:
         first, last = GHOSTS * self.slab.plane, self.slab.size - GHOSTS * self.slab.plane
-        width = max(512, _TRANSPOSE_BYTES // (8 * count)) * self.groups.size
+        width = max(512, _TRANSPOSE_BYTES // (self.dtype.itemsize * count)) * self.groups.size
         for start in range(first, last, width):
             edges = start + share(min(width, last - start), self.groups.size)
             yield [slice(*pair) for pair in pairwise(edges)]
@@ -200,7 +205,7 @@ class OrbitalSpace:
         if len(pieces) == 1:
             return pieces[0]
         own = pieces[self.groups.rank]
-        rows = np.empty((count, own.shape[1]))
+        rows = np.empty((count, own.shape[1]), self.dtype)
         landing = self._by_group(rows)
         landing[self.groups.rank][...] = own
         outgoing = [p if p is own else np.ascontiguousarray(p) for p in pieces]

@@ -78,7 +78,7 @@ class Projectors:
         self.tables = space.kernels.new(
             "projector_set",
             total=self.total,
-            strengths=np.array(strengths) * space.grid.cell_volume,
+            strengths=(np.array(strengths) * space.grid.cell_volume).astype(space.dtype),
             starts=np.searchsorted([b.brick for b in bundles], np.arange(space.bricks + 1)),
             bundles=space.kernels.new("bundle", *table),
             offsets=np.concatenate(
@@ -87,7 +87,7 @@ class Projectors:
             values=np.concatenate([np.empty(0, np.float32), *(b.values.ravel() for b in bundles)]),
             later_starts=later.indptr.astype(np.int32),
             later=later.indices.astype(np.int32),
-            later_overlaps=later.data,
+            later_overlaps=later.data.astype(space.dtype),
         )
 
     def _bundles(self, site: Site, first: int) -> Iterator[_Bundle]:
@@ -108,7 +108,10 @@ class Projectors:
         keep = (np.linalg.norm(offsets, axis=1) < site.radius) & space.inside[tuple(index)]
         x, y, z = index[:, keep]
         flat = np.ravel_multi_index((x + GHOSTS, y, z), space.padded_shape)
-        vectors, which = np.unique(flat // lanes, return_inverse=True)
+        # Sixteen lanes would mostly miss the sphere, unless they begin where it does in each row.
+        _, firsts, rows = np.unique(flat - z, return_index=True, return_inverse=True)
+        lane = (flat - (flat[firsts][rows] if lanes > 8 else 0)) % lanes
+        vectors, which = np.unique(flat - lane, return_inverse=True)
         samples = np.zeros((len(site.strengths), len(vectors), lanes))
-        samples[:, which, flat % lanes] = site.evaluate(offsets[keep])
-        return vectors * lanes, samples
+        samples[:, which, lane] = site.evaluate(offsets[keep])
+        return vectors, samples

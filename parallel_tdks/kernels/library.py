@@ -17,7 +17,7 @@ from cffi import FFI
 from ..aliases import Array
 from ..errors import InputError
 
-LANES = {"avx512": 8, "avx2": 4, "portable": 2}
+LANES = {"avx512": 8, "avx2": 4, "portable": 2}  # in double precision
 _ARRAYS = {"d": "double[]", "f": "float[]", "l": "int64_t[]", "i": "int32_t[]"}
 
 
@@ -39,7 +39,7 @@ def best_variant() -> str:
 
 def _source(header: Path) -> str:
     text = re.sub(r"/\*.*?\*/", "", header.read_text(), flags=re.DOTALL)
-    return re.sub(r'#include "(.*)"', lambda name: _source(header.with_name(name[1])), text)
+    return re.sub(r'#include "(.*)"', lambda name: _source(header.parent / name[1]), text)
 
 
 @cache
@@ -56,9 +56,12 @@ class Kernels:
     """One variant of a package's kernels. Arrays are passed as pointers, and None as null."""
 
     def __init__(self, package: str, variant: str, lanes: int = 0, library: str = "") -> None:
-        self.variant, self.lanes, self._ffi = variant, lanes or LANES[variant], FFI()
+        is_single, self._ffi = "SINGLE" in constants(package), FFI()
+        self.variant, self.lanes = variant, (lanes or LANES[variant]) * (1 + is_single)
+        self.dtype = np.dtype(np.float32 if is_single else np.float64)
         source, built = _source(_header(package)), find_spec(f"{package}._kernels")
         lines = [f"#define {name} {value}" for name, value in constants(package).items()]
+        lines += [f"typedef {'float' if is_single else 'double'} number;"]
         lines += re.findall(r"typedef struct \{.*?\} \w+;", source, re.DOTALL)
         kernels = re.findall(r"^KERNEL\((\w+)\)(\(.*?\))", source, re.DOTALL | re.MULTILINE)
         self._ffi.cdef(
@@ -89,9 +92,9 @@ def best_kernels(package: str) -> Kernels:
     return Kernels(package, best_variant())
 
 
-def aligned_zeros(shape: tuple[int, ...]) -> Array:
+def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> Array:
     """Zeros that start on a cache line. The system gives them memory only when they are written."""
     size = int(np.prod(shape))
-    raw = np.zeros(size + 8)
-    start = -raw.ctypes.data % 64 // 8
+    raw = np.zeros(size + 16, dtype)
+    start = -raw.ctypes.data % 64 // raw.itemsize
     return raw[start : start + size].reshape(shape)

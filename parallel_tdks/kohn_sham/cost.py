@@ -24,6 +24,7 @@ class Speeds:
     sweep: float = 1.9e-9  # per point of a real function
     phase_and_density: float = 2e-9  # per point of an orbital
     fields: float = 35e-9  # per point: Poisson, exchange-correlation, observables
+    transposes: float = 40e-9  # per point of an orbital, to mix it with those of other groups
     call: float = 2e-6  # per sweep over a batch
     message: float = 2e-6
     byte: float = 0.2e-9  # as between two cores, or over a network of 5 GB/s per rank
@@ -40,6 +41,7 @@ class Workload:
     projector_radius: float = 0.0  # the largest
     snapshots: int = 0
     lanes: int = 4
+    mixes_orbitals: bool = False  # after its sweeps, as the eigensolver and linear response do
     absorbs: bool = False  # which keeps the ground state's orbitals
 
     @property
@@ -96,6 +98,13 @@ class Workload:
         return {
             "orbitals": heaviest_load(self.orbitals, layout) * planes * ny * nz * per_point
             + calls * speeds.call,
+            "transposes": self.mixes_orbitals
+            * (1 - 1 / layout.orbital_groups)
+            * orbitals
+            * planes
+            * ny
+            * nz
+            * speeds.transposes,
             "fields": -(-planes // layout.orbital_groups) * ny * nz * speeds.fields,
             **{
                 purpose: count * speeds.message + sent.bytes[purpose] * speeds.byte
@@ -117,7 +126,7 @@ class Workload:
         propagation += 8.0 * 4 * self.snapshots * self.box.points  # on an ensemble's root
         # Two posts, each with four parcels to send and four received.
         parcels = 16 * batch * GHOSTS * function / (planes + 2 * GHOSTS) if layout.slabs > 1 else 0
-        return _PROGRAM_BYTES + 5 * function + 24 * field + parcels + max(ground_state, propagation)
+        return _PROGRAM_BYTES + 7 * function + 24 * field + parcels + max(ground_state, propagation)
 
 
 def possible_layouts(work: Workload, ranks: int) -> list[Layout]:

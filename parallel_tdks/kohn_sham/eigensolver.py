@@ -1,4 +1,10 @@
-"""Chebyshev-filtered subspace iteration (Zhou, Saad, Tiago and Chelikowsky, 2006)."""
+"""Chebyshev-filtered subspace iteration (Zhou, Saad, Tiago and Chelikowsky, 2006).
+
+A filter p with p(0) = 1 is applied as ψ + q(H − ε) (H − ε) ψ. Then q acts on a residual, whose
+rounding errors vanish with it, and so can work in single precision to any accuracy.
+"""
+
+from functools import cache
 
 import numpy as np
 from scipy.linalg import eigh, eigvalsh_tridiagonal
@@ -6,12 +12,27 @@ from scipy.linalg import eigh, eigvalsh_tridiagonal
 from ..aliases import Array
 from ..errors import ComputationError
 from ..grid.box import kinetic_energy
+from ..grid.factors import Factors, product_recipe, stable_factors
 from ..grid.operator import ZERO, Operator, Sweep
 from ..grid.orbitals import OrbitalSpace
 from ..timing import stopwatch
+from .hamiltonian import Hamiltonian
 
 _MAX_DEGREE = 120
 _MAX_GROWTH = 1e6  # of the lowest state over the highest; more would lose the highest to rounding
+
+
+_MAX_GAIN = 2000  # in one pass, which single precision limits
+
+
+@cache
+def _filter(degree: int, gain: float) -> tuple[float, Factors]:
+    """q(0) and the factors of q, for the p = 1 + x q that stays below 1 / gain up to x = 1."""
+    rate = np.arccosh(gain) / degree
+    half_width = 1 / (1 + np.cosh(rate))
+    turned = np.cosh(rate + 2j * np.pi * np.arange(1, degree) / degree)
+    slope = -degree * np.tanh(degree * rate) / (half_width * np.sinh(rate))
+    return float(slope), stable_factors((np.cosh(rate) - turned) * half_width, 1)
 
 
 def highest_kinetic_energy(spacing: float) -> float:
@@ -38,8 +59,8 @@ def highest_level(operator: Operator, steps: int = 30) -> float:
 
     diagonal, off_diagonal = [], [np.sqrt(dot(current, current))]
     for _ in range(steps):
-        current /= off_diagonal[-1]
-        previous *= -off_diagonal[-1]
+        current /= float(off_diagonal[-1])
+        previous *= -float(off_diagonal[-1])
         operator.run([Sweep(0, 1, 1, 1)], [current, previous], np.zeros(1))
         diagonal.append(dot(current, previous))
         previous -= diagonal[-1] * current
@@ -52,12 +73,19 @@ def highest_level(operator: Operator, steps: int = 30) -> float:
 class Subspace:
     """The lowest states of an operator whose potential may change between refinements."""
 
-    def __init__(self, operator: Operator, envelope: Array) -> None:
-        self._operator, self._space = operator, operator.space
+    def __init__(self, hamiltonian: Hamiltonian, potential: Array, envelope: Array) -> None:
+        self._operator, self._single = hamiltonian.operator, hamiltonian.single
+        self._space = hamiltonian.space
+        self.set_potential(potential)
         self._envelope = self._space.spread(envelope, self._space.zeros())
-        self._ceiling = 1.02 * highest_level(operator) + 1.0  # room for the potential to change
+        self._ceiling = 1.02 * highest_level(self._single) + 1.0  # room for the potential to change
         self.block = self._space.zeros(0)
-        self.levels = np.empty(0)
+        self.levels, at_once = np.empty(0), self._single.at_once
+        self._wide, self._narrow = self._space.zeros(at_once), self._single.space.zeros(at_once)
+
+    def set_potential(self, potential: Array) -> None:
+        self._operator.set_potential(potential)
+        self._single.set_potential(potential)
 
     def grow(self, count: int, guesses: Array | None = None) -> None:
         """Add random functions up to `count`; `guesses` replace this rank's first ones."""
@@ -69,20 +97,29 @@ class Subspace:
 
     def refine(self, wanted: int, gain: float) -> None:
         """Shrink the error of the first `wanted` states by about `gain`."""
-        top = self.levels[-1]
-        middle, half_width = (self._ceiling + top) / 2, (self._ceiling - top) / 2
-        rates = np.arccosh(1 + (top - self.levels) / half_width) + 1e-9  # of growth, per degree
+        top, gain = self.levels[-1], float(2 ** np.round(np.log2(np.clip(gain, 4, _MAX_GAIN))))
+        bottom = min(self.levels[0], -1.0)  # random functions have not found it yet
+        depths = 2 * (top - np.append(bottom, self.levels)) / (self._ceiling - top)
+        fastest, *rates = np.arccosh(1 + depths) + 1e-9  # of growth, per degree
         most = min(np.arccosh(gain) / rates[wanted - 1], np.arccosh(_MAX_GROWTH) / rates[0])
         # Deeper states grow faster, and so need a lower degree for the same gain.
-        degrees = np.minimum(np.arccosh(gain) / rates, min(most, _MAX_DEGREE))
-        pairs = (degrees[self._space.mine(len(rates))] / 2).astype(int)
-        # T_(n+1) = 2x T_n − T_(n−1) with signs + + − −, the even ones in block 0
-        odd, even = Sweep(0, 1, 1, 2 / half_width), Sweep(1, 0, 0, -2 / half_width)
+        degrees = np.minimum(np.arccosh(gain) / rates, min(most, _MAX_DEGREE, 40 / fastest))
+        mine = self._space.mine(len(rates))
+        pairs = np.round(degrees[mine] / 2).astype(int).clip(1)
         counts, firsts = np.unique(pairs, return_index=True)
-        for count, functions in zip(counts, np.split(self.block, firsts[1:]), strict=False):
-            recipe = [Sweep(0, 1, ZERO, 1 / half_width), even, *[odd, even] * count]
-            self._operator.run(recipe, [functions], np.full(len(functions), middle))
+        for count, members in zip(counts, np.split(np.arange(len(mine)), firsts[1:]), strict=False):
+            for first in members[:: self._single.at_once]:
+                some = slice(first, min(first + self._single.at_once, members[-1] + 1))
+                self._apply_filter(self.block[some], self.levels[mine[some]], 2 * count + 1, gain)
         self._rayleigh_ritz(len(self.levels))
+
+    def _apply_filter(self, functions: Array, levels: Array, degree: int, gain: float) -> None:
+        (slope, factors), unit = _filter(degree, gain), self._ceiling - self.levels[0]
+        wide, narrow = self._wide[: len(levels)], self._narrow[: len(levels)]
+        self._operator.run([Sweep(0, 1, ZERO, slope / unit)], [functions, wide], levels)
+        self._single.space.interior(narrow)[...] = self._space.interior(wide)
+        self._single.run(product_recipe(factors, unit, 0, 0, 1), [narrow], levels)
+        self._space.interior(functions)[...] += self._single.space.interior(narrow)
 
     def residual(self, wanted: int) -> float:
         """The largest |Hψ − εψ| among the first `wanted` states."""

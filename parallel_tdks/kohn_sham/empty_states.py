@@ -66,8 +66,8 @@ def solve_empty_states(
     most of what it adds, and with them the basis exhausts the dipole sum rule.
     """
     grid, space, occupied = hamiltonian.grid, hamiltonian.space, len(ground.levels.energies)
-    hamiltonian.operator.set_potential(space.own_planes(ground.potential))
-    subspace, spare = Subspace(hamiltonian.operator, grid.zeros() + 1), 6 + count // 5
+    subspace = Subspace(hamiltonian, space.own_planes(ground.potential), grid.zeros() + 1)
+    spare = 6 + count // 5
     wanted = least = occupied + count + spare
     subspace.grow(wanted + spare, ground.orbitals)
     for _ in range(100):

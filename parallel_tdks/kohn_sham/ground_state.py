@@ -132,8 +132,12 @@ def solve_ground_state(
     guess = hamiltonian.model.system.neutral_density(grid).clip(1e-20)
     guess *= electrons / grid.integrate(guess)
     potential = space.own_planes(start.potential) if start else hamiltonian.potential(guess)
-    hamiltonian.operator.set_potential(potential)
-    subspace = _first_subspace(hamiltonian, guess, start)
+    subspace = Subspace(hamiltonian, potential, np.sqrt(guess))
+    subspace.grow(
+        max(subspace_size(electrons), len(start.levels.energies) + 4 if start else 0),
+        start.orbitals if start else None,
+    )
+    _settle(subspace, int(np.ceil(electrons / 2)))
     mixer = PulayMixer(guess, fraction=0.5, history=16, reduce=grid.integrate_sums)
     filling = _Filling(electrons, convergence.temperature)
 
@@ -152,7 +156,7 @@ def solve_ground_state(
         potential = mixer.next_input(potential, returned)
         if filling.update(subspace.levels, residual):
             mixer.forget()
-        hamiltonian.operator.set_potential(potential)
+        subspace.set_potential(potential)
         _refine(subspace, int(np.count_nonzero(occupations > 1e-3)))
 
     converged = converged and _polish(subspace, occupied)
@@ -162,7 +166,7 @@ def solve_ground_state(
         energies,
         occupations,
         lowest_empty=float(subspace.levels[min(occupied, len(subspace.levels) - 1)]),
-        highest=highest_level(hamiltonian.operator),
+        highest=highest_level(hamiltonian.single),
         total_energy=hamiltonian.total_energy(float(occupations @ energies), potential, density),
         residual=float(residual),
         iterations=iteration,
@@ -171,22 +175,6 @@ def solve_ground_state(
     )
     slab_potential = space.interior(space.spread(potential, space.zeros())).copy()
     return GroundState(grid.ranks.broadcast(levels), space.interior(block).copy(), slab_potential)
-
-
-def _first_subspace(
-    hamiltonian: Hamiltonian, density: Array, start: GroundState | None
-) -> Subspace:
-    electrons = hamiltonian.model.electrons
-    subspace, occupied = (
-        Subspace(hamiltonian.operator, np.sqrt(density)),
-        int(np.ceil(electrons / 2)),
-    )
-    if start:
-        subspace.grow(max(subspace_size(electrons), len(start.levels.energies) + 4), start.orbitals)
-    else:
-        subspace.grow(subspace_size(electrons))
-    _settle(subspace, occupied)
-    return subspace
 
 
 def _settle(subspace: Subspace, occupied: int) -> None:

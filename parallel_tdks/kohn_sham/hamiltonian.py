@@ -1,13 +1,16 @@
 """A system on a grid: the operator H and the terms of its potential."""
 
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
 from ..aliases import Array
+from ..grid import single
 from ..grid.grid import Grid
 from ..grid.operator import Operator
 from ..grid.orbitals import OrbitalSpace
+from ..kernels.library import best_kernels
 from ..parallel.layout import Team
 from .systems import Model
 from .terms import TERMS, TermMaker
@@ -17,8 +20,14 @@ class Hamiltonian:
     def __init__(self, model: Model, team: Team, terms: Sequence[TermMaker] = TERMS) -> None:
         self.model, self.grid = model, Grid(model.box, team)
         self.space = OrbitalSpace(self.grid)
-        self.operator = Operator(self.space, model.system.sites())
+        self._sites = model.system.sites()
+        self.operator = Operator(self.space, self._sites)
         self.terms = [make(model, self.grid) for make in terms]
+
+    @cached_property
+    def single(self) -> Operator:
+        """H in single precision, with a potential of its own. All ranks must ask together."""
+        return Operator(OrbitalSpace(self.grid, best_kernels(single.__name__)), self._sites)
 
     def potential(self, density: Array) -> Array:
         return sum((term.potential(density) for term in self.terms), self.grid.zeros())

@@ -22,6 +22,10 @@ class Pulse:
             shape = np.exp(-2 * np.log(2) * ((times - self.duration / 2) / self.fwhm) ** 2)
         return np.where(times < self.duration, shape, 0.0)
 
+    def mean_square(self) -> float:
+        """Of a signal, over many cycles."""
+        return float(np.mean(self.envelope(np.linspace(0, self.duration, 99)) ** 2) / 2)
+
     def signals(self, times: Array, phases: list[float]) -> Array:
         """[time, phase]"""
         return self.envelope(times)[:, None] * np.sin(np.add.outer(self.frequency * times, phases))

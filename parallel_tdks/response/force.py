@@ -16,6 +16,11 @@ def time_average(values: Array, time_step: float, duration: float) -> Array:
     return values.sum(axis=0) * time_step / duration
 
 
+def work(signals: Array, couplings: Array) -> float:
+    """The light's, −∫ signal d(∫δρ V), which includes what escaping electrons carry off."""
+    return -float(np.sum(np.diff(couplings, axis=0) * (signals[1:] + signals[:-1]) / 2))
+
+
 def convolve_response(response: Array, signals: Array, time_step: float) -> Array:
     """The overlaps [t, a, quantity] that a weak pulse would give.
 

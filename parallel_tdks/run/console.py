@@ -34,14 +34,14 @@ class Log:
 
     @contextmanager
     def progress(self, label: str, start: int, total: int) -> Iterator[Callable[[int], None]]:
-        """Gives a function to call with the number of steps done."""
+        """Gives a function to call with the number of steps done. An unknown total is 0."""
         bar = None
         if self._echo and self._draws_bar and sys.stdout.isatty():
             from rich.markup import escape
             from rich.progress import Progress
 
             bar = Progress(transient=True)
-            task = bar.add_task(escape(label), completed=start, total=total)
+            task = bar.add_task(escape(label), completed=start, total=total or None)
             bar.start()
         began = monotonic()
         next_line = began + _FIRST_LINE_SECONDS
@@ -55,7 +55,12 @@ class Log:
                 remaining = timedelta(
                     seconds=round((now - began) / (done - start) * (total - done))
                 )
-                self.write(f"{label}: step {done} of {total}, {remaining} remaining", echo=not bar)
+                state = (
+                    f"step {done} of {total}, {remaining} remaining"
+                    if total
+                    else f"iteration {done}"
+                )
+                self.write(f"{label}: {state}", echo=not bar)
 
         try:
             yield update

@@ -14,6 +14,7 @@ _UNITS = {
     "_A2_per_sr_per_eV": "Å²/(sr eV)",
     **{f"_A{power}_per_eV": f"Å^{power}/eV" for power in range(2, 17, 2)},
     "_per_eV": "1/eV",
+    "_eV_per_fs": "eV/fs",
     "_V_per_A": "V/Å",
     "_per_A": "1/Å",
     "_aN_A": "aN Å",

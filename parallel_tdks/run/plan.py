@@ -22,6 +22,7 @@ class Context:
     saved: Physics = field(default_factory=dict)  # of the run that is being resumed
     saved_format: int = FORMAT_VERSION
     atoms: Any = None  # an ASE Atoms object that stands in for the structure file
+    estimates_time: bool = False  # which takes a moment to measure the machine
     share: tuple[int, int] = (1, 1)  # this job does part i of n
 
     def path(self, name: str) -> Path:

@@ -30,9 +30,9 @@ from ..run.validation import Count, Flag, Table
 from ..timing import stopwatch
 from ..units import ANGSTROM, EV
 from .ground_state import UNUSED
+from .planner import GridPlanner
 from .setup.model import Setup
 from .setup.schema import GridSettings
-from .stages.grid_run import GridPlanner
 
 _FIT_SPACING = 0.6 * ANGSTROM
 _BRIGHT = 0.01
@@ -111,7 +111,10 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     context.require_memory(needed, "use more ranks, fewer excitations.states or a smaller grid")
     notes.show("excitations' memory", f"about {needed / 1e9:.2f} GB per rank more")
-    return planner.finish(analysis=partial(_analyse, table.states, empty, table.densities, frame))
+    return planner.finish(
+        analysis=partial(_analyse, table.states, empty, table.densities, frame),
+        casida=(empty, table.states),
+    )
 
 
 def _analyse(

@@ -1,8 +1,8 @@
 """The task `ground-state`: levels, total energy and density."""
 
 from ..run.plan import Context, Plan
+from .planner import GridPlanner
 from .setup.schema import GridSettings
-from .stages.grid_run import GridPlanner
 
 Settings = GridSettings
 

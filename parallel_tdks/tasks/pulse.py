@@ -19,21 +19,23 @@ from ..kohn_sham.observables import (
 )
 from ..light.profiles import carrier_phases
 from ..light.pulses import Pulse
-from ..response.force import instantaneous, time_average
+from ..response.force import instantaneous, time_average, work
 from ..response.harmonics import Window, acceleration_power
 from ..run.plan import Context, Plan
 from ..run.results import Result, columns
 from ..units import ANGSTROM, ATTONEWTON, EV, FS
 from .files.records import Record
+from .planner import GridPlanner
 from .setup.light import (
     Lighting,
     make_pulse,
+    required_pulse,
 )
 from .setup.resources import count_steps
 from .setup.schema import GridSettings
 from .stages.evolution import Job
-from .stages.grid_run import GridPlanner
 from .stages.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
+from .stages.propagations import Propagations
 
 Settings = GridSettings
 
@@ -41,10 +43,10 @@ _POINTS_PER_ORDER = 50
 
 
 def plan(settings: GridSettings, context: Context) -> Plan:
-    planner = GridPlanner(settings, context, unused=("spectrum", "scan"))
+    planner = GridPlanner(settings, context, unused=("spectrum", "scan", "output.energies"))
     notes, spacing = planner.notes, planner.setup.model.box.spacing
-    light = Lighting(settings.pulse, settings.source, spacing, notes)
-    table = light.pulse
+    table = required_pulse(settings.pulse, notes)
+    light = Lighting(settings.source, table.phase, spacing, notes)
     if not table.energy:
         raise InputError("pulse.energy: is missing; add the photon energy")
     pulse, sources = make_pulse(table, table.energy), light.sources()
@@ -78,7 +80,7 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     probe = WidthProbe({None: light.without_width()})
     window, order = settings.harmonics.window, settings.harmonics.max_order
     report = partial(_report, job, pulse, window, order, stepping.absorber is not None, probe)
-    return planner.finish(stepping, [job], report, probe.measure)
+    return planner.finish(Propagations([job], stepping), report, probe.measure)
 
 
 def driven_series(job: Job, pulse: Pulse, record: Record) -> tuple[Array, Array]:
@@ -91,11 +93,9 @@ def driven_series(job: Job, pulse: Pulse, record: Record) -> tuple[Array, Array]
 
 
 def _work(job: Job, pulse: Pulse, record: Record) -> float:
-    """The light's work, −∫ signal d(∫δρ V), which includes what escaping electrons carry off."""
     times = np.arange(record.steps + 1) * record.time_step
     signals = pulse.signals(times, carrier_phases(job.sources))
-    changes = np.diff(by_profile(record.rows)[..., COUPLING], axis=0)
-    return -float(np.sum(changes * (signals[1:] + signals[:-1]) / 2))
+    return work(signals, by_profile(record.rows)[..., COUPLING])
 
 
 def _report(
@@ -141,7 +141,7 @@ def _report(
         )
         if absorbs:
             result.summary["escaped_energy_eV"] = absorbed - kept
-    probe.warn(result, [(None, 1.0, pulse, means)])
+    probe.warn(result, [(None, pulse.mean_square(), means)])
     if not absorbs:
         warn_of_ionisation(result, levels, "photons", [pulse.frequency / EV])
     if missed := sorted(set(job.snapshots) - set(record.snapshots)):

@@ -47,11 +47,11 @@ def kernels(request, tmp_path_factory):
         "-Wno-psabi",
         "-shared",
         "-fPIC",
-        "-DLANES=8",
+        "-DVECTOR_BYTES=64",
         "-DTARGET=",
         "-DVARIANT=wide",
     ]
-    flags += ["-include", ROOT / "parallel_tdks/kernels/c/simd.h"]
+    flags += ["-I", ROOT / "parallel_tdks/kernels/c"]
     source = ROOT / "parallel_tdks/grid/c/kernels.h"
     compiler = shlex.split(sysconfig.get_config_var("CC"))
     subprocess.run([*compiler, *flags, "-x", "c", source, "-o", library, "-lm"], check=True)

@@ -7,6 +7,7 @@ from statistics import median
 from validation.common import example
 
 from .common import BASELINE, RUNS, SYSTEMS, earlier, print_table, timed
+from .response import cases
 from .steps import ROUNDS, STEPS
 
 
@@ -31,4 +32,20 @@ def earlier_steps() -> None:
         f"A step on 2 ranks: the median of {ROUNDS} pairs",
         ["System", f"{BASELINE} (ms)", "Now (ms)", "Ratio", "Its range"],
         rows(),
+    )
+
+
+def earlier_ground_states() -> None:
+    def rows() -> Iterator[list[object]]:
+        for name in ("benzene", "C60"):
+            settings = {key: cases()[name].get(key, {}) for key in ("system", "grid")}
+            runs = [
+                timed(settings | {"task": "ground-state"}, 2, checkout=p)
+                for p in (earlier(), Path())
+            ]
+            before, now = (run.summary["seconds_ground_state"] for run in runs)
+            yield [name, before, now, before / now]
+
+    print_table(
+        "Ground states on 2 ranks", ["System", f"{BASELINE} (s)", "Now (s)", "Gain"], rows()
     )

@@ -37,6 +37,14 @@ def atoms() -> Iterator[Row]:
         yield below(f"{symbol}: 2s and 2p against ld1.x, largest error (eV)", max(errors), 1e-3)
 
 
+def benzene_atoms() -> Atoms:
+    ring = np.array([[np.cos(a), np.sin(a), 0] for a in np.arange(6) * np.pi / 3])
+    return Atoms("C6H6", np.vstack([1.39 * ring, 2.48 * ring]))
+
+
+BENZENE = benzene_atoms()
+
+
 def water() -> Iterator[Row]:
     levels = {}
     for kind in ("upf", "psp8"):

@@ -1,4 +1,5 @@
 /* Unpolarised LDA. libm has no portable vector logarithm or cube root, so both are made here. */
+#include <simd.h>
 
 INLINE vec vector_log(vec x)
 {

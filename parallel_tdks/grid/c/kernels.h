@@ -1,4 +1,5 @@
 /* Every kernel of the grid. */
+#include <simd.h>
 #include "slab.h"
 #include "watch.h"
 

@@ -11,8 +11,8 @@
 typedef struct {
     int64_t *sent;                /* how many parcels I have packed */
     const int64_t *arrived[2];    /* the neighbours' counts; null where MPI brings the parcels */
-    double *to_send[2][2];        /* [parcel number mod 2][side] */
-    const double *received[2][2];
+    number *to_send[2][2];        /* [parcel number mod 2][side] */
+    const number *received[2][2];
 } parcel_post;
 
 INLINE int parcels_have_arrived(const parcel_post *post)
@@ -28,40 +28,41 @@ INLINE int parcels_have_arrived(const parcel_post *post)
 
 /* Past the caches on AMD, where taking lines back from the core that read them last costs twice
    as much. On Skylake the way through memory is the slower one, by a quarter. */
-INLINE void copy_for_another_core(double *to, const double *from, int64_t count)
+INLINE void copy_for_another_core(number *to, const number *from, int64_t count)
 {
 #ifdef __x86_64__
     if (__builtin_cpu_is("amd")) {
-        for (int64_t i = 0; i < count; i += 2) _mm_stream_pd(to + i, _mm_loadu_pd(from + i));
+        for (int64_t i = 0; i < count; i += 16 / sizeof(number))
+            _mm_stream_si128((__m128i *)(to + i), _mm_loadu_si128((const __m128i *)(from + i)));
         _mm_sfence();
         return;
     }
 #endif
-    memcpy(to, from, count * sizeof(double));
+    memcpy(to, from, count * sizeof(number));
 }
 
 /* `length` is that of one orbital's part, in whole cache lines, and `n` its place in the parcel. */
 INLINE void unpack(const slab *box, const parcel_post *post, int64_t length, int64_t n,
-                   double *function, double *overlaps)
+                   number *function, number *overlaps)
 {
     const int64_t edge = GHOSTS * box->plane;
     for (int side = 0; side < 2; side++) {
         if (!post->received[0][side]) continue;
-        const double *part = post->received[(*post->sent - 1) & 1][side] + n * length;
-        memcpy(function + side * (box->size - edge), part, edge * sizeof(double));
+        const number *part = post->received[(*post->sent - 1) & 1][side] + n * length;
+        memcpy(function + side * (box->size - edge), part, edge * sizeof(number));
         for (int64_t p = 0; p < length - edge; p++) overlaps[p] += part[edge + p];
     }
 }
 
 INLINE void pack(const slab *box, const parcel_post *post, int64_t length, int64_t n,
-                 const double *function, const double *overlaps)
+                 const number *function, const number *overlaps)
 {
     const int64_t edge = GHOSTS * box->plane;
     for (int side = 0; side < 2; side++) {
         if (!post->to_send[0][side]) continue;
-        double *part = post->to_send[*post->sent & 1][side] + n * length;
+        number *part = post->to_send[*post->sent & 1][side] + n * length;
         copy_for_another_core(part, function + (side ? box->size - 2 * edge : edge), edge);
-        memcpy(part + edge, overlaps, (length - edge) * sizeof(double));
+        memcpy(part + edge, overlaps, (length - edge) * sizeof(number));
     }
 }
 

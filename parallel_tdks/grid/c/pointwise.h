@@ -1,18 +1,18 @@
 /* Local operations on complex orbitals, held as separate real and imaginary functions. */
 
-#define FETCH_AHEAD 256 /* doubles; the processor stops fetching at the end of each page */
+#define FETCH_AHEAD 256 /* numbers; the processor stops fetching at the end of each page */
 
 /* orbital *= (1 - i t) / (1 + i t), which is exp(-i angle) for t = tan(angle / 2).
    The tangent's series may be cut short: the factor has modulus one for any t. */
-INLINE void rotate_part(const slab *box, brick part, double *real, double *imaginary,
-                        const double *angle)
+INLINE void rotate_part(const slab *box, brick part, number *real, number *imaginary,
+                        const number *angle)
 {
     FOR_EACH_VECTOR(box, part, at) {
         __builtin_prefetch(angle + at + FETCH_AHEAD);
         __builtin_prefetch(real + at + FETCH_AHEAD);
         __builtin_prefetch(imaginary + at + FETCH_AHEAD);
         vec a = load(angle + at), a2 = a * a;
-        vec t = a * (0.5 + a2 * (1.0 / 24 + a2 * (1.0 / 240))), t2 = t * t;
+        vec t = a * (splat(0.5) + a2 * (splat(1.0 / 24) + a2 * splat(1.0 / 240))), t2 = t * t;
         vec factor = 1 / (1 + t2);
         vec cosine = (1 - t2) * factor, sine = (t + t) * factor;
         vec re = load(real + at), im = load(imaginary + at);
@@ -24,8 +24,8 @@ INLINE void rotate_part(const slab *box, brick part, double *real, double *imagi
 /* density += occupation |orbital|^2, where the first orbital starts from zero and a real one has
    no imaginary part. Not inlined, so that every caller gets the same rounding. */
 static __attribute__((noinline)) TARGET void
-add_density_part(const slab *box, brick part, const double *real, const double *imaginary,
-                 double occupation, double *density, int is_first)
+add_density_part(const slab *box, brick part, const number *real, const number *imaginary,
+                 number occupation, number *density, int is_first)
 {
     FOR_EACH_VECTOR(box, part, at) {
         vec re = load(real + at), im = imaginary ? load(imaginary + at) : splat(0);
@@ -34,14 +34,14 @@ add_density_part(const slab *box, brick part, const double *real, const double *
     }
 }
 
-KERNEL(rotate)(const slab *box, int64_t count, double *real, double *imaginary, const double *angle)
+KERNEL(rotate)(const slab *box, int64_t count, number *real, number *imaginary, const number *angle)
 {
     for (int64_t at = 0; at < count * box->size; at += box->size)
         rotate_part(box, whole_slab(box), real + at, imaginary + at, angle);
 }
 
-KERNEL(add_density)(const slab *box, int64_t count, const double *real, const double *imaginary,
-                    const double *occupations, double *density)
+KERNEL(add_density)(const slab *box, int64_t count, const number *real, const number *imaginary,
+                    const number *occupations, number *density)
 {
     for (int64_t n = 0; n < count; n++)
         add_density_part(box, whole_slab(box), real + n * box->size,

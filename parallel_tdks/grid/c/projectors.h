@@ -1,5 +1,5 @@
 /* Separable potentials. A bundle is up to four projectors of one atom within one brick. They share
-   a list of aligned vectors of grid points, so that the function is read once for all of them. */
+   a list of vectors of grid points, so that the function is read once for all of them. */
 
 typedef struct {
     int64_t vectors, size, first;  /* `size` projectors, from number `first` on */
@@ -8,18 +8,18 @@ typedef struct {
 
 typedef struct {
     int64_t total;          /* projectors of all atoms, on any slab */
-    const double *strengths;
+    const number *strengths;
     const int64_t *starts;  /* the first bundle of each brick, and then the end */
     const bundle *bundles;
     const int32_t *offsets; /* of every vector in the padded slab */
     const float *values;    /* per bundle: [vectors][size][LANES] */
     /* As compressed rows: each projector's overlaps, on this slab, with those of later bundles. */
     const int32_t *later_starts, *later;
-    const double *later_overlaps;
+    const number *later_overlaps;
 } projector_set;
 
 /* The tables are in single precision, far finer than their filtering, as they are streamed in
-   every sweep. All arithmetic is double, and the operator stays exactly symmetric. */
+   every sweep. The arithmetic is that of the function, and the operator stays exactly symmetric. */
 INLINE vec widen(const float *from)
 {
     vec wide;
@@ -27,9 +27,9 @@ INLINE vec widen(const float *from)
     return wide;
 }
 
-INLINE void pass_bundle(const projector_set *set, const bundle *b, const int size, double *function,
-                        const int expands, const double *amounts, const int projects,
-                        double *overlaps)
+INLINE void pass_bundle(const projector_set *set, const bundle *b, const int size, number *function,
+                        const int expands, const number *amounts, const int projects,
+                        number *overlaps)
 {
     const int32_t *offsets = set->offsets + b->offsets_at, *end = offsets + b->vectors;
     const float *values = set->values + b->values_at;
@@ -49,8 +49,8 @@ INLINE void pass_bundle(const projector_set *set, const bundle *b, const int siz
 
 /* Within one brick, and bundle by bundle. If it expands: function += sum_p amounts[p] projector_p.
    Then, if it projects: overlaps[p] += sum_r projector_p(r) function(r). */
-INLINE void pass_brick(const projector_set *set, int64_t index, double *function, const int expands,
-                       const double *amounts, const int projects, double *overlaps)
+INLINE void pass_brick(const projector_set *set, int64_t index, number *function, const int expands,
+                       const number *amounts, const int projects, number *overlaps)
 {
     for (int64_t i = set->starts[index]; i < set->starts[index + 1]; i++)
         UNROLL for (int size = 1; size <= 4; size++)
@@ -61,7 +61,7 @@ INLINE void pass_brick(const projector_set *set, int64_t index, double *function
 
 /* Expand onto `target` and project `next`, where either may be null. */
 static __attribute__((noinline)) TARGET void apply_projectors(const projector_set *set,
-    int64_t index, double *target, const double *amounts, double *next, double *overlaps)
+    int64_t index, number *target, const number *amounts, number *next, number *overlaps)
 {
     if (target && target == next) {
         pass_brick(set, index, target, 1, amounts, 1, overlaps);
@@ -72,10 +72,10 @@ static __attribute__((noinline)) TARGET void apply_projectors(const projector_se
 }
 
 /* A pass that does both projects before later bundles are expanded; this adds what they give. */
-INLINE void add_later_bundles(const projector_set *set, const double *amounts, double *overlaps)
+INLINE void add_later_bundles(const projector_set *set, const number *amounts, number *overlaps)
 {
     for (int64_t p = 0; p < set->total; p++) {
-        double sum = 0;
+        number sum = 0;
         for (int32_t i = set->later_starts[p]; i < set->later_starts[p + 1]; i++)
             sum += set->later_overlaps[i] * amounts[set->later[i]];
         overlaps[p] += sum;

@@ -7,12 +7,12 @@
    after each plane, which serve as the wall on both sides. */
 typedef struct {
     int64_t nx, ny, nz;   /* points that this rank owns */
-    int64_t row, plane;   /* strides, in doubles */
+    int64_t row, plane;   /* strides, in numbers */
     int64_t size;         /* from one function to the next */
     int64_t brick_rows;
     int64_t is_full;      /* whether the domain is the whole box */
     const int32_t *spans; /* [nx][ny][2]: the z range of each row inside the domain */
-    double weights[5];    /* of -laplacian/2: the centre, then distances 1 to 4 */
+    number weights[5];    /* of -laplacian/2: the centre, then distances 1 to 4 */
 } slab;
 
 /* Planes [x0, x1) and rows [y0, y1): so few that they stay in L2 for all that is done to them. */

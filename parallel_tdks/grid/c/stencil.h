@@ -1,12 +1,12 @@
 /* target = base + scale * (-laplacian/2 + potential - shift) source, on real functions. */
 
-#define SMALL_FUNCTION 250000 /* doubles */
+#define SMALL_FUNCTION (2000000 / (int64_t)sizeof(number))
 
 typedef struct {
-    const double *source, *base, *potential;
-    double *target;
-    double shift, scale;
-    const double *needed_soon; /* a further function to fetch while busy with arithmetic, or null */
+    const number *source, *base, *potential;
+    number *target;
+    number shift, scale;
+    const number *needed_soon; /* a further function to fetch while busy with arithmetic, or null */
 } stencil_job;
 
 /* An address is one of three pointers into the source plus one of these distances, in bytes.
@@ -15,10 +15,10 @@ typedef struct {
     intptr_t base, potential, target, up, down, three_up, three_down;
 } distances;
 
-INLINE double *moved(const double *at, intptr_t bytes) { return (double *)((intptr_t)at + bytes); }
+INLINE number *moved(const number *at, intptr_t bytes) { return (number *)((intptr_t)at + bytes); }
 
 /* One vector in each of the planes. weight[0] multiplies the centre, like scale * potential. */
-INLINE void stencil_vectors(const double *const *p, distances to, vec scale, const vec *weight,
+INLINE void stencil_vectors(const number *const *p, distances to, vec scale, const vec *weight,
                             const int planes, const int64_t row)
 {
     const int last = planes - 1;
@@ -43,16 +43,16 @@ INLINE void stencil_vectors(const double *const *p, distances to, vec scale, con
 
 INLINE mask first_lanes(int64_t count)
 {
-    static const int64_t ramp[16] = {-1, -1, -1, -1, -1, -1, -1, -1};
+    static const lane_flag ramp[2 * LANES] = {[0 ... LANES - 1] = -1};
     mask lanes;
-    memcpy(&lanes, ramp + 8 - (count < 0 ? 0 : least(count, LANES)), sizeof lanes);
+    memcpy(&lanes, ramp + LANES - (count < 0 ? 0 : least(count, LANES)), sizeof lanes);
     return lanes;
 }
 
-INLINE void keep_lanes(double *at, mask lanes) { store(at, (vec)((mask)load(at) & lanes)); }
+INLINE void keep_lanes(number *at, mask lanes) { store(at, (vec)((mask)load(at) & lanes)); }
 
 /* Zero what the vectors of [begin, end) have written outside the row's span. */
-INLINE void clear_outside(double *row, const int32_t *span, int64_t begin, int64_t end)
+INLINE void clear_outside(number *row, const int32_t *span, int64_t begin, int64_t end)
 {
     for (int64_t z = begin; z < least(span[0], end); z += LANES)
         keep_lanes(row + z, ~first_lanes(span[0] - z));
@@ -64,7 +64,7 @@ INLINE void clear_outside(double *row, const int32_t *span, int64_t begin, int64
    pair: the first row that of source and potential, the second that of the other two functions.
    Small functions are near enough in L3, so there it pays only for what is needed soon. */
 INLINE int aim_fetching(const slab *box, const stencil_job *job, brick part, int64_t y, int64_t z,
-                        const int planes, const int64_t row, const double *fetch[2])
+                        const int planes, const int64_t row, const number *fetch[2])
 {
     const int64_t second = (y - part.y0) & 1, next = y - second + 2;
     const int64_t ahead = (part.x0 + GHOSTS) * box->plane + z +
@@ -74,7 +74,7 @@ INLINE int aim_fetching(const slab *box, const stencil_job *job, brick part, int
     return box->size > SMALL_FUNCTION || (second && job->needed_soon);
 }
 
-INLINE void fetch_on(const double *fetch[2], intptr_t up, const int planes)
+INLINE void fetch_on(const number *fetch[2], intptr_t up, const int planes)
 {
     UNROLL for (int k = 0; k < 2; k++) {
         UNROLL for (int i = 0; i < planes; i++)
@@ -88,8 +88,8 @@ INLINE void fetch_on(const double *fetch[2], intptr_t up, const int planes)
 INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, const int planes,
                            const int64_t row)
 {
-    const double *const source = job->source;
-    const intptr_t from = (intptr_t)source, up = box->plane * sizeof(double);
+    const number *const source = job->source;
+    const intptr_t from = (intptr_t)source, up = box->plane * sizeof(number);
     distances to = {(intptr_t)job->base - from, (intptr_t)job->potential - from,
                     (intptr_t)job->target - from, up, -up, 3 * up, -3 * up};
     const vec scale = splat(job->scale);
@@ -110,9 +110,9 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
                 if (span[1] > end) end = span[1];
             }
         }
-        const double *const start = source + first + y * row, *p[BRICK_PLANES];
+        const number *const start = source + first + y * row, *p[BRICK_PLANES];
         UNROLL for (int i = 0; i < planes; i++) p[i] = moved(start + begin, i * up);
-        const double *fetch[2];
+        const number *fetch[2];
         const int fetches = aim_fetching(box, job, part, y, begin, planes, row, fetch);
         while (p[0] < start + end) {
             OPAQUE(to.up);
@@ -135,7 +135,7 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
 }
 
 /* A row length that is known when compiling turns 24 pointers into constant offsets, which
-   is a fifth faster. So there is one copy of the loop for each length from 6 to 37 vectors. */
+   is a fifth faster. So there is one copy of the loop for each length up to some 140 points or more. */
 #define ROW_CASE(n)                                                \
     case (n) * LANES:                                              \
         stencil_planes(box, job, part, BRICK_PLANES, (n) * LANES); \
@@ -151,8 +151,10 @@ static __attribute__((noinline)) TARGET void stencil(const slab *box, const sten
         return;
     }
     switch (box->row) {
-        FOUR_CASES(6) FOUR_CASES(10) FOUR_CASES(14) FOUR_CASES(18)
-        FOUR_CASES(22) FOUR_CASES(26) FOUR_CASES(30) FOUR_CASES(34)
+        FOUR_CASES(2) FOUR_CASES(6) FOUR_CASES(10) FOUR_CASES(14)
+#ifndef SINGLE
+        FOUR_CASES(18) FOUR_CASES(22) FOUR_CASES(26) FOUR_CASES(30) FOUR_CASES(34)
+#endif
     default:
         stencil_planes(box, job, part, BRICK_PLANES, box->row);
     }

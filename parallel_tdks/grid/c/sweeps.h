@@ -7,14 +7,14 @@
 /* target = base + scale * (H - shift) source. They are numbers of blocks, and base -1 is zero. */
 typedef struct {
     int64_t source, target, base;
-    double scale;
+    number scale;
 } sweep;
 
 /* What a batch keeps from one stage to the next. */
 typedef struct {
     int64_t first, count;
-    double *scratch;  /* [scratch blocks][count] functions */
-    double *overlaps; /* [count][projectors] */
+    number *scratch;  /* [scratch blocks][count] functions */
+    number *overlaps; /* [count][projectors] */
     parcel_post post;
 } batch;
 
@@ -23,21 +23,21 @@ enum { STENCIL, PROJECTORS, PHASE_AND_DENSITY, GHOST_EXCHANGE };
 typedef struct {
     const slab *box;
     const projector_set *projectors;
-    const double *potential, *zero, *shifts;
+    const number *potential, *zero, *shifts;
     const sweep *recipe;
     batch *batches;
     int64_t sweeps, orbitals, parcel_length;
     int64_t batch_count, turns_taken;
-    double *blocks[MAX_BLOCKS]; /* those left null are scratch */
+    number *blocks[MAX_BLOCKS]; /* those left null are scratch */
     /* For a time step, with the real and imaginary parts as blocks 0 and 1; otherwise null. */
-    const double *angle, *occupations;
-    double *density;
-    double *amounts; /* room for one number per projector */
+    const number *angle, *occupations;
+    number *density;
+    number *amounts; /* room for one number per projector */
     stopwatch watch;
 } sweep_job;
 
 /* The last sweep of a time step fetches the density, and the two before it the next orbital. */
-INLINE const double *needed_soon(const sweep_job *job, int64_t orbital, int64_t stage)
+INLINE const number *needed_soon(const sweep_job *job, int64_t orbital, int64_t stage)
 {
     const int64_t left = job->sweeps - stage;
     const int64_t coming = orbital + job->batch_count * job->batches->count;
@@ -52,16 +52,16 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
     const slab *box = job->box;
     const projector_set *set = job->projectors;
     const int64_t orbital = work->first + n;
-    double *function[MAX_BLOCKS], *overlaps = work->overlaps + n * set->total;
+    number *function[MAX_BLOCKS], *overlaps = work->overlaps + n * set->total;
     for (int64_t i = 0, spare = 0; i < MAX_BLOCKS; i++)
         function[i] = job->blocks[i] ? job->blocks[i] + orbital * box->size
                                      : work->scratch + (spare++ * work->count + n) * box->size;
-    double *next_source = stage < job->sweeps ? function[job->recipe[stage].source] : NULL;
+    number *next_source = stage < job->sweeps ? function[job->recipe[stage].source] : NULL;
 
     stencil_job local = {0};
     if (stage) {
         const sweep *now = job->recipe + stage - 1;
-        const double *base = now->base < 0 ? job->zero : function[now->base];
+        const number *base = now->base < 0 ? job->zero : function[now->base];
         local = (stencil_job){function[now->source], base, job->potential, function[now->target],
                               job->shifts[orbital], now->scale, needed_soon(job, orbital, stage)};
         unpack(box, &work->post, job->parcel_length, n, function[now->source], overlaps);
@@ -69,7 +69,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
         for (int64_t p = 0; p < set->total; p++)
             job->amounts[p] = now->scale * set->strengths[p] * overlaps[p];
     }
-    memset(overlaps, 0, set->total * sizeof(double));
+    memset(overlaps, 0, set->total * sizeof(number));
 
     for (int64_t index = 0; index < count_bricks(box); index++) {
         const brick part = brick_at(box, index);
@@ -101,6 +101,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
 /* A turn is one stage of one batch. Go on until `turns` are taken, or a neighbour is very late. */
 KERNEL(take_turns)(sweep_job *job, int64_t turns)
 {
+    FLUSH_DENORMALS;
     for (; job->turns_taken < turns; job->turns_taken++) {
         const batch *work = job->batches + job->turns_taken % job->batch_count;
         const int64_t stage = job->turns_taken / job->batch_count;

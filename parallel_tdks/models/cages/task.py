@@ -16,6 +16,7 @@ from ...tasks.setup.light import (
     Lighting,
     make_pulse,
     photon_energies,
+    required_pulse,
 )
 from ...tasks.stages.limits import warn_of_retardation
 from ...units import ANGSTROM, EV, FS
@@ -86,8 +87,8 @@ def _force_plan(
 ) -> ForcePlan | None:
     if not (settings.pulse or settings.source or settings.spectrum.model_fields_set):
         return None
-    light = Lighting(settings.pulse, settings.source, _SOURCE_WIDTH, notes)
-    table = light.pulse
+    table = required_pulse(settings.pulse, notes)
+    light = Lighting(settings.source, table.phase, _SOURCE_WIDTH, notes)
     energies = photon_energies(settings.spectrum.energies, table)
     if table.energy and settings.spectrum.energies:
         notes.warnings.append("this task does not use pulse.energy beside spectrum.energies")

@@ -84,4 +84,6 @@ def _snapshot(time: str, figure: Figure, result: Result) -> None:
     left, right = figure.subplots(1, 2)
     _show(left, result, names[0], induced, normal, "induced density")
     _show(right, result, names[1], force[main], normal, f"force density along {'xyz'[main]}")
-    figure.suptitle(f"t = {time.removesuffix('fs')} fs")
+    figure.suptitle(
+        time.replace("_", " ").replace("eV", " eV") if "eV" in time else f"t = {time[:-2]} fs"
+    )

@@ -52,12 +52,12 @@ def save_orbitals(
                     table = file.create_dataset(
                         name,
                         (count, *box.shape),
-                        float,
+                        space.dtype,
                         chunks=(1, 1, *box.shape[1:]),
                         fletcher32=True,
                     )
                     for n, owner, planes in _pieces(space, count):
-                        piece = np.empty((planes.stop - planes.start, *box.shape[1:]))
+                        piece = np.empty((planes.stop - planes.start, *box.shape[1:]), space.dtype)
                         if owner:
                             ranks.receive(piece, owner)
                         else:

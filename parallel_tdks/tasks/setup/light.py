@@ -15,21 +15,25 @@ from .schema import DipoleTable, PulseTable, UniformTable
 _WIDTHS_PER_GAUSSIAN = 6  # the field at either end is then 4e-6 of its peak
 
 
+def required_pulse(table: PulseTable | None, notes: Notes, otherwise: str = "") -> PulseTable:
+    if not table:
+        raise InputError(f"pulse: is missing; this task needs a [pulse] table{otherwise}")
+    return complete_pulse(table, notes)
+
+
 class Lighting:
-    """The checked [pulse] and [[source]]. A dipole's width is `spacing` unless it has its own."""
+    """The checked [[source]]. A dipole's width is `spacing` unless it has its own."""
 
     def __init__(
         self,
-        pulse: PulseTable | None,
         tables: Sequence[DipoleTable | UniformTable],
+        phase: float,
         spacing: float,
         notes: Notes,
     ) -> None:
-        if not pulse:
-            raise InputError("pulse: is missing; this task needs a [pulse] table")
         if not tables:
             raise InputError("source: is missing; this task needs at least one [[source]]")
-        self.pulse, self._tables, self._spacing = complete_pulse(pulse, notes), tables, spacing
+        self._phase, self._tables, self._spacing = phase, tables, spacing
         self.dipoles = [table for table in tables if isinstance(table, DipoleTable)]
         _note_sources(tables, spacing, notes)
 
@@ -42,11 +46,11 @@ class Lighting:
         sources: list[Source] = []
         for table in self._tables:
             if isinstance(table, UniformTable):
-                sources += uniform_fields(table, self.pulse.phase, strength)
+                sources += uniform_fields(table, self._phase, strength)
                 continue
             place, moment = self._place(table, position), strength * DEBYE * np.array(table.moment)
             width = table.width * ANGSTROM if table.width else self._spacing
-            parts = _linear_parts(table, moment, self.pulse.phase)
+            parts = _linear_parts(table, moment, self._phase)
             sources += [Dipole(place, part, width, phase, table.retarded) for part, phase in parts]
         return sources
 
@@ -58,9 +62,9 @@ class Lighting:
         ]
 
 
-def photon_energies(listed: list[float] | None, pulse: PulseTable) -> list[float]:
+def photon_energies(listed: list[float] | None, pulse: PulseTable | None) -> list[float]:
     """Those of a force spectrum: spectrum.energies, or else the pulse's own."""
-    energies = listed or [pulse.energy or 0]
+    energies = listed or [(pulse and pulse.energy) or 0.0]
     if min(energies) <= 0:
         raise InputError(
             "spectrum.energies: needs positive energies, like { start = 1, stop = 3, step = 0.1 }"

@@ -25,6 +25,7 @@ from .model import Setup
 from .schema import AbsorberTable, ParallelTable, PropagationTable
 
 MAX_STEPS = 10_000_000
+_SWEEPS_OF_A_FILTER = 25
 _SAFETY = 0.93
 _STEPS_PER_CYCLE = 100  # by default; fewer than a tenth of these are refused
 
@@ -133,7 +134,8 @@ def workload(setup: Setup, stepping: Stepping | None, jobs: Sequence[Job]) -> Wo
         subspace=subspace_size(model.electrons),
         projectors=sum(len(site.strengths) for site in sites),
         projector_radius=max((site.radius for site in sites), default=0.0),
-        sweeps=SWEEPS[stepping.method if stepping else "verlet"],
+        sweeps=SWEEPS[stepping.method] if stepping else _SWEEPS_OF_A_FILTER,
+        mixes_orbitals=not stepping,
         measured=row_length(profiles) + VOTES,
         snapshots=max((len(job.snapshots) for job in jobs), default=0),
         lanes=LANES[best_variant()],
@@ -154,7 +156,7 @@ def choose_layout(
     notes.show("ranks", f"{context.ranks}: {layout}")
     notes.show("kernel", f"C, {best_variant()}")
     notes.show("memory", f"about {memory / 1e9:.2f} GB per rank")
-    if jobs and layout.ranks_per_ensemble > 1:
+    if not work.mixes_orbitals and layout.ranks_per_ensemble > 1:
         sent = work.busiest_traffic(layout)
         size, count = sent.bytes.total(), sent.messages.total()
         notes.show(

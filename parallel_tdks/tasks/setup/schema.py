@@ -192,7 +192,10 @@ class AbsorberTable(Table):
 
 class SpectrumTable(Table):
     energies: Energies | None = None
-    method: Word[Literal["pulses", "kick"]] = "pulses"
+    method: Word[Literal["pulses", "kick", "response"]] = "pulses"
+    tolerance: Annotated[Number, Field(ge=1e-4, le=0.2)] = 0.005
+    damping: Annotated[Energy, Field(ge=1e-3, le=100)] | None = None
+    max_iterations: Annotated[Count, Field(le=20_000)] = 5000
     axes: Some[Word[Literal["x", "y", "z"]]] = ["x", "y", "z"]
     broadening: Positive[Energy] | None = None
     absorption: str | None = None
@@ -215,6 +218,7 @@ class OutputTable(Table):
         ]
         | None
     ) = None
+    energies: Annotated[Energies, Field(max_length=50)] | None = None
     energy_interval: Duration = 0.2
 
 

@@ -8,9 +8,8 @@ from time import perf_counter
 import numpy as np
 
 from ...aliases import Array
-from ...errors import ComputationError, InputError, Stopped
-from ...kohn_sham.ground_state import Levels
-from ...kohn_sham.observables import CHARGE, row_length
+from ...errors import ComputationError, Stopped
+from ...kohn_sham.observables import CHARGE, row_length, variation
 from ...kohn_sham.propagation import Propagator, State
 from ...kohn_sham.step_fields import StepFields
 from ...light.profiles import Profile, carrier_phases, sample_profiles
@@ -21,7 +20,7 @@ from ...run.session import Session
 from ...timing import stopwatch
 from ...units import FS
 from ..files.records import Record, load_checkpoint, save_checkpoint, save_point
-from .limits import near_walls
+from .limits import check_ground_levels, near_walls
 
 VOTES = 2  # to stop, and to write a checkpoint
 NORM_TOLERANCE = 1e-4
@@ -56,14 +55,6 @@ def is_spoiled(record: Record, absorbs: bool) -> bool:
     return absorbs and record.first_format == 1 and bool(record.kick)
 
 
-def check_ground_levels(records: dict[str, Record], levels: Levels) -> None:
-    for name, record in records.items():
-        if record.ground_levels and abs(record.ground_levels / levels.energies.sum() - 1) > 1e-3:
-            raise InputError(
-                f"{name} began from another ground state; start again with --overwrite"
-            )
-
-
 class Evolution:
     def __init__(self, job: Job, propagator: Propagator, session: Session) -> None:
         self._job, self._propagator, self._session = job, propagator, session
@@ -93,7 +84,7 @@ class Evolution:
         record = load_checkpoint(path, self._space, state := self._propagator.start())
         if is_spoiled(record, self._propagator.absorbs):
             return None
-        check_ground_levels({self._job.name: record}, self._propagator.ground_levels)
+        check_ground_levels(self._job.name, record.ground_levels, self._propagator.ground_levels)
         self.record = record
         self._rows[: state.step + 1] = self.record.rows
         self._log.write(f"{self._job.name}: resumed at step {state.step}")
@@ -106,17 +97,9 @@ class Evolution:
         return state
 
     def _size_kick(self, profile: Profile) -> None:
-        grid, density = self._grid, self._propagator.ground_density
-        electrons = grid.integrate(density)
-        varying = profile.potential - grid.integrate(density, profile.potential) / electrons
-        rms, peak = (
-            np.sqrt(grid.integrate(density, varying**2) / electrons),
-            grid.max(np.abs(varying)),
-        )
-        self.record.kick = self._job.kick or (
-            min(_KICK_RMS / rms, _KICK_PEAK / peak) if rms else 1.0
-        )
-        self.record.deepest_potential = grid.max(np.abs(varying) * (density > 1e-10))
+        density, record = self._propagator.ground_density, self.record
+        rms, peak, record.deepest_potential = variation(self._grid, density, profile.potential)
+        record.kick = self._job.kick or (min(_KICK_RMS / rms, _KICK_PEAK / peak) if rms else 1.0)
 
     def run(self, state: State) -> Record:
         job, propagator = self._job, self._propagator

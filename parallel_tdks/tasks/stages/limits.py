@@ -6,11 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...aliases import Array
+from ...errors import InputError
 from ...grid.grid import Grid
 from ...kohn_sham.ground_state import GroundState, Levels, ground_density
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.observables import COUPLING, FORCE
-from ...light.pulses import Pulse
 from ...light.sources import Dipole, Source
 from ...run.plan import Notes
 from ...run.results import Result
@@ -28,9 +28,12 @@ def near_walls(grid: Grid) -> Array:
     return grid.box.depth(*grid.points) < max(_WALL_LAYER, 0.51 * grid.box.spacing)
 
 
-def warn_of_records(
-    result: Result, levels: Levels, records: dict[str, Record], absorbs: bool
-) -> None:
+def check_ground_levels(name: str, saved_sum: float, levels: Levels) -> None:
+    if saved_sum and abs(saved_sum / levels.energies.sum() - 1) > 1e-3:
+        raise InputError(f"{name} began from another ground state; start again with --overwrite")
+
+
+def warn_of_records(result: Result, records: dict[str, Record], absorbs: bool) -> None:
     name = max(records, key=lambda name: records[name].at_walls, default="")
     if name and (electrons := records[name].at_walls) > _AT_WALLS:
         result.warn(
@@ -46,14 +49,18 @@ def warn_of_records(
 
 
 def warn_of_ionisation(
-    result: Result, levels: Levels, what: str, energies: Sequence[float]
+    result: Result,
+    levels: Levels,
+    what: str,
+    energies: Sequence[float],
+    mend: str = "add [absorber]",
 ) -> None:
     """For a run without an absorber. `energies` are in eV."""
     threshold = -levels.energies[-1] / EV
     if above := {energy for energy in energies if energy > threshold}:
         result.warn(
             f"{what} above {threshold:.2f} eV can ionise, and depend on the box, whose walls "
-            f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV); add [absorber]"
+            f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV); {mend}"
         )
 
 
@@ -102,13 +109,10 @@ class WidthProbe:
                     )
         self._terms = dict(zip(self.dipoles, grid.integrate_sums(sums), strict=True))
 
-    def warn(self, result: Result, points: Sequence[tuple[Hashable, float, Pulse, Array]]) -> None:
-        """Each point has its place, its strength, its pulse and its means."""
+    def warn(self, result: Result, points: Sequence[tuple[Hashable, float, Array]]) -> None:
+        """Each point has its place, the mean square of its signal, and its means."""
         largest: dict[Hashable, Array] = {}
-        for place, strength, pulse, means in points:
-            power = (
-                strength**2 * np.mean(pulse.envelope(np.linspace(0, pulse.duration, 99)) ** 2) / 2
-            )
+        for place, power, means in points:
             energy, force = abs(means[COUPLING]) / 2 / power, np.linalg.norm(means[FORCE]) / power
             # A force that vanishes by symmetry is measured against that of the energy over 10 Å.
             sizes = np.array([energy, max(float(force), energy / (10 * ANGSTROM))])

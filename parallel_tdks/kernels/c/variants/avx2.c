@@ -1,7 +1,6 @@
 #ifdef __x86_64__
-#define LANES 4
+#define VECTOR_BYTES 32
 #define TARGET __attribute__((target("avx2,fma")))
 #define VARIANT avx2
-#include "../simd.h"
 #include "kernels.h"
 #endif

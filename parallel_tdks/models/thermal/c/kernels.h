@@ -1,4 +1,5 @@
 /* Isothermal dynamics of a metal cluster: Ju's thesis (1993), Eq. 4.3 to 4.8. */
+#include <simd.h>
 
 typedef struct {
     int64_t atoms, padded;                    /* padded is a multiple of 8 */

@@ -1,0 +1,14 @@
+/* The sweeps of H in single precision, and what linear response does between them. */
+#define SINGLE 1
+#include <simd.h>
+
+#include "../../c/slab.h"
+#include "../../c/watch.h"
+
+#include "../../c/parcels.h"
+#include "../../c/pointwise.h"
+#include "../../c/projectors.h"
+#include "../../c/stencil.h"
+
+#include "../../c/sweeps.h"
+#include "lanczos.h"

@@ -1,0 +1,127 @@
+"""What a solve is for: the spectra that must converge, and how far they still are from it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aliases import Array
+from ..kohn_sham.observables import COUPLING, DIPOLE, FORCE, TORQUE, by_profile
+from .line_shapes import LineShape
+from .poles import Chain, Poles
+
+Curves = list[tuple[Array, float]]  # complex values, and the size that their error is measured by
+_MASS_LEFT = 0.15  # of the change that the true mass makes, what may still be wrong
+_MESH_POINTS = 1500
+
+
+@dataclass(frozen=True)
+class Demand:
+    shape: LineShape
+    frequencies: Array  # the window lies between the lowest and the highest
+    tolerance: float
+
+    def curves(self, poles: Poles) -> Curves:
+        raise NotImplementedError
+
+    def meshes(self) -> list[Array]:
+        """The whole window, so that other energies come free; and the few that were asked for."""
+        low, high = self.frequencies.min(), self.frequencies.max()
+        count = min(2 + int(1.5 * (high - low) / self.shape.width), _MESH_POINTS)
+        return [np.linspace(low, high, count), self.frequencies][
+            : 1 + (len(self.frequencies) < 2 * count)
+        ]
+
+    def likely_iterations(self) -> int:
+        """A guess: the chain has to resolve the window, or else a line's width."""
+        highest = self.frequencies.max() + self.shape.width
+        resolution = max(self.shape.width, 0.025 * (0.1 / highest) ** 1.5 * self.cutoff())
+        return int(20 + 0.12 * np.log(1 / self.tolerance) * self.cutoff() / resolution)
+
+    def cutoff(self) -> float:
+        """A line at ω falls by about 0.015 ω³ / cutoff^2.3 under the polynomial's mass."""
+        highest = max(self.frequencies.max() + self.shape.width, 0.05)
+        allowed = 0.5 * self.tolerance * self.shape.width / _MASS_LEFT
+        return float(max(3 * highest, (0.015 * highest**3 / allowed) ** (1 / 2.3)))
+
+
+@dataclass(frozen=True)
+class ForceDemand(Demand):
+    turns: Array  # exp(i (phase of each profile − that of the driving one))
+
+    def means(self, poles: Poles, frequencies: Array) -> Array:
+        """[frequency, quantity]; the real parts are means over time."""
+        return self.turns @ by_profile(poles.at(self.shape, frequencies)) / 2
+
+    def curves(self, poles: Poles) -> Curves:
+        curves = []
+        for mesh in self.meshes():
+            values = self.means(poles, mesh)
+            sizes = np.maximum(np.abs(values.real), 0.1 * np.abs(values)).max(axis=0)
+            # What vanishes by symmetry is measured against what does not.
+            energy = float(np.abs(values[:, COUPLING]).max())
+            force = max(sizes[FORCE].max(), 1e-3 * energy)
+            torque = max(sizes[TORQUE].max(), 2 * force, 0.05 * energy)
+            curves += [
+                (values[:, FORCE], force),
+                (values[:, TORQUE], torque),
+                (values[:, COUPLING], energy),
+            ]
+        return curves
+
+
+@dataclass(frozen=True)
+class OpticsDemand(Demand):
+    axis: int
+
+    def curves(self, poles: Poles) -> Curves:
+        dipoles = Poles(poles.frequencies, poles.weights[:, DIPOLE])
+        curves = [(static := dipoles.static(), abs(static[self.axis]))]
+        for mesh in self.meshes():
+            alpha = dipoles.at(self.shape, mesh)
+            strength = mesh * alpha[:, self.axis]
+            size = max(strength.imag.max(), 0.05 * np.abs(strength).max())
+            curves += [(alpha, np.abs(alpha[:, self.axis]).max()), (strength, size)]
+        return curves
+
+
+def _distance(ours: Curves, other: Curves) -> float:
+    pairs = zip(ours, other, strict=True)
+    return max(float(np.abs(a - b).max() / (size + 1e-300)) for (a, size), (b, _) in pairs)
+
+
+class Judge:
+    """The errors of one chain for one demand."""
+
+    def __init__(self, chain: Chain, demand: Demand) -> None:
+        self._chain, self._demand = chain, demand
+        self._curves: dict[int, Curves] = {}
+
+    @staticmethod
+    def lengths(most: int) -> list[int]:
+        """Those at which a chain is judged."""
+        lengths = [2]
+        while (longer := lengths[-1] + max(2, lengths[-1] // 25)) <= most:
+            lengths.append(longer)
+        return lengths
+
+    def _after(self, length: int) -> Curves:
+        if length not in self._curves:
+            poles = self._chain.heavy_poles(length).of(np.array(self._chain.rows))
+            self._curves[length] = self._demand.curves(poles)
+        return self._curves[length]
+
+    def iteration_error(self) -> float:
+        """The most that the spectra have changed over the last stretch of the chain."""
+        length = len(self._chain.alphas)
+        if self._chain.is_exhausted or length < 10:
+            return 0.0 if self._chain.is_exhausted else 1.0
+        earlier = [n for n in self.lengths(length) if n >= length - max(6, length // 7)]
+        return max(_distance(self._after(length), self._after(n)) for n in earlier)
+
+    def mass_error(self, poles: Poles) -> float:
+        """`poles` are those with the true mass, of the chain's rows."""
+        if self._chain.cutoff < 2.5 * self._demand.frequencies.max():
+            return 1.0
+        return _MASS_LEFT * _distance(
+            self._demand.curves(poles), self._after(len(self._chain.alphas))
+        )

@@ -1,0 +1,101 @@
+"""Absorption from the dipole that follows a kick along each axis."""
+
+from functools import partial
+
+import numpy as np
+
+from ...aliases import Array
+from ...errors import InputError
+from ...kohn_sham.ground_state import Levels
+from ...kohn_sham.observables import CHARGE, DIPOLE
+from ...light.sources import UniformField
+from ...response.absorption import (
+    default_broadening,
+    oscillator_sum,
+    polarizability,
+    static_polarizability,
+)
+from ...response.demands import Demand
+from ...response.line_shapes import Gaussian
+from ...run.plan import Plan
+from ...run.results import Result, columns
+from ...units import ANGSTROM, EV, FS
+from ..files.records import Record
+from ..planner import GridPlanner
+from ..setup.resources import count_steps
+from ..setup.schema import SpectrumTable
+from ..stages.evolution import Job
+from ..stages.propagations import Propagations
+from .optics import Optics
+
+_KICK = 1e-5  # momentum given to each electron
+
+
+def plan_kicks(
+    planner: GridPlanner,
+    axes: list[int],
+    frequencies: Array,
+    are_given: bool,
+    duration_fs: float,
+    broadening_eV: float | None,
+) -> Plan:
+    notes, stepping = planner.notes, planner.stepping()
+    steps = count_steps(duration_fs * FS, stepping, "propagation.duration")
+    if frequencies.max() > (highest := 1 / stepping.time_step) and are_given:
+        raise InputError(
+            f"spectrum.energies: this time step resolves up to {highest / EV:.0f} eV; "
+            "stay below that"
+        )
+    least = default_broadening(steps * stepping.time_step)
+    broadening = broadening_eV * EV if broadening_eV else least
+    if broadening < 0.7 * least:
+        notes.warnings.append(
+            f"spectrum.broadening is too narrow for {duration_fs:g} fs and will leave ripples; "
+            f"use {least / EV:.2g} eV, or a longer propagation.duration"
+        )
+    notes.fill("propagation.duration", duration_fs)
+    notes.fill("spectrum.broadening", broadening / EV)
+    names = ", ".join("xyz"[axis] for axis in axes)
+    notes.show("kicks", f"{names}; {duration_fs:g} fs, lines {broadening / EV:.3g} eV wide (σ)")
+    jobs = [
+        Job(
+            f"kick_{'xyz'[axis]}",
+            [UniformField(np.eye(3)[axis])],
+            steps,
+            kick=_KICK,
+            measures_force=False,
+        )
+        for axis in axes
+    ]
+    mend = "" if stepping.absorber else "add [absorber]"
+    optics = Optics(axes, frequencies[frequencies <= highest], broadening, mend)
+    demand = Demand(Gaussian(broadening), optics.frequencies, SpectrumTable().tolerance)
+    rival = None if stepping.absorber else (demand, len(axes))
+    return planner.finish(
+        Propagations(jobs, stepping), partial(_report, optics, steps), optics.expect_sum, rival
+    )
+
+
+def _report(
+    optics: Optics, steps: int, result: Result, levels: Levels, records: dict[int, Record]
+) -> None:
+    by_axis = {optics.axes[index]: record for index, record in records.items()}
+    for axis, record in by_axis.items():
+        result.tables[f"kick_{'xyz'[axis]}"] = {
+            "time_fs": np.arange(record.steps + 1) * record.time_step / FS,
+            **columns("dipole_{}_eA", record.rows[:, DIPOLE] / ANGSTROM),
+            "induced_charge": record.rows[:, CHARGE],
+        }
+        result.summary["kick_per_A"] = record.kick * ANGSTROM
+    if len(records) < len(optics.axes) or record.steps < steps:
+        return
+    step = record.time_step
+    response = np.column_stack([r.rows[:, DIPOLE][:, axis] / r.kick for axis, r in by_axis.items()])
+    static = static_polarizability(response, step)
+    shorter = static_polarizability(response[: int(0.8 * len(response))], step)
+    if (doubt := np.abs(shorter / static - 1).max()) > 0.02:
+        result.warn(
+            f"the static polarizability is uncertain by {doubt:.0%}; lengthen propagation.duration"
+        )
+    alpha_at = partial(polarizability, response, step, broadening=optics.width)
+    optics.report(alpha_at, static, float(oscillator_sum(response, step).mean()), levels, result)

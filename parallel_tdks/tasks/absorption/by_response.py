@@ -1,0 +1,80 @@
+"""Absorption from the poles of linear response, with the whole tensor and C6."""
+
+from functools import partial
+
+import numpy as np
+
+from ...aliases import Array
+from ...kohn_sham.ground_state import Levels
+from ...kohn_sham.observables import DIPOLE
+from ...light.sources import UniformField
+from ...response.absorption import dispersion_coefficient
+from ...response.demands import OpticsDemand
+from ...response.line_shapes import LineShape
+from ...response.poles import Poles
+from ...run.plan import Plan
+from ...run.results import Result
+from ...units import ANGSTROM, EV
+from ..planner import GridPlanner
+from ..stages.solves import Solution, Solve, Solves
+from .optics import Optics
+
+
+def plan_response(
+    planner: GridPlanner, optics: Optics, shape: LineShape, tolerance: float, max_iterations: int
+) -> Plan:
+    jobs = [
+        Solve(
+            f"response_{'xyz'[axis]}",
+            [UniformField(np.eye(3)[axis])],
+            profile=0,
+            demand=OpticsDemand(shape, optics.frequencies, tolerance, axis),
+            measures_force=False,
+        )
+        for axis in optics.axes
+    ]
+    report = partial(_report, optics, shape, len(planner.setup.numbers) <= 1)
+    return planner.finish(Solves(jobs, max_iterations), report, optics.expect_sum)
+
+
+def _report(
+    optics: Optics,
+    shape: LineShape,
+    is_round: bool,
+    result: Result,
+    levels: Levels,
+    found: dict[int, Solution],
+) -> None:
+    if len(found) < len(optics.axes):
+        return
+    poles = (solution.poles for solution in found.values())
+    driven = {
+        a: Poles(p.frequencies, p.weights[:, DIPOLE])
+        for a, p in zip(optics.axes, poles, strict=True)
+    }
+
+    def diagonal(frequencies: Array) -> Array:
+        return np.column_stack(
+            [own.at(shape, frequencies)[:, axis] for axis, own in driven.items()]
+        )
+
+    static = np.array([own.static()[axis] for axis, own in driven.items()])
+    optics.report(diagonal, static, result.summary["oscillator_sum_expected"], levels, result)
+
+    tensor = result.tables["polarizability"] = {"energy_eV": optics.frequencies / EV}
+    for axis, own in driven.items():
+        for name, values in zip(
+            "xyz", own.at(shape, optics.frequencies).T / ANGSTROM**3, strict=True
+        ):
+            tensor[f"real_{name}{'xyz'[axis]}_A3"] = values.real
+            tensor[f"imaginary_{name}{'xyz'[axis]}_A3"] = values.imag
+    by_field = [
+        (driven[a].static() / ANGSTROM**3).tolist() if a in driven else [None] * 3 for a in range(3)
+    ]
+    modes = np.concatenate([own.frequencies for own in driven.values()])
+    strengths = np.concatenate([own.weights[:, axis] for axis, own in driven.items()]) / len(driven)
+    result.summary |= {
+        "polarizability_tensor_A3": [list(row) for row in zip(*by_field, strict=True)],
+        "c6_au": dispersion_coefficient(modes, strengths) if is_round or len(driven) == 3 else None,
+        "kick_per_A": None,
+    }

@@ -1,0 +1,84 @@
+"""A polarizability as a result, whichever method has found it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...aliases import Array
+from ...kohn_sham.ground_state import GroundState, Levels, expectations
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...response.absorption import find_lines, strength_function
+from ...run.results import Result, columns
+from ...run.session import Session
+from ...units import ANGSTROM, EV
+from ..stages.limits import warn_of_ionisation
+
+
+@dataclass(frozen=True)
+class Optics:
+    axes: list[int]
+    frequencies: Array
+    width: float  # of a line
+    mend: str  # for lines that can ionise; none is needed under an absorber
+
+    def expect_sum(
+        self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, result: Result
+    ) -> None:
+        """The sum rule ⟨[x, [H, x]]⟩, which a non-local potential moves off the electron count."""
+        box, sums = hamiltonian.grid.box, []
+        offsets = np.ix_(box.axis(0)[hamiltonian.space.planes], box.axis(1), box.axis(2))
+        for axis in self.axes:
+            means = expectations(hamiltonian, ground, offsets[axis] - box.centre[axis])[0]
+            sums.append(2 * ground.levels.occupations @ means)
+        result.summary["oscillator_sum_expected"] = expected = float(np.mean(sums))
+        if expected > 1.5 * (electrons := hamiltonian.model.electrons):
+            result.warn(
+                "with these non-local pseudopotentials the oscillator strengths sum to "
+                f"{expected:.3g}, not to the {electrons:g} electrons: the spectrum far above the "
+                "ionisation threshold is not that of the true atoms"
+            )
+
+    def report(
+        self,
+        alpha_at: Callable[[Array], Array],
+        static: Array,
+        total: float,
+        levels: Levels,
+        result: Result,
+    ) -> None:
+        """`alpha_at` gives [frequency, axis]; `total` is the sum of all oscillator strengths."""
+        frequencies, names = self.frequencies, ["xyz"[axis] for axis in self.axes]
+        alpha = alpha_at(frequencies)
+        strength = strength_function(frequencies, alpha) * EV
+        result.tables["absorption"] = {
+            "energy_eV": frequencies / EV,
+            "strength_per_eV": strength.mean(axis=1),
+            **columns("strength_{}_per_eV", strength, names),
+            **columns("real_polarizability_{}_A3", alpha.real / ANGSTROM**3, names),
+            **columns("imaginary_polarizability_{}_A3", alpha.imag / ANGSTROM**3, names),
+        }
+        # Lines are sought on a mesh of their own, which the user's energies need not resolve.
+        low, high = max(frequencies.min() - 4 * self.width, 0), frequencies.max() + 4 * self.width
+        mesh = np.linspace(low, high, int(np.clip(12 * (high - low) / self.width, 50, 20_000)))
+        fine = strength_function(mesh, alpha_at(mesh)).mean(axis=1)
+        lines = [
+            n
+            for n in find_lines(mesh, fine)
+            if frequencies.min() <= n.frequency <= frequencies.max()
+        ]
+        in_range = (mesh >= frequencies.min()) & (mesh <= frequencies.max())
+        if self.mend:
+            warn_of_ionisation(
+                result, levels, "peaks", [n.frequency / EV for n in lines], self.mend
+            )
+        known = dict(zip(self.axes, (static / ANGSTROM**3).tolist(), strict=True))
+        result.summary |= {
+            "polarizability_A3": [known.get(axis) for axis in range(3)],
+            "peaks_eV": [line.frequency / EV for line in lines],
+            # Averaged over all orientations, as tables of oscillator strengths are.
+            "peak_strengths": [line.strength * len(self.axes) / 3 for line in lines],
+            "oscillator_sum": total,
+            "oscillator_sum_in_range": float(np.trapezoid(fine[in_range], mesh[in_range])),
+            "electrons": float(levels.occupations.sum()),
+        }

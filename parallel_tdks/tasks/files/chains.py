@@ -1,0 +1,65 @@
+"""A solve's chain, from which its poles follow, and the checkpoint that lets it go on."""
+
+from dataclasses import fields
+from pathlib import Path
+
+import h5py
+import numpy as np
+
+from ...grid.orbitals import OrbitalSpace
+from ...response.lanczos import Vectors
+from ...response.poles import Chain
+from ...run.atomic import reading_hdf5, writing_hdf5
+from ...run.named_arrays import read_arrays, write_arrays
+from .orbitals import read_orbitals, save_orbitals
+
+_LISTS = ("alphas", "betas", "rows", "densities")
+_BLOCKS = ("last", "earlier")
+
+
+def _write(file: h5py.File, chain: Chain) -> None:
+    file.attrs["units"] = "Hartree atomic units"
+    arrays = {field.name: np.array(getattr(chain, field.name)) for field in fields(chain)}
+    write_arrays(file.create_group("chain"), arrays)
+
+
+def _read(file: h5py.File, with_densities: bool = True) -> Chain:
+    names = [name for name in file["chain"] if with_densities or name != "densities"]
+    arrays = read_arrays({name: file["chain"][name] for name in names})
+    return Chain(**{k: list(v) if k in _LISTS else v for k, v in arrays.items()})  # type: ignore[arg-type]
+
+
+def save_chain(path: Path, chain: Chain) -> None:
+    with writing_hdf5(path, "response") as file:
+        _write(file, chain)
+
+
+def load_chain(path: Path) -> Chain:
+    with reading_hdf5(path, "response") as file:
+        return _read(file)
+
+
+def save_checkpoint(path: Path, space: OrbitalSpace, chain: Chain, vectors: Vectors) -> None:
+    def describe(file: h5py.File) -> None:
+        _write(file, chain)
+        rest = {"pairs": vectors.pairs, "sketches": vectors.sketches, "norm": vectors.norm}
+        write_arrays(file, {name: np.array(values) for name, values in rest.items()})
+
+    count, blocks = len(vectors.pairs[0]), zip(_BLOCKS, vectors.blocks, strict=True)
+    sets = {name: (space.interior(block), count) for name, block in blocks}
+    save_orbitals(path, "response checkpoint", space, sets, describe)
+
+
+def load_checkpoint(path: Path, space: OrbitalSpace, vectors: Vectors) -> Chain:
+    """Fills the vectors."""
+    ranks = space.grid.ranks
+
+    def read() -> Chain:
+        with reading_hdf5(path, "response checkpoint") as file:
+            for name, block in zip(_BLOCKS, vectors.blocks, strict=True):
+                read_orbitals(file[name], space, space.interior(block))
+            vectors.pairs[...], vectors.norm = file["pairs"][()], float(file["norm"][()])
+            vectors.sketches = list(file["sketches"][()]) if ranks.is_root else []
+            return _read(file, with_densities=ranks.is_root)
+
+    return ranks.together(read)

@@ -1,0 +1,145 @@
+"""A force spectrum from the poles of linear response, for pulses or continuous light."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+
+from ...aliases import Array
+from ...errors import InputError
+from ...grid.grid import Grid
+from ...kohn_sham.ground_state import Levels
+from ...kohn_sham.observables import COUPLING, by_profile
+from ...kohn_sham.systems import Model
+from ...light.profiles import sample_profiles
+from ...parallel.communicator import Communicator
+from ...parallel.layout import Layout, Team
+from ...response.demands import ForceDemand
+from ...response.line_shapes import Damped, LineShape, Pulsed
+from ...run.plan import Plan
+from ...run.results import Result
+from ...units import ANGSTROM, ATTONEWTON, EV, FS
+from ..planner import GridPlanner
+from ..stages.solves import Solution, Solve, Solves
+from .points import LinearMeans, Point, Position, Scan, place_name, under_pulse
+
+_MANY_CYCLES = 100  # radians in a pulse, from which on its line shape alone is exact to 1e-5
+
+
+@dataclass(frozen=True)
+class Accuracy:
+    damping: float  # of continuous light
+    tolerance: float
+    max_iterations: int
+
+
+def plan_response(
+    planner: GridPlanner, scan: Scan, accuracy: Accuracy, mapped_eV: list[float]
+) -> Plan:
+    pulse, phases = scan.points[0].pulse, np.array(scan.phases)
+    shape: LineShape = Pulsed(pulse) if pulse else Damped(accuracy.damping)
+    window = np.union1d(scan.frequencies(), np.array(mapped_eV) * EV)
+    if pulse and not 0.01 * FS <= pulse.duration <= 1e4 * FS:
+        raise InputError("pulse.duration: this method takes 0.01 fs to 10 ps; or leave [pulse] out")
+    if window.max() > 1000 * EV:
+        raise InputError("spectrum.energies: this method takes up to 1000 eV")
+    demands = [
+        ForceDemand(shape, window, accuracy.tolerance, np.exp(1j * (phases - own)))
+        for own in phases
+    ]
+    jobs = [
+        Solve(
+            f"response_{b + 1}{place_name(at)}",
+            scan.sources[at],
+            b,
+            demands[b],
+            keeps_densities=bool(mapped_eV),
+        )
+        for at, b in scan.profiles()
+    ]
+    report = partial(_report, scan, demands, planner.setup.model, mapped_eV)
+    return planner.finish(Solves(jobs, accuracy.max_iterations), report, scan.probe.measure)
+
+
+def _report(
+    scan: Scan,
+    demands: list[ForceDemand],
+    model: Model,
+    mapped_eV: list[float],
+    result: Result,
+    levels: Levels,
+    found: dict[int, Solution],
+) -> None:
+    means: dict[Point, LinearMeans] = {}
+    for position, numbers in scan.by_position({**found}).items():
+        solutions = [found[number] for number in numbers]
+        means |= _means(
+            [p for p in scan.points if p.position == position], scan, demands, solutions
+        )
+        if mapped_eV:
+            _add_densities(scan, position, model, demands[0].shape, solutions, mapped_eV, result)
+    scan.tabulate_linear(means, levels, result)
+    if means:
+        power = np.array([own.power for own in means.values()]) * FS / EV
+        result.tables["force_spectrum"]["absorbed_power_eV_per_fs"] = power
+        result.summary["absorbed_power_eV_per_fs"] = power.tolist()
+
+
+def _means(
+    points: list[Point], scan: Scan, demands: list[ForceDemand], solutions: list[Solution]
+) -> dict[Point, LinearMeans]:
+    frequencies, pulse = np.array([point.energy for point in points]) * EV, points[0].pulse
+    depth = sum(solution.chain.deepest_potential for solution in solutions)
+    values = sum(d.means(s.poles, frequencies) for d, s in zip(demands, solutions, strict=True))
+    found, few_cycles = {}, []
+    for point, frequency, own in zip(points, frequencies, np.asarray(values), strict=True):
+        coupling = point.strength**2 * own[COUPLING]
+        found[point] = LinearMeans(
+            point.strength**2 * own.real,
+            -frequency * coupling.imag,
+            abs(coupling) * point.strength**2 / point.mean_square,
+            point.strength * depth,
+        )
+        if pulse and (
+            frequency * pulse.duration < _MANY_CYCLES or pulse.envelope(np.zeros(1)) > 1e-4
+        ):
+            few_cycles.append(point)
+    if pulse and few_cycles:  # the envelope's spectrum then reaches the negative frequencies
+        fastest = max(10 * frequencies.max(), *(s.poles.frequencies.max() for s in solutions))
+        steps = max(int(fastest * pulse.duration / 0.5), 200)
+        step = pulse.duration / steps
+        response = np.array([by_profile(s.poles.after_kick(step, steps)) for s in solutions])
+        found |= {p: under_pulse(p, scan.phases, response, step, depth) for p in few_cycles}
+    return found
+
+
+def _add_densities(
+    scan: Scan,
+    position: Position,
+    model: Model,
+    shape: LineShape,
+    solutions: list[Solution],
+    energies_eV: list[float],
+    result: Result,
+) -> None:
+    """For the first strength. Amplitudes are those at a pulse's peak; the force is a mean."""
+    grid, first = Grid(model.box, Team(Communicator(), Layout())), scan.points[0]
+    profiles = sample_profiles(scan.sources[position], grid, model.system.centre, 0)
+    turns = np.exp(1j * (np.array(scan.phases) - scan.phases[0]))
+    for energy in energies_eV:
+        induced: Array = np.zeros(grid.shape, complex)
+        for turn, solution in zip(turns, solutions, strict=True):
+            amplitudes = solution.modes.at(shape, np.array([energy * EV]))[0] / turn
+            for amplitude, density in zip(amplitudes, solution.chain.densities, strict=True):
+                induced += first.strength * amplitude * density
+        force = (
+            -sum((turn * induced).real * p.field for turn, p in zip(turns, profiles, strict=True))
+            / 2
+        )
+        induced *= ANGSTROM**3 / (2 * replace(first, strength=1).mean_square)
+        name = f"{energy:.12g}eV{place_name(position)}"
+        result.fields |= {
+            f"induced_density_{name}_e_per_A3": induced.real,
+            f"lagging_density_{name}_e_per_A3": induced.imag,
+            f"force_density_{name}_aN_per_A3": first.strength * force * ANGSTROM**3 / ATTONEWTON,
+        }

@@ -1,0 +1,94 @@
+"""A force spectrum by propagation: one pulse for each point, or one kick for each profile."""
+
+from functools import partial
+
+import numpy as np
+
+from ...errors import InputError
+from ...kohn_sham.ground_state import Levels
+from ...kohn_sham.observables import by_profile
+from ...kohn_sham.propagation import Stepping
+from ...light.pulses import Pulse
+from ...response.demands import Demand
+from ...response.line_shapes import Pulsed
+from ...run.plan import Plan
+from ...run.results import Result
+from ...units import FS
+from ..files.records import Record
+from ..planner import GridPlanner
+from ..pulse import driven_series
+from ..setup.light import Lighting
+from ..setup.resources import count_steps
+from ..setup.schema import SpectrumTable
+from ..stages.evolution import Job
+from ..stages.grid_run import Report
+from ..stages.propagations import Propagations
+from .points import Scan, place_name, under_pulse
+
+
+def _pulse(scan: Scan) -> Pulse:
+    assert scan.points[0].pulse
+    return scan.points[0].pulse
+
+
+def _finish(
+    planner: GridPlanner, scan: Scan, jobs: list[Job], stepping: Stepping, report: Report
+) -> Plan:
+    demand = Demand(Pulsed(_pulse(scan)), scan.frequencies(), SpectrumTable().tolerance)
+    is_ruled_out = scan.absorbs or any(source.retarded for source in jobs[0].sources)
+    rival = None if is_ruled_out else (demand, len(scan.profiles()))
+    return planner.finish(Propagations(jobs, stepping), report, scan.probe.measure, rival)
+
+
+def plan_pulses(planner: GridPlanner, scan: Scan, light: Lighting) -> Plan:
+    strongest, notes = light.sources(max(point.strength for point in scan.points)), planner.notes
+    stepping = planner.stepping(strongest, scan.frequencies().max())
+    steps = count_steps(_pulse(scan).duration, stepping, "pulse.duration")
+    notes.physics |= {f"pulse.{k}": v for k, v in notes.resolved["pulse"].items() if k != "energy"}
+    jobs = [
+        Job(p.name, light.sources(p.strength, p.position), steps, p.pulse, extendable=False)
+        for p in scan.points
+    ]
+    return _finish(planner, scan, jobs, stepping, partial(_report_pulses, scan, jobs))
+
+
+def _report_pulses(
+    scan: Scan, jobs: list[Job], result: Result, levels: Levels, records: dict[int, Record]
+) -> None:
+    means = {
+        scan.points[index]: driven_series(jobs[index], pulse, record)[1]
+        for index, record in records.items()
+        if (pulse := jobs[index].pulse) and record.steps == jobs[index].steps
+    }
+    scan.tabulate(means, levels, result)
+
+
+def plan_kicks(planner: GridPlanner, scan: Scan, duration_fs: float | None) -> Plan:
+    stepping = planner.stepping([], scan.frequencies().max())
+    steps = count_steps(_pulse(scan).duration, stepping, "pulse.duration")
+    if duration_fs:
+        if (longer := count_steps(duration_fs * FS, stepping, "propagation.duration")) < steps:
+            raise InputError(
+                "propagation.duration: the response must last as long as the pulse; lengthen it"
+            )
+        steps = longer
+    jobs = [
+        Job(f"kick_{b + 1}{place_name(at)}", scan.sources[at], steps, kicked_profile=b)
+        for at, b in scan.profiles()
+    ]
+    return _finish(planner, scan, jobs, stepping, partial(_report_kicks, scan, steps))
+
+
+def _report_kicks(
+    scan: Scan, steps: int, result: Result, levels: Levels, records: dict[int, Record]
+) -> None:
+    found = {}
+    for position, numbers in scan.by_position(
+        {n: r for n, r in records.items() if r.steps == steps}
+    ).items():
+        kicks = [records[number] for number in numbers]
+        response = np.array([by_profile(kick.rows) / kick.kick for kick in kicks])
+        depth = sum(kick.deepest_potential for kick in kicks)
+        for point in (point for point in scan.points if point.position == position):
+            found[point] = under_pulse(point, scan.phases, response, kicks[0].time_step, depth)
+    scan.tabulate_linear(found, levels, result)

@@ -1,0 +1,179 @@
+"""The points of a scan, and their means as a result."""
+
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+
+from ...aliases import Array
+from ...errors import InputError
+from ...kohn_sham.ground_state import Levels
+from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
+from ...light.profiles import carrier_phases
+from ...light.pulses import Pulse
+from ...light.sources import Source
+from ...response.force import convolve_response, instantaneous, time_average, work
+from ...run.plan import Notes
+from ...run.results import Result, Table, columns
+from ...units import ANGSTROM, ATTONEWTON, EV
+from ..setup.light import Lighting, make_pulse, photon_energies
+from ..setup.schema import PulseTable, ScanTable, SpectrumTable
+from ..stages.limits import WidthProbe, warn_of_ionisation
+
+MAX_POINTS = 100_000
+_NONLINEAR = 0.02
+
+Position = tuple[float, float, float] | None  # of the first dipole, where the scan moves it
+
+
+def place_name(position: Position) -> str:
+    return "_at_" + "_".join(f"{x:.12g}" for x in position) if position else ""
+
+
+@dataclass(frozen=True)
+class Point:
+    energy: float
+    strength: float
+    position: Position
+    pulse: Pulse | None  # or continuous light
+
+    @property
+    def name(self) -> str:
+        strength = "" if self.strength == 1 else f"_times_{self.strength:.12g}"
+        return f"{self.energy:.12g}eV{strength}{place_name(self.position)}"
+
+    @property
+    def mean_square(self) -> float:
+        """Of its signal."""
+        return self.strength**2 * (self.pulse.mean_square() if self.pulse else 0.5)
+
+
+def make_points(
+    spectrum: SpectrumTable,
+    scan: ScanTable,
+    pulse: PulseTable | None,
+    light: Lighting,
+    notes: Notes,
+) -> list[Point]:
+    energies = photon_energies(spectrum.energies, pulse)
+    if scan.positions and not light.dipoles:
+        raise InputError("scan.positions: there is no dipole source to move; remove this key")
+    positions: list[Position] = [*(scan.positions or [])] or [None]
+    if len(positions) * len(scan.strengths) * len(energies) > MAX_POINTS:
+        raise InputError(f"scan: more than {MAX_POINTS} points; split it into several runs")
+    points = [
+        Point(energy, strength, position, make_pulse(pulse, energy) if pulse else None)
+        for position, strength, energy in product(positions, scan.strengths, energies)
+    ]
+    if len({point.name for point in points}) < len(points):
+        raise InputError("spectrum.energies or [scan]: a value is given twice; remove one")
+    notes.fill("spectrum.energies", energies)
+    pulses = f", pulses of {pulse.duration:g} fs" if pulse else ""
+    notes.show("spectrum", f"{len(points)} points by {spectrum.method}{pulses}")
+    return points
+
+
+@dataclass(frozen=True)
+class LinearMeans:
+    """Of a point, from its linear response."""
+
+    means: Array
+    power: float  # absorbed
+    peak_coupling: float
+    deepest_potential: float
+
+
+def under_pulse(
+    point: Point, phases: list[float], response: Array, time_step: float, depth: float
+) -> LinearMeans:
+    """response[b, t, a, quantity] follows a unit kick by profile b."""
+    assert point.pulse
+    signals = point.strength * point.pulse.signals(np.arange(response.shape[1]) * time_step, phases)
+    overlaps, duration = convolve_response(response, signals, time_step), point.pulse.duration
+    return LinearMeans(
+        time_average(instantaneous(signals, overlaps), time_step, duration),
+        work(signals, overlaps[..., COUPLING]) / duration,
+        point.strength * np.abs(overlaps[..., COUPLING]).sum(axis=1).max(),
+        point.strength * depth,
+    )
+
+
+def _nonlinearity(point: Point, linear: LinearMeans, levels: Levels) -> float:
+    """The larger of two small parameters: the electrons that are excited, really or virtually,
+    and the light's potential, which reaches the threshold at half the binding energy."""
+    gap = max(levels.lowest_empty - levels.energies[-1], point.energy * EV)
+    depth = 2 * linear.deepest_potential / levels.energies[-1]
+    return float(max(linear.peak_coupling / (2 * gap), _NONLINEAR * depth**2))
+
+
+@dataclass(frozen=True)
+class Scan:
+    points: list[Point]
+    sources: dict[Position, list[Source]]  # at unit strength
+    probe: WidthProbe
+    absorption: Table | None
+    absorbs: bool
+    mend: str  # for energies that can ionise
+
+    @property
+    def phases(self) -> list[float]:
+        return carrier_phases(self.sources[self.points[0].position])
+
+    def frequencies(self) -> Array:
+        return np.unique([point.energy for point in self.points]) * EV
+
+    def profiles(self) -> list[tuple[Position, int]]:
+        """Each needs one kick or one solve."""
+        return list(product(self.sources, range(len(self.phases))))
+
+    def by_position(self, found: dict[int, object]) -> dict[Position, list[int]]:
+        """The numbers of the profiles of those positions that have all of theirs."""
+        count = len(self.phases)
+        own = {at: [*range(n * count, (n + 1) * count)] for n, at in enumerate(self.sources)}
+        return {at: numbers for at, numbers in own.items() if set(numbers) <= set(found)}
+
+    def tabulate(self, means: dict[Point, Array], levels: Levels, result: Result) -> None:
+        if not means:
+            return
+        self.probe.warn(result, [(p.position, p.mean_square, own) for p, own in means.items()])
+        energies, strengths = [p.energy for p in means], [p.strength for p in means]
+        if not self.absorbs:
+            warn_of_ionisation(result, levels, "photons", energies, self.mend)
+        values, positions = (
+            np.array([*means.values()]),
+            [list(p.position) for p in means if p.position],
+        )
+        force, torque = values[:, FORCE] / ATTONEWTON, values[:, TORQUE] / ATTONEWTON / ANGSTROM
+        result.tables["force_spectrum"] = {
+            "energy_eV": np.array(energies),
+            "strength": np.array(strengths),
+            **(columns("source_{}_A", np.array(positions)) if positions else {}),
+            **columns("force_{}_aN", force),
+            **columns("torque_{}_aN_A", torque),
+        }
+        result.summary |= {
+            "energies_eV": energies,
+            "mean_force_aN": force.tolist(),
+            "strengths": strengths,
+        }
+        if positions:
+            result.summary["positions_A"] = positions
+        if self.absorption:
+            result.tables["absorption"] = self.absorption
+
+    def tabulate_linear(
+        self, found: dict[Point, LinearMeans], levels: Levels, result: Result
+    ) -> None:
+        if not found:
+            return
+        self.tabulate({point: own.means for point, own in found.items()}, levels, result)
+        sizes = {point: _nonlinearity(point, own, levels) for point, own in found.items()}
+        result.tables["force_spectrum"]["nonlinearity"] = np.array([*sizes.values()])
+        worst = max(sizes, key=lambda point: sizes[point])
+        result.summary["nonlinearity"] = sizes[worst]
+        if sizes[worst] > _NONLINEAR:
+            result.warn(
+                "the source may be too strong for linear response: the nonlinearity reaches "
+                f"{sizes[worst]:.2g} at {worst.name}, against {_NONLINEAR}; check with "
+                'method = "pulses"'
+            )

@@ -1,0 +1,95 @@
+"""The set-up that all tasks on the grid share."""
+
+from collections.abc import Sequence
+
+from ..errors import InputError
+from ..kohn_sham.propagation import Stepping
+from ..light.sources import Source
+from ..response.demands import Demand
+from ..run.plan import Context, Notes, Plan
+from .setup.model import set_up
+from .setup.resources import choose_layout, choose_stepping, workload
+from .setup.schema import GridSettings
+from .setup.wall_time import WallTime
+from .stages.grid_run import Analysis, GridRun, Report
+from .stages.ground import plan_ground_state
+from .stages.propagations import Propagations
+from .stages.solves import Solves
+
+RESPONSE_KEYS = ("spectrum.tolerance", "spectrum.damping", "spectrum.max_iterations")
+
+
+def refuse_absorber(settings: GridSettings) -> None:
+    if settings.absorber:
+        raise InputError(
+            'spectrum.method: "response" has no absorber; use "kick", or remove [absorber]'
+        )
+
+
+class GridPlanner:
+    """Settles the system at once, and the layout when the task has made its jobs."""
+
+    def __init__(self, settings: GridSettings, context: Context, unused: Sequence[str]) -> None:
+        self._propagation, self._absorber = settings.propagation, settings.absorber
+        self._parallel, self.context = settings.parallel, context
+        self.notes = notes = Notes(resolved=settings.model_dump())
+        if ignored := [key for key in unused if settings.given(key)]:
+            notes.warnings.append(f"this task does not use {', '.join(ignored)}")
+        for key in unused:
+            table, _, name = key.partition(".")
+            (notes.resolved.get(table) or {} if name else notes.resolved).pop(name or table, None)
+        layer = settings.absorber.width if settings.absorber and "absorber" not in unused else 0.0
+        self.setup = set_up(settings.system, settings.grid, layer, context, notes)
+        self.ground = plan_ground_state(settings.ground_state, context, notes)
+
+    def stepping(self, sources: Sequence[Source] = (), frequency: float = 0.0) -> Stepping:
+        """`sources` are the strongest of the run, and `frequency` is its highest."""
+        tables = self._propagation, self._absorber
+        return choose_stepping(*tables, self.setup, self.context, self.notes, sources, frequency)
+
+    def finish(
+        self,
+        work: Propagations | Solves | None = None,
+        report: Report | None = None,
+        analysis: Analysis | None = None,
+        rival: tuple[Demand, int] | None = None,
+        casida: tuple[int, int] | None = None,
+    ) -> Plan:
+        """`rival` is what a response in so many solves would have to do instead of propagations.
+
+        `casida` has the empty and the excited states of an analysis that solves for them.
+        """
+        (part, parts), notes, jobs = self.context.share, self.notes, work.jobs if work else []
+        wanted = list(range(len(jobs)))[part - 1 :: parts]
+        in_time = work if isinstance(work, Propagations) else None
+        if in_time:
+            notes.show(
+                "work",
+                f"{len(jobs)} propagation{'s' * (len(jobs) > 1)} of {in_time.jobs[0].steps} steps",
+            )
+        elif work:
+            notes.show("work", f"{len(jobs)} solve{'s' * (len(jobs) > 1)} of linear response")
+        if parts > 1:
+            notes.show("part", f"{part} of {parts}, with {len(wanted)} of them")
+        load = workload(
+            self.setup, in_time.stepping if in_time else None, in_time.jobs if in_time else []
+        )
+        layout = choose_layout(load, self._parallel, len(wanted), self.context, notes)
+        if in_time:
+            kept = 8.0 * load.measured * sum(job.steps for job in in_time.jobs)
+            mend = "its time series are too long; shorten the duration, or the scan"
+            self.context.require_memory(4 * kept, mend)
+        elif isinstance(work, Solves) and work.jobs[0].keeps_densities:
+            kept = 4.0 * load.box.points * work.jobs[0].demand.likely_iterations() * len(jobs)
+            mend = "output.energies keeps a density for each iteration; scan fewer positions"
+            self.context.require_memory(load.memory(layout) + 3 * kept, mend)
+        if self.context.estimates_time:
+            clock = WallTime(self.setup, load, layout, len(wanted))
+            seconds = clock.excitations(*casida) if casida else 0.0
+            if in_time:
+                seconds = clock.propagations(in_time.jobs[0].steps)
+            elif isinstance(work, Solves):
+                seconds = clock.solves(work.jobs[0].demand, len(wanted))
+            clock.show(notes, seconds, rival)
+        run = GridRun(self.setup, self.ground, layout, work, wanted, report, analysis)
+        return Plan(notes, run.execute, has_points=bool(jobs))

@@ -1,0 +1,115 @@
+"""How long a task will take, from counts of its work and this machine's measured speed."""
+
+import math
+from dataclasses import replace
+from functools import cache
+from time import perf_counter
+
+import numpy as np
+
+from ...grid.box import Box
+from ...grid.grid import Grid
+from ...grid.operator import Operator
+from ...grid.orbitals import OrbitalSpace
+from ...kohn_sham.cost import Speeds, Workload
+from ...kohn_sham.eigensolver import highest_kinetic_energy
+from ...kohn_sham.empty_states import polarisation_orders
+from ...kohn_sham.polynomials import SWEEPS, verlet
+from ...parallel.communicator import Communicator
+from ...parallel.layout import Layout, Team
+from ...response.demands import Demand
+from ...response.mass import MOST_STIFFNESS, degree_for
+from ...run.plan import Notes
+from .model import Setup
+
+_PASSES, _SWEEPS_AT_UNIT_RATIO = 22, 1.5  # of the ground state's filter
+_AROUND = 1.3e9  # start, set-up, files and figures, in sweeps of one point
+_MUCH_FASTER = 3
+
+
+@cache
+def _speeds() -> tuple[float, float]:
+    """Seconds for a sweep of one point, and for a multiplication and addition of matrices."""
+    space = OrbitalSpace(Grid(Box((54, 54, 54), 1.0), Team(Communicator(), Layout())))
+    operator, orbitals, rows = Operator(space), space.zeros(2, 3) + 0.0, np.ones((2, 100, 2000))
+    space.interior(orbitals)[...], times = 1, np.zeros((5, 3))
+    for row in times:
+        row[0] = perf_counter()
+        operator.run(verlet(0.01), list(orbitals), np.zeros(3))
+        row[1], _, row[2] = perf_counter(), rows[0] @ rows[1].T, perf_counter()
+    sweeps, products = np.median(np.diff(times), axis=0)
+    return sweeps / (3 * SWEEPS["verlet"] * 54**3), products / (100 * rows[0].size)
+
+
+def _spoken(seconds: float) -> str:
+    units = ((172_800, 86_400, "days"), (7200, 3600, "h"), (120, 60, "min"), (0, 1, "s"))
+    return next(
+        f"{float(f'{seconds / size:.2g}'):g} {name}"
+        for least, size, name in units
+        if seconds >= least
+    )
+
+
+class WallTime:
+    def __init__(self, setup: Setup, load: Workload, layout: Layout, jobs: int) -> None:
+        self._load, self._layout, self._jobs = load, layout, jobs
+        self._sweep, self._product = _speeds()
+        box, self._depth = load.box, -setup.lowest_level
+        self._top = highest_kinetic_energy(box.spacing) + self._depth
+        inside = np.diff(box.spans()).clip(0).sum()
+        # Projectors weigh in by the points that they cover.
+        covered = load.projectors * (load.projector_radius / box.spacing + 1) ** 3
+        self._swept = 0.3 * box.points + 0.7 * inside + covered
+
+    def _pass(self, orbitals: int, sweeps: float, products: float) -> float:
+        """On one core: sweeps in single precision, products of all pairs, and the rest."""
+        points = self._load.box.points
+        per_orbital = (0.6 * sweeps * self._swept + 6 * points) * self._sweep
+        return (
+            orbitals * (per_orbital + products * orbitals * points * self._product)
+            + 30 * points * self._sweep
+        )
+
+    def _shared(self, seconds: float, ranks: int) -> float:
+        return seconds / ranks**0.85
+
+    def _filter(self, states: int, gap: float) -> float:
+        return self._pass(states, _SWEEPS_AT_UNIT_RATIO * math.sqrt(self._top / gap), 3)
+
+    def ground_state(self) -> float:
+        load = self._load
+        gap = 0.5 * self._depth / load.orbitals ** (1 / 3)
+        return self._shared(_PASSES * self._filter(load.subspace, gap), self._layout.ranks)
+
+    def propagations(self, steps: int) -> float:
+        scale, load = self._sweep / Speeds.sweep, self._load
+        speeds = Speeds(**{name: scale * time for name, time in vars(Speeds()).items()})
+        speeds = replace(speeds, sweep=self._sweep * self._swept / load.box.points)
+        step = sum(load.seconds(self._layout, speeds).values()) * (
+            1 + load.absorbs * (0.2 + load.orbitals / 100)
+        )
+        return -(-self._jobs // self._layout.ensembles) * steps * step
+
+    def solves(self, demand: Demand, count: int) -> float:
+        degree = degree_for(min(self._top / demand.cutoff(), MOST_STIFFNESS))
+        each = demand.likely_iterations() * self._pass(self._load.orbitals, degree + 2, 1.3)
+        return self._shared(count * each, self._layout.ranks)
+
+    def excitations(self, empty: int, states: int) -> float:
+        occupied, points = self._load.orbitals, self._load.box.points
+        solved = occupied + 12 + int(1.4 * empty)
+        basis = solved + occupied * len(polarisation_orders(occupied))
+        products = (6 * basis**2 + 16 * (states + 4) * basis * (occupied + 12)) * points
+        fields = (8 * (states + 4) + states**2) * 30 * points
+        seconds = 8 * self._filter(solved, 0.02) + products * self._product + fields * self._sweep
+        return self._shared(seconds, self._layout.ranks)
+
+    def show(self, notes: Notes, seconds: float, rival: tuple[Demand, int] | None) -> None:
+        before = _AROUND * self._sweep + self.ground_state()
+        text = f"about {_spoken(before + seconds)} on cores like this one"
+        notes.show(
+            "wall time", f"{text}, {_spoken(self.ground_state())} of it for the ground state"
+        )
+        if rival and _MUCH_FASTER * (other := before + self.solves(*rival)) < before + seconds:
+            text = f'spectrum.method = "response" would take about {_spoken(other)}'
+            notes.show("much faster", f"{text}, if the light is weak")

@@ -1,0 +1,208 @@
+"""Linear response as the work of a task: each solve is judged, and checkpointed, as it goes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+
+import numpy as np
+
+from ...errors import ComputationError, Stopped
+from ...kohn_sham.ground_state import GroundState, Levels
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...light.profiles import sample_profiles
+from ...light.sources import Source
+from ...response.demands import Demand, Judge
+from ...response.lanczos import Lanczos
+from ...response.mass import MOST_STIFFNESS
+from ...response.poles import Chain, Poles
+from ...run.folder import CHECKPOINTS, POINTS
+from ...run.results import Result
+from ...run.session import Session
+from ...timing import stopwatch
+from ...units import EV
+from ..files.chains import load_chain, load_checkpoint, save_chain, save_checkpoint
+from .limits import check_ground_levels
+
+_FOR_ITERATIONS = 0.8  # of the tolerance, before the mass is judged
+_FOR_MASS = 0.6  # beyond which the solve starts again, with a higher cutoff
+_KEPT_CHECKPOINTS = 6  # more solves than these leave only their poles
+
+
+@dataclass(frozen=True)
+class Solve:
+    name: str
+    sources: Sequence[Source]
+    profile: int  # the one that drives it
+    demand: Demand
+    measures_force: bool = True
+    keeps_densities: bool = False
+
+
+@dataclass(frozen=True)
+class Solution:
+    chain: Chain
+    modes: Poles  # of the chain's densities
+    poles: Poles  # of its rows
+    iteration_error: float
+    mass_error: float
+
+    @property
+    def error(self) -> float:
+        return self.iteration_error + self.mass_error
+
+
+def _solution(chain: Chain, demand: Demand, judge: Judge) -> Solution:
+    modes = chain.poles(demand.shape.width)
+    poles = modes.of(np.array(chain.rows))
+    return Solution(chain, modes, poles, judge.iteration_error(), judge.mass_error(poles))
+
+
+@dataclass(frozen=True)
+class Solves:
+    jobs: list[Solve]
+    max_iterations: int
+
+    def saved(self, job: Solve, folder: Path) -> Solution | None:
+        if not (path := folder / POINTS / f"{job.name}.h5").exists():
+            return None
+        if not (chain := load_chain(path)).densities and job.keeps_densities:
+            return None
+        solution = _solution(chain, job.demand, Judge(chain, job.demand))
+        return solution if solution.error <= job.demand.tolerance else None
+
+    def check(self, levels: Levels, found: dict[int, Solution]) -> None:
+        for index, solution in found.items():
+            check_ground_levels(self.jobs[index].name, solution.chain.ground_levels, levels)
+
+    def worker(
+        self, hamiltonian: Hamiltonian, ground: GroundState, session: Session
+    ) -> Callable[[Solve, bool], Solution]:
+        return partial(self._solve, Lanczos(hamiltonian, ground), session)
+
+    def unfinished(self) -> dict[int, Solution]:
+        return {}
+
+    def summarise(
+        self, result: Result, _: Levels, found: dict[int, Solution], seconds: float
+    ) -> None:
+        result.summary |= {
+            "seconds_per_step": None,
+            "seconds_response": seconds,
+            "response_solves": len(found),
+            "response_iterations": sum(len(s.chain.alphas) for s in found.values()),
+            "response_error": max((s.error for s in found.values()), default=None),
+        }
+
+    def _solve(self, lanczos: Lanczos, session: Session, job: Solve, _: bool) -> Solution:
+        with stopwatch("response"):
+            run = _Run(job, lanczos, session, self.max_iterations)
+            cutoff = max(job.demand.cutoff(), lanczos.top / MOST_STIFFNESS)
+            chain = run.resume()
+            while (solution := run.converge(chain, cutoff)).error > job.demand.tolerance:
+                chain, cutoff = None, max(cutoff, 1.6 * solution.chain.cutoff)
+        run.finish(solution, keeps_checkpoint=len(self.jobs) <= _KEPT_CHECKPOINTS)
+        return solution
+
+
+class _Run:
+    """One solve, on all ranks of an ensemble. The root judges it."""
+
+    def __init__(self, job: Solve, lanczos: Lanczos, session: Session, most: int) -> None:
+        self._job, self._lanczos, self._session, self._most = job, lanczos, session, most
+        self._grid = lanczos.hamiltonian.grid
+        self._log = session.log(speaks=self._grid.ranks.is_root)
+        self._checkpoint = session.folder and session.folder / CHECKPOINTS / f"{job.name}.h5"
+        self._saved_at = self._last_seen = perf_counter()
+
+    def resume(self) -> Chain | None:
+        job, path, ranks = self._job, self._checkpoint, self._grid.ranks
+        if not (path and ranks.on_root(path.exists)):
+            return None
+        with stopwatch("files"):
+            chain = load_checkpoint(path, self._lanczos.space, self._lanczos.vectors)
+        check_ground_levels(job.name, chain.ground_levels, self._lanczos.levels)
+        if ranks.broadcast(bool(chain.densities)) < job.keeps_densities:
+            return None
+        if chain.cutoff < 0.7 * job.demand.cutoff():
+            return None
+        self._log.write(f"{job.name}: resumed at iteration {len(chain.alphas)}")
+        chain.densities = chain.densities if job.keeps_densities else []
+        return chain
+
+    def converge(self, chain: Chain | None, cutoff: float) -> Solution:
+        """It is within the tolerance, or else needs a higher cutoff."""
+        job, lanczos, ranks = self._job, self._lanczos, self._grid.ranks
+        profiles = sample_profiles(
+            job.sources, self._grid, lanczos.hamiltonian.model.system.centre, 0
+        )
+        lanczos.prepare(profiles, job.measures_force, chain.cutoff if chain else cutoff)
+        del profiles
+        chain = chain or lanczos.start(job.profile, cutoff)
+        self._log.write(f"{job.name}: cutoff {chain.cutoff / EV:.3g} eV")
+        judge, due, error = Judge(chain, job.demand), set(Judge.lengths(self._most)), 1.0
+        solution: Solution | None = None
+
+        def verdict() -> tuple[float, bool]:
+            nonlocal solution
+            if (error := judge.iteration_error()) > _FOR_ITERATIONS * job.demand.tolerance:
+                return error, False
+            chain.excess_mass = lanczos.excess_mass()
+            solution = _solution(chain, job.demand, judge)
+            too_heavy = solution.mass_error > _FOR_MASS * job.demand.tolerance
+            return solution.error, too_heavy or solution.error <= job.demand.tolerance
+
+        with self._log.progress(job.name, len(chain.alphas), 0) as show:
+            while True:
+                if not chain.is_exhausted:
+                    lanczos.iterate(chain, job.keeps_densities)
+                if len(chain.alphas) in due or chain.is_exhausted:
+                    with stopwatch("judging"):
+                        error, is_over = ranks.on_root(verdict)
+                    if is_over:
+                        nothing = Poles(np.zeros(0), np.zeros(0))
+                        return solution or Solution(chain, nothing, nothing, error, 0)
+                show(len(chain.alphas))
+                self._pause(chain, error)
+
+    def _pause(self, chain: Chain, error: float) -> None:
+        """Save, stop or give up, if it is time to."""
+        now, stop, ranks = perf_counter(), self._session.stop, self._grid.ranks
+        size = 8 * len(self._lanczos.levels.energies) * self._grid.box.points
+        reason = stop.reason(size * self._grid.team.layout.ensembles, now - self._last_seen)
+        is_due = now - self._saved_at > self._session.checkpoint_seconds
+        reason, is_due = max(ranks.all_gather((reason, is_due)))
+        if reason or is_due or len(chain.alphas) >= self._most:
+            self._save(chain)
+        self._last_seen = perf_counter()
+        if reason:
+            raise Stopped(reason)
+        if len(chain.alphas) >= self._most:
+            raise ComputationError(
+                f"the response did not converge in {len(chain.alphas)} iterations: its error is "
+                f"{error:.1g}, against {self._job.demand.tolerance:g}; narrow spectrum.energies, "
+                "broaden the lines, or raise spectrum.max_iterations and --resume"
+            )
+
+    def _save(self, chain: Chain) -> None:
+        if self._checkpoint:
+            with stopwatch("files"):
+                save_checkpoint(self._checkpoint, self._lanczos.space, chain, self._lanczos.vectors)
+        self._saved_at = perf_counter()
+
+    def finish(self, solution: Solution, keeps_checkpoint: bool) -> None:
+        name, checkpoint, chain = self._job.name, self._checkpoint, solution.chain
+
+        def keep(checkpoint: Path) -> None:
+            save_chain(checkpoint.parent.with_name(POINTS) / checkpoint.name, chain)
+            checkpoint.unlink(missing_ok=True)
+
+        if checkpoint:
+            with stopwatch("files"):
+                self._grid.ranks.on_root(partial(keep, checkpoint))
+            if keeps_checkpoint:
+                self._save(chain)
+        self._log.write(
+            f"{name}: finished, {len(chain.alphas)} iterations, error {solution.error:.1g}"
+        )
