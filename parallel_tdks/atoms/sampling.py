@@ -1,19 +1,28 @@
 """A pseudopotential's functions at points in space."""
 
+from functools import lru_cache
+
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.special import sph_harm_y
 
 from ..aliases import Array
 from ..grid.projectors import Site
-from .pseudopotential import RADII, Pseudopotential
+from .pseudopotential import RADIAL_STEP, RADII, Pseudopotential
+
+
+@lru_cache(maxsize=64)
+def _spline(table: bytes) -> Array:
+    return CubicSpline(RADII, np.frombuffer(table)).c
 
 
 def interpolate(table: Array, distance: Array) -> Array:
     """A table on RADII at any distances; beyond the table, zero."""
-    near, values = distance < RADII[-1], np.zeros(distance.shape)
-    values[near] = CubicSpline(RADII, table)(distance[near])
-    return values
+    index = np.minimum(distance / RADIAL_STEP, len(RADII) - 2).astype(int)
+    offset, values = distance - RADII[index], np.zeros(distance.shape)
+    for coefficients in _spline(table.tobytes()):  # an even mesh needs no search
+        values = values * offset + coefficients[index]
+    return values * (distance < RADII[-1])
 
 
 def local_potential(pseudo: Pseudopotential, distance: Array) -> Array:

@@ -3,12 +3,13 @@
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import lru_cache
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from ..aliases import Array
-from ..kernels.library import constants
+from ..kernels.library import Kernels, constants
 from ..parallel.communicator import traffic, wait
 from ..parallel.ghosts import GHOSTS, ParcelPost
 from ..timing import stopwatch
@@ -41,7 +42,12 @@ class PhaseAndDensity:
 
 
 def blocks_used(recipe: Sequence[Sweep]) -> int:
-    return 1 + max(max(sweep[:3]) for sweep in recipe)
+    return 1 + max(sweep.target for sweep in recipe)
+
+
+@lru_cache(maxsize=256)
+def _in_c(kernels: Kernels, recipe: tuple[Sweep, ...]) -> Any:
+    return kernels.new("sweep", *recipe)
 
 
 def _describe(post: ParcelPost) -> dict[str, Any]:
@@ -100,7 +106,7 @@ class Operator:
         around: PhaseAndDensity | None = None,
     ) -> Iterator[Any]:
         """The `sweep_job` of c/sweeps.h, whose time is booked afterwards."""
-        used, new = blocks_used(recipe), self.space.kernels.new
+        used, new = max(blocks_used(recipe), len(blocks)), self.space.kernels.new
         assert used <= constants(__package__)["MAX_BLOCKS"]
         assert all(block.shape == (len(shifts), *self.space.padded_shape) for block in blocks)
         if used - len(blocks) > self._scratch_blocks:
@@ -112,7 +118,7 @@ class Operator:
             potential=self._potential,
             zero=self._zero,
             shifts=shifts.astype(self.space.dtype),
-            recipe=new("sweep", *recipe),
+            recipe=_in_c(self.space.kernels, tuple(recipe)),
             batches=self._batches,
             sweeps=len(recipe),
             orbitals=len(shifts),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from .grid import Grid
 BRICK_PLANES = constants(__package__)["BRICK_PLANES"]
 _BATCH_BYTES = 1_500_000  # of real functions that go through all their sweeps while in cache
 _BRICK_BYTES = 28_672  # of a plane, so that the planes under the stencil stay in L2
-_TRANSPOSE_BYTES = 2_000_000
+_TRANSPOSE_BYTES, _STRETCH = 600_000, constants(__package__)["STRETCH"]
 
 
 def padded_shape(box: Box, planes: int, lanes: int) -> tuple[int, int, int]:
@@ -152,40 +153,54 @@ class OrbitalSpace:
         totals[self.mine(count)] = local
         return self.grid.ranks.sum(totals)
 
-    def overlaps(self, left: Array, rights: list[Array], count: int) -> Array:
+    def overlaps(
+        self, left: Array, rights: list[Array], count: int, symmetric: bool = False
+    ) -> Array:
         """⟨left_m|right_n⟩ over all `count` orbitals, for each block of `rights`."""
         matrices = np.zeros((len(rights), count, count))
         for columns in self._column_chunks(count):
             bras = self._all_orbitals(left, columns, count)
             for matrix, right in zip(matrices, rights, strict=True):
                 kets = bras if right is left else self._all_orbitals(right, columns, count)
-                matrix += bras @ kets.T
+                rows = self._rows(bras), self._rows(kets)
+                self.kernels.call("add_products", *bras.shape, *rows, symmetric, matrix)
+        if symmetric:
+            matrices = np.tril(matrices) + np.tril(matrices, -1).mT
         position = np.argsort(self._group_order(count))
         return self.grid.integrate_sums(matrices)[:, position[:, None], position]
 
     def mix(self, block: Array, matrix: Array, add_to: Array | None = None) -> None:
         """Σ_m block_m matrix[m, n] takes the place of block_n, or is added to add_to_n."""
-        count, rank = len(matrix), self.groups.rank
-        order = self._group_order(count)
-        weights = np.ascontiguousarray(matrix[order[:, None], order].T, self.dtype)
+        count, target = len(matrix), self._flat(block if add_to is None else add_to)
+        order, weights = self._group_order(count), np.zeros((count, count + -count % 8), self.dtype)
+        weights[:, :count] = matrix[order[:, None], order]
+        room = aligned_zeros((count, _STRETCH, self.kernels.lanes), self.dtype)
         for columns in self._column_chunks(count):
-            mixed = self._by_group(weights @ self._all_orbitals(block, columns, count))
+            rows, is_local = self._all_orbitals(block, columns, count), len(columns) == 1
+            places = self._rows(rows), self._rows(target[:, columns[0]] if is_local else rows)
+            adds = is_local and add_to is not None
+            self.kernels.call("mix_rows", *rows.shape, weights, *places, adds, room)
+            if is_local:
+                continue
+            mixed = self._by_group(rows)
             landing = [
                 np.empty((len(block), part.stop - part.start), self.dtype) for part in columns
             ]
             self.groups.exchange(mixed, landing)
-            landing[rank] = mixed[rank]
+            landing[self.groups.rank] = mixed[self.groups.rank]
             for part, values in zip(columns, landing, strict=True):
-                if add_to is None:
-                    self._flat(block)[:, part] = values
-                else:
-                    self._flat(add_to)[:, part] += values
+                target[:, part] = values if add_to is None else target[:, part] + values
 
     # Subspace algebra transposes a block, a few points at a time, so that each group
     # has all orbitals, in the order of their groups, on its share of those points.
 
     def _flat(self, block: Array) -> Array:
         return block.reshape(len(block), self.slab.size)
+
+    def _rows(self, rows: Array) -> Any:
+        return self.kernels.new(
+            "long_rows", values=rows[0], stride=rows.strides[0] // rows.itemsize
+        )
 
     def _group_order(self, count: int) -> Array:
         return np.argsort(np.arange(count) % self.groups.size, kind="stable")
@@ -195,9 +210,11 @@ class OrbitalSpace:
 
     def _column_chunks(self, count: int) -> Iterator[list[slice]]:
         first, last = GHOSTS * self.slab.plane, self.slab.size - GHOSTS * self.slab.plane
-        width = max(512, _TRANSPOSE_BYTES // (self.dtype.itemsize * count)) * self.groups.size
+        lanes, groups = self.kernels.lanes, self.groups.size
+        stretches = max(1, _TRANSPOSE_BYTES // (self.dtype.itemsize * count * _STRETCH * lanes))
+        width = stretches * _STRETCH * lanes * groups if groups > 1 else last - first
         for start in range(first, last, width):
-            edges = start + share(min(width, last - start), self.groups.size)
+            edges = start + lanes * share(min(width, last - start) // lanes, groups)
             yield [slice(*pair) for pair in pairwise(edges)]
 
     def _all_orbitals(self, block: Array, columns: list[slice], count: int) -> Array:
@@ -205,7 +222,7 @@ class OrbitalSpace:
         if len(pieces) == 1:
             return pieces[0]
         own = pieces[self.groups.rank]
-        rows = np.empty((count, own.shape[1]), self.dtype)
+        rows = aligned_zeros((count, own.shape[1]), self.dtype)
         landing = self._by_group(rows)
         landing[self.groups.rank][...] = own
         outgoing = [p if p is own else np.ascontiguousarray(p) for p in pieces]

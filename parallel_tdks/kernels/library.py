@@ -72,7 +72,7 @@ class Kernels:
     def _for_c(self, value: Any) -> Any:
         if isinstance(value, np.ndarray):
             return self._ffi.from_buffer(_ARRAYS[value.dtype.char], value)
-        if isinstance(value, list | tuple):
+        if isinstance(value, (list, tuple)):
             return [self._for_c(item) for item in value]
         if isinstance(value, dict):
             return {key: self._for_c(item) for key, item in value.items()}

@@ -79,7 +79,7 @@ class Subspace:
         self.set_potential(potential)
         self._envelope = self._space.spread(envelope, self._space.zeros())
         self._ceiling = 1.02 * highest_level(self._single) + 1.0  # room for the potential to change
-        self.block = self._space.zeros(0)
+        self.block = self._applied = self._space.zeros(0)
         self.levels, at_once = np.empty(0), self._single.at_once
         self._wide, self._narrow = self._space.zeros(at_once), self._single.space.zeros(at_once)
 
@@ -89,6 +89,7 @@ class Subspace:
 
     def grow(self, count: int, guesses: Array | None = None) -> None:
         """Add random functions up to `count`; `guesses` replace this rank's first ones."""
+        self._applied = self._space.zeros(0)
         kept = self._space.interior(self.block) if guesses is None else guesses
         self.block = random_functions(self._space, self._space.mine(count))
         self.block *= self._envelope
@@ -117,9 +118,12 @@ class Subspace:
         (slope, factors), unit = _filter(degree, gain), self._ceiling - self.levels[0]
         wide, narrow = self._wide[: len(levels)], self._narrow[: len(levels)]
         self._operator.run([Sweep(0, 1, ZERO, slope / unit)], [functions, wide], levels)
-        self._single.space.interior(narrow)[...] = self._space.interior(wide)
+        single = self._single.space
+        single.kernels.call("narrow", single.slab, len(wide), wide.shape[-1], wide, narrow)
         self._single.run(product_recipe(factors, unit, 0, 0, 1), [narrow], levels)
-        self._space.interior(functions)[...] += self._single.space.interior(narrow)
+        single.kernels.call(
+            "add_widened", single.slab, len(wide), wide.shape[-1], narrow, functions
+        )
 
     def residual(self, wanted: int) -> float:
         """The largest |Hψ − εψ| among the first `wanted` states."""
@@ -132,10 +136,14 @@ class Subspace:
         return float(np.sqrt(self._space.per_orbital(squares, wanted).max()))
 
     def _rayleigh_ritz(self, count: int) -> None:
-        applied = self._space.zeros(len(self.block))
+        if len(self._applied) != len(self.block):
+            self._applied = self._space.zeros(len(self.block))
+        applied = self._applied
         self._operator.apply(self.block, applied)
         with stopwatch("subspace algebra"):
-            overlap, matrix = self._space.overlaps(self.block, [self.block, applied], count)
+            overlap, matrix = self._space.overlaps(
+                self.block, [self.block, applied], count, symmetric=True
+            )
             # One rank decides, since degenerate vectors may differ between processors.
             self.levels, vectors = self._space.grid.ranks.on_root(lambda: _ritz(matrix, overlap))
             self._space.mix(self.block, vectors)

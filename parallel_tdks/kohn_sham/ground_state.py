@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from time import perf_counter
 
 import numpy as np
@@ -12,6 +13,7 @@ from ..units import EV
 from .eigensolver import Subspace, highest_level
 from .hamiltonian import Hamiltonian
 from .occupations import fermi_filling, filling_gap, lowest_filling
+from .screening import screened
 
 # A weak source changes the density by one part in 10⁶, and any error in the orbitals
 # beats against that. Errors of self-consistency do not: see propagation.py.
@@ -138,7 +140,7 @@ def solve_ground_state(
         start.orbitals if start else None,
     )
     _settle(subspace, int(np.ceil(electrons / 2)))
-    mixer = PulayMixer(guess, fraction=0.5, history=16, reduce=grid.integrate_sums)
+    mixer = PulayMixer(guess, 0.8, 16, grid.integrate_sums, partial(screened, grid, guess))
     filling = _Filling(electrons, convergence.temperature)
 
     iteration = 0
@@ -181,12 +183,12 @@ def _settle(subspace: Subspace, occupied: int) -> None:
     """Bring random functions down to the bottom of the spectrum."""
     for _ in range(30):
         top = subspace.levels[-1]
-        subspace.refine(occupied, gain=30)
-        if top - subspace.levels[-1] < 1.0 * EV:
+        subspace.refine(occupied, gain=16)
+        if top - subspace.levels[-1] < 4.0 * EV:
             return
 
 
-def _refine(subspace: Subspace, occupied: int, gain: float = 30) -> None:
+def _refine(subspace: Subspace, occupied: int, gain: float = 16) -> None:
     """The filter cannot tell the occupied states from the rest without a buffer above them."""
     count = len(subspace.levels)
     if subspace.levels[-1] - subspace.levels[occupied - 1] < _BUFFER and count < 2 * occupied + 20:

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 from scipy.special import expit
 
 from ..aliases import Array
-from ..atoms.pseudopotential import Pseudopotential
+from ..atoms.pseudopotential import RADIAL_STEP, Pseudopotential
 from ..atoms.sampling import interpolate, local_potential, projector_site
 from ..functionals.lda import Functional
 from ..grid.box import Box
@@ -67,9 +67,11 @@ class Molecule:
         return potential, float(np.sum(pairs / pdist(self.positions)))
 
     def neutral_density(self, grid: Grid) -> Array:
-        return self._superpose(
-            grid, [self.atomic_densities[species.symbol] for species in self.species]
-        )
+        total = grid.zeros()
+        for position, species in zip(self.positions, self.species, strict=True):
+            nearest = (grid.distance_from(position) / RADIAL_STEP + 0.5).astype(int)
+            total += self.atomic_densities[species.symbol].take(nearest, mode="clip")
+        return total
 
     def core_density(self, grid: Grid) -> Array | None:
         tables = [species.core_density for species in self.species]

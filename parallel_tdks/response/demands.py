@@ -10,7 +10,6 @@ from .line_shapes import LineShape
 from .poles import Chain, Poles
 
 Curves = list[tuple[Array, float]]  # complex values, and the size that their error is measured by
-_MASS_LEFT = 0.15  # of the change that the true mass makes, what may still be wrong
 _MESH_POINTS = 1500
 
 
@@ -38,10 +37,12 @@ class Demand:
         return int(20 + 0.12 * np.log(1 / self.tolerance) * self.cutoff() / resolution)
 
     def cutoff(self) -> float:
-        """A line at ω falls by about 0.015 ω³ / cutoff^2.3 under the polynomial's mass."""
+        """A line at ω falls by about 0.009 ω³ / cutoff^2.3 under the polynomial's mass."""
         highest = max(self.frequencies.max() + self.shape.width, 0.05)
-        allowed = 0.5 * self.tolerance * self.shape.width / _MASS_LEFT
-        return float(max(3 * highest, (0.015 * highest**3 / allowed) ** (1 / 2.3)))
+        allowed = (
+            5 * self.tolerance * self.shape.width
+        )  # a tenth stays, and takes half the tolerance
+        return float(max(3 * highest, (0.009 * highest**3 / allowed) ** (1 / 2.3)))
 
 
 @dataclass(frozen=True)
@@ -115,13 +116,13 @@ class Judge:
         length = len(self._chain.alphas)
         if self._chain.is_exhausted or length < 10:
             return 0.0 if self._chain.is_exhausted else 1.0
-        earlier = [n for n in self.lengths(length) if n >= length - max(6, length // 7)]
+        earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]
         return max(_distance(self._after(length), self._after(n)) for n in earlier)
 
     def mass_error(self, poles: Poles) -> float:
         """`poles` are those with the true mass, of the chain's rows."""
         if self._chain.cutoff < 2.5 * self._demand.frequencies.max():
             return 1.0
-        return _MASS_LEFT * _distance(
-            self._demand.curves(poles), self._after(len(self._chain.alphas))
-        )
+        # What stays of the true mass's change: the sketches' noise, and the next order.
+        left = 0.04 + 0.6 * (self._demand.frequencies.max() / self._chain.cutoff) ** 2
+        return left * _distance(self._demand.curves(poles), self._after(len(self._chain.alphas)))

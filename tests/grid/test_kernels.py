@@ -141,6 +141,53 @@ def test_a_whole_time_step(space, method):
     assert relative_error(space.collect(around.density), density) < 1e-13
 
 
+@pytest.mark.parametrize("count", [1, 7, 170])
+def test_subspace_algebra(kernels, count):
+    space = OrbitalSpace(Grid(BOXES[2], serial_team(), kernels))
+    (left, a), (right, b) = random_block(space, count, 1), random_block(space, count, 2)
+    matrix, volume = np.random.default_rng(3).normal(size=(count, count)), space.grid.cell_volume
+    expected = volume * np.tensordot(a, b, ([1, 2, 3], [1, 2, 3]))
+    assert relative_error(space.overlaps(left, [right], count)[0], expected) < 1e-12
+    own = [space.overlaps(left, [left], count, symmetric) for symmetric in (True, False)]
+    assert relative_error(*own) < 1e-12
+    space.mix(left, matrix, add_to=right)
+    space.mix(left, matrix)
+    assert relative_error(left, padded(space, np.tensordot(matrix.T, a, 1))) < 1e-12
+    assert relative_error(right - left, padded(space, b)) < 1e-12
+
+
+@pytest.mark.parametrize("variant", supported_variants())
+@pytest.mark.parametrize("box", BOXES)
+def test_single_precision(variant, box):
+    wide = OrbitalSpace(Grid(box, serial_team(), Kernels("parallel_tdks.grid", variant)))
+    space = OrbitalSpace(wide.grid, Kernels("parallel_tdks.grid.single", variant))
+    (operator, twin), shifts, call = (
+        operator_and_twin(space),
+        np.array([0.3, -0.7]),
+        space.kernels.call,
+    )
+    (double, functions), (source, target) = random_block(wide, 2, 1), space.zeros(2, 2)
+    call("narrow", space.slab, 2, double.shape[-1], double, source)
+    operator.apply(source, target, shifts)
+    call("add_widened", space.slab, 2, double.shape[-1], target, double)
+    assert relative_error(double, padded(wide, functions + twin(functions, shifts))) < 1e-5
+
+    (block, (psi, r, y, z, w, v)), weight = random_block(space, 6, 2), np.float32([1.5])
+    signs = np.random.default_rng(0).choice(np.float32([-1, 1]), 34_000)
+    sketches, density = np.zeros((2, 34_000), np.float32), space.zeros()
+    tally = space.kernels.new(
+        "tally", box=space.slab, signs=signs, sketches=[*sketches], density=density
+    )
+    call("add_to_tally", tally, 3, 1.5, *block[:5])
+    assert list(tally.products) == pytest.approx([np.vdot(r, z), np.vdot(z, w)], abs=0.01)
+    assert relative_error(space.interior(density), 1.5 * psi * z) < 1e-6
+    assert np.square(sketches).sum(axis=1) == pytest.approx(
+        [np.vdot(r - y, r - y), np.vdot(z, z)], rel=0.05
+    )
+    call("recur", space.slab, 1, 2, 3, 4, weight, block[5], block[0], block[4], block[1], block[2])
+    assert relative_error(space.interior(block[2]), 2 * (w + 1.5 * v * psi) + 3 * r + 4 * y) < 1e-6
+
+
 def test_phase_and_density(space):
     (real, re), (imaginary, im) = random_block(space, 3, 1), random_block(space, 3, 2)
     angle = np.random.default_rng(3).uniform(-0.1, 0.1, space.shape)

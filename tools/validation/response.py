@@ -68,7 +68,7 @@ def response_errors() -> Iterator[Row]:
         for tolerance in (0.005, 0.02):
             result, ours = run({"method": "response", "tolerance": tolerance})
             error = (np.abs(ours - kick).max(axis=(1, 2)) / sizes.clip(sizes[0])).max()
-            text = f"{error:.1e} (estimated {result.response_error:.1e}; {result.response_iterations} iterations)"
+            text = f"{error:.1e}, estimated {result.response_error:.1e}"
             yield Row(
                 f"{name}: against the kick", f"< 2 × {tolerance}", text, bool(error < 2 * tolerance)
             )

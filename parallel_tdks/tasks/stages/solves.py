@@ -26,7 +26,7 @@ from ..files.chains import load_chain, load_checkpoint, save_chain, save_checkpo
 from .limits import check_ground_levels
 
 _FOR_ITERATIONS = 0.8  # of the tolerance, before the mass is judged
-_FOR_MASS = 0.6  # beyond which the solve starts again, with a higher cutoff
+_FOR_MASS = 0.8  # beyond which the solve starts again, with a higher cutoff
 _KEPT_CHECKPOINTS = 6  # more solves than these leave only their poles
 
 

@@ -5,10 +5,12 @@
 #include "../../c/slab.h"
 #include "../../c/watch.h"
 
+#include "../../c/algebra.h"
 #include "../../c/parcels.h"
 #include "../../c/pointwise.h"
 #include "../../c/projectors.h"
 #include "../../c/stencil.h"
 
 #include "../../c/sweeps.h"
+#include "convert.h"
 #include "lanczos.h"
