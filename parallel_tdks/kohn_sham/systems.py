@@ -90,7 +90,8 @@ class Molecule:
         total = grid.zeros()
         for position, table in zip(self.positions, tables, strict=True):
             if table is not None:
-                total += interpolate(table, grid.distance_from(position))
+                # A spline dips below zero where its table ends, and LDA has no slope there.
+                total += interpolate(table, grid.distance_from(position)).clip(0)
         return total
 
 

@@ -40,7 +40,7 @@ def oscillator_sum(response: Array, time_step: float) -> Array:
 
 def dispersion_coefficient(modes: Array, strengths: Array) -> float:
     """C6 = (3/π) ∫ α(iω)² dω between two like systems, with α = Σ strength / (mode² + ω²)."""
-    imaginary = np.exp(np.arange(-12, 7, 0.25))  # the trapezoid rule in log ω is exact to 1e-10
+    imaginary = np.exp(np.arange(-26, 7, 0.25))  # the trapezoid rule in log ω is exact to 1e-10
     alpha = strengths @ (1 / np.add.outer(modes**2, imaginary**2))
     return float(3 / np.pi * 0.25 * imaginary @ alpha**2)
 

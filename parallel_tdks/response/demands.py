@@ -38,7 +38,7 @@ class Demand:
 
     def cutoff(self) -> float:
         """A line at ω falls by about 0.009 ω³ / cutoff^2.3 under the polynomial's mass."""
-        highest = max(self.frequencies.max() + self.shape.width, 0.05)
+        highest = max(self.frequencies.max() + self.shape.width, 0.12)
         allowed = (
             5 * self.tolerance * self.shape.width
         )  # a tenth stays, and takes half the tolerance
@@ -61,7 +61,8 @@ class ForceDemand(Demand):
             # What vanishes by symmetry is measured against what does not.
             energy = float(np.abs(values[:, COUPLING]).max())
             force = max(sizes[FORCE].max(), 1e-3 * energy)
-            torque = max(sizes[TORQUE].max(), 2 * force, 0.05 * energy)
+            torque, lever = sizes[TORQUE].max(), max(force, 0.03 * energy)
+            torque = max(torque, 0.5 * lever) if torque > 0.03 * lever else 10 * lever
             curves += [
                 (values[:, FORCE], force),
                 (values[:, TORQUE], torque),

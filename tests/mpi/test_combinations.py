@@ -68,6 +68,11 @@ def test_what_must_always_hold(seed, shared_folder):
     assert relative_error(kicked.mean_force_aN[0], driven.mean_force_aN) < 3e-3
     assert abs(driven.mean_force_aN[1]) < 1e-3 * np.linalg.norm(driven.mean_force_aN)
 
+    if "absorber" not in tables:
+        given = {key: table for key, table in tables.items() if key != "propagation"}
+        solved = tdks.force_spectrum(system, **given, **light, spectrum={"method": "response"})
+        assert relative_error(solved.mean_force_aN[0], driven.mean_force_aN) < 0.01
+
     spectrum = run(tdks.absorption, DURATION, spectrum={"axes": "z"})
     strength = spectrum.tables["absorption"]["strength_per_eV"]
     assert strength.min() > -2e-3 * strength.max()

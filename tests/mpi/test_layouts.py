@@ -149,3 +149,28 @@ def test_a_failed_write_reaches_all_ranks(shared_folder):
         save_checkpoint(
             shared_folder / "no/such/c.h5", space, state, 4, Record(np.zeros((1, 10)), 0.1)
         )
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_linear_response_goes_on_in_any_layout(shared_folder):
+    settings = {
+        key: table for key, table in MOLECULE.items() if key not in ("propagation", "output")
+    }
+    settings |= {
+        "task": "force-spectrum",
+        "pulse": {"duration": 3},
+        "scan": {"positions": [[1, 4, 0], [0, 0, 5]]},
+    }
+
+    def run(layout, most):
+        table = {"spectrum": {"method": "response", "energies": [5, 8], "max_iterations": most}}
+        return run_request(
+            Request(in_layout(settings | table, layout), ACETYLENE),
+            Options(shared_folder, resume=True),
+        )
+
+    for count, layout in enumerate(LAYOUTS, 1):
+        with pytest.raises(tdks.ComputationError, match="did not converge"):
+            run(layout, 3 * count)
+    serial = alone(settings | {"spectrum": {"method": "response", "energies": [5, 8]}}, ACETYLENE)
+    assert relative_error(run(FARMS[-1], 500).mean_force_aN, serial.mean_force_aN) < 1e-3

@@ -40,6 +40,16 @@ def test_checkpoints_go_on(version, tmp_path):
     )
 
 
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_linear_response_goes_on(version, tmp_path):
+    folder = shutil.copytree(SAMPLES / f"v{version}-response", tmp_path / "run")
+    settings = read_input(folder / "input.toml")
+    saved = tdks.run(settings, folder, resume=True)
+    assert "finished" not in (folder / "run.log").read_text()
+    assert relative_error(saved.mean_force_aN, tdks.run(settings).mean_force_aN) < 0.02
+
+
 def test_a_later_format_is_refused(tmp_path):
     shutil.copy(SAMPLES / "v1/results.h5", tmp_path)
     with h5py.File(tmp_path / "results.h5", "r+") as file:

@@ -7,19 +7,19 @@ from .common import Input, Row, example, run, within
 CHAPTER = {1.0: 1.29, 3.6: 1.41}
 
 
-def _by_kick(name: str, changes: Input) -> Iterator[Row]:
+def _by_response(name: str, changes: Input) -> Iterator[Row]:
     result = run(name, example("c60-spectrum", **changes))
     for energy, reference in CHAPTER.items():
         force = result.mean_force_aN[result.energies_eV.index(energy)][1]
-        yield within(f"force at {energy} eV, by kick (aN)", force, reference, 0.15, "(chapter)")
+        yield within(f"force at {energy} eV, by response (aN)", force, reference, 0.15, "(chapter)")
 
 
 def c60_spectrum() -> Iterator[Row]:
-    return _by_kick("c60-spectrum", {})
+    return _by_response("c60-spectrum", {})
 
 
 def c60_spectrum_sphere() -> Iterator[Row]:
-    return _by_kick("c60-spectrum-sphere", {"grid": {"domain": "sphere"}})
+    return _by_response("c60-spectrum-sphere", {"grid": {"domain": "sphere"}})
 
 
 def c60_force() -> Iterator[Row]:

@@ -13,7 +13,7 @@ TRIMMED = {"grid": {"box": [21, 12, 12], "domain": "atoms", "vacuum": 6}}
 
 
 def nc6n_line() -> Iterator[Row]:
-    settings = example("nc6n-absorption", spectrum={"axes": ["x"]}, propagation={"duration": 4})
+    settings = example("nc6n-absorption", spectrum={"axes": ["x"]})
     result = run("nc6n-absorption", settings)
     yield near("strong line (eV)", result.peaks_eV[0], 5.75, 0.15, "(chapter)")
     yield Row("its oscillator strength", "3.20 (PySCF)", f"{result.peak_strengths[0]:.2f}", None)

@@ -18,7 +18,11 @@ from .common import (
     within,
 )
 
-COARSE = {"grid": {"spacing": 0.9, "domain": "sphere"}, "propagation": {"time_step": 0.016}}
+COARSE = {
+    "source": [dipole([0, 10, 0], [0.01, 0, 0], width=0.9)],
+    "grid": {"spacing": 0.9, "domain": "sphere"},
+    "propagation": {"time_step": 0.016},
+}
 
 
 def _force(name: str, **changes: object) -> np.ndarray:
@@ -71,20 +75,23 @@ def _spectrum(name: str, settings: Input) -> tuple[np.ndarray, float]:
 def silver_spectrum() -> Iterator[Row]:
     list(silver_absorption())
     overlay = {"absorption": str(RUNS / "silver-absorption")}
-    kick = _spectrum("silver-spectrum", example("silver-spectrum", spectrum=overlay))[0]
-    first, second = 0.8 + 0.1 * find_peaks(kick)[0][:2]
+    result = run("silver-spectrum", example("silver-spectrum", spectrum=overlay))
+    linear = np.array(result.mean_force_aN)[:, 1]
+    first, second = 0.8 + 0.1 * find_peaks(linear)[0][:2]
     yield near("first force maximum (eV)", round(first, 1), 1.3, 0.1)
     yield near("second force maximum (eV)", round(second, 1), 2.2, 0.1)
     pulses = [_force("silver-force")[1], _force("silver-resonant", pulse={"energy": 2.7})[1]]
     yield below(
-        "kick against pulses at 1.0 and 2.7 eV, over the maximum",
-        np.abs(kick[[2, 19]] - pulses).max() / kick.max(),
+        "response against pulses at 1.0 and 2.7 eV, over the maximum",
+        np.abs(linear[[2, 19]] - pulses).max() / linear.max(),
         0.01,
     )
 
 
 def _both_methods(name: str, changes: Input) -> Iterator[Row]:
-    kick, kick_cost = _spectrum(name, example("silver-spectrum", **changes))
+    kick, kick_cost = _spectrum(
+        name, example("silver-spectrum", **changes, spectrum={"method": "kick"})
+    )
     by_pulses = example("silver-spectrum", **changes, spectrum={"method": "pulses"})
     pulses, pulses_cost = _spectrum(f"{name}-pulses", by_pulses)
     yield below(
@@ -94,7 +101,7 @@ def _both_methods(name: str, changes: Input) -> Iterator[Row]:
 
 
 def silver_methods() -> Iterator[Row]:
-    return _both_methods("silver-methods", {})
+    return _both_methods("silver-methods", {"propagation": {"time_step": 0.005}})
 
 
 def silver_methods_coarse() -> Iterator[Row]:

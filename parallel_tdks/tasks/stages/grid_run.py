@@ -94,7 +94,8 @@ class GridRun:
         try:
             ranks.on_root(lambda: work.check(levels, found) if work else None)
             if self.analysis:
-                self.analysis(hamiltonian, ground, session, result)
+                with stopwatch("analysis"):
+                    self.analysis(hamiltonian, ground, session, result)
         except (ComputationError, Stopped) as shortfall:
             return result, shortfall
         if not (work and self.report):

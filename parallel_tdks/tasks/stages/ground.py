@@ -92,9 +92,12 @@ def obtain_ground_state(
         try:
             with stopwatch("files"):
                 state = load_ground_state(saved, space)
+                is_foreign = state.levels.converged and not solves(
+                    hamiltonian, state, plan.convergence
+                )
         except InputError as error:
             log.write(f"ground state: not reused, as {error}")
-    if state and state.levels.converged and not solves(hamiltonian, state, plan.convergence):
+    if state and is_foreign:
         is_own = session.resuming and folder and saved == folder / GROUND_STATE
         if is_own or saved == plan.file:
             mend = "start again with --overwrite" if is_own else "remove ground_state.file"
