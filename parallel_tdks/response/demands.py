@@ -6,6 +6,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..kohn_sham.observables import COUPLING, DIPOLE, FORCE, TORQUE, by_profile
+from .absorption import dispersion_coefficient
 from .line_shapes import LineShape
 from .poles import Chain, Poles
 
@@ -31,10 +32,9 @@ class Demand:
         ]
 
     def likely_iterations(self) -> int:
-        """A guess: the chain has to resolve the window, or else a line's width."""
-        highest = self.frequencies.max() + self.shape.width
-        resolution = max(self.shape.width, 0.025 * (0.1 / highest) ** 1.5 * self.cutoff())
-        return int(20 + 0.12 * np.log(1 / self.tolerance) * self.cutoff() / resolution)
+        """A guess. It depends on how many lines the window holds, which only the solve finds."""
+        sharpness = self.cutoff() / self.shape.width
+        return int(np.log(1 / self.tolerance) * max(0.95 * np.sqrt(sharpness), 0.04 * sharpness))
 
     def cutoff(self) -> float:
         """A line at ω falls by about 0.009 ω³ / cutoff^2.3 under the polynomial's mass."""
@@ -74,10 +74,17 @@ class ForceDemand(Demand):
 @dataclass(frozen=True)
 class OpticsDemand(Demand):
     axis: int
+    c6_cutoff: float = 0.0  # the least, if C6 is wanted: that feels the whole spectrum
+
+    def cutoff(self) -> float:
+        return max(super().cutoff(), self.c6_cutoff)
 
     def curves(self, poles: Poles) -> Curves:
         dipoles = Poles(poles.frequencies, poles.weights[:, DIPOLE])
         curves = [(static := dipoles.static(), abs(static[self.axis]))]
+        if self.c6_cutoff:  # a quarter of the true mass's change stays in it, so it is held tighter
+            c6 = dispersion_coefficient(dipoles.frequencies, dipoles.weights[:, self.axis])
+            curves.append((np.array(c6), c6 / 3))
         for mesh in self.meshes():
             alpha = dipoles.at(self.shape, mesh)
             strength = mesh * alpha[:, self.axis]

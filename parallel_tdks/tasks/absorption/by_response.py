@@ -23,24 +23,26 @@ from .optics import Optics
 def plan_response(
     planner: GridPlanner, optics: Optics, shape: LineShape, tolerance: float, max_iterations: int
 ) -> Plan:
+    gives_c6 = len(optics.axes) == 3 or len(planner.setup.numbers) <= 1  # which is round
+    c6_cutoff = -1.5 * planner.setup.lowest_level * gives_c6
     jobs = [
         Solve(
             f"response_{'xyz'[axis]}",
             [UniformField(np.eye(3)[axis])],
             profile=0,
-            demand=OpticsDemand(shape, optics.frequencies, tolerance, axis),
+            demand=OpticsDemand(shape, optics.frequencies, tolerance, axis, c6_cutoff),
             measures_force=False,
         )
         for axis in optics.axes
     ]
-    report = partial(_report, optics, shape, len(planner.setup.numbers) <= 1)
+    report = partial(_report, optics, shape, gives_c6)
     return planner.finish(Solves(jobs, max_iterations), report, optics.expect_sum)
 
 
 def _report(
     optics: Optics,
     shape: LineShape,
-    is_round: bool,
+    gives_c6: bool,
     result: Result,
     levels: Levels,
     found: dict[int, Solution],
@@ -75,6 +77,6 @@ def _report(
     strengths = np.concatenate([own.weights[:, axis] for axis, own in driven.items()]) / len(driven)
     result.summary |= {
         "polarizability_tensor_A3": [list(row) for row in zip(*by_field, strict=True)],
-        "c6_au": dispersion_coefficient(modes, strengths) if is_round or len(driven) == 3 else None,
+        "c6_au": dispersion_coefficient(modes, strengths) if gives_c6 else None,
         "kick_per_A": None,
     }

@@ -22,7 +22,7 @@ from ...response.mass import MOST_STIFFNESS, degree_for
 from ...run.plan import Notes
 from .model import Setup
 
-_PASSES, _SWEEPS_AT_UNIT_RATIO = 22, 1.5  # of the ground state's filter
+_PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
 _AROUND = 1.3e9  # start, set-up, files and figures, in sweeps of one point
 _MUCH_FASTER = 3
 
