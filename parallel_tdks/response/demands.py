@@ -120,12 +120,18 @@ class Judge:
         return self._curves[length]
 
     def iteration_error(self) -> float:
-        """The most that the spectra have changed over the last stretch of the chain."""
+        """The most that the spectra have changed over the last stretch of the chain.
+
+        They can also rest for a while before a weak line appears, which the residual gives away.
+        """
         length = len(self._chain.alphas)
         if self._chain.is_exhausted or length < 10:
             return 0.0 if self._chain.is_exhausted else 1.0
         earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]
-        return max(_distance(self._after(length), self._after(n)) for n in earlier)
+        change = max(_distance(self._after(length), self._after(n)) for n in earlier)
+        residual, shape = self._chain.residual(), self._demand.shape
+        in_window = np.abs(residual.at(shape, self._demand.meshes()[0])).max() / shape.height()
+        return float(max(change, 0.15 * abs(residual.static()[0]), 0.015 * in_window))
 
     def mass_error(self, poles: Poles) -> float:
         """`poles` are those with the true mass, of the chain's rows."""

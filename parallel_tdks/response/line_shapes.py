@@ -19,6 +19,10 @@ class LineShape:
         """∫ a(t) exp(i detuning t) dt, from t = 0"""
         raise NotImplementedError
 
+    def height(self) -> float:
+        """a(0)"""
+        return float(1e6 * abs(self.transform(np.array([1e6]))[0]))
+
     def __call__(self, frequencies: Array, modes: Array) -> Array:
         """[frequency, mode]"""
         above, below = (self.transform(frequencies[:, None] + sign * modes) for sign in (1, -1))

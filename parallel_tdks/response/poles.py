@@ -80,6 +80,11 @@ class Chain:
         """With the polynomial's mass, after so many iterations."""
         return self._poles(*self._ritz(length))
 
+    def residual(self) -> Poles:
+        """The share of the driving potential that all but the last iteration leave unanswered."""
+        poles = self.heavy_poles(len(self.alphas) - 1)
+        return Poles(poles.frequencies, poles.weights[:, -1:] * self.betas[-1] / self.betas[0])
+
     def poles(self, resolution: float) -> Poles:
         """With the true mass, within the space that the chain spans.
 
