@@ -3,7 +3,7 @@ PYTHON ?= python3
 VENV ?= .venv
 EXTRAS ?= mpich,test
 RANKS ?= 2
-TEST_RANKS ?= 2 3 4
+TEST_RANKS ?= 2 3
 BIN := $(abspath $(VENV))/bin
 MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
@@ -33,19 +33,19 @@ test: MARKS = not slow
 test: lint test-mpi
 	"$(BIN)/pytest" --with-mpi -m "$(MARKS)" --numprocesses 2 --dist worksteal
 
-# The MPI tests are slow on an odd number of ranks alone.
 test-slow: install
 	$(MAKE) test-mpi MARKS=slow TEST_RANKS=3
+	$(MAKE) test-mpi MARKS= TEST_RANKS=4
 	"$(BIN)/pytest" --with-mpi -m slow --numprocesses 2 --dist worksteal
 
 test-all: test test-slow
 
 # Every task with the lowest versions that setup.cfg admits, and without an MPI library.
-test-oldest:
+test-oldest: install
 	$(PYTHON) -m venv build/oldest
 	sed -n '/^install_requires/,/^$$/s/^ *\(.*\)>=/\1==/p' setup.cfg > build/oldest/versions.txt
-	build/oldest/bin/python -m pip install --quiet -c build/oldest/versions.txt -e . pytest hypothesis
-	build/oldest/bin/pytest -q tests/test_environment.py tests/structures tests/run/test_released_formats.py
+	build/oldest/bin/python -m pip install --quiet -r build/oldest/versions.txt pytest hypothesis
+	PYTHONPATH="$(CURDIR)" build/oldest/bin/pytest -q tests/test_environment.py tests/structures tests/run/test_released_formats.py
 
 test-mpi: install
 	for ranks in $(TEST_RANKS); do \
@@ -54,7 +54,7 @@ test-mpi: install
 
 # The MPI tests against this machine's Open MPI, in an environment without the mpich wheel.
 test-openmpi:
-	$(MAKE) test-mpi VENV=build/openmpi EXTRAS=test MPIEXEC="$(OPENMPI) --oversubscribe"
+	$(MAKE) test-mpi VENV=build/openmpi EXTRAS=test TEST_RANKS="2 3 4" MPIEXEC="$(OPENMPI) --oversubscribe"
 
 test-slurm: install
 	PATH="$(BIN):$$PATH" tools/slurm/test_templates.sh

@@ -24,6 +24,7 @@ GROUND = tiny(task="ground-state", pulse=None, source=None, propagation=None, ou
 H2 = "HETATM    1  H1  UNL     1       0.000   0.000   0.000\n"
 
 
+@pytest.mark.slow
 def test_every_task_without_an_mpi_library(tmp_path):
     (tmp_path / "h2.pdb").write_text(H2 + H2.replace("0.000\n", "0.740\n"))
     (tmp_path / "POSCAR").write_text("\n1\n9 0 0\n0 9 0\n0 0 9\nH\n2\nCartesian\n0 0 0\n0 0 .74\n")

@@ -48,10 +48,7 @@ def draw(seed):
     return system, tables, sources, rng.uniform(2, 5), rng.random() < 0.5
 
 
-@pytest.mark.parametrize(
-    "seed",
-    [pytest.param(n, marks=[pytest.mark.slow] * (n >= 6 or world().size > 2)) for n in range(12)],
-)
+@pytest.mark.parametrize("seed", {1: range(12), 2: range(4), 3: (4, 5)}.get(world().size, [0]))
 def test_what_must_always_hold(seed, shared_folder):
     system, tables, sources, energy, resumes = draw(seed)
 

@@ -1,4 +1,4 @@
-"""Every layout of the ranks at hand against one rank. `make test` runs this on 1 to 4."""
+"""Every layout of the ranks at hand against one rank. CI runs this on 1 to 4."""
 
 import tracemalloc
 from functools import cache
