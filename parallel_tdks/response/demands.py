@@ -42,7 +42,9 @@ class Demand:
         allowed = (
             5 * self.tolerance * self.shape.width
         )  # a tenth stays, and takes half the tolerance
-        return float(max(3 * highest, (0.009 * highest**3 / allowed) ** (1 / 2.3)))
+        # Beyond the visible, the lines reach further into the atoms' stiff modes.
+        least = highest * (3 + np.clip(9 * (highest - 0.14), 0, 1.5))
+        return float(max(least, (0.009 * highest**3 / allowed) ** (1 / 2.3)))
 
 
 @dataclass(frozen=True)

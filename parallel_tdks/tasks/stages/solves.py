@@ -98,7 +98,10 @@ class Solves:
     def _solve(self, lanczos: Lanczos, session: Session, job: Solve, _: bool) -> Solution:
         with stopwatch("response"):
             run = _Run(job, lanczos, session, self.max_iterations)
-            cutoff = max(job.demand.cutoff(), lanczos.top / MOST_STIFFNESS)
+            is_smooth = not lanczos.hamiltonian.operator.projector_count  # as a jellium is
+            cutoff = max(
+                job.demand.cutoff() * (0.9 if is_smooth else 1), lanczos.top / MOST_STIFFNESS
+            )
             chain = run.resume()
             while (solution := run.converge(chain, cutoff)).error > job.demand.tolerance:
                 chain, cutoff = None, max(cutoff, 1.6 * solution.chain.cutoff)
