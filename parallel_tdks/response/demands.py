@@ -133,7 +133,7 @@ class Judge:
         change = max(_distance(self._after(length), self._after(n)) for n in earlier)
         residual, shape = self._chain.residual(), self._demand.shape
         in_window = np.abs(residual.at(shape, self._demand.meshes()[0])).max() / shape.height()
-        return float(max(change, 0.15 * abs(residual.static()[0]), 0.015 * in_window))
+        return float(max(change, 0.15 * abs(residual.static()[0]), 0.05 * in_window))
 
     def mass_error(self, poles: Poles) -> float:
         """`poles` are those with the true mass, of the chain's rows."""
