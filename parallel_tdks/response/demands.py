@@ -23,6 +23,10 @@ class Demand:
     def curves(self, poles: Poles) -> Curves:
         raise NotImplementedError
 
+    def sensitivity(self, curves: Curves) -> float:
+        """The error that a residual of one may leave in the window."""
+        return 0.05
+
     def meshes(self) -> list[Array]:
         """The whole window, so that other energies come free; and the few that were asked for."""
         low, high = self.frequencies.min(), self.frequencies.max()
@@ -50,6 +54,11 @@ class Demand:
 @dataclass(frozen=True)
 class ForceDemand(Demand):
     turns: Array  # exp(i (phase of each profile − that of the driving one))
+
+    def sensitivity(self, curves: Curves) -> float:
+        """A small torque is what is left of large ones, and feels lines that the force does not."""
+        force, torque = curves[0][1], curves[1][1]
+        return 0.05 * max(1.0, 10 * force / (torque + 1e-300))
 
     def means(self, poles: Poles, frequencies: Array) -> Array:
         """[frequency, quantity]; the real parts are means over time."""
@@ -133,7 +142,8 @@ class Judge:
         change = max(_distance(self._after(length), self._after(n)) for n in earlier)
         residual, shape = self._chain.residual(), self._demand.shape
         in_window = np.abs(residual.at(shape, self._demand.meshes()[0])).max() / shape.height()
-        return float(max(change, 0.15 * abs(residual.static()[0]), 0.05 * in_window))
+        in_window *= self._demand.sensitivity(self._after(length))
+        return float(max(change, 0.15 * abs(residual.static()[0]), in_window))
 
     def mass_error(self, poles: Poles) -> float:
         """`poles` are those with the true mass, of the chain's rows."""
