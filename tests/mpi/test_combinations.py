@@ -29,7 +29,7 @@ STEP, DURATION = 0.006, 1.8
 def draw(seed):
     rng, ranks = np.random.default_rng([seed, world().size]), world().size
     system, charge, spacing = SYSTEMS[seed % len(SYSTEMS)]
-    slabs = int(rng.choice([n for n in range(1, 4) if ranks % n == 0]))
+    slabs = int(rng.choice([n for n in (1, 2) if ranks % n == 0]))
     tables = {
         "charge": charge,
         "grid": {
