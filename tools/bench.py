@@ -5,7 +5,17 @@ Usage: python tools/bench.py [CASE ...]      (no case: all of them)
 
 import sys
 
-from benchmarks import baseline, companions, kernel, response, rival, scaling, steps, turbo
+from benchmarks import (
+    baseline,
+    companions,
+    estimates,
+    kernel,
+    response,
+    rival,
+    scaling,
+    steps,
+    turbo,
+)
 
 _CASES = (
     steps.ground_states,
@@ -18,6 +28,7 @@ _CASES = (
     response.response,
     response.response_growth,
     turbo.turbo,
+    estimates.estimates,
     baseline.earlier_ground_states,
     kernel.kernel,
     rival.gpaw,

@@ -154,37 +154,43 @@ class OrbitalSpace:
         return self.grid.ranks.sum(totals)
 
     def overlaps(
-        self, left: Array, rights: list[Array], count: int, symmetric: bool = False
+        self, left: Array, rights: list[Array], shape: tuple[int, int], symmetric: bool = False
     ) -> Array:
-        """⟨left_m|right_n⟩ over all `count` orbitals, for each block of `rights`."""
-        matrices = np.zeros((len(rights), count, count))
-        for columns in self._column_chunks(count):
-            bras = self._all_orbitals(left, columns, count)
+        """⟨left_m|right_n⟩ for each block of `rights`; `shape` counts over all groups."""
+        matrices = np.zeros((len(rights), *shape))
+        for columns in self._column_chunks(shape[0]):
+            bras = self._all_orbitals(left, columns, shape[0])
             for matrix, right in zip(matrices, rights, strict=True):
-                kets = bras if right is left else self._all_orbitals(right, columns, count)
+                kets = bras if right is left else self._all_orbitals(right, columns, shape[1])
                 rows = self._rows(bras), self._rows(kets)
-                self.kernels.call("add_products", *bras.shape, *rows, symmetric, matrix)
+                self.kernels.call("add_products", bras.shape[1], *rows, symmetric, matrix)
         if symmetric:
             matrices = np.tril(matrices) + np.tril(matrices, -1).mT
-        position = np.argsort(self._group_order(count))
-        return self.grid.integrate_sums(matrices)[:, position[:, None], position]
+        first, second = (np.argsort(self._group_order(count)) for count in shape)
+        return self.grid.integrate_sums(matrices)[:, first[:, None], second]
 
     def mix(self, block: Array, matrix: Array, add_to: Array | None = None) -> None:
-        """Σ_m block_m matrix[m, n] takes the place of block_n, or is added to add_to_n."""
-        count, target = len(matrix), self._flat(block if add_to is None else add_to)
-        order, weights = self._group_order(count), np.zeros((count, count + -count % 8), self.dtype)
-        weights[:, :count] = matrix[order[:, None], order]
+        """Σ_m block_m matrix[m, n] takes the place of block_n, or is added to add_to_n.
+
+        The matrix has no more columns than rows.
+        """
+        (count, made), target = matrix.shape, self._flat(block if add_to is None else add_to)
+        weights = np.zeros((count, made + -made % 8), self.dtype)
+        weights[:, :made] = matrix[self._group_order(count)[:, None], self._group_order(made)]
         room = aligned_zeros((count, _STRETCH, self.kernels.lanes), self.dtype)
         for columns in self._column_chunks(count):
             rows, is_local = self._all_orbitals(block, columns, count), len(columns) == 1
-            places = self._rows(rows), self._rows(target[:, columns[0]] if is_local else rows)
+            places = (
+                self._rows(rows),
+                self._rows(target[:, columns[0]] if is_local else rows[:made]),
+            )
             adds = is_local and add_to is not None
-            self.kernels.call("mix_rows", *rows.shape, weights, *places, adds, room)
+            self.kernels.call("mix_rows", rows.shape[1], weights, *places, adds, room)
             if is_local:
                 continue
-            mixed = self._by_group(rows)
+            mixed = self._by_group(rows[:made])
             landing = [
-                np.empty((len(block), part.stop - part.start), self.dtype) for part in columns
+                np.empty((len(target), part.stop - part.start), self.dtype) for part in columns
             ]
             self.groups.exchange(mixed, landing)
             landing[self.groups.rank] = mixed[self.groups.rank]
@@ -199,7 +205,7 @@ class OrbitalSpace:
 
     def _rows(self, rows: Array) -> Any:
         return self.kernels.new(
-            "long_rows", values=rows[0], stride=rows.strides[0] // rows.itemsize
+            "long_rows", values=rows[0], count=len(rows), stride=rows.strides[0] // rows.itemsize
         )
 
     def _group_order(self, count: int) -> Array:

@@ -40,17 +40,17 @@ class Mask:
         self, absorber: Absorber, time_step: float, space: OrbitalSpace, occupied: Array, count: int
     ) -> None:
         self.interval = absorber.interval(time_step)
-        self._space, self._occupied, self._count = space, occupied, count
+        self._space, self._occupied, self._shape = space, occupied, (count, count)
         kept = np.exp(-absorber.rate(space.grid) * self.interval * time_step)
         self._kept = space.spread(kept, space.zeros())
 
     def apply(self, parts: list[Array]) -> None:
         space, occupied = self._space, self._occupied
         with stopwatch("absorber"):
-            before = space.overlaps(occupied, parts, self._count)
+            before = space.overlaps(occupied, parts, self._shape)
             for part, overlaps in zip(parts, before, strict=True):
                 space.mix(occupied, -overlaps, add_to=part)
                 part *= self._kept
-            after = space.overlaps(occupied, parts, self._count)
+            after = space.overlaps(occupied, parts, self._shape)
             for part, overlaps in zip(parts, before - after, strict=True):
                 space.mix(occupied, overlaps, add_to=part)

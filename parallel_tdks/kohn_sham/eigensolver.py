@@ -142,7 +142,7 @@ class Subspace:
         self._operator.apply(self.block, applied)
         with stopwatch("subspace algebra"):
             overlap, matrix = self._space.overlaps(
-                self.block, [self.block, applied], count, symmetric=True
+                self.block, [self.block, applied], (count, count), symmetric=True
             )
             # One rank decides, since degenerate vectors may differ between processors.
             self.levels, vectors = self._space.grid.ranks.on_root(lambda: _ritz(matrix, overlap))

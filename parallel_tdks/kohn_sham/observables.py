@@ -1,5 +1,7 @@
 """What is measured at every step, from the induced density δρ = ρ(t) − ρ(0)."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..aliases import Array
@@ -63,6 +65,21 @@ class Meter:
         with stopwatch("observables"):
             self._kernels.call("measure", self._job, sums := np.zeros(self.length))
         return sums
+
+
+def field_meter(
+    hamiltonian: Hamiltonian, profiles: list[Profile], measures_force: bool
+) -> Callable[[Array], Array]:
+    """From an induced density to a row, as this rank's sums over its points."""
+    space, (_, ny, nz) = hamiltonian.space, hamiltonian.grid.shape
+    padded = space.shares(space.zeros())[space.groups.rank]
+    meter = Meter(hamiltonian, profiles, measures_force, [padded], hamiltonian.grid.zeros())
+
+    def measure(density: Array) -> Array:
+        padded[:, :ny, :nz] = density
+        return meter.sums()
+
+    return measure
 
 
 def variation(grid: Grid, density: Array, potential: Array) -> tuple[float, float, float]:

@@ -8,10 +8,11 @@ from ..aliases import Array
 from ..kohn_sham.observables import COUPLING, DIPOLE, FORCE, TORQUE, by_profile
 from .absorption import dispersion_coefficient
 from .line_shapes import LineShape
+from .mass import MOST_STIFFNESS
 from .poles import Chain, Poles
 
 Curves = list[tuple[Array, float]]  # complex values, and the size that their error is measured by
-_MESH_POINTS = 1500
+_MESH_POINTS, _SENSITIVITY = 1500, 0.05
 
 
 @dataclass(frozen=True)
@@ -25,7 +26,7 @@ class Demand:
 
     def sensitivity(self, curves: Curves) -> float:
         """The error that a residual of one may leave in the window."""
-        return 0.05
+        return _SENSITIVITY
 
     def meshes(self) -> list[Array]:
         """The whole window, so that other energies come free; and the few that were asked for."""
@@ -39,6 +40,10 @@ class Demand:
         """A guess. It depends on how many lines the window holds, which only the solve finds."""
         sharpness = self.cutoff() / self.shape.width
         return int(np.log(1 / self.tolerance) * max(0.95 * np.sqrt(sharpness), 0.04 * sharpness))
+
+    def first_cutoff(self, is_smooth: bool, top: float) -> float:
+        """For a spectrum that reaches `top`. A jellium is smooth, and its lines shift less."""
+        return max(self.cutoff() * (0.9 if is_smooth else 1), top / MOST_STIFFNESS)
 
     def cutoff(self) -> float:
         """A line at ω falls by about 0.009 ω³ / cutoff^2.3 under the polynomial's mass."""
@@ -58,7 +63,7 @@ class ForceDemand(Demand):
     def sensitivity(self, curves: Curves) -> float:
         """A small torque is what is left of large ones, and feels lines that the force does not."""
         force, torque = curves[0][1], curves[1][1]
-        return 0.05 * max(1.0, 10 * force / (torque + 1e-300))
+        return _SENSITIVITY * max(1.0, 10 * force / (torque + 1e-300))
 
     def means(self, poles: Poles, frequencies: Array) -> Array:
         """[frequency, quantity]; the real parts are means over time."""
@@ -130,20 +135,23 @@ class Judge:
             self._curves[length] = self._demand.curves(poles)
         return self._curves[length]
 
-    def iteration_error(self) -> float:
+    def iteration_error(self, too_much: float = np.inf) -> float:
         """The most that the spectra have changed over the last stretch of the chain.
 
         They can also rest for a while before a weak line appears, which the residual gives away.
+        That is quicker to find, and is all that is given if it is `too_much` by itself.
         """
         length = len(self._chain.alphas)
         if self._chain.is_exhausted or length < 10:
             return 0.0 if self._chain.is_exhausted else 1.0
-        earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]
-        change = max(_distance(self._after(length), self._after(n)) for n in earlier)
         residual, shape = self._chain.residual(), self._demand.shape
         in_window = np.abs(residual.at(shape, self._demand.meshes()[0])).max() / shape.height()
-        in_window *= self._demand.sensitivity(self._after(length))
-        return float(max(change, 0.15 * abs(residual.static()[0]), in_window))
+        static = 0.15 * abs(residual.static()[0])
+        if (least := max(static, _SENSITIVITY * in_window)) > too_much:
+            return float(least)
+        earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]
+        change = max(_distance(self._after(length), self._after(n)) for n in earlier)
+        return float(max(change, static, in_window * self._demand.sensitivity(self._after(length))))
 
     def mass_error(self, poles: Poles) -> float:
         """`poles` are those with the true mass, of the chain's rows."""

@@ -5,12 +5,11 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ..kohn_sham.propagation import Stepping
 from ..light.sources import Source
-from ..response.demands import Demand
 from ..run.plan import Context, Notes, Plan
 from .setup.model import set_up
 from .setup.resources import choose_layout, choose_stepping, workload
 from .setup.schema import GridSettings
-from .setup.wall_time import WallTime
+from .setup.wall_time import Rival, WallTime
 from .stages.grid_run import Analysis, GridRun, Report
 from .stages.ground import plan_ground_state
 from .stages.propagations import Propagations
@@ -19,7 +18,10 @@ from .stages.solves import Solves
 RESPONSE_KEYS = ("spectrum.tolerance", "spectrum.damping", "spectrum.max_iterations")
 
 
-def refuse_absorber(settings: GridSettings) -> None:
+def refuse_beyond_response(settings: GridSettings) -> None:
+    listed = settings.spectrum.energies or [(settings.pulse and settings.pulse.energy) or 0.0]
+    if max(listed + (settings.output.energies or [])) > 1000:
+        raise InputError("spectrum.energies: linear response takes up to 1000 eV")
     if settings.absorber:
         raise InputError(
             'spectrum.method: "response" has no absorber; use "kick", or remove [absorber]'
@@ -52,13 +54,10 @@ class GridPlanner:
         work: Propagations | Solves | None = None,
         report: Report | None = None,
         analysis: Analysis | None = None,
-        rival: tuple[Demand, int] | None = None,
+        rival: Rival | None = None,
         casida: tuple[int, int] | None = None,
     ) -> Plan:
-        """`rival` is what a response in so many solves would have to do instead of propagations.
-
-        `casida` has the empty and the excited states of an analysis that solves for them.
-        """
+        """`casida` has the empty and the excited states of an analysis that solves for them."""
         (part, parts), notes, jobs = self.context.share, self.notes, work.jobs if work else []
         wanted = list(range(len(jobs)))[part - 1 :: parts]
         in_time = work if isinstance(work, Propagations) else None
@@ -89,7 +88,7 @@ class GridPlanner:
             if in_time:
                 seconds = clock.propagations(in_time.jobs[0].steps)
             elif isinstance(work, Solves):
-                seconds = clock.solves(work.jobs[0].demand, len(wanted))
+                seconds = clock.solves(work.jobs[0].demand, [jobs[n].sources for n in wanted])
             clock.show(notes, seconds, rival)
         run = GridRun(self.setup, self.ground, layout, work, wanted, report, analysis)
         return Plan(notes, run.execute, has_points=bool(jobs))

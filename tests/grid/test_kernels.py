@@ -14,6 +14,7 @@ from parallel_tdks.grid import grid as grid_module
 from parallel_tdks.grid import poisson
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
+from parallel_tdks.grid.mirrors import Images
 from parallel_tdks.grid.operator import Operator, PhaseAndDensity, Sweep
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
@@ -147,8 +148,12 @@ def test_subspace_algebra(kernels, count):
     (left, a), (right, b) = random_block(space, count, 1), random_block(space, count, 2)
     matrix, volume = np.random.default_rng(3).normal(size=(count, count)), space.grid.cell_volume
     expected = volume * np.tensordot(a, b, ([1, 2, 3], [1, 2, 3]))
-    assert relative_error(space.overlaps(left, [right], count)[0], expected) < 1e-12
-    own = [space.overlaps(left, [left], count, symmetric) for symmetric in (True, False)]
+    for shape in ((count, count), (count, few := 1 + count // 3)):
+        (ours,) = space.overlaps(left, [right[: shape[1]]], shape)
+        assert relative_error(ours, expected[:, : shape[1]]) < 1e-12
+    space.mix(left, matrix[:, :few], add_to=(fewer := space.zeros(few)))
+    assert relative_error(space.interior(fewer), np.tensordot(matrix.T[:few], a, 1)) < 1e-12
+    own = [space.overlaps(left, [left], (count, count), symmetric) for symmetric in (True, False)]
     assert relative_error(*own) < 1e-12
     space.mix(left, matrix, add_to=right)
     space.mix(left, matrix)
@@ -171,6 +176,12 @@ def test_single_precision(variant, box):
     operator.apply(source, target, shifts)
     call("add_widened", space.slab, 2, double.shape[-1], target, double)
     assert relative_error(double, padded(wide, functions + twin(functions, shifts))) < 1e-5
+
+    weights = np.arange(8.0) % 5
+    mirrored = [np.flip(functions[0], np.flatnonzero(g & np.array([1, 2, 4]))) for g in range(8)]
+    summed = Images(space).add(weights, source[0], space.zeros())
+    assert relative_error(space.interior(summed), np.tensordot(weights, mirrored, 1)) < 1e-6
+    assert np.count_nonzero(summed) == np.count_nonzero(space.interior(summed))
 
     (block, (psi, r, y, z, w, v)), weight = random_block(space, 6, 2), np.float32([1.5])
     signs = np.random.default_rng(0).choice(np.float32([-1, 1]), 34_000)

@@ -1,5 +1,6 @@
 """Folders written by each released format must open whole and go on."""
 
+import gzip
 import json
 import shutil
 from pathlib import Path
@@ -14,6 +15,7 @@ from parallel_tdks.run.validation import read_input
 
 SAMPLES = Path(__file__).parent / "samples"
 VERSIONS = range(1, FORMAT_VERSION + 1)
+CHANGED_COMPANIONS = (1, 2)  # the versions in which their files changed
 
 
 @pytest.mark.parametrize("version", VERSIONS)
@@ -50,6 +52,19 @@ def test_linear_response_goes_on(version, tmp_path):
     assert relative_error(saved.mean_force_aN, tdks.run(settings).mean_force_aN) < 0.02
 
 
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.parametrize("version", VERSIONS[1:])
+def test_checkpoints_of_linear_response_go_on(version, tmp_path):
+    folder = shutil.copytree(SAMPLES / f"v{version}-response", tmp_path / "run")
+    (folder / "points").rename(folder / "checkpoints")
+    packed = (SAMPLES / f"v{version}-response-checkpoint.h5.gz").read_bytes()
+    (folder / "checkpoints/response_1.h5").write_bytes(gzip.decompress(packed))
+    settings = read_input(folder / "input.toml")
+    resumed = tdks.run(settings, folder, resume=True)
+    assert "resumed at iteration 2" in (folder / "run.log").read_text()
+    assert relative_error(resumed.mean_force_aN, tdks.run(settings).mean_force_aN) < 0.02
+
+
 def test_a_later_format_is_refused(tmp_path):
     shutil.copy(SAMPLES / "v1/results.h5", tmp_path)
     with h5py.File(tmp_path / "results.h5", "r+") as file:
@@ -58,14 +73,14 @@ def test_a_later_format_is_refused(tmp_path):
         tdks.load_results(tmp_path)
 
 
-@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("version", CHANGED_COMPANIONS)
 def test_monomers_open(version):
     monomer = tdks.load_monomer(SAMPLES / f"v{version}-monomer.h5")
     assert monomer.dipoles_eA[0, 1] == pytest.approx([0, 0.4, 0])
 
 
 @pytest.mark.usefixtures("no_figures")
-@pytest.mark.parametrize("version", VERSIONS)
+@pytest.mark.parametrize("version", CHANGED_COMPANIONS)
 def test_thermal_runs_go_on(version, tmp_path):
     folder = shutil.copytree(SAMPLES / f"v{version}-thermal", tmp_path / "run")
     resumed = tdks.run(folder / "input.toml", folder, resume=True)

@@ -7,7 +7,7 @@ from ...response.absorption import default_broadening
 from ...response.line_shapes import Damped, Gaussian
 from ...run.plan import Context, Plan
 from ...units import EV, FS
-from ..planner import RESPONSE_KEYS, GridPlanner, refuse_absorber
+from ..planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
 from ..setup.schema import GridSettings
 from .by_kicks import plan_kicks
 from .by_response import plan_response
@@ -31,13 +31,11 @@ def plan(settings: GridSettings, context: Context) -> Plan:
             planner, axes, frequencies, bool(spectrum.energies), duration, spectrum.broadening
         )
 
-    refuse_absorber(settings)
+    refuse_beyond_response(settings)
     if spectrum.damping and spectrum.broadening:
         raise InputError(
             "spectrum.damping: gives Lorentzian lines, and spectrum.broadening Gaussian; remove one"
         )
-    if frequencies.max() > 1000 * EV:
-        raise InputError("spectrum.energies: this method takes up to 1000 eV")
     unused = [*_UNUSED, "propagation.time_step", "propagation.method"]
     unused += ["propagation.duration"] * bool(spectrum.damping or spectrum.broadening)
     planner = GridPlanner(settings, context, unused)

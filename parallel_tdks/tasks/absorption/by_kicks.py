@@ -70,7 +70,7 @@ def plan_kicks(
     mend = "" if stepping.absorber else "add [absorber]"
     optics = Optics(axes, frequencies[frequencies <= highest], broadening, mend)
     demand = Demand(Gaussian(broadening), optics.frequencies, SpectrumTable().tolerance)
-    rival = None if stepping.absorber else (demand, len(axes))
+    rival = None if stepping.absorber else (demand, [job.sources for job in jobs])
     return planner.finish(
         Propagations(jobs, stepping), partial(_report, optics, steps), optics.expect_sum, rival
     )

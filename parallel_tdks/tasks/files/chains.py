@@ -1,13 +1,15 @@
 """A solve's chain, from which its poles follow, and the checkpoint that lets it go on."""
 
-from dataclasses import fields
+from dataclasses import asdict, fields
 from pathlib import Path
 
 import h5py
 import numpy as np
 
 from ...grid.orbitals import OrbitalSpace
-from ...response.lanczos import Vectors
+from ...response.changes import Vectors
+from ...response.lanczos import Progress
+from ...response.packing import Packing
 from ...response.poles import Chain
 from ...run.atomic import reading_hdf5, writing_hdf5
 from ...run.named_arrays import read_arrays, write_arrays
@@ -39,27 +41,34 @@ def load_chain(path: Path) -> Chain:
         return _read(file)
 
 
-def save_checkpoint(path: Path, space: OrbitalSpace, chain: Chain, vectors: Vectors) -> None:
+def save_checkpoint(path: Path, space: OrbitalSpace, chain: Chain, progress: Progress) -> None:
+    vectors = progress.vectors
+
     def describe(file: h5py.File) -> None:
         _write(file, chain)
-        rest = {"pairs": vectors.pairs, "sketches": vectors.sketches, "norm": vectors.norm}
+        rest = {"pairs": vectors.pairs, "sketches": progress.sketches, "norm": progress.norm}
         write_arrays(file, {name: np.array(values) for name, values in rest.items()})
+        write_arrays(file.create_group("packing"), asdict(vectors.packing))
 
-    count, blocks = len(vectors.pairs[0]), zip(_BLOCKS, vectors.blocks, strict=True)
+    count, blocks = vectors.packing.members.shape[1], zip(_BLOCKS, vectors.blocks, strict=True)
     sets = {name: (space.interior(block), count) for name, block in blocks}
     save_orbitals(path, "response checkpoint", space, sets, describe)
 
 
-def load_checkpoint(path: Path, space: OrbitalSpace, vectors: Vectors) -> Chain:
-    """Fills the vectors."""
+def load_checkpoint(path: Path, space: OrbitalSpace) -> tuple[Chain, Progress]:
     ranks = space.grid.ranks
 
-    def read() -> Chain:
+    def read() -> tuple[Chain, Progress]:
         with reading_hdf5(path, "response checkpoint") as file:
+            packing = Packing.none(len(file[_BLOCKS[0]]))  # as in format 2
+            if "packing" in file:
+                packing = Packing(**read_arrays(file["packing"]))  # type: ignore[arg-type]
+            vectors = Vectors.zeros(space, packing)
+            vectors.pairs[...] = file["pairs"][()]
             for name, block in zip(_BLOCKS, vectors.blocks, strict=True):
                 read_orbitals(file[name], space, space.interior(block))
-            vectors.pairs[...], vectors.norm = file["pairs"][()], float(file["norm"][()])
-            vectors.sketches = list(file["sketches"][()]) if ranks.is_root else []
-            return _read(file, with_densities=ranks.is_root)
+            sketches = list(file["sketches"][()]) if ranks.is_root else []
+            progress = Progress(vectors, sketches, float(file["norm"][()]))
+            return _read(file, with_densities=ranks.is_root), progress
 
     return ranks.together(read)

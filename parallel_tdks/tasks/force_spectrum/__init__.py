@@ -3,7 +3,7 @@
 from ...errors import InputError
 from ...run.plan import Context, Plan, saved_table
 from ...units import EV
-from ..planner import RESPONSE_KEYS, GridPlanner, refuse_absorber
+from ..planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
 from ..setup.light import Lighting, required_pulse
 from ..setup.schema import GridSettings
 from ..stages.limits import WidthProbe, warn_of_retardation
@@ -34,7 +34,7 @@ def plan(settings: GridSettings, context: Context) -> Plan:
             'spectrum.method: a retarded field changes shape with frequency; use "pulses"'
         )
     if method == "response":
-        refuse_absorber(settings)
+        refuse_beyond_response(settings)
     planner = GridPlanner(settings, context, _unused(settings))
     notes, model, pulse = planner.notes, planner.setup.model, None
     if settings.pulse or method != "response":

@@ -41,8 +41,6 @@ def plan_response(
     window = np.union1d(scan.frequencies(), np.array(mapped_eV) * EV)
     if pulse and not 0.01 * FS <= pulse.duration <= 1e4 * FS:
         raise InputError("pulse.duration: this method takes 0.01 fs to 10 ps; or leave [pulse] out")
-    if window.max() > 1000 * EV:
-        raise InputError("spectrum.energies: this method takes up to 1000 eV")
     demands = [
         ForceDemand(shape, window, accuracy.tolerance, np.exp(1j * (phases - own)))
         for own in phases

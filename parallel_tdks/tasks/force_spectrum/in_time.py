@@ -36,7 +36,7 @@ def _finish(
 ) -> Plan:
     demand = Demand(Pulsed(_pulse(scan)), scan.frequencies(), SpectrumTable().tolerance)
     is_ruled_out = scan.absorbs or any(source.retarded for source in jobs[0].sources)
-    rival = None if is_ruled_out else (demand, len(scan.profiles()))
+    rival = None if is_ruled_out else (demand, [scan.sources[at] for at, _ in scan.profiles()])
     return planner.finish(Propagations(jobs, stepping), report, scan.probe.measure, rival)
 
 

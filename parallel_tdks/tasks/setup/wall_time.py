@@ -1,11 +1,13 @@
 """How long a task will take, from counts of its work and this machine's measured speed."""
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from time import perf_counter
 
 import numpy as np
+from scipy.spatial.distance import cdist
 
 from ...grid.box import Box
 from ...grid.grid import Grid
@@ -15,16 +17,21 @@ from ...kohn_sham.cost import Speeds, Workload
 from ...kohn_sham.eigensolver import highest_kinetic_energy
 from ...kohn_sham.empty_states import polarisation_orders
 from ...kohn_sham.polynomials import SWEEPS, verlet
+from ...light.profiles import profile_at
+from ...light.sources import Source
 from ...parallel.communicator import Communicator
 from ...parallel.layout import Layout, Team
 from ...response.demands import Demand
-from ...response.mass import MOST_STIFFNESS, degree_for
+from ...response.mass import degree_for
 from ...run.plan import Notes
+from ...units import ANGSTROM
 from .model import Setup
 
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
 _AROUND = 1.3e9  # start, set-up, files and figures, in sweeps of one point
 _MUCH_FASTER = 3
+
+Rival = tuple[Demand, list[Sequence[Source]]]  # what linear response would have to do instead
 
 
 @cache
@@ -50,9 +57,24 @@ def _spoken(seconds: float) -> str:
     )
 
 
+def _shared_mirrors(setup: Setup, sources: Sequence[Source]) -> int:
+    """How many the atoms have in which the potential is even or odd."""
+    centre, count = setup.model.box.centre, 0
+    atoms = np.column_stack([setup.positions * ANGSTROM - centre, setup.numbers])
+    offsets = np.random.default_rng(0).normal(size=(5, 3))
+    for signs in 1 - 2 * np.eye(4)[:3]:
+        here, there = (
+            profile_at(sources, (*(centre + r).T,), centre, 0, sources[0].phase)[0]
+            for r in (offsets, offsets * signs[:3])
+        )
+        fits = min(np.ptp(here - there), np.ptp(here + there)) < 1e-5 * np.ptp(here)
+        count += fits and (cdist(atoms, atoms * signs) < 1e-5).any(axis=1).all()
+    return count
+
+
 class WallTime:
     def __init__(self, setup: Setup, load: Workload, layout: Layout, jobs: int) -> None:
-        self._load, self._layout, self._jobs = load, layout, jobs
+        self._setup, self._load, self._layout, self._jobs = setup, load, layout, jobs
         self._sweep, self._product = _speeds()
         box, self._depth = load.box, -setup.lowest_level
         self._top = highest_kinetic_energy(box.spacing) + self._depth
@@ -90,10 +112,15 @@ class WallTime:
         )
         return -(-self._jobs // self._layout.ensembles) * steps * step
 
-    def solves(self, demand: Demand, count: int) -> float:
-        degree = degree_for(min(self._top / demand.cutoff(), MOST_STIFFNESS))
-        each = demand.likely_iterations() * self._pass(self._load.orbitals, degree + 2, 1.3)
-        return self._shared(count * each, self._layout.ranks)
+    def solves(self, demand: Demand, potentials: Sequence[Sequence[Source]]) -> float:
+        """One for the sources of each potential."""
+        cutoff = demand.first_cutoff(not self._load.projectors, self._top)
+        seconds, orbitals = 0.0, self._load.orbitals
+        for sources in potentials:
+            packs = math.ceil(orbitals / 1.65 ** _shared_mirrors(self._setup, sources))
+            sweeps = degree_for(self._top / cutoff) + 2
+            seconds += self._pass(packs, sweeps, 1.3 * orbitals / packs)
+        return self._shared(demand.likely_iterations() * seconds, self._layout.ranks)
 
     def excitations(self, empty: int, states: int) -> float:
         occupied, points = self._load.orbitals, self._load.box.points
@@ -104,7 +131,7 @@ class WallTime:
         seconds = 8 * self._filter(solved, 0.02) + products * self._product + fields * self._sweep
         return self._shared(seconds, self._layout.ranks)
 
-    def show(self, notes: Notes, seconds: float, rival: tuple[Demand, int] | None) -> None:
+    def show(self, notes: Notes, seconds: float, rival: Rival | None) -> None:
         before = _AROUND * self._sweep + self.ground_state()
         text = f"about {_spoken(before + seconds)} on cores like this one"
         notes.show(

@@ -11,11 +11,11 @@ import numpy as np
 from ...errors import ComputationError, Stopped
 from ...kohn_sham.ground_state import GroundState, Levels
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.observables import field_meter
 from ...light.profiles import sample_profiles
 from ...light.sources import Source
 from ...response.demands import Demand, Judge
-from ...response.lanczos import Lanczos
-from ...response.mass import MOST_STIFFNESS
+from ...response.lanczos import Lanczos, Probe
 from ...response.poles import Chain, Poles
 from ...run.folder import CHECKPOINTS, POINTS
 from ...run.results import Result
@@ -38,6 +38,12 @@ class Solve:
     demand: Demand
     measures_force: bool = True
     keeps_densities: bool = False
+
+    def probe(self, hamiltonian: Hamiltonian) -> Probe:
+        centre = hamiltonian.model.system.centre
+        profiles = sample_profiles(self.sources, hamiltonian.grid, centre, 0)
+        measure = field_meter(hamiltonian, profiles, self.measures_force)
+        return Probe(profiles[self.profile].potential.copy(), measure)
 
 
 @dataclass(frozen=True)
@@ -98,13 +104,11 @@ class Solves:
     def _solve(self, lanczos: Lanczos, session: Session, job: Solve, _: bool) -> Solution:
         with stopwatch("response"):
             run = _Run(job, lanczos, session, self.max_iterations)
-            is_smooth = not lanczos.hamiltonian.operator.projector_count  # as a jellium is
-            cutoff = max(
-                job.demand.cutoff() * (0.9 if is_smooth else 1), lanczos.top / MOST_STIFFNESS
-            )
-            chain = run.resume()
-            while (solution := run.converge(chain, cutoff)).error > job.demand.tolerance:
-                chain, cutoff = None, max(cutoff, 1.6 * solution.chain.cutoff)
+            is_smooth = not lanczos.hamiltonian.operator.projector_count
+            cutoff = job.demand.first_cutoff(is_smooth, lanczos.top)
+            chain = run.resume() or run.start(cutoff)
+            while (solution := run.converge(chain)).error > job.demand.tolerance:
+                chain = run.start(max(cutoff, 1.6 * chain.cutoff))
         run.finish(solution, keeps_checkpoint=len(self.jobs) <= _KEPT_CHECKPOINTS)
         return solution
 
@@ -114,7 +118,7 @@ class _Run:
 
     def __init__(self, job: Solve, lanczos: Lanczos, session: Session, most: int) -> None:
         self._job, self._lanczos, self._session, self._most = job, lanczos, session, most
-        self._grid = lanczos.hamiltonian.grid
+        self._grid, self._probe = lanczos.hamiltonian.grid, job.probe(lanczos.hamiltonian)
         self._log = session.log(speaks=self._grid.ranks.is_root)
         self._checkpoint = session.folder and session.folder / CHECKPOINTS / f"{job.name}.h5"
         self._saved_at = self._last_seen = perf_counter()
@@ -124,7 +128,7 @@ class _Run:
         if not (path and ranks.on_root(path.exists)):
             return None
         with stopwatch("files"):
-            chain = load_checkpoint(path, self._lanczos.space, self._lanczos.vectors)
+            chain, progress = load_checkpoint(path, self._lanczos.space)
         check_ground_levels(job.name, chain.ground_levels, self._lanczos.levels)
         if ranks.broadcast(bool(chain.densities)) < job.keeps_densities:
             return None
@@ -132,24 +136,27 @@ class _Run:
             return None
         self._log.write(f"{job.name}: resumed at iteration {len(chain.alphas)}")
         chain.densities = chain.densities if job.keeps_densities else []
+        self._lanczos.resume(self._probe, chain.cutoff, progress)
         return chain
 
-    def converge(self, chain: Chain | None, cutoff: float) -> Solution:
+    def start(self, cutoff: float) -> Chain:
+        chain = self._lanczos.start(self._probe, cutoff)
+        packing = self._lanczos.progress.vectors.packing
+        text = "; by symmetry {} orbitals share {} functions".format(*packing.members.shape)
+        text *= bool(packing.mirrors)
+        self._log.write(f"{self._job.name}: cutoff {cutoff / EV:.3g} eV{text}")
+        return chain
+
+    def converge(self, chain: Chain) -> Solution:
         """It is within the tolerance, or else needs a higher cutoff."""
         job, lanczos, ranks = self._job, self._lanczos, self._grid.ranks
-        profiles = sample_profiles(
-            job.sources, self._grid, lanczos.hamiltonian.model.system.centre, 0
-        )
-        lanczos.prepare(profiles, job.measures_force, chain.cutoff if chain else cutoff)
-        del profiles
-        chain = chain or lanczos.start(job.profile, cutoff)
-        self._log.write(f"{job.name}: cutoff {chain.cutoff / EV:.3g} eV")
         judge, due, error = Judge(chain, job.demand), set(Judge.lengths(self._most)), 1.0
         solution: Solution | None = None
 
         def verdict() -> tuple[float, bool]:
             nonlocal solution
-            if (error := judge.iteration_error()) > _FOR_ITERATIONS * job.demand.tolerance:
+            allowed = _FOR_ITERATIONS * job.demand.tolerance
+            if (error := judge.iteration_error(allowed)) > allowed:
                 return error, False
             chain.excess_mass = lanczos.excess_mass()
             solution = _solution(chain, job.demand, judge)
@@ -184,14 +191,16 @@ class _Run:
         if len(chain.alphas) >= self._most:
             raise ComputationError(
                 f"the response did not converge in {len(chain.alphas)} iterations: its error is "
-                f"{error:.1g}, against {self._job.demand.tolerance:g}; narrow spectrum.energies, "
+                f"at least {error:.1g}, against {self._job.demand.tolerance:g}; narrow spectrum.energies, "
                 "broaden the lines, or raise spectrum.max_iterations and --resume"
             )
 
     def _save(self, chain: Chain) -> None:
         if self._checkpoint:
             with stopwatch("files"):
-                save_checkpoint(self._checkpoint, self._lanczos.space, chain, self._lanczos.vectors)
+                save_checkpoint(
+                    self._checkpoint, self._lanczos.space, chain, self._lanczos.progress
+                )
         self._saved_at = perf_counter()
 
     def finish(self, solution: Solution, keeps_checkpoint: bool) -> None:

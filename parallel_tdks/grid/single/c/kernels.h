@@ -14,3 +14,4 @@
 #include "../../c/sweeps.h"
 #include "convert.h"
 #include "lanczos.h"
+#include "mirrors.h"

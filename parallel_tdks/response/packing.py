@@ -1,0 +1,73 @@
+"""Where system and potential share mirror planes, orbitals of different parities share a function.
+
+Their changes then have different parities too, so they stay apart under H, and mirror images tell
+them apart where that is needed. Three mirrors put up to eight orbitals into one *pack*.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aliases import Array
+from ..grid.mirrors import IMAGES, MIRRORS, Images, projector
+from ..grid.orbitals import OrbitalSpace
+
+
+@dataclass(frozen=True)
+class Packing:
+    mirrors: int
+    driven: int  # the potential's parity
+    rotation: Array  # [orbital, member]; it mixes only degenerate orbitals
+    parities: Array  # of each member
+    packs: Array  # the number of each member's pack
+
+    @staticmethod
+    def none(count: int) -> "Packing":
+        return Packing(0, 0, np.eye(count), np.zeros(count, int), np.arange(count))
+
+    @property
+    def members(self) -> Array:
+        """[member, pack]: whether it belongs to it."""
+        return self.packs[:, None] == np.arange(self.packs.max() + 1)
+
+    def of_members(self, values: Array) -> Array:
+        """Levels or occupations."""
+        return values @ self.rotation**2
+
+    def coupled(self) -> Array:
+        """[member, member]: whether the potential joins the two."""
+        return self.parities[:, None] == self.parities ^ self.driven
+
+    def image_weights(self, factors: Array) -> Array:
+        """[pack, image]: they multiply the change of each member by its factor."""
+        parts = [projector(self.mirrors, parity ^ self.driven) for parity in self.parities]
+        return self.members.T @ (factors[:, None] * parts)
+
+
+def mirror_matrix(
+    space: OrbitalSpace, images: Images, orbitals: Array, count: int, mirrors: int
+) -> Array:
+    """Σ mirror · ⟨m|(1 − reflection) / 2|n⟩, whose eigenvalues are the parities."""
+    weights = sum((m * projector(m, m) for m in MIRRORS if m & mirrors), 0.0 * IMAGES)
+    applied = space.zeros(len(orbitals))
+    for orbital, result in zip(orbitals, applied, strict=True):
+        images.add(weights, orbital, result)
+    return space.overlaps(orbitals, [applied], (count, count), symmetric=True)[0]
+
+
+def pack(mirrors: int, driven: int, matrix: Array, levels: Array, spread: float) -> Packing:
+    """The levels of a pack lie within `spread`. `matrix` is the orbitals' `mirror_matrix`."""
+    values, rotation = np.linalg.eigh(matrix)
+    parities = values.round().astype(int)
+    if np.abs(values - parities).max() > 1e-4:  # a degenerate level is cut
+        return Packing.none(len(levels))
+    for parity in set(parities):
+        alike = rotation[:, parities == parity]
+        rotation[:, parities == parity] = alike @ np.linalg.eigh(alike.T * levels @ alike)[1]
+    own, packs = levels @ rotation**2, np.full(len(levels), -1)
+    for top in np.argsort(-own):
+        if packs[top] < 0:
+            number, free = packs.max() + 1, (packs < 0) & (own >= own[top] - spread)
+            for parity in set(parities[free]):
+                packs[np.argmax(np.where(free & (parities == parity), own, -np.inf))] = number
+    return Packing(mirrors, driven, rotation, parities, packs)

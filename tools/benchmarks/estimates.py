@@ -1,0 +1,75 @@
+"""The wall time that `tdks check` gives, beside that of the run."""
+
+import re
+import subprocess
+import time
+from collections.abc import Iterator
+
+from ase import Atoms
+from ase.build import molecule
+from validation.common import Input, dipole
+from validation.molecules import BENZENE, WATER
+
+from .common import RUNS, mpiexec, print_table
+
+_UNITS = {"s": 1, "min": 60, "h": 3600}
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{ " + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + " }"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else repr(value)
+
+
+def _molecule(atoms: Atoms, **grid: object) -> Input:
+    atoms.write(path := RUNS / f"{atoms.get_chemical_formula()}.xyz")
+    return {"system": {"structure": path.name}, "grid": grid}
+
+
+def _response(task: str, top: float, **more: object) -> Input:
+    energies = {"start": 0.5, "stop": top, "step": 0.05}
+    return {"task": task, "spectrum": {"method": "response", "energies": energies} | more}
+
+
+def _cases() -> dict[str, Input]:
+    jellium = {"system": {"jellium": {"electrons": 20, "radius": 5.7}}}
+    aside, above = ({"source": [dipole([x, 2 * x, 9], [0, 0, 0.01])]} for x in (1, 0))
+    water, benzene = _molecule(WATER), _molecule(BENZENE, spacing=0.25)
+    ethanol, sodium = _molecule(molecule("CH3CH2OH"), spacing=0.22), _molecule(molecule("Na2"))
+    ground, pulse = {"task": "ground-state"}, {"pulse": {"energy": 2, "duration": 2}}
+    return {
+        "ethanol, ground state": ethanol | ground,
+        "open jellium, ground state": {"system": {"jellium": {"electrons": 50, "radius": 7.7}}}
+        | ground,
+        "jellium, pulse": jellium | aside | pulse | {"task": "pulse"},
+        "Na₂, kick": sodium | {"task": "absorption", "spectrum": {"axes": "z"}},
+        "water, absorption to 4 eV": water | _response("absorption", 4),
+        "water, absorption to 10 eV": water | _response("absorption", 10, axes="z"),
+        "Na₂, absorption to 5 eV": sodium | _response("absorption", 5),
+        "jellium, force": jellium | aside | _response("force-spectrum", 3.5),
+        "benzene, force on its axis": benzene | above | _response("force-spectrum", 7),
+        "ethanol, force to 3 eV": ethanol | aside | _response("force-spectrum", 3),
+        "benzene, excitations": benzene | {"task": "excitations"},
+        "jellium, excitations": jellium | {"task": "excitations"},
+    }
+
+
+def estimates(ranks: int = 2) -> None:
+    def tdks(*arguments: object) -> str:
+        command = mpiexec(ranks, "-m", "parallel_tdks", *arguments)
+        return subprocess.check_output(command, text=True, cwd=RUNS)
+
+    def rows() -> Iterator[list[object]]:
+        for name, settings in _cases().items():
+            settings["ground_state"] = {"reuse": False}
+            text = "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items())
+            (RUNS / "estimate.toml").write_text(text.replace("False", "false"))
+            ((number, unit),) = re.findall(
+                r"time +about (\S+) (\w+)", tdks("check", "estimate.toml")
+            )
+            began, estimate = time.perf_counter(), float(number) * _UNITS[unit]
+            tdks("run", "estimate.toml", "--overwrite")
+            yield [name, estimate, seconds := time.perf_counter() - began, estimate / seconds]
+
+    RUNS.mkdir(parents=True, exist_ok=True)
+    print_table(f"On {ranks} ranks", ["Task", "Estimate (s)", "Run (s)", "Ratio"], rows())
