@@ -26,7 +26,7 @@ _KEYWORDS = {
     r"system\.jellium": "Jellium",
     r"(source|cluster)(\[\d+\])": r"\1s\2",
     r"\[\[(source|cluster)\]\]": r"entry in \1s=",
-    r"\[(absorber|pulse|scan|parallel|grid|loss)\]": r"\1={...}",
+    r"\[(absorber|pulse|scan|parallel|grid|loss|tip|substrate)\]": r"\1={...}",
 }
 
 
@@ -124,6 +124,11 @@ def absorption(system: Any, **tables: Any) -> Result:
 def force_spectrum(system: Any, **tables: Any) -> Result:
     """The mean force at many frequencies; needs `pulse`, `sources` and `spectrum`."""
     return _system_task("force-spectrum", system, tables)
+
+
+def force_map(system: Any, **tables: Any) -> Result:
+    """Images of the force, the torque and the power; needs `scan`, `sources` and `spectrum`."""
+    return _system_task("force-map", system, tables)
 
 
 def excitations(system: Any, **tables: Any) -> Result:

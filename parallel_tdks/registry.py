@@ -13,6 +13,7 @@ TASKS = {
     "pulse": "tasks.pulse",
     "absorption": "tasks.absorption",
     "force-spectrum": "tasks.force_spectrum",
+    "force-map": "tasks.force_map",
     "excitations": "tasks.excitations",
     "exciton-array": "models.arrays.task",
     "cage-response": "models.cages.task",

@@ -15,14 +15,17 @@ _MARKS = [
 ]
 
 
-def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+def read_start(path: Path, count: int = 128) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(limit + 1)
+            return file.read(count)
     except (OSError, ValueError) as error:
         reason = getattr(error, "strerror", error)
         raise InputError(f"{path}: cannot be read ({reason}); check the path") from None
-    if len(raw) > limit:
+
+
+def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
+    if len(raw := read_start(path, limit + 1)) > limit:
         raise InputError(
             f"{path}: larger than the limit of {limit / 1e6:g} MB; is it the right file?"
         )

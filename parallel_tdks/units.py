@@ -18,6 +18,7 @@ DEBYE = 1e-21 / constants.c / (constants.e * _BOHR_M)
 KELVIN = constants.k / constants.e * EV
 AMU = constants.atomic_mass / constants.m_e
 ATTONEWTON = 1e-18 / constants.value("atomic unit of force")
+V_PER_M = 1 / _FIELD_V_PER_M
 LIGHT_SPEED = 1 / constants.alpha
 DEGENERATE = 0.005 * EV  # levels closer than this are one, which a grid may have split
 # I = ε₀ c E² / 2, so that the peak field is sqrt(intensity * W_PER_CM2).
@@ -69,6 +70,22 @@ def _size(unit: str, dimension: str) -> float | None:
     sizes = {_spelling(name): size for name, size in UNITS[dimension].items()}
     spelled = _spelling(unit)
     return sizes.get(spelled) or (sizes.get(spelled[:-1]) if len(spelled) > 4 else None)
+
+
+def parse_unit(text: str, dimension: str) -> float:
+    """A unit of "length" in Å, or of "field" in V/m, such as "nm", "20 nm" or "kV/cm"."""
+    lengths = UNITS["length"] | {"m": 1e10, "cm": 1e8, "mm": 1e7, "micron": 1e4}
+    sizes = {_spelling(name): size for name, size in lengths.items()}
+    match = _QUANTITY.fullmatch(text.strip())
+    factor, unit = (float(match[1]), match[2]) if match else (1.0, text.strip())
+    if dimension == "field":
+        volts = {"v": 1, "kv": 1e3, "mv": 1e6 if unit.startswith("M") else 1e-3, "gv": 1e9}
+        sizes = {f"{v}/{n}": 1e10 * a / b for v, a in volts.items() for n, b in sizes.items()}
+        sizes["au"] = _FIELD_V_PER_M
+    if not (0 < factor < 1e30 and _spelling(unit) in sizes):
+        example = "V/m or V/nm" if dimension == "field" else "Å, nm, um or m"
+        raise ValueError(f"{text!r} is not a unit of {dimension}, such as {example}")
+    return factor * sizes[_spelling(unit)]
 
 
 def parse_quantity(value: object, dimension: str) -> float:

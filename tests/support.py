@@ -60,6 +60,20 @@ def absorption(**changes):
     return tiny(task="absorption", pulse=None, source=None, output=None, **changes)
 
 
+def line(axis="x", start=-4, stop=4, step=2, **others):
+    return {axis: {"start": start, "stop": stop, "step": step}, **others}
+
+
+def force_map(scan, energies=(1.5, 2.9), table=None, **changes):
+    spectrum = {"energies": [*energies], "damping": 0.3, "tolerance": 0.01} | (table or {})
+    tables = {"pulse": None, "output": None, "propagation": None} | changes
+    return tiny(task="force-map", scan=scan, spectrum=spectrum, **tables)
+
+
+def vectors(table, pattern):
+    return np.column_stack([table[pattern.format(axis)] for axis in "xyz"])
+
+
 def toml(value):
     if isinstance(value, dict):
         return "{ " + ", ".join(f"{key} = {toml(item)}" for key, item in value.items()) + " }"

@@ -8,7 +8,8 @@ import numpy as np
 from ..aliases import Array, Points
 from ..grid.grid import Grid
 from ..units import LIGHT_SPEED
-from .sources import Source
+from .pulses import Pulse
+from .sources import Source, light_of
 
 
 @dataclass(frozen=True)
@@ -31,8 +32,9 @@ def profile_at(
     total, k = np.zeros((4, *np.broadcast(*points).shape)), frequency / LIGHT_SPEED
     for source in sources:
         turn = np.exp(1j * (phase - source.phase))
-        total[0] += (turn * source.potential(points, origin, k)).real
-        total[1:] += (turn * source.field(points, k)).real
+        if source.retarded or abs(turn.real) > 1e-12:
+            light = light_of(source, points, origin, k)
+            total += (turn * light).real if source.retarded else turn.real * light
     return total
 
 
@@ -47,3 +49,16 @@ def sample_profiles(
             values[:, plane] = profile_at(sources, (x[plane], y[0], z[0]), origin, frequency, phase)
         profiles.append(Profile(values[0], values[1:]))
     return profiles
+
+
+@dataclass(frozen=True)
+class Beam:
+    """Sources under one pulse. The profiles and signals of several beams follow each other."""
+
+    sources: Sequence[Source]
+    pulse: Pulse
+
+
+def beam_signals(beams: Sequence[Beam], times: Array) -> Array:
+    """[time, profile]"""
+    return np.hstack([beam.pulse.signals(times, carrier_phases(beam.sources)) for beam in beams])

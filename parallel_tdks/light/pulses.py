@@ -1,4 +1,4 @@
-"""The time dependence that all sources share."""
+"""The time dependence of a source."""
 
 from dataclasses import dataclass
 
@@ -14,13 +14,19 @@ class Pulse:
     frequency: float
     duration: float
     fwhm: float | None = None
+    delay: float = 0.0  # of envelope and carrier
+
+    @property
+    def end(self) -> float:
+        return self.delay + self.duration
 
     def envelope(self, times: Array) -> Array:
+        """At times from its own start."""
         if self.fwhm is None:
             shape = np.sin(np.pi * times / self.duration) ** 2
         else:
             shape = np.exp(-2 * np.log(2) * ((times - self.duration / 2) / self.fwhm) ** 2)
-        return np.where(times < self.duration, shape, 0.0)
+        return np.where((times >= 0) & (times < self.duration), shape, 0.0)
 
     def mean_square(self) -> float:
         """Of a signal, over many cycles."""
@@ -28,4 +34,5 @@ class Pulse:
 
     def signals(self, times: Array, phases: list[float]) -> Array:
         """[time, phase]"""
+        times = times - self.delay
         return self.envelope(times)[:, None] * np.sin(np.add.outer(self.frequency * times, phases))

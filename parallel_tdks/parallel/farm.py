@@ -4,7 +4,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from typing import Any, Generic, TypeVar
 
-from ..errors import ComputationError, Stopped, TdksError
+from ..errors import ComputationError, InputError, Stopped, TdksError
 from .layout import Team
 
 T = TypeVar("T")
@@ -45,7 +45,7 @@ def farm(team: Team, jobs: Sequence[int], work: Callable[[int], T]) -> Harvest[T
     for job in dealt(team, jobs):
         try:
             mine.finished[job] = work(job)
-        except ComputationError as error:
+        except (ComputationError, InputError) as error:  # the latter from a damaged checkpoint
             mine.failures[job] = str(error)
         except Stopped as reason:
             mine.stopped = str(reason)

@@ -1,6 +1,7 @@
 """What a solve is for: the spectra that must converge, and how far they still are from it."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -11,7 +12,7 @@ from .line_shapes import LineShape
 from .mass import MOST_STIFFNESS
 from .poles import Chain, Poles
 
-Curves = list[tuple[Array, float]]  # complex values, and the size that their error is measured by
+Curves = list[tuple[Array, Any]]  # complex values, and the size that their error is measured by
 _MESH_POINTS, _SENSITIVITY = 1500, 0.05
 
 
@@ -36,14 +37,15 @@ class Demand:
             : 1 + (len(self.frequencies) < 2 * count)
         ]
 
-    def likely_iterations(self) -> int:
-        """A guess. It depends on how many lines the window holds, which only the solve finds."""
-        sharpness = self.cutoff() / self.shape.width
-        return int(np.log(1 / self.tolerance) * max(0.95 * np.sqrt(sharpness), 0.04 * sharpness))
+    def likely_iterations(self, threshold: float, lines: float) -> int:
+        """A fit to solves. `lines` says how crowded a window up to the ionisation threshold is."""
+        highest = self.frequencies.max() + self.shape.width
+        crowding = min(lines * (highest / threshold) ** 2, 0.35 * highest / self.shape.width)
+        return max(12, int(np.log(1 / self.tolerance) * self.cutoff() / highest * crowding))
 
-    def first_cutoff(self, is_smooth: bool, top: float) -> float:
-        """For a spectrum that reaches `top`. A jellium is smooth, and its lines shift less."""
-        return max(self.cutoff() * (0.9 if is_smooth else 1), top / MOST_STIFFNESS)
+    def first_cutoff(self, top: float) -> float:
+        """For a spectrum that reaches `top`."""
+        return max(self.cutoff(), top / MOST_STIFFNESS)
 
     def cutoff(self) -> float:
         """A line at ω falls by about 0.009 ω³ / cutoff^2.3 under the polynomial's mass."""
@@ -111,7 +113,7 @@ class OpticsDemand(Demand):
 
 def _distance(ours: Curves, other: Curves) -> float:
     pairs = zip(ours, other, strict=True)
-    return max(float(np.abs(a - b).max() / (size + 1e-300)) for (a, size), (b, _) in pairs)
+    return max(float((np.abs(a - b) / (size + 1e-300)).max()) for (a, size), (b, _) in pairs)
 
 
 class Judge:

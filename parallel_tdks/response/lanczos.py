@@ -28,6 +28,7 @@ class Probe:
 
     potential: Array
     measure: Callable[[Array], Array]  # from a density to this rank's sums over its points
+    keep: Callable[[Array], Array | None] | None = None  # to what the root keeps of it
 
 
 @dataclass
@@ -73,7 +74,7 @@ class Lanczos:
         return Chain(cutoff, float(self.levels.energies.sum()), depth)
 
     def resume(self, probe: Probe, cutoff: float, progress: Progress) -> None:
-        self._measure, self.progress = probe.measure, progress
+        self._measure, self._keep, self.progress = probe.measure, probe.keep, progress
         depth = float(np.ptp(self.levels.energies))
         factors = self._grid.ranks.on_root(partial(inverse_mass, self.top / cutoff, depth / cutoff))
         self._changes = Changes(self._occupied, progress.vectors, factors, cutoff)
@@ -87,7 +88,7 @@ class Lanczos:
         choose = partial(pack, mirrors, parity & mirrors, matrix, levels, _SPREAD * cutoff)
         return self._grid.ranks.on_root(choose)
 
-    def iterate(self, chain: Chain, keeps_density: bool) -> None:
+    def iterate(self, chain: Chain) -> None:
         grid, changes, progress = self._grid, self._changes, self.progress
         with stopwatch("vectors"):
             products, density = changes.apply_mass()
@@ -110,10 +111,10 @@ class Lanczos:
         chain.rows.append(sums[2:] / beta)
         scale = 0 if chain.is_exhausted else 1 / beta
         sketch = grid.ranks.sum(changes.sketch) * (grid.cell_volume**0.5 * scale)
-        whole = grid.gather((density * scale).astype(np.float32)) if keeps_density else None
+        kept = self._keep(density * scale) if self._keep else None
         if grid.ranks.is_root:
             progress.sketches.append(sketch.astype(np.float16))
-            chain.densities += [] if whole is None else [whole]
+            chain.densities += [] if kept is None else [kept.astype(np.float32)]
         if not chain.is_exhausted:
             changes.recur(potential, 1 / beta, -alpha / beta, -beta / before)
         progress.norm = beta

@@ -16,6 +16,7 @@ _UNITS = {
     "_per_eV": "1/eV",
     "_eV_per_fs": "eV/fs",
     "_V_per_A": "V/Å",
+    "_aN_per_A": "aN/Å",
     "_per_A": "1/Å",
     "_aN_A": "aN Å",
     "_eA2": "e Å²",
@@ -24,7 +25,7 @@ _UNITS = {
     "_A2": "Å²",
     "_A3": "Å³",
     "_A": "Å",
-    **{f"_{unit}": unit for unit in ("eV", "fs", "aN", "K", "deg", "MeV")},
+    **{f"_{unit}": unit for unit in ("eV", "meV", "fs", "aN", "K", "deg", "MeV")},
 }
 
 

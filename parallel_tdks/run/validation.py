@@ -113,6 +113,9 @@ Moment = Annotated[float, quantity("dipole")]
 Intensity = Annotated[float, quantity("intensity")]
 Temperature = Annotated[float, quantity("temperature")]
 Angle = Annotated[float, quantity("angle")]
+Coordinate = Annotated[Length, Field(ge=-1e9, le=1e9)]
+Size = Annotated[Length, Field(ge=0.01, le=1e4)]
+Duration = Annotated[Time, Field(ge=1e-6, le=1e9)]
 Energies = Annotated[list[Annotated[Photon, Field(ge=0)]], Field(min_length=1), series("photon")]
 
 Settings = TypeVar("Settings", bound=Table)

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 from functools import partial
+from itertools import islice
 from typing import Annotated
 
 import numpy as np
@@ -29,7 +30,8 @@ from ..run.session import Session
 from ..run.validation import Count, Flag, Table
 from ..timing import stopwatch
 from ..units import ANGSTROM, EV
-from .ground_state import UNUSED
+from .ground_state import SCANNED, UNUSED
+from .photon_map import PhotonMap, is_scanned, plan_photon_map, with_default_source
 from .planner import GridPlanner
 from .setup.model import Setup
 from .setup.schema import GridSettings
@@ -78,7 +80,9 @@ def _frame(setup: Setup, hydrogens: bool) -> _Frame:
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    planner, table = GridPlanner(settings, context, UNUSED), settings.excitations
+    unused = ("scan.strengths",) if is_scanned(settings) else SCANNED
+    planner = GridPlanner(with_default_source(settings), context, UNUSED + unused)
+    table = settings.excitations
     model, notes = planner.setup.model, planner.notes
     if model.electrons % 2:
         raise InputError(
@@ -111,8 +115,11 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     context.require_memory(needed, "use more ranks, fewer excitations.states or a smaller grid")
     notes.show("excitations' memory", f"about {needed / 1e9:.2f} GB per rank more")
+    image = None
+    if is_scanned(settings):
+        image = plan_photon_map(with_default_source(settings), planner, table.states)
     return planner.finish(
-        analysis=partial(_analyse, table.states, empty, table.densities, frame),
+        analysis=partial(_analyse, table.states, empty, table.densities, frame, image),
         casida=(empty, table.states),
     )
 
@@ -122,6 +129,7 @@ def _analyse(
     empty: int,
     densities: list[tuple[int, int]],
     frame: _Frame,
+    image: PhotonMap | None,
     hamiltonian: Hamiltonian,
     ground: GroundState,
     session: Session,
@@ -162,6 +170,18 @@ def _analyse(
             "on the box"
         )
     report_monomer(monomer, result)
+    if image:
+        log.write("excitations: photon map")
+        first = islice(transition_densities(orbitals, states), 1 + len(states.energies))
+        fields = (_as_field(density, orbitals.inside) for _, _, density in first)
+        with stopwatch("photon map"):
+            image.report(hamiltonian.grid, ground.levels, fields, states.energies, session, result)
+
+
+def _as_field(values: Array, inside: Array) -> Array:
+    field = np.zeros(inside.shape)
+    field[inside] = values
+    return field
 
 
 def _monomer(

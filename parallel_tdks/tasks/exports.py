@@ -1,5 +1,6 @@
 """Results in the formats of other programs."""
 
+import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,14 @@ from ..run.atomic import replacing
 from ..run.results import Result
 from ..units import ANGSTROM, ATTONEWTON, FS
 from .files.monomers import MONOMER, save_monomer
+from .images import Image, images
 
+_IN_SI = {
+    **{f"force_{axis}_aN": ("N", 1e-18) for axis in "xyz"},
+    "absorbed_power_eV_per_fs": ("W", 1.602176634e-4),
+    "potential_eV": ("eV", 1.0),
+    "coupling_meV": ("eV", 1e-3),
+}
 _ATOMIC_UNITS = {"_e_per_A3": ANGSTROM**-3, "_aN_per_A3": ATTONEWTON / ANGSTROM**3}
 
 
@@ -30,9 +38,43 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
     for axis in "xyz":
         if f"kick_{axis}" in result.tables:
             writers[f"dm_{axis}.dat"] = partial(_write_gpaw_dipole, result, axis)
+    writers |= _gwyddion_files(result)
     if result.monomer:
         writers[MONOMER] = partial(save_monomer, monomer=result.monomer)
     return writers
+
+
+def _gwyddion_files(result: Result) -> dict[str, Callable[[Path], None]]:
+    """For the planes whose points are evenly spaced."""
+    writers: dict[str, Callable[[Path], None]] = {}
+    for name, key, pattern in (
+        ("force_map", "energy_eV", "{:.10g}eV"),
+        ("photon_map", "state", "state{:g}"),
+    ):
+        for image in images(table, key) if (table := result.tables.get(name)) else ():
+            steps = [np.diff(axis) for axis in image.cut.coordinates]
+            if len(steps) == 2 and all(np.ptp(own) < 1e-6 * own[0] for own in steps):
+                for column in set(image.table) & set(_IN_SI):
+                    stem = "_".join([*column.split("_")[:2], pattern.format(image.value(key))])
+                    stem = re.sub("_m?eV_", "_", stem)
+                    writers[f"{stem}{image.place}.gsf"] = partial(_write_gsf, image, column)
+    return writers
+
+
+def _write_gsf(image: Image, column: str, path: Path) -> None:
+    """Gwyddion's simple field. Rows run from the top down, so its y is minus the second axis."""
+    (unit, size), (x, y) = _IN_SI[column], (1e-10 * axis for axis in image.cut.coordinates)
+    dx, dy = x[1] - x[0], y[1] - y[0]
+    fields = {
+        **{"XRes": len(x), "YRes": len(y), "XReal": len(x) * dx, "YReal": len(y) * dy},
+        **{"XOffset": x[0] - dx / 2, "YOffset": -y[-1] - dy / 2},
+        **{"Title": path.stem, "XYUnits": "m", "ZUnits": unit},
+    }
+    lines = "".join(f"{name} = {value}\n" for name, value in fields.items())
+    header = f"Gwyddion Simple Field 1.0\n{lines}".encode()
+    values = (size * image[column].T[::-1]).astype("<f4")
+    with replacing(path) as target:
+        target.write_bytes(header + bytes(4 - len(header) % 4) + values.tobytes())
 
 
 def _write_cube(result: Result, values: Array, path: Path) -> None:

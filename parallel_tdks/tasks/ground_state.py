@@ -6,8 +6,9 @@ from .setup.schema import GridSettings
 
 Settings = GridSettings
 
-UNUSED = ("pulse", "source", "propagation", "absorber", "spectrum", "scan", "harmonics", "output")
+UNUSED = ("pulse", "propagation", "absorber", "spectrum", "harmonics", "output")
+SCANNED = ("source", "scan", "tip", "substrate")
 
 
 def plan(settings: GridSettings, context: Context) -> Plan:
-    return GridPlanner(settings, context, UNUSED).finish()
+    return GridPlanner(settings, context, UNUSED + SCANNED).finish()

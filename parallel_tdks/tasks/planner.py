@@ -1,21 +1,31 @@
 """The set-up that all tasks on the grid share."""
 
 from collections.abc import Sequence
+from functools import partial
+from time import perf_counter
 
+import numpy as np
+
+from ..aliases import Array
 from ..errors import InputError
 from ..kohn_sham.propagation import Stepping
 from ..light.sources import Source
 from ..run.plan import Context, Notes, Plan
+from .setup.field_files import load_field
+from .setup.light import Lighting, source_positions
 from .setup.model import set_up
 from .setup.resources import choose_layout, choose_stepping, workload
 from .setup.schema import GridSettings
-from .setup.wall_time import Rival, WallTime
-from .stages.grid_run import Analysis, GridRun, Report
+from .setup.wall_time import Rival, WallTime, likely_iterations
+from .stages.grid_run import Analysis, Farming, GridRun, Report
 from .stages.ground import plan_ground_state
 from .stages.propagations import Propagations
 from .stages.solves import Solves
+from .stages.survey import Survey
 
 RESPONSE_KEYS = ("spectrum.tolerance", "spectrum.damping", "spectrum.max_iterations")
+MAP_KEYS = ("scan.x", "scan.y", "scan.z", "spectrum.max_solves")
+_SOLVES_A_ROUND = 4
 
 
 def refuse_beyond_response(settings: GridSettings) -> None:
@@ -33,7 +43,8 @@ class GridPlanner:
 
     def __init__(self, settings: GridSettings, context: Context, unused: Sequence[str]) -> None:
         self._propagation, self._absorber = settings.propagation, settings.absorber
-        self._parallel, self.context = settings.parallel, context
+        self._sources = settings.source
+        self._parallel, self.context, self._began = settings.parallel, context, perf_counter()
         self.notes = notes = Notes(resolved=settings.model_dump())
         if ignored := [key for key in unused if settings.given(key)]:
             notes.warnings.append(f"this task does not use {', '.join(ignored)}")
@@ -43,6 +54,14 @@ class GridPlanner:
         layer = settings.absorber.width if settings.absorber and "absorber" not in unused else 0.0
         self.setup = set_up(settings.system, settings.grid, layer, context, notes)
         self.ground = plan_ground_state(settings.ground_state, context, notes)
+
+    def lighting(self, phase: float, shifts: Array | None = None) -> Lighting:
+        """`shifts` [place, axis] are where a scan takes the sources."""
+        model, moved = self.setup.model, np.zeros((1, 3)) if shifts is None else shifts
+        load = partial(
+            load_field, shifts=moved, model=model, context=self.context, notes=self.notes
+        )
+        return Lighting(self._sources, phase, model.box.spacing, self.notes, load)
 
     def stepping(self, sources: Sequence[Source] = (), frequency: float = 0.0) -> Stepping:
         """`sources` are the strongest of the run, and `frequency` is its highest."""
@@ -79,7 +98,8 @@ class GridPlanner:
             mend = "its time series are too long; shorten the duration, or the scan"
             self.context.require_memory(4 * kept, mend)
         elif isinstance(work, Solves) and work.jobs[0].keeps_densities:
-            kept = 4.0 * load.box.points * work.jobs[0].demand.likely_iterations() * len(jobs)
+            iterations = likely_iterations(self.setup, work.jobs[0].demand, load.orbitals)
+            kept = 4.0 * load.box.points * iterations * len(jobs)
             mend = "output.energies keeps a density for each iteration; scan fewer positions"
             self.context.require_memory(load.memory(layout) + 3 * kept, mend)
         if self.context.estimates_time:
@@ -89,6 +109,22 @@ class GridPlanner:
                 seconds = clock.propagations(in_time.jobs[0].steps)
             elif isinstance(work, Solves):
                 seconds = clock.solves(work.jobs[0].demand, [jobs[n].sources for n in wanted])
-            clock.show(notes, seconds, rival)
-        run = GridRun(self.setup, self.ground, layout, work, wanted, report, analysis)
+            clock.show(notes, seconds, rival, perf_counter() - self._began)
+        course = Farming(work, wanted, report) if work and report else None
+        dipoles = source_positions(jobs[0].sources if jobs else [])
+        run = GridRun(self.setup, self.ground, layout, course, analysis, dipoles)
         return Plan(notes, run.execute, has_points=bool(jobs))
+
+    def finish_survey(self, survey: Survey, analysis: Analysis | None) -> Plan:
+        scanning, notes, load = survey.scanning, self.notes, workload(self.setup, None, [])
+        layout = choose_layout(load, self._parallel, _SOLVES_A_ROUND, self.context, notes)
+        points = len(scanning.scenes) * len(scanning.places.positions) * len(survey.frequencies)
+        mend = "scan fewer positions or energies"
+        self.context.require_memory(load.memory(layout) + 0.5e9 + 700.0 * points, mend)
+        if self.context.estimates_time:
+            clock = WallTime(self.setup, load, layout, _SOLVES_A_ROUND)
+            clock.show(notes, clock.survey(survey), None, perf_counter() - self._began)
+        dipoles = source_positions(scanning.scenes[0].fixed)
+        return Plan(
+            notes, GridRun(self.setup, self.ground, layout, survey, analysis, dipoles).execute
+        )

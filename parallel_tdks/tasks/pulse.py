@@ -17,7 +17,7 @@ from ..kohn_sham.observables import (
     TORQUE,
     by_profile,
 )
-from ..light.profiles import carrier_phases
+from ..light.profiles import beam_signals
 from ..light.pulses import Pulse
 from ..response.force import instantaneous, time_average, work
 from ..response.harmonics import Window, acceleration_power
@@ -27,7 +27,6 @@ from ..units import ANGSTROM, ATTONEWTON, EV, FS
 from .files.records import Record
 from .planner import GridPlanner
 from .setup.light import (
-    Lighting,
     make_pulse,
     required_pulse,
 )
@@ -36,6 +35,7 @@ from .setup.schema import GridSettings
 from .stages.evolution import Job
 from .stages.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
 from .stages.propagations import Propagations
+from .surveys import metal_key
 
 Settings = GridSettings
 
@@ -43,28 +43,35 @@ _POINTS_PER_ORDER = 50
 
 
 def plan(settings: GridSettings, context: Context) -> Plan:
+    if key := metal_key(settings):
+        raise InputError(
+            f"{key}: it needs linear response, which the task pulse is not; use force-spectrum, "
+            "force-map or absorption"
+        )
     planner = GridPlanner(settings, context, unused=("spectrum", "scan", "output.energies"))
-    notes, spacing = planner.notes, planner.setup.model.box.spacing
+    notes = planner.notes
     table = required_pulse(settings.pulse, notes)
-    light = Lighting(settings.source, table.phase, spacing, notes)
-    if not table.energy:
+    light, own = planner.lighting(table.phase), [source.energy for source in settings.source]
+    if not (energy := table.energy or (all(own) and own[0])):
         raise InputError("pulse.energy: is missing; add the photon energy")
-    pulse, sources = make_pulse(table, table.energy), light.sources()
+    beams = light.beams(pulse := make_pulse(table, energy))
+    light.warn_of_other_energies(np.array([pulse.frequency]), notes)
     notes.physics |= {f"pulse.{key}": value for key, value in table}
-    notes.show("pulse", f"{table.energy:.6g} eV, {table.duration:g} fs, {table.shape}")
-    stepping = planner.stepping(sources, pulse.frequency)
-
-    count_steps(pulse.duration, stepping, "pulse.duration")
-    duration = settings.propagation.duration or pulse.duration / FS
+    notes.show("pulse", f"{energy:.6g} eV, {table.duration:g} fs, {table.shape}")
+    stepping = planner.stepping(light.sources(), max(beam.pulse.frequency for beam in beams))
+    for beam in beams:
+        count_steps(beam.pulse.duration, stepping, "pulse.duration")
+    end = max(beam.pulse.end for beam in beams)
+    duration = settings.propagation.duration or end / FS
     steps = count_steps(duration * FS, stepping, "propagation.duration")
     notes.fill("propagation.duration", duration)
-    if duration * FS < pulse.duration * (1 - 1e-9):
+    if duration * FS < end * (1 - 1e-9):
         notes.warnings.append(
             "propagation.duration ends before the pulse; means are over that time alone"
         )
 
     if settings.output.snapshots is None:
-        signals = pulse.signals(np.arange(steps + 1) * stepping.time_step, carrier_phases(sources))
+        signals = beam_signals(beams, np.arange(steps + 1) * stepping.time_step)
         snapshots = [int(np.argmax(np.abs(signals[:, 0]).round(9)))]
     else:
         snapshots = [round(time * FS / stepping.time_step) for time in settings.output.snapshots]
@@ -74,27 +81,25 @@ def plan(settings: GridSettings, context: Context) -> Plan:
             )
     notes.fill("output.snapshots", [step * stepping.time_step / FS for step in snapshots])
     energy_every = max(1, round(settings.output.energy_interval * FS / stepping.time_step))
-    job = Job("pulse", sources, steps, pulse, energy_every=energy_every, snapshots=tuple(snapshots))
+    job = Job("pulse", steps, beams, energy_every=energy_every, snapshots=tuple(snapshots))
     centre = planner.setup.model.system.centre
-    warn_of_retardation(sources, centre, pulse.frequency, notes, "set its retarded = true")
+    for sources, frequency in job.groups:
+        warn_of_retardation(sources, centre, frequency, notes, "set its retarded = true")
     probe = WidthProbe({None: light.without_width()})
     window, order = settings.harmonics.window, settings.harmonics.max_order
     report = partial(_report, job, pulse, window, order, stepping.absorber is not None, probe)
     return planner.finish(Propagations([job], stepping), report, probe.measure)
 
 
-def driven_series(job: Job, pulse: Pulse, record: Record) -> tuple[Array, Array]:
-    """Force, torque and coupling at each step, and their means over the pulse."""
-    times = np.arange(record.steps + 1) * record.time_step
-    series = instantaneous(
-        pulse.signals(times, carrier_phases(job.sources)), by_profile(record.rows)
-    )
-    return series, time_average(series, record.time_step, min(pulse.duration, times[-1]) or 1)
+def driven_series(job: Job, record: Record) -> tuple[Array, Array]:
+    """Force, torque and coupling at each step, and their means until the last pulse ends."""
+    times, end = np.arange(record.steps + 1) * record.time_step, max(b.pulse.end for b in job.beams)
+    series = instantaneous(beam_signals(job.beams, times), by_profile(record.rows))
+    return series, time_average(series, record.time_step, min(end, times[-1]) or 1)
 
 
-def _work(job: Job, pulse: Pulse, record: Record) -> float:
-    times = np.arange(record.steps + 1) * record.time_step
-    signals = pulse.signals(times, carrier_phases(job.sources))
+def _work(job: Job, record: Record) -> float:
+    signals = beam_signals(job.beams, np.arange(record.steps + 1) * record.time_step)
     return work(signals, by_profile(record.rows)[..., COUPLING])
 
 
@@ -111,7 +116,7 @@ def _report(
 ) -> None:
     record = records[0]
     rows, to_fs = record.rows, record.time_step / FS
-    series, means = driven_series(job, pulse, record)
+    series, means = driven_series(job, record)
     dipole, quadrupole = rows[:, DIPOLE] / ANGSTROM, rows[:, QUADRUPOLE] / ANGSTROM**2
     result.tables["time_series"] = {
         "time_fs": np.arange(len(rows)) * to_fs,
@@ -137,13 +142,15 @@ def _report(
     if record.steps in record.energies:
         kept = (record.energies[record.steps] - record.energies[0]) / EV
         result.summary["absorbed_energy_eV"] = absorbed = (
-            _work(job, pulse, record) / EV if absorbs else kept
+            _work(job, record) / EV if absorbs else kept
         )
         if absorbs:
             result.summary["escaped_energy_eV"] = absorbed - kept
     probe.warn(result, [(None, pulse.mean_square(), means)])
     if not absorbs:
-        warn_of_ionisation(result, levels, "photons", [pulse.frequency / EV])
+        warn_of_ionisation(
+            result, levels, "photons", [frequency / EV for _, frequency in job.groups]
+        )
     if missed := sorted(set(job.snapshots) - set(record.snapshots)):
         result.warn(
             f"output.snapshots: {missed[0] * to_fs:g} fs had passed before the run was resumed"

@@ -44,9 +44,9 @@ def test_potential_is_the_line_integral_of_the_smoothed_field(retarded):
 
 def field_at_centre(sources, times, **changes):
     run = planned_run(tiny(source=sources, **changes))
-    job, grid = run.work.jobs[0], serial_grid(run.setup.model.box)
-    profiles = sample_profiles(job.sources, grid, np.zeros(3), job.pulse.frequency)
-    signals = job.pulse.signals(times, carrier_phases(job.sources))
+    job, grid = run.course.work.jobs[0], serial_grid(run.setup.model.box)
+    profiles = sample_profiles(job.sources, grid, np.zeros(3), job.beams[0].pulse.frequency)
+    signals = job.beams[0].pulse.signals(times, carrier_phases(job.sources))
     centre = np.array([axis.ravel()[8] for axis in grid.points])
     return signals @ np.array([p.field[:, 8, 8, 8] for p in profiles]), job, centre
 
@@ -63,16 +63,19 @@ def test_sources_keep_their_own_phases():
     together, job, _ = field_at_centre(sources, TIMES)
     assert relative_error(together, sum(field_at_centre([s], TIMES)[0] for s in sources)) < 1e-12
     alone = field_at_centre([UNIFORM | {"phase": 30}], TIMES, pulse={"phase": 15})[0][:, 0]
-    wave = np.sin(job.pulse.frequency * TIMES + np.pi / 4) * np.sin(np.pi * TIMES / TIMES[-1]) ** 2
+    wave = (
+        np.sin(job.beams[0].pulse.frequency * TIMES + np.pi / 4)
+        * np.sin(np.pi * TIMES / TIMES[-1]) ** 2
+    )
     assert relative_error(alone, np.sqrt(1e8 * W_PER_CM2) * wave) < 1e-12
 
 
 def test_a_retarded_wave_arrives_late():
     far = DIPOLE | {"position": [0, 2e6, 0], "moment": [1e6, 0, 0], "retarded": True}
     field, job, centre = field_at_centre([far], TIMES)
-    k, r = job.pulse.frequency / 137.035999177, job.sources[0].position[1] - centre[1]
-    wave = k**2 * 1e6 * DEBYE / r * np.sin(job.pulse.frequency * TIMES - k * r)
-    assert relative_error(field[:, 0], wave * job.pulse.envelope(TIMES)) < 1e-3
+    k, r = job.beams[0].pulse.frequency / 137.035999177, job.sources[0].position[1] - centre[1]
+    wave = k**2 * 1e6 * DEBYE / r * np.sin(job.beams[0].pulse.frequency * TIMES - k * r)
+    assert relative_error(field[:, 0], wave * job.beams[0].pulse.envelope(TIMES)) < 1e-3
 
 
 @pytest.mark.parametrize("hand", [1, -1])
@@ -80,7 +83,7 @@ def test_circular_light_turns_at_constant_strength(hand):
     field, job, _ = field_at_centre(
         [UNIFORM | {"ellipticity": hand, "direction": [0, 0, 2]}], TIMES
     )
-    size = np.sqrt(1e8 * W_PER_CM2 / 2) * job.pulse.envelope(TIMES)
+    size = np.sqrt(1e8 * W_PER_CM2 / 2) * job.beams[0].pulse.envelope(TIMES)
     assert relative_error(np.linalg.norm(field, axis=1), size) < 1e-12
     assert (hand * np.cross(field[1:-2], field[2:-1])[:, 2] > 0).all()
 

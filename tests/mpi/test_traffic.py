@@ -29,7 +29,7 @@ def test_counted_messages_equal_the_model(folder, monkeypatch):
         propagation={"time_step": 0.003},
     )
     run = ranks.on_root(lambda: planned_run(settings, Atoms("C13", [[x, 0, 0] for x in range(13)])))
-    work = workload(run.setup, run.work.stepping, run.work.jobs)
+    work = workload(run.setup, run.course.work.stepping, run.course.work.jobs)
     for layout in possible_layouts(work, ranks.size):
         if layout.ensembles > 1:
             continue
@@ -38,9 +38,9 @@ def test_counted_messages_equal_the_model(folder, monkeypatch):
         ground = GroundState(
             levels, np.zeros((len(h.space.mine(26)), *h.space.shape)), np.zeros(h.space.shape)
         )
-        propagator, counts = Propagator(h, ground, run.work.stepping), []
+        propagator, counts = Propagator(h, ground, run.course.work.stepping), []
         for steps in (1, 2):
-            job = Job("count", run.work.jobs[0].sources, steps, run.work.jobs[0].pulse)
+            job = Job("count", steps, run.course.work.jobs[0].beams)
             evolution = Evolution(job, propagator, Session(ranks))
             traffic.clear()
             evolution.run(evolution.start(ground.orbitals))

@@ -7,10 +7,13 @@ from pydantic import BeforeValidator, Field, model_validator
 from ...run.validation import (
     Angle,
     BadKey,
+    Coordinate,
     Count,
+    Duration,
     Flag,
     Number,
     Positive,
+    Size,
     Some,
     Table,
     Time,
@@ -18,7 +21,7 @@ from ...run.validation import (
     Word,
     as_list,
 )
-from ...tasks.setup.schema import Coordinate, Duration, PulseTable, Size, UniformTable
+from ...tasks.setup.light_schema import PulseTable, UniformTable
 from .array import Coupling
 
 MAX_CLUSTERS = 2000

@@ -9,6 +9,7 @@ from ...run.validation import (
     Energies,
     Energy,
     Number,
+    Size,
     Some,
     Table,
     Triple,
@@ -16,7 +17,8 @@ from ...run.validation import (
     as_list,
     series,
 )
-from ...tasks.setup.schema import AtomsTable, PulseTable, Size, SourceTable, element_keys
+from ...tasks.setup.light_schema import PulseTable, SourceTable
+from ...tasks.setup.schema import AtomsTable, element_keys
 
 Parameter = Annotated[Energy, Field(ge=-1000, le=1000)]
 

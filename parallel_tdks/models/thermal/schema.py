@@ -4,8 +4,19 @@ from typing import Annotated, Any, Self
 
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ...run.validation import BadKey, Count, Energy, Flag, Number, Table, Temperature, Time, series
-from ...tasks.setup.schema import Duration, Size
+from ...run.validation import (
+    BadKey,
+    Count,
+    Duration,
+    Energy,
+    Flag,
+    Number,
+    Size,
+    Table,
+    Temperature,
+    Time,
+    series,
+)
 
 MAX_ATOMS = 500
 

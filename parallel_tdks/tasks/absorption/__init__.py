@@ -1,14 +1,21 @@
 """The task `absorption`: polarizability and strength function along each axis."""
 
+from functools import partial
+
 import numpy as np
 
+from ...aliases import Array
 from ...errors import InputError
+from ...light.sources import UniformField
 from ...response.absorption import default_broadening
 from ...response.line_shapes import Damped, Gaussian
 from ...run.plan import Context, Plan
 from ...units import EV, FS
 from ..planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
-from ..setup.schema import GridSettings
+from ..setup.scanning import find_places
+from ..setup.schema import GridSettings, ScanTable
+from ..surveys import choose_method, continuous_light, ionisation_mend, make_survey, metal_key
+from . import beside_metal
 from .by_kicks import plan_kicks
 from .by_response import plan_response
 from .optics import Optics
@@ -24,19 +31,26 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     spectrum, duration = settings.spectrum, settings.propagation.duration or _DURATION_FS
     axes = sorted({"xyz".index(axis) for axis in spectrum.axes})
     frequencies = np.array(spectrum.energies or _ENERGIES_EV) * EV
-    if spectrum.method != "response":
-        unused = [*_UNUSED, *RESPONSE_KEYS, *["spectrum.method"] * (spectrum.method != "kick")]
+    if choose_method(settings) != "response":
+        unused = [
+            *_UNUSED,
+            *RESPONSE_KEYS,
+            "spectrum.max_solves",
+            *["spectrum.method"] * (spectrum.method != "kick"),
+        ]
         planner = GridPlanner(settings, context, unused)
         return plan_kicks(
             planner, axes, frequencies, bool(spectrum.energies), duration, spectrum.broadening
         )
 
     refuse_beyond_response(settings)
+    if metal_key(settings):
+        return _plan_beside_metal(settings, context, axes, frequencies)
     if spectrum.damping and spectrum.broadening:
         raise InputError(
             "spectrum.damping: gives Lorentzian lines, and spectrum.broadening Gaussian; remove one"
         )
-    unused = [*_UNUSED, "propagation.time_step", "propagation.method"]
+    unused = [*_UNUSED, "spectrum.max_solves", "propagation.time_step", "propagation.method"]
     unused += ["propagation.duration"] * bool(spectrum.damping or spectrum.broadening)
     planner = GridPlanner(settings, context, unused)
     width = spectrum.damping or spectrum.broadening or default_broadening(duration * FS) / EV
@@ -46,6 +60,26 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     planner.notes.show(
         "axes", f"{', '.join('xyz'[a] for a in axes)}; lines {width:.3g} eV wide ({kind})"
     )
-    optics = Optics(axes, frequencies, width * EV, 'use method = "kick" and add [absorber]')
+    optics = Optics(axes, frequencies, width * EV, ionisation_mend(settings, "response"))
     shape = (Damped if spectrum.damping else Gaussian)(width * EV)
     return plan_response(planner, optics, shape, spectrum.tolerance, spectrum.max_iterations)
+
+
+def _plan_beside_metal(
+    settings: GridSettings, context: Context, axes: list[int], frequencies: Array
+) -> Plan:
+    if settings.spectrum.broadening:
+        raise InputError("spectrum.broadening: beside metal lines are Lorentzian; use damping")
+    if not settings.spectrum.energies:
+        raise InputError("spectrum.energies: is missing; give the window that the metal serves")
+    planner = GridPlanner(settings, context, [*_UNUSED, "propagation"])
+    shape, mend = continuous_light(settings, planner.notes), ionisation_mend(settings, "response")
+    optics = Optics(axes, frequencies, shape.width, mend)
+    still = settings.model_copy(update={"scan": ScanTable(), "source": []})
+    places = find_places(still, planner.setup, takes_axes=False)
+    low, high = frequencies.min(), frequencies.max()
+    window = np.linspace(low, high, 1 + min(int(np.ceil(3 * (high - low) / shape.width)), 3000))
+    lights = [[UniformField(np.eye(3)[axis])] for axis in axes]
+    report = partial(beside_metal.report, optics, places.positions[0])
+    survey = make_survey(planner, settings, lights, places, window, shape, report)
+    return planner.finish_survey(survey, optics.expect_sum)

@@ -60,8 +60,8 @@ def plan_kicks(
     jobs = [
         Job(
             f"kick_{'xyz'[axis]}",
-            [UniformField(np.eye(3)[axis])],
             steps,
+            kicked=[UniformField(np.eye(3)[axis])],
             kick=_KICK,
             measures_force=False,
         )

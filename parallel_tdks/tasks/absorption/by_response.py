@@ -14,7 +14,6 @@ from ...response.line_shapes import LineShape
 from ...response.poles import Poles
 from ...run.plan import Plan
 from ...run.results import Result
-from ...units import ANGSTROM, EV
 from ..planner import GridPlanner
 from ..stages.solves import Solution, Solve, Solves
 from .optics import Optics
@@ -63,20 +62,11 @@ def _report(
     static = np.array([own.static()[axis] for axis, own in driven.items()])
     optics.report(diagonal, static, result.summary["oscillator_sum_expected"], levels, result)
 
-    tensor = result.tables["polarizability"] = {"energy_eV": optics.frequencies / EV}
-    for axis, own in driven.items():
-        for name, values in zip(
-            "xyz", own.at(shape, optics.frequencies).T / ANGSTROM**3, strict=True
-        ):
-            tensor[f"real_{name}{'xyz'[axis]}_A3"] = values.real
-            tensor[f"imaginary_{name}{'xyz'[axis]}_A3"] = values.imag
-    by_field = [
-        (driven[a].static() / ANGSTROM**3).tolist() if a in driven else [None] * 3 for a in range(3)
-    ]
+    optics.report_tensor(
+        np.array([own.at(shape, optics.frequencies) for own in driven.values()]),
+        np.array([own.static() for own in driven.values()]),
+        result,
+    )
     modes = np.concatenate([own.frequencies for own in driven.values()])
     strengths = np.concatenate([own.weights[:, axis] for axis, own in driven.items()]) / len(driven)
-    result.summary |= {
-        "polarizability_tensor_A3": [list(row) for row in zip(*by_field, strict=True)],
-        "c6_au": dispersion_coefficient(modes, strengths) if gives_c6 else None,
-        "kick_per_A": None,
-    }
+    result.summary["c6_au"] = dispersion_coefficient(modes, strengths) if gives_c6 else None

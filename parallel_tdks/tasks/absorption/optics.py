@@ -82,3 +82,15 @@ class Optics:
             "oscillator_sum_in_range": float(np.trapezoid(fine[in_range], mesh[in_range])),
             "electrons": float(levels.occupations.sum()),
         }
+
+    def report_tensor(self, dipoles: Array, static: Array, result: Result) -> None:
+        """For a unit field along each of the axes: [axis, frequency, component], and without ω."""
+        tensor = result.tables["polarizability"] = {"energy_eV": self.frequencies / EV}
+        for axis, own in zip(self.axes, dipoles / ANGSTROM**3, strict=True):
+            for name, values in zip("xyz", own.T, strict=True):
+                tensor[f"real_{name}{'xyz'[axis]}_A3"] = values.real
+                tensor[f"imaginary_{name}{'xyz'[axis]}_A3"] = values.imag
+        known = dict(zip(self.axes, (static / ANGSTROM**3).tolist(), strict=True))
+        by_field = [known.get(axis, [None] * 3) for axis in range(3)]
+        result.summary["polarizability_tensor_A3"] = [[*row] for row in zip(*by_field, strict=True)]
+        result.summary["kick_per_A"] = None

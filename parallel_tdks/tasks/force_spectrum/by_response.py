@@ -1,50 +1,40 @@
 """A force spectrum from the poles of linear response, for pulses or continuous light."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from ...aliases import Array
-from ...errors import InputError
 from ...grid.grid import Grid
 from ...kohn_sham.ground_state import Levels
-from ...kohn_sham.observables import COUPLING, by_profile
+from ...kohn_sham.observables import by_profile
 from ...kohn_sham.systems import Model
 from ...light.profiles import sample_profiles
 from ...parallel.communicator import Communicator
 from ...parallel.layout import Layout, Team
 from ...response.demands import ForceDemand
-from ...response.line_shapes import Damped, LineShape, Pulsed
+from ...response.line_shapes import LineShape
 from ...run.plan import Plan
 from ...run.results import Result
-from ...units import ANGSTROM, ATTONEWTON, EV, FS
+from ...units import ANGSTROM, ATTONEWTON, EV
 from ..planner import GridPlanner
 from ..stages.solves import Solution, Solve, Solves
-from .points import LinearMeans, Point, Position, Scan, place_name, under_pulse
+from .points import LinearMeans, Point, Position, Scan, over_many_cycles, place_name, under_pulse
 
 _MANY_CYCLES = 100  # radians in a pulse, from which on its line shape alone is exact to 1e-5
 
 
-@dataclass(frozen=True)
-class Accuracy:
-    damping: float  # of continuous light
-    tolerance: float
-    max_iterations: int
-
-
 def plan_response(
-    planner: GridPlanner, scan: Scan, accuracy: Accuracy, mapped_eV: list[float]
+    planner: GridPlanner,
+    scan: Scan,
+    shape: LineShape,
+    tolerance: float,
+    max_iterations: int,
+    mapped_eV: list[float],
 ) -> Plan:
-    pulse, phases = scan.points[0].pulse, np.array(scan.phases)
-    shape: LineShape = Pulsed(pulse) if pulse else Damped(accuracy.damping)
-    window = np.union1d(scan.frequencies(), np.array(mapped_eV) * EV)
-    if pulse and not 0.01 * FS <= pulse.duration <= 1e4 * FS:
-        raise InputError("pulse.duration: this method takes 0.01 fs to 10 ps; or leave [pulse] out")
-    demands = [
-        ForceDemand(shape, window, accuracy.tolerance, np.exp(1j * (phases - own)))
-        for own in phases
-    ]
+    phases, window = np.array(scan.phases), np.union1d(scan.frequencies(), np.array(mapped_eV) * EV)
+    demands = [ForceDemand(shape, window, tolerance, np.exp(1j * (phases - own))) for own in phases]
     jobs = [
         Solve(
             f"response_{b + 1}{place_name(at)}",
@@ -56,7 +46,7 @@ def plan_response(
         for at, b in scan.profiles()
     ]
     report = partial(_report, scan, demands, planner.setup.model, mapped_eV)
-    return planner.finish(Solves(jobs, accuracy.max_iterations), report, scan.probe.measure)
+    return planner.finish(Solves(jobs, max_iterations), report, scan.probe.measure)
 
 
 def _report(
@@ -76,11 +66,7 @@ def _report(
         )
         if mapped_eV:
             _add_densities(scan, position, model, demands[0].shape, solutions, mapped_eV, result)
-    scan.tabulate_linear(means, levels, result)
-    if means:
-        power = np.array([own.power for own in means.values()]) * FS / EV
-        result.tables["force_spectrum"]["absorbed_power_eV_per_fs"] = power
-        result.summary["absorbed_power_eV_per_fs"] = power.tolist()
+    scan.tabulate_with_power(means, levels, result)
 
 
 def _means(
@@ -91,13 +77,7 @@ def _means(
     values = sum(d.means(s.poles, frequencies) for d, s in zip(demands, solutions, strict=True))
     found, few_cycles = {}, []
     for point, frequency, own in zip(points, frequencies, np.asarray(values), strict=True):
-        coupling = point.strength**2 * own[COUPLING]
-        found[point] = LinearMeans(
-            point.strength**2 * own.real,
-            -frequency * coupling.imag,
-            abs(coupling) * point.strength**2 / point.mean_square,
-            point.strength * depth,
-        )
+        found[point] = over_many_cycles(point, own, depth)
         if pulse and (
             frequency * pulse.duration < _MANY_CYCLES or pulse.envelope(np.zeros(1)) > 1e-4
         ):

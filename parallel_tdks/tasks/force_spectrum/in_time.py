@@ -36,18 +36,22 @@ def _finish(
 ) -> Plan:
     demand = Demand(Pulsed(_pulse(scan)), scan.frequencies(), SpectrumTable().tolerance)
     is_ruled_out = scan.absorbs or any(source.retarded for source in jobs[0].sources)
+    is_ruled_out |= any(beam.pulse != _pulse(scan) for beam in jobs[0].beams)
     rival = None if is_ruled_out else (demand, [scan.sources[at] for at, _ in scan.profiles()])
     return planner.finish(Propagations(jobs, stepping), report, scan.probe.measure, rival)
 
 
 def plan_pulses(planner: GridPlanner, scan: Scan, light: Lighting) -> Plan:
     strongest, notes = light.sources(max(point.strength for point in scan.points)), planner.notes
-    stepping = planner.stepping(strongest, scan.frequencies().max())
-    steps = count_steps(_pulse(scan).duration, stepping, "pulse.duration")
+    pulses = [beam.pulse for beam in light.beams(_pulse(scan))]
+    highest = max(scan.frequencies().max(), *(pulse.frequency for pulse in pulses))
+    stepping = planner.stepping(strongest, highest)
+    steps = count_steps(max(pulse.end for pulse in pulses), stepping, "pulse.duration")
     notes.physics |= {f"pulse.{k}": v for k, v in notes.resolved["pulse"].items() if k != "energy"}
     jobs = [
-        Job(p.name, light.sources(p.strength, p.position), steps, p.pulse, extendable=False)
+        Job(p.name, steps, light.beams(p.pulse, p.strength, p.position), extendable=False)
         for p in scan.points
+        if p.pulse
     ]
     return _finish(planner, scan, jobs, stepping, partial(_report_pulses, scan, jobs))
 
@@ -56,9 +60,9 @@ def _report_pulses(
     scan: Scan, jobs: list[Job], result: Result, levels: Levels, records: dict[int, Record]
 ) -> None:
     means = {
-        scan.points[index]: driven_series(jobs[index], pulse, record)[1]
+        scan.points[index]: driven_series(jobs[index], record)[1]
         for index, record in records.items()
-        if (pulse := jobs[index].pulse) and record.steps == jobs[index].steps
+        if record.steps == jobs[index].steps
     }
     scan.tabulate(means, levels, result)
 
@@ -73,7 +77,7 @@ def plan_kicks(planner: GridPlanner, scan: Scan, duration_fs: float | None) -> P
             )
         steps = longer
     jobs = [
-        Job(f"kick_{b + 1}{place_name(at)}", scan.sources[at], steps, kicked_profile=b)
+        Job(f"kick_{b + 1}{place_name(at)}", steps, kicked=scan.sources[at], kicked_profile=b)
         for at, b in scan.profiles()
     ]
     return _finish(planner, scan, jobs, stepping, partial(_report_kicks, scan, steps))

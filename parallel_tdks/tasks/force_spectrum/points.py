@@ -15,13 +15,13 @@ from ...light.sources import Source
 from ...response.force import convolve_response, instantaneous, time_average, work
 from ...run.plan import Notes
 from ...run.results import Result, Table, columns
-from ...units import ANGSTROM, ATTONEWTON, EV
-from ..setup.light import Lighting, make_pulse, photon_energies
-from ..setup.schema import PulseTable, ScanTable, SpectrumTable
-from ..stages.limits import WidthProbe, warn_of_ionisation
+from ...units import ANGSTROM, ATTONEWTON, EV, FS
+from ..setup.light import make_pulse, photon_energies
+from ..setup.light_schema import PulseTable
+from ..setup.schema import ScanTable, SpectrumTable
+from ..stages.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 
 MAX_POINTS = 100_000
-_NONLINEAR = 0.02
 
 Position = tuple[float, float, float] | None  # of the first dipole, where the scan moves it
 
@@ -52,12 +52,10 @@ def make_points(
     spectrum: SpectrumTable,
     scan: ScanTable,
     pulse: PulseTable | None,
-    light: Lighting,
+    method: str,
     notes: Notes,
 ) -> list[Point]:
     energies = photon_energies(spectrum.energies, pulse)
-    if scan.positions and not light.dipoles:
-        raise InputError("scan.positions: there is no dipole source to move; remove this key")
     positions: list[Position] = [*(scan.positions or [])] or [None]
     if len(positions) * len(scan.strengths) * len(energies) > MAX_POINTS:
         raise InputError(f"scan: more than {MAX_POINTS} points; split it into several runs")
@@ -69,7 +67,7 @@ def make_points(
         raise InputError("spectrum.energies or [scan]: a value is given twice; remove one")
     notes.fill("spectrum.energies", energies)
     pulses = f", pulses of {pulse.duration:g} fs" if pulse else ""
-    notes.show("spectrum", f"{len(points)} points by {spectrum.method}{pulses}")
+    notes.show("spectrum", f"{len(points)} points by {method}{pulses}")
     return points
 
 
@@ -81,6 +79,17 @@ class LinearMeans:
     power: float  # absorbed
     peak_coupling: float
     deepest_potential: float
+
+
+def over_many_cycles(point: Point, values: Array, depth: float) -> LinearMeans:
+    """From force, torque and coupling at unit strength, whose real parts are means."""
+    coupling = point.strength**2 * values[COUPLING]
+    return LinearMeans(
+        point.strength**2 * values.real,
+        -point.energy * EV * coupling.imag,
+        abs(coupling) * point.strength**2 / point.mean_square,
+        point.strength * depth,
+    )
 
 
 def under_pulse(
@@ -96,14 +105,6 @@ def under_pulse(
         point.strength * np.abs(overlaps[..., COUPLING]).sum(axis=1).max(),
         point.strength * depth,
     )
-
-
-def _nonlinearity(point: Point, linear: LinearMeans, levels: Levels) -> float:
-    """The larger of two small parameters: the electrons that are excited, really or virtually,
-    and the light's potential, which reaches the threshold at half the binding energy."""
-    gap = max(levels.lowest_empty - levels.energies[-1], point.energy * EV)
-    depth = 2 * linear.deepest_potential / levels.energies[-1]
-    return float(max(linear.peak_coupling / (2 * gap), _NONLINEAR * depth**2))
 
 
 @dataclass(frozen=True)
@@ -167,13 +168,19 @@ class Scan:
         if not found:
             return
         self.tabulate({point: own.means for point, own in found.items()}, levels, result)
-        sizes = {point: _nonlinearity(point, own, levels) for point, own in found.items()}
-        result.tables["force_spectrum"]["nonlinearity"] = np.array([*sizes.values()])
-        worst = max(sizes, key=lambda point: sizes[point])
-        result.summary["nonlinearity"] = sizes[worst]
-        if sizes[worst] > _NONLINEAR:
-            result.warn(
-                "the source may be too strong for linear response: the nonlinearity reaches "
-                f"{sizes[worst]:.2g} at {worst.name}, against {_NONLINEAR}; check with "
-                'method = "pulses"'
-            )
+        rows = [
+            (p.energy * EV, own.peak_coupling, own.deepest_potential) for p, own in found.items()
+        ]
+        frequencies, couplings, depths = np.array(rows).T
+        sizes = nonlinearity(frequencies, couplings, depths, levels)
+        result.tables["force_spectrum"]["nonlinearity"] = sizes
+        warn_of_nonlinearity(result, sizes.max(), [*found][sizes.argmax()].name)
+
+    def tabulate_with_power(
+        self, found: dict[Point, LinearMeans], levels: Levels, result: Result
+    ) -> None:
+        self.tabulate_linear(found, levels, result)
+        if found:
+            power = np.array([own.power for own in found.values()]) * FS / EV
+            result.tables["force_spectrum"]["absorbed_power_eV_per_fs"] = power
+            result.summary["absorbed_power_eV_per_fs"] = power.tolist()

@@ -19,6 +19,7 @@ from .box import Extent, decay_length, make_box, round_down
 from .schema import GridTable, JelliumTable, SystemTable
 
 MAX_ELEMENT_SPACING_A = 0.8
+_JELLIUM_LEVEL = -2.5 * EV
 _UNRESOLVED = 0.06 * EV  # at the default spacing; docs/convergence.md shows what that leaves
 
 
@@ -26,6 +27,7 @@ _UNRESOLVED = 0.06 * EV  # at the default spacing; docs/convergence.md shows wha
 class Setup:
     model: Model
     lowest_level: float  # an estimate from below
+    highest_level: float  # a guess
     numbers: Array
     positions: Array
 
@@ -67,14 +69,13 @@ def _jellium(
             f"the grid does not resolve a surface of width {width:g} Å; for results that converge "
             "smoothly keep grid.spacing below 3 times system.jellium.surface_width"
         )
-    extent = Extent(np.zeros((1, 3)), jellium.radius, decay_length(-2.5 * EV, charge))
+    extent = Extent(np.zeros((1, 3)), jellium.radius, decay_length(_JELLIUM_LEVEL, charge))
     box = make_box(grid, spacing, extent, layer, notes)
     sphere = JelliumSphere(jellium.electrons, jellium.radius * ANGSTROM, width * ANGSTROM)
     fermi_energy = 1.842 / (r_s * ANGSTROM) ** 2
     lowest = -fermi_energy - 4 * EV - 1.5 * max(charge, 0) / sphere.radius
-    return Setup(
-        Model(sphere, electrons, box, functional), lowest, np.zeros(0, int), np.zeros((0, 3))
-    )
+    model = Model(sphere, electrons, box, functional)
+    return Setup(model, lowest, _JELLIUM_LEVEL, np.zeros(0, int), np.zeros((0, 3)))
 
 
 def _molecule(
@@ -131,6 +132,7 @@ def _molecule(
     return Setup(
         Model(molecule, electrons, box, functional),
         lowest_level=min(map(min, levels)) - 10 * EV * (1 + max(system.charge, 0)),
+        highest_level=max(map(max, levels)),
         numbers=np.array([atomic_number(symbol) for symbol in structure.symbols]),
         positions=structure.positions,
     )

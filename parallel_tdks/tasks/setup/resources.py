@@ -12,7 +12,6 @@ from ...kohn_sham.ground_state import subspace_size
 from ...kohn_sham.observables import row_length
 from ...kohn_sham.polynomials import STABILITY_LIMIT, SWEEPS
 from ...kohn_sham.propagation import Stepping
-from ...light.profiles import carrier_phases
 from ...light.sources import Source
 from ...parallel.layout import Layout
 from ...run.folder import first_difference
@@ -43,7 +42,7 @@ def choose_stepping(
     box = setup.model.box
     spread = highest_kinetic_energy(box.spacing) - setup.lowest_level
     limit = STABILITY_LIMIT / spread / FS
-    light = deepest_potential(sources, box.lengths / 2)
+    light = deepest_potential(sources, box)
     period = 2 * math.pi / max(frequency, 1e-9) / FS
     default = round_down(
         min(_SAFETY * STABILITY_LIMIT / (spread + light) / FS, period / _STEPS_PER_CYCLE)
@@ -124,9 +123,7 @@ def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int
 
 def workload(setup: Setup, stepping: Stepping | None, jobs: Sequence[Job]) -> Workload:
     model = setup.model
-    profiles = max(
-        (len(carrier_phases(job.sources)) for job in jobs if job.measures_force), default=0
-    )
+    profiles = max((job.profile_count for job in jobs if job.measures_force), default=0)
     sites = model.system.sites()
     return Workload(
         model.box,

@@ -5,25 +5,24 @@ docs/input.md describes every key. None stands for a default that depends on the
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-import numpy as np
-from pydantic import BeforeValidator, Discriminator, Field, Tag, model_validator
+from pydantic import BeforeValidator, Field, model_validator
 
 from ...functionals.lda import Functional
 from ...kohn_sham.polynomials import Method
 from ...response.harmonics import Window
 from ...run.validation import (
-    Angle,
+    MAX_VALUES,
     BadKey,
+    Coordinate,
     Count,
+    Duration,
     Energies,
     Energy,
     Flag,
-    Intensity,
     Length,
-    Moment,
     Number,
-    Photon,
     Positive,
+    Size,
     Some,
     Table,
     Temperature,
@@ -32,13 +31,12 @@ from ...run.validation import (
     Word,
     as_list,
     folded,
+    series,
 )
 from ...structures.fullerenes import Cage
+from .light_schema import GridSource, PulseTable, SubstrateTable, TipTable
 
-Coordinate = Annotated[Length, Field(ge=-1e9, le=1e9)]
-Size = Annotated[Length, Field(ge=0.01, le=1e4)]
 CageBond = Annotated[Length, Field(ge=1.2, le=1.65)]
-Duration = Annotated[Time, Field(ge=1e-6, le=1e9)]
 
 
 def element_keys(files: Any) -> Any:
@@ -104,81 +102,6 @@ class GroundStateTable(Table):
     file: str | None = None
 
 
-class PulseTable(Table):
-    energy: Positive[Photon] | None = None
-    duration: Duration | None = None
-    shape: Word[Literal["sin2", "gaussian"]] = "sin2"
-    fwhm: Duration | None = None
-    phase: Angle = 0
-
-    @model_validator(mode="after")
-    def _has_length(self) -> Self:
-        if self.shape == "sin2" and self.fwhm:
-            raise BadKey("fwhm", 'belongs to shape = "gaussian"; add that, or use duration')
-        if not (self.duration or self.fwhm):
-            raise BadKey("duration", "is missing; add it")
-        return self
-
-
-class _SourceTable(Table):
-    direction_alone_matters: ClassVar[bool] = False  # where it sets the phase across an array
-
-    phase: Angle = 0
-    ellipticity: Annotated[Number, Field(ge=-1, le=1)] = 0
-    direction: Triple[Number] | None = None
-
-    def _check_axes(self, key: str, major: tuple[float, float, float]) -> None:
-        size = np.linalg.norm(major)
-        if not size:
-            raise BadKey(key, "is zero; give it a direction")
-        if self.direction is None:
-            if self.ellipticity:
-                raise BadKey("direction", "is missing; give the axis about which the field turns")
-        elif not (self.ellipticity or self.direction_alone_matters):
-            raise BadKey("direction", "has no effect without ellipticity; add that, or remove it")
-        elif not abs(np.dot(major, self.direction)) < 1e-3 * size * np.linalg.norm(self.direction):
-            raise BadKey("direction", f"must be a vector at right angles to {key}")
-
-
-class DipoleTable(_SourceTable):
-    kind: Word[Literal["dipole"]]
-    position: Triple[Coordinate]
-    moment: Triple[Moment]
-    width: Size | None = None
-    retarded: Flag = False
-
-    @model_validator(mode="after")
-    def _axes(self) -> Self:
-        self._check_axes("moment", self.moment)
-        return self
-
-
-class UniformTable(_SourceTable):
-    kind: Word[Literal["uniform"]]
-    polarization: Triple[Number]
-    intensity: Positive[Intensity]
-
-    @model_validator(mode="after")
-    def _axes(self) -> Self:
-        self._check_axes("polarization", self.polarization)
-        return self
-
-
-def _kind(source: Any) -> str:
-    if isinstance(source, dict):
-        source = {str(key).strip().lower(): value for key, value in source.items()}
-        return f"<{str(source.get('kind')).strip().lower()}>"
-    return f"<{getattr(source, 'kind', None)}>"
-
-
-SourceTable = Annotated[
-    Annotated[DipoleTable, Tag("<dipole>")] | Annotated[UniformTable, Tag("<uniform>")],
-    Discriminator(
-        _kind, custom_error_type="kind", custom_error_message='needs kind = "dipole" or "uniform"'
-    ),
-]
-
-
 class PropagationTable(Table):
     time_step: Duration | None = None
     duration: Duration | None = None
@@ -196,12 +119,19 @@ class SpectrumTable(Table):
     tolerance: Annotated[Number, Field(ge=1e-4, le=0.2)] = 0.005
     damping: Annotated[Energy, Field(ge=1e-3, le=100)] | None = None
     max_iterations: Annotated[Count, Field(le=20_000)] = 5000
+    max_solves: Annotated[Count, Field(le=2000)] = 200
     axes: Some[Word[Literal["x", "y", "z"]]] = ["x", "y", "z"]
     broadening: Positive[Energy] | None = None
     absorption: str | None = None
 
 
+Places = Annotated[list[Coordinate], Field(min_length=1, max_length=MAX_VALUES), series("length")]
+
+
 class ScanTable(Table):
+    x: Places | None = None
+    y: Places | None = None
+    z: Places | None = None
     strengths: Some[Positive[Number]] = [1.0]
     positions: Some[Triple[Coordinate]] | None = None
 
@@ -234,7 +164,9 @@ class GridSettings(Table):
     grid: GridTable = GridTable()
     ground_state: GroundStateTable = GroundStateTable()
     pulse: PulseTable | None = None
-    source: Annotated[list[SourceTable], BeforeValidator(as_list), Field(max_length=1000)] = []
+    source: Annotated[list[GridSource], BeforeValidator(as_list), Field(max_length=1000)] = []
+    tip: TipTable | None = None
+    substrate: SubstrateTable | None = None
     propagation: PropagationTable = PropagationTable()
     absorber: AbsorberTable | None = None
     spectrum: SpectrumTable = SpectrumTable()

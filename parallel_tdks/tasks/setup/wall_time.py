@@ -18,20 +18,21 @@ from ...kohn_sham.eigensolver import highest_kinetic_energy
 from ...kohn_sham.empty_states import polarisation_orders
 from ...kohn_sham.polynomials import SWEEPS, verlet
 from ...light.profiles import profile_at
-from ...light.sources import Source
+from ...light.sources import Source, UniformField
 from ...parallel.communicator import Communicator
 from ...parallel.layout import Layout, Team
 from ...response.demands import Demand
 from ...response.mass import degree_for
 from ...run.plan import Notes
 from ...units import ANGSTROM
+from ..stages.survey import Survey
 from .model import Setup
 
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
-_AROUND = 1.3e9  # start, set-up, files and figures, in sweeps of one point
+_AROUND = 1.3e9  # start, files and figures, in sweeps of one point
 _MUCH_FASTER = 3
 
-Rival = tuple[Demand, list[Sequence[Source]]]  # what linear response would have to do instead
+Rival = tuple[Demand, Sequence[Sequence[Source]]]  # what linear response would have to do instead
 
 
 @cache
@@ -72,6 +73,15 @@ def _shared_mirrors(setup: Setup, sources: Sequence[Source]) -> int:
     return count
 
 
+def _metallic(setup: Setup) -> float:
+    """A jellium's levels are crowded, which doubles the iterations of every solver."""
+    return 1.0 if len(setup.numbers) else 2.0
+
+
+def likely_iterations(setup: Setup, demand: Demand, packs: int) -> int:
+    return demand.likely_iterations(-setup.highest_level, 0.65 * _metallic(setup) * packs**0.6)
+
+
 class WallTime:
     def __init__(self, setup: Setup, load: Workload, layout: Layout, jobs: int) -> None:
         self._setup, self._load, self._layout, self._jobs = setup, load, layout, jobs
@@ -101,7 +111,9 @@ class WallTime:
     def ground_state(self) -> float:
         load = self._load
         gap = 0.5 * self._depth / load.orbitals ** (1 / 3)
-        return self._shared(_PASSES * self._filter(load.subspace, gap), self._layout.ranks)
+        return self._shared(
+            _PASSES * _metallic(self._setup) * self._filter(load.subspace, gap), self._layout.ranks
+        )
 
     def propagations(self, steps: int) -> float:
         scale, load = self._sweep / Speeds.sweep, self._load
@@ -114,13 +126,24 @@ class WallTime:
 
     def solves(self, demand: Demand, potentials: Sequence[Sequence[Source]]) -> float:
         """One for the sources of each potential."""
-        cutoff = demand.first_cutoff(not self._load.projectors, self._top)
-        seconds, orbitals = 0.0, self._load.orbitals
+        sweeps, seconds = degree_for(self._top / demand.first_cutoff(self._top)) + 2, 0.0
         for sources in potentials:
-            packs = math.ceil(orbitals / 1.65 ** _shared_mirrors(self._setup, sources))
-            sweeps = degree_for(self._top / cutoff) + 2
-            seconds += self._pass(packs, sweeps, 1.3 * orbitals / packs)
-        return self._shared(demand.likely_iterations() * seconds, self._layout.ranks)
+            packs = math.ceil(self._load.orbitals / 1.65 ** _shared_mirrors(self._setup, sources))
+            each = self._pass(packs, sweeps, 1.3 * self._load.orbitals / packs)
+            seconds += likely_iterations(self._setup, demand, packs) * each
+        return self._shared(seconds, self._layout.ranks)
+
+    def survey(self, survey: Survey) -> float:
+        scenes, positions = survey.scanning.scenes, survey.scanning.places.positions
+        solves = min(len(positions) + 11 * scenes[0].has_metal, 20)
+        demand = Demand(survey.shape, survey.frequencies, 2 * survey.tolerance)
+        is_uneven = np.abs(positions.mean(axis=0) - self._load.box.centre) > 1e-3
+        like_one = [UniformField(np.array([1.0, 2, 3]) * is_uneven + [0, 0, 1e-9])]
+        looks, each = len(scenes) * (min(len(positions), 1500) + 600), 1e6
+        if tip := scenes[0].tip:
+            each *= (1 + len(survey.frequencies)) * (1 + tip.radius / 40)
+        looking = self._shared(looks * each * self._sweep, self._layout.ranks)
+        return looking + 2e9 * self._sweep + solves * self.solves(demand, [like_one])
 
     def excitations(self, empty: int, states: int) -> float:
         occupied, points = self._load.orbitals, self._load.box.points
@@ -131,8 +154,9 @@ class WallTime:
         seconds = 8 * self._filter(solved, 0.02) + products * self._product + fields * self._sweep
         return self._shared(seconds, self._layout.ranks)
 
-    def show(self, notes: Notes, seconds: float, rival: Rival | None) -> None:
-        before = _AROUND * self._sweep + self.ground_state()
+    def show(self, notes: Notes, seconds: float, rival: Rival | None, planned: float) -> None:
+        """`planned` are the seconds that this plan has taken, as the run's will."""
+        before = planned + _AROUND * self._sweep + self.ground_state()
         text = f"about {_spoken(before + seconds)} on cores like this one"
         notes.show(
             "wall time", f"{text}, {_spoken(self.ground_state())} of it for the ground state"

@@ -12,8 +12,7 @@ from ...errors import ComputationError, Stopped
 from ...kohn_sham.observables import CHARGE, row_length, variation
 from ...kohn_sham.propagation import Propagator, State
 from ...kohn_sham.step_fields import StepFields
-from ...light.profiles import Profile, carrier_phases, sample_profiles
-from ...light.pulses import Pulse
+from ...light.profiles import Beam, Profile, beam_signals, carrier_phases, sample_profiles
 from ...light.sources import Source
 from ...run.folder import CHECKPOINTS, POINTS
 from ...run.session import Session
@@ -30,18 +29,31 @@ _KICK_RMS, _KICK_PEAK = 1e-4, 3e-3  # radians: far above the ground state's erro
 
 @dataclass(frozen=True)
 class Job:
-    """Under a pulse; or, without one, after a kick by one of the sources' profiles."""
+    """Under beams; or, without any, after a kick by one of the profiles of `kicked`."""
 
     name: str
-    sources: Sequence[Source]
     steps: int
-    pulse: Pulse | None = None
+    beams: Sequence[Beam] = ()
+    kicked: Sequence[Source] = ()
     kicked_profile: int = 0
     kick: float | None = None  # by default, as strong as is linear
     measures_force: bool = True
     energy_every: int = 0
     snapshots: tuple[int, ...] = ()
     extendable: bool = True  # keeps its last checkpoint
+
+    @property
+    def groups(self) -> list[tuple[Sequence[Source], float]]:
+        """Sources that share profiles, with their frequency."""
+        return [(beam.sources, beam.pulse.frequency) for beam in self.beams] or [(self.kicked, 0)]
+
+    @property
+    def sources(self) -> list[Source]:
+        return [source for sources, _ in self.groups for source in sources]
+
+    @property
+    def profile_count(self) -> int:
+        return sum(len(carrier_phases(sources)) for sources, _ in self.groups)
 
     def point_file(self, folder: Path) -> Path:
         return folder / POINTS / f"{self.name}.h5"
@@ -60,20 +72,24 @@ class Evolution:
         self._job, self._propagator, self._session = job, propagator, session
         hamiltonian = propagator.hamiltonian
         self._grid, self._space = hamiltonian.grid, hamiltonian.space
-        centre, frequency = hamiltonian.model.system.centre, job.pulse.frequency if job.pulse else 0
-        profiles = sample_profiles(job.sources, self._grid, centre, frequency)
+        profiles = [
+            profile
+            for sources, frequency in job.groups
+            for profile in sample_profiles(
+                sources, self._grid, hamiltonian.model.system.centre, frequency
+            )
+        ]
         self._fields = StepFields(propagator, profiles, job.measures_force)
         self._profiles = self._fields.profiles
         self._rows = np.zeros((job.steps + 1, row_length(len(profiles) * job.measures_force)))
         self._signals = np.zeros((job.steps + 1, len(self._profiles)))
-        if job.pulse:
-            times = np.arange(job.steps + 1) * propagator.time_step
-            self._signals = job.pulse.signals(times, carrier_phases(job.sources))
+        if job.beams:
+            self._signals = beam_signals(job.beams, np.arange(job.steps + 1) * propagator.time_step)
         self._log = session.log(speaks=self._grid.ranks.is_root)
         self._checkpoint = session.folder and job.checkpoint_file(session.folder)
         levels = float(propagator.ground_levels.energies.sum())
         self.record = Record(self._rows[:1], propagator.time_step, ground_levels=levels)
-        watches_walls = job.pulse and not propagator.absorbs
+        watches_walls = job.beams and not propagator.absorbs
         self._walls = near_walls(self._grid) if watches_walls else None
         self._walls_every = max(1, round(_WALL_INTERVAL / propagator.time_step))
 
@@ -92,7 +108,7 @@ class Evolution:
 
     def start(self, orbitals: Array) -> State:
         state = self._propagator.start(orbitals)
-        if not self._job.pulse:
+        if not self._job.beams:
             self._size_kick(self._profiles[self._job.kicked_profile])
         return state
 
@@ -103,7 +119,7 @@ class Evolution:
 
     def run(self, state: State) -> Record:
         job, propagator = self._job, self._propagator
-        if not (state.step or job.pulse):
+        if not (state.step or job.beams):
             propagator.kick(state, self.record.kick * self._profiles[job.kicked_profile].potential)
         propagator.begin(state)
         first, saved_at, lap = state.step, perf_counter(), 0.0

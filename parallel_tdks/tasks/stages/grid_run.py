@@ -1,7 +1,7 @@
 """What all tasks on the grid share: one ground state, then work that is farmed out to ensembles."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Protocol
@@ -9,7 +9,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from ...aliases import Array
-from ...errors import ComputationError, InputError, Stopped
+from ...errors import ComputationError, Stopped, TdksError
 from ...kohn_sham.ground_state import GroundState, Levels
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...parallel.farm import Harvest, dealt, farm
@@ -19,7 +19,6 @@ from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
 from ...units import ANGSTROM
-from ..setup.light import source_positions
 from ..setup.model import Setup
 from .ground import GroundPlan, obtain_ground_state, report_ground_state, why_unconverged
 
@@ -59,86 +58,119 @@ def _time_without_files() -> float:
     return perf_counter() - sum(t for (_, name), t in stopwatch.seconds.items() if name == "files")
 
 
+class Stage:
+    """What a task's course starts from. All ranks have one."""
+
+    def __init__(
+        self, team: Team, session: Session, hamiltonian: Hamiltonian, ground: GroundState
+    ) -> None:
+        self.team, self.session, self.levels = team, session, ground.levels
+        self._solved, self._began = [(hamiltonian, ground)], _time_without_files()
+
+    def hand_over(self) -> tuple[Hamiltonian, GroundState]:
+        """Those of this rank's ensemble, once. The stage keeps no copy of the orbitals."""
+        solved, ground = self._solved.pop()
+        if self.team.layout.ensembles == 1:
+            return solved, ground
+        own = Hamiltonian(solved.model, self.team)
+        orbitals = own.space.take_over(solved.space, ground.orbitals, len(ground.levels.energies))
+        return own, GroundState(ground.levels, orbitals, ground.potential)
+
+    def seconds(self) -> float:
+        """Since the ground state, without files."""
+        return _time_without_files() - self._began
+
+
+class Course(Protocol):
+    """What a task does after the ground state, on all ranks."""
+
+    def prepare(self, session: Session) -> None:
+        """Before the ground state."""
+
+    def follow(self, stage: Stage, result: Result) -> TdksError | None:
+        """Add to the root's result; give why it falls short, if it does."""
+
+
+@dataclass
+class Farming:
+    """The course of jobs that are known beforehand."""
+
+    work: Work
+    wanted: list[int]  # of its jobs
+    report: Report
+    _found: Found = field(default_factory=dict)
+    _pending: list[int] = field(default_factory=list)
+
+    def prepare(self, session: Session) -> None:
+        def find_pending() -> list[int]:
+            for index, job in enumerate(self.work.jobs):
+                if session.folder and (saved := self.work.saved(job, session.folder)):
+                    self._found[index] = saved
+            return [index for index in self.wanted if index not in self._found]
+
+        self._pending, jobs = session.ranks.on_root(find_pending), self.work.jobs
+        session.require_computing([jobs[index].name for index in self._pending], len(jobs))
+
+    def follow(self, stage: Stage, result: Result) -> TdksError | None:
+        work, found, pending, ranks = self.work, self._found, self._pending, stage.session.ranks
+        ranks.on_root(lambda: work.check(stage.levels, found))
+        harvest: Harvest[Any] = Harvest()
+        if pending:
+            with stopwatch("set-up"):
+                worker = work.worker(*stage.hand_over(), stage.session)
+            harvest = farm(
+                stage.team,
+                pending,
+                lambda index: worker(work.jobs[index], index == dealt(stage.team, pending)[-1]),
+            )
+        if ranks.is_root:
+            found |= harvest.finished
+            if shown := dict(sorted((found or work.unfinished()).items())):
+                self.report(result, stage.levels, shown)
+            work.summarise(result, stage.levels, shown, stage.seconds())
+            if max(len(self.wanted), len(found)) < len(work.jobs):
+                result.summary["status"] = "part"
+        return ranks.broadcast(harvest.shortfall([job.name for job in work.jobs], result.summary))
+
+
 @dataclass
 class GridRun:
     setup: Setup
     ground: GroundPlan
     layout: Layout
-    work: Work | None
-    wanted: list[int]  # of its jobs
-    report: Report | None
+    course: Course | None
     analysis: Analysis | None
+    sources: Array  # where the dipoles are
 
     def execute(self, session: Session) -> Outcome:
-        ranks, work = session.ranks, self.work
-        jobs = work.jobs if work else []
-        found: Found = {}
-
-        def find_pending() -> list[int]:
-            for index, job in enumerate(jobs):
-                if work and session.folder and (saved := work.saved(job, session.folder)):
-                    found[index] = saved
-            return [index for index in self.wanted if index not in found]
-
-        pending, names = ranks.on_root(find_pending), [job.name for job in jobs]
-        session.require_computing([names[index] for index in pending], len(names))
-        team = Team(ranks, self.layout)
+        if self.course:
+            self.course.prepare(session)
+        team = Team(session.ranks, self.layout)
         with stopwatch("set-up"):
             hamiltonian = Hamiltonian(self.setup.model, team.as_one_ensemble())
         ground, stopped = obtain_ground_state(self.ground, hamiltonian, session)
-        result, levels = report_ground_state(hamiltonian, ground, not jobs), ground.levels
-        result.geometry, began = self._geometry(jobs), _time_without_files()
-        if not levels.converged:
-            why = why_unconverged(levels, self.ground.convergence)
+        result = report_ground_state(hamiltonian, ground, not self.course)
+        result.geometry, stage = self._geometry(), Stage(team, session, hamiltonian, ground)
+        if not ground.levels.converged:
+            why = why_unconverged(ground.levels, self.ground.convergence)
             return result, Stopped(stopped) if stopped else ComputationError(why)
         try:
-            ranks.on_root(lambda: work.check(levels, found) if work else None)
             if self.analysis:
                 with stopwatch("analysis"):
                     self.analysis(hamiltonian, ground, session, result)
+            del hamiltonian, ground
+            return result, self.course.follow(stage, result) if self.course else None
         except (ComputationError, Stopped) as shortfall:
             return result, shortfall
-        if not (work and self.report):
-            return result, None
 
-        harvest: Harvest[Any] = Harvest()
-        if pending:
-            with stopwatch("set-up"):
-                worker = work.worker(*self._for_ensemble(team, hamiltonian, ground), session)
-            del ground, hamiltonian
-
-            def do(index: int) -> Any:
-                try:
-                    return worker(jobs[index], index == dealt(team, pending)[-1])
-                except InputError as damaged:
-                    raise ComputationError(str(damaged)) from None
-
-            harvest = farm(team, pending, do)
-        if ranks.is_root:
-            found |= harvest.finished
-            if shown := dict(sorted((found or work.unfinished()).items())):
-                self.report(result, levels, shown)
-            work.summarise(result, levels, shown, _time_without_files() - began)
-            if len(self.wanted) < len(jobs) and len(found) < len(jobs):
-                result.summary["status"] = "part"
-        return result, ranks.broadcast(harvest.shortfall(names, result.summary))
-
-    def _for_ensemble(
-        self, team: Team, solved: Hamiltonian, ground: GroundState
-    ) -> tuple[Hamiltonian, GroundState]:
-        if self.layout.ensembles == 1:
-            return solved, ground
-        own = Hamiltonian(self.setup.model, team)
-        orbitals = own.space.take_over(solved.space, ground.orbitals, len(ground.levels.energies))
-        return own, GroundState(ground.levels, orbitals, ground.potential)
-
-    def _geometry(self, jobs: Sequence[Any]) -> dict[str, Array]:
+    def _geometry(self) -> dict[str, Array]:
         box = self.setup.model.box
         return {
             "first_point_A": np.array([box.axis(index)[0] for index in range(3)]) / ANGSTROM,
             "spacing_A": np.array(box.spacing / ANGSTROM),
             "centre_A": self.setup.model.system.centre / ANGSTROM,
+            "jellium_radius_A": np.array(getattr(self.setup.model.system, "radius", 0) / ANGSTROM),
             "atomic_numbers": self.setup.numbers,
             "positions_A": self.setup.positions,
-            "sources_A": source_positions(jobs[0].sources if jobs else []) / ANGSTROM,
+            "sources_A": self.sources / ANGSTROM,
         }

@@ -11,7 +11,7 @@ from ...grid.grid import Grid
 from ...kohn_sham.ground_state import GroundState, Levels, ground_density
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.observables import COUPLING, FORCE
-from ...light.sources import Dipole, Source
+from ...light.sources import CONTACT, Dipole, Source
 from ...run.plan import Notes
 from ...run.results import Result
 from ...run.session import Session
@@ -20,7 +20,7 @@ from ..files.records import Record
 
 _WALL_LAYER = 1.0 * ANGSTROM
 _AT_WALLS = 1e-5  # electrons
-_NOTICEABLE = 0.03
+_NOTICEABLE, _NONLINEAR = 0.03, 0.02
 
 
 def near_walls(grid: Grid) -> Array:
@@ -64,6 +64,23 @@ def warn_of_ionisation(
         )
 
 
+def nonlinearity(frequencies: Array, couplings: Array, depths: Array, levels: Levels) -> Array:
+    """The larger of two small parameters: the electrons that are excited, really or virtually,
+    from the coupling energy's peak; and the light's potential where there are electrons, which
+    reaches the threshold at half the binding energy."""
+    gaps = np.maximum(levels.lowest_empty - levels.energies[-1], frequencies)
+    return np.maximum(couplings / (2 * gaps), _NONLINEAR * (2 * depths / levels.energies[-1]) ** 2)
+
+
+def warn_of_nonlinearity(result: Result, size: float, where: str) -> None:
+    result.summary["nonlinearity"] = float(size)
+    if size > _NONLINEAR:
+        result.warn(
+            "the source may be too strong for linear response: the nonlinearity reaches "
+            f'{size:.2g} at {where}, against {_NONLINEAR}; check with method = "pulses"'
+        )
+
+
 def warn_of_retardation(
     sources: Sequence[Source], centre: Array, frequency: float, notes: Notes, mend: str
 ) -> None:
@@ -79,11 +96,7 @@ def warn_of_retardation(
 
 @dataclass
 class WidthProbe:
-    """How much a result owes to the dipoles whose width merely follows the spacing.
-
-    At short wavelengths the electrons respond as χ(q) = −4ρ/q². A dipole μ of width w then has the
-    energy of a point dipole plus (16/3) √(π/2) μ² ρ w, and that term's gradient is a force.
-    """
+    """How much a result owes to the dipoles whose width merely follows the spacing."""
 
     dipoles: dict[Hashable, list[Dipole]]  # for each place of a scan
     _terms: dict[Hashable, Array] = field(default_factory=dict)  # the energy and the force
@@ -104,9 +117,7 @@ class WidthProbe:
                         "ax,by,xyc->abc", *weights[:2], density @ weights[2].T, optimize=True
                     )
                     smoothed = near[[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
-                    row += (
-                        16 / 3 * np.sqrt(np.pi / 2) * dipole.moment @ dipole.moment * w * smoothed
-                    )
+                    row += CONTACT * dipole.moment @ dipole.moment * w * smoothed
         self._terms = dict(zip(self.dipoles, grid.integrate_sums(sums), strict=True))
 
     def warn(self, result: Result, points: Sequence[tuple[Hashable, float, Array]]) -> None:

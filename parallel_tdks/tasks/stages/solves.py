@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from time import perf_counter
+from typing import Protocol
 
 import numpy as np
 
@@ -30,6 +31,18 @@ _FOR_MASS = 0.8  # beyond which the solve starts again, with a higher cutoff
 _KEPT_CHECKPOINTS = 6  # more solves than these leave only their poles
 
 
+class Question(Protocol):
+    """What one chain is for."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def demand(self) -> Demand: ...
+    @property
+    def keeps_densities(self) -> bool: ...
+    def probe(self, hamiltonian: Hamiltonian) -> Probe: ...
+
+
 @dataclass(frozen=True)
 class Solve:
     name: str
@@ -43,7 +56,8 @@ class Solve:
         centre = hamiltonian.model.system.centre
         profiles = sample_profiles(self.sources, hamiltonian.grid, centre, 0)
         measure = field_meter(hamiltonian, profiles, self.measures_force)
-        return Probe(profiles[self.profile].potential.copy(), measure)
+        keep = hamiltonian.grid.gather if self.keeps_densities else None
+        return Probe(profiles[self.profile].potential.copy(), measure, keep)
 
 
 @dataclass(frozen=True)
@@ -65,17 +79,36 @@ def _solution(chain: Chain, demand: Demand, judge: Judge) -> Solution:
     return Solution(chain, modes, poles, judge.iteration_error(), judge.mass_error(poles))
 
 
+def saved_solution(name: str, demand: Demand, folder: Path) -> Solution | None:
+    if not (path := folder / POINTS / f"{name}.h5").exists():
+        return None
+    return _solution(chain := load_chain(path), demand, Judge(chain, demand))
+
+
+def solve(
+    job: Question, lanczos: Lanczos, session: Session, max_iterations: int, keeps_checkpoint: bool
+) -> Solution:
+    with stopwatch("response"):
+        run, cutoff = (
+            _Run(job, lanczos, session, max_iterations),
+            job.demand.first_cutoff(lanczos.top),
+        )
+        chain = run.resume() or run.start(cutoff)
+        while (solution := run.converge(chain)).error > job.demand.tolerance:
+            chain = run.start(max(cutoff, 1.6 * chain.cutoff))
+    run.finish(solution, keeps_checkpoint)
+    return solution
+
+
 @dataclass(frozen=True)
 class Solves:
     jobs: list[Solve]
     max_iterations: int
 
     def saved(self, job: Solve, folder: Path) -> Solution | None:
-        if not (path := folder / POINTS / f"{job.name}.h5").exists():
+        solution = saved_solution(job.name, job.demand, folder)
+        if not solution or (job.keeps_densities and not solution.chain.densities):
             return None
-        if not (chain := load_chain(path)).densities and job.keeps_densities:
-            return None
-        solution = _solution(chain, job.demand, Judge(chain, job.demand))
         return solution if solution.error <= job.demand.tolerance else None
 
     def check(self, levels: Levels, found: dict[int, Solution]) -> None:
@@ -85,7 +118,8 @@ class Solves:
     def worker(
         self, hamiltonian: Hamiltonian, ground: GroundState, session: Session
     ) -> Callable[[Solve, bool], Solution]:
-        return partial(self._solve, Lanczos(hamiltonian, ground), session)
+        lanczos, keeps = Lanczos(hamiltonian, ground), len(self.jobs) <= _KEPT_CHECKPOINTS
+        return lambda job, _: solve(job, lanczos, session, self.max_iterations, keeps)
 
     def unfinished(self) -> dict[int, Solution]:
         return {}
@@ -101,22 +135,11 @@ class Solves:
             "response_error": max((s.error for s in found.values()), default=None),
         }
 
-    def _solve(self, lanczos: Lanczos, session: Session, job: Solve, _: bool) -> Solution:
-        with stopwatch("response"):
-            run = _Run(job, lanczos, session, self.max_iterations)
-            is_smooth = not lanczos.hamiltonian.operator.projector_count
-            cutoff = job.demand.first_cutoff(is_smooth, lanczos.top)
-            chain = run.resume() or run.start(cutoff)
-            while (solution := run.converge(chain)).error > job.demand.tolerance:
-                chain = run.start(max(cutoff, 1.6 * chain.cutoff))
-        run.finish(solution, keeps_checkpoint=len(self.jobs) <= _KEPT_CHECKPOINTS)
-        return solution
-
 
 class _Run:
     """One solve, on all ranks of an ensemble. The root judges it."""
 
-    def __init__(self, job: Solve, lanczos: Lanczos, session: Session, most: int) -> None:
+    def __init__(self, job: Question, lanczos: Lanczos, session: Session, most: int) -> None:
         self._job, self._lanczos, self._session, self._most = job, lanczos, session, most
         self._grid, self._probe = lanczos.hamiltonian.grid, job.probe(lanczos.hamiltonian)
         self._log = session.log(speaks=self._grid.ranks.is_root)
@@ -166,7 +189,7 @@ class _Run:
         with self._log.progress(job.name, len(chain.alphas), 0) as show:
             while True:
                 if not chain.is_exhausted:
-                    lanczos.iterate(chain, job.keeps_densities)
+                    lanczos.iterate(chain)
                 if len(chain.alphas) in due or chain.is_exhausted:
                     with stopwatch("judging"):
                         error, is_over = ranks.on_root(verdict)
@@ -191,8 +214,9 @@ class _Run:
         if len(chain.alphas) >= self._most:
             raise ComputationError(
                 f"the response did not converge in {len(chain.alphas)} iterations: its error is "
-                f"at least {error:.1g}, against {self._job.demand.tolerance:g}; narrow spectrum.energies, "
-                "broaden the lines, or raise spectrum.max_iterations and --resume"
+                f"{error:.1g} or more, against {self._job.demand.tolerance:g}; narrow "
+                "spectrum.energies, broaden the lines, or raise spectrum.max_iterations and "
+                "--resume"
             )
 
     def _save(self, chain: Chain) -> None:

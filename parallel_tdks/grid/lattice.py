@@ -1,0 +1,81 @@
+"""A coarse lattice in the box, for potentials that are smooth where the electrons are.
+
+A potential is interpolated from its values at the nodes. So a density acts on it as a charge at
+each node would, and those charges are all that has to be kept of it.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..aliases import Array
+from .box import Box
+from .grid import Grid
+
+_ORDER = 8
+
+
+def _lagrange(points: int, nodes: int) -> Array:
+    """[point, node], for two even meshes with the same ends."""
+    order, places = min(_ORDER, nodes), np.linspace(0, nodes - 1, points)
+    first = np.clip(np.floor(places).astype(int) - (order - 1) // 2, 0, nodes - order)
+    weights = np.zeros((points, nodes))
+    for k in range(order):
+        others = np.delete(np.arange(order), k)
+        factors = ((places - first)[:, None] - others) / (k - others)
+        weights[np.arange(points), first + k] = factors.prod(axis=1)
+    return weights
+
+
+def _apply(matrices: list[Array], values: Array) -> Array:
+    x, y, z = matrices
+    return np.tensordot(x, y @ (values @ z.T), 1)
+
+
+@dataclass(frozen=True, eq=False)
+class Lattice:
+    box: Box
+    shape: tuple[int, ...]
+
+    @staticmethod
+    def with_spacing(box: Box, spacing: float) -> "Lattice":
+        """Or that of the box, if it is coarser."""
+        counts = np.ceil((box.lengths - box.spacing) / spacing).astype(int) + 1
+        return Lattice(box, tuple(np.clip(counts, _ORDER, box.shape).tolist()))
+
+    @property
+    def steps(self) -> Array:
+        return (self.box.lengths - self.box.spacing) / (np.array(self.shape) - 1)
+
+    @cached_property
+    def nodes(self) -> Array:
+        """[node, axis]"""
+        axes = [
+            self.box.axis(a)[0] + self.steps[a] * np.arange(n) for a, n in enumerate(self.shape)
+        ]
+        return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
+
+    @cached_property
+    def _weights(self) -> list[Array]:
+        return [*map(_lagrange, self.box.shape, self.shape)]
+
+    def _on(self, grid: Grid) -> list[Array]:
+        return [self._weights[0][grid.planes], *self._weights[1:]]
+
+    def interpolate(self, values: Array, grid: Grid) -> Array:
+        return _apply(self._on(grid), values.reshape(self.shape))
+
+    def sums(self, density: Array, grid: Grid) -> Array:
+        """The charges, as this rank's sums over its points."""
+        return _apply([weights.T for weights in self._on(grid)], density).ravel()
+
+    def electrons(self, density: Array, grid: Grid) -> Array:
+        """At each node, when a point is shared among the nodes next to it."""
+        shares = [
+            (1 - np.abs(np.linspace(0, n - 1, points) - np.arange(n)[:, None])).clip(0)
+            for n, points in zip(self.shape, self.box.shape, strict=True)
+        ]
+        return grid.integrate_sums(
+            _apply([shares[0][:, grid.planes], *shares[1:]], density)
+        ).ravel()

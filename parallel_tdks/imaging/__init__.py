@@ -1,0 +1,1 @@
+"""The response to light at many positions, from few solves; docs/maps.md has the method."""

@@ -1,0 +1,143 @@
+"""The potentials that are solved for, and the choice of the next ones."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aliases import Array
+from ..grid.mirrors import IMAGES, MIRRORS, projector
+from ..response.demands import Curves, Demand
+from ..response.line_shapes import LineShape
+from ..response.poles import Poles
+from .nodes import Nodes
+from .reduced import TRUSTED, Reduced, orthonormaliser
+from .seen import Seen, errors
+from .sites import Sites
+
+_CANDIDATES, _WATCHED = 40, 8
+_GAIN_OF_A_MIRROR = 1.25  # a mirror saves more time than this, but takes further solves
+
+
+@dataclass(frozen=True)
+class BasisDemand(Demand):
+    """A chain's rows are its energies in its own potential, and then in some others."""
+
+    def meshes(self) -> list[Array]:
+        return [self.frequencies[:: 1 + len(self.frequencies) // 1500]]
+
+    def curves(self, poles: Poles) -> Curves:
+        values = poles.at(self.shape, self.meshes()[0])
+        own = np.abs(values[:, :1])
+        return [(values, np.maximum(own, 0.1 * own.max()))]
+
+
+class Basis:
+    """On the root. `responses` holds the modes of each potential, and the charges of its chain."""
+
+    def __init__(self, nodes: Nodes, sites: Sites, mirrors: int) -> None:
+        self.nodes, self.sites, self._mirrors = nodes, sites, mirrors
+        self._metric = sites.spread @ (nodes.metric @ sites.spread.T)
+        self.potentials = np.zeros((0, len(nodes.electrons)))
+        self.responses: dict[int, tuple[Poles, Array, Array]] = {}
+
+    def record(self, number: int, modes: Poles, charges: Array) -> None:
+        shares = self.nodes.electrons / self.nodes.electrons.sum()
+        charges = charges - np.outer(charges.sum(axis=1), shares)  # rounding's net charge
+        self.responses[number] = modes, charges, (self.sites.spread @ charges.T).T
+
+    def _duals(self) -> tuple[Array, Array]:
+        mixing = orthonormaliser(self.potentials, self.nodes.metric)
+        return mixing, mixing @ (self.sites.spread @ (self.nodes.metric @ self.potentials.T)).T
+
+    def reduced(self, shape: LineShape, lowest_line: float) -> Reduced:
+        solved = [self.responses[number] for number in range(len(self.responses))]
+        modes, chains = [own[0] for own in solved], [own[2] for own in solved]
+        energies = [charges @ self.potentials.T for _, charges, _ in solved]
+        mixing, duals = self._duals()
+        points = self.sites.points
+        return Reduced(
+            points, self._metric, duals, mixing, modes, chains, energies, shape, lowest_line
+        )
+
+    def _scaled(self, seen: Seen) -> Array:
+        """[sample, site]: the potentials, over the largest at their frequency."""
+        flat = seen.potentials.reshape(-1, len(self.sites.points))
+        flat = flat if flat.imag.any() else flat.real
+        squares = np.einsum("np,pn->n", flat.conj(), self._metric @ flat.T).real
+        largest = squares.reshape(len(seen.potentials), -1).max(axis=0).clip(1e-300)
+        return flat / np.tile(np.sqrt(largest), len(seen.potentials))[:, None]
+
+    def parts(self, seen: Seen) -> Array:
+        """[sample, solve]: how much of each solved potential the light has, where one is all."""
+        mixing, duals = self._duals()
+        return np.abs(self._scaled(seen) @ duals.T @ mixing)
+
+    def watched(self, seen: Seen) -> Array:
+        """Potentials of unit size on the nodes, that are typical of the light."""
+        sizes, leading = self._leading(
+            self._on_nodes(self._scaled(seen), np.zeros((0, len(self.sites.points))))
+        )
+        return leading[:_WATCHED] * np.sqrt(sizes[:_WATCHED, None] / sizes[:1, None])
+
+    def _on_nodes(self, samples: Array, duals: Array) -> Array:
+        """The main directions of samples on the sites, apart from those that have `duals`."""
+        real = np.vstack([samples.real, samples.imag]) if np.iscomplexobj(samples) else samples
+        real = np.asarray(np.linalg.qr(real, mode="r")) if len(real) > real.shape[1] else real
+        parts = real @ duals.T
+        mixtures = np.linalg.eigh(real @ (self._metric @ real.T) - parts @ parts.T)[1]
+        return mixtures[:, : -_CANDIDATES - 1 : -1].T @ real @ self.sites.spread
+
+    def _leading(self, potentials: Array) -> tuple[Array, Array]:
+        """Descending sizes, and orthonormal potentials."""
+        squares, mixtures = np.linalg.eigh(potentials @ (self.nodes.metric @ potentials.T))
+        kept = np.flatnonzero(squares > max(1e-10 * squares[-1], 1e-13))[::-1]
+        return np.sqrt(squares[kept]), (mixtures[:, kept] / np.sqrt(squares[kept])).T @ potentials
+
+    def _part(self, potentials: Array, mirrors: int, parity: int) -> Array:
+        cubes = potentials.reshape(-1, *self.nodes.lattice.shape)
+        images = (
+            weight * np.flip(cubes, tuple(1 + axis for axis, m in enumerate(MIRRORS) if image & m))
+            for image, weight in enumerate(projector(mirrors, parity))
+            if weight
+        )
+        return np.reshape(sum(images), potentials.shape)
+
+    def _split(self, candidates: Array, mirrors: int) -> tuple[Array, Array]:
+        found = [
+            self._leading(self._part(candidates, mirrors, parity))
+            for parity in IMAGES[IMAGES & ~mirrors == 0]
+        ]
+        sizes, potentials = (np.concatenate(part) for part in zip(*found, strict=True))
+        return np.sort(sizes)[::-1], potentials[np.argsort(-sizes)]
+
+    def _without_solved(self, potentials: Array) -> Array:
+        solved = orthonormaliser(self.potentials, self.nodes.metric) @ self.potentials
+        return potentials - potentials @ (self.nodes.metric @ solved.T) @ solved
+
+    def extend(self, seen: Seen, left: float, multiple: int, most: int) -> None:
+        """Add a multiple of potentials that leave about the share `left` of what is missing."""
+        duals, missed = self._duals()[1], errors(seen.values)
+        missed = missed.max(axis=2) if seen.potentials.shape[2] == 1 else missed
+        weights = np.sqrt(missed / missed.max()).clip(0.3) if len(duals) else np.ones(missed.shape)
+        samples = weights.reshape(-1, 1) * self._scaled(seen)
+        candidates = self._without_solved(self._on_nodes(samples, duals))
+
+        def needed(sizes: Array) -> int:
+            rest = np.cumsum(sizes[::-1] ** 2)[::-1]
+            return int(np.count_nonzero(rest > left * rest[:1]))
+
+        def cost(mirrors: int) -> float:
+            return (
+                needed(self._split(candidates, mirrors)[0])
+                / _GAIN_OF_A_MIRROR ** int(mirrors).bit_count()
+            )
+
+        if not len(duals):
+            self._mirrors = min(IMAGES[IMAGES & ~self._mirrors == 0], key=cost)
+        sizes, potentials = self._split(candidates, self._mirrors)
+        room = TRUSTED - len(duals) if len(duals) < TRUSTED else max(8, len(duals) // 2)
+        count = int(np.clip(needed(sizes), 1, room))
+        for new in potentials[: min(count + -count % multiple, most)]:
+            # Earlier potentials of no definite parity can make a part of a new one repeat them.
+            if (rest := self._without_solved(new[None])[0]) @ (self.nodes.metric @ rest) > 0.1:
+                self.potentials = np.vstack([self.potentials, new])

@@ -1,0 +1,42 @@
+"""Means over time at any positions and frequencies, from the reduced response."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aliases import Array
+from ..kohn_sham.observables import COUPLING
+from ..light.scene import Scene
+from .bare import BareLight
+from .beside_metal import LightBesideMetal
+from .nodes import Nodes
+from .reduced import Reduced
+from .seen import BARE_COUPLING, DOUBTS, Seen
+
+
+@dataclass(frozen=True, eq=False)
+class Imager:
+    """The same on all ranks."""
+
+    reduced: Reduced
+    nodes: Nodes
+    scenes: Sequence[Scene]
+
+    def look(self, positions: Array, frequencies: Array, keeps_potentials: bool = False) -> Seen:
+        shape, has_metal = (len(positions), len(self.scenes)), self.scenes[0].has_metal
+        kept = len(frequencies) if has_metal else 1, len(self.reduced.points) * keeps_potentials
+        values = np.zeros((*shape, len(frequencies), DOUBTS.stop), complex)
+        potentials = np.zeros((*shape, *kept), complex)
+        if len(positions):
+            light = (LightBesideMetal if has_metal else BareLight)(self.reduced, frequencies)
+            for n, scene in enumerate(self.scenes):
+                widened = scene.widened(self.nodes.least_width)
+                light.look(widened, positions, values[:, n], potentials[:, n])
+            values[..., : BARE_COUPLING + 1] += self.contact(positions)[..., [*range(7), COUPLING]]
+        return Seen(values, potentials)
+
+    def contact(self, positions: Array) -> Array:
+        """[position, scene, any frequency, quantity]"""
+        lost = [self.nodes.lost_to_widening(scene, positions) for scene in self.scenes]
+        return self.reduced.shape.height() * np.stack(lost, axis=1)[:, :, None]

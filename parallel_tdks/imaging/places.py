@@ -1,0 +1,77 @@
+"""The positions of a scan; a sample that stands for all; and the values between those computed."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import make_interp_spline
+
+from ..aliases import Array
+from ..parallel.communicator import Communicator
+
+_SAMPLE, _TRIED = 150, 24
+_STEPS = (0.1, 0.05)  # between computed positions, over their distance from the system
+
+
+def mesh_positions(axes: list[Array]) -> Array:
+    """x runs fastest, then y, then z."""
+    return np.stack(np.meshgrid(*axes[::-1], indexing="ij")[::-1], -1).reshape(-1, 3)
+
+
+@dataclass(frozen=True, eq=False)
+class Places:
+    positions: Array
+    axes: list[Array] | None  # unless they are a plain list
+    distances: Array  # over which the light changes, at each
+
+    @cached_property
+    def sample(self) -> list[int]:
+        """The nearest is the first."""
+        chosen, gaps = [int(self.distances.argmin())], np.full(len(self.positions), np.inf)
+        weights = self.distances.min() ** 0.5 / self.distances**1.5
+        while len(chosen) < _SAMPLE:
+            offsets = self.positions - self.positions[chosen[-1]]
+            gaps = np.minimum(gaps, weights * np.sqrt(np.einsum("pa,pa->p", offsets, offsets)))
+            if gaps.max() < 0.02:
+                break
+            chosen.append(int(gaps.argmax()))
+        return chosen
+
+    def _thinned(self, axes: list[Array], step: float) -> list[Array]:
+        distances, thinned = self.distances.reshape([len(axis) for axis in axes[::-1]]).T, []
+        for index, axis in enumerate(axes):
+            nearest = np.moveaxis(distances, index, 0).min(axis=(1, 2))
+            steps = np.cumsum(np.append(0, np.diff(axis) / (step * nearest[1:])))
+            wanted = np.linspace(0, steps[-1], max(int(steps[-1]) + 2, 8))
+            thinned.append(np.interp(wanted, steps, axis) if len(wanted) < len(axis) else axis)
+        return thinned
+
+    def _filled_in(self, thinned: list[Array], values: Array) -> Array:
+        values = values.reshape(*(len(axis) for axis in thinned[::-1]), *values.shape[1:])
+        for index, (known, axis) in enumerate(zip(thinned, self.axes or [], strict=True)):
+            if len(known) < len(axis):
+                values = make_interp_spline(known, values, 5, axis=2 - index)(axis)
+        return values.reshape(-1, *values.shape[3:])
+
+    def cover(
+        self,
+        compute: Callable[[Array], Array],
+        is_close: Callable[[Array, Array], bool],
+        ranks: Communicator,
+    ) -> Array:
+        """Values at all positions, on the root, as `compute` gives them for any.
+
+        A fine mesh is interpolated, if `is_close(all values, errors of some)` says so.
+        """
+        odds = self.distances**-4.0
+        tried = np.random.default_rng(0).choice(len(odds), _TRIED, p=odds / odds.sum())
+        for step in _STEPS if self.axes else ():
+            thinned = self._thinned(self.axes or [], step)
+            if len(few := mesh_positions(thinned)) + _TRIED > 0.7 * len(self.positions):
+                break
+            known = compute(np.vstack([self.positions[tried], few]))
+            values = self._filled_in(thinned, known[_TRIED:]) if ranks.is_root else known
+            if ranks.broadcast(ranks.is_root and is_close(values, values[tried] - known[:_TRIED])):
+                return values
+        return compute(self.positions)

@@ -1,0 +1,60 @@
+"""ε(ω) of a tip or a substrate, for fields that go as exp(−iωt)."""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.interpolate import PchipInterpolator
+
+from ..aliases import Array
+from ..units import EV
+
+_NEARLY_STATIC = 1e-7
+
+
+@dataclass(frozen=True)
+class Oscillators:
+    """ε = background + Σ strength / (resonance² − ω² − iω damping)"""
+
+    background: float
+    terms: tuple[tuple[float, float, float], ...] = ()  # strength, resonance, damping
+    limits: tuple[float, float] = (0, np.inf)  # between which it was fitted
+
+    def __call__(self, frequency: float) -> complex:
+        w = max(frequency, _NEARLY_STATIC)
+        return self.background + sum(f / (w0**2 - w**2 - 1j * w * g) for f, w0, g in self.terms)
+
+
+class Tabulated:
+    """From the index n + ik at ascending frequencies. Beyond them it keeps its last value."""
+
+    def __init__(self, n: tuple[Array, Array], k: tuple[Array, Array]) -> None:
+        self.limits = max(n[0][0], k[0][0]), min(n[0][-1], k[0][-1])
+        self._n, self._k = PchipInterpolator(*n), PchipInterpolator(*k)
+
+    def __call__(self, frequency: float) -> complex:
+        w = np.clip(frequency, *self.limits)
+        return complex(self._n(w), self._k(w)) ** 2
+
+
+Permittivity = Oscillators | Tabulated
+
+# Rakić, Djurišić, Elazar and Majewski, Appl. Opt. 37, 5271 (1998), the Lorentz-Drude fits, in eV:
+# the plasma energy, the top of the fit, and then f, ω and Γ of each term.
+_RAKIC = {
+    "Ag": (9.01, 5, "0.845 0 0.048, 0.065 0.816 3.886, 0.124 4.481 0.452, 0.011 8.185 0.065,"
+                    "0.840 9.083 0.916, 5.646 20.29 2.419"),
+    "Au": (9.03, 5, "0.760 0 0.053, 0.024 0.415 0.241, 0.010 0.830 0.345, 0.071 2.969 0.870,"
+                    "0.601 4.304 2.494, 4.384 13.32 2.214"),
+    "Cu": (10.83, 6, "0.575 0 0.030, 0.061 0.291 0.378, 0.104 2.957 1.056, 0.723 5.300 3.213,"
+                     "0.638 11.18 4.305"),
+    "Al": (14.98, 12.4, "0.523 0 0.047, 0.227 0.162 0.333, 0.050 1.544 0.312, 0.166 1.808 1.351,"
+                        "0.030 3.473 3.382"),
+}  # fmt: skip
+METALS = tuple(_RAKIC)
+
+
+def metal(symbol: str) -> Oscillators:
+    plasma, top, table = _RAKIC[symbol]
+    rows = (map(float, row.split()) for row in table.split(","))
+    terms = tuple((f * (plasma * EV) ** 2, w * EV, g * EV) for f, w, g in rows)
+    return Oscillators(1.0, terms, (0, top * EV))

@@ -1,0 +1,73 @@
+"""Whether a map's force has a potential; and that potential's wells."""
+
+import numpy as np
+from scipy.ndimage import label
+
+from ...aliases import Array
+from ...imaging.imager import Imager
+from ...imaging.places import Places
+from ...imaging.seen import trapping_potential
+from ...kohn_sham.observables import FORCE
+from ...run.results import Table, columns
+from ...units import ANGSTROM, ATTONEWTON, EV
+from ..slices import slices
+
+_STEP, _MISMATCH, _TRIED = 0.02 * ANGSTROM, 0.03, 12
+
+
+def _around(imager: Imager, places: Array, frequencies: Array) -> tuple[Array, Array, Array]:
+    """The force, the potential's slope, and the force's, as [place, frequency, axis]."""
+    moved = places[:, None, None] + _STEP * np.array([np.eye(3), -np.eye(3)])
+    values = imager.look(moved.reshape(-1, 3), frequencies).values
+    values = values.reshape(len(places), 2, 3, len(frequencies), -1).transpose(1, 0, 3, 2, 4)
+    slopes = (values[0] - values[1]).real / (2 * _STEP)
+    force = values[..., FORCE].real.mean(axis=(0, 3))
+    return force, trapping_potential(slopes), np.einsum("...aa->...a", slopes[..., FORCE])
+
+
+def has_potential(imager: Imager, places: Places, frequencies: Array) -> bool:
+    """Moving the light one way is moving the system the other, so F = +∇U along the scan."""
+    if not (scanned := np.ptp(places.positions, axis=0) > 0).any():
+        return False
+    tried, some = (
+        places.positions[places.sample[:_TRIED]],
+        frequencies[:: 1 + len(frequencies) // 20],
+    )
+    force, slope, _ = _around(imager, tried, some)
+    mismatch = np.abs(slope - force)[..., scanned].max(axis=(0, 2))
+    return bool((mismatch <= _MISMATCH * np.abs(force).max(axis=(0, 2))).all())
+
+
+def escape_level(potential: Array, well: tuple[int, ...]) -> float:
+    """The level at which the well, as it fills, first reaches the edge of the scan."""
+    edge = np.pad(np.zeros(np.array(potential.shape) - 2, bool), 1, constant_values=True)
+    levels = np.unique(potential[potential >= potential[well]])
+    low, high = 0, len(levels) - 1
+    while low < high:
+        flooded = label(potential <= levels[middle := (low + high) // 2])[0]
+        low, high = (low, middle) if flooded[well] in flooded[edge] else (middle + 1, high)
+    return float(levels[low])
+
+
+def trap_table(imager: Imager, places: Places, frequencies: Array, potentials: Array) -> Table:
+    """For each energy and each plane or line whose lowest point lies inside it."""
+    rows = []
+    for cut in slices(places.positions) if places.axes else []:
+        for frequency, potential in zip(frequencies, potentials[:, cut.rows], strict=True):
+            well = np.unravel_index(potential.argmin(), potential.shape)
+            if min(potential.shape) > 2 and (
+                depth := escape_level(potential, well) - potential[well]
+            ):
+                position = places.positions[cut.rows[well]]
+                stiffness = _around(imager, position[None], np.array([frequency]))[2][0, 0]
+                rows.append([frequency, potential[well], depth, *position, *stiffness])
+    if not rows:
+        return {}
+    table = np.array(rows)
+    return {
+        "energy_eV": (table[:, 0] / EV).round(10),
+        **columns("source_{}_A", (table[:, 3:6] / ANGSTROM).round(10)),
+        "potential_eV": table[:, 1] / EV,
+        "depth_eV": table[:, 2] / EV,
+        **columns("stiffness_{}_aN_per_A", table[:, 6:] / ATTONEWTON * ANGSTROM),
+    }

@@ -1,0 +1,29 @@
+"""A force spectrum beside a tip or a substrate."""
+
+import numpy as np
+
+from ...aliases import Array
+from ...imaging.imager import Imager
+from ...imaging.places import Places
+from ...kohn_sham.ground_state import Levels
+from ...kohn_sham.observables import COUPLING
+from ...run.results import Result
+from ...units import EV
+from ..surveys import deepest_potential
+from .points import Scan, over_many_cycles
+
+
+def report(
+    scan: Scan, places: Places, result: Result, levels: Levels, imager: Imager, values: Array
+) -> None:
+    frequencies, numbers = scan.frequencies(), {at: n for n, at in enumerate(scan.sources)}
+    strongest = np.abs(values[:, 0, :, COUPLING]).argmax(axis=1)
+    depths = [
+        deepest_potential(imager, position, frequency)
+        for position, frequency in zip(places.positions, frequencies[strongest], strict=True)
+    ]
+    found = {}
+    for point in scan.points:
+        n, row = numbers[point.position], np.searchsorted(frequencies, point.energy * EV)
+        found[point] = over_many_cycles(point, values[n, 0, row, : COUPLING + 1], depths[n])
+    scan.tabulate_with_power(found, levels, result)

@@ -1,0 +1,47 @@
+"""The tables of a scan as images, for figures and for other programs."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aliases import Array
+from ..run.results import Table
+from .slices import Slice, slices
+
+MOST_IMAGES = 100  # of one table; they are then spread evenly over it
+
+
+@dataclass(frozen=True)
+class Image:
+    """One slice of one block of rows, such as those of an energy."""
+
+    table: Table
+    first: int
+    cut: Slice
+    place: str  # for the name of a file, where the scan has several slices
+
+    def __getitem__(self, column: str) -> Array:
+        return self.table[column][self.first + self.cut.rows]
+
+    def value(self, column: str) -> float:
+        return float(self.table[column][self.first])
+
+
+def scan_slices(table: Table, key: str) -> tuple[list[Slice], int]:
+    """And the number of positions. The column `key` tells the blocks apart."""
+    count = int(np.count_nonzero(table[key] == table[key][0]))
+    return slices(np.column_stack([table[f"source_{a}_A"][:count] for a in "xyz"])), count
+
+
+def images(table: Table, key: str) -> Iterator[Image]:
+    cuts, count = scan_slices(table, key)
+    total = len(cuts) * (len(table[key]) // count)
+    for number in np.unique(np.linspace(0, total - 1, min(total, MOST_IMAGES)).round().astype(int)):
+        block, cut = number // len(cuts), cuts[number % len(cuts)]
+        own = (
+            f"_{'xyz'[a]}{at:.10g}"
+            for a, at in cut.fixed.items()
+            if at != cuts[0].fixed[a] or at != cuts[-1].fixed[a]
+        )
+        yield Image(table, block * count, cut, "".join(own))
