@@ -27,6 +27,7 @@ _CASES = (
     steps.growth,
     response.response,
     response.response_growth,
+    response.force_map,
     turbo.turbo,
     estimates.estimates,
     baseline.earlier_ground_states,

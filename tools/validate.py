@@ -7,7 +7,7 @@ Runs are kept in runs/validate and are resumed; remove that folder after changin
 
 import sys
 
-from validation import arrays, c60, cages, molecules, nc6n, nuclei, response, silver, sodium
+from validation import arrays, c60, cages, molecules, nc6n, nuclei, response, silver, sodium, tips
 
 from parallel_tdks.parallel.world import world
 
@@ -20,6 +20,8 @@ _CASES = (
     molecules.nc6n_across,
     response.response_errors,
     response.benzene,
+    tips.two_spheres,
+    tips.meep,
     silver.silver_force,
     silver.silver_scaling,
     silver.time_step_error,

@@ -27,7 +27,11 @@ class Surroundings:
         incident = scene.incident(position, points)
         if not scene.substrate:
             return incident, 0 * incident, np.zeros(0)
-        return incident, scene.reflected(position, points), scene.substrate.echoes(points)
+        return (
+            incident,
+            scene.reflected(position, points),
+            scene.substrate.echoes(scene.substrate.outside(points)),
+        )
 
     def _factor(self, frequency: float) -> complex:
         return self._substrate.image_factor(frequency) if self._substrate else 0

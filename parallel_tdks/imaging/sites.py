@@ -1,7 +1,8 @@
 """A few hundred nodes whose potentials give those of all, for the light beside metal.
 
-This is discrete empirical interpolation (Chaturantabut and Sorensen, SIAM J. Sci. Comput. 32, 2737
-(2010)). A density then acts as charges at those sites.
+That light lies in a space of some hundred functions, which are fitted to it at the sites. They are
+drawn by their leverage, which keeps the fit stable (Cohen and Migliorati, SMAI J. Comput. Math. 3,
+181 (2017)). A density then acts as charges at the sites.
 """
 
 from collections.abc import Iterator
@@ -11,14 +12,13 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
-from scipy.linalg import eigh, lu, solve
+from scipy.linalg import eigh, lu, pinv
 
 from ..aliases import Array
 from ..light.scene import Scene
-from ..units import ANGSTROM
 from .nodes import Nodes
 
-_CLEAR_OF_METAL = 0.8 * ANGSTROM
+_SITES_TO_A_FUNCTION, _LEAST_SITES = 3, 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,7 +31,7 @@ class Sites:
         return Sites(nodes.lattice.nodes, sparse.eye_array(len(nodes.electrons), format="csr"))
 
 
-def _samples(nodes: Nodes, scene: Scene, positions: Array, allowed: Array) -> Iterator[Array]:
+def _samples(nodes: Nodes, scene: Scene, positions: Array) -> Iterator[Array]:
     """Potentials on the nodes."""
     points = nodes.lattice.nodes
     yield from (arms := (points - scene.centre).T)
@@ -39,24 +39,28 @@ def _samples(nodes: Nodes, scene: Scene, positions: Array, allowed: Array) -> It
     for light in [scene.incident, *[scene.reflected] * bool(scene.substrate)]:
         own = light(positions[0], points)
         for row in (*own, *np.cross(arms, own[1:], axis=0)):
-            yield from (
-                part for part in (row.real, row.imag) if np.ptp(part) > 1e-9 * np.abs(row).max()
-            )
-    odds, width = np.sqrt(nodes.electrons[allowed]), nodes.lattice.steps.max()
-    for image in scene.images(positions, points[allowed], odds, 0.8 * width):
-        yield image.potential((*points.T,), scene.centre, 0)
+            size = np.abs(row).max()
+            yield from (part for part in (row.real, row.imag) if np.ptp(part) > 1e-9 * size)
+    yield from scene.answers(positions, points, nodes.electrons**0.7)
 
 
 def choose_sites(nodes: Nodes, scene: Scene, positions: Array, slack: float) -> Sites:
     """They reproduce the light at those positions to about `slack` of its size."""
-    points, shares = nodes.lattice.nodes, nodes.electrons / nodes.electrons.sum()
+    shares = nodes.electrons / nodes.electrons.sum()
     weights = np.sqrt(shares + 1e-12 * shares.max())
-    allowed = scene.depth_in_metal(positions, points) < -_CLEAR_OF_METAL
-    samples = _samples(nodes, scene.widened(nodes.least_width), positions, allowed)
+    samples = _samples(nodes, scene.widened(nodes.least_width), positions)
     rows = np.array([weights, *((own - own @ shares) * weights for own in samples)])
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     squares, mixtures = eigh(rows @ rows.T, subset_by_value=(slack**2, np.inf))
-    basis = (mixtures / np.sqrt(squares)).T[::-1] @ rows
+    basis = (mixtures / np.sqrt(squares)).T @ rows
     del rows
-    chosen = np.argsort(lu((basis * allowed).T, overwrite_a=True, p_indices=True)[0])[: len(basis)]
-    return Sites(points[chosen], solve(basis[:, chosen], basis) * (weights[chosen, None] / weights))
+
+    leverage = np.einsum("fp,fp->p", basis, basis) / len(basis)
+    odds = np.minimum(max(_SITES_TO_A_FUNCTION * len(basis), _LEAST_SITES) * leverage, 1)
+    # At even steps along the sum of the odds; and where the functions are hardest to tell apart.
+    drawn = np.flatnonzero(np.diff(np.floor(np.cumsum(odds) + 0.5), prepend=0))
+    pivots = np.argsort(lu(basis.T, p_indices=True)[0])[: len(basis)]
+    chosen = np.union1d(drawn, pivots)
+    scale = 1 / np.sqrt(odds[chosen])
+    fit = pinv(basis[:, chosen] * scale) * (scale * weights[chosen])[:, None]
+    return Sites(nodes.lattice.nodes[chosen], fit @ (basis / weights))

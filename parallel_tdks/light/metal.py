@@ -11,24 +11,38 @@ from functools import lru_cache
 import numpy as np
 
 from ..aliases import Array
+from ..units import ANGSTROM
 from .multipoles import mirror_coupling, outer_harmonics, slopes, with_gradient
 from .permittivity import Permittivity
 from .sources import Dipole, Source, UniformField, amplitude_of
 
 MOST_DEGREES = 400
+NEAREST, _SOFTNESS = 0.7 * ANGSTROM, 0.3 * ANGSTROM
 _MIRRORED = np.array([1, 1, 1, -1])[:, None]
+
+
+def _held_off(gaps: Array, nearest: float) -> Array:
+    """The tail of the density reaches the metal, where images would be singular. It feels what
+    lies a little outside; 1.5 Å from the surface that changes its distance by 0.02 Å."""
+    return nearest + _SOFTNESS * np.logaddexp(0, (gaps - nearest) / _SOFTNESS)
 
 
 @dataclass(frozen=True)
 class Substrate:
     height: float  # of its surface
     permittivity: Permittivity
+    nearest: float = NEAREST
 
     def image_factor(self, frequency: float) -> complex:
         return 2 / (self.permittivity(frequency) + 1) - 1
 
     def mirror(self, points: Array) -> Array:
         return points * [1, 1, -1] + [0, 0, 2 * self.height]
+
+    def outside(self, points: Array) -> Array:
+        return np.column_stack(
+            [points[:, :2], self.height + _held_off(points[:, 2] - self.height, self.nearest)]
+        )
 
     def image(self, dipole: Dipole) -> Dipole:
         """It is to be multiplied by the image factor."""
@@ -50,6 +64,14 @@ class Tip:
     feedback: bool = True
     orders: int = 2  # the m and l that count
     degrees: int = 2
+    nearest: float = NEAREST
+
+    def outside(self, position: Array, points: Array) -> Array:
+        offsets = points - position + 1e-9
+        distances = np.linalg.norm(offsets, axis=1, keepdims=True)
+        return position + offsets / distances * (
+            self.radius + _held_off(distances - self.radius, self.nearest)
+        )
 
 
 @lru_cache(maxsize=64)

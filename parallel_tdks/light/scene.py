@@ -1,6 +1,6 @@
 """All that acts on the system at each position of a scan: sources, a tip and a substrate."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -45,6 +45,14 @@ class Scene:
 
         return replace(self, fixed=widen(self.fixed), moving=widen(self.moving))
 
+    def held_off(self, nearest: float) -> "Scene":
+        tip, substrate = self.tip, self.substrate
+        return replace(
+            self,
+            tip=tip and replace(tip, nearest=nearest),
+            substrate=substrate and replace(substrate, nearest=nearest),
+        )
+
     def dipoles(self, positions: Array) -> list[tuple[Dipole, Array]]:
         """Each with where it is at those positions."""
         shifts = positions - self.anchor
@@ -63,15 +71,24 @@ class Scene:
         """[potential or field, point] of the sources alone."""
         return _sum(self.placed(position), points, self.centre)
 
+    def outside(self, position: Array, points: Array) -> Array:
+        """Where those points feel the metal's answer."""
+        points = self.substrate.outside(points) if self.substrate else points
+        return self.tip.outside(position, points) if self.tip else points
+
     def reflected(self, position: Array, points: Array) -> Array:
-        """The same of the dipoles' images in the substrate, without the image factor."""
+        """The light of the dipoles' images in the substrate, without the image factor."""
         assert self.substrate
         dipoles = [source for source in self.placed(position) if isinstance(source, Dipole)]
-        return _sum([*map(self.substrate.image, dipoles)], points, self.centre)
+        return _sum(
+            [*map(self.substrate.image, dipoles)], self.substrate.outside(points), self.centre
+        )
 
     def tip_at(self, position: Array, points: Array) -> PlacedTip | None:
-        return (
-            PlacedTip(self.tip, self.substrate, position, self.fixed, points) if self.tip else None
+        if not self.tip:
+            return None
+        return PlacedTip(
+            self.tip, self.substrate, position, self.fixed, self.outside(position, points)
         )
 
     def depth_in_metal(self, positions: Array, points: Array) -> Array:
@@ -85,7 +102,8 @@ class Scene:
         """With enough multipoles of the tip for those electrons. The first position is nearest."""
         if not self.tip:
             return self
-        offsets, radius = points - positions[:, None], self.tip.radius
+        offsets = np.array([self.outside(position, points) - position for position in positions])
+        radius = self.tip.radius
         ratios, l = radius / np.linalg.norm(offsets, axis=-1), np.arange(1, MOST_DEGREES)
         lights = [np.linalg.norm(at - positions, axis=1).min() for _, at in self.dipoles(positions)]
         # Moments fall as ratio^l. The answer is a product of two, and a force weighs it by l³.
@@ -105,20 +123,30 @@ class Scene:
         orders = 2 + int(np.count_nonzero(left > _NEGLIGIBLE * left[-1]))
         return replace(self, tip=replace(self.tip, orders=min(orders, degrees), degrees=degrees))
 
-    def images(self, positions: Array, points: Array, odds: Array, width: float) -> list[Dipole]:
-        """Sources within the metal whose fields span what it can answer to those points.
+    def answers(self, positions: Array, points: Array, odds: Array) -> Iterator[Array]:
+        """Potentials at the points that span what the metal can answer to charges there.
 
-        A sphere answers from a line between its centre and the point's Kelvin image.
+        A sphere answers from a line between its centre and the charge's Kelvin image.
         """
-        rng, places = np.random.default_rng(0), []
+        rng, substrate = np.random.default_rng(0), self.substrate
         lights = [at[rng.choice(len(at), 20)] for _, at in self.dipoles(positions)]
         seen = np.vstack([points[rng.choice(len(points), _IMAGES, p=odds / odds.sum())], *lights])
-        if self.tip:
-            centres = positions[rng.choice(len(positions), len(seen))]
-            offsets = seen - centres
-            kelvin = self.tip.radius**2 / np.square(offsets).sum(axis=1)
-            inward = 1 - rng.uniform(-0.6, 1, len(seen)).clip(0) ** 3
-            places = [*centres + (kelvin * inward)[:, None] * offsets]
-        if self.substrate:
-            places += [*self.substrate.mirror(np.array([*seen, *places[::4]]))]
-        return [Dipole(place, rng.normal(size=3), width) for place in places]
+
+        def of_a_dipole(place: Array, felt_at: Array) -> Array:
+            offsets = felt_at - place
+            squares = np.einsum("pa,pa->p", offsets, offsets)
+            return offsets @ rng.normal(size=3) / (squares * np.sqrt(squares))
+
+        above = substrate.outside(points) if substrate else points
+        for n, (charge, position) in enumerate(
+            zip(seen, rng.choice(positions, len(seen)), strict=True)
+        ):
+            if substrate:
+                yield of_a_dipole(substrate.mirror(substrate.outside(charge[None]))[0], above)
+            if self.tip:
+                offset = self.outside(position, charge[None])[0] - position
+                inward = 1 - max(rng.uniform(-0.6, 1), 0) ** 3
+                image = position + inward * self.tip.radius**2 / (offset @ offset) * offset
+                yield of_a_dipole(image, felt_at := self.tip.outside(position, above))
+                if substrate and n % 4 == 0:
+                    yield of_a_dipole(substrate.mirror(image), felt_at)

@@ -74,7 +74,7 @@ class PhotonMap:
         """The ground state's density comes first, and then that of each transition."""
         ranks, places, densities = session.ranks, self.scanning.places, iter(densities)
         nodes = self.scanning.nodes(grid, next(densities), levels, _TOLERANCE)
-        sites, (scene,) = ranks.on_root(lambda: self.scanning.on_sites(nodes, 0.04 * _TOLERANCE))
+        sites, (scene,) = ranks.on_root(lambda: self.scanning.on_sites(nodes, _TOLERANCE))
         sums = np.array([nodes.lattice.sums(density, grid) for density in densities])
         charges = (sites.spread @ grid.integrate_sums(sums).T).T + 0j
         scene, points = scene.widened(nodes.least_width), sites.points

@@ -57,7 +57,10 @@ def run_espresso(iterations: int = ITERATIONS) -> float:
 
 
 def steady_after(iterations: int = ITERATIONS) -> tuple[int, float]:
-    """From when on the spectrum stays within 1% of the last one, and its line."""
+    """From when on the spectrum stays within 1% of the last one, and its line.
+
+    If that is the last iteration itself, the spectrum needs more, and the ratio is a lower bound.
+    """
     energies, last = _spectrum(iterations)
     while np.abs(_spectrum(iterations - 25)[1] - last).max() < 0.01 * last.max():
         iterations -= 25

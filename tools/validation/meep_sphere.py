@@ -20,7 +20,9 @@ for name, epsilon in (("empty", 1.0), ("sphere", EPSILON)):
     simulation = mp.Simulation(
         cell_size=mp.Vector3(20, 14, 16),
         resolution=RESOLUTION,
-        geometry=[mp.Sphere(RADIUS, mp.Vector3(0, 0, HEIGHT), material=mp.Medium(epsilon=epsilon))],
+        geometry=[
+            mp.Sphere(RADIUS, center=mp.Vector3(0, 0, HEIGHT), material=mp.Medium(epsilon=epsilon))
+        ],
         sources=[source],
         boundary_layers=[mp.PML(3, mp.X)],
         k_point=mp.Vector3(),

@@ -1,5 +1,6 @@
 """The task `absorption`: polarizability and strength function along each axis."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -82,4 +83,4 @@ def _plan_beside_metal(
     lights = [[UniformField(np.eye(3)[axis])] for axis in axes]
     report = partial(beside_metal.report, optics, places.positions[0])
     survey = make_survey(planner, settings, lights, places, window, shape, report)
-    return planner.finish_survey(survey, optics.expect_sum)
+    return planner.finish_survey(replace(survey, gives_force=False), optics.expect_sum)

@@ -20,7 +20,7 @@ from ..files.records import Record
 
 _WALL_LAYER = 1.0 * ANGSTROM
 _AT_WALLS = 1e-5  # electrons
-_NOTICEABLE, _NONLINEAR = 0.03, 0.02
+NOTICEABLE, _NONLINEAR = 0.03, 0.02
 
 
 def near_walls(grid: Grid) -> Array:
@@ -87,7 +87,7 @@ def warn_of_retardation(
     """The terms that the r⁻³ field leaves out change a force by about (kr)²."""
     static = [s.position for s in sources if isinstance(s, Dipole) and not s.retarded]
     distance = max((float(np.linalg.norm(position - centre)) for position in static), default=0)
-    if (size := (frequency / LIGHT_SPEED * distance) ** 2) > _NOTICEABLE:
+    if (size := (frequency / LIGHT_SPEED * distance) ** 2) > NOTICEABLE:
         notes.warnings.append(
             f"a dipole is {distance / ANGSTROM:.3g} Å away, where its r⁻³ field is off by about "
             f"{min(size, 1):.0%} at {frequency / EV:.3g} eV; {mend}"
@@ -132,7 +132,7 @@ class WidthProbe:
             max(self._terms[place][0] / energy, np.linalg.norm(self._terms[place][1:]) / force)
             for place, (energy, force) in largest.items()
         ]
-        if (share := max(shares, default=0)) > _NOTICEABLE:
+        if (share := max(shares, default=0)) > NOTICEABLE:
             result.warn(
                 "a source lies in the density, and its width follows grid.spacing: about "
                 f"{min(share, 1):.0%} of the result hangs on that width. Set the dipole's width "

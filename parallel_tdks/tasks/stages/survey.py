@@ -1,7 +1,7 @@
 """A map as the course of a task: solves are added until it is good enough everywhere."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import TypeVar
@@ -20,6 +20,7 @@ from ...imaging.seen import Seen, errors, magnitudes, sizes
 from ...imaging.sites import Sites, choose_sites
 from ...kohn_sham.ground_state import Levels
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...light.metal import NEAREST
 from ...light.scene import Scene
 from ...parallel.farm import farm
 from ...response.lanczos import Lanczos, Probe
@@ -30,7 +31,7 @@ from ...run.session import Session
 from ...timing import stopwatch
 from ..files.potentials import load_potentials, save_potentials
 from .grid_run import Stage
-from .limits import check_ground_levels
+from .limits import NOTICEABLE, check_ground_levels
 from .solves import Solution, saved_solution, solve
 
 T = TypeVar("T")
@@ -68,11 +69,11 @@ class Scanning:
                 return nodes
             spacing = max(0.8 * spacing, finest)
 
-    def on_sites(self, nodes: Nodes, slack: float) -> tuple[Sites, list[Scene]]:
+    def on_sites(self, nodes: Nodes, tolerance: float) -> tuple[Sites, list[Scene]]:
         """And the scenes, with as many multipoles as those need."""
         if not self.scenes[0].has_metal:
             return Sites.everywhere(nodes), [*self.scenes]
-        sites = choose_sites(nodes, self.scenes[0], self.places.positions, slack)
+        sites = choose_sites(nodes, self.scenes[0], self.places.positions, 0.2 * tolerance)
         sample = self.places.positions[self.places.sample]
         electrons = np.abs(sites.spread) @ nodes.electrons
         return sites, [scene.resolved(sample, sites.points, electrons) for scene in self.scenes]
@@ -109,6 +110,7 @@ class Survey:
     max_iterations: int
     max_solves: int
     report: Callable[[Result, Levels, Imager, Array], None]  # given the values at all points
+    gives_force: bool = True
 
     def prepare(self, session: Session) -> None:
         pass
@@ -203,7 +205,7 @@ class _Adviser:
 
     def begin(self, nodes: Nodes, mirrors: int) -> None:
         survey, scanning = self._survey, self._survey.scanning
-        sites, self._scenes = scanning.on_sites(nodes, 0.04 * survey.tolerance)
+        sites, self._scenes = scanning.on_sites(nodes, survey.tolerance)
         self._basis = Basis(nodes, sites, mirrors)
         self._sample = list(scanning.places.sample)
         pairs = 600 if self._scenes[0].has_metal else 50_000
@@ -311,6 +313,22 @@ class _Adviser:
         self._sample += [int(position)] * (position not in self._sample)
         return False
 
+    def _warn_of_tail(self, result: Result, imager: Imager, values: Array) -> None:
+        """By trying another distance at which the tail of the density is held off the metal."""
+        places, picks = (
+            self._survey.scanning.places,
+            sorted(self._picks)[:: 1 + len(self._picks) // 20],
+        )
+        position, frequencies = places.positions[places.sample[:1]], self._survey.frequencies[picks]
+        other = replace(imager, scenes=[scene.held_off(2 * NEAREST) for scene in imager.scenes])
+        own, changed = (each.look(position, frequencies).values for each in (imager, other))
+        shares = (magnitudes(changed - own) / sizes(values)[:, picks]).max(axis=(0, 1, 2))
+        if (share := shares.max() if self._survey.gives_force else shares[2]) > NOTICEABLE:
+            result.warn(
+                "the tail of the density reaches the metal, whose sharp surface is a poor model "
+                f"there: about {min(share, 1):.0%} of the result hangs on that; widen the gap"
+            )
+
     def summarise(self, result: Result, imager: Imager, values: Array) -> None:
         contact = magnitudes(imager.contact(self._survey.scanning.places.positions)) / sizes(values)
         parts = errors(values).max(), self._chain_error, _CONTACT_DOUBT * contact.max()
@@ -321,6 +339,8 @@ class _Adviser:
             "response_iterations": sum(iterations for _, iterations in self._errors.values()),
             "response_error": error,
         }
+        if imager.scenes[0].has_metal:
+            self._warn_of_tail(result, imager, values)
         if error > 1.05 * self._survey.tolerance:
             result.warn(
                 f"the light is so near the electrons that the result is good only to {error:.1%}, "
