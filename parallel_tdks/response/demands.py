@@ -43,9 +43,9 @@ class Demand:
         crowding = min(lines * (highest / threshold) ** 2, 0.35 * highest / self.shape.width)
         return max(12, int(np.log(1 / self.tolerance) * self.cutoff() / highest * crowding))
 
-    def first_cutoff(self, top: float) -> float:
-        """For a spectrum that reaches `top`."""
-        return max(self.cutoff(), top / MOST_STIFFNESS)
+    def first_cutoff(self, top: float, is_smooth: bool) -> float:
+        """For a spectrum that reaches `top`. A jellium is smooth, and its lines fall less."""
+        return max(self.cutoff() * (0.9 if is_smooth else 1), top / MOST_STIFFNESS)
 
     def cutoff(self) -> float:
         """A line at ω falls by about 0.009 ω³ / cutoff^2.3 under the polynomial's mass."""

@@ -19,7 +19,6 @@ from .packing import Packing, mirror_matrix, pack
 from .poles import Chain
 
 _ASYMMETRY = 1e-5  # that still counts as none: in hartree, and as a share of a driving potential
-_SPREAD = 0.12  # of a pack's levels, over the cutoff; the stiff modes rise by up to as much
 
 
 @dataclass(frozen=True)
@@ -85,7 +84,7 @@ class Lanczos:
         if not (mirrors := mirrors & self.mirrors):
             return Packing.none(len(levels))
         matrix = mirror_matrix(self.space, self._images, orbitals, len(levels), mirrors)
-        choose = partial(pack, mirrors, parity & mirrors, matrix, levels, _SPREAD * cutoff)
+        choose = partial(pack, mirrors, parity & mirrors, matrix, levels, cutoff)
         return self._grid.ranks.on_root(choose)
 
     def iterate(self, chain: Chain) -> None:

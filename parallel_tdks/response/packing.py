@@ -12,6 +12,8 @@ from ..aliases import Array
 from ..grid.mirrors import IMAGES, MIRRORS, Images, projector
 from ..grid.orbitals import OrbitalSpace
 
+_SPREADS = (0.003, 0.02, 0.05, 0.1, 0.2)
+
 
 @dataclass(frozen=True)
 class Packing:
@@ -55,8 +57,19 @@ def mirror_matrix(
     return space.overlaps(orbitals, [applied], (count, count), symmetric=True)[0]
 
 
-def pack(mirrors: int, driven: int, matrix: Array, levels: Array, spread: float) -> Packing:
-    """The levels of a pack lie within `spread`. `matrix` is the orbitals' `mirror_matrix`."""
+def _numbers(parities: Array, levels: Array, spread: float) -> Array:
+    """From the top down, each pack takes the highest of each parity within `spread`."""
+    packs = np.full(len(levels), -1)
+    for top in np.argsort(-levels):
+        if packs[top] < 0:
+            number, free = packs.max() + 1, (packs < 0) & (levels >= levels[top] - spread)
+            for parity in set(parities[free]):
+                packs[np.argmax(np.where(free & (parities == parity), levels, -np.inf))] = number
+    return packs
+
+
+def pack(mirrors: int, driven: int, matrix: Array, levels: Array, cutoff: float) -> Packing:
+    """`matrix` is the orbitals' `mirror_matrix`."""
     values, rotation = np.linalg.eigh(matrix)
     parities = values.round().astype(int)
     if np.abs(values - parities).max() > 1e-4:  # a degenerate level is cut
@@ -64,10 +77,7 @@ def pack(mirrors: int, driven: int, matrix: Array, levels: Array, spread: float)
     for parity in set(parities):
         alike = rotation[:, parities == parity]
         rotation[:, parities == parity] = alike @ np.linalg.eigh(alike.T * levels @ alike)[1]
-    own, packs = levels @ rotation**2, np.full(len(levels), -1)
-    for top in np.argsort(-own):
-        if packs[top] < 0:
-            number, free = packs.max() + 1, (packs < 0) & (own >= own[top] - spread)
-            for parity in set(parities[free]):
-                packs[np.argmax(np.where(free & (parities == parity), own, -np.inf))] = number
-    return Packing(mirrors, driven, rotation, parities, packs)
+    # A spread of levels raises the stiff modes, and so the iterations, by that share of the cutoff.
+    choices = {s: _numbers(parities, levels @ rotation**2, s * cutoff) for s in _SPREADS}
+    best = min(choices, key=lambda spread: (choices[spread].max() + 2) * (1 + spread))
+    return Packing(mirrors, driven, rotation, parities, choices[best])

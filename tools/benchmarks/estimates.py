@@ -49,6 +49,10 @@ def _cases() -> dict[str, Input]:
         "jellium, force": jellium | aside | _response("force-spectrum", 3.5),
         "benzene, force on its axis": benzene | above | _response("force-spectrum", 7),
         "ethanol, force to 3 eV": ethanol | aside | _response("force-spectrum", 3),
+        "jellium, map": jellium
+        | above
+        | _response("force-map", 1.5)
+        | {"scan": {"x": [-4, 0, 4], "z": 13}},
         "benzene, excitations": benzene | {"task": "excitations"},
         "jellium, excitations": jellium | {"task": "excitations"},
     }

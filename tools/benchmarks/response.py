@@ -108,7 +108,7 @@ def force_map() -> None:
     one = single([1.5, 0.75, 5], settings["spectrum"]["tolerance"])
     keys = "response_solves", "response_iterations", "seconds_response", "peak_memory_GB"
     print_table(
-        f"On 2 ranks. The map errs by {max(errors):.1e}, and estimates {image['response_error']:.1e}",
+        f"On 2 ranks. It errs by {max(errors):.1e}, and estimates {image['response_error']:.1e}",
         ["", "Solves", "Iterations", "Seconds", "Memory (GB)"],
         [[name, *map(own.get, keys)] for name, own in (("65 × 65", image), ("One position", one))],
     )

@@ -126,7 +126,8 @@ class WallTime:
 
     def solves(self, demand: Demand, potentials: Sequence[Sequence[Source]]) -> float:
         """One for the sources of each potential."""
-        sweeps, seconds = degree_for(self._top / demand.first_cutoff(self._top)) + 2, 0.0
+        cutoff = demand.first_cutoff(self._top, not self._load.projectors)
+        sweeps, seconds = degree_for(self._top / cutoff) + 2, 0.0
         for sources in potentials:
             packs = math.ceil(self._load.orbitals / 1.65 ** _shared_mirrors(self._setup, sources))
             each = self._pass(packs, sweeps, 1.3 * self._load.orbitals / packs)

@@ -26,8 +26,8 @@ from ...units import EV
 from ..files.chains import load_chain, load_checkpoint, save_chain, save_checkpoint
 from .limits import check_ground_levels
 
-_FOR_ITERATIONS = 0.8  # of the tolerance, before the mass is judged
-_FOR_MASS = 0.8  # beyond which the solve starts again, with a higher cutoff
+_FOR_MASS = 0.8  # of the tolerance, beyond which the solve starts again, with a higher cutoff
+_FIRST_TRIAL = 6.0
 _KEPT_CHECKPOINTS = 6  # more solves than these leave only their poles
 
 
@@ -89,9 +89,9 @@ def solve(
     job: Question, lanczos: Lanczos, session: Session, max_iterations: int, keeps_checkpoint: bool
 ) -> Solution:
     with stopwatch("response"):
-        run, cutoff = (
-            _Run(job, lanczos, session, max_iterations),
-            job.demand.first_cutoff(lanczos.top),
+        run = _Run(job, lanczos, session, max_iterations)
+        cutoff = job.demand.first_cutoff(
+            lanczos.top, not lanczos.hamiltonian.operator.projector_count
         )
         chain = run.resume() or run.start(cutoff)
         while (solution := run.converge(chain)).error > job.demand.tolerance:
@@ -178,13 +178,15 @@ class _Run:
 
         def verdict() -> tuple[float, bool]:
             nonlocal solution
-            allowed = _FOR_ITERATIONS * job.demand.tolerance
+            # The mass is tried once early, so that a wrong cutoff costs less.
+            tolerance = job.demand.tolerance
+            allowed = tolerance - solution.mass_error if solution else _FIRST_TRIAL * tolerance
             if (error := judge.iteration_error(allowed)) > allowed:
                 return error, False
             chain.excess_mass = lanczos.excess_mass()
             solution = _solution(chain, job.demand, judge)
-            too_heavy = solution.mass_error > _FOR_MASS * job.demand.tolerance
-            return solution.error, too_heavy or solution.error <= job.demand.tolerance
+            too_heavy = solution.mass_error > _FOR_MASS * tolerance
+            return solution.error, too_heavy or solution.error <= tolerance
 
         with self._log.progress(job.name, len(chain.alphas), 0) as show:
             while True:
