@@ -12,7 +12,7 @@ from parallel_tdks.models.nuclei import task as nuclear_correlation
 from parallel_tdks.models.thermal import schema as thermal_schema
 from parallel_tdks.run.validation import Table
 from parallel_tdks.tasks import excitations
-from parallel_tdks.tasks.setup import schema
+from parallel_tdks.tasks.setup import light_schema, schema
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 CODE = [
@@ -32,7 +32,8 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
 @pytest.mark.parametrize(
     ("module", "page"),
     [
-        (schema, "input"),
+        (schema, "maps"),
+        (light_schema, "maps"),
         (excitations, "arrays"),
         (array_schema, "arrays"),
         (cage_schema, "cages"),

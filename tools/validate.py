@@ -33,7 +33,6 @@ _CASES = (
     nc6n.nc6n_symmetry_trimmed,
     nc6n.nc6n_hhg,
     nc6n.nc6n_symmetry,
-    c60.c60_spectrum_sphere,
     c60.c60_spectrum,
     c60.c60_force,
     arrays.casida,

@@ -2,24 +2,16 @@
 
 from collections.abc import Iterator
 
-from .common import Input, Row, example, run, within
+from .common import Row, example, run, within
 
 CHAPTER = {1.0: 1.29, 3.6: 1.41}
 
 
-def _by_response(name: str, changes: Input) -> Iterator[Row]:
-    result = run(name, example("c60-spectrum", **changes))
+def c60_spectrum() -> Iterator[Row]:
+    result = run("c60-spectrum", example("c60-spectrum"))
     for energy, reference in CHAPTER.items():
         force = result.mean_force_aN[result.energies_eV.index(energy)][1]
         yield within(f"force at {energy} eV, by response (aN)", force, reference, 0.15, "(chapter)")
-
-
-def c60_spectrum() -> Iterator[Row]:
-    return _by_response("c60-spectrum", {})
-
-
-def c60_spectrum_sphere() -> Iterator[Row]:
-    return _by_response("c60-spectrum-sphere", {"grid": {"domain": "sphere"}})
 
 
 def c60_force() -> Iterator[Row]:

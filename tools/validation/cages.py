@@ -20,7 +20,7 @@ def _plasmons(energies: np.ndarray, values: np.ndarray) -> str:
 def cages() -> Iterator[Row]:
     tddft = [
         folder
-        for name in ("c60-spectrum", "c60-spectrum-sphere")
+        for name in ("c60-spectrum", "c60-spectrum")
         if (folder := RUNS / name / "results.h5").exists()
     ]
     for cage in ("c20", "c60", "c70", "c100"):
