@@ -25,6 +25,15 @@ def _curve(first: Array, values: Array, unit: str) -> Curve:
     return frequencies, values[rows].clip(0)
 
 
+def _column_order(heading: str, count: int) -> list[int]:
+    """The wavelength's, then n's and k's, as a header that names every column has them."""
+    names = re.findall(r"[^\s,;\"#%]+", re.sub(r"\(.*?\)|\[.*?\]", "", heading))
+    order = [names.index(name) for name in "nk" if name in names]
+    if len(names) != count or len(order) != count - 1:
+        return list(range(count))
+    return [*set(range(count)) - set(order), *order]
+
+
 def _curves(text: str) -> dict[str, Curve]:
     if re.search(r"type:\s*formula", text):
         raise ValueError("it holds a formula; save the CSV table of that page instead")
@@ -41,7 +50,9 @@ def _curves(text: str) -> dict[str, Curve]:
             break
         if (rows := parse_rows(list(group))).shape[1] not in (2, 3) or np.iscomplexobj(rows):
             raise ValueError("its rows must hold a wavelength in µm, then n, k or both")
-        names = "nk" if rows.shape[1] == 3 else "k" if re.search(r"\bk\W*$", heading) else "n"
+        rows = rows[:, _column_order(heading, rows.shape[1])]
+        is_k = re.search(r"\bk\W*$|^\W*k\b", heading)
+        names = "nk" if rows.shape[1] == 3 else "k" if is_k else "n"
         for name, values in zip(names, rows.T[1:], strict=True):
             curves[name] = _curve(rows[:, 0], values, unit)
     return curves

@@ -40,7 +40,7 @@ class Demand:
     def likely_iterations(self, threshold: float, lines: float) -> int:
         """A fit to solves. `lines` says how crowded a window up to the ionisation threshold is."""
         highest = self.frequencies.max() + self.shape.width
-        crowding = min(lines * (highest / threshold) ** 2, 0.35 * highest / self.shape.width)
+        crowding = min(lines * (highest / threshold) ** 2, 0.5 * highest / self.shape.width)
         return max(12, int(np.log(1 / self.tolerance) * self.cutoff() / highest * crowding))
 
     def first_cutoff(self, top: float, is_smooth: bool) -> float:

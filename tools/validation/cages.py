@@ -18,13 +18,10 @@ def _plasmons(energies: np.ndarray, values: np.ndarray) -> str:
 
 
 def cages() -> Iterator[Row]:
-    tddft = [
-        folder
-        for name in ("c60-spectrum", "c60-spectrum")
-        if (folder := RUNS / name / "results.h5").exists()
-    ]
+    tddft = RUNS / "c60-spectrum"
     for cage in ("c20", "c60", "c70", "c100"):
-        changes = {"spectrum": {"compare": str(tddft[0])}} if cage == "c60" and tddft else {}
+        compares = cage == "c60" and (tddft / "results.h5").exists()
+        changes = {"spectrum": {"compare": str(tddft)}} if compares else {}
         result = run(f"{cage}-plasmons", example(f"{cage}-plasmons", **changes))
         table, name = result.tables["multipole_response"], cage.upper()
         peaks = _plasmons(table["energy_eV"], table["energy_eV"] * table["rpa_1_A2_per_eV"])

@@ -79,7 +79,8 @@ def _metallic(setup: Setup) -> float:
 
 
 def likely_iterations(setup: Setup, demand: Demand, packs: int) -> int:
-    return demand.likely_iterations(-setup.highest_level, 0.65 * _metallic(setup) * packs**0.6)
+    lines = 0.65 * _metallic(setup) ** 1.5 * packs**0.6
+    return demand.likely_iterations(-setup.highest_level, lines)
 
 
 class WallTime:
