@@ -108,7 +108,7 @@ def _parser() -> argparse.ArgumentParser:
 
     pseudo = command(_pseudo, "write a built-in pseudopotential here, as ELEMENT.upf")
     pseudo.add_argument("element")
-    pseudo.add_argument("--functional", type=str.lower, choices=("pz", "pw", "lda"), default="pz")
+    pseudo.add_argument("--functional", default="pz", help="as system.functional")
     pseudo.add_argument("--overwrite", action="store_true", help="replace a file that differs")
     return parser
 
@@ -140,12 +140,17 @@ def _example(arguments: argparse.Namespace) -> None:
 def _pseudo(arguments: argparse.Namespace) -> None:
     from .atoms.troullier_martins import RECIPES, generate
     from .atoms.upf import format_upf
+    from .functionals.names import checked_name
 
     symbol = arguments.element.capitalize()
     if symbol not in RECIPES:
         raise InputError(f"{symbol} has no built-in potential; choose from {', '.join(RECIPES)}")
-    functional = "pz" if arguments.functional == "lda" else arguments.functional
-    text = format_upf(generate(symbol, functional), functional)  # type: ignore[arg-type]
+    try:
+        functional = checked_name(arguments.functional)
+        functional = "pz" if functional == "lda" else functional
+        text = format_upf(generate(symbol, functional), functional)
+    except ValueError as error:
+        raise InputError(f"--functional: {error}") from None
     _write_here({f"{symbol}.upf": text.encode()}, arguments.overwrite)
 
 

@@ -1,4 +1,4 @@
-"""The spherical, spin-unpolarised LDA atom with all its electrons."""
+"""The spherical, spin-unpolarised atom with all its electrons."""
 
 from dataclasses import dataclass
 from functools import cache
@@ -7,9 +7,10 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
-from ..functionals.lda import Functional, lda_energy_per_electron, lda_potential
+from ..functionals.names import Functional
 from ..mixing import PulayMixer
 from .elements import Shell, configuration
+from .exchange_correlation import screening_potential, xc_energy_per_electron
 from .radial import LogMesh, RadialEquation
 
 
@@ -46,9 +47,9 @@ def solve_atom(number: int, functional: Functional = "pz", relativistic: bool = 
             levels[n, l], orbitals[n, l] = equation.bound_state(n - l - 1, levels[n, l])
         density = spherical_density(r, orbitals, occupations)
         hartree, charge = mesh.hartree(density), 4 * np.pi * r**2 * density
-        returned = hartree + lda_potential(density, functional)
+        returned = screening_potential(r, density, hartree, functional)
         if mesh.integrate(charge * np.abs(returned - screening)) < 1e-8 * number:
-            per_electron = hartree / 2 + lda_energy_per_electron(density, functional) - screening
+            per_electron = hartree / 2 + xc_energy_per_electron(r, density, functional) - screening
             energy = sum(occupations[shell] * level for shell, level in levels.items())
             energy += mesh.integrate(charge * per_electron)
             return Atom(mesh, occupations, levels, orbitals, potential, energy)

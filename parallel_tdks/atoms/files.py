@@ -15,7 +15,7 @@ from .tables import NORM_CONSERVING_ONLY, Unusable
 from .upf import parse_upf
 
 
-def _parse(text: str, symbol: str) -> Pseudopotential:
+def _parse(text: str, symbol: str, functional: str) -> Pseudopotential:
     if re.search(r"<(UPF|PP_INFO|PP_HEADER)\b", text, re.IGNORECASE):
         return parse_upf(text)
     if re.search(r"<paw_(setup|dataset)", text):
@@ -23,7 +23,7 @@ def _parse(text: str, symbol: str) -> Pseudopotential:
     if re.search(r"pspcod|zatom", text[:2000], re.IGNORECASE):
         return parse_psp8(text)
     if TITLE.search(text):
-        return parse_gth(text, symbol)
+        return parse_gth(text, symbol, functional)
     raise Unusable("is not a UPF, psp8 or GTH (CP2K) pseudopotential; give a file in one of these")
 
 
@@ -43,11 +43,12 @@ def _check(pseudo: Pseudopotential, symbol: str) -> None:
         raise ValueError("it holds numbers too large for a pseudopotential")
 
 
-def read_pseudopotential(path: Path, symbol: str) -> Pseudopotential:
+def read_pseudopotential(path: Path, symbol: str, functional: str = "lda") -> Pseudopotential:
+    """The functional picks the entry of a library."""
     text = read_text(path)
     try:
         with np.errstate(over="raise", invalid="raise", divide="raise"):
-            pseudo = _parse(text, symbol)
+            pseudo = _parse(text, symbol, functional)
             _check(pseudo, symbol)
     except Unusable as reason:
         raise InputError(f"{path} {reason}") from None

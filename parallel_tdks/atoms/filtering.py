@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import erf, erfc, spherical_jn
 
 from ..aliases import Array
-from ..functionals.lda import Functional
+from ..functionals.names import Functional
 from ..units import EV
 from .pseudo_atom import PseudoAtom, bessel_basis, solve_pseudo_atom
 from .pseudopotential import RADIAL_STEP, RADII, Projector, Pseudopotential

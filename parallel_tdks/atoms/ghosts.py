@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..errors import ComputationError
-from ..functionals.lda import Functional
+from ..functionals.names import Functional
 from ..units import EV
 from .all_electron import solve_atom
 from .elements import atomic_number

@@ -18,18 +18,19 @@ from .tables import Unusable, first_numbers, numbers
 TITLE = re.compile(r"^[ \t]*([A-Za-z]{1,2})[ \t]+(\S*GTH.*)$", re.MULTILINE | re.IGNORECASE)
 
 
-def _entry(text: str, symbol: str) -> tuple[re.Match[str], str]:
-    """The only entry, or a library's default LDA entry for the element."""
+def _entry(text: str, symbol: str, functional: str) -> tuple[re.Match[str], str]:
+    """The only entry, or a library's default for the element: of PBE for PBE, else of the LDA."""
+    names = ["GTH-PBE"] if functional in ("pbe", "pbesol") else ["GTH-LDA", "GTH-PADE"]
     titles = list(TITLE.finditer(text))
     ends = [title.start() for title in titles[1:]] + [len(text)]
     entries = [(title, text[title.end() : end]) for title, end in zip(titles, ends, strict=True)]
     own = [entry for entry in entries if entry[0][1].capitalize() == symbol]
-    default = [entry for entry in own if {"GTH-PADE", "GTH-LDA"} & set(entry[0][2].upper().split())]
+    default = [entry for entry in own if set(names) & set(entry[0][2].upper().split())]
     for choice in (entries, own, default):
         if len(choice) == 1:
             return choice[0]
     raise Unusable(
-        f"has no single GTH-LDA entry for {symbol}; put the one you want in its own file"
+        f"has no single {names[0]} entry for {symbol}; put the one you want in its own file"
     )
 
 
@@ -42,8 +43,8 @@ def _gaussian_series(lines: Iterator[str]) -> tuple[float, Array]:
     return radius, np.exp(-x2 / 2) * np.polynomial.polynomial.polyval(x2, coefficients)
 
 
-def parse_gth(text: str, symbol: str) -> Pseudopotential:
-    title, body = _entry(re.sub(r"#.*", "", text), symbol)
+def parse_gth(text: str, symbol: str, functional: str) -> Pseudopotential:
+    title, body = _entry(re.sub(r"#.*", "", text), symbol, functional)
     lines = (line for line in body.split("\n") if line.strip())
     electrons = numbers(next(lines))
     valence = float(electrons.sum())
@@ -69,7 +70,7 @@ def parse_gth(text: str, symbol: str) -> Pseudopotential:
         block = np.zeros((int(count), int(count)))
         block[np.triu_indices(int(count))] = upper
         blocks.append(block + np.triu(block, 1).T)
-    name = title[2].split()[0]
+    name = re.sub(r"^GTH-PBE(-q\d+)?$", "pbe", title[2].split()[0], flags=re.IGNORECASE)
     return Pseudopotential(
         title[1].capitalize(),
         valence,

@@ -14,9 +14,10 @@ from scipy.special import spherical_jn
 
 from ..aliases import Array
 from ..errors import ComputationError
-from ..functionals.lda import Functional, lda_potential
+from ..functionals.names import Functional
 from ..grid.box import kinetic_energy
 from ..mixing import PulayMixer
+from .exchange_correlation import screening_potential
 from .pseudopotential import RADIAL_STEP, RADII, Pseudopotential
 
 _BASIS_SIZE = 150  # up to 550 Ry
@@ -101,7 +102,7 @@ def solve_pseudo_atom(
             states += [State(l, *state) for state in zip(filling, levels, vectors.T, strict=False)]
         squares = [s.electrons * s.radial_function**2 for s in states]
         density = np.sum(squares, axis=0) / (4 * np.pi)
-        returned = _hartree(density) + lda_potential(density + core, functional)
+        returned = screening_potential(RADII, density + core, _hartree(density), functional)
         if np.average(np.abs(returned - screening), weights=density * RADII**2) < 1e-7:
             return PseudoAtom(states, density, screening)
         screening = mixer.next_input(screening, returned)

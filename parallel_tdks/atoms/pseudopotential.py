@@ -28,7 +28,7 @@ class Projector:
 class Pseudopotential:
     symbol: str
     valence: float
-    functional: str  # "pz", "pw", or the file's name for any other
+    functional: str  # as in the input, or else the file's name for it
     local: Array
     projectors: tuple[Projector, ...]
     core_density: Array | None = None

@@ -12,6 +12,7 @@ from .tables import NORM_CONSERVING_ONLY, Unusable, first_numbers, numbers
 
 # ABINIT's ixc; negative values pair two libxc numbers. Teter's form (1) is a fit to Perdew-Wang.
 _FUNCTIONALS = {2: "pz", -1009: "pz", -9001: "pz", 1: "pw", 7: "pw", -1012: "pw", -12001: "pw"}
+_FUNCTIONALS |= {11: "pbe", -101130: "pbe", -130101: "pbe", -116133: "pbesol", -133116: "pbesol"}
 
 
 def _table(lines: Iterator[str], rows: int, columns: int) -> Array:
@@ -62,7 +63,7 @@ def parse_psp8(text: str) -> Pseudopotential:
     return Pseudopotential(
         chemical_symbol(number),
         float(valence),
-        _FUNCTIONALS.get(ixc, "PBE" if ixc in (11, -101130) else f"ABINIT's ixc = {ixc}"),
+        _FUNCTIONALS.get(ixc, f"ABINIT's ixc = {ixc}"),
         resample_local(local[0], local[1], valence),
         diagonal_projectors(momenta, betas, np.diag(strengths)),
         core,

@@ -9,9 +9,10 @@ from numpy.polynomial import Polynomial
 from scipy.optimize import brentq
 
 from ..aliases import Array
-from ..functionals.lda import Functional, lda_potential
+from ..functionals.names import Functional
 from .all_electron import Atom, solve_atom, spherical_density
 from .elements import atomic_number, valence_configuration
+from .exchange_correlation import screening_potential
 from .pseudopotential import Pseudopotential, diagonal_projectors, resample, resample_local
 from .radial import LogMesh, RadialEquation
 
@@ -181,7 +182,7 @@ def generate(symbol: str, functional: Functional = "pz", spacing: float = 0.0) -
         }
         core = _partial_core(r, spherical_density(r, atom.orbitals, inner), density)
     screened = _local_potential(atom, built)
-    local = screened - mesh.hartree(density) - lda_potential(density + core, functional)
+    local = screened - screening_potential(r, density + core, mesh.hartree(density), functional)
 
     momenta = range(len(built))
     betas = [(channel.screened_potential - screened) * channel.orbital for channel in built]

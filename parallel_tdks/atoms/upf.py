@@ -9,7 +9,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from ..aliases import Array
-from ..functionals.lda import Functional
+from ..functionals.names import Functional
 from .elements import by_momentum
 from .pseudo_atom import solve_pseudo_atom
 from .pseudopotential import (
@@ -54,7 +54,13 @@ def _functional(name: str) -> str:
     words = set(re.split(r"[\s-]+", name.upper())) - {"", "SLA", "NOGX", "NOGC", "LDA"}
     if words <= {"PZ"}:
         return "pz"
-    return "pw" if words == {"PW"} else " ".join(name.split())
+    if words == {"PW"}:
+        return "pw"
+    for functional, known in (("pbe", {"PBE", "PBX", "PBC"}), ("pbesol", {"PBESOL", "PSX", "PSC"})):
+        gradient_terms = words - {"PW"}
+        if gradient_terms <= known and (len(gradient_terms) > 1 or functional.upper() in words):
+            return functional
+    return " ".join(name.split())
 
 
 def _header_v1(text: str) -> dict[str, str]:
@@ -160,7 +166,9 @@ def format_upf(pseudo: Pseudopotential, functional: Functional) -> str:
         "relativistic": "scalar" if pseudo.relativistic else "no",
         **dict.fromkeys(flags, "F"),
         "core_correction": "F" if core is None else "T",
-        "functional": f"SLA {functional.upper()} NOGX NOGC",
+        "functional": f"SLA {functional.upper()} NOGX NOGC"
+        if functional in ("pz", "pw")
+        else functional.upper(),
         "z_valence": float(pseudo.valence),
         "l_max": max((p.l for p in pseudo.projectors), default=0),
         "l_local": -1,

@@ -1,27 +1,21 @@
-"""The spin-unpolarised local density approximation, on any array of densities."""
-
-from typing import Literal
+"""The spin-unpolarised local density approximation of Perdew and Zunger, or of Perdew and Wang."""
 
 import numpy as np
 
 from ..aliases import Array
 from ..kernels.library import best_kernels
-
-Functional = Literal["pz", "pw"]
-FUNCTIONAL_NAMES = {"pz": "Perdew-Zunger LDA", "pw": "Perdew-Wang LDA"}
+from .pointwise import Values
 
 
-def lda_potential(density: Array, functional: Functional) -> Array:
-    potential = np.empty(density.shape)
-    best_kernels(__package__).call(
-        "lda", density.size, density, functional == "pw", potential, None
-    )
-    return potential
+class Lda:
+    uses_gradient = False
 
+    def __init__(self, is_wang: bool) -> None:
+        self._is_wang = is_wang
 
-def lda_energy_per_electron(density: Array, functional: Functional) -> Array:
-    potential, energy = np.empty((2, *density.shape))
-    best_kernels(__package__).call(
-        "lda", density.size, density, functional == "pw", potential, energy
-    )
-    return energy
+    def __call__(self, density: Array, sigma: Array | None, with_energy: bool = False) -> Values:
+        potential, energy = np.empty(density.shape), np.empty(density.shape if with_energy else 0)
+        best_kernels(__package__).call(
+            "lda", density.size, density, self._is_wang, potential, energy if with_energy else None
+        )
+        return Values(energy, potential, np.empty(0))

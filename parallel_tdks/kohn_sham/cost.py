@@ -4,6 +4,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ..functionals.slopes import REACH
+from ..grid.borders import wanted_planes
 from ..grid.box import Box
 from ..grid.grid import plane_edges
 from ..grid.orbitals import batch_size, padded_shape
@@ -24,6 +26,7 @@ class Speeds:
     sweep: float = 1.9e-9  # per point of a real function
     phase_and_density: float = 2e-9  # per point of an orbital
     fields: float = 35e-9  # per point: Poisson, exchange-correlation, observables
+    gradient: float = 25e-9  # per point, more for a GGA
     transposes: float = 40e-9  # per point of an orbital, to mix it with those of other groups
     call: float = 2e-6  # per sweep over a batch
     message: float = 2e-6
@@ -43,6 +46,7 @@ class Workload:
     lanes: int = 4
     mixes_orbitals: bool = False  # after its sweeps, as the eigensolver and linear response do
     absorbs: bool = False  # which keeps the ground state's orbitals
+    uses_gradient: bool = False
 
     @property
     def max_slabs(self) -> int:
@@ -56,7 +60,7 @@ class Workload:
         """What one rank of an ensemble sends in a step."""
         sent, groups = Traffic(), layout.orbital_groups
         slab, group = divmod(rank, groups)
-        planes = np.diff(plane_edges(self.box.shape[0], layout)).tolist()
+        planes = np.diff(edges := plane_edges(self.box.shape[0], layout)).tolist()
         plane_bytes = 8 * int(np.prod(padded_shape(self.box, 0, self.lanes)[1:]))
         orbitals = self._orbitals_of(group, layout)
         calls = self.sweeps * -(-orbitals // batch_size(self.box, layout.slabs))
@@ -80,6 +84,10 @@ class Workload:
             messages = len(pencils) - pencils.count(0) + (len(pencils) if own else 0)
             values = planes[rank] * sum(pencils) + (self.box.shape[0] - planes[rank]) * own
             sent.add("Poisson transposes", messages, 8 * PENCIL * values)
+        if self.uses_gradient:  # the density, and then a flux
+            borders = [len(wanted_planes(edges, rank, to, REACH)) for to in range(len(planes))]
+            size = 8 * sum(borders) * self.box.shape[1] * self.box.shape[2]
+            sent.add("density gradient", 2 * (len(borders) - borders.count(0)), 2 * size)
         depth = tree_depth(layout.ranks_per_ensemble)
         sent.add("observables", depth, depth * 8 * self.measured)
         return sent
@@ -105,7 +113,10 @@ class Workload:
             * ny
             * nz
             * speeds.transposes,
-            "fields": -(-planes // layout.orbital_groups) * ny * nz * speeds.fields,
+            "fields": -(-planes // layout.orbital_groups)
+            * ny
+            * nz
+            * (speeds.fields + self.uses_gradient * speeds.gradient),
             **{
                 purpose: count * speeds.message + sent.bytes[purpose] * speeds.byte
                 for purpose, count in sent.messages.items()
@@ -126,7 +137,8 @@ class Workload:
         propagation += 8.0 * 4 * self.snapshots * self.box.points  # on an ensemble's root
         # Two posts, each with four parcels to send and four received.
         parcels = 16 * batch * GHOSTS * function / (planes + 2 * GHOSTS) if layout.slabs > 1 else 0
-        return _PROGRAM_BYTES + 7 * function + 24 * field + parcels + max(ground_state, propagation)
+        fields = (24 + 14 * self.uses_gradient) * field
+        return _PROGRAM_BYTES + 7 * function + fields + parcels + max(ground_state, propagation)
 
 
 def possible_layouts(work: Workload, ranks: int) -> list[Layout]:

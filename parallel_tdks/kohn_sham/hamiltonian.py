@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..aliases import Array
+from ..functionals.names import has_energy
 from ..grid import single
 from ..grid.grid import Grid
 from ..grid.operator import Operator
@@ -13,7 +14,7 @@ from ..grid.orbitals import OrbitalSpace
 from ..kernels.library import best_kernels
 from ..parallel.layout import Team
 from .systems import Model
-from .terms import TERMS, TermMaker
+from .terms import TERMS, ExchangeCorrelation, TermMaker
 
 
 class Hamiltonian:
@@ -23,6 +24,7 @@ class Hamiltonian:
         self._sites = model.system.sites()
         self.operator = Operator(self.space, self._sites)
         self.terms = [make(model, self.grid) for make in terms]
+        self._tail = None if has_energy(model.functional) else ExchangeCorrelation(model, self.grid)
 
     @cached_property
     def single(self) -> Operator:
@@ -30,6 +32,14 @@ class Hamiltonian:
         return Operator(OrbitalSpace(self.grid, best_kernels(single.__name__)), self._sites)
 
     def potential(self, density: Array) -> Array:
+        """Of a ground state."""
+        return self.potential_of_terms(density) + self.frozen_potential(density)
+
+    def frozen_potential(self, density: Array) -> Array | float:
+        """LB94's correction. It has no energy and no response, and keeps its value under light."""
+        return self._tail.lb94_correction(density) if self._tail else 0.0
+
+    def potential_of_terms(self, density: Array) -> Array:
         return sum((term.potential(density) for term in self.terms), self.grid.zeros())
 
     def response(self, density: Array) -> Callable[[Array], Array]:

@@ -14,6 +14,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
+from ..functionals.names import has_energy
 from ..grid.operator import PhaseAndDensity
 from ..grid.partners import SteppedOrbitals
 from ..grid.step_functions import StepFunctions
@@ -61,6 +62,12 @@ class Propagator:
         orbitals = space.zeros(len(mine))
         space.interior(orbitals)[...] = ground.orbitals
         self.ground_density = hamiltonian.density(self.occupations, orbitals)
+        frozen = hamiltonian.frozen_potential(self.ground_density)
+        self._potential = self._potential - frozen  # which so stays in the energy, as if external
+        self._zero_of_energy = 0.0
+        if not has_energy(hamiltonian.model.functional):  # only its changes have a meaning
+            band_energy = float(self.occupations @ ground.levels.energies)
+            self._zero_of_energy = self._energy(band_energy, self.ground_density)
         self._mask = stepping.absorber and Mask(
             stepping.absorber, self.time_step, space, orbitals, len(self.occupations)
         )
@@ -105,4 +112,7 @@ class Propagator:
                 self.hamiltonian.operator.apply(part, applied)
                 band[batch] += space.dot(part, applied)
         band_energy = self.occupations @ space.per_orbital(band, len(self.occupations))
-        return self.hamiltonian.total_energy(float(band_energy), self._potential, density)
+        return self._energy(float(band_energy), density) - self._zero_of_energy
+
+    def _energy(self, band_energy: float, density: Array) -> float:
+        return self.hamiltonian.total_energy(band_energy, self._potential, density)

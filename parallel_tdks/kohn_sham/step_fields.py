@@ -23,7 +23,7 @@ class StepFields:
         hamiltonian, self._functions = propagator.hamiltonian, propagator.functions
         self._grid, self._time_step = hamiltonian.grid, propagator.time_step
         self._terms, parts = hamiltonian.terms, self._functions.density_parts
-        self._ground_potential = hamiltonian.potential(propagator.ground_density)
+        self._ground_potential = hamiltonian.potential_of_terms(propagator.ground_density)
         self._meter = Meter(hamiltonian, profiles, measures_force, parts, propagator.ground_density)
         self.density, self.profiles = self._meter.density, self._meter.profiles
 

@@ -9,7 +9,7 @@ from scipy.special import expit
 from ..aliases import Array
 from ..atoms.pseudopotential import RADIAL_STEP, Pseudopotential
 from ..atoms.sampling import interpolate, local_potential, projector_site
-from ..functionals.lda import Functional
+from ..functionals.names import Functional
 from ..grid.box import Box
 from ..grid.grid import Grid
 from ..grid.projectors import Site

@@ -1,4 +1,4 @@
-"""Singlet excitations of a closed shell in TDLDA (Casida, 1995), without forming the matrix.
+"""Singlet excitations of a closed shell in TDDFT (Casida, 1995), without forming the matrix.
 
 With D the differences of levels and K_ia,jb = (ia| 1/r + f_xc |jb), the squares of the excitation
 energies are the eigenvalues of D² + 4 √D K √D.

@@ -234,7 +234,7 @@ def _monomer(
             frame.numbers,
             frame.positions / ANGSTROM,
             symmetric(fitted.errors, count),
-            f"TDLDA ({model.functional}) at a spacing of {grid.box.spacing / ANGSTROM:.3g} Å",
+            f"TDDFT ({model.functional}) at a spacing of {grid.box.spacing / ANGSTROM:.3g} Å",
         )
 
     return grid.ranks.on_root(fit)

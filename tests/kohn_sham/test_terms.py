@@ -1,3 +1,5 @@
+from functools import cache
+
 import numpy as np
 import pytest
 from ase.build import molecule
@@ -17,18 +19,22 @@ from parallel_tdks.response.casida import solve_casida
 
 ON_A_SMALL_GRID = {
     "task": "ground-state",
-    "system": {"structure": "", "functional": "pw"},
     "grid": {"box": 7, "spacing": 0.35},
 }
 
 
-@pytest.mark.parametrize("system", ["jellium", "molecule"])
+FUNCTIONALS = ["pw", "pbe", "gga_x_b88+gga_c_lyp"]
+
+
+@cache
+def lithium_hydride(functional):
+    system = {"structure": "", "functional": functional}
+    return hamiltonian(ON_A_SMALL_GRID | {"system": system}, molecule("LiH"))
+
+
+@pytest.mark.parametrize("system", ["jellium", *FUNCTIONALS])
 def test_each_potential_is_the_derivative_of_its_energy(system):
-    h = (
-        hamiltonian(tiny())
-        if system == "jellium"
-        else hamiltonian(ON_A_SMALL_GRID, molecule("LiH"))
-    )
+    h = hamiltonian(tiny()) if system == "jellium" else lithium_hydride(system)
     density = h.model.system.neutral_density(h.grid) + 1e-6
     change = 1e-4 * density * np.random.default_rng(0).uniform(0, 1, density.shape)
     for term in h.terms:
@@ -36,13 +42,16 @@ def test_each_potential_is_the_derivative_of_its_energy(system):
         assert slope == pytest.approx(h.grid.integrate(term.potential(density), change), rel=1e-7)
 
 
-def test_each_response_is_the_derivative_of_its_potential():
-    h = hamiltonian(ON_A_SMALL_GRID, molecule("LiH"))
+@pytest.mark.parametrize("functional", FUNCTIONALS)
+def test_each_response_is_the_derivative_of_its_potential(functional):
+    h = lithium_hydride(functional)
     density = h.model.system.neutral_density(h.grid) + 1e-6
     change = 1e-4 * density * np.random.default_rng(0).uniform(0, 1, density.shape)
     for term in h.terms:
         slope = (term.potential(density + change) - term.potential(density - change)) / 2
-        assert slope == pytest.approx(term.response(density)(change), rel=1e-5)
+        # A divergence passes through zero, where no relative error can hold.
+        floor = 1e-12 if functional == "pw" else 1e-5 * np.std(slope)
+        assert slope == pytest.approx(term.response(density)(change), rel=1e-5, abs=floor)
 
 
 class Trap:

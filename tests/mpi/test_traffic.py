@@ -19,12 +19,16 @@ from parallel_tdks.tasks.stages.evolution import Evolution, Job
 
 
 @pytest.mark.mpi
-@pytest.mark.parametrize("folder", [shared_memory.FOLDER, "/no/such"], ids=["shared", "messages"])
-def test_counted_messages_equal_the_model(folder, monkeypatch):
+@pytest.mark.parametrize(
+    ("folder", "functional"),
+    [(shared_memory.FOLDER, "pz"), ("/no/such", "pbe")],
+    ids=["shared", "messages"],
+)
+def test_counted_messages_equal_the_model(folder, functional, monkeypatch):
     monkeypatch.setattr(shared_memory, "FOLDER", folder)
     ranks = world()
     settings = tiny(
-        system={"jellium": None, "structure": ""},
+        system={"jellium": None, "structure": "", "functional": functional},
         grid={"box": [37 * 0.4, 9, 10], "spacing": 0.4},
         propagation={"time_step": 0.003},
     )

@@ -153,6 +153,8 @@ def test_files_that_cannot_serve(text, keys, message, tmp_path):
         'REFERENCES: "P. B.\n 1972"\nDATA:\n  - type: tabulated nk\n    data: |\n'
         "        0.4 1.5 2\n        0.6199 0.2 3.3\nCONDITIONS:\n    temperature: 293\n",
         "wavelength (nm); n; k\n400;1.5;2\n619.9;0.2;3.3\n",
+        "k,n,wl (nm)\n2,1.5,400\n3.3,0.2,619.9\n",
+        "n,wl\n1.5,0.4\n0.2,0.6199\nk,wl\n2,0.4\n3.3,0.6199\n",
     ],
 )
 def test_tables_of_indices(text, tmp_path):

@@ -10,7 +10,7 @@ from ...atoms.ghosts import find_ghost
 from ...atoms.pseudopotential import Pseudopotential
 from ...atoms.troullier_martins import RECIPES
 from ...errors import InputError
-from ...functionals.lda import FUNCTIONAL_NAMES, Functional
+from ...functionals.names import Functional, are_same, has_energy, title_of
 from ...run.plan import Context, Notes
 from ...structures.frame import Frame
 from ...structures.fullerenes import BONDS, build_cage
@@ -53,7 +53,9 @@ def read_files(
             )
             continue
         try:
-            files[symbol] = read_pseudopotential(context.path(name), symbol)
+            files[symbol] = read_pseudopotential(
+                context.path(name), symbol, system.functional or "lda"
+            )
         except InputError as error:
             raise InputError(f"system.pseudopotentials.{symbol}: {error}") from None
         digest = files[symbol].digest()
@@ -93,12 +95,14 @@ def choose_functional(
     else:
         notes.origins["system.functional"] = "system.pseudopotentials"
     for symbol, pseudo in files.items():
-        if pseudo.functional != functional:
+        if not are_same(pseudo.functional, functional):
             notes.warnings.append(
                 f"the {symbol} pseudopotential was made with the functional "
-                f"{FUNCTIONAL_NAMES.get(pseudo.functional, pseudo.functional)}, and this run uses "
-                f"{FUNCTIONAL_NAMES[functional]}; match the file and system.functional"
+                f"{title_of(pseudo.functional)}, and this run uses "
+                f"{title_of(functional)}; match the file and system.functional"
             )
     notes.settle("system.functional", functional)
-    notes.show("functional", FUNCTIONAL_NAMES[functional])
+    notes.show("functional", title_of(functional))
+    if not has_energy(functional):
+        notes.show("not given", "a total energy and forces on ions, since LB94 is only a potential")
     return functional

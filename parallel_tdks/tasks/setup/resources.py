@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from ...errors import InputError
+from ...functionals.names import form_of
 from ...kernels.library import LANES, best_variant
 from ...kohn_sham.absorber import Absorber
 from ...kohn_sham.cost import Workload, fastest_layout, possible_layouts
@@ -137,6 +138,7 @@ def workload(setup: Setup, stepping: Stepping | None, jobs: Sequence[Job]) -> Wo
         snapshots=max((len(job.snapshots) for job in jobs), default=0),
         lanes=LANES[best_variant()],
         absorbs=bool(stepping and stepping.absorber),
+        uses_gradient=form_of(model.functional).uses_gradient,
     )
 
 

@@ -5,9 +5,9 @@ docs/input.md describes every key. None stands for a default that depends on the
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
-from ...functionals.lda import Functional
+from ...functionals.names import checked_name
 from ...kohn_sham.polynomials import Method
 from ...response.harmonics import Window
 from ...run.validation import (
@@ -75,7 +75,7 @@ class SystemTable(AtomsTable):
 
     jellium: JelliumTable | None = None
     pseudopotentials: Annotated[dict[str, str], BeforeValidator(element_keys)] = {}
-    functional: Word[Literal[Functional, "lda"]] | None = None
+    functional: Annotated[str, Field(max_length=200), AfterValidator(checked_name)] | None = None
 
     @model_validator(mode="after")
     def _files_need_atoms(self) -> Self:

@@ -9,6 +9,7 @@ from time import perf_counter
 import numpy as np
 
 from ...errors import InputError
+from ...functionals.names import has_energy
 from ...kohn_sham.ground_state import (
     Convergence,
     GroundState,
@@ -160,6 +161,8 @@ def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_densi
         "ground_state_iterations": levels.iterations,
         "seconds_ground_state": levels.seconds,
     }
+    if not has_energy(hamiltonian.model.functional):
+        del result.summary["total_energy_eV"]
     result.tables["levels"] = {
         "level": np.arange(1, len(levels.energies) + 1),
         "energy_eV": levels.energies / EV,

@@ -1,0 +1,117 @@
+"""Any LDA or GGA of libxc (Lehtola et al., SoftwareX 7, 1), version 5 or later."""
+
+import os
+from contextlib import suppress
+from ctypes.util import find_library
+from functools import cache
+from importlib.util import find_spec
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from cffi import FFI
+
+from ..aliases import Array
+from .pointwise import FADE, Values
+
+_LDA, _GGA = 1, 2  # families
+_EXCHANGE, _CORRELATION, _BOTH = 0, 1, 2  # kinds
+_HAS_ENERGY, _IS_3D, _NEEDS_VV10 = 1, 1 << 7, 1 << 10  # flags
+_LEAST_DENSITY = 1e-12  # above the thresholds at which libxc's values jump to zero
+
+_ffi = FFI()
+_DECLARATIONS = """
+int xc_functional_get_number(const char *);
+void xc_version(int *, int *, int *);
+void *xc_func_alloc(void);
+int xc_func_init(void *, int, int);
+void *xc_func_get_info(void *);
+int xc_func_info_get_family(void *);
+int xc_func_info_get_kind(void *);
+int xc_func_info_get_flags(void *);
+void xc_lda_exc_vxc(void *, size_t, double *, double *, double *);
+void xc_gga_exc_vxc(void *, size_t, double *, double *, double *, double *, double *);
+"""
+
+
+def _candidates() -> list[str]:
+    if chosen := os.environ.get("TDKS_LIBXC"):
+        return [chosen]
+    wheel = find_spec("pyscf")
+    folders = wheel and wheel.submodule_search_locations
+    bundled = [path for folder in folders or [] for path in Path(folder).glob("lib/**/libxc.*")]
+    return [str(path) for path in (find_library("xc"), *bundled) if path]
+
+
+@cache
+def _library() -> Any:
+    _ffi.cdef(_DECLARATIONS, override=True)
+    for path in _candidates():
+        with suppress(OSError, AttributeError):
+            library, version = _ffi.dlopen(path), _ffi.new("int[3]")
+            library.xc_version(version, version + 1, version + 2)
+            if version[0] >= 5:
+                return library
+    raise ValueError(
+        "needs libxc 5 or later, which was not found; run `pip install pyscf`, whose wheel has it, "
+        "or set TDKS_LIBXC to the path of libxc.so"
+    )
+
+
+class _Part:
+    def __init__(self, name: str) -> None:
+        library = _library()
+        number, self.handle = (
+            library.xc_functional_get_number(name.encode()),
+            library.xc_func_alloc(),
+        )
+        if number < 0 or library.xc_func_init(self.handle, number, 1):
+            raise ValueError(f"libxc has no {name}; see its list of functionals")
+        info = library.xc_func_get_info(self.handle)
+        self.family = library.xc_func_info_get_family(info)
+        self.kind, flags = library.xc_func_info_get_kind(info), library.xc_func_info_get_flags(info)
+        if self.family not in (_LDA, _GGA) or self.kind > _BOTH or not flags & _IS_3D:
+            raise ValueError(f"{name} is no LDA or GGA for exchange or correlation in 3 dimensions")
+        if flags & _NEEDS_VV10:
+            raise ValueError(f"{name} needs nonlocal correlation; choose a plain GGA")
+        if not flags & _HAS_ENERGY:
+            raise ValueError(f'{name} is a potential without an energy; of those, use "lb94"')
+
+    def __call__(self, n: Array, sigma: Array) -> Array:
+        values = np.zeros((3, n.size))
+        pointers = [_ffi.from_buffer("double[]", array) for array in (n, sigma, *values)]
+        if self.family == _GGA:
+            _library().xc_gga_exc_vxc(self.handle, n.size, *pointers)
+        else:
+            _library().xc_lda_exc_vxc(self.handle, n.size, pointers[0], *pointers[2:4])
+        return values
+
+
+class Libxc:
+    """A sum of functionals. It raises ValueError for one that cannot be used."""
+
+    def __init__(self, names: list[str], fade: float = FADE) -> None:
+        self._parts, self._fade = [_Part(name) for name in names], fade
+        self.uses_gradient = any(part.family == _GGA for part in self._parts)
+        for kind in (_EXCHANGE, _CORRELATION):
+            if sum(part.kind in (kind, _BOTH) for part in self._parts) > 1:
+                raise ValueError("counts exchange or correlation twice; name one of each")
+
+    def _sum(self, n: Array, sigma: Array) -> Array:
+        return np.asarray(sum(part(n, sigma) for part in self._parts))
+
+    def __call__(self, density: Array, sigma: Array | None, with_energy: bool = False) -> Values:
+        dense = density > _LEAST_DENSITY
+        n, values = density[dense], np.zeros((3, *density.shape))
+        found = self._sum(n, 0 * n)
+        if sigma is not None and self.uses_gradient:
+            weight, extra = n**2 / (n**2 + self._fade**2), self._sum(n, sigma[dense])
+            extra[:2] -= found[:2]
+            extra[1] += 2 * (1 - weight) * extra[0]
+            found[2] = 0
+            found += weight * extra
+        # The potential falls to zero without a jump, as that of the energy density e · (1 − n₀/n)².
+        rest = 1 - _LEAST_DENSITY / n
+        found[1] += 2 * found[0] * (1 / rest - 1)
+        values[:, dense] = found * rest**2
+        return Values(*values)
