@@ -3,6 +3,7 @@
 import numpy as np
 from scipy.interpolate import CubicSpline
 from scipy.linalg.lapack import dtbtrs
+from scipy.ndimage import gaussian_filter1d
 
 from ..aliases import Array
 from ..errors import ComputationError
@@ -47,12 +48,16 @@ class RadialEquation:
 
     def __init__(self, mesh: LogMesh, potential: Array, l: int, relativistic: bool = False) -> None:
         self.mesh, self.potential, self.l, self.relativistic = mesh, potential, l, relativistic
-
+        if relativistic:
+            # Two derivatives of M enter q, and would feed a GGA's ripples back. Exact to 4th order.
+            once = gaussian_filter1d(mesh.r * potential, 6, mode="nearest", truncate=7)
+            twice = gaussian_filter1d(once, 6, mode="nearest", truncate=7)
+            self._smooth_potential = (2 * once - twice) / mesh.r
     def _coefficients(self, energy: float) -> tuple[Array, Array]:
         r, step = self.mesh.r, self.mesh.step
         mass, curvature = np.ones_like(r), np.full_like(r, 0.25)
         if self.relativistic:
-            mass += (energy - self.potential) / (2 * LIGHT_SPEED**2)
+            mass += (energy - self._smooth_potential) / (2 * LIGHT_SPEED**2)
             slope = np.gradient(np.log(r / mass) / 2, step, edge_order=2)
             curvature = np.gradient(slope, step, edge_order=2) + slope**2
         return self.l * (self.l + 1) + 2 * mass * r**2 * (self.potential - energy) + curvature, mass

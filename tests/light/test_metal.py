@@ -1,5 +1,7 @@
 """The tip and the substrate against closed forms, and permittivities against tables."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.integrate import lebedev_rule
@@ -21,14 +23,15 @@ SOURCES = [
 ]
 PLACES = np.random.default_rng(0).normal(0, 0.6, (5, 3))
 CHARGES = np.array([1, -1j, 0.5, -1.5, 1j])
+UP_TO_THE_METAL = -30.0  # so that points on its surface are not held off
 DIRECTIONS, WEIGHTS = lebedev_rule(71)
 
 
 def light(points, substrate=None, sources=SOURCES):
     """Potential and field of everything, the charges included."""
-    scene = Scene(
-        sources, [], CENTRE, np.zeros(3), Tip(RADIUS, metal("Ag"), True, 40, 40), substrate
-    )
+    tip = Tip(RADIUS, metal("Ag"), True, 40, 40, nearest=UP_TO_THE_METAL)
+    substrate = substrate and replace(substrate, nearest=UP_TO_THE_METAL)
+    scene = Scene(sources, [], CENTRE, np.zeros(3), tip, substrate)
     sites, own = np.vstack([PLACES, points]), np.append(CHARGES, np.zeros(len(points)))
     around = Surroundings(scene, CENTRE, sites, Surroundings.unchanging(scene, CENTRE, sites))
     total = around.light(FREQUENCY, own)

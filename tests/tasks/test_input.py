@@ -35,7 +35,7 @@ MOLECULE = {"task": "ground-state", "system": {"structure": "water.xyz"}}
         (tiny(gird={}), "gird: .*did you mean grid"),
         (tiny(grid={"spaceing": 1}), "grid.spaceing: .*did you mean spacing"),
         (tiny(source=[DIPOLE, UNIFORM | {"intensty": 1}]), r"source\[2\].intensty: .*intensity"),
-        (tiny(source=[{"kind": "laser"}]), r'source\[1\]: .*"dipole" or "uniform"'),
+        (tiny(source=[{"kind": "laser"}]), r'source\[1\]: .*"dipole", "uniform" or "file"'),
         (tiny(source=[DIPOLE | {"moment": [0, 0, 0]}]), r"source\[1\].moment: is zero"),
         (tiny(source=[DIPOLE | {"position": [0, 9]}]), r"source\[1\].position: must be three"),
         (tiny(source=[UNIFORM | {"ellipticity": 1}]), "direction: is missing"),
@@ -67,7 +67,7 @@ MOLECULE = {"task": "ground-state", "system": {"structure": "water.xyz"}}
         (spectrum({"start": 1, "stop": 2}), "spectrum.energies: needs exactly"),
         (spectrum([1, 1]), "given twice"),
         (spectrum([1], "kick", source=[DIPOLE | {"retarded": True}]), 'use "pulses"'),
-        (spectrum([1], scan={"positions": [[0, 9, 0]]}, source=[UNIFORM]), "no dipole"),
+        (spectrum([1], scan={"positions": [[0, 9, 0]]}, source=[UNIFORM]), "no tip, dipole or file"),
         (MOLECULE, "system.structure: .*water.xyz: cannot be read"),
     ],
 )
@@ -117,7 +117,7 @@ def test_broken_toml(tmp_path, text, message):
 
 def test_settings_without_effect_are_reported():
     assert (
-        "does not use pulse, source, propagation, output"
+        "does not use pulse, propagation, output, source"
         in plan(tiny(task="ground-state")).notes.warnings[0]
     )
     assert "pulse.energy" in plan(spectrum([1, 2], pulse={})).notes.warnings[0]
