@@ -109,6 +109,7 @@ def _parser() -> argparse.ArgumentParser:
     pseudo = command(_pseudo, "write a built-in pseudopotential here, as ELEMENT.upf")
     pseudo.add_argument("element")
     pseudo.add_argument("--functional", default="pz", help="as system.functional")
+    pseudo.add_argument("--kind", type=str.lower, choices=("troullier-martins", "optimised"))
     pseudo.add_argument("--overwrite", action="store_true", help="replace a file that differs")
     return parser
 
@@ -138,19 +139,21 @@ def _example(arguments: argparse.Namespace) -> None:
 
 
 def _pseudo(arguments: argparse.Namespace) -> None:
-    from .atoms.troullier_martins import RECIPES, generate
+    from .atoms.built_in import built_in
     from .atoms.upf import format_upf
     from .functionals.names import checked_name
 
     symbol = arguments.element.capitalize()
-    if symbol not in RECIPES:
-        raise InputError(f"{symbol} has no built-in potential; choose from {', '.join(RECIPES)}")
+    try:
+        chosen = built_in(symbol, arguments.kind)
+    except ValueError as error:
+        raise InputError(str(error)) from None
     try:
         functional = checked_name(arguments.functional)
-        functional = "pz" if functional == "lda" else functional
-        text = format_upf(generate(symbol, functional), functional)
     except ValueError as error:
         raise InputError(f"--functional: {error}") from None
+    functional = "pz" if functional == "lda" else functional
+    text = format_upf(chosen.generate(functional), functional)
     _write_here({f"{symbol}.upf": text.encode()}, arguments.overwrite)
 
 

@@ -7,7 +7,19 @@ Runs are kept in runs/validate and are resumed; remove that folder after changin
 
 import sys
 
-from validation import arrays, c60, cages, molecules, nc6n, nuclei, response, silver, sodium, tips
+from validation import (
+    arrays,
+    c60,
+    cages,
+    elements,
+    molecules,
+    nc6n,
+    nuclei,
+    response,
+    silver,
+    sodium,
+    tips,
+)
 
 from parallel_tdks.parallel.world import world
 
@@ -16,6 +28,7 @@ _CASES = (
     molecules.water,
     molecules.acetylene,
     molecules.grid_shift,
+    elements.elements,
     molecules.nc6n_levels,
     molecules.nc6n_across,
     response.response_errors,

@@ -32,12 +32,24 @@ def spherical_density(
 
 
 @cache
-def solve_atom(number: int, functional: Functional = "pz", relativistic: bool = False) -> Atom:
+def solve_atom(
+    number: int,
+    functional: Functional = "pz",
+    relativistic: bool = False,
+    added: tuple[tuple[Shell, float], ...] = (),
+) -> Atom:
+    """Electrons that are `added` to a shell, or taken from it, make an ion or an excited atom."""
     mesh = LogMesh(1e-6 / number, 60.0, 0.005)
     r, occupations = mesh.r, configuration(number)
     # A Thomas-Fermi-like start that leaves one charge unscreened.
     screening = (number - 1) * (1 - 1 / (1 + 0.6 * number ** (1 / 3) * r) ** 2) / r
     levels = {(n, l): -0.25 * (number / n**2) ** 2 for n, l in occupations}
+    if added:
+        ground = solve_atom(number, functional, relativistic)
+        screening, levels = ground.potential + number / r, dict(ground.levels)
+    for shell, electrons in added:
+        occupations[shell] = occupations.get(shell, 0) + electrons
+        levels.setdefault(shell, -0.1)
     orbitals: dict[Shell, Array] = {}
     mixer = PulayMixer(r**2 * np.exp(-r / 4), fraction=0.3, history=6)
     for _ in range(200):

@@ -12,7 +12,7 @@ from scipy.special import erf, erfc, spherical_jn
 from ..aliases import Array
 from ..functionals.names import Functional
 from ..units import EV
-from .pseudo_atom import PseudoAtom, bessel_basis, solve_pseudo_atom
+from .pseudo_atom import PseudoAtom, bessel_basis, solve_from, solve_pseudo_atom
 from .pseudopotential import RADIAL_STEP, RADII, Projector, Pseudopotential
 
 # The filter is erfc((k − centre) / width) / 2, both in units of π / spacing. A wider edge
@@ -89,11 +89,12 @@ def _restore_levels(
         )
 
     def errors(shifts: Array) -> Array:
-        states = solve_pseudo_atom(shifted(shifts), functional, spacing).states
-        levels = {state.l: state.level for state in states}
+        nonlocal atom
+        atom = solve_from(shifted(shifts), functional, spacing, atom.screening)
+        levels = {state.l: state.level for state in atom.states}
         return np.array([levels[l] - level for l, level in wanted.items()])
 
-    shifts, unit = np.zeros(len(wanted)), np.eye(len(wanted))
+    shifts, unit, atom = np.zeros(len(wanted)), np.eye(len(wanted)), reference
     for _ in range(3 if wanted else 0):  # Gauss-Newton on |errors|² + (ridge · shifts)²
         error = errors(shifts)
         slopes = np.array([errors(shifts + 0.01 * step) - error for step in unit]) / 0.01

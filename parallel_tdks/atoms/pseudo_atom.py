@@ -87,13 +87,18 @@ def _hartree(density: Array) -> Array:
 def solve_pseudo_atom(
     pseudo: Pseudopotential, functional: Functional, spacing: float = 0.0
 ) -> PseudoAtom:
+    return solve_from(pseudo, functional, spacing, (pseudo.valence - 0.5) / np.sqrt(RADII**2 + 1.5))
+
+
+def solve_from(
+    pseudo: Pseudopotential, functional: Functional, spacing: float, screening: Array
+) -> PseudoAtom:
     fillings = {
         l: [min(4.0 * l + 2, count - held) for held in range(0, math.ceil(count), 4 * l + 2)]
         for l, count in enumerate(pseudo.electrons())
         if count
     }
     core = 0.0 if pseudo.core_density is None else pseudo.core_density
-    screening = (pseudo.valence - 0.5) / np.sqrt(RADII**2 + 1.5)
     mixer = PulayMixer(RADII**2 * np.exp(-RADII), fraction=0.4, history=8)
     for _ in range(150):
         states = []

@@ -53,6 +53,7 @@ class RadialEquation:
             once = gaussian_filter1d(mesh.r * potential, 6, mode="nearest", truncate=7)
             twice = gaussian_filter1d(once, 6, mode="nearest", truncate=7)
             self._smooth_potential = (2 * once - twice) / mesh.r
+
     def _coefficients(self, energy: float) -> tuple[Array, Array]:
         r, step = self.mesh.r, self.mesh.step
         mass, curvature = np.ones_like(r), np.full_like(r, 0.25)

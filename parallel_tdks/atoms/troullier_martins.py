@@ -10,11 +10,12 @@ from scipy.optimize import brentq
 
 from ..aliases import Array
 from ..functionals.names import Functional
-from .all_electron import Atom, solve_atom, spherical_density
+from .all_electron import Atom, solve_atom
 from .elements import atomic_number, valence_configuration
-from .exchange_correlation import screening_potential
-from .pseudopotential import Pseudopotential, diagonal_projectors, resample, resample_local
+from .matching import derivatives, even_polynomial, matching_matrix, smooth_inside
+from .pseudopotential import Pseudopotential, diagonal_projectors, resample
 from .radial import LogMesh, RadialEquation
+from .unscreening import unscreened
 
 
 @dataclass(frozen=True)
@@ -59,23 +60,6 @@ class Channel:
     screened_potential: Array
 
 
-def _derivatives(r: Array, values: Array, at: int, orders: int) -> list[float]:
-    # A fit, since the Perdew-Zunger potential has a tiny step that differences would amplify.
-    near = slice(at - 16, at + 17)
-    fit = Polynomial.fit(r[near], values[near], 6)
-    return [float(fit.deriv(order)(r[at])) for order in range(orders)]
-
-
-def _even_polynomial(coefficients: Array) -> Polynomial:
-    return Polynomial(np.column_stack([coefficients, 0 * coefficients]).ravel())
-
-
-def _matching_matrix(radius: float, terms: int, orders: int) -> Array:
-    """[order, term]: the derivatives of 1, r², r⁴, ... at `radius`."""
-    powers = [_even_polynomial(unit) for unit in np.eye(terms)]
-    return np.array([[power.deriv(order)(radius) for power in powers] for order in range(orders)])
-
-
 def pseudise(
     mesh: LogMesh, potential: Array, l: int, level: float, u: Array, radius: float
 ) -> Channel:
@@ -83,14 +67,14 @@ def pseudise(
     r = mesh.r
     at = int(np.searchsorted(r, radius))
     rc, u, k = float(r[at]), u * np.sign(u[at]), l + 1
-    v0, v1, v2 = _derivatives(r, potential, at, 3)
-    p1 = _derivatives(r, u, at, 2)[1] / u[at] - k / rc
+    v0, v1, v2 = derivatives(r, potential, at, 3)
+    p1 = derivatives(r, u, at, 2)[1] / u[at] - k / rc
     # The radial equation gives the higher derivatives of p.
     p2 = 2 * (v0 - level) - p1**2 - 2 * k * p1 / rc
     p3 = 2 * v1 + 2 * k * (p1 / rc**2 - p2 / rc) - 2 * p1 * p2
     p4 = 2 * v2 - 2 * k * (2 * p1 / rc**3 - 2 * p2 / rc**2 + p3 / rc) - 2 * p2**2 - 2 * p1 * p3
     matched = np.array([np.log(u[at] / rc**k), p1, p2, p3, p4])
-    matrix, free = _matching_matrix(rc, 7, 5), [0, 3, 4, 5, 6]
+    matrix, free = matching_matrix(rc, 7, 5), [0, 3, 4, 5, 6]
     nodes, weights = np.polynomial.legendre.leggauss(60)
     nodes, weights = (nodes + 1) * rc / 2, weights * rc / 2
     norm = mesh.running_integral(u**2)[at]
@@ -99,7 +83,7 @@ def pseudise(
         c = np.zeros(7)
         c[1:3] = c2, -(c2**2) / (2 * l + 5)  # no curvature of the potential at the origin
         c[free] = np.linalg.solve(matrix[:, free], matched - matrix @ c)
-        return _even_polynomial(c)
+        return even_polynomial(c)
 
     def excess_norm(c2: float) -> float:
         return float(np.log(weights @ (nodes ** (2 * k) * np.exp(2 * exponent(c2)(nodes))) / norm))
@@ -114,17 +98,6 @@ def pseudise(
     orbital[:at] = inner**k * np.exp(p(inner))
     screened[:at] = level + k * slope / inner + (p.deriv(2)(inner) + slope**2) / 2
     return Channel(rc, u, orbital, screened)
-
-
-def _smooth_inside(r: Array, values: Array, at: int) -> Array:
-    """Continued inwards from r[at] as a + b r² + c r⁴."""
-    coefficients = np.linalg.solve(_matching_matrix(r[at], 3, 3), _derivatives(r, values, at, 3))
-    return np.concatenate([_even_polynomial(coefficients)(r[:at]), values[at:]])
-
-
-def _partial_core(r: Array, core: Array, valence: Array) -> Array:
-    """The core density, made smooth where it exceeds the valence density."""
-    return _smooth_inside(r, core, int(np.flatnonzero(core > valence)[-1]))
 
 
 def reference_atom(symbol: str, functional: Functional) -> Atom:
@@ -158,7 +131,7 @@ def _local_potential(atom: Atom, built: list[Channel]) -> Array:
     A ghost state appears where ⟨u|V_l − V_local|u⟩ nears zero; the well's depth moves off that.
     """
     r, radius = atom.mesh.r, min(channel.radius for channel in built)
-    smooth = _smooth_inside(r, atom.potential, int(np.searchsorted(r, radius)))
+    smooth = smooth_inside(r, atom.potential, int(np.searchsorted(r, radius)))
     bump = np.clip(1 - (r / radius) ** 2, 0, 1) ** 3
 
     def worst_cancellation(local: Array) -> float:
@@ -174,15 +147,11 @@ def generate(symbol: str, functional: Functional = "pz", spacing: float = 0.0) -
     recipe, atom = RECIPES[symbol], reference_atom(symbol, functional)
     mesh, r, built = atom.mesh, atom.mesh.r, channels(symbol, functional, spacing)
     electrons = valence_configuration(atomic_number(symbol), recipe.valence)
-    density = spherical_density(r, {(n, l): built[l].orbital for n, l in electrons}, electrons)
-    core = np.zeros_like(r)
-    if recipe.core_correction:
-        inner = {
-            shell: count for shell, count in atom.occupations.items() if shell not in electrons
-        }
-        core = _partial_core(r, spherical_density(r, atom.orbitals, inner), density)
+    orbitals = {(n, l): built[l].orbital for n, l in electrons}
     screened = _local_potential(atom, built)
-    local = screened - screening_potential(r, density + core, mesh.hartree(density), functional)
+    local, core = unscreened(
+        atom, screened, orbitals, functional, 0 if recipe.core_correction else None
+    )
 
     momenta = range(len(built))
     betas = [(channel.screened_potential - screened) * channel.orbital for channel in built]
@@ -191,8 +160,8 @@ def generate(symbol: str, functional: Functional = "pz", spacing: float = 0.0) -
         symbol,
         recipe.valence,
         functional,
-        resample_local(r, local, recipe.valence),
+        local,
         diagonal_projectors(momenta, [resample(r, beta) for beta in betas], coupling),
-        resample(r, core) if recipe.core_correction else None,
+        core,
         recipe.relativistic,
     )

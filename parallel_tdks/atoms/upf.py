@@ -160,7 +160,7 @@ def format_upf(pseudo: Pseudopotential, functional: Functional) -> str:
     atom, core = solve_pseudo_atom(pseudo, functional), pseudo.core_density
     flags = ("is_ultrasoft", "is_paw", "is_coulomb", "has_so", "has_wfc", "has_gipaw")
     header = {
-        "generated": "parallel_tdks, Troullier-Martins",
+        "generated": "parallel_tdks",
         "element": pseudo.symbol,
         "pseudo_type": "NC",
         "relativistic": "scalar" if pseudo.relativistic else "no",

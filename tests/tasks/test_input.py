@@ -67,7 +67,10 @@ MOLECULE = {"task": "ground-state", "system": {"structure": "water.xyz"}}
         (spectrum({"start": 1, "stop": 2}), "spectrum.energies: needs exactly"),
         (spectrum([1, 1]), "given twice"),
         (spectrum([1], "kick", source=[DIPOLE | {"retarded": True}]), 'use "pulses"'),
-        (spectrum([1], scan={"positions": [[0, 9, 0]]}, source=[UNIFORM]), "no tip, dipole or file"),
+        (
+            spectrum([1], scan={"positions": [[0, 9, 0]]}, source=[UNIFORM]),
+            "no tip, dipole or file",
+        ),
         (MOLECULE, "system.structure: .*water.xyz: cannot be read"),
     ],
 )

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from ...atoms.built_in import KINDS, BuiltIn, built_in
 from ...atoms.elements import atomic_number, madelung_valence
 from ...atoms.files import read_pseudopotential
 from ...atoms.ghosts import find_ghost
 from ...atoms.pseudopotential import Pseudopotential
-from ...atoms.troullier_martins import RECIPES
 from ...errors import InputError
 from ...functionals.names import Functional, are_same, has_energy, title_of
 from ...run.plan import Context, Notes
@@ -52,6 +52,8 @@ def read_files(
                 f"system.pseudopotentials.{symbol} is ignored: the structure has no {symbol}"
             )
             continue
+        if name.lower() in KINDS:
+            continue
         try:
             files[symbol] = read_pseudopotential(
                 context.path(name), symbol, system.functional or "lda"
@@ -64,14 +66,17 @@ def read_files(
             guess = madelung_valence(atomic_number(symbol), files[symbol].valence)
             files[symbol], digest = replace(files[symbol], stated=guess), digest.split("-")[0]
         digests[symbol] = digest
-    for symbol in symbols:
-        if symbol not in files and symbol not in RECIPES:
-            raise InputError(
-                f"system.pseudopotentials: {symbol} has no built-in potential (H to Ar and Ag do); "
-                "give a norm-conserving file, as in pseudopotentials = "
-                f'{{ {symbol} = "{symbol}.upf" }}'
-            )
     return files, digests
+
+
+def choose_built_in(system: SystemTable, symbol: str) -> BuiltIn:
+    try:
+        return built_in(symbol, system.pseudopotentials.get(symbol, "").lower())
+    except ValueError as error:
+        raise InputError(
+            f"system.pseudopotentials: {error}; or give a norm-conserving file, as in "
+            f'pseudopotentials = {{ {symbol} = "{symbol}.upf" }}'
+        ) from None
 
 
 def check_for_ghosts(

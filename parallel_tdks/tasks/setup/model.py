@@ -9,12 +9,12 @@ from ...aliases import Array
 from ...atoms.elements import atomic_number
 from ...atoms.filtering import filter_to_grid, unresolved_energy
 from ...atoms.pseudo_atom import solve_pseudo_atom
-from ...atoms.troullier_martins import RECIPES, generate
 from ...errors import ComputationError, InputError
+from ...functionals.names import has_energy
 from ...kohn_sham.systems import JelliumSphere, Model, Molecule
 from ...run.plan import Context, Notes
 from ...units import ANGSTROM, EV
-from .atoms import check_for_ghosts, choose_functional, load_structure, read_files
+from .atoms import check_for_ghosts, choose_built_in, choose_functional, load_structure, read_files
 from .box import Extent, decay_length, make_box, round_down
 from .schema import GridTable, JelliumTable, SystemTable
 
@@ -84,7 +84,8 @@ def _molecule(
     structure = load_structure(system, context, notes)
     counts = Counter(structure.symbols)
     files, digests = read_files(system, list(counts), context, notes)
-    valence = sum(n * (files.get(s) or RECIPES[s]).valence for s, n in counts.items())
+    own = {symbol: choose_built_in(system, symbol) for symbol in counts if symbol not in files}
+    valence = sum(n * (files.get(s) or own[s]).valence for s, n in counts.items())
     electrons = _count_electrons(valence, system.charge, notes)
     formula = "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
     notes.show("system", f"{formula}, {electrons:g} valence electrons")
@@ -94,7 +95,8 @@ def _molecule(
     check_for_ghosts(files, functional, notes)
 
     atoms = {
-        s: solve_pseudo_atom(files.get(s) or generate(s, functional), functional) for s in counts
+        s: solve_pseudo_atom(files.get(s) or own[s].generate(functional), functional)
+        for s in counts
     }
     converged = next(
         spacing
@@ -112,13 +114,17 @@ def _molecule(
             "accuracy", f"the spacing is coarse; the default for this system is {converged:g} Å"
         )
     levels = [[state.level for state in atom.states] for atom in atoms.values()]
-    extent = Extent(structure.positions, 0.0, decay_length(max(map(max, levels)), system.charge))
+    # Boxes are fitted to the LDA's levels; LB94's lie deeper, and it binds wider empty states.
+    highest = max(map(max, levels)) * (1 if has_energy(functional) else 0.6)
+    extent = Extent(structure.positions, 0.0, decay_length(highest, system.charge))
     box = make_box(grid, spacing, extent, layer, notes)
 
     filtered = {}
     for symbol in counts:
-        pseudo = files.get(symbol) or generate(symbol, functional, box.spacing)
-        notes.physics[f"system.pseudopotentials.{symbol}"] = digests.get(symbol, "built-in")
+        pseudo = files.get(symbol) or own[symbol].generate(functional, box.spacing)
+        notes.physics[f"system.pseudopotentials.{symbol}"] = (
+            digests.get(symbol) or own[symbol].label
+        )
         filtered[symbol] = filter_to_grid(pseudo, functional, box.spacing)
     is_format_1 = context.saved and context.saved_format == 1
     if structure.has_own_masses and not is_format_1:  # moments and torques are about this point

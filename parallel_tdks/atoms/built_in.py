@@ -1,0 +1,46 @@
+"""Which generator makes an element's potential."""
+
+from dataclasses import dataclass
+
+from ..functionals.names import Functional
+from . import optimised, troullier_martins
+from .elements import atomic_number
+from .pseudopotential import Pseudopotential
+
+TROULLIER_MARTINS, OPTIMISED = "troullier-martins", "optimised"
+_VALENCES = {
+    TROULLIER_MARTINS: {s: recipe.valence for s, recipe in troullier_martins.RECIPES.items()},
+    OPTIMISED: {s: recipe.valence for s, recipe in optimised.RECIPES.items()},
+}
+KINDS = tuple(_VALENCES)
+ELEMENTS = sorted({symbol for known in _VALENCES.values() for symbol in known}, key=atomic_number)
+
+
+@dataclass(frozen=True)
+class BuiltIn:
+    symbol: str
+    kind: str
+
+    @property
+    def valence(self) -> int:
+        return _VALENCES[self.kind][self.symbol]
+
+    @property
+    def label(self) -> str:
+        """What saved runs call it."""
+        return "built-in" if self.kind == TROULLIER_MARTINS else self.kind
+
+    def generate(self, functional: Functional, spacing: float = 0.0) -> Pseudopotential:
+        if self.kind == OPTIMISED:
+            return optimised.generate(self.symbol, functional)
+        return troullier_martins.generate(self.symbol, functional, spacing)
+
+
+def built_in(symbol: str, kind: str | None = None) -> BuiltIn:
+    """Of this kind, or else the element's default. Raises ValueError if there is none."""
+    kinds = [name for name in KINDS if symbol in _VALENCES[name]]
+    if not kinds:
+        raise ValueError(f"{symbol} has no built-in potential (H to Ba and Hf to Bi do)")
+    if kind and kind not in kinds:
+        raise ValueError(f'the only built-in potential of {symbol} is "{kinds[0]}"')
+    return BuiltIn(symbol, kind or kinds[0])
