@@ -7,7 +7,7 @@ from ..aliases import Array
 from ..functionals.lb94 import tail_correction
 from ..functionals.names import Functional, form_of, has_energy
 
-_NUCLEUS = 3e-5  # within it the slope fades: a GGA would turn its rounding errors into a 1/r
+_NUCLEUS = 3e-4  # within it the slope fades: a GGA would turn its rounding errors into a 1/r
 
 
 def _slope(r: Array, density: Array) -> tuple[Array, Array]:

@@ -36,7 +36,7 @@ from .unscreening import unscreened
 
 _TERMS = 8
 # In hartree, and tried in turn until no channel has a ghost state:
-_SECOND_ENERGIES = (1.0, 2.5, 4.0)  # above the first, in a channel without a second shell
+_SECOND_ENERGIES = (1.0, 2.5, 4.0, 6.0)  # above the first, in a channel without a second shell
 _HEIGHTS = (0, 1.5, -1.5, 3, -3, 6)  # added to the middle of the local well
 _STRONGEST = 20.0
 
@@ -58,10 +58,12 @@ def _row(
 
 
 RECIPES = {
-    **{s: Recipe(5 + n, 1.5, 0.2, momenta=2) for n, s in enumerate("NOF")},
+    **{s: Recipe(5 + n, 1.5, 0.2, momenta=2) for n, s in enumerate("NO")},
+    "F": Recipe(7, 1.35, 0.18, momenta=2),
     **_row("K Ca", 9, 2.0, 0.24),
     **_row("Sc Ti V Cr Mn Fe Co Ni", 11, 1.7, 0.16),
-    **_row("Cu Zn", 11, 1.8, 0.16, 0.9),
+    **_row("Cu", 11, 1.85, 0.16, 0.9),
+    **_row("Zn", 12, 1.65, 0.16, 0.8),
     **_row("Ga", 13, 2.1, 0.18, 1.1),
     **_row("Ge As Se Br Kr", 4, 2.0, 0.28, 1.4),
     **_row("Rb Sr", 9, 2.3, 0.28),

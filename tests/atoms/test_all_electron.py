@@ -30,3 +30,23 @@ def test_against_quantum_espresso(number, total, levels):
     atom = solve_atom(number)
     assert atom.total_energy == pytest.approx(total, abs=1e-6)
     assert [atom.levels[2, l] / EV for l in (0, 1)] == pytest.approx(levels, abs=1e-3)
+
+
+@pytest.mark.parametrize("symbol", ["He", "Ne"])
+def test_pbe_against_pyscf(symbol):
+    from pyscf import dft, gto
+
+    shells = [(0, 30, 0.05, 1.9)] + [(1, 19, 0.06, 1.9)] * (symbol == "Ne")
+    solver = dft.RKS(gto.M(atom=symbol, basis=gto.etbs(shells), verbose=0), xc="pbe")
+    solver.grids.atom_grid, solver.grids.prune = (200, 14), None
+    atom = solve_atom(gto.charge(symbol), "pbe")
+    assert atom.total_energy == pytest.approx(solver.kernel(), abs=1e-4)
+    highest = solver.mo_energy[solver.mo_occ > 0][-1]
+    assert max(atom.levels.values()) == pytest.approx(highest, abs=1e-4)
+
+
+@pytest.mark.parametrize(("number", "ionisation_eV"), [(2, 24.587), (10, 21.565), (18, 15.760)])
+def test_lb94_binds_the_highest_level_by_the_ionisation_energy(number, ionisation_eV):
+    """NIST's values. The LDA gives under two thirds of them."""
+    highest = max(solve_atom(number, "lb94").levels.values())
+    assert -highest / EV == pytest.approx(ionisation_eV, rel=0.07)

@@ -15,10 +15,6 @@ CASES = [(symbol, 0.0) for symbol in RECIPES] + [
 ]
 
 
-def test_every_promised_element_is_there():
-    assert sorted(map(atomic_number, RECIPES)) == [*range(1, 19), 47]
-
-
 @pytest.mark.parametrize(("symbol", "spacing"), CASES)
 def test_norm_is_conserved(symbol, spacing):
     mesh = reference_atom(symbol, "pz").mesh

@@ -130,7 +130,7 @@ def test_settings_without_effect_are_reported():
 @pytest.mark.parametrize(
     ("atoms", "grid", "message"),
     [
-        (Atoms("Fe"), {}, "Fe has no built-in potential"),
+        (Atoms("Eu"), {}, "Eu has no built-in potential"),
         (Atoms("H2", [[0, 0, 0], [9, 0, 0]]), {"box": 8}, "atom 1 lies outside the box"),
         (Atoms("O"), {"spacing": 0.7}, "cannot resolve these atoms"),
     ],

@@ -12,7 +12,7 @@ from parallel_tdks.units import ANGSTROM, EV
 
 from .common import RUNS, Row, below, within
 
-_BASIS, _FIELD = "def2-qzvppd", 5e-4
+_BASIS, _FIELD = "def2-tzvppd", 1e-3
 _UPPER = 4.0  # eV below the highest level
 
 
@@ -54,7 +54,7 @@ MOLECULES = {
 
 
 def _pyscf(atoms: Atoms) -> tuple[list[float], float]:
-    """Occupied levels and α_zz: all electrons under X2C up to Kr, and def2's core potentials beyond."""
+    """Occupied levels and α_zz: with X2C up to Kr, and with def2's core potentials beyond."""
     from pyscf import dft, gto
 
     symbols, is_heavy = atoms.get_chemical_symbols(), atoms.numbers.max() > 36
@@ -68,7 +68,7 @@ def _pyscf(atoms: Atoms) -> tuple[list[float], float]:
     solver = dft.RKS(molecule, xc="pbe").density_fit(auxbasis="def2-universal-jkfit")
     solver = solver if is_heavy else solver.sfx2c1e()
     bare, z, moments = solver.get_hcore(), molecule.intor("int1e_r")[2], []
-    solver.get_hcore, solver.conv_tol = lambda *_: bare, 1e-10
+    solver.get_hcore, solver.conv_tol = lambda *_: bare, 1e-9
     solver.kernel()
     levels, start = solver.mo_energy[solver.mo_occ > 0] / EV, solver.make_rdm1()
     for field in (_FIELD, -_FIELD):

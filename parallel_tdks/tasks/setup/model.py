@@ -105,6 +105,10 @@ def _molecule(
         or all(unresolved_energy(a, spacing * ANGSTROM) < _UNRESOLVED for a in atoms.values())
     )
     spacing = grid.spacing or float(converged)
+    if hard := [s for s in "NOF" if s in own and s not in system.pseudopotentials]:
+        notes.show(
+            "faster", f'system.pseudopotentials.{hard[0]} = "optimised" allows a coarser grid'
+        )
     if spacing > min(2.5 * converged, MAX_ELEMENT_SPACING_A):
         raise InputError(
             f"grid.spacing: {spacing:g} Å cannot resolve these atoms; use about {converged:g} Å"
