@@ -4,6 +4,9 @@ VENV ?= .venv
 EXTRAS ?= mpich,test
 RANKS ?= 2
 TEST_RANKS ?= 2 3
+MPI_TESTS ?= tests/mpi
+# Four ranks are the fewest with both slabs and orbital groups.
+BOTH_AXES := $(addprefix tests/mpi/test_,layouts.py traffic.py gradients.py mirrors.py)
 BIN := $(abspath $(VENV))/bin
 MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
@@ -35,7 +38,7 @@ test: lint test-mpi
 
 test-slow: install
 	$(MAKE) test-mpi MARKS=slow TEST_RANKS=3
-	$(MAKE) test-mpi MARKS= TEST_RANKS=4
+	$(MAKE) test-mpi MARKS= TEST_RANKS=4 MPI_TESTS="$(BOTH_AXES)"
 	"$(BIN)/pytest" --with-mpi -m slow --numprocesses 2 --dist worksteal
 
 test-all: test test-slow
@@ -49,7 +52,7 @@ test-oldest: install
 
 test-mpi: install
 	for ranks in $(TEST_RANKS); do \
-	    $(MPIEXEC) -n $$ranks "$(BIN)/python" -m pytest -q -x --with-mpi -m "$(MARKS)" -p no:cacheprovider tests/mpi || exit; \
+	    $(MPIEXEC) -n $$ranks "$(BIN)/python" -m pytest -q -x --with-mpi -m "$(MARKS)" -p no:cacheprovider $(MPI_TESTS) || exit; \
 	done
 
 # The MPI tests against this machine's Open MPI, in an environment without the mpich wheel.

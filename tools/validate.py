@@ -29,6 +29,7 @@ _CASES = (
     molecules.acetylene,
     molecules.grid_shift,
     elements.elements,
+    elements.gradient_noise,
     molecules.nc6n_levels,
     molecules.nc6n_across,
     response.response_errors,

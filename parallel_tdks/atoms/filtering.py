@@ -88,13 +88,15 @@ def _restore_levels(
             ),
         )
 
+    atom = reference  # each one starts from the last
+
     def errors(shifts: Array) -> Array:
         nonlocal atom
         atom = solve_from(shifted(shifts), functional, spacing, atom.screening)
         levels = {state.l: state.level for state in atom.states}
         return np.array([levels[l] - level for l, level in wanted.items()])
 
-    shifts, unit, atom = np.zeros(len(wanted)), np.eye(len(wanted)), reference
+    shifts, unit = np.zeros(len(wanted)), np.eye(len(wanted))
     for _ in range(3 if wanted else 0):  # Gauss-Newton on |errors|² + (ridge · shifts)²
         error = errors(shifts)
         slopes = np.array([errors(shifts + 0.01 * step) - error for step in unit]) / 0.01

@@ -14,7 +14,8 @@ from ..grid.orbitals import OrbitalSpace
 from ..kernels.library import best_kernels
 from ..parallel.layout import Team
 from .systems import Model
-from .terms import TERMS, ExchangeCorrelation, TermMaker
+from .terms import TERMS, TermMaker
+from .terms.exchange_correlation import ExchangeCorrelation
 
 
 class Hamiltonian:

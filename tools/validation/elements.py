@@ -10,7 +10,7 @@ import parallel_tdks as tdks
 from parallel_tdks.parallel.world import world
 from parallel_tdks.units import ANGSTROM, EV
 
-from .common import RUNS, Row, below, within
+from .common import RUNS, Row, below, dipole, within
 
 _BASIS, _FIELD = "def2-tzvppd", 1e-3
 _UPPER = 4.0  # eV below the highest level
@@ -59,9 +59,11 @@ def _pyscf(atoms: Atoms) -> tuple[list[float], float]:
 
     symbols, is_heavy = atoms.get_chemical_symbols(), atoms.numbers.max() > 36
     cores = {s: _BASIS for s, z in zip(symbols, atoms.numbers, strict=True) if z > 36}
+    # The basis is contracted for the non-relativistic atom, which would hide the shift of d levels.
+    basis = {a.symbol: "unc-" * (18 < a.number <= 36) + _BASIS for a in atoms}
     molecule = gto.M(
         atom=list(zip(symbols, atoms.positions.tolist(), strict=True)),
-        basis=_BASIS,
+        basis=basis,
         ecp=cores,
         verbose=0,
     )
@@ -97,6 +99,28 @@ def ours(name: str) -> tdks.Result:
         out=RUNS / f"element-{name}",
         resume=True,
     )
+
+
+def gradient_noise() -> Iterator[Row]:
+    """The force is quadratic in the source. Noise would make a weak source depart from that."""
+    for functional in ("pz", "pbe"):
+        tables = {
+            "functional": functional,
+            "pseudopotentials": {"O": "optimised"},
+            "grid": {"spacing": 0.25, "domain": "atoms"},
+            "pulse": {"energy": 3, "duration": 2},
+        }
+        weak, strong = (
+            np.array(
+                tdks.pulse(
+                    MOLECULES["H2O"], sources=[dipole([1, 2, 7], [0, 0, p])], **tables
+                ).mean_force_aN
+            )
+            / p**2
+            for p in (0.01, 0.03)
+        )
+        error = np.linalg.norm(weak - strong) / np.linalg.norm(strong)
+        yield below(f"H₂O, {functional}: force over moment² at 0.01 against 0.03 D", error, 0.01)
 
 
 def elements() -> Iterator[Row]:

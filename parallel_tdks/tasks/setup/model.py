@@ -105,7 +105,8 @@ def _molecule(
         or all(unresolved_energy(a, spacing * ANGSTROM) < _UNRESOLVED for a in atoms.values())
     )
     spacing = grid.spacing or float(converged)
-    if hard := [s for s in "NOF" if s in own and s not in system.pseudopotentials]:
+    hard = [s for s in "NOF" if s in own and s not in system.pseudopotentials]
+    if hard and not grid.spacing:
         notes.show(
             "faster", f'system.pseudopotentials.{hard[0]} = "optimised" allows a coarser grid'
         )
