@@ -104,11 +104,13 @@ def earlier(commit: str = BASELINE) -> Path:
     return checkout
 
 
-def shortened(system: str, steps: int, **changes: Any) -> Input:
+def shortened(system: str, steps: int, /, **changes: Any) -> Input:
     """A shipped example's first steps, from a ground state that is saved once."""
     settings = example(SYSTEMS[system], output={"snapshots": []}, **changes)
     settings["propagation"]["duration"] = steps * settings["propagation"]["time_step"]
     saved = RUNS / f"{system}-{settings['grid'].get('domain', 'box')}"
+    if functional := settings["system"].get("functional"):
+        saved = saved.with_name(f"{saved.name}-{functional}")
     if not (saved / "ground_state.h5").exists():
         timed(settings | {"task": "ground-state", "parallel": {}}, 2, saved.name)
     return settings | {"ground_state": {"file": str(saved)}}
