@@ -53,6 +53,11 @@ def test_optimised_oxygen_needs_a_coarser_grid_and_is_another_potential():
         tdks.ground_state(Atoms("C"), pseudopotentials={"C": "optimised"})
 
 
+def test_a_heavy_element_is_warned_of():
+    notes = plan({"task": "ground-state", "system": {"structure": ""}}, Atoms("Xe")).notes
+    assert "spin-orbit coupling is left out" in notes.warnings[0]
+
+
 def test_gold_as_a_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert main(["pseudo", "au", "--functional", "PBE"]) == 0

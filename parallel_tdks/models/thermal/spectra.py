@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from ...aliases import Array
+from ...atoms.built_in import KINDS
 from ...errors import ComputationError, InputError, TdksError
 from ...parallel.farm import farm
 from ...parallel.layout import Layout, Team
@@ -182,7 +183,8 @@ def plan_spectra(
     inner["system"] = system | {"structure": "the snapshot"}
     if isinstance(files := system.get("pseudopotentials"), dict):
         inner["system"]["pseudopotentials"] = {
-            symbol: str(context.path(str(name))) for symbol, name in files.items()
+            symbol: name if str(name).lower() in KINDS else str(context.path(str(name)))
+            for symbol, name in files.items()
         }
     try:
         checked = make_plan(

@@ -90,6 +90,14 @@ def check_for_ghosts(
             notes.warnings.append(message)
 
 
+def warn_of_spin_orbit(symbols: list[str], notes: Notes) -> None:
+    if heavy := [s for s in symbols if atomic_number(s) >= 52 and s not in ("Cs", "Ba")]:
+        notes.warnings.append(
+            f"spin-orbit coupling is left out; it splits the p or d levels of {', '.join(heavy)}, "
+            "and the lines that start from them, by about 0.5 eV or more"
+        )
+
+
 def choose_functional(
     system: SystemTable, files: dict[str, Pseudopotential], notes: Notes
 ) -> Functional:

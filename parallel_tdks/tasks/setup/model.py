@@ -14,7 +14,14 @@ from ...functionals.names import has_energy
 from ...kohn_sham.systems import JelliumSphere, Model, Molecule
 from ...run.plan import Context, Notes
 from ...units import ANGSTROM, EV
-from .atoms import check_for_ghosts, choose_built_in, choose_functional, load_structure, read_files
+from .atoms import (
+    check_for_ghosts,
+    choose_built_in,
+    choose_functional,
+    load_structure,
+    read_files,
+    warn_of_spin_orbit,
+)
 from .box import Extent, decay_length, make_box, round_down
 from .schema import GridTable, JelliumTable, SystemTable
 
@@ -93,6 +100,7 @@ def _molecule(
     notes.show("pseudopotentials", ", ".join(origins))
     functional = choose_functional(system, files, notes)
     check_for_ghosts(files, functional, notes)
+    warn_of_spin_orbit(list(counts), notes)
 
     atoms = {
         s: solve_pseudo_atom(files.get(s) or own[s].generate(functional), functional)
