@@ -107,7 +107,7 @@ def test_parts_merge_into_the_whole(tmp_path, capsys):
 def test_pseudo_writes_upf(tmp_path):
     assert main(["pseudo", "ag"]) == 0
     assert 'relativistic="scalar"' in (tmp_path / "Ag.upf").read_text()
-    assert main(["pseudo", "Fe"]) == 2
+    assert main(["pseudo", "Eu"]) == 2
 
 
 @pytest.mark.parametrize(

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 from ..functionals.names import Functional
 from . import optimised, troullier_martins
-from .elements import atomic_number
 from .pseudopotential import Pseudopotential
 
 TROULLIER_MARTINS, OPTIMISED = "troullier-martins", "optimised"
@@ -13,7 +12,7 @@ _VALENCES = {
     OPTIMISED: {s: recipe.valence for s, recipe in optimised.RECIPES.items()},
 }
 KINDS = tuple(_VALENCES)
-ELEMENTS = sorted({symbol for known in _VALENCES.values() for symbol in known}, key=atomic_number)
+ELEMENTS = [*{symbol: None for known in _VALENCES.values() for symbol in known}]
 
 
 @dataclass(frozen=True)

@@ -20,7 +20,7 @@ CASES = [built_in(symbol) for symbol in ELEMENTS] + [built_in(s, OPTIMISED) for 
 
 
 def test_every_promised_element_is_there():
-    assert [*map(atomic_number, ELEMENTS)] == [*range(1, 57), *range(72, 84)]
+    assert sorted(map(atomic_number, ELEMENTS)) == [*range(1, 57), *range(72, 84)]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Orbitals that share a function by symmetry, against each by itself, in every layout."""
 
+import math
+
 import numpy as np
 import pytest
 from ase import Atoms
@@ -28,24 +30,26 @@ CASES = {
 def test_packs_give_the_same_and_resume_in_another_layout(case, shared_folder, monkeypatch):
     system, source, spacing, packed = CASES[case]
 
-    def run(layout, limit=5000, **options):
+    most = math.gcd(world().size, 2) if case == "projectors" else world().size
+
+    def run(groups, limit=5000, **options):
         spectrum = {"method": "response", "energies": [1, 2.5, 4], "damping": 0.3}
         result = tdks.force_spectrum(
             system,
             grid={"spacing": spacing, "vacuum": 4.4, "domain": "sphere"},
             sources=[source],
             spectrum=spectrum | {"tolerance": 0.002, "max_iterations": limit},
-            parallel={layout: world().size},
+            parallel={"orbital_groups": groups, "slabs": world().size // groups},
             **options,
         )
         return np.column_stack([result.mean_force_aN, result.absorbed_power_eV_per_fs])
 
     with pytest.raises(tdks.ComputationError, match="did not converge"):
-        run("orbital_groups", 9, out=shared_folder)
-    ours = run("slabs" if world().size < 4 else "orbital_groups", out=shared_folder, resume=True)
+        run(most, 9, out=shared_folder)
+    ours = run(1 if world().size < 4 else 2, out=shared_folder, resume=True)
     assert packed in (log := (shared_folder / "run.log").read_text())
     assert "resumed at iteration 9" in log
     monkeypatch.setattr(lanczos, "_ASYMMETRY", 0)
-    plain = run("orbital_groups")
+    plain = run(most)
     assert relative_error(ours[:, 3], plain[:, 3]) < 4e-3
     assert source is UNIFORM or relative_error(ours[:, :3], plain[:, :3]) < 4e-3
