@@ -60,6 +60,7 @@ def _row(
 RECIPES = {
     **{s: Recipe(5 + n, 1.5, 0.2, momenta=2) for n, s in enumerate("NO")},
     "F": Recipe(7, 1.35, 0.18, momenta=2),
+    "Ne": Recipe(8, 1.25, 0.16, momenta=2),
     **_row("K Ca", 9, 2.0, 0.24),
     **_row("Sc Ti V Cr Mn Fe Co Ni", 11, 1.7, 0.16),
     **_row("Cu", 11, 1.85, 0.16, 0.9),

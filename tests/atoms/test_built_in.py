@@ -16,7 +16,8 @@ from parallel_tdks.cli import main
 from parallel_tdks.errors import InputError
 
 QUICK = ("C", "Na", "Cu", "Au")
-CASES = [built_in(symbol) for symbol in ELEMENTS] + [built_in(s, OPTIMISED) for s in "NOF"]
+CASES = [built_in(symbol) for symbol in ELEMENTS if symbol != "Ne"]
+CASES += [built_in(symbol, OPTIMISED) for symbol in ("N", "O", "F", "Ne")]
 
 
 def test_every_promised_element_is_there():
@@ -51,6 +52,12 @@ def test_optimised_oxygen_needs_a_coarser_grid_and_is_another_potential():
     assert usual["system.pseudopotentials.O"] != soft["system.pseudopotentials.O"]
     with pytest.raises(InputError, match="only built-in potential of C"):
         tdks.ground_state(Atoms("C"), pseudopotentials={"C": "optimised"})
+
+
+def test_the_one_potential_that_fails_says_by_how_much():
+    error = Checks(built_in("Ne").generate("pbe")).excitation_error()
+    notes = plan({"task": "ground-state", "system": {"structure": ""}}, Atoms("Ne")).notes
+    assert f"is {error:.2f} eV off" in notes.warnings[0]
 
 
 def test_a_heavy_element_is_warned_of():

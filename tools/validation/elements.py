@@ -60,7 +60,7 @@ def _pyscf(atoms: Atoms) -> tuple[list[float], float]:
     symbols, is_heavy = atoms.get_chemical_symbols(), atoms.numbers.max() > 36
     cores = {s: _BASIS for s, z in zip(symbols, atoms.numbers, strict=True) if z > 36}
     # The basis is contracted for the non-relativistic atom, which would hide the shift of d levels.
-    basis = {a.symbol: "unc-" * (18 < a.number <= 36) + _BASIS for a in atoms}
+    basis = {a.symbol: f"unc-{_BASIS}" if 18 < a.number <= 36 else _BASIS for a in atoms}
     molecule = gto.M(
         atom=list(zip(symbols, atoms.positions.tolist(), strict=True)),
         basis=basis,
