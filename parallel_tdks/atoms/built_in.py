@@ -35,6 +35,15 @@ class BuiltIn:
         return troullier_martins.generate(self.symbol, functional, spacing)
 
 
+KNOWN_ERRORS = {
+    # It stays the default, for the sake of saved runs.
+    BuiltIn("Ne", TROULLIER_MARTINS): "the Troullier-Martins potential of Ne is 0.15 eV off for an "
+    'excited ion; system.pseudopotentials.Ne = "optimised" is closer',
+    BuiltIn("Cu", OPTIMISED): "the built-in potential of Cu puts the d levels of CuH 0.3 eV above "
+    "an all-electron calculation's; check lines that start from d levels with a file",
+}
+
+
 def built_in(symbol: str, kind: str | None = None) -> BuiltIn:
     """Of this kind, or else the element's default. Raises ValueError if there is none."""
     kinds = [name for name in KINDS if symbol in _VALENCES[name]]

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
-from ...atoms.built_in import built_in
+from ...atoms.built_in import KNOWN_ERRORS
 from ...atoms.elements import atomic_number
 from ...atoms.filtering import filter_to_grid, unresolved_energy
 from ...atoms.pseudo_atom import solve_pseudo_atom
@@ -102,11 +102,7 @@ def _molecule(
     functional = choose_functional(system, files, notes)
     check_for_ghosts(files, functional, notes)
     warn_of_spin_orbit(list(counts), notes)
-    if own.get("Ne") == built_in("Ne"):  # it stays the default, for the sake of saved runs
-        notes.warnings.append(
-            "the Troullier-Martins potential of Ne is 0.15 eV off for an excited ion; "
-            'system.pseudopotentials.Ne = "optimised" is closer'
-        )
+    notes.warnings += [KNOWN_ERRORS[chosen] for chosen in own.values() if chosen in KNOWN_ERRORS]
 
     atoms = {
         s: solve_pseudo_atom(files.get(s) or own[s].generate(functional), functional)
