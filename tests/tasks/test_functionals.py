@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from support import DIPOLE, UNIFORM, relative_error, spectrum, tiny
+from support import DIPOLE, UNIFORM, force_map, relative_error, spectrum, tiny
 
 import parallel_tdks as tdks
 
@@ -30,3 +30,27 @@ def test_the_energy_that_stays_is_the_work_of_the_light(functional):
         3 * linear.absorbed_power_eV_per_fs[0], rel=0.01
     )
     assert (np.abs(driven.tables["energy"]["energy_eV"][0]) < 1e-6) == (functional == "lb94")
+
+
+def test_a_gga_in_a_map_and_with_an_absorber():
+    light = {"system": {"functional": "pbe"}, "source": [DIPOLE | {"width": 1}]}
+    table = {"damping": 0.3}
+    scanned = tdks.run(force_map({"y": [9, 10]}, [1.5], table, **light))
+    settings = spectrum([1.5], "response", **light, pulse=None, propagation=None)
+    direct = tdks.run(settings | {"spectrum": settings["spectrum"] | table})
+    force = scanned.tables["force_map"]["force_y_aN"][0]
+    assert force == pytest.approx(direct.mean_force_aN[0][1], rel=0.02)
+
+    wide = light | {"grid": {"box": 23}, "pulse": {"energy": 1.0}}
+    closed, absorbed = (tdks.run(tiny(**wide, absorber=a)) for a in (None, {"width": 3}))
+    assert relative_error(absorbed.mean_force_aN, closed.mean_force_aN) < 0.02
+
+
+def test_casida_and_the_response_share_a_gga_kernel():
+    system = {"jellium": {"electrons": 2, "radius": 2.0, "surface_width": 0.4}, "functional": "pbe"}
+    bare = {"system": system, "pulse": None, "source": None, "output": None, "propagation": None}
+    lines = tdks.run(tiny(task="excitations", **bare)).energies_eV
+    window = {"start": 2, "stop": 4, "step": 0.002}
+    table = {"method": "response", "energies": window, "axes": "x"}
+    peaks = tdks.run(tiny(task="absorption", spectrum=table, **bare)).peaks_eV
+    assert min(peaks) == pytest.approx(lines[0], abs=0.02)
