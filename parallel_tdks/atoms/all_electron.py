@@ -48,8 +48,7 @@ def solve_atom(
         ground = solve_atom(number, functional, relativistic)
         screening, levels = ground.potential + number / r, dict(ground.levels)
     for shell, electrons in added:
-        occupations[shell] = occupations.get(shell, 0) + electrons
-        levels.setdefault(shell, -0.1)
+        occupations[shell] += electrons
     orbitals: dict[Shell, Array] = {}
     mixer = PulayMixer(r**2 * np.exp(-r / 4), fraction=0.3, history=6)
     for _ in range(200):

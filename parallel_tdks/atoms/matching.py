@@ -1,5 +1,7 @@
 """Polynomials that continue a radial function smoothly towards the nucleus."""
 
+from collections.abc import Iterable
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -27,3 +29,12 @@ def smooth_inside(r: Array, values: Array, at: int) -> Array:
     """Continued inwards from r[at] as a + b r² + c r⁴."""
     coefficients = np.linalg.solve(matching_matrix(r[at], 3, 3), derivatives(r, values, at, 3))
     return np.concatenate([even_polynomial(coefficients)(r[:at]), values[at:]])
+
+
+def smooth_wells(
+    r: Array, potential: Array, radius: float, heights: Iterable[float]
+) -> list[Array]:
+    """The potential made smooth within the radius, with each height added to its middle."""
+    smooth = smooth_inside(r, potential, int(np.searchsorted(r, radius)))
+    bump = np.clip(1 - (r / radius) ** 2, 0, 1) ** 3
+    return [smooth + height * bump for height in heights]

@@ -21,7 +21,7 @@ from ..units import ANGSTROM
 from .all_electron import Atom, solve_atom
 from .elements import Shell, atomic_number, valence_configuration
 from .filtering import transmission
-from .matching import derivatives, smooth_inside
+from .matching import derivatives, smooth_wells
 from .pseudo_atom import channel_hamiltonian
 from .pseudopotential import (
     RADIAL_STEP,
@@ -199,9 +199,7 @@ def generate(symbol: str, functional: Functional = "pz") -> Pseudopotential:
     levels = {shell: atom.levels[shell] for shell in valence_configuration(number, recipe.valence)}
     shells = [[shell for shell in levels if shell[1] == l] for l in range(recipe.momenta)]
     r, choices = atom.mesh.r, [_pairs(atom, own, l, recipe) for l, own in enumerate(shells)]
-    smooth = smooth_inside(r, atom.potential, int(np.searchsorted(r, recipe.radius)))
-    for height in _HEIGHTS:
-        well = smooth + height * np.clip(1 - (r / recipe.radius) ** 2, 0, 1) ** 3
+    for well in smooth_wells(r, atom.potential, recipe.radius, _HEIGHTS):
         screened = Pseudopotential(symbol, recipe.valence, functional, resample(r, well), ())
         orbitals: dict[Shell, Array] = {}
         projectors: tuple[Projector, ...] = ()

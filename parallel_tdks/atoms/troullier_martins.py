@@ -12,7 +12,7 @@ from ..aliases import Array
 from ..functionals.names import Functional
 from .all_electron import Atom, solve_atom
 from .elements import atomic_number, valence_configuration
-from .matching import derivatives, even_polynomial, matching_matrix, smooth_inside
+from .matching import derivatives, even_polynomial, matching_matrix, smooth_wells
 from .pseudopotential import Pseudopotential, diagonal_projectors, resample
 from .radial import LogMesh, RadialEquation
 from .unscreening import unscreened
@@ -131,14 +131,12 @@ def _local_potential(atom: Atom, built: list[Channel]) -> Array:
     A ghost state appears where ⟨u|V_l − V_local|u⟩ nears zero; the well's depth moves off that.
     """
     r, radius = atom.mesh.r, min(channel.radius for channel in built)
-    smooth = smooth_inside(r, atom.potential, int(np.searchsorted(r, radius)))
-    bump = np.clip(1 - (r / radius) ** 2, 0, 1) ** 3
 
     def worst_cancellation(local: Array) -> float:
         parts = [(channel.screened_potential - local) * channel.orbital**2 for channel in built]
         return min(abs(part @ r) / (np.abs(part) @ r) for part in parts)
 
-    wells = [smooth + height * bump for height in sorted(np.arange(-2, 2.1, 0.25), key=abs)]
+    wells = smooth_wells(r, atom.potential, radius, sorted(np.arange(-2, 2.1, 0.25), key=abs))
     return max(wells, key=lambda well: min(worst_cancellation(well), 0.6))
 
 

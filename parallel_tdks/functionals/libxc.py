@@ -90,8 +90,8 @@ class _Part:
 class Libxc:
     """A sum of functionals. It raises ValueError for one that cannot be used."""
 
-    def __init__(self, names: list[str], fade: float = FADE) -> None:
-        self._parts, self._fade = [_Part(name) for name in names], fade
+    def __init__(self, names: list[str]) -> None:
+        self._parts = [_Part(name) for name in names]
         self.uses_gradient = any(part.family == _GGA for part in self._parts)
         for kind in (_EXCHANGE, _CORRELATION):
             if sum(part.kind in (kind, _BOTH) for part in self._parts) > 1:
@@ -105,7 +105,7 @@ class Libxc:
         n, values = density[dense], np.zeros((3, *density.shape))
         found = self._sum(n, 0 * n)
         if sigma is not None and self.uses_gradient:
-            weight, extra = n**2 / (n**2 + self._fade**2), self._sum(n, sigma[dense])
+            weight, extra = n**2 / (n**2 + FADE**2), self._sum(n, sigma[dense])
             extra[:2] -= found[:2]
             extra[1] += 2 * (1 - weight) * extra[0]
             found[2] = 0

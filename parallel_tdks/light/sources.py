@@ -92,8 +92,10 @@ class Dipole:
         return float(self.static((origin[:1], origin[1:2], origin[2:]))[0, 0])
 
     def field(self, points: Points, wave_number: float) -> Array:
-        field, offsets = self.static(points)[1:], _offsets(points, self.position)
-        return field + self._retardation(offsets, wave_number) if self.retarded else field
+        field = self.static(points)[1:]
+        if not self.retarded:
+            return field
+        return field + self._retardation(_offsets(points, self.position), wave_number)
 
     def potential(self, points: Points, origin: Array, wave_number: float) -> Array:
         # For a gradient field the λ integral is a difference of electrostatic potentials.

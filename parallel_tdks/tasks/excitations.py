@@ -81,7 +81,8 @@ def _frame(setup: Setup, hydrogens: bool) -> _Frame:
 
 def plan(settings: Settings, context: Context) -> Plan:
     unused = ("scan.strengths",) if is_scanned(settings) else SCANNED
-    planner = GridPlanner(with_default_source(settings), context, UNUSED + unused)
+    settings = with_default_source(settings)
+    planner = GridPlanner(settings, context, UNUSED + unused)
     table = settings.excitations
     model, notes = planner.setup.model, planner.notes
     if model.electrons % 2:
@@ -117,7 +118,7 @@ def plan(settings: Settings, context: Context) -> Plan:
     notes.show("excitations' memory", f"about {needed / 1e9:.2f} GB per rank more")
     image = None
     if is_scanned(settings):
-        image = plan_photon_map(with_default_source(settings), planner, table.states)
+        image = plan_photon_map(settings, planner, table.states)
     return planner.finish(
         analysis=partial(_analyse, table.states, empty, table.densities, frame, image),
         casida=(empty, table.states),

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import TypeVar
 
 import numpy as np
 
@@ -20,13 +21,14 @@ from .setup.scanning import find_places, plan_scanning, shifts_of
 from .setup.schema import GridSettings
 from .stages.survey import Scanning, shared_out
 
+_Settings = TypeVar("_Settings", bound=GridSettings)
 _TOLERANCE = 0.005
 _ALONG_THE_TIP = TimedUniform.model_validate(
     {"kind": "uniform", "polarization": [0, 0, 1], "intensity": 1e7}
 )
 
 
-def with_default_source(settings: GridSettings) -> GridSettings:
+def with_default_source(settings: _Settings) -> _Settings:
     """A tunnelling current drives a tip along its axis."""
     if settings.source or not is_scanned(settings):
         return settings
