@@ -15,7 +15,7 @@ from .run.results import Result
 from .run.runner import Options, Request, run_request
 from .structures.fullerenes import Cage
 
-_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "bonds")
+_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "spin", "bonds")
 _OPTIONS = ("out", "resume", "overwrite", "verbose")
 _SINGULAR = {"sources": "source", "clusters": "cluster"}
 # Messages are written for the command and its input file. These put them in the caller's terms.
@@ -106,7 +106,7 @@ def _system_task(name: str, system: Any, arguments: dict[str, Any]) -> Result:
 def ground_state(system: Any, **tables: Any) -> Result:
     """Levels, total energy and density of an ASE `Atoms`, a `Jellium` or a structure file.
 
-    All tasks also take `charge`, `pseudopotentials` and `functional`, and the options of `run`.
+    All tasks also take `charge`, `spin`, `pseudopotentials`, `functional` and the options of `run`.
     """
     return _system_task("ground-state", system, tables)
 
@@ -132,7 +132,7 @@ def force_map(system: Any, **tables: Any) -> Result:
 
 
 def excitations(system: Any, **tables: Any) -> Result:
-    """Singlet states and their transition charges; `result.monomer` serves `exciton_array`."""
+    """Excited states and their transition charges; `result.monomer` serves `exciton_array`."""
     return _system_task("excitations", system, tables)
 
 

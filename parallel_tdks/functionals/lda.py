@@ -1,10 +1,10 @@
-"""The spin-unpolarised local density approximation of Perdew and Zunger, or of Perdew and Wang."""
+"""The local density approximation of Perdew and Zunger, or of Perdew and Wang."""
 
 import numpy as np
 
 from ..aliases import Array
 from ..kernels.library import best_kernels
-from .pointwise import Values
+from .pointwise import Values, own_with_spin
 
 
 class Lda:
@@ -19,3 +19,8 @@ class Lda:
             "lda", density.size, density, self._is_wang, potential, energy if with_energy else None
         )
         return Values(energy, potential, np.empty(0))
+
+    def with_spin(
+        self, densities: Array, sigmas: Array | None, with_energy: bool = False
+    ) -> Values:
+        return own_with_spin(None, self._is_wang, densities, None, with_energy)

@@ -61,13 +61,11 @@ def _library() -> Any:
 class _Part:
     def __init__(self, name: str) -> None:
         library = _library()
-        number, self.handle = (
-            library.xc_functional_get_number(name.encode()),
-            library.xc_func_alloc(),
-        )
-        if number < 0 or library.xc_func_init(self.handle, number, 1):
+        number = library.xc_functional_get_number(name.encode())
+        self._handles = {spins: library.xc_func_alloc() for spins in (1, 2)}
+        if number < 0 or any(library.xc_func_init(h, number, s) for s, h in self._handles.items()):
             raise ValueError(f"libxc has no {name}; see its list of functionals")
-        info = library.xc_func_get_info(self.handle)
+        info = library.xc_func_get_info(self._handles[1])
         self.family = library.xc_func_info_get_family(info)
         self.kind, flags = library.xc_func_info_get_kind(info), library.xc_func_info_get_flags(info)
         if self.family not in (_LDA, _GGA) or self.kind > _BOTH or not flags & _IS_3D:
@@ -78,13 +76,14 @@ class _Part:
             raise ValueError(f'{name} is a potential without an energy; of those, use "lb94"')
 
     def __call__(self, n: Array, sigma: Array) -> Array:
-        values = np.zeros((3, n.size))
+        """From [point, spin] and [point, σ] to the rows of energy and slopes."""
+        values, handle = [np.zeros((len(n), 1)), 0 * n, 0 * sigma], self._handles[n.shape[1]]
         pointers = [_ffi.from_buffer("double[]", array) for array in (n, sigma, *values)]
         if self.family == _GGA:
-            _library().xc_gga_exc_vxc(self.handle, n.size, *pointers)
+            _library().xc_gga_exc_vxc(handle, len(n), *pointers)
         else:
-            _library().xc_lda_exc_vxc(self.handle, n.size, pointers[0], *pointers[2:4])
-        return values
+            _library().xc_lda_exc_vxc(handle, len(n), pointers[0], *pointers[2:4])
+        return np.hstack(values).T
 
 
 class Libxc:
@@ -98,20 +97,28 @@ class Libxc:
                 raise ValueError("counts exchange or correlation twice; name one of each")
 
     def _sum(self, n: Array, sigma: Array) -> Array:
-        return np.asarray(sum(part(n, sigma) for part in self._parts))
+        by_point = np.ascontiguousarray(n.T), np.ascontiguousarray(sigma.T)
+        return np.asarray(sum(part(*by_point) for part in self._parts))
 
     def __call__(self, density: Array, sigma: Array | None, with_energy: bool = False) -> Values:
-        dense = density > _LEAST_DENSITY
-        n, values = density[dense], np.zeros((3, *density.shape))
-        found = self._sum(n, 0 * n)
-        if sigma is not None and self.uses_gradient:
-            weight, extra = n**2 / (n**2 + FADE**2), self._sum(n, sigma[dense])
-            extra[:2] -= found[:2]
-            extra[1] += 2 * (1 - weight) * extra[0]
-            found[2] = 0
+        energy, *slopes = self.with_spin(density[None], None if sigma is None else sigma[None])
+        return Values(energy, *(own[0] for own in slopes))
+
+    def with_spin(
+        self, densities: Array, sigmas: Array | None, with_energy: bool = False
+    ) -> Values:
+        """It takes a single density too."""
+        dense, spins = densities.sum(axis=0) > _LEAST_DENSITY, len(densities)
+        own, values = densities[:, dense], np.zeros((3 * spins, *dense.shape))
+        n, by_n = own.sum(axis=0), slice(1, 1 + spins)
+        found = self._sum(own, np.zeros((2 * spins - 1, len(n))))
+        if sigmas is not None and self.uses_gradient:
+            found[by_n.stop :] = 0
+            weight, extra = n**2 / (n**2 + FADE**2), self._sum(own, sigmas[:, dense]) - found
+            extra[by_n] += 2 * (1 - weight) * extra[0]
             found += weight * extra
         # The potential falls to zero without a jump, as that of the energy density e · (1 − n₀/n)².
         rest = 1 - _LEAST_DENSITY / n
-        found[1] += 2 * found[0] * (1 / rest - 1)
+        found[by_n] += 2 * found[0] * (1 / rest - 1)
         values[:, dense] = found * rest**2
-        return Values(*values)
+        return Values(values[0], values[by_n], values[by_n.stop :])

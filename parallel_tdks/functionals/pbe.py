@@ -6,7 +6,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..kernels.library import best_kernels
-from .pointwise import FADE, Values
+from .pointwise import FADE, Values, own_with_spin
 
 
 @dataclass
@@ -22,6 +22,12 @@ class Pbe:
         form, energy = kernels.new("Pbe", **vars(self)), values.energy if with_energy else None
         kernels.call("pbe", form, density.size, density, sigma, energy, *values[1:])
         return values
+
+    def with_spin(
+        self, densities: Array, sigmas: Array | None, with_energy: bool = False
+    ) -> Values:
+        form = best_kernels(__package__).new("Pbe", **vars(self))
+        return own_with_spin(form, True, densities, sigmas, with_energy)
 
 
 PBE = Pbe(0.2195149727645171, 0.06672455060314922)

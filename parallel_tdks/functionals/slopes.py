@@ -22,20 +22,36 @@ class Slopes:
         room = np.zeros(3 * nz + 2 * REACH)
         self._planes = self._kernels.new("Planes", nx=nx, ny=ny, nz=nz, spacing=spacing, room=room)
         self._padded, self._fill_ghosts = np.zeros((nx + 2 * REACH, ny, nz)), fill_ghosts
-        self._found = np.empty((4, *shape))
+        self._gradients, self._products = np.empty((2, 3, *shape)), np.empty((3, *shape))
 
-    def gradient(self, field: Array) -> tuple[Array, Array]:
-        """As [axis, x, y, z], and its square. The next call overwrites both."""
-        self._padded[REACH:-REACH] = field
-        self._fill_ghosts(self._padded)
-        self._kernels.call("gradient", self._planes, self._padded[REACH:], *self._found)
-        return self._found[:3], self._found[3]
+    def gradients(self, fields: Array) -> tuple[Array, Array]:
+        """Of one field or two, as [field, axis, x, y, z], and their one or three products.
 
-    def less_divergence(self, local: Array, factor: Array | float, vector: Array) -> Array:
-        """local − 2 ∇·(factor vector). It overwrites the vector."""
-        np.multiply(vector[0], factor, out=self._padded[REACH:-REACH])
-        vector[1:] *= factor
-        self._fill_ghosts(self._padded)
-        result, flux = np.empty(local.shape), (self._padded[REACH:], *vector[1:])
-        self._kernels.call("less_divergence", self._planes, *flux, local, result)
+        The next call overwrites both.
+        """
+        gradients, products = self._gradients[: len(fields)], self._products[: 2 * len(fields) - 1]
+        for field, gradient, square in zip(fields, gradients, products[::2], strict=True):
+            self._padded[REACH:-REACH] = field
+            self._fill_ghosts(self._padded)
+            self._kernels.call("gradient", self._planes, self._padded[REACH:], *gradient, square)
+        if len(fields) == 2:
+            np.einsum("a...,a...->...", *gradients, out=products[1])
+        return gradients, products
+
+    def fluxes(self, by_sigma: Array, gradients: Array) -> Array:
+        """½ ∂e/∂∇n for each field, in the place of the gradients."""
+        if len(gradients) == 2:
+            self._kernels.call("spin_fluxes", by_sigma[0].size, by_sigma, gradients)
+        else:
+            gradients *= by_sigma
+        return gradients
+
+    def less_divergence(self, local: Array, fluxes: Array) -> Array:
+        """local − 2 ∇·flux, for each field."""
+        result = np.empty(local.shape)
+        for own, flux, target in zip(local, fluxes, result, strict=True):
+            self._padded[REACH:-REACH] = flux[0]
+            self._fill_ghosts(self._padded)
+            arrays = self._padded[REACH:], *flux[1:], own, target
+            self._kernels.call("less_divergence", self._planes, *arrays)
         return result

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from copy import copy
 from dataclasses import dataclass
 from functools import lru_cache
 from typing import Any, NamedTuple
@@ -88,6 +89,12 @@ class Operator:
         parts = zip(scratch, self._overlaps, posts, strict=True)
         batches = ({"scratch": s, "overlaps": o, "post": p} for s, o, p in parts)
         self._batches = self.space.kernels.new("batch", *batches)
+
+    def twin(self) -> "Operator":
+        """One with a potential of its own, which shares all else."""
+        other = copy(self)
+        other._potential = self.space.zeros()
+        return other
 
     def set_potential(self, field: Array) -> None:
         self.space.spread(field, self._potential)

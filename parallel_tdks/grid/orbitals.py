@@ -67,7 +67,12 @@ class OrbitalSpace:
             spans=box.spans(self.planes),
             weights=weights.tolist(),
         )
-        self.from_groups = list(np.empty((self.groups.size, grid.shape[0], rows, row), self.dtype))
+        self._from_groups = self.room_for_shares()
+
+    def room_for_shares(self) -> list[Array]:
+        """For my planes of a padded function of every group."""
+        shape = self.groups.size, self.grid.shape[0], *self.padded_shape[1:]
+        return list(np.empty(shape, self.dtype))
 
     def zeros(self, *count: int) -> Array:
         return aligned_zeros((*count, *self.padded_shape), self.dtype)
@@ -92,7 +97,7 @@ class OrbitalSpace:
 
     def own_planes(self, on_slab: Array) -> Array:
         """This rank's field from values on the whole slab."""
-        return on_slab[self._shares[self.groups.rank]].copy()
+        return on_slab[..., self._shares[self.groups.rank], :, :].copy()
 
     def take_over(self, other: "OrbitalSpace", orbitals: Array, count: int) -> Array:
         """My share of unpadded orbitals that `other` spreads over more groups on the same slabs."""
@@ -117,18 +122,23 @@ class OrbitalSpace:
         self.groups.exchange([own] * self.groups.size, shares, "potential")
         return padded
 
-    def parts_of_sum(self, padded: Array) -> list[Array]:
-        """My planes of every group's padded function, once they are sent to `from_groups`."""
-        parts = self.from_groups.copy()
+    def parts_of_sum(self, padded: Array, room: list[Array]) -> list[Array]:
+        """My planes of every group's padded function, once they are sent to the `room`."""
+        parts = room.copy()
         parts[self.groups.rank] = self.shares(padded)[self.groups.rank]
         return parts
 
     def collect(self, padded: Array) -> Array:
         """The field that is the sum of one padded function from every group."""
-        self.groups.exchange(self.shares(padded), self.from_groups, "density")
-        field = self.grid.zeros()
-        for part in self.parts_of_sum(padded):
-            field += part[:, : self.shape[1], : self.shape[2]]
+        parts = self.parts_of_sum(padded, self._from_groups)
+        self.groups.exchange(self.shares(padded), parts, "density")
+        return self.add_up(parts, np.empty(self.grid.shape))
+
+    def add_up(self, parts: list[Array], field: Array) -> Array:
+        first, *others = (part[:, : self.shape[1], : self.shape[2]] for part in parts)
+        field[...] = first
+        for part in others:
+            field += part
         return field
 
     def add_density(

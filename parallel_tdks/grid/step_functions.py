@@ -25,7 +25,7 @@ class StepFunctions:
             self.density_parts = [space.shares(own[0])[groups.rank] for own in functions]
         else:
             self.density, self.angle = space.zeros(), space.zeros()
-            self.density_parts = space.parts_of_sum(self.density)
+            self.density_parts = space.parts_of_sum(self.density, space.room_for_shares())
 
     def set_angle(self, weights: Array, fields: list[Array]) -> None:
         """Σ weight · field, on my planes."""
@@ -35,7 +35,7 @@ class StepFunctions:
         space.kernels.call("combine", space.slab, len(own), len(fields), fields, weights, own)
 
     def exchange_densities(self) -> None:
-        self._exchange(self._space.shares(self.density), self._space.from_groups, "density")
+        self._exchange(self._space.shares(self.density), self.density_parts, "density")
 
     def exchange_angle(self) -> None:
         """Give all groups the planes that each has filled."""

@@ -36,7 +36,7 @@ class Speeds:
 @dataclass(frozen=True)
 class Workload:
     box: Box
-    orbitals: int
+    channels: tuple[int, ...]  # the orbitals of each spin that has any
     subspace: int  # states in the eigensolver
     projectors: int
     sweeps: int
@@ -47,6 +47,11 @@ class Workload:
     mixes_orbitals: bool = False  # after its sweeps, as the eigensolver and linear response do
     absorbs: bool = False  # which keeps the ground state's orbitals
     uses_gradient: bool = False
+    spins: int = 1
+
+    @property
+    def orbitals(self) -> int:
+        return sum(self.channels)
 
     @property
     def max_slabs(self) -> int:
@@ -54,7 +59,11 @@ class Workload:
         return max(1, self.box.shape[0] // GHOSTS)
 
     def _orbitals_of(self, group: int, layout: Layout) -> int:
-        return len(range(group, self.orbitals, layout.orbital_groups))
+        return sum(len(range(group, count, layout.orbital_groups)) for count in self.channels)
+
+    def _calls(self, group: int, layout: Layout) -> int:
+        batch = batch_size(self.box, layout.slabs) * layout.orbital_groups
+        return self.sweeps * sum(len(range(group, count, batch)) for count in self.channels)
 
     def traffic(self, layout: Layout, rank: int) -> Traffic:
         """What one rank of an ensemble sends in a step."""
@@ -62,9 +71,8 @@ class Workload:
         slab, group = divmod(rank, groups)
         planes = np.diff(edges := plane_edges(self.box.shape[0], layout)).tolist()
         plane_bytes = 8 * int(np.prod(padded_shape(self.box, 0, self.lanes)[1:]))
-        orbitals = self._orbitals_of(group, layout)
-        calls = self.sweeps * -(-orbitals // batch_size(self.box, layout.slabs))
-        functions = self.sweeps * orbitals
+        calls, channels = self._calls(group, layout), len(self.channels)
+        functions = self.sweeps * self._orbitals_of(group, layout)
 
         neighbours = (slab > 0) + (slab < layout.slabs - 1)
         parcel, overlaps = GHOSTS * plane_bytes, 8 * CACHE_LINE * -(-self.projectors // CACHE_LINE)
@@ -75,9 +83,10 @@ class Workload:
             sent.add("projectors", depth * calls, depth * functions * overlaps)
         sent.add("ghost planes", neighbours * calls, neighbours * functions * parcel)
         others = planes[slab * groups : rank] + planes[rank + 1 : (slab + 1) * groups]
-        sent.add("density", len(others) - others.count(0), sum(others) * plane_bytes)
+        size = channels * plane_bytes
+        sent.add("density", channels * (len(others) - others.count(0)), sum(others) * size)
         if planes[rank]:
-            sent.add("potential", len(others), len(others) * planes[rank] * plane_bytes)
+            sent.add("potential", channels * len(others), len(others) * planes[rank] * size)
             solvers, before = len(planes) - planes.count(0), rank - planes[:rank].count(0)
             pencils = np.diff(share(pencil_count(self.box), solvers)).tolist()
             own = pencils.pop(before)
@@ -87,7 +96,8 @@ class Workload:
         if self.uses_gradient:  # the density, and then a flux
             borders = [len(wanted_planes(edges, rank, to, REACH)) for to in range(len(planes))]
             size = 8 * sum(borders) * self.box.shape[1] * self.box.shape[2]
-            sent.add("density gradient", 2 * (len(borders) - borders.count(0)), 2 * size)
+            times = 2 * self.spins
+            sent.add("density gradient", times * (len(borders) - borders.count(0)), times * size)
         depth = tree_depth(layout.ranks_per_ensemble)
         sent.add("observables", depth, depth * 8 * self.measured)
         return sent
@@ -101,11 +111,10 @@ class Workload:
         nx, ny, nz = self.box.shape
         planes, orbitals = -(-nx // layout.slabs), self._orbitals_of(0, layout)
         per_point = self.sweeps * speeds.sweep + speeds.phase_and_density
-        calls = self.sweeps * -(-orbitals // batch_size(self.box, layout.slabs))
+        load = sum(heaviest_load(count, layout) for count in self.channels)
         sent = self.busiest_traffic(layout)
         return {
-            "orbitals": heaviest_load(self.orbitals, layout) * planes * ny * nz * per_point
-            + calls * speeds.call,
+            "orbitals": load * planes * ny * nz * per_point + self._calls(0, layout) * speeds.call,
             "transposes": self.mixes_orbitals
             * (1 - 1 / layout.orbital_groups)
             * orbitals
@@ -116,6 +125,7 @@ class Workload:
             "fields": -(-planes // layout.orbital_groups)
             * ny
             * nz
+            * self.spins
             * (speeds.fields + self.uses_gradient * speeds.gradient),
             **{
                 purpose: count * speeds.message + sent.bytes[purpose] * speeds.byte
@@ -128,7 +138,7 @@ class Workload:
         nx, ny, nz = self.box.shape
         planes = -(-nx // layout.slabs)
         function = 8 * float(np.prod(padded_shape(self.box, planes, self.lanes)))
-        field = 8.0 * -(-planes // layout.orbital_groups) * ny * nz
+        field = 8.0 * self.spins * -(-planes // layout.orbital_groups) * ny * nz
         batch = batch_size(self.box, layout.slabs)
         states = -(-self.subspace // (layout.orbital_groups * layout.ensembles))
         ground_state = 2 * states * function + 32 * field

@@ -73,8 +73,10 @@ def highest_level(operator: Operator, steps: int = 30) -> float:
 class Subspace:
     """The lowest states of an operator whose potential may change between refinements."""
 
-    def __init__(self, hamiltonian: Hamiltonian, potential: Array, envelope: Array) -> None:
-        self._operator, self._single = hamiltonian.operator, hamiltonian.single
+    def __init__(
+        self, hamiltonian: Hamiltonian, spin: int, potential: Array, envelope: Array
+    ) -> None:
+        self._operator, self._single = hamiltonian.operators[spin], hamiltonian.singles[spin]
         self._space = hamiltonian.space
         self.set_potential(potential)
         self._envelope = self._space.spread(envelope, self._space.zeros())

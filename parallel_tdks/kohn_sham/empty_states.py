@@ -9,9 +9,9 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError
 from .eigensolver import Subspace
-from .ground_state import GroundState
 from .hamiltonian import Hamiltonian
 from .occupations import whole_sets
+from .states import Channel, GroundState
 
 _TOLERANCE = 2e-4  # in the residual, which breaks the basis's symmetry by as much
 _MOST_FUNCTIONS = 400  # larger systems polarise mainly by moving charge between atoms
@@ -19,7 +19,9 @@ _MOST_FUNCTIONS = 400  # larger systems polarise mainly by moving charge between
 
 @dataclass(frozen=True)
 class OrbitalFields:
-    """Every orbital as [orbital, point], over this rank's points inside the domain."""
+    """Every orbital of a spin as [orbital, point], over this rank's points inside the domain."""
+
+    spin: int
 
     inside: Array
     occupied: Array
@@ -41,7 +43,7 @@ def _as_fields(hamiltonian: Hamiltonian, block: Array, count: int, inside: Array
     return np.array([space.collect(mine.get(n, nothing))[inside] for n in range(count)])
 
 
-def _apply_to_fields(hamiltonian: Hamiltonian, functions: Array, inside: Array) -> Array:
+def _apply_to_fields(hamiltonian: Hamiltonian, spin: int, functions: Array, inside: Array) -> Array:
     space, field = hamiltonian.space, hamiltonian.grid.zeros()
     block, passing = space.zeros(len(space.mine(len(functions)))), space.zeros()
     for n, function in enumerate(functions):
@@ -51,13 +53,17 @@ def _apply_to_fields(hamiltonian: Hamiltonian, functions: Array, inside: Array) 
     scratch = space.zeros(space.batch)
     for batch in space.batches(len(block)):
         applied = scratch[: batch.stop - batch.start]
-        hamiltonian.operator.apply(block[batch], applied)
+        hamiltonian.operators[spin].apply(block[batch], applied)
         block[batch] = applied
     return _as_fields(hamiltonian, block, len(functions), inside)
 
 
 def solve_empty_states(
-    hamiltonian: Hamiltonian, ground: GroundState, count: int, check_stop: Callable[[], None]
+    hamiltonian: Hamiltonian,
+    ground: GroundState,
+    channel: Channel,
+    count: int,
+    check_stop: Callable[[], None],
 ) -> OrbitalFields:
     """The lowest `count` empty states, to the end of a degenerate set, and polarisation functions
     that stand in for all others.
@@ -65,11 +71,12 @@ def solve_empty_states(
     A box's continuum converges slowly. The occupied orbitals times x, y, z and their products span
     most of what it adds, and with them the basis exhausts the dipole sum rule.
     """
-    grid, space, occupied = hamiltonian.grid, hamiltonian.space, len(ground.levels.energies)
-    subspace = Subspace(hamiltonian, space.own_planes(ground.potential), grid.zeros() + 1)
+    grid, space, occupied = hamiltonian.grid, hamiltonian.space, len(channel.energies)
+    potential = space.own_planes(ground.potentials[channel.spin])
+    subspace = Subspace(hamiltonian, channel.spin, potential, grid.zeros() + 1)
     spare = 6 + count // 5
     wanted = least = occupied + count + spare
-    subspace.grow(wanted + spare, ground.orbitals)
+    subspace.grow(wanted + spare, channel.orbitals)
     for _ in range(100):
         check_stop()
         subspace.refine(wanted + 1, gain=100)
@@ -105,8 +112,11 @@ def solve_empty_states(
         [known[occupied:], (directions[:, independent] / np.sqrt(sizes[independent])).T @ extra]
     )
     del extra
-    empty_levels, mixing = eigh(products(empty, _apply_to_fields(hamiltonian, empty, inside)))
+    empty_levels, mixing = eigh(
+        products(empty, _apply_to_fields(hamiltonian, channel.spin, empty, inside))
+    )
     return OrbitalFields(
+        channel.spin,
         inside,
         known[:occupied].copy(),
         mixing.T @ empty,

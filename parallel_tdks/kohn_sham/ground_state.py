@@ -12,15 +12,18 @@ from ..mixing import PulayMixer
 from ..units import EV
 from .eigensolver import Subspace, highest_level
 from .hamiltonian import Hamiltonian
-from .occupations import fermi_filling, filling_gap, lowest_filling
+from .occupations import Filling
 from .screening import screened
+from .spin import electrons_by_spin
+from .states import GroundState, Levels, expectations, ground_densities
 
 # A weak source changes the density by one part in 10⁶, and any error in the orbitals
 # beats against that. Errors of self-consistency do not: see propagation.py.
 ORBITAL_TOLERANCE = 1e-10
 _FOREIGN = 2e-5  # in hartree: far above what another machine's rounding makes of a potential
-_START_TEMPERATURE = 0.1 * EV
 _BUFFER = 0.5 * EV  # the subspace reaches at least this far above the occupied levels
+
+GoOn = Callable[[int, float], bool]  # given the iteration and the residual
 
 
 @dataclass(frozen=True)
@@ -30,153 +33,127 @@ class Convergence:
     temperature: float = 0.01 * EV  # of the occupations of an open shell
 
 
-@dataclass(frozen=True)
-class Levels:
-    """The part of a ground state that is the same on every rank."""
-
-    energies: Array  # occupied, ascending
-    occupations: Array
-    lowest_empty: float
-    highest: float  # the top of the grid's spectrum
-    total_energy: float
-    residual: float
-    iterations: int
-    converged: bool
-    seconds: float
-
-
-@dataclass(frozen=True)
-class GroundState:
-    levels: Levels
-    orbitals: Array  # [this rank's orbitals, x, y, z] on its slab, without padding
-    potential: Array  # on the whole slab; the orbitals are its eigenfunctions
-
-
-def ground_density(hamiltonian: Hamiltonian, state: GroundState) -> Array:
-    space, occupations = hamiltonian.space, state.levels.occupations
-    padded = space.zeros()
-    for electrons, orbital in zip(
-        occupations[space.mine(len(occupations))], state.orbitals, strict=True
-    ):
-        space.interior(padded)[...] += electrons * orbital**2
-    return space.collect(padded)
-
-
-def expectations(
-    hamiltonian: Hamiltonian, state: GroundState, factor: Array | float = 1.0
-) -> tuple[Array, Array]:
-    """⟨φ|H − ε|φ⟩ and |(H − ε) φ|² for each φ = factor · ψ, with the factor on the whole slab."""
-    space, energies = hamiltonian.space, state.levels.energies
-    hamiltonian.operator.set_potential(space.own_planes(state.potential))
-    mine, scratch = space.mine(len(energies)), space.zeros(2, space.batch)
-    means, squares = np.zeros((2, len(mine)))
-    for batch in space.batches(len(mine)):
-        functions, applied = scratch[:, : batch.stop - batch.start]
-        space.interior(functions)[...] = factor * state.orbitals[batch]
-        hamiltonian.operator.apply(functions, applied, energies[mine[batch]])
-        means[batch], squares[batch] = space.dot(functions, applied), space.dot(applied, applied)
-    return space.per_orbital(means, len(energies)), space.per_orbital(squares, len(energies))
+def _rms(hamiltonian: Hamiltonian, densities: Array, change: Array) -> float:
+    return (hamiltonian.grid.integrate(densities, change**2) / hamiltonian.model.electrons) ** 0.5
 
 
 def solves(hamiltonian: Hamiltonian, state: GroundState, convergence: Convergence) -> bool:
     """Whether a saved state is this Hamiltonian's, whatever its label says."""
-    density = ground_density(hamiltonian, state)
-    change = hamiltonian.potential(density) - hamiltonian.space.own_planes(state.potential)
-    rms = np.sqrt(hamiltonian.grid.integrate(density, change**2) / hamiltonian.model.electrons)
+    densities = ground_densities(hamiltonian, state)
+    change = hamiltonian.potential(densities) - hamiltonian.space.own_planes(state.potentials)
+    rms = _rms(hamiltonian, densities, change)
     residual = np.sqrt(expectations(hamiltonian, state)[1].max())
     return bool(residual < _FOREIGN and rms < _FOREIGN + 30 * convergence.tolerance)
 
 
-def subspace_size(electrons: float) -> int:
-    return int(np.ceil(electrons / 2)) + 5 + int(electrons / 30)
-
-
-class _Filling:
-    """Cools from warm occupations, which keep levels that cross from trading electrons abruptly,
-    to whole occupations where the gap allows, and to the final temperature otherwise."""
-
-    def __init__(self, electrons: float, final_temperature: float) -> None:
-        self._electrons, self._final = electrons, final_temperature
-        self._temperature = max(_START_TEMPERATURE, final_temperature)
-        self._whole = self._whole_failed = False
-
-    @property
-    def is_final(self) -> bool:
-        return self._whole or self._temperature == self._final
-
-    def occupations(self, levels: Array) -> Array:
-        if self._whole:
-            return lowest_filling(levels, self._electrons)
-        return fermi_filling(levels, self._electrons, self._temperature)
-
-    def update(self, levels: Array, residual: float) -> bool:
-        """Take the next stage if it is due; tell whether that moves electrons."""
-        before, gap = self.occupations(levels), filling_gap(levels, self._electrons)
-        if self._whole:
-            self._whole_failed = gap < 2 * self._final
-            self._whole = not self._whole_failed
-        elif gap > 4 * self._final + 10 * residual and not self._whole_failed:
-            self._whole = gap > 4 * self._temperature
-        if not self.is_final and residual < 0.03 * self._temperature:
-            self._temperature = max(self._temperature / 3.2, self._final)
-        return bool(np.abs(self.occupations(levels) - before).sum() > residual)
+def subspace_size(orbitals: float) -> int:
+    return int(np.ceil(orbitals)) + 5 + int(orbitals / 15)
 
 
 def solve_ground_state(
     hamiltonian: Hamiltonian,
     convergence: Convergence,
     start: GroundState | None = None,
-    go_on: Callable[[int, float], bool] = lambda iteration, residual: True,
+    go_on: GoOn = lambda iteration, residual: True,
 ) -> GroundState:
     """Iterate until converged, out of iterations, or `go_on` says no: see `levels.converged`."""
-    began = perf_counter()
-    grid, space, electrons = hamiltonian.grid, hamiltonian.space, hamiltonian.model.electrons
-    guess = hamiltonian.model.system.neutral_density(grid).clip(1e-20)
-    guess *= electrons / grid.integrate(guess)
-    potential = space.own_planes(start.potential) if start else hamiltonian.potential(guess)
-    subspace = Subspace(hamiltonian, potential, np.sqrt(guess))
-    subspace.grow(
-        max(subspace_size(electrons), len(start.levels.energies) + 4 if start else 0),
-        start.orbitals if start else None,
-    )
-    _settle(subspace, int(np.ceil(electrons / 2)))
-    mixer = PulayMixer(guess, 0.8, 16, grid.integrate_sums, partial(screened, grid, guess))
-    filling = _Filling(electrons, convergence.temperature)
+    return SelfConsistency(hamiltonian, convergence, start).solve(go_on)
 
-    iteration = 0
-    while True:
-        iteration += 1
-        occupations = filling.occupations(subspace.levels)
-        occupations = occupations[occupations > 0]
-        occupied = len(occupations)
-        density = hamiltonian.density(occupations, subspace.block[: len(space.mine(occupied))])
-        returned = hamiltonian.potential(density)
-        residual = np.sqrt(grid.integrate(density, (returned - potential) ** 2) / electrons)
-        converged = residual < convergence.tolerance and filling.is_final
-        if not go_on(iteration, residual) or converged or iteration == convergence.max_iterations:
-            break
-        potential = mixer.next_input(potential, returned)
-        if filling.update(subspace.levels, residual):
-            mixer.forget()
-        subspace.set_potential(potential)
-        _refine(subspace, int(np.count_nonzero(occupations > 1e-3)))
 
-    converged = converged and _polish(subspace, occupied)
-    block, energies = subspace.block[: len(space.mine(occupied))], subspace.levels[:occupied]
-    density = hamiltonian.density(occupations, block)
-    levels = Levels(
-        energies,
-        occupations,
-        lowest_empty=float(subspace.levels[min(occupied, len(subspace.levels) - 1)]),
-        highest=highest_level(hamiltonian.single),
-        total_energy=hamiltonian.total_energy(float(occupations @ energies), potential, density),
-        residual=float(residual),
-        iterations=iteration,
-        converged=bool(converged),
-        seconds=perf_counter() - began,
-    )
-    slab_potential = space.interior(space.spread(potential, space.zeros())).copy()
-    return GroundState(grid.ranks.broadcast(levels), space.interior(block).copy(), slab_potential)
+class SelfConsistency:
+    def __init__(
+        self, hamiltonian: Hamiltonian, convergence: Convergence, start: GroundState | None = None
+    ) -> None:
+        self.hamiltonian, self._convergence, self._began = hamiltonian, convergence, perf_counter()
+        grid, space, model = hamiltonian.grid, hamiltonian.space, hamiltonian.model
+        guess = model.system.neutral_density(grid).clip(1e-20)
+        guess *= model.electrons / grid.integrate(guess)
+        electrons = np.array(electrons_by_spin(model.electrons, model.moment))
+        self._potentials = (
+            space.own_planes(start.potentials)
+            if start
+            else hamiltonian.potential(np.multiply.outer(electrons / model.electrons, guess))
+        )
+        self._filling = Filling(model.electrons, model.moment, convergence.temperature)
+        self._mixer = PulayMixer(
+            guess, 0.8, 16, grid.integrate_sums, partial(screened, grid, guess)
+        )
+        self._subspaces: dict[int, Subspace] = {}
+        for spin in self._filling.spins:
+            count = (
+                model.electrons if model.moment == "auto" else electrons[spin] * model.spins
+            ) / 2
+            own = self._subspaces[spin] = Subspace(
+                hamiltonian, spin, self._potentials[spin], np.sqrt(guess)
+            )
+            least = start.levels.counts[spin] + 4 if start else 0
+            own.grow(max(subspace_size(count), least), start.orbitals[spin] if start else None)
+            _settle(own, int(np.ceil(count)))
+
+    def _levels(self) -> dict[int, Array]:
+        return {spin: own.levels for spin, own in self._subspaces.items()}
+
+    def _densities(self, occupations: dict[int, Array]) -> Array:
+        densities = np.zeros(self._potentials.shape)
+        for spin, own in occupations.items():
+            densities[spin] = self.hamiltonian.density(own, self._subspaces[spin].block)
+        return densities
+
+    def solve(self, go_on: GoOn) -> GroundState:
+        convergence, filling, iteration = self._convergence, self._filling, 0
+        while True:
+            iteration += 1
+            occupations = {
+                s: own[own > 0] for s, own in filling.occupations(self._levels()).items()
+            }
+            returned = self.hamiltonian.potential(densities := self._densities(occupations))
+            residual = _rms(self.hamiltonian, densities, returned - self._potentials)
+            converged = residual < convergence.tolerance and filling.is_final
+            is_over = converged or iteration == convergence.max_iterations
+            if not go_on(iteration, residual) or is_over:
+                break
+            self._potentials = self._mixer.next_input(self._potentials, returned)
+            if filling.update(self._levels(), residual):
+                self._mixer.forget()
+            for spin, own in self._subspaces.items():
+                own.set_potential(self._potentials[spin])
+                _refine(own, max(1, int(np.count_nonzero(occupations[spin] > 1e-3))))
+        converged = converged and all(
+            _polish(self._subspaces[spin], len(own))
+            for spin, own in occupations.items()
+            if len(own)
+        )
+        return self._state(occupations, residual, iteration, converged)
+
+    def _state(
+        self, occupations: dict[int, Array], residual: float, iterations: int, converged: bool
+    ) -> GroundState:
+        hamiltonian, space, found = self.hamiltonian, self.hamiltonian.space, self._levels()
+        counts = [len(occupations.get(spin, ())) for spin in range(len(self._potentials))]
+        energies = np.concatenate([own[: counts[spin]] for spin, own in found.items()])
+        filled, order = np.concatenate([*occupations.values()]), np.argsort(energies, kind="stable")
+        densities = self._densities(occupations)
+        levels = Levels(
+            energies[order],
+            filled[order],
+            lowest_empty=float(min(own[min(counts[s], len(own) - 1)] for s, own in found.items())),
+            highest=max(highest_level(hamiltonian.singles[spin]) for spin in found),
+            total_energy=hamiltonian.total_energy(
+                float(filled @ energies), self._potentials, densities
+            ),
+            residual=residual,
+            iterations=iterations,
+            converged=bool(converged),
+            seconds=perf_counter() - self._began,
+            spins=None if len(counts) == 1 else np.repeat([0, 1], counts)[order],
+        )
+        blocks = [
+            self._subspaces[spin].block[: len(space.mine(count))] if count else space.zeros(0)
+            for spin, count in enumerate(counts)
+        ]
+        on_slab = [space.interior(space.spread(own, space.zeros())) for own in self._potentials]
+        orbitals = [space.interior(block).copy() for block in blocks]
+        return GroundState(hamiltonian.grid.ranks.broadcast(levels), orbitals, np.array(on_slab))
 
 
 def _settle(subspace: Subspace, occupied: int) -> None:

@@ -23,39 +23,42 @@ class Hamiltonian:
         self.model, self.grid = model, Grid(model.box, team)
         self.space = OrbitalSpace(self.grid)
         self._sites = model.system.sites()
-        self.operator = Operator(self.space, self._sites)
+        self.operators = self._for_each_spin(self.space)
         self.terms = [make(model, self.grid) for make in terms]
         self._tail = None if has_energy(model.functional) else ExchangeCorrelation(model, self.grid)
 
+    def _for_each_spin(self, space: OrbitalSpace) -> list[Operator]:
+        first = Operator(space, self._sites)
+        return [first, *(first.twin() for _ in range(1, self.model.spins))]
+
     @cached_property
-    def single(self) -> Operator:
-        """H in single precision, with a potential of its own. All ranks must ask together."""
-        return Operator(OrbitalSpace(self.grid, best_kernels(single.__name__)), self._sites)
+    def singles(self) -> list[Operator]:
+        """H in single precision, with potentials of its own. All ranks must ask together."""
+        return self._for_each_spin(OrbitalSpace(self.grid, best_kernels(single.__name__)))
 
-    def potential(self, density: Array) -> Array:
+    def potential(self, densities: Array) -> Array:
         """Of a ground state."""
-        return self.potential_of_terms(density) + self.frozen_potential(density)
+        return self.potential_of_terms(densities) + self.frozen_potential(densities)
 
-    def frozen_potential(self, density: Array) -> Array | float:
+    def frozen_potential(self, densities: Array) -> Array | float:
         """LB94's correction. It has no energy and no response, and keeps its value under light."""
-        return self._tail.lb94_correction(density) if self._tail else 0.0
+        return self._tail.lb94_correction(densities) if self._tail else 0.0
 
-    def potential_of_terms(self, density: Array) -> Array:
-        return sum((term.potential(density) for term in self.terms), self.grid.zeros())
+    def potential_of_terms(self, densities: Array) -> Array:
+        return sum((term.potential(densities) for term in self.terms), np.zeros(densities.shape))
 
-    def response(self, density: Array) -> Callable[[Array], Array]:
-        """The change of the potential for a small change of this density."""
-        parts = [term.response(density) for term in self.terms]
-        return lambda change: np.asarray(sum(part(change) for part in parts))
+    def response(self, densities: Array) -> Callable[[Array], Array]:
+        """The change of the potentials for a small change of these densities."""
+        parts = [term.response(densities) for term in self.terms]
+        return lambda changes: np.broadcast_to(sum(part(changes) for part in parts), changes.shape)
 
-    def total_energy(self, band_energy: float, potential: Array, density: Array) -> float:
-        """`band_energy` is Σ f ⟨ψ|H|ψ⟩ for the H whose local part is `potential`."""
-        kinetic_and_nonlocal = band_energy - self.grid.integrate(density, potential)
-        return kinetic_and_nonlocal + sum(term.energy(density) for term in self.terms)
+    def total_energy(self, band_energy: float, potentials: Array, densities: Array) -> float:
+        """`band_energy` is Σ f ⟨ψ|H|ψ⟩ for the H whose local parts are `potentials`."""
+        kinetic_and_nonlocal = band_energy - self.grid.integrate(densities, potentials)
+        return kinetic_and_nonlocal + sum(term.energy(densities) for term in self.terms)
 
-    def density(self, occupations: Array, real: Array, imaginary: Array | None = None) -> Array:
-        padded = self.space.zeros()
-        self.space.add_density(
-            padded, occupations[self.space.mine(len(occupations))], real, imaginary
-        )
+    def density(self, occupations: Array, block: Array) -> Array:
+        """Of one spin. The block may hold more orbitals than there are occupations."""
+        padded, mine = self.space.zeros(), self.space.mine(len(occupations))
+        self.space.add_density(padded, occupations[mine], block[: len(mine)])
         return self.space.collect(padded)

@@ -19,9 +19,9 @@ from ..grid.operator import PhaseAndDensity
 from ..grid.partners import SteppedOrbitals
 from ..grid.step_functions import StepFunctions
 from .absorber import Absorber, Mask
-from .ground_state import GroundState
 from .hamiltonian import Hamiltonian
 from .polynomials import POLYNOMIALS, Method
+from .states import Channel, GroundState
 
 
 @dataclass(frozen=True)
@@ -31,88 +31,102 @@ class Stepping:
     absorber: Absorber | None = None
 
 
-@dataclass
-class State:
-    """The orbitals after `step` steps, without the last factor of the last one."""
+class Stepper:
+    """The orbitals of one spin, without the last factor of their last step."""
 
-    real: Array
-    imaginary: Array
-    step: int = 0
+    def __init__(
+        self, hamiltonian: Hamiltonian, channel: Channel, potential: Array, stepping: Stepping
+    ) -> None:
+        self.spin, self.count = channel.spin, len(channel.energies)
+        self._space = space = hamiltonian.space
+        self._operator, mine = hamiltonian.operators[self.spin], space.mine(self.count)
+        self._operator.set_potential(potential)
+        polynomial = POLYNOMIALS[stepping.method](stepping.time_step)
+        self.orbitals = SteppedOrbitals(self._operator, polynomial, channel.energies[mine])
+        self.real, self.imaginary = self.orbitals.parts
+        self.functions, self._occupations = StepFunctions(space), channel.occupations[mine]
+        self._mask = None
+        if stepping.absorber:
+            space.interior(occupied := space.zeros(len(mine)))[...] = channel.orbitals
+            self._mask = Mask(stepping.absorber, stepping.time_step, space, occupied, self.count)
+
+    def begin(self) -> None:
+        """Leave the density in `functions`, as a step would."""
+        self.functions.density[...] = 0
+        self._space.add_density(self.functions.density, self._occupations, *self.orbitals.parts)
+
+    def advance(self, step: int) -> None:
+        around = PhaseAndDensity(self.functions.angle, self._occupations, self.functions.density)
+        if self._mask and step and step % self._mask.interval == 0:
+            self._mask.apply(self.orbitals.parts)
+        self.orbitals.step(around)
+
+    def band_energy(self, step: int, room: Array) -> float:
+        """This rank's part."""
+        space, band, (angle, *scratch) = self._space, np.zeros(len(self.real)), room
+        np.multiply(self.functions.angle, 0.5 if step else 0, out=angle[0])
+        for batch in space.batches(len(self.real)):
+            real, imaginary, applied = (part[: batch.stop - batch.start] for part in scratch)
+            real[...], imaginary[...] = self.real[batch], self.imaginary[batch]
+            space.rotate_phase(real, imaginary, angle[0])
+            for part in (real, imaginary):
+                self._operator.apply(part, applied)
+                band[batch] += space.dot(part, applied)
+        return float(self._occupations @ band)
 
 
 class Propagator:
-    """It holds one state, which `start` hands out."""
+    """It holds one state, that after `step` steps."""
 
     def __init__(self, hamiltonian: Hamiltonian, ground: GroundState, stepping: Stepping) -> None:
         self.hamiltonian, self.time_step = hamiltonian, stepping.time_step
-        self.occupations, self.ground_levels = ground.levels.occupations, ground.levels
+        self.ground_levels, self.absorbs = ground.levels, stepping.absorber is not None
         self._space = space = hamiltonian.space
-        mine = space.mine(len(ground.levels.energies))
-        self._occupations = ground.levels.occupations[mine]
-        self._potential = space.own_planes(ground.potential)
-        hamiltonian.operator.set_potential(self._potential)
-        polynomial = POLYNOMIALS[stepping.method](self.time_step)
-        self.orbitals = SteppedOrbitals(
-            hamiltonian.operator, polynomial, ground.levels.energies[mine]
-        )
-        self.functions = StepFunctions(space)
+        potentials, self.step = space.own_planes(ground.potentials), 0
+        self.steppers = [
+            Stepper(hamiltonian, own, potentials[own.spin], stepping) for own in ground.channels
+        ]
         self._room = space.zeros(4, space.batch)  # for the energy
-        self.absorbs = stepping.absorber is not None
-
-        orbitals = space.zeros(len(mine))
-        space.interior(orbitals)[...] = ground.orbitals
-        self.ground_density = hamiltonian.density(self.occupations, orbitals)
-        frozen = hamiltonian.frozen_potential(self.ground_density)
-        self._potential = self._potential - frozen  # which so stays in the energy, as if external
+        self.start(ground.orbitals)
+        self.begin()
+        self.ground_densities = np.zeros(potentials.shape)
+        for own in self.steppers:  # rounded as in every step
+            self.ground_densities[own.spin] = space.collect(own.functions.density)
+        # A frozen potential so stays in the energy, as an external one would.
+        self._potentials = potentials - hamiltonian.frozen_potential(self.ground_densities)
         self._zero_of_energy = 0.0
         if not has_energy(hamiltonian.model.functional):  # only its changes have a meaning
-            band_energy = float(self.occupations @ ground.levels.energies)
-            self._zero_of_energy = self._energy(band_energy, self.ground_density)
-        self._mask = stepping.absorber and Mask(
-            stepping.absorber, self.time_step, space, orbitals, len(self.occupations)
-        )
+            band_energy = float(ground.levels.occupations @ ground.levels.energies)
+            self._zero_of_energy = self._energy(band_energy, self.ground_densities)
 
-    def start(self, orbitals: Array | float = 0.0) -> State:
-        state = State(self.orbitals.parts[0], self.orbitals.parts[1])
-        self._space.interior(state.real)[...], self._space.interior(state.imaginary)[...] = (
-            orbitals,
-            0,
-        )
-        return state
+    def start(self, orbitals: list[Array]) -> None:
+        self.step = 0
+        for own in self.steppers:
+            self._space.interior(own.real)[...] = orbitals[own.spin]
+            self._space.interior(own.imaginary)[...] = 0
 
-    def kick(self, state: State, impulse: Array) -> None:
+    def kick(self, impulse: Array) -> None:
         """Apply the potential impulse · δ(t)."""
         angle = self._space.spread(impulse, self._space.zeros())
-        self._space.rotate_phase(state.real, state.imaginary, angle)
+        for own in self.steppers:
+            self._space.rotate_phase(own.real, own.imaginary, angle)
 
-    def begin(self, state: State) -> None:
-        """Leave the state's density in `functions`, as a step would."""
-        self.functions.density[...] = 0
-        self._space.add_density(
-            self.functions.density, self._occupations, state.real, state.imaginary
-        )
+    def begin(self) -> None:
+        """Form the densities of a state that no step has made."""
+        for own in self.steppers:
+            own.begin()
 
-    def advance(self, state: State) -> None:
-        """One step: from the angle in `functions`, which `StepFields` sets, to the density."""
-        around = PhaseAndDensity(self.functions.angle, self._occupations, self.functions.density)
-        if self._mask and state.step and state.step % self._mask.interval == 0:
-            self._mask.apply(self.orbitals.parts)
-        self.orbitals.step(around)
-        state.step += 1
+    def advance(self) -> None:
+        """One step: from the angles, which `StepFields` sets, to the densities."""
+        for own in self.steppers:
+            own.advance(self.step)
+        self.step += 1
 
-    def energy(self, state: State, density: Array) -> float:
-        """The electrons' and ions' energy, without the coupling to the light; needs the angle."""
-        space, band, (angle, *scratch) = self._space, np.zeros(len(state.real)), self._room
-        np.multiply(self.functions.angle, 0.5 if state.step else 0, out=angle[0])
-        for batch in space.batches(len(state.real)):
-            real, imaginary, applied = (part[: batch.stop - batch.start] for part in scratch)
-            real[...], imaginary[...] = state.real[batch], state.imaginary[batch]
-            space.rotate_phase(real, imaginary, angle[0])
-            for part in (real, imaginary):
-                self.hamiltonian.operator.apply(part, applied)
-                band[batch] += space.dot(part, applied)
-        band_energy = self.occupations @ space.per_orbital(band, len(self.occupations))
-        return self._energy(float(band_energy), density) - self._zero_of_energy
+    def energy(self, densities: Array) -> float:
+        """The electrons' and ions' energy, without the coupling to the light; needs the angles."""
+        parts = np.array([own.band_energy(self.step, self._room) for own in self.steppers])
+        band_energy = float(self._space.grid.ranks.sum(parts).sum())
+        return self._energy(band_energy, densities) - self._zero_of_energy
 
-    def _energy(self, band_energy: float, density: Array) -> float:
-        return self.hamiltonian.total_energy(band_energy, self._potential, density)
+    def _energy(self, band_energy: float, densities: Array) -> float:
+        return self.hamiltonian.total_energy(band_energy, self._potentials, densities)

@@ -12,7 +12,13 @@ from ..grid.grid import Grid
 _ITERATIONS = 3
 
 
-def screened(grid: Grid, density: Array, potential: Array) -> Array:
+def screened(grid: Grid, density: Array, potentials: Array) -> Array:
+    """What the spins have in common is screened, and their difference is not."""
+    common = potentials.mean(axis=0)
+    return potentials + (_screened(grid, density, common) - common)
+
+
+def _screened(grid: Grid, density: Array, potential: Array) -> Array:
     """x with x + V_Hartree[states · (x − its mean)] = potential, by conjugate gradients."""
 
     states = 0.3 * density ** (2 / 3)  # between the ρ^(1/3) of a metal and the ρ of a molecule

@@ -12,6 +12,7 @@ from ..light.profiles import Profile
 from ..timing import stopwatch
 from .observables import Meter
 from .propagation import Propagator
+from .spin import total
 
 
 class StepFields:
@@ -20,27 +21,45 @@ class StepFields:
     def __init__(
         self, propagator: Propagator, profiles: list[Profile], measures_force: bool
     ) -> None:
-        hamiltonian, self._functions = propagator.hamiltonian, propagator.functions
-        self._grid, self._time_step = hamiltonian.grid, propagator.time_step
-        self._terms, parts = hamiltonian.terms, self._functions.density_parts
-        self._ground_potential = hamiltonian.potential_of_terms(propagator.ground_density)
-        self._meter = Meter(hamiltonian, profiles, measures_force, parts, propagator.ground_density)
-        self.density, self.profiles = self._meter.density, self._meter.profiles
+        hamiltonian, self._steppers = propagator.hamiltonian, propagator.steppers
+        self._grid, self._space, self._terms = (
+            hamiltonian.grid,
+            hamiltonian.space,
+            hamiltonian.terms,
+        )
+        self._time_step, ground = propagator.time_step, propagator.ground_densities
+        self._ground_potentials = hamiltonian.potential_of_terms(ground)
+        parts = [part for own in self._steppers for part in own.functions.density_parts]
+        self._ground = total(ground)
+        self._meter = Meter(hamiltonian, profiles, measures_force, parts, self._ground)
+        self.densities = self._meter.density[None] if len(ground) == 1 else 0 * ground
+        self.profiles = self._meter.profiles
+
+    def induced_density(self) -> Array:
+        return self._meter.density - self._ground
 
     def update(self, step: int, signals: Array, votes: Array) -> tuple[Array, Array]:
-        """Set `density` and the propagator's angle, and give a row of measurements.
+        """Set `densities` and the propagator's angles, and give a row of measurements.
 
         The ranks' `votes` share the row's reduction, and come back as any rank's yes.
         """
         with stopwatch("density exchange"):
-            self._functions.exchange_densities()
+            for own in self._steppers:
+                own.functions.exchange_densities()
+                if len(self.densities) == 2:
+                    self._space.add_up(own.functions.density_parts, self.densities[own.spin])
         sums, length = np.concatenate([self._meter.sums(), votes]), self._meter.length
-        fields = [self._ground_potential, *(term.potential(self.density) for term in self._terms)]
+        fields = [
+            self._ground_potentials,
+            *(term.potential(self.densities) for term in self._terms),
+        ]
         weights = np.concatenate([[-1], np.ones(len(self._terms)), signals[signals != 0]])
+        weights *= self._time_step / (1 if step else 2)
         fields += [p.potential for p, signal in zip(self.profiles, signals, strict=True) if signal]
         with stopwatch("potential exchange"):
-            self._functions.set_angle(weights * self._time_step / (1 if step else 2), fields)
-            self._functions.exchange_angle()
+            for own in self._steppers:
+                own.functions.set_angle(weights, [f[own.spin] if f.ndim > 3 else f for f in fields])
+                own.functions.exchange_angle()
         with stopwatch("observables"):
             totals = self._grid.integrate_sums(sums, "observables")
         return totals[:length], totals[length:] > 0

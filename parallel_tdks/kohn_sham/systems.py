@@ -13,6 +13,7 @@ from ..functionals.names import Functional
 from ..grid.box import Box
 from ..grid.grid import Grid
 from ..grid.projectors import Site
+from .spin import Moment, spin_count
 
 
 @dataclass(frozen=True)
@@ -103,3 +104,8 @@ class Model:
     electrons: float
     box: Box
     functional: Functional = "pz"
+    moment: Moment = None
+
+    @property
+    def spins(self) -> int:
+        return spin_count(self.moment)

@@ -1,11 +1,14 @@
-"""Singlet excitations of a closed shell in TDDFT (Casida, 1995), without forming the matrix.
+"""Excitations in TDDFT that keep the moment (Casida, 1995), without forming the matrix.
 
 With D the differences of levels and K_ia,jb = (ia| 1/r + f_xc |jb), the squares of the excitation
-energies are the eigenvalues of D² + 4 √D K √D.
+energies are the eigenvalues of D² + 2 √D K √D. In a closed shell the pairs of one spin stand for
+those of the other: with the same sign in a singlet, and with the opposite one in a triplet.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from itertools import combinations_with_replacement
+from typing import Literal
 
 import numpy as np
 
@@ -16,75 +19,106 @@ from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.occupations import whole_sets
 from .davidson import lowest_eigenpairs
 
+Multiplicity = Literal["singlet", "triplet"]
 _TOLERANCE = 2e-5  # in hartree²; it leaves energies good to a meV and strengths to a per cent
 
 
 @dataclass(frozen=True)
 class Excitations:
+    """Amplitudes are [state, occupied, empty], for each set of orbitals."""
+
     energies: Array
-    amplitudes: Array  # orthonormal c[state, occupied, empty], of Lisinetskaya et al., Eq. 13
-    responses: Array  # X + Y, likewise
+    orbitals: Sequence[OrbitalFields]
+    filling: int  # the electrons in each
+    amplitudes: list[Array]  # orthonormal: the c of Lisinetskaya et al., Eq. 13
+    responses: list[Array]  # X + Y
+
+
+def _kernel(
+    hamiltonian: Hamiltonian, densities: Array, multiplicity: Multiplicity | None
+) -> Callable[[Array], Array]:
+    if multiplicity != "triplet":
+        return hamiltonian.response(densities)
+    response = hamiltonian.response(np.concatenate([densities, densities]) / 2)
+    return lambda change: response(np.concatenate([change, -change]) / 2)
 
 
 def solve_casida(
-    hamiltonian: Hamiltonian, orbitals: OrbitalFields, count: int, check_stop: Callable[[], None]
+    hamiltonian: Hamiltonian,
+    orbitals: Sequence[OrbitalFields],
+    multiplicity: Multiplicity | None,
+    count: int,
+    check_stop: Callable[[], None],
 ) -> Excitations:
-    """The lowest `count` states, and those that are degenerate with the last."""
-    grid, inside, field = hamiltonian.grid, orbitals.inside, hamiltonian.grid.zeros()
-    gaps = orbitals.empty_levels - orbitals.occupied_levels[:, None]
-    field[inside] = 2 * np.square(orbitals.occupied).sum(axis=0)
-    response = hamiltonian.response(field.copy())
+    """The lowest `count` states, and those that are degenerate with the last.
+
+    An open shell has no `multiplicity`, and a set of orbitals for each spin that has electrons.
+    """
+    grid, inside, filling = hamiltonian.grid, orbitals[0].inside, 2 if multiplicity else 1
+    fields = np.zeros((2 // filling, *grid.shape))
+    for own in orbitals:
+        fields[own.spin, inside] = filling * np.square(own.occupied).sum(axis=0)
+    response = _kernel(hamiltonian, fields.copy(), multiplicity)
+    blocks = [own.empty_levels - own.occupied_levels[:, None] for own in orbitals]
+    gaps = np.concatenate(blocks, axis=None)
+
+    def by_spin(vectors: Array) -> list[Array]:
+        parts = np.split(vectors, [blocks[0].size], axis=-1)
+        return [p.reshape(*p.shape[:-1], *b.shape) for p, b in zip(parts, blocks, strict=False)]
+
+    def couple(vector: Array) -> Array:
+        for own, weights in zip(orbitals, by_spin(np.sqrt(gaps) * vector), strict=True):
+            fields[own.spin, inside] = _pair_density(own, weights)
+        potentials = response(fields)
+        sums = [(own.occupied * potentials[own.spin, inside]) @ own.empty.T for own in orbitals]
+        return np.concatenate(sums, axis=None)
 
     def apply(vectors: Array) -> Array:
         check_stop()
-        coupled = np.empty((len(vectors), *gaps.shape))
-        for result, vector in zip(coupled, vectors.reshape(coupled.shape), strict=True):
-            field[inside] = _pair_density(orbitals, np.sqrt(gaps) * vector)
-            result[...] = (orbitals.occupied * response(field)[inside]) @ orbitals.empty.T
-        coupled = 4 * np.sqrt(gaps) * grid.integrate_sums(coupled)
-        return gaps.ravel() ** 2 * vectors + coupled.reshape(vectors.shape)
+        coupled = grid.integrate_sums(np.array([*map(couple, vectors)]))
+        return gaps**2 * vectors + 2 * filling * np.sqrt(gaps) * coupled
 
     def wanted(squares: Array) -> int:
         return whole_sets(np.sqrt(squares.clip(0)), count)
 
-    squares, vectors = lowest_eigenpairs(apply, gaps.ravel() ** 2, wanted, _TOLERANCE, grid.ranks)
+    squares, vectors = lowest_eigenpairs(apply, gaps**2, wanted, _TOLERANCE, grid.ranks)
     if squares[0] <= 0:
+        mend = 'try system.spin = "auto"' if multiplicity == "triplet" else "check the structure"
         raise ComputationError(
-            "the ground state is unstable: an excitation energy is imaginary; check the structure"
+            f"the ground state is unstable: an excitation energy is imaginary; {mend}"
         )
-    energies, amplitudes = np.sqrt(squares), vectors.reshape(-1, *gaps.shape)
-    return Excitations(energies, amplitudes, amplitudes * np.sqrt(gaps / energies[:, None, None]))
+    energies = np.sqrt(squares)
+    responses = vectors * np.sqrt(gaps / energies[:, None])
+    return Excitations(energies, orbitals, filling, by_spin(vectors), by_spin(responses))
 
 
 def _pair_density(orbitals: OrbitalFields, weights: Array) -> Array:
     return np.einsum("ip,ip->p", orbitals.occupied, weights @ orbitals.empty)
 
 
-def transition_densities(
-    orbitals: OrbitalFields, states: Excitations
-) -> Iterator[tuple[int, int, Array]]:
+def _natural_orbitals(orbitals: OrbitalFields, amplitude: Array) -> tuple[Array, ...]:
+    """Few pairs of them carry a state. Holes and particles, as coefficients and as fields."""
+    holes, weights, particles = np.linalg.svd(amplitude, full_matrices=False)
+    kept = np.cumsum(weights[::-1] ** 2)[::-1] > 1e-5
+    holes, particles = holes[:, kept].T, weights[kept, None] * particles[kept]
+    return holes, particles, holes @ orbitals.occupied, particles @ orbitals.empty
+
+
+def _between(first: tuple[Array, ...], second: tuple[Array, ...]) -> Array:
+    gained = np.einsum("ip,ip->p", first[3], first[0] @ second[0].T @ second[3])
+    return gained - np.einsum("ip,ip->p", first[2], first[1] @ second[1].T @ second[2])
+
+
+def transition_densities(states: Excitations) -> Iterator[tuple[int, int, Array]]:
     """ρ_kl for k ≤ l, with the ground state as 0 (Lisinetskaya et al., Eq. 15-17).
 
-    The prefactors are those of normalised singlets, and ρ_0k is the one of linear response.
+    The prefactors are those of normalised states, and ρ_0k is the one of linear response.
     """
-    occupied, amplitudes = orbitals.occupied, states.amplitudes
-    ground = 2 * np.square(occupied).sum(axis=0)
+    sets, count = states.orbitals, len(states.energies)
+    ground = states.filling * np.sum([np.square(own.occupied).sum(axis=0) for own in sets], axis=0)
     yield 0, 0, ground
-    for k, response in enumerate(states.responses, 1):
-        yield 0, k, np.sqrt(2) * _pair_density(orbitals, response)
-    # Natural transition orbitals: few pairs carry a state, which makes the rest cheap.
-    natural = []
-    for amplitude in amplitudes:
-        holes, weights, particles = np.linalg.svd(amplitude, full_matrices=False)
-        kept = np.cumsum(weights[::-1] ** 2)[::-1] > 1e-5
-        holes, particles = holes[:, kept].T, weights[kept, None] * particles[kept]
-        natural.append((holes, particles, holes @ occupied, particles @ orbitals.empty))
-    for k, (holes_k, particles_k, hole_fields_k, particle_fields_k) in enumerate(natural):
-        for l, (holes_l, particles_l, hole_fields_l, particle_fields_l) in enumerate(
-            natural[k:], k
-        ):
-            gained = np.einsum(
-                "ip,ip->p", particle_fields_k, holes_k @ holes_l.T @ particle_fields_l
-            )
-            lost = np.einsum("ip,ip->p", hole_fields_k, particles_k @ particles_l.T @ hole_fields_l)
-            yield k + 1, l + 1, gained - lost + (ground if k == l else 0)
+    for k, responses in enumerate(zip(*states.responses, strict=True), 1):
+        yield 0, k, np.sqrt(states.filling) * sum(map(_pair_density, sets, responses))
+    natural = [[*map(_natural_orbitals, sets, own)] for own in zip(*states.amplitudes, strict=True)]
+    for k, l in combinations_with_replacement(range(count), 2):
+        yield k + 1, l + 1, sum(map(_between, natural[k], natural[l]), (k == l) * ground)

@@ -24,8 +24,9 @@ _SAME_LEVEL = 1e-5  # such pairs would trade electrons only after picoseconds
 
 @dataclass(frozen=True)
 class Occupied:
-    """The ground state in single precision."""
+    """One spin of the ground state in single precision."""
 
+    spin: int
     operator: Operator
     images: Images
     orbitals: Array

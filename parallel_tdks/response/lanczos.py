@@ -9,9 +9,10 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError
 from ..grid.mirrors import Images, mirrors_of_domain
-from ..kohn_sham.ground_state import GroundState, ground_density
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import variation
+from ..kohn_sham.spin import total
+from ..kohn_sham.states import GroundState, ground_densities
 from ..timing import stopwatch
 from .changes import Changes, Occupied, Vectors
 from .mass import inverse_mass
@@ -34,7 +35,7 @@ class Probe:
 class Progress:
     """What a chain needs to go on."""
 
-    vectors: Vectors
+    vectors: list[Vectors]  # of each spin that has electrons
     sketches: list[Array]  # of every r − y and z, on the root
     norm: float  # of the earlier r; at the start, what the first was divided by
 
@@ -44,19 +45,21 @@ class Lanczos:
 
     def __init__(self, hamiltonian: Hamiltonian, ground: GroundState) -> None:
         self.hamiltonian, self.levels = hamiltonian, ground.levels
-        self._grid, operator = hamiltonian.grid, hamiltonian.single
-        self.space = space = operator.space
-        operator.set_potential(potential := hamiltonian.space.own_planes(ground.potential))
-        self.density = density = ground_density(hamiltonian, ground)
-        self._response = hamiltonian.response(density)
-        self._weight = density / self.levels.occupations.sum()
-        orbitals = space.zeros(len(ground.orbitals))
-        for own, orbital in zip(space.interior(orbitals), ground.orbitals, strict=True):
-            own[...] = orbital * (np.abs(orbital) > 1e-15)  # whose squares would be denormal
-        self._images, weights = Images(space), np.sqrt(2 * self.levels.occupations)
-        self._occupied = Occupied(operator, self._images, orbitals, self.levels.energies, weights)
-        mirrors, odd = self._images.parities(potential, self._weight, _ASYMMETRY)
-        self.mirrors = mirrors & ~odd & mirrors_of_domain(self._grid.box)
+        self._grid, self.space = hamiltonian.grid, hamiltonian.singles[0].space
+        densities = ground_densities(hamiltonian, ground)
+        self.density, self._response = total(densities), hamiltonian.response(densities)
+        self._weight, self._changed = self.density / self.levels.occupations.sum(), 0 * densities
+        self._images, self.mirrors = Images(self.space), mirrors_of_domain(self._grid.box)
+        self._occupied = []
+        for spin, energies, occupations, orbitals in ground.channels:
+            operator, block = hamiltonian.singles[spin], self.space.zeros(len(orbitals))
+            operator.set_potential(potential := self.space.own_planes(ground.potentials[spin]))
+            for own, orbital in zip(self.space.interior(block), orbitals, strict=True):
+                own[...] = orbital * (np.abs(orbital) > 1e-15)  # whose squares would be denormal
+            weights = np.sqrt(2 * occupations)
+            self._occupied.append(Occupied(spin, operator, self._images, block, energies, weights))
+            mirrors, odd = self._images.parities(potential, self._weight, _ASYMMETRY)
+            self.mirrors &= mirrors & ~odd
 
     @property
     def top(self) -> float:
@@ -67,34 +70,43 @@ class Lanczos:
         rms, _, depth = variation(self._grid, self.density, probe.potential)
         potential = probe.potential - self._grid.integrate(self._weight, probe.potential)
         potential /= rms or 1.0
-        vectors = Vectors.zeros(self.space, self._packing(potential, cutoff))
+        mirrors, parity = self._images.parities(potential, self._weight, _ASYMMETRY)
+        mirrors &= self.mirrors
+        packings = (self._packing(own, mirrors, parity, cutoff) for own in self._occupied)
+        vectors = [Vectors.zeros(self.space, packing) for packing in packings]
         self.resume(probe, cutoff, Progress(vectors, [], rms or 1.0))
-        self._changes.recur(potential, 1, 0, 0)
+        for changes in self._changes.values():
+            changes.recur(potential, 1, 0, 0)
         return Chain(cutoff, float(self.levels.energies.sum()), depth)
 
     def resume(self, probe: Probe, cutoff: float, progress: Progress) -> None:
         self._measure, self._keep, self.progress = probe.measure, probe.keep, progress
         depth = float(np.ptp(self.levels.energies))
         factors = self._grid.ranks.on_root(partial(inverse_mass, self.top / cutoff, depth / cutoff))
-        self._changes = Changes(self._occupied, progress.vectors, factors, cutoff)
+        self._changes = {
+            own.spin: Changes(own, vectors, factors, cutoff)
+            for own, vectors in zip(self._occupied, progress.vectors, strict=True)
+        }
 
-    def _packing(self, potential: Array, cutoff: float) -> Packing:
-        levels, orbitals = self.levels.energies, self._occupied.orbitals
-        mirrors, parity = self._images.parities(potential, self._weight, _ASYMMETRY)
-        if not (mirrors := mirrors & self.mirrors):
+    def _packing(self, occupied: Occupied, mirrors: int, parity: int, cutoff: float) -> Packing:
+        levels, orbitals = occupied.levels, occupied.orbitals
+        if not mirrors:
             return Packing.none(len(levels))
         matrix = mirror_matrix(self.space, self._images, orbitals, len(levels), mirrors)
         choose = partial(pack, mirrors, parity & mirrors, matrix, levels, cutoff)
         return self._grid.ranks.on_root(choose)
 
     def iterate(self, chain: Chain) -> None:
-        grid, changes, progress = self._grid, self._changes, self.progress
+        grid, changes, progress = self._grid, self._changes.values(), self.progress
+        products = np.zeros(2)
         with stopwatch("vectors"):
-            products, density = changes.apply_mass()
-        potential = self._response(density)
-        products[1] += np.vdot(density, potential)
+            for spin, own in self._changes.items():
+                part, self._changed[spin] = own.apply_mass()
+                products += part
+        potentials, density = self._response(self._changed), total(self._changed)
+        products[1] += np.vdot(self._changed, potentials)
         sums = grid.integrate_sums(np.r_[products, self._measure(density)])
-        square, curvature = sums[:2] + changes.pair_products()
+        square, curvature = sums[:2] + sum(own.pair_products() for own in changes)
         if not square > 1e-20:
             if not square > -1e-12:
                 raise ComputationError(
@@ -102,20 +114,22 @@ class Lanczos:
                     "raise ground_state.temperature"
                 )
             square = curvature = 1e-300
-            sums[:], changes.sketch[...], chain.is_exhausted = 0, 0, True
+            sums[:], chain.is_exhausted = 0, True
         alpha, beta = float(curvature / square), float(np.sqrt(square))
         before = progress.norm if chain.alphas else np.inf
         chain.betas.append(beta if chain.alphas else beta * progress.norm)
         chain.alphas.append(alpha)
         chain.rows.append(sums[2:] / beta)
         scale = 0 if chain.is_exhausted else 1 / beta
-        sketch = grid.ranks.sum(changes.sketch) * (grid.cell_volume**0.5 * scale)
+        sketch = grid.ranks.sum(np.hstack([own.sketch for own in changes]))
+        sketch *= grid.cell_volume**0.5 * scale
         kept = self._keep(density * scale) if self._keep else None
         if grid.ranks.is_root:
             progress.sketches.append(sketch.astype(np.float16))
             chain.densities += [] if kept is None else [kept.astype(np.float32)]
         if not chain.is_exhausted:
-            changes.recur(potential, 1 / beta, -alpha / beta, -beta / before)
+            for spin, own in self._changes.items():
+                own.recur(potentials[spin], 1 / beta, -alpha / beta, -beta / before)
         progress.norm = beta
 
     def excess_mass(self) -> Array:

@@ -14,7 +14,7 @@ import h5py
 from ..errors import ComputationError, InputError
 from ..version import __version__
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 PARTIAL_SUFFIX = ".partial"
 
 

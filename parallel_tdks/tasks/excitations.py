@@ -10,11 +10,11 @@ from pydantic import Field
 
 from ..aliases import Array
 from ..errors import ComputationError, InputError
-from ..kohn_sham.empty_states import OrbitalFields, polarisation_orders, solve_empty_states
-from ..kohn_sham.ground_state import GroundState
+from ..kohn_sham.empty_states import polarisation_orders, solve_empty_states
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.systems import JelliumSphere
-from ..response.casida import Excitations, solve_casida, transition_densities
+from ..kohn_sham.states import GroundState, Levels
+from ..kohn_sham.systems import JelliumSphere, Model
+from ..response.casida import Excitations, Multiplicity, solve_casida, transition_densities
 from ..response.charges import (
     SHELL,
     charge_sites,
@@ -27,9 +27,9 @@ from ..response.monomer import Monomer, centre_of_charge
 from ..run.plan import Context, Plan
 from ..run.results import Result, columns
 from ..run.session import Session
-from ..run.validation import Count, Flag, Table
+from ..run.validation import Count, Flag, Table, Word
 from ..timing import stopwatch
-from ..units import ANGSTROM, EV
+from ..units import ANGSTROM, DEGENERATE, EV
 from .ground_state import SCANNED, UNUSED
 from .photon_map import PhotonMap, is_scanned, plan_photon_map, with_default_source
 from .planner import GridPlanner
@@ -38,12 +38,17 @@ from .setup.schema import GridSettings
 
 _FIT_SPACING = 0.6 * ANGSTROM
 _BRIGHT = 0.01
+_NEEDS_CLOSED_SHELL = (
+    "singlets and triplets are those of a closed shell; remove it for the excitations that keep "
+    "this system's moment"
+)
 _Index = Annotated[int, Field(ge=0, strict=True)]
 
 
 class ExcitationsTable(Table):
     states: Annotated[Count, Field(le=200)] = 8
     empty_states: Annotated[Count, Field(le=2000)] | None = None
+    multiplicity: Word[Multiplicity] = "singlet"
     hydrogens: Flag = True
     densities: list[tuple[_Index, _Index]] = []
 
@@ -79,18 +84,35 @@ def _frame(setup: Setup, hydrogens: bool) -> _Frame:
     )
 
 
+def _check_spin(settings: Settings, model: Model) -> Multiplicity | None:
+    """The multiplicity, if one is asked for."""
+    table = settings.excitations
+    if model.electrons % (2 // model.spins):
+        mend = "change it" if model.electrons % 1 else 'change it, or set system.spin = "auto"'
+        raise InputError(
+            "system.charge: excitations need whole occupations, so without spin an even number of "
+            f"electrons; {mend}"
+        )
+    if not settings.given("excitations.multiplicity"):
+        return None
+    if model.electrons % 2 or model.moment not in (None, 0, "auto"):
+        raise InputError(f"excitations.multiplicity: {_NEEDS_CLOSED_SHELL}")
+    if table.multiplicity == "triplet" and (table.densities or is_scanned(settings)):
+        raise InputError(
+            "excitations.multiplicity: a triplet has no transition density, and light does not "
+            "couple to it; remove excitations.densities, [scan] and [tip]"
+        )
+    return table.multiplicity
+
+
 def plan(settings: Settings, context: Context) -> Plan:
     unused = ("scan.strengths",) if is_scanned(settings) else SCANNED
     settings = with_default_source(settings)
     planner = GridPlanner(settings, context, UNUSED + unused)
     table = settings.excitations
     model, notes = planner.setup.model, planner.notes
-    if model.electrons % 2:
-        raise InputError(
-            "system.charge: excitations need a closed shell, so an even number of electrons; "
-            "change it"
-        )
-    occupied, empty = int(model.electrons) // 2, table.empty_states or table.states + 12
+    multiplicity = _check_spin(settings, model)
+    occupied, empty = (int(model.electrons) + 1) // 2, table.empty_states or table.states + 12
     if table.states > occupied * empty:
         raise InputError(
             "excitations.empty_states: they make fewer transitions than there are states; raise it"
@@ -114,20 +136,40 @@ def plan(settings: Settings, context: Context) -> Plan:
     needed = (
         8.0 * functions * model.box.points / context.ranks + 240.0 * table.states * occupied * basis
     )
+    needed *= model.spins
     context.require_memory(needed, "use more ranks, fewer excitations.states or a smaller grid")
     notes.show("excitations' memory", f"about {needed / 1e9:.2f} GB per rank more")
     image = None
     if is_scanned(settings):
         image = plan_photon_map(settings, planner, table.states)
     return planner.finish(
-        analysis=partial(_analyse, table.states, empty, table.densities, frame, image),
+        analysis=partial(
+            _analyse, table.states, empty, multiplicity, table.densities, frame, image
+        ),
         casida=(empty, table.states),
     )
+
+
+def _multiplicity(asked: Multiplicity | None, levels: Levels) -> Multiplicity | None:
+    """None for an open shell."""
+    if (levels.occupations < 0.9995 * levels.capacity).any():
+        mend = '; try system.spin = "auto"' * (levels.spins is None)
+        raise ComputationError(
+            "the ground state is an open shell with partly filled levels, and excitations need "
+            f"whole occupations{mend}"
+        )
+    by_spin = levels.of_each_spin(levels.energies)
+    if len(set(levels.counts)) == 1 and np.abs(by_spin[0] - by_spin[-1]).max() < DEGENERATE:
+        return asked or "singlet"
+    if asked:
+        raise ComputationError(f"excitations.multiplicity: {_NEEDS_CLOSED_SHELL}")
+    return None
 
 
 def _analyse(
     count: int,
     empty: int,
+    asked: Multiplicity | None,
     densities: list[tuple[int, int]],
     frame: _Frame,
     image: PhotonMap | None,
@@ -136,45 +178,41 @@ def _analyse(
     session: Session,
     result: Result,
 ) -> None:
-    if (ground.levels.occupations < 1.999).any():
-        raise ComputationError(
-            "the ground state is an open shell, and excitations need a closed one"
-        )
     log = session.log()
+    result.summary["multiplicity"] = multiplicity = _multiplicity(asked, ground.levels)
     log.write("excitations: empty states")
     with stopwatch("empty states"):
-        orbitals = solve_empty_states(hamiltonian, ground, empty, session.check_stop)
-    log.write(
-        "excitations: Casida's equation for "
-        f"{orbitals.occupied_levels.size * orbitals.empty_levels.size} pairs"
-    )
+        orbitals = [
+            solve_empty_states(hamiltonian, ground, channel, empty, session.check_stop)
+            for channel in ground.channels[: 1 if multiplicity else 2]
+        ]
+    pairs = sum(own.occupied_levels.size * own.empty_levels.size for own in orbitals)
+    log.write(f"excitations: Casida's equation for {pairs} pairs")
     with stopwatch("Casida"):
-        states = solve_casida(hamiltonian, orbitals, count, session.check_stop)
+        states = solve_casida(hamiltonian, orbitals, multiplicity, count, session.check_stop)
     if (found := len(states.energies)) > count:
         log.write(
             f"excitations: {found} states are kept, so that the last degenerate level is whole"
         )
-    log.write("excitations: transition charges")
-    with stopwatch("transition charges"):
-        monomer = _monomer(hamiltonian, orbitals, states, frame, densities, result)
-
-    reach = orbitals.last_true_level - orbitals.occupied_levels[-1]
+    reach = min(own.last_true_level - own.occupied_levels[-1] for own in orbitals)
     if states.energies[-1] > reach:
         result.warn(
             f"the empty states are too few: they reach {reach / EV:.2f} eV above the highest "
             "occupied level, "
             "so a state above that may be missing; raise excitations.empty_states"
         )
-    if states.energies[-1] > -orbitals.occupied_levels[-1]:
-        result.warn(
-            f"states above {-orbitals.occupied_levels[-1] / EV:.2f} eV can ionise, and depend "
-            "on the box"
-        )
-    report_monomer(monomer, result)
+    if states.energies[-1] > (threshold := -ground.levels.energies[-1]):
+        result.warn(f"states above {threshold / EV:.2f} eV can ionise, and depend on the box")
+    if multiplicity == "triplet":
+        _report_lines(states.energies / EV, np.zeros(found), np.zeros((found, 3)), result)
+        return
+    log.write("excitations: transition charges")
+    with stopwatch("transition charges"):
+        report_monomer(_monomer(hamiltonian, states, frame, densities, result), result)
     if image:
         log.write("excitations: photon map")
-        first = islice(transition_densities(orbitals, states), 1 + len(states.energies))
-        fields = (_as_field(density, orbitals.inside) for _, _, density in first)
+        first = islice(transition_densities(states), 1 + len(states.energies))
+        fields = (_as_field(density, orbitals[0].inside) for _, _, density in first)
         with stopwatch("photon map"):
             image.report(hamiltonian.grid, ground.levels, fields, states.energies, session, result)
 
@@ -187,13 +225,12 @@ def _as_field(values: Array, inside: Array) -> Array:
 
 def _monomer(
     hamiltonian: Hamiltonian,
-    orbitals: OrbitalFields,
     states: Excitations,
     frame: _Frame,
     wanted: list[tuple[int, int]],
     result: Result,
 ) -> Monomer:
-    grid, model = hamiltonian.grid, hamiltonian.model
+    grid, model, inside = hamiltonian.grid, hamiltonian.model, states.orbitals[0].inside
     centre, count = centre_of_charge(frame.numbers, frame.positions), len(states.energies) + 1
     sampled = in_shell(grid.points, frame.positions, frame.radii)
     stride = max(1, round(_FIT_SPACING / grid.box.spacing))
@@ -201,14 +238,12 @@ def _monomer(
         sampled &= (
             np.floor(np.abs(along - middle) / grid.box.spacing + 0.25) % stride == stride // 2
         )
-    offsets = np.array(
-        [np.broadcast_to(r, grid.shape)[orbitals.inside] for r in grid.offsets_from(centre)]
-    )
+    offsets = np.array([np.broadcast_to(r, grid.shape)[inside] for r in grid.offsets_from(centre)])
 
     field, potentials, dipoles = grid.zeros(), [], []
     ions = model.system.electrostatics(grid)[0][sampled]
-    for k, l, density in transition_densities(orbitals, states):
-        field[orbitals.inside] = density
+    for k, l, density in transition_densities(states):
+        field[inside] = density
         potentials.append(-grid.poisson.solve(field)[sampled] - (k == l) * ions)
         dipoles.append(
             (k == l) * model.system.positive_dipole(centre) - grid.integrate_sums(offsets @ density)
@@ -241,21 +276,24 @@ def _monomer(
     return grid.ranks.on_root(fit)
 
 
-def report_monomer(monomer: Monomer, result: Result) -> None:
-    strengths, errors = monomer.oscillator_strengths, monomer.fit_errors[0, 1:]
-    result.monomer = monomer
+def _report_lines(energies_eV: Array, strengths: Array, dipoles_eA: Array, result: Result) -> None:
     result.summary |= {
-        "energies_eV": monomer.energies_eV[1:].tolist(),
+        "energies_eV": energies_eV.tolist(),
         "oscillator_strengths": strengths.tolist(),
-        "fit_errors": errors.tolist(),
     }
     result.tables["excitations"] = {
         "state": np.arange(1, len(strengths) + 1),
-        "energy_eV": monomer.energies_eV[1:],
+        "energy_eV": energies_eV,
         "oscillator_strength": strengths,
-        **columns("transition_dipole_{}_eA", monomer.dipoles_eA[0, 1:]),
-        "fit_error": errors,
+        **columns("transition_dipole_{}_eA", dipoles_eA),
     }
+
+
+def report_monomer(monomer: Monomer, result: Result) -> None:
+    strengths, errors = monomer.oscillator_strengths, monomer.fit_errors[0, 1:]
+    _report_lines(monomer.energies_eV[1:], strengths, monomer.dipoles_eA[0, 1:], result)
+    result.monomer, result.summary["fit_errors"] = monomer, errors.tolist()
+    result.tables["excitations"]["fit_error"] = errors
     if (worst := errors[strengths > _BRIGHT].max(initial=0)) > 0.3:
         result.warn(
             f"point charges miss {worst:.0%} of a bright transition's potential; near "

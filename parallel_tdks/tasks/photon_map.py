@@ -10,7 +10,7 @@ from ..aliases import Array
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..imaging.beside_metal import Surroundings
-from ..kohn_sham.ground_state import Levels
+from ..kohn_sham.states import Levels
 from ..run.results import Result, columns
 from ..run.session import Session
 from ..units import ANGSTROM, EV

@@ -6,7 +6,6 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
-from ..kohn_sham.ground_state import Levels
 from ..kohn_sham.observables import (
     CHARGE,
     COUPLING,
@@ -17,6 +16,7 @@ from ..kohn_sham.observables import (
     TORQUE,
     by_profile,
 )
+from ..kohn_sham.states import Levels
 from ..light.profiles import beam_signals
 from ..light.pulses import Pulse
 from ..response.force import instantaneous, time_average, work

@@ -8,7 +8,7 @@ from ..aliases import Array
 from ..errors import InputError
 from ..imaging.imager import Imager
 from ..imaging.places import Places
-from ..kohn_sham.ground_state import Levels
+from ..kohn_sham.states import Levels
 from ..light.pulses import Pulse
 from ..light.sources import Source
 from ..response.line_shapes import Damped, LineShape, Pulsed

@@ -43,15 +43,14 @@ def test_vacuum_is_harmless(form):
 def test_slopes_are_exact_for_a_polynomial_and_transposes_of_each_other(nz):
     x, y, z = 0.3 * np.indices(shape := (11, 12, nz))
     slopes, inner = Slopes(shape, 0.3, lambda padded: None), slice(REACH, -REACH)
-    gradient = slopes.gradient(x**8 + x * y**3 + z**7)[0]
+    gradient = slopes.gradients([x**8 + x * y**3 + z**7])[0][0]
     assert gradient[0, inner] == pytest.approx((8 * x**7 + y**3)[inner])
     assert gradient[1, :, inner] == pytest.approx((3 * x * y**2)[:, inner], abs=1e-9)
     assert gradient[2, ..., inner] == pytest.approx((7 * z**6)[..., inner])
     field, *vector = np.random.default_rng(0).normal(size=(4, *shape))
-    product = np.vdot(vector, slopes.gradient(field)[0])
-    assert np.vdot(field, slopes.less_divergence(0 * x, 0.5, np.array(vector))) == pytest.approx(
-        product
-    )
+    product = np.vdot(vector, slopes.gradients([field])[0])
+    divergence = slopes.less_divergence(0 * x[None], np.array([vector]) / 2)
+    assert np.vdot(field, divergence) == pytest.approx(product)
 
 
 def test_names():

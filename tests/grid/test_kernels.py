@@ -19,10 +19,10 @@ from parallel_tdks.grid.operator import Operator, PhaseAndDensity, Sweep
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
-from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS
 from parallel_tdks.kohn_sham.propagation import Propagator, Stepping
+from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
 from parallel_tdks.light.profiles import Profile
@@ -244,19 +244,20 @@ def test_step_fields(kernels, box, step, count, measures_force, monkeypatch):
     space, grid = h.space, h.grid
     levels = Levels(np.zeros(1), np.full(1, 2.0), 0, 0, 0, 0, 0, True, 0)
     before, now = rng.normal(size=(2, 1, *box.shape)) * space.inside
-    ground = GroundState(levels, before, np.zeros(box.shape))
+    ground = GroundState(levels, [before], np.zeros((1, *box.shape)))
     propagator = Propagator(h, ground, Stepping(0.1))
     profiles = [
         Profile(values[0], values[1:]) for values in rng.normal(size=(count, 4, *box.shape))
     ]
     fields = StepFields(propagator, profiles, measures_force)
-    propagator.begin(propagator.start(now))
+    propagator.start([now])
+    propagator.begin()
     row, votes = fields.update(step, signals[:count], np.array([0.0, 1.0]))
 
     density, ground_density = 2 * now[0] ** 2, 2 * before[0] ** 2
-    change = h.potential(density) - h.potential(ground_density)
+    change = h.potential(density[None]) - h.potential(ground_density[None])
     change += sum(s * profile.potential for s, profile in zip(signals, profiles, strict=False))
-    angle = space.interior(propagator.functions.angle)
+    angle = space.interior(propagator.steppers[0].functions.angle)
     assert relative_error(angle, change * (0.1 if step else 0.05)) < 1e-12
 
     x, y, z = r = np.array(np.broadcast_arrays(*grid.offsets_from(centre)))

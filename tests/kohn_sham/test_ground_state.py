@@ -13,7 +13,7 @@ ROUGH = {"tolerance": 1e-3}
 def test_harmonic_oscillator():
     h = hamiltonian(tiny(grid={"spacing": 0.5, "box": 14}, propagation=None))
     potential = 0.15**2 / 2 * h.grid.distance_from(np.zeros(3)) ** 2
-    subspace = Subspace(h, potential, np.exp(-potential))
+    subspace = Subspace(h, 0, potential, np.exp(-potential))
     subspace.grow(12)
     for _ in range(8):
         subspace.refine(4, gain=100)

@@ -13,12 +13,12 @@ STRONG = [UNIFORM | {"intensity": 2e11}]
 @pytest.mark.parametrize(("method", "order"), [("verlet", 2), ("taylor", 4)])
 def test_polynomials_against_the_matrix_exponential(method, order):
     h = hamiltonian(tiny(grid={"box": 8}))
-    h.operator.set_potential(h.model.system.electrostatics(h.grid)[0] / 4)
+    h.operators[0].set_potential(h.model.system.electrostatics(h.grid)[0] / 4)
     basis, applied = h.space.zeros(2, 512)
     h.space.interior(basis)[...] = np.eye(512).reshape(512, 8, 8, 8)
-    h.operator.apply(basis, applied)
+    h.operators[0].apply(basis, applied)
     matrix = h.space.interior(applied).reshape(512, 512)
-    assert np.linalg.eigvalsh(matrix)[-1] <= highest_level(h.operator)
+    assert np.linalg.eigvalsh(matrix)[-1] <= highest_level(h.operators[0])
     start = np.exp(-(h.grid.distance_from(np.ones(3)) ** 2) / 9)
     errors = []
     for steps in (20, 40):
@@ -26,7 +26,7 @@ def test_polynomials_against_the_matrix_exponential(method, order):
         h.space.interior(real)[...] = start
         polynomial = POLYNOMIALS[method](4 / steps)
         for _ in range(steps):
-            h.operator.run(polynomial, [real, imaginary], np.array([-0.2]))
+            h.operators[0].run(polynomial, [real, imaginary], np.array([-0.2]))
         exact = expm(-4j * (matrix + 0.2 * np.eye(512))) @ start.ravel()
         errors.append(relative_error(h.space.interior(real + 1j * imaginary).ravel(), exact))
     assert errors[0] / errors[1] == pytest.approx(2**order, rel=0.05)

@@ -32,26 +32,33 @@ def lithium_hydride(functional):
     return hamiltonian(ON_A_SMALL_GRID | {"system": system}, molecule("LiH"))
 
 
+def densities_and_change(h, spins):
+    density, rng = h.model.system.neutral_density(h.grid) + 1e-6, np.random.default_rng(0)
+    zeta = 0.9 * np.sin(h.grid.distance_from(np.ones(3)))
+    densities = np.array([1 + zeta, 1 - zeta]) * density / 2 if spins == 2 else density[None]
+    return densities, 1e-4 * densities * rng.uniform(0, 1, densities.shape)
+
+
+@pytest.mark.parametrize("spins", [1, 2])
 @pytest.mark.parametrize("system", ["jellium", *FUNCTIONALS])
-def test_each_potential_is_the_derivative_of_its_energy(system):
+def test_each_potential_is_the_derivative_of_its_energy(system, spins):
     h = hamiltonian(tiny()) if system == "jellium" else lithium_hydride(system)
-    density = h.model.system.neutral_density(h.grid) + 1e-6
-    change = 1e-4 * density * np.random.default_rng(0).uniform(0, 1, density.shape)
+    density, change = densities_and_change(h, spins)
     for term in h.terms:
         slope = (term.energy(density + change) - term.energy(density - change)) / 2
-        assert slope == pytest.approx(h.grid.integrate(term.potential(density), change), rel=1e-7)
+        assert slope == pytest.approx(h.grid.integrate(term.potential(density) * change), rel=1e-7)
 
 
+@pytest.mark.parametrize("spins", [1, 2])
 @pytest.mark.parametrize("functional", FUNCTIONALS)
-def test_each_response_is_the_derivative_of_its_potential(functional):
+def test_each_response_is_the_derivative_of_its_potential(functional, spins):
     h = lithium_hydride(functional)
-    density = h.model.system.neutral_density(h.grid) + 1e-6
-    change = 1e-4 * density * np.random.default_rng(0).uniform(0, 1, density.shape)
+    density, change = densities_and_change(h, spins)
     for term in h.terms:
         slope = (term.potential(density + change) - term.potential(density - change)) / 2
         # A divergence passes through zero, where no relative error can hold.
         floor = 1e-12 if functional == "pw" else 1e-5 * np.std(slope)
-        assert slope == pytest.approx(term.response(density)(change), rel=1e-5, abs=floor)
+        assert np.allclose(slope, term.response(density)(change), rtol=1e-5, atol=floor)
 
 
 class Trap:
@@ -85,19 +92,18 @@ def test_a_term_from_outside_has_the_kohn_mode():
     ground = solve_ground_state(h, Convergence())
     expected = np.sqrt(Trap.FREQUENCIES**2 + [2 * Trap.SPRING, 0, 0])
 
-    states = solve_casida(h, solve_empty_states(h, ground, 4, lambda: None), 3, lambda: None)
+    orbitals = solve_empty_states(h, ground, ground.channels[0], 4, lambda: None)
+    states = solve_casida(h, [orbitals], "singlet", 3, lambda: None)
     assert states.energies == pytest.approx(expected, rel=2e-3)
 
     # Three profiles, each with a signal of its own: a kick along each axis, at its own time.
     propagator, dt, kicked_at = Propagator(h, ground, Stepping(0.05)), 0.05, np.array([1, 40, 90])
     uniform = [np.multiply.outer(axis, h.grid.zeros() + 1) for axis in np.eye(3)]
     profiles = [Profile(r + h.grid.zeros(), e) for r, e in zip(h.grid.points, uniform, strict=True)]
-    fields, state = StepFields(propagator, profiles, True), propagator.start(ground.orbitals)
-    propagator.begin(state)
-    rows = []
+    fields, rows = StepFields(propagator, profiles, True), []
     for step in range(700):
         rows.append(fields.update(step, 1e-3 * (step == kicked_at), np.zeros(0))[0])
-        propagator.advance(state)
+        propagator.advance()
     since = dt * (np.arange(700)[:, None] - kicked_at).clip(0)
     dipoles = 2 * 1e-3 * dt * np.sin(expected * since) / expected
     assert relative_error(np.array(rows)[:, DIPOLE], dipoles) < 5e-3

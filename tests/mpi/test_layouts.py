@@ -14,13 +14,13 @@ from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import State
 from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
+from parallel_tdks.run.atomic import reading_hdf5
 from parallel_tdks.run.runner import Options, Request, run_request
-from parallel_tdks.tasks.files.records import Record, load_checkpoint, save_checkpoint
+from parallel_tdks.tasks.files.orbitals import read_orbitals, save_orbitals
 
 pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("no_figures")]
 
@@ -36,7 +36,12 @@ MOLECULE = tiny(
     propagation={"time_step": 0.003},
     output={"snapshots": [0.15]},
 )
-SYSTEMS = {"jellium": (tiny(output={"snapshots": [1]}), None), "molecule": (MOLECULE, ACETYLENE)}
+QUARTET = {"jellium": {"electrons": 5, "radius": 3.0, "surface_width": 0.4}, "spin": "auto"}
+SYSTEMS = {
+    "jellium": (tiny(output={"snapshots": [1]}), None),
+    "molecule": (MOLECULE, ACETYLENE),
+    "spin": (tiny(system=QUARTET, pulse={"duration": 1}), None),
+}
 
 
 def in_layout(settings, layout):
@@ -61,10 +66,10 @@ def molecule_model():
 def test_one_application_of_h(layout):
     def applied(team):
         h = Hamiltonian(molecule_model(), team)
-        h.operator.set_potential(h.potential(h.model.system.neutral_density(h.grid)))
+        h.operators[0].set_potential(h.potential(h.model.system.neutral_density(h.grid)[None])[0])
         functions = random_functions(h.space, h.space.mine(5))
         result = h.space.zeros(len(functions))
-        h.operator.apply(functions, result)
+        h.operators[0].apply(functions, result)
         return h.space, h.space.interior(result)
 
     (space, ours), (_, whole) = applied(Team(world(), layout)), applied(serial_team())
@@ -115,11 +120,16 @@ def test_a_failed_point_in_one_ensemble_reaches_all_ranks(shared_folder):
     assert tdks.load_results(shared_folder).strengths == [1, 2, 3]
 
 
-def test_a_run_goes_on_in_another_layout(shared_folder):
-    for duration, layout in zip((1.5, 3), (LAYOUTS[0], LAYOUTS[-1]), strict=True):
-        settings = in_layout(tiny(propagation={"duration": duration}), layout)
+@pytest.mark.parametrize(("system", "end"), [("jellium", 3), ("spin", 1)])
+def test_a_run_goes_on_in_another_layout(system, end, shared_folder):
+    for duration, layout in zip((end / 2, end), (LAYOUTS[0], LAYOUTS[-1]), strict=True):
+        stepping = {
+            "propagation": {"time_step": 0.015, "duration": duration},
+            "output": {"snapshots": []},
+        }
+        settings = in_layout(SYSTEMS[system][0] | stepping, layout)
         result = run_request(Request(settings), Options(shared_folder, resume=True))
-    assert relative_error(result.mean_force_aN, reference("jellium").mean_force_aN) < 1e-6
+    assert relative_error(result.mean_force_aN, reference(system).mean_force_aN) < 1e-6
 
 
 @pytest.mark.parametrize("layout", LAYOUTS, ids=str)
@@ -131,24 +141,24 @@ def test_orbital_memory_falls_as_one_over_ranks_also_in_checkpoints(
     whole = 2 * count * 8 * np.prod(OrbitalSpace(Grid(box, serial_team())).padded_shape)
     space = OrbitalSpace(Grid(box, Team(world(), layout)))
     tracemalloc.start()
-    state = State(*(random_functions(space, space.mine(count) + n) for n in (0, count)))
-    save_checkpoint(shared_folder / "c.h5", space, state, count, Record(np.zeros((1, 10)), 0.1))
-    expected = state.imaginary[-1].copy()
-    state.imaginary[...] = 0
-    load_checkpoint(shared_folder / "c.h5", space, state)
+    blocks = [space.interior(random_functions(space, space.mine(count) + n)) for n in (0, count)]
+    sets = {"real": (blocks[0], count), "imaginary": (blocks[1], count)}
+    save_orbitals(shared_folder / "c.h5", "test", space, sets, lambda file: None)
+    expected = blocks[1][-1].copy()
+    blocks[1][...] = 0
+    with reading_hdf5(shared_folder / "c.h5", "test") as file:
+        read_orbitals(file["imaginary"], space, blocks[1])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
-    assert np.array_equal(state.imaginary[-1], expected)
+    assert np.array_equal(blocks[1][-1], expected)
     assert peak < 1.25 * whole / RANKS  # ghost planes and the orbital in transit take the rest
 
 
 def test_a_failed_write_reaches_all_ranks(shared_folder):
     space = OrbitalSpace(Grid(Box((16, 8, 8), 1.0), Team(world(), LAYOUTS[-1])))
-    state = State(*space.zeros(2, len(space.mine(4))))
+    sets = {"real": (space.interior(space.zeros(len(space.mine(4)))), 4)}
     with pytest.raises(tdks.ComputationError, match="could not be written"):
-        save_checkpoint(
-            shared_folder / "no/such/c.h5", space, state, 4, Record(np.zeros((1, 10)), 0.1)
-        )
+        save_orbitals(shared_folder / "no/such/c.h5", "test", space, sets, lambda file: None)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

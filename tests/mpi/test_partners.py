@@ -9,10 +9,10 @@ from ase import Atoms
 from support import planned_run, tiny
 
 from parallel_tdks.kohn_sham.eigensolver import random_functions
-from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.polynomials import SWEEPS
 from parallel_tdks.kohn_sham.propagation import Propagator, Stepping
+from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.light.profiles import Profile
 from parallel_tdks.parallel import shared_memory
@@ -55,24 +55,23 @@ class Steps:
         space = hamiltonian.space
         orbitals = 0.01 * space.interior(random_functions(space, space.mine(count)))
         levels = Levels(-np.linspace(0, 1, count), np.linspace(2, 1, count), 0, 0, 0, 0, 0, True, 0)
-        ground = GroundState(levels, orbitals, np.zeros(space.shape))
+        ground = GroundState(levels, [orbitals], np.zeros((1, *space.shape)))
         self.propagator = Propagator(hamiltonian, ground, Stepping(0.1, method))
-        self.state, grid = self.propagator.start(orbitals), hamiltonian.grid
+        self.orbitals, grid = self.propagator.steppers[0].orbitals, hamiltonian.grid
         light = np.cos([k * grid.distance_from(np.ones(3)) for k in range(1, 5)])
         self.fields = StepFields(self.propagator, [Profile(light[0], light[1:])], True)
-        self.propagator.begin(self.state)
 
     def take(self):
-        row, _ = self.fields.update(self.state.step, np.array([0.01]), np.zeros(0))
-        self.propagator.advance(self.state)
-        return row, self.state.real, self.state.imaginary
+        row, _ = self.fields.update(self.propagator.step, np.array([0.01]), np.zeros(0))
+        self.propagator.advance()
+        return row, *self.orbitals.parts
 
 
 def helped_and_unhelped(monkeypatch, method, count, ranks_per_node=RANKS):
     helped = Steps(groups_on_nodes(ranks_per_node), method, count)
     monkeypatch.setattr(shared_memory, "FOLDER", "/no/such")
     unhelped = Steps(groups_on_nodes(ranks_per_node), method, count)
-    assert not unhelped.propagator.orbitals._desks
+    assert not unhelped.orbitals._desks
     return helped, unhelped
 
 
@@ -83,7 +82,7 @@ def test_whole_and_half_done_orbitals_come_back_the_same_to_the_bit(method, monk
     turns, seen = SWEEPS[method] + 1, np.zeros(2)
     for _ in range(3000):
         assert all(map(np.array_equal, helped.take(), unhelped.take()))
-        given = helped.propagator.orbitals.turns_given[0]
+        given = helped.orbitals.turns_given[0]
         seen += world().sum(np.array([given // turns, given % turns], dtype=float))
         if seen.all():
             break
@@ -94,6 +93,6 @@ def test_whole_and_half_done_orbitals_come_back_the_same_to_the_bit(method, monk
 @pytest.mark.parametrize("ranks_per_node", range(2, RANKS + 1))
 def test_any_placement_on_nodes(ranks_per_node, count, monkeypatch):
     helped, unhelped = helped_and_unhelped(monkeypatch, "verlet", count, ranks_per_node)
-    assert helped.propagator.orbitals._desks or world().rank > 1
+    assert helped.orbitals._desks or world().rank > 1
     for _ in range(4):
         assert all(map(np.array_equal, helped.take(), unhelped.take()))

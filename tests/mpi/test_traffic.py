@@ -6,9 +6,9 @@ from ase import Atoms
 from support import planned_run, tiny
 
 from parallel_tdks.kohn_sham.cost import possible_layouts
-from parallel_tdks.kohn_sham.ground_state import GroundState, Levels
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import Propagator
+from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Team
@@ -20,15 +20,15 @@ from parallel_tdks.tasks.stages.evolution import Evolution, Job
 
 @pytest.mark.mpi
 @pytest.mark.parametrize(
-    ("folder", "functional"),
-    [(shared_memory.FOLDER, "pz"), ("/no/such", "pbe")],
+    ("folder", "system"),
+    [(shared_memory.FOLDER, {}), ("/no/such", {"functional": "pbe", "spin": 2})],
     ids=["shared", "messages"],
 )
-def test_counted_messages_equal_the_model(folder, functional, monkeypatch):
+def test_counted_messages_equal_the_model(folder, system, monkeypatch):
     monkeypatch.setattr(shared_memory, "FOLDER", folder)
     ranks = world()
     settings = tiny(
-        system={"jellium": None, "structure": "", "functional": functional},
+        system={"jellium": None, "structure": ""} | system,
         grid={"box": [37 * 0.4, 9, 10], "spacing": 0.4},
         propagation={"time_step": 0.003},
     )
@@ -38,16 +38,17 @@ def test_counted_messages_equal_the_model(folder, functional, monkeypatch):
         if layout.ensembles > 1:
             continue
         h = Hamiltonian(run.setup.model, Team(ranks, layout))
-        levels = Levels(np.zeros(26), np.full(26, 2.0), 0, 0, 0, 0, 0, True, 0)
-        ground = GroundState(
-            levels, np.zeros((len(h.space.mine(26)), *h.space.shape)), np.zeros(h.space.shape)
-        )
+        spins = np.repeat([0, 1], work.channels) if system else None
+        levels = Levels(*np.ones((2, work.orbitals)), 0, 0, 0, 0, 0, True, 0, spins)
+        orbitals = [np.zeros((len(h.space.mine(n)), *h.space.shape)) for n in work.channels]
+        ground = GroundState(levels, orbitals, np.zeros((work.spins, *h.space.shape)))
         propagator, counts = Propagator(h, ground, run.course.work.stepping), []
         for steps in (1, 2):
             job = Job("count", steps, run.course.work.jobs[0].beams)
             evolution = Evolution(job, propagator, Session(ranks))
             traffic.clear()
-            evolution.run(evolution.start(ground.orbitals))
+            evolution.start(ground.orbitals)
+            evolution.run()
             counts.append((traffic.messages.copy(), traffic.bytes.copy()))
         predicted = work.traffic(layout, ranks.rank)
         assert counts[1][0] - counts[0][0] == +predicted.messages

@@ -10,9 +10,9 @@ from .common import mpiexec, print_table
 
 STEP = {"sweeps": 5, "measured": 19, "projector_radius": 3.13}  # carbon's, in bohr
 WORKLOADS = {
-    "C60": Workload(Box((54, 54, 54), 0.567), 120, 133, projectors=240, **STEP),
+    "C60": Workload(Box((54, 54, 54), 0.567), (120,), 133, projectors=240, **STEP),
     "1,000 orbitals, 128³": Workload(
-        Box((128, 128, 128), 0.567), 1000, 1071, projectors=2000, **STEP
+        Box((128, 128, 128), 0.567), (1000,), 1071, projectors=2000, **STEP
     ),
 }
 

@@ -33,12 +33,12 @@ def _stepper(run: GridRun, team: Team, steps: int) -> Callable[[], float]:
     hamiltonian, session = Hamiltonian(run.setup.model, team), Session(team.ensemble)
     ground, _ = obtain_ground_state(run.ground, hamiltonian, session)
     job = replace(run.course.work.jobs[0], steps=steps, energy_every=0)
-    evolution = Evolution(job, Propagator(hamiltonian, ground, run.course.work.stepping), session)
-    state = evolution.start(ground.orbitals)
+    propagator = Propagator(hamiltonian, ground, run.course.work.stepping)
+    evolution = Evolution(job, propagator, session)
 
     def take_steps() -> float:
-        state.step, before = 0, evolution.record.seconds
-        return (evolution.run(state).seconds - before) / steps
+        propagator.step, before = 0, evolution.record.seconds
+        return (evolution.run().seconds - before) / steps
 
     return take_steps
 

@@ -3,4 +3,5 @@
 #include "elementary.h"
 #include "lda.h"
 #include "pbe.h"
+#include "spin.h"
 #include "slopes.h"

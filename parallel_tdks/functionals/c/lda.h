@@ -1,10 +1,13 @@
-/* The unpolarised LDA. */
+/* The uniform gas, and the LDA without spin. */
 
-/* Perdew and Zunger, Phys. Rev. B 23, 5048 (1981), appendix C. */
-INLINE void perdew_zunger(vec rs, vec root, vec *energy, vec *potential)
+/* Perdew and Zunger, Phys. Rev. B 23, 5048 (1981), appendix C: unpolarised, and polarised. */
+static const double ZUNGER[2][7] = {{-0.1423, 1.0529, 0.3334, 0.0311, -0.048, 0.0020, -0.0116},
+                                    {-0.0843, 1.3981, 0.2611, 0.01555, -0.0269, 0.0007, -0.0048}};
+
+INLINE void perdew_zunger(const double *fit, vec rs, vec root, vec *energy, vec *potential)
 {
-    const double gamma = -0.1423, beta1 = 1.0529, beta2 = 0.3334;
-    const double a = 0.0311, b = -0.048, c = 0.0020, d = -0.0116;
+    const double gamma = fit[0], beta1 = fit[1], beta2 = fit[2];
+    const double a = fit[3], b = fit[4], c = fit[5], d = fit[6];
     vec inverse = 1 / (1 + beta1 * root + beta2 * rs);
     *energy = gamma * inverse;
     *potential = *energy * inverse * (1 + 7.0 / 6 * beta1 * root + 4.0 / 3 * beta2 * rs);
@@ -18,10 +21,18 @@ INLINE void perdew_zunger(vec rs, vec root, vec *energy, vec *potential)
                         *potential);
 }
 
-/* Perdew and Wang, Phys. Rev. B 45, 13244 (1992), Eq. 10. */
-INLINE void perdew_wang(double a, vec rs, vec root, vec *energy, vec *potential)
+/* Perdew and Wang, Phys. Rev. B 45, 13244 (1992), Eq. 10: unpolarised, polarised, and minus the
+   spin stiffness. Each has its A as printed, then with PBE's further digits. */
+static const double WANG[3][7] = {
+    {0.031091, 0.0310907, 0.21370, 7.5957, 3.5876, 1.6382, 0.49294},
+    {0.015545, 0.01554535, 0.20548, 14.1189, 6.1977, 3.3662, 0.62517},
+    {0.016887, 0.0168869, 0.11125, 10.357, 3.6231, 0.88026, 0.49671}};
+
+INLINE void perdew_wang(const double *fit, int for_pbe, vec rs, vec root, vec *energy,
+                        vec *potential)
 {
-    const double alpha = 0.21370, b1 = 7.5957, b2 = 3.5876, b3 = 1.6382, b4 = 0.49294;
+    const double a = fit[for_pbe], alpha = fit[2];
+    const double b1 = fit[3], b2 = fit[4], b3 = fit[5], b4 = fit[6];
     vec q = 2 * a * root * (b1 + root * (b2 + root * (b3 + root * b4)));
     vec rs_dq = a * root * (b1 + root * (2 * b2 + root * (3 * b3 + root * 4 * b4)));
     vec inverse = 1 / (q * (q + 1)), small = (q + 1) * inverse, sum = 1 + small;
@@ -42,8 +53,8 @@ INLINE void lda_chunk(const double *density, int wang, double *potential, double
         vec root = ROOT_RS * sixth[v], square = sixth[v] * sixth[v];
         vec exchange = EXCHANGE * n[v] * square * square;
         vec correlation, correlation_potential;
-        if (wang) perdew_wang(0.031091, root * root, root, &correlation, &correlation_potential);
-        else perdew_zunger(root * root, root, &correlation, &correlation_potential);
+        if (wang) perdew_wang(WANG[0], 0, root * root, root, &correlation, &correlation_potential);
+        else perdew_zunger(ZUNGER[0], root * root, root, &correlation, &correlation_potential);
         store(potential + v * LANES, 4.0 / 3 * exchange + correlation_potential);
         if (energy) store(energy + v * LANES, exchange + correlation);
     }

@@ -66,3 +66,15 @@ KERNEL(less_divergence)(const Planes *s, const double *x, const double *y, const
         }
     }
 }
+
+/* From the gradients [spin][axis][point] to half of de / d gradient, in place. */
+KERNEL(spin_fluxes)(int64_t points, const double *by_sigma, double *gradients)
+{
+    const double *mixed = by_sigma + points, *of_down = mixed + points;
+    for (double *up = gradients; up < gradients + 3 * points; up += points)
+        INDEPENDENT for (int64_t i = 0; i < points; i++) {
+            const double a = up[i], b = up[3 * points + i];
+            up[i] = by_sigma[i] * a + mixed[i] / 2 * b;
+            up[3 * points + i] = of_down[i] * b + mixed[i] / 2 * a;
+        }
+}

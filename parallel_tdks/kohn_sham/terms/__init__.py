@@ -12,15 +12,18 @@ from .ionic import Ionic
 
 
 class Term(Protocol):
-    """All ranks call it together, with their planes of a field. It changes no field it is given."""
+    """All ranks call it together, with their planes of each spin's density, which it leaves alone.
 
-    def energy(self, density: Array) -> float: ...
+    A potential that is the same for both spins needs no axis for them.
+    """
 
-    def potential(self, density: Array) -> Array:
+    def energy(self, densities: Array) -> float: ...
+
+    def potential(self, densities: Array) -> Array:
         """δE/δρ"""
 
-    def response(self, density: Array) -> Callable[[Array], Array | float]:
-        """The change of the potential for a small change of this density."""
+    def response(self, densities: Array) -> Callable[[Array], Array | float]:
+        """The change of the potential for a small change of these densities."""
 
 
 TermMaker = Callable[[Model, Grid], Term]

@@ -6,12 +6,30 @@ import numpy as np
 from ...aliases import Array
 from ...functionals.lb94 import tail_correction
 from ...functionals.names import form_of
-from ...functionals.pointwise import second_derivatives
+from ...functionals.pointwise import evaluate, second_derivatives
 from ...functionals.slopes import REACH, Slopes
 from ...grid.borders import Borders
 from ...grid.grid import Grid
 from ...timing import stopwatch
+from ..spin import total
 from ..systems import Model
+
+# Each spin lends the other this share of its density. Where one vanishes, the kernel has no bound.
+_LENT = 1e-5
+
+
+def _lending(fields: Array) -> Array:
+    """In place. It is its own transpose, and so serves the potentials too."""
+    if len(fields) == 2:
+        lent = fields[0] - fields[1]
+        lent *= _LENT
+        fields[0] -= lent
+        fields[1] += lent
+    return fields
+
+
+def _dot(first: Array, second: Array) -> Array:
+    return np.einsum("a...,a...->...", first, second)
 
 
 class ExchangeCorrelation:
@@ -25,42 +43,60 @@ class ExchangeCorrelation:
     def _slopes(self) -> Slopes:
         return Slopes(self._grid.shape, self._grid.box.spacing, Borders(self._grid, REACH))
 
-    def energy(self, density: Array) -> float:
-        n = self._with_core(density)
-        sigma = self._slopes.gradient(n)[1] if self._form.uses_gradient else None
-        return self._grid.integrate(n, self._form(n, sigma, with_energy=True).energy)
+    def energy(self, densities: Array) -> float:
+        n = self._with_core(densities)
+        sigmas = self._slopes.gradients(n)[1] if self._form.uses_gradient else None
+        return self._grid.integrate(total(n), evaluate(self._form, n, sigmas, True).energy)
 
-    def potential(self, density: Array) -> Array:
-        """∂e/∂n − 2 ∇·(∂e/∂σ ∇n)"""
+    def potential(self, densities: Array) -> Array:
+        """∂e/∂n − ∇·∂e/∂∇n"""
         with stopwatch("exchange-correlation"):
-            n = self._with_core(density)
+            n = self._with_core(densities)
             if not self._form.uses_gradient:
-                return self._form(n, None).by_density
-            gradient, sigma = self._slopes.gradient(n)
-            _, by_density, by_sigma = self._form(n, sigma)
-            return self._slopes.less_divergence(by_density, by_sigma, gradient)
+                return _lending(evaluate(self._form, n, None).by_density)
+            slopes = self._slopes
+            gradients, sigmas = slopes.gradients(n)
+            _, by_density, by_sigma = evaluate(self._form, n, sigmas)
+            return _lending(slopes.less_divergence(by_density, slopes.fluxes(by_sigma, gradients)))
 
-    def response(self, density: Array) -> Callable[[Array], Array]:
-        n = self._with_core(density)
+    def response(self, densities: Array) -> Callable[[Array], Array]:
+        n, spins = self._with_core(densities), len(densities)
         if not self._form.uses_gradient:
-            (kernel,) = second_derivatives(self._form, n, None)
-            return lambda change: kernel * change
-        gradient, sigma = map(np.copy, self._slopes.gradient(n))
-        by_sigma = self._form(n, sigma).by_sigma
-        by_n_n, by_n_sigma, by_sigma_sigma = second_derivatives(self._form, n, sigma)
+            kernel = second_derivatives(self._form, n, None)
+            return lambda changes: _lending(_times(kernel, [*_lending(changes.copy())]))
+        slopes = self._slopes
+        gradients, sigmas = map(np.copy, slopes.gradients(n))
+        by_sigma = evaluate(self._form, n, sigmas).by_sigma
+        kernel = second_derivatives(self._form, n, sigmas)
 
-        def respond(change: Array) -> Array:
-            flux = self._slopes.gradient(change)[0]
-            of_sigma = 2 * np.einsum("a...,a...->...", gradient, flux)
-            flux *= by_sigma
-            flux += (by_n_sigma * change + by_sigma_sigma * of_sigma) * gradient
-            return self._slopes.less_divergence(by_n_n * change + by_n_sigma * of_sigma, 1.0, flux)
+        def respond(changes: Array) -> Array:
+            moved = slopes.gradients(changes := _lending(changes.copy()))[0]
+            of_sigmas = [2 * _dot(*pair) for pair in zip(gradients, moved, strict=True)]
+            if spins == 2:
+                of_sigmas.insert(1, _dot(gradients[0], moved[1]) + _dot(gradients[1], moved[0]))
+            found = _times(kernel, [*changes, *of_sigmas])
+            fluxes = slopes.fluxes(by_sigma, moved)
+            fluxes += slopes.fluxes(found[spins:], gradients.copy())
+            return _lending(slopes.less_divergence(found[:spins], fluxes))
 
         return respond
 
-    def lb94_correction(self, density: Array) -> Array:
-        n, hole = self._with_core(density), density / self._grid.integrate(density)
-        return tail_correction(n, self._slopes.gradient(n)[1], -self._grid.poisson.solve(hole))
+    def lb94_correction(self, densities: Array) -> Array:
+        """Each spin has that of an unpolarised density twice its own."""
+        n, density = len(densities) * self._with_core(densities), total(densities)
+        hole = self._grid.poisson.solve(density) / -self._grid.integrate(density)
+        return tail_correction(n, self._slopes.gradients(n)[1][::2], hole)
 
-    def _with_core(self, density: Array) -> Array:
-        return density if self._core is None else density + self._core
+    def _with_core(self, densities: Array) -> Array:
+        if len(densities) == 1:
+            return densities if self._core is None else densities + self._core
+        return _lending(densities + (0 if self._core is None else self._core / 2))
+
+
+def _times(matrix: list[list[Array]], fields: list[Array]) -> Array:
+    result = np.empty((len(matrix), *fields[0].shape))
+    for own, row in zip(result, matrix, strict=True):
+        np.multiply(row[0], fields[0], out=own)
+        for factor, field in zip(row[1:], fields[1:], strict=True):
+            own += factor * field
+    return result

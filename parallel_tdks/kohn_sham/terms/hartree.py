@@ -2,6 +2,7 @@ from collections.abc import Callable
 
 from ...aliases import Array
 from ...grid.grid import Grid
+from ..spin import total
 from ..systems import Model
 
 
@@ -9,10 +10,13 @@ class Hartree:
     """E = ½ ∬ ρ(r) ρ(r') / |r − r'|"""
 
     def __init__(self, model: Model, grid: Grid) -> None:
-        self._grid, self.potential = grid, grid.poisson.solve
+        self._grid = grid
 
-    def energy(self, density: Array) -> float:
-        return self._grid.integrate(density, self.potential(density)) / 2
+    def energy(self, densities: Array) -> float:
+        return self._grid.integrate(total(densities), self.potential(densities)) / 2
 
-    def response(self, density: Array) -> Callable[[Array], Array]:
+    def potential(self, densities: Array) -> Array:
+        return self._grid.poisson.solve(total(densities))
+
+    def response(self, densities: Array) -> Callable[[Array], Array]:
         return self.potential

@@ -2,6 +2,7 @@ from collections.abc import Callable
 
 from ...aliases import Array
 from ...grid.grid import Grid
+from ..spin import total
 from ..systems import Model
 
 
@@ -11,11 +12,11 @@ class Ionic:
     def __init__(self, model: Model, grid: Grid) -> None:
         self._grid, (self._local, self._repulsion) = grid, model.system.electrostatics(grid)
 
-    def energy(self, density: Array) -> float:
-        return self._grid.integrate(density, self._local) + self._repulsion
+    def energy(self, densities: Array) -> float:
+        return self._grid.integrate(total(densities), self._local) + self._repulsion
 
-    def potential(self, density: Array) -> Array:
+    def potential(self, densities: Array) -> Array:
         return self._local
 
-    def response(self, density: Array) -> Callable[[Array], float]:
+    def response(self, densities: Array) -> Callable[[Array], float]:
         return lambda change: 0.0

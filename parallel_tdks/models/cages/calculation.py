@@ -128,7 +128,7 @@ class CageRun:
         levels, occupations = self.bands.levels, self.bands.occupations
         held = levels[occupations > 1e-3]
         result.summary |= {
-            "gap_eV": filling_gap(levels, occupations.sum().round(6)) / EV,
+            "gap_eV": filling_gap(levels, occupations.sum().round(6) / 2) / EV,
             "occupied_width_eV": float(np.ptp(held)) / EV,
         }
         result.tables["levels"] = {

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...aliases import Array
-from ...kohn_sham.occupations import fermi_filling
+from ...kohn_sham.occupations import fermi_shares
 from ...units import EV
 
 _TEMPERATURE = 0.005 * EV  # shares electrons evenly within an open shell
@@ -56,5 +56,5 @@ def solve_bands(positions: Array, on_site: Array, hopping: Hopping, electrons: f
         matrix[j, :, i] = matrix[i, :, j].T
     levels, vectors = np.linalg.eigh(matrix.reshape(4 * count, -1))
     return Bands(
-        levels, fermi_filling(levels, electrons, _TEMPERATURE), vectors.reshape(count, 4, -1)
+        levels, 2 * fermi_shares(levels, electrons / 2, _TEMPERATURE), vectors.reshape(count, 4, -1)
     )

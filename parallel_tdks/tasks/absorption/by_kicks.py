@@ -6,8 +6,8 @@ import numpy as np
 
 from ...aliases import Array
 from ...errors import InputError
-from ...kohn_sham.ground_state import Levels
 from ...kohn_sham.observables import CHARGE, DIPOLE
+from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
 from ...response.absorption import (
     default_broadening,

@@ -5,8 +5,8 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
-from ...kohn_sham.ground_state import Levels
 from ...kohn_sham.observables import DIPOLE
+from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
 from ...response.absorption import dispersion_coefficient
 from ...response.demands import OpticsDemand

@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
-from ...kohn_sham.ground_state import GroundState, Levels, expectations
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.states import GroundState, Levels, expectations
 from ...response.absorption import find_lines, strength_function
 from ...run.results import Result, columns
 from ...run.session import Session

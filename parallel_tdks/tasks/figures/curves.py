@@ -22,9 +22,17 @@ def plot_columns(
 
 def _levels(figure: Figure, result: Result) -> None:
     table, axes = result.tables["levels"], figure.subplots()
-    dots = axes.scatter(
-        table["level"], table["energy_eV"], c=table["electrons"], vmin=0, vmax=2, cmap="viridis_r"
-    )
+    spins = table.get("spin", 0 * table["level"])
+    scale = {"vmin": 0, "vmax": 1 if "spin" in table else 2, "cmap": "viridis_r"}
+    for spin, marker, name in ((0, "o", None), (1, "^", "spin up"), (-1, "v", "spin down")):
+        if (own := spins == spin).any():
+            places, colours = (
+                (table["level"][own], table["energy_eV"][own]),
+                table["electrons"][own],
+            )
+            dots = axes.scatter(*places, c=colours, marker=marker, label=name, **scale)  # type: ignore[arg-type]
+    if "spin" in table:
+        axes.legend(loc="lower right")
     axes.set(xlabel="level", ylabel="energy (eV)", title="Levels")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     figure.colorbar(dots, label="electrons")
@@ -141,9 +149,9 @@ def _force_spectrum(figure: Figure, result: Result) -> None:
 def _sticks(figure: Figure, result: Result) -> None:
     table, axes = result.tables["excitations"], figure.subplots()
     axes.stem(table["energy_eV"], table["oscillator_strength"], basefmt="k-")
-    axes.set(
-        xlabel="excitation energy (eV)", ylabel="oscillator strength", title="Singlet excitations"
-    )
+    kind = result.summary.get("multiplicity", "singlet") or "spin-conserving"
+    title = f"{kind.capitalize()} excitations"
+    axes.set(xlabel="excitation energy (eV)", ylabel="oscillator strength", title=title)
     axes.set_ylim(top=max(axes.get_ylim()[1], 0.01))
 
 

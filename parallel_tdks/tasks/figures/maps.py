@@ -15,7 +15,7 @@ from ...run.results import Result
 def drawings(result: Result) -> dict[str, Callable[[Figure, Result], None]]:
     found: dict[str, Callable[[Figure, Result], None]] = {}
     for name in result.fields:
-        if name.startswith(("density_e", "transition_density_")):
+        if name.startswith(("density_e", "spin_density", "transition_density_")):
             found[name.removesuffix("_e_per_A3")] = partial(_density, name)
         elif name.startswith("induced_density_"):
             time = name.removeprefix("induced_density_").removesuffix("_e_per_A3")

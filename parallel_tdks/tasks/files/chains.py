@@ -13,7 +13,7 @@ from ...response.packing import Packing
 from ...response.poles import Chain
 from ...run.atomic import reading_hdf5, writing_hdf5
 from ...run.named_arrays import read_arrays, write_arrays
-from .orbitals import read_orbitals, save_orbitals
+from .orbitals import SUFFIXES, read_orbitals, save_orbitals
 
 _LISTS = ("alphas", "betas", "rows", "densities")
 _BLOCKS = ("last", "earlier")
@@ -42,31 +42,41 @@ def load_chain(path: Path) -> Chain:
 
 
 def save_checkpoint(path: Path, space: OrbitalSpace, chain: Chain, progress: Progress) -> None:
-    vectors = progress.vectors
+    by_suffix = dict(zip(SUFFIXES, progress.vectors, strict=False))
 
     def describe(file: h5py.File) -> None:
         _write(file, chain)
-        rest = {"pairs": vectors.pairs, "sketches": progress.sketches, "norm": progress.norm}
-        write_arrays(file, {name: np.array(values) for name, values in rest.items()})
-        write_arrays(file.create_group("packing"), asdict(vectors.packing))
+        write_arrays(
+            file, {"sketches": np.array(progress.sketches), "norm": np.array(progress.norm)}
+        )
+        for suffix, vectors in by_suffix.items():
+            write_arrays(file, {f"pairs{suffix}": vectors.pairs})
+            write_arrays(file.create_group(f"packing{suffix}"), asdict(vectors.packing))
 
-    count, blocks = vectors.packing.members.shape[1], zip(_BLOCKS, vectors.blocks, strict=True)
-    sets = {name: (space.interior(block), count) for name, block in blocks}
+    sets = {
+        name + suffix: (space.interior(block), vectors.packing.members.shape[1])
+        for suffix, vectors in by_suffix.items()
+        for name, block in zip(_BLOCKS, vectors.blocks, strict=True)
+    }
     save_orbitals(path, "response checkpoint", space, sets, describe)
 
 
 def load_checkpoint(path: Path, space: OrbitalSpace) -> tuple[Chain, Progress]:
     ranks = space.grid.ranks
 
+    def read_vectors(file: h5py.File, suffix: str) -> Vectors:
+        packing = Packing.none(len(file["pairs"][0]))  # as in format 2
+        if "packing" in file:
+            packing = Packing(**read_arrays(file[f"packing{suffix}"]))  # type: ignore[arg-type]
+        vectors = Vectors.zeros(space, packing)
+        vectors.pairs[...] = file[f"pairs{suffix}"][()]
+        for name, block in zip(_BLOCKS, vectors.blocks, strict=True):
+            read_orbitals(file[name + suffix], space, space.interior(block))
+        return vectors
+
     def read() -> tuple[Chain, Progress]:
         with reading_hdf5(path, "response checkpoint") as file:
-            packing = Packing.none(len(file[_BLOCKS[0]]))  # as in format 2
-            if "packing" in file:
-                packing = Packing(**read_arrays(file["packing"]))  # type: ignore[arg-type]
-            vectors = Vectors.zeros(space, packing)
-            vectors.pairs[...] = file["pairs"][()]
-            for name, block in zip(_BLOCKS, vectors.blocks, strict=True):
-                read_orbitals(file[name], space, space.interior(block))
+            vectors = [read_vectors(file, own) for own in SUFFIXES if f"pairs{own}" in file]
             sketches = list(file["sketches"][()]) if ranks.is_root else []
             progress = Progress(vectors, sketches, float(file["norm"][()]))
             return _read(file, with_densities=ranks.is_root), progress

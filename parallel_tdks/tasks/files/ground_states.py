@@ -8,10 +8,10 @@ import h5py
 import numpy as np
 
 from ...grid.orbitals import OrbitalSpace
-from ...kohn_sham.ground_state import GroundState, Levels
+from ...kohn_sham.states import GroundState, Levels
 from ...run.atomic import reading_hdf5
 from ...run.folder import Physics
-from .orbitals import read_orbitals, save_orbitals
+from .orbitals import SUFFIXES, read_orbitals, save_orbitals
 
 _KIND = "ground state"
 
@@ -23,10 +23,14 @@ def save_ground_state(
         file.attrs["units"] = "Hartree atomic units"
         file["physics"] = json.dumps(physics)
         for name, value in asdict(state.levels).items():
-            file[f"levels/{name}"] = value
+            if value is not None:
+                file[f"levels/{name}"] = value
 
-    potential = state.potential[None][: len(space.mine(1))]
-    sets = {"orbitals": (state.orbitals, len(state.levels.energies)), "potential": (potential, 1)}
+    sets = {
+        f"orbitals{SUFFIXES[own.spin]}": (own.orbitals, len(own.energies)) for own in state.channels
+    }
+    count = len(state.potentials)
+    sets["potential"] = state.potentials[space.mine(count)], count
     save_orbitals(path, _KIND, space, sets, describe)
 
 
@@ -42,8 +46,10 @@ def load_ground_state(path: Path, space: OrbitalSpace) -> GroundState:
 
     def read() -> GroundState:
         with reading_hdf5(path, _KIND) as file:
-            orbitals = np.empty((len(space.mine(len(levels.energies))), *space.shape))
-            read_orbitals(file["orbitals"], space, orbitals)
-            return GroundState(levels, orbitals, file["potential"][0, space.planes])
+            orbitals = [np.empty((len(space.mine(count)), *space.shape)) for count in levels.counts]
+            state = GroundState(levels, orbitals, file["potential"][:, space.planes])
+            for own in state.channels:
+                read_orbitals(file[f"orbitals{SUFFIXES[own.spin]}"], space, own.orbitals)
+            return state
 
     return space.grid.ranks.together(read)

@@ -11,6 +11,8 @@ from ...errors import ComputationError
 from ...grid.orbitals import OrbitalSpace
 from ...run.atomic import writing_hdf5
 
+SUFFIXES = ("", "_down")  # of each spin's names
+
 
 def _pieces(space: OrbitalSpace, count: int) -> list[tuple[int, int, slice]]:
     """Each orbital's slabs in the order of the file: orbital, owner, planes."""

@@ -7,10 +7,9 @@ from typing import Any
 import h5py
 
 from ...aliases import Array
-from ...grid.orbitals import OrbitalSpace
-from ...kohn_sham.propagation import State
+from ...kohn_sham.propagation import Propagator
 from ...run.atomic import FORMAT_VERSION, reading_hdf5, writing_hdf5
-from .orbitals import read_orbitals, save_orbitals
+from .orbitals import SUFFIXES, read_orbitals, save_orbitals
 
 
 @dataclass
@@ -78,11 +77,16 @@ def load_point(path: Path) -> Record:
         return _read(file)
 
 
-def save_checkpoint(
-    path: Path, space: OrbitalSpace, state: State, count: int, record: Record
-) -> None:
-    parts = {"real": state.real, "imaginary": state.imaginary}
-    sets = {name: (space.interior(part), count) for name, part in parts.items()}
+def _sets(propagator: Propagator) -> dict[str, tuple[Array, int]]:
+    return {
+        name + SUFFIXES[own.spin]: (propagator.hamiltonian.space.interior(part), own.count)
+        for own in propagator.steppers
+        for name, part in (("real", own.real), ("imaginary", own.imaginary))
+    }
+
+
+def save_checkpoint(path: Path, propagator: Propagator, record: Record) -> None:
+    space, sets = propagator.hamiltonian.space, _sets(propagator)
     save_orbitals(path, "checkpoint", space, sets, lambda file: _write(file, record))
 
 
@@ -91,15 +95,16 @@ def load_checkpoint_record(path: Path) -> Record:
         return _read(file)
 
 
-def load_checkpoint(path: Path, space: OrbitalSpace, state: State) -> Record:
-    """Fills the state."""
+def load_checkpoint(path: Path, propagator: Propagator) -> Record:
+    """Sets the propagator's state."""
+    space = propagator.hamiltonian.space
 
     def read() -> Record:
         with reading_hdf5(path, "checkpoint") as file:
-            read_orbitals(file["real"], space, space.interior(state.real))
-            read_orbitals(file["imaginary"], space, space.interior(state.imaginary))
+            for name, (functions, _) in _sets(propagator).items():
+                read_orbitals(file[name], space, functions)
             return _read(file, with_snapshots=space.grid.ranks.is_root)
 
     record = space.grid.ranks.together(read)
-    state.step = record.steps
+    propagator.step = record.steps
     return record

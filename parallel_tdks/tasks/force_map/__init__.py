@@ -9,8 +9,8 @@ from ...errors import InputError
 from ...imaging.imager import Imager
 from ...imaging.places import Places
 from ...imaging.seen import trapping_potential
-from ...kohn_sham.ground_state import Levels
 from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
+from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
 from ...response.line_shapes import LineShape
 from ...run.plan import Context, Plan

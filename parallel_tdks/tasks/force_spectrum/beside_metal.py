@@ -5,8 +5,8 @@ import numpy as np
 from ...aliases import Array
 from ...imaging.imager import Imager
 from ...imaging.places import Places
-from ...kohn_sham.ground_state import Levels
 from ...kohn_sham.observables import COUPLING
+from ...kohn_sham.states import Levels
 from ...run.results import Result
 from ...units import EV
 from ..surveys import deepest_potential

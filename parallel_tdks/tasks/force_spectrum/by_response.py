@@ -7,8 +7,8 @@ import numpy as np
 
 from ...aliases import Array
 from ...grid.grid import Grid
-from ...kohn_sham.ground_state import Levels
 from ...kohn_sham.observables import by_profile
+from ...kohn_sham.states import Levels
 from ...kohn_sham.systems import Model
 from ...light.profiles import sample_profiles
 from ...parallel.communicator import Communicator

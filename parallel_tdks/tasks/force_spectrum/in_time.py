@@ -5,9 +5,9 @@ from functools import partial
 import numpy as np
 
 from ...errors import InputError
-from ...kohn_sham.ground_state import Levels
 from ...kohn_sham.observables import by_profile
 from ...kohn_sham.propagation import Stepping
+from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
 from ...response.demands import Demand
 from ...response.line_shapes import Pulsed

@@ -7,8 +7,8 @@ import numpy as np
 
 from ...aliases import Array
 from ...errors import InputError
-from ...kohn_sham.ground_state import Levels
 from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
+from ...kohn_sham.states import Levels
 from ...light.profiles import carrier_phases
 from ...light.pulses import Pulse
 from ...light.sources import Source

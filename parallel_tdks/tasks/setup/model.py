@@ -40,18 +40,36 @@ class Setup:
     positions: Array
 
 
-def _count_electrons(positive_charge: float, charge: float, notes: Notes) -> float:
-    electrons = positive_charge - charge
+def _check_moment(moment: float, electrons: float) -> None:
+    if abs(moment) > electrons:
+        raise InputError(
+            f"system.spin: there are only {electrons:g} electrons; choose a smaller one"
+        )
+    if not electrons % 1 and (electrons + moment) % 2:
+        least = int(electrons % 2)
+        raise InputError(
+            f"system.spin: it is the up minus the down electrons, not S or 2S + 1; with "
+            f'{electrons:g} electrons use {least}, {least + 2} and so on, or "auto"'
+        )
+
+
+def _count_electrons(positive_charge: float, system: SystemTable, notes: Notes) -> float:
+    electrons = positive_charge - (charge := system.charge)
     if not 0.1 <= electrons <= 2 * positive_charge:
         raise InputError(
             f"system.charge: {charge:g} leaves {electrons:g} electrons; choose a smaller charge"
         )
-    if electrons % 2:
+    notes.settle("system.charge", charge)
+    if isinstance(system.spin, float):
+        _check_moment(system.spin, electrons)
+    if system.spin is not None:
+        notes.settle("system.spin", system.spin)
+        notes.show("spin", "automatic" if system.spin == "auto" else f"up − down = {system.spin:g}")
+    elif electrons % 2:
         notes.warnings.append(
             f"the electron count, {electrons:g}, is odd or fractional; it is treated without spin, "
-            "with fractional occupations"
+            'with fractional occupations. For spin, set system.spin = "auto"'
         )
-    notes.settle("system.charge", charge)
     return electrons
 
 
@@ -60,7 +78,7 @@ def _jellium(
 ) -> Setup:
     charge, width = system.charge, jellium.surface_width
     notes.physics |= {f"system.jellium.{key}": value for key, value in jellium}
-    electrons = _count_electrons(jellium.electrons, charge, notes)
+    electrons = _count_electrons(jellium.electrons, system, notes)
     r_s = jellium.radius / jellium.electrons ** (1 / 3)
     notes.show(
         "system", f"jellium, {electrons:g} electrons, radius {jellium.radius:g} Å, r_s {r_s:.3g} Å"
@@ -82,7 +100,7 @@ def _jellium(
     sphere = JelliumSphere(jellium.electrons, jellium.radius * ANGSTROM, width * ANGSTROM)
     fermi_energy = 1.842 / (r_s * ANGSTROM) ** 2
     lowest = -fermi_energy - 4 * EV - 1.5 * max(charge, 0) / sphere.radius
-    model = Model(sphere, electrons, box, functional)
+    model = Model(sphere, electrons, box, functional, system.spin)
     return Setup(model, lowest, _JELLIUM_LEVEL, np.zeros(0, int), np.zeros((0, 3)))
 
 
@@ -94,7 +112,7 @@ def _molecule(
     files, digests = read_files(system, list(counts), context, notes)
     own = {symbol: choose_built_in(system, symbol) for symbol in counts if symbol not in files}
     valence = sum(n * (files.get(s) or own[s]).valence for s, n in counts.items())
-    electrons = _count_electrons(valence, system.charge, notes)
+    electrons = _count_electrons(valence, system, notes)
     formula = "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
     notes.show("system", f"{formula}, {electrons:g} valence electrons")
     origins = [f"{s}: {system.pseudopotentials.get(s, 'built-in')}" for s in counts]
@@ -151,7 +169,7 @@ def _molecule(
         structure.centre_of_mass * ANGSTROM,
     )
     return Setup(
-        Model(molecule, electrons, box, functional),
+        Model(molecule, electrons, box, functional, system.spin),
         lowest_level=min(map(min, levels)) - 10 * EV * (1 + max(system.charge, 0)),
         highest_level=max(map(max, levels)),
         numbers=np.array([atomic_number(symbol) for symbol in structure.symbols]),

@@ -13,6 +13,7 @@ from ...kohn_sham.ground_state import subspace_size
 from ...kohn_sham.observables import row_length
 from ...kohn_sham.polynomials import STABILITY_LIMIT, SWEEPS
 from ...kohn_sham.propagation import Stepping
+from ...kohn_sham.spin import electrons_by_spin
 from ...light.sources import Source
 from ...parallel.layout import Layout
 from ...run.folder import first_difference
@@ -99,7 +100,7 @@ def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int
             work.max_slabs,
             f"the {work.box.shape[0]} planes along x make slabs of at least 4",
         ),
-        "orbital_groups": (work.orbitals, "each group needs an occupied orbital"),
+        "orbital_groups": (max(work.channels), "each group needs an occupied orbital"),
     }
     for key, (most, reason) in limits.items():
         if (getattr(given, key) or 1) > most:
@@ -126,10 +127,12 @@ def workload(setup: Setup, stepping: Stepping | None, jobs: Sequence[Job]) -> Wo
     model = setup.model
     profiles = max((job.profile_count for job in jobs if job.measures_force), default=0)
     sites = model.system.sites()
+    moment = model.electrons % 2 if model.moment == "auto" else model.moment
+    channels = [n * model.spins / 2 for n in electrons_by_spin(model.electrons, moment) if n]
     return Workload(
         model.box,
-        orbitals=math.ceil(model.electrons / 2),
-        subspace=subspace_size(model.electrons),
+        channels=tuple(map(math.ceil, channels)),
+        subspace=sum(map(subspace_size, channels)),
         projectors=sum(len(site.strengths) for site in sites),
         projector_radius=max((site.radius for site in sites), default=0.0),
         sweeps=SWEEPS[stepping.method] if stepping else _SWEEPS_OF_A_FILTER,
@@ -139,6 +142,7 @@ def workload(setup: Setup, stepping: Stepping | None, jobs: Sequence[Job]) -> Wo
         lanes=LANES[best_variant()],
         absorbs=bool(stepping and stepping.absorber),
         uses_gradient=form_of(model.functional).uses_gradient,
+        spins=model.spins,
     )
 
 

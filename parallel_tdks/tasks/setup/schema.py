@@ -39,6 +39,14 @@ from .light_schema import GridSource, PulseTable, SubstrateTable, TipTable
 CageBond = Annotated[Length, Field(ge=1.2, le=1.65)]
 
 
+def _moment(value: Any) -> Any:
+    if isinstance(value, str) and value.strip().lower() == "auto":
+        return "auto"
+    if isinstance(value, bool) or not isinstance(value, int | float | None):
+        raise ValueError(f'must be the up minus the down electrons, or "auto", not {value!r:.40}')
+    return value
+
+
 def element_keys(files: Any) -> Any:
     return (
         {key.capitalize(): v for key, v in folded(files).items()}
@@ -76,6 +84,7 @@ class SystemTable(AtomsTable):
     jellium: JelliumTable | None = None
     pseudopotentials: Annotated[dict[str, str], BeforeValidator(element_keys)] = {}
     functional: Annotated[str, Field(max_length=200), AfterValidator(checked_name)] | None = None
+    spin: Annotated[Number | Literal["auto"] | None, BeforeValidator(_moment)] = None
 
     @model_validator(mode="after")
     def _files_need_atoms(self) -> Self:

@@ -10,7 +10,8 @@ import numpy as np
 from ...aliases import Array
 from ...errors import ComputationError, Stopped
 from ...kohn_sham.observables import CHARGE, row_length, variation
-from ...kohn_sham.propagation import Propagator, State
+from ...kohn_sham.propagation import Propagator
+from ...kohn_sham.spin import total
 from ...kohn_sham.step_fields import StepFields
 from ...light.profiles import Beam, Profile, beam_signals, carrier_phases, sample_profiles
 from ...light.sources import Source
@@ -71,7 +72,7 @@ class Evolution:
     def __init__(self, job: Job, propagator: Propagator, session: Session) -> None:
         self._job, self._propagator, self._session = job, propagator, session
         hamiltonian = propagator.hamiltonian
-        self._grid, self._space = hamiltonian.grid, hamiltonian.space
+        self._grid, self._occupations = hamiltonian.grid, propagator.ground_levels.occupations
         profiles = [
             profile
             for sources, frequency in job.groups
@@ -93,62 +94,60 @@ class Evolution:
         self._walls = near_walls(self._grid) if watches_walls else None
         self._walls_every = max(1, round(_WALL_INTERVAL / propagator.time_step))
 
-    def resume(self) -> State | None:
-        path = self._checkpoint
+    def resume(self) -> bool:
+        path, propagator = self._checkpoint, self._propagator
         if not (path and self._grid.ranks.on_root(path.exists)):
-            return None
-        record = load_checkpoint(path, self._space, state := self._propagator.start())
-        if is_spoiled(record, self._propagator.absorbs):
-            return None
-        check_ground_levels(self._job.name, record.ground_levels, self._propagator.ground_levels)
+            return False
+        if is_spoiled(record := load_checkpoint(path, propagator), propagator.absorbs):
+            return False
+        check_ground_levels(self._job.name, record.ground_levels, propagator.ground_levels)
         self.record = record
-        self._rows[: state.step + 1] = self.record.rows
-        self._log.write(f"{self._job.name}: resumed at step {state.step}")
-        return state
+        self._rows[: record.steps + 1] = record.rows
+        self._log.write(f"{self._job.name}: resumed at step {record.steps}")
+        return True
 
-    def start(self, orbitals: Array) -> State:
-        state = self._propagator.start(orbitals)
+    def start(self, orbitals: list[Array]) -> None:
+        self._propagator.start(orbitals)
         if not self._job.beams:
             self._size_kick(self._profiles[self._job.kicked_profile])
-        return state
 
     def _size_kick(self, profile: Profile) -> None:
-        density, record = self._propagator.ground_density, self.record
+        density, record = total(self._propagator.ground_densities), self.record
         rms, peak, record.deepest_potential = variation(self._grid, density, profile.potential)
         record.kick = self._job.kick or (min(_KICK_RMS / rms, _KICK_PEAK / peak) if rms else 1.0)
 
-    def run(self, state: State) -> Record:
+    def run(self) -> Record:
         job, propagator = self._job, self._propagator
-        if not (state.step or job.beams):
-            propagator.kick(state, self.record.kick * self._profiles[job.kicked_profile].potential)
-        propagator.begin(state)
-        first, saved_at, lap = state.step, perf_counter(), 0.0
+        if not (propagator.step or job.beams):
+            propagator.kick(self.record.kick * self._profiles[job.kicked_profile].potential)
+        propagator.begin()
+        first, saved_at, lap = propagator.step, perf_counter(), 0.0
         with self._log.progress(job.name, first, job.steps) as show_progress:
             while True:
                 began = perf_counter()
                 with stopwatch("time steps"):
-                    stop, save = self._observe(state, saved_at, lap)
+                    stop, save = self._observe(saved_at, lap)
                 self.record.seconds += perf_counter() - began
-                if state.step == job.steps:
+                if propagator.step == job.steps:
                     break
-                if state.step > first and (stop or save):
-                    self._save_checkpoint(state)
+                if propagator.step > first and (stop or save):
+                    self._save_checkpoint()
                     saved_at = perf_counter()
                     if stop:
                         raise Stopped(self._stop_reason(lap))
                 began = perf_counter()
                 with stopwatch("time steps"):
-                    propagator.advance(state)
+                    propagator.advance()
                 lap = perf_counter() - began
                 self.record.seconds += lap
                 self.record.timed_steps += 1
-                show_progress(state.step)
-        self._finish(state)
+                show_progress(propagator.step)
+        self._finish()
         return self.record
 
-    def _observe(self, state: State, saved_at: float, lap: float) -> Array:
+    def _observe(self, saved_at: float, lap: float) -> Array:
         """Measure at this step and prepare the next; give whether to stop and whether to save."""
-        step, job, record = state.step, self._job, self.record
+        step, job, record = self._propagator.step, self._job, self.record
         due = self._checkpoint and perf_counter() - saved_at > self._session.checkpoint_seconds
         votes = np.array([bool(self._own_stop_reason(lap)), bool(due)], dtype=float)
         self._rows[step], decisions = self._fields.update(step, self._signals[step], votes)
@@ -156,12 +155,12 @@ class Evolution:
         record.rows = self._rows[: step + 1]
 
         if job.energy_every and (step % job.energy_every == 0 or step == job.steps):
-            record.energies[step] = self._propagator.energy(state, self._fields.density)
+            record.energies[step] = self._propagator.energy(self._fields.densities)
         if self._walls is not None and step and step % self._walls_every == 0:
-            induced = self._fields.density - self._propagator.ground_density
+            induced = self._fields.induced_density()
             record.at_walls = max(record.at_walls, self._grid.integrate(induced[self._walls]))
         if step in job.snapshots:
-            induced = self._fields.density - self._propagator.ground_density
+            induced = self._fields.induced_density()
             field = sum(
                 s * p.field for s, p in zip(self._signals[step], self._profiles, strict=True)
             )
@@ -171,7 +170,7 @@ class Evolution:
         return decisions
 
     def _check_norm(self, step: int) -> None:
-        gained = -self._rows[step, CHARGE] / self._propagator.occupations.sum()
+        gained = -self._rows[step, CHARGE] / self._occupations.sum()
         drift = max(gained, 0) if self._propagator.absorbs else abs(gained)
         if not (np.isfinite(self._rows[step]).all() and drift < NORM_TOLERANCE):
             what = (
@@ -184,20 +183,19 @@ class Evolution:
 
     def _own_stop_reason(self, lap: float) -> str:
         layout = self._grid.team.layout
-        size = 16 * len(self._propagator.occupations) * self._grid.box.points * layout.ensembles
+        size = 16 * len(self._occupations) * self._grid.box.points * layout.ensembles
         return self._session.stop.reason(size, next_chance=lap)
 
     def _stop_reason(self, lap: float) -> str:
         return max(self._grid.ranks.all_gather(self._own_stop_reason(lap))) or "time is running out"
 
-    def _save_checkpoint(self, state: State) -> None:
+    def _save_checkpoint(self) -> None:
         if self._checkpoint:
             with stopwatch("files"):
-                count = len(self._propagator.occupations)
-                save_checkpoint(self._checkpoint, self._space, state, count, self.record)
-            self._log.write(f"{self._job.name}: checkpoint at step {state.step}", echo=False)
+                save_checkpoint(self._checkpoint, self._propagator, self.record)
+            self._log.write(f"{self._job.name}: checkpoint at step {self.record.steps}", echo=False)
 
-    def _finish(self, state: State) -> None:
+    def _finish(self) -> None:
         job, folder = self._job, self._session.folder
 
         def keep(folder: Path) -> None:
@@ -209,5 +207,5 @@ class Evolution:
             with stopwatch("files"):
                 self._grid.ranks.on_root(lambda: keep(folder))
             if job.extendable:
-                self._save_checkpoint(state)
+                self._save_checkpoint()
         self._log.write(f"{job.name}: finished, {job.steps} steps")

@@ -10,8 +10,8 @@ import numpy as np
 
 from ...aliases import Array
 from ...errors import ComputationError, Stopped, TdksError
-from ...kohn_sham.ground_state import GroundState, Levels
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.states import GroundState, Levels
 from ...parallel.farm import Harvest, dealt, farm
 from ...parallel.layout import Layout, Team
 from ...run.plan import Outcome
@@ -20,7 +20,8 @@ from ...run.session import Session
 from ...timing import stopwatch
 from ...units import ANGSTROM
 from ..setup.model import Setup
-from .ground import GroundPlan, obtain_ground_state, report_ground_state, why_unconverged
+from .ground import GroundPlan, obtain_ground_state, why_unconverged
+from .ground_report import report_ground_state
 
 Found = dict[int, Any]  # what each job has come to, by its number
 # Adds a task's own part to the result.
@@ -73,8 +74,9 @@ class Stage:
         if self.team.layout.ensembles == 1:
             return solved, ground
         own = Hamiltonian(solved.model, self.team)
-        orbitals = own.space.take_over(solved.space, ground.orbitals, len(ground.levels.energies))
-        return own, GroundState(ground.levels, orbitals, ground.potential)
+        shares = zip(ground.orbitals, ground.levels.counts, strict=True)
+        orbitals = [own.space.take_over(solved.space, *share) for share in shares]
+        return own, GroundState(ground.levels, orbitals, ground.potentials)
 
     def seconds(self) -> float:
         """Since the ground state, without files."""

@@ -6,32 +6,20 @@ from itertools import islice
 from pathlib import Path
 from time import perf_counter
 
-import numpy as np
-
 from ...errors import InputError
-from ...functionals.names import has_energy
-from ...kohn_sham.ground_state import (
-    Convergence,
-    GroundState,
-    Levels,
-    ground_density,
-    solve_ground_state,
-    solves,
-)
+from ...kohn_sham.ground_state import Convergence, solve_ground_state, solves
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.states import GroundState, Levels
 from ...run.atomic import adopt
 from ...run.folder import GROUND_STATE, Physics, first_difference
 from ...run.plan import Context, Notes
-from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
-from ...units import ANGSTROM, EV, KELVIN
+from ...units import EV, KELVIN
 from ..files.ground_states import load_ground_state, read_header, save_ground_state
 from ..setup.schema import GroundStateTable
-from .limits import near_walls
 
 _NEIGHBOURS_SEARCHED = 500
-_WALL_SHARE = 1e-4
 
 
 @dataclass(frozen=True)
@@ -117,7 +105,8 @@ def obtain_ground_state(
     if state:
         log.write(f"ground state: starting from the unfinished one in {saved}")
     stopped, last = "", perf_counter()
-    size = 4 * hamiltonian.model.electrons * hamiltonian.model.box.points
+    model = hamiltonian.model
+    size = 4 * model.electrons * model.spins * model.box.points
 
     def go_on(iteration: int, residual: float) -> bool:
         nonlocal stopped, last
@@ -148,44 +137,3 @@ def why_unconverged(levels: Levels, convergence: Convergence) -> str:
         f"the ground state did not converge in {levels.iterations} iterations: the potential still "
         f"changes by {levels.residual / EV:.1e} eV, against {convergence.tolerance / EV:g}; {mend}"
     )
-
-
-def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_density: bool) -> Result:
-    levels, grid = state.levels, hamiltonian.grid
-    result = Result()
-    result.summary = {
-        "eigenvalues_eV": (levels.energies / EV).tolist(),
-        "occupations": levels.occupations.tolist(),
-        "total_energy_eV": levels.total_energy / EV,
-        "ground_state_converged": levels.converged,
-        "ground_state_iterations": levels.iterations,
-        "seconds_ground_state": levels.seconds,
-    }
-    if not has_energy(hamiltonian.model.functional):
-        del result.summary["total_energy_eV"]
-    result.tables["levels"] = {
-        "level": np.arange(1, len(levels.energies) + 1),
-        "energy_eV": levels.energies / EV,
-        "electrons": levels.occupations,
-    }
-    density = ground_density(hamiltonian, state)
-    at_walls = grid.integrate(density[near_walls(grid)])
-    shared = np.minimum(levels.occupations, 2 - levels.occupations)
-    if levels.converged and shared.max() > 0.05 and not hamiltonian.model.electrons % 2:
-        result.warn(
-            f"the shell is open: {np.count_nonzero(shared > 0.05)} levels are partly filled. It is "
-            "treated without spin, with fractional occupations, and a state with spin may lie "
-            "lower; levels can be off by 1 eV"
-        )
-    if at_walls > _WALL_SHARE * hamiltonian.model.electrons:
-        result.warn(
-            f"the box cuts into the density: {at_walls:.2g} electrons lie within 1 Å of the "
-            "walls; enlarge it"
-        )
-    if levels.energies[-1] > 0:
-        result.warn(
-            "the highest occupied level is above the vacuum: only the box holds its electrons"
-        )
-    if with_density and (whole := grid.gather(density)) is not None:
-        result.fields["density_e_per_A3"] = whole * ANGSTROM**3
-    return result

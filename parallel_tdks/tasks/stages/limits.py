@@ -8,9 +8,9 @@ import numpy as np
 from ...aliases import Array
 from ...errors import InputError
 from ...grid.grid import Grid
-from ...kohn_sham.ground_state import GroundState, Levels, ground_density
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.observables import COUPLING, FORCE
+from ...kohn_sham.states import GroundState, Levels, ground_densities
 from ...light.sources import CONTACT, Dipole, Source
 from ...run.plan import Notes
 from ...run.results import Result
@@ -104,7 +104,7 @@ class WidthProbe:
     def measure(
         self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, __: Result
     ) -> None:
-        grid, density = hamiltonian.grid, ground_density(hamiltonian, ground)
+        grid, density = hamiltonian.grid, ground_densities(hamiltonian, ground).sum(axis=0)
         sums = np.zeros((len(self.dipoles), 4))
         for row, dipoles in zip(sums, self.dipoles.values(), strict=True):
             for dipole in dipoles:

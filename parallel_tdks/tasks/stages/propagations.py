@@ -7,10 +7,10 @@ from pathlib import Path
 import numpy as np
 
 from ...errors import ComputationError
-from ...kohn_sham.ground_state import GroundState, Levels
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.polynomials import STABILITY_LIMIT
 from ...kohn_sham.propagation import Propagator, Stepping
+from ...kohn_sham.states import GroundState, Levels
 from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
@@ -61,11 +61,12 @@ class Propagations:
         def work(job: Job, is_last: bool) -> Record:
             with stopwatch("set-up"):
                 self._begun[:] = [evolution := Evolution(job, propagator, session)]
-                state = evolution.resume() or evolution.start(orbitals[0])
+                if not evolution.resume():
+                    evolution.start(orbitals[0])
             if is_last:
                 orbitals.clear()
             with np.errstate(all="ignore"):  # the norm's check reports overflow
-                return evolution.run(state)
+                return evolution.run()
 
         return work
 

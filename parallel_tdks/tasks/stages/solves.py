@@ -10,9 +10,9 @@ from typing import Protocol
 import numpy as np
 
 from ...errors import ComputationError, Stopped
-from ...kohn_sham.ground_state import GroundState, Levels
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.observables import field_meter
+from ...kohn_sham.states import GroundState, Levels
 from ...light.profiles import sample_profiles
 from ...light.sources import Source
 from ...response.demands import Demand, Judge
@@ -90,9 +90,8 @@ def solve(
 ) -> Solution:
     with stopwatch("response"):
         run = _Run(job, lanczos, session, max_iterations)
-        cutoff = job.demand.first_cutoff(
-            lanczos.top, not lanczos.hamiltonian.operator.projector_count
-        )
+        is_smooth = not lanczos.hamiltonian.operators[0].projector_count
+        cutoff = job.demand.first_cutoff(lanczos.top, is_smooth)
         chain = run.resume() or run.start(cutoff)
         while (solution := run.converge(chain)).error > job.demand.tolerance:
             chain = run.start(max(cutoff, 1.6 * chain.cutoff))
@@ -164,9 +163,10 @@ class _Run:
 
     def start(self, cutoff: float) -> Chain:
         chain = self._lanczos.start(self._probe, cutoff)
-        packing = self._lanczos.progress.vectors.packing
-        text = "; by symmetry {} orbitals share {} functions".format(*packing.members.shape)
-        text *= bool(packing.mirrors)
+        packings = [own.packing for own in self._lanczos.progress.vectors]
+        counts = np.sum([own.members.shape for own in packings], axis=0)
+        text = "; by symmetry {} orbitals share {} functions".format(*counts)
+        text *= any(own.mirrors for own in packings)
         self._log.write(f"{self._job.name}: cutoff {cutoff / EV:.3g} eV{text}")
         return chain
 

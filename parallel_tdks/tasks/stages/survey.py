@@ -18,8 +18,8 @@ from ...imaging.nodes import Nodes
 from ...imaging.places import Places
 from ...imaging.seen import Seen, errors, magnitudes, sizes
 from ...imaging.sites import Sites, choose_sites
-from ...kohn_sham.ground_state import Levels
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.states import Levels
 from ...light.metal import NEAREST
 from ...light.scene import Scene
 from ...parallel.farm import farm
