@@ -23,15 +23,19 @@ if TYPE_CHECKING:
         hot_cluster,
         nuclear_correlation,
         pulse,
+        relax,
         run,
+        vibrations,
     )
     from .models.arrays.pyscf_states import monomer_from_pyscf
     from .models.thermal.calculator import MetalCalculator
     from .response.monomer import Monomer
     from .run.results import Result, load_results
+    from .tasks.calculator import Calculator
     from .tasks.files.monomers import load_monomer, save_monomer
 
 __all__ = [
+    "Calculator",
     "ComputationError",
     "InputError",
     "Jellium",
@@ -54,13 +58,16 @@ __all__ = [
     "monomer_from_pyscf",
     "nuclear_correlation",
     "pulse",
+    "relax",
     "run",
     "save_monomer",
+    "vibrations",
 ]
 
 del globals()["run"]  # the name is the function's; a folder takes it only when it is first imported
 
 _HOMES = {
+    "Calculator": ".tasks.calculator",
     "MetalCalculator": ".models.thermal.calculator",
     "Monomer": ".response.monomer",
     "monomer_from_pyscf": ".models.arrays.pyscf_states",

@@ -136,6 +136,16 @@ def excitations(system: Any, **tables: Any) -> Result:
     return _system_task("excitations", system, tables)
 
 
+def relax(system: Any, **tables: Any) -> Result:
+    """The nearest minimum of the energy; `result.positions_A` holds it."""
+    return _system_task("relax", system, tables)
+
+
+def vibrations(system: Any, **tables: Any) -> Result:
+    """Normal modes, infrared and Raman intensities; with `scan` or `tip`, their images."""
+    return _system_task("vibrations", system, tables)
+
+
 def exciton_array(**tables: Any) -> Result:
     """The dynamics of coupled monomers; needs `array` or `clusters`, `pulse` and `sources`."""
     return _task("exciton-array", tables)

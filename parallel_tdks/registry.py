@@ -15,6 +15,8 @@ TASKS = {
     "force-spectrum": "tasks.force_spectrum",
     "force-map": "tasks.force_map",
     "excitations": "tasks.excitations",
+    "relax": "tasks.relax",
+    "vibrations": "tasks.vibrations",
     "exciton-array": "models.arrays.task",
     "cage-response": "models.cages.task",
     "thermal": "models.thermal.task",

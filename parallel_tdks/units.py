@@ -17,6 +17,9 @@ FS = 1e-15 / constants.value("atomic unit of time")
 DEBYE = 1e-21 / constants.c / (constants.e * _BOHR_M)
 KELVIN = constants.k / constants.e * EV
 AMU = constants.atomic_mass / constants.m_e
+PER_CM = 100 / constants.value("hartree-inverse meter relationship")
+# The integrated absorption of a mode whose dipole has the slope 1 e/√u.
+IN_KM_PER_MOL = constants.N_A * constants.mu_0 * constants.e**2 / (12e3 * constants.atomic_mass)
 ATTONEWTON = 1e-18 / constants.value("atomic unit of force")
 V_PER_M = 1 / _FIELD_V_PER_M
 LIGHT_SPEED = 1 / constants.alpha

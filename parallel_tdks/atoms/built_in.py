@@ -7,9 +7,10 @@ from . import optimised, troullier_martins
 from .pseudopotential import Pseudopotential
 
 TROULLIER_MARTINS, OPTIMISED = "troullier-martins", "optimised"
+_COARSE = 1.2  # times the spacing that an optimised potential is made for
 _VALENCES = {
-    TROULLIER_MARTINS: {s: recipe.valence for s, recipe in troullier_martins.RECIPES.items()},
     OPTIMISED: {s: recipe.valence for s, recipe in optimised.RECIPES.items()},
+    TROULLIER_MARTINS: {s: recipe.valence for s, recipe in troullier_martins.RECIPES.items()},
 }
 KINDS = tuple(_VALENCES)
 ELEMENTS = [*{symbol: None for known in _VALENCES.values() for symbol in known}]
@@ -19,6 +20,7 @@ ELEMENTS = [*{symbol: None for known in _VALENCES.values() for symbol in known}]
 class BuiltIn:
     symbol: str
     kind: str
+    is_earlier: bool = False
 
     @property
     def valence(self) -> int:
@@ -27,16 +29,16 @@ class BuiltIn:
     @property
     def label(self) -> str:
         """What saved runs call it."""
-        return "built-in" if self.kind == TROULLIER_MARTINS else self.kind
+        is_revised = self.symbol in optimised.EARLIER and not self.is_earlier
+        return "built-in" if self.kind == TROULLIER_MARTINS else self.kind + " 2" * is_revised
 
     def generate(self, functional: Functional, spacing: float = 0.0) -> Pseudopotential:
         if self.kind == OPTIMISED:
-            return optimised.generate(self.symbol, functional)
+            return optimised.generate(self.symbol, functional, self.is_earlier)
         return troullier_martins.generate(self.symbol, functional, spacing)
 
 
 KNOWN_ERRORS = {
-    # It stays the default, for the sake of saved runs.
     BuiltIn("Ne", TROULLIER_MARTINS): "the Troullier-Martins potential of Ne is 0.15 eV off for an "
     'excited ion; system.pseudopotentials.Ne = "optimised" is closer',
     BuiltIn("Cu", OPTIMISED): "the built-in potential of Cu puts the d levels of CuH 0.3 eV above "
@@ -44,11 +46,21 @@ KNOWN_ERRORS = {
 }
 
 
-def built_in(symbol: str, kind: str | None = None) -> BuiltIn:
-    """Of this kind, or else the element's default. Raises ValueError if there is none."""
+def built_in(
+    symbol: str, kind: str | None = None, spacing_A: float | None = None, saved: object = None
+) -> BuiltIn:
+    """Of this kind; or else the one with the `saved` label; or else the best for this spacing.
+
+    Raises ValueError if there is none.
+    """
     kinds = [name for name in KINDS if symbol in _VALENCES[name]]
     if not kinds:
         raise ValueError(f"{symbol} has no built-in potential (H to Ba and Hf to Bi do)")
     if kind and kind not in kinds:
         raise ValueError(f'the only built-in potential of {symbol} is "{kinds[0]}"')
-    return BuiltIn(symbol, kind or kinds[0])
+    known = [BuiltIn(symbol, name) for name in kinds if name == (kind or name)]
+    if len(known) > 1 and (spacing_A or 0) > _COARSE * optimised.RECIPES[symbol].spacing:
+        known.reverse()  # only the radii of the other kind grow with the spacing
+    if symbol in optimised.EARLIER and kind != TROULLIER_MARTINS:
+        known.append(BuiltIn(symbol, OPTIMISED, is_earlier=True))
+    return next((own for own in known if own.label == saved), known[0])

@@ -5,6 +5,7 @@ Removing them shifts the atom's levels, so the projectors' strengths are then se
 """
 
 from dataclasses import replace
+from functools import lru_cache
 
 import numpy as np
 from scipy.special import erf, erfc, spherical_jn
@@ -55,14 +56,16 @@ def _filtered_core(density: Array, spacing: float) -> Array:
     return np.where(np.cumsum(past_peak & (filtered <= 0)), 0, filtered.clip(0))
 
 
+@lru_cache(maxsize=64)
 def filter_to_grid(
-    pseudo: Pseudopotential, functional: Functional, spacing: float
+    pseudo: Pseudopotential, functional: Functional, spacing: float, for_forces: bool = False
 ) -> Pseudopotential:
     # The Coulomb tail is set aside as the potential of a charge too wide to need filtering.
     coulomb = -pseudo.valence * _smeared_coulomb(RADII, min(3 * spacing, 4.0))
     core, atom = pseudo.core_density, solve_pseudo_atom(pseudo, functional)
     # The share of a projector's norm that is cut off; more where the grid's own error is larger.
-    tail = float(np.clip((unresolved_energy(atom, spacing) / EV / 50) ** 2, 1e-6, 1e-4))
+    least = 1e-7 if for_forces else 1e-6
+    tail = float(np.clip((unresolved_energy(atom, spacing) / EV / 50) ** 2, least, 1e-4))
     filtered = replace(
         pseudo,
         local=coulomb + low_pass(RADII * (pseudo.local - coulomb), 0, spacing),

@@ -48,6 +48,8 @@ class Recipe:
     spacing: float  # in Å; the grid for which it is made smooth
     core_radius: float | None = None  # of a core correction, where no semicore shell serves
     momenta: int = 3
+    local_radius: float | None = None  # by default the same
+    relativistic: bool = True
 
 
 def _row(
@@ -58,7 +60,10 @@ def _row(
 
 
 RECIPES = {
-    **{s: Recipe(5 + n, 1.5, 0.2, momenta=2) for n, s in enumerate("NO")},
+    "H": Recipe(1, 1.0, 0.25, momenta=1, local_radius=0.85, relativistic=False),
+    "C": Recipe(4, 1.4, 0.22, momenta=2),
+    "N": Recipe(5, 1.5, 0.2, momenta=2),
+    "O": Recipe(6, 1.5, 0.2, momenta=2, local_radius=1.3),
     "F": Recipe(7, 1.35, 0.18, momenta=2),
     "Ne": Recipe(8, 1.25, 0.16, momenta=2),
     **_row("K Ca", 9, 2.0, 0.24),
@@ -76,6 +81,8 @@ RECIPES = {
     **_row("Hf Ta W Re Os Ir", 12, 2.0, 0.22),
     **_row("Pt Au Hg Tl Pb Bi", 10, 2.2, 0.23, 1.4),
 }
+# Those that runs of format 3 began with. This one makes the bonds of CO₂ 0.011 Å too long.
+EARLIER = {"O": Recipe(6, 1.5, 0.2, momenta=2)}
 
 
 class _State(NamedTuple):
@@ -160,7 +167,7 @@ def _pairs(atom: Atom, shells: list[Shell], l: int, recipe: Recipe) -> list[list
     """Choices of two states: the channel's shells, and scattering states where it lacks them."""
     channel, equation = (
         _Channel(atom, l, recipe),
-        RadialEquation(atom.mesh, atom.potential, l, True),
+        RadialEquation(atom.mesh, atom.potential, l, recipe.relativistic),
     )
 
     def scattering(energy: float) -> tuple[float, Array]:
@@ -193,13 +200,13 @@ def _is_sound(screened: Pseudopotential, l: int, levels: dict[Shell, float]) -> 
 
 
 @cache
-def generate(symbol: str, functional: Functional = "pz") -> Pseudopotential:
-    recipe, number = RECIPES[symbol], atomic_number(symbol)
-    atom = solve_atom(number, functional, True)
+def generate(symbol: str, functional: Functional = "pz", earlier: bool = False) -> Pseudopotential:
+    recipe, number = (EARLIER if earlier else RECIPES)[symbol], atomic_number(symbol)
+    atom = solve_atom(number, functional, recipe.relativistic)
     levels = {shell: atom.levels[shell] for shell in valence_configuration(number, recipe.valence)}
     shells = [[shell for shell in levels if shell[1] == l] for l in range(recipe.momenta)]
     r, choices = atom.mesh.r, [_pairs(atom, own, l, recipe) for l, own in enumerate(shells)]
-    for well in smooth_wells(r, atom.potential, recipe.radius, _HEIGHTS):
+    for well in smooth_wells(r, atom.potential, recipe.local_radius or recipe.radius, _HEIGHTS):
         screened = Pseudopotential(symbol, recipe.valence, functional, resample(r, well), ())
         orbitals: dict[Shell, Array] = {}
         projectors: tuple[Projector, ...] = ()
@@ -215,6 +222,6 @@ def generate(symbol: str, functional: Functional = "pz") -> Pseudopotential:
         if len({projector.l for projector in projectors}) == recipe.momenta:
             local, core = unscreened(atom, well, orbitals, functional, recipe.core_radius)
             return Pseudopotential(
-                symbol, recipe.valence, functional, local, projectors, core, True
+                symbol, recipe.valence, functional, local, projectors, core, recipe.relativistic
             )
     raise ComputationError(f"the potential of {symbol} has a ghost state with this functional")

@@ -1,55 +1,83 @@
 """A pseudopotential's functions at points in space."""
 
-from functools import lru_cache
+import math
+from dataclasses import dataclass
+from functools import lru_cache, partial
+from typing import Any
 
 import numpy as np
+from numpy.polynomial import Legendre
 from scipy.interpolate import CubicSpline
-from scipy.special import sph_harm_y
 
-from ..aliases import Array
+from ..aliases import Array, Points
 from ..grid.projectors import Site
+from ..kernels.library import best_kernels
 from .pseudopotential import RADIAL_STEP, RADII, Pseudopotential
 
 
 @lru_cache(maxsize=64)
 def _spline(table: bytes) -> Array:
-    return CubicSpline(RADII, np.frombuffer(table)).c
+    """[interval, power]"""
+    return CubicSpline(RADII, np.frombuffer(table)).c.T.copy()
 
 
 def interpolate(table: Array, distance: Array) -> Array:
     """A table on RADII at any distances; beyond the table, zero."""
     index = np.minimum(distance / RADIAL_STEP, len(RADII) - 2).astype(int)
     offset, values = distance - RADII[index], np.zeros(distance.shape)
-    for coefficients in _spline(table.tobytes()):  # an even mesh needs no search
+    for coefficients in _spline(table.tobytes()).T:  # an even mesh needs no search
         values = values * offset + coefficients[index]
     return values * (distance < RADII[-1])
 
 
-def local_potential(pseudo: Pseudopotential, distance: Array) -> Array:
-    far = np.where(distance < RADII[-1], 0, -pseudo.valence / np.maximum(distance, 1))
-    return interpolate(pseudo.local, distance) + far
+@dataclass(frozen=True)
+class Radial:
+    """A table on RADII that goes on as tail / r. Without a tail it is a density."""
+
+    table: Array
+    tail: float = 0.0
+
+    def _job(self, offsets: Points) -> Any:
+        return best_kernels(__package__).new(
+            "radial_job",
+            spline=_spline(self.table.tobytes()),
+            intervals=min(len(np.trim_zeros(self.table, "b")) + 30, len(RADII) - 1),
+            step=RADIAL_STEP,
+            tail=self.tail,
+            least=-np.inf if self.tail else 0,  # a spline dips below zero where its table ends
+            **{f"n{axis}": along.size for axis, along in zip("xyz", offsets, strict=True)},
+            **{f"{axis}s": along.ravel() for axis, along in zip("xyz", offsets, strict=True)},
+        )
+
+    def add_to(self, field: Array, offsets: Points) -> None:
+        best_kernels(__package__).call("add_radial", self._job(offsets), field)
+
+    def gradient_sums(self, field: Array, offsets: Points) -> Array:
+        """Σ field · ∇f over the points."""
+        sums, field = np.zeros(3), np.ascontiguousarray(field)
+        best_kernels(__package__).call("add_radial_gradient", self._job(offsets), field, sums)
+        return sums
 
 
 def real_harmonics(l: int, offsets: Array) -> Array:
-    x, y, z = offsets.T
-    polar, azimuth = np.arctan2(np.hypot(x, y), z), np.arctan2(y, x)
-    harmonics = np.array([sph_harm_y(l, m, polar, azimuth) for m in range(l + 1)])
-    return np.vstack([harmonics[:1].real, 2**0.5 * harmonics[1:].real, 2**0.5 * harmonics[1:].imag])
+    """For [point, axis]: m = 0, then the cosines, then the sines, with the sign (−1)^m."""
+    length = np.linalg.norm(offsets, axis=1)
+    x, y, z = np.where(length > 0, offsets.T / length.clip(1e-300), [[0], [0], [1]])
+    legendre, harmonics = Legendre.basis(l), []
+    for m in range(l + 1):
+        square = (1 + bool(m)) * (2 * l + 1) / (4 * np.pi) / math.perm(l + m, 2 * m)
+        harmonics.append(np.sqrt(square) * legendre.deriv(m)(z) * (-x - 1j * y) ** m)
+    return np.vstack([np.real(harmonics), np.imag(harmonics)[1:]])
 
 
-def projector_strengths(pseudo: Pseudopotential) -> Array:
-    return np.array([p.strength for p in pseudo.projectors for _ in range(2 * p.l + 1)])
+def _projector_values(pseudo: Pseudopotential, offsets: Array) -> Array:
+    distance = np.linalg.norm(offsets, axis=1).clip(1e-6)
+    momenta = {projector.l for projector in pseudo.projectors}
+    harmonics = {l: real_harmonics(l, offsets) / distance for l in momenta}
+    return np.vstack([interpolate(p.r_beta, distance) * harmonics[p.l] for p in pseudo.projectors])
 
 
 def projector_site(pseudo: Pseudopotential, position: Array) -> Site:
-    def evaluate(offsets: Array) -> Array:
-        distance = np.linalg.norm(offsets, axis=1).clip(1e-6)
-        return np.vstack(
-            [
-                interpolate(p.r_beta, distance) / distance * real_harmonics(p.l, offsets)
-                for p in pseudo.projectors
-            ]
-        )
-
     radius = max(RADII[np.flatnonzero(p.r_beta)[-1]] for p in pseudo.projectors)
-    return Site(position, radius, projector_strengths(pseudo), evaluate)
+    strengths = np.array([p.strength for p in pseudo.projectors for _ in range(2 * p.l + 1)])
+    return Site(position, radius, strengths, partial(_projector_values, pseudo))

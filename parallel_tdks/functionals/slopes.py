@@ -1,4 +1,4 @@
-"""Gradients and divergences of some planes of a field that vanishes outside the box."""
+"""Gradients, divergences and shifts of some planes of a field that vanishes outside the box."""
 
 from collections.abc import Callable
 
@@ -37,6 +37,23 @@ class Slopes:
         if len(fields) == 2:
             np.einsum("a...,a...->...", *gradients, out=products[1])
         return gradients, products
+
+    def shifted(self, fields: Array, share: float) -> Array:
+        """Each at the points that lie this share of a spacing further along all three axes.
+
+        Lagrange's interpolation; the opposite shift is its transpose.
+        """
+        nodes = np.arange(-REACH, REACH + 1)
+        weights = np.array(
+            [np.prod([(share - b) / (a - b) for b in nodes if b != a]) for a in nodes]
+        )
+        result, inner = np.empty(fields.shape), self._padded[REACH:]
+        for field, target in zip(fields, result, strict=True):
+            inner[:-REACH] = field
+            self._fill_ghosts(self._padded)
+            for axis, pair in enumerate([(inner, target), (target, inner), (inner, target)]):
+                self._kernels.call("correlate", self._planes, axis, weights, *pair)
+        return result
 
     def fluxes(self, by_sigma: Array, gradients: Array) -> Array:
         """½ ∂e/∂∇n for each field, in the place of the gradients."""

@@ -1,7 +1,7 @@
 """The planes of a field that lie just beyond a rank's own, wherever they are held."""
 
 from ..aliases import Array
-from .grid import Grid
+from ..parallel.communicator import Communicator
 
 
 def wanted_planes(edges: Array, holder: int, asker: int, reach: int) -> range:
@@ -16,15 +16,15 @@ def wanted_planes(edges: Array, holder: int, asker: int, reach: int) -> range:
 class Borders:
     """Called by all ranks, it fills the first and last `reach` planes of a field padded along x."""
 
-    def __init__(self, grid: Grid, reach: int) -> None:
-        self._ranks, me, first = grid.ranks, grid.ranks.rank, grid.planes.start - reach
+    def __init__(self, ranks: Communicator, edges: Array, reach: int) -> None:
+        self._ranks, me, first = ranks, ranks.rank, edges[ranks.rank] - reach
 
         def within(holder: int, asker: int) -> slice:
-            planes = wanted_planes(grid.edges, holder, asker, reach)
+            planes = wanted_planes(edges, holder, asker, reach)
             return slice(planes.start - first, planes.stop - first) if planes else slice(0)
 
-        self._sent = [within(me, other) for other in range(grid.ranks.size)]
-        self._received = [within(other, me) for other in range(grid.ranks.size)]
+        self._sent = [within(me, other) for other in range(ranks.size)]
+        self._received = [within(other, me) for other in range(ranks.size)]
 
     def __call__(self, padded: Array) -> None:
         if self._ranks.size > 1:

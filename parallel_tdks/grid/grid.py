@@ -5,9 +5,11 @@ from functools import cached_property
 import numpy as np
 
 from ..aliases import Array, Points
+from ..functionals.slopes import REACH, Slopes
 from ..kernels.library import Kernels, best_kernels
 from ..parallel.communicator import share
 from ..parallel.layout import Layout, Team
+from .borders import Borders
 from .box import Box
 from .poisson import PoissonSolver
 
@@ -42,6 +44,10 @@ class Grid:
     def poisson(self) -> PoissonSolver:
         """All ranks must ask for it together, the first time."""
         return PoissonSolver(self.box, self.ranks, self.edges, self.kernels)
+
+    @cached_property
+    def slopes(self) -> Slopes:
+        return Slopes(self.shape, self.box.spacing, Borders(self.ranks, self.edges, REACH))
 
     def zeros(self) -> Array:
         return np.zeros(self.shape)

@@ -63,9 +63,9 @@ class Operator:
     """Slabs that need messages take two batches in turns: one is swept while the other's travel."""
 
     def __init__(self, space: OrbitalSpace, sites: Sequence[Site] = ()) -> None:
-        self.space, self._projectors = space, Projectors(space, sites)
+        self.space, self.projectors = space, Projectors(space, sites)
         self._potential, self._zero = space.zeros(), space.zeros()
-        radius, total = max((site.radius for site in sites), default=0.0), self._projectors.total
+        radius, total = max((site.radius for site in sites), default=0.0), self.projectors.total
         self._sums_overlaps = not spans_two_slabs_at_most(radius, space.grid.box, space.slabs.size)
         self._parcel_length = GHOSTS * int(np.prod(space.padded_shape[1:]))
         self._parcel_length += 0 if self._sums_overlaps else total
@@ -121,7 +121,7 @@ class Operator:
         job = new(
             "sweep_job",
             box=self.space.slab,
-            projectors=self._projectors.tables,
+            projectors=self.projectors.tables,
             potential=self._potential,
             zero=self._zero,
             shifts=shifts.astype(self.space.dtype),

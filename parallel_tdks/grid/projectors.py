@@ -30,6 +30,18 @@ def spans_two_slabs_at_most(radius: float, box: Box, slabs: int) -> bool:
     return slabs <= 2 or 2 * radius < (box.shape[0] // slabs) * box.spacing
 
 
+def points_of(site: Site, space: OrbitalSpace) -> tuple[Array, Array]:
+    """Those of this slab's domain in the site's sphere: indices [axis, point], and offsets."""
+    box = space.grid.box
+    axes = [box.axis(0)[space.planes], box.axis(1), box.axis(2)]
+    along = [axis - middle for axis, middle in zip(axes, site.position, strict=True)]
+    near = [np.flatnonzero(np.abs(offset) < site.radius) for offset in along]
+    index = np.array(np.meshgrid(*near, indexing="ij")).reshape(3, -1)
+    offsets = np.stack([offset[i] for offset, i in zip(along, index, strict=True)], axis=1)
+    keep = (np.linalg.norm(offsets, axis=1) < site.radius) & space.inside[tuple(index)]
+    return index[:, keep], offsets[keep]
+
+
 class _Bundle(NamedTuple):
     brick: int
     first: int  # the number of its first projector
@@ -99,19 +111,13 @@ class Projectors:
 
     def _sample(self, site: Site) -> tuple[Array, Array]:
         """Offsets of the vectors in the site's sphere, and values [projector, vector, lane]."""
-        space, box, lanes = self._space, self._space.grid.box, self._space.kernels.lanes
-        axes = [box.axis(0)[space.planes], box.axis(1), box.axis(2)]
-        along = [axis - middle for axis, middle in zip(axes, site.position, strict=True)]
-        near = [np.flatnonzero(np.abs(offset) < site.radius) for offset in along]
-        index = np.array(np.meshgrid(*near, indexing="ij")).reshape(3, -1)
-        offsets = np.stack([offset[i] for offset, i in zip(along, index, strict=True)], axis=1)
-        keep = (np.linalg.norm(offsets, axis=1) < site.radius) & space.inside[tuple(index)]
-        x, y, z = index[:, keep]
+        space, lanes = self._space, self._space.kernels.lanes
+        (x, y, z), offsets = points_of(site, space)
         flat = np.ravel_multi_index((x + GHOSTS, y, z), space.padded_shape)
         # Sixteen lanes would mostly miss the sphere, unless they begin where it does in each row.
         _, firsts, rows = np.unique(flat - z, return_index=True, return_inverse=True)
         lane = (flat - (flat[firsts][rows] if lanes > 8 else 0)) % lanes
         vectors, which = np.unique(flat - lane, return_inverse=True)
         samples = np.zeros((len(site.strengths), len(vectors), lanes))
-        samples[:, which, lane] = site.evaluate(offsets[keep])
+        samples[:, which, lane] = site.evaluate(offsets)
         return vectors, samples

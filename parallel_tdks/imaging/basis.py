@@ -40,9 +40,13 @@ class Basis:
         self.potentials = np.zeros((0, len(nodes.electrons)))
         self.responses: dict[int, tuple[Poles, Array, Array]] = {}
 
-    def record(self, number: int, modes: Poles, charges: Array) -> None:
+    def neutral(self, charges: Array) -> Array:
+        """Without rounding's net charge."""
         shares = self.nodes.electrons / self.nodes.electrons.sum()
-        charges = charges - np.outer(charges.sum(axis=1), shares)  # rounding's net charge
+        return charges - charges.sum(axis=-1, keepdims=True) * shares
+
+    def record(self, number: int, modes: Poles, charges: Array) -> None:
+        charges = self.neutral(charges)
         self.responses[number] = modes, charges, (self.sites.spread @ charges.T).T
 
     def _duals(self) -> tuple[Array, Array]:

@@ -98,8 +98,12 @@ class Subspace:
         self._space.interior(self.block)[: len(kept)] = kept
         self._rayleigh_ritz(count)
 
-    def refine(self, wanted: int, gain: float) -> None:
-        """Shrink the error of the first `wanted` states by about `gain`."""
+    def refresh(self) -> None:
+        """After the operator has changed by more than a step of self-consistency."""
+        self._rayleigh_ritz(len(self.levels))
+
+    def refine(self, wanted: int, gain: float, with_rest: bool = True) -> None:
+        """Shrink the error of the first `wanted` states by about `gain`, and that of the rest."""
         top, gain = self.levels[-1], float(2 ** np.round(np.log2(np.clip(gain, 4, _MAX_GAIN))))
         bottom = min(self.levels[0], -1.0)  # random functions have not found it yet
         depths = 2 * (top - np.append(bottom, self.levels)) / (self._ceiling - top)
@@ -107,7 +111,7 @@ class Subspace:
         most = min(np.arccosh(gain) / rates[wanted - 1], np.arccosh(_MAX_GROWTH) / rates[0])
         # Deeper states grow faster, and so need a lower degree for the same gain.
         degrees = np.minimum(np.arccosh(gain) / rates, min(most, _MAX_DEGREE, 40 / fastest))
-        mine = self._space.mine(len(rates))
+        mine = self._space.mine(len(rates) if with_rest else wanted)
         pairs = np.round(degrees[mine] / 2).astype(int).clip(1)
         counts, firsts = np.unique(pairs, return_index=True)
         for count, members in zip(counts, np.split(np.arange(len(mine)), firsts[1:]), strict=False):

@@ -17,9 +17,6 @@ from .screening import screened
 from .spin import electrons_by_spin
 from .states import GroundState, Levels, expectations, ground_densities
 
-# A weak source changes the density by one part in 10⁶, and any error in the orbitals
-# beats against that. Errors of self-consistency do not: see propagation.py.
-ORBITAL_TOLERANCE = 1e-10
 _FOREIGN = 2e-5  # in hartree: far above what another machine's rounding makes of a potential
 _BUFFER = 0.5 * EV  # the subspace reaches at least this far above the occupied levels
 
@@ -31,6 +28,9 @@ class Convergence:
     tolerance: float = 1e-7 * EV  # on the change of the potential, rms over the density
     max_iterations: int = 300
     temperature: float = 0.01 * EV  # of the occupations of an open shell
+    # A weak source changes the density by one part in 10⁶, and any error in the orbitals
+    # beats against that. Errors of self-consistency do not: see propagation.py.
+    orbital_tolerance: float = 1e-10
 
 
 def _rms(hamiltonian: Hamiltonian, densities: Array, change: Array) -> float:
@@ -61,12 +61,16 @@ def solve_ground_state(
 
 
 class SelfConsistency:
+    """The solver, which keeps its orbitals for the next positions of the ions."""
+
     def __init__(
         self, hamiltonian: Hamiltonian, convergence: Convergence, start: GroundState | None = None
     ) -> None:
         self.hamiltonian, self._convergence, self._began = hamiltonian, convergence, perf_counter()
         grid, space, model = hamiltonian.grid, hamiltonian.space, hamiltonian.model
-        guess = model.system.neutral_density(grid).clip(1e-20)
+        self._atomic = model.system.neutral_density(grid)
+        self._highest, self._has_moved = 0.0, False
+        guess = self._atomic.clip(1e-20)
         guess *= model.electrons / grid.integrate(guess)
         electrons = np.array(electrons_by_spin(model.electrons, model.moment))
         self._potentials = (
@@ -90,6 +94,34 @@ class SelfConsistency:
             own.grow(max(subspace_size(count), least), start.orbitals[spin] if start else None)
             _settle(own, int(np.ceil(count)))
 
+    def move_to(self, positions: Array) -> None:
+        """After a solve. Each atom takes its own density along."""
+        hamiltonian, self._began = self.hamiltonian, perf_counter()
+        hamiltonian.move_to(positions)
+        before, self._atomic = (
+            self._atomic,
+            hamiltonian.model.system.neutral_density(hamiltonian.grid),
+        )
+        moved = self.densities + (self._atomic - before) / len(self.densities)
+        self._potentials = hamiltonian.potential(moved)
+        self._has_moved = True
+        self._mixer.forget()
+        for spin, own in self._subspaces.items():
+            own.set_potential(self._potentials[spin])
+            own.refresh()
+        self._refine(self._occupations(), with_rest=True)
+
+    def _occupations(self) -> dict[int, Array]:
+        return {s: own[own > 0] for s, own in self._filling.occupations(self._levels()).items()}
+
+    def _refine(self, occupations: dict[int, Array], with_rest: bool) -> None:
+        for spin, own in self._subspaces.items():
+            own.set_potential(self._potentials[spin])
+            occupied = max(1, int(np.count_nonzero(occupations[spin] > 1e-3)))
+            # The empty states follow a move once, unless electrons may enter them.
+            is_open = own.levels[occupied] - own.levels[occupied - 1] < _BUFFER
+            _refine(own, occupied, 16, with_rest or is_open)
+
     def _levels(self) -> dict[int, Array]:
         return {spin: own.levels for spin, own in self._subspaces.items()}
 
@@ -100,12 +132,11 @@ class SelfConsistency:
         return densities
 
     def solve(self, go_on: GoOn) -> GroundState:
+        """It also sets `densities`."""
         convergence, filling, iteration = self._convergence, self._filling, 0
         while True:
             iteration += 1
-            occupations = {
-                s: own[own > 0] for s, own in filling.occupations(self._levels()).items()
-            }
+            occupations = self._occupations()
             returned = self.hamiltonian.potential(densities := self._densities(occupations))
             residual = _rms(self.hamiltonian, densities, returned - self._potentials)
             converged = residual < convergence.tolerance and filling.is_final
@@ -115,11 +146,9 @@ class SelfConsistency:
             self._potentials = self._mixer.next_input(self._potentials, returned)
             if filling.update(self._levels(), residual):
                 self._mixer.forget()
-            for spin, own in self._subspaces.items():
-                own.set_potential(self._potentials[spin])
-                _refine(own, max(1, int(np.count_nonzero(occupations[spin] > 1e-3))))
+            self._refine(occupations, with_rest=not self._has_moved)
         converged = converged and all(
-            _polish(self._subspaces[spin], len(own))
+            _polish(self._subspaces[spin], len(own), convergence.orbital_tolerance)
             for spin, own in occupations.items()
             if len(own)
         )
@@ -132,14 +161,15 @@ class SelfConsistency:
         counts = [len(occupations.get(spin, ())) for spin in range(len(self._potentials))]
         energies = np.concatenate([own[: counts[spin]] for spin, own in found.items()])
         filled, order = np.concatenate([*occupations.values()]), np.argsort(energies, kind="stable")
-        densities = self._densities(occupations)
+        self.densities = self._densities(occupations)
+        self._highest = self._highest or max(highest_level(hamiltonian.singles[s]) for s in found)
         levels = Levels(
             energies[order],
             filled[order],
             lowest_empty=float(min(own[min(counts[s], len(own) - 1)] for s, own in found.items())),
-            highest=max(highest_level(hamiltonian.singles[spin]) for spin in found),
+            highest=self._highest,
             total_energy=hamiltonian.total_energy(
-                float(filled @ energies), self._potentials, densities
+                hamiltonian.static_terms, float(filled @ energies), self._potentials, self.densities
             ),
             residual=residual,
             iterations=iterations,
@@ -165,18 +195,18 @@ def _settle(subspace: Subspace, occupied: int) -> None:
             return
 
 
-def _refine(subspace: Subspace, occupied: int, gain: float = 16) -> None:
+def _refine(subspace: Subspace, occupied: int, gain: float, with_rest: bool = True) -> None:
     """The filter cannot tell the occupied states from the rest without a buffer above them."""
     count = len(subspace.levels)
     if subspace.levels[-1] - subspace.levels[occupied - 1] < _BUFFER and count < 2 * occupied + 20:
         subspace.grow(count + 4 + count // 10)
         _settle(subspace, occupied)
-    subspace.refine(occupied, gain)
+    subspace.refine(occupied, gain, with_rest)
 
 
-def _polish(subspace: Subspace, occupied: int) -> bool:
+def _polish(subspace: Subspace, occupied: int, tolerance: float) -> bool:
     for _ in range(40):
-        excess = subspace.residual(occupied) / ORBITAL_TOLERANCE
+        excess = subspace.residual(occupied) / tolerance
         if excess < 1:
             return True
         _refine(subspace, occupied, gain=10 * excess)

@@ -6,26 +6,34 @@ from functools import cached_property
 import numpy as np
 
 from ..aliases import Array
-from ..functionals.names import has_energy
 from ..grid import single
 from ..grid.grid import Grid
 from ..grid.operator import Operator
 from ..grid.orbitals import OrbitalSpace
+from ..grid.projectors import Projectors
 from ..kernels.library import best_kernels
 from ..parallel.layout import Team
 from .systems import Model
-from .terms import TERMS, TermMaker
-from .terms.exchange_correlation import ExchangeCorrelation
+from .terms import TERMS, StaticTerm, TermMaker, at_rest
+
+
+def potential_of(terms: Sequence[StaticTerm], densities: Array) -> Array:
+    return sum((term.potential(densities) for term in terms), np.zeros(densities.shape))
 
 
 class Hamiltonian:
+    """`terms` answer to light, and `static_terms` make the ground state."""
+
     def __init__(self, model: Model, team: Team, terms: Sequence[TermMaker] = TERMS) -> None:
-        self.model, self.grid = model, Grid(model.box, team)
+        self.grid, self._makers = Grid(model.box, team), terms
         self.space = OrbitalSpace(self.grid)
-        self._sites = model.system.sites()
+        self._place(model)
         self.operators = self._for_each_spin(self.space)
-        self.terms = [make(model, self.grid) for make in terms]
-        self._tail = None if has_energy(model.functional) else ExchangeCorrelation(model, self.grid)
+
+    def _place(self, model: Model) -> None:
+        self.model, self._sites = model, model.system.sites()
+        self.terms = [make(model, self.grid) for make in self._makers]
+        self.static_terms = [at_rest(term, model, self.grid) for term in self.terms]
 
     def _for_each_spin(self, space: OrbitalSpace) -> list[Operator]:
         first = Operator(space, self._sites)
@@ -36,26 +44,30 @@ class Hamiltonian:
         """H in single precision, with potentials of its own. All ranks must ask together."""
         return self._for_each_spin(OrbitalSpace(self.grid, best_kernels(single.__name__)))
 
+    def move_to(self, positions: Array) -> None:
+        """The ions move, and the grid stays."""
+        operators = self.operators, self.singles
+        self._place(self.model.moved_to(positions))
+        for twins in operators:
+            projectors = Projectors(twins[0].space, self._sites)
+            for operator in twins:
+                operator.projectors = projectors
+
     def potential(self, densities: Array) -> Array:
         """Of a ground state."""
-        return self.potential_of_terms(densities) + self.frozen_potential(densities)
-
-    def frozen_potential(self, densities: Array) -> Array | float:
-        """LB94's correction. It has no energy and no response, and keeps its value under light."""
-        return self._tail.lb94_correction(densities) if self._tail else 0.0
-
-    def potential_of_terms(self, densities: Array) -> Array:
-        return sum((term.potential(densities) for term in self.terms), np.zeros(densities.shape))
+        return potential_of(self.static_terms, densities)
 
     def response(self, densities: Array) -> Callable[[Array], Array]:
         """The change of the potentials for a small change of these densities."""
         parts = [term.response(densities) for term in self.terms]
         return lambda changes: np.broadcast_to(sum(part(changes) for part in parts), changes.shape)
 
-    def total_energy(self, band_energy: float, potentials: Array, densities: Array) -> float:
-        """`band_energy` is Σ f ⟨ψ|H|ψ⟩ for the H whose local parts are `potentials`."""
+    def total_energy(
+        self, terms: Sequence[StaticTerm], band_energy: float, potentials: Array, densities: Array
+    ) -> float:
+        """`band_energy` is Σ f ⟨ψ|H|ψ⟩ for the H in which the terms have these `potentials`."""
         kinetic_and_nonlocal = band_energy - self.grid.integrate(densities, potentials)
-        return kinetic_and_nonlocal + sum(term.energy(densities) for term in self.terms)
+        return kinetic_and_nonlocal + sum(term.energy(densities) for term in terms)
 
     def density(self, occupations: Array, block: Array) -> Array:
         """Of one spin. The block may hold more orbitals than there are occupations."""

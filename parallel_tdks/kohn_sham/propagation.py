@@ -13,13 +13,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..aliases import Array
+from ..aliases import Array, Points
 from ..functionals.names import has_energy
 from ..grid.operator import PhaseAndDensity
 from ..grid.partners import SteppedOrbitals
 from ..grid.step_functions import StepFunctions
 from .absorber import Absorber, Mask
-from .hamiltonian import Hamiltonian
+from .forces import ProjectorForces, term_forces
+from .hamiltonian import Hamiltonian, potential_of
 from .polynomials import POLYNOMIALS, Method
 from .states import Channel, GroundState
 
@@ -74,6 +75,17 @@ class Stepper:
                 band[batch] += space.dot(part, applied)
         return float(self._occupations @ band)
 
+    def projector_forces(self, projectors: ProjectorForces, step: int) -> Array:
+        real, imaginary, angle = map(
+            self._space.interior, (*self.orbitals.parts, self.functions.angle)
+        )
+
+        def completed(at: Points) -> Array:
+            turn = np.exp(-0.5j * bool(step) * angle[at])
+            return (real[:, *at] + 1j * imaginary[:, *at]) * turn
+
+        return projectors.forces(completed, self._occupations)
+
 
 class Propagator:
     """It holds one state, that after `step` steps."""
@@ -87,17 +99,17 @@ class Propagator:
             Stepper(hamiltonian, own, potentials[own.spin], stepping) for own in ground.channels
         ]
         self._room = space.zeros(4, space.batch)  # for the energy
+        self._projectors: ProjectorForces | None = None
         self.start(ground.orbitals)
         self.begin()
         self.ground_densities = np.zeros(potentials.shape)
         for own in self.steppers:  # rounded as in every step
             self.ground_densities[own.spin] = space.collect(own.functions.density)
-        # A frozen potential so stays in the energy, as an external one would.
-        self._potentials = potentials - hamiltonian.frozen_potential(self.ground_densities)
-        self._zero_of_energy = 0.0
-        if not has_energy(hamiltonian.model.functional):  # only its changes have a meaning
-            band_energy = float(ground.levels.occupations @ ground.levels.energies)
-            self._zero_of_energy = self._energy(band_energy, self.ground_densities)
+        # The rest of H₀'s potential stays in the energy, as an external one would.
+        self.ground_potentials = potential_of(hamiltonian.terms, self.ground_densities)
+        levels, known = ground.levels, has_energy(hamiltonian.model.functional)
+        at_start = self._energy(float(levels.occupations @ levels.energies), self.ground_densities)
+        self._zero_of_energy = at_start - known * levels.total_energy
 
     def start(self, orbitals: list[Array]) -> None:
         self.step = 0
@@ -129,4 +141,14 @@ class Propagator:
         return self._energy(band_energy, densities) - self._zero_of_energy
 
     def _energy(self, band_energy: float, densities: Array) -> float:
-        return self.hamiltonian.total_energy(band_energy, self._potentials, densities)
+        terms = self.hamiltonian.terms
+        return self.hamiltonian.total_energy(terms, band_energy, self.ground_potentials, densities)
+
+    def ion_forces(self, densities: Array) -> Array:
+        """Ehrenfest's, without the light's own; needs the angles."""
+        if not self._projectors:
+            self._projectors = ProjectorForces(self._space, self.hamiltonian.model.molecule)
+        forces = term_forces(self.hamiltonian, self.hamiltonian.terms, densities)
+        for own in self.steppers:
+            forces += own.projector_forces(self._projectors, self.step)
+        return forces

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
+from scipy.special import entr
 
 from ..aliases import Array
 from .hamiltonian import Hamiltonian
@@ -35,6 +36,11 @@ class Levels:
     def capacity(self) -> int:
         """Of a level."""
         return 2 if self.spins is None else 1
+
+    def free_energy(self, temperature: float) -> float:
+        shares = self.occupations / self.capacity
+        entropy = self.capacity * np.sum(entr(shares) + entr(1 - shares))
+        return float(self.total_energy - temperature * entropy)
 
     @property
     def moment(self) -> float:

@@ -28,7 +28,7 @@ class StepFields:
             hamiltonian.terms,
         )
         self._time_step, ground = propagator.time_step, propagator.ground_densities
-        self._ground_potentials = hamiltonian.potential_of_terms(ground)
+        self._ground_potentials = propagator.ground_potentials
         parts = [part for own in self._steppers for part in own.functions.density_parts]
         self._ground = total(ground)
         self._meter = Meter(hamiltonian, profiles, measures_force, parts, self._ground)

@@ -1,14 +1,14 @@
 """The positive charge that holds the electrons: a jellium sphere, or ions."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy.spatial.distance import pdist
 from scipy.special import expit
 
 from ..aliases import Array
-from ..atoms.pseudopotential import RADIAL_STEP, Pseudopotential
-from ..atoms.sampling import interpolate, local_potential, projector_site
+from ..atoms.pseudopotential import RADII, Pseudopotential
+from ..atoms.sampling import Radial, projector_site
 from ..functionals.names import Functional
 from ..grid.box import Box
 from ..grid.grid import Grid
@@ -59,27 +59,41 @@ class Molecule:
     def positive_charge(self) -> float:
         return sum(species.valence for species in self.species)
 
+    @property
+    def charges(self) -> Array:
+        return np.array([species.valence for species in self.species])
+
+    @property
+    def local_potentials(self) -> list[Radial | None]:
+        return [Radial(species.local, -species.valence) for species in self.species]
+
+    @property
+    def cores(self) -> list[Radial | None]:
+        return [None if s.core_density is None else Radial(s.core_density) for s in self.species]
+
     def electrostatics(self, grid: Grid) -> tuple[Array, float]:
-        potential = grid.zeros()
-        for position, species in zip(self.positions, self.species, strict=True):
-            potential += local_potential(species, grid.distance_from(position))
-        charges = np.array([species.valence for species in self.species])
-        pairs = np.outer(charges, charges)[np.triu_indices(len(charges), 1)]
-        return potential, float(np.sum(pairs / pdist(self.positions)))
+        pairs = np.outer(self.charges, self.charges)[np.triu_indices(len(self.charges), 1)]
+        repulsion = float(np.sum(pairs / pdist(self.positions)))
+        return self._superpose(grid, self.local_potentials), repulsion
+
+    @property
+    def free_atoms(self) -> list[Radial | None]:
+        return [Radial(self.atomic_densities[species.symbol]) for species in self.species]
 
     def neutral_density(self, grid: Grid) -> Array:
-        total = grid.zeros()
-        for position, species in zip(self.positions, self.species, strict=True):
-            nearest = (grid.distance_from(position) / RADIAL_STEP + 0.5).astype(int)
-            total += self.atomic_densities[species.symbol].take(nearest, mode="clip")
-        return total
+        return self._superpose(grid, self.free_atoms)
+
+    def smeared_charge(self, grid: Grid) -> Array:
+        """The ions as Gaussians that the grid resolves."""
+        width = 1.7 * grid.box.spacing
+        bell = np.exp(-((RADII / width) ** 2)) / (np.sqrt(np.pi) * width) ** 3 * (6 * width > RADII)
+        return self._superpose(grid, [Radial(charge * bell) for charge in self.charges])
 
     def core_density(self, grid: Grid) -> Array | None:
-        tables = [species.core_density for species in self.species]
-        return None if all(table is None for table in tables) else self._superpose(grid, tables)
+        return self._superpose(grid, self.cores) if any(self.cores) else None
 
     def positive_dipole(self, origin: Array) -> Array:
-        return np.array([species.valence for species in self.species]) @ (self.positions - origin)
+        return self.charges @ (self.positions - origin)
 
     def sites(self) -> list[Site]:
         atoms = zip(self.positions, self.species, strict=True)
@@ -87,12 +101,25 @@ class Molecule:
             projector_site(species, position) for position, species in atoms if species.projectors
         ]
 
-    def _superpose(self, grid: Grid, tables: list[Array | None]) -> Array:
+    def repulsions(self) -> Array:
+        """The ions' forces on each other."""
+        offsets = self.positions[:, None] - self.positions
+        cubes = np.linalg.norm(offsets, axis=2) ** 3 + np.eye(len(offsets))
+        return np.einsum("ab,abx->ax", np.outer(self.charges, self.charges) / cubes, offsets)
+
+    def pulls(self, grid: Grid, field: Array, functions: list[Radial | None]) -> Array:
+        """The forces of the energy ∫ field · Σ_atoms function."""
+        sums = [
+            own.gradient_sums(field, grid.offsets_from(position)) if own else np.zeros(3)
+            for position, own in zip(self.positions, functions, strict=True)
+        ]
+        return grid.integrate_sums(np.array(sums))
+
+    def _superpose(self, grid: Grid, functions: list[Radial | None]) -> Array:
         total = grid.zeros()
-        for position, table in zip(self.positions, tables, strict=True):
-            if table is not None:
-                # A spline dips below zero where its table ends, and LDA has no slope there.
-                total += interpolate(table, grid.distance_from(position)).clip(0)
+        for position, own in zip(self.positions, functions, strict=True):
+            if own:
+                own.add_to(total, grid.offsets_from(position))
         return total
 
 
@@ -105,6 +132,16 @@ class Model:
     box: Box
     functional: Functional = "pz"
     moment: Moment = None
+    double_grid: bool = False
+
+    @property
+    def molecule(self) -> Molecule:
+        assert isinstance(self.system, Molecule)
+        return self.system
+
+    def moved_to(self, positions: Array) -> "Model":
+        """On the same grid, and with the same centre."""
+        return replace(self, system=replace(self.molecule, positions=positions))
 
     @property
     def spins(self) -> int:

@@ -12,7 +12,7 @@ from ..grid.mirrors import Images, mirrors_of_domain
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import variation
 from ..kohn_sham.spin import total
-from ..kohn_sham.states import GroundState, ground_densities
+from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..timing import stopwatch
 from .changes import Changes, Occupied, Vectors
 from .mass import inverse_mass
@@ -40,11 +40,23 @@ class Progress:
     norm: float  # of the earlier r; at the start, what the first was divided by
 
 
-class Lanczos:
-    """All ranks of an ensemble make and use it together, for one chain after another."""
+def top_of(levels: Levels) -> float:
+    """A bound on D."""
+    return float(1.02 * (levels.highest - levels.energies[0]) + 0.2)
 
-    def __init__(self, hamiltonian: Hamiltonian, ground: GroundState) -> None:
+
+class Lanczos:
+    """All ranks of an ensemble make and use it together, for one chain after another.
+
+    With `mass_of`, the levels of a nearby geometry, it has that geometry's polynomials.
+    """
+
+    def __init__(
+        self, hamiltonian: Hamiltonian, ground: GroundState, mass_of: Levels | None = None
+    ) -> None:
         self.hamiltonian, self.levels = hamiltonian, ground.levels
+        mass_of = mass_of or ground.levels
+        self.top, self._depth = top_of(mass_of), float(np.ptp(mass_of.energies))
         self._grid, self.space = hamiltonian.grid, hamiltonian.singles[0].space
         densities = ground_densities(hamiltonian, ground)
         self.density, self._response = total(densities), hamiltonian.response(densities)
@@ -61,11 +73,6 @@ class Lanczos:
             mirrors, odd = self._images.parities(potential, self._weight, _ASYMMETRY)
             self.mirrors &= mirrors & ~odd
 
-    @property
-    def top(self) -> float:
-        """A bound on D."""
-        return float(1.02 * (self.levels.highest - self.levels.energies[0]) + 0.2)
-
     def start(self, probe: Probe, cutoff: float) -> Chain:
         rms, _, depth = variation(self._grid, self.density, probe.potential)
         potential = probe.potential - self._grid.integrate(self._weight, probe.potential)
@@ -81,8 +88,8 @@ class Lanczos:
 
     def resume(self, probe: Probe, cutoff: float, progress: Progress) -> None:
         self._measure, self._keep, self.progress = probe.measure, probe.keep, progress
-        depth = float(np.ptp(self.levels.energies))
-        factors = self._grid.ranks.on_root(partial(inverse_mass, self.top / cutoff, depth / cutoff))
+        span = self.top / cutoff, self._depth / cutoff
+        factors = self._grid.ranks.on_root(partial(inverse_mass, *span))
         self._changes = {
             own.spin: Changes(own, vectors, factors, cutoff)
             for own, vectors in zip(self._occupied, progress.vectors, strict=True)

@@ -17,6 +17,10 @@ _UNITS = {
     "_eV_per_fs": "eV/fs",
     "_V_per_A": "V/Å",
     "_aN_per_A": "aN/Å",
+    "_eV_per_A": "eV/Å",
+    "_per_cm": "1/cm",
+    "_km_per_mol": "km/mol",
+    "_A4_per_u": "Å⁴/u",
     "_per_A": "1/Å",
     "_aN_A": "aN Å",
     "_eA2": "e Å²",
@@ -25,7 +29,7 @@ _UNITS = {
     "_A2": "Å²",
     "_A3": "Å³",
     "_A": "Å",
-    **{f"_{unit}": unit for unit in ("eV", "meV", "fs", "aN", "K", "deg", "MeV")},
+    **{f"_{unit}": unit for unit in ("eV", "meV", "fs", "aN", "K", "deg", "MeV", "u")},
 }
 
 

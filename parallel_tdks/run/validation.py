@@ -104,6 +104,8 @@ Some = Annotated[list[T], BeforeValidator(as_list), Field(min_length=1, max_leng
 
 Number = Annotated[float, BeforeValidator(_no_boolean), Field(gt=-1e30, lt=1e30)]
 Count = Annotated[int, BeforeValidator(_no_boolean), Field(ge=1, le=10**9)]
+Index = Annotated[int, Field(ge=0, strict=True)]
+Indices = Annotated[list[Index], BeforeValidator(as_list), Field(max_length=MAX_VALUES)]
 Flag = Annotated[bool, Field(strict=True)]
 Length = Annotated[float, quantity("length")]
 Energy = Annotated[float, quantity("energy")]

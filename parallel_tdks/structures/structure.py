@@ -43,6 +43,7 @@ class Structure:
     warnings: list[str] = field(default_factory=list)
     charge: float | None = None  # as the file states it
     has_own_masses: bool = False
+    masses: Array = field(default_factory=lambda: np.zeros(0))
 
 
 def _frames(path: Path) -> list[Frame]:
@@ -117,7 +118,7 @@ def check_frame(frame: Frame, name: str) -> Structure:
     masses = atomic_masses[numbers] if frame.masses is None else frame.masses
     own_masses = not np.allclose(masses, atomic_masses[numbers], rtol=1e-9)
     centre = masses @ positions / masses.sum()
-    return Structure(symbols, positions, centre, bonds, warnings, frame.charge, own_masses)
+    return Structure(symbols, positions, centre, bonds, warnings, frame.charge, own_masses, masses)
 
 
 def _tightest(symbols: list[str], positions: Array, radii: Array) -> tuple[str, float, float]:

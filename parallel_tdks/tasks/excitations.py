@@ -27,7 +27,7 @@ from ..response.monomer import Monomer, centre_of_charge
 from ..run.plan import Context, Plan
 from ..run.results import Result, columns
 from ..run.session import Session
-from ..run.validation import Count, Flag, Table, Word
+from ..run.validation import Count, Flag, Index, Table, Word
 from ..timing import stopwatch
 from ..units import ANGSTROM, DEGENERATE, EV
 from .ground_state import SCANNED, UNUSED
@@ -42,7 +42,6 @@ _NEEDS_CLOSED_SHELL = (
     "singlets and triplets are those of a closed shell; remove it for the excitations that keep "
     "this system's moment"
 )
-_Index = Annotated[int, Field(ge=0, strict=True)]
 
 
 class ExcitationsTable(Table):
@@ -50,7 +49,7 @@ class ExcitationsTable(Table):
     empty_states: Annotated[Count, Field(le=2000)] | None = None
     multiplicity: Word[Multiplicity] = "singlet"
     hydrogens: Flag = True
-    densities: list[tuple[_Index, _Index]] = []
+    densities: list[tuple[Index, Index]] = []
 
 
 class Settings(GridSettings):

@@ -12,13 +12,14 @@ from ..run.atomic import replacing
 from ..run.results import Result
 from ..units import ANGSTROM, ATTONEWTON, FS
 from .files.monomers import MONOMER, save_monomer
+from .files.structures import structure_files
 from .images import Image, images
 
 _IN_SI = {
     **{f"force_{axis}_aN": ("N", 1e-18) for axis in "xyz"},
     "absorbed_power_eV_per_fs": ("W", 1.602176634e-4),
     "potential_eV": ("eV", 1.0),
-    "coupling_meV": ("eV", 1e-3),
+    **dict.fromkeys(["coupling_meV", "raman_coupling_meV", "infrared_coupling_meV"], ("eV", 1e-3)),
 }
 _ATOMIC_UNITS = {"_e_per_A3": ANGSTROM**-3, "_aN_per_A3": ATTONEWTON / ANGSTROM**3}
 
@@ -38,7 +39,7 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
     for axis in "xyz":
         if f"kick_{axis}" in result.tables:
             writers[f"dm_{axis}.dat"] = partial(_write_gpaw_dipole, result, axis)
-    writers |= _gwyddion_files(result)
+    writers |= _gwyddion_files(result) | structure_files(result)
     if result.monomer:
         writers[MONOMER] = partial(save_monomer, monomer=result.monomer)
     return writers
@@ -50,6 +51,7 @@ def _gwyddion_files(result: Result) -> dict[str, Callable[[Path], None]]:
     for name, key, pattern in (
         ("force_map", "energy_eV", "{:.10g}eV"),
         ("photon_map", "state", "state{:g}"),
+        ("vibration_map", "mode", "mode{:g}"),
     ):
         for image in images(table, key) if (table := result.tables.get(name)) else ():
             steps = [np.diff(axis) for axis in image.cut.coordinates]

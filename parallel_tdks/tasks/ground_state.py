@@ -1,14 +1,54 @@
-"""The task `ground-state`: levels, total energy and density."""
+"""The task `ground-state`: levels, total energy, density, dipole and the forces on the ions."""
 
+from functools import partial
+
+import numpy as np
+
+from ..aliases import Array
+from ..functionals.names import has_energy
+from ..kohn_sham.forces import dipole_moment, ion_forces
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.states import GroundState, ground_densities
+from ..kohn_sham.systems import Molecule
 from ..run.plan import Context, Plan
+from ..run.results import Result, columns
+from ..run.session import Session
+from ..timing import stopwatch
+from ..units import ANGSTROM, DEBYE, EV
+from .moving import NET_FORCE, egg_box
 from .planner import GridPlanner
 from .setup.schema import GridSettings
 
 Settings = GridSettings
-
 UNUSED = ("pulse", "propagation", "absorber", "spectrum", "harmonics", "output")
 SCANNED = ("source", "scan", "tip", "substrate")
 
 
 def plan(settings: GridSettings, context: Context) -> Plan:
-    return GridPlanner(settings, context, UNUSED + SCANNED).finish()
+    planner = GridPlanner(settings, context, UNUSED + SCANNED)
+    return planner.finish(analysis=partial(_analyse, planner.ground.convergence.temperature))
+
+
+def report_forces(forces: Array, free_energy: float, result: Result) -> None:
+    result.summary |= {
+        "free_energy_eV": free_energy / EV,
+        "forces_eV_per_A": (forces := forces * ANGSTROM / EV).tolist(),
+        "net_force_eV_per_A": float(np.linalg.norm(forces.sum(axis=0))),
+    }
+    result.tables["forces"] = {
+        "atom": np.arange(len(forces)),
+        **columns("force_{}_eV_per_A", forces),
+    }
+
+
+def _analyse(
+    temperature: float, hamiltonian: Hamiltonian, ground: GroundState, _: Session, result: Result
+) -> None:
+    model, densities = hamiltonian.model, ground_densities(hamiltonian, ground)
+    result.summary["dipole_D"] = (dipole_moment(hamiltonian, densities) / DEBYE).tolist()
+    if isinstance(model.system, Molecule) and has_energy(model.functional):
+        with stopwatch("forces on the ions"):
+            forces = ion_forces(hamiltonian, ground, densities)
+        report_forces(forces, ground.levels.free_energy(temperature), result)
+        if warning := egg_box(forces, 5 * NET_FORCE):
+            result.warn(warning)

@@ -10,6 +10,7 @@ from ..aliases import Array
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..imaging.beside_metal import Surroundings
+from ..imaging.scanning import Scanning
 from ..kohn_sham.states import Levels
 from ..run.results import Result, columns
 from ..run.session import Session
@@ -19,7 +20,8 @@ from .setup.light import refuse_own_pulses, refuse_retardation
 from .setup.light_schema import TimedDipole, TimedUniform
 from .setup.scanning import find_places, plan_scanning, shifts_of
 from .setup.schema import GridSettings
-from .stages.survey import Scanning, shared_out
+from .stages.limits import warn_of_permittivity
+from .stages.survey import shared_out
 
 _Settings = TypeVar("_Settings", bound=GridSettings)
 _TOLERANCE = 0.005
@@ -119,12 +121,4 @@ class PhotonMap:
         if scene.has_metal:
             table["shift_meV"] = 1e3 * values[:, 1].real / EV
             table["width_meV"] = -2e3 * values[:, 1].imag / EV
-        for key in ("tip", "substrate"):
-            low, high = (
-                getattr(scene, key).permittivity.limits if getattr(scene, key) else (0, np.inf)
-            )
-            if frequencies.min() < low or frequencies.max() > high:
-                result.warn(
-                    f"{key}.permittivity: it is known from {low / EV:.3g} to {high / EV:.3g} eV, "
-                    "and some states lie outside that"
-                )
+        warn_of_permittivity(result, scene, frequencies, "states")

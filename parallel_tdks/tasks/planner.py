@@ -10,15 +10,16 @@ from ..aliases import Array
 from ..errors import InputError
 from ..kohn_sham.propagation import Stepping
 from ..light.sources import Source
+from ..parallel.layout import Layout
 from ..run.plan import Context, Notes, Plan
 from .setup.field_files import load_field
 from .setup.light import Lighting, source_positions
-from .setup.model import set_up
+from .setup.model import Needs, set_up
 from .setup.resources import choose_layout, choose_stepping, workload
 from .setup.schema import GridSettings
 from .setup.wall_time import Rival, WallTime, likely_iterations
 from .stages.grid_run import Analysis, Farming, GridRun, Report
-from .stages.ground import plan_ground_state
+from .stages.ground import physics_of_file, plan_ground_state
 from .stages.propagations import Propagations
 from .stages.solves import Solves
 from .stages.survey import Survey
@@ -41,7 +42,13 @@ def refuse_beyond_response(settings: GridSettings) -> None:
 class GridPlanner:
     """Settles the system at once, and the layout when the task has made its jobs."""
 
-    def __init__(self, settings: GridSettings, context: Context, unused: Sequence[str]) -> None:
+    def __init__(
+        self,
+        settings: GridSettings,
+        context: Context,
+        unused: Sequence[str],
+        moves_atoms: bool = False,
+    ) -> None:
         self._propagation, self._absorber = settings.propagation, settings.absorber
         self._sources = settings.source
         self._parallel, self.context, self._began = settings.parallel, context, perf_counter()
@@ -52,8 +59,13 @@ class GridPlanner:
             table, _, name = key.partition(".")
             (notes.resolved.get(table) or {} if name else notes.resolved).pop(name or table, None)
         layer = settings.absorber.width if settings.absorber and "absorber" not in unused else 0.0
-        self.setup = set_up(settings.system, settings.grid, layer, context, notes)
-        self.ground = plan_ground_state(settings.ground_state, context, notes)
+        ground = settings.ground_state
+        if "ground_state.file" in unused:
+            ground = ground.model_copy(update={"file": None})
+        earlier = context.saved or physics_of_file(ground, context)
+        needs = Needs(layer, moves_atoms, earlier)
+        self.setup = set_up(settings.system, settings.grid, needs, context, notes)
+        self.ground = plan_ground_state(ground, context, notes)
 
     def lighting(self, phase: float, shifts: Array | None = None) -> Lighting:
         """`shifts` [place, axis] are where a scan takes the sources."""
@@ -67,6 +79,16 @@ class GridPlanner:
         """`sources` are the strongest of the run, and `frequency` is its highest."""
         tables = self._propagation, self._absorber
         return choose_stepping(*tables, self.setup, self.context, self.notes, sources, frequency)
+
+    def layout(self, jobs: int = 0, geometries: float = 0, solves: float = 0) -> Layout:
+        """For work whose time goes into so many ground states, and static solves at each."""
+        load = workload(self.setup, None, [])
+        layout = choose_layout(load, self._parallel, jobs, self.context, self.notes)
+        if self.context.estimates_time:
+            clock = WallTime(self.setup, load, layout, jobs)
+            seconds = geometries * clock.geometry(solves)
+            clock.show(self.notes, seconds, None, perf_counter() - self._began)
+        return layout
 
     def finish(
         self,

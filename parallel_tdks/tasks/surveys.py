@@ -63,7 +63,7 @@ def make_survey(
     places: Places,
     frequencies: Array,
     shape: LineShape,
-    report: Callable[[Result, Levels, Imager, Array], None],
+    report: Callable[[Result, Levels, Imager, Array], None] | None,
 ) -> Survey:
     if (spectrum := settings.spectrum).tolerance < _LEAST_TOLERANCE:
         raise InputError(f"spectrum.tolerance: maps and tips take {_LEAST_TOLERANCE:g} or more")

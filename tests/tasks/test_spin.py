@@ -1,6 +1,5 @@
 """Spin, with every task and method."""
 
-import numpy as np
 import pytest
 from ase import Atoms
 from support import DIPOLE, UNIFORM, force_map, plan, relative_error, spectrum, tiny
@@ -119,7 +118,9 @@ def test_an_open_shell_has_the_same_line_by_casida_and_by_response():
 def test_a_closed_shell_with_spin_has_singlets_and_triplets():
     def lines(system, count, **table):
         table |= {"states": count}
-        return tdks.run(tiny(task="excitations", system=system, excitations=table, **DARK)).energies_eV
+        return tdks.run(
+            tiny(task="excitations", system=system, excitations=table, **DARK)
+        ).energies_eV
 
     singlet, triplet = (lines(sphere(2, 0), 1, multiplicity=own) for own in ("singlet", "triplet"))
     assert singlet == pytest.approx(lines(sphere(2, None), 1), abs=1e-4)

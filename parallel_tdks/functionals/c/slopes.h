@@ -78,3 +78,18 @@ KERNEL(spin_fluxes)(int64_t points, const double *by_sigma, double *gradients)
             up[3 * points + i] = of_down[i] * b + mixed[i] / 2 * a;
         }
 }
+
+/* result = sum_d weights[d] field(r + d along the axis). Only along x are there ghost planes. */
+KERNEL(correlate)(const Planes *s, int64_t axis, const double *weights, const double *field,
+                  double *result)
+{
+    for (int64_t row = 0, at = 0; row < s->nx * s->ny; row++, at += s->nz) {
+        Neighbours rows[3];
+        find_neighbours(s, row % s->ny, field + at, field + at, field + at, rows);
+        ALONG_ROW(k, s->nz) {
+            vec sum = {0};
+            UNROLL for (int d = 0; d <= 2 * REACH; d++) sum += weights[d] * load(rows[axis][d] + k);
+            store(result + at + k, sum);
+        }
+    }
+}

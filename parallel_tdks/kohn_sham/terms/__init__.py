@@ -4,14 +4,16 @@ from collections.abc import Callable
 from typing import Protocol
 
 from ...aliases import Array
+from ...functionals.names import has_energy
 from ...grid.grid import Grid
-from ..systems import Model
-from .exchange_correlation import ExchangeCorrelation
+from ..systems import Model, Molecule
+from .double_grid import OnDoubleGrid
+from .exchange_correlation import ExchangeCorrelation, WithTail
 from .hartree import Hartree
 from .ionic import Ionic
 
 
-class Term(Protocol):
+class StaticTerm(Protocol):
     """All ranks call it together, with their planes of each spin's density, which it leaves alone.
 
     A potential that is the same for both spins needs no axis for them.
@@ -22,9 +24,23 @@ class Term(Protocol):
     def potential(self, densities: Array) -> Array:
         """δE/δρ"""
 
+    def forces(self, densities: Array, molecule: Molecule) -> Array | float:
+        """−∂E/∂R for each ion, at fixed densities."""
+
+
+class Term(StaticTerm, Protocol):
     def response(self, densities: Array) -> Callable[[Array], Array | float]:
         """The change of the potential for a small change of these densities."""
 
 
 TermMaker = Callable[[Model, Grid], Term]
 TERMS: tuple[TermMaker, ...] = (Hartree, ExchangeCorrelation, Ionic)
+
+
+def at_rest(term: Term, model: Model, grid: Grid) -> StaticTerm:
+    """Its form in the ground state. What that adds to the potential keeps its value under light."""
+    if not isinstance(term, ExchangeCorrelation):
+        return term
+    if not has_energy(model.functional):
+        return WithTail(model, grid)
+    return OnDoubleGrid(model, grid) if model.double_grid else term

@@ -1,5 +1,4 @@
 from collections.abc import Callable
-from functools import cached_property
 
 import numpy as np
 
@@ -7,12 +6,10 @@ from ...aliases import Array
 from ...functionals.lb94 import tail_correction
 from ...functionals.names import form_of
 from ...functionals.pointwise import evaluate, second_derivatives
-from ...functionals.slopes import REACH, Slopes
-from ...grid.borders import Borders
 from ...grid.grid import Grid
 from ...timing import stopwatch
 from ..spin import total
-from ..systems import Model
+from ..systems import Model, Molecule
 
 # Each spin lends the other this share of its density. Where one vanishes, the kernel has no bound.
 _LENT = 1e-5
@@ -39,13 +36,9 @@ class ExchangeCorrelation:
         self._grid, self._form = grid, form_of(model.functional)
         self._core = model.system.core_density(grid)
 
-    @cached_property
-    def _slopes(self) -> Slopes:
-        return Slopes(self._grid.shape, self._grid.box.spacing, Borders(self._grid, REACH))
-
     def energy(self, densities: Array) -> float:
         n = self._with_core(densities)
-        sigmas = self._slopes.gradients(n)[1] if self._form.uses_gradient else None
+        sigmas = self._grid.slopes.gradients(n)[1] if self._form.uses_gradient else None
         return self._grid.integrate(total(n), evaluate(self._form, n, sigmas, True).energy)
 
     def potential(self, densities: Array) -> Array:
@@ -54,7 +47,7 @@ class ExchangeCorrelation:
             n = self._with_core(densities)
             if not self._form.uses_gradient:
                 return _lending(evaluate(self._form, n, None).by_density)
-            slopes = self._slopes
+            slopes = self._grid.slopes
             gradients, sigmas = slopes.gradients(n)
             _, by_density, by_sigma = evaluate(self._form, n, sigmas)
             return _lending(slopes.less_divergence(by_density, slopes.fluxes(by_sigma, gradients)))
@@ -64,7 +57,7 @@ class ExchangeCorrelation:
         if not self._form.uses_gradient:
             kernel = second_derivatives(self._form, n, None)
             return lambda changes: _lending(_times(kernel, [*_lending(changes.copy())]))
-        slopes = self._slopes
+        slopes = self._grid.slopes
         gradients, sigmas = map(np.copy, slopes.gradients(n))
         by_sigma = evaluate(self._form, n, sigmas).by_sigma
         kernel = second_derivatives(self._form, n, sigmas)
@@ -81,16 +74,26 @@ class ExchangeCorrelation:
 
         return respond
 
-    def lb94_correction(self, densities: Array) -> Array:
-        """Each spin has that of an unpolarised density twice its own."""
-        n, density = len(densities) * self._with_core(densities), total(densities)
-        hole = self._grid.poisson.solve(density) / -self._grid.integrate(density)
-        return tail_correction(n, self._slopes.gradients(n)[1][::2], hole)
+    def forces(self, densities: Array, molecule: Molecule) -> Array | float:
+        if self._core is None:
+            return 0.0
+        return molecule.pulls(self._grid, self.potential(densities).mean(axis=0), molecule.cores)
 
     def _with_core(self, densities: Array) -> Array:
         if len(densities) == 1:
             return densities if self._core is None else densities + self._core
         return _lending(densities + (0 if self._core is None else self._core / 2))
+
+
+class WithTail(ExchangeCorrelation):
+    """LB94, whose potential is the slope of no energy."""
+
+    def potential(self, densities: Array) -> Array:
+        """Each spin has the correction of an unpolarised density twice its own."""
+        grid, n, density = self._grid, len(densities) * self._with_core(densities), total(densities)
+        hole = grid.poisson.solve(density) / -grid.integrate(density)
+        correction = tail_correction(n, grid.slopes.gradients(n)[1][::2], hole)
+        return super().potential(densities) + correction
 
 
 def _times(matrix: list[list[Array]], fields: list[Array]) -> Array:

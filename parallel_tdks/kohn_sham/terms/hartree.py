@@ -3,7 +3,7 @@ from collections.abc import Callable
 from ...aliases import Array
 from ...grid.grid import Grid
 from ..spin import total
-from ..systems import Model
+from ..systems import Model, Molecule
 
 
 class Hartree:
@@ -20,3 +20,6 @@ class Hartree:
 
     def response(self, densities: Array) -> Callable[[Array], Array]:
         return self.potential
+
+    def forces(self, densities: Array, molecule: Molecule) -> float:
+        return 0.0

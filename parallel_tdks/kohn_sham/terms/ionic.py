@@ -3,7 +3,7 @@ from collections.abc import Callable
 from ...aliases import Array
 from ...grid.grid import Grid
 from ..spin import total
-from ..systems import Model
+from ..systems import Model, Molecule
 
 
 class Ionic:
@@ -20,3 +20,7 @@ class Ionic:
 
     def response(self, densities: Array) -> Callable[[Array], float]:
         return lambda change: 0.0
+
+    def forces(self, densities: Array, molecule: Molecule) -> Array:
+        pulls = molecule.pulls(self._grid, total(densities), molecule.local_potentials)
+        return pulls + molecule.repulsions()

@@ -2,8 +2,9 @@
 
 from ...run.figures import Drawing, by_table
 from ...run.results import Result
-from . import curves, maps, scans
+from . import curves, ions, maps, scans
 
 
 def drawings(result: Result) -> dict[str, Drawing]:
-    return by_table(result, curves.BY_TABLE) | maps.drawings(result) | scans.drawings(result)
+    found = by_table(result, curves.BY_TABLE) | ions.drawings(result)
+    return found | maps.drawings(result) | scans.drawings(result)

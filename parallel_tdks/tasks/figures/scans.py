@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import groupby
+from itertools import groupby, pairwise
 from typing import Any
 
 import numpy as np
@@ -98,21 +98,51 @@ def _force_lines(lines: list[Image], figure: Figure, result: Result) -> None:
     figure.suptitle(f"On the system, along the line {_where(cut)}")
 
 
+def _degenerate(shown: list[Image], column: str, slack: float) -> list[list[Image]]:
+    """Sets that are seen together."""
+    starts = np.flatnonzero(np.diff([own.value(column) for own in shown], prepend=-np.inf) > slack)
+    return [shown[first:last] for first, last in pairwise([*starts, len(shown)])]
+
+
+def _named(members: list[Image], key: str) -> str:
+    return f"{key}{'s' * (len(members) > 1)} " + ", ".join(f"{own.value(key):g}" for own in members)
+
+
+def _show_squares(axes: Axes, result: Result, members: list[Image], column: str) -> None:
+    cut, squares = members[0].cut, np.sum([own[column] ** 2 for own in members], axis=0)
+    if len(cut.axes) == 2:
+        _show(axes, result, cut, squares, "coupling² (meV²)")
+    else:
+        axes.plot(cut.coordinates[0], squares)
+        axes.set(xlabel=f"{'xyz'[cut.axes[0]]} (Å)", ylabel="coupling² (meV²)")
+
+
 def _photon_image(states: list[Image], figure: Figure, result: Result) -> None:
-    """The states of a degenerate level are seen together."""
-    energies = np.array([state.value("energy_eV") for state in states])
-    starts = np.flatnonzero(np.diff(energies, prepend=-1) > DEGENERATE / EV)
-    levels, cut = np.split(np.arange(len(states)), starts[1:]), states[0].cut
+    levels = _degenerate(states, "energy_eV", DEGENERATE / EV)
     for axes, members in zip(_panels(figure, len(levels)), levels, strict=True):
-        squares = sum(states[n]["coupling_meV"] ** 2 for n in members)
-        numbers = ", ".join(f"{states[n].value('state'):g}" for n in members)
-        axes.set_title(f"state{'s' * (len(members) > 1)} {numbers}: {energies[members[0]]:.2f} eV")
-        if len(cut.axes) == 2:
-            _show(axes, result, cut, np.asarray(squares), "coupling² (meV²)")
-        else:
-            axes.plot(cut.coordinates[0], squares)
-            axes.set(xlabel=f"{'xyz'[cut.axes[0]]} (Å)", ylabel="coupling² (meV²)")
-    figure.suptitle(f"Photon map at {_where(cut)}")
+        axes.set_title(f"{_named(members, 'state')}: {members[0].value('energy_eV'):.2f} eV")
+        _show_squares(axes, result, members, "coupling_meV")
+    figure.suptitle(f"Photon map at {_where(states[0].cut)}")
+
+
+def _mode_image(members: list[Image], figure: Figure, result: Result) -> None:
+    cut, first = members[0].cut, members[0]
+    shape = result.geometry["modes"][int(first.value("mode"))][:, cut.axes]
+    for axes, kind in zip(_panels(figure, 2), ("Raman", "infrared"), strict=True):
+        axes.set_title(f"{kind} signal")
+        _show_squares(axes, result, members, f"{kind.lower()}_coupling_meV")
+        if len(cut.axes) == 2 and len(members) == 1:
+            arrows = 0.9 * shape / np.abs(result.geometry["modes"][int(first.value("mode"))]).max()
+            places = result.geometry["positions_A"][:, cut.axes]
+            style = {"angles": "xy", "scale_units": "xy", "scale": 1, "color": "r", "minlength": 0}
+            axes.quiver(*places.T, *arrows.T, width=0.006, zorder=4, **style)
+    name, moved = (
+        _named(members, "mode").capitalize(),
+        "tip" if result.input.get("tip") else "source",
+    )
+    figure.suptitle(
+        f"{name}, {first.value('frequency_per_cm'):.0f}/cm, with the {moved} at {_where(cut)}"
+    )
 
 
 def _by_place(shown: Sequence[Image]) -> dict[str, list[Image]]:
@@ -136,4 +166,8 @@ def drawings(result: Result) -> dict[str, Drawing]:
             for first in range(0, len(states), _MOST_PANELS):
                 name = f"photon_map{place}" + f"_from_{first + 1}" * bool(first)
                 found[name] = partial(_photon_image, states[first : first + _MOST_PANELS])
+    if table := result.tables.get("vibration_map"):
+        for place, modes in _by_place([*images(table, "mode")]).items():
+            for members in _degenerate(modes, "frequency_per_cm", 1.0):
+                found[f"mode_{members[0].value('mode'):g}{place}"] = partial(_mode_image, members)
     return found

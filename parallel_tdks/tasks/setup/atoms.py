@@ -11,6 +11,7 @@ from ...atoms.ghosts import find_ghost
 from ...atoms.pseudopotential import Pseudopotential
 from ...errors import InputError
 from ...functionals.names import Functional, are_same, has_energy, title_of
+from ...run.folder import Physics
 from ...run.plan import Context, Notes
 from ...structures.frame import Frame
 from ...structures.fullerenes import BONDS, build_cage
@@ -69,9 +70,12 @@ def read_files(
     return files, digests
 
 
-def choose_built_in(system: SystemTable, symbol: str) -> BuiltIn:
+def choose_built_in(
+    system: SystemTable, symbol: str, spacing_A: float | None, earlier: Physics
+) -> BuiltIn:
+    kind, saved = system.pseudopotentials.get(symbol, ""), f"system.pseudopotentials.{symbol}"
     try:
-        return built_in(symbol, system.pseudopotentials.get(symbol, "").lower())
+        return built_in(symbol, kind.lower(), spacing_A, earlier.get(saved))
     except ValueError as error:
         raise InputError(
             f"system.pseudopotentials: {error}; or give a norm-conserving file, as in "

@@ -1,7 +1,7 @@
 """From [system] and [grid] to the model, with defaults that suit the system."""
 
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -9,10 +9,11 @@ from ...aliases import Array
 from ...atoms.built_in import KNOWN_ERRORS
 from ...atoms.elements import atomic_number
 from ...atoms.filtering import filter_to_grid, unresolved_energy
-from ...atoms.pseudo_atom import solve_pseudo_atom
+from ...atoms.pseudo_atom import PseudoAtom, solve_pseudo_atom
 from ...errors import ComputationError, InputError
 from ...functionals.names import has_energy
 from ...kohn_sham.systems import JelliumSphere, Model, Molecule
+from ...run.folder import Physics
 from ...run.plan import Context, Notes
 from ...units import ANGSTROM, EV
 from .atoms import (
@@ -27,6 +28,7 @@ from .box import Extent, decay_length, make_box, round_down
 from .schema import GridTable, JelliumTable, SystemTable
 
 MAX_ELEMENT_SPACING_A = 0.8
+_FOR_MOVING_ATOMS = 0.85  # of the default spacing
 _JELLIUM_LEVEL = -2.5 * EV
 _UNRESOLVED = 0.06 * EV  # at the default spacing; docs/convergence.md shows what that leaves
 
@@ -38,6 +40,18 @@ class Setup:
     highest_level: float  # a guess
     numbers: Array
     positions: Array
+    masses: Array = field(default_factory=lambda: np.zeros(0))  # in u
+    least_room: float = 0.0  # between an atom and a wall
+    is_coarse: bool = False
+
+
+@dataclass(frozen=True)
+class Needs:
+    """What a task asks of its grid."""
+
+    layer: float = 0.0  # in Å, that an absorber takes from every side
+    moves_atoms: bool = False
+    earlier: Physics = field(default_factory=dict)  # of saved work that it must fit
 
 
 def _check_moment(moment: float, electrons: float) -> None:
@@ -76,6 +90,8 @@ def _count_electrons(positive_charge: float, system: SystemTable, notes: Notes) 
 def _jellium(
     system: SystemTable, grid: GridTable, jellium: JelliumTable, layer: float, notes: Notes
 ) -> Setup:
+    if grid.double:
+        raise InputError("grid.double: it serves atoms, and a jellium has none; remove this key")
     charge, width = system.charge, jellium.surface_width
     notes.physics |= {f"system.jellium.{key}": value for key, value in jellium}
     electrons = _count_electrons(jellium.electrons, system, notes)
@@ -104,18 +120,59 @@ def _jellium(
     return Setup(model, lowest, _JELLIUM_LEVEL, np.zeros(0, int), np.zeros((0, 3)))
 
 
+def _spacing(
+    grid: GridTable, atoms: list[PseudoAtom], needs: Needs, notes: Notes
+) -> tuple[float, bool]:
+    """And whether it is coarse."""
+    converged = next(
+        float(spacing)
+        for spacing in np.arange(40, 4, -1) / 100
+        if spacing < 0.06
+        or all(unresolved_energy(a, spacing * ANGSTROM) < _UNRESOLVED for a in atoms)
+    )
+    default = round(_FOR_MOVING_ATOMS * converged, 3) if needs.moves_atoms else converged
+    spacing = grid.spacing or default
+    if spacing > min(2.5 * converged, MAX_ELEMENT_SPACING_A):
+        raise InputError(
+            f"grid.spacing: {spacing:g} Å cannot resolve these atoms; use about {default:g} Å"
+        )
+    if is_coarse := spacing > 1.2 * converged:
+        text = f"the spacing is coarse; the default for this system is {default:g} Å"
+        notes.show("accuracy", text)
+        notes.warnings += [f"{text}, and bonds and frequencies need that"] * needs.moves_atoms
+    return spacing, is_coarse
+
+
+def _has_double_grid(
+    grid: GridTable, functional: str, is_coarse: bool, needs: Needs, notes: Notes
+) -> bool:
+    if grid.double and not has_energy(functional):
+        raise InputError("grid.double: it serves forces on ions, which LB94 lacks; remove this key")
+    double = has_energy(functional) and (needs.moves_atoms or not is_coarse)
+    double = bool(needs.earlier.get("grid.double")) if needs.earlier else double
+    notes.fill("grid.double", double := double if grid.double is None else grid.double)
+    if double:
+        notes.settle("grid.double", True)
+        notes.show("double grid", "for the ground state's exchange and correlation")
+    return double
+
+
 def _molecule(
-    system: SystemTable, grid: GridTable, layer: float, context: Context, notes: Notes
+    system: SystemTable, grid: GridTable, needs: Needs, context: Context, notes: Notes
 ) -> Setup:
     structure = load_structure(system, context, notes)
     counts = Counter(structure.symbols)
     files, digests = read_files(system, list(counts), context, notes)
-    own = {symbol: choose_built_in(system, symbol) for symbol in counts if symbol not in files}
+    own = {
+        symbol: choose_built_in(system, symbol, grid.spacing, needs.earlier)
+        for symbol in counts
+        if symbol not in files
+    }
     valence = sum(n * (files.get(s) or own[s]).valence for s, n in counts.items())
     electrons = _count_electrons(valence, system, notes)
     formula = "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
     notes.show("system", f"{formula}, {electrons:g} valence electrons")
-    origins = [f"{s}: {system.pseudopotentials.get(s, 'built-in')}" for s in counts]
+    origins = [f"{s}: {own[s].kind if s in own else system.pseudopotentials[s]}" for s in counts]
     notes.show("pseudopotentials", ", ".join(origins))
     functional = choose_functional(system, files, notes)
     check_for_ghosts(files, functional, notes)
@@ -126,39 +183,19 @@ def _molecule(
         s: solve_pseudo_atom(files.get(s) or own[s].generate(functional), functional)
         for s in counts
     }
-    converged = next(
-        spacing
-        for spacing in np.arange(40, 4, -1) / 100
-        if spacing < 0.06
-        or all(unresolved_energy(a, spacing * ANGSTROM) < _UNRESOLVED for a in atoms.values())
-    )
-    spacing = grid.spacing or float(converged)
-    hard = [s for s in "NOF" if s in own and s not in system.pseudopotentials]
-    if hard and not grid.spacing:
-        notes.show(
-            "faster", f'system.pseudopotentials.{hard[0]} = "optimised" allows a coarser grid'
-        )
-    if spacing > min(2.5 * converged, MAX_ELEMENT_SPACING_A):
-        raise InputError(
-            f"grid.spacing: {spacing:g} Å cannot resolve these atoms; use about {converged:g} Å"
-        )
-    if spacing > 1.2 * converged:
-        notes.show(
-            "accuracy", f"the spacing is coarse; the default for this system is {converged:g} Å"
-        )
+    spacing, is_coarse = _spacing(grid, [*atoms.values()], needs, notes)
     levels = [[state.level for state in atom.states] for atom in atoms.values()]
     # Boxes are fitted to the LDA's levels; LB94's lie deeper, and it binds wider empty states.
     highest = max(map(max, levels)) * (1 if has_energy(functional) else 0.6)
     extent = Extent(structure.positions, 0.0, decay_length(highest, system.charge))
-    box = make_box(grid, spacing, extent, layer, notes)
-
-    filtered = {}
+    box, filtered = make_box(grid, spacing, extent, needs.layer, notes), {}
+    double = _has_double_grid(grid, functional, is_coarse, needs, notes)
     for symbol in counts:
         pseudo = files.get(symbol) or own[symbol].generate(functional, box.spacing)
         notes.physics[f"system.pseudopotentials.{symbol}"] = (
             digests.get(symbol) or own[symbol].label
         )
-        filtered[symbol] = filter_to_grid(pseudo, functional, box.spacing)
+        filtered[symbol] = filter_to_grid(pseudo, functional, box.spacing, double)
     is_format_1 = context.saved and context.saved_format == 1
     if structure.has_own_masses and not is_format_1:  # moments and torques are about this point
         notes.physics["the centre of mass"] = structure.centre_of_mass.tolist()
@@ -169,22 +206,24 @@ def _molecule(
         structure.centre_of_mass * ANGSTROM,
     )
     return Setup(
-        Model(molecule, electrons, box, functional, system.spin),
+        Model(molecule, electrons, box, functional, system.spin, double),
         lowest_level=min(map(min, levels)) - 10 * EV * (1 + max(system.charge, 0)),
         highest_level=max(map(max, levels)),
         numbers=np.array([atomic_number(symbol) for symbol in structure.symbols]),
         positions=structure.positions,
+        masses=structure.masses,
+        least_room=4.5 * extent.decay_length * ANGSTROM,
+        is_coarse=is_coarse,
     )
 
 
 def set_up(
-    system: SystemTable, grid: GridTable, layer: float, context: Context, notes: Notes
+    system: SystemTable, grid: GridTable, needs: Needs, context: Context, notes: Notes
 ) -> Setup:
-    """`layer` is the width in Å that an absorber takes from every side."""
     if system.jellium:
-        return _jellium(system, grid, system.jellium, layer, notes)
+        return _jellium(system, grid, system.jellium, needs.layer, notes)
     try:
-        return _molecule(system, grid, layer, context, notes)
+        return _molecule(system, grid, needs, context, notes)
     except ComputationError as error:
         raise InputError(
             f"system.pseudopotentials: {error}; try another file or a finer grid"

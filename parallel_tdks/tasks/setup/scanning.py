@@ -8,6 +8,7 @@ from scipy.spatial import KDTree
 from ...aliases import Array
 from ...errors import InputError
 from ...imaging.places import Places, mesh_positions
+from ...imaging.scanning import Scanning
 from ...kohn_sham.systems import JelliumSphere
 from ...light.metal import MOST_DEGREES, Substrate, Tip
 from ...light.permittivity import METALS, Oscillators, Permittivity, Tabulated, metal
@@ -16,7 +17,6 @@ from ...light.sources import Dipole, Source, UniformField
 from ...optical_files.indices import read_indices
 from ...run.plan import Context, Notes
 from ...units import ANGSTROM, EV, LIGHT_SPEED
-from ..stages.survey import Scanning
 from .cloud import electron_cloud
 from .light import anchor_of
 from .light_schema import DrudeTable

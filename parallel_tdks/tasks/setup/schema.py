@@ -101,6 +101,7 @@ class GridTable(Table):
     spacing: Annotated[Size, Field(le=5)] | None = None
     domain: Word[Literal["box", "sphere", "atoms"]] = "box"
     vacuum: Size | None = None
+    double: Flag | None = None
 
 
 class GroundStateTable(Table):
@@ -159,6 +160,7 @@ class OutputTable(Table):
     ) = None
     energies: Annotated[Energies, Field(max_length=50)] | None = None
     energy_interval: Duration = 0.2
+    atom_forces: Flag = False
 
 
 class ParallelTable(Table):

@@ -22,7 +22,7 @@ from ...light.sources import Source, UniformField
 from ...parallel.communicator import Communicator
 from ...parallel.layout import Layout, Team
 from ...response.demands import Demand
-from ...response.mass import degree_for
+from ...response.mass import MOST_STIFFNESS, degree_for
 from ...run.plan import Notes
 from ...units import ANGSTROM
 from ..stages.survey import Survey
@@ -31,6 +31,7 @@ from .model import Setup
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
 _AROUND = 1.3e9  # start, files and figures, in sweeps of one point
 _MUCH_FASTER = 3
+_STATIC_ITERATIONS = 15
 
 Rival = tuple[Demand, Sequence[Sequence[Source]]]  # what linear response would have to do instead
 
@@ -115,6 +116,12 @@ class WallTime:
         return self._shared(
             _PASSES * _metallic(self._setup) * self._filter(load.subspace, gap), self._layout.ranks
         )
+
+    def geometry(self, solves: float) -> float:
+        """A ground state that starts from a nearby one, and so many static solves."""
+        load, sweeps = self._load, degree_for(min(self._top / 0.4, MOST_STIFFNESS)) + 2
+        solving = solves * _STATIC_ITERATIONS * self._pass(load.orbitals, sweeps, 1.3)
+        return 0.35 * self.ground_state() + self._shared(solving, self._layout.ranks)
 
     def propagations(self, steps: int) -> float:
         scale, load = self._sweep / Speeds.sweep, self._load

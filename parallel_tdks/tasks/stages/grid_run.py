@@ -152,7 +152,8 @@ class GridRun:
             hamiltonian = Hamiltonian(self.setup.model, team.as_one_ensemble())
         ground, stopped = obtain_ground_state(self.ground, hamiltonian, session)
         result = report_ground_state(hamiltonian, ground, not self.course)
-        result.geometry, stage = self._geometry(), Stage(team, session, hamiltonian, ground)
+        result.geometry = geometry_of(self.setup, self.sources)
+        stage = Stage(team, session, hamiltonian, ground)
         if not ground.levels.converged:
             why = why_unconverged(ground.levels, self.ground.convergence)
             return result, Stopped(stopped) if stopped else ComputationError(why)
@@ -165,14 +166,16 @@ class GridRun:
         except (ComputationError, Stopped) as shortfall:
             return result, shortfall
 
-    def _geometry(self) -> dict[str, Array]:
-        box = self.setup.model.box
-        return {
-            "first_point_A": np.array([box.axis(index)[0] for index in range(3)]) / ANGSTROM,
-            "spacing_A": np.array(box.spacing / ANGSTROM),
-            "centre_A": self.setup.model.system.centre / ANGSTROM,
-            "jellium_radius_A": np.array(getattr(self.setup.model.system, "radius", 0) / ANGSTROM),
-            "atomic_numbers": self.setup.numbers,
-            "positions_A": self.setup.positions,
-            "sources_A": self.sources / ANGSTROM,
-        }
+
+def geometry_of(setup: Setup, sources: Array | None = None) -> dict[str, Array]:
+    box, system = setup.model.box, setup.model.system
+    return {
+        "first_point_A": np.array([box.axis(index)[0] for index in range(3)]) / ANGSTROM,
+        "spacing_A": np.array(box.spacing / ANGSTROM),
+        "centre_A": system.centre / ANGSTROM,
+        "jellium_radius_A": np.array(getattr(system, "radius", 0) / ANGSTROM),
+        "atomic_numbers": setup.numbers,
+        "masses_u": setup.masses,
+        "positions_A": setup.positions,
+        "sources_A": np.zeros((0, 3)) if sources is None else sources / ANGSTROM,
+    }

@@ -30,19 +30,25 @@ class GroundPlan:
     file: Path | None
 
 
+def _named_file(name: str, context: Context) -> Path:
+    return file / GROUND_STATE if (file := context.path(name)).is_dir() else file
+
+
+def physics_of_file(table: GroundStateTable, context: Context) -> Physics:
+    try:
+        return read_header(_named_file(table.file, context))[0] if table.file else {}
+    except InputError as error:
+        raise InputError(f"ground_state.file: {error}") from None
+
+
 def plan_ground_state(table: GroundStateTable, context: Context, notes: Notes) -> GroundPlan:
     """To be called when the notes hold the system and the grid, and nothing more."""
     notes.settle("ground_state.tolerance", table.tolerance)
     notes.settle("ground_state.temperature", table.temperature)
     physics, file = dict(notes.physics), None
     if table.file:
-        file = context.path(table.file)
-        file = file / GROUND_STATE if file.is_dir() else file
-        try:
-            difference = first_difference(read_header(file)[0], physics)
-        except InputError as error:
-            raise InputError(f"ground_state.file: {error}") from None
-        if difference:
+        file = _named_file(table.file, context)
+        if difference := first_difference(physics_of_file(table, context), physics):
             raise InputError(
                 f"ground_state.file: {file} is for another system: {difference}; remove this key"
             )

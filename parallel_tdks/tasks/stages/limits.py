@@ -11,6 +11,7 @@ from ...grid.grid import Grid
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.observables import COUPLING, FORCE
 from ...kohn_sham.states import GroundState, Levels, ground_densities
+from ...light.scene import Scene
 from ...light.sources import CONTACT, Dipole, Source
 from ...run.plan import Notes
 from ...run.results import Result
@@ -62,6 +63,16 @@ def warn_of_ionisation(
             f"{what} above {threshold:.2f} eV can ionise, and depend on the box, whose walls "
             f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV); {mend}"
         )
+
+
+def warn_of_permittivity(result: Result, scene: Scene, frequencies: Array, what: str) -> None:
+    for key, metal in (("tip", scene.tip), ("substrate", scene.substrate)):
+        low, high = metal.permittivity.limits if metal else (0, np.inf)
+        if frequencies.min() < low or frequencies.max() > high:
+            result.warn(
+                f"{key}.permittivity: it is known from {low / EV:.3g} to {high / EV:.3g} eV, "
+                f"and some {what} lie outside that"
+            )
 
 
 def nonlinearity(frequencies: Array, couplings: Array, depths: Array, levels: Levels) -> Array:

@@ -1,0 +1,106 @@
+"""The point group of a structure, and the few displacements that it leaves to be computed."""
+
+from itertools import permutations, product
+from typing import NamedTuple
+
+import numpy as np
+from scipy.spatial import KDTree
+
+from ..aliases import Array
+
+
+class Operation(NamedTuple):
+    matrix: Array
+    images: Array  # the atom that each one turns into
+
+    def of_atoms(self, vectors: Array) -> Array:
+        """For [..., atom, axis]."""
+        turned = np.empty(vectors.shape)
+        turned[..., self.images, :] = vectors @ self.matrix.T
+        return turned
+
+
+def _fitting(offsets: Array, kinds: Array, matrices: list[Array], slack: float) -> list[Operation]:
+    tree, found = KDTree(offsets), []
+    for matrix in matrices:
+        misses, images = tree.query(offsets @ matrix.T)
+        if misses.max() < slack and (kinds[images] == kinds).all():
+            found.append(Operation(matrix, images))
+    return found
+
+
+def of_the_cube(offsets: Array, kinds: Array, slack: float) -> list[Operation]:
+    """Those that also turn the axes into each other."""
+    matrices = [
+        np.eye(3)[[*order]] * signs
+        for order, signs in product(permutations(range(3)), product((1, -1), repeat=3))
+    ]
+    return _fitting(offsets, kinds, matrices, slack)
+
+
+def _frame(first: Array, second: Array) -> Array:
+    """Orthonormal rows: along the first, towards the second, and across both."""
+    rows = [first, np.cross(across := np.cross(first, second), first), across]
+    return rows / np.linalg.norm(rows, axis=1, keepdims=True)
+
+
+def point_group(positions: Array, kinds: Array, slack: float) -> list[Operation]:
+    """Of a line, the part that a square prism has."""
+    offsets = positions - positions.mean(axis=0)
+    radii = np.linalg.norm(offsets, axis=1)
+    areas = np.linalg.norm(np.cross(offsets[a := radii.argmax()], offsets), axis=1)
+    if areas.max() < slack * radii[a]:
+        frame = _frame(offsets[a], np.eye(3)[np.abs(offsets[a]).argmin()])
+        found = of_the_cube(offsets @ frame.T, kinds, slack)
+        return [Operation(frame.T @ matrix @ frame, images) for matrix, images in found]
+    frame, matrices = _frame(offsets[a], offsets[b := areas.argmax()]), []
+    alike = (
+        np.flatnonzero((np.abs(radii - radii[n]) < slack) & (kinds == kinds[n])) for n in (a, b)
+    )
+    for first, second in (offsets[[*pair]] for pair in product(*alike)):
+        if (
+            abs(np.linalg.norm(first - second) - np.linalg.norm(offsets[a] - offsets[b]))
+            < 2 * slack
+        ):
+            matrices += [_frame(first, second).T * [1, 1, hand] @ frame for hand in (1, -1)]
+    found = _fitting(offsets, kinds, matrices, slack)
+    # Near the edge of the slack, those that fit may be no group.
+    known = {(*own.images, np.linalg.det(own.matrix) > 0) for own in found}
+    is_closed = all(
+        (*g.images[h.images], np.linalg.det(g.matrix @ h.matrix) > 0) in known
+        for g, h in product(found, found)
+    )
+    return found if is_closed else point_group(positions, kinds, slack / 2)
+
+
+def symmetrised(vectors: Array, group: list[Operation]) -> Array:
+    return np.mean([own.of_atoms(vectors) for own in group], axis=0)
+
+
+def displacements(group: list[Operation]) -> list[tuple[int, Array]]:
+    """Atoms and directions whose images span all motions."""
+    slanted = np.random.default_rng(0).normal(size=(200, 3))
+    choices = np.vstack([np.eye(3), slanted / np.linalg.norm(slanted, axis=1, keepdims=True)])
+    chosen = []
+    for atom in np.unique(np.min([own.images for own in group], axis=0)).tolist():
+        turns = np.array([own.matrix for own in group if own.images[atom] == atom])
+        images = np.einsum("gab,cb->cga", turns, choices)
+        spans, spanned = images.mT @ images / len(turns), 1e-3 * np.eye(3)
+        while np.linalg.eigvalsh(spanned)[0] < 0.1:
+            best = np.linalg.slogdet(spanned + spans)[1].round(3).argmax()
+            spanned += spans[best]
+            chosen.append((atom, choices[best]))
+    return chosen
+
+
+def slopes(
+    group: list[Operation], moves: list[tuple[int, Array]], changes: list[Array], kind: str
+) -> Array:
+    """[atom, axis, ...], from the change for each move: of "forces", a "vector" or a "tensor"."""
+    seen: dict[int, list[tuple[Array, Array]]] = {}
+    for own, ((atom, direction), change) in product(group, zip(moves, changes, strict=True)):
+        turned = own.of_atoms(change) if kind == "forces" else change @ own.matrix.T
+        turned = own.matrix @ turned if kind == "tensor" else turned
+        seen.setdefault(own.images[atom], []).append((own.matrix @ direction, turned))
+    by_atom = (map(np.array, zip(*seen[atom], strict=True)) for atom in range(len(seen)))
+    return np.array([np.tensordot(np.linalg.pinv(along), found, 1) for along, found in by_atom])

@@ -1,0 +1,66 @@
+"""The forces on the ions, by Hellmann and Feynman. The grid stays put, so none is Pulay's."""
+
+from collections.abc import Callable, Sequence
+
+import numpy as np
+
+from ..aliases import Array, Points
+from ..grid.orbitals import OrbitalSpace
+from ..grid.projectors import points_of
+from .hamiltonian import Hamiltonian
+from .spin import total
+from .states import GroundState
+from .systems import Molecule
+from .terms import StaticTerm
+
+_STEP = 1e-7  # for the gradient of a projector, which so is good to 1e-6
+
+
+class ProjectorForces:
+    """Those of Σ f ⟨ψ|V_nonlocal|ψ⟩. All ranks use it together."""
+
+    def __init__(self, space: OrbitalSpace, molecule: Molecule) -> None:
+        self._space, self._shape, self._sites = space, molecule.positions.shape, []
+        atoms = [n for n, species in enumerate(molecule.species) if species.projectors]
+        for atom, site in zip(atoms, molecule.sites(), strict=True):
+            (x, y, z), offsets = points_of(site, space)
+            moved = offsets + _STEP * np.eye(4, 3, -1)[:, None]
+            values = site.evaluate(moved.reshape(-1, 3))
+            table = values.reshape(len(values), 4, len(offsets))
+            table[:, 1:] = (table[:, 1:] - table[:, :1]) / _STEP
+            self._sites.append((atom, site.strengths, (x, y, z), table))
+
+    def forces(self, orbitals_at: Callable[[Points], Array], occupations: Array) -> Array:
+        """For this rank's orbitals, given as [orbital, point] at any indices of its slab."""
+        space, forces = self._space, np.zeros(self._shape)
+        for atom, strengths, indices, table in self._sites:
+            overlaps = space.slabs.sum(table @ orbitals_at(indices).T * space.grid.cell_volume)
+            products = (overlaps[:, 1:] * overlaps[:, :1].conj()).real
+            forces[atom] = 2 * strengths @ (products @ occupations)
+        return space.groups.sum(forces)
+
+
+def term_forces(hamiltonian: Hamiltonian, terms: Sequence[StaticTerm], densities: Array) -> Array:
+    molecule = hamiltonian.model.molecule
+    return 0 * molecule.positions + sum(term.forces(densities, molecule) for term in terms)
+
+
+def ion_forces(hamiltonian: Hamiltonian, state: GroundState, densities: Array) -> Array:
+    """Minus the slope of the free energy, as [atom, axis]."""
+    space, molecule = hamiltonian.space, hamiltonian.model.molecule
+    forces = term_forces(hamiltonian, hamiltonian.static_terms, densities)
+    # Most of what self-consistency still lacks: Chan, Bohnen and Ho, Phys. Rev. B 47, 4771 (1993).
+    lacking = hamiltonian.potential(densities) - space.own_planes(state.potentials)
+    forces += molecule.pulls(hamiltonian.grid, lacking.mean(axis=0), molecule.free_atoms)
+    projectors = ProjectorForces(space, molecule)
+    for _, _, occupations, orbitals in state.channels:
+        own = occupations[space.mine(len(occupations))]
+        forces += projectors.forces(lambda at, block=orbitals: block[:, *at], own)  # type: ignore[misc]
+    return forces
+
+
+def dipole_moment(hamiltonian: Hamiltonian, densities: Array) -> Array:
+    """About the system's centre."""
+    grid, system, density = hamiltonian.grid, hamiltonian.model.system, total(densities)
+    sums = np.array([np.sum(density * along) for along in grid.offsets_from(system.centre)])
+    return system.positive_dipole(system.centre) - grid.integrate_sums(sums)

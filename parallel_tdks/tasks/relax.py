@@ -1,0 +1,214 @@
+"""The task `relax`: the nearest minimum of the free energy."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from time import perf_counter
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
+
+from ..aliases import Array
+from ..errors import ComputationError, InputError, Stopped, TdksError
+from ..ions.optimiser import Method, Optimiser
+from ..ions.surface import Point, Surface
+from ..ions.symmetry import of_the_cube, symmetrised
+from ..kohn_sham.ground_state import Convergence
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..parallel.layout import Layout, Team
+from ..run.folder import POINTS
+from ..run.plan import Context, Outcome, Plan
+from ..run.results import Result
+from ..run.session import Session
+from ..run.validation import Count, Indices, Number, Table, Word
+from ..timing import stopwatch
+from ..units import ANGSTROM, DEBYE, EV
+from .files.arrays import load_arrays, save_arrays
+from .files.structures import TRAJECTORY, write_trajectory
+from .ground_state import SCANNED, UNUSED, report_forces
+from .moving import egg_box, for_forces, moving_planner, near_wall, solve_at
+from .setup.model import Setup
+from .setup.schema import GridSettings
+from .stages.grid_run import geometry_of
+from .stages.ground_report import report_ground_state
+
+_PATH, _KIND = f"{POINTS}/path.h5", "relaxation"
+_SAME_PLACE = 1e-5
+
+
+class RelaxTable(Table):
+    max_force: Annotated[Number, Field(ge=1e-4, le=10)] = 0.01
+    fixed: Indices = []
+    max_steps: Annotated[Count, Field(le=100_000)] = 200
+    optimizer: Word[Method] = "bfgs"
+
+
+class Settings(GridSettings):
+    relax: RelaxTable = RelaxTable()
+
+
+def plan(settings: Settings, context: Context) -> Plan:
+    unused = (*UNUSED, *SCANNED, "ground_state.file", "ground_state.reuse")
+    planner, table = moving_planner(settings, context, unused), settings.relax
+    notes, count = planner.notes, len(planner.setup.numbers)
+    if max(table.fixed, default=0) >= count:
+        raise InputError(f"relax.fixed: the atoms are numbered from 0 to {count - 1}")
+    if not (free := ~np.isin(np.arange(count), table.fixed)).any():
+        raise InputError("relax.fixed: it holds every atom; free one, or use the task ground-state")
+    convergence = for_forces(settings, planner, min(table.max_force / 20, 1e-3))
+    notes.fill("ground_state.tolerance", convergence.tolerance / EV)
+    notes.settle("relax.fixed", sorted(set(table.fixed)))
+    notes.settle("relax.optimizer", table.optimizer)
+    notes.show(
+        "relaxation", f"{free.sum()} atoms by {table.optimizer}, to {table.max_force:g} eV/Å"
+    )
+    goal = table.max_force * EV / ANGSTROM
+    layout = planner.layout(geometries=4 + 2 * count**0.5)
+    run = Relaxation(
+        planner.setup, layout, convergence, free, table.optimizer, goal, table.max_steps
+    )
+    return Plan(notes, run.execute)
+
+
+class _Path:
+    """The geometries so far, and the choice of the next; on the root."""
+
+    def __init__(self, run: "Relaxation", session: Session) -> None:
+        self._run, self._folder, setup = run, session.folder, run.setup
+        self._start = setup.model.molecule.positions
+        self._optimiser = Optimiser(run.method, setup.numbers, self._start, run.free)
+        kinds = 2 * setup.numbers + run.free
+        self._group = of_the_cube(self._start - setup.model.box.centre, kinds, _SAME_PLACE)
+        self.steps: list[tuple[Array, float, Array]] = []
+
+    def resume(self) -> Array:
+        """Where to go on. A path that has arrived gives its end, whose state is not saved."""
+        if not (self._folder and (self._folder / _PATH).exists()):
+            return self._start
+        saved = load_arrays(self._folder / _PATH, _KIND)
+        *earlier, last = zip(saved["positions"], saved["energies"], saved["forces"], strict=True)
+        for step in earlier:
+            self.steps.append(step)
+            self.next()
+        if self._run.largest(last[2]) < self._run.goal:
+            return last[0]
+        self.steps.append(last)
+        return self.next()
+
+    def next(self) -> Array:
+        positions, energy, forces = self.steps[-1]
+        even = symmetrised(forces, self._group)
+        # Rounding alone must not break a symmetry, which makes later tasks faster.
+        if np.abs(forces - even).max() > 0.3 * self._run.goal:
+            self._group, even = self._group[:1], forces
+        move = self._optimiser.step(positions, energy, even) - self._start
+        return self._start + symmetrised(move, self._group)
+
+    def add(self, positions: Array, point: Point) -> None:
+        self.steps.append((positions, point.free_energy, point.forces))
+        if self._folder:
+            names = ("positions", "energies", "forces")
+            arrays = dict(zip(names, map(np.array, zip(*self.steps, strict=True)), strict=True))
+            save_arrays(self._folder / _PATH, _KIND, arrays)
+            self.report(result := Result(geometry=geometry_of(self._run.setup)))
+            write_trajectory(result, self._folder / TRAJECTORY)
+
+    def report(self, result: Result) -> None:
+        if not self.steps:
+            return
+        positions, energies, forces = map(np.array, zip(*self.steps, strict=True))
+        result.geometry |= {
+            "positions_A": positions[-1] / ANGSTROM,
+            "path_A": positions / ANGSTROM,
+            "path_forces_eV_per_A": forces * ANGSTROM / EV,
+        }
+        result.tables["relaxation"] = {
+            "step": np.arange(len(energies)),
+            "free_energy_eV": energies / EV,
+            "largest_force_eV_per_A": np.array([*map(self._run.largest, forces)]) * ANGSTROM / EV,
+        }
+        result.summary |= {
+            "positions_A": result.geometry["positions_A"].tolist(),
+            "relax_steps": len(energies) - 1,
+            "largest_force_eV_per_A": result.tables["relaxation"]["largest_force_eV_per_A"][
+                -1
+            ].item(),
+        }
+
+
+@dataclass(frozen=True)
+class Relaxation:
+    setup: Setup
+    layout: Layout
+    convergence: Convergence
+    free: Array
+    method: Method
+    goal: float
+    max_steps: int
+
+    def largest(self, forces: Array) -> float:
+        return float(np.linalg.norm(forces[self.free], axis=1).max())
+
+    def execute(self, session: Session) -> Outcome:
+        ranks, result, shortfall = session.ranks, Result(), None
+        paths: list[_Path] = []
+
+        def begin() -> tuple[Array, int]:
+            paths.append(_Path(self, session))
+            return paths[0].resume(), len(paths[0].steps)
+
+        positions, first = ranks.on_root(begin)
+        with stopwatch("set-up"):
+            team = Team(ranks, self.layout).as_one_ensemble()
+            surface = Surface(
+                Hamiltonian(self.setup.model.moved_to(positions), team), self.convergence
+            )
+        try:
+            result = self._descend(surface, positions, first, paths, session)
+        except (ComputationError, Stopped) as error:
+            shortfall: TdksError | None = error  # type: ignore[no-redef]
+        result.geometry = geometry_of(self.setup)
+        for path in paths:
+            path.report(result)
+        return result, shortfall
+
+    def _descend(
+        self, surface: Surface, positions: Array, first: int, paths: list[_Path], session: Session
+    ) -> Result:
+        ranks, log, seconds = session.ranks, session.log(), []
+        for step in range(first, self.max_steps + 1):
+            began, doubt = perf_counter(), near_wall(self.setup, positions)
+            point = solve_at(surface, positions, session)
+            seconds.append(perf_counter() - began)
+            with stopwatch("files"):
+                ranks.on_root(partial(lambda *taken: paths[0].add(*taken), positions, point))
+            largest = ranks.broadcast(self.largest(point.forces))
+            log.write(
+                f"relax: step {step}, {point.free_energy / EV:.5f} eV, largest force "
+                f"{largest * ANGSTROM / EV:.4f} eV/Å, {point.state.levels.iterations} iterations"
+                + f"; {doubt}"
+                * bool(doubt)
+            )
+            if largest < self.goal:
+                return self._report(surface, point, positions, seconds, doubt)
+            positions = ranks.on_root(lambda: paths[0].next())
+        raise ComputationError(
+            f"the forces are still above {self.goal * ANGSTROM / EV:g} eV/Å after {self.max_steps} "
+            "steps; raise relax.max_steps and --resume"
+        )
+
+    def _report(
+        self, surface: Surface, point: Point, positions: Array, seconds: list[float], doubt: str
+    ) -> Result:
+        state = replace(point.state, levels=replace(point.state.levels, seconds=seconds[0]))
+        result, model = report_ground_state(surface.hamiltonian, state, True), self.setup.model
+        report_forces(point.forces, point.free_energy, result)
+        shift = np.average(positions, axis=0, weights=self.setup.masses) - model.system.centre
+        dipole = point.dipole - (model.system.positive_charge - model.electrons) * shift
+        result.summary |= {
+            "dipole_D": (dipole / DEBYE).tolist(),
+            "seconds_per_geometry": float(np.mean(seconds[1:])) if seconds[1:] else None,
+        }
+        for warning in filter(None, (doubt, egg_box(point.forces))):
+            result.warn(warning)
+        return result

@@ -1,0 +1,158 @@
+"""From the ground state to the modes and their intensities."""
+
+from dataclasses import dataclass
+from functools import partial
+from itertools import product
+
+import numpy as np
+
+from ...aliases import Array
+from ...errors import TdksError
+from ...ions.modes import Modes, internal_motions, normal_modes, raman_invariants
+from ...ions.polarizability import polarizability
+from ...ions.surface import Point, Surface
+from ...ions.symmetry import Operation, slopes
+from ...kohn_sham.forces import ion_forces
+from ...kohn_sham.ground_state import Convergence
+from ...kohn_sham.states import Levels, ground_densities
+from ...response.lanczos import Lanczos
+from ...run.results import Result
+from ...run.session import Session
+from ...timing import stopwatch
+from ...units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
+from ..ground_state import report_forces
+from ..moving import egg_box, stop_check
+from ..setup.model import Setup
+from ..stages.grid_run import Stage
+from ..stages.limits import warn_of_ionisation
+from .displaced import Displaced, Found, Light, compute_all
+from .imaging import ModeImages
+
+_AT_REST = 0.05 * EV / ANGSTROM
+_IMAGINARY = 30 * PER_CM  # below which the grid decides the sign
+
+
+@dataclass(frozen=True)
+class Vibrations:
+    setup: Setup
+    convergence: Convergence
+    group: list[Operation]
+    moves: list[tuple[int, Array]]
+    step: float
+    light: Light | None
+    images: ModeImages | None
+    share: slice
+
+    def prepare(self, session: Session) -> None:
+        pass
+
+    def _jobs(self) -> list[Displaced]:
+        demand, jobs = self.light and self.light.demand, []
+        purpose = [demand.frequencies[0], demand.shape.width, demand.tolerance] if demand else []
+        for (number, (atom, direction)), sign in product(enumerate(self.moves, 1), (1, -1)):
+            positions = self.setup.model.molecule.positions.copy()
+            positions[atom] += sign * self.step * direction
+            name = f"displacement_{number}_{'forth' if sign > 0 else 'back'}"
+            jobs.append(Displaced(name, positions, np.array(purpose)))
+        return jobs
+
+    def follow(self, stage: Stage, result: Result) -> TdksError | None:
+        session, (hamiltonian, ground) = stage.session, stage.hand_over()
+        forces = ion_forces(hamiltonian, ground, ground_densities(hamiltonian, ground))
+        report_forces(forces, ground.levels.free_energy(self.convergence.temperature), result)
+        self._warn_of_forces(forces, session, result)
+        surveyed = None
+        if self.images and self.share.step == 1:
+            surveyed = self.images.survey_at_rest(Lanczos(hamiltonian, ground), stage, result)
+        surface = Surface(hamiltonian, self.convergence, ground)
+        del ground
+        measure = partial(self._measure, surface, stage)
+        if (
+            found := compute_all(self._jobs(), self.share, measure, surface, stage, result)
+        ) is None:
+            result.summary["status"] = "part"
+            return None
+        modes = session.ranks.on_root(partial(self._report, found, stage.levels, result))
+        if surveyed:
+            surveyed.image(modes, self.setup, surface, stage, result)
+        return None
+
+    def _measure(self, surface: Surface, stage: Stage, point: Point) -> Found:
+        found = {"forces": point.forces, "dipole": point.dipole}
+        if self.light:
+            with stopwatch("response"):
+                lanczos, demand = (
+                    Lanczos(surface.hamiltonian, point.state, stage.levels),
+                    self.light.demand,
+                )
+                check_stop = stop_check(surface, stage.session)
+                found["polarizability"] = polarizability(
+                    lanczos, demand, self.light.max_iterations, check_stop
+                )
+        return found
+
+    def _warn_of_forces(self, forces: Array, session: Session, result: Result) -> None:
+        internal = internal_motions(self.setup.model.molecule.positions, np.ones(len(forces)))
+        largest = np.linalg.norm(
+            (internal @ (forces.ravel() @ internal)).reshape(-1, 3), axis=1
+        ).max()
+        if largest > _AT_REST:
+            text = (
+                f"the structure is not at a minimum: a force is {largest * ANGSTROM / EV:.2g} eV/Å"
+            )
+            session.log().write(f"vibrations: {text}")
+            result.warn(f"{text}. Run the task relax first, with the same [system] and [grid]")
+        if warning := egg_box(forces):
+            result.warn(warning)
+
+    def _report(self, found: list[Found], levels: Levels, result: Result) -> Modes:
+        def slopes_of(name: str, kind: str) -> Array:
+            pairs = zip(found[::2], found[1::2], strict=True)
+            changes = [(forth[name] - back[name]) / (2 * self.step) for forth, back in pairs]
+            return slopes(self.group, self.moves, changes, kind)
+
+        stiffness = slopes_of("forces", "forces")
+        modes = normal_modes(stiffness, self.setup.model.molecule.positions, self.setup.masses)
+        infrared = IN_KM_PER_MOL * np.square(modes.along(slopes_of("dipole", "vector"))).sum(axis=1)
+        table = result.tables["vibrations"] = {
+            "mode": np.arange(len(infrared)),
+            "frequency_per_cm": modes.frequencies / PER_CM,
+            "infrared_km_per_mol": infrared,
+        }
+        result.summary |= {
+            "frequencies_per_cm": table["frequency_per_cm"].tolist(),
+            "infrared_km_per_mol": infrared.tolist(),
+            "raman_A4_per_u": None,
+        }
+        result.geometry["modes"] = modes.shapes
+        if self.light:
+            tensors = modes.along(slopes_of("polarizability", "tensor")) / ANGSTROM**2
+            table["raman_A4_per_u"], table["depolarisation"] = raman_invariants(tensors)
+            result.summary["raman_A4_per_u"] = table["raman_A4_per_u"].tolist()
+            result.geometry["raman_tensors"] = (tensors + tensors.mT) / 2
+            self._warn_of_light(self.light, found[0]["polarizability"], levels, result)
+        if count := np.count_nonzero(modes.frequencies < -_IMAGINARY):
+            result.warn(
+                f"the structure is not at a minimum: {count} of its frequencies are imaginary; "
+                "move it along mode 0 of modes.xyz, and relax it"
+            )
+        if (
+            skew := np.abs(stiffness - stiffness.transpose(2, 3, 0, 1)).max()
+            / np.abs(stiffness).max()
+        ) > 0.02:
+            result.warn(
+                f"the force constants are uncertain by {skew:.0%} of the largest: the grid is too "
+                "coarse, or the electrons have less symmetry than the atoms. Lower grid.spacing, or "
+                "set vibrations.symmetry = false"
+            )
+        return modes
+
+    @staticmethod
+    def _warn_of_light(light: Light, alpha: Array, levels: Levels, result: Result) -> None:
+        energy = float(light.demand.frequencies[0] / EV)
+        warn_of_ionisation(result, levels, "photons", [energy], "lower vibrations.photon_energy")
+        if np.abs(alpha.imag).max() > 0.1 * np.abs(alpha).max():
+            result.warn(
+                "the light is resonant: the Raman activities are the slopes of a damped "
+                "polarizability, without vibronic structure, and depend on spectrum.damping"
+            )

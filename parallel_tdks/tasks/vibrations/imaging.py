@@ -1,0 +1,195 @@
+"""The images of modes: one map at rest, whose potentials are solved again with the atoms moved."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ...aliases import Array
+from ...imaging.imager import Imager
+from ...ions.images import DOUBTS, FIELD_SQUARED, INFRARED, RAMAN, ModeSlopes, look_at_modes
+from ...ions.modes import Modes
+from ...ions.polarizability import amplitudes
+from ...ions.surface import Point, Surface
+from ...ions.symmetry import of_the_cube
+from ...kohn_sham.observables import COUPLING
+from ...kohn_sham.spin import total
+from ...response.lanczos import Lanczos, Probe
+from ...run.results import Result, columns
+from ...timing import stopwatch
+from ...units import AMU, ANGSTROM, EV, PER_CM
+from ..moving import stop_check
+from ..setup.model import Setup
+from ..stages.adviser import Adviser, Solved
+from ..stages.grid_run import Stage
+from ..stages.limits import warn_of_ionisation, warn_of_permittivity
+from ..stages.survey import Survey, shared_out
+from .displaced import Displaced, Found, compute_all
+
+_DEGENERATE = 1.0 * PER_CM
+_STEP = 0.02 * ANGSTROM  # of the atom that moves most
+_TOLERANCE = 0.01  # of the interpolation between positions
+_WEAKEST = 0.01  # per Å: a smaller change of the coupling counts as none
+_SOFTEST = 10 * PER_CM
+
+
+@dataclass(frozen=True)
+class ModeImages:
+    survey: Survey
+    modes: list[int]
+
+    def survey_at_rest(self, lanczos: Lanczos, stage: Stage, result: Result) -> "Surveyed":
+        adviser, imager, values = self.survey.converge(lanczos, stage, result)
+        ranks = stage.session.ranks
+        ranks.on_root(partial(adviser.summarise, result, imager, values))
+        result.summary["seconds_map"] = stage.seconds()
+        potentials, solved, strongest = ranks.on_root(
+            lambda: (adviser.basis.potentials, adviser.solved, np.abs(values[..., COUPLING]).max())
+        )
+        chains = [solved[number] for number in range(len(potentials))]
+        return Surveyed(self, adviser, imager, potentials, chains, 2 * strongest, lanczos.mirrors)
+
+
+@dataclass(frozen=True)
+class Surveyed:
+    plan: ModeImages
+    adviser: Adviser  # the root's
+    imager: Imager
+    potentials: Array
+    chains: list[Solved]
+    strongest: float  # V χ V
+    mirrors: int
+
+    def _flipped(self, charges: Array, axis: int) -> Array:
+        cubes = charges.reshape(-1, *self.imager.nodes.lattice.shape)
+        return np.flip(cubes, 1 + axis).reshape(charges.shape)
+
+    def _parities(self, axis: int) -> Array:
+        own = self.potentials
+        return np.sum(own * self._flipped(own, axis), axis=1) / np.sum(own**2, axis=1)
+
+    def _reversing_mirror(self, shape: Array, setup: Setup) -> int | None:
+        """An axis whose mirror turns the mode into its opposite, and each potential into ± itself."""
+        offsets = setup.model.molecule.positions - setup.model.box.centre
+        for own in of_the_cube(offsets, setup.numbers, 1e-4):
+            axis = int(np.diag(own.matrix).argmin())
+            is_mirror = np.diag(own.matrix).tolist().count(1) == 2 and self.mirrors >> axis & 1
+            if is_mirror and np.abs(own.of_atoms(shape) + shape).max() < 1e-3 * np.abs(shape).max():
+                return axis if np.abs(self._parities(axis)).min() > 1 - 1e-8 else None
+        return None
+
+    def _measure(self, surface: Surface, stage: Stage, point: Point) -> Found:
+        """Chains of one length at both geometries have errors that nearly cancel."""
+        hamiltonian, lattice, survey = (
+            surface.hamiltonian,
+            self.imager.nodes.lattice,
+            self.plan.survey,
+        )
+        grid, check_stop = hamiltonian.grid, stop_check(surface, stage.session)
+
+        def on_nodes(density: Array) -> Array:
+            return grid.integrate_sums(lattice.sums(density, grid))
+
+        responses = np.zeros((2, *self.potentials.shape), complex)
+        with stopwatch("response"):
+            lanczos = Lanczos(hamiltonian, point.state, stage.levels)
+            for n, (potential, solved) in enumerate(zip(self.potentials, self.chains, strict=True)):
+                probe = Probe(lattice.interpolate(potential, grid), lambda _: np.zeros(0), on_nodes)
+                chain, length = lanczos.start(probe, solved.cutoff), solved.iterations
+                while len(chain.alphas) < length and not chain.is_exhausted:
+                    check_stop()
+                    lanczos.iterate(chain)
+                lengths = length, length - 1 - length // 10
+                weights = [
+                    amplitudes(chain, own, survey.frequencies[0], survey.shape) for own in lengths
+                ]
+                responses[:, n] = np.array(weights) @ chain.densities if chain.densities else 0
+        electrons = total(point.densities) - hamiltonian.model.molecule.smeared_charge(grid)
+        return {"responses": responses.astype(np.complex64), "electrons": on_nodes(electrons)}
+
+    def image(
+        self, modes: Modes, setup: Setup, surface: Surface, stage: Stage, result: Result
+    ) -> None:
+        survey, session, began = self.plan.survey, stage.session, stage.seconds()
+        apart = np.abs(modes.frequencies[:, None] - modes.frequencies[self.plan.modes])
+        chosen = np.flatnonzero((apart < _DEGENERATE).any(axis=1)).tolist()
+        steps = _STEP / np.linalg.norm(modes.shapes, axis=2).max(axis=1)
+        mirrors = {n: self._reversing_mirror(modes.shapes[n], setup) for n in chosen}
+        light = survey.frequencies[0], survey.shape.width, len(self.chains)
+        purpose = np.r_[light, np.sum(self.potentials**2, axis=1), np.ravel(self.chains)[1::3]]
+        rest = setup.model.molecule.positions
+        jobs = [
+            Displaced(f"mode_{n}_{way}", rest + sign * steps[n] * modes.shapes[n], purpose)
+            for n in chosen
+            for way, sign in (("forth", 1), ("back", -1))[: 1 + (mirrors[n] is None)]
+        ]
+        measure = partial(self._measure, surface, stage)
+        found = iter(compute_all(jobs, slice(None), measure, surface, stage, result) or [])
+
+        def slopes_of(n: int) -> ModeSlopes:
+            forth = next(found)
+            back = next(found) if (axis := mirrors[n]) is None else self._mirrored(forth, axis)
+            changes = ((forth[k] - back[k]) / (2 * steps[n]) for k in ("responses", "electrons"))
+            mixing = self.imager.reduced.orthonormal
+            return ModeSlopes.of(self.adviser.basis, mixing, modes.frequencies[n], *changes)
+
+        slopes = session.ranks.on_root(lambda: [*map(slopes_of, chosen)])
+        floors = _WEAKEST * self.strongest * _STEP / steps[chosen] / ANGSTROM
+        with stopwatch("map"):
+            values = self._everywhere(slopes, floors, stage)
+        session.ranks.on_root(partial(self._report, values, floors, chosen, modes, stage, result))
+        result.summary["seconds_per_image"] = (stage.seconds() - began) / len(chosen)
+
+    def _mirrored(self, found: Found, axis: int) -> Found:
+        responses = self._parities(axis)[:, None] * self._flipped(found["responses"], axis)
+        return {"responses": responses, "electrons": self._flipped(found["electrons"], axis)}
+
+    def _everywhere(self, slopes: list[ModeSlopes], floors: Array, stage: Stage) -> Array:
+        survey = self.plan.survey
+        look = partial(look_at_modes, self.imager, slopes, survey.frequencies[0])
+
+        def is_close(values: Array, errors: Array) -> bool:
+            sizes, errors = np.abs(values).max(axis=0), np.abs(errors).max(axis=0)
+            sizes[:, RAMAN], sizes[:, DOUBTS] = np.maximum(sizes[:, RAMAN], floors), np.inf
+            return bool((errors <= _TOLERANCE * sizes).all())
+
+        return survey.scanning.places.cover(
+            lambda positions: np.concatenate(shared_out(look, stage.session, positions)),
+            is_close,
+            stage.session.ranks,
+        )
+
+    def _report(
+        self,
+        values: Array,
+        floors: Array,
+        chosen: list[int],
+        modes: Modes,
+        stage: Stage,
+        result: Result,
+    ) -> None:
+        survey, frequencies = self.plan.survey, modes.frequencies[chosen]
+        positions, sizes = survey.scanning.places.positions, np.abs(values).transpose(2, 1, 0)
+        zero_point = (2 * AMU * np.abs(frequencies).clip(_SOFTEST))[:, None] ** -0.5
+        result.tables["vibration_map"] = {
+            "mode": np.repeat(chosen, len(positions)),
+            "frequency_per_cm": np.repeat(frequencies / PER_CM, len(positions)),
+            **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10), (len(chosen), 1))),
+            "raman_coupling_meV": (1e3 * sizes[RAMAN] / 4 * zero_point / EV).ravel(),
+            "raman_A4_per_u": (sizes[RAMAN] / (sizes[FIELD_SQUARED] + 1e-300) / ANGSTROM**2).ravel()
+            ** 2,
+            "infrared_coupling_meV": (1e3 * sizes[INFRARED] * zero_point / EV).ravel(),
+        }
+        errors = sizes[DOUBTS].max(axis=(0, 2)) / np.maximum(sizes[RAMAN].max(axis=1), floors)
+        result.summary |= {"imaged_modes": chosen, "image_errors": errors.tolist()}
+        if errors.max() > 0.1:
+            result.warn(
+                f"the Raman image of mode {chosen[errors.argmax()]} is uncertain by "
+                f"{min(errors.max(), 1):.0%}; lower spectrum.tolerance and --resume"
+            )
+        warn_of_permittivity(result, self.imager.scenes[0], np.abs(frequencies), "modes")
+        if result.summary["raman_A4_per_u"] is None:
+            energies = (survey.frequencies / EV).tolist()
+            warn_of_ionisation(
+                result, stage.levels, "photons", energies, "lower vibrations.photon_energy"
+            )
