@@ -109,7 +109,9 @@ def _parser() -> argparse.ArgumentParser:
     pseudo = command(_pseudo, "write a built-in pseudopotential here, as ELEMENT.upf")
     pseudo.add_argument("element")
     pseudo.add_argument("--functional", default="pz", help="as system.functional")
-    pseudo.add_argument("--kind", type=str.lower, choices=("troullier-martins", "optimised"))
+    pseudo.add_argument(
+        "--kind", type=str.lower, choices=("troullier-martins", "optimised", "hard")
+    )
     pseudo.add_argument("--overwrite", action="store_true", help="replace a file that differs")
     return parser
 

@@ -6,21 +6,21 @@ from ..functionals.names import Functional
 from . import optimised, troullier_martins
 from .pseudopotential import Pseudopotential
 
-TROULLIER_MARTINS, OPTIMISED = "troullier-martins", "optimised"
-_COARSE = 1.2  # times the spacing that an optimised potential is made for
+TROULLIER_MARTINS, OPTIMISED, HARD = "troullier-martins", "optimised", "hard"
 _VALENCES = {
     OPTIMISED: {s: recipe.valence for s, recipe in optimised.RECIPES.items()},
     TROULLIER_MARTINS: {s: recipe.valence for s, recipe in troullier_martins.RECIPES.items()},
+    HARD: {s: recipe.valence for s, recipe in optimised.HARD.items()},
 }
 KINDS = tuple(_VALENCES)
 ELEMENTS = [*{symbol: None for known in _VALENCES.values() for symbol in known}]
+_FINE, _COARSE = 1.07, 1.2  # times the spacing that a potential is made for
 
 
 @dataclass(frozen=True)
 class BuiltIn:
     symbol: str
     kind: str
-    is_earlier: bool = False
 
     @property
     def valence(self) -> int:
@@ -28,14 +28,13 @@ class BuiltIn:
 
     @property
     def label(self) -> str:
-        """What saved runs call it."""
-        is_revised = self.symbol in optimised.EARLIER and not self.is_earlier
-        return "built-in" if self.kind == TROULLIER_MARTINS else self.kind + " 2" * is_revised
+        """What saved runs call it. A changed recipe needs another."""
+        return "built-in" if self.kind == TROULLIER_MARTINS else self.kind
 
     def generate(self, functional: Functional, spacing: float = 0.0) -> Pseudopotential:
-        if self.kind == OPTIMISED:
-            return optimised.generate(self.symbol, functional, self.is_earlier)
-        return troullier_martins.generate(self.symbol, functional, spacing)
+        if self.kind == TROULLIER_MARTINS:
+            return troullier_martins.generate(self.symbol, functional, spacing)
+        return optimised.generate(self.symbol, functional, self.kind == HARD)
 
 
 KNOWN_ERRORS = {
@@ -46,21 +45,34 @@ KNOWN_ERRORS = {
 }
 
 
-def built_in(
-    symbol: str, kind: str | None = None, spacing_A: float | None = None, saved: object = None
-) -> BuiltIn:
-    """Of this kind; or else the one with the `saved` label; or else the best for this spacing.
-
-    Raises ValueError if there is none.
-    """
+def kinds_of(symbol: str, kind: str | None = None) -> list[BuiltIn]:
+    """That one, or else all, with the usual one first. Raises ValueError if there is none."""
     kinds = [name for name in KINDS if symbol in _VALENCES[name]]
     if not kinds:
         raise ValueError(f"{symbol} has no built-in potential (H to Ba and Hf to Bi do)")
     if kind and kind not in kinds:
-        raise ValueError(f'the only built-in potential of {symbol} is "{kinds[0]}"')
-    known = [BuiltIn(symbol, name) for name in kinds if name == (kind or name)]
-    if len(known) > 1 and (spacing_A or 0) > _COARSE * optimised.RECIPES[symbol].spacing:
-        known.reverse()  # only the radii of the other kind grow with the spacing
-    if symbol in optimised.EARLIER and kind != TROULLIER_MARTINS:
-        known.append(BuiltIn(symbol, OPTIMISED, is_earlier=True))
-    return next((own for own in known if own.label == saved), known[0])
+        raise ValueError(f"the built-in potential of {symbol} can only be {' or '.join(kinds)}")
+    return [BuiltIn(symbol, name) for name in ([kind] if kind else kinds)]
+
+
+def built_in(symbol: str, kind: str | None = None) -> BuiltIn:
+    return kinds_of(symbol, kind)[0]
+
+
+def best_for(spacing_A: float, choices: list[BuiltIn]) -> BuiltIn:
+    symbol = choices[0].symbol
+    if len(choices) == 1:
+        return choices[0]
+    if symbol in optimised.HARD and spacing_A < _FINE * optimised.HARD[symbol].spacing:
+        return BuiltIn(symbol, HARD)
+    if spacing_A > _COARSE * optimised.RECIPES[symbol].spacing:
+        return BuiltIn(symbol, TROULLIER_MARTINS)  # whose radii grow with the spacing
+    return choices[0]
+
+
+def known_spacing(choices: list[BuiltIn], moves_atoms: bool) -> float | None:
+    """The default in Å, for the elements whose potential follows from the spacing."""
+    symbol = choices[0].symbol
+    if symbol not in optimised.HARD or len(choices) == 1:
+        return None
+    return (optimised.HARD if moves_atoms else optimised.RECIPES)[symbol].spacing

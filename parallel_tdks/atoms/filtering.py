@@ -13,12 +13,15 @@ from scipy.special import erf, erfc, spherical_jn
 from ..aliases import Array
 from ..functionals.names import Functional
 from ..units import EV
+from .exchange_correlation import screening_potential
+from .matching import smooth_inside
 from .pseudo_atom import PseudoAtom, bessel_basis, solve_from, solve_pseudo_atom
 from .pseudopotential import RADIAL_STEP, RADII, Projector, Pseudopotential
 
 # The filter is erfc((k − centre) / width) / 2, both in units of π / spacing. A wider edge
 # gives shorter tails in real space, which makes projectors cheaper.
 _CENTRE, _WIDTH = 0.95, 0.2
+_LEAST_CORE = 3.7  # spacings; exchange and correlation would see where a narrower one sits
 _RIDGE = 0.02  # a level that moves less than this per unit of strength is not worth forcing
 
 
@@ -56,13 +59,29 @@ def _filtered_core(density: Array, spacing: float) -> Array:
     return np.where(np.cumsum(past_peak & (filtered <= 0)), 0, filtered.clip(0))
 
 
+def _with_wider_core(
+    pseudo: Pseudopotential, functional: Functional, radius: float
+) -> Pseudopotential:
+    """Its core made smooth within the radius. The local part keeps the atom as it was."""
+    if (core := pseudo.core_density) is None or core[at := int(radius / RADIAL_STEP)] < 1e-6:
+        return pseudo
+    wider, valence = smooth_inside(RADII, core, at), solve_pseudo_atom(pseudo, functional).density
+    before, after = (
+        screening_potential(RADII, valence + own, 0 * RADII, functional) for own in (core, wider)
+    )
+    return replace(pseudo, core_density=wider, local=pseudo.local + before - after)
+
+
 @lru_cache(maxsize=64)
 def filter_to_grid(
     pseudo: Pseudopotential, functional: Functional, spacing: float, for_forces: bool = False
 ) -> Pseudopotential:
+    atom = solve_pseudo_atom(pseudo, functional)
+    if for_forces:
+        pseudo = _with_wider_core(pseudo, functional, _LEAST_CORE * spacing)
     # The Coulomb tail is set aside as the potential of a charge too wide to need filtering.
     coulomb = -pseudo.valence * _smeared_coulomb(RADII, min(3 * spacing, 4.0))
-    core, atom = pseudo.core_density, solve_pseudo_atom(pseudo, functional)
+    core = pseudo.core_density
     # The share of a projector's norm that is cut off; more where the grid's own error is larger.
     least = 1e-7 if for_forces else 1e-6
     tail = float(np.clip((unresolved_energy(atom, spacing) / EV / 50) ** 2, least, 1e-4))

@@ -60,10 +60,9 @@ def _row(
 
 
 RECIPES = {
-    "H": Recipe(1, 1.0, 0.25, momenta=1, local_radius=0.85, relativistic=False),
-    "C": Recipe(4, 1.4, 0.22, momenta=2),
-    "N": Recipe(5, 1.5, 0.2, momenta=2),
-    "O": Recipe(6, 1.5, 0.2, momenta=2, local_radius=1.3),
+    "H": Recipe(1, 1.0, 0.27, momenta=1, local_radius=0.85, relativistic=False),
+    "C": Recipe(4, 1.4, 0.23, momenta=2),
+    **{s: Recipe(5 + n, 1.5, 0.2, momenta=2) for n, s in enumerate("NO")},
     "F": Recipe(7, 1.35, 0.18, momenta=2),
     "Ne": Recipe(8, 1.25, 0.16, momenta=2),
     **_row("K Ca", 9, 2.0, 0.24),
@@ -81,8 +80,13 @@ RECIPES = {
     **_row("Hf Ta W Re Os Ir", 12, 2.0, 0.22),
     **_row("Pt Au Hg Tl Pb Bi", 10, 2.2, 0.23, 1.4),
 }
-# Those that runs of format 3 began with. This one makes the bonds of CO₂ 0.011 Å too long.
-EARLIER = {"O": Recipe(6, 1.5, 0.2, momenta=2)}
+# Cores that overlap in a short bond lower its frequency by several per cent. These barely do.
+HARD = {
+    "H": Recipe(1, 0.8, 0.2, momenta=1, local_radius=0.6, relativistic=False),
+    "C": Recipe(4, 1.2, 0.155, momenta=2, local_radius=1.1),
+    "N": Recipe(5, 1.2, 0.135, momenta=2, local_radius=1.1),
+    "O": Recipe(6, 1.3, 0.135, momenta=2, local_radius=1.15),
+}
 
 
 class _State(NamedTuple):
@@ -200,8 +204,8 @@ def _is_sound(screened: Pseudopotential, l: int, levels: dict[Shell, float]) -> 
 
 
 @cache
-def generate(symbol: str, functional: Functional = "pz", earlier: bool = False) -> Pseudopotential:
-    recipe, number = (EARLIER if earlier else RECIPES)[symbol], atomic_number(symbol)
+def generate(symbol: str, functional: Functional = "pz", hard: bool = False) -> Pseudopotential:
+    recipe, number = (HARD if hard else RECIPES)[symbol], atomic_number(symbol)
     atom = solve_atom(number, functional, recipe.relativistic)
     levels = {shell: atom.levels[shell] for shell in valence_configuration(number, recipe.valence)}
     shells = [[shell for shell in levels if shell[1] == l] for l in range(recipe.momenta)]

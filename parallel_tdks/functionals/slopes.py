@@ -1,4 +1,4 @@
-"""Gradients, divergences and shifts of some planes of a field that vanishes outside the box."""
+"""Gradients, divergences and filters of some planes of a field that vanishes outside the box."""
 
 from collections.abc import Callable
 
@@ -38,15 +38,8 @@ class Slopes:
             np.einsum("a...,a...->...", *gradients, out=products[1])
         return gradients, products
 
-    def shifted(self, fields: Array, share: float) -> Array:
-        """Each at the points that lie this share of a spacing further along all three axes.
-
-        Lagrange's interpolation; the opposite shift is its transpose.
-        """
-        nodes = np.arange(-REACH, REACH + 1)
-        weights = np.array(
-            [np.prod([(share - b) / (a - b) for b in nodes if b != a]) for a in nodes]
-        )
+    def correlated(self, fields: Array, weights: Array) -> Array:
+        """Each with the weights of its neighbours, from −REACH to REACH, along all three axes."""
         result, inner = np.empty(fields.shape), self._padded[REACH:]
         for field, target in zip(fields, result, strict=True):
             inner[:-REACH] = field

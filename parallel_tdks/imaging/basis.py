@@ -40,6 +40,10 @@ class Basis:
         self.potentials = np.zeros((0, len(nodes.electrons)))
         self.responses: dict[int, tuple[Poles, Array, Array]] = {}
 
+    def begin_with_uniform_light(self) -> None:
+        arms = (self.nodes.lattice.nodes - self.nodes.lattice.box.centre).T
+        self.potentials = arms / np.sqrt(np.sum(arms.T * (self.nodes.metric @ arms.T), 0))[:, None]
+
     def neutral(self, charges: Array) -> Array:
         """Without rounding's net charge."""
         shares = self.nodes.electrons / self.nodes.electrons.sum()

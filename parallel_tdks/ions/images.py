@@ -33,7 +33,7 @@ class ModeSlopes:
         return ModeSlopes(frequency, on_sites, within, spread @ electrons)
 
     def raman(self, parts: Array, light: Array, chains: int, count: int) -> Array:
-        """V (χP + Pχ − PχP)′ V. By reciprocity the same V, not its conjugate, collects the light."""
+        """V (χP + Pχ − PχP)′ V. By reciprocity V itself, not its conjugate, collects the light."""
         parts, felt = parts[:, :count], light @ self.responses[chains, :count].T
         return np.sum(parts * (2 * felt - parts @ self.within[chains, :count, :count]), axis=1)
 

@@ -13,7 +13,7 @@ from .states import GroundState
 from .systems import Molecule
 from .terms import StaticTerm
 
-_STEP = 1e-7  # for the gradient of a projector, which so is good to 1e-6
+_STEP = 3e-4  # for the gradient of a projector, which so is good to 1e-6
 
 
 class ProjectorForces:
@@ -24,10 +24,12 @@ class ProjectorForces:
         atoms = [n for n, species in enumerate(molecule.species) if species.projectors]
         for atom, site in zip(atoms, molecule.sites(), strict=True):
             (x, y, z), offsets = points_of(site, space)
-            moved = offsets + _STEP * np.eye(4, 3, -1)[:, None]
-            values = site.evaluate(moved.reshape(-1, 3))
-            table = values.reshape(len(values), 4, len(offsets))
-            table[:, 1:] = (table[:, 1:] - table[:, :1]) / _STEP
+            moved = offsets + _STEP * np.vstack([np.eye(4, 3, -1), -np.eye(3)])[:, None]
+            values = site.evaluate(moved.reshape(-1, 3)).reshape(
+                len(site.strengths), 7, len(offsets)
+            )
+            table = values[:, :4].copy()
+            table[:, 1:] = (values[:, 1:4] - values[:, 4:]) / (2 * _STEP)
             self._sites.append((atom, site.strengths, (x, y, z), table))
 
     def forces(self, orbitals_at: Callable[[Points], Array], occupations: Array) -> Array:

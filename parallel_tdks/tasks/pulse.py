@@ -24,6 +24,7 @@ from ..response.harmonics import Window, acceleration_power
 from ..run.plan import Context, Plan
 from ..run.results import Result, columns
 from ..units import ANGSTROM, ATTONEWTON, EV, FS
+from .atom_forces import mean_atom_forces, report_atom_forces, with_atom_forces
 from .files.records import Record
 from .planner import GridPlanner
 from .setup.light import (
@@ -88,7 +89,12 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     probe = WidthProbe({None: light.without_width()})
     window, order = settings.harmonics.window, settings.harmonics.max_order
     report = partial(_report, job, pulse, window, order, stepping.absorber is not None, probe)
-    return planner.finish(Propagations([job], stepping), report, probe.measure)
+    jobs = (
+        with_atom_forces([job], stepping.time_step, planner)
+        if settings.output.atom_forces
+        else [job]
+    )
+    return planner.finish(Propagations(jobs, stepping), report, probe.measure)
 
 
 def driven_series(job: Job, record: Record) -> tuple[Array, Array]:
@@ -114,7 +120,8 @@ def _report(
     levels: Levels,
     records: dict[int, Record],
 ) -> None:
-    record = records[0]
+    if not (record := records.get(0)):  # another part has it
+        return
     rows, to_fs = record.rows, record.time_step / FS
     series, means = driven_series(job, record)
     dipole, quadrupole = rows[:, DIPOLE] / ANGSTROM, rows[:, QUADRUPOLE] / ANGSTROM**2
@@ -139,6 +146,9 @@ def _report(
         "mean_torque_aN_A": (means[TORQUE] / ATTONEWTON / ANGSTROM).tolist(),
         "lost_electrons" if absorbs else "norm_error": float(rows[-1, CHARGE]),
     }
+    if len(records) == 2:
+        forces = mean_atom_forces(job, [*records.values()])
+        report_atom_forces(result, forces[None], means[None, FORCE], {})
     if record.steps in record.energies:
         kept = (record.energies[record.steps] - record.energies[0]) / EV
         result.summary["absorbed_energy_eV"] = absorbed = (

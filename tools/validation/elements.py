@@ -94,7 +94,6 @@ def ours(name: str) -> tdks.Result:
     return tdks.absorption(
         atoms,
         functional="pbe",
-        pseudopotentials={s: "optimised" for s in "NOF" if s in atoms.symbols},
         spectrum={"method": "response", "energies": [0.5, 1], "axes": "z"},
         out=RUNS / f"element-{name}",
         resume=True,

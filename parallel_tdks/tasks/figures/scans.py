@@ -134,7 +134,13 @@ def _mode_image(members: list[Image], figure: Figure, result: Result) -> None:
         if len(cut.axes) == 2 and len(members) == 1:
             arrows = 0.9 * shape / np.abs(result.geometry["modes"][int(first.value("mode"))]).max()
             places = result.geometry["positions_A"][:, cut.axes]
-            style = {"angles": "xy", "scale_units": "xy", "scale": 1, "color": "r", "minlength": 0}
+            style: dict[str, Any] = {
+                "angles": "xy",
+                "scale_units": "xy",
+                "scale": 1,
+                "color": "r",
+                "minlength": 0,
+            }
             axes.quiver(*places.T, *arrows.T, width=0.006, zorder=4, **style)
     name, moved = (
         _named(members, "mode").capitalize(),

@@ -26,6 +26,7 @@ class Record:
     ground_levels: float = 0.0  # their sum, which tells one ground state from another
     first_format: int = FORMAT_VERSION  # of the release that began it
     energies: dict[int, float] = field(default_factory=dict)
+    ion_forces: dict[int, Array] = field(default_factory=dict)
     snapshots: dict[int, Array] = field(default_factory=dict)  # [δρ, then force density; x, y, z]
 
     @property
@@ -33,9 +34,11 @@ class Record:
         return len(self.rows) - 1
 
     def until(self, step: int) -> "Record":
-        energies = {at: energy for at, energy in self.energies.items() if at <= step}
-        snapshots = {at: fields for at, fields in self.snapshots.items() if at <= step}
-        return replace(self, rows=self.rows[: step + 1], energies=energies, snapshots=snapshots)
+        earlier: dict[str, Any] = {
+            name: {at: own for at, own in getattr(self, name).items() if at <= step}
+            for name in ("energies", "ion_forces", "snapshots")
+        }
+        return replace(self, rows=self.rows[: step + 1], **earlier)
 
 
 _SCALARS = ("time_step", "kick", "deepest_potential", "seconds", "timed_steps")
@@ -49,6 +52,9 @@ def _write(file: h5py.File, record: Record) -> None:
     )
     file.create_dataset("rows", data=record.rows, fletcher32=True)
     file["energy_steps"], file["energies"] = list(record.energies), list(record.energies.values())
+    if record.ion_forces:
+        file["force_steps"] = list(record.ion_forces)
+        file.create_dataset("ion_forces", data=[*record.ion_forces.values()], fletcher32=True)
     snapshots = file.create_group("snapshots")
     for step, fields in record.snapshots.items():
         snapshots.create_dataset(str(step), data=fields, fletcher32=True)
@@ -56,7 +62,11 @@ def _write(file: h5py.File, record: Record) -> None:
 
 def _read(file: h5py.File, with_snapshots: bool = True) -> Record:
     steps, energies = file["energy_steps"][()].tolist(), file["energies"][()].tolist()
+    forces = (
+        (file["force_steps"][()].tolist(), file["ion_forces"][()]) if "ion_forces" in file else ()
+    )
     return Record(
+        ion_forces=dict(zip(*forces, strict=True)),
         rows=file["rows"][()],
         energies=dict(zip(steps, energies, strict=True)),
         snapshots={

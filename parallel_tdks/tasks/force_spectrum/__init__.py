@@ -2,6 +2,7 @@
 
 from functools import partial
 
+from ...errors import InputError
 from ...run.plan import Context, Plan, saved_table
 from ..planner import MAP_KEYS, RESPONSE_KEYS, GridPlanner, refuse_beyond_response
 from ..setup.light import refuse_own_pulses, refuse_retardation, required_pulse
@@ -30,7 +31,8 @@ def _unused(settings: GridSettings, method: str) -> list[str]:
     unused += [*MAP_KEYS[:3], "output"] if metal_key(settings) else MAP_KEYS
     if method != "response":
         unused += ["propagation.duration"] * (method == "pulses")
-        return [*unused, "output", *RESPONSE_KEYS]
+        shown = ("output.snapshots", "output.energies", "output.energy_interval")
+        return [*unused, *(shown if settings.output.atom_forces else ["output"]), *RESPONSE_KEYS]
     unused += ["spectrum.damping"] * bool(settings.pulse)
     return [*unused, "propagation", "output.snapshots", "output.energy_interval"]
 
@@ -38,6 +40,11 @@ def _unused(settings: GridSettings, method: str) -> list[str]:
 def plan(settings: GridSettings, context: Context) -> Plan:
     spectrum, method = settings.spectrum, choose_method(settings)
     if method != "pulses":
+        if settings.output.atom_forces:
+            raise InputError(
+                "output.atom_forces: they are of second order in the light, which kicks and linear "
+                'response are not; use spectrum.method = "pulses", without a tip'
+            )
         refuse_retardation(settings.source, "spectrum.method", 'use "pulses"')
         refuse_own_pulses(settings.source, 'use spectrum.method = "pulses"')
     if method == "response":
@@ -66,7 +73,7 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     mend = 'set its retarded = true, with method = "pulses"'
     warn_of_retardation(everywhere, model.system.centre, scan.frequencies().max(), notes, mend)
     if method == "pulses":
-        return plan_pulses(planner, scan, light)
+        return plan_pulses(planner, scan, light, settings.output.atom_forces)
     if method == "kick":
         return plan_kicks(planner, scan, settings.propagation.duration)
     shape = pulse_shape(points[0].pulse) if points[0].pulse else continuous_light(settings, notes)

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...errors import InputError
-from ...kohn_sham.observables import by_profile
+from ...kohn_sham.observables import FORCE, by_profile
 from ...kohn_sham.propagation import Stepping
 from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
@@ -14,6 +14,7 @@ from ...response.line_shapes import Pulsed
 from ...run.plan import Plan
 from ...run.results import Result
 from ...units import FS
+from ..atom_forces import mean_atom_forces, report_atom_forces, with_atom_forces
 from ..files.records import Record
 from ..planner import GridPlanner
 from ..pulse import driven_series
@@ -36,12 +37,14 @@ def _finish(
 ) -> Plan:
     demand = Demand(Pulsed(_pulse(scan)), scan.frequencies(), SpectrumTable().tolerance)
     is_ruled_out = scan.absorbs or any(source.retarded for source in jobs[0].sources)
-    is_ruled_out |= any(beam.pulse != _pulse(scan) for beam in jobs[0].beams)
+    is_ruled_out |= bool(jobs[0].forces_every) or any(
+        beam.pulse != _pulse(scan) for beam in jobs[0].beams
+    )
     rival = None if is_ruled_out else (demand, [scan.sources[at] for at, _ in scan.profiles()])
     return planner.finish(Propagations(jobs, stepping), report, scan.probe.measure, rival)
 
 
-def plan_pulses(planner: GridPlanner, scan: Scan, light: Lighting) -> Plan:
+def plan_pulses(planner: GridPlanner, scan: Scan, light: Lighting, atom_forces: bool) -> Plan:
     strongest, notes = light.sources(max(point.strength for point in scan.points)), planner.notes
     pulses = [beam.pulse for beam in light.beams(_pulse(scan))]
     highest = max(scan.frequencies().max(), *(pulse.frequency for pulse in pulses))
@@ -53,18 +56,28 @@ def plan_pulses(planner: GridPlanner, scan: Scan, light: Lighting) -> Plan:
         for p in scan.points
         if p.pulse
     ]
+    jobs = with_atom_forces(jobs, stepping.time_step, planner) if atom_forces else jobs
     return _finish(planner, scan, jobs, stepping, partial(_report_pulses, scan, jobs))
 
 
 def _report_pulses(
     scan: Scan, jobs: list[Job], result: Result, levels: Levels, records: dict[int, Record]
 ) -> None:
-    means = {
-        scan.points[index]: driven_series(jobs[index], record)[1]
-        for index, record in records.items()
-        if record.steps == jobs[index].steps
-    }
+    records, count = (
+        {n: r for n, r in records.items() if r.steps == jobs[n].steps},
+        len(scan.points),
+    )
+    means = {scan.points[n]: driven_series(jobs[n], r)[1] for n, r in records.items() if n < count}
     scan.tabulate(means, levels, result)
+    if means and all(n + count in records for n in records if n < count):
+        forces = [
+            mean_atom_forces(jobs[n], [records[n], records[n + count]])
+            for n in records
+            if n < count
+        ]
+        table = result.tables["force_spectrum"]
+        points = {name: table[name] for name in table if not name.startswith(("force", "torque"))}
+        report_atom_forces(result, np.array(forces), np.array([*means.values()])[:, FORCE], points)
 
 
 def plan_kicks(planner: GridPlanner, scan: Scan, duration_fs: float | None) -> Plan:

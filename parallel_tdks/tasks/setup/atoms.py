@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ...atoms.built_in import KINDS, BuiltIn, built_in
+from ...atoms.built_in import KINDS, BuiltIn, kinds_of
 from ...atoms.elements import atomic_number, madelung_valence
 from ...atoms.files import read_pseudopotential
 from ...atoms.ghosts import find_ghost
@@ -70,12 +70,12 @@ def read_files(
     return files, digests
 
 
-def choose_built_in(
-    system: SystemTable, symbol: str, spacing_A: float | None, earlier: Physics
-) -> BuiltIn:
-    kind, saved = system.pseudopotentials.get(symbol, ""), f"system.pseudopotentials.{symbol}"
+def built_in_choices(system: SystemTable, symbol: str, earlier: Physics) -> list[BuiltIn]:
+    """Saved work keeps its own."""
     try:
-        return built_in(symbol, kind.lower(), spacing_A, earlier.get(saved))
+        choices = kinds_of(symbol, system.pseudopotentials.get(symbol, "").lower())
+        saved = earlier.get(f"system.pseudopotentials.{symbol}")
+        return [own for own in choices if own.label == saved] or choices
     except ValueError as error:
         raise InputError(
             f"system.pseudopotentials: {error}; or give a norm-conserving file, as in "

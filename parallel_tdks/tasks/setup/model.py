@@ -6,10 +6,11 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ...aliases import Array
-from ...atoms.built_in import KNOWN_ERRORS
+from ...atoms.built_in import KNOWN_ERRORS, BuiltIn, best_for, known_spacing
 from ...atoms.elements import atomic_number
 from ...atoms.filtering import filter_to_grid, unresolved_energy
-from ...atoms.pseudo_atom import PseudoAtom, solve_pseudo_atom
+from ...atoms.pseudo_atom import solve_pseudo_atom
+from ...atoms.pseudopotential import Pseudopotential
 from ...errors import ComputationError, InputError
 from ...functionals.names import has_energy
 from ...kohn_sham.systems import JelliumSphere, Model, Molecule
@@ -17,8 +18,8 @@ from ...run.folder import Physics
 from ...run.plan import Context, Notes
 from ...units import ANGSTROM, EV
 from .atoms import (
+    built_in_choices,
     check_for_ghosts,
-    choose_built_in,
     choose_functional,
     load_structure,
     read_files,
@@ -28,7 +29,7 @@ from .box import Extent, decay_length, make_box, round_down
 from .schema import GridTable, JelliumTable, SystemTable
 
 MAX_ELEMENT_SPACING_A = 0.8
-_FOR_MOVING_ATOMS = 0.85  # of the default spacing
+_FOR_MOVING_ATOMS = 0.8  # of the default spacing
 _JELLIUM_LEVEL = -2.5 * EV
 _UNRESOLVED = 0.06 * EV  # at the default spacing; docs/convergence.md shows what that leaves
 
@@ -120,26 +121,35 @@ def _jellium(
     return Setup(model, lowest, _JELLIUM_LEVEL, np.zeros(0, int), np.zeros((0, 3)))
 
 
-def _spacing(
-    grid: GridTable, atoms: list[PseudoAtom], needs: Needs, notes: Notes
-) -> tuple[float, bool]:
-    """And whether it is coarse."""
-    converged = next(
+def _default_spacings(
+    choices: list[BuiltIn] | Pseudopotential, functional: str
+) -> tuple[float, float]:
+    """One element's, for atoms at rest and for atoms that move."""
+    if isinstance(choices, list) and (at_rest := known_spacing(choices, False)):
+        return at_rest, known_spacing(choices, True) or at_rest
+    pseudo = choices[0].generate(functional) if isinstance(choices, list) else choices
+    atom = solve_pseudo_atom(pseudo, functional)
+    at_rest = next(
         float(spacing)
         for spacing in np.arange(40, 4, -1) / 100
-        if spacing < 0.06
-        or all(unresolved_energy(a, spacing * ANGSTROM) < _UNRESOLVED for a in atoms)
+        if spacing < 0.06 or unresolved_energy(atom, spacing * ANGSTROM) < _UNRESOLVED
     )
-    default = round(_FOR_MOVING_ATOMS * converged, 3) if needs.moves_atoms else converged
-    spacing = grid.spacing or default
+    return at_rest, round(_FOR_MOVING_ATOMS * at_rest, 3)
+
+
+def _spacing(grid: GridTable, defaults: Array, needs: Needs, notes: Notes) -> tuple[float, bool]:
+    """And whether it is coarse."""
+    converged, default = defaults.min(axis=0)[[0, int(needs.moves_atoms)]].tolist()
+    spacing = grid.spacing or needs.earlier.get("grid.spacing") or default
     if spacing > min(2.5 * converged, MAX_ELEMENT_SPACING_A):
         raise InputError(
             f"grid.spacing: {spacing:g} Å cannot resolve these atoms; use about {default:g} Å"
         )
+    text = f"the spacing is coarse; the default for this system is {default:g} Å"
     if is_coarse := spacing > 1.2 * converged:
-        text = f"the spacing is coarse; the default for this system is {default:g} Å"
         notes.show("accuracy", text)
-        notes.warnings += [f"{text}, and bonds and frequencies need that"] * needs.moves_atoms
+    if needs.moves_atoms and spacing > 1.07 * default:
+        notes.warnings.append(f"{text}. Bonds may be off by 0.01 Å or more, and frequencies by 5%")
     return spacing, is_coarse
 
 
@@ -163,19 +173,18 @@ def _molecule(
     structure = load_structure(system, context, notes)
     counts = Counter(structure.symbols)
     files, digests = read_files(system, list(counts), context, notes)
-    own = {
-        symbol: choose_built_in(system, symbol, grid.spacing, needs.earlier)
-        for symbol in counts
-        if symbol not in files
-    }
-    valence = sum(n * (files.get(s) or own[s]).valence for s, n in counts.items())
+    choices = {s: built_in_choices(system, s, needs.earlier) for s in counts if s not in files}
+    valence = sum(n * (files.get(s) or choices[s][0]).valence for s, n in counts.items())
     electrons = _count_electrons(valence, system, notes)
     formula = "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
     notes.show("system", f"{formula}, {electrons:g} valence electrons")
-    origins = [f"{s}: {own[s].kind if s in own else system.pseudopotentials[s]}" for s in counts]
-    notes.show("pseudopotentials", ", ".join(origins))
     functional = choose_functional(system, files, notes)
     check_for_ghosts(files, functional, notes)
+    defaults = np.array([_default_spacings(files.get(s) or choices[s], functional) for s in counts])
+    spacing, is_coarse = _spacing(grid, defaults, needs, notes)
+    own = {symbol: best_for(spacing, kinds) for symbol, kinds in choices.items()}
+    origins = [f"{s}: {own[s].kind if s in own else system.pseudopotentials[s]}" for s in counts]
+    notes.show("pseudopotentials", ", ".join(origins))
     warn_of_spin_orbit(list(counts), notes)
     notes.warnings += [KNOWN_ERRORS[chosen] for chosen in own.values() if chosen in KNOWN_ERRORS]
 
@@ -183,7 +192,6 @@ def _molecule(
         s: solve_pseudo_atom(files.get(s) or own[s].generate(functional), functional)
         for s in counts
     }
-    spacing, is_coarse = _spacing(grid, [*atoms.values()], needs, notes)
     levels = [[state.level for state in atom.states] for atom in atoms.values()]
     # Boxes are fitted to the LDA's levels; LB94's lie deeper, and it binds wider empty states.
     highest = max(map(max, levels)) * (1 if has_energy(functional) else 0.6)

@@ -101,6 +101,9 @@ class Adviser:
             }
             self.take({n: solution for n, solution in found.items() if solution})
             self._log.write(f"map: {len(self.solved)} solves reused")
+        elif survey.is_exact_afar:
+            self.basis.begin_with_uniform_light()
+            self._save_potentials(0)
 
     def _demand(self, tolerance: float) -> BasisDemand:
         return BasisDemand(self._survey.shape, self._survey.frequencies, tolerance)
@@ -171,6 +174,10 @@ class Adviser:
                 f"{survey.tolerance:g}; keep the light further from the electrons, raise "
                 "spectrum.tolerance, or raise spectrum.max_solves and --resume"
             )
+        self._save_potentials(solved)
+
+    def _save_potentials(self, solved: int) -> None:
+        basis = self.basis
         if self._folder:
             for place in (POINTS, CHECKPOINTS):  # those of another lattice
                 for number in range(solved, len(basis.potentials)):

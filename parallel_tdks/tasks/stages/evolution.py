@@ -1,7 +1,7 @@
 """One propagation from start to end: measured, watched and checkpointed."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from time import perf_counter
 
@@ -24,7 +24,7 @@ from .limits import check_ground_levels, near_walls
 
 VOTES = 2  # to stop, and to write a checkpoint
 NORM_TOLERANCE = 1e-4
-_WALL_INTERVAL = 0.2 * FS
+_WALL_INTERVAL, _FORCE_INTERVAL = 0.2 * FS, 0.03 * FS
 _KICK_RMS, _KICK_PEAK = 1e-4, 3e-3  # radians: far above the ground state's error, and still linear
 
 
@@ -42,6 +42,17 @@ class Job:
     energy_every: int = 0
     snapshots: tuple[int, ...] = ()
     extendable: bool = True  # keeps its last checkpoint
+    forces_every: int = 0  # on the ions
+    sign: int = 1  # of the light
+
+    def with_atom_forces(self, time_step: float) -> list["Job"]:
+        """It, and its opposite: their mean has no force that is odd in the light."""
+        period = 2 * np.pi / max(beam.pulse.frequency for beam in self.beams)
+        job = replace(self, forces_every=max(1, int(min(_FORCE_INTERVAL, period / 12) / time_step)))
+        return [
+            job,
+            replace(job, name=f"{job.name}_reversed", sign=-1, energy_every=0, snapshots=()),
+        ]
 
     @property
     def groups(self) -> list[tuple[Sequence[Source], float]]:
@@ -85,7 +96,8 @@ class Evolution:
         self._rows = np.zeros((job.steps + 1, row_length(len(profiles) * job.measures_force)))
         self._signals = np.zeros((job.steps + 1, len(self._profiles)))
         if job.beams:
-            self._signals = beam_signals(job.beams, np.arange(job.steps + 1) * propagator.time_step)
+            times = np.arange(job.steps + 1) * propagator.time_step
+            self._signals = job.sign * beam_signals(job.beams, times)
         self._log = session.log(speaks=self._grid.ranks.is_root)
         self._checkpoint = session.folder and job.checkpoint_file(session.folder)
         levels = float(propagator.ground_levels.energies.sum())
@@ -156,6 +168,9 @@ class Evolution:
 
         if job.energy_every and (step % job.energy_every == 0 or step == job.steps):
             record.energies[step] = self._propagator.energy(self._fields.densities)
+        if job.forces_every and (step % job.forces_every == 0 or step == job.steps):
+            with stopwatch("forces on the ions"):
+                record.ion_forces[step] = self._propagator.ion_forces(self._fields.densities)
         if self._walls is not None and step and step % self._walls_every == 0:
             induced = self._fields.induced_density()
             record.at_walls = max(record.at_walls, self._grid.integrate(induced[self._walls]))

@@ -39,6 +39,7 @@ class Survey:
     max_solves: int
     report: Callable[[Result, Levels, Imager, Array], None] | None  # given all points' values
     gives_force: bool = True
+    is_exact_afar: bool = False  # uniform light is solved for, however weak the far positions are
 
     def prepare(self, session: Session) -> None:
         pass

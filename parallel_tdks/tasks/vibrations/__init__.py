@@ -1,5 +1,6 @@
 """The task `vibrations`: normal modes, infrared and Raman intensities, and their images."""
 
+from dataclasses import replace
 from typing import Annotated
 
 import numpy as np
@@ -77,7 +78,7 @@ def _plan_images(
         planner, settings, [light.sources()], places, demand.frequencies, demand.shape, None
     )
     notes.physics = physics  # what is saved for an image says itself what it is for
-    return ModeImages(survey, modes)
+    return ModeImages(replace(survey, is_exact_afar=True), modes)
 
 
 def plan(settings: Settings, context: Context) -> Plan:

@@ -142,8 +142,8 @@ class Vibrations:
         ) > 0.02:
             result.warn(
                 f"the force constants are uncertain by {skew:.0%} of the largest: the grid is too "
-                "coarse, or the electrons have less symmetry than the atoms. Lower grid.spacing, or "
-                "set vibrations.symmetry = false"
+                "coarse, or the electrons have less symmetry than the atoms. Lower grid.spacing, "
+                "or set vibrations.symmetry = false"
             )
         return modes
 

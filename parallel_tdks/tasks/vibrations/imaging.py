@@ -69,7 +69,7 @@ class Surveyed:
         return np.sum(own * self._flipped(own, axis), axis=1) / np.sum(own**2, axis=1)
 
     def _reversing_mirror(self, shape: Array, setup: Setup) -> int | None:
-        """An axis whose mirror turns the mode into its opposite, and each potential into ± itself."""
+        """An axis whose mirror reverses the mode, and turns each potential into ± itself."""
         offsets = setup.model.molecule.positions - setup.model.box.centre
         for own in of_the_cube(offsets, setup.numbers, 1e-4):
             axis = int(np.diag(own.matrix).argmin())

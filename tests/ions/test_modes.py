@@ -1,0 +1,112 @@
+"""Symmetry, modes and the optimiser, on ASE's effective-medium forces."""
+
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.build import molecule
+from ase.calculators.emt import EMT
+from ase.vibrations import VibrationsData
+from scipy.spatial.transform import Rotation
+
+from parallel_tdks.ions.modes import normal_modes, raman_invariants
+from parallel_tdks.ions.optimiser import Optimiser
+from parallel_tdks.ions.symmetry import displacements, point_group, slopes
+from parallel_tdks.units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
+
+TURN = Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
+
+
+def forces(atoms, positions):
+    moved = Atoms(atoms.numbers, positions / ANGSTROM, calculator=EMT())
+    return moved.get_forces() * EV / ANGSTROM
+
+
+def relaxed(atoms, method="bfgs", free=None):
+    free = np.ones(len(atoms), bool) if free is None else free
+    positions = atoms.positions * ANGSTROM
+    optimiser = Optimiser(method, atoms.numbers, positions, free)
+    for _ in range(400):
+        if np.abs((found := forces(atoms, positions))[free]).max() < 1e-6:
+            return positions
+        positions = optimiser.step(positions, 0.0, found)
+    raise AssertionError
+
+
+@pytest.mark.parametrize(
+    ("name", "order", "count"),
+    [
+        ("H2O", 4, 3),
+        ("CO2", 16, 2),
+        ("CO", 8, 2),
+        ("C6H6", 24, 2),
+        ("CH4", 24, 2),
+        ("CH3CONH2", 1, 27),
+    ],
+)
+def test_symmetry_gives_the_slopes_of_all_displacements(name, order, count):
+    atoms = molecule(name)
+    positions, charges = atoms.positions @ TURN + 1, atoms.numbers
+    group = point_group(positions, atoms.numbers, 2e-3)
+    moves = displacements(group)
+    assert (len(group), len(moves)) == (order, count)
+
+    def measured(x):
+        offsets = x[:, None] - x
+        weights = np.outer(charges, charges) * np.exp(-np.sum(offsets**2, axis=2) / 4)
+        pulls, second = (
+            np.einsum("ab,abx->ax", weights, offsets),
+            np.einsum("ab,abx,aby->xy", weights, offsets, offsets),
+        )
+        return {"forces": pulls, "vector": charges**2 @ pulls, "tensor": second}
+
+    def change(atom, direction, kind):
+        step = 1e-4 * np.outer(np.arange(len(atoms)) == atom, direction)
+        return (measured(positions + step)[kind] - measured(positions - step)[kind]) / 2e-4
+
+    for kind in ("forces", "vector", "tensor"):
+        found = slopes(group, moves, [change(*move, kind) for move in moves], kind)
+        direct = np.array(
+            [[change(n, axis, kind) for axis in np.eye(3)] for n in range(len(atoms))]
+        )
+        assert found == pytest.approx(direct, abs=2e-3 * np.abs(direct).max() + 1e-6)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "rigid"),
+    [
+        (Atoms("AuAg", [[0, 0, 0], [1, 1, 2]]), 5),
+        (Atoms("AuAg2Cu", 1.8 * np.eye(4, 3) + 1.2 * np.eye(4, 3, -3)), 6),
+    ],
+)
+def test_modes_against_ase(atoms, rigid):
+    positions, steps = relaxed(atoms), 1e-3 * np.eye(3 * len(atoms)).reshape(len(atoms), 3, -1, 3)
+    stiffness = (
+        np.array(
+            [
+                [forces(atoms, positions + s) - forces(atoms, positions - s) for s in own]
+                for own in steps
+            ]
+        )
+        / 2e-3
+    )
+    modes = normal_modes(stiffness, positions, atoms.get_masses())
+    expected = VibrationsData(atoms, -stiffness * ANGSTROM**2 / EV).get_frequencies().real[rigid:]
+    assert modes.frequencies / PER_CM == pytest.approx(expected, abs=0.1)
+    assert np.square(modes.shapes).sum(axis=2) @ atoms.get_masses() == pytest.approx(1)
+
+
+@pytest.mark.parametrize("method", ["lbfgs", "fire"])
+def test_every_optimiser_finds_the_minimum_and_leaves_fixed_atoms(method):
+    atoms = Atoms("Au3", [[0, 0, 0], [2.7, 0, 0], [1, 2.3, 0.2]])
+    free = np.array([False, False, True])
+    found = relaxed(atoms, method, free)
+    assert found[:2] == pytest.approx(atoms.positions[:2] * ANGSTROM)
+    assert found[2, 0] == pytest.approx(1.35 * ANGSTROM, abs=1e-3)
+
+
+def test_intensities():
+    activities, ratios = raman_invariants(
+        np.array([2 * np.eye(3), TURN @ np.diag([1, -1, 0]) @ TURN.T])
+    )
+    assert (activities, ratios) == (pytest.approx([180, 21]), pytest.approx([0, 0.75]))
+    assert pytest.approx(42.2561 * 4.80320**2, rel=1e-5) == IN_KM_PER_MOL  # per (D/Å)²/u
