@@ -5,14 +5,15 @@ EXTRAS ?= mpich,test
 RANKS ?= 2
 TEST_RANKS ?= 2 3
 MPI_TESTS ?= tests/mpi
-# Four ranks are the fewest with both slabs and orbital groups.
-BOTH_AXES := $(addprefix tests/mpi/test_,layouts.py traffic.py gradients.py mirrors.py)
+# Four ranks are the fewest with both slabs and orbital groups, and with two groups on two nodes.
+BOTH_AXES := $(addprefix tests/mpi/test_,layouts.py traffic.py nodes.py)
+PYTEST_MPI := -m pytest -q -x --with-mpi -p no:cacheprovider
 BIN := $(abspath $(VENV))/bin
 MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test test-slow test-all test-oldest test-mpi test-openmpi test-slurm lint validate bench
+.PHONY: install demo test test-slow test-all test-oldest test-mpi test-openmpi test-hosts test-arm test-slurm lint validate bench
 
 install: $(INSTALLED)
 
@@ -39,6 +40,7 @@ test: lint test-mpi
 test-slow: install
 	$(MAKE) test-mpi MARKS=slow TEST_RANKS=3
 	$(MAKE) test-mpi MARKS= TEST_RANKS=4 MPI_TESTS="$(BOTH_AXES)"
+	"$(BIN)/python" tools/hosts/loopback.py $(MPIEXEC) -localhost 127.0.0.1 -n 2 "$(BIN)/python" $(PYTEST_MPI) tests/mpi/test_tasks.py
 	"$(BIN)/pytest" --with-mpi -m slow --numprocesses 2 --dist worksteal
 
 test-all: test test-slow
@@ -52,12 +54,23 @@ test-oldest: install
 
 test-mpi: install
 	for ranks in $(TEST_RANKS); do \
-	    $(MPIEXEC) -n $$ranks "$(BIN)/python" -m pytest -q -x --with-mpi -m "$(MARKS)" -p no:cacheprovider $(MPI_TESTS) || exit; \
+	    $(MPIEXEC) -n $$ranks "$(BIN)/python" $(PYTEST_MPI) -m "$(MARKS)" $(MPI_TESTS) || exit; \
 	done
 
 # The MPI tests against this machine's Open MPI, in an environment without the mpich wheel.
 test-openmpi:
 	$(MAKE) test-mpi VENV=build/openmpi EXTRAS=test TEST_RANKS="2 3 4" MPIEXEC="$(OPENMPI) --oversubscribe"
+
+# Every grid task on two and on three hosts, with both MPI libraries. Needs root and iproute2.
+test-hosts: install
+	$(MAKE) install VENV=build/openmpi EXTRAS=test
+	for ranks in "2 1" "1 1 1"; do \
+	    tools/hosts/namespaces.sh $(MPIEXEC) "$$ranks" "$(BIN)/python" $(PYTEST_MPI) tests/mpi/test_tasks.py && \
+	    tools/hosts/namespaces.sh $(OPENMPI) "$$ranks" "$(CURDIR)/build/openmpi/bin/python" $(PYTEST_MPI) tests/mpi/test_tasks.py || exit; \
+	done
+
+test-arm:
+	PYTHON=$(PYTHON) tools/arm/test_kernels.sh
 
 test-slurm: install
 	PATH="$(BIN):$$PATH" tools/slurm/test_templates.sh

@@ -39,11 +39,14 @@ def kernels(folder: Path) -> Extension:
     )
 
 
-processor = Extension(
-    "parallel_tdks.kernels._processor", [str(SHARED / "processor.c")], py_limited_api=True
-)
+def plain(source: str) -> Extension:
+    package, name = Path(source).parent.parent, Path(source).stem
+    return Extension(".".join([*package.parts, f"_{name}"]), [source], py_limited_api=True)
+
+
+small = [plain(f"{SHARED}/processor.c"), plain("parallel_tdks/parallel/c/fence.c")]
 headers = sorted(Path("parallel_tdks").rglob("c/kernels.h"))
 setup(
-    ext_modules=[processor, *(kernels(header.parent) for header in headers)],
+    ext_modules=[*small, *(kernels(header.parent) for header in headers)],
     cmdclass={"build_ext": ParallelBuild},
 )

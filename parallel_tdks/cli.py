@@ -8,11 +8,15 @@ import sys
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 from .errors import InputError, Stopped, TdksError
 from .parallel.machine import THREAD_VARIABLES, node_memory, one_blas_thread
 from .stopping import StopRequest
 from .version import __version__
+
+if TYPE_CHECKING:
+    from .run.plan import Context
 
 _MAX_RANKS = 1_000_000
 
@@ -50,6 +54,14 @@ def _ranks(text: str) -> int:
     return int(text)
 
 
+def _bytes(text: str) -> float:
+    """256GB, 256G, 1.5TB or 64GiB; a bare number is in GB."""
+    match = re.fullmatch(r"(\d{1,12}\.?\d*)\s*(?:([mgt])(i?)b?)?", text.strip().lower())
+    if match and float(match[1]):
+        return float(match[1]) * (1024 if match[3] else 1000) ** (2 + "mgt".index(match[2] or "g"))
+    raise argparse.ArgumentTypeError(f"{text!r} is not a memory size; write it like 256GB")
+
+
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="tdks", description="Real-time TDDFT in non-uniform light."
@@ -74,6 +86,11 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument(
         "--ranks", type=_ranks, metavar="N", help="plan for N ranks without starting them"
     )
+
+    check.add_argument(
+        "--ranks-per-node", type=_ranks, metavar="M", help="of the machine planned for"
+    )
+    check.add_argument("--node-memory", type=_bytes, metavar="SIZE", help="likewise, such as 256GB")
 
     run = command(_run, "run an input")
     run.add_argument("input", type=Path)
@@ -102,6 +119,11 @@ def _parser() -> argparse.ArgumentParser:
     merge.add_argument("input", type=Path)
     merge.add_argument("parts", type=Path, nargs="+", metavar="PART")
     merge.add_argument("--out", type=Path, metavar="DIR", required=True)
+    merge.add_argument("--overwrite", action="store_true", help="replace the results in DIR")
+
+    jobs = command(_jobs, "write the job templates for SLURM here")
+    jobs.add_argument("name", nargs="?", help="by default, all")
+    jobs.add_argument("--overwrite", action="store_true", help="replace files that differ")
 
     plot = command(_plot, "draw the figures of an output folder again")
     plot.add_argument("folder", type=Path, metavar="DIR")
@@ -140,6 +162,18 @@ def _example(arguments: argparse.Namespace) -> None:
         print(format_rows(list(descriptions().items())))
 
 
+def _jobs(arguments: argparse.Namespace) -> None:
+    templates = {
+        path.stem: path for path in sorted(Path(__file__).with_name("jobs").glob("*.slurm"))
+    }
+    names = [arguments.name.lower().removesuffix(".slurm")] if arguments.name else [*templates]
+    if names[0] not in templates:
+        raise InputError(f"there is no template {names[0]!r}; choose from {', '.join(templates)}")
+    _write_here(
+        {f"{name}.slurm": templates[name].read_bytes() for name in names}, arguments.overwrite
+    )
+
+
 def _pseudo(arguments: argparse.Namespace) -> None:
     from .atoms.built_in import built_in
     from .atoms.upf import format_upf
@@ -159,17 +193,38 @@ def _pseudo(arguments: argparse.Namespace) -> None:
     _write_here({f"{symbol}.upf": text.encode()}, arguments.overwrite)
 
 
+def _elsewhere(context: "Context", arguments: argparse.Namespace) -> tuple["Context", str]:
+    """That of the machine that the flags describe, and what is assumed of its nodes."""
+    count = arguments.ranks or arguments.ranks_per_node or context.ranks
+    memory = arguments.node_memory or node_memory()
+    sharing = min(arguments.ranks_per_node or (count if arguments.node_memory else 0), count)
+    context = replace(
+        context, ranks=count, ranks_per_node=sharing, memory_per_rank=memory / (sharing or 1)
+    )
+    if sharing:
+        return (
+            context,
+            f"{-(-count // sharing)} of {memory / 1e9:.3g} GB, with {sharing} ranks each",
+        )
+    return context, (
+        f"not given, so each rank is granted the {memory / 1e9:.3g} GB of a node like this one; "
+        "add --ranks-per-node and --node-memory"
+    )
+
+
 def _check(arguments: argparse.Namespace) -> None:
     from .parallel.world import all_ranks_or_none, world
     from .run.console import format_rows
     from .run.runner import Request, machine_context, make_plan
 
-    ranks = world()
+    ranks, assumed = world(), ""
     context = replace(machine_context(ranks), estimates_time=True)
-    if arguments.ranks:  # they may run elsewhere, at best with a node like this one for each
-        context = replace(context, ranks=arguments.ranks, memory_per_rank=node_memory())
+    if arguments.ranks or arguments.ranks_per_node or arguments.node_memory:
+        context, assumed = _elsewhere(context, arguments)
     with all_ranks_or_none(ranks), one_blas_thread():
         notes = ranks.on_root(lambda: make_plan(Request(arguments.input), context).notes)
+    if assumed:
+        notes.show("nodes", assumed)
     if ranks.is_root:
         print(f"{arguments.input} is valid\n{format_rows(notes.rows)}")
         for warning in notes.warnings:
@@ -197,7 +252,10 @@ def _run(arguments: argparse.Namespace) -> None:
 def _merge(arguments: argparse.Namespace) -> None:
     from .run.runner import Options, Request, run_request
 
-    run_request(Request(arguments.input), Options(arguments.out, echo=True, merge=arguments.parts))
+    options = Options(
+        arguments.out, overwrite=arguments.overwrite, echo=True, merge=arguments.parts
+    )
+    run_request(Request(arguments.input), options)
 
 
 def _plot(arguments: argparse.Namespace) -> None:

@@ -15,6 +15,7 @@ from parallel_tdks.grid.grid import Grid
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
+from parallel_tdks.parallel.world import world
 from parallel_tdks.run.plan import Context
 from parallel_tdks.run.runner import Request, make_plan
 
@@ -96,6 +97,13 @@ def planned_run(settings, atoms=None):
 
 def serial_team():
     return Team(Communicator(), Layout())
+
+
+def on_nodes(ranks_per_node, in_turn=False):
+    """All ranks, as if they lay on several nodes: in blocks, or dealt out in turn."""
+    size, count = world().size, -(-world().size // ranks_per_node)
+    nodes = [rank % count if in_turn else rank // ranks_per_node for rank in range(size)]
+    return Communicator(world().mpi.Dup(), nodes)
 
 
 def serial_grid(box):

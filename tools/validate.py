@@ -13,6 +13,7 @@ from validation import (
     cages,
     elements,
     ions,
+    kills,
     molecules,
     nc6n,
     nuclei,
@@ -64,6 +65,7 @@ _CASES = (
     sodium.sodium_melting,
     sodium.sodium_plasmon,
     nuclei.nuclei,
+    kills.kills,
 )
 CASES = {case.__name__.replace("_", "-"): case for case in _CASES}
 NEED_FILES = ("water", "nc6n-levels")

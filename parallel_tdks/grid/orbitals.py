@@ -67,12 +67,7 @@ class OrbitalSpace:
             spans=box.spans(self.planes),
             weights=weights.tolist(),
         )
-        self._from_groups = self.room_for_shares()
-
-    def room_for_shares(self) -> list[Array]:
-        """For my planes of a padded function of every group."""
-        shape = self.groups.size, self.grid.shape[0], *self.padded_shape[1:]
-        return list(np.empty(shape, self.dtype))
+        self.share_edges = (edges - edges[0]) * rows * row  # in numbers, from the first own plane
 
     def zeros(self, *count: int) -> Array:
         return aligned_zeros((*count, *self.padded_shape), self.dtype)
@@ -116,23 +111,18 @@ class OrbitalSpace:
 
     def spread(self, field: Array, padded: Array) -> Array:
         """Put a field into the padded function of every group of this slab."""
-        shares = self.shares(padded)
-        own = shares[self.groups.rank]
-        own[:, : self.shape[1], : self.shape[2]] = field
-        self.groups.exchange([own] * self.groups.size, shares, "potential")
+        self.shares(padded)[self.groups.rank][:, : self.shape[1], : self.shape[2]] = field
+        if self.groups.size > 1:
+            self.groups.share_parts(padded[GHOSTS:-GHOSTS].ravel(), self.share_edges, "potential")
         return padded
-
-    def parts_of_sum(self, padded: Array, room: list[Array]) -> list[Array]:
-        """My planes of every group's padded function, once they are sent to the `room`."""
-        parts = room.copy()
-        parts[self.groups.rank] = self.shares(padded)[self.groups.rank]
-        return parts
 
     def collect(self, padded: Array) -> Array:
         """The field that is the sum of one padded function from every group."""
-        parts = self.parts_of_sum(padded, self._from_groups)
-        self.groups.exchange(self.shares(padded), parts, "density")
-        return self.add_up(parts, np.empty(self.grid.shape))
+        own = whole = padded[GHOSTS:-GHOSTS]
+        if self.groups.size > 1:
+            own = np.empty((self.grid.shape[0], *whole.shape[1:]), self.dtype)
+            self.groups.sum_parts(whole.ravel(), self.share_edges, own.ravel(), "density")
+        return self.add_up([own], np.empty(self.grid.shape))
 
     def add_up(self, parts: list[Array], field: Array) -> Array:
         first, *others = (part[:, : self.shape[1], : self.shape[2]] for part in parts)
@@ -168,15 +158,15 @@ class OrbitalSpace:
     ) -> Array:
         """⟨left_m|right_n⟩ for each block of `rights`; `shape` counts over all groups."""
         matrices = np.zeros((len(rights), *shape))
-        for columns in self._column_chunks(shape[0]):
-            bras = self._all_orbitals(left, columns, shape[0])
+        for columns in self.column_chunks(shape[0]):
+            bras = self.all_orbitals(left, columns, shape[0])
             for matrix, right in zip(matrices, rights, strict=True):
-                kets = bras if right is left else self._all_orbitals(right, columns, shape[1])
+                kets = bras if right is left else self.all_orbitals(right, columns, shape[1])
                 rows = self._rows(bras), self._rows(kets)
                 self.kernels.call("add_products", bras.shape[1], *rows, symmetric, matrix)
         if symmetric:
             matrices = np.tril(matrices) + np.tril(matrices, -1).mT
-        first, second = (np.argsort(self._group_order(count)) for count in shape)
+        first, second = (np.argsort(self.group_order(count)) for count in shape)
         return self.grid.integrate_sums(matrices)[:, first[:, None], second]
 
     def mix(self, block: Array, matrix: Array, add_to: Array | None = None) -> None:
@@ -184,12 +174,22 @@ class OrbitalSpace:
 
         The matrix has no more columns than rows.
         """
-        (count, made), target = matrix.shape, self._flat(block if add_to is None else add_to)
+        self.mix_arranged(block, self.arranged(matrix), matrix.shape[1], add_to)
+
+    def arranged(self, matrix: Array) -> Array:
+        """In the order of the groups, and padded for the kernel."""
+        count, made = matrix.shape
         weights = np.zeros((count, made + -made % 8), self.dtype)
-        weights[:, :made] = matrix[self._group_order(count)[:, None], self._group_order(made)]
+        weights[:, :made] = matrix[self.group_order(count)[:, None], self.group_order(made)]
+        return weights
+
+    def mix_arranged(
+        self, block: Array, weights: Array, made: int, add_to: Array | None = None
+    ) -> None:
+        count, target = len(weights), self._flat(block if add_to is None else add_to)
         room = aligned_zeros((count, _STRETCH, self.kernels.lanes), self.dtype)
-        for columns in self._column_chunks(count):
-            rows, is_local = self._all_orbitals(block, columns, count), len(columns) == 1
+        for columns in self.column_chunks(count):
+            rows, is_local = self.all_orbitals(block, columns, count), len(columns) == 1
             places = (
                 self._rows(rows),
                 self._rows(target[:, columns[0]] if is_local else rows[:made]),
@@ -218,13 +218,13 @@ class OrbitalSpace:
             "long_rows", values=rows[0], count=len(rows), stride=rows.strides[0] // rows.itemsize
         )
 
-    def _group_order(self, count: int) -> Array:
+    def group_order(self, count: int) -> Array:
         return np.argsort(np.arange(count) % self.groups.size, kind="stable")
 
     def _by_group(self, rows: Array) -> list[Array]:
         return np.split(rows, share(len(rows), self.groups.size)[1:-1])
 
-    def _column_chunks(self, count: int) -> Iterator[list[slice]]:
+    def column_chunks(self, count: int) -> Iterator[list[slice]]:
         first, last = GHOSTS * self.slab.plane, self.slab.size - GHOSTS * self.slab.plane
         lanes, groups = self.kernels.lanes, self.groups.size
         stretches = max(1, _TRANSPOSE_BYTES // (self.dtype.itemsize * count * _STRETCH * lanes))
@@ -233,7 +233,7 @@ class OrbitalSpace:
             edges = start + lanes * share(min(width, last - start) // lanes, groups)
             yield [slice(*pair) for pair in pairwise(edges)]
 
-    def _all_orbitals(self, block: Array, columns: list[slice], count: int) -> Array:
+    def all_orbitals(self, block: Array, columns: list[slice], count: int) -> Array:
         pieces = [self._flat(block)[:, part] for part in columns]
         if len(pieces) == 1:
             return pieces[0]

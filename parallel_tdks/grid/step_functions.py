@@ -3,12 +3,17 @@
 import numpy as np
 
 from ..aliases import Array
-from ..parallel.shared_memory import shared_zeros
+from ..parallel.communicator import share, traffic, tree_depth
+from ..parallel.ghosts import GHOSTS
+from ..parallel.shared_memory import shared_by_node
 from .orbitals import OrbitalSpace
 
 
 class StepFunctions:
     """Groups on one node have a common angle, and read each other's densities where they lie.
+
+    Between nodes, each group of a node takes one stretch of the slab: it adds up the node's
+    densities there, and exchanges that stretch with its like on the other nodes.
 
     The two exchanges must alternate: each tells a rank that all others have finished reading what
     it writes next.
@@ -16,16 +21,30 @@ class StepFunctions:
 
     def __init__(self, space: OrbitalSpace) -> None:
         self._space, groups, size = space, space.groups, int(np.prod(space.padded_shape))
-        memory = shared_zeros(groups, size * (1 + groups.is_root))
+        self._node, memory = shared_by_node(groups, 3 * size if groups.node().is_root else size)
+        if self._node.size == 1:
+            memory = [space.zeros(3).ravel()]
         functions = [numbers.reshape(-1, *space.padded_shape) for numbers in memory]
-        self.are_shared = bool(functions)
-        # `density_parts` is where the exchange leaves every group's density on my planes.
-        if functions:
-            self.density, self.angle = functions[groups.rank][0], functions[0][1]
-            self.density_parts = [space.shares(own[0])[groups.rank] for own in functions]
-        else:
-            self.density, self.angle = space.zeros(), space.zeros()
-            self.density_parts = space.parts_of_sum(self.density, space.room_for_shares())
+        self.density, (_, self.angle, total) = functions[self._node.rank][0], functions[0]
+        densities = [own[0] for own in functions]
+        self._spans_nodes = self._node.size < groups.size
+        # Where the exchange leaves the parts of the density on my planes.
+        parts = [total] if self._spans_nodes else densities
+        self.density_parts = [space.shares(own)[groups.rank] for own in parts]
+        if self._spans_nodes:
+            self._find_stretch(densities, total)
+
+    def _find_stretch(self, densities: list[Array], total: Array) -> None:
+        space, groups, node = self._space, self._space.groups, self._node
+        places, sizes = zip(*groups.all_gather((node.rank, node.size)), strict=True)
+        self._like, whole = groups.split(places), space.share_edges
+        first, last = np.pad(share(whole[-1], min(sizes)), (0, node.size), "edge")[node.rank :][:2]
+        starts = [edge for edge, place in zip(whole, places, strict=False) if not place]
+        self._edges = np.clip([*starts, whole[-1]], first, last) - first
+        *self._densities, self._total, self._angle = (
+            own[GHOSTS:].ravel()[first:last] for own in (*densities, total, self.angle)
+        )
+        self._sum = np.zeros(last - first) if node.size > 1 else self._densities[0]
 
     def set_angle(self, weights: Array, fields: list[Array]) -> None:
         """Σ weight · field, on my planes."""
@@ -35,12 +54,32 @@ class StepFunctions:
         space.kernels.call("combine", space.slab, len(own), len(fields), fields, weights, own)
 
     def exchange_densities(self) -> None:
-        self._exchange(self._space.shares(self.density), self.density_parts, "density")
+        if not self._spans_nodes:
+            self._space.groups.exchange(self._space.shares(self.density), [], "density", True)
+            return
+        traffic.add(
+            "density", 2 * tree_depth(self._node.size), (self._node.size - 1) * self._sum.nbytes
+        )
+        self._node.meet()
+        if self._sum.size:
+            if self._node.size > 1:
+                np.add(self._densities[0], self._densities[1], out=self._sum)
+            for part in self._densities[2:]:
+                self._sum += part
+            own = self._total[slice(*self._edges[self._like.rank :][:2])]
+            self._like.sum_parts(self._sum, self._edges, own, "density between nodes")
+        self._node.meet()
 
     def exchange_angle(self) -> None:
         """Give all groups the planes that each has filled."""
-        shares, groups = self._space.shares(self.angle), self._space.groups
-        self._exchange([shares[groups.rank]] * groups.size, shares, "potential")
-
-    def _exchange(self, outgoing: list[Array], incoming: list[Array], purpose: str) -> None:
-        self._space.groups.exchange(outgoing, incoming, purpose, in_place=self.are_shared)
+        groups = self._space.groups
+        if not self._spans_nodes:
+            groups.exchange(
+                [self._space.shares(self.angle)[groups.rank]] * groups.size, [], "potential", True
+            )
+            return
+        traffic.add("potential", 2 * tree_depth(self._node.size), 0)
+        self._node.meet()
+        if self._angle.size:
+            self._like.share_parts(self._angle, self._edges, "potential between nodes")
+        self._node.meet()

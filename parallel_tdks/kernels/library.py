@@ -16,6 +16,7 @@ from cffi import FFI
 
 from ..aliases import Array
 from ..errors import InputError
+from ..parallel.communicator import Communicator
 
 LANES = {"avx512": 8, "avx2": 4, "portable": 2}  # in double precision
 _ARRAYS = {"d": "double[]", "f": "float[]", "l": "int64_t[]", "i": "int32_t[]"}
@@ -25,8 +26,20 @@ def supported_variants() -> list[str]:
     return [name for name in LANES if getattr(import_module("._processor", __package__), name)]
 
 
-@cache
+_agreed: list[str] = []
+
+
+def agree_on_variant(ranks: Communicator) -> None:
+    """The narrowest that any rank needs, since the variants pad their arrays differently."""
+    _agreed[:] = [min(ranks.all_gather(ranks.together(_own_variant)), key=LANES.__getitem__)]
+
+
 def best_variant() -> str:
+    return _agreed[0] if _agreed else _own_variant()
+
+
+@cache
+def _own_variant() -> str:
     """The fastest, or the one that the environment variable TDKS_KERNEL names."""
     supported = supported_variants()
     variant = os.environ.get("TDKS_KERNEL", "").lower() or supported[0]
@@ -87,9 +100,11 @@ class Kernels:
         return self._ffi.gc(self._ffi.cast(f"{kind}*", made), lambda _: (made, items, fields))
 
 
-@cache
+_loaded = cache(Kernels)
+
+
 def best_kernels(package: str) -> Kernels:
-    return Kernels(package, best_variant())
+    return _loaded(package, best_variant())
 
 
 def aligned_zeros(shape: tuple[int, ...], dtype: Any = float) -> Array:

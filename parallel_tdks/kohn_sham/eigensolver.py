@@ -15,6 +15,7 @@ from ..grid.box import kinetic_energy
 from ..grid.factors import Factors, product_recipe, stable_factors
 from ..grid.operator import ZERO, Operator, Sweep
 from ..grid.orbitals import OrbitalSpace
+from ..grid.subspace_algebra import diagonalise
 from ..timing import stopwatch
 from .hamiltonian import Hamiltonian
 
@@ -147,12 +148,7 @@ class Subspace:
         applied = self._applied
         self._operator.apply(self.block, applied)
         with stopwatch("subspace algebra"):
-            overlap, matrix = self._space.overlaps(
-                self.block, [self.block, applied], (count, count), symmetric=True
-            )
-            # One rank decides, since degenerate vectors may differ between processors.
-            self.levels, vectors = self._space.grid.ranks.on_root(lambda: _ritz(matrix, overlap))
-            self._space.mix(self.block, vectors)
+            self.levels = diagonalise(self._space, self.block, applied, count, _ritz)
 
 
 def _ritz(matrix: Array, overlap: Array) -> tuple[Array, Array]:

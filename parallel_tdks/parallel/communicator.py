@@ -1,10 +1,12 @@
 """A group of ranks. With one rank every operation is local and needs no MPI library."""
 
+import pickle
 import time
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from functools import cache
+from importlib import import_module
 from typing import Any, TypeVar
 
 import numpy as np
@@ -13,6 +15,8 @@ from ..aliases import Array
 from ..errors import TdksError
 
 T = TypeVar("T")
+fence = import_module("._fence", __package__).fence
+LONGEST_MESSAGE = 2**30  # bytes; MPI counts in 32 bits, and some networks take no more
 
 
 @dataclass
@@ -38,9 +42,27 @@ def tree_depth(ranks: int) -> int:
     return (ranks - 1).bit_length()
 
 
+def _pieces(array: Array) -> list[Array]:
+    """Views of a contiguous array that each fit into a message."""
+    if array.nbytes <= LONGEST_MESSAGE:
+        return [array]
+    flat, length = array.reshape(-1), LONGEST_MESSAGE // array.itemsize
+    return [flat[first : first + length] for first in range(0, len(flat), length)]
+
+
+def _windows(array: Array, edges: Array) -> Iterator[tuple[Array, Array]]:
+    """Pieces of a flat array, each with the edges as they fall in it."""
+    first = 0
+    for piece in _pieces(array):
+        yield piece, (edges - first).clip(0, len(piece))
+        first += len(piece)
+
+
 class Communicator:
-    def __init__(self, comm: Any = None) -> None:
-        self.mpi = comm
+    """`nodes` gives each rank the number of its node, where that is known."""
+
+    def __init__(self, comm: Any = None, nodes: list[int] | None = None) -> None:
+        self.mpi, self._nodes = comm, nodes if comm else [0]
         self.rank: int = comm.rank if comm else 0
         self.size: int = comm.size if comm else 1
         self._children: dict[object, Communicator] = {}
@@ -49,26 +71,37 @@ class Communicator:
     def is_root(self) -> bool:
         return self.rank == 0
 
-    def split(self, colours: Sequence[int]) -> "Communicator":
-        """The ranks of my colour, in order."""
-        return self._derive(tuple(colours), tuple(range(self.size)))
+    @property
+    def nodes(self) -> list[int]:
+        """All ranks must ask together, the first time."""
+        if self._nodes is None:
+            sharing = self.mpi.Split_type(_mpi().COMM_TYPE_SHARED)
+            self._nodes = self.all_gather(sharing.bcast(self.rank))
+            sharing.Free()
+        return self._nodes
 
-    def sorted_by(self, keys: Sequence[int]) -> "Communicator":
-        return self._derive((0,) * self.size, tuple(keys))
-
-    def _derive(self, colours: tuple[int, ...], keys: tuple[int, ...]) -> "Communicator":
+    def split(self, colours: Sequence[int], keys: Sequence[int] = ()) -> "Communicator":
+        """The ranks of my colour, in the order of their keys, or else as they are."""
         if self.size == 1:
             return self
+        colours, keys = tuple(colours), tuple(keys or range(self.size))
         if (colours, keys) not in self._children:  # kept, as MPI has few communicators to give
-            child = Communicator(self.mpi.Split(colours[self.rank], keys[self.rank]))
-            self._children[colours, keys] = child
+            mine = [rank for rank, colour in enumerate(colours) if colour == colours[self.rank]]
+            nodes = [self.nodes[rank] for rank in sorted(mine, key=keys.__getitem__)]
+            child = self.mpi.Split(colours[self.rank], keys[self.rank])
+            self._children[colours, keys] = Communicator(child, nodes)
         return self._children[colours, keys]
 
     def node(self) -> "Communicator":
         """The ranks that can share memory with me."""
-        if self.size > 1 and "node" not in self._children:
-            self._children["node"] = Communicator(self.mpi.Split_type(_mpi().COMM_TYPE_SHARED))
-        return self._children.get("node", self)
+        return self.split(self.nodes)
+
+    def meet(self) -> None:
+        """Afterwards each sees what the others have written to shared memory."""
+        if self.size > 1:
+            fence()  # MPI's barrier orders its own memory alone, and ARM no other
+            self.mpi.Barrier()
+            fence()
 
     def poll(self) -> None:
         """Let the library move its pending messages on."""
@@ -85,31 +118,70 @@ class Communicator:
             return []
         depth = tree_depth(self.size)
         traffic.add(purpose, depth, depth * array.nbytes)
-        return [self.mpi.Iallreduce(_mpi().IN_PLACE, array)]
+        return [self.mpi.Iallreduce(_mpi().IN_PLACE, piece) for piece in _pieces(array)]
+
+    def sum_parts(self, array: Array, edges: Array, own: Array, purpose: str) -> None:
+        """Fill `own` with my part of the sum of a flat array, which the edges cut for each rank."""
+        traffic.add(purpose, tree_depth(self.size), array.nbytes - own.nbytes)
+        for piece, cuts in _windows(array, edges):
+            counts = np.diff(cuts)
+            self.mpi.Reduce_scatter(piece, own[: counts[self.rank]], counts)
+            own = own[counts[self.rank] :]
+
+    def share_parts(self, array: Array, edges: Array, purpose: str) -> None:
+        """Give all ranks the part of a flat array that each has filled."""
+        own = array[edges[self.rank] : edges[self.rank + 1]]
+        traffic.add(purpose, tree_depth(self.size), array.nbytes - own.nbytes)
+        for piece, cuts in _windows(array, edges):
+            self.mpi.Allgatherv(
+                _mpi().IN_PLACE, [piece, np.diff(cuts), cuts[:-1], piece.dtype.char]
+            )
 
     def max(self, value: float) -> float:
         return value if self.size == 1 else float(self.mpi.allreduce(value, _mpi().MAX))
 
     def broadcast(self, value: T, root: int = 0) -> T:
-        return value if self.size == 1 else self.mpi.bcast(value, root)
+        if self.size == 1:
+            return value
+        packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL) if self.rank == root else b""
+        told = self.mpi.bcast(packed if 2 * len(packed) < LONGEST_MESSAGE else len(packed), root)
+        if isinstance(told, int):
+            told = np.frombuffer(bytearray(packed or told), np.uint8)
+            self.broadcast_array(told, root)
+        return pickle.loads(told)
 
     def broadcast_array(self, array: Array, root: int = 0) -> None:
-        if self.size > 1:
-            self.mpi.Bcast(array, root)
+        for piece in _pieces(array) if self.size > 1 else ():
+            self.mpi.Bcast(piece, root)
 
     def gather(self, value: T) -> list[T]:
         """Every rank's value on the root, and an empty list elsewhere."""
-        return [value] if self.size == 1 else self.mpi.gather(value) or []
+        if self.size == 1:
+            return [value]
+        packed = pickle.dumps(value, pickle.HIGHEST_PROTOCOL)
+        if 2 * sum(sizes := self.all_gather(len(packed))) < LONGEST_MESSAGE:
+            return [*map(pickle.loads, self.mpi.gather(packed) or [])]
+        if not self.is_root:
+            self.send(np.frombuffer(packed, np.uint8), to=0)
+            return []
+        values = [value]
+        for rank, size in enumerate(sizes[1:], 1):
+            self.receive(landing := np.empty(size, np.uint8), rank)
+            values.append(pickle.loads(landing.data))
+        return values
 
     def all_gather(self, value: T) -> list[T]:
+        """For small values."""
         return [value] if self.size == 1 else list(self.mpi.allgather(value))
 
     def send(self, array: Array, to: int) -> None:
         """Returns once the receiver has asked, so that messages cannot pile up in its memory."""
-        self.mpi.Ssend(array, to)
+        for piece in _pieces(array):
+            self.mpi.Ssend(piece, to)
 
     def receive(self, array: Array, source: int) -> None:
-        self.mpi.Recv(array, source, 0)
+        for piece in _pieces(array):
+            self.mpi.Recv(piece, source, 0)
 
     def exchange(
         self,
@@ -125,11 +197,12 @@ class Communicator:
         others = [(self.rank + step) % self.size for step in range(1, self.size)]
         receivers = [rank for rank in others if outgoing[rank].size]
         traffic.add(purpose, len(receivers), sum(outgoing[rank].nbytes for rank in receivers))
-        if in_place:
-            self.mpi.Barrier()
-        else:
-            requests = [self.mpi.Irecv(incoming[r], r, 0) for r in others if incoming[r].size]
-            wait(requests + [self.mpi.Isend(outgoing[r], r) for r in receivers])
+        if in_place or self.size == 1:
+            self.meet()
+            return
+        senders = [rank for rank in others if incoming[rank].size]
+        requests = [self.mpi.Irecv(own, r, 0) for r in senders for own in _pieces(incoming[r])]
+        wait(requests + [self.mpi.Isend(own, r) for r in receivers for own in _pieces(outgoing[r])])
 
     def rest_until_all_arrive(self) -> None:
         """A barrier that leaves the core to others, where MPI's own would keep it busy."""

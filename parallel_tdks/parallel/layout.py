@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+import numpy as np
+
 from .communicator import Communicator
 
 
@@ -27,15 +29,20 @@ class Layout:
 
 
 class Team:
-    """One rank's place in a layout."""
+    """One rank's place in a layout.
+
+    Ranks are taken node by node. An ensemble is a run of them, in which the slabs run fastest:
+    ghost planes are the heaviest traffic, and so stay within a node.
+    """
 
     def __init__(self, ranks: Communicator, layout: Layout) -> None:
         assert ranks.size == layout.ranks
         self.everyone, self.layout = ranks, layout
         size, groups = layout.ranks_per_ensemble, layout.orbital_groups
-        # An ensemble is a run of neighbouring ranks, in which rank = slab * groups + group.
-        self.ensemble_index = ranks.rank // size
-        self.ensemble = ranks.split([rank // size for rank in range(ranks.size)])
+        ensembles, places = np.divmod(np.argsort(np.argsort(ranks.nodes, kind="stable")), size)
+        group, slab = np.divmod(places, layout.slabs)
+        self.ensemble_index = int(ensembles[ranks.rank])
+        self.ensemble = ranks.split(ensembles.tolist(), (slab * groups + group).tolist())
         self.slabs = self.ensemble.split([rank % groups for rank in range(size)])
         self.groups = self.ensemble.split([rank // groups for rank in range(size)])
 
@@ -43,6 +50,5 @@ class Team:
         """The ranks of all ensembles as further orbital groups. Every rank keeps its slab."""
         if self.layout.ensembles == 1:
             return self
-        slabs, groups = self.layout.slabs, self.layout.orbital_groups
-        order = [rank // groups % slabs for rank in range(self.everyone.size)]
-        return Team(self.everyone.sorted_by(order), Layout(slabs, self.everyone.size // slabs))
+        slabs = self.layout.slabs
+        return Team(self.everyone, Layout(slabs, self.everyone.size // slabs))

@@ -25,7 +25,7 @@ def shared_zeros(ranks: Communicator, size: int) -> list[Array]:
         return []
     with ExitStack() as files:
         name, arrays, sizes = None, [], ranks.all_gather(size)
-        with suppress(OSError):
+        with suppress(OSError, AttributeError):  # only Linux has all of this
             if shutil.disk_usage(FOLDER).free > 4 * 8 * sum(sizes):  # MPI needs some room too
                 file = files.enter_context(TemporaryFile(dir=FOLDER))
                 # Reserved now, since a process that touches what is not there is killed.
@@ -36,6 +36,14 @@ def shared_zeros(ranks: Communicator, size: int) -> list[Array]:
             with suppress(OSError):  # ranks in separate containers do not see each other's files
                 arrays = [_mapped(*n, count) for n, count in zip(names, sizes, strict=True) if n]
         return arrays if all(ranks.all_gather(bool(arrays))) else []
+
+
+def shared_by_node(ranks: Communicator, size: int) -> tuple[Communicator, list[Array]]:
+    """Those who share memory with me, and the zeros of each. If a node cannot, all are alone."""
+    arrays = shared_zeros(node := ranks.node(), size)
+    if all(ranks.all_gather(bool(arrays) or node.size == 1)) and arrays:
+        return node, arrays
+    return Communicator(), [np.frombuffer(mmap.mmap(-1, 8 * max(size, 1)), count=size)]
 
 
 def _identity(status: os.stat_result) -> tuple[int, int]:

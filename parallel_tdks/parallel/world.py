@@ -10,6 +10,7 @@ from functools import cache
 
 from ..errors import InputError, TdksError
 from .communicator import Communicator
+from .watchdog import watching_neighbour
 
 # What each launcher tells its processes, innermost launcher first.
 _SIZE_VARIABLES = (
@@ -20,8 +21,14 @@ _SIZE_VARIABLES = (
 )
 
 
+def _is_in_a_shell_of_srun() -> bool:
+    """`srun --pty` makes a shell its first task, and what is typed there runs once."""
+    is_first = "SLURM_PTY_PORT" in os.environ and os.environ.get("SLURM_PROCID", "0") == "0"
+    return is_first and os.environ.get("SLURM_TASK_PID") != str(os.getpid())
+
+
 def _launched_copies() -> tuple[str, int]:
-    for name in _SIZE_VARIABLES:
+    for name in _SIZE_VARIABLES[: -1 if _is_in_a_shell_of_srun() else None]:
         if os.environ.get(name, "").isdigit():
             return name, int(os.environ[name])
     return "", 1
@@ -52,7 +59,8 @@ def world() -> Communicator:
 def all_ranks_or_none(ranks: Communicator) -> Iterator[None]:
     """Abort the job on an unforeseen exception, for which the other ranks would wait for ever."""
     try:
-        yield
+        with watching_neighbour(ranks):
+            yield
     except TdksError:
         raise
     except BaseException:

@@ -3,7 +3,6 @@
 import errno
 import io
 import os
-import shutil
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
@@ -47,16 +46,6 @@ def replacing(path: Path) -> Iterator[Path]:
     finally:
         with suppress(OSError):
             partial.unlink(missing_ok=True)
-
-
-def adopt(source: Path, target: Path) -> None:
-    """Saved files are replaced and never changed, so a hard link is as good as a copy."""
-    if not (target.exists() and target.samefile(source)):
-        with replacing(target) as partial:
-            try:
-                os.link(source, partial)
-            except OSError:
-                shutil.copyfile(source, partial)
 
 
 def write_text(path: Path, text: str) -> None:

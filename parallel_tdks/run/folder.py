@@ -1,19 +1,17 @@
 """The output folder: one job at a time, and never overwritten by accident."""
 
-import errno
-import fcntl
 import json
-import os
 import re
 import shutil
-from contextlib import suppress
+from contextlib import ExitStack, suppress
 from pathlib import Path
-from typing import Any, BinaryIO
+from typing import Any
 
 from ..errors import InputError
 from .atomic import FORMAT_VERSION, PARTIAL_SUFFIX, check_version, write_text
+from .lock import LOCK, OWNER, lock
 
-MANIFEST, LOG, _LOCK = "run.json", "run.log", ".lock"
+MANIFEST, LOG = "run.json", "run.log"
 GROUND_STATE, POINTS, CHECKPOINTS = "ground_state.h5", "points", "checkpoints"
 SPECTRA = "spectra"  # the folders of a thermal run's snapshots
 _OUTPUTS = "outputs"
@@ -76,49 +74,26 @@ def record_outputs(folder: Path, names: list[str]) -> None:
         _write_manifest(folder, manifest | {_OUTPUTS: names})
 
 
-def lock(folder: Path) -> BinaryIO:
-    """Held until the file is closed or the process dies, so a killed job leaves no stale lock."""
-    file = (folder / _LOCK).open("ab")
-    try:
-        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
-    except OSError as error:
-        if error.errno in (errno.EAGAIN, errno.EACCES):
-            file.close()
-            raise InputError(
-                f"{folder} is in use by another job; wait for it, or choose another --out"
-            ) from None
-        if "TDKS_NO_LOCK" not in os.environ:
-            file.close()
-            raise InputError(
-                f"{folder} is on a file system without locks ({error.strerror}); choose another, "
-                "or set TDKS_NO_LOCK=1 and see yourself that only one job writes it"
-            ) from None
-    return file
-
-
 def claim(
     folder: Path, physics: Physics, origins: dict[str, str], resume: bool, overwrite: bool
-) -> BinaryIO:
+) -> ExitStack:
     """Make the folder ready for this calculation and lock it."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
-        _check_vacant(folder, resume, overwrite, unless=_LOCK)
-        held = lock(folder)
-        try:
+        _check_vacant(folder, resume, overwrite, unless=LOCK)
+        with ExitStack() as held:
+            held.enter_context(lock(folder))
             _prepare(folder, physics, origins, resume, overwrite)
-        except BaseException:
-            held.close()
-            raise
+            return held.pop_all()
     except OSError as error:
         raise InputError(
             f"{folder} cannot be written ({error.strerror}); choose another --out"
         ) from None
-    return held
 
 
 def _check_vacant(folder: Path, resume: bool, overwrite: bool, unless: str = "") -> None:
     names = {entry.name for entry in folder.iterdir() if not entry.name.endswith(PARTIAL_SUFFIX)}
-    if overwrite or unless in names or not names - {_LOCK} or (resume and MANIFEST in names):
+    if overwrite or unless in names or not names - {LOCK, OWNER} or (resume and MANIFEST in names):
         return
     mend = "add --resume to continue that run, " if MANIFEST in names else ""
     raise InputError(

@@ -19,6 +19,7 @@ class Context:
     base: Path  # of the paths in the input
     ranks: int = 1
     memory_per_rank: float = float("inf")
+    ranks_per_node: int = 0  # by default, all
     saved: Physics = field(default_factory=dict)  # of the run that is being resumed
     saved_format: int = FORMAT_VERSION
     atoms: Any = None  # an ASE Atoms object that stands in for the structure file
@@ -60,6 +61,7 @@ class Notes:
     resolved: dict[str, Any] = field(default_factory=dict)  # the input with its defaults
 
     origins: dict[str, str] = field(default_factory=dict)  # of keys that the user did not write
+    checkpoint_bytes: float = 0.0
 
     def show(self, label: str, text: str) -> None:
         self.rows.append((label, text))

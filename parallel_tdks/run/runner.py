@@ -10,14 +10,15 @@ from typing import Any
 
 from .. import registry
 from ..errors import ComputationError, InputError, Stopped, TdksError
-from ..kernels.library import best_variant
+from ..kernels.library import agree_on_variant, best_variant
 from ..parallel.communicator import Communicator
 from ..parallel.machine import node_memory, one_blas_thread, peak_memory
 from ..parallel.world import all_ranks_or_none, world
 from ..stopping import StopRequest
 from ..timing import stopwatch
 from ..version import __version__
-from .atomic import adopt
+from .disk_speed import measure_disk
+from .file_sets import adopt
 from .folder import GROUND_STATE, POINTS, claim, first_difference, read_manifest
 from .output import write_output
 from .plan import Context, Plan
@@ -83,7 +84,9 @@ def make_plan(request: Request, context: Context) -> Plan:
 
 
 def machine_context(ranks: Communicator) -> Context:
-    return Context(Path(), ranks.size, -ranks.max(-node_memory() / ranks.node().size))
+    agree_on_variant(ranks)
+    memory = -ranks.max(-node_memory() / ranks.node().size)
+    return Context(Path(), ranks.size, memory, int(ranks.max(ranks.node().size)))
 
 
 def _check_parts(parts: Sequence[Path], plan: Plan) -> None:
@@ -113,6 +116,8 @@ def _open(request: Request, options: Options, context: Context, held: ExitStack)
         raise InputError("this task has no separate points for --part or merge; run it whole")
     _check_parts(options.merge, plan)
     if options.out:
+        if options.overwrite and options.out.resolve() in map(Path.resolve, options.merge):
+            raise InputError(f"{options.out} is one of the parts; leave --overwrite out")
         resume = options.resume or bool(options.merge)
         physics, origins = plan.notes.physics, plan.notes.origins
         held.enter_context(claim(options.out, physics, origins, resume, options.overwrite))
@@ -128,10 +133,11 @@ def run_request(request: Request, options: Options, ranks: Communicator | None =
             held.enter_context(options.stop.listening())
         if not options.nested:
             stopwatch.seconds.clear()
-        ranks.together(best_variant)
         context = machine_context(ranks)
         with stopwatch("set-up"):
             plan = ranks.on_root(lambda: _open(request, options, context, held))
+        if options.out:
+            measure_disk(options.stop, plan.notes.checkpoint_bytes, options.out, ranks)
         session = Session(
             ranks,
             options.out,

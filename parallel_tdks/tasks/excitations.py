@@ -136,8 +136,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         8.0 * functions * model.box.points / context.ranks + 240.0 * table.states * occupied * basis
     )
     needed *= model.spins
-    context.require_memory(needed, "use more ranks, fewer excitations.states or a smaller grid")
-    notes.show("excitations' memory", f"about {needed / 1e9:.2f} GB per rank more")
+    planner.needs_memory(needed, 0, "use more ranks, fewer excitations.states or a smaller grid")
     image = None
     if is_scanned(settings):
         image = plan_photon_map(settings, planner, table.states)

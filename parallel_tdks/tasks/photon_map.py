@@ -53,7 +53,7 @@ def plan_photon_map(settings: GridSettings, planner: GridPlanner, states: int) -
     refuse_own_pulses(settings.source, "remove it")
     places = find_places(settings, planner.setup, takes_axes=True)
     mend = "scan fewer positions, or ask for fewer states"
-    planner.context.require_memory(200.0 * len(places.positions) * (states + 4), mend)
+    planner.needs_memory(0, 200.0 * len(places.positions) * (states + 4), mend)
     planner.notes.show("photon map", f"{len(places.positions):,} positions")
     physics, light = dict(planner.notes.physics), planner.lighting(0, shifts_of(settings, places))
     surroundings = planner.setup, planner.context, planner.notes

@@ -1,6 +1,7 @@
 """The set-up that all tasks on the grid share."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from time import perf_counter
 
@@ -9,14 +10,16 @@ import numpy as np
 from ..aliases import Array
 from ..errors import InputError
 from ..kohn_sham.propagation import Stepping
+from ..kohn_sham.workload import Workload
 from ..light.sources import Source
 from ..parallel.layout import Layout
 from ..run.plan import Context, Notes, Plan
 from .setup.field_files import load_field
 from .setup.light import Lighting, source_positions
 from .setup.model import Needs, set_up
-from .setup.resources import choose_layout, choose_stepping, workload
+from .setup.ranks import choose_layout, workload
 from .setup.schema import GridSettings
+from .setup.stepping import choose_stepping
 from .setup.wall_time import Rival, WallTime, likely_iterations
 from .stages.grid_run import Analysis, Farming, GridRun, Report
 from .stages.ground import physics_of_file, plan_ground_state
@@ -27,6 +30,7 @@ from .stages.survey import Survey
 RESPONSE_KEYS = ("spectrum.tolerance", "spectrum.damping", "spectrum.max_iterations")
 MAP_KEYS = ("scan.x", "scan.y", "scan.z", "spectrum.max_solves")
 _SOLVES_A_ROUND = 4
+_USUAL_NODE = 64  # ranks, where a check is not told
 
 
 def refuse_beyond_response(settings: GridSettings) -> None:
@@ -50,7 +54,7 @@ class GridPlanner:
         moves_atoms: bool = False,
     ) -> None:
         self._propagation, self._absorber = settings.propagation, settings.absorber
-        self._sources = settings.source
+        self._sources, self._more = settings.source, 0.0
         self._parallel, self.context, self._began = settings.parallel, context, perf_counter()
         self.notes = notes = Notes(resolved=settings.model_dump())
         if ignored := [key for key in unused if settings.given(key)]:
@@ -80,10 +84,24 @@ class GridPlanner:
         tables = self._propagation, self._absorber
         return choose_stepping(*tables, self.setup, self.context, self.notes, sources, frequency)
 
+    def needs_memory(self, on_each: float, on_root: float, mend: str) -> None:
+        """Bytes that the task needs besides those of its solvers."""
+        self._more += on_each + on_root / self._sharing
+        self.context.require_memory(self._more, mend)
+
+    @property
+    def _sharing(self) -> int:
+        return self.context.ranks_per_node or min(self.context.ranks, _USUAL_NODE)
+
+    def _lay_out(self, load: Workload, jobs: int, **traits: bool) -> tuple[Workload, Layout]:
+        load = replace(load, ranks_per_node=self._sharing, **traits)  # type: ignore[arg-type]
+        return load, choose_layout(load, self._parallel, jobs, self._more, self.context, self.notes)
+
     def layout(self, jobs: int = 0, geometries: float = 0, solves: float = 0) -> Layout:
         """For work whose time goes into so many ground states, and static solves at each."""
-        load = workload(self.setup, None, [])
-        layout = choose_layout(load, self._parallel, jobs, self.context, self.notes)
+        load, layout = self._lay_out(
+            workload(self.setup), jobs, moves_atoms=True, responds=solves > 0
+        )
         if self.context.estimates_time:
             clock = WallTime(self.setup, load, layout, jobs)
             seconds = geometries * clock.geometry(solves)
@@ -114,16 +132,16 @@ class GridPlanner:
         load = workload(
             self.setup, in_time.stepping if in_time else None, in_time.jobs if in_time else []
         )
-        layout = choose_layout(load, self._parallel, len(wanted), self.context, notes)
         if in_time:
             kept = 8.0 * load.measured * sum(job.steps for job in in_time.jobs)
             mend = "its time series are too long; shorten the duration, or the scan"
-            self.context.require_memory(4 * kept, mend)
+            self.needs_memory(0, 4 * kept, mend)
         elif isinstance(work, Solves) and work.jobs[0].keeps_densities:
             iterations = likely_iterations(self.setup, work.jobs[0].demand, load.orbitals)
             kept = 4.0 * load.box.points * iterations * len(jobs)
             mend = "output.energies keeps a density for each iteration; scan fewer positions"
-            self.context.require_memory(load.memory(layout) + 3 * kept, mend)
+            self.needs_memory(0, 3 * kept, mend)
+        load, layout = self._lay_out(load, len(wanted), responds=isinstance(work, Solves))
         if self.context.estimates_time:
             clock = WallTime(self.setup, load, layout, len(wanted))
             seconds = clock.excitations(*casida) if casida else 0.0
@@ -138,11 +156,9 @@ class GridPlanner:
         return Plan(notes, run.execute, has_points=bool(jobs))
 
     def finish_survey(self, survey: Survey, analysis: Analysis | None) -> Plan:
-        scanning, notes, load = survey.scanning, self.notes, workload(self.setup, None, [])
-        layout = choose_layout(load, self._parallel, _SOLVES_A_ROUND, self.context, notes)
-        points = len(scanning.scenes) * len(scanning.places.positions) * len(survey.frequencies)
-        mend = "scan fewer positions or energies"
-        self.context.require_memory(load.memory(layout) + 0.5e9 + 700.0 * points, mend)
+        scanning, notes = survey.scanning, self.notes
+        self.needs_memory(*survey.memory(self.setup.model.box), "scan fewer positions or energies")
+        load, layout = self._lay_out(workload(self.setup), _SOLVES_A_ROUND, responds=True)
         if self.context.estimates_time:
             clock = WallTime(self.setup, load, layout, _SOLVES_A_ROUND)
             clock.show(notes, clock.survey(survey), None, perf_counter() - self._began)

@@ -31,8 +31,8 @@ from .setup.light import (
     make_pulse,
     required_pulse,
 )
-from .setup.resources import count_steps
 from .setup.schema import GridSettings
+from .setup.stepping import count_steps
 from .stages.evolution import Job
 from .stages.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
 from .stages.propagations import Propagations

@@ -53,6 +53,15 @@ def test_slopes_are_exact_for_a_polynomial_and_transposes_of_each_other(nz):
     assert np.vdot(field, divergence) == pytest.approx(product)
 
 
+def test_a_filter_along_each_axis():
+    from scipy.ndimage import correlate
+
+    field, weights = np.random.default_rng(0).normal(size=(11, 12, 21)), np.arange(9.0) ** 2
+    expected = correlate(field, np.einsum("x,y,z", *[weights] * 3), mode="constant")
+    ours = Slopes(field.shape, 0.3, lambda padded: None).correlated(field[None], weights)
+    assert ours[0] == pytest.approx(expected)
+
+
 def test_names():
     assert checked_name(" XC_GGA_X_B88, gga_c_LYP ") == "gga_x_b88+gga_c_lyp"
     assert are_same("gga_x_pbe+gga_c_pbe", "PBE")

@@ -18,9 +18,8 @@ from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
-from parallel_tdks.run.atomic import reading_hdf5
 from parallel_tdks.run.runner import Options, Request, run_request
-from parallel_tdks.tasks.files.orbitals import read_orbitals, save_orbitals
+from parallel_tdks.tasks.files.orbitals import reading_orbitals, save_orbitals
 
 pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("no_figures")]
 
@@ -88,6 +87,7 @@ def test_force(system, layout):
         assert relative_error(field, serial.fields[name]) < 1e-6
 
 
+@pytest.mark.filterwarnings("ignore:.*hold no orbital")
 def test_more_ranks_than_orbitals():
     settings = tiny(
         system={"jellium": {"electrons": 2, "radius": 2.5, "surface_width": 0.4}},
@@ -146,8 +146,8 @@ def test_orbital_memory_falls_as_one_over_ranks_also_in_checkpoints(
     save_orbitals(shared_folder / "c.h5", "test", space, sets, lambda file: None)
     expected = blocks[1][-1].copy()
     blocks[1][...] = 0
-    with reading_hdf5(shared_folder / "c.h5", "test") as file:
-        read_orbitals(file["imaginary"], space, blocks[1])
+    with reading_orbitals(shared_folder / "c.h5", "test", space) as reader:
+        reader.fill("imaginary", blocks[1])
     peak = tracemalloc.get_traced_memory()[1]
     tracemalloc.stop()
     assert np.array_equal(blocks[1][-1], expected)

@@ -6,7 +6,7 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import relative_error, serial_team
+from support import on_nodes, relative_error, serial_team
 
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
@@ -15,7 +15,7 @@ from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS
-from parallel_tdks.parallel.communicator import Communicator, traffic
+from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.shared_memory import shared_zeros
 from parallel_tdks.parallel.world import world
@@ -27,10 +27,7 @@ BOX = Box((7 * RANKS + 2, 9, 10), 0.5)
 
 
 def slabs_on_nodes(ranks_per_node):
-    team = Team(Communicator(world().mpi.Dup()), Layout(slabs=RANKS))
-    node = team.slabs.split([rank // ranks_per_node for rank in range(RANKS)])
-    team.slabs.node = lambda: node
-    return team
+    return Team(on_nodes(ranks_per_node), Layout(slabs=RANKS))
 
 
 def two_steps(team, radius, method="verlet", before_step=lambda: None):

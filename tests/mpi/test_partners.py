@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ase import Atoms
-from support import planned_run, tiny
+from support import on_nodes, planned_run, tiny
 
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
@@ -16,7 +16,6 @@ from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.light.profiles import Profile
 from parallel_tdks.parallel import shared_memory
-from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
 
@@ -29,11 +28,7 @@ RANKS = world().size
 
 
 def groups_on_nodes(ranks_per_node):
-    team = Team(Communicator(world().mpi.Dup()), Layout(orbital_groups=RANKS))
-    for ranks in (team.groups, team.ensemble):
-        node = ranks.split([rank // ranks_per_node for rank in range(RANKS)])
-        ranks.node = lambda node=node: node
-    return team
+    return Team(on_nodes(ranks_per_node), Layout(orbital_groups=RANKS))
 
 
 @cache
@@ -94,5 +89,6 @@ def test_whole_and_half_done_orbitals_come_back_the_same_to_the_bit(method, monk
 def test_any_placement_on_nodes(ranks_per_node, count, monkeypatch):
     helped, unhelped = helped_and_unhelped(monkeypatch, "verlet", count, ranks_per_node)
     assert helped.orbitals._desks or world().rank > 1
-    for _ in range(4):
-        assert all(map(np.array_equal, helped.take(), unhelped.take()))
+    for _ in range(4):  # MPI adds up more than two densities in its own order
+        pairs = zip(helped.take(), unhelped.take(), strict=True)
+        assert all(np.allclose(*pair, rtol=1e-10, atol=1e-13) for pair in pairs)

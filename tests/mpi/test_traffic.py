@@ -1,32 +1,32 @@
 """The model behind `tdks check --ranks` against the messages that a step really sends."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from ase import Atoms
-from support import planned_run, tiny
+from support import on_nodes, planned_run, tiny
 
 from parallel_tdks.kohn_sham.cost import possible_layouts
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import Propagator
 from parallel_tdks.kohn_sham.states import GroundState, Levels
-from parallel_tdks.parallel import shared_memory
+from parallel_tdks.kohn_sham.transfers import Transfers
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Team
 from parallel_tdks.parallel.world import world
 from parallel_tdks.run.session import Session
-from parallel_tdks.tasks.setup.resources import workload
+from parallel_tdks.tasks.setup.ranks import workload
 from parallel_tdks.tasks.stages.evolution import Evolution, Job
 
 
 @pytest.mark.mpi
 @pytest.mark.parametrize(
-    ("folder", "system"),
-    [(shared_memory.FOLDER, {}), ("/no/such", {"functional": "pbe", "spin": 2})],
-    ids=["shared", "messages"],
+    ("ranks_per_node", "system"),
+    [(1, {"functional": "pbe", "spin": 2}), *((n, {}) for n in range(2, world().size + 1))],
 )
-def test_counted_messages_equal_the_model(folder, system, monkeypatch):
-    monkeypatch.setattr(shared_memory, "FOLDER", folder)
-    ranks = world()
+def test_counted_messages_equal_the_model(ranks_per_node, system):
+    ranks = on_nodes(ranks_per_node)
     settings = tiny(
         system={"jellium": None, "structure": ""} | system,
         grid={"box": [37 * 0.4, 9, 10], "spacing": 0.4},
@@ -34,6 +34,7 @@ def test_counted_messages_equal_the_model(folder, system, monkeypatch):
     )
     run = ranks.on_root(lambda: planned_run(settings, Atoms("C13", [[x, 0, 0] for x in range(13)])))
     work = workload(run.setup, run.course.work.stepping, run.course.work.jobs)
+    work = replace(work, ranks_per_node=ranks_per_node)
     for layout in possible_layouts(work, ranks.size):
         if layout.ensembles > 1:
             continue
@@ -50,6 +51,6 @@ def test_counted_messages_equal_the_model(folder, system, monkeypatch):
             evolution.start(ground.orbitals)
             evolution.run()
             counts.append((traffic.messages.copy(), traffic.bytes.copy()))
-        predicted = work.traffic(layout, ranks.rank)
+        predicted = Transfers(work, layout, h.grid.ranks.rank).traffic()
         assert counts[1][0] - counts[0][0] == +predicted.messages
         assert counts[1][1] - counts[0][1] == +predicted.bytes

@@ -15,7 +15,7 @@ import pytest
 from support import WITHOUT_MPI, command, relative_error, spectrum, tdks_process, tiny, write_input
 
 import parallel_tdks as tdks
-from parallel_tdks.run.folder import lock
+from parallel_tdks.run.lock import lock
 
 LONG = tiny(propagation={"duration": 9000})
 

@@ -2,7 +2,7 @@ import pytest
 from support import DIPOLE, absorption, relative_error, spectrum, tiny
 
 import parallel_tdks as tdks
-from parallel_tdks.run.folder import lock
+from parallel_tdks.run.lock import lock
 
 pytestmark = pytest.mark.usefixtures("no_figures")
 SHORT = tiny(propagation={"duration": 0.15}, pulse={"duration": 0.15})

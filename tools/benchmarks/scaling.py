@@ -2,67 +2,74 @@
 
 import subprocess
 from collections.abc import Iterator
+from dataclasses import replace
+from pathlib import Path
 
-from parallel_tdks.grid.box import Box
-from parallel_tdks.kohn_sham.cost import Speeds, Workload, fastest_layout, possible_layouts
+from ase.cluster import Icosahedron
+from validation.common import example
+
+from parallel_tdks.kohn_sham.cost import (
+    Speeds,
+    efficiency,
+    fastest_layout,
+    possible_layouts,
+    seconds,
+)
+from parallel_tdks.kohn_sham.memory import memory_of_a_rank
+from parallel_tdks.kohn_sham.workload import Workload
+from parallel_tdks.run.plan import Context
+from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.tasks.setup.ranks import workload
 
 from .common import mpiexec, print_table
 
-STEP = {"sweeps": 5, "measured": 19, "projector_radius": 3.13}  # carbon's, in bohr
-WORKLOADS = {
-    "C60": Workload(Box((54, 54, 54), 0.567), (120,), 133, projectors=240, **STEP),
-    "1,000 orbitals, 128³": Workload(
-        Box((128, 128, 128), 0.567), (1000,), 1071, projectors=2000, **STEP
-    ),
-}
+_NODE, _MEMORY = 128, 2e9
+
+
+def _workload(request: Request) -> Workload:
+    run = make_plan(request, Context(Path())).execute.__self__
+    work = workload(run.setup, run.course.work.stepping, run.course.work.jobs)
+    return replace(work, ranks_per_node=_NODE, lanes=4)
+
+
+def _silver() -> Request:
+    atoms = Icosahedron("Ag", 6)
+    atoms = atoms[((atoms.positions - atoms.positions.mean(axis=0)) ** 2).sum(1).argsort()[:500]]
+    return Request({"task": "absorption", "system": {"structure": ""}}, atoms)
 
 
 def counts() -> None:
-    def rows() -> Iterator[list[object]]:
-        for ranks in range(2, 9):
-            test = (
-                "-m",
-                "pytest",
-                "-q",
-                "--with-mpi",
-                "-p",
-                "no:cacheprovider",
-                "tests/mpi/test_traffic.py",
-            )
-            failed = subprocess.run(mpiexec(ranks, *test), capture_output=True).returncode
-            yield [ranks, "no" if failed else "yes"]
-
-    print_table(
-        "Counted messages and bytes, in every layout and on every rank",
-        ["Ranks", "Equal to the model"],
-        rows(),
+    test = "-m pytest -q --with-mpi -p no:cacheprovider tests/mpi/test_traffic.py"
+    rows = (
+        [
+            n,
+            "no"
+            if subprocess.run(mpiexec(n, *test.split()), capture_output=True).returncode
+            else "yes",
+        ]
+        for n in range(2, 9)
     )
+    title = "Counted messages and bytes, in every layout and on every rank"
+    print_table(title, ["Ranks", "Equal to the model"], rows)
 
 
 def prediction() -> None:
     def rows() -> Iterator[list[object]]:
-        for name, work in WORKLOADS.items():
-            serial = sum(work.seconds(possible_layouts(work, 1)[0], Speeds()).values())
-            for ranks in (64, 256, 1024, 4096):
-                layouts = [
-                    layout for layout in possible_layouts(work, ranks) if layout.ensembles == 1
-                ]
-                layout = fastest_layout(work, layouts, 1, float("inf"))
-                parts = work.seconds(layout, Speeds())
-                step = sum(parts.values())
-                wall = max(
-                    (cause for cause in parts if cause != "orbitals"),
-                    key=lambda cause: parts[cause],
-                )
-                shape = f"{layout.orbital_groups} × {layout.slabs}"
+        for name, request, sizes in (
+            ("C60", Request(example("c60-force")), (64, 256, 1024)),
+            ("Ag500", _silver(), (1024, 2048, 8192)),
+        ):
+            work = _workload(request)
+            for ranks in sizes:
+                layouts = [own for own in possible_layouts(work, ranks) if own.ensembles == 1]
+                layout = fastest_layout(work, layouts, 1, _MEMORY)
+                step = sum((parts := seconds(work, layout, Speeds())).values())
+                wall = max(set(parts) - {"orbitals"}, key=parts.get)
                 yield [
-                    name,
-                    ranks,
-                    shape,
-                    1e3 * step,
-                    f"{serial / ranks / step:.0%}",
-                    f"{wall}, {parts[wall] / step:.0%}",
+                    *(name, ranks, f"{layout.orbital_groups} × {layout.slabs}", 1e3 * step),
+                    *(f"{efficiency(work, layout):.0%}", f"{wall}, {parts[wall] / step:.0%}"),
+                    memory_of_a_rank(work, layout) / 1e9,
                 ]
 
     header = ["System", "Ranks", "Groups × slabs", "Step (ms)", "Efficiency", "Largest overhead"]
-    print_table("Predicted, not measured", header, rows())
+    print_table("Predicted, not measured", [*header, "GB per rank"], rows())

@@ -48,7 +48,7 @@ tdks run scan.toml --out direct/scan >/dev/null
 
 id=$(submit "$jobs/single.slurm" "$pulse" single)
 until grep -qs 'step .* remaining' single/run.log || [[ -z $(squeue --noheader) ]]; do sleep 0.2; done
-scancel --signal USR1 "$id"
+scancel --batch --signal USR1 "$id"
 finish
 grep -q 'SIGUSR1 was received' single/run.log
 submit "$jobs/single.slurm" "$pulse" single >/dev/null

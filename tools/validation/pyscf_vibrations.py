@@ -1,7 +1,8 @@
 """Relaxed structures, frequencies and intensities from PySCF, with PBE.
 
-The Hessian is PySCF's analytic one. The slopes of dipole and polarizability are the first and
-second derivatives of the forces by a uniform field, so no atom is displaced for them.
+The Hessian is PySCF's analytic one, or beyond three atoms, where that takes hours, one from
+differences of its forces. The slopes of dipole and polarizability are the first and second
+derivatives of the forces by a uniform field, so no atom is displaced for them.
 """
 
 from itertools import combinations_with_replacement
@@ -12,9 +13,10 @@ from ase import Atoms
 from ase.calculators.calculator import Calculator
 from ase.optimize import BFGS
 
+from parallel_tdks.ions.symmetry import displacements, point_group, slopes
 from parallel_tdks.units import ANGSTROM, EV
 
-_FIELD = 3e-3
+_FIELD, _STEP = 3e-3, 0.02
 _KM_PER_MOL = 974.88  # for one e²/u
 
 
@@ -33,7 +35,11 @@ class _Solver(Calculator):
         molecule = gto.M(atom=pairs, basis=self._basis, ecp=cores, verbose=0)
         solver = dft.RKS(molecule, xc="pbe").density_fit(auxbasis="def2-universal-jkfit")
         core = solver.get_hcore() + np.tensordot(field, molecule.intor("int1e_r"), 1)
-        solver.get_hcore, solver.conv_tol, solver.grids.level = lambda *_: core, 1e-10, 4
+        solver.get_hcore, solver.conv_tol, solver.grids.level = (
+            lambda *_: core,
+            1e-10,
+            4 if len(atoms) <= 3 else 3,
+        )
         solver.kernel(self._start)
         if not solver.converged:
             raise RuntimeError(f"PySCF did not converge for {atoms.symbols}")
@@ -50,6 +56,18 @@ class _Solver(Calculator):
         self.results = {"energy": solver.e_tot / EV, "forces": forces * ANGSTROM / EV}
 
 
+def _hessian(pyscf: _Solver, atoms: Atoms) -> np.ndarray:
+    def forces(atom: int, step: np.ndarray) -> np.ndarray:
+        moved = atoms.copy()
+        moved.positions[atom] += step / ANGSTROM
+        return pyscf.solve(moved, np.zeros(3))[1]
+
+    moves = displacements(group := point_group(atoms.positions, atoms.numbers, 2e-3))
+    changes = [(forces(n, -_STEP * u) - forces(n, _STEP * u)) / (2 * _STEP) for n, u in moves]
+    hessian = slopes(group, moves, changes, "forces").swapaxes(1, 2)
+    return (hessian + hessian.transpose(1, 0, 3, 2)) / 2
+
+
 def vibrations(atoms: Atoms, basis: str) -> dict[str, list[Any]]:
     from pyscf.hessian.thermo import harmonic_analysis
 
@@ -57,7 +75,8 @@ def vibrations(atoms: Atoms, basis: str) -> dict[str, list[Any]]:
     atoms.calc = pyscf
     BFGS(atoms, alpha=30).run(fmax=0.004)
     solver, at_rest = pyscf.solve(atoms, np.zeros(3))
-    found = harmonic_analysis(solver.mol, solver.Hessian().kernel(), mass=atoms.get_masses())
+    hessian = solver.Hessian().kernel() if len(atoms) <= 3 else _hessian(pyscf, atoms)
+    found = harmonic_analysis(solver.mol, hessian, mass=atoms.get_masses())
     dipoles, curvatures = np.zeros((3, len(atoms), 3)), np.zeros((3, 3, len(atoms), 3))
     for a, b in sorted(combinations_with_replacement(range(3), 2), key=np.ptp):
         field = _FIELD * np.maximum(axes[a], axes[b])

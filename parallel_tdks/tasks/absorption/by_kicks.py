@@ -22,8 +22,8 @@ from ...run.results import Result, columns
 from ...units import ANGSTROM, EV, FS
 from ..files.records import Record
 from ..planner import GridPlanner
-from ..setup.resources import count_steps
 from ..setup.schema import SpectrumTable
+from ..setup.stepping import count_steps
 from ..stages.evolution import Job
 from ..stages.propagations import Propagations
 from .optics import Optics

@@ -13,7 +13,7 @@ from ...response.packing import Packing
 from ...response.poles import Chain
 from ...run.atomic import reading_hdf5, writing_hdf5
 from ...run.named_arrays import read_arrays, write_arrays
-from .orbitals import SUFFIXES, read_orbitals, save_orbitals
+from .orbitals import SUFFIXES, OrbitalReader, reading_orbitals, save_orbitals
 
 _LISTS = ("alphas", "betas", "rows", "densities")
 _BLOCKS = ("last", "earlier")
@@ -64,19 +64,21 @@ def save_checkpoint(path: Path, space: OrbitalSpace, chain: Chain, progress: Pro
 def load_checkpoint(path: Path, space: OrbitalSpace) -> tuple[Chain, Progress]:
     ranks = space.grid.ranks
 
-    def read_vectors(file: h5py.File, suffix: str) -> Vectors:
+    def read_vectors(reader: OrbitalReader, suffix: str) -> Vectors:
+        file = reader.file
         packing = Packing.none(len(file["pairs"][0]))  # as in format 2
         if "packing" in file:
             packing = Packing(**read_arrays(file[f"packing{suffix}"]))  # type: ignore[arg-type]
         vectors = Vectors.zeros(space, packing)
         vectors.pairs[...] = file[f"pairs{suffix}"][()]
         for name, block in zip(_BLOCKS, vectors.blocks, strict=True):
-            read_orbitals(file[name + suffix], space, space.interior(block))
+            reader.fill(name + suffix, space.interior(block))
         return vectors
 
     def read() -> tuple[Chain, Progress]:
-        with reading_hdf5(path, "response checkpoint") as file:
-            vectors = [read_vectors(file, own) for own in SUFFIXES if f"pairs{own}" in file]
+        with reading_orbitals(path, "response checkpoint", space) as reader:
+            file = reader.file
+            vectors = [read_vectors(reader, own) for own in SUFFIXES if f"pairs{own}" in file]
             sketches = list(file["sketches"][()]) if ranks.is_root else []
             progress = Progress(vectors, sketches, float(file["norm"][()]))
             return _read(file, with_densities=ranks.is_root), progress

@@ -11,7 +11,7 @@ from ...grid.orbitals import OrbitalSpace
 from ...kohn_sham.states import GroundState, Levels
 from ...run.atomic import reading_hdf5
 from ...run.folder import Physics
-from .orbitals import SUFFIXES, read_orbitals, save_orbitals
+from .orbitals import SUFFIXES, reading_orbitals, save_orbitals
 
 _KIND = "ground state"
 
@@ -45,11 +45,12 @@ def load_ground_state(path: Path, space: OrbitalSpace) -> GroundState:
     levels = space.grid.ranks.on_root(lambda: read_header(path)[1])
 
     def read() -> GroundState:
-        with reading_hdf5(path, _KIND) as file:
-            orbitals = [np.empty((len(space.mine(count)), *space.shape)) for count in levels.counts]
-            state = GroundState(levels, orbitals, file["potential"][:, space.planes])
+        orbitals = [np.empty((len(space.mine(count)), *space.shape)) for count in levels.counts]
+        state = GroundState(levels, orbitals, np.empty((len(orbitals), *space.shape)))
+        with reading_orbitals(path, _KIND, space) as reader:
+            reader.fill("potential", state.potentials, np.arange(len(orbitals)))
             for own in state.channels:
-                read_orbitals(file[f"orbitals{SUFFIXES[own.spin]}"], space, own.orbitals)
-            return state
+                reader.fill(f"orbitals{SUFFIXES[own.spin]}", own.orbitals)
+        return state
 
     return space.grid.ranks.together(read)

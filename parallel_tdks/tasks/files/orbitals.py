@@ -1,6 +1,9 @@
-"""Orbitals to and from HDF5, with no rank holding more than one slab of one foreign orbital."""
+"""Orbitals to and from HDF5. The first rank of each node writes what that node holds."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+from functools import partial
+from itertools import pairwise
 from pathlib import Path
 
 import h5py
@@ -9,71 +12,115 @@ import numpy as np
 from ...aliases import Array
 from ...errors import ComputationError
 from ...grid.orbitals import OrbitalSpace
-from ...run.atomic import writing_hdf5
+from ...run.atomic import reading_hdf5, writing_hdf5
+from ...run.file_sets import PARTS, named_parts, part_names, remove_strays
 
 SUFFIXES = ("", "_down")  # of each spin's names
+Sets = dict[str, tuple[Array, int]]  # each one's local functions, unpadded, and its total count
+_PART, _WRITERS = "part", "writers"
 
 
-def _pieces(space: OrbitalSpace, count: int) -> list[tuple[int, int, slice]]:
-    """Each orbital's slabs in the order of the file: orbital, owner, planes."""
-    groups, edges = space.groups.size, space.grid.edges[:: space.groups.size]
-    return [
-        (n, slab * groups + n % groups, slice(int(edges[slab]), int(edges[slab + 1])))
-        for n in range(count)
-        for slab in range(space.slabs.size)
-    ]
+def _slabs(space: OrbitalSpace) -> list[slice]:
+    edges = space.grid.edges[:: space.groups.size].tolist()
+    return [slice(*pair) for pair in pairwise(edges)]
+
+
+def _write_node(file: h5py.File, space: OrbitalSpace, sets: Sets, members: list[int]) -> None:
+    """Into data sets of the whole shape, where what is not written takes no room."""
+    node, shape, groups = space.grid.ranks.node(), space.grid.box.shape, space.groups.size
+    for name, (functions, count) in sets.items():
+        options = {"chunks": (1, 1, *shape[1:]), "fletcher32": True}
+        table = file.create_dataset(name, (count, *shape), space.dtype, **options)
+        for sender, rank in enumerate(members):
+            planes = _slabs(space)[rank // groups]
+            piece = np.empty((planes.stop - planes.start, *shape[1:]), space.dtype)
+            for index, n in enumerate(range(rank % groups, count, groups)):
+                if sender:
+                    node.receive(piece, sender)
+                else:
+                    piece[...] = functions[index]
+                table[n, planes] = piece
 
 
 def save_orbitals(
-    path: Path,
-    kind: str,
-    space: OrbitalSpace,
-    sets: dict[str, tuple[Array, int]],
-    describe: Callable[[h5py.File], None],
+    path: Path, kind: str, space: OrbitalSpace, sets: Sets, describe: Callable[[h5py.File], None]
 ) -> None:
-    """`sets` gives each data set's local functions, unpadded, and its total count.
+    """The ensemble's root calls `describe` for everything else. A failure reaches all ranks."""
+    ranks, node = space.grid.ranks, space.grid.ranks.node()
+    numbers = {label: number for number, label in enumerate(dict.fromkeys(ranks.nodes))}
+    writers = np.array([numbers[label] for label in ranks.nodes])
 
-    The ensemble's root writes, and calls `describe` for everything else. A failure reaches all.
-    """
-    ranks, box = space.grid.ranks, space.grid.box
-    if not ranks.is_root:
-        if ranks.broadcast(False):
-            for functions, _ in sets.values():
-                for function in functions:
-                    ranks.send(np.ascontiguousarray(function), to=0)
-        ranks.on_root(lambda: None)
-        return
+    def begin() -> list[str]:
+        remove_strays(path)
+        return [path.name, *part_names(path, len(numbers) - 1)]
 
-    def write() -> None:
-        opened = False
-        try:
-            with writing_hdf5(path, kind) as file:
-                opened = ranks.broadcast(True)
+    names, mine = ranks.on_root(begin), writers[ranks.rank]
+    try:
+        with ExitStack() as held:
+
+            def open_file() -> h5py.File | None:
+                target = path.with_name(names[mine])
+                return (
+                    held.enter_context(writing_hdf5(target, _PART if mine else kind))
+                    if node.is_root
+                    else None
+                )
+
+            if (file := ranks.together(open_file)) is not None:
+                _write_node(file, space, sets, np.flatnonzero(writers == mine).tolist())
+            else:
+                for function in (own for functions, _ in sets.values() for own in functions):
+                    node.send(np.ascontiguousarray(function), to=0)
+            ranks.rest_until_all_arrive()
+            ranks.together(held.close if mine else lambda: None)  # the parts come first
+
+            def finish() -> None:
+                assert file is not None
                 describe(file)
-                for name, (functions, count) in sets.items():
-                    table = file.create_dataset(
-                        name,
-                        (count, *box.shape),
-                        space.dtype,
-                        chunks=(1, 1, *box.shape[1:]),
-                        fletcher32=True,
-                    )
-                    for n, owner, planes in _pieces(space, count):
-                        piece = np.empty((planes.stop - planes.start, *box.shape[1:]), space.dtype)
-                        if owner:
-                            ranks.receive(piece, owner)
-                        else:
-                            piece[...] = functions[n // space.groups.size]
-                        table[n, planes] = piece
-        except ComputationError:
-            if not opened:
-                ranks.broadcast(False)
-            raise
+                if names[1:]:
+                    thickness = [own.stop - own.start for own in _slabs(space)]
+                    file.attrs[PARTS] = " ".join(names[1:])
+                    file[_WRITERS] = np.repeat(writers.reshape(len(thickness), -1).T, thickness, 1)
+                held.close()
 
-    ranks.on_root(write)
+            ranks.on_root(finish)
+    except ComputationError:
+        ranks.on_root(partial(remove_strays, path))
+        raise
+    ranks.on_root(partial(remove_strays, path))
 
 
-def read_orbitals(table: h5py.Dataset, space: OrbitalSpace, functions: Array) -> None:
-    """Fill this rank's unpadded functions."""
-    for function, n in zip(functions, space.mine(len(table)), strict=True):
-        function[...] = table[n, space.planes]
+class OrbitalReader:
+    """Each rank reads its own planes, from whichever files hold them."""
+
+    def __init__(self, path: Path, file: h5py.File, space: OrbitalSpace, held: ExitStack) -> None:
+        self.file, self._space, self._held, self._opened = file, space, held, {0: file}
+        self._paths = [path, *named_parts(path, file)]
+        # [orbital mod groups, plane], as they were when it was written
+        self._writers = (
+            file[_WRITERS][()] if _WRITERS in file else np.zeros((1, space.grid.box.shape[0]), int)
+        )
+
+    def fill(self, name: str, functions: Array, numbers: Array | None = None) -> None:
+        """This rank's unpadded functions, or those of these numbers."""
+        planes = self._space.planes
+        numbers = self._space.mine(len(self.file[name])) if numbers is None else numbers
+        for function, n in zip(functions, numbers, strict=True):
+            writers = self._writers[n % len(self._writers), planes]
+            starts = np.flatnonzero(np.diff(writers, prepend=-1, append=-1))
+            for first, last in pairwise(starts):
+                table = self._part(writers[first])[name]
+                function[first:last] = table[n, planes.start + first : planes.start + last]
+
+    def _part(self, number: int) -> h5py.File:
+        if number not in self._opened:
+            self._opened[number] = self._held.enter_context(
+                reading_hdf5(self._paths[number], _PART)
+            )
+        return self._opened[number]
+
+
+@contextmanager
+def reading_orbitals(path: Path, kind: str, space: OrbitalSpace) -> Iterator[OrbitalReader]:
+    with reading_hdf5(path, kind) as file, ExitStack() as held:
+        yield OrbitalReader(path, file, space, held)

@@ -9,7 +9,7 @@ import h5py
 from ...aliases import Array
 from ...kohn_sham.propagation import Propagator
 from ...run.atomic import FORMAT_VERSION, reading_hdf5, writing_hdf5
-from .orbitals import SUFFIXES, read_orbitals, save_orbitals
+from .orbitals import SUFFIXES, reading_orbitals, save_orbitals
 
 
 @dataclass
@@ -110,10 +110,10 @@ def load_checkpoint(path: Path, propagator: Propagator) -> Record:
     space = propagator.hamiltonian.space
 
     def read() -> Record:
-        with reading_hdf5(path, "checkpoint") as file:
+        with reading_orbitals(path, "checkpoint", space) as reader:
             for name, (functions, _) in _sets(propagator).items():
-                read_orbitals(file[name], space, functions)
-            return _read(file, with_snapshots=space.grid.ranks.is_root)
+                reader.fill(name, functions)
+            return _read(reader.file, with_snapshots=space.grid.ranks.is_root)
 
     record = space.grid.ranks.together(read)
     propagator.step = record.steps

@@ -19,8 +19,8 @@ from ..files.records import Record
 from ..planner import GridPlanner
 from ..pulse import driven_series
 from ..setup.light import Lighting
-from ..setup.resources import count_steps
 from ..setup.schema import SpectrumTable
+from ..setup.stepping import count_steps
 from ..stages.evolution import Job
 from ..stages.grid_run import Report
 from ..stages.propagations import Propagations

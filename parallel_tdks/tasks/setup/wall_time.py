@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import cache
 from time import perf_counter
 
@@ -13,10 +12,12 @@ from ...grid.box import Box
 from ...grid.grid import Grid
 from ...grid.operator import Operator
 from ...grid.orbitals import OrbitalSpace
-from ...kohn_sham.cost import Speeds, Workload
+from ...kohn_sham import cost
+from ...kohn_sham.cost import Speeds
 from ...kohn_sham.eigensolver import highest_kinetic_energy
 from ...kohn_sham.empty_states import polarisation_orders
 from ...kohn_sham.polynomials import SWEEPS, verlet
+from ...kohn_sham.workload import Workload
 from ...light.profiles import profile_at
 from ...light.sources import Source, UniformField
 from ...parallel.communicator import Communicator
@@ -90,10 +91,7 @@ class WallTime:
         self._sweep, self._product = _speeds()
         box, self._depth = load.box, -setup.lowest_level
         self._top = highest_kinetic_energy(box.spacing) + self._depth
-        inside = np.diff(box.spans()).clip(0).sum()
-        # Projectors weigh in by the points that they cover.
-        covered = load.projectors * (load.projector_radius / box.spacing + 1) ** 3
-        self._swept = 0.3 * box.points + 0.7 * inside + covered
+        self._swept = load.swept_points + load.projector_points * Speeds.projector / Speeds.sweep
 
     def _pass(self, orbitals: int, sweeps: float, products: float) -> float:
         """On one core: sweeps in single precision, products of all pairs, and the rest."""
@@ -126,8 +124,7 @@ class WallTime:
     def propagations(self, steps: int) -> float:
         scale, load = self._sweep / Speeds.sweep, self._load
         speeds = Speeds(**{name: scale * time for name, time in vars(Speeds()).items()})
-        speeds = replace(speeds, sweep=self._sweep * self._swept / load.box.points)
-        step = sum(load.seconds(self._layout, speeds).values()) * (
+        step = sum(cost.seconds(load, self._layout, speeds).values()) * (
             1 + load.absorbs * (0.2 + load.orbitals / 100)
         )
         return -(-self._jobs // self._layout.ensembles) * steps * step

@@ -19,6 +19,7 @@ from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import Levels
 from ...light.metal import NEAREST
 from ...response.lanczos import Probe
+from ...run.file_sets import remove
 from ...run.folder import CHECKPOINTS, POINTS
 from ...run.results import Result
 from ...run.session import Session
@@ -181,7 +182,7 @@ class Adviser:
         if self._folder:
             for place in (POINTS, CHECKPOINTS):  # those of another lattice
                 for number in range(solved, len(basis.potentials)):
-                    (self._folder / place / f"{solve_name(number)}.h5").unlink(missing_ok=True)
+                    remove(self._folder / place / f"{solve_name(number)}.h5")
             cubes = basis.potentials.reshape(-1, *basis.nodes.lattice.shape)
             save_arrays(self._folder / _POTENTIALS, "potentials", {"potentials": cubes})
 

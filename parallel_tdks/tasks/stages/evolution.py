@@ -15,6 +15,7 @@ from ...kohn_sham.spin import total
 from ...kohn_sham.step_fields import StepFields
 from ...light.profiles import Beam, Profile, beam_signals, carrier_phases, sample_profiles
 from ...light.sources import Source
+from ...run.file_sets import is_whole, remove
 from ...run.folder import CHECKPOINTS, POINTS
 from ...run.session import Session
 from ...timing import stopwatch
@@ -98,6 +99,8 @@ class Evolution:
         if job.beams:
             times = np.arange(job.steps + 1) * propagator.time_step
             self._signals = job.sign * beam_signals(job.beams, times)
+        orbitals = len(self._occupations) * self._grid.team.layout.ensembles
+        self._bytes = 16 * orbitals * self._grid.box.points  # of all ensembles' checkpoints
         self._log = session.log(speaks=self._grid.ranks.is_root)
         self._checkpoint = session.folder and job.checkpoint_file(session.folder)
         levels = float(propagator.ground_levels.energies.sum())
@@ -108,7 +111,7 @@ class Evolution:
 
     def resume(self) -> bool:
         path, propagator = self._checkpoint, self._propagator
-        if not (path and self._grid.ranks.on_root(path.exists)):
+        if not (path and self._grid.ranks.on_root(lambda: is_whole(path))):
             return False
         if is_spoiled(record := load_checkpoint(path, propagator), propagator.absorbs):
             return False
@@ -197,16 +200,14 @@ class Evolution:
             )
 
     def _own_stop_reason(self, lap: float) -> str:
-        layout = self._grid.team.layout
-        size = 16 * len(self._occupations) * self._grid.box.points * layout.ensembles
-        return self._session.stop.reason(size, next_chance=lap)
+        return self._session.stop.reason(self._bytes, next_chance=lap)
 
     def _stop_reason(self, lap: float) -> str:
         return max(self._grid.ranks.all_gather(self._own_stop_reason(lap))) or "time is running out"
 
     def _save_checkpoint(self) -> None:
         if self._checkpoint:
-            with stopwatch("files"):
+            with stopwatch("files"), self._session.stop.writing(self._bytes):
                 save_checkpoint(self._checkpoint, self._propagator, self.record)
             self._log.write(f"{self._job.name}: checkpoint at step {self.record.steps}", echo=False)
 
@@ -216,7 +217,7 @@ class Evolution:
         def keep(folder: Path) -> None:
             save_point(job.point_file(folder), self.record)
             if not job.extendable:
-                job.checkpoint_file(folder).unlink(missing_ok=True)
+                remove(job.checkpoint_file(folder))
 
         if folder:
             with stopwatch("files"):

@@ -10,7 +10,7 @@ from ...errors import InputError
 from ...kohn_sham.ground_state import Convergence, solve_ground_state, solves
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, Levels
-from ...run.atomic import adopt
+from ...run.file_sets import adopt, is_whole
 from ...run.folder import GROUND_STATE, Physics, first_difference
 from ...run.plan import Context, Notes
 from ...run.session import Session
@@ -47,7 +47,8 @@ def plan_ground_state(table: GroundStateTable, context: Context, notes: Notes) -
     notes.settle("ground_state.temperature", table.temperature)
     physics, file = dict(notes.physics), None
     if table.file:
-        file = _named_file(table.file, context)
+        if not is_whole(file := _named_file(table.file, context)):
+            raise InputError(f"ground_state.file: {file} lacks a .part file; copy those too")
         if difference := first_difference(physics_of_file(table, context), physics):
             raise InputError(
                 f"ground_state.file: {file} is for another system: {difference}; remove this key"
@@ -70,7 +71,7 @@ def _find_saved(plan: GroundPlan, folder: Path | None, resuming: bool) -> Path |
     for path in candidates:
         with suppress(InputError, OSError):
             physics, levels = read_header(path)
-            if not first_difference(physics, plan.physics):
+            if is_whole(path) and not first_difference(physics, plan.physics):
                 if levels.converged:
                     return path
                 unfinished = unfinished or path
@@ -126,7 +127,7 @@ def obtain_ground_state(
     with stopwatch("ground state"):
         state = solve_ground_state(hamiltonian, plan.convergence, state, go_on)
     if folder:
-        with stopwatch("files"):
+        with stopwatch("files"), session.stop.writing(size):
             save_ground_state(folder / GROUND_STATE, space, state, plan.physics)
     return state, "" if state.levels.converged else stopped
 

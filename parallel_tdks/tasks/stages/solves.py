@@ -18,6 +18,7 @@ from ...light.sources import Source
 from ...response.demands import Demand, Judge
 from ...response.lanczos import Lanczos, Probe
 from ...response.poles import Chain, Poles
+from ...run.file_sets import is_whole, remove
 from ...run.folder import CHECKPOINTS, POINTS
 from ...run.results import Result
 from ...run.session import Session
@@ -141,13 +142,15 @@ class _Run:
     def __init__(self, job: Question, lanczos: Lanczos, session: Session, most: int) -> None:
         self._job, self._lanczos, self._session, self._most = job, lanczos, session, most
         self._grid, self._probe = lanczos.hamiltonian.grid, job.probe(lanczos.hamiltonian)
+        orbitals = len(lanczos.levels.energies) * self._grid.team.layout.ensembles
+        self._bytes = 8 * orbitals * self._grid.box.points  # of all ensembles' checkpoints, at most
         self._log = session.log(speaks=self._grid.ranks.is_root)
         self._checkpoint = session.folder and session.folder / CHECKPOINTS / f"{job.name}.h5"
         self._saved_at = self._last_seen = perf_counter()
 
     def resume(self) -> Chain | None:
         job, path, ranks = self._job, self._checkpoint, self._grid.ranks
-        if not (path and ranks.on_root(path.exists)):
+        if not (path and ranks.on_root(lambda: is_whole(path))):
             return None
         with stopwatch("files"):
             chain, progress = load_checkpoint(path, self._lanczos.space)
@@ -204,8 +207,7 @@ class _Run:
     def _pause(self, chain: Chain, error: float) -> None:
         """Save, stop or give up, if it is time to."""
         now, stop, ranks = perf_counter(), self._session.stop, self._grid.ranks
-        size = 8 * len(self._lanczos.levels.energies) * self._grid.box.points
-        reason = stop.reason(size * self._grid.team.layout.ensembles, now - self._last_seen)
+        reason = stop.reason(self._bytes, now - self._last_seen)
         is_due = now - self._saved_at > self._session.checkpoint_seconds
         reason, is_due = max(ranks.all_gather((reason, is_due)))
         if reason or is_due or len(chain.alphas) >= self._most:
@@ -234,7 +236,7 @@ class _Run:
 
         def keep(checkpoint: Path) -> None:
             save_chain(checkpoint.parent.with_name(POINTS) / checkpoint.name, chain)
-            checkpoint.unlink(missing_ok=True)
+            remove(checkpoint)
 
         if checkpoint:
             with stopwatch("files"):

@@ -9,10 +9,11 @@ import numpy as np
 
 from ...aliases import Array
 from ...errors import TdksError
+from ...grid.box import Box
 from ...grid.lattice import Lattice
 from ...imaging.imager import Imager
 from ...imaging.nodes import Nodes
-from ...imaging.scanning import Scanning
+from ...imaging.scanning import MOST_NODES, Scanning
 from ...imaging.seen import Seen, magnitudes, sizes
 from ...kohn_sham.states import Levels
 from ...parallel.farm import farm
@@ -40,6 +41,14 @@ class Survey:
     report: Callable[[Result, Levels, Imager, Array], None] | None  # given all points' values
     gives_force: bool = True
     is_exact_afar: bool = False  # uniform light is solved for, however weak the far positions are
+
+    def memory(self, box: Box) -> tuple[float, float]:
+        """Bytes on each rank, and more on the root."""
+        scanning = self.scanning
+        nodes = min(box.lengths.prod() / max(scanning.spacing, box.spacing) ** 3, MOST_NODES)
+        points = len(scanning.scenes) * len(scanning.places.positions) * len(self.frequencies)
+        samples = 900 if scanning.scenes[0].has_metal else 5 * len(scanning.places.sample)
+        return 3000 * nodes, 8 * (samples + 1000) * nodes + 700.0 * points
 
     def prepare(self, session: Session) -> None:
         pass

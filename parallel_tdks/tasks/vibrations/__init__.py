@@ -66,8 +66,6 @@ def _plan_images(
     if modes[-1] >= count:
         raise InputError(f"vibrations.modes: this structure's are numbered from 0 to {count - 1}")
     places = find_places(settings, planner.setup, takes_axes=True)
-    needed = 0.5e9 + len(modes) * (5e7 + 300.0 * len(places.positions))
-    planner.context.require_memory(needed, "scan fewer positions, or fewer vibrations.modes")
     notes.show("images", f"{len(modes)} of {count} modes at {len(places.positions):,} positions")
     physics, light = dict(notes.physics), planner.lighting(0, shifts_of(settings, places))
     light.warn_of_other_energies(demand.frequencies, notes)
@@ -77,6 +75,9 @@ def _plan_images(
     survey = make_survey(
         planner, settings, [light.sources()], places, demand.frequencies, demand.shape, None
     )
+    on_each, on_root = survey.memory(planner.setup.model.box)
+    on_root += len(modes) * (on_each / 3 + 300.0 * len(places.positions))
+    planner.needs_memory(on_each, on_root, "scan fewer positions, or fewer vibrations.modes")
     notes.physics = physics  # what is saved for an image says itself what it is for
     return ModeImages(replace(survey, is_exact_afar=True), modes)
 

@@ -1,0 +1,67 @@
+"""The size of a calculation, as far as its cost and its memory go."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..grid.box import Box
+from ..grid.orbitals import batch_size, padded_shape
+from ..parallel.ghosts import GHOSTS
+from ..parallel.layout import Layout
+
+
+@dataclass(frozen=True)
+class Workload:
+    box: Box
+    channels: tuple[int, ...]  # the orbitals of each spin that has any
+    subspace: int  # states in the eigensolver, of all spins
+    projectors: int
+    sweeps: int
+    measured: int  # numbers in the reduction of each step
+    projector_radius: float = 0.0  # the largest
+    projector_points: float = 0.0  # that they cover, each counted
+    length: float = float("inf")  # along x, over which the projectors lie
+    snapshots: int = 0
+    lanes: int = 4
+    mixes_orbitals: bool = False  # after its sweeps, as the eigensolver and linear response do
+    responds: bool = False
+    absorbs: bool = False  # which keeps the ground state's orbitals
+    moves_atoms: bool = False  # which keeps the eigensolver beside all else
+    uses_gradient: bool = False
+    spins: int = 1
+    ranks_per_node: int = 1  # that can share memory
+
+    @property
+    def orbitals(self) -> int:
+        return sum(self.channels)
+
+    @property
+    def max_slabs(self) -> int:
+        """Ghost planes come from the next slab alone."""
+        return max(1, self.box.shape[0] // GHOSTS)
+
+    @cached_property
+    def swept_points(self) -> float:
+        """The walk through the box costs something outside the domain too."""
+        return 0.3 * self.box.points + 0.7 * int(np.diff(self.box.spans()).clip(0).sum())
+
+    @property
+    def plane_bytes(self) -> int:
+        return 8 * int(np.prod(padded_shape(self.box, 0, self.lanes)[1:]))
+
+    def planes(self, layout: Layout) -> int:
+        return -(-self.box.shape[0] // layout.slabs)
+
+    def covered(self, layout: Layout) -> float:
+        """The projectors' points in the fullest slab."""
+        length = min(self.length, self.box.lengths[0])
+        return self.projector_points * min(1, self.planes(layout) * self.box.spacing / length)
+
+    def orbitals_of(self, group: int, layout: Layout) -> int:
+        return sum(len(range(group, count, layout.orbital_groups)) for count in self.channels)
+
+    def calls(self, group: int, layout: Layout) -> int:
+        """Sweeps over a batch, in a step."""
+        batch = batch_size(self.box, layout.slabs) * layout.orbital_groups
+        return self.sweeps * sum(len(range(group, count, batch)) for count in self.channels)
