@@ -11,7 +11,7 @@ from parallel_tdks.models.cages import schema as cage_schema
 from parallel_tdks.models.nuclei import task as nuclear_correlation
 from parallel_tdks.models.thermal import schema as thermal_schema
 from parallel_tdks.run.validation import Table
-from parallel_tdks.tasks import excitations
+from parallel_tdks.tasks import excitations, relax, vibrations
 from parallel_tdks.tasks.setup import light_schema, schema
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -35,6 +35,8 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
         (schema, "maps"),
         (light_schema, "maps"),
         (excitations, "arrays"),
+        (relax, "ions"),
+        (vibrations, "ions"),
         (array_schema, "arrays"),
         (cage_schema, "cages"),
         (thermal_schema, "thermal"),

@@ -1,5 +1,6 @@
 """ASE's optimisers, in coordinates in which a model of the bonds has one stiffness everywhere."""
 
+import warnings
 from itertools import combinations
 from typing import Literal
 
@@ -57,9 +58,9 @@ class Optimiser:
         stiffnesses, axes = np.linalg.eigh(model / _ASSUMED)
         self._to_space, self._from_space = (axes * stiffnesses**p @ axes.T for p in (-0.5, 0.5))
         self._stand_in = Atoms(numbers[free])
-        self._ase = {"bfgs": BFGS, "lbfgs": LBFGS, "fire": FIRE}[method](
-            self._stand_in, logfile=None
-        )
+        kind = {"bfgs": BFGS, "lbfgs": LBFGS, "fire": FIRE}[method]
+        with warnings.catch_warnings(action="ignore"):  # of ASE's own use of MPI, which has none
+            self._ase = kind(self._stand_in, logfile=None)
 
     def step(self, positions: Array, energy: float, forces: Array) -> Array:
         from ase.calculators.singlepoint import SinglePointCalculator

@@ -7,7 +7,7 @@ from ..parallel.layout import Layout
 from .workload import Workload
 
 _PROGRAM = 115e6  # Python and its libraries
-_ON_THE_ROOT = 45e6  # ASE, matplotlib and the radial atoms
+_ON_THE_ROOT = 25e6  # ASE, matplotlib and the radial atoms
 
 
 def memory_of_a_rank(work: Workload, layout: Layout) -> float:
@@ -17,7 +17,7 @@ def memory_of_a_rank(work: Workload, layout: Layout) -> float:
     function, field = (planes + 2 * GHOSTS) * work.plane_bytes, 8.0 * planes / groups * ny * nz
     fields, orbitals = work.spins * field, work.orbitals_of(0, layout) * function
     parcels = 8 * batch * GHOSTS * work.plane_bytes * (layout.slabs > 1)
-    always = 4 * work.spins * function + 10 * field + 10 * work.uses_gradient * fields + parcels
+    always = 4 * work.spins * function + 10 * field + 8 * work.uses_gradient * fields + parcels
     always += 20 * work.covered(layout)
 
     # Moving atoms have an eigensolver in each ensemble; otherwise all ensembles share one.
@@ -25,7 +25,7 @@ def memory_of_a_rank(work: Workload, layout: Layout) -> float:
     count = work.subspace / len(work.channels)
     matrices = 8 * count**2 * ((2 + 8) / sharing if count >= SHARED_FROM else 10)
     eigensolver = (2 * -(-work.subspace // shares) + 3 * batch + 2) * function + matrices
-    eigensolver += 34 * fields * groups / shares + orbitals * groups / shares
+    eigensolver += 28 * fields * groups / shares + orbitals * groups / shares
 
     pairs = 8.0 * sum(count**2 for count in work.channels)  # which every rank holds
     if work.responds:

@@ -238,6 +238,10 @@ class Communicator:
         return result
 
 
+def abort_job() -> None:
+    _mpi().COMM_WORLD.Abort(1)  # only this one is sure to reach the launcher
+
+
 def wait(requests: list[Any]) -> None:
     if requests:
         _mpi().Request.Waitall(requests)

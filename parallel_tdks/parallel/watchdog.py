@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
-from .communicator import Communicator
+from .communicator import Communicator, abort_job
 
 _PAUSE, _GRACE = 1.0, 10.0  # seconds; a rank that ends in good order is not that far ahead
 
@@ -41,7 +41,7 @@ def watching_neighbour(ranks: Communicator) -> Iterator[None]:
             if not (_is_alive(pid) or done.wait(_GRACE)):
                 print(f"rank {rank} has died, ending all ranks", file=sys.stderr, flush=True)
                 threading.Timer(_PAUSE, os._exit, [1]).start()  # an abort may itself wait
-                ranks.mpi.Abort(1)
+                abort_job()
 
     if node.size > 1 and container == me[2]:
         threading.Thread(target=watch, daemon=True).start()

@@ -9,7 +9,7 @@ from contextlib import contextmanager
 from functools import cache
 
 from ..errors import InputError, TdksError
-from .communicator import Communicator
+from .communicator import Communicator, abort_job
 from .watchdog import watching_neighbour
 
 # What each launcher tells its processes, innermost launcher first.
@@ -68,5 +68,5 @@ def all_ranks_or_none(ranks: Communicator) -> Iterator[None]:
             report = f"rank {ranks.rank} failed, ending all ranks\n{traceback.format_exc()}"
             print(report, file=sys.stderr, flush=True)
             time.sleep(0.5)  # launchers drop the output that they have not yet forwarded
-            ranks.mpi.Abort(1)
+            abort_job()
         raise

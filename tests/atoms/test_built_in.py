@@ -5,19 +5,21 @@ from dataclasses import replace
 import pytest
 from ase import Atoms
 from atom_checks import Checks
-from support import plan
+from support import ROOT, plan
 
 import parallel_tdks as tdks
 from parallel_tdks.atoms import optimised
-from parallel_tdks.atoms.built_in import ELEMENTS, OPTIMISED, built_in
+from parallel_tdks.atoms.built_in import ELEMENTS, TROULLIER_MARTINS, BuiltIn, kinds_of
 from parallel_tdks.atoms.elements import atomic_number
 from parallel_tdks.atoms.files import read_pseudopotential
 from parallel_tdks.cli import main
 from parallel_tdks.errors import InputError
+from parallel_tdks.run.plan import Context
+from parallel_tdks.run.runner import Request, make_plan
 
-QUICK = ("C", "Na", "Cu", "Au")
-CASES = [built_in(symbol) for symbol in ELEMENTS if symbol != "Ne"]
-CASES += [built_in(symbol, OPTIMISED) for symbol in ("N", "O", "F", "Ne")]
+QUICK = ("H", "Cu")
+FAILING = BuiltIn("Ne", TROULLIER_MARTINS)
+CASES = [chosen for symbol in ELEMENTS for chosen in kinds_of(symbol) if chosen != FAILING]
 
 
 def test_every_promised_element_is_there():
@@ -42,21 +44,37 @@ def test_the_checks_see_a_ghost(monkeypatch):
     assert Checks(optimised.generate.__wrapped__("Cu", "pbe")).ghosts() > 0
 
 
-def test_optimised_oxygen_needs_a_coarser_grid_and_is_another_potential():
-    def notes(**system):
-        settings = {"task": "ground-state", "system": {"structure": ""} | system}
-        return plan(settings, Atoms("O")).notes.physics
+@pytest.mark.parametrize(
+    ("task", "tables", "saved", "expected"),
+    [
+        ("ground-state", {}, {}, (0.27, "optimised", True)),
+        ("relax", {}, {}, (0.2, "hard", True)),
+        ("ground-state", {"grid": {"spacing": 0.2}}, {}, (0.2, "hard", True)),
+        ("ground-state", {"grid": {"spacing": 0.4}}, {}, (0.4, "built-in", None)),
+        ("ground-state", {}, {"system.pseudopotentials.H": "built-in"}, (0.27, "built-in", None)),
+    ],
+    ids=["at rest", "moving", "fine", "coarse", "saved"],
+)
+def test_the_spacing_chooses_the_potential_and_saved_runs_keep_theirs(
+    task, tables, saved, expected
+):
+    request = Request({"task": task, "system": {"structure": ""}} | tables, Atoms("H"))
+    physics = make_plan(request, Context(ROOT, saved=saved)).notes.physics
+    assert (
+        tuple(map(physics.get, ("grid.spacing", "system.pseudopotentials.H", "grid.double")))
+        == expected
+    )
 
-    usual, soft = notes(), notes(pseudopotentials={"o": "Optimised"})
-    assert (usual["grid.spacing"], soft["grid.spacing"]) == pytest.approx((0.16, 0.2))
-    assert usual["system.pseudopotentials.O"] != soft["system.pseudopotentials.O"]
-    with pytest.raises(InputError, match="only built-in potential of C"):
-        tdks.ground_state(Atoms("C"), pseudopotentials={"C": "optimised"})
+
+def test_a_kind_that_is_not_there():
+    with pytest.raises(InputError, match="potential of Si can only be troullier-martins"):
+        tdks.ground_state(Atoms("Si"), pseudopotentials={"si": "Optimised"})
 
 
 def test_the_one_potential_that_fails_says_by_how_much():
-    error = Checks(built_in("Ne").generate("pbe")).excitation_error()
-    notes = plan({"task": "ground-state", "system": {"structure": ""}}, Atoms("Ne")).notes
+    error = Checks(FAILING.generate("pbe")).excitation_error()
+    system = {"structure": "", "pseudopotentials": {"Ne": TROULLIER_MARTINS}}
+    notes = plan({"task": "ground-state", "system": system}, Atoms("Ne")).notes
     assert f"is {error:.2f} eV off" in notes.warnings[0]
 
 

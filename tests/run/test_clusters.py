@@ -22,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 GROUND = tiny(task="ground-state", pulse=None, source=None, propagation=None, output=None)
 LARGE = absorption(
     system={"jellium": {"electrons": 2018, "radius": 26.3}},
-    grid={"spacing": 0.2, "box": 176},
+    grid={"spacing": 0.2, "box": 110},
     propagation=None,
     spectrum={"axes": "x"},
 )
@@ -98,7 +98,8 @@ def test_a_lock_that_holds_within_a_node_alone(is_alive, tmp_path, monkeypatch):
 
 
 def test_ranks_with_different_kernels_agree_on_one(tmp_path):
-    script = f"import parallel_tdks as tdks; print(tdks.run({GROUND | {'grid': {'box': 25, 'spacing': 1.0}, 'parallel': {'slabs': 2}}}).status)"
+    uneven = GROUND | {"grid": {"box": 25, "spacing": 1.0}, "parallel": {"slabs": 2}}
+    script = f"import parallel_tdks as tdks; print(tdks.run({uneven}).status)"
     first, second = (
         ["-n", "1", "-env", "TDKS_KERNEL", name, sys.executable, "-c", script]
         for name in (supported_variants()[0], "portable")
@@ -169,7 +170,8 @@ def test_requeue_sees_a_stop_behind_a_killed_rank(fresh, tmp_path):
 
 def test_a_template_passes_the_warning_signal_on(tmp_path):
     os.mkfifo(tmp_path / "ready")
-    does = "trap 'exit 75' USR1; sleep 0.2; echo $SLURM_KILL_BAD_EXIT >ready; while true; do sleep 0.05; done"
+    does = "trap 'exit 75' USR1; sleep 0.2; echo $SLURM_KILL_BAD_EXIT >ready\n"
+    does += "for n in {1..400}; do sleep 0.05; done"
     job = template("single", tmp_path, "a", "o", tdks_does=does)
     assert (tmp_path / "ready").read_text() == "1\n"
     job.send_signal(signal.SIGUSR1)
@@ -179,7 +181,7 @@ def test_a_template_passes_the_warning_signal_on(tmp_path):
 def test_the_templates_can_be_written(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     assert (main(["jobs"]), main(["jobs", "Single.slurm"]), main(["jobs", "nothing"])) == (0, 0, 2)
-    assert sorted(os.listdir()) == sorted(os.listdir(ROOT / "jobs"))
+    assert {own.name for own in tmp_path.iterdir()} == {own.name for own in ROOT.glob("jobs/*")}
 
 
 def test_merge_takes_the_overwrite_that_it_advises(tmp_path):

@@ -65,6 +65,35 @@ def test_checkpoints_of_linear_response_go_on(version, tmp_path):
     assert relative_error(resumed.mean_force_aN, tdks.run(settings).mean_force_aN) < 0.02
 
 
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_run_with_spin_that_two_nodes_wrote_goes_on(tmp_path):
+    folder = shutil.copytree(SAMPLES / "v4-nodes", tmp_path / "run")
+    settings = read_input(folder / "input.toml")
+    settings["propagation"]["duration"] *= 2
+    extended, fresh = tdks.run(settings, folder, resume=True), tdks.run(settings)
+    log = (folder / "run.log").read_text()
+    assert ("reused" in log, "resumed at step 10" in log) == (True, True)
+    assert relative_error(extended.mean_force_aN, fresh.mean_force_aN) < 1e-5
+    assert not [*folder.glob("checkpoints/*.part")]
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("task", "key"), [("relax", "positions_A"), ("vibrations", "raman_A4_per_u")]
+)
+def test_atoms_that_move_go_on(task, key, tmp_path):
+    folder, path = (
+        shutil.copytree(SAMPLES / "v4-ions" / task, tmp_path / "run"),
+        SAMPLES / f"v4-ions/{task}.toml",
+    )
+    resumed = tdks.run(path, folder, resume=True)
+    log = (folder / "run.log").read_text()
+    assert ("step 0," in log, "finished" in log) == (False, False)
+    assert relative_error(resumed.summary[key], tdks.run(path).summary[key]) < 0.01
+
+
 def test_a_later_format_is_refused(tmp_path):
     shutil.copy(SAMPLES / "v1/results.h5", tmp_path)
     with h5py.File(tmp_path / "results.h5", "r+") as file:

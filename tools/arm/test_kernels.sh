@@ -13,7 +13,7 @@ if [[ ! -e $work/ready ]]; then
     apt=(apt-get -qq -o APT::Architecture=arm64 -o APT::Architectures::=arm64 -o APT::Sandbox::User="$(id -un)"
         -o Dir::State="$work/apt" -o Dir::State::status="$work/apt/status" -o Dir::Cache="$work/apt")
     "${apt[@]}" update
-    "${apt[@]}" install -y --download-only --no-install-recommends "python$version" "libpython$version-dev" libstdc++6
+    "${apt[@]}" install -y --download-only --no-install-recommends "python$version" "libpython$version-dev" libstdc++6 libxc9
     for package in "$work"/apt/archives/*.deb; do dpkg-deb --extract "$package" "$root"; done
     # shellcheck disable=SC2046
     "${PYTHON:-python3}" -m pip install --quiet --target "$work/site" --only-binary :all: \
@@ -36,6 +36,6 @@ for header in $(find parallel_tdks -name kernels.h); do
 done
 
 # PySCF and the tests that start processes are left to the host.
-PYTHONPATH=$work/site:$PWD MPI4PY_LIBMPI=/no/such OMP_NUM_THREADS=1 \
-    qemu-aarch64 -cpu cortex-a72 -L "$root" "$root/usr/bin/python$version" -m pytest -q -p no:cacheprovider \
-    tests/grid tests/functionals tests/atoms/test_sampling.py -k "not libxc and not refusals and not form2 and not vacuum and not test_names" "$@"
+export PYTHONPATH=$work/site:$PWD MPI4PY_LIBMPI=/no/such TDKS_LIBXC=libxc.so.9 OMP_NUM_THREADS=1
+qemu-aarch64 -cpu cortex-a72 -L "$root" "$root/usr/bin/python$version" -m pytest -q -p no:cacheprovider \
+    tests/grid tests/functionals tests/atoms/test_sampling.py -k "not point_by_point and not without_libxc" "$@"
