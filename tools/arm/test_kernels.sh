@@ -35,7 +35,8 @@ for header in $(find parallel_tdks -name kernels.h); do
     "${compile[@]}" -I"${header%/*}" parallel_tdks/kernels/c/variants/*.c -lm -o "${header%/c/*}/_kernels.so"
 done
 
-# PySCF and the tests that start processes are left to the host.
+# Left to the host: PySCF, tests that start processes, AVX-512's source, and the largest box.
 export PYTHONPATH=$work/site:$PWD MPI4PY_LIBMPI=/no/such TDKS_LIBXC=libxc.so.9 OMP_NUM_THREADS=1
 qemu-aarch64 -cpu cortex-a72 -L "$root" "$root/usr/bin/python$version" -m pytest -q -p no:cacheprovider \
-    tests/grid tests/functionals tests/atoms/test_sampling.py -k "not point_by_point and not without_libxc" "$@"
+    tests/grid tests/functionals tests/atoms/test_sampling.py \
+    -k "not (point_by_point or without_libxc or eight or very or box3)" "$@"
