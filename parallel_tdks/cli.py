@@ -86,7 +86,6 @@ def _parser() -> argparse.ArgumentParser:
     check.add_argument(
         "--ranks", type=_ranks, metavar="N", help="plan for N ranks without starting them"
     )
-
     check.add_argument(
         "--ranks-per-node", type=_ranks, metavar="M", help="of the machine planned for"
     )
@@ -127,6 +126,7 @@ def _parser() -> argparse.ArgumentParser:
 
     plot = command(_plot, "draw the figures of an output folder again")
     plot.add_argument("folder", type=Path, metavar="DIR")
+    plot.add_argument("--format", type=str.lower, choices=("png", "pdf", "svg"), default="png")
 
     pseudo = command(_pseudo, "write a built-in pseudopotential here, as ELEMENT.upf")
     pseudo.add_argument("element")
@@ -263,7 +263,7 @@ def _plot(arguments: argparse.Namespace) -> None:
     from .run.results import load_results
 
     folder = arguments.folder.parent if arguments.folder.is_file() else arguments.folder
-    for path in draw_figures(folder, load_results(arguments.folder)):
+    for path in draw_figures(folder, load_results(arguments.folder), arguments.format):
         print(f"wrote {path}")
 
 

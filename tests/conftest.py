@@ -25,4 +25,4 @@ def tmp_path(tmp_path_factory):
 @pytest.fixture
 def no_figures(monkeypatch):
     """Drawing takes longer than the small runs themselves."""
-    monkeypatch.setattr(output, "_figures", lambda result: {})
+    monkeypatch.setattr(output, "_figures", lambda *_: {})

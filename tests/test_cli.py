@@ -75,6 +75,9 @@ def test_run_writes_the_output_folder_and_plot_redraws_it(tmp_path, capsys):
         path.unlink()
     assert main(["plot", str(out)]) == 0
     assert sorted(out.glob("*.png")) == figures
+    for suffix, start in (("pdf", b"%PDF"), ("SVG", b"<?xml")):
+        assert main(["plot", str(out), "--format", suffix]) == 0
+        assert (out / f"force.{suffix.lower()}").read_bytes().startswith(start)
     assert main(["plot", "."]) == 2
 
 

@@ -1,9 +1,10 @@
 """Compute the monomer files of the shipped examples.
 
-Usage: python tools/make_monomers.py ag3 | porphyrin
-It needs the [pyscf] extra. The porphyrin's geometry comes from tools/relax_porphyrin.py.
+Usage: python tools/make_monomers.py ag3 | geometry | porphyrin
+It needs the [pyscf] extra. `geometry` relaxes the porphyrin's structure in place.
 """
 
+import shutil
 import sys
 from typing import Any
 
@@ -11,9 +12,10 @@ import numpy as np
 from pyscf import dft, gto, lib
 
 import parallel_tdks as tdks
+from parallel_tdks.parallel.world import world
 from parallel_tdks.run.examples import shipped
 
-GEOMETRY = shipped()["porphyrin-ag4.xyz"]
+GEOMETRY, _RELAXED = shipped()["porphyrin-ag4.xyz"], "runs/porphyrin-ag4"
 
 
 def triangle(side: float) -> np.ndarray:
@@ -99,6 +101,13 @@ def windowed_states(scf: Any, occupied: int, empty: int, count: int) -> Any:
     return states
 
 
+def geometry() -> None:
+    """Ag₃ stands on an edge above a silver porphyrin, in the plane of two nitrogens."""
+    tables = {"grid": {"domain": "atoms", "vacuum": 4.2}, "relax": {"max_force": 0.03}}
+    tdks.relax(GEOMETRY, functional="pbe", **tables, out=_RELAXED, resume=True, verbose=True)
+    world().on_root(lambda: shutil.copy(f"{_RELAXED}/relaxed.xyz", GEOMETRY))
+
+
 def porphyrin() -> None:
     basis = {"Ag": "lanl2dz", "default": "6-31g"}
     molecule = gto.M(
@@ -115,7 +124,7 @@ def porphyrin() -> None:
 
 
 if __name__ == "__main__":
-    steps = {"ag3": ag3, "porphyrin": porphyrin}
+    steps = {"ag3": ag3, "geometry": geometry, "porphyrin": porphyrin}
     if len(sys.argv) != 2 or sys.argv[1] not in steps:
         sys.exit(__doc__)
     steps[sys.argv[1]]()

@@ -43,23 +43,26 @@ _CASES = (
     response.benzene,
     tips.two_spheres,
     tips.meep,
+    silver.silver_field,
     silver.silver_force,
+    silver.silver_radial,
     silver.silver_scaling,
     silver.time_step_error,
     silver.silver_absorption,
     silver.silver_spectrum,
     silver.silver_methods_coarse,
-    silver.silver_methods,
     nc6n.nc6n_line,
-    nc6n.nc6n_symmetry_trimmed,
+    nc6n.nc6n_field,
+    nc6n.nc6n_uniform,
+    nc6n.nc6n_near_field,
+    nc6n.nc6n_two_sources,
     nc6n.nc6n_hhg,
-    nc6n.nc6n_symmetry,
     c60.c60_spectrum,
-    c60.c60_force,
     arrays.casida,
     arrays.ag3_dimer,
     arrays.porphyrin_dimer,
     arrays.porphyrin_ring,
+    cages.cage_lines,
     cages.cages,
     sodium.sodium_ensemble,
     sodium.sodium_melting,
@@ -79,11 +82,10 @@ def main(names: list[str]) -> int:
         if name in NEED_FILES and not molecules.FILES.is_dir():
             lines.append(f"| `{name}` | skipped: TDKS_PSEUDO_DIR names no folder | | | |")
             continue
-        for row in CASES[name]():
+        for number, row in enumerate(CASES[name]()):
             verdict = {True: "yes", False: "**no**", None: ""}[row.met]
-            lines.append(
-                f"| `{name}` | {row.quantity} | {row.reference} | {row.ours} | {verdict} |"
-            )
+            case = "" if number else f" `{name}`"
+            lines.append(f"|{case} | {row.quantity} | {row.reference} | {row.ours} | {verdict} |")
             missed |= row.met is False
     if world().is_root:
         print("\n".join(lines))

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
 
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from .. import registry
@@ -18,16 +19,25 @@ def by_table(result: Result, choices: Mapping[str, Mapping[str, Drawing]]) -> di
     return {name: draw for table in result.tables for name, draw in choices.get(table, {}).items()}
 
 
-def figures(result: Result) -> dict[str, Callable[[Path], None]]:
+def legend_beside(axes: Axes) -> None:
+    """There it covers no data."""
+    axes.legend(loc="center left", bbox_to_anchor=(1, 0.5), frameon=False)
+
+
+def drawings_of(result: Result) -> dict[str, Drawing]:
+    return module.drawings(result) if (module := registry.beside(result.task, "figures")) else {}
+
+
+def figures(result: Result, suffix: str) -> dict[str, Callable[[Path], None]]:
     """The file names that suit this result, each with its writer."""
-    drawings = (
-        module.drawings(result) if (module := registry.beside(result.task, "figures")) else {}
-    )
-    return {f"{name}.png": partial(_save, draw, result) for name, draw in drawings.items()}
+    return {
+        f"{name}.{suffix}": partial(save_drawing, draw, result)
+        for name, draw in drawings_of(result).items()
+    }
 
 
-def _save(draw: Drawing, result: Result, path: Path) -> None:
+def save_drawing(draw: Drawing, result: Result, path: Path) -> None:
     figure = Figure(figsize=(7, 4.6), dpi=130, layout="constrained")
     draw(figure, result)
     with replacing(path) as target:
-        figure.savefig(target, format="png")
+        figure.savefig(target, format=path.suffix[1:])

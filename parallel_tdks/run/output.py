@@ -9,10 +9,10 @@ from .folder import record_outputs
 from .results import RESULTS, SUMMARY, Result, save_results, save_summary, save_table
 
 
-def _figures(result: Result) -> dict[str, Callable[[Path], None]]:
+def _figures(result: Result, suffix: str = "png") -> dict[str, Callable[[Path], None]]:
     from .figures import figures
 
-    return figures(result)
+    return figures(result, suffix)
 
 
 def write_output(folder: Path, result: Result, draw: bool = True) -> None:
@@ -31,8 +31,8 @@ def write_output(folder: Path, result: Result, draw: bool = True) -> None:
     save_summary(folder, result)  # last, so that its status vouches for the rest
 
 
-def draw_figures(folder: Path, result: Result) -> list[Path]:
-    writers = _figures(result)
+def draw_figures(folder: Path, result: Result, suffix: str) -> list[Path]:
+    writers = _figures(result, suffix)
     for name, write in writers.items():
         write(folder / name)
     return [folder / name for name in writers]

@@ -57,8 +57,8 @@ def is_free(folder):
 @pytest.mark.parametrize(
     ("settings", "table", "kills"),
     [
-        (tiny(pulse={"duration": 9}), "time_series", 8),
-        (spectrum([1, 2, 3, 4, 5], pulse={"energy": None, "duration": 0.9}), "force_spectrum", 6),
+        (tiny(pulse={"duration": 9}), "time_series", 4),
+        (spectrum([1, 2, 3, 4, 5], pulse={"energy": None, "duration": 0.9}), "force_spectrum", 4),
     ],
     ids=["pulse", "scan"],
 )

@@ -58,7 +58,7 @@ def test_too_few_empty_states_are_reported():
 
 
 def test_open_shells_are_refused():
-    with pytest.raises(tdks.InputError, match="closed shell"):
+    with pytest.raises(tdks.InputError, match="even number of electrons"):
         tdks.excitations(tdks.Jellium(7, 3.4))
     with pytest.raises(tdks.ComputationError, match="open shell"):
         tdks.excitations(tdks.Jellium(4, 3.4, 0.4), grid={"box": 18, "spacing": 1})

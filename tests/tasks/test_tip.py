@@ -15,8 +15,7 @@ from support import (
 )
 
 import parallel_tdks as tdks
-from parallel_tdks.imaging import sites
-from parallel_tdks.tasks.stages import survey
+from parallel_tdks.imaging import scanning, sites
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 DRUDE = {"plasma": 6, "damping": 0.2}
@@ -101,7 +100,7 @@ def test_a_gap_map_on_few_sites_against_all_nodes(monkeypatch):
         substrate={"height": -6.5, "permittivity": DRUDE},
     )
     ours = tdks.run(settings).tables["force_map"]
-    monkeypatch.setattr(survey, "choose_sites", lambda nodes, *_: sites.Sites.everywhere(nodes))
+    monkeypatch.setattr(scanning, "choose_sites", lambda nodes, *_: sites.Sites.everywhere(nodes))
     exact = tdks.run(settings).tables["force_map"]
     assert relative_error(*(vectors(table, "force_{}_aN") for table in (ours, exact))) < 0.01
 

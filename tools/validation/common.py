@@ -2,6 +2,7 @@
 
 import copy
 import tomllib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -33,12 +34,29 @@ def within(quantity: str, ours: float, reference: float, share: float, source: s
     return Row(quantity, text, f"{ours:.4g}", bool(abs(ours / reference - 1) <= share))
 
 
-def below(quantity: str, ours: float, bound: float) -> Row:
-    return Row(quantity, f"< {bound:g}", f"{ours:.1e}", bool(ours < bound))
+def below(quantity: str, ours: float, bound: float, source: str = "") -> Row:
+    return Row(quantity, f"< {bound:g} {source}".strip(), f"{ours:.1e}", bool(ours < bound))
 
 
-def above(quantity: str, ours: float, bound: float) -> Row:
-    return Row(quantity, f"> {bound:g}", f"{ours:.3g}", bool(ours > bound))
+def above(quantity: str, ours: float, bound: float, source: str = "") -> Row:
+    return Row(quantity, f"> {bound:g} {source}".strip(), f"{ours:.3g}", bool(ours > bound))
+
+
+def listed(values: Iterable[float], form: str = ".3g") -> str:
+    return ", ".join(format(value, form) for value in values)
+
+
+def beside(
+    quantity: str, reference: str, ours: Iterable[float], met: Any = None, form: str = ".3g"
+) -> Row:
+    """For a statement in words, or several numbers."""
+    return Row(quantity, reference, listed(ours, form), None if met is None else bool(met))
+
+
+def between(quantity: str, ours: list[float], low: float, high: float, source: str) -> Row:
+    return beside(
+        quantity, f"{low:g} to {high:g} {source}", ours, low <= min(ours) <= max(ours) <= high
+    )
 
 
 def example(name: str, **changes: Any) -> Input:

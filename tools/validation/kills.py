@@ -45,7 +45,7 @@ _LAYOUTS = [(1, ""), (2, "slabs = 2"), (2, "orbital_groups = 2"), (2, "ensembles
 _MAIN = """import sys
 from parallel_tdks.cli import main
 from parallel_tdks.run import output
-output._figures = lambda result: {}  # they take longer than these runs
+output._figures = lambda *_: {}  # they take longer than these runs
 sys.exit(main())"""
 
 

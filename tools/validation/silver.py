@@ -1,68 +1,142 @@
-"""The 34-electron jellium of the chapter (Nobusada 2013), and radial TDLDA of the same sphere."""
+"""The 34-electron jellium of the chapter (Nobusada 2013, section 1.5.4), and radial.py's."""
 
 from collections.abc import Iterator
 
 import numpy as np
 from scipy.signal import find_peaks
 
-from .common import (
-    RUNS,
-    Input,
-    Row,
-    above,
-    below,
-    dipole,
-    example,
-    near,
-    run,
-    within,
-)
+from parallel_tdks import Result
+from parallel_tdks.light.sources import Dipole
+from parallel_tdks.units import ANGSTROM, ATTONEWTON, DEBYE, EV, FS, W_PER_CM2
+
+from . import radial
+from .common import RUNS, Input, Row, above, below, beside, dipole, example, near, run, within
+from .figures import REFERENCE, save_marked
 
 COARSE = {
     "source": [dipole([0, 10, 0], [0.01, 0, 0], width=0.9)],
     "grid": {"spacing": 0.9, "domain": "sphere"},
     "propagation": {"time_step": 0.016},
 }
+CHAPTER = {1.0: 16.8, 2.7: 16.9}  # aN, at these photon energies
+
+
+def radial_silver() -> radial.Sphere:
+    return radial.Sphere([2, 1, 1, 1], 5.0, 0.538, wall=13)
+
+
+def _pulse(name: str, **changes: object) -> Result:
+    return run(name, example("silver-force", **changes))
 
 
 def _force(name: str, **changes: object) -> np.ndarray:
-    return np.array(run(name, example("silver-force", **changes)).mean_force_aN)
+    return np.array(_pulse(name, **changes).mean_force_aN)
+
+
+def _chapters_pulses() -> list[Result]:
+    return [_pulse("silver-force"), _pulse("silver-resonant", pulse={"energy": 2.7})]
+
+
+def silver_field() -> Iterator[Row]:
+    source = Dipole(np.array([0, 10, 0]) * ANGSTROM, np.array([0.01, 0, 0]) * DEBYE, 0.5 * ANGSTROM)
+    heights = np.array([5.0, 0, -5]) * ANGSTROM
+    found = np.square(source.field((0 * heights, heights, 0 * heights), 0)).sum(axis=0) / W_PER_CM2
+    for y, ours, theirs in zip((5, 0, -5), found, (7.4e5, 1.2e4, 1.0e3), strict=True):
+        yield within(f"Fig. 1.11b: intensity at y = {y} Å (W/cm²)", ours, theirs, 0.05, "(chapter)")
 
 
 def silver_force() -> Iterator[Row]:
-    result = run("silver-force", example("silver-force"))
-    radial = np.repeat([-6.684, -5.342, -3.965, -3.910, -2.551], [1, 3, 5, 1, 7])
-    yield below(
-        "levels against radial LDA, largest error (eV)",
-        np.abs(result.eigenvalues_eV - radial).max(),
-        0.03,
+    results = _chapters_pulses()
+    for result, (energy, theirs), share in zip(results, CHAPTER.items(), (0.1, 0.15), strict=True):
+        quantity = f"Fig. 1.12: mean force at {energy} eV (aN)"
+        yield within(quantity, result.mean_force_aN[1], theirs, share, "(chapter)")
+    slow, resonant = (result.tables["time_series"]["force_y_aN"] for result in results)
+    yield beside(
+        "Fig. 1.12a: least and largest F(t) (aN)",
+        "positive (chapter)",
+        [slow.min(), slow.max()],
+        slow.min() > -0.01 * slow.max(),
     )
-    yield within("force at 1.0 eV (aN)", result.mean_force_aN[1], 16.8, 0.10, "(chapter)")
-    resonant = _force("silver-resonant", pulse={"energy": 2.7})
-    yield within("force at 2.7 eV (aN)", resonant[1], 16.9, 0.15, "(chapter)")
-    far = _force("silver-far", source=[dipole([0, 20, 0], [0.1, 0, 0])])
-    yield within("force of 0.1 D at 20 Å (aN)", far[1], 2.149, 0.02, "(radial TDLDA)")
+    yield beside(
+        "Fig. 1.12b: the same",
+        "of both signs, and a little larger (chapter)",
+        [resonant.min(), resonant.max()],
+        resonant.min() < -0.01 * resonant.max() and resonant.max() > slow.max(),
+    )
+    induced = next(v for k, v in results[1].fields.items() if k.startswith("induced_density"))
+    even = np.abs(induced + induced[::-1]).max() / np.abs(induced).max() / 2
+    yield below("Fig. 1.12, insets: the density's part that is even in x", even, 0.01, "(chapter)")
+    save_marked(
+        "silver-force",
+        results[1],
+        "force",
+        lambda figure: figure.axes[0].axhline(
+            CHAPTER[2.7], linestyle=":", label=f"chapter's mean: {CHAPTER[2.7]} aN", **REFERENCE
+        ),
+    )
+
+
+def silver_radial() -> Iterator[Row]:
+    sphere, far = radial_silver(), _pulse("silver-far", source=[dipole([0, 20, 0], [0.1, 0, 0])])
+    error = np.abs(far.eigenvalues_eV - sphere.levels() / EV).max()
+    yield below("levels, largest error (eV)", error, 0.03, "(radial.py)")
+    force = radial.force_of_a_dipole(sphere, 0.1 * DEBYE, 20 * ANGSTROM, EV, 20 * FS) / ATTONEWTON
+    yield within("force of 0.1 D at 20 Å (aN)", far.mean_force_aN[1], force, 0.02, "(radial.py)")
 
 
 def silver_scaling() -> Iterator[Row]:
-    scan = example("silver-spectrum", **COARSE, scan={"strengths": [1, 10, 100]})
-    scan["spectrum"] = {"energies": [1.0], "method": "pulses"}
-    forces = np.array(run("silver-strengths", scan).mean_force_aN)[:, 1]
-    slope = np.polyfit(np.log([1, 10, 100]), np.log(forces), 1)[0]
-    yield near("exponent of the force in μ, 0.01 to 1 D", slope, 2, 0.02)
-    uniform = {"kind": "uniform", "polarization": [1, 0, 0], "intensity": 1.2e4}
-    force = _force("silver-uniform", **COARSE, source=[uniform])
-    yield below(
-        "force of a uniform field over that of the dipole", np.linalg.norm(force) / forces[0], 1e-4
+    weak = _force("silver-force")[1]
+    strong = _pulse("silver-1D", source=[dipole([0, 10, 0], [1, 0, 0], width=0.5)])
+    slope = np.log10(strong.mean_force_aN[1] / weak) / 2
+    yield near("Fig. 1.15: exponent of the force in μ, 0.01 to 1 D", slope, 2, 0.02, "(chapter)")
+    newtons = 1e-18 * np.array(
+        [strong.mean_force_aN[1], strong.tables["time_series"]["force_y_aN"].max()]
     )
+    yield beside(
+        "Fig. 1.15: mean and largest force of 1 D (N)",
+        "1e-12 (chapter); its 16.8 aN scale to 1.68e-13",
+        newtons,
+    )
+    uniform = {"kind": "uniform", "polarization": [1, 0, 0], "intensity": 1.2e4}
+    force = np.linalg.norm(_force("silver-uniform", **COARSE | {"source": [uniform]}))
+    yield below("force of a uniform field over the dipole's", force / weak, 1e-4, "(symmetry)")
 
 
 def silver_absorption() -> Iterator[Row]:
     result = run("silver-absorption", example("silver-absorption", spectrum={"axes": ["x"]}))
     strong = [e for e, f in zip(result.peaks_eV, result.peak_strengths, strict=True) if f > 0.5]
-    yield near("first strong line (eV)", min(strong), 2.775, 0.125)
-    yield within("polarizability (Å³)", result.polarizability_A3[0], 286.5, 0.05, "(radial TDLDA)")
+    yield Row(
+        "Fig. 1.14: first strong line (eV)",
+        "2.7 (chapter); 2.65 to 2.9 by the box",
+        f"{min(strong):.3g}",
+        2.65 <= min(strong) <= 2.9,
+    )
+    alpha = radial_silver().polarizabilities(1, np.zeros(1))[0] / ANGSTROM**3
+    yield within("polarizability (Å³)", result.polarizability_A3[0], alpha, 0.05, "(radial.py)")
     yield within("oscillator sum", result.oscillator_sum, 34, 0.01, "(sum rule)")
+
+
+def silver_spectrum() -> Iterator[Row]:
+    list(silver_absorption())
+    overlay = {"absorption": str(RUNS / "silver-absorption")}
+    result = run("silver-spectrum", example("silver-spectrum", spectrum=overlay))
+    linear = np.array(result.mean_force_aN)[:, 1]
+    first, second = 0.8 + 0.1 * find_peaks(linear)[0][:2]
+    yield near("Fig. 1.14: first force maximum (eV)", round(first, 1), 1.3, 0.1, "(chapter)")
+    yield near("Fig. 1.14: second force maximum (eV)", round(second, 1), 2.2, 0.1, "(chapter)")
+    pulses = [own.mean_force_aN[1] for own in _chapters_pulses()]
+    yield below(
+        "response against pulses at 1.0 and 2.7 eV, over the maximum",
+        np.abs(linear[[2, 19]] - pulses).max() / linear.max(),
+        0.01,
+    )
+
+    def mark(figure):
+        figure.axes[0].plot(CHAPTER.keys(), CHAPTER.values(), "s", label="chapter", **REFERENCE)
+        for energy in (1.3, 2.2):
+            figure.axes[0].axvline(energy, linestyle=":", label="chapter's maxima", **REFERENCE)
+
+    save_marked("silver-spectrum", result, "force_spectrum", mark)
 
 
 def _spectrum(name: str, settings: Input) -> tuple[np.ndarray, float]:
@@ -72,40 +146,15 @@ def _spectrum(name: str, settings: Input) -> tuple[np.ndarray, float]:
     return np.array(result.mean_force_aN)[:, 1], result.seconds_per_step * propagations
 
 
-def silver_spectrum() -> Iterator[Row]:
-    list(silver_absorption())
-    overlay = {"absorption": str(RUNS / "silver-absorption")}
-    result = run("silver-spectrum", example("silver-spectrum", spectrum=overlay))
-    linear = np.array(result.mean_force_aN)[:, 1]
-    first, second = 0.8 + 0.1 * find_peaks(linear)[0][:2]
-    yield near("first force maximum (eV)", round(first, 1), 1.3, 0.1)
-    yield near("second force maximum (eV)", round(second, 1), 2.2, 0.1)
-    pulses = [_force("silver-force")[1], _force("silver-resonant", pulse={"energy": 2.7})[1]]
-    yield below(
-        "response against pulses at 1.0 and 2.7 eV, over the maximum",
-        np.abs(linear[[2, 19]] - pulses).max() / linear.max(),
-        0.01,
+def silver_methods_coarse() -> Iterator[Row]:
+    (kick, kick_cost), (pulses, pulses_cost) = (
+        _spectrum(name, example("silver-spectrum", **COARSE, spectrum={"method": method}))
+        for name, method in (("silver-coarse", "kick"), ("silver-coarse-pulses", "pulses"))
     )
-
-
-def _both_methods(name: str, changes: Input) -> Iterator[Row]:
-    kick, kick_cost = _spectrum(
-        name, example("silver-spectrum", **changes, spectrum={"method": "kick"})
-    )
-    by_pulses = example("silver-spectrum", **changes, spectrum={"method": "pulses"})
-    pulses, pulses_cost = _spectrum(f"{name}-pulses", by_pulses)
     yield below(
         "kick against 29 pulses, over the maximum", np.abs(kick - pulses).max() / pulses.max(), 0.01
     )
     yield above("propagation time of 29 pulses over that of the kick", pulses_cost / kick_cost, 20)
-
-
-def silver_methods() -> Iterator[Row]:
-    return _both_methods("silver-methods", {"propagation": {"time_step": 0.005}})
-
-
-def silver_methods_coarse() -> Iterator[Row]:
-    return _both_methods("silver-coarse", COARSE)
 
 
 def time_step_error() -> Iterator[Row]:
@@ -119,4 +168,4 @@ def time_step_error() -> Iterator[Row]:
     converged = force("verlet", 0.00125)
     for method in ("verlet", "taylor"):
         error = abs(force(method, 0.005) / converged - 1)
-        yield below(f"{method} at 0.005 fs: relative error of the force", error, 0.01)
+        yield below(f"{method}: force at 0.005 fs against a quarter of that step", error, 0.01)

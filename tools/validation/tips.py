@@ -1,4 +1,4 @@
-"""Tips and fields from files, against a radial program and against Meep."""
+"""Tips and fields from files, against radial.py and against Meep."""
 
 import os
 import subprocess
@@ -10,16 +10,29 @@ import numpy as np
 
 import parallel_tdks as tdks
 from parallel_tdks.parallel.world import world
+from parallel_tdks.units import ANGSTROM, ATTONEWTON, EV, W_PER_CM2
 
+from . import radial
 from .common import RUNS, Row, within
 
 JELLIUM = tdks.Jellium(8, 3.4)
 LIGHT = {"kind": "uniform", "polarization": [0, 0, 1], "intensity": 1e7}
 
 
+def radial_force(sphere: radial.Sphere, energy: float, feedback: bool) -> float:
+    """In aN. The jellium's multipoles go to 9, and the Drude sphere's to 60."""
+    own = [sphere.polarizabilities(n, np.array([energy + 0.2j]) * EV)[0] for n in range(1, 10)]
+    epsilon, n = 1 - 36 / (energy * (energy + 0.2j)), np.arange(1, 61)
+    other = (10 * ANGSTROM) ** (2 * n + 1) * n * (epsilon - 1) / (n * epsilon + n + 1)
+    field = np.sqrt(LIGHT["intensity"] * W_PER_CM2)
+    force = radial.force_beside_a_sphere(np.array(own), other, 20 * ANGSTROM, field, feedback)
+    return force / ATTONEWTON
+
+
 def two_spheres() -> Iterator[Row]:
+    sphere = radial.Sphere([1, 1], 3.4, 0.2, wall=10)
     tip = {"position": [0, 0, 20], "radius": 10, "permittivity": {"plasma": 6, "damping": 0.2}}
-    for feedback, references in ((True, (180.5, 730, 9231)), (False, (168.1, 634, 7108))):
+    for feedback in (True, False):
         result = tdks.force_spectrum(
             JELLIUM,
             grid={"box": 20, "spacing": 0.25, "domain": "sphere"},
@@ -29,10 +42,10 @@ def two_spheres() -> Iterator[Row]:
             out=RUNS / "two-spheres",
             resume=True,
         )
-        rows = zip(result.energies_eV, result.mean_force_aN, references, strict=True)
-        for energy, force, reference in rows:
+        for energy, force in zip(result.energies_eV, result.mean_force_aN, strict=True):
+            reference = radial_force(sphere, energy, feedback)
             name = f"force at {energy:g} eV, with{'out' * (not feedback)} feedback (aN)"
-            yield within(name, force[2], reference, 0.05, "(radial TDLDA)")
+            yield within(name, force[2], reference, 0.05, "(radial.py)")
 
 
 def meep() -> Iterator[Row]:

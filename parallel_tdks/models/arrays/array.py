@@ -7,11 +7,14 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...aliases import Array
+from ...light.profiles import profile_at
 from ...light.pulses import Pulse
+from ...light.sources import Dipole
 from ...response.monomer import Monomer
 from ...units import ANGSTROM, EV, LIGHT_SPEED
 
 Coupling = Literal["charges", "dipoles"]
+_PHASES = [0, np.pi / 2]  # of sin ωt and cos ωt
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,28 +67,31 @@ class PlaneWave:
     direction: Array  # a unit vector, or zero for the same phase everywhere
 
 
-def site_potentials(cluster: Cluster, waves: list[PlaneWave], pulse: Pulse) -> Array:
-    """[2, site]: the light's potential, as the factors of sin ωt and cos ωt under the envelope."""
-    potentials = np.zeros((2, len(cluster.sites)))
-    for wave in waves:
-        phase = wave.phase - pulse.frequency / LIGHT_SPEED * wave.direction @ cluster.centre
-        potentials -= np.outer(
-            [np.cos(phase), np.sin(phase)], wave.amplitude @ cluster.multipoles()[1:]
-        )
-    return potentials
-
-
 @dataclass(frozen=True)
 class Problem:
     clusters: list[Cluster]
     coupling: Coupling
     waves: list[PlaneWave]
+    dipoles: list[Dipole]
     pulse: Pulse
     times: Array  # evenly spaced from zero
     last: int  # the sample at which the run ends; later ones serve averages over a period
 
     def signals(self, time: float) -> Array:
-        return self.pulse.signals(np.array([time]), [0, np.pi / 2])[0]
+        return self.pulse.signals(np.array([time]), _PHASES)[0]
+
+    def site_potentials(self, cluster: Cluster) -> Array:
+        """[2, site]: the light's potential, as the factors of the two signals."""
+        frequency, (x, y, z) = self.pulse.frequency, cluster.sites.T
+        potentials = -np.array(
+            [profile_at(self.dipoles, (x, y, z), cluster.centre, frequency, p)[0] for p in _PHASES]
+        )
+        for wave in self.waves:
+            phase = wave.phase - frequency / LIGHT_SPEED * wave.direction @ cluster.centre
+            potentials -= np.outer(
+                [np.cos(phase), np.sin(phase)], wave.amplitude @ cluster.multipoles()[1:]
+            )
+        return potentials
 
 
 @dataclass(frozen=True)

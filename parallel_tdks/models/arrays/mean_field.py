@@ -13,7 +13,7 @@ from scipy.interpolate import make_interp_spline
 from ...aliases import Array
 from ...errors import ComputationError
 from ...parallel.communicator import Communicator, share
-from .array import Dynamics, Problem, site_coupling, site_potentials
+from .array import Dynamics, Problem, site_coupling
 from .integration import Watcher, evolve
 
 
@@ -59,7 +59,7 @@ class MeanField:
         self._light = np.zeros((2, self._sites[-1]))
         for i in mine:
             own = slice(*self._sites[i : i + 2])
-            self._light[:, own] = site_potentials(clusters[i], problem.waves, problem.pulse)
+            self._light[:, own] = problem.site_potentials(clusters[i])
             rows = self._coupling[own.start - self._rows.start : own.stop - self._rows.start]
             for j, other in enumerate(clusters):
                 if j != i:

@@ -6,7 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ...aliases import Array
-from .array import Dynamics, Problem, site_coupling, site_potentials
+from .array import Dynamics, Problem, site_coupling
 from .integration import Watcher, evolve
 
 MATRICES_HELD = 7  # of the product space's size, at the peak
@@ -52,9 +52,7 @@ def _light_matrices(problem: Problem, states: Eigenstates) -> Array:
     sizes = [cluster.states for cluster in problem.clusters]
     matrices = np.zeros((2, *states.vectors.shape))
     for index, cluster in enumerate(problem.clusters):
-        for matrix, potential in zip(
-            matrices, site_potentials(cluster, problem.waves, problem.pulse), strict=True
-        ):
+        for matrix, potential in zip(matrices, problem.site_potentials(cluster), strict=True):
             _embed(cluster.charges @ potential, (index,), sizes, matrix)
     for matrix in matrices:
         matrix[...] = states.vectors.T @ matrix @ states.vectors

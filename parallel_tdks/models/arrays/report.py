@@ -13,6 +13,7 @@ from .fields import electric_field, field_energy
 from .product_space import Eigenstates
 
 NORM_TOLERANCE = 1e-6
+FIELD_AT_REST = "field_at_rest_V_per_A"
 _TABULATED_CLUSTERS = 12  # all clusters' series are in results.h5
 _LISTED_EIGENSTATES = 200
 _MAP_POINTS, _MAP_MARGIN = 240, 4 * ANGSTROM
@@ -96,11 +97,10 @@ def report_fields(problem: Problem, dynamics: Dynamics, probe: Probe, result: Re
     )
     points = np.column_stack([x.ravel(), y.ravel(), np.full(x.size, centre[2])])
     samples = sorted({round(time / step) for time in probe.times})
-    for sample, field in zip(
-        samples, electric_field(points, sites, charges[samples], width), strict=True
-    ):
-        name = f"electric_field_{sample * step / FS:.5g}fs_V_per_A"
-        result.fields[name] = field.reshape(3, *x.shape) * ANGSTROM / EV
+    if samples:
+        names = [FIELD_AT_REST, *(f"electric_field_{n * step / FS:.5g}fs_V_per_A" for n in samples)]
+        fields = electric_field(points, sites, charges[[0, *samples]], width) * ANGSTROM / EV
+        result.fields |= dict(zip(names, fields.reshape(-1, 3, *x.shape), strict=True))
     atoms = [cluster.place(cluster.monomer.atom_positions_A) for cluster in problem.clusters]
     result.geometry = {
         "first_point_A": points[0] / ANGSTROM,
@@ -111,4 +111,5 @@ def report_fields(problem: Problem, dynamics: Dynamics, probe: Probe, result: Re
         ),
         "sites_A": sites / ANGSTROM,
         "probe_A": centre / ANGSTROM,
+        "sources_A": np.reshape([own.position for own in problem.dipoles], (-1, 3)) / ANGSTROM,
     }

@@ -2,7 +2,7 @@
 
 from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, model_validator
+from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from ...run.validation import (
     Angle,
@@ -21,7 +21,7 @@ from ...run.validation import (
     Word,
     as_list,
 )
-from ...tasks.setup.light_schema import PulseTable, UniformTable
+from ...tasks.setup.light_schema import DIPOLE_OR_UNIFORM, DipoleTable, PulseTable, UniformTable
 from .array import Coupling
 
 MAX_CLUSTERS = 2000
@@ -52,6 +52,16 @@ class WaveTable(UniformTable):
     direction_alone_matters = True
 
 
+class ShiftedPulseTable(PulseTable):
+    centre: Annotated[Time, Field(ge=0)] | None = None
+
+
+ArraySource = Annotated[
+    Annotated[DipoleTable, Tag("<dipole>")] | Annotated[WaveTable, Tag("<uniform>")],
+    DIPOLE_OR_UNIFORM,
+]
+
+
 class TimesTable(Table):
     duration: Duration | None = None
 
@@ -75,8 +85,8 @@ class ArraySettings(Table):
     cluster: Annotated[
         list[ClusterTable], BeforeValidator(as_list), Field(max_length=MAX_CLUSTERS)
     ] = []
-    pulse: PulseTable
-    source: Some[WaveTable]
+    pulse: ShiftedPulseTable
+    source: Some[ArraySource]
     propagation: TimesTable = TimesTable()
     field: FieldTable = FieldTable()
 

@@ -11,12 +11,12 @@ from ...errors import ComputationError, InputError
 from ...run.plan import Context, Notes, Outcome, Plan
 from ...run.results import Result
 from ...run.session import Session
-from ...tasks.setup.light import complete_pulse, make_pulse, uniform_fields
 from ...timing import stopwatch
 from ...units import ANGSTROM, FS
-from .array import Dynamics, PlaneWave, Problem
+from .array import Dynamics, Problem
 from .fields import SMOOTHING_PERIODS
 from .integration import Watcher
+from .light import array_pulse, array_sources
 from .mean_field import MeanField
 from .product_space import MATRICES_HELD, eigenstates, solve_product_space
 from .report import Probe, report_dynamics, report_eigenstates, report_fields
@@ -32,21 +32,8 @@ _SAMPLES_PER_PERIOD = 12  # of the fastest transition, or of the light
 def plan(settings: Settings, context: Context) -> Plan:
     notes = Notes(resolved=settings.model_dump())
     clusters, method = make_clusters(settings, context, notes), settings.array.method
-    table = complete_pulse(settings.pulse, notes)
-    if not table.energy:
-        raise InputError("pulse.energy: is missing; add the photon energy")
-    pulse, waves = make_pulse(table, table.energy), []
-    for source in settings.source:
-        direction = (
-            np.array(source.direction) / np.linalg.norm(source.direction)
-            if source.direction
-            else np.zeros(3)
-        )
-        waves += [
-            PlaneWave(f.amplitude, f.phase, direction) for f in uniform_fields(source, table.phase)
-        ]
-
-    duration = settings.propagation.duration or pulse.duration / FS
+    pulse, (waves, dipoles) = array_pulse(settings, notes), array_sources(settings, clusters, notes)
+    duration = settings.propagation.duration or pulse.end / FS
     fastest = max(pulse.frequency, *(cluster.energies[-1] for cluster in clusters))
     shown = max(math.ceil(duration * FS * fastest * _SAMPLES_PER_PERIOD / (2 * np.pi)), 50)
     step = duration * FS / shown
@@ -63,7 +50,7 @@ def plan(settings: Settings, context: Context) -> Plan:
     if field.radius > 20 * field.width:
         raise InputError("field.width: must be at least a twentieth of field.radius; raise it")
     maps = (
-        [0.0, min(pulse.duration / FS / 2, duration), duration]
+        [0.0, min((pulse.end - pulse.duration / 2) / FS, duration), duration]
         if field.maps is None
         else field.maps
     )
@@ -92,16 +79,12 @@ def plan(settings: Settings, context: Context) -> Plan:
     notes.fill("propagation.duration", duration)
     notes.fill("field.maps", maps)
     notes.physics |= {"array.coupling": settings.array.coupling, "array.method": method}
-    notes.physics |= {f"pulse.{key}": value for key, value in table} | {
-        "source": notes.resolved["source"]
-    }
     notes.show("array", f"{len(clusters)} clusters, {states} states and {sites} charges in all")
     notes.show("method", f"{method}, coupled by {settings.array.coupling}")
-    notes.show("pulse", f"{table.energy:.6g} eV, {table.duration:g} fs, {table.shape}")
     notes.show("samples", f"{shown + 1}, every {step / FS:.3g} fs")
     notes.show("ranks", f"{context.ranks}, about {(memory + 2e8) / 1e9:.2f} GB each")
     problem = Problem(
-        clusters, settings.array.coupling, waves, pulse, step * np.arange(samples), shown
+        clusters, settings.array.coupling, waves, dipoles, pulse, step * np.arange(samples), shown
     )
     probed = clusters[field.cluster - 1]
     centre = probed.centre if field.centre is None else probed.place(np.array(field.centre))

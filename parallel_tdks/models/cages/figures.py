@@ -6,6 +6,7 @@ from matplotlib.figure import Figure
 from ...run.figures import Drawing, by_table
 from ...run.results import Result
 from ...tasks.figures import curves
+from ...tasks.figures.captions import system_name
 
 
 def _multipoles(figure: Figure, result: Result) -> None:
@@ -22,6 +23,7 @@ def _multipoles(figure: Figure, result: Result) -> None:
         axes.set(xlabel="energy (eV)", ylabel=f"S (Å$^{{{power[1:]}}}$/eV)", title=f"L = {order}")
         axes.margins(x=0)
     figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=2)
+    figure.suptitle(f"Multipole response of {system_name(result)}")
 
 
 def _lines(figure: Figure, result: Result) -> None:
@@ -32,7 +34,7 @@ def _lines(figure: Figure, result: Result) -> None:
         shown = table["energy_eV"] < last
         axes.vlines(table["energy_eV"][shown], 0, table["oscillator_strength"][shown])
         axes.set(ylabel=f"{label} oscillator strength", ylim=(0, None))
-    free.set(title="Dipole lines")
+    free.set(title=f"Dipole lines of {system_name(result)}")
     screened.set(xlabel="energy (eV)", xlim=(0, last))
 
 
@@ -44,14 +46,18 @@ def _structure_factor(figure: Figure, result: Result) -> None:
     values = np.zeros((len(momenta), len(energies)))
     values[places, rows] = table["structure_factor_per_eV"]
     mesh = axes.pcolormesh(energies, momenta, values, shading="nearest", cmap="magma")
-    axes.set(xlabel="energy (eV)", ylabel="momentum (1/Å)", title="Dynamic structure factor")
+    axes.set(xlabel="energy (eV)", ylabel="momentum (1/Å)")
+    axes.set(title=f"Dynamic structure factor of {system_name(result)}")
     figure.colorbar(mesh, label="S(ω, q) (1/eV)")
 
 
 def _energy_loss(figure: Figure, result: Result) -> None:
     table, axes, loss = result.tables["energy_loss"], figure.subplots(), result.input["loss"]
     axes.plot(table["energy_eV"], table["cross_section_A2_per_sr_per_eV"])
-    title = f"Electrons of {loss['beam_energy']:g} eV at {loss['angle']:g} ± {loss['cone']:g}°"
+    title = (
+        f"Energy loss to {system_name(result)}: electrons of {loss['beam_energy']:g} eV at "
+        f"{loss['angle']:g} ± {loss['cone']:g}°"
+    )
     axes.set(xlabel="energy lost (eV)", ylabel="cross-section (Å² / sr eV)", title=title)
     axes.margins(x=0)
 

@@ -20,11 +20,10 @@ def _curvature(figure: Figure, result: Result) -> None:
         fit = summary["curvature_MeV"] + summary["surface_MeV"] * x + summary["volume_MeV"] * x**2
         value, error = summary["curvature_MeV"], summary["curvature_error_MeV"]
         axes.plot(x, fit, label=f"fit: $a_c$ = {value:.1f} ± {error:.1f} MeV")
-    axes.set(
-        xlabel="$A^{1/3}$", ylabel="correlation energy / $A^{1/3}$ (MeV)", title="N = Z nuclei"
-    )
+    axes.set(xlabel="$A^{1/3}$", ylabel="correlation energy / $A^{1/3}$ (MeV)")
+    axes.set(title="Correlation energy of N = Z nuclei")
     axes.margins(0.08)
-    axes.legend()
+    figure.legend(loc="outside lower center", ncols=2)
 
 
 _BY_TABLE = {"nuclei": {"curvature": _curvature}}

@@ -5,8 +5,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...run.figures import Drawing, by_table
+from ...run.figures import Drawing, by_table, legend_beside
 from ...run.results import Result, Table
+from ...tasks.figures.captions import system_name
 
 
 def _with_errors(
@@ -44,10 +45,10 @@ def _thermodynamics(figure: Figure, result: Result) -> None:
                 part["temperature_K"], values - errors, values + errors, color="C1", alpha=0.3
             )
     capacity.axhline((3 * atoms - 6) / 2, color="k", linestyle=":", label="harmonic")
-    _with_errors(motion, table, "vibrational_energy{}_eV", "vibration")
-    _with_errors(motion, table, "rotational_energy{}_eV", "rotation")
+    _with_errors(motion, table, "vibrational_energy{}_eV", "vibration", "C2o-")
+    _with_errors(motion, table, "rotational_energy{}_eV", "rotation", "C4s-")
     for part in _segments(result.tables["density_of_states"]):
-        states.plot(part["energy_eV"], part["log10_density"])
+        states.plot(part["energy_eV"], part["log10_density"], "C1")
     energy.set(ylabel="potential energy above the minimum (eV)")
     capacity.set(ylabel="potential heat capacity ($k_B$)")
     motion.set(ylabel="kinetic energy (eV)")
@@ -55,8 +56,9 @@ def _thermodynamics(figure: Figure, result: Result) -> None:
         xlabel="potential energy above the minimum (eV)",
         ylabel="log$_{10}$ density of states + constant",
     )
-    capacity.legend()
-    motion.legend()
+    handles = capacity.get_legend_handles_labels()[0] + motion.get_legend_handles_labels()[0]
+    figure.legend(handles=handles, loc="outside lower center", ncols=5)
+    figure.suptitle(f"Thermodynamics of {system_name(result)}")
 
 
 def _shape(figure: Figure, result: Result) -> None:
@@ -71,8 +73,11 @@ def _shape(figure: Figure, result: Result) -> None:
     }
     for index, (label, patterns) in enumerate(panels.items(), 1):
         axes = figure.add_subplot(2, 3, index, ylabel=label)
-        for pattern in patterns:
-            _with_errors(axes, table, pattern)
+        for number, pattern in enumerate(patterns, 1):
+            _with_errors(axes, table, pattern, f"$I_{number}$")
+        if len(patterns) > 1:
+            legend_beside(axes)
+    figure.suptitle(f"Size and shape of {system_name(result)}")
 
 
 def _distributions(figure: Figure, result: Result) -> None:
@@ -98,12 +103,14 @@ def _distributions(figure: Figure, result: Result) -> None:
     )
     # An atom at the very centre makes a spike that would flatten the rest.
     atoms.set_ylim(0, 1.2 * table[f"atoms_{shown[0]:.12g}K_per_A3"][r > 1].max())
-    pairs.legend()
+    figure.legend(*pairs.get_legend_handles_labels(), loc="outside lower center", ncols=5)
+    figure.suptitle(f"Where the atoms of {system_name(result)} are")
 
 
 def _spectra(figure: Figure, result: Result) -> None:
     table, axes = result.tables["thermal_spectra"], figure.subplots()
-    for name in (name.removeprefix("mean_") for name in table if name.startswith("mean_")):
+    sizes = {k[5:]: np.abs(values).max() for k, values in table.items() if k.startswith("mean_")}
+    for name in (name for name, size in sizes.items() if size >= 1e-3 * max(sizes.values())):
         group, quantity = name.split("K_")
         label = f"{group} K" + (
             f", {quantity.split('_')[1]}" if quantity.startswith("force") else ""
@@ -112,9 +119,10 @@ def _spectra(figure: Figure, result: Result) -> None:
         axes.plot(table["energy_eV"], mean, label=label)
         axes.fill_between(table["energy_eV"], mean - error, mean + error, alpha=0.3)
     unit = "mean force (aN)" if quantity.startswith("force") else "strength function (1/eV)"
-    axes.set(xlabel="photon energy (eV)", ylabel=unit, title="Mean over snapshots, with its error")
+    axes.set(xlabel="photon energy (eV)", ylabel=unit)
+    axes.set(title=f"{system_name(result)}: the mean over snapshots, with its error")
     axes.margins(x=0)
-    axes.legend()
+    legend_beside(axes)
 
 
 _BY_TABLE = {

@@ -6,18 +6,43 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from ...aliases import Array
+from ...run.figures import legend_beside
 from ...run.results import Result, Table
+from .captions import lit_system, system_name
+from .force_spectra import force_spectrum
+
+_PAIRS = ("xx", "yy", "zz", "xy", "xz", "yz")
+_STYLES = ("-", "--", ":")  # so that equal curves both show
+_NOISE = 1e-4  # of the largest of its kind: a smaller component is zero by symmetry
 
 
-def plot_columns(
-    axes: Axes, table: Table, x: str, pattern: str, labels: Sequence[str] = "xyz"
-) -> None:
-    """One line for each column that the pattern names and the table has."""
-    for index, label in enumerate(labels):
-        if (name := pattern.format(label)) in table:
-            axes.plot(table[x], table[name], color=f"C{index}", linewidth=1, label=label)
+def _largest(table: Table, pattern: str, labels: Sequence[str]) -> dict[str, float]:
+    return {k: np.abs(table[pattern.format(k)]).max() for k in labels if pattern.format(k) in table}
+
+
+def _present(
+    table: Table, pattern: str, labels: Sequence[str] = "xyz", scale: float = 0
+) -> list[str]:
+    """The components that are not zero, beside the largest one or `scale`."""
+    sizes = _largest(table, pattern, labels)
+    return [label for label, size in sizes.items() if size >= _NOISE * max(scale, *sizes.values())]
+
+
+def _plot(axes: Axes, table: Table, x: str, pattern: str, labels: Sequence[str]) -> None:
+    for n, label in enumerate(labels):
+        colour = f"C{_PAIRS.index(label) if label in _PAIRS else 'xyz'.index(label)}"
+        values = table[pattern.format(label)]
+        axes.plot(table[x], values, _STYLES[n % 3], color=colour, linewidth=1.1, label=label)
     axes.margins(x=0)
+
+
+def _stacked(figure: Figure, count: int) -> list[Axes]:
+    figure.set_size_inches(7.5, max(4.2, 1 + 1.7 * count))
+    return [*figure.subplots(count, sharex=True, squeeze=False)[:, 0]]
+
+
+def _in_pulse(result: Result) -> str:
+    return f"{lit_system(result)}\nPulse of {result.input['pulse']['energy']:g} eV"
 
 
 def _levels(figure: Figure, result: Result) -> None:
@@ -32,125 +57,99 @@ def _levels(figure: Figure, result: Result) -> None:
             )
             dots = axes.scatter(*places, c=colours, marker=marker, label=name, **scale)  # type: ignore[arg-type]
     if "spin" in table:
-        axes.legend(loc="lower right")
-    axes.set(xlabel="level", ylabel="energy (eV)", title="Levels")
+        figure.legend(loc="outside lower center", ncols=2)
+    axes.set(xlabel="level", ylabel="energy (eV)", title=f"Levels of {system_name(result)}")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     figure.colorbar(dots, label="electrons")
 
 
 def _force(figure: Figure, result: Result) -> None:
-    table = result.tables["time_series"]
-    force, torque = figure.subplots(2, sharex=True, height_ratios=[2, 1])
-    plot_columns(force, table, "time_fs", "force_{}_aN")
-    plot_columns(torque, table, "time_fs", "torque_{}_aN_A")
-    force.set(ylabel="force (aN)", title="Optical force")
+    table, force, torque = result.tables["time_series"], "force_{}_aN", "torque_{}_aN_A"
+    turns = _present(table, torque, scale=max(_largest(table, force, "xyz").values()))
+    panels = _stacked(figure, 1 + bool(turns))
+    _plot(panels[0], table, "time_fs", force, _present(table, force))
+    panels[0].set(ylabel="force (aN)", title=f"Force on {_in_pulse(result)}")
     if mean := result.summary.get("mean_force_aN"):
         main = int(np.argmax(np.abs(mean)))
-        label = f"mean {'xyz'[main]}: {mean[main]:.3g} aN"
-        force.axhline(mean[main], color="k", linestyle="--", linewidth=1, label=label)
-    force.legend(loc="upper right")
-    torque.set(xlabel="time (fs)", ylabel="torque (aN Å)")
+        label = f"mean of {'xyz'[main]}:\n{mean[main]:.3g} aN"
+        panels[0].axhline(mean[main], color="k", linestyle="--", linewidth=1, label=label)
+    if turns:
+        _plot(panels[1], table, "time_fs", torque, turns)
+        panels[1].set(ylabel="torque (aN Å)")
+    panels[-1].set(xlabel="time (fs)")
+    for axes in panels:
+        legend_beside(axes)
 
 
-_PAIRS = ("xx", "yy", "zz", "xy", "xz", "yz")
+def _moments(series: Table) -> tuple[list[str], list[str]]:
+    dipole, quadrupole = "dipole_{}_eA", "quadrupole_{}_eA2"
+    sizes = _largest(series, dipole, "xyz") | _largest(series, quadrupole, _PAIRS)
+    scale = max(sizes.values()) / 10
+    return _present(series, dipole, scale=scale), _present(series, quadrupole, _PAIRS, scale)
 
 
 def _multipoles(figure: Figure, result: Result) -> None:
     table = result.tables["time_series"]
-    dipole, quadrupole = figure.subplots(2, sharex=True)
-    plot_columns(dipole, table, "time_fs", "dipole_{}_eA")
-    plot_columns(quadrupole, table, "time_fs", "quadrupole_{}_eA2", _PAIRS)
-    dipole.set(ylabel="dipole (e Å)", title="Induced moments")
-    quadrupole.set(xlabel="time (fs)", ylabel="quadrupole (e Å²)")
-    for axes in (dipole, quadrupole):
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+    dipoles, pairs = _moments(table)
+    panels = _stacked(figure, len(dipoles) + bool(pairs))
+    for axes, axis in zip(panels, dipoles, strict=False):
+        _plot(axes, table, "time_fs", "dipole_{}_eA", axis)
+        axes.set(ylabel=f"$d_{axis}$ (e Å)")
+    if pairs:
+        _plot(panels[-1], table, "time_fs", "quadrupole_{}_eA2", pairs)
+        panels[-1].set(ylabel="quadrupole (e Å²)")
+        legend_beside(panels[-1])
+    panels[0].set(title=f"Induced moments of {_in_pulse(result)}")
+    panels[-1].set(xlabel="time (fs)")
 
 
 def _energy(figure: Figure, result: Result) -> None:
     table, series = result.tables["energy"], result.tables["time_series"]
-    energy, charge = figure.subplots(2, sharex=True)
-    energy.plot(table["time_fs"], table["energy_eV"] - table["energy_eV"][0], ".-", markersize=3)
-    energy.set(ylabel="energy gained (eV)", title="Energy and norm")
-    charge.plot(series["time_fs"], series["electrons"][0] - series["electrons"])
-    charge.set(xlabel="time (fs)", ylabel="electrons lost")
+    panels = _stacked(figure, 1 + bool(result.input.get("absorber")))
+    gained = table["energy_eV"] - table["energy_eV"][0]
+    panels[0].plot(table["time_fs"], gained, ".-", markersize=3)
+    panels[0].set(ylabel="energy gained (eV)", title=f"Energy of {_in_pulse(result)}")
+    for charge in panels[1:]:
+        charge.plot(series["time_fs"], series["electrons"][0] - series["electrons"])
+        charge.set(ylabel="electrons lost")
+    panels[-1].set(xlabel="time (fs)")
 
 
 def _harmonics(figure: Figure, result: Result) -> None:
-    table = result.tables["harmonics"]
-    figure.set_figheight(6)
-    dipole, quadrupole = figure.subplots(2, sharex=True)
-    plot_columns(dipole, table, "order", "dipole_{}_A2_per_fs2")
-    plot_columns(quadrupole, table, "order", "quadrupole_{}_A4_per_fs2", _PAIRS)
-    dipole.set(ylabel=r"$|\ddot d(\omega)|^2$ (Å²/fs²)", title="Harmonic spectra")
-    quadrupole.set(xlabel="harmonic order", ylabel=r"$|\ddot Q(\omega)|^2$ (Å⁴/fs²)")
-    last = round(table["order"][-1])
-    quadrupole.set_xticks(range(0, last + 1, 1 + last // 26))
-    for axes in (dipole, quadrupole):
+    table, (dipoles, pairs) = result.tables["harmonics"], _moments(result.tables["time_series"])
+    kinds = [
+        ("dipole_{}_A2_per_fs2", dipoles, r"$|\ddot d(\omega)|^2$ (Å²/fs²)"),
+        ("quadrupole_{}_A4_per_fs2", pairs, r"$|\ddot Q(\omega)|^2$ (Å⁴/fs²)"),
+    ]
+    kinds = [kind for kind in kinds if kind[1]]
+    panels, last = _stacked(figure, len(kinds)), round(table["order"][-1])
+    figure.set_figheight(1.6 + 2.4 * len(kinds))
+    for axes, (pattern, labels, name) in zip(panels, kinds, strict=True):
+        _plot(axes, table, "order", pattern, labels)
         top = max(axes.dataLim.ymax, 1e-250)
-        axes.set(ylim=(top * 1e-15, top * 10), yscale="log")
+        axes.set(ylabel=name, ylim=(top * 1e-15, top * 10), yscale="log")
         axes.grid(axis="x", linewidth=0.4)
-        axes.legend(loc="center left", bbox_to_anchor=(1, 0.5))
+        legend_beside(axes)
+    panels[0].set(title=f"Harmonics of {_in_pulse(result)}")
+    panels[-1].set(xlabel="harmonic order", xticks=range(0, last + 1, 1 + last // 26))
 
 
 def _absorption(figure: Figure, result: Result) -> None:
     table, axes = result.tables["absorption"], figure.subplots()
-    plot_columns(axes, table, "energy_eV", "strength_{}_per_eV")
-    axes.plot(table["energy_eV"], table["strength_per_eV"], "k", linewidth=1.4, label="mean")
-    axes.set(xlabel="photon energy (eV)", ylabel="strength function (1/eV)", title="Absorption")
-    axes.legend()
-
-
-_SCANNED = {
-    "energy_eV": "photon energy (eV)",
-    **{f"source_{axis}_A": f"source position {axis} (Å)" for axis in "xyz"},
-    "strength": "source strength (multiple of the input's)",
-}
-
-
-def _scan_curves(table: Table) -> tuple[str, list[Array]]:
-    """The first quantity that varies, and the rows of each curve along it."""
-    present = [name for name in _SCANNED if name in table]
-    x = next((name for name in present if np.ptp(table[name])), "energy_eV")
-    # The three coordinates of a position make one quantity.
-    others = [table[name] for name in present if name.split("_")[0] != x.split("_")[0]]
-    curve_of = np.unique(np.column_stack(others), axis=0, return_inverse=True)[1].ravel()
-    order = np.argsort(table[x])
-    return x, [order[curve_of[order] == curve] for curve in np.unique(curve_of)]
-
-
-def _force_spectrum(figure: Figure, result: Result) -> None:
-    table, axes = result.tables["force_spectrum"], figure.subplots()
-    forces = np.array([table[f"force_{axis}_aN"] for axis in "xyz"])
-    x, curves = _scan_curves(table)
-    for number, rows in enumerate(curves):
-        if x == "strength":
-            sizes = np.linalg.norm(forces[:, rows], axis=0).clip(1e-300)
-            axes.loglog(table[x][rows], sizes, "C0.-", label=None if number else "magnitude")
-            continue
-        for index, axis in enumerate("xyz"):
-            axes.plot(
-                table[x][rows], forces[index, rows], f"C{index}.-", label=None if number else axis
-            )
-    if x == "energy_eV" and (other := result.tables.get("compared_force_spectrum")):
-        main = max("xyz", key=lambda axis: np.abs(other[f"force_{axis}_aN"]).max())
-        axes.plot(other[x], other[f"force_{main}_aN"], "k.:", label=f"{main}, compared run")
-    axes.set(xlabel=_SCANNED[x], ylabel="mean force (aN)", title="Force spectrum")
-    handles = axes.get_legend_handles_labels()[0]
-    if x == "energy_eV" and (absorption := result.tables.get("absorption")):
-        energies, behind = absorption["energy_eV"], axes.twinx()
-        low, high = axes.get_xlim()
-        shown = (energies >= low) & (energies <= high)
-        strength = absorption["strength_per_eV"][shown]
-        handles += behind.plot(energies[shown], strength, "k--", linewidth=1, label="absorption")
-        behind.set(ylabel="strength function (1/eV)", xlim=(low, high))
-    figure.legend(handles=handles, loc="outside lower center", ncols=4)
+    if len(_largest(table, pattern := "strength_{}_per_eV", "xyz")) > 1:
+        axes.fill_between(table["energy_eV"], table["strength_per_eV"], color="0.8", label="mean")
+    _plot(axes, table, "energy_eV", pattern, _present(table, pattern))
+    subject = lit_system(result) if result.input.get("tip") else system_name(result)
+    axes.set(xlabel="photon energy (eV)", ylabel="strength function (1/eV)")
+    axes.set(title=f"Absorption of {subject}")
+    legend_beside(axes)
 
 
 def _sticks(figure: Figure, result: Result) -> None:
     table, axes = result.tables["excitations"], figure.subplots()
     axes.stem(table["energy_eV"], table["oscillator_strength"], basefmt="k-")
     kind = result.summary.get("multiplicity", "singlet") or "spin-conserving"
-    title = f"{kind.capitalize()} excitations"
+    title = f"{kind.capitalize()} excitations of {system_name(result)}"
     axes.set(xlabel="excitation energy (eV)", ylabel="oscillator strength", title=title)
     axes.set_ylim(top=max(axes.get_ylim()[1], 0.01))
 
@@ -162,5 +161,5 @@ BY_TABLE = {
     "energy": {"energy": _energy},
     "harmonics": {"harmonics": _harmonics},
     "absorption": {"absorption": _absorption},
-    "force_spectrum": {"force_spectrum": _force_spectrum},
+    "force_spectrum": {"force_spectrum": force_spectrum},
 }

@@ -8,6 +8,7 @@ from matplotlib.figure import Figure
 from ...run.figures import Drawing
 from ...run.named_arrays import unit_of
 from ...run.results import Result
+from .captions import system_name
 
 _HALF_WIDTH, _LABELLED = 10.0, 8  # per cm; lines
 
@@ -15,9 +16,12 @@ _HALF_WIDTH, _LABELLED = 10.0, 8  # per cm; lines
 def _relaxation(figure: Figure, result: Result) -> None:
     table, (energy, force) = result.tables["relaxation"], figure.subplots(2, sharex=True)
     energy.plot(table["step"], table["free_energy_eV"] - table["free_energy_eV"].min(), "o-")
-    energy.set(ylabel="energy above the lowest (eV)", title="Relaxation")
+    energy.set(ylabel="energy above the lowest (eV)", title=f"Relaxation of {system_name(result)}")
     force.semilogy(table["step"], table["largest_force_eV_per_A"].clip(1e-6), "o-")
     force.axhline(result.input["relax"]["max_force"], color="k", linestyle="--", linewidth=1)
+    force.annotate(
+        " max_force", (1, result.input["relax"]["max_force"]), xycoords=("axes fraction", "data")
+    )
     force.set(xlabel="step", ylabel="largest force (eV/Å)")
     force.xaxis.get_major_locator().set_params(integer=True)
 
@@ -45,11 +49,12 @@ def _spectrum(column: str, title: str, label: str, figure: Figure, result: Resul
 def drawings(result: Result) -> dict[str, Drawing]:
     found: dict[str, Drawing] = {"relaxation": _relaxation} if "relaxation" in result.tables else {}
     if table := result.tables.get("vibrations"):
+        name = system_name(result)
         found["infrared"] = partial(
-            _spectrum, "infrared_km_per_mol", "Infrared spectrum", "intensity"
+            _spectrum, "infrared_km_per_mol", f"Infrared spectrum of {name}", "intensity"
         )
         if "raman_A4_per_u" in table:
             energy = result.input["vibrations"]["photon_energy"]
-            title = f"Raman spectrum at {energy:.3g} eV" if energy else "Raman spectrum, static"
+            title = f"Raman spectrum of {name}, " + (f"at {energy:.3g} eV" if energy else "static")
             found["raman"] = partial(_spectrum, "raman_A4_per_u", title, "activity")
     return found

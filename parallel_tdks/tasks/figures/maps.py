@@ -10,6 +10,8 @@ from matplotlib.figure import Figure
 from ...aliases import Array
 from ...run.named_arrays import unit_of
 from ...run.results import Result
+from .captions import lit_system, system_name
+from .outline import draw_sources, draw_system
 
 
 def drawings(result: Result) -> dict[str, Callable[[Figure, Result], None]]:
@@ -50,16 +52,11 @@ def _show(axes: Axes, result: Result, name: str, values: Array, normal: int, lab
         interpolation="bicubic",
     )
     middle = (low[normal] + high[normal]) / 2
-    near = np.abs(geometry["positions_A"][:, normal] - middle) < 1
-    axes.plot(*geometry["positions_A"][near][:, [a, b]].T, "k.", markersize=3)
-    axes.plot(
-        *geometry["sources_A"][:, [a, b]].T,
-        "*",
-        color="goldenrod",
-        markeredgecolor="k",
-        markersize=11,
-    )
+    near = np.abs(geometry["positions_A"][:, normal] - middle) < 1.5
+    atoms = {key: geometry[key][near] for key in ("positions_A", "atomic_numbers")}
+    draw_system(axes, geometry | atoms, [a, b], "k")
     axes.set(xlim=(low[a], high[a]), ylim=(low[b], high[b]))
+    draw_sources(axes, geometry["sources_A"][:, [a, b]])
     axes.set(
         xlabel=f"{'xyz'[a]} (Å)",
         ylabel=f"{'xyz'[b]} (Å)",
@@ -74,6 +71,8 @@ def _show(axes: Axes, result: Result, name: str, values: Array, normal: int, lab
 def _density(name: str, figure: Figure, result: Result) -> None:
     values, label = result.fields[name], name.removesuffix("_e_per_A3").replace("_", " ")
     _show(figure.subplots(), result, name, values, _fullest_cut(values), label)
+    figure.set_size_inches(5.6, 5.6)
+    figure.suptitle(f"{label.capitalize()} of {system_name(result)}")
 
 
 def _snapshot(time: str, figure: Figure, result: Result) -> None:
@@ -84,6 +83,5 @@ def _snapshot(time: str, figure: Figure, result: Result) -> None:
     left, right = figure.subplots(1, 2)
     _show(left, result, names[0], induced, normal, "induced density")
     _show(right, result, names[1], force[main], normal, f"force density along {'xyz'[main]}")
-    figure.suptitle(
-        time.replace("_", " ").replace("eV", " eV") if "eV" in time else f"t = {time[:-2]} fs"
-    )
+    when = time.replace("_", " ").replace("eV", " eV") if "eV" in time else f"t = {time[:-2]} fs"
+    figure.suptitle(f"Response of {lit_system(result)}, at {when}")

@@ -1,4 +1,6 @@
-"""The system, seen along one axis."""
+"""The system and its sources, seen along one axis."""
+
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -8,8 +10,12 @@ from scipy.spatial import KDTree
 
 from ...aliases import Array
 
+_MOST_NAMED = 4  # sources
 
-def draw_system(axes: Axes, geometry: dict[str, Array], plane: list[int], colour: str) -> None:
+
+def draw_system(
+    axes: Axes, geometry: dict[str, Array], plane: list[int], colour: str, with_atoms: bool = True
+) -> None:
     from ase.data import covalent_radii
     from ase.data.colors import jmol_colors
 
@@ -24,6 +30,24 @@ def draw_system(axes: Axes, geometry: dict[str, Array], plane: list[int], colour
     lengths = np.linalg.norm(np.diff(positions[pairs], axis=1)[:, 0], axis=1)
     bonds = positions[pairs[lengths < 1.25 * radii[pairs].sum(axis=1)]][..., plane]
     axes.add_collection(LineCollection([*bonds], colors=colour, linewidths=0.7, alpha=0.8))
-    colours = jmol_colors[numbers.clip(0, len(jmol_colors) - 1)]
-    x, y = positions[:, plane].T
-    axes.scatter(x, y, s=22 * radii, c=colours, edgecolors="k", linewidths=0.4, zorder=3)
+    if with_atoms:
+        colours, (x, y) = jmol_colors[numbers.clip(0, len(jmol_colors) - 1)], positions[:, plane].T
+        axes.scatter(x, y, s=22 * radii, c=colours, edgecolors="k", linewidths=0.4, zorder=3)
+
+
+def draw_sources(axes: Axes, places: Array) -> None:
+    """The picture grows by up to half for a dipole outside it; an arrow points to a farther one."""
+    low, high = np.transpose([axes.get_xlim(), axes.get_ylim()])
+    middle, half = (low + high) / 2, (high - low) / 2
+    for place in (places := np.unique(places, axis=0)):
+        words: dict[str, Any] = {"ha": "center", "va": "center", "fontsize": 9}
+        if (beyond := np.abs((place - middle) / half).max()) > 1.8:
+            tip, tail = (middle + share * (place - middle) / beyond for share in (0.98, 0.7))
+            text = f"dipole at\n({place[0]:g}, {place[1]:g}) Å" * (len(places) <= _MOST_NAMED)
+            axes.annotate(text, (*tip,), (*tail,), arrowprops={"arrowstyle": "->"}, **words)
+            continue
+        axes.plot(*place, "*", color="gold", markeredgecolor="k", markersize=12, zorder=5)
+        if len(places) <= _MOST_NAMED:
+            axes.annotate("dipole", (*place,), (0, -13), textcoords="offset points", **words)
+        low, high = np.minimum(low, place - half / 5), np.maximum(high, place + half / 5)
+    axes.set(xlim=(low[0], high[0]), ylim=(low[1], high[1]))

@@ -16,6 +16,7 @@ from ...run.results import Result
 from ...units import DEGENERATE, EV
 from ..images import Image, images
 from ..slices import Slice
+from .captions import light_name, system_name
 from .outline import draw_system
 
 _MOST_PANELS, _MOST_LINES = 12, 8
@@ -23,6 +24,11 @@ _MOST_PANELS, _MOST_LINES = 12, 8
 
 def _where(cut: Slice) -> str:
     return ", ".join(f"{'xyz'[axis]} = {at:g} Å" for axis, at in cut.fixed.items())
+
+
+def _scene(result: Result, cut: Slice) -> str:
+    centre = " with its centre" * bool(result.input.get("tip"))
+    return f"{light_name(result)} scanned{centre} at {_where(cut)}"
 
 
 def _show(axes: Axes, result: Result, cut: Slice, values: Array, label: str) -> None:
@@ -43,7 +49,7 @@ def _show(axes: Axes, result: Result, cut: Slice, values: Array, label: str) -> 
 def _panels(figure: Figure, count: int, across: int = 3) -> Sequence[Axes]:
     across = min(count, 2 if count == 4 else across)
     down = -(-count // across)
-    figure.set_size_inches(max(4.3 * across, 6), 3.4 * down + 0.5)
+    figure.set_size_inches(max(4.3 * across, 6), 3.4 * down + 0.7)
     return [figure.add_subplot(down, across, n + 1) for n in range(count)]
 
 
@@ -69,9 +75,9 @@ def _force_image(image: Image, figure: Figure, result: Result) -> None:
         _panels(figure, len(quantities)), quantities.items(), strict=True
     ):
         _show(axes, result, image.cut, image[name], label)
-    moved = "tip" if result.input.get("tip") else "source"
     figure.suptitle(
-        f"On the system at {image.value('energy_eV'):g} eV, with the {moved} at {_where(image.cut)}"
+        f"Force on {system_name(result)} at {image.value('energy_eV'):g} eV\n"
+        f"from {_scene(result, image.cut)}"
     )
 
 
@@ -95,7 +101,7 @@ def _force_lines(lines: list[Image], figure: Figure, result: Result) -> None:
         figure.colorbar(mesh, ax=axes, label=label)
     if len(lines) <= _MOST_LINES:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    figure.suptitle(f"On the system, along the line {_where(cut)}")
+    figure.suptitle(f"Force on {system_name(result)}\nfrom {_scene(result, cut)}")
 
 
 def _degenerate(shown: list[Image], column: str, slack: float) -> list[list[Image]]:
@@ -122,7 +128,7 @@ def _photon_image(states: list[Image], figure: Figure, result: Result) -> None:
     for axes, members in zip(_panels(figure, len(levels)), levels, strict=True):
         axes.set_title(f"{_named(members, 'state')}: {members[0].value('energy_eV'):.2f} eV")
         _show_squares(axes, result, members, "coupling_meV")
-    figure.suptitle(f"Photon map at {_where(states[0].cut)}")
+    figure.suptitle(f"Photon map of {system_name(result)}\nfrom {_scene(result, states[0].cut)}")
 
 
 def _mode_image(members: list[Image], figure: Figure, result: Result) -> None:
@@ -142,12 +148,9 @@ def _mode_image(members: list[Image], figure: Figure, result: Result) -> None:
                 "minlength": 0,
             }
             axes.quiver(*places.T, *arrows.T, width=0.006, zorder=4, **style)
-    name, moved = (
-        _named(members, "mode").capitalize(),
-        "tip" if result.input.get("tip") else "source",
-    )
     figure.suptitle(
-        f"{name}, {first.value('frequency_per_cm'):.0f}/cm, with the {moved} at {_where(cut)}"
+        f"{_named(members, 'mode').capitalize()} of {system_name(result)}, "
+        f"{first.value('frequency_per_cm'):.0f}/cm\nfrom {_scene(result, cut)}"
     )
 
 

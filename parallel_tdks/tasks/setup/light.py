@@ -70,9 +70,7 @@ class Lighting:
                 replace(part, position=place, strength=strength, phase=part.phase + phase)
                 for part in self._files[n].parts
             ]
-        width = table.width * ANGSTROM if table.width else self._spacing
-        parts = _linear_parts(table, strength * DEBYE * np.array(table.moment), self._phase)
-        return [Dipole(place, part, width, phase, table.retarded) for part, phase in parts]
+        return [*dipoles(table, place, self._spacing, self._phase, strength)]
 
     def sources(self, strength: float = 1, position: Sequence[float] | None = None) -> list[Source]:
         """All sources times `strength`, moved together to put the anchor at `position`."""
@@ -185,6 +183,14 @@ def uniform_fields(
         UniformField(*part)
         for part in _linear_parts(table, size * np.array(table.polarization), pulse_phase)
     ]
+
+
+def dipoles(
+    table: DipoleTable, place: Array, usual_width: float, pulse_phase: float, strength: float = 1.0
+) -> list[Dipole]:
+    width = table.width * ANGSTROM if table.width else usual_width
+    parts = _linear_parts(table, strength * DEBYE * np.array(table.moment), pulse_phase)
+    return [Dipole(place, part, width, phase, table.retarded) for part, phase in parts]
 
 
 def _note_sources(tables: Sequence[AnySource], spacing: float, notes: Notes) -> None:

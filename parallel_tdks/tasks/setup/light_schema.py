@@ -94,11 +94,12 @@ def _kind(source: Any) -> str:
     return f"<{getattr(source, 'kind', None)}>"
 
 
+DIPOLE_OR_UNIFORM = Discriminator(
+    _kind, custom_error_type="kind", custom_error_message='needs kind = "dipole" or "uniform"'
+)
 SourceTable = Annotated[
     Annotated[DipoleTable, Tag("<dipole>")] | Annotated[UniformTable, Tag("<uniform>")],
-    Discriminator(
-        _kind, custom_error_type="kind", custom_error_message='needs kind = "dipole" or "uniform"'
-    ),
+    DIPOLE_OR_UNIFORM,
 ]
 
 

@@ -163,3 +163,48 @@ def test_a_ringing_dipole_has_only_oscillating_energy():
 def test_bad_arrays(array, message):
     with pytest.raises(tdks.InputError, match=message):
         tdks.run(array_input(**{"monomer": two_level(), "shape": "dimer", "distance": 9} | array))
+
+
+def lone(source, method="mean-field", **tables):
+    array = {"monomer": two_level(), "shape": "chain", "count": 1, "distance": 9, "method": method}
+    return tdks.run(array_input(**array) | {"source": source} | tables)
+
+
+@pytest.mark.parametrize("method", ["mean-field", "full"])
+def test_a_far_dipole_cancels_uniform_light_of_the_opposite_field(method):
+    field = COULOMB * 2000 * 0.20819434 / 40**3  # beside 2000 D, in V/Å, against its moment
+    intensity = (field * 1e10) ** 2 / (2 * 376.730313) / 1e4
+    dipole = {"kind": "dipole", "position": [40, 0, 0], "moment": [0, 2000, 0], "phase": 40}
+    uniform = {"kind": "uniform", "polarization": [0, 1, 0], "intensity": intensity, "phase": 40}
+    excited = [
+        lone(light, method).final_populations[0][1]
+        for light in ([dipole], [uniform], [dipole, uniform])
+    ]
+    assert excited[0] == pytest.approx(excited[1], rel=2e-3)
+    assert excited[2] < 1e-6 * excited[0]
+
+
+def test_a_near_dipole_excites_a_state_that_is_dark_in_uniform_light():
+    charges = np.zeros((2, 2, 3))
+    charges[0, 1] = charges[1, 0] = 0.2, -0.4, 0.2
+    dark = tdks.Monomer([0, 3], [[0, 1, 0], [0, 0, 0], [0, -1, 0]], charges)
+    settings = array_input(monomer=dark, shape="chain", count=1, distance=9)
+    assert tdks.run(settings).final_populations[0][1] < 1e-20
+    near = [{"kind": "dipole", "position": [0, 5, 0], "moment": [0, 5, 0]}]
+    coupling = COULOMB * 5 * 0.20819434 * (0.2 / 16 - 0.4 / 25 + 0.2 / 36)
+    area = coupling * 2 * np.sqrt(np.pi / (2 * np.log(2))) / HBAR
+    excited = tdks.run(settings | {"source": near}).final_populations[0][1]
+    assert excited == pytest.approx(np.sin(area / 2) ** 2, rel=2e-3)
+    with pytest.raises(tdks.InputError, match="inside that cluster"):
+        tdks.run(settings | {"source": [near[0] | {"position": [0, 1.5, 0]}]})
+
+
+def test_the_centre_moves_the_pulse():
+    source, pulse = array_input()["source"], array_input()["pulse"]
+    for centre in (4.5, 9):
+        table = lone(source, pulse=pulse | {"centre": centre}).tables["cluster_1"]
+        amplitude = np.arcsin(np.sqrt(table["population_1"]))
+        halfway = np.interp(amplitude[-1] / 2, amplitude, table["time_fs"])
+        assert halfway == pytest.approx(centre, abs=0.15)
+    with pytest.warns(UserWarning, match="switched on at 71%"):
+        lone(source, pulse=pulse | {"centre": 1})

@@ -1,0 +1,59 @@
+"""From [pulse] and [[source]] to the light on an array."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from ...errors import InputError
+from ...light.pulses import Pulse
+from ...light.sources import Dipole
+from ...run.plan import Notes
+from ...tasks.setup.light import complete_pulse, dipoles, make_pulse, uniform_fields
+from ...units import ANGSTROM, FS
+from .array import Cluster, PlaneWave
+from .schema import ArraySettings, WaveTable
+
+_WIDTH_A = 0.3
+_INSIDE_A, _NEAR_A = 1.0, 2.5  # charges are fitted to the potential beyond 1.4 van der Waals radii
+
+
+def array_pulse(settings: ArraySettings, notes: Notes) -> Pulse:
+    table, centre = complete_pulse(settings.pulse, notes), settings.pulse.centre
+    if not table.energy:
+        raise InputError("pulse.energy: is missing; add the photon energy")
+    pulse = make_pulse(table, table.energy)
+    notes.physics |= {f"pulse.{key}": value for key, value in table}
+    if centre is not None:
+        pulse = replace(pulse, delay=centre * FS - pulse.duration / 2)
+    if (onset := pulse.envelope(np.array(-pulse.delay))) > 0.1 and pulse.delay < 0:
+        notes.warnings.append(
+            f"pulse.centre: the light is switched on at {onset:.0%} of its peak, which excites "
+            "other energies too; make it later"
+        )
+    peak = (pulse.delay + pulse.duration / 2) / FS
+    notes.show("pulse", f"{table.energy:.6g} eV, {table.shape}, centred on {peak:g} fs")
+    return pulse
+
+
+def array_sources(
+    settings: ArraySettings, clusters: list[Cluster], notes: Notes
+) -> tuple[list[PlaneWave], list[Dipole]]:
+    waves, near, phase = [], [], settings.pulse.phase
+    sites = np.vstack([cluster.sites for cluster in clusters]) / ANGSTROM
+    for n, table in enumerate(settings.source):
+        if isinstance(table, WaveTable):
+            direction = np.array(table.direction or (0, 0, 0), float)
+            direction /= np.linalg.norm(direction) or 1
+            fields = uniform_fields(table, phase)
+            waves += [PlaneWave(own.amplitude, own.phase, direction) for own in fields]
+            continue
+        gap = np.linalg.norm(sites - table.position, axis=1).min()
+        text = f"source[{n + 1}].position: it is {gap:.2f} Å from a cluster's charge"
+        if gap < _INSIDE_A:
+            raise InputError(f"{text}, and so inside that cluster; move it away")
+        if gap < _NEAR_A:
+            notes.warnings.append(f"{text}, where point charges stand badly for the electrons")
+        near += dipoles(table, np.array(table.position) * ANGSTROM, _WIDTH_A * ANGSTROM, phase)
+        notes.resolved["source"][n]["width"] = table.width or _WIDTH_A
+    notes.physics["source"] = notes.resolved["source"]
+    return waves, near
