@@ -23,8 +23,8 @@ $(INSTALLED): setup.cfg setup.py pyproject.toml $(shell find parallel_tdks -name
 	touch $@
 
 demo: install
-	$(MPIEXEC) -n 2 "$(BIN)/tdks" run parallel_tdks/examples/jellium-force.toml --out runs/demo --overwrite
-	@echo "See runs/demo/force.png and the other figures beside it."
+	$(MPIEXEC) -n 2 "$(BIN)/tdks" run parallel_tdks/examples/benzene-map.toml --out runs/demo --overwrite
+	@echo "See runs/demo/force_map_6.3eV.png and the other figures beside it."
 
 lint: install
 	"$(BIN)/ruff" check .
@@ -63,10 +63,9 @@ test-openmpi:
 
 # Every grid task on two and on three hosts, with both MPI libraries. Needs root and iproute2.
 test-hosts: install
-	$(MAKE) install VENV=build/openmpi EXTRAS=test
 	for ranks in "2 1" "1 1 1"; do \
 	    tools/hosts/namespaces.sh $(MPIEXEC) "$$ranks" "$(BIN)/python" $(PYTEST_MPI) tests/mpi/test_tasks.py && \
-	    tools/hosts/namespaces.sh $(OPENMPI) "$$ranks" "$(CURDIR)/build/openmpi/bin/python" $(PYTEST_MPI) tests/mpi/test_tasks.py || exit; \
+	    MPI4PY_LIBMPI=libmpi.so.40 tools/hosts/namespaces.sh $(OPENMPI) "$$ranks" "$(BIN)/python" $(PYTEST_MPI) tests/mpi/test_tasks.py || exit; \
 	done
 
 test-arm:

@@ -22,7 +22,9 @@ def _in_scratch(tmp_path, monkeypatch):
 @pytest.mark.parametrize("name", descriptions())
 def test_every_example_passes_check(name, capsys):
     assert main(["example", name]) == main(["check", f"{name}.toml"]) == 0
-    assert "warning" not in capsys.readouterr().out
+    warnings = [line for line in capsys.readouterr().out.splitlines() if "warning" in line]
+    # At the paper's distance the porphyrins touch.
+    assert ["overlap" in line for line in warnings] == [True] * name.startswith("porphyrin")
 
 
 def test_example_lists_and_does_not_overwrite(tmp_path, capsys):

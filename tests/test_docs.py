@@ -1,6 +1,7 @@
 import re
 import shlex
 
+import numpy as np
 import pytest
 from support import ROOT
 
@@ -63,9 +64,15 @@ def test_links_lead_somewhere(page):
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
-    (tmp_path / "molecule.xyz").write_text(dict(blocks)["text"])
-    (tmp_path / "force.toml").write_text(dict(blocks)["toml"])
+    for kind, code in blocks:
+        if kind != "sh":
+            (tmp_path / re.search(r"\w+\.(xyz|toml)", code)[0]).write_text(code)
     commands = re.findall(r"tdks (.*)", "".join(code for kind, code in blocks if kind == "sh"))
-    assert [main(shlex.split(command)) for command in commands] == [0, 0, 0]
-    table = load_results("first").tables["force_spectrum"]
-    assert table["force_y_aN"][table["energy_eV"] < 1.8].min() > 0 > table["force_y_aN"].min()
+    assert [main(shlex.split(command)) for command in commands] == [0] * 7
+    relaxed, spectrum, image = map(load_results, ("relax.out", "spectrum.out", "image.out"))
+    assert np.ptp(relaxed.positions_A) == pytest.approx(3.1, abs=0.05)
+    assert sorted(spectrum.peaks_eV[:2]) == pytest.approx([2.1, 2.7], abs=0.05)
+    table = image.tables["force_map"]
+    below, above = table["force_z_aN"][(table["source_x_A"] == 0) & (table["source_y_A"] == 0)]
+    assert below > 0 > above
+    assert (tmp_path / "image.out/force_map_1.8eV.pdf").exists()

@@ -109,8 +109,8 @@ def shortened(system: str, steps: int, /, **changes: Any) -> Input:
     settings = example(SYSTEMS[system], output={"snapshots": []}, **changes)
     settings["propagation"]["duration"] = steps * settings["propagation"]["time_step"]
     saved = RUNS / f"{system}-{settings['grid'].get('domain', 'box')}"
-    if functional := settings["system"].get("functional"):
-        saved = saved.with_name(f"{saved.name}-{functional}")
+    for key in {"functional", "spin"} & set(settings["system"]):
+        saved = saved.with_name(f"{saved.name}-{key}-{settings['system'][key]}")
     if not (saved / "ground_state.h5").exists():
         timed(settings | {"task": "ground-state", "parallel": {}}, 2, saved.name)
     return settings | {"ground_state": {"file": str(saved)}}

@@ -65,6 +65,28 @@ def _print_shares(timings: dict[tuple[str, str], list[Timing]]) -> None:
     )
 
 
+def default_grid() -> None:
+    def row(system: str) -> list[object]:
+        settings = example(SYSTEMS[system], output={"snapshots": []})
+        settings |= {"grid": {}, "propagation": {"duration": 0.03 if system == "NC6N" else 1}}
+        timing = timed(settings, 2)
+        step, spacing = (
+            timing.settings[a][b] for a, b in (("propagation", "time_step"), ("grid", "spacing"))
+        )
+        costs = timing.summary["seconds_ground_state"], 1e3 * timing.step, timing.step / step
+        return [system, spacing, " × ".join(map(str, timing.shape)), 1e3 * step, *costs]
+
+    header = [
+        "Spacing (Å)",
+        "Points",
+        "Time step (as)",
+        "Ground state (s)",
+        "Step (ms)",
+        "Seconds per fs",
+    ]
+    print_table("The default grid, on 2 ranks", ["System", *header], map(row, ("NC6N", "silver")))
+
+
 def speed_up() -> None:
     def rows() -> Iterator[list[object]]:
         for system, count in STEPS_PER_TURN.items():
@@ -121,6 +143,7 @@ def options() -> None:
         ("NC6N", "Taylor"): ({"propagation": {"method": "taylor"}}, ""),
         **{("NC6N", f"{variant} kernel"): ({}, variant) for variant in supported_variants()[1:]},
         ("NC6N", "PBE"): ({"system": {"functional": "pbe"}}, ""),
+        ("NC6N", "spin"): ({"system": {"spin": 0}}, ""),
         ("C60", "default"): ({}, ""),
         ("C60", "PBE"): ({"system": {"functional": "pbe"}}, ""),
         ("C60", "sphere"): ({"grid": {"domain": "sphere"}}, ""),

@@ -5,7 +5,7 @@ differences of its forces. The slopes of dipole and polarizability are the first
 derivatives of the forces by a uniform field, so no atom is displaced for them.
 """
 
-from itertools import combinations_with_replacement
+from itertools import combinations_with_replacement, product
 from typing import Any
 
 import numpy as np
@@ -13,7 +13,7 @@ from ase import Atoms
 from ase.calculators.calculator import Calculator
 from ase.optimize import BFGS
 
-from parallel_tdks.ions.symmetry import displacements, point_group, slopes
+from parallel_tdks.ions.symmetry import displacements, of_the_cube, point_group, slopes
 from parallel_tdks.units import ANGSTROM, EV
 
 _FIELD, _STEP = 3e-3, 0.02
@@ -73,14 +73,27 @@ def vibrations(atoms: Atoms, basis: str) -> dict[str, list[Any]]:
 
     atoms, pyscf, axes = atoms.copy(), _Solver(basis), np.eye(3)
     atoms.calc = pyscf
-    BFGS(atoms, alpha=30).run(fmax=0.004)
+    BFGS(atoms, alpha=55).run(fmax=0.004)
     solver, at_rest = pyscf.solve(atoms, np.zeros(3))
     hessian = solver.Hessian().kernel() if len(atoms) <= 3 else _hessian(pyscf, atoms)
     found = harmonic_analysis(solver.mol, hessian, mass=atoms.get_masses())
     dipoles, curvatures = np.zeros((3, len(atoms), 3)), np.zeros((3, 3, len(atoms), 3))
+    # Only these operations also leave PySCF's grids as they are.
+    group, solved = (
+        of_the_cube(atoms.positions - atoms.positions.mean(axis=0), atoms.numbers, 1e-6),
+        [],
+    )
+
+    def forces_in(field: np.ndarray) -> np.ndarray:
+        for (other, forces), own in product(solved, group):
+            if np.allclose(own.matrix @ other, field, 0, 1e-4 * _FIELD):
+                return own.of_atoms(forces)
+        solved.append((field, pyscf.solve(atoms, field)[1]))
+        return solved[-1][1]
+
     for a, b in sorted(combinations_with_replacement(range(3), 2), key=np.ptp):
         field = _FIELD * np.maximum(axes[a], axes[b])
-        along, against = (pyscf.solve(atoms, sign * field)[1] for sign in (1, -1))
+        along, against = forces_in(field), forces_in(-field)
         second = (along + against - 2 * at_rest) / _FIELD**2
         if a == b:
             dipoles[a], curvatures[a, a] = (along - against) / (2 * _FIELD), second

@@ -16,7 +16,8 @@ _MELTING, _BOILING = (200, 300), (850, 1000)
 
 
 def melting(atoms: int) -> Result:
-    return run(f"na{atoms}-melting", example("sodium-melting", cluster={"atoms": atoms}))
+    settings = example("sodium-melting", cluster={"atoms": atoms}, thermal={"time_step": 2})
+    return run(f"na{atoms}-melting", settings)
 
 
 def _at(result: Result, column: str, kelvins: float) -> float:

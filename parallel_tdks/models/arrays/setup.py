@@ -16,7 +16,7 @@ from ...units import ANGSTROM, DEGENERATE, EV
 from .array import Cluster
 from .schema import ArraySettings, ArrayTable, Orientation
 
-_OVERLAP_A, _CONTACT_A = 1.0, 2.0  # between charges; hydrogens that carry none may be bonded away
+_OVERLAP_A, _CONTACT_A = 0.5, 2.0
 
 
 def _turn(table: Orientation) -> Array:
@@ -89,16 +89,25 @@ def _digest(arrays: list[Array]) -> str:
     return hashlib.sha256(rounded).hexdigest()[:12]
 
 
-def _check_apart(clusters: list[Cluster], notes: Notes) -> None:
-    atoms = [cluster.sites / ANGSTROM for cluster in clusters]
-    owners, positions = np.repeat(np.arange(len(atoms)), list(map(len, atoms))), np.vstack(atoms)
+def _closest(places: list[Array]) -> tuple[float, str]:
+    """The least distance between two clusters in Å, if they are in contact, and which they are."""
+    owners = np.repeat(np.arange(len(places)), list(map(len, places)))
+    positions = np.vstack(places) / ANGSTROM
     pairs = KDTree(positions).query_pairs(_CONTACT_A, output_type="ndarray")
-    pairs = pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]]
-    if not len(pairs):
-        return
+    if not len(pairs := pairs[owners[pairs[:, 0]] != owners[pairs[:, 1]]]):
+        return np.inf, ""
     distances = np.linalg.norm(positions[pairs[:, 0]] - positions[pairs[:, 1]], axis=1)
     first, second = owners[pairs[np.argmin(distances)]] + 1
-    closest = f"clusters {first} and {second} come within {distances.min():.2f} Å"
-    if distances.min() < _OVERLAP_A:
-        raise InputError(f"array: {closest}, and overlap; move them apart")
-    notes.warnings.append(f"{closest}; the model leaves out the overlap of their electrons")
+    return distances.min(), f"clusters {first} and {second} come within {distances.min():.2f} Å"
+
+
+def _check_apart(clusters: list[Cluster], notes: Notes) -> None:
+    gap, charges = _closest([cluster.sites for cluster in clusters])
+    if gap < _OVERLAP_A:
+        raise InputError(f"array: {charges}, and overlap; move them apart")
+    atoms = _closest([cluster.place(cluster.monomer.atom_positions_A) for cluster in clusters])[1]
+    if charges or atoms:
+        notes.warnings.append(
+            f"the {f'charges of {charges}' if charges else f'uncharged atoms of {atoms}'}; the "
+            "model leaves out the overlap of their electrons"
+        )

@@ -32,7 +32,7 @@ def _cut(values: Array, normal: int) -> Array:
 
 
 def _fullest_cut(values: Array) -> int:
-    sizes = np.array([np.square(_cut(values, normal)).sum() for normal in range(3)])
+    sizes = np.array([np.abs(_cut(values, normal)).sum() for normal in range(3)])
     return int(np.flatnonzero(sizes >= 0.99 * sizes.max())[-1])
 
 

@@ -152,7 +152,7 @@ def test_a_ringing_dipole_has_only_oscillating_energy():
     ("array", "message"),
     [
         ({"shape": "ring", "count": 40, "method": "full"}, 'product space.*"mean-field"'),
-        ({"distance": 0.5}, "clusters 1 and 2 .* overlap"),
+        ({"distance": 0.3}, "clusters 1 and 2 .* overlap"),
         ({"states": 3}, "array.states: the monomer has 2"),
         ({"shape": "ring"}, "array.count"),
         ({"shape": None}, "needs shape and distance"),
@@ -208,3 +208,10 @@ def test_the_centre_moves_the_pulse():
         assert halfway == pytest.approx(centre, abs=0.15)
     with pytest.warns(UserWarning, match="switched on at 71%"):
         lone(source, pulse=pulse | {"centre": 1})
+
+
+def test_atoms_that_overlap_without_charges_give_a_warning():
+    hydrogens = {"atomic_numbers": [1, 1], "atom_positions_A": [[2, 0, 0], [-2, 0, 0]]}
+    monomer = tdks.Monomer(**two_level().arrays() | hydrogens)
+    with pytest.warns(UserWarning, match="uncharged atoms of clusters 1 and 2 come within 0.10 Å"):
+        tdks.run(array_input(1, monomer=monomer, shape="dimer", distance=4.1))
