@@ -103,7 +103,7 @@ def windowed_states(scf: Any, occupied: int, empty: int, count: int) -> Any:
 
 def geometry() -> None:
     """Ag₃ stands on an edge above a silver porphyrin, in the plane of two nitrogens."""
-    tables = {"grid": {"domain": "atoms", "vacuum": 4.2}, "relax": {"max_force": 0.03}}
+    tables = {"grid": {"domain": "atoms", "vacuum": 4.2}, "relax": {"max_force": 0.04}}
     tdks.relax(GEOMETRY, functional="pbe", **tables, out=_RELAXED, resume=True, verbose=True)
     world().on_root(lambda: shutil.copy(f"{_RELAXED}/relaxed.xyz", GEOMETRY))
 

@@ -83,8 +83,10 @@ def filter_to_grid(
     coulomb = -pseudo.valence * _smeared_coulomb(RADII, min(3 * spacing, 4.0))
     core = pseudo.core_density
     # The share of a projector's norm that is cut off; more where the grid's own error is larger.
-    least = 1e-7 if for_forces else 1e-6
-    tail = float(np.clip((unresolved_energy(atom, spacing) / EV / 50) ** 2, least, 1e-4))
+    # On a grid that is fine enough for forces, the cut is the larger part of the egg-box error.
+    error = unresolved_energy(atom, spacing) / EV
+    tail = min((error / 50) ** 2, 1e-4)
+    tail = max(tail * min(error / 0.03, 1), 1e-9) if for_forces else max(tail, 1e-6)
     filtered = replace(
         pseudo,
         local=coulomb + low_pass(RADII * (pseudo.local - coulomb), 0, spacing),

@@ -1,7 +1,7 @@
 """ASE's optimisers, in coordinates in which a model of the bonds has one stiffness everywhere."""
 
 import warnings
-from itertools import combinations
+from itertools import combinations, permutations, product
 from typing import Literal
 
 import numpy as np
@@ -12,12 +12,23 @@ from ..units import ANGSTROM, EV
 
 Method = Literal["bfgs", "lbfgs", "fire"]
 _ASSUMED = 70.0  # eV/Å², as ASE's first guess of every stiffness
-_SOFTEST = 2.0  # eV/Å², for torsions and all else that the model lacks
+_SOFTEST = 2.0  # eV/Å², for all that the model lacks
 _LONGEST_STEP = 0.2  # Å
 
 
+def _twist(a: Array, b: Array, c: Array, d: Array) -> list[Array] | None:
+    """The gradient of the dihedral angle about bc, unless three of the points lie on a line."""
+    axis, length = (c - b) / np.linalg.norm(c - b), np.linalg.norm(c - b)
+    normals = [np.cross(axis, arm) for arm in (a - b, d - c)]
+    if min(own @ own for own in normals) < 0.2:
+        return None
+    first, last = (sign * own / (own @ own) for sign, own in zip((-1, 1), normals, strict=True))
+    on_c = -((a - b) @ axis * first + (d - b) @ axis * last) / length
+    return [first, -first - on_c - last, on_c, last]
+
+
 def model_hessian(numbers: Array, positions_A: Array) -> Array:
-    """In eV/Å²: stretches and bends, after Lindh et al., Chem. Phys. Lett. 241, 423 (1995)."""
+    """In eV/Å²: stretches, bends and twists, after Lindh et al., Chem. Phys. Lett. 241, 423."""
     from ase.data import covalent_radii
 
     count, radii = len(numbers), covalent_radii[numbers]
@@ -43,6 +54,14 @@ def model_hessian(numbers: Array, positions_A: Array) -> Array:
                 )
                 stiffness = 3.5 * min(bonding[i, j] * bonding[i, k], 1)
                 add(stiffness, [j, k, i], [first, second, -first - second])
+    # Without these a π system would seem ten times too soft out of its plane.
+    bonds = [np.flatnonzero(row).tolist() for row in bonding > 0.4]
+    for b, own in enumerate(bonds):
+        chains = [(a, b, c, d) for a, c in product(own, own) for d in bonds[c] if b < c]
+        wags = [(a, b, c, d) for a, c, d in permutations(own, 3) if a < d and len(own) == 3]
+        for atoms in chains + wags:
+            if len(set(atoms)) == 4 and (gradient := _twist(*positions_A[[*atoms]])):
+                add(0.13 * min(bonding[b, atoms[2]], 2) ** 3, [*atoms], gradient)
     return hessian
 
 

@@ -14,7 +14,7 @@ from ..grid.projectors import Projectors
 from ..kernels.library import best_kernels
 from ..parallel.layout import Team
 from .systems import Model
-from .terms import TERMS, StaticTerm, TermMaker, at_rest
+from .terms import TERMS, StaticTerm, TermMaker, at_rest, in_light
 
 
 def potential_of(terms: Sequence[StaticTerm], densities: Array) -> Array:
@@ -32,7 +32,7 @@ class Hamiltonian:
 
     def _place(self, model: Model) -> None:
         self.model, self._sites = model, model.system.sites()
-        self.terms = [make(model, self.grid) for make in self._makers]
+        self.terms = [in_light(make(model, self.grid), model, self.grid) for make in self._makers]
         self.static_terms = [at_rest(term, model, self.grid) for term in self.terms]
 
     def _for_each_spin(self, space: OrbitalSpace) -> list[Operator]:

@@ -16,7 +16,7 @@ from ..units import ANGSTROM, EV
 from .planner import GridPlanner
 from .setup.model import Setup
 from .setup.schema import GridSettings
-from .stages.ground import why_unconverged
+from .stages.ground import progress_line, why_unconverged
 
 NET_FORCE = 0.02 * EV / ANGSTROM  # that the default grid stays below
 
@@ -43,8 +43,10 @@ def stop_check(surface: Surface, session: Session) -> Callable[[], None]:
     return replace(session, ranks=surface.hamiltonian.grid.ranks).check_stop
 
 
-def solve_at(surface: Surface, positions: Array, session: Session) -> Point:
+def solve_at(surface: Surface, positions: Array, session: Session, tells: bool = False) -> Point:
     def go_on(iteration: int, residual: float) -> bool:
+        if tells:
+            session.log().write(progress_line(iteration, residual))
         stop_check(surface, session)()
         return True
 

@@ -178,7 +178,7 @@ class Relaxation:
         ranks, log, seconds = session.ranks, session.log(), []
         for step in range(first, self.max_steps + 1):
             began, doubt = perf_counter(), near_wall(self.setup, positions)
-            point = solve_at(surface, positions, session)
+            point = solve_at(surface, positions, session, tells=step == first)
             seconds.append(perf_counter() - began)
             with stopwatch("files"):
                 ranks.on_root(partial(lambda *taken: paths[0].add(*taken), positions, point))

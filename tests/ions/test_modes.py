@@ -9,7 +9,7 @@ from ase.vibrations import VibrationsData
 from scipy.spatial.transform import Rotation
 
 from parallel_tdks.ions.modes import normal_modes, raman_invariants
-from parallel_tdks.ions.optimiser import Optimiser
+from parallel_tdks.ions.optimiser import Optimiser, model_hessian
 from parallel_tdks.ions.symmetry import displacements, point_group, slopes
 from parallel_tdks.units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
 
@@ -110,3 +110,16 @@ def test_intensities():
     )
     assert (activities, ratios) == (pytest.approx([180, 21]), pytest.approx([0, 0.75]))
     assert pytest.approx(42.2561 * 4.80320**2, rel=1e-5) == IN_KM_PER_MOL  # per (D/Å)²/u
+
+
+def test_the_optimisers_model_has_the_stiffness_of_benzene_in_and_out_of_its_plane():
+    """Against the ends of PySCF's PBE spectrum: 395 and 990/cm across, 599 and 3126/cm within."""
+    atoms = molecule("C6H6")
+    weights = np.repeat(atoms.get_masses(), 3) ** -0.5
+    hessian = model_hessian(atoms.numbers, atoms.positions)
+    bonds = hessian - np.linalg.eigvalsh(hessian)[0] * np.eye(36)
+    for across, lowest, highest in ((True, 395, 990), (False, 599, 3126)):
+        rows = (np.arange(36) % 3 == 2) == across
+        squares = np.linalg.eigvalsh((np.outer(weights, weights) * bonds)[np.ix_(rows, rows)])
+        assert squares[:3] == pytest.approx(0, abs=1e-9)  # shifts and turns
+        assert 521.5 * np.sqrt(squares[[3, -1]]) == pytest.approx([lowest, highest], rel=0.35)

@@ -2,9 +2,11 @@ from functools import cache
 
 import numpy as np
 import pytest
+from ase import Atoms
 from ase.build import molecule
 from support import hamiltonian, relative_error, serial_team, tiny
 
+import parallel_tdks as tdks
 from parallel_tdks.grid.box import Box
 from parallel_tdks.kohn_sham.empty_states import solve_empty_states
 from parallel_tdks.kohn_sham.ground_state import Convergence, solve_ground_state
@@ -59,6 +61,25 @@ def test_each_response_is_the_derivative_of_its_potential(functional, spins):
         # A divergence passes through zero, where no relative error can hold.
         floor = 1e-12 if functional == "pw" else 1e-5 * np.std(slope)
         assert np.allclose(slope, term.response(density)(change), rtol=1e-5, atol=floor)
+
+
+def test_silver_answers_to_light_on_both_grids_since_one_would_be_unstable():
+    """Its density has a deep hole at the nucleus, which here lies on a point."""
+    grid = {"spacing": 0.18, "box": [0.18 * n for n in (35, 35, 42)]}
+    hydride = Atoms("AgH", [[0, 0, 0], [0, 0, 1.62]])
+    spectrum = {"method": "response", "energies": [1], "axes": "z"}
+    with pytest.warns(UserWarning):  # noqa: PT030
+        two, one = (
+            tdks.absorption(
+                hydride,
+                functional="pbe",
+                grid=grid | {"double": double},
+                ground_state={"tolerance": 1e-4},
+                spectrum=spectrum,
+            ).polarizability_A3[2]
+            for double in (True, False)
+        )
+    assert two == pytest.approx(one, rel=0.01)
 
 
 class Trap:

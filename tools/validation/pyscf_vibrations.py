@@ -28,8 +28,10 @@ class _Solver(Calculator):
         self._basis, self._start = basis, None
 
     def solve(self, atoms: Atoms, field: np.ndarray) -> tuple[Any, np.ndarray]:
-        from pyscf import dft, gto
+        from pyscf import dft, gto, scf
 
+        # PySCF would drop one function of benzene's diffuse basis, which lowers A2g by 30/cm.
+        scf.hf.overlap_zero_eigenvalue_threshold = 1e-9
         pairs = [(atom.symbol, atom.position.tolist()) for atom in atoms]
         cores = {atom.symbol: self._basis for atom in atoms if atom.number > 36}
         molecule = gto.M(atom=pairs, basis=self._basis, ecp=cores, verbose=0)

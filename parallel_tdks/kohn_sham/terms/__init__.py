@@ -7,7 +7,7 @@ from ...aliases import Array
 from ...functionals.names import has_energy
 from ...grid.grid import Grid
 from ..systems import Model, Molecule
-from .double_grid import OnDoubleGrid
+from .double_grid import OnDoubleGrid, has_deep_holes
 from .exchange_correlation import ExchangeCorrelation, WithTail
 from .hartree import Hartree
 from .ionic import Ionic
@@ -35,6 +35,13 @@ class Term(StaticTerm, Protocol):
 
 TermMaker = Callable[[Model, Grid], Term]
 TERMS: tuple[TermMaker, ...] = (Hartree, ExchangeCorrelation, Ionic)
+
+
+def in_light(term: Term, model: Model, grid: Grid) -> Term:
+    """One grid is cheaper than two, and will do unless its kernel can be unstable."""
+    if isinstance(term, ExchangeCorrelation) and model.double_grid and has_deep_holes(model):
+        return OnDoubleGrid(model, grid)
+    return term
 
 
 def at_rest(term: Term, model: Model, grid: Grid) -> StaticTerm:

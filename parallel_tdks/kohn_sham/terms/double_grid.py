@@ -4,9 +4,13 @@ Their energy density has wave numbers that the grid aliases. The points and the 
 eight of them form a body-centred lattice, whose first aliases lie √2 times as far out.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ...aliases import Array
+from ...atoms.pseudopotential import RADII
+from ...functionals.names import form_of
 from ...grid.grid import Grid
 from ..systems import Model, Molecule
 from .exchange_correlation import ExchangeCorrelation
@@ -15,6 +19,23 @@ from .exchange_correlation import ExchangeCorrelation
 _TO_MIDDLE = np.array([0, -5, 49, -245, 1225, 1225, -245, 49, -5]) / 2048
 _EIGHTH_DIFFERENCE = np.array([1, -8, 28, -56, 70, -56, 28, -8, 1]) / 256
 _IN_PLACE = np.eye(9)[4] - 0.75 * _EIGHTH_DIFFERENCE
+
+
+def has_deep_holes(model: Model) -> bool:
+    """Whether a GGA's kernel on one grid can be unstable about the ground state of two.
+
+    At a nucleus of density n₀ among points of density n, the gradient term outweighs the kinetic
+    energy from n / n₀^(4/3) ≈ 200 on. A molecule's hole can be deeper than its atom's.
+    """
+    if not form_of(model.functional).uses_gradient:
+        return False
+    molecule, near = model.molecule, 1.5 * model.box.spacing > RADII
+    for species in {own.symbol: own for own in molecule.species}.values():
+        density = molecule.atomic_densities[species.symbol]
+        density = density if species.core_density is None else density + species.core_density
+        if density[near].max() > 30 * max(density[0], 0) ** (4 / 3):
+            return True
+    return False
 
 
 class _Half:
@@ -33,8 +54,9 @@ class _Half:
     def sample(self, densities: Array) -> Array:
         return self._trimmed(self._slopes.correlated(densities, self._weights))
 
-    def potential(self, densities: Array) -> Array:
-        sampled = self._trimmed(self.term.potential(self.sample(densities)))
+    def through(self, function: Callable[[Array], Array], densities: Array) -> Array:
+        """From this half's densities to its potentials, and back to the points."""
+        sampled = self._trimmed(function(self.sample(densities)))
         return self._slopes.correlated(sampled, self._weights[::-1].copy())
 
 
@@ -46,7 +68,12 @@ class OnDoubleGrid:
         return sum(own.term.energy(own.sample(densities)) for own in self._halves) / 2
 
     def potential(self, densities: Array) -> Array:
-        return (self._halves[0].potential(densities) + self._halves[1].potential(densities)) / 2
+        first, second = (own.through(own.term.potential, densities) for own in self._halves)
+        return (first + second) / 2
+
+    def response(self, densities: Array) -> Callable[[Array], Array]:
+        halves = [(own, own.term.response(own.sample(densities))) for own in self._halves]
+        return lambda changes: np.mean([own.through(kernel, changes) for own, kernel in halves], 0)
 
     def forces(self, densities: Array, molecule: Molecule) -> Array | float:
         if not any(molecule.cores):

@@ -117,9 +117,7 @@ def obtain_ground_state(
 
     def go_on(iteration: int, residual: float) -> bool:
         nonlocal stopped, last
-        log.write(
-            f"ground state: iteration {iteration}, potential changes by {residual / EV:.1e} eV"
-        )
+        log.write(progress_line(iteration, residual))
         lap, last = perf_counter() - last, perf_counter()
         stopped = max(ranks.all_gather(session.stop.reason(size, lap))) if iteration > 1 else ""
         return not stopped
@@ -130,6 +128,10 @@ def obtain_ground_state(
         with stopwatch("files"), session.stop.writing(size):
             save_ground_state(folder / GROUND_STATE, space, state, plan.physics)
     return state, "" if state.levels.converged else stopped
+
+
+def progress_line(iteration: int, residual: float) -> str:
+    return f"ground state: iteration {iteration}, potential changes by {residual / EV:.1e} eV"
 
 
 def why_unconverged(levels: Levels, convergence: Convergence) -> str:
