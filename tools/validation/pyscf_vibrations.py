@@ -30,7 +30,7 @@ class _Solver(Calculator):
     def solve(self, atoms: Atoms, field: np.ndarray) -> tuple[Any, np.ndarray]:
         from pyscf import dft, gto, scf
 
-        # PySCF would drop one function of benzene's diffuse basis, which lowers A2g by 30/cm.
+        # Or PySCF would drop one function of benzene's diffuse basis.
         scf.hf.overlap_zero_eigenvalue_threshold = 1e-9
         pairs = [(atom.symbol, atom.position.tolist()) for atom in atoms]
         cores = {atom.symbol: self._basis for atom in atoms if atom.number > 36}

@@ -13,7 +13,8 @@ from .force_spectra import force_spectrum
 
 _PAIRS = ("xx", "yy", "zz", "xy", "xz", "yz")
 _STYLES = ("-", "--", ":")  # so that equal curves both show
-_NOISE = 1e-4  # of the largest of its kind: a smaller component is zero by symmetry
+# Shares of the largest component: what lies flat beside it, and what vanishes by symmetry.
+_FLAT, _NOISE = 5e-3, 1e-5
 
 
 def _largest(table: Table, pattern: str, labels: Sequence[str]) -> dict[str, float]:
@@ -21,11 +22,15 @@ def _largest(table: Table, pattern: str, labels: Sequence[str]) -> dict[str, flo
 
 
 def _present(
-    table: Table, pattern: str, labels: Sequence[str] = "xyz", scale: float = 0
+    table: Table,
+    pattern: str,
+    labels: Sequence[str] = "xyz",
+    scale: float = 0,
+    share: float = _FLAT,
 ) -> list[str]:
-    """The components that are not zero, beside the largest one or `scale`."""
+    """The components that reach this share of the largest one, or of `scale`."""
     sizes = _largest(table, pattern, labels)
-    return [label for label, size in sizes.items() if size >= _NOISE * max(scale, *sizes.values())]
+    return [label for label, size in sizes.items() if size >= share * max(scale, *sizes.values())]
 
 
 def _plot(axes: Axes, table: Table, x: str, pattern: str, labels: Sequence[str]) -> None:
@@ -71,7 +76,7 @@ def _force(figure: Figure, result: Result) -> None:
     panels[0].set(ylabel="force (aN)", title=f"Force on {_in_pulse(result)}")
     if mean := result.summary.get("mean_force_aN"):
         main = int(np.argmax(np.abs(mean)))
-        label = f"mean of {'xyz'[main]}:\n{mean[main]:.3g} aN"
+        label = f"mean: {mean[main]:.3g} aN"
         panels[0].axhline(mean[main], color="k", linestyle="--", linewidth=1, label=label)
     if turns:
         _plot(panels[1], table, "time_fs", torque, turns)
@@ -81,22 +86,18 @@ def _force(figure: Figure, result: Result) -> None:
         legend_beside(axes)
 
 
-def _moments(series: Table) -> tuple[list[str], list[str]]:
-    dipole, quadrupole = "dipole_{}_eA", "quadrupole_{}_eA2"
-    sizes = _largest(series, dipole, "xyz") | _largest(series, quadrupole, _PAIRS)
-    scale = max(sizes.values()) / 10
-    return _present(series, dipole, scale=scale), _present(series, quadrupole, _PAIRS, scale)
-
-
 def _multipoles(figure: Figure, result: Result) -> None:
     table = result.tables["time_series"]
-    dipoles, pairs = _moments(table)
+    dipole, quadrupole = "dipole_{}_eA", "quadrupole_{}_eA2"
+    scale = max((_largest(table, dipole, "xyz") | _largest(table, quadrupole, _PAIRS)).values())
+    dipoles = _present(table, dipole, scale=scale, share=10 * _NOISE)
+    pairs = _present(table, quadrupole, _PAIRS, scale / 50)
     panels = _stacked(figure, len(dipoles) + bool(pairs))
     for axes, axis in zip(panels, dipoles, strict=False):
-        _plot(axes, table, "time_fs", "dipole_{}_eA", axis)
+        _plot(axes, table, "time_fs", dipole, axis)
         axes.set(ylabel=f"$d_{axis}$ (e Å)")
     if pairs:
-        _plot(panels[-1], table, "time_fs", "quadrupole_{}_eA2", pairs)
+        _plot(panels[-1], table, "time_fs", quadrupole, pairs)
         panels[-1].set(ylabel="quadrupole (e Å²)")
         legend_beside(panels[-1])
     panels[0].set(title=f"Induced moments of {_in_pulse(result)}")
@@ -116,12 +117,21 @@ def _energy(figure: Figure, result: Result) -> None:
 
 
 def _harmonics(figure: Figure, result: Result) -> None:
-    table, (dipoles, pairs) = result.tables["harmonics"], _moments(result.tables["time_series"])
+    table, both = (
+        result.tables["harmonics"],
+        [
+            ("dipole_{}_A2_per_fs2", "xyz", r"$|\ddot d(\omega)|^2$ (Å²/fs²)"),
+            ("quadrupole_{}_A4_per_fs2", _PAIRS, r"$|\ddot Q(\omega)|^2$ (Å⁴/fs²)"),
+        ],
+    )
+    scale = max(
+        size for pattern, labels, _ in both for size in _largest(table, pattern, labels).values()
+    )
     kinds = [
-        ("dipole_{}_A2_per_fs2", dipoles, r"$|\ddot d(\omega)|^2$ (Å²/fs²)"),
-        ("quadrupole_{}_A4_per_fs2", pairs, r"$|\ddot Q(\omega)|^2$ (Å⁴/fs²)"),
+        (pattern, shown, name)
+        for pattern, labels, name in both
+        if (shown := _present(table, pattern, labels, scale, _NOISE**2))
     ]
-    kinds = [kind for kind in kinds if kind[1]]
     panels, last = _stacked(figure, len(kinds)), round(table["order"][-1])
     figure.set_figheight(1.6 + 2.4 * len(kinds))
     for axes, (pattern, labels, name) in zip(panels, kinds, strict=True):
