@@ -4,6 +4,7 @@ The cutoff is the same at all geometries, and the sketches, which are random, ar
 """
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -29,7 +30,9 @@ def polarizability(
     lanczos: Lanczos, demand: Demand, most: int, check_stop: Callable[[], None]
 ) -> Array:
     """[axis, axis], at the demand's one frequency."""
-    hamiltonian, columns, cutoff = lanczos.hamiltonian, [], demand.first_cutoff(lanczos.top, False)
+    # Without the sketches the heavy mass goes uncorrected, and a slope feels it more than a value.
+    finer = replace(demand, tolerance=demand.tolerance / 10) if demand.frequencies[0] else demand
+    hamiltonian, columns, cutoff = lanczos.hamiltonian, [], finer.first_cutoff(lanczos.top, False)
     grid, measure = hamiltonian.grid, field_meter(hamiltonian, [], False)
     for along in grid.offsets_from(grid.box.centre):
         chain = lanczos.start(Probe(along + grid.zeros(), measure), cutoff)
