@@ -36,6 +36,8 @@ MOLECULE = tiny(
     output={"snapshots": [0.15]},
 )
 QUARTET = {"jellium": {"electrons": 5, "radius": 3.0, "surface_width": 0.4}, "spin": "auto"}
+if RANKS > 3:  # "auto" plans for three orbitals of spin up, and each group needs one
+    QUARTET["spin"] = 3
 SYSTEMS = {
     "jellium": (tiny(output={"snapshots": [1]}), None),
     "molecule": (MOLECULE, ACETYLENE),
