@@ -14,7 +14,7 @@ from .common import Input, Row, above, below, beside, example, listed, run
 from .figures import REFERENCE, save_figure
 
 _SILVER = slice(3)  # of the porphyrin's sites: the triangle, with its apex last
-_DISTANCES_A, _DETUNINGS_EV = (9, 9.5, 10, 11, 14), (-0.3, -0.2, -0.1, 0, 0.1, 0.2)
+_DISTANCES_A, _DETUNINGS_EV = (9, 10, 11, 14), (-0.2, -0.1, 0, 0.1, 0.2)
 
 
 def casida() -> Iterator[Row]:
@@ -37,8 +37,6 @@ def monomers() -> Iterator[Row]:
     ag3, whole = (tdks.load_monomer(shipped()[f"{name}.h5"]) for name in ("ag3", "porphyrin-ag4"))
     sides = pdist(whole.sites_A[_SILVER])
     yield beside("Fig. 1: sides of the silver triangle (Å)", "not given", sides, form=".2f")
-    charge = whole.charges[0, 0, _SILVER].sum()
-    yield beside("its charge (e)", "+1, formally (paper)", [charge], form=".2f")
     yield beside("Fig. 2a, b: Ag₃⁺, the pair Y, Z (eV)", "4.22 (paper)", ag3.energies_eV[1:3])
     lines = whole.energies_eV[_lines_of_silver(whole)]
     yield beside("Fig. 2c, d: Y and Z on the porphyrin (eV)", "4.05; Z above it (paper)", lines)

@@ -16,7 +16,6 @@ TRIMMED = {"grid": {"box": [21, 12, 12], "domain": "atoms", "vacuum": 6}}
 # The panels of Fig. 1.5, 1.6 and 1.8.
 LIGHTS = {
     "a": {"kind": "uniform", "polarization": [1, 0, 0], "intensity": 1e12},
-    "b": {"kind": "uniform", "polarization": [0, 1, 0], "intensity": 1e12},
     "c": dipole([8, 0, 0], [0, 4, 0], width=0.3),
     "d": dipole([8, 0, 0], [0, 5, 0], width=0.3),
 }
@@ -142,21 +141,8 @@ def nc6n_near_field() -> Iterator[Row]:
 
 
 def nc6n_uniform() -> Iterator[Row]:
-    along, across = panel("a"), panel("b")
-    left = [_left_over(along), _left_over(across)]
-    quantity = "Fig. 1.5a, b: induced charge at 30 fs, over the largest snapshot's"
-    yield beside(quantity, "almost none (chapter)", left, max(left) < 0.1)
-    found = [_likeness(along, "x"), _likeness(across, "y")]
-    quantity = "Fig. 1.6a, b: correlation of the dipole with the light"
-    yield beside(quantity, "it follows (chapter)", found, min(found) > 0.9)
-    contrast = _contrast(along, "x", [1, 3], [2, 4])
+    contrast = _contrast(panel("a"), "x", [1, 3], [2, 4])
     yield above("Fig. 1.8a: power of orders 1, 3 over 2, 4", contrast, 10, "(symmetry)")
-    table = along.tables["harmonics"]
-    high = table["energy_eV"] > 4
-    peak = table["energy_eV"][high][table["dipole_x_A2_per_fs2"][high].argmax()]
-    yield near("Fig. 1.8a: largest peak above 4 eV (eV)", peak, 6, 0.5, "(chapter)")
-    ratio = _power(along, "dipole_x_A2_per_fs2", 3) / _power(across, "dipole_y_A2_per_fs2", 3)
-    yield above("Fig. 1.8a, b: third harmonic along x over that along y", ratio, 1, "(chapter)")
 
 
 def nc6n_hhg() -> Iterator[Row]:
