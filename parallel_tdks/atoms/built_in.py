@@ -65,7 +65,7 @@ def best_for(spacing_A: float, choices: list[BuiltIn]) -> BuiltIn:
         return choices[0]
     if symbol in optimised.HARD and spacing_A < _FINE * optimised.HARD[symbol].spacing:
         return BuiltIn(symbol, HARD)
-    if spacing_A > _COARSE * optimised.RECIPES[symbol].spacing:
+    if (usual := optimised.RECIPES.get(symbol)) and spacing_A > _COARSE * usual.spacing:
         return BuiltIn(symbol, TROULLIER_MARTINS)  # whose radii grow with the spacing
     return choices[0]
 
@@ -75,4 +75,5 @@ def known_spacing(choices: list[BuiltIn], moves_atoms: bool) -> float | None:
     symbol = choices[0].symbol
     if symbol not in optimised.HARD or len(choices) == 1:
         return None
-    return (optimised.HARD if moves_atoms else optimised.RECIPES)[symbol].spacing
+    recipe = (optimised.HARD if moves_atoms else optimised.RECIPES).get(symbol)
+    return recipe.spacing if recipe else None

@@ -22,6 +22,8 @@ from .pseudopotential import RADIAL_STEP, RADII, Projector, Pseudopotential
 # gives shorter tails in real space, which makes projectors cheaper.
 _CENTRE, _WIDTH = 0.95, 0.2
 _LEAST_CORE = 3.7  # spacings; exchange and correlation would see where a narrower one sits
+_NARROWER = 1.12  # for d and semicore shells, whose deep wells alias most, where the grid has room
+UNRESOLVED = 0.06 * EV  # at the default spacing; docs/convergence.md shows what that leaves
 _RIDGE = 0.02  # a level that moves less than this per unit of strength is not worth forcing
 
 
@@ -76,9 +78,11 @@ def _with_wider_core(
 def filter_to_grid(
     pseudo: Pseudopotential, functional: Functional, spacing: float, for_forces: bool = False
 ) -> Pseudopotential:
-    atom = solve_pseudo_atom(pseudo, functional)
+    atom, resolved = solve_pseudo_atom(pseudo, functional), spacing
     if for_forces:
         pseudo = _with_wider_core(pseudo, functional, _LEAST_CORE * spacing)
+        if pseudo.valence > 8 and unresolved_energy(atom, _NARROWER * spacing) < UNRESOLVED:
+            resolved = _NARROWER * spacing
     # The Coulomb tail is set aside as the potential of a charge too wide to need filtering.
     coulomb = -pseudo.valence * _smeared_coulomb(RADII, min(3 * spacing, 4.0))
     core = pseudo.core_density
@@ -89,8 +93,8 @@ def filter_to_grid(
     tail = max(tail * min(error / 0.03, 1), 1e-9) if for_forces else max(tail, 1e-6)
     filtered = replace(
         pseudo,
-        local=coulomb + low_pass(RADII * (pseudo.local - coulomb), 0, spacing),
-        projectors=tuple(_filtered_projector(p, spacing, tail) for p in pseudo.projectors),
+        local=coulomb + low_pass(RADII * (pseudo.local - coulomb), 0, resolved),
+        projectors=tuple(_filtered_projector(p, resolved, tail) for p in pseudo.projectors),
         core_density=None if core is None else _filtered_core(core, spacing),
     )
     return _restore_levels(filtered, atom, functional, spacing)

@@ -86,6 +86,8 @@ HARD = {
     "C": Recipe(4, 1.2, 0.155, momenta=2, local_radius=1.1),
     "N": Recipe(5, 1.2, 0.135, momenta=2, local_radius=1.1),
     "O": Recipe(6, 1.3, 0.135, momenta=2, local_radius=1.15),
+    # Its other potential leaves a hole in the density, whose place on the grid a GGA feels.
+    "Ag": Recipe(11, 2.2, 0.165, 1.4),
 }
 
 

@@ -51,15 +51,15 @@ class Line:
     strength: float  # ∫ S dω between the minima on either side
 
 
-def find_lines(frequencies: Array, strength: Array) -> list[Line]:
-    """The peaks of one strength function on an even mesh, highest first."""
+def find_lines(frequencies: Array, strength: Array, least: float = 0.01) -> list[Line]:
+    """The peaks on an even mesh that reach this share of the highest, highest first."""
     from scipy.signal import find_peaks
 
     step = frequencies[1] - frequencies[0]
     # Broadening leaves the peaks of Im α in place, and would shift those of S.
     shape = strength / np.maximum(frequencies, step)
     peaks = find_peaks(shape)[0]
-    peaks = peaks[strength[peaks] > 0.01 * np.abs(strength).max()]
+    peaks = peaks[strength[peaks] > least * np.abs(strength).max()]
     edges = np.concatenate([[0], find_peaks(-shape)[0], [len(strength)]])
     lines = []
     for peak in sorted(peaks, key=lambda index: -strength[index]):

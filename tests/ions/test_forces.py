@@ -64,6 +64,18 @@ def test_a_turned_molecule_feels_no_net_force_on_the_default_grid():
     assert np.linalg.norm(water.get_dipole_moment()) == pytest.approx(0.376, rel=0.04)
 
 
+@pytest.mark.slow
+@pytest.mark.parametrize(("formula", "bond"), [("AgH", 1.61), ("ZnH2", 1.53)])
+def test_nor_does_a_metal_with_d_electrons(formula, bond):
+    atoms = Atoms(formula)
+    atoms.positions[1:, 2] = [bond, -bond][: len(atoms) - 1]
+    atoms.euler_rotate(20, 50, 70)
+    atoms.calc = tdks.Calculator(functional="pbe", grid={"vacuum": 4.2})
+    atoms.get_forces()
+    atoms.translate([0.03, 0.03, 0.03])
+    assert np.linalg.norm(atoms.get_forces().sum(axis=0)) < 0.02
+
+
 def test_the_calculator_and_the_task_relax_alike(tmp_path):
     atoms = HYDROGEN.copy()
     atoms.calc = tdks.Calculator(system={"functional": "pbe"}, **SMALL)

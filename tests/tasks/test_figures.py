@@ -9,7 +9,10 @@ from matplotlib.patches import Circle
 from support import DIPOLE, tiny
 
 import parallel_tdks as tdks
+from parallel_tdks.kohn_sham.states import Levels
 from parallel_tdks.run.figures import drawings_of
+from parallel_tdks.tasks.absorption.optics import Optics
+from parallel_tdks.units import EV
 
 
 def drawn(result, name):
@@ -51,3 +54,22 @@ def test_a_snapshot_shows_the_outline_and_the_source(height, is_in_view):
     if is_in_view:
         (force,) = drawn(result, "force").axes  # there is no torque
         assert [line.get_label()[0] for line in force.lines] == ["y", "m"]
+
+
+@pytest.mark.parametrize("rings", [False, True])
+def test_a_weak_line_below_the_strong_ones_is_listed_and_magnified(rings):
+    lines, width = {2.0: 6e-4, 3.0: 3.0, 4.0: 6e-4}, 0.1 * EV
+
+    def alpha_at(frequencies):
+        peaks = [f / e * np.exp(-(((frequencies - e * EV) / width) ** 2) / 2) for e, f in lines.items()]
+        return 1j * np.sqrt(np.pi / 8) / (width * EV) * sum(peaks)[:, None]
+
+    result = tdks.Result({"task": "absorption"}, input=tiny())
+    levels = Levels(np.array([-1.0]), np.array([2.0]), 0, 1, 0, 0, 1, True, 0)
+    optics = Optics([0], np.linspace(1, 5, 401) * EV, width, "")
+    optics.report(alpha_at, np.ones(1), 3, levels, result, rings)
+    assert result.peaks_eV == pytest.approx([3.0], abs=1e-3)
+    assert result.weak_peaks_eV == pytest.approx([] if rings else [2.0], abs=1e-3)
+    assert result.weak_peak_strengths == pytest.approx([] if rings else [2e-4], rel=0.02)
+    labels = [line.get_label() for line in drawn(result, "absorption").axes[0].lines]
+    assert labels == ["x", "× 1000"][: 2 - rings]

@@ -21,6 +21,7 @@ MOLECULES = {
     "Au2": Atoms("Au2", [[0, 0, 1.26], [0, 0, -1.26]]),
     "C6H6": Atoms("C6H6", np.vstack([1.397 * _RING, 2.488 * _RING])),
 }
+_HYDRIDES = {"CuH": 1.46, "ZnH2": 1.53, "GaH": 1.69, "AgH": 1.61, "PtH2": 1.64}  # bonds in Å
 _STRONG = 0.2  # of the largest intensity
 
 
@@ -71,6 +72,14 @@ def vibrations_benzene() -> Iterator[Row]:
     yield from _compare("C6H6")
 
 
+def _net(atoms: Atoms) -> float:
+    nets, atoms.calc = [], tdks.Calculator(functional="pbe")
+    for shift in ([0, 0, 0], [0.04, 0.04, 0.04], [0.05, -0.01, 0.07]):
+        atoms.translate(shift)
+        nets.append(np.linalg.norm(atoms.get_forces().sum(axis=0)))
+    return max(nets)
+
+
 def egg_box() -> Iterator[Row]:
     for name in MOLECULES:
         atoms = _relaxed(name)
@@ -81,12 +90,15 @@ def egg_box() -> Iterator[Row]:
         )
         moved = np.abs(np.subtract(turned.frequencies_per_cm, usual.frequencies_per_cm)).max()
         yield below(f"{name}: change of a frequency when turned (1/cm)", moved, 10)
-        nets = []
-        atoms.calc = tdks.Calculator(functional="pbe")
-        for shift in ([0, 0, 0], [0.04, 0.04, 0.04], [0.05, -0.01, 0.07]):
-            atoms.translate(shift)
-            nets.append(np.linalg.norm(atoms.get_forces().sum(axis=0)))
-        yield below(f"{name}: net force, turned and at three places (eV/Å)", max(nets), 0.02)
+        yield below(f"{name}: net force, turned and at three places (eV/Å)", _net(atoms), 0.02)
+
+
+def egg_box_of_metals() -> Iterator[Row]:
+    for name, bond in _HYDRIDES.items():
+        atoms = Atoms(name)
+        atoms.positions[1:, 2] = [bond, -bond][: len(atoms) - 1]
+        atoms.euler_rotate(20, 50, 70)
+        yield below(f"{name}: net force, turned and at three places (eV/Å)", _net(atoms), 0.02)
 
 
 def silent_mode() -> Iterator[Row]:

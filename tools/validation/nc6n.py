@@ -16,6 +16,7 @@ TRIMMED = {"grid": {"box": [21, 12, 12], "domain": "atoms", "vacuum": 6}}
 # The panels of Fig. 1.5, 1.6 and 1.8.
 LIGHTS = {
     "a": {"kind": "uniform", "polarization": [1, 0, 0], "intensity": 1e12},
+    "b": {"kind": "uniform", "polarization": [0, 1, 0], "intensity": 1e12},
     "c": dipole([8, 0, 0], [0, 4, 0], width=0.3),
     "d": dipole([8, 0, 0], [0, 5, 0], width=0.3),
 }
@@ -141,8 +142,22 @@ def nc6n_near_field() -> Iterator[Row]:
 
 
 def nc6n_uniform() -> Iterator[Row]:
-    contrast = _contrast(panel("a"), "x", [1, 3], [2, 4])
-    yield above("Fig. 1.8a: power of orders 1, 3 over 2, 4", contrast, 10, "(symmetry)")
+    results = panel("a"), panel("b")
+    left = [*map(_left_over, results)]
+    quantity = "Fig. 1.5a, b: induced charge at 30 fs, over the largest snapshot's"
+    yield beside(quantity, "almost none (chapter)", left, max(left) < 0.1)
+    found = [*map(_likeness, results, "xy")]
+    quantity = "Fig. 1.6a, b: correlation of d_x, and of d_y, with the light"
+    yield beside(quantity, "they follow it (chapter)", found, min(found) > 0.9)
+    for name, result, axis in zip("ab", results, "xy", strict=True):
+        contrast = _contrast(result, axis, [1, 3], [2, 4])
+        yield above(f"Fig. 1.8{name}: power of orders 1, 3 over 2, 4", contrast, 10, "(symmetry)")
+    thirds = [
+        _power(own, column := f"dipole_{axis}_A2_per_fs2", 3) / _power(own, column, 1)
+        for own, axis in zip(results, "xy", strict=True)
+    ]
+    quantity = "Fig. 1.8a, b: power of order 3 over that of 1"
+    yield beside(quantity, "more along x (chapter)", thirds, thirds[0] > thirds[1], ".1e")
 
 
 def nc6n_hhg() -> Iterator[Row]:

@@ -14,8 +14,8 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
 
 def _write(result: Result, name: str, path: Path) -> None:
     from ase import Atoms
-    from ase.io import write
+    from ase.io.extxyz import write_extxyz  # ase.io.write would ask MPI for its ranks
 
     frames = [Atoms(result.geometry["atomic_numbers"], frame) for frame in result.fields[name]]
     with replacing(path) as target:
-        write(target, frames, format="extxyz", parallel=False)
+        write_extxyz(target, frames)

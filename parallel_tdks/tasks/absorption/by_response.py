@@ -60,7 +60,8 @@ def _report(
         )
 
     static = np.array([own.static()[axis] for axis, own in driven.items()])
-    optics.report(diagonal, static, result.summary["oscillator_sum_expected"], levels, result)
+    total = result.summary["oscillator_sum_expected"]
+    optics.report(diagonal, static, total, levels, result, rings=False)
 
     optics.report_tensor(
         np.array([own.at(shape, optics.frequencies) for own in driven.values()]),

@@ -14,6 +14,8 @@ from ...run.session import Session
 from ...units import ANGSTROM, EV
 from ..stages.limits import warn_of_ionisation
 
+_WEAKEST = 1e-5  # of the highest peak
+
 
 @dataclass(frozen=True)
 class Optics:
@@ -46,6 +48,7 @@ class Optics:
         total: float,
         levels: Levels,
         result: Result,
+        rings: bool = True,
     ) -> None:
         """`alpha_at` gives [frequency, axis]; `total` is the sum of all oscillator strengths."""
         frequencies, names = self.frequencies, ["xyz"[axis] for axis in self.axes]
@@ -67,6 +70,10 @@ class Optics:
             for n in find_lines(mesh, fine)
             if frequencies.min() <= n.frequency <= frequencies.max()
         ]
+        # A dye's colour can come from a line far too weak for that list. Ringing would mimic one.
+        first = min((line.frequency for line in lines), default=0.0)
+        weak = [] if rings else find_lines(mesh, fine, _WEAKEST)
+        weak = [line for line in weak if frequencies.min() <= line.frequency < first]
         in_range = (mesh >= frequencies.min()) & (mesh <= frequencies.max())
         if self.mend:
             warn_of_ionisation(
@@ -78,6 +85,8 @@ class Optics:
             "peaks_eV": [line.frequency / EV for line in lines],
             # Averaged over all orientations, as tables of oscillator strengths are.
             "peak_strengths": [line.strength * len(self.axes) / 3 for line in lines],
+            "weak_peaks_eV": [line.frequency / EV for line in weak],
+            "weak_peak_strengths": [line.strength * len(self.axes) / 3 for line in weak],
             "oscillator_sum": total,
             "oscillator_sum_in_range": float(np.trapezoid(fine[in_range], mesh[in_range])),
             "electrons": float(levels.occupations.sum()),

@@ -144,11 +144,22 @@ def _harmonics(figure: Figure, result: Result) -> None:
     panels[-1].set(xlabel="harmonic order", xticks=range(0, last + 1, 1 + last // 26))
 
 
+def _magnify(axes: Axes, table: Table, weak_peaks: list[float]) -> None:
+    """The spectrum up to the dip after its last weak peak."""
+    energies, mean = table["energy_eV"], table["strength_per_eV"]
+    top = np.searchsorted(energies, max(weak_peaks))
+    end = top + 1 + np.argmax(np.append(np.diff(mean[top:]), 1) > 0)
+    if (height := mean[:end].max()) > 0 and (factor := 10 ** int(np.log10(mean.max() / height))) > 1:
+        axes.plot(energies[:end], factor * mean[:end], "k", linewidth=1.1, label=f"× {factor}")
+
+
 def _absorption(figure: Figure, result: Result) -> None:
     table, axes = result.tables["absorption"], figure.subplots()
     if len(_largest(table, pattern := "strength_{}_per_eV", "xyz")) > 1:
         axes.fill_between(table["energy_eV"], table["strength_per_eV"], color="0.8", label="mean")
     _plot(axes, table, "energy_eV", pattern, _present(table, pattern))
+    if weak_peaks := result.summary.get("weak_peaks_eV"):
+        _magnify(axes, table, weak_peaks)
     subject = lit_system(result) if result.input.get("tip") else system_name(result)
     axes.set(xlabel="photon energy (eV)", ylabel="strength function (1/eV)")
     axes.set(title=f"Absorption of {subject}")

@@ -35,10 +35,10 @@ def _atoms(result: Result, positions: Array) -> Any:
 
 
 def _write_frames(frames: list[Any], path: Path) -> None:
-    from ase.io import write
+    from ase.io.extxyz import write_extxyz  # ase.io.write would ask MPI for its ranks
 
     with replacing(path) as target:
-        write(target, frames, format="extxyz", parallel=False)
+        write_extxyz(target, frames)
 
 
 def _write_relaxed(result: Result, path: Path) -> None:

@@ -8,7 +8,7 @@ import numpy as np
 from ...aliases import Array
 from ...atoms.built_in import KNOWN_ERRORS, BuiltIn, best_for, known_spacing
 from ...atoms.elements import atomic_number
-from ...atoms.filtering import filter_to_grid, unresolved_energy
+from ...atoms.filtering import UNRESOLVED, filter_to_grid, unresolved_energy
 from ...atoms.pseudo_atom import solve_pseudo_atom
 from ...atoms.pseudopotential import Pseudopotential
 from ...errors import ComputationError, InputError
@@ -30,8 +30,8 @@ from .schema import GridTable, JelliumTable, SystemTable
 
 MAX_ELEMENT_SPACING_A = 0.8
 _FOR_MOVING_ATOMS = 0.8  # of the default spacing
+_FINE_ENOUGH_A = 0.135  # below this, 0.9 of it serves as well
 _JELLIUM_LEVEL = -2.5 * EV
-_UNRESOLVED = 0.06 * EV  # at the default spacing; docs/convergence.md shows what that leaves
 
 
 @dataclass(frozen=True)
@@ -125,16 +125,18 @@ def _default_spacings(
     choices: list[BuiltIn] | Pseudopotential, functional: str
 ) -> tuple[float, float]:
     """One element's, for atoms at rest and for atoms that move."""
+    moving = known_spacing(choices, True) if isinstance(choices, list) else None
     if isinstance(choices, list) and (at_rest := known_spacing(choices, False)):
-        return at_rest, known_spacing(choices, True) or at_rest
+        return at_rest, moving or at_rest
     pseudo = choices[0].generate(functional) if isinstance(choices, list) else choices
     atom = solve_pseudo_atom(pseudo, functional)
     at_rest = next(
         float(spacing)
         for spacing in np.arange(40, 4, -1) / 100
-        if spacing < 0.06 or unresolved_energy(atom, spacing * ANGSTROM) < _UNRESOLVED
+        if spacing < 0.06 or unresolved_energy(atom, spacing * ANGSTROM) < UNRESOLVED
     )
-    return at_rest, round(_FOR_MOVING_ATOMS * at_rest, 3)
+    finer = np.clip(_FINE_ENOUGH_A, _FOR_MOVING_ATOMS * at_rest, 0.9 * at_rest)
+    return at_rest, moving or round(float(finer), 3)
 
 
 def _spacing(grid: GridTable, defaults: Array, needs: Needs, notes: Notes) -> tuple[float, bool]:

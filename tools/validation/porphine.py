@@ -1,0 +1,75 @@
+"""Zinc porphine's examples, each from the last one's result."""
+
+import json
+from collections.abc import Iterator
+
+import numpy as np
+from ase import Atoms
+
+from parallel_tdks import Result
+from parallel_tdks.parallel.world import world
+from parallel_tdks.units import EV
+
+from .common import RUNS, Row, below, beside, example, near, run, within
+from .figures import REFERENCE, save_marked
+
+
+def _step(name: str) -> Result:
+    relaxed = {} if name == "relax" else {"structure": str(RUNS / "porphine-relax/relaxed.xyz")}
+    return run(f"porphine-{name}", example(f"zinc-porphine-{name}", system=relaxed))
+
+
+def _by_pyscf(atoms: Atoms) -> list[list[float]]:
+    """Energy in eV and oscillator strength of the lowest singlets along x."""
+    from pyscf import dft, gto, tddft
+
+    places = [*zip(atoms.symbols, atoms.positions, strict=True)]
+    molecule = gto.M(atom=places, basis="def2-tzvp", symmetry="D2h", max_memory=8000)
+    solver = dft.RKS(molecule, xc="pbe").density_fit()
+    solver.grids.level, solver.conv_tol = 1, 1e-8
+    solver.kernel()
+    if not solver.converged:
+        raise RuntimeError("PySCF's ground state did not converge")
+    lines = tddft.CasidaTDDFT(solver).set(nstates=4, wfnsym="B3u", conv_tol=1e-4)
+    lines.kernel()
+    return [(lines.e / EV).tolist(), lines.oscillator_strength().tolist()]
+
+
+def pyscf_lines(atoms: Atoms) -> np.ndarray:
+    if not (path := RUNS / "pyscf-porphine.json").exists():
+        path.write_text(json.dumps(_by_pyscf(atoms)))
+    return np.array(json.loads(path.read_text()))
+
+
+def porphine() -> Iterator[Row]:
+    relaxed = _step("relax")
+    atoms = Atoms(relaxed.geometry["atomic_numbers"], relaxed.positions_A)
+    result, source = _step("absorption"), "(PySCF)"
+    energies, strengths = world().on_root(lambda: pyscf_lines(atoms))
+    band = np.abs(energies - energies[strengths.argmax()]) < 0.2  # one peak at this broadening
+    centre = np.average(energies[band], weights=strengths[band])
+    yield near("Q band (eV)", result.weak_peaks_eV[0], round(energies[0], 3), 0.1, source)
+    quantity = "its oscillator strength along x"
+    yield beside(quantity, f"{strengths[0]:.2g} {source}", result.weak_peak_strengths, form=".2g")
+    yield near("B band (eV)", result.peaks_eV[0], round(centre, 3), 0.1, source)
+    yield within(quantity, result.peak_strengths[0], strengths[band].sum(), 0.1, source)
+
+    def mark(figure):
+        for energy in energies[energies < 3.6]:
+            figure.axes[0].axvline(energy, linestyle=":", label="PySCF's lines", **REFERENCE)
+
+    save_marked("porphine-absorption", result, "absorption", mark)
+
+
+def _fourfold_error(values: np.ndarray) -> float:
+    image = values.reshape(-1, *[65] * 2)
+    return float(np.abs(image - np.rot90(image, axes=(1, 2))).max() / np.abs(image).max())
+
+
+def porphine_images() -> Iterator[Row]:
+    """The maps know of two mirror planes, and not of the fourfold axis."""
+    _step("relax")
+    forces = _step("tip").tables["force_map"]["force_z_aN"]
+    yield below("F_z: change under a quarter turn", _fourfold_error(forces), 0.005, "(symmetry)")
+    signal = _step("raman").tables["vibration_map"]["raman_coupling_meV"]
+    yield below("Raman image: the same", _fourfold_error(signal), 0.1, "(symmetry)")
