@@ -29,7 +29,8 @@ def memory_of_a_rank(work: Workload, layout: Layout) -> float:
 
     pairs = 8.0 * sum(count**2 for count in work.channels)  # which every rank holds
     if work.responds:
-        later = 3.5 * orbitals + (3 + batch) * function + 10 * pairs
+        changes = 2.6 * orbitals / 1.5**work.mirrors  # several orbitals share a function
+        later = 0.9 * orbitals + changes + (3 + batch) * function + 10 * pairs
         later += 20 * field + (3 + 12 * work.uses_gradient) * work.spins * fields
     else:
         later = (3 + work.absorbs) * orbitals + (4 * batch + 3 * work.spins) * function

@@ -26,6 +26,7 @@ class Workload:
     lanes: int = 4
     mixes_orbitals: bool = False  # after its sweeps, as the eigensolver and linear response do
     responds: bool = False
+    mirrors: int = 0  # that each solve of linear response can use
     absorbs: bool = False  # which keeps the ground state's orbitals
     moves_atoms: bool = False  # which keeps the eigensolver beside all else
     uses_gradient: bool = False

@@ -20,7 +20,7 @@ from .setup.model import Needs, set_up
 from .setup.ranks import choose_layout, workload
 from .setup.schema import GridSettings
 from .setup.stepping import choose_stepping
-from .setup.wall_time import Rival, WallTime, likely_iterations
+from .setup.wall_time import Rival, WallTime, least_mirrors, like_its_solves, likely_iterations
 from .stages.grid_run import Analysis, Farming, GridRun, Report
 from .stages.ground import physics_of_file, plan_ground_state
 from .stages.propagations import Propagations
@@ -141,6 +141,9 @@ class GridPlanner:
             kept = 4.0 * load.box.points * iterations * len(jobs)
             mend = "output.energies keeps a density for each iteration; scan fewer positions"
             self.needs_memory(0, 3 * kept, mend)
+        if isinstance(work, Solves):
+            mirrors = least_mirrors(self.setup, [job.sources for job in work.jobs])
+            load = replace(load, mirrors=mirrors)
         load, layout = self._lay_out(load, len(wanted), responds=isinstance(work, Solves))
         if self.context.estimates_time:
             clock = WallTime(self.setup, load, layout, len(wanted))
@@ -158,7 +161,9 @@ class GridPlanner:
     def finish_survey(self, survey: Survey, analysis: Analysis | None) -> Plan:
         scanning, notes = survey.scanning, self.notes
         self.needs_memory(*survey.memory(self.setup.model.box), "scan fewer positions or energies")
-        load, layout = self._lay_out(workload(self.setup), _SOLVES_A_ROUND, responds=True)
+        mirrors = least_mirrors(self.setup, [like_its_solves(self.setup, survey)])
+        load = replace(workload(self.setup), mirrors=mirrors)
+        load, layout = self._lay_out(load, _SOLVES_A_ROUND, responds=True)
         if self.context.estimates_time:
             clock = WallTime(self.setup, load, layout, _SOLVES_A_ROUND)
             clock.show(notes, clock.survey(survey), None, perf_counter() - self._began)

@@ -61,7 +61,9 @@ def test_a_weak_line_below_the_strong_ones_is_listed_and_magnified(rings):
     lines, width = {2.0: 6e-4, 3.0: 3.0, 4.0: 6e-4}, 0.1 * EV
 
     def alpha_at(frequencies):
-        peaks = [f / e * np.exp(-(((frequencies - e * EV) / width) ** 2) / 2) for e, f in lines.items()]
+        peaks = [
+            f / e * np.exp(-(((frequencies - e * EV) / width) ** 2) / 2) for e, f in lines.items()
+        ]
         return 1j * np.sqrt(np.pi / 8) / (width * EV) * sum(peaks)[:, None]
 
     result = tdks.Result({"task": "absorption"}, input=tiny())

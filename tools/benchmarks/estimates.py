@@ -1,5 +1,6 @@
-"""The wall time that `tdks check` gives, beside that of the run."""
+"""The wall time and the memory that `tdks check` gives, beside those of the run."""
 
+import json
 import re
 import subprocess
 import time
@@ -55,6 +56,8 @@ def _cases() -> dict[str, Input]:
         | {"scan": {"x": [-4, 0, 4], "z": 13}},
         "benzene, excitations": benzene | {"task": "excitations"},
         "jellium, excitations": jellium | {"task": "excitations"},
+        "water, relax": water | {"task": "relax"},
+        "water, vibrations": water | {"task": "vibrations"},
     }
 
 
@@ -68,12 +71,15 @@ def estimates(ranks: int = 2) -> None:
             settings["ground_state"] = {"reuse": False}
             text = "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items())
             (RUNS / "estimate.toml").write_text(text.replace("False", "false"))
-            ((number, unit),) = re.findall(
-                r"time +about (\S+) (\w+)", tdks("check", "estimate.toml")
-            )
+            shown = tdks("check", "estimate.toml")
+            ((number, unit),) = re.findall(r"time +about (\S+) (\w+)", shown)
+            memory = float(re.findall(r"(\S+) GB in all", shown)[0])
             began, estimate = time.perf_counter(), float(number) * _UNITS[unit]
             tdks("run", "estimate.toml", "--overwrite")
-            yield [name, estimate, seconds := time.perf_counter() - began, estimate / seconds]
+            seconds = time.perf_counter() - began
+            peak = json.loads((RUNS / "estimate.out/summary.json").read_text())["peak_memory_GB"]
+            yield [name, estimate, seconds, estimate / seconds, memory, peak, memory / peak]
 
     RUNS.mkdir(parents=True, exist_ok=True)
-    print_table(f"On {ranks} ranks", ["Task", "Estimate (s)", "Run (s)", "Ratio"], rows())
+    header = ["Task", "Estimate (s)", "Run (s)", "Ratio", "Estimate (GB)", "Peak (GB)", "Ratio"]
+    print_table(f"On {ranks} ranks", header, rows())

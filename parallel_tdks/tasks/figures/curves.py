@@ -149,7 +149,9 @@ def _magnify(axes: Axes, table: Table, weak_peaks: list[float]) -> None:
     energies, mean = table["energy_eV"], table["strength_per_eV"]
     top = np.searchsorted(energies, max(weak_peaks))
     end = top + 1 + np.argmax(np.append(np.diff(mean[top:]), 1) > 0)
-    if (height := mean[:end].max()) > 0 and (factor := 10 ** int(np.log10(mean.max() / height))) > 1:
+    if (height := mean[:end].max()) > 0 and (
+        factor := 10 ** int(np.log10(mean.max() / height))
+    ) > 1:
         axes.plot(energies[:end], factor * mean[:end], "k", linewidth=1.1, label=f"× {factor}")
 
 

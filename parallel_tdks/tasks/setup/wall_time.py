@@ -75,6 +75,20 @@ def _shared_mirrors(setup: Setup, sources: Sequence[Source]) -> int:
     return count
 
 
+def least_mirrors(setup: Setup, potentials: Sequence[Sequence[Source]]) -> int:
+    least = 3
+    for sources in potentials:
+        least = least and min(least, _shared_mirrors(setup, sources))
+    return least
+
+
+def like_its_solves(setup: Setup, survey: Survey) -> list[Source]:
+    """Light that has the symmetry of a scan."""
+    middle = survey.scanning.places.positions.mean(axis=0)
+    is_uneven = np.abs(middle - setup.model.box.centre) > 1e-3
+    return [UniformField(np.array([1.0, 2, 3]) * is_uneven + [0, 0, 1e-9])]
+
+
 def _metallic(setup: Setup) -> float:
     """A jellium's levels are crowded, which doubles the iterations of every solver."""
     return 1.0 if len(setup.numbers) else 2.0
@@ -143,8 +157,7 @@ class WallTime:
         scenes, positions = survey.scanning.scenes, survey.scanning.places.positions
         solves = min(len(positions) + 11 * scenes[0].has_metal, 20)
         demand = Demand(survey.shape, survey.frequencies, 2 * survey.tolerance)
-        is_uneven = np.abs(positions.mean(axis=0) - self._load.box.centre) > 1e-3
-        like_one = [UniformField(np.array([1.0, 2, 3]) * is_uneven + [0, 0, 1e-9])]
+        like_one = like_its_solves(self._setup, survey)
         looks, each = len(scenes) * (min(len(positions), 1500) + 600), 1e6
         if tip := scenes[0].tip:
             each *= (1 + len(survey.frequencies)) * (1 + tip.radius / 40)
