@@ -77,7 +77,7 @@ class Vibrations:
             surveyed.image(modes, self.setup, surface, stage, result)
         return None
 
-    def _measure(self, surface: Surface, stage: Stage, point: Point) -> Found:
+    def _measure(self, surface: Surface, stage: Stage, _: Displaced, point: Point) -> Found:
         found = {"forces": point.forces, "dipole": point.dipole}
         if self.light:
             with stopwatch("response"):

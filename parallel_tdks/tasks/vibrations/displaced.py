@@ -34,6 +34,7 @@ class Displaced:
     name: str
     positions: Array
     purpose: Array  # numbers that saved work must begin with, to be of use
+    share: tuple[int, int] = (0, 1)  # which of how many jobs at this geometry
 
     def path(self, folder: Path) -> Path:
         return folder / POINTS / f"{self.name}.h5"
@@ -51,7 +52,7 @@ class Displaced:
 def compute_all(
     jobs: Sequence[Displaced],
     wanted: slice,
-    measure: Callable[[Point], Found],
+    measure: Callable[[Displaced, Point], Found],
     surface: Surface,
     stage: Stage,
     result: Result,
@@ -70,7 +71,7 @@ def compute_all(
     def work(number: int) -> Found:
         job = jobs[number]
         point = solve_at(surface, job.positions, session)
-        arrays = measure(point) | {"positions": job.positions, "purpose": job.purpose}
+        arrays = measure(job, point) | {"positions": job.positions, "purpose": job.purpose}
         if folder := session.folder:
             with stopwatch("files"):
                 own.on_root(lambda: save_arrays(job.path(folder), _KIND, arrays))

@@ -78,7 +78,7 @@ class Surveyed:
                 return axis if np.abs(self._parities(axis)).min() > 1 - 1e-8 else None
         return None
 
-    def _measure(self, surface: Surface, stage: Stage, point: Point) -> Found:
+    def _measure(self, surface: Surface, stage: Stage, job: Displaced, point: Point) -> Found:
         """Chains of one length at both geometries have errors that nearly cancel."""
         hamiltonian, lattice, survey = (
             surface.hamiltonian,
@@ -93,7 +93,8 @@ class Surveyed:
         responses = np.zeros((2, *self.potentials.shape), complex)
         with stopwatch("response"):
             lanczos = Lanczos(hamiltonian, point.state, stage.levels)
-            for n, (potential, solved) in enumerate(zip(self.potentials, self.chains, strict=True)):
+            for n in range(job.share[0], len(self.chains), job.share[1]):
+                potential, solved = self.potentials[n], self.chains[n]
                 probe = Probe(lattice.interpolate(potential, grid), lambda _: np.zeros(0), on_nodes)
                 chain, length = lanczos.start(probe, solved.cutoff), solved.iterations
                 while len(chain.alphas) < length and not chain.is_exhausted:
@@ -118,17 +119,28 @@ class Surveyed:
         light = survey.frequencies[0], survey.shape.width, len(self.chains)
         purpose = np.r_[light, np.sum(self.potentials**2, axis=1), np.ravel(self.chains)[1::3]]
         rest = setup.model.molecule.positions
-        jobs = [
-            Displaced(f"mode_{n}_{way}", rest + sign * steps[n] * modes.shapes[n], purpose)
+        geometries = {
+            f"mode_{n}_{way}": rest + sign * steps[n] * modes.shapes[n]
             for n in chosen
             for way, sign in (("forth", 1), ("back", -1))[: 1 + (mirrors[n] is None)]
+        }
+        # Ensembles that would have no geometry take some of another's potentials.
+        shares = max(min(stage.team.layout.ensembles // len(geometries), len(self.chains)), 1)
+        jobs = [
+            Displaced(name + f"_{k + 1}_of_{shares}" * (shares > 1), places, purpose, (k, shares))
+            for name, places in geometries.items()
+            for k in range(shares)
         ]
         measure = partial(self._measure, surface, stage)
         found = iter(compute_all(jobs, slice(None), measure, surface, stage, result) or [])
 
+        def next_geometry() -> Found:
+            parts = [next(found) for _ in range(shares)]
+            return parts[0] | {"responses": np.sum([own["responses"] for own in parts], axis=0)}
+
         def slopes_of(n: int) -> ModeSlopes:
-            forth = next(found)
-            back = next(found) if (axis := mirrors[n]) is None else self._mirrored(forth, axis)
+            forth = next_geometry()
+            back = next_geometry() if (axis := mirrors[n]) is None else self._mirrored(forth, axis)
             changes = ((forth[k] - back[k]) / (2 * steps[n]) for k in ("responses", "electrons"))
             mixing = self.imager.reduced.orthonormal
             return ModeSlopes.of(self.adviser.basis, mixing, modes.frequencies[n], *changes)
