@@ -8,6 +8,7 @@ import sys
 from benchmarks import (
     baseline,
     companions,
+    dye,
     estimates,
     kernel,
     response,
@@ -30,6 +31,7 @@ _CASES = (
     response.response,
     response.response_growth,
     response.force_map,
+    dye.dye,
     turbo.turbo,
     estimates.estimates,
     baseline.earlier_ground_states,

@@ -14,7 +14,7 @@ from .common import RUNS, Row, below, beside, example, near, run, within
 from .figures import REFERENCE, save_marked
 
 
-def _step(name: str) -> Result:
+def step(name: str) -> Result:
     relaxed = {} if name == "relax" else {"structure": str(RUNS / "porphine-relax/relaxed.xyz")}
     return run(f"porphine-{name}", example(f"zinc-porphine-{name}", system=relaxed))
 
@@ -42,9 +42,9 @@ def pyscf_lines(atoms: Atoms) -> np.ndarray:
 
 
 def porphine() -> Iterator[Row]:
-    relaxed = _step("relax")
+    relaxed = step("relax")
     atoms = Atoms(relaxed.geometry["atomic_numbers"], relaxed.positions_A)
-    result, source = _step("absorption"), "(PySCF)"
+    result, source = step("absorption"), "(PySCF)"
     energies, strengths = world().on_root(lambda: pyscf_lines(atoms))
     band = np.abs(energies - energies[strengths.argmax()]) < 0.2  # one peak at this broadening
     centre = np.average(energies[band], weights=strengths[band])
@@ -68,8 +68,8 @@ def _fourfold_error(values: np.ndarray) -> float:
 
 def porphine_images() -> Iterator[Row]:
     """The maps know of two mirror planes, and not of the fourfold axis."""
-    _step("relax")
-    forces = _step("tip").tables["force_map"]["force_z_aN"]
+    step("relax")
+    forces = step("tip").tables["force_map"]["force_z_aN"]
     yield below("F_z: change under a quarter turn", _fourfold_error(forces), 0.005, "(symmetry)")
-    signal = _step("raman").tables["vibration_map"]["raman_coupling_meV"]
+    signal = step("raman").tables["vibration_map"]["raman_coupling_meV"]
     yield below("Raman image: the same", _fourfold_error(signal), 0.1, "(symmetry)")

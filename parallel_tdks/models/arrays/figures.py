@@ -84,7 +84,8 @@ def _field_map(name: str, figure: Figure, result: Result) -> None:
     if FIELD_AT_REST in result.fields and float(time):
         rest = _energy_density(result.fields[FIELD_AT_REST])
         most = max(np.abs(own - rest).max() for own in maps.values()) or 1.0
-        scale = SymLogNorm(most / 100, vmin=-most, vmax=most)
+        linear = 10 ** np.ceil(np.log10(most / 300))  # a whole decade, or ticks crowd at zero
+        scale = SymLogNorm(linear, vmin=-most, vmax=most)
         panels.append((maps[name] - rest, scale, "RdBu_r", "its change since t = 0"))
     low = geometry["first_point_A"] - geometry["spacing_A"] / 2
     high = low[:2] + np.array(maps[name].shape) * geometry["spacing_A"]
