@@ -25,7 +25,7 @@ H2 = "HETATM    1  H1  UNL     1       0.000   0.000   0.000\n"
 
 
 @pytest.mark.slow
-def test_every_task_without_an_mpi_library(tmp_path):
+def test_every_task_without_an_mpi_library_or_a_unicode_locale(tmp_path):
     (tmp_path / "h2.pdb").write_text(H2 + H2.replace("0.000\n", "0.740\n"))
     (tmp_path / "POSCAR").write_text("\n1\n9 0 0\n0 9 0\n0 0 9\nH\n2\nCartesian\n0 0 0\n0 0 .74\n")
     tdks.save_monomer(tmp_path / "monomer.h5", two_level())
@@ -53,7 +53,7 @@ def test_every_task_without_an_mpi_library(tmp_path):
     done = subprocess.run(
         command("-c", script, json.dumps(inputs)),
         cwd=tmp_path,
-        env=os.environ | WITHOUT_MPI,
+        env=os.environ | WITHOUT_MPI | {"LC_ALL": "C", "PYTHONUTF8": "0"},
         capture_output=True,
         text=True,
     )

@@ -51,7 +51,7 @@ def _own_variant() -> str:
 
 
 def _source(header: Path) -> str:
-    text = re.sub(r"/\*.*?\*/", "", header.read_text(), flags=re.DOTALL)
+    text = re.sub(r"/\*.*?\*/", "", header.read_text(encoding="utf-8"), flags=re.DOTALL)
     return re.sub(r'#include "(.*)"', lambda name: _source(header.parent / name[1]), text)
 
 
