@@ -21,17 +21,24 @@ def step(name: str) -> Result:
 
 def _by_pyscf(atoms: Atoms) -> list[list[float]]:
     """Energy in eV and oscillator strength of the lowest singlets along x."""
-    from pyscf import dft, gto, tddft
+    from pyscf import dft, gto
+    from pyscf.tdscf import _lr_eig
+    from pyscf.tdscf.rks import CasidaTDDFT
+
+    _lr_eig.MAX_SPACE_INC = None  # one new vector for each line, not 20 that cost as much each
 
     places = [*zip(atoms.symbols, atoms.positions, strict=True)]
     molecule = gto.M(atom=places, basis="def2-tzvp", symmetry="D2h", max_memory=8000)
     solver = dft.RKS(molecule, xc="pbe").density_fit()
-    solver.grids.level, solver.conv_tol = 1, 1e-8
+    solver.with_df.build()  # or every cycle computes the integrals again
+    solver.grids.level, solver.conv_tol = 1, 1e-7
     solver.kernel()
     if not solver.converged:
         raise RuntimeError("PySCF's ground state did not converge")
-    lines = tddft.CasidaTDDFT(solver).set(nstates=4, wfnsym="B3u", conv_tol=1e-4)
+    lines = CasidaTDDFT(solver).set(nstates=4, wfnsym="B3u", conv_tol=1e-4)
     lines.kernel()
+    if not all(lines.converged):
+        raise RuntimeError("PySCF's lines did not converge")
     return [(lines.e / EV).tolist(), lines.oscillator_strength().tolist()]
 
 

@@ -41,7 +41,8 @@ def _peak(result: Result, low: float, high: float) -> float:
     """Of the heat capacity from the density of states, which joins all temperatures' samples."""
     table = result.tables["reweighted"]
     inside = (table["temperature_K"] > low) & (table["temperature_K"] < high)
-    return float(table["temperature_K"][inside][table["heat_capacity"][inside].argmax()])
+    top = table["heat_capacity"][inside].argmax()
+    return float(table["temperature_K"][inside][top]) if top < inside.sum() - 1 else np.nan
 
 
 def _excess_states(result: Result, atoms: int) -> float:
@@ -84,9 +85,13 @@ def _thermodynamics(results: list[Result]) -> Iterator[Row]:
     heats = [round(own.latent_heat_kJ_per_mol, 2) for own in results]
     yield between("Fig. 4.2: heat of fusion (kJ/mol)", heats, 2.36, 3.45, "(thesis)")
     for name, window, span in (("lower", (0, 450), _MELTING), ("upper", (450, 2000), _BOILING)):
-        peaks = [float(round(_peak(own, *window), -1)) for own in results]
-        row = between(f"Fig. 4.3: the heat capacity's {name} peak (K)", peaks, *span, "(thesis)")
-        yield Row(row.quantity, row.reference, listed(peaks, "g"), row.met)
+        peaks = np.round([_peak(own, *window) for own in results], -1)
+        yield Row(
+            f"Fig. 4.3: the heat capacity's {name} peak (K)",
+            "{} to {} (thesis)".format(*span),
+            listed(peaks, "g").replace("nan", "none"),
+            bool(((span[0] <= peaks) & (peaks <= span[1])).all()),
+        )
     tables = [own.tables["thermal"] for own in results]
     jumps = [own["temperature_K"][np.argmax(own["lindemann_index"] > 0.1)] for own in tables]
     quantity = "Fig. 4.4: where the Lindemann index passes 0.1 (K)"
