@@ -75,3 +75,9 @@ def test_a_weak_line_below_the_strong_ones_is_listed_and_magnified(rings):
     assert result.weak_peak_strengths == pytest.approx([] if rings else [2e-4], rel=0.02)
     labels = [line.get_label() for line in drawn(result, "absorption").axes[0].lines]
     assert labels == ["x", "× 1000"][: 2 - rings]
+
+
+def test_a_snapshot_in_the_dark_has_no_panel_for_the_force():
+    result = tdks.run(tiny(pulse={"duration": 0.6}, output={"snapshots": [0.3, 0.6]}))
+    lit, dark = (len(drawn(result, f"snapshot_{time}fs").axes) for time in (0.3, 0.6))
+    assert (lit, dark) == (4, 2)

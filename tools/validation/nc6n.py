@@ -128,7 +128,7 @@ def nc6n_near_field() -> Iterator[Row]:
 
     def mark(figure):
         axes = figure.axes[0]
-        axes.axvline(20, linestyle=":", label="chapter: negative before, fast after", **REFERENCE)
+        axes.axvline(20, color="k", linestyle=":", label="chapter: negative before, fast after")
 
     save_marked("nc6n-moments", strong, "multipoles", mark)
     save_marked(

@@ -79,9 +79,11 @@ def _snapshot(time: str, figure: Figure, result: Result) -> None:
     names = f"induced_density_{time}_e_per_A3", f"force_density_{time}_aN_per_A3"
     induced, force = (result.fields[name] for name in names)
     normal, main = _fullest_cut(induced), int(np.argmax(np.abs(force.sum(axis=(1, 2, 3)))))
-    figure.set_size_inches(9, 5.2)
-    left, right = figure.subplots(1, 2)
-    _show(left, result, names[0], induced, normal, "induced density")
-    _show(right, result, names[1], force[main], normal, f"force density along {'xyz'[main]}")
+    panels = [(names[0], induced, "induced density")]
+    if force.any():  # there is none once the light is off
+        panels.append((names[1], force[main], f"force density along {'xyz'[main]}"))
+    figure.set_size_inches(3 + 3 * len(panels), 5.2)
+    for n, (name, values, label) in enumerate(panels, 1):
+        _show(figure.add_subplot(1, len(panels), n), result, name, values, normal, label)
     when = time.replace("_", " ").replace("eV", " eV") if "eV" in time else f"t = {time[:-2]} fs"
     figure.suptitle(f"Response of {lit_system(result)}, at {when}")
