@@ -71,6 +71,7 @@ class Optimiser:
     def __init__(self, method: Method, numbers: Array, positions: Array, free: Array) -> None:
         from ase import Atoms
         from ase.optimize import BFGS, FIRE, LBFGS
+        from ase.parallel import DummyMPI
 
         self._start, self._free, rows = positions, free, np.repeat(free, 3)
         model = model_hessian(numbers, positions / ANGSTROM)[np.ix_(rows, rows)]
@@ -80,6 +81,7 @@ class Optimiser:
         kind = {"bfgs": BFGS, "lbfgs": LBFGS, "fire": FIRE}[method]
         with warnings.catch_warnings(action="ignore"):  # of ASE's own use of MPI, which has none
             self._ase = kind(self._stand_in, logfile=None)
+        self._ase.comm = DummyMPI()  # only the root steps
 
     def step(self, positions: Array, energy: float, forces: Array) -> Array:
         from ase.calculators.singlepoint import SinglePointCalculator

@@ -7,7 +7,7 @@ from ase import Atoms, units
 from ase.calculators.calculator import Calculator
 from ase.md import Langevin
 from validation.common import Input, example
-from validation.nuclei import THESIS
+from validation.nuclei import CLOSED, OPEN
 
 import parallel_tdks as tdks
 
@@ -88,5 +88,6 @@ def sodium() -> None:
 
 def nuclei() -> None:
     _report(
-        "Nuclei", {"all fifteen": example("nuclear-curvature", nuclei={"protons": list(THESIS)})}
+        "Nuclei",
+        {"all fifteen": example("nuclear-curvature", nuclei={"protons": CLOSED[0] + OPEN[0]})},
     )
