@@ -1,9 +1,10 @@
 import re
 import shlex
+import subprocess
 
 import numpy as np
 import pytest
-from support import ROOT
+from support import ROOT, command
 
 from parallel_tdks import load_results
 from parallel_tdks.cli import main
@@ -65,7 +66,7 @@ def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
     for kind, code in blocks:
-        if kind != "sh":
+        if kind != "sh" and "tdks" not in code:  # the dye's commands belong to make validate
             (tmp_path / re.search(r"\w+\.(xyz|toml)", code)[0]).write_text(code)
     commands = re.findall(r"tdks (.*)", "".join(code for kind, code in blocks if kind == "sh"))
     assert [main(shlex.split(command)) for command in commands] == [0] * 7
@@ -76,3 +77,11 @@ def test_the_tutorial(tmp_path, monkeypatch):
     below, above = table["force_z_aN"][(table["source_x_A"] == 0) & (table["source_y_A"] == 0)]
     assert below > 0 > above
     assert (tmp_path / "image.out/force_map_1.8eV.pdf").exists()
+
+
+@pytest.mark.parametrize(("tool", "page"), [("validate", "validation"), ("bench", "performance")])
+def test_every_case_has_its_place_in_the_manual(tool, page):
+    done = subprocess.run(command(ROOT / f"tools/{tool}.py", "?"), capture_output=True, text=True)
+    cases = set(done.stderr.split("choose from ")[1].strip().split(", "))
+    text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
+    assert cases <= set(re.findall(r"`(?:CASES=)?([\w-]+)`", text))

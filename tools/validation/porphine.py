@@ -5,6 +5,7 @@ from collections.abc import Iterator
 
 import numpy as np
 from ase import Atoms
+from scipy.stats import norm
 
 from parallel_tdks import Result
 from parallel_tdks.parallel.world import world
@@ -53,17 +54,21 @@ def porphine() -> Iterator[Row]:
     atoms = Atoms(relaxed.geometry["atomic_numbers"], relaxed.positions_A)
     result, source = step("absorption"), "(PySCF)"
     energies, strengths = world().on_root(lambda: pyscf_lines(atoms))
-    band = np.abs(energies - energies[strengths.argmax()]) < 0.2  # one peak at this broadening
-    centre = np.average(energies[band], weights=strengths[band])
+    table, width = result.tables["absorption"], result.input["spectrum"]["broadening"]
+    mesh = table["energy_eV"]
+    # A line along x has three times its mean over all orientations.
+    theirs = mesh * (norm.pdf(mesh[:, None], energies, width) @ (3 * strengths / energies))
     yield near("Q band (eV)", result.weak_peaks_eV[0], round(energies[0], 3), 0.1, source)
     quantity = "its oscillator strength along x"
     yield beside(quantity, f"{strengths[0]:.2g} {source}", result.weak_peak_strengths, form=".2g")
-    yield near("B band (eV)", result.peaks_eV[0], round(centre, 3), 0.1, source)
-    yield within(quantity, result.peak_strengths[0], strengths[band].sum(), 0.1, source)
+    peak, ours = float(mesh[(theirs / mesh).argmax()]), table["strength_per_eV"]
+    quantity = f"B band, with lines {width:.2g} eV wide: its peak (eV)"
+    yield near(quantity, result.peaks_eV[0], round(peak, 2), 0.1, source)
+    yield within("its height (1/eV)", ours.max(), theirs.max(), 0.1, source)
 
     def mark(figure):
-        for energy in energies[energies < 3.6]:
-            figure.axes[0].axvline(energy, linestyle=":", label="PySCF's lines", **REFERENCE)
+        figure.axes[0].plot(mesh, theirs, ":", label="PySCF's four lowest lines", **REFERENCE)
+        figure.axes[0].plot(energies[0], 0, "^", label="PySCF's Q line", **REFERENCE)
 
     save_marked("porphine-absorption", result, "absorption", mark)
 
