@@ -16,7 +16,7 @@ _HALF_WIDTH, _LABELLED = 10.0, 8  # per cm; lines
 def _relaxation(figure: Figure, result: Result) -> None:
     table, (energy, force) = result.tables["relaxation"], figure.subplots(2, sharex=True)
     energy.plot(table["step"], table["free_energy_eV"] - table["free_energy_eV"].min(), "o-")
-    energy.set(ylabel="energy above the lowest (eV)", title=f"Relaxation of {system_name(result)}")
+    energy.set(ylabel="E − least E (eV)", title=f"Relaxation of {system_name(result)}")
     force.semilogy(table["step"], table["largest_force_eV_per_A"].clip(1e-6), "o-")
     force.axhline(result.input["relax"]["max_force"], color="k", linestyle="--", linewidth=1)
     force.annotate(
