@@ -86,6 +86,7 @@ class Surveyed:
             self.plan.survey,
         )
         grid, check_stop = hamiltonian.grid, stop_check(surface, stage.session)
+        log = stage.session.log(speaks=grid.ranks.is_root)
 
         def on_nodes(density: Array) -> Array:
             return grid.integrate_sums(lattice.sums(density, grid))
@@ -105,6 +106,7 @@ class Surveyed:
                     amplitudes(chain, own, survey.frequencies[0], survey.shape) for own in lengths
                 ]
                 responses[:, n] = np.array(weights) @ chain.densities if chain.densities else 0
+                log.write(f"{job.name}: potential {n + 1} of {len(self.chains)}")
         electrons = total(point.densities) - hamiltonian.model.molecule.smeared_charge(grid)
         return {"responses": responses.astype(np.complex64), "electrons": on_nodes(electrons)}
 
