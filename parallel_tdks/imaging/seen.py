@@ -30,6 +30,14 @@ def sizes(values: Array) -> Array:
     return np.maximum(own, _WEAKEST_IMAGE * own.max(axis=1, keepdims=True)) + 1e-300
 
 
+def gains(values: Array) -> Array:
+    """[scene, frequency]: how much a relative error of the response grows in the mean force.
+
+    On a line the response is nearly imaginary, and the mean takes its real part.
+    """
+    return (magnitudes(values).max(axis=0) / sizes(values)).max(axis=-1)
+
+
 def errors(values: Array) -> Array:
     return (np.abs(values[..., DOUBTS]) / sizes(values)).max(axis=-1)
 

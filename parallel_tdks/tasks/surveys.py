@@ -18,9 +18,10 @@ from ..units import EV, FS
 from .planner import GridPlanner
 from .setup.scanning import plan_scanning
 from .setup.schema import GridSettings
+from .stages.adviser import LEAST_TOLERANCE
 from .stages.survey import Survey
 
-_DAMPING_EV, _LEAST_TOLERANCE = 0.1, 5e-4
+_DAMPING_EV = 0.1
 
 
 def metal_key(settings: GridSettings) -> str:
@@ -65,8 +66,8 @@ def make_survey(
     shape: LineShape,
     report: Callable[[Result, Levels, Imager, Array], None] | None,
 ) -> Survey:
-    if (spectrum := settings.spectrum).tolerance < _LEAST_TOLERANCE:
-        raise InputError(f"spectrum.tolerance: maps and tips take {_LEAST_TOLERANCE:g} or more")
+    if (spectrum := settings.spectrum).tolerance < LEAST_TOLERANCE:
+        raise InputError(f"spectrum.tolerance: maps and tips take {LEAST_TOLERANCE:g} or more")
     planner.notes.fill("spectrum.method", "response")
     surroundings = planner.setup, planner.context, planner.notes
     scanning = plan_scanning(settings, lights, places, frequencies, *surroundings)

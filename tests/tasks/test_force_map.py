@@ -97,6 +97,15 @@ def test_a_volume_in_pulsed_light_of_two_phases_stops_and_resumes(tmp_path):
     compare(settings, result, np.array([4]))
 
 
+def test_on_a_line_the_small_mean_force_keeps_the_tolerance():
+    settings = force_map(line("x", 0, 4, 2), [2.925], {"damping": 0.1}, source=[ABOVE])
+    table = (result := tdks.run(settings)).tables["force_map"]
+    direct = single_positions(settings, table, [0, 1, 2])
+    error = relative_error(*(vectors(own, COLUMNS[0]) for own in (table, direct)))
+    assert error < 0.01
+    assert result.response_error < 0.01
+
+
 def test_a_well_spills_over_its_lowest_pass():
     potential = np.full((7, 7), 9.0)
     potential[1:4, 3], potential[0, 3], potential[5, 5], potential[6, 0] = [4, 6, 0], 2, 1, -1

@@ -51,12 +51,22 @@ def _salmon(binary: str, tables: str) -> str:
     )
 
 
+def _laid_out(upf: str) -> str:
+    """SALMON reads 100 characters of a line, and wants a size in the tags of arrays."""
+    upf = re.sub(r"<PP_HEADER.*", lambda tag: tag[0].replace('" ', '"\n '), upf)
+    upf = re.sub(r'(<PP_BETA\S+).*( angular_momentum="\d").*>', r"\1\2>", upf)
+    size = re.findall(r'mesh_size="(\d+)"', upf)[0]
+    upf = re.sub(r"<(PP_R|PP_RAB)>", rf'<\1 size="{size}">', upf)
+    return upf.replace("<PP_DIJ ", '<PP_DIJ size="1" ')
+
+
 def _levels(binary: str) -> np.ndarray:
     """Of its converged ground state, which is solved once."""
     if not (FOLDER / "restart").exists():
         FOLDER.mkdir(parents=True, exist_ok=True)
         for symbol in "CN":
-            shutil.copy(FILES / f"{symbol}.tm.upf", FOLDER / f"{symbol}.upf")
+            upf = (FILES / f"{symbol}.tm.upf").read_text()
+            (FOLDER / f"{symbol}.upf").write_text(_laid_out(upf))
         tables = "&calculation theory = 'dft' /\n&scf nscf = 300, threshold = 1d-9 /\n"
         (FOLDER / "ground.log").write_text(log := _salmon(binary, tables + _LAYOUTS["2 slabs"]))
         if "#GS converged" not in log:

@@ -14,7 +14,7 @@ from ...imaging.basis import Basis, BasisDemand
 from ...imaging.imager import Imager
 from ...imaging.nodes import Nodes
 from ...imaging.scanning import CONTACT_DOUBT
-from ...imaging.seen import Seen, errors, magnitudes, sizes
+from ...imaging.seen import Seen, errors, gains, magnitudes, sizes
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import Levels
 from ...light.metal import NEAREST
@@ -33,6 +33,7 @@ if TYPE_CHECKING:
 _POTENTIALS = f"{POINTS}/potentials.h5"
 # Shares of the tolerance, whose squares add up. A resumed run is content with more.
 _FOR_NEW_BASIS, _FOR_BASIS, _FOR_CHAINS = 0.55, 0.7, 0.6
+LEAST_TOLERANCE = 5e-4
 
 
 @dataclass(frozen=True)
@@ -78,6 +79,7 @@ class Adviser:
         self._levels, self._ensembles = levels, ensembles
         self.solved: dict[int, Solved] = {}
         self._goal, self._chain_error, self._strictness = _FOR_BASIS, 0.0, 0.4
+        self._gain = 1.0  # the largest at the sample's frequencies
 
     def begin(self, nodes: Nodes, mirrors: int) -> None:
         survey, scanning = self._survey, self._survey.scanning
@@ -140,7 +142,7 @@ class Adviser:
                 self._extend(seen, error)
         if not len(basis.potentials):
             return {}
-        parts = basis.parts(seen)
+        parts = self._weights(seen)
         own = np.array([self.solved.get(n, (1.0,))[0] for n in range(parts.shape[1])])
         is_new = np.array([n not in self.solved for n in range(len(own))])
         self._chain_error = float(np.linalg.norm(parts * own, axis=1).max())
@@ -163,6 +165,19 @@ class Adviser:
             )
             for n in np.flatnonzero(due).tolist()
         }
+
+    def _gains(self, values: Array) -> Array:
+        """No solve is held tighter than at the least tolerance."""
+        most = self._survey.tolerance / LEAST_TOLERANCE if self._survey.gives_force else 1.0
+        return gains(values).clip(1, most)
+
+    def _weights(self, seen: Seen) -> Array:
+        """[sample, solve]: how much of each solve's error reaches the result."""
+        own, shape = self._gains(seen.values), seen.potentials.shape[:3]
+        self._gain = own.max()
+        if shape[2] == 1:  # one potential serves all frequencies
+            own = own.max(axis=1, keepdims=True)
+        return self.basis.parts(seen) * np.broadcast_to(own, shape).reshape(-1, 1)
 
     def _extend(self, seen: Seen, error: float) -> None:
         basis, survey, solved = self.basis, self._survey, len(self.solved)
@@ -188,6 +203,11 @@ class Adviser:
 
     def accepts(self, values: Array) -> bool:
         """If not, the worst point joins the sample."""
+        own = self._gains(values).max(axis=0)
+        is_loose = self._chain_error * own.max() / self._gain > _FOR_CHAINS * self._survey.tolerance
+        if is_loose and own.argmax() not in self._picks:
+            self._picks.add(own.argmax())
+            return False
         if (missed := errors(values)).max() <= _FOR_BASIS * self._survey.tolerance:
             return True
         position, _, frequency = np.unravel_index(missed.argmax(), missed.shape)
@@ -215,7 +235,9 @@ class Adviser:
 
     def summarise(self, result: Result, imager: Imager, values: Array) -> None:
         contact = magnitudes(imager.contact(self._survey.scanning.places.positions)) / sizes(values)
-        parts = errors(values).max(), self._chain_error, CONTACT_DOUBT * contact.max()
+        gain = gains(values).max() / self._gain if self._survey.gives_force else 1.0
+        chains = self._chain_error * max(gain, 1.0)
+        parts = errors(values).max(), chains, CONTACT_DOUBT * contact.max()
         error = float(np.linalg.norm(parts))
         result.summary |= {
             "seconds_per_step": None,
@@ -225,7 +247,14 @@ class Adviser:
         }
         if imager.scenes[0].has_metal:
             self._warn_of_tail(result, imager, values)
-        if error > 1.05 * self._survey.tolerance:
+        if error <= 1.05 * self._survey.tolerance:
+            return
+        if chains == max(parts):
+            result.warn(
+                f"on a line the mean force is a small part of the response, and good only to "
+                f"{error:.2%}; force-spectrum can take single positions further"
+            )
+        else:
             result.warn(
                 f"the light is so near the electrons that the result is good only to {error:.1%}, "
                 "whatever the solves; keep it further away, or take the nearest positions one by "
