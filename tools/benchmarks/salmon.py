@@ -78,7 +78,7 @@ def _levels(binary: str) -> np.ndarray:
 
 def _step(binary: str, layout: str) -> float:
     log = _salmon(binary, _PULSE + _LAYOUTS[layout])
-    return float(re.findall(r"rt iterations\s*,\s*([\d.]+)", log)[0]) / STEPS
+    return float(re.findall(r"(?m)^rt iterations +(\S+)", log)[0]) / STEPS
 
 
 def salmon() -> None:
