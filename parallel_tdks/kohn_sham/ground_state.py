@@ -119,7 +119,7 @@ class SelfConsistency:
             own.set_potential(self._potentials[spin])
             occupied = max(1, int(np.count_nonzero(occupations[spin] > 1e-3)))
             # The empty states follow a move once, unless electrons may enter them.
-            is_open = own.levels[occupied] - own.levels[occupied - 1] < _BUFFER
+            is_open = np.ptp(own.levels[occupied - 1 : occupied + 1]) < _BUFFER
             _refine(own, occupied, 16, with_rest or is_open)
 
     def _levels(self) -> dict[int, Array]:

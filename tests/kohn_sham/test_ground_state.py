@@ -28,6 +28,14 @@ def test_an_open_shell_is_filled_evenly():
     assert result.fields["density_e_per_A3"].sum() * 0.9**3 == pytest.approx(5)
 
 
+def test_a_shell_wider_than_the_first_subspace_is_filled_whole():
+    """Five electrons beyond the 40 that close 2p spread over the nine orbitals of 1g."""
+    with pytest.warns(UserWarning, match="without spin"):
+        result = tdks.ground_state(tdks.Jellium(45, 7.5), grid={"spacing": 1.0})
+    shell = np.array(result.occupations[20:])
+    assert (np.count_nonzero(shell > 0.4), shell.sum()) == pytest.approx((9, 5))
+
+
 def test_charge_removes_electrons_and_obeys_janaks_theorem():
     def ion(charge):
         with pytest.warns(UserWarning, match="without spin"):
