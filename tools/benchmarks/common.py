@@ -84,7 +84,7 @@ def timed(
 def earlier(commit: str = BASELINE) -> Path:
     """A checkout of an earlier commit, with its kernels built."""
     checkout = RUNS / commit
-    if not list(checkout.glob("parallel_tdks/grid/*.so")):
+    if not list(checkout.glob("parallel_tdks/**/*.so")):
         checkout.mkdir(parents=True, exist_ok=True)
         archive = subprocess.check_output(["git", "archive", commit])
         subprocess.run(["tar", "-xC", checkout], input=archive, check=True)
@@ -99,8 +99,8 @@ def earlier(commit: str = BASELINE) -> Path:
             checkout,
         ]
         subprocess.run([sys.executable, *install], check=True)
-        for library in checkout.glob("built/parallel_tdks/grid/*.so"):
-            library.rename(checkout / "parallel_tdks/grid" / library.name)
+        for library in checkout.glob("built/parallel_tdks/**/*.so"):
+            library.rename(checkout / library.relative_to(checkout / "built"))
     return checkout
 
 
