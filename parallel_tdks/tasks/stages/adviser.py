@@ -167,13 +167,18 @@ class Adviser:
         }
 
     def _gains(self, values: Array) -> Array:
+        return gains(values).clip(1, np.inf if self._survey.gives_force else 1)
+
+    def _heeded_gains(self, values: Array) -> Array:
         """No solve is held tighter than at the least tolerance."""
-        most = self._survey.tolerance / LEAST_TOLERANCE if self._survey.gives_force else 1.0
-        return gains(values).clip(1, most)
+        return np.minimum(self._gains(values), self._survey.tolerance / LEAST_TOLERANCE)
+
+    def _chain_error_at(self, gain: float) -> float:
+        return self._chain_error * max(gain / self._gain, 1.0)
 
     def _weights(self, seen: Seen) -> Array:
         """[sample, solve]: how much of each solve's error reaches the result."""
-        own, shape = self._gains(seen.values), seen.potentials.shape[:3]
+        own, shape = self._heeded_gains(seen.values), seen.potentials.shape[:3]
         self._gain = own.max()
         if shape[2] == 1:  # one potential serves all frequencies
             own = own.max(axis=1, keepdims=True)
@@ -202,9 +207,9 @@ class Adviser:
             save_arrays(self._folder / _POTENTIALS, "potentials", {"potentials": cubes})
 
     def accepts(self, values: Array) -> bool:
-        """If not, the worst point joins the sample."""
-        own = self._gains(values).max(axis=0)
-        is_loose = self._chain_error * own.max() / self._gain > _FOR_CHAINS * self._survey.tolerance
+        """If not, the frequency of the largest gain or the worst point joins the sample."""
+        own = self._heeded_gains(values).max(axis=0)
+        is_loose = self._chain_error_at(own.max()) > _FOR_CHAINS * self._survey.tolerance
         if is_loose and own.argmax() not in self._picks:
             self._picks.add(own.argmax())
             return False
@@ -235,8 +240,7 @@ class Adviser:
 
     def summarise(self, result: Result, imager: Imager, values: Array) -> None:
         contact = magnitudes(imager.contact(self._survey.scanning.places.positions)) / sizes(values)
-        gain = gains(values).max() / self._gain if self._survey.gives_force else 1.0
-        chains = self._chain_error * max(gain, 1.0)
+        chains = self._chain_error_at(self._gains(values).max())
         parts = errors(values).max(), chains, CONTACT_DOUBT * contact.max()
         error = float(np.linalg.norm(parts))
         result.summary |= {
