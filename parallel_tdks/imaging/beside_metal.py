@@ -1,7 +1,5 @@
 """Sources with a tip or a substrate, which answer to them and to the system."""
 
-from typing import Any
-
 import numpy as np
 
 from ..aliases import Array
@@ -36,11 +34,13 @@ class Surroundings:
     def _factor(self, frequency: float) -> complex:
         return self._substrate.image_factor(frequency) if self._substrate else 0
 
-    def energies(self, frequency: float, charges: Array) -> tuple[Array, Any]:
+    def energies(self, frequency: float, charges: Array) -> tuple[Array, Array]:
         """Of each set of charges: in the light, and in the metal's answer to each set."""
         factor = self._factor(frequency)
         lit = charges @ (self._incident[0] + factor * self._reflected[0])
-        echo = factor * charges @ _real_times(self._echoes[0], charges.T) if factor else 0
+        echo = np.zeros((len(charges),) * 2, complex)
+        if factor:
+            echo += factor * charges @ _real_times(self._echoes[0], charges.T)
         more_lit, more_echo = self._tip.between(frequency, charges) if self._tip else (0, 0)
         return lit + more_lit, echo + more_echo
 
@@ -96,4 +96,4 @@ class LightBesideMetal:
                     )
                     values[place, n, : DOUBTS.start] = means + middle.rest * rest
                     values[place, n, DOUBTS] = middle.doubt * magnitudes(rest)
-                    potentials[place, n] = light[0, : potentials.shape[-1]]
+                    potentials[place, n] = light.ravel()[: potentials.shape[-1]]

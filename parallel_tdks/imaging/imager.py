@@ -23,9 +23,10 @@ class Imager:
     nodes: Nodes
     scenes: Sequence[Scene]
 
-    def look(self, positions: Array, frequencies: Array, keeps_potentials: bool = False) -> Seen:
+    def look(self, positions: Array, frequencies: Array, keeps: int = 0) -> Seen:
+        """`keeps` is 1 for the potential at the sites, or beside metal 4 for the field too."""
         shape, has_metal = (len(positions), len(self.scenes)), self.scenes[0].has_metal
-        kept = len(frequencies) if has_metal else 1, len(self.reduced.points) * keeps_potentials
+        kept = len(frequencies) if has_metal else 1, len(self.reduced.points) * keeps
         values = np.zeros((*shape, len(frequencies), DOUBTS.stop), complex)
         potentials = np.zeros((*shape, *kept), complex)
         if len(positions):
@@ -35,6 +36,15 @@ class Imager:
                 light.look(widened, positions, values[:, n], potentials[:, n])
             values[..., : BARE_COUPLING + 1] += self.contact(positions)[..., [*range(7), COUPLING]]
         return Seen(values, potentials)
+
+    def lights(self, positions: Array, frequencies: Array) -> Array:
+        """[position, scene, frequency or all, potential or field, site]"""
+        points = self.reduced.points
+        if self.scenes[0].has_metal:
+            found = self.look(positions, frequencies, 4).potentials
+            return found.reshape(*found.shape[:3], 4, len(points))
+        scenes = [scene.widened(self.nodes.least_width) for scene in self.scenes]
+        return np.array([[[own.incident(at, points)] for own in scenes] for at in positions])
 
     def contact(self, positions: Array) -> Array:
         """[position, scene, any frequency, quantity]"""

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 from scipy.interpolate import make_interp_spline
@@ -47,11 +47,11 @@ class Places:
             thinned.append(np.interp(wanted, steps, axis) if len(wanted) < len(axis) else axis)
         return thinned
 
-    def _filled_in(self, thinned: list[Array], values: Array) -> Array:
+    def _filled_in(self, thinned: list[Array], values: Array, degree: int) -> Array:
         values = values.reshape(*(len(axis) for axis in thinned[::-1]), *values.shape[1:])
         for index, (known, axis) in enumerate(zip(thinned, self.axes or [], strict=True)):
             if len(known) < len(axis):
-                values = make_interp_spline(known, values, 5, axis=2 - index)(axis)
+                values = make_interp_spline(known, values, degree, axis=2 - index)(axis)
         return values.reshape(-1, *values.shape[3:])
 
     def cover(
@@ -65,13 +65,23 @@ class Places:
         A fine mesh is interpolated, if `is_close(all values, errors of some)` says so.
         """
         odds = self.distances**-4.0
-        tried = np.random.default_rng(0).choice(len(odds), _TRIED, p=odds / odds.sum())
+        drawn = np.random.default_rng(0).choice(len(odds), _TRIED, p=odds / odds.sum())
         for step in _STEPS if self.axes else ():
             thinned = self._thinned(self.axes or [], step)
-            if len(few := mesh_positions(thinned)) + _TRIED > 0.7 * len(self.positions):
+            if len(few := mesh_positions(thinned)) + 2 * _TRIED > 0.7 * len(self.positions):
                 break
-            known = compute(np.vstack([self.positions[tried], few]))
-            values = self._filled_in(thinned, known[_TRIED:]) if ranks.is_root else known
-            if ranks.broadcast(ranks.is_root and is_close(values, values[tried] - known[:_TRIED])):
+            known = compute(few)
+            values = self._filled_in(thinned, known, 5) if ranks.is_root else known
+            roughest = ranks.on_root(partial(self._roughest, thinned, known, values))
+            exact = compute(self.positions[tried := np.union1d(drawn, roughest)])
+            if ranks.broadcast(ranks.is_root and is_close(values, values[tried] - exact)):
                 return values
         return compute(self.positions)
+
+    def _roughest(self, thinned: list[Array], known: Array, values: Array) -> Array:
+        """The positions where a cubic spline differs most, which finds what no distance shows."""
+        change = self._filled_in(thinned, known, 3)
+        change -= values
+        scale = np.abs(known).max(axis=0)
+        shares = np.abs(change) / np.maximum(scale, 1e-3 * scale.max() + 1e-300)
+        return np.argsort(shares.reshape(len(values), -1).max(axis=1))[-_TRIED:]

@@ -18,7 +18,6 @@ from ..response.poles import Poles
 
 TRUSTED = 12  # solves, which reach the octupoles; with fewer, the rest might resonate
 _LATEST, _REST = 4, 0.5  # the rest responds about half as much as the latest potentials did
-_DOUBT = 0.7
 
 
 @dataclass(frozen=True)
@@ -48,18 +47,20 @@ class Reduced:
     lowest_line: float
 
     def _combine(self, frequency: float, parts: Sequence[Array], length: int) -> Array:
-        solved = [a @ own for a, own in zip(self._amplitudes(frequency), parts, strict=True)]
+        solved = [a @ own for a, own in zip(self.amplitudes(frequency), parts, strict=True)]
         return self.orthonormal @ np.reshape(solved, (len(parts), length)).astype(complex)
 
-    def _amplitudes(self, frequency: float) -> list[Array]:
+    def amplitudes(self, frequency: float) -> list[Array]:
         one = np.array([frequency])
         return [own.at(self.shape, one)[0] if frequency else own.static() for own in self.modes]
 
-    def middle(self, frequency: float) -> Middle:
+    def middle(self, frequency: float, count: int | None = None) -> Middle:
+        """With `count`, as it would be after so many of the solves."""
         within = self._combine(frequency, self.energies, len(self.duals)) @ self.orthonormal.T
-        within, latest = (within + within.T) / 2, _REST * np.diag(within)[-_LATEST:]
-        if len(within) >= TRUSTED:
-            return Middle(within, latest.mean(), _DOUBT * np.abs(latest).mean())
+        within = (within + within.T)[:count, :count] / 2
+        latest = _REST * np.diag(within)[-_LATEST:]
+        if len(self.duals) >= TRUSTED:
+            return Middle(within, latest.mean(), np.abs(latest).mean())
         one = np.array([frequency])
         return Middle(
             within, 0, float(np.abs(self.shape(one, np.maximum(one, self.lowest_line))[0, 0]))
@@ -72,7 +73,7 @@ class Reduced:
     def condensed(self, frequencies: Array) -> tuple[Array, Array]:
         """Real charges [set, site], and their amounts in each response [frequency, solve, set]."""
         charges, blocks = [np.zeros((0, len(self.points)))], []
-        by_chain = zip(*map(self._amplitudes, frequencies), strict=True)
+        by_chain = zip(*map(self.amplitudes, frequencies), strict=True)
         for chain, own in zip(self.chains, map(np.array, by_chain), strict=True):
             _, sizes, directions = np.linalg.svd(np.vstack([own.real, own.imag]), False)
             directions = directions[sizes > 1e-6 * sizes[0]]

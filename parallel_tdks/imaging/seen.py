@@ -12,6 +12,7 @@ from ..kohn_sham.observables import COUPLING, FORCE, TORQUE
 # system has not changed; the dipole's amplitude; and the magnitudes that the solves leave out.
 BARE_COUPLING, INDUCED_DIPOLE, DOUBTS = 7, slice(8, 11), slice(11, 14)
 _WEAKEST_IMAGE = 0.1  # that is held to its own size, as a share of the strongest
+_NO_TORQUE = 0.003  # of the torques on its parts; less is what the grid leaves of a symmetry
 
 
 def magnitudes(values: Array) -> Array:
@@ -20,26 +21,37 @@ def magnitudes(values: Array) -> Array:
     return np.stack([np.abs(values[..., part]).max(axis=-1) for part in parts], axis=-1)
 
 
-def sizes(values: Array) -> Array:
-    """What errors are measured by. What vanishes by symmetry takes the size of the rest."""
+def _forces_and_torques(values: Array) -> tuple[Array, Array, Array]:
+    """The largest force and torque, and the torques on parts of the system, which may cancel."""
     largest = np.maximum(magnitudes(values.real), 0.1 * magnitudes(values)).max(axis=0)
     energy = np.abs(values[..., COUPLING]).max(axis=0)
     force = np.maximum(largest[..., 0], 1e-4 * energy)
-    torque = np.max([largest[..., 1], 3 * force, 0.3 * energy], axis=0)
-    own = np.stack([force, torque, energy], -1)
+    return force, largest[..., 1], np.maximum(3 * force, 0.3 * energy)
+
+
+def sizes(values: Array) -> Array:
+    """What errors are measured by. What vanishes by symmetry takes the size of the rest."""
+    force, torque, parts = _forces_and_torques(values)
+    vanishes = (torque < _NO_TORQUE * parts).all(axis=1, keepdims=True)
+    energy = np.abs(values[..., COUPLING]).max(axis=0)
+    own = np.stack([force, np.where(vanishes, parts, torque), energy], -1)
     return np.maximum(own, _WEAKEST_IMAGE * own.max(axis=1, keepdims=True)) + 1e-300
 
 
 def gains(values: Array) -> Array:
-    """[scene, frequency]: how much a relative error of the response grows in the mean force.
+    """[scene, frequency]: how much a relative error of the response grows in the means.
 
-    On a line the response is nearly imaginary, and the mean takes its real part.
+    At resonance the response is nearly imaginary, and a mean takes its real part. On a round system
+    the torque is a small difference of large ones.
     """
-    return (magnitudes(values).max(axis=0) / sizes(values)).max(axis=-1)
+    own = magnitudes(values).max(axis=0)
+    own[..., 1] = np.maximum(own[..., 1], _forces_and_torques(values)[2])
+    return (own / sizes(values)).max(axis=-1)
 
 
-def errors(values: Array) -> Array:
-    return (np.abs(values[..., DOUBTS]) / sizes(values)).max(axis=-1)
+def errors(values: Array, factors: Array | float = 1.0) -> Array:
+    """Of what the solves leave out; `factors` correct the estimate of each quantity."""
+    return (factors * np.abs(values[..., DOUBTS]) / sizes(values)).max(axis=-1)
 
 
 def trapping_potential(values: Array) -> Array:

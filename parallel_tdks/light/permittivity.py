@@ -36,6 +36,20 @@ class Tabulated:
         return complex(self._n(w), self._k(w)) ** 2
 
 
+class MeasuredMetal(Tabulated):
+    """Below its table it goes on as the Drude metal that has the same ε at the table's end."""
+
+    def __init__(self, n: tuple[Array, Array], k: tuple[Array, Array]) -> None:
+        super().__init__(n, k)
+        self._lowest = w = self.limits[0]
+        inverse = 1 / (1 - super().__call__(w))  # ω (ω + iγ) / ω_p²
+        self._drude = Oscillators(1, ((w**2 / inverse.real, 0, w * inverse.imag / inverse.real),))
+        self.limits = 0, self.limits[1]
+
+    def __call__(self, frequency: float) -> complex:
+        return self._drude(frequency) if frequency < self._lowest else super().__call__(frequency)
+
+
 Permittivity = Oscillators | Tabulated
 
 # Rakić, Djurišić, Elazar and Majewski, Appl. Opt. 37, 5271 (1998), the Lorentz-Drude fits, in eV:
@@ -50,10 +64,10 @@ _RAKIC = {
     "Al": (14.98, 12.4, "0.523 0 0.047, 0.227 0.162 0.333, 0.050 1.544 0.312, 0.166 1.808 1.351,"
                         "0.030 3.473 3.382"),
 }  # fmt: skip
-METALS = tuple(_RAKIC)
+FITTED_METALS = tuple(_RAKIC)
 
 
-def metal(symbol: str) -> Oscillators:
+def rakic_fit(symbol: str) -> Oscillators:
     plasma, top, table = _RAKIC[symbol]
     rows = (map(float, row.split()) for row in table.split(","))
     terms = tuple((f * (plasma * EV) ** 2, w * EV, g * EV) for f, w, g in rows)

@@ -1,69 +1,204 @@
-"""Tables of n and k: the CSV, text and YAML of refractiveindex.info, or three plain columns."""
+"""Optical constants against the photon energy: tables, and refractiveindex.info's YAML."""
 
 import re
-from itertools import groupby
+from dataclasses import dataclass
+from itertools import takewhile
 from pathlib import Path
 
 import numpy as np
+from scipy import constants
 
 from ..aliases import Array
 from ..errors import InputError
 from ..text import read_text
-from ..units import EV, parse_quantity
-from .numbers import is_numeric, parse_rows
+from ..units import EV, parse_quantity, parse_unit
+from .headers import Column, Header, Vocabulary, refusal
+from .numbers import parse_rows, starts_with_number
+from .table import Table, describe, listed, read_tables, sections
 
 Curve = tuple[Array, Array]  # ascending frequencies, and values
 
+_NOISE = 0.3  # a k further below zero is no error of measurement, but the convention n − ik
+_IN_EV = constants.h / constants.e
+_PROPORTIONAL_UNITS = {  # in eV
+    "energy": {"ev": 1.0, "mev": 1e-3, "kev": 1e3, "ha": 1 / EV, "hartree": 1 / EV, "ry": 0.5 / EV},
+    "frequency": {f"{p}hz": _IN_EV * 1e3**n for n, p in ((0, ""), (3, "g"), (4, "t"), (5, "p"))},
+    "angular frequency": {"rad/s": _IN_EV / (2 * np.pi)},
+    "wave number": dict.fromkeys(["cm-1", "cm^-1", "cm⁻¹", "1/cm"], 100 * constants.c * _IN_EV),
+}
+_PERMITTIVITY = r"(?:eps(?:ilon)?r?|[εϵe]|permittivity)"
+_NAMES = {
+    ("photon", ""): r"(?:vacuum)?(?:wl|wave-?length|wvl|wavelen|lambda0?|lam|λ)s?",
+    ("photon", "energy"): r"(?:photon)?(?:energy|energies)|e|hv|hν|hw|ħω|eph",
+    ("photon", "frequency"): r"freq(?:uency)?|f|nu|ν",
+    ("photon", "angular frequency"): r"omega|ω|w|angularfrequency",
+    ("photon", "wave number"): r"wavenumber|wn",
+    ("n", ""): r"n|re(?:al)?n|nre(?:al)?|nr|n'|(?:refractive)?indexn?|indexofrefractionn?",
+    ("k", ""): r"k|kappa|κ|im(?:ag)?n|nim(?:ag)?|ni|n''|extinction(?:coef(?:f|ficient)?\.?)?k?",
+    ("Re ε", ""): rf"{_PERMITTIVITY}(?:1|'|re(?:al)?)|re(?:al)?{_PERMITTIVITY}|epsr",
+    ("Im ε", ""): rf"{_PERMITTIVITY}(?:2|''|i|im(?:ag)?)|im(?:ag(?:inary)?)?{_PERMITTIVITY}",
+}
 
-def _curve(first: Array, values: Array, unit: str) -> Curve:
-    if not (np.isfinite([first, values]).all() and first.min() > 0 and values.min() > -1e-3):
-        raise ValueError("wavelengths must be positive, and n and k not negative")
-    energies = first if unit == "ev" else parse_quantity(f"1 {unit}", "photon") / first
-    frequencies, rows = np.unique(energies * EV, return_index=True)
+
+@dataclass(frozen=True)
+class Indices:
+    n: Curve
+    k: Curve
+    columns: str  # how they were read
+    doubts: list[str]
+
+
+def _kind_of_unit(unit: str) -> str | None:
+    """The variant of the photon's column that it measures; a wavelength has none."""
+    for kind, units in _PROPORTIONAL_UNITS.items():
+        if unit.lower() in units and not unit.startswith(("MeV", "Mev")):
+            return kind
+    try:
+        parse_unit(unit, "length")
+    except ValueError:
+        return None
+    return None if unit.lower() == "au" else ""  # in this company, that is gold
+
+
+def _understand(name: str) -> tuple[str, str] | None:
+    name = name.replace("′", "'").replace("″", "''").replace("₁", "1").replace("₂", "2")
+    if found := next((own for own, form in _NAMES.items() if re.fullmatch(form, name)), None):
+        return found
+    return ("photon", name) if name in ("ev", "nm", "um", "µm", "μm") else None
+
+
+def _takes_unit(column: Column, unit: str) -> bool:
+    if column.quantity != "photon" or (kind := _kind_of_unit(unit)) is None:
+        return False
+    # A frequency is often given as an energy or a wave number, but never as a length.
+    is_frequency = column.variant in _PROPORTIONAL_UNITS
+    return not column.name or (bool(kind) if is_frequency else not (kind or column.variant))
+
+
+INDICES = Vocabulary(
+    _understand,
+    lambda text: _kind_of_unit(text) is not None,
+    _takes_unit,
+    {2: ["photon", "n"], 3: ["photon", "n", "k"]},
+    re.compile(
+        r"\b(eps|permittivit|dielectric (func|const)|n_?2\b|nonlinear|absorption co)|ε", re.I
+    ),
+    "wavelength (nm), n, k",
+)
+
+
+def _unit_of_photons(column: Column, header: Header) -> str:
+    usual = {"": "µm", "energy": "eV"}
+    if unit := column.unit or usual.get(column.variant):
+        return unit
+    if column.variant in _PROPORTIONAL_UNITS:
+        raise refusal(header.text, f"{column.name!r} has no unit", INDICES)
+    return column.variant  # the unit is its whole name
+
+
+def _frequencies(values: Array, unit: str) -> Array:
+    if not (values[~np.isnan(values)] > 0).all() or np.isinf(values).any():
+        raise ValueError("its wavelengths or energies must be positive numbers")
+    if kind := _kind_of_unit(unit):
+        return values * _PROPORTIONAL_UNITS[kind][unit.lower()] * EV
+    return parse_quantity("1 Å", "photon") / (values * parse_unit(unit, "length")) * EV
+
+
+def _constants(table: Table) -> dict[str, Array]:
+    """n, k or both, from their own columns or else from those of ε = (n + ik)²."""
+    header, found = table.header, dict[str, Array]()
+    for quantity in ("n", "k", "Re ε", "Im ε"):
+        if len(own := table.columns(quantity)) > 1:
+            raise refusal(header.text, f"it has {len(own)} columns for {quantity}", INDICES)
+        found |= {column.quantity: values for column, values in own}
+    if not {"n", "k"} <= set(found) and {"Re ε", "Im ε"} <= set(found):
+        index = np.sqrt(found["Re ε"] + 1j * found["Im ε"])
+        return {"n": index.real, "k": index.imag}
+    found = {name: found[name] for name in "nk" if name in found}
+    unused = [own.name for own in header.columns if own.quantity not in ("photon", *found)]
+    if unused and len(found) < 2:  # it might be what is missing
+        raise refusal(header.text, f"{unused[0][:40]!r} is not n or k, or half of ε", INDICES)
+    return found
+
+
+def _curve(name: str, points: Array, doubts: list[str]) -> Curve:
+    frequencies, values = points
+    known = np.isfinite(frequencies) & np.isfinite(values)
+    if not known.all():
+        doubts.append(f"{np.count_nonzero(~known)} of its rows have no {name}, and are left out")
+    ascending, rows = np.unique(frequencies[known], return_index=True)
     if len(rows) < 2:
         raise ValueError("it needs two wavelengths or more")
-    return frequencies, values[rows].clip(0)
+    kept = values[known][rows]
+    repeats = ~np.isclose(np.interp(frequencies[known], ascending, kept), values[known], 0.01, 0.01)
+    if repeats.mean() > 0.25:
+        raise ValueError(f"it gives several values of {name} for one wavelength; keep one table")
+    lowest = f"{name} is {kept.min():.3g} at {ascending[kept.argmin()] / EV:.4g} eV"
+    if kept.min() < -_NOISE:
+        raise ValueError(
+            f"{lowest}; an absorbing material has the index n + ik, with both positive"
+        )
+    if kept.min() < -1e-3:
+        doubts.append(f"{lowest}; negative values are taken as zero")
+    return ascending, kept.clip(0)
 
 
-def _column_order(heading: str, count: int) -> list[int]:
-    """The wavelength's, then n's and k's, as a header that names every column has them."""
-    names = re.findall(r"[^\s,;\"#%]+", re.sub(r"\(.*?\)|\[.*?\]", "", heading))
-    order = [names.index(name) for name in "nk" if name in names]
-    if len(names) != count or len(order) != count - 1:
-        return list(range(count))
-    return [*set(range(count)) - set(order), *order]
+def _of_tables(tables: list[Table]) -> Indices:
+    pieces: dict[str, list[tuple[Array, Array]]] = {}
+    described, doubts = [], []
+    for table in tables:
+        header = table.header
+        if np.iscomplexobj(table.rows):
+            raise ValueError("it holds complex numbers; give n and k a column each")
+        if not (photons := table.columns("photon")):
+            raise refusal(header.text, "it has no wavelength or energy", INDICES)
+        unit, found = _unit_of_photons(photons[0][0], header), _constants(table)
+        for name, values in found.items():
+            pieces.setdefault(name, []).append((_frequencies(photons[0][1], unit), values))
+        for number, column in enumerate(header.columns, 1):
+            meaning = f"as {column.quantity}" if column.quantity else "not used"
+            if column is photons[0][0]:
+                meaning = f"as {_kind_of_unit(unit) or 'wavelength'} in {unit}"
+                meaning += " (by default)" * (unit not in (column.unit, column.variant))
+            elif column.quantity == "photon":
+                meaning = "not used"
+            described.append(describe(column.name, number, meaning))
+        doubts += table.doubts()
+    if "n" not in pieces:
+        raise ValueError("it holds no table of n")
+    curves = {name: _curve(name, np.hstack(own), doubts) for name, own in pieces.items()}
+    if curves["n"][1].max() < 1e-6:
+        raise ValueError("its n is nearly zero throughout; is it the nonlinear index n2?")
+    if "k" not in curves:
+        curves["k"] = curves["n"][0], 0 * curves["n"][0]
+        described.append("and no k, so the material is transparent")
+    return Indices(curves["n"], curves["k"], listed(described), doubts)
 
 
-def _curves(text: str) -> dict[str, Curve]:
-    if re.search(r"type:\s*formula", text):
-        raise ValueError("it holds a formula; save the CSV table of that page instead")
-    curves, heading, unit = {}, "", "um"
-    lines = [line for line in text.split("\n") if line.strip(" \t,;")]
-    if start := next((n for n, line in enumerate(lines) if line.startswith("data:")), 0):
-        lines = lines[start:]  # the references before it may start with a number
-    for has_numbers, group in groupby(lines, is_numeric):
-        if not has_numbers:
-            heading = ["", *(line for line in group if "data:" not in line)][-1]
-            unit = (re.findall(r"(?<![a-z])(nm|ev)(?![a-z])", heading) or [unit])[0]
-            continue
-        if re.match(r"(conditions|specs|properties|comments)", heading):
-            break
-        if (rows := parse_rows(list(group))).shape[1] not in (2, 3) or np.iscomplexobj(rows):
-            raise ValueError("its rows must hold a wavelength in µm, then n, k or both")
-        rows = rows[:, _column_order(heading, rows.shape[1])]
-        is_k = re.search(r"\bk\W*$|^\W*k\b", heading)
-        names = "nk" if rows.shape[1] == 3 else "k" if is_k else "n"
-        for name, values in zip(names, rows.T[1:], strict=True):
-            curves[name] = _curve(rows[:, 0], values, unit)
-    return curves
+def _yaml_tables(text: str) -> list[Table]:
+    """Each entry of DATA has a type that names its columns, and wavelengths in µm."""
+    tables = []
+    for kind, body in re.findall(r"(?ims)^[ \t-]*type:([^\n]*)(.*?)(?=^[ \t-]*type:|\Z)", text):
+        if (kind := kind.strip(" \t\"'").lower()).startswith("formula"):
+            raise ValueError("it holds a formula; save the CSV table of that page instead")
+        if not (names := re.fullmatch(r"tabulated\s+(nk|n|k)", kind)):
+            raise ValueError(f"its type {kind[:30]!r} is not a table of n and k; use one of those")
+        lines = re.split(r"(?im)^\s*data:.*", body, maxsplit=1)[-1].split("\n")
+        lines = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
+        rows = [*takewhile(starts_with_number, lines)]
+        columns = [Column("", "photon", unit="µm"), *(Column("", name) for name in names[1])]
+        if not rows or (numbers := parse_rows(rows)).shape[1] != len(columns):
+            raise ValueError(f"its rows must hold a wavelength, then {' and '.join(names[1])}")
+        tables.append(Table(Header(columns, ""), numbers))
+    return tables
 
 
-def read_indices(path: Path) -> tuple[Curve, Curve]:
-    """n and k. A table without k is of a transparent material."""
+def read_indices(path: Path) -> Indices:
+    """A table without k is of a transparent material."""
+    text = read_text(path)
     try:
-        if "n" not in (curves := _curves(read_text(path).lower())):
-            raise ValueError("it holds no table of n")
+        if re.search(r"(?im)^\s*-\s*type:", text):
+            return _of_tables(_yaml_tables(text))
+        return _of_tables(read_tables(sections(text), INDICES))
     except ValueError as error:
         raise InputError(f"{path}: {error}") from None
-    frequencies = curves["n"][0]
-    return curves["n"], curves.get("k", (frequencies, 0 * frequencies))

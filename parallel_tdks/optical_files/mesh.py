@@ -44,6 +44,13 @@ def as_mesh(points: Array, values: Array) -> Mesh | None:
         return None
     mesh = np.full((*map(len, axes), 3), np.nan + 0j)
     mesh[tuple(indices)] = values
+    if (
+        np.mean(
+            np.abs(mesh[tuple(indices)] - values).max(axis=1) > 0.1 * np.abs(values).max(axis=1)
+        )
+        > 0.25
+    ):
+        raise ValueError("it gives several fields at each point; keep the rows of one of them")
     return axes, mesh
 
 

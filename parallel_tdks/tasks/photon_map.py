@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import partial
 from typing import TypeVar
 
 import numpy as np
@@ -10,6 +11,7 @@ from ..aliases import Array
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..imaging.beside_metal import Surroundings
+from ..imaging.mixed_states import MixedStates, diagonalise, level_energies, mixing_groups
 from ..imaging.scanning import Scanning
 from ..kohn_sham.states import Levels
 from ..run.results import Result, columns
@@ -25,6 +27,7 @@ from .stages.survey import shared_out
 
 _Settings = TypeVar("_Settings", bound=GridSettings)
 _TOLERANCE = 0.005
+_TRIED = 40  # positions, at which it is found which states mix
 _ALONG_THE_TIP = TimedUniform.model_validate(
     {"kind": "uniform", "polarization": [0, 0, 1], "intensity": 1e7}
 )
@@ -53,13 +56,27 @@ def plan_photon_map(settings: GridSettings, planner: GridPlanner, states: int) -
     refuse_own_pulses(settings.source, "remove it")
     places = find_places(settings, planner.setup, takes_axes=True)
     mend = "scan fewer positions, or ask for fewer states"
-    planner.needs_memory(0, 200.0 * len(places.positions) * (states + 4), mend)
+    planner.needs_memory(0, 300.0 * len(places.positions) * (states + 4), mend)
     planner.notes.show("photon map", f"{len(places.positions):,} positions")
     physics, light = dict(planner.notes.physics), planner.lighting(0, shifts_of(settings, places))
     surroundings = planner.setup, planner.context, planner.notes
     scanning = plan_scanning(settings, [light.sources()], places, np.zeros(0), *surroundings)
     planner.notes.physics = physics  # nothing that is saved depends on the scan
     return PhotonMap(scanning)
+
+
+def _mixed(values: Array, energies: Array, groups: list[Array]) -> MixedStates:
+    """Matrices are smooth over a scan and their eigenvalues are not, so this comes last."""
+    edges = np.cumsum([len(energies), *(len(group) ** 2 for group in groups)])
+    couplings, *blocks = np.split(values, edges, axis=1)
+    mixed = MixedStates(np.abs(couplings), np.zeros(couplings.shape, complex))
+    for group, block in zip(groups, blocks, strict=False):
+        matrices = block.reshape(-1, len(group), len(group))
+        for whole, part in zip(
+            mixed, diagonalise(energies[group], couplings[:, group], matrices), strict=True
+        ):
+            whole[:, group] = part
+    return mixed
 
 
 @dataclass(frozen=True)
@@ -84,29 +101,48 @@ class PhotonMap:
         scene, points = scene.widened(nodes.least_width), sites.points
         unchanging = Surroundings.unchanging(scene, places.positions[0], points)
 
-        def at(position: Array) -> Array:
-            """[state, coupling or self-energy]"""
-            if not scene.has_metal:
-                return np.outer(charges @ scene.incident(position, points)[0], [1, 0])
-            around = Surroundings(scene, position, points, unchanging)
-            own = (around.energies(w, q[None]) for w, q in zip(frequencies, charges, strict=True))
-            return np.array([[lit[0], np.sum(echo)] for lit, echo in own])
+        energies = level_energies(frequencies)
 
-        def compute(positions: Array) -> Array:
-            parts = shared_out(lambda some: [*map(at, some)], session, positions)
-            return np.reshape([own for part in parts for own in part], (-1, len(charges), 2))
+        def at(position: Array, groups: list[Array]) -> Array:
+            """The couplings, and then the self-energies within each group, row by row."""
+            if not scene.has_metal:
+                return charges @ scene.incident(position, points)[0]
+            around = Surroundings(scene, position, points, unchanging)
+            couplings, blocks = np.zeros(len(charges), complex), []
+            for group in groups:
+                block = np.zeros((len(group),) * 2, complex)
+                for energy in np.unique(energies[group]):
+                    rows, (lit, echo) = (
+                        energies[group] == energy,
+                        around.energies(energy, charges[group]),
+                    )
+                    couplings[group[rows]], block[rows] = lit[rows], echo[rows]
+                blocks.append((block + block.T) / 2)
+            return np.concatenate([couplings, *blocks], axis=None)
+
+        def compute(positions: Array, groups: list[Array]) -> Array:
+            parts = shared_out(lambda some: [at(own, groups) for own in some], session, positions)
+            return np.array([own for part in parts for own in part])
 
         def is_close(values: Array, errors: Array) -> bool:
             sizes = np.abs(values).max(axis=0)
-            return bool(
-                (np.abs(errors) <= _TOLERANCE * np.maximum(sizes, 0.01 * sizes.max(axis=0))).all()
+            for kind in np.split(sizes, [count]):
+                np.maximum(kind, 0.01 * kind.max(initial=0), out=kind)
+            return bool((np.abs(errors) <= _TOLERANCE * sizes).all())
+
+        count, groups = len(charges), []
+        if scene.has_metal:
+            near = compute(places.positions[places.sample[:_TRIED]], [np.arange(count)])
+            groups = ranks.on_root(
+                lambda: mixing_groups(
+                    energies, np.abs(near[:, count:]).max(axis=0).reshape(count, -1)
+                )
             )
-
-        values = places.cover(compute, is_close, ranks)
+        values = places.cover(partial(compute, groups=groups), is_close, ranks)
         if ranks.is_root:
-            self._tabulate(values.swapaxes(0, 1).reshape(-1, 2), frequencies, result)
+            self._tabulate(_mixed(values, energies, groups), frequencies, result)
 
-    def _tabulate(self, values: Array, frequencies: Array, result: Result) -> None:
+    def _tabulate(self, mixed: MixedStates, frequencies: Array, result: Result) -> None:
         positions, scene, states = (
             self.scanning.places.positions,
             self.scanning.scenes[0],
@@ -116,9 +152,9 @@ class PhotonMap:
             "state": np.repeat(np.arange(states) + 1, len(positions)),
             "energy_eV": np.repeat(frequencies / EV, len(positions)),
             **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10), (states, 1))),
-            "coupling_meV": 1e3 * np.abs(values[:, 0]) / EV,
+            "coupling_meV": 1e3 * mixed.couplings.T.ravel() / EV,
         }
         if scene.has_metal:
-            table["shift_meV"] = 1e3 * values[:, 1].real / EV
-            table["width_meV"] = -2e3 * values[:, 1].imag / EV
+            table["shift_meV"] = 1e3 * mixed.self_energies.real.T.ravel() / EV
+            table["width_meV"] = -2e3 * mixed.self_energies.imag.T.ravel() / EV
         warn_of_permittivity(result, scene, frequencies, "states")

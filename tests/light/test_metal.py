@@ -11,7 +11,7 @@ from support import relative_error
 from parallel_tdks.imaging.beside_metal import Surroundings
 from parallel_tdks.light.metal import Substrate, Tip
 from parallel_tdks.light.multipoles import outer_harmonics
-from parallel_tdks.light.permittivity import Oscillators, metal
+from parallel_tdks.light.permittivity import Oscillators, rakic_fit
 from parallel_tdks.light.scene import Scene
 from parallel_tdks.light.sources import Dipole, UniformField
 from parallel_tdks.units import EV
@@ -29,7 +29,7 @@ DIRECTIONS, WEIGHTS = lebedev_rule(71)
 
 def light(points, substrate=None, sources=SOURCES):
     """Potential and field of everything, the charges included."""
-    tip = Tip(RADIUS, metal("Ag"), True, 40, 40, nearest=UP_TO_THE_METAL)
+    tip = Tip(RADIUS, rakic_fit("Ag"), True, 40, 40, nearest=UP_TO_THE_METAL)
     substrate = substrate and replace(substrate, nearest=UP_TO_THE_METAL)
     scene = Scene(sources, [], CENTRE, np.zeros(3), tip, substrate)
     sites, own = np.vstack([PLACES, points]), np.append(CHARGES, np.zeros(len(points)))
@@ -53,7 +53,7 @@ def test_harmonics_against_scipy():
     assert cosine + 1j * sine == pytest.approx(exact)
 
 
-@pytest.mark.parametrize("substrate", [None, Substrate(-2.5, metal("Au"))])
+@pytest.mark.parametrize("substrate", [None, Substrate(-2.5, rakic_fit("Au"))])
 def test_the_conditions_on_the_surface(substrate):
     """Inside, the potential is Σ c r^l, and ε times its slope is the slope outside."""
     directions, weights = lebedev_rule(47)
@@ -63,7 +63,7 @@ def test_the_conditions_on_the_surface(substrate):
         harmonic = weights * sph_harm_y(
             l, m, np.arccos(directions[2]), np.arctan2(*directions[1::-1])
         )
-        inside = metal("Ag")(FREQUENCY) * l / RADIUS * harmonic @ surface[0]
+        inside = rakic_fit("Ag")(FREQUENCY) * l / RADIUS * harmonic @ surface[0]
         assert harmonic @ slope == pytest.approx(inside, rel=2e-4)
 
 
@@ -91,4 +91,4 @@ def test_forces_are_equal_and_opposite():
 )
 def test_the_metals_are_near_measurements_at_two_ev(symbol, index):
     """Johnson and Christy (1972) for the noble metals, Rakić (1995) for aluminium."""
-    assert abs(np.sqrt(metal(symbol)(2 * EV)) / index - 1) < 0.12
+    assert abs(np.sqrt(rakic_fit(symbol)(2 * EV)) / index - 1) < 0.12

@@ -102,7 +102,10 @@ def test_meep(tmp_path):
     with h5py.File(path := tmp_path / "dft.h5", "w") as file:
         for a, part in zip("xyz", np.moveaxis(values, -1, 0), strict=True):
             file[f"e{a}_0.r"], file[f"e{a}_0.i"] = part.real, part.imag
-    check(path, {"spacing": "0.25 nm", "field_unit": "1e6 V/m"})
+    check(path, keys := {"spacing": "0.25 nm", "field_unit": "1e6 V/m"})
+    for promise, count in (({}, 1), ({"yee_grid": False}, 0)):
+        notes = plan(tiny(source=[{"kind": "file", "file": str(path)} | keys | promise])).notes
+        assert sum("yee_grid=True" in warning for warning in notes.warnings) == count
     with pytest.raises(InputError, match="no coordinates"):
         check(path, UNITS)
 
@@ -159,4 +162,5 @@ def test_files_that_cannot_serve(text, keys, message, tmp_path):
 )
 def test_tables_of_indices(text, tmp_path):
     (path := tmp_path / "gold.csv").write_text(text, "utf-8-sig")
-    assert Tabulated(*read_indices(path))(2 * EV) == pytest.approx((0.2 + 3.3j) ** 2, rel=1e-3)
+    indices = read_indices(path)
+    assert Tabulated(indices.n, indices.k)(2 * EV) == pytest.approx((0.2 + 3.3j) ** 2, rel=1e-3)

@@ -31,7 +31,7 @@ def compare(settings, result, rows):
     for pattern in COLUMNS:
         ours = vectors(table, pattern)
         error = np.abs(ours[same] - vectors(direct, pattern)).max()
-        lever = 3.4 if "torque" in pattern else 1  # the torques on a sphere's halves cancel
+        lever = 3.4 if "torque" in pattern else 1  # as the direct solve holds it
         assert error < 0.01 * lever * np.abs(vectors(table, COLUMNS[0])).max()
     power = "absorbed_power_eV_per_fs"
     assert np.abs(table[power][same] - direct[power]).max() < 0.01 * table[power].max()

@@ -48,7 +48,7 @@ def test_two_spheres(tmp_path):
         "moment": [0, 0, abs(moment)],
         "phase": -np.angle(moment, True),
     }
-    own["table"]["method"] = "response"
+    own["table"] |= {"method": "response", "tolerance": 0.002}
     direct = tdks.run(beside(None, [3.3], **own, source=[ALONG, DIPOLE | dipole]))
     assert forces[2] == pytest.approx(direct.mean_force_aN[0][2], rel=0.01)
 
@@ -121,3 +121,16 @@ def test_a_gap_map_on_few_sites_against_all_nodes(monkeypatch):
 def test_what_a_tip_cannot_do(settings, message):
     with pytest.raises(tdks.InputError, match=message):
         plan(settings)
+
+
+def test_a_substrate_of_vacuum_is_none():
+    source = [DIPOLE | {"position": [0, 0, 8], "moment": [0, 0, 0.1], "width": 1}]
+    below, alone = (
+        tdks.run(
+            beside(
+                None, [2], source=source, system=TWO, table={"method": "response"}, substrate=own
+            )
+        )
+        for own in ({"height": -8, "permittivity": 1}, None)
+    )
+    assert relative_error(below.mean_force_aN, alone.mean_force_aN) < 0.01

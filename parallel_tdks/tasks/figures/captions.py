@@ -25,7 +25,7 @@ def system_name(result: Result) -> str:
 
 def light_name(result: Result) -> str:
     if tip := result.input.get("tip"):
-        return f"{_METALS.get(str(tip['permittivity']).lower(), 'a')} tip"
+        return f"{_METALS.get(str(tip['permittivity']).lower().split('-')[0], 'a')} tip"
     kinds = [source["kind"] for source in result.input.get("source") or []]
     dipoles = kinds.count("dipole")
     names = {

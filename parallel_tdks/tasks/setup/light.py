@@ -217,6 +217,9 @@ def _note_sources(tables: Sequence[AnySource], spacing: float, notes: Notes) -> 
         own = [f"{key} {values[key]}" for key in Timing.model_fields if values.get(key) is not None]
         text += "; its own " * bool(own) + ", ".join(own)
         notes.resolved["source"].append(values)
+        values = {
+            key: value for key, value in values.items() if key != "yee_grid"
+        }  # a mere promise
         notes.physics |= {f"source[{number}].{key}": value for key, value in values.items()}
         if number <= 8:
             notes.show(f"source {number}", text)

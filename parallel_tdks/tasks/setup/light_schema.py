@@ -133,9 +133,16 @@ class FileTable(Timing):
     scale: Positive[Number] = 1
     position: Triple[Coordinate] = (0, 0, 0)
     spacing: Size | None = None
+    yee_grid: Flag | None = None
     index: Count | None = None
     convention: Word[Literal["physics", "engineering"]] | None = None
     phase: Angle = 0
+
+    @model_validator(mode="after")
+    def _is_centred(self) -> Self:
+        if self.yee_grid:
+            raise BadKey("yee_grid", "the components must share their points; write it without")
+        return self
 
 
 GridSource = Annotated[

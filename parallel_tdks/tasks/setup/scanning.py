@@ -11,15 +11,13 @@ from ...imaging.places import Places, mesh_positions
 from ...imaging.scanning import Scanning
 from ...kohn_sham.systems import JelliumSphere
 from ...light.metal import MOST_DEGREES, Substrate, Tip
-from ...light.permittivity import METALS, Oscillators, Permittivity, Tabulated, metal
 from ...light.scene import Scene
 from ...light.sources import Dipole, Source, UniformField
-from ...optical_files.indices import read_indices
 from ...run.plan import Context, Notes
 from ...units import ANGSTROM, EV, LIGHT_SPEED
 from .cloud import electron_cloud
 from .light import anchor_of
-from .light_schema import DrudeTable
+from .materials import make_permittivity
 from .model import Setup
 from .schema import GridSettings
 
@@ -65,37 +63,23 @@ def find_places(settings: GridSettings, setup: Setup, takes_axes: bool) -> Place
         if (count := np.prod([float(len(axis)) for axis in axes])) > MAX_POSITIONS:
             raise InputError(f"scan: {count:,.0f} positions; the limit is {MAX_POSITIONS:,}")
         positions = mesh_positions(axes)
-    radius = tip.radius * ANGSTROM if tip else 0.0
-    gaps = (distance_from_system(setup, positions) - radius).clip(ANGSTROM)
-    if not tip and not any(source.kind == "dipole" for source in settings.source):
-        gaps = gaps.clip(_FEATURES_OF_FILES, _FEATURES_OF_FILES)
-    return Places(positions, axes, np.sqrt(gaps * (gaps + radius)))
+    return Places(positions, axes, _length_scales(settings, setup, positions, anchor))
 
 
-def _permittivity(
-    given: str | DrudeTable | float, key: str, frequencies: Array, context: Context, notes: Notes
-) -> Permittivity:
-    if isinstance(given, DrudeTable):
-        return Oscillators(given.background, (((given.plasma * EV) ** 2, 0, given.damping * EV),))
-    if not isinstance(given, str):
-        return Oscillators(given)
-    if (symbol := given.strip().capitalize()) in METALS:
-        if frequencies.max(initial=0) > (top := (fitted := metal(symbol)).limits[1]) * (1 + 1e-9):
-            notes.warnings.append(f"{key}: that of {symbol} is fitted only up to {top / EV:.3g} eV")
-        return fitted
-    if len(symbol) <= 2 or not ("." in given or context.path(given).exists()):
-        raise InputError(f"{key}: {given!r} is not built in; use {', '.join(METALS)}, or a file")
-    try:
-        table = Tabulated(*read_indices(context.path(given)))
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
-    low, high = table.limits
-    if ((frequencies < low * 0.999) | (frequencies > high * 1.001)).any():
-        raise InputError(
-            f"{key}: {given} covers {low / EV:.3g} to {high / EV:.3g} eV, if its wavelengths are "
-            "in µm; keep spectrum.energies within that"
-        )
-    return table
+def _length_scales(settings: GridSettings, setup: Setup, positions: Array, anchor: Array) -> Array:
+    """How far the scan can move, at each position, before the light at the system changes."""
+    dipoles = [np.array(own.position) * ANGSTROM for own in settings.source if own.kind == "dipole"]
+    if settings.tip:  # the dipoles stay, and it passes them as it passes the system
+        radius, distances = settings.tip.radius * ANGSTROM, distance_from_system(setup, positions)
+        if dipoles:
+            distances = np.minimum(distances, KDTree(dipoles).query(positions)[0])
+        gaps = (distances - radius).clip(ANGSTROM)
+        return np.sqrt(gaps * (gaps + radius))
+    has_file = any(source.kind == "file" for source in settings.source)
+    gaps = np.full(len(positions), _FEATURES_OF_FILES if has_file or not dipoles else np.inf)
+    for shift in np.unique(np.reshape(dipoles, (-1, 3)) - anchor, axis=0):
+        gaps = np.minimum(gaps, distance_from_system(setup, positions + shift))
+    return gaps.clip(ANGSTROM)
 
 
 def _check_metal(scene: Scene, places: Places, setup: Setup, top: float, notes: Notes) -> None:
@@ -173,7 +157,7 @@ def plan_scanning(
     """One scene for each of the `lights`."""
     tip = substrate = None
     if table := settings.tip:
-        material = _permittivity(
+        material = make_permittivity(
             table.permittivity, "tip.permittivity", frequencies, context, notes
         )
         tip = Tip(table.radius * ANGSTROM, material, table.feedback)
@@ -182,7 +166,7 @@ def plan_scanning(
             f"a sphere of radius {table.radius:g} Å, with{'out' * (not tip.feedback)} feedback",
         )
     if below := settings.substrate:
-        material = _permittivity(
+        material = make_permittivity(
             below.permittivity, "substrate.permittivity", frequencies, context, notes
         )
         substrate = Substrate(below.height * ANGSTROM, material)

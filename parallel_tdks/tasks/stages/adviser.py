@@ -12,13 +12,16 @@ from ...errors import ComputationError
 from ...grid.lattice import Lattice
 from ...imaging.basis import Basis, BasisDemand
 from ...imaging.imager import Imager
+from ...imaging.measured_errors import measure_errors
 from ...imaging.nodes import Nodes
 from ...imaging.scanning import CONTACT_DOUBT
 from ...imaging.seen import Seen, errors, gains, magnitudes, sizes
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.observables import COUPLING
 from ...kohn_sham.states import Levels
 from ...light.metal import NEAREST
 from ...response.lanczos import Probe
+from ...response.poles import Chain
 from ...run.file_sets import remove
 from ...run.folder import CHECKPOINTS, POINTS
 from ...run.results import Result
@@ -34,6 +37,8 @@ _POTENTIALS = f"{POINTS}/potentials.h5"
 # Shares of the tolerance, whose squares add up. A resumed run is content with more.
 _FOR_NEW_BASIS, _FOR_BASIS, _FOR_CHAINS = 0.55, 0.7, 0.6
 LEAST_TOLERANCE = 5e-4
+_TIGHTEST_CHAIN = 1e-5  # below it, single precision decides
+_MEASURED_POSITIONS, _MEASURED_POINTS = 24, 100
 
 
 @dataclass(frozen=True)
@@ -78,8 +83,8 @@ class Adviser:
         self._survey, self._folder, self._log = survey, session.folder, session.log()
         self._levels, self._ensembles = levels, ensembles
         self.solved: dict[int, Solved] = {}
-        self._goal, self._chain_error, self._strictness = _FOR_BASIS, 0.0, 0.4
-        self._gain = 1.0  # the largest at the sample's frequencies
+        self._chains: dict[int, Chain] = {}
+        self._goal, self._chain_error, self._factors = _FOR_BASIS, 0.0, np.ones(3)
 
     def begin(self, nodes: Nodes, mirrors: int) -> None:
         survey, scanning = self._survey, self._survey.scanning
@@ -115,7 +120,7 @@ class Adviser:
         for number, solution in solutions.items():
             check_ground_levels(solve_name(number), solution.chain.ground_levels, self._levels)
             self.basis.record(number, solution.modes, np.array(solution.chain.densities))
-            chain = solution.chain
+            self._chains[number] = chain = replace(solution.chain, densities=[])
             self.solved[number] = Solved(solution.error, len(chain.alphas), chain.cutoff)
 
     def _imager(self, basis: Basis) -> Imager:
@@ -134,55 +139,78 @@ class Adviser:
 
     def advise(self, seen: Seen) -> dict[int, NodeSolve]:
         basis, tolerance, solved = self.basis, self._survey.tolerance, len(self.solved)
+        allowed: dict[int, float] = {}
         if solved == len(basis.potentials) and seen.potentials.any():
-            error = errors(seen.values).max() if solved else 1.0
+            sensitivities = self._measure(seen) if solved else np.zeros(0)
+            error = errors(seen.values, self._factors).max() if solved else 1.0
             if solved:
                 self._log.write(f"map: {solved} solves leave out {error:.1g}")
             if error > self._goal * tolerance:
                 self._extend(seen, error)
-        if not len(basis.potentials):
-            return {}
-        parts = self._weights(seen)
-        own = np.array([self.solved.get(n, (1.0,))[0] for n in range(parts.shape[1])])
-        is_new = np.array([n not in self.solved for n in range(len(own))])
-        self._chain_error = float(np.linalg.norm(parts * own, axis=1).max())
-        if not is_new.any() and self._chain_error <= _FOR_CHAINS * tolerance:
-            return {}
-        while True:
-            allowed = (self._strictness * tolerance / parts.max(axis=0).clip(1e-9) ** 0.75).clip(
-                0, 0.1
-            )
-            if (due := is_new if is_new.any() else own > allowed).any():
-                break
-            self._strictness *= 0.8
-        watched = basis.watched(seen)
+            else:
+                allowed = self._tighter_tolerances(sensitivities)
+        if new := [n for n in range(len(basis.potentials)) if n not in self.solved]:
+            first = (0.4 * tolerance / self._weights(seen).clip(1e-9) ** 0.75).clip(0, 0.1)
+            allowed = {n: first[n] for n in new}
+        watched = basis.watched(seen) if allowed else np.zeros(0)
         return {
             n: NodeSolve(
                 solve_name(n),
                 basis.nodes.lattice,
                 np.vstack([basis.potentials[n], watched]),
-                self._demand(allowed[n]),
+                self._demand(max(own, _TIGHTEST_CHAIN)),
             )
-            for n in np.flatnonzero(due).tolist()
+            for n, own in allowed.items()
         }
 
+    def _measure(self, seen: Seen) -> Array:
+        """Correct the estimate of the remainder, and give the sensitivity to each chain."""
+        imager, positions, frequencies = self.question()
+        positions = positions[:_MEASURED_POSITIONS]
+        count = max(_MEASURED_POINTS // len(positions), 4) * (1 if self._scenes[0].has_metal else 4)
+        strongest = np.abs(seen.values[..., COUPLING]).max(axis=0).argmax(axis=1)
+        rows = np.unique(
+            np.r_[
+                np.linspace(0, len(frequencies) - 1, count).round(),
+                strongest,
+                self._gains(seen.values).argmax(axis=1),
+            ].astype(int)
+        )
+        scales = sizes(seen.values)[:, rows]
+        scales[..., : 2 * (not self._survey.gives_force)] = np.inf
+        measured = measure_errors(
+            imager.reduced,
+            [self._chains[n] for n in range(len(self._chains))],
+            imager.lights(positions, frequencies[rows]),
+            self._scenes[0].centre,
+            frequencies[rows],
+            scales,
+        )
+        self._factors = measured.remainder_factors.clip(1)
+        return measured.sensitivities
+
+    def _tighter_tolerances(self, sensitivities: Array) -> dict[int, float]:
+        """For the chains that add most to the error, so that the squares of all fit its share."""
+        own = np.array([self.solved[n].error for n in range(len(sensitivities))])
+        effects, goal = own * sensitivities, _FOR_CHAINS * self._survey.tolerance
+        self._chain_error, most = float(np.linalg.norm(effects)), effects.max()
+        if self._chain_error <= goal:
+            return {}
+        while np.linalg.norm(np.minimum(effects, most)) > 0.8 * goal:
+            most *= 0.9
+        due = np.flatnonzero((effects > most) & (own > _TIGHTEST_CHAIN)).tolist()
+        return {n: most / sensitivities[n] for n in due}
+
     def _gains(self, values: Array) -> Array:
-        return gains(values).clip(1, np.inf if self._survey.gives_force else 1)
-
-    def _heeded_gains(self, values: Array) -> Array:
-        """No solve is held tighter than at the least tolerance."""
-        return np.minimum(self._gains(values), self._survey.tolerance / LEAST_TOLERANCE)
-
-    def _chain_error_at(self, gain: float) -> float:
-        return self._chain_error * max(gain / self._gain, 1.0)
+        most = self._survey.tolerance / LEAST_TOLERANCE if self._survey.gives_force else 1
+        return gains(values).clip(1, most)
 
     def _weights(self, seen: Seen) -> Array:
-        """[sample, solve]: how much of each solve's error reaches the result."""
-        own, shape = self._heeded_gains(seen.values), seen.potentials.shape[:3]
-        self._gain = own.max()
+        """A guess, before a solve is made, of how much of its error will reach the result."""
+        own, shape = self._gains(seen.values), seen.potentials.shape[:3]
         if shape[2] == 1:  # one potential serves all frequencies
             own = own.max(axis=1, keepdims=True)
-        return self.basis.parts(seen) * np.broadcast_to(own, shape).reshape(-1, 1)
+        return (self.basis.parts(seen) * np.broadcast_to(own, shape).reshape(-1, 1)).max(axis=0)
 
     def _extend(self, seen: Seen, error: float) -> None:
         basis, survey, solved = self.basis, self._survey, len(self.solved)
@@ -208,12 +236,11 @@ class Adviser:
 
     def accepts(self, values: Array) -> bool:
         """If not, the frequency of the largest gain or the worst point joins the sample."""
-        own = self._heeded_gains(values).max(axis=0)
-        is_loose = self._chain_error_at(own.max()) > _FOR_CHAINS * self._survey.tolerance
-        if is_loose and own.argmax() not in self._picks:
-            self._picks.add(own.argmax())
+        worst = int(self._gains(values).max(axis=0).argmax())
+        if self._survey.gives_force and worst not in self._picks:
+            self._picks.add(worst)
             return False
-        if (missed := errors(values)).max() <= _FOR_BASIS * self._survey.tolerance:
+        if (missed := errors(values, self._factors)).max() <= _FOR_BASIS * self._survey.tolerance:
             return True
         position, _, frequency = np.unravel_index(missed.argmax(), missed.shape)
         if frequency in self._picks and position in self._sample:
@@ -240,8 +267,8 @@ class Adviser:
 
     def summarise(self, result: Result, imager: Imager, values: Array) -> None:
         contact = magnitudes(imager.contact(self._survey.scanning.places.positions)) / sizes(values)
-        chains = self._chain_error_at(self._gains(values).max())
-        parts = errors(values).max(), chains, CONTACT_DOUBT * contact.max()
+        chains = self._chain_error
+        parts = errors(values, self._factors).max(), chains, CONTACT_DOUBT * contact.max()
         error = float(np.linalg.norm(parts))
         result.summary |= {
             "seconds_per_step": None,
@@ -255,8 +282,8 @@ class Adviser:
             return
         if chains == max(parts):
             result.warn(
-                f"on a line the mean force is a small part of the response, and good only to "
-                f"{error:.2%}; force-spectrum can take single positions further"
+                "the mean force or the torque is a small part of the response, as at resonance or "
+                f"on a round system, and so is good only to {error:.2%} of its largest value"
             )
         else:
             result.warn(

@@ -87,7 +87,7 @@ class Survey:
                 imager, sample, frequencies = ranks.on_root(adviser.question)
                 seen = Seen.joined(
                     shared_out(
-                        partial(imager.look, frequencies=frequencies, keeps_potentials=True),
+                        partial(imager.look, frequencies=frequencies, keeps=1),
                         session,
                         sample,
                     )

@@ -1,0 +1,59 @@
+"""The states of a system beside metal, which mixes those that lie close together.
+
+With Σ the metal's self-energy between transitions, they are the eigenvectors of diag(ω) + Σ. Its
+diagonal alone would depend on the basis within a degenerate level, which is arbitrary.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+from scipy.sparse.csgraph import connected_components
+
+from ..aliases import Array
+from ..units import DEGENERATE
+
+_WEAK_MIXING = 0.05  # |Σ_kl| / |ω_k − ω_l|; the shift that is left out is this share of |Σ_kl|
+
+
+class MixedStates(NamedTuple):
+    """Each is [position, state]."""
+
+    couplings: Array  # to the light, in size
+    self_energies: Array  # the shift, less i times half the width
+
+
+def level_energies(frequencies: Array) -> Array:
+    """Each state's, without the splitting that a grid gives a degenerate level."""
+    levels = np.cumsum(np.diff(frequencies, prepend=frequencies[0]) > DEGENERATE)
+    return (np.bincount(levels, frequencies) / np.bincount(levels))[levels]
+
+
+def mixing_groups(energies: Array, largest: Array) -> list[Array]:
+    """The states that the metal can mix, given the largest |Σ_kl| of a scan."""
+    mixes = largest >= _WEAK_MIXING * np.abs(energies[:, None] - energies)
+    count, labels = connected_components(mixes, directed=False)
+    return [np.flatnonzero(labels == label) for label in range(count)]
+
+
+def diagonalise(energies: Array, couplings: Array, self_energies: Array) -> MixedStates:
+    """For one group, with couplings [position, state] and Σ [position, state, state].
+
+    A state keeps the number of the level that it resembles most, and within a level the states
+    ascend in shift.
+    """
+    offsets = energies - energies.mean()
+    values, vectors = np.linalg.eig(np.diag(offsets) + self_energies)
+    # Löwdin's orthonormal vectors are the nearest ones that keep the sum of squared couplings.
+    left, _, right = np.linalg.svd(vectors)
+    vectors = left @ right
+    order = np.argsort(values.real, axis=1)
+    if np.ptp(energies):
+        weights = (energies[:, None] == energies) @ np.abs(vectors) ** 2
+        for row, own, weight in zip(order, values, weights, strict=True):
+            chosen = linear_sum_assignment(weight, maximize=True)[1]
+            row[:] = chosen[np.lexsort((own.real[chosen], energies))]
+    sizes = np.abs(np.einsum("pks,pk->ps", vectors, couplings))
+    return MixedStates(
+        np.take_along_axis(sizes, order, 1), np.take_along_axis(values, order, 1) - offsets
+    )

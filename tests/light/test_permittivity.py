@@ -1,0 +1,47 @@
+"""The built-in metals."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+
+from parallel_tdks.light.permittivity import rakic_fit
+from parallel_tdks.run.plan import Context, Notes
+from parallel_tdks.tasks.setup.materials import make_permittivity
+from parallel_tdks.units import EV
+
+
+def built_in(name, notes=None, **context):
+    return make_permittivity(name, "tip", np.zeros(0), Context(Path(), **context), notes or Notes())
+
+
+@pytest.mark.parametrize(
+    ("name", "index"), [("Ag", 0.06 + 4.152j), ("au", 0.21 + 3.272j), ("CU", 0.30 + 3.205j)]
+)
+def test_they_have_johnson_and_christys_index_at_617_nm(name, index):
+    assert built_in(name)(2.0101 * EV) == pytest.approx(index**2, rel=1e-3)
+
+
+@pytest.mark.parametrize(("name", "peak", "width"), [("Ag", 3.50, 0.09), ("Ag-Rakic", 3.37, 0.26)])
+def test_the_plasmon_of_a_silver_sphere(name, peak, width):
+    energies = np.arange(3, 3.8, 0.002)
+    epsilon = np.array([*map(built_in(name), energies * EV)])
+    loss = ((epsilon - 1) / (epsilon + 2)).imag
+    assert energies[loss.argmax()] == pytest.approx(peak, abs=0.01)
+    assert np.ptp(energies[loss > loss.max() / 2]) == pytest.approx(width, abs=0.015)
+
+
+@pytest.mark.parametrize("name", ["Ag", "Au", "Cu"])
+def test_below_the_table_they_go_on_as_passive_metals(name):
+    metal = built_in(name)
+    assert metal(0.639 * EV) == pytest.approx(metal(0.641 * EV), rel=0.02)
+    assert metal(0.2 * EV).real < -1000 < 0 < metal(0.2 * EV).imag
+    assert abs(1 / metal(0)) < 1e-6
+
+
+def test_a_run_that_began_with_the_fit_keeps_it():
+    old = built_in("Ag", notes := Notes(), saved={"task": "force-map"}, saved_format=4)
+    assert old == rakic_fit("Ag")
+    assert "Ag-Johnson" in notes.warnings[0]
+    new = built_in("Ag", saved={"task": "force-map"})
+    assert new(3.5 * EV) == built_in("ag-johnson", saved={"task": ""}, saved_format=4)(3.5 * EV)
