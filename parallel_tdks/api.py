@@ -15,7 +15,7 @@ from .run.results import Result
 from .run.runner import Options, Request, run_request
 from .structures.fullerenes import Cage
 
-_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "spin", "bonds")
+_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "spin", "moments", "bonds")
 _OPTIONS = ("out", "resume", "overwrite", "verbose")
 _SINGULAR = {"sources": "source", "clusters": "cluster"}
 # Messages are written for the command and its input file. These put them in the caller's terms.

@@ -1,6 +1,7 @@
 import re
 import shlex
 import subprocess
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -36,7 +37,7 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
     [
         (schema, "maps"),
         (light_schema, "maps"),
-        (excitations, "arrays"),
+        (excitations, "excitations"),
         (relax, "ions"),
         (vibrations, "ions"),
         (array_schema, "arrays"),
@@ -85,3 +86,18 @@ def test_every_case_has_its_place_in_the_manual(tool, page):
     cases = set(done.stderr.split("choose from ")[1].strip().split(", "))
     text = (ROOT / f"docs/{page}.md").read_text(encoding="utf-8")
     assert cases <= set(re.findall(r"`(?:CASES=)?([\w-]+)`", text))
+
+
+def test_validation_writes_its_own_rows_and_tells_a_regression(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tools")
+    page, row = import_module("validation.page"), import_module("validation.common").Row
+    rows = [row("Fig. 6: ratio", "2", "1", False), row("new", "1", "|3|", False)]
+    assert [page.is_regression("porphyrin-ring", own) for own in rows] == [False, True]
+    before = page.PAGE.read_text(encoding="utf-8")
+    lines = page.formatted("porphyrin-ring", rows, "abc1234")
+    after = page.replace_rows(before, "porphyrin-ring", lines)
+    assert (
+        "| 1 | no, known | abc1234 |\n|  | new | 1 | \\|3\\| | **no** | abc1234 |\n| `ring" in after
+    )
+    assert before.count("\n") - after.count("\n") == 2
+    assert "**no**" not in before

@@ -1,11 +1,14 @@
-"""Run full-size calculations and print them beside their references, as a Markdown table.
+"""Run full-size calculations, and write them beside their references into docs/validation.md.
 
 Usage: [mpiexec -n N] python tools/validate.py [CASE ...]      (no case: all of them)
 
-Runs are kept in runs/validate and are resumed; remove that folder after changing the code.
+The status is 1 if a row misses its reference and is not among the known disagreements.
 """
 
+import shutil
 import sys
+from functools import partial
+from pathlib import Path
 
 from validation import (
     arrays,
@@ -17,12 +20,14 @@ from validation import (
     molecules,
     nc6n,
     nuclei,
+    page,
     porphine,
     response,
     silver,
     sodium,
     tips,
 )
+from validation.common import RUNS
 
 from parallel_tdks.parallel.world import world
 
@@ -47,6 +52,7 @@ _CASES = (
     tips.meep,
     porphine.porphine,
     porphine.porphine_images,
+    porphine.porphine_raman,
     silver.silver_field,
     silver.silver_force,
     silver.silver_radial,
@@ -80,22 +86,33 @@ CASES = {case.__name__.replace("_", "-"): case for case in _CASES}
 NEED_FILES = ("water", "nc6n-levels")
 
 
+def _forget_other_code(commit: str) -> None:
+    """Runs are resumed only by the code that began them. PySCF's values, in files, stay."""
+    RUNS.mkdir(parents=True, exist_ok=True)
+    if not (stamp := RUNS / "commit").exists() or stamp.read_text() != commit or "+" in commit:
+        for folder in filter(Path.is_dir, list(RUNS.iterdir())):
+            shutil.rmtree(folder)
+    stamp.write_text(commit)
+
+
 def main(names: list[str]) -> int:
     if unknown := [name for name in names if name not in CASES]:
         sys.exit(f"no case {unknown[0]}; choose from {', '.join(CASES)}")
-    lines, missed = ["| Case | Quantity | Reference | Ours | Met |", "|---|---|---|---|---|"], False
+    ranks, regressions = world(), []
+    commit = ranks.on_root(page.measuring_commit)
+    ranks.on_root(partial(_forget_other_code, commit))
     for name in names or CASES:
         if name in NEED_FILES and not molecules.FILES.is_dir():
-            lines.append(f"| `{name}` | skipped: TDKS_PSEUDO_DIR names no folder | | | |")
+            ranks.on_root(partial(print, f"{name} is skipped: TDKS_PSEUDO_DIR names no folder"))
             continue
-        for number, row in enumerate(CASES[name]()):
-            verdict = {True: "yes", False: "**no**", None: ""}[row.met]
-            case = "" if number else f" `{name}`"
-            lines.append(f"|{case} | {row.quantity} | {row.reference} | {row.ours} | {verdict} |")
-            missed |= row.met is False
-    if world().is_root:
-        print("\n".join(lines))
-    return int(missed)
+        rows = list(CASES[name]())
+        regressions += [f"{name}: {r.quantity}" for r in rows if page.is_regression(name, r)]
+        if ranks.is_root:
+            page.record(name, lines := page.formatted(name, rows, commit))
+            print("\n".join(lines), flush=True)
+    if ranks.is_root and regressions:
+        print("These rows miss their references, and are not known to:", *regressions, sep="\n")
+    return int(ranks.broadcast(bool(regressions)))
 
 
 if __name__ == "__main__":

@@ -11,6 +11,7 @@ from scipy.linalg import block_diag
 from scipy.special import erf, gamma
 
 from ..aliases import Array
+from ..functionals.names import are_same, canonical
 from .elements import by_momentum
 from .pseudopotential import RADII, Pseudopotential, diagonal_projectors
 from .tables import Unusable, first_numbers, numbers
@@ -18,19 +19,35 @@ from .tables import Unusable, first_numbers, numbers
 TITLE = re.compile(r"^[ \t]*([A-Za-z]{1,2})[ \t]+(\S*GTH.*)$", re.MULTILINE | re.IGNORECASE)
 
 
+def _functional(name: str) -> str:
+    """Of a name such as GTH-BLYP-q4. Padé's form is a fit to Perdew and Wang's."""
+    name = re.sub(r"^GTH-(NLCC\d*-)?|-q\d+\w*$", "", name, flags=re.IGNORECASE)
+    return "pw" if name.upper() in ("PADE", "LDA") else name.lower()
+
+
 def _entry(text: str, symbol: str, functional: str) -> tuple[re.Match[str], str]:
-    """The only entry, or a library's default for the element: of PBE for PBE, else of the LDA."""
-    names = ["GTH-PBE"] if functional in ("pbe", "pbesol") else ["GTH-LDA", "GTH-PADE"]
+    """The only entry; or a library's default for the element and the functional, if it has one."""
+    fallback = "pbe" if canonical(functional) == "pbesol" else "pw"
     titles = list(TITLE.finditer(text))
     ends = [title.start() for title in titles[1:]] + [len(text)]
     entries = [(title, text[title.end() : end]) for title, end in zip(titles, ends, strict=True)]
     own = [entry for entry in entries if entry[0][1].capitalize() == symbol]
-    default = [entry for entry in own if set(names) & set(entry[0][2].upper().split())]
-    for choice in (entries, own, default):
+    defaults = (
+        [
+            entry
+            for entry in own
+            if any(
+                re.fullmatch(r"GTH-\w+", name, re.I) and are_same(_functional(name), wanted)
+                for name in entry[0][2].split()
+            )
+        ]
+        for wanted in (functional, fallback)
+    )
+    for choice in (entries, own, *defaults):
         if len(choice) == 1:
             return choice[0]
     raise Unusable(
-        f"has no single {names[0]} entry for {symbol}; put the one you want in its own file"
+        f"has no single entry for {symbol} and this functional; put the one you want in a file"
     )
 
 
@@ -70,13 +87,10 @@ def parse_gth(text: str, symbol: str, functional: str) -> Pseudopotential:
         block = np.zeros((int(count), int(count)))
         block[np.triu_indices(int(count))] = upper
         blocks.append(block + np.triu(block, 1).T)
-    name = re.sub(r"^GTH-PBE(-q\d+)?$", "pbe", title[2].split()[0], flags=re.IGNORECASE)
     return Pseudopotential(
         title[1].capitalize(),
         valence,
-        "pw"
-        if re.search("PADE|LDA", name, re.IGNORECASE)
-        else name,  # Padé is a fit to Perdew-Wang
+        _functional(title[2].split()[0]),
         local,
         diagonal_projectors(momenta, betas, block_diag(*blocks)),
         core,

@@ -13,6 +13,7 @@ from .tables import NORM_CONSERVING_ONLY, Unusable, first_numbers, numbers
 # ABINIT's ixc; negative values pair two libxc numbers. Teter's form (1) is a fit to Perdew-Wang.
 _FUNCTIONALS = {2: "pz", -1009: "pz", -9001: "pz", 1: "pw", 7: "pw", -1012: "pw", -12001: "pw"}
 _FUNCTIONALS |= {11: "pbe", -101130: "pbe", -130101: "pbe", -116133: "pbesol", -133116: "pbesol"}
+_FUNCTIONALS |= {14: "revpbe", -102130: "revpbe", 15: "rpbe", -117130: "rpbe", -106131: "blyp"}
 
 
 def _table(lines: Iterator[str], rows: int, columns: int) -> Array:

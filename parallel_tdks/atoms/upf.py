@@ -24,6 +24,17 @@ from .pseudopotential import (
 from .tables import NORM_CONSERVING_ONLY, Unusable, first_numbers, numbers
 
 _RYDBERG = 0.5
+_BY_TERMS = {
+    frozenset(terms.split()): name
+    for name, spellings in {
+        "blyp": ("LYP B88 BLYP",),
+        "bp86": ("B88 P86",),
+        "pw91": ("GGX GGC",),
+        "revpbe": ("REVX PBC", "RPB PBC"),
+        "olyp": ("NOX LYP OPTX BLYP",),
+    }.items()
+    for terms in spellings
+}
 _V1_HEADER = ("version", "element", "pseudo_type", "core_correction", "functional", "z_valence")
 
 
@@ -60,7 +71,7 @@ def _functional(name: str) -> str:
         gradient_terms = words - {"PW"}
         if gradient_terms <= known and (len(gradient_terms) > 1 or functional.upper() in words):
             return functional
-    return " ".join(name.split())
+    return _BY_TERMS.get(frozenset(words - {"PW", "PZ"}), " ".join(name.split()))
 
 
 def _header_v1(text: str) -> dict[str, str]:

@@ -1,6 +1,7 @@
 """Any LDA or GGA of libxc (Lehtola et al., SoftwareX 7, 1), version 5 or later."""
 
 import os
+import re
 from contextlib import suppress
 from ctypes.util import find_library
 from functools import cache
@@ -18,6 +19,10 @@ _LDA, _GGA = 1, 2  # families
 _EXCHANGE, _CORRELATION, _BOTH = 0, 1, 2  # kinds
 _HAS_ENERGY, _IS_3D, _NEEDS_VV10 = 1, 1 << 7, 1 << 10  # flags
 _LEAST_DENSITY = 1e-12  # above the thresholds at which libxc's values jump to zero
+_LEAST_SLOPE = 1e-4  # |∇n| / n^(4/3); some functionals divide by it
+# libxc has no flag for either.
+_SHORT_RANGE = r"_(erf|erfgau|yukawa|sr)(_|$)"
+_WITH_DISPERSION = r"vdw|_d\d?$|_3c$|_c09x$|_lv_rpw86$|_df3_"
 
 _ffi = FFI()
 _DECLARATIONS = """
@@ -29,6 +34,10 @@ void *xc_func_get_info(void *);
 int xc_func_info_get_family(void *);
 int xc_func_info_get_kind(void *);
 int xc_func_info_get_flags(void *);
+char *xc_func_info_get_name(void *);
+int xc_func_info_get_n_ext_params(void *);
+char *xc_func_info_get_ext_params_name(void *, int);
+double xc_func_info_get_ext_params_default_value(void *, int);
 void xc_lda_exc_vxc(void *, size_t, double *, double *, double *);
 void xc_gga_exc_vxc(void *, size_t, double *, double *, double *, double *, double *);
 """
@@ -74,6 +83,17 @@ class _Part:
             raise ValueError(f"{name} needs nonlocal correlation; choose a plain GGA")
         if not flags & _HAS_ENERGY:
             raise ValueError(f'{name} is a potential without an energy; of those, use "lb94"')
+        title = _ffi.string(library.xc_func_info_get_name(info)).decode(errors="replace")
+        screening = any(  # in the forms of B86, that name is an exponent's
+            b"omega" in _ffi.string(library.xc_func_info_get_ext_params_name(info, n))
+            and library.xc_func_info_get_ext_params_default_value(info, n)
+            for n in range(library.xc_func_info_get_n_ext_params(info))
+        )
+        self.lack = ""
+        if (screening and not re.search("b86|df3", name)) or re.search(_SHORT_RANGE, name):
+            self.lack = f"{name} ({title}) is only one part of a range-separated functional"
+        elif re.search(_WITH_DISPERSION, name):
+            self.lack = f"{name} was fitted together with a term for dispersion, which is left out"
 
     def __call__(self, n: Array, sigma: Array) -> Array:
         """From [point, spin] and [point, σ] to the rows of energy and slopes."""
@@ -95,8 +115,18 @@ class Libxc:
         for kind in (_EXCHANGE, _CORRELATION):
             if sum(part.kind in (kind, _BOTH) for part in self._parts) > 1:
                 raise ValueError("counts exchange or correlation twice; name one of each")
+        self.lacks = [part.lack for part in self._parts if part.lack]
+        for kind, word in ((_EXCHANGE, "exchange"), (_CORRELATION, "correlation")):
+            if not any(part.kind in (kind, _BOTH) for part in self._parts):
+                self.lacks.append(f"{'+'.join(names)} has no {word}, and is half a functional")
+        densities = np.repeat(np.logspace(-11, 2, 14), 4)
+        sigmas = np.tile([0, 1e-2, 1, 1e4], 14) * densities ** (8 / 3)
+        if not np.isfinite(self(densities, sigmas)[:2]).all():
+            raise ValueError(f"this libxc gives no finite values for {'+'.join(names)}; upgrade it")
 
     def _sum(self, n: Array, sigma: Array) -> Array:
+        sigma = sigma.copy()
+        sigma[::2] = np.maximum(sigma[::2], _LEAST_SLOPE**2 * n.clip(0) ** (8 / 3))
         by_point = np.ascontiguousarray(n.T), np.ascontiguousarray(sigma.T)
         return np.asarray(sum(part(*by_point) for part in self._parts))
 

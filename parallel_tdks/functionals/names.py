@@ -22,9 +22,31 @@ _IN_LIBXC = {
     "gga_c_pbe+gga_x_pbe": "pbe",
     "gga_c_pbe_sol+gga_x_pbe_sol": "pbesol",
 }
+_SHORT_NAMES = {
+    **dict.fromkeys(["pz81", "lda-pz"], "pz"),
+    **dict.fromkeys(["pw92", "lda-pw"], "pw"),
+    **dict.fromkeys(["pbe-sol", "pbe_sol"], "pbesol"),
+    **dict.fromkeys(["vwn", "vwn5", "svwn5"], "lda_x+lda_c_vwn"),
+    **dict.fromkeys(["blyp", "b-lyp", "b88+lyp"], "gga_x_b88+gga_c_lyp"),
+    **dict.fromkeys(["bp", "bp86", "b-p", "b88+p86"], "gga_x_b88+gga_c_p86"),
+    **{f"hcth{n}": f"gga_xc_hcth_{n}" for n in (93, 120, 147, 407)},
+    "pbe+pbe": "pbe",
+    "pbepbe": "pbe",
+    "revpbe": "gga_x_pbe_r+gga_c_pbe",
+    "rpbe": "gga_x_rpbe+gga_c_pbe",
+    "pw91": "gga_x_pw91+gga_c_pw91",
+    "bpw91": "gga_x_b88+gga_c_pw91",
+    "olyp": "gga_x_optx+gga_c_lyp",
+    "opbe": "gga_x_optx+gga_c_pbe",
+    "bop": "gga_x_b88+gga_c_op_b88",
+    "am05": "gga_x_am05+gga_c_am05",
+    "wc": "gga_x_wc+gga_c_pbe",
+    "xlyp": "gga_xc_xlyp",
+}
 _REFUSED = {
     "a hybrid": r"hyb_.*|hf|(cam|lc)[-_].*|.*3(lyp|pw91|p86)|pbe[0h]"
     r"|hse\d*|[wω]b97.*|tpssh|m0[56](-?2x)?",
+    "corrected for dispersion": r".*-(d\d?(\(?bj\)?)?|ts|mbd)|vdw-?df.*|r?vv10",
     "a meta-GGA": r"mgga_.*|r?2?scan|(rev)?tpss|m06-?l|mbj|tb09",
 }
 
@@ -42,9 +64,19 @@ def has_energy(functional: Functional) -> bool:
     return functional != "lb94"
 
 
+def missing_parts(functional: Functional) -> list[str]:
+    """Why it is not the whole functional that its name suggests."""
+    return form.lacks if isinstance(form := form_of(functional), Libxc) else []
+
+
+def canonical(name: str) -> str:
+    """One spelling for all names of a functional."""
+    name = "+".join(sorted(_SHORT_NAMES.get(name.lower(), name.lower()).split("+")))
+    return _IN_LIBXC.get(name, name)
+
+
 def are_same(first: Functional, second: Functional) -> bool:
-    names = ("+".join(sorted(name.lower().split("+"))) for name in (first, second))
-    return len({_IN_LIBXC.get(name, name) for name in names}) == 1
+    return canonical(first) == canonical(second)
 
 
 def checked_name(typed: str) -> Functional:
@@ -55,11 +87,13 @@ def checked_name(typed: str) -> Functional:
             raise ValueError(
                 f'{refused[0]} is {kind}, which is not supported; use "pbe" or another GGA'
             )
+    parts = _SHORT_NAMES.get("+".join(parts), "+".join(parts)).split("+")
     if (name := "+".join(parts)) in (*_OWN, "lda"):
         return name
     if not all(re.fullmatch(r"(lda|gga)_[a-z0-9_]+", part) for part in parts):
         raise ValueError(
-            f'must be one of {", ".join(_OWN)}, or libxc\'s names, as in "gga_x_b88+gga_c_lyp"'
+            f"must be one of {', '.join(_OWN)}; a short name such as blyp or revpbe; or "
+            'libxc\'s names, as in "gga_x_b88+gga_c_lyp"'
         )
     form_of(name)
     return name

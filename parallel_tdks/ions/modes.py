@@ -6,43 +6,81 @@ import numpy as np
 from scipy.linalg import null_space
 
 from ..aliases import Array
-from ..units import AMU
+from ..units import AMU, ANGSTROM
 
-_STRAIGHT = 0.02  # an rms distance from an axis, below which atoms lie on it
+# Distances from an axis: that rounding leaves, and that relaxing a soft bend can leave.
+STRAIGHT, _NEARLY_STRAIGHT = 0.003 * ANGSTROM, 0.2 * ANGSTROM
 
 
 @dataclass(frozen=True)
 class Modes:
     frequencies: Array  # ascending; an imaginary one is negative
     shapes: Array  # [mode, atom, axis], with Σ mass · shape² = 1
+    bend: float  # of a structure that is taken as linear: its farthest atom from the axis
 
     def along(self, slopes: Array) -> Array:
         """From derivatives [atom, axis, ...] to those by each normal coordinate."""
         return np.tensordot(self.shapes, slopes, 2)
 
 
-def internal_motions(positions: Array, masses: Array) -> Array:
-    """Orthonormal columns, weighted by √mass, that neither shift nor turn the structure."""
-    offsets, roots = positions - np.average(positions, 0, masses), np.sqrt(masses)[:, None]
-    axes = np.linalg.eigh((masses * offsets.T) @ offsets)[1].T
-    rigid = [(roots * own).ravel() for axis in axes for own in (axis, np.cross(axis, offsets))]
-    return null_space([own for own in rigid if own @ own > _STRAIGHT**2 * masses.min()])
+def _axis_if_linear(positions: Array) -> tuple[Array | None, float]:
+    """The line near which all atoms lie, and the farthest one's distance from it."""
+    offsets = positions - positions.mean(axis=0)
+    axis = np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
+    bend = float(np.linalg.norm(np.cross(axis, offsets), axis=1).max())
+    return (axis if bend < _NEARLY_STRAIGHT else None), bend
 
 
-def normal_modes(force_slopes: Array, positions: Array, masses: Array) -> Modes:
-    """`force_slopes` is [moved atom, axis, atom, axis]."""
-    count = len(masses)
-    hessian = -(force_slopes + force_slopes.transpose(2, 3, 0, 1)) / 2
+def internal_motions(positions: Array, masses: Array, free: Array, is_bent: bool = False) -> Array:
+    """Orthonormal columns, weighted by √mass, that move only the `free` coordinates [atom, axis]
+    and neither shift nor turn the structure. Turning a nearly straight one about its axis counts as
+    a bend, unless it `is_bent`."""
+    offsets, axis = positions - positions.mean(axis=0), _axis_if_linear(positions)[0]
+    axes = np.eye(3) if axis is None or is_bent else null_space(axis[None]).T
+    turns = [np.cross(own, offsets) / np.linalg.norm(offsets) for own in axes]
+    rigid = np.reshape([*np.eye(3)[:, None] + 0 * offsets, *turns], (-1, free.size))
+    if not free.all():  # those that leave the fixed coordinates alone, as far as rounding can tell
+        rigid = null_space(rigid[:, ~free.ravel()].T, 1e-3).T @ rigid
+    weighted = (rigid * np.repeat(np.sqrt(masses), 3))[:, free.ravel()]
+    basis = np.zeros((free.size, weighted.shape[1] - len(weighted)))
+    basis[free.ravel()] = np.linalg.svd(weighted)[2][len(weighted) :].T
+    return basis
+
+
+def _is_bent(positions: Array, hessian: Array) -> bool:
+    """A linear molecule resists both bends alike, and a bent one turns freely about its axis."""
+    axis, bend = _axis_if_linear(positions)
+    if axis is None or bend < STRAIGHT:
+        return False
+    across = np.cross(axis, positions - positions.mean(axis=0))
+    turning, bending = (
+        own.ravel() @ hessian @ own.ravel() for own in (across, np.cross(across, axis))
+    )
+    return bool(abs(turning) < bending / 4)
+
+
+def normal_modes(force_slopes: Array, positions: Array, masses: Array, free: Array) -> Modes:
+    """`force_slopes` is [moved atom, axis, atom, axis]; those of fixed atoms are not read."""
+    count, moves = len(masses), np.asarray(free.any(axis=1))
+    hessian = -force_slopes * moves[:, None, None, None]
+    hessian += hessian.transpose(2, 3, 0, 1).copy()
+    hessian /= np.maximum(np.add.outer(1.0 * moves, moves), 1)[:, None, :, None]
     # Shifting all atoms costs nothing. What the grid makes of that falls on the diagonal blocks.
     rest = hessian.sum(axis=2)
     hessian[range(count), :, range(count)] -= (rest + rest.mT) / 2
-    scale, basis = np.repeat(masses**-0.5, 3), internal_motions(positions, masses)
-    matrix = hessian.reshape(3 * count, -1) * np.outer(scale, scale)
+    hessian = hessian.reshape(3 * count, -1)
+    is_bent = int(np.sum(~moves)) < 2 and _is_bent(positions, hessian)
+    scale, basis = np.repeat(masses**-0.5, 3), internal_motions(positions, masses, free, is_bent)
+    matrix = hessian * np.outer(scale, scale)
     matrix += np.diag(np.tile([-1e-9, 0, 1e-9], count))  # gives degenerate modes the axes' parities
     squares, vectors = np.linalg.eigh(basis.T @ matrix @ basis)
     shapes = (basis @ vectors).T * scale
     shapes *= np.sign(shapes @ np.cos(np.arange(3 * count)))[:, None]
-    return Modes(np.sign(squares) * np.sqrt(np.abs(squares) / AMU), shapes.reshape(-1, count, 3))
+    axis, bend = _axis_if_linear(positions)
+    frequencies = np.sign(squares) * np.sqrt(np.abs(squares) / AMU)
+    return Modes(
+        frequencies, shapes.reshape(-1, count, 3), 0.0 if axis is None or is_bent else bend
+    )
 
 
 def raman_invariants(tensors: Array) -> tuple[Array, Array]:

@@ -66,18 +66,24 @@ def model_hessian(numbers: Array, positions_A: Array) -> Array:
 
 
 class Optimiser:
-    """Its steps follow from the forces alone, so that a saved path brings it back."""
+    """Its steps follow from the forces alone, so that a saved path brings it back.
+
+    `free` [atom, axis] says which coordinates it may change.
+    """
 
     def __init__(self, method: Method, numbers: Array, positions: Array, free: Array) -> None:
         from ase import Atoms
         from ase.optimize import BFGS, FIRE, LBFGS
         from ase.parallel import DummyMPI
 
-        self._start, self._free, rows = positions, free, np.repeat(free, 3)
+        self._start, self._free, rows = positions, free, free.ravel()
         model = model_hessian(numbers, positions / ANGSTROM)[np.ix_(rows, rows)]
         stiffnesses, axes = np.linalg.eigh(model / _ASSUMED)
         self._to_space, self._from_space = (axes * stiffnesses**p @ axes.T for p in (-0.5, 0.5))
-        self._stand_in = Atoms(numbers[free])
+        spare = -len(model) % 3  # ASE counts coordinates in threes
+        self._to_space = np.pad(self._to_space, ((0, 0), (0, spare)))
+        self._from_space = np.pad(self._from_space, ((0, spare), (0, 0)))
+        self._stand_in = Atoms(np.ones(len(self._from_space) // 3, int))
         kind = {"bfgs": BFGS, "lbfgs": LBFGS, "fire": FIRE}[method]
         with warnings.catch_warnings(action="ignore"):  # of ASE's own use of MPI, which has none
             self._ase = kind(self._stand_in, logfile=None)
@@ -87,12 +93,12 @@ class Optimiser:
         from ase.calculators.singlepoint import SinglePointCalculator
 
         atoms, free = self._stand_in, self._free
-        here = self._from_space @ (positions - self._start)[free].ravel() / ANGSTROM
+        here = self._from_space @ (positions - self._start)[free] / ANGSTROM
         atoms.positions = here.reshape(-1, 3)
-        pulls = (self._to_space @ forces[free].ravel() * ANGSTROM / EV).reshape(-1, 3)
+        pulls = (self._to_space.T @ forces[free] * ANGSTROM / EV).reshape(-1, 3)
         atoms.calc = SinglePointCalculator(atoms, energy=energy / EV, forces=pulls)
         self._ase.step()
         move = np.zeros(positions.shape)
-        move[free] = (self._to_space @ (atoms.positions.ravel() - here)).reshape(-1, 3)
+        move[free] = self._to_space @ (atoms.positions.ravel() - here)
         longest = np.linalg.norm(move, axis=1).max()
         return positions + move * ANGSTROM / max(longest / _LONGEST_STEP, 1)

@@ -77,12 +77,22 @@ def symmetrised(vectors: Array, group: list[Operation]) -> Array:
     return np.mean([own.of_atoms(vectors) for own in group], axis=0)
 
 
-def displacements(group: list[Operation]) -> list[tuple[int, Array]]:
-    """Atoms and directions whose images span all motions."""
+def keeping_free(group: list[Operation], free: Array) -> list[Operation]:
+    """Those that turn the `free` coordinates [atom, axis] into each other."""
+    projectors = free[:, :, None] * np.eye(3)
+    return [
+        own
+        for own in group
+        if np.allclose(own.matrix @ projectors @ own.matrix.T, projectors[own.images], atol=0.01)
+    ]
+
+
+def displacements(group: list[Operation], free: Array) -> list[tuple[int, Array]]:
+    """Atoms and directions whose images span all motions of the atoms that can move."""
     slanted = np.random.default_rng(0).normal(size=(200, 3))
     choices = np.vstack([np.eye(3), slanted / np.linalg.norm(slanted, axis=1, keepdims=True)])
     chosen = []
-    for atom in np.unique(np.min([own.images for own in group], axis=0)).tolist():
+    for atom in np.unique(np.min([own.images for own in group], axis=0)[free.any(axis=1)]).tolist():
         turns = np.array([own.matrix for own in group if own.images[atom] == atom])
         images = np.einsum("gab,cb->cga", turns, choices)
         spans, spanned = images.mT @ images / len(turns), 1e-3 * np.eye(3)
@@ -102,5 +112,8 @@ def slopes(
         turned = own.of_atoms(change) if kind == "forces" else change @ own.matrix.T
         turned = own.matrix @ turned if kind == "tensor" else turned
         seen.setdefault(own.images[atom], []).append((own.matrix @ direction, turned))
-    by_atom = (map(np.array, zip(*seen[atom], strict=True)) for atom in range(len(seen)))
-    return np.array([np.tensordot(np.linalg.pinv(along), found, 1) for along, found in by_atom])
+    result = np.zeros((len(group[0].images), 3, *changes[0].shape), changes[0].dtype)
+    for atom, pairs in seen.items():
+        along, found = map(np.array, zip(*pairs, strict=True))
+        result[atom] = np.tensordot(np.linalg.pinv(along), found, 1)
+    return result

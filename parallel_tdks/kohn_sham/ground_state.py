@@ -1,9 +1,10 @@
 """The self-consistent ground state."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from time import perf_counter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,7 +15,7 @@ from .eigensolver import Subspace, highest_level
 from .hamiltonian import Hamiltonian
 from .occupations import Filling
 from .screening import screened
-from .spin import electrons_by_spin
+from .spin import Moment, electrons_by_spin
 from .states import GroundState, Levels, expectations, ground_densities
 
 _FOREIGN = 2e-5  # in hartree: far above what another machine's rounding makes of a potential
@@ -50,33 +51,40 @@ def subspace_size(orbitals: float) -> int:
     return int(np.ceil(orbitals)) + 5 + int(orbitals / 15)
 
 
-def solve_ground_state(
-    hamiltonian: Hamiltonian,
-    convergence: Convergence,
-    start: GroundState | None = None,
-    go_on: GoOn = lambda iteration, residual: True,
-) -> GroundState:
-    """Iterate until converged, out of iterations, or `go_on` says no: see `levels.converged`."""
-    return SelfConsistency(hamiltonian, convergence, start).solve(go_on)
+class Frontier(NamedTuple):
+    spin: int
+    levels: Array
+    shares: Array  # how full each is
+    orbitals: list[Array]  # as fields
 
 
 class SelfConsistency:
-    """The solver, which keeps its orbitals for the next positions of the ions."""
+    """The solver, which keeps its orbitals for the next positions of the ions.
+
+    A `moment` takes the place of the model's.
+    """
 
     def __init__(
-        self, hamiltonian: Hamiltonian, convergence: Convergence, start: GroundState | None = None
+        self,
+        hamiltonian: Hamiltonian,
+        convergence: Convergence,
+        start: GroundState | None = None,
+        moment: Moment = None,
     ) -> None:
         self.hamiltonian, self._convergence, self._began = hamiltonian, convergence, perf_counter()
         grid, space, model = hamiltonian.grid, hamiltonian.space, hamiltonian.model
+        model = model if moment is None else replace(model, moment=moment)
         self._atomic = model.system.neutral_density(grid)
         self._highest, self._has_moved = 0.0, False
         guess = self._atomic.clip(1e-20)
         guess *= model.electrons / grid.integrate(guess)
         electrons = np.array(electrons_by_spin(model.electrons, model.moment))
+        densities = np.multiply.outer(electrons / model.electrons, guess)
+        if model.start_moments is not None:
+            excess = model.molecule.spin_density(grid, model.start_moments).clip(-guess, guess)
+            densities = np.array([guess + excess, guess - excess]) / 2
         self._potentials = (
-            space.own_planes(start.potentials)
-            if start
-            else hamiltonian.potential(np.multiply.outer(electrons / model.electrons, guess))
+            space.own_planes(start.potentials) if start else hamiltonian.potential(densities)
         )
         self._filling = Filling(model.electrons, model.moment, convergence.temperature)
         self._mixer = PulayMixer(
@@ -121,6 +129,18 @@ class SelfConsistency:
             # The empty states follow a move once, unless electrons may enter them.
             is_open = np.ptp(own.levels[occupied - 1 : occupied + 1]) < _BUFFER
             _refine(own, occupied, 16, with_rest or is_open)
+
+    def frontier(self, count: int) -> list[Frontier]:
+        """For each spin, up to `count` orbitals on either side of the Fermi level."""
+        space, found = self.hamiltonian.space, []
+        for spin, filled in self._filling.occupations(self._levels()).items():
+            own, shares = self._subspaces[spin], filled * self.hamiltonian.model.spins / 2
+            top = int(np.count_nonzero(shares > 0.5))
+            numbers = np.arange(max(top - count, 0), min(top + count, len(shares)))
+            mine = dict(zip(space.mine(len(shares)).tolist(), own.block, strict=True))
+            fields = [space.collect(mine.get(n, space.zeros())) for n in numbers.tolist()]
+            found.append(Frontier(spin, own.levels[numbers], shares[numbers], fields))
+        return found
 
     def _levels(self) -> dict[int, Array]:
         return {spin: own.levels for spin, own in self._subspaces.items()}

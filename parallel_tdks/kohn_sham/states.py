@@ -24,6 +24,9 @@ class Levels:
     converged: bool
     seconds: float
     spins: Array | None = None  # of each level, 0 for up and 1 for down
+    stability: float | None = (
+        None  # the least curvature of the energy that was found; see stability.py
+    )
 
     def of_each_spin(self, values: Array) -> list[Array]:
         return [values] if self.spins is None else [values[self.spins == s] for s in (0, 1)]

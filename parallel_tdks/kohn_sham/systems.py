@@ -83,6 +83,14 @@ class Molecule:
     def neutral_density(self, grid: Grid) -> Array:
         return self._superpose(grid, self.free_atoms)
 
+    def spin_density(self, grid: Grid, moments: Array) -> Array:
+        """Of free atoms whose electrons share these moments evenly."""
+        shares = (moments / self.charges).clip(-1, 1)
+        densities = (self.atomic_densities[species.symbol] for species in self.species)
+        return self._superpose(
+            grid, [Radial(s * own) for s, own in zip(shares, densities, strict=True)]
+        )
+
     def smeared_charge(self, grid: Grid) -> Array:
         """The ions as Gaussians that the grid resolves."""
         width = 1.7 * grid.box.spacing
@@ -133,6 +141,7 @@ class Model:
     functional: Functional = "pz"
     moment: Moment = None
     double_grid: bool = False
+    start_moments: Array | None = None  # of each atom, from which self-consistency begins
 
     @property
     def molecule(self) -> Molecule:

@@ -24,13 +24,13 @@ _PARTS = {
 }
 _ANY_PART = "|".join(_PARTS.values())
 _COMPONENT = re.compile(
-    rf"(?P<before>{_ANY_PART})?\.?(?:\w+\.)*(?P<scattered>rel)?(?P<field>[ehbd])(?:-?field)?\.?"
+    rf"(?P<before>{_ANY_PART})?\.?(?P<scattered>rel)?(?P<field>[ehbd])(?:-?field)?\.?"
     rf"(?P<axis>[xyz])[.:-]?(?P<after>{_ANY_PART})?"
 )
 _COORDINATE = re.compile(
     r"(?:pos(?:ition)?|coord(?:inate)?)?([xyz])-?(?:pos(?:ition)?|coord(?:inate)?)?"
 )
-_OTHER = re.compile(r"(?:\w+\.)*(?:norm[eh]|\|[eh]\||abs[eh]|[eh](?:norm|abs|mag))")
+_OTHER = re.compile(r"(?:norm[eh]|\|[eh]\||abs[eh]|[eh](?:norm|abs|mag))")
 _ANGLES = {"deg": np.pi / 180, "degree": np.pi / 180, "degrees": np.pi / 180, "°": np.pi / 180}
 _ANGLES |= dict.fromkeys(["rad", "radian", "radians"], 1.0)
 # COMSOL follows each name with the parameters of its solution: "@ 1: lda0=500 nm, gap=2 nm".

@@ -15,6 +15,9 @@ _LONGEST_LINE = 100_000
 _TOKEN = re.compile(r"""(?:\([^()]*\)|\[[^][]*\]|\{[^{}]*\}|[^\s,;"])+""")
 _BRACKETED = re.compile(r"[(\[{]\s*([^()\[\]{}]*?)\s*[)\]}]")
 _NO_UNIT = re.compile(r"-*|1|none|a\.? ?u\.?|arb\.?( u(nits?|\.)?)?|unitless|dimensionless", re.I)
+_SCOPE = re.compile(
+    r"\b(?!(?:re|im|real|imag|abs|e|e_?[xyz])\.)[a-z]\w*\.(?=[a-z])"
+)  # as in ewfd.Ex
 _LABEL = re.compile(r"^\s*[^\W\d][\w ]*[:=]")  # as in "columns: x y z"
 
 
@@ -62,7 +65,8 @@ def _without_unit(name: str, vocabulary: Vocabulary) -> Iterator[tuple[str, str]
 
 def read_name(name: str, vocabulary: Vocabulary) -> Column:
     for rest, unit in _without_unit(name := " ".join(name.split()), vocabulary):
-        if meaning := vocabulary.understand(re.sub(r"[\s_,()\[\]{}]", "", rest).lower()):
+        rest = re.sub(r"[\s_,()\[\]{}]", "", _SCOPE.sub("", rest.lower()))
+        if meaning := vocabulary.understand(rest):
             column = Column(name, *meaning, unit)
             if not unit or vocabulary.takes_unit(column, unit):
                 return column

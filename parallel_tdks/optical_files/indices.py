@@ -178,6 +178,8 @@ def _of_tables(tables: list[Table]) -> Indices:
 def _yaml_tables(text: str) -> list[Table]:
     """Each entry of DATA has a type that names its columns, and wavelengths in µm."""
     tables = []
+    if data := re.search(r"(?ims)^data:[ \t]*$(.*?)(?=^(?!data:)[a-z_]+:|\Z)", text):
+        text = data[1]  # other sections have types too
     for kind, body in re.findall(r"(?ims)^[ \t-]*type:([^\n]*)(.*?)(?=^[ \t-]*type:|\Z)", text):
         if (kind := kind.strip(" \t\"'").lower()).startswith("formula"):
             raise ValueError("it holds a formula; save the CSV table of that page instead")

@@ -1,5 +1,6 @@
 """A table of numbers in a text file, with what its header says about each column."""
 
+import re
 from dataclasses import dataclass
 from itertools import groupby
 
@@ -10,6 +11,7 @@ from .headers import Column, Header, Vocabulary, names_columns, read_header, wit
 from .numbers import is_row, parse_rows, starts_with_number
 
 _MOST_SHOWN = 12  # columns, in the log
+_FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # of East Asian keyboards
 _MOST_HEADER_LINES = 500
 
 Section = tuple[list[str], list[str]]  # lines of text, and the rows of numbers below them
@@ -51,8 +53,16 @@ def listed(descriptions: list[str]) -> str:
 
 def sections(text: str) -> list[Section]:
     """The last one has no rows if text follows the numbers."""
+    text = text if text.isascii() else text.translate(_FULL_WIDTH)
     lines = [line for line in text.split("\n") if line.strip(' \t,;"')]
-    if (first := next((n for n, line in enumerate(lines) if is_row(line)), None)) is None:
+    first = next((n for n, line in enumerate(lines) if is_row(line)), None)
+    for line in lines[:_MOST_HEADER_LINES] if first is None else lines[:first][-1:]:
+        cells = re.findall(r"[^\s,;]+", line)
+        if not line.lstrip().startswith(("# ", "%")) and sum(map(is_row, cells)) > max(
+            0.6 * len(cells), 1
+        ):
+            raise ValueError(f"its row {line.strip()[:60]!r} holds more than numbers")
+    if first is None:
         raise ValueError("it holds no numbers")
     if first > _MOST_HEADER_LINES:
         raise ValueError(f"its first {_MOST_HEADER_LINES} lines hold no row of numbers")

@@ -83,7 +83,12 @@ def solve_casida(
 
     squares, vectors = lowest_eigenpairs(apply, gaps**2, wanted, _TOLERANCE, grid.ranks)
     if squares[0] <= 0:
-        mend = 'try system.spin = "auto"' if multiplicity == "triplet" else "check the structure"
+        mend = "check the structure"
+        if multiplicity == "triplet":
+            start = (
+                "system.moments" if hamiltonian.model.moment is not None else 'system.spin = "auto"'
+            )
+            mend = f"a state with spin lies lower; remove excitations.multiplicity, and set {start}"
         raise ComputationError(
             f"the ground state is unstable: an excitation energy is imaginary; {mend}"
         )

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from .frame import Frame, Misread, known_element, numbered_lines, vector
+from .frame import Frame, Misread, known_element, number, numbered_lines, vector
 
 
 def read_aims(text: str) -> list[Frame]:
@@ -14,7 +14,30 @@ def read_aims(text: str) -> list[Frame]:
             raise Misread("atom_frac needs three lines of lattice_vector", at)
         if keyword in ("atom", "atom_frac"):
             position = vector(words, at) @ (np.eye(3) if keyword == "atom" else frame.lattice)
-            frame.add(known_element("".join(words[3:4]).split("_")[0], at), position)
+            label = "".join(words[3:4]).split("_")[0]
+            frame.add(known_element(label, at), position, label)
         elif keyword in ("multipole", "pseudocore", "homogeneous_field"):
             frame.warnings = [f"its {keyword} is left out"]
+        elif frame.symbols:
+            _read_property(frame, keyword, "".join(words[:1]), at)
     return [frame]
+
+
+def _read_property(frame: Frame, keyword: str, value: str, line: int) -> None:
+    """Such a line belongs to the atom above it."""
+    by_atom = {
+        "initial_moment": frame.moments,
+        "initial_charge": frame.charges,
+        "isotope": frame.masses,
+    }
+    if keyword in by_atom:
+        try:
+            by_atom[keyword][frame.last] = number(value)
+        except ValueError:
+            raise Misread(f"{keyword} needs a number", line) from None
+    elif keyword == "constrain_relaxation":
+        frame.fix(frame.last, [value in (axis, ".true.", "true") for axis in "xyz"])
+    elif keyword == "velocity":
+        frame.has_velocities = True
+    elif keyword == "symmetry_frac":
+        frame.other_constraints = [keyword]

@@ -10,6 +10,8 @@ from ..aliases import Array
 from ..atoms.elements import chemical_symbol
 
 MAX_ATOMS = 5000
+ALL_AXES = (True, True, True)
+_HYDROGENS = {"D": 2, "T": 3}
 
 
 class Misread(Exception):
@@ -21,27 +23,53 @@ class Misread(Exception):
 
 @dataclass
 class Frame:
+    """One structure as its file states it. The dictionaries go by the number of the atom."""
+
     symbols: list[str] = field(default_factory=list)
     positions: Any = field(default_factory=list)
     lattice: Array = field(default_factory=lambda: np.zeros((0, 3)))  # periodic directions alone
     charge: float | None = None
-    multiplicity: int = 1
-    masses: Array | None = None  # where they are not the elements' own
+    moment: float | None = None  # the up minus the down electrons
+    masses: dict[int, float] = field(default_factory=dict)
+    charges: dict[int, float] = field(default_factory=dict)
+    moments: dict[int, float] = field(default_factory=dict)
+    fixed: dict[int, Any] = field(default_factory=dict)  # whether it is, along each axis
+    other_constraints: list[str] = field(default_factory=list)  # which no task can keep
+    has_velocities: bool = False
     may_omit_hydrogens: bool = False
     warnings: list[str] = field(default_factory=list)
     refusal: str = ""  # which matters only if this frame is the one used
 
-    def add(self, symbol: str, position: Any) -> None:
+    @property
+    def last(self) -> int:
+        return len(self.symbols) - 1
+
+    def add(self, symbol: str, position: Any, label: str = "") -> None:
+        """A label such as D or T1 makes it an isotope of hydrogen."""
         if len(self.symbols) == MAX_ATOMS:
             raise Misread(f"its atoms are past the limit of {MAX_ATOMS}")
         self.symbols.append(symbol)
         self.positions.append(position)
+        if symbol == "H" and (nucleons := _HYDROGENS.get(label.strip(" 0123456789")[:1].upper())):
+            self.set_isotope(self.last, nucleons)
 
-    @classmethod
-    def of_atoms(cls, atoms: Any) -> "Frame":
-        lattice = np.array(atoms.cell)[atoms.pbc]
-        masses = atoms.get_masses() if atoms.has("masses") else None
-        return cls(list(atoms.symbols), atoms.positions, lattice, masses=masses)
+    def set_isotope(self, atom: int, mass: float) -> None:
+        """A whole number counts the nucleons; any other is the mass itself, in u."""
+        import periodictable
+
+        try:
+            isotope = (
+                None if mass % 1 else periodictable.elements.symbol(self.symbols[atom])[int(mass)]
+            )
+        except (LookupError, ValueError):
+            self.refusal = (
+                f"atom {atom + 1} has the mass number {mass:g}, which is no isotope of it"
+            )
+        else:
+            self.masses[atom] = isotope.mass if isotope else mass
+
+    def fix(self, atom: int, axes: Any = ALL_AXES) -> None:
+        self.fixed[atom] = np.logical_or(self.fixed.get(atom, False), axes)
 
 
 def element(word: str) -> str | None:
@@ -52,7 +80,7 @@ def element(word: str) -> str | None:
         word = chemical_symbol(int(word))
     label = re.fullmatch(r"([A-Za-z]{1,2})(?:[-_]?\d+)?", word)
     symbol = label[1].capitalize() if label else ""
-    return "H" if symbol in ("D", "T") else symbol if atomic_numbers.get(symbol) else None
+    return "H" if symbol in _HYDROGENS else symbol if atomic_numbers.get(symbol) else None
 
 
 def known_element(word: str, line: int) -> str:

@@ -25,6 +25,11 @@ def _rows(lines: list[tuple[int, str]]) -> list[_Row]:
     return rows
 
 
+def _has_flag(words: list[str]) -> bool:
+    """A 0 or −1 before Cartesian coordinates says whether an optimisation may move the atom."""
+    return len(words) > 4 and words[1] in ("0", "-1") and words[4].upper() not in ("H", "M", "L")
+
+
 def _positions(rows: list[_Row], variables: dict[str, float], radians: bool) -> np.ndarray:
     from ase.io.zmatrix import parse_zmatrix
 
@@ -35,11 +40,7 @@ def _positions(rows: list[_Row], variables: dict[str, float], radians: bool) -> 
         )
 
     if len(rows[0][1]) > 3:
-        # A 0 or −1 before the coordinates says whether an optimisation may move the atom.
-        flagged = [
-            len(w) > 4 and w[1] in ("0", "-1") and w[4].upper() not in ("H", "M", "L")
-            for _, w in rows
-        ]
+        flagged = [_has_flag(words) for _, words in rows]
         if any(len(w) > 6 and w[1].isdigit() and int(w[1]) for _, w in rows):
             raise ValueError("Cartesian and Z-matrix rows are mixed")
         return np.array(
@@ -56,6 +57,28 @@ def _positions(rows: list[_Row], variables: dict[str, float], radians: bool) -> 
             row += [str(np.degrees(size) if k and radians else size)]
         matrix.append(" ".join(row))
     return parse_zmatrix(matrix).positions
+
+
+def _read_options(frame: Frame, route: str, lines: list[tuple[int, str]], atoms: int) -> None:
+    """From the line of the charge, and those below the atoms."""
+    for words in (line.lower().split() for _, line in lines[1 + atoms :]):
+        if not re.fullmatch(r"([xbadl] )?([\d*]+ )+f|constants:?|.*atoms=.*", " ".join(words)):
+            continue
+        numbers = [word for word in words if word.isdigit() or word == "*"]
+        if (
+            len(numbers) == 1
+            and numbers[0].isdigit()
+            and atoms == len(frame.symbols) >= int(numbers[0]) > 0
+        ):
+            frame.fix(int(numbers[0]) - 1)
+        else:
+            frame.other_constraints.append(repr(" ".join(words)[:30]))
+    if "readiso" in route:
+        frame.warnings.append("the list of ReadIsotopes is not used; write them like C(Iso=13)")
+    if re.search(r"guess\S*mix", route) or re.search(
+        r"-\d", " ".join(lines[0][1].replace(",", " ").split()[3::2])
+    ):
+        frame.warnings.append("its start with opposite spins is not used; set system.moments")
 
 
 def _job(lines: list[tuple[int, str]]) -> Frame | None:
@@ -77,14 +100,19 @@ def _job(lines: list[tuple[int, str]]) -> Frame | None:
             lines[starts[0]][0] + 1,
         ) from None
     positions = positions / (ANGSTROM if re.search(r"\b(au|bohrs?)\b", units) else 1)
-    frame = Frame(charge=int(stated[1]), multiplicity=int(stated[2]))
-    for (at, (label, *_)), position in zip(rows, positions, strict=True):
-        name, *kinds = label.lower().split("-")
+    frame, texts = Frame(charge=int(stated[1]), moment=int(stated[2]) - 1), dict(lines)
+    for (at, words), position in zip(rows, positions, strict=True):
+        name, *kinds = (label := words[0]).lower().split("-")
         if name == "tv":
             frame.lattice = np.vstack([frame.lattice, position])
         elif not (re.fullmatch(r"(x|xx|bq)\d*|0|", name) or "bq" in kinds):  # dummies and ghosts
             letters = "".join(takewhile(str.isalpha, name))
-            frame.add(element(name) or known_element(letters or label, at), position)
+            frame.add(element(name) or known_element(letters or label, at), position, name)
+            if isotope := re.search(r"\biso\s*=\s*(\d+\.?\d*)", texts[at], re.IGNORECASE):
+                frame.set_isotope(frame.last, float(isotope[1]))
+            if len(rows[0][1]) > 3 and _has_flag(words) and words[1] == "-1":
+                frame.fix(frame.last)
+    _read_options(frame, head, lines[starts[0] :], len(rows))
     return frame
 
 

@@ -19,6 +19,9 @@ class _Table:
     bonds: list[tuple[int, int, int]] = field(default_factory=list)
     charges: dict[int, int] = field(default_factory=dict)
     exempt: set[int] = field(default_factory=set)  # radicals, and atoms of a stated valence
+    radicals: dict[int, int] = field(default_factory=dict)  # their multiplicities
+    isotopes: dict[int, int] = field(default_factory=dict)  # their mass numbers
+    heavier: dict[int, int] = field(default_factory=dict)  # by so many nucleons than is usual
 
 
 def _v2000(lines: _Lines) -> _Table:
@@ -31,18 +34,24 @@ def _v2000(lines: _Lines) -> _Table:
             [line[:10], line[10:20], line[20:30], *line[30:].split()] if aligned else line.split()
         )
         table.atoms[index] = words[3], vector(words, at)
-        code, valence = (int([*words, *"000000"][place]) for place in (5, 9))
+        table.heavier[index], code, valence = (int([*words, *"000000"][n]) for n in (4, 5, 9))
+        table.radicals |= {index: 2} if code == 4 else {}
         table.charges[index] = 4 - code if code else 0
         table.exempt |= {index} if code == 4 or valence else set()
     for _, line in lines[1 + atoms : 1 + atoms + bonds]:
         table.bonds.append((int(line[:3]), int(line[3:6]), int(line[6:9])))
     properties = [line.upper().split() for _, line in lines[1 + atoms + bonds :]]
-    if listed := [words for words in properties if words[:2] in (["M", "CHG"], ["M", "RAD"])]:
-        table.charges = {}  # these lines supersede the atom block
-    for words in listed:
-        pairs = dict(zip(map(int, words[3::2]), map(int, words[4::2]), strict=True))
-        table.charges |= pairs if words[1] == "CHG" else {}
-        table.exempt |= set(pairs) if words[1] == "RAD" else set()
+    for kind in ("CHG", "RAD", "ISO"):  # these lines supersede the atom block
+        listed = [words[3:] for words in properties if words[:2] == ["M", kind]]
+        pairs = {int(n): int(v) for own in listed for n, v in zip(own[::2], own[1::2], strict=True)}
+        if listed and kind == "ISO":
+            table.isotopes, table.heavier = pairs, {}
+        elif listed and kind == "CHG":
+            table.charges, table.radicals = pairs, {}
+        elif listed:
+            has_charges = any(words[:2] == ["M", "CHG"] for words in properties)
+            table.radicals, table.charges = pairs, table.charges if has_charges else {}
+            table.exempt |= set(pairs)
     return table
 
 
@@ -62,6 +71,9 @@ def _v3000(lines: _Lines) -> _Table:
             index, keys = int(words[0]), dict(re.findall(r"(\w+)=(-?\d+)", line))
             table.atoms[index] = words[1], vector(words[2:], at)
             table.charges[index] = int(keys.get("CHG", 0))
+            table.radicals[index], table.isotopes[index] = (
+                int(keys.get(k, 0)) for k in ("RAD", "MASS")
+            )
             table.exempt |= {index} if int(keys.get("RAD", 0)) or int(keys.get("VAL", 0)) else set()
         elif block == "BOND":
             table.bonds.append((int(words[2]), int(words[3]), int(words[1])))
@@ -82,6 +94,8 @@ def _implicit_hydrogens(table: _Table) -> int:
 
 
 def _record(lines: _Lines) -> Frame:
+    from ase.data import atomic_masses, atomic_numbers
+
     # The three lines of the header may be blank, and the first may hold anything.
     counts = [n for n, (_, line) in enumerate(lines[:4]) if _COUNTS.fullmatch(line)]
     if not counts:
@@ -93,7 +107,13 @@ def _record(lines: _Lines) -> Frame:
         raise Misread("the atoms and bonds below do not follow the format", lines[0][0]) from None
     frame = Frame(charge=sum(table.charges.values()) or None)
     for index, (word, position) in table.atoms.items():
-        frame.add(element(word) or "X", position)
+        frame.add(symbol := element(word) or "X", position, word)
+        if table.radicals.get(index, 0) > 1:
+            frame.moments[frame.last] = table.radicals[index] - 1
+        if nucleons := table.isotopes.get(index):
+            frame.set_isotope(frame.last, nucleons)
+        elif more := table.heavier.get(index):
+            frame.set_isotope(frame.last, round(atomic_masses[atomic_numbers[symbol]]) + more)
         if not element(word):
             frame.refusal = f"atom {index}, {word[:20]!r}, is not an element; write out its atoms"
     is_drawing = any(re.search(r"(?<![A-Z])2D", line[20:22].upper()) for _, line in header) or any(

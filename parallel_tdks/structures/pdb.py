@@ -49,8 +49,8 @@ def read_pdb(text: str) -> list[Frame]:
             position = vector([line[30:38], line[38:46], line[46:54]], at)
             if not (symbol := _element(line)):
                 raise Misread(f"{line[12:16].strip()!r} names no element; fill columns 77-78", at)
-            frame.add(symbol, position)
+            frame.add(symbol, position, line[76:78].strip() or line[12:16])
             frame.lattice, frame.may_omit_hydrogens = lattice, True
-            if charge := re.fullmatch(r"(\d)([-+])", line[78:80]):
-                frame.charge = (frame.charge or 0) + int(charge[2] + charge[1])
+            if charge := re.fullmatch(r"(\d)([-+])|([-+]\d)", line[78:80]):
+                frame.charges[frame.last] = int(charge[3] or charge[2] + charge[1])
     return [frame for frame in frames if frame.symbols]

@@ -1,7 +1,7 @@
 """A checked structure, from a file or from ASE's Atoms. Lengths are in Å."""
 
 import re
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
@@ -17,8 +17,9 @@ from .frame import MAX_ATOMS, Frame, Misread
 from .gaussian import read_gaussian
 from .molfile import read_molfile
 from .pdb import read_pdb
+from .statements import frame_of_atoms
 from .turbomole import read_turbomole
-from .xyz import has_own_columns, read_xyz
+from .xyz import has_other_order, read_xyz
 
 _READERS = {  # by the file's name
     r".*\.(ext)?xyz": read_xyz,
@@ -30,6 +31,7 @@ _READERS = {  # by the file's name
     r".*geometry\.in.*": read_aims,
     r".*\.vasp|.*(poscar|contcar)(?!.*\.(traj|json|db|gz|bz2|xz)$).*": through_ase.read_poscar,
 }
+_ROUNDING = 0.05  # by which the charges or moments of all atoms may miss a whole number
 _OVERLAP = 0.5  # the shortest bond of all, that of H₂, is 0.74 Å
 _OVERLAP_SHARE, _SHORT_SHARE = 0.35, 0.68  # of the covalent radii; N₂ has 0.77
 
@@ -40,17 +42,22 @@ class Structure:
     positions: Array
     centre_of_mass: Array
     bonds: str  # a description
-    warnings: list[str] = field(default_factory=list)
-    charge: float | None = None  # as the file states it
-    has_own_masses: bool = False
-    masses: Array = field(default_factory=lambda: np.zeros(0))
+    warnings: list[str]
+    masses: Array  # in u
+    natural_centre: Array | None  # of the elements' own masses, where the structure has others
+    charge: float | None  # this and the rest are as the structure states them
+    moment: float | None
+    charges: Array | None
+    moments: Array | None
+    free: Array  # [atom, axis]: whether it may move
+    other_constraints: list[str]
 
 
 def _frames(path: Path) -> list[Frame]:
     name = path.name.lower()
     if reader := next((r for pattern, r in _READERS.items() if re.fullmatch(pattern, name)), None):
         text = read_text(path)
-        if reader is read_xyz and has_own_columns(text):
+        if reader is read_xyz and has_other_order(text):
             return through_ase.read_any(path, "extxyz")
         return reader(text) if text.strip() else []
     try:
@@ -77,7 +84,10 @@ def read_structure(path: Path) -> Structure:
 
 
 def check_atoms(atoms: Any, name: str) -> Structure:
-    return check_frame(Frame.of_atoms(atoms), name)
+    try:
+        return check_frame(frame_of_atoms(atoms), name)
+    except Misread as error:
+        raise InputError(f"{name}{error}") from None
 
 
 def check_frame(frame: Frame, name: str) -> Structure:
@@ -115,10 +125,40 @@ def check_frame(frame: Frame, name: str) -> Structure:
     bonds = f"{', '.join(ends) or 'none'}; {fragments} fragment{'s' * (fragments > 1)}"
     if moved := int((positions != given).any(axis=1).sum()):
         bonds += f"; joined across the cell by moving {moved} atom{'s' * (moved > 1)}"
-    masses = atomic_masses[numbers] if frame.masses is None else frame.masses
-    own_masses = not np.allclose(masses, atomic_masses[numbers], rtol=1e-9)
-    centre = masses @ positions / masses.sum()
-    return Structure(symbols, positions, centre, bonds, warnings, frame.charge, own_masses, masses)
+    masses = _by_atom(frame.masses, natural := atomic_masses[numbers])
+    if not (masses.min() > 0 and masses.max() < 1e9):
+        raise InputError(f"{name}: its masses must be positive numbers; mend them")
+    charges, moments = (_by_atom(own, 0 * masses) for own in (frame.charges, frame.moments))
+    return Structure(
+        symbols,
+        positions,
+        np.average(positions, 0, masses),
+        bonds,
+        warnings,
+        masses,
+        None if np.allclose(masses, natural, rtol=1e-9) else np.average(positions, 0, natural),
+        _total(frame.charge, charges, name),
+        _total(frame.moment, moments, name),
+        charges if charges.any() else None,
+        moments if moments.any() else None,
+        ~_by_atom(frame.fixed, np.zeros(positions.shape, bool)),
+        sorted(set(frame.other_constraints)),
+    )
+
+
+def _by_atom(stated: dict[int, Any], defaults: Array) -> Array:
+    values = defaults.copy()
+    for atom, value in stated.items():
+        values[atom] = value
+    return values
+
+
+def _total(stated: float | None, parts: Array, name: str) -> float | None:
+    if stated is None and not parts.any():
+        return None
+    if not abs(total := float(parts.sum() if stated is None else stated)) < 1e6:
+        raise InputError(f"{name}: its charge or its spin is not a number; mend it")
+    return float(round(total)) if abs(total - round(total)) < _ROUNDING else total
 
 
 def _tightest(symbols: list[str], positions: Array, radii: Array) -> tuple[str, float, float]:
@@ -147,8 +187,11 @@ def _doubts(
     frame: Frame, positions: Array, radii: Array, pairs: Array, lengths: Array
 ) -> list[str]:
     doubts, symbols = [], np.array(frame.symbols)
-    if frame.multiplicity > 2:
-        doubts.append(f"it states the multiplicity {frame.multiplicity}; the run is without spin")
+    if frame.has_velocities:
+        doubts.append("its velocities are not used")
+    total = sum(frame.charges.values())
+    if frame.charge is not None and min(abs(total), abs(total - frame.charge)) > _ROUNDING:
+        doubts.append(f"its atoms' charges add up to {total:g}, and {frame.charge:g} is used")
     if len(symbols) > 1:
         names, distance, usual = _tightest(frame.symbols, positions, radii)
         if distance < _SHORT_SHARE * usual:

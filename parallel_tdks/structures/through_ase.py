@@ -8,8 +8,11 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from ..text import read_bytes, read_text
 from .frame import Frame, Misread, element
+from .statements import frame_of_atoms
 
 
 @contextmanager
@@ -34,7 +37,7 @@ def read_any(path: Path, kind: str | None = None) -> list[Frame]:
         marked = raw.startswith((b"\xef\xbb\xbf", b"\xff\xfe", b"\xfe\xff"))
         copy.write_bytes(read_text(path).encode() if marked or kind else raw)
         frames = read(copy, ":", kind, do_not_split_by_at_sign=True, parallel=False)
-        return [Frame.of_atoms(atoms) for atoms in frames]
+        return [frame_of_atoms(atoms, getattr(atoms.calc, "results", None)) for atoms in frames]
 
 
 def read_poscar(text: str) -> list[Frame]:
@@ -53,7 +56,10 @@ def read_poscar(text: str) -> list[Frame]:
         kept = "\n".join(lines[: first + sum(map(int, counts))]) + "\n"
         copy = io.StringIO(kept)
         copy.name = "POSCAR"
-        return [Frame.of_atoms(read_vasp(copy))]
+        frame = frame_of_atoms(read_vasp(copy))
+    rest = " ".join(lines[first + len(frame.symbols) :][: len(frame.symbols) + 1])
+    frame.has_velocities = bool(re.search(r"[1-9]", re.sub(r"[Ee][-+]\d+", "", rest)))
+    return [frame]
 
 
 def _site_element(label: str, is_type: bool, formula: str) -> str:
@@ -78,9 +84,9 @@ def read_cif(text: str) -> list[Frame]:
                 k: [v] for k, v in tags.items() if "_atom_site_" in k and not isinstance(v, list)
             }
             types, formula = tags.get("_atom_site_type_symbol"), tags.get("_chemical_formula_sum")
+            labels = [*map(str, types or tags.get("_atom_site_label", []))]
             tags["_atom_site_type_symbol"] = [
-                _site_element(str(label), bool(types), str(formula or ""))
-                for label in types or tags.get("_atom_site_label", [])
+                _site_element(label, bool(types), str(formula or "")) for label in labels
             ]
             if not tags["_atom_site_type_symbol"]:
                 continue
@@ -88,9 +94,12 @@ def read_cif(text: str) -> list[Frame]:
                 # They say it all, and ASE does not know every name of a group.
                 tags = {k: v for k, v in tags.items() if not re.search("h-m|it_num|int_tab", k)}
                 tags["_space_group_it_number"] = 1
-            frame = Frame.of_atoms(
-                CIFBlock(block.name, tags).get_atoms(fractional_occupancies=False)
-            )
+            atoms = CIFBlock(block.name, tags).get_atoms(fractional_occupancies=False)
+            frame = Frame(lattice=np.array(atoms.cell)[atoms.pbc])
+            for atom, site in zip(
+                atoms, atoms.arrays.get("spacegroup_kinds", range(len(atoms))), strict=True
+            ):
+                frame.add(atom.symbol, atom.position, labels[site])
             shares = tags.get("_atom_site_occupancy", [])
             if any(isinstance(share, int | float) and share < 0.99 for share in shares):
                 frame.warnings.append("some sites are partly occupied, and are taken as full")

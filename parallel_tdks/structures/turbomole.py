@@ -7,6 +7,7 @@ import numpy as np
 from ..aliases import Array
 from ..units import ANGSTROM
 from .frame import Frame, Misread, known_element, number, numbered_lines, vector
+from .statements import read_keys
 
 _Group = tuple[list[str], list[tuple[int, list[str]]]]  # its options, and its lines
 
@@ -51,7 +52,21 @@ def read_turbomole(text: str) -> list[Frame]:
         axes[: len(frame.lattice)] = frame.lattice
     for at, words in lines:
         position = vector(words, at) @ axes
-        frame.add(known_element("".join(words[3:4]), at), position)
-    if charge := re.search(r"\$eht.*charge\s*=\s*([-+]?\d+)", text, re.IGNORECASE):
-        frame.charge = int(charge[1])
+        frame.add(known_element("".join(words[3:4]), at), position, words[3])
+        if re.fullmatch("f|[xyz]+", flag := "".join(words[4:5])):
+            frame.fix(frame.last, [flag == "f" or axis in flag for axis in "xyz"])
+    keys = dict(
+        re.findall(r"(charge|unpaired)\s*=\s*(\S+)", " ".join(groups.get("eht", ([], []))[0]))
+    )
+    keys |= {
+        k: groups[g][0][0]
+        for k, g in (("charge", "chrg"), ("uhf", "spin"))
+        if groups.get(g, [[]])[0]
+    }
+    read_keys(frame, keys)
+    frame.other_constraints = [
+        f"${name}" for name in ("fix", "constrain", "intdef") if name in groups
+    ]
+    if "isosub" in groups or re.search(r"\bmass\s*=", text, re.IGNORECASE):
+        frame.warnings.append("its masses are not used; save it as XYZ with a column of masses")
     return [frame]

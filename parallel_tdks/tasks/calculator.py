@@ -1,24 +1,31 @@
 """The ground state as a calculator of ASE."""
 
 import warnings
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, ClassVar
 
+import numpy as np
 from ase.calculators.calculator import Calculator as AseCalculator
 from ase.calculators.calculator import all_changes
 
+from ..aliases import Array
 from ..errors import InputError
 from ..ions.surface import Surface
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.hamiltonian import Hamiltonian
+from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
 from ..parallel.machine import one_blas_thread
 from ..parallel.world import all_ranks_or_none, world
+from ..run.fingerprint import fingerprint
 from ..run.plan import Context
 from ..run.results import plain
 from ..run.runner import machine_context
 from ..run.session import Session
 from ..run.validation import validate
+from ..structures.frame import Misread
+from ..structures.statements import frame_of_atoms
 from ..units import ANGSTROM, EV
 from .ground_state import SCANNED, UNUSED
 from .moving import egg_box, for_forces, moving_planner, near_wall, solve_at
@@ -30,18 +37,71 @@ _TOLERANCE_EV = 2e-4
 _STRUCTURES = ("structure", "cage", "jellium", "bonds")
 
 
+def share_ranks_with_ase(ranks: Communicator) -> None:
+    """ASE decides once whether it runs in parallel, and may have done so before MPI began. Each
+    rank would then draw its own random numbers, and write the same files as the others."""
+    import ase.parallel
+
+    proxy = ase.parallel.world
+    if isinstance(proxy, ase.parallel.MPI) and (proxy.comm is None or proxy.comm.size < ranks.size):
+        proxy.comm = ase.parallel.MPI4PY() if ranks.size > 1 else ase.parallel.DummyMPI()
+    if proxy.size != ranks.size:
+        raise InputError(
+            f"ASE sees {proxy.size} of the {ranks.size} ranks; unset ASE_PARALLEL_WORLD_HOOK"
+        )
+
+
+class _Results(dict[str, Any]):
+    """ASE admits only its own names among the results, so `iterations` stands beside them."""
+
+    iterations: int
+
+    def __missing__(self, key: str) -> int:
+        if key != "iterations":
+            raise KeyError(key)
+        return self.iterations
+
+
+@dataclass(frozen=True)
+class _Placement:
+    """The grid that was laid around one structure, and all that it depends on."""
+
+    setup: Setup
+    convergence: Convergence
+    layout: Layout
+    statements: str
+
+
+def _statements(atoms: Any) -> str:
+    """A fingerprint of all that the structure states, but for what moves."""
+    try:
+        frame = frame_of_atoms(atoms)
+    except Misread as error:
+        raise InputError(f"the Atoms object{error}") from None
+    by_atom = [[*own.values()] for own in (frame.charges, frame.moments)]
+    return fingerprint([atoms.numbers, frame.lattice, frame.charge, frame.moment, by_atom])
+
+
 class Calculator(AseCalculator):  # type: ignore[misc]
     """Keyword arguments are those of `ground_state`. Under MPI, use it on all ranks.
 
-    The grid is laid around the first structure, and stays until elements or settings change.
+    The grid is laid around the first structure. It stays until the settings change, or the
+    elements, charges, moments or periodic cell of the structure.
     """
 
     implemented_properties: ClassVar = ["energy", "free_energy", "forces", "dipole", "magmom"]
 
     def __init__(self, **tables: Any) -> None:
+        share_ranks_with_ase(world())
         self._surface: Surface | None = None
+        self._placement: _Placement | None = None
+        self._told: set[str] = set()
         super().__init__()
         self.set(**tables)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A copy keeps the grid and the results, and finds its orbitals again."""
+        return self.__dict__ | {"_surface": None}
 
     def set(self, **tables: Any) -> dict[str, Any]:
         given = plain({**self.parameters, **tables})
@@ -52,15 +112,52 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         system["structure"] = "the Atoms object"
         self._settings = validate(GridSettings, given | {"task": "ground-state", "system": system})
         self.parameters.update(tables)
-        self._surface = None
+        self._surface = self._placement = None
         self.reset()
         return tables
 
-    def _plan(self, context: Context) -> tuple[Setup, Convergence, Layout, list[str]]:
+    def check_state(self, atoms: Any, tol: float = 1e-15) -> list[str]:
+        """ASE's own comparison leaves out `info`, where a charge or a multiplicity may stand."""
+        changes: list[str] = super().check_state(atoms, tol)
+        if not changes and self._placement and self._placement.statements != _statements(atoms):
+            changes.append("initial_charges")
+        return changes
+
+    def get_number_of_iterations(self) -> int:
+        """Of self-consistency, for the last structure."""
+        return int(self.results["iterations"])
+
+    def _place(self, context: Context, statements: str) -> tuple[_Placement, list[str]]:
         unused = (*UNUSED, *SCANNED, "ground_state.file", "ground_state.reuse")
-        planner = moving_planner(self._settings, replace(context, atoms=self.atoms), unused)
+        atoms = self.atoms.copy()
+        del atoms.constraints  # these and the momenta are ASE's to use
+        atoms.set_momenta(None)
+        planner = moving_planner(self._settings, replace(context, atoms=atoms), unused)
         convergence = for_forces(self._settings, planner, _TOLERANCE_EV)
-        return planner.setup, convergence, planner.layout(), planner.notes.warnings
+        return _Placement(
+            planner.setup, convergence, planner.layout(), statements
+        ), planner.notes.warnings
+
+    def _agreed_structure(self, ranks: Communicator) -> tuple[Array, str]:
+        positions, statements = ranks.broadcast(
+            own := (self.atoms.positions, _statements(self.atoms))
+        )
+        if not (np.abs(positions) < 1e6).all():
+            raise InputError("the Atoms object: a coordinate is not a number; mend it")
+        if ranks.max(statements != own[1] or not np.allclose(positions, own[0], 0, 1e-6)):
+            raise InputError(
+                "the ranks have different structures, and the calculator shares one among them; "
+                "give random numbers a seed, and leave NEB's parallel=True out"
+            )
+        return positions * ANGSTROM, statements
+
+    def _continued(self, positions: Array) -> Array | None:
+        """The periodic images nearest to the last positions; None after a jump that hides them."""
+        if not len(lattice := np.array(self.atoms.cell)[self.atoms.pbc] * ANGSTROM):
+            return positions
+        cells = (positions - self._positions) @ np.linalg.pinv(lattice)
+        is_clear = np.abs(cells - cells.round()).max() < 0.25
+        return positions - cells.round() @ lattice if is_clear else None
 
     def calculate(
         self, atoms: Any = None, properties: Any = None, system_changes: Any = all_changes
@@ -68,33 +165,36 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         super().calculate(atoms, properties, system_changes)
         ranks, doubts = world(), list[str]()
         with all_ranks_or_none(ranks), one_blas_thread():
-            positions = ranks.broadcast(self.atoms.positions) * ANGSTROM
-            if not self._surface or "numbers" in system_changes:
-                context, self._surface, self._told = machine_context(ranks), None, set[str]()
-                self._setup, convergence, layout, doubts = ranks.on_root(
-                    lambda: self._plan(context)
+            given, statements = self._agreed_structure(ranks)
+            placement = self._placement
+            positions = (
+                self._continued(given) if placement and placement.statements == statements else None
+            )
+            if placement is None or positions is None:
+                self._surface, self._placement, self._told = None, None, set()
+                placement, doubts = ranks.on_root(
+                    partial(self._place, machine_context(ranks), statements)
                 )
-                team = Team(ranks, layout).as_one_ensemble()
-                self._surface = Surface(Hamiltonian(self._setup.model, team), convergence)
-                self._joining = self._setup.model.molecule.positions - positions  # across a cell
-            if not (abs(positions := positions + self._joining) < 1e7).all():
-                raise InputError("the Atoms object: a coordinate is not a number; mend it")
-            doubts.append(near_wall(self._setup, positions))
+                self._placement, positions = placement, placement.setup.model.molecule.positions
+            doubts.append(near_wall(placement.setup, positions))
+            if not self._surface:
+                team, model = Team(ranks, placement.layout).as_one_ensemble(), placement.setup.model
+                self._surface = Surface(Hamiltonian(model, team), placement.convergence)
+            self._positions: Array = positions
             point = solve_at(self._surface, positions, Session(ranks))
-        model, levels = self._setup.model, point.state.levels
+        model, levels = placement.setup.model, point.state.levels
         doubts += [*report_levels(levels, model).summary.get("warnings", []), egg_box(point.forces)]
         for doubt in filter(None, doubts):
             if ranks.is_root and (kind := "".join(filter(str.isalpha, doubt))) not in self._told:
                 self._told.add(kind)
                 warnings.warn(doubt, stacklevel=2)
         charge = model.system.positive_charge - model.electrons
-        self.results = ranks.broadcast(
-            {
-                "energy": levels.total_energy / EV,
-                "free_energy": point.free_energy / EV,
-                "forces": point.forces * ANGSTROM / EV,
-                "dipole": (point.dipole + charge * model.system.centre) / ANGSTROM,
-                "magmom": round(levels.moment, 9),
-                "iterations": levels.iterations,
-            }
+        results = _Results(
+            energy=levels.total_energy / EV,
+            free_energy=point.free_energy / EV,
+            forces=point.forces * ANGSTROM / EV,
+            dipole=(point.dipole + charge * model.system.centre) / ANGSTROM,
+            magmom=round(levels.moment, 9),
         )
+        results.iterations = levels.iterations
+        self.results = ranks.broadcast(results)

@@ -12,7 +12,7 @@ from ..aliases import Array
 from ..errors import ComputationError, InputError
 from ..kohn_sham.empty_states import polarisation_orders, solve_empty_states
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.states import GroundState, Levels
+from ..kohn_sham.states import GroundState, ground_densities
 from ..kohn_sham.systems import JelliumSphere, Model
 from ..response.casida import Excitations, Multiplicity, solve_casida, transition_densities
 from ..response.charges import (
@@ -29,7 +29,7 @@ from ..run.results import Result, columns
 from ..run.session import Session
 from ..run.validation import Count, Flag, Index, Table, Word
 from ..timing import stopwatch
-from ..units import ANGSTROM, DEGENERATE, EV
+from ..units import ANGSTROM, EV
 from .ground_state import SCANNED, UNUSED
 from .photon_map import PhotonMap, is_scanned, plan_photon_map, with_default_source
 from .planner import GridPlanner
@@ -37,10 +37,11 @@ from .setup.model import Setup
 from .setup.schema import GridSettings
 
 _FIT_SPACING = 0.6 * ANGSTROM
+_UNPAIRED = 0.02  # electrons
 _BRIGHT = 0.01
 _NEEDS_CLOSED_SHELL = (
-    "singlets and triplets are those of a closed shell; remove it for the excitations that keep "
-    "this system's moment"
+    "singlets and triplets are those of a closed shell, and this system has unpaired electrons; "
+    "remove it for the excitations that keep its moment"
 )
 
 
@@ -148,16 +149,19 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
 
 
-def _multiplicity(asked: Multiplicity | None, levels: Levels) -> Multiplicity | None:
+def _multiplicity(
+    asked: Multiplicity | None, hamiltonian: Hamiltonian, ground: GroundState
+) -> Multiplicity | None:
     """None for an open shell."""
+    levels, densities = ground.levels, ground_densities(hamiltonian, ground)
     if (levels.occupations < 0.9995 * levels.capacity).any():
         mend = '; try system.spin = "auto"' * (levels.spins is None)
         raise ComputationError(
             "the ground state is an open shell with partly filled levels, and excitations need "
             f"whole occupations{mend}"
         )
-    by_spin = levels.of_each_spin(levels.energies)
-    if len(set(levels.counts)) == 1 and np.abs(by_spin[0] - by_spin[-1]).max() < DEGENERATE:
+    # Opposite moments on two atoms leave both spins the same levels, so the densities must tell.
+    if hamiltonian.grid.integrate(np.abs(densities[0] - densities[-1])) < _UNPAIRED:
         return asked or "singlet"
     if asked:
         raise ComputationError(f"excitations.multiplicity: {_NEEDS_CLOSED_SHELL}")
@@ -177,7 +181,7 @@ def _analyse(
     result: Result,
 ) -> None:
     log = session.log()
-    result.summary["multiplicity"] = multiplicity = _multiplicity(asked, ground.levels)
+    result.summary["multiplicity"] = multiplicity = _multiplicity(asked, hamiltonian, ground)
     log.write("excitations: empty states")
     with stopwatch("empty states"):
         orbitals = [

@@ -14,6 +14,7 @@ from ..run.plan import Context
 from ..run.session import Session
 from ..units import ANGSTROM, EV
 from .planner import GridPlanner
+from .setup.electrons import keeps_earlier_reading
 from .setup.model import Setup
 from .setup.schema import GridSettings
 from .stages.ground import progress_line, why_unconverged
@@ -27,6 +28,37 @@ def moving_planner(settings: GridSettings, context: Context, unused: Sequence[st
     if not has_energy(settings.system.functional or "pz"):
         raise InputError('system.functional: LB94 gives no forces on ions; use "pbe"')
     return GridPlanner(settings, context, unused, moves_atoms=True)
+
+
+def free_coordinates(key: str, fixed: list[int] | None, planner: GridPlanner) -> Array:
+    """[atom, axis]: from the input's list of fixed atoms, or else from the structure."""
+    structure, notes, context = planner.setup.structure, planner.notes, planner.context
+    assert structure
+    free = structure.free
+    if structure.other_constraints:
+        notes.warnings.append(
+            f"the structure's constraints {', '.join(structure.other_constraints[:5])} are not "
+            "used: atoms can be fixed whole or along x, y and z. For others, use Calculator"
+        )
+    if fixed is not None or (
+        not free.all() and keeps_earlier_reading(context, "constraints", notes)
+    ):
+        if max(fixed or [0]) >= len(free):
+            raise InputError(f"{key}: the atoms are numbered from 0 to {len(free) - 1}")
+        if not free.all():
+            notes.show("constraints", "the structure's own are not used")
+        free = np.repeat(~np.isin(np.arange(len(free)), fixed or []), 3).reshape(-1, 3)
+    elif not free.all():
+        notes.origins |= dict.fromkeys([key, "the fixed coordinates"], "system.structure")
+        notes.show("constraints", f"the structure fixes {np.count_nonzero(~free)} coordinates")
+    if not free.any():
+        raise InputError(f"{key}: it holds every atom; free one, or use the task ground-state")
+    notes.fill(key, np.flatnonzero(~free.any(axis=1)).tolist())
+    if not free.all() or key == "relax.fixed":
+        notes.physics[key] = np.flatnonzero(~free.any(axis=1)).tolist()
+    if (free.any(axis=1) != free.all(axis=1)).any():
+        notes.physics["the fixed coordinates"] = np.argwhere(~free).tolist()
+    return free
 
 
 def for_forces(settings: GridSettings, planner: GridPlanner, tolerance_eV: float) -> Convergence:

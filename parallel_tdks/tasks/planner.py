@@ -11,15 +11,18 @@ from ..aliases import Array
 from ..errors import InputError
 from ..kohn_sham.propagation import Stepping
 from ..kohn_sham.workload import Workload
+from ..light.profiles import Beam
 from ..light.sources import Source
 from ..parallel.layout import Layout
 from ..run.plan import Context, Notes, Plan
+from ..units import ANGSTROM
 from .setup.field_files import load_field
 from .setup.light import Lighting, source_positions
 from .setup.model import Needs, set_up
 from .setup.ranks import choose_layout, workload
 from .setup.schema import GridSettings
 from .setup.stepping import choose_stepping
+from .setup.strong_light import StrongLight
 from .setup.wall_time import Rival, WallTime, least_mirrors, like_its_solves, likely_iterations
 from .stages.grid_run import Analysis, Farming, GridRun, Report
 from .stages.ground import physics_of_file, plan_ground_state
@@ -52,6 +55,7 @@ class GridPlanner:
         context: Context,
         unused: Sequence[str],
         moves_atoms: bool = False,
+        beams: Sequence[Beam] = (),
     ) -> None:
         self._propagation, self._absorber = settings.propagation, settings.absorber
         self._sources, self._more = settings.source, 0.0
@@ -67,7 +71,7 @@ class GridPlanner:
         if "ground_state.file" in unused:
             ground = ground.model_copy(update={"file": None})
         earlier = context.saved or physics_of_file(ground, context)
-        needs = Needs(layer, moves_atoms, earlier)
+        needs = Needs(layer, moves_atoms, earlier, beams)
         self.setup = set_up(settings.system, settings.grid, needs, context, notes)
         self.ground = plan_ground_state(ground, context, notes)
 
@@ -83,6 +87,14 @@ class GridPlanner:
         """`sources` are the strongest of the run, and `frequency` is its highest."""
         tables = self._propagation, self._absorber
         return choose_stepping(*tables, self.setup, self.context, self.notes, sources, frequency)
+
+    def strong_light(self, beams: Sequence[Beam]) -> StrongLight:
+        """It warns where the grid cannot hold what these beams do."""
+        setup, layer = self.setup, self._absorber.width * ANGSTROM if self._absorber else 0.0
+        light = StrongLight.of(beams, centre := setup.model.system.centre, -setup.binding)
+        positions = setup.positions * ANGSTROM if len(setup.numbers) else centre[None]
+        light.warn_of_grid(setup.model.box, positions, layer, self.notes)
+        return light
 
     def needs_memory(self, on_each: float, on_root: float, mend: str) -> None:
         """Bytes that the task needs besides those of its solvers."""

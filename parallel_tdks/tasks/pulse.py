@@ -1,5 +1,6 @@
 """The task `pulse`: force, torque, moments and harmonics under one pulse."""
 
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -28,11 +29,13 @@ from .atom_forces import mean_atom_forces, report_atom_forces, with_atom_forces
 from .files.records import Record
 from .planner import GridPlanner
 from .setup.light import (
+    beams_before_the_grid,
     make_pulse,
     required_pulse,
 )
-from .setup.schema import GridSettings
+from .setup.schema import MOST_ORDERS, GridSettings
 from .setup.stepping import count_steps
+from .setup.strong_light import StrongLight
 from .stages.evolution import Job
 from .stages.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
 from .stages.propagations import Propagations
@@ -40,7 +43,35 @@ from .surveys import metal_key
 
 Settings = GridSettings
 
-_POINTS_PER_ORDER = 50
+_POINTS_PER_ORDER, _LEAST_ORDERS = 50, 16
+
+
+@dataclass(frozen=True)
+class Harmonics:
+    frequency: float  # of the first
+    window: Window
+    max_order: int
+    light: StrongLight
+
+    def report(self, moments: Array, time_step: float, levels: Levels, result: Result) -> None:
+        """`moments` has the dipole and the quadrupole at each step, in e Å and e Å²."""
+        orders = np.arange(self.max_order * _POINTS_PER_ORDER + 1) / _POINTS_PER_ORDER
+        orders = orders[orders * self.frequency * time_step < np.pi]
+        power = acceleration_power(
+            moments, time_step / FS, orders * self.frequency * FS, self.window
+        )
+        result.tables["harmonics"] = {
+            "order": orders,
+            "energy_eV": orders * self.frequency / EV,
+            **columns("dipole_{}_A2_per_fs2", power[:, :3]),
+            **columns("quadrupole_{}_A4_per_fs2", power[:, 3:], QUADRUPOLE_NAMES),
+        }
+        cutoff = replace(self.light, binding=-levels.energies[-1]).cutoff / self.frequency
+        if cutoff > self.max_order:
+            result.warn(
+                f"harmonics.max_order = {self.max_order} cuts the plateau, which ends near order "
+                f"{cutoff:.0f}; raise it and --resume"
+            )
 
 
 def plan(settings: GridSettings, context: Context) -> Plan:
@@ -49,7 +80,10 @@ def plan(settings: GridSettings, context: Context) -> Plan:
             f"{key}: it needs linear response, which the task pulse is not; use force-spectrum, "
             "force-map or absorption"
         )
-    planner = GridPlanner(settings, context, unused=("spectrum", "scan", "output.energies"))
+    beams = beams_before_the_grid(
+        settings.source, settings.pulse, settings.pulse.energy if settings.pulse else None
+    )
+    planner = GridPlanner(settings, context, ("spectrum", "scan", "output.energies"), beams=beams)
     notes = planner.notes
     table = required_pulse(settings.pulse, notes)
     light, own = planner.lighting(table.phase), [source.energy for source in settings.source]
@@ -82,13 +116,29 @@ def plan(settings: GridSettings, context: Context) -> Plan:
             )
     notes.fill("output.snapshots", [step * stepping.time_step / FS for step in snapshots])
     energy_every = max(1, round(settings.output.energy_interval * FS / stepping.time_step))
-    job = Job("pulse", steps, beams, energy_every=energy_every, snapshots=tuple(snapshots))
+    strong = planner.strong_light(beams)
+    job = Job(
+        "pulse",
+        steps,
+        beams,
+        energy_every=energy_every,
+        snapshots=tuple(snapshots),
+        ionises=bool(strong.fields),
+    )
     centre = planner.setup.model.system.centre
     for sources, frequency in job.groups:
         warn_of_retardation(sources, centre, frequency, notes, "set its retarded = true")
     probe = WidthProbe({None: light.without_width()})
-    window, order = settings.harmonics.window, settings.harmonics.max_order
-    report = partial(_report, job, pulse, window, order, stepping.absorber is not None, probe)
+    order = settings.harmonics.max_order
+    if (
+        not order
+    ):  # a molecule binds its electrons more than its atoms do, and a plateau fades slowly
+        top = 1.3 * (strong.cutoff + strong.binding) / pulse.frequency if strong.fields else 0
+        notes.fill(
+            "harmonics.max_order", order := int(np.clip(np.ceil(top), _LEAST_ORDERS, MOST_ORDERS))
+        )
+    harmonics = Harmonics(pulse.frequency, settings.harmonics.window, order, strong)
+    report = partial(_report, job, pulse, harmonics, stepping.absorber is not None, probe)
     jobs = (
         with_atom_forces([job], stepping.time_step, planner)
         if settings.output.atom_forces
@@ -112,8 +162,7 @@ def _work(job: Job, record: Record) -> float:
 def _report(
     job: Job,
     pulse: Pulse,
-    window: Window,
-    max_order: int,
+    harmonics: Harmonics,
     absorbs: bool,
     probe: WidthProbe,
     result: Result,
@@ -156,6 +205,15 @@ def _report(
         )
         if absorbs:
             result.summary["escaped_energy_eV"] = absorbed - kept
+            if (
+                kept - absorbed
+                > 0.02 * abs(absorbed) + 1e-3 * np.ptp([*record.energies.values()]) / EV
+            ):
+                result.warn(
+                    f"the escaped energy is negative, {absorbed - kept:.2g} eV: the absorber takes "
+                    "electrons that are still bound, or still swing in the light, and so the "
+                    "absorbed energy is wrong too. Enlarge the box"
+                )
     probe.warn(result, [(None, pulse.mean_square(), means)])
     if not absorbs:
         warn_of_ionisation(
@@ -165,16 +223,7 @@ def _report(
         result.warn(
             f"output.snapshots: {missed[0] * to_fs:g} fs had passed before the run was resumed"
         )
-    orders = np.arange(max_order * _POINTS_PER_ORDER + 1) / _POINTS_PER_ORDER
-    orders = orders[orders * pulse.frequency * record.time_step < np.pi]
-    moments = np.hstack([dipole, quadrupole])
-    power = acceleration_power(moments, to_fs, orders * pulse.frequency * FS, window)
-    result.tables["harmonics"] = {
-        "order": orders,
-        "energy_eV": orders * pulse.frequency / EV,
-        **columns("dipole_{}_A2_per_fs2", power[:, :3]),
-        **columns("quadrupole_{}_A4_per_fs2", power[:, 3:], QUADRUPOLE_NAMES),
-    }
+    harmonics.report(np.hstack([dipole, quadrupole]), record.time_step, levels, result)
 
 
 def _add_snapshots(result: Result, record: Record) -> None:

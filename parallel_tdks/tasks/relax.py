@@ -9,10 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from ..aliases import Array
-from ..errors import ComputationError, InputError, Stopped, TdksError
+from ..errors import ComputationError, Stopped, TdksError
 from ..ions.optimiser import Method, Optimiser
 from ..ions.surface import Point, Surface
-from ..ions.symmetry import of_the_cube, symmetrised
+from ..ions.symmetry import keeping_free, of_the_cube, symmetrised
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..parallel.layout import Layout, Team
@@ -26,7 +26,7 @@ from ..units import ANGSTROM, DEBYE, EV
 from .files.arrays import load_arrays, save_arrays
 from .files.structures import TRAJECTORY, write_trajectory
 from .ground_state import SCANNED, UNUSED, report_forces
-from .moving import egg_box, for_forces, moving_planner, near_wall, solve_at
+from .moving import egg_box, for_forces, free_coordinates, moving_planner, near_wall, solve_at
 from .setup.model import Setup
 from .setup.schema import GridSettings
 from .stages.grid_run import geometry_of
@@ -38,7 +38,7 @@ _SAME_PLACE = 1e-5
 
 class RelaxTable(Table):
     max_force: Annotated[Number, Field(ge=1e-4, le=10)] = 0.01
-    fixed: Indices = []
+    fixed: Indices | None = None
     max_steps: Annotated[Count, Field(le=100_000)] = 200
     optimizer: Word[Method] = "bfgs"
 
@@ -51,16 +51,13 @@ def plan(settings: Settings, context: Context) -> Plan:
     unused = (*UNUSED, *SCANNED, "ground_state.file", "ground_state.reuse")
     planner, table = moving_planner(settings, context, unused), settings.relax
     notes, count = planner.notes, len(planner.setup.numbers)
-    if max(table.fixed, default=0) >= count:
-        raise InputError(f"relax.fixed: the atoms are numbered from 0 to {count - 1}")
-    if not (free := ~np.isin(np.arange(count), table.fixed)).any():
-        raise InputError("relax.fixed: it holds every atom; free one, or use the task ground-state")
+    free = free_coordinates("relax.fixed", table.fixed, planner)
     convergence = for_forces(settings, planner, min(table.max_force / 20, 1e-3))
     notes.fill("ground_state.tolerance", convergence.tolerance / EV)
-    notes.settle("relax.fixed", sorted(set(table.fixed)))
     notes.settle("relax.optimizer", table.optimizer)
     notes.show(
-        "relaxation", f"{free.sum()} atoms by {table.optimizer}, to {table.max_force:g} eV/Å"
+        "relaxation",
+        f"{free.any(axis=1).sum()} atoms by {table.optimizer}, to {table.max_force:g} eV/Å",
     )
     goal = table.max_force * EV / ANGSTROM
     layout = planner.layout(geometries=4 + 2 * count**0.5)
@@ -77,8 +74,8 @@ class _Path:
         self._run, self._folder, setup = run, session.folder, run.setup
         self._start = setup.model.molecule.positions
         self._optimiser = Optimiser(run.method, setup.numbers, self._start, run.free)
-        kinds = 2 * setup.numbers + run.free
-        self._group = of_the_cube(self._start - setup.model.box.centre, kinds, _SAME_PLACE)
+        offsets = self._start - setup.model.box.centre
+        self._group = keeping_free(of_the_cube(offsets, setup.numbers, _SAME_PLACE), run.free)
         self.steps: list[tuple[Array, float, Array]] = []
 
     def resume(self) -> Array:
@@ -119,6 +116,7 @@ class _Path:
         positions, energies, forces = map(np.array, zip(*self.steps, strict=True))
         result.geometry |= {
             "positions_A": positions[-1] / ANGSTROM,
+            "free_coordinates": self._run.free,
             "path_A": positions / ANGSTROM,
             "path_forces_eV_per_A": forces * ANGSTROM / EV,
         }
@@ -147,7 +145,7 @@ class Relaxation:
     max_steps: int
 
     def largest(self, forces: Array) -> float:
-        return float(np.linalg.norm(forces[self.free], axis=1).max())
+        return float(np.linalg.norm(forces * self.free, axis=1).max())
 
     def execute(self, session: Session) -> Outcome:
         ranks, result, shortfall = session.ranks, Result(), None

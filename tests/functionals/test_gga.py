@@ -75,7 +75,7 @@ def test_names():
         ("hyb_gga_xc_pbeh", "is a hybrid"),
         ("r2SCAN", "r2scan is a meta-GGA"),
         ("gga_x_pbe+mgga_c_tpss", "mgga_c_tpss is a meta-GGA"),
-        ("blyp", "must be one of pz, pw, pbe"),
+        ("nosuch", "must be one of pz, pw, pbe"),
         ("gga_x_nothing", "libxc has no gga_x_nothing"),
         ("gga_x_lb", "without an energy"),
         ("lda_x_2d", "3 dimensions"),

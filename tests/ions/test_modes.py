@@ -22,7 +22,7 @@ def forces(atoms, positions):
 
 
 def relaxed(atoms, method="bfgs", free=None):
-    free = np.ones(len(atoms), bool) if free is None else free
+    free = np.ones((len(atoms), 3), bool) if free is None else free
     positions = atoms.positions * ANGSTROM
     optimiser = Optimiser(method, atoms.numbers, positions, free)
     for _ in range(400):
@@ -47,7 +47,7 @@ def test_symmetry_gives_the_slopes_of_all_displacements(name, order, count):
     atoms = molecule(name)
     positions, charges = atoms.positions @ TURN + 1, atoms.numbers
     group = point_group(positions, atoms.numbers, 2e-3)
-    moves = displacements(group)
+    moves = displacements(group, np.ones(positions.shape, bool))
     assert (len(group), len(moves)) == (order, count)
 
     def measured(x):
@@ -89,7 +89,7 @@ def test_modes_against_ase(atoms, rigid):
         )
         / 2e-3
     )
-    modes = normal_modes(stiffness, positions, atoms.get_masses())
+    modes = normal_modes(stiffness, positions, atoms.get_masses(), np.ones(positions.shape, bool))
     expected = VibrationsData(atoms, -stiffness * ANGSTROM**2 / EV).get_frequencies().real[rigid:]
     assert modes.frequencies / PER_CM == pytest.approx(expected, abs=0.1)
     assert np.square(modes.shapes).sum(axis=2) @ atoms.get_masses() == pytest.approx(1)
@@ -98,7 +98,7 @@ def test_modes_against_ase(atoms, rigid):
 @pytest.mark.parametrize("method", ["lbfgs", "fire"])
 def test_every_optimiser_finds_the_minimum_and_leaves_fixed_atoms(method):
     atoms = Atoms("Au3", [[0, 0, 0], [2.7, 0, 0], [1, 2.3, 0.2]])
-    free = np.array([False, False, True])
+    free = np.array([[False] * 3, [False] * 3, [True] * 3])
     found = relaxed(atoms, method, free)
     assert found[:2] == pytest.approx(atoms.positions[:2] * ANGSTROM)
     assert found[2, 0] == pytest.approx(1.35 * ANGSTROM, abs=1e-3)
@@ -123,3 +123,44 @@ def test_the_optimisers_model_has_the_stiffness_of_benzene_in_and_out_of_its_pla
         squares = np.linalg.eigvalsh((np.outer(weights, weights) * bonds)[np.ix_(rows, rows)])
         assert squares[:3] == pytest.approx(0, abs=1e-9)  # shifts and turns
         assert 521.5 * np.sqrt(squares[[3, -1]]) == pytest.approx([lowest, highest], rel=0.35)
+
+
+def bent_chain(bend, rest):
+    """Exact slopes of two bonds, and of a bend that is at rest `rest` away from the axis."""
+    positions = np.array([[0, 0, -3.0], [bend, 0, 0], [0, 0, 3]])
+
+    def energy(x):
+        bonds = np.linalg.norm(np.diff(x, axis=0), axis=1) - np.hypot(3, bend)
+        offset = np.sum(np.cross(x[1] - x[0], x[2] - x[0]) ** 2) / np.sum((x[2] - x[0]) ** 2)
+        return bonds @ bonds + 0.01 * ((offset - rest**2) ** 2 if rest else offset)
+
+    steps = 1e-3 * np.eye(9).reshape(9, 3, 3)
+    mixed = [
+        sum(s * t * energy(positions + s * a + t * b) for s in (1, -1) for t in (1, -1))
+        for a in steps
+        for b in steps
+    ]
+    slopes = -np.reshape(mixed, (3, 3, 3, 3)) / 4e-6
+    return normal_modes(slopes, positions, np.array([7.0, 16, 7]), np.ones((3, 3), bool))
+
+
+def test_a_nearly_linear_molecule_keeps_both_bends_and_a_bent_one_has_one():
+    straight, nearly, bent = bent_chain(0, 0), bent_chain(0.06, 0), bent_chain(0.4, 0.4)
+    assert nearly.frequencies == pytest.approx(straight.frequencies, rel=0.01)
+    assert (len(straight.frequencies), len(bent.frequencies)) == (4, 3)
+    assert (nearly.bend, bent.bend) == (pytest.approx(0.04), 0)
+
+
+def test_with_fixed_atoms_the_modes_are_those_of_the_partial_hessian():
+    atoms = Atoms(
+        "AuAg2Cu2", [[0, 0, 0], [2.7, 0, 0], [1.3, 2.3, 0], [1.3, 0.8, 2], [1.3, 0.8, -2]]
+    )
+    free = np.repeat([[False]] * 3 + [[True]] * 2, 3, axis=1)
+    positions, steps = relaxed(atoms, free=free), 1e-3 * np.eye(15).reshape(5, 3, 5, 3)
+    changes = [
+        [forces(atoms, positions + s) - forces(atoms, positions - s) for s in own] for own in steps
+    ]
+    stiffness = np.array(changes) / 2e-3
+    partial = VibrationsData(atoms, -stiffness[3:, :, 3:] * ANGSTROM**2 / EV, indices=[3, 4])
+    modes = normal_modes(stiffness, positions, atoms.get_masses(), free)
+    assert modes.frequencies / PER_CM == pytest.approx(partial.get_frequencies().real, abs=0.1)

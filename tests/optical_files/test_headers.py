@@ -156,6 +156,11 @@ def test_under_a_mere_title_columns_go_by_position_and_the_run_says_so():
 @pytest.mark.parametrize(
     ("text", "index", "doubt"),
     [
+        (
+            "DATA:\n- type: tabulated n\n  data: |\n   0.4 2\n   0.8 2\nPROPERTIES:\n- type: Knoop\n",
+            2,
+            "",
+        ),
         ("eV nm n\n1 1240 1.5\n2 620 1.6\n", 1.6, ""),
         ("# Gold; energies in eV\n1 1.5 2\n2 1.6 3\n", 1.6 + 3j, "does not name the columns"),
         ("E n k\neV - -\n0.5 n/a 1\n1 1.5 2\n2 1.6 3\n", 1.6 + 3j, "1 of its rows have no n"),
@@ -177,6 +182,7 @@ def test_tables_of_indices_with_flaws(text, index, doubt, tmp_path):
             "DATA:\n  - type: tabulated n2\n    data: |\n   0.8 2e-20\n   1.5 2e-20\n",
             "tabulated n2",
         ),
+        ("wl,n,k\n#VALUE!,1,2\n0.5,1,2\n0.6,1,2\n", "holds more than numbers"),
         ("wl,n2\n0.8,2e-20\n1.5,2e-20\n", "'n2' is not n or k"),
         ("0.8,2e-20\n1.5,2e-20\n", "nonlinear index"),
         (f"wl n alpha\n{rows(3)}", "'alpha' is not n or k"),

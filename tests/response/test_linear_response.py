@@ -6,8 +6,9 @@ from support import relative_error, serial_team
 
 from parallel_tdks import ComputationError
 from parallel_tdks.grid.box import Box
-from parallel_tdks.kohn_sham.ground_state import Convergence, solve_ground_state
+from parallel_tdks.kohn_sham.ground_state import Convergence
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
+from parallel_tdks.kohn_sham.stability import solve_ground_state
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
 from parallel_tdks.kohn_sham.terms import ExchangeCorrelation, Hartree
 from parallel_tdks.light.pulses import Pulse

@@ -108,7 +108,7 @@ def test_pdb_elements(read, name, residue, tail, symbol):
             "".join(pdb_atom("AR", [x, 0, 0], location=k) for x, k in enumerate("AB")),
             "alternate",
         ),
-        ("a.com", FILES["water.gjf"].replace("0 1\n", "0 3\n"), "multiplicity 3"),
+        ("a.xyz", "1\n0 3\nO 0 0 0\n", "may be a charge and a multiplicity"),
         ("a.xyz", "2\n\nNa 0 0 0\nNa 0 0 1.6\n", "1.60 Å apart"),
         ("a.xyz", "5\n\nC 0 0 0\nH 1 0 0\nH 0 1 0\nH -1 0 0\nH 0 -1 0\n", "2D drawing"),
     ],
@@ -129,12 +129,11 @@ def test_refusals(read):
 def test_a_stated_charge_is_not_lost(tmp_path):
     (tmp_path / "ion.com").write_text(FILES["water.gjf"].replace("0 1\n", "2 1\n"))
 
-    def warnings(**system):
+    def charge(**system):
         system["structure"] = str(tmp_path / "ion.com")
-        return plan({"task": "ground-state", "system": system}).notes.warnings
+        return plan({"task": "ground-state", "system": system}).notes.physics["system.charge"]
 
-    assert "system.charge = 2" in warnings()[0]
-    assert warnings(charge=2) == warnings(charge=0) == []
+    assert (charge(), charge(charge=1), charge(charge=0)) == (2, 1, 0)
 
 
 @pytest.mark.parametrize("name", ["a.xyz", "a.pdb", "a.cif", "POSCAR", "a.traj"])

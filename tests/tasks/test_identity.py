@@ -2,15 +2,23 @@
 
 import json
 import shutil
+from dataclasses import replace
+from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 from ase import Atoms
+from ase.build import molecule
 from support import tiny
 
 import parallel_tdks as tdks
 from parallel_tdks.atoms.files import read_pseudopotential
 from parallel_tdks.atoms.pseudopotential import Pseudopotential
+from parallel_tdks.run.fingerprint import fingerprint
+from parallel_tdks.run.plan import Context
+from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.tasks.setup.field_files import Samples
 
 pytestmark = [
     pytest.mark.usefixtures("no_figures"),
@@ -128,3 +136,30 @@ def test_messages_speak_python(tmp_path):
         tdks.ground_state(H2, charge=2)
     with pytest.raises(tdks.InputError, match=r"^sources\[1\].moment"):
         tdks.pulse(H2, sources=[DIPOLE | {"moment": [0, 0, 0]}])
+
+
+def test_every_field_enters_a_fingerprint():
+    samples = Samples(np.ones((2, 3), complex), [np.arange(2.0)] * 3)
+    changes = [{"values": samples.values * own} for own in (1j, 1 + 1e-6, np.nan)]
+    changes += [{"values": samples.values.T}, {"coordinates": [np.arange(2.0) + 1e-5] * 3}]
+    digests = {fingerprint(replace(samples, **own)) for own in ({}, *changes)}
+    assert len(digests) == 6
+    assert fingerprint(replace(samples, values=samples.values * (1 + 1e-13))) in digests
+
+
+def test_a_resumed_run_names_the_same_default_spacing():
+    settings = {"task": "relax", "system": {"structure": "it"}, "grid": {"spacing": 0.24}}
+    request = Request(settings, molecule("C2H4"))
+    first = make_plan(request, Context(Path())).notes
+    again = make_plan(request, Context(Path(), saved=first.physics)).notes
+    assert "is 0.155 Å" in again.warnings[0] == first.warnings[0]
+
+
+def test_a_run_that_began_without_the_structures_charge_and_spin_keeps_that():
+    settings = {"task": "ground-state", "system": {"structure": "it"}, "grid": {"spacing": 0.3}}
+    saved = make_plan(Request(settings, atoms := molecule("H2")), Context(Path())).notes.physics
+    atoms.info |= {"charge": 1, "multiplicity": 2}
+    atoms.set_masses([1, 2])
+    notes = make_plan(Request(settings, atoms), Context(Path(), saved=saved, saved_format=4)).notes
+    assert notes.physics == saved
+    assert ["dropped the structure's" in own for own in notes.warnings] == [True] * 2

@@ -87,17 +87,14 @@ def porphyrin_dimer() -> Iterator[Row]:
     yield beside("Fig. 4b: iterations until δ is 1e-2, 1e-3, 1e-5 e", "about 20 (paper)", rounds)
     charges, approximate = (own.fields["charges_1"][:, _SILVER] for own in (full, iterated))
     swings = np.diff(charges, axis=0)
-    found = [np.corrcoef(swings[:, 0], swings[:, 1])[0, 1], swings[:, 2].std() / swings[:, 0].std()]
-    yield beside(
-        "Fig. 4c: correlation of charges A and B; swing of C over A's",
-        "opposite phases; almost none (paper)",
-        found,
-        found[0] < -0.5 and found[1] < 0.3,
-        ".2f",
-    )
+    correlation = np.corrcoef(swings[:, 0], swings[:, 1])[0, 1]
+    quantity = "Fig. 4c: correlation of charges A and B"
+    yield beside(quantity, "opposite phases (paper)", [correlation], correlation < -0.5, ".2f")
+    swing, quantity = swings[:, 2].std() / swings[:, 0].std(), "Fig. 4c: swing of C over A's"
+    yield beside(quantity, "almost none, here < 0.1 (paper)", [swing], swing < 0.1, ".2f")
     difference = np.abs(approximate - charges).mean() / np.abs(charges).mean()
     quantity = "Fig. 4c, d: those charges, iterative against full: mean difference"
-    yield beside(quantity, "about 4% (paper)", [difference], form=".1%")
+    yield beside(quantity, "about 4%, here < 8% (paper)", [difference], difference < 0.08, ".1%")
 
 
 def _ring(name: str, **changes: Input) -> list[tdks.Result]:

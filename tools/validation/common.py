@@ -35,7 +35,7 @@ def within(quantity: str, ours: float, reference: float, share: float, source: s
 
 
 def below(quantity: str, ours: float, bound: float, source: str = "") -> Row:
-    return Row(quantity, f"< {bound:g} {source}".strip(), f"{ours:.1e}", bool(ours < bound))
+    return Row(quantity, f"< {bound:g} {source}".strip(), f"{ours:.2e}", bool(ours < bound))
 
 
 def above(quantity: str, ours: float, bound: float, source: str = "") -> Row:

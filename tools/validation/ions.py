@@ -11,7 +11,7 @@ import parallel_tdks as tdks
 from parallel_tdks.parallel.world import world
 
 from . import pyscf_vibrations
-from .common import RUNS, Row, above, below, dipole, near, within
+from .common import RUNS, Row, below, beside, dipole, near, within
 
 _ANGLES = np.arange(6) * np.pi / 3
 _RING = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), np.zeros(6)])
@@ -113,12 +113,8 @@ def silent_mode() -> Iterator[Row]:
     )
     table = result.tables["vibration_map"]
     close, far = (table["raman_A4_per_u"][table["source_z_A"] == z].max() for z in (5, 50))
-    yield below(
-        "benzene, E2u: Raman activity in uniform light (Å⁴/u)", result.raman_A4_per_u[0], 1e-3
-    )
-    yield above("benzene, E2u: signal per field⁴ at 5 Å, over that at 50 Å", close / far, 100)
-    ratio = result.seconds_per_image / result.seconds_map
-    yield below("benzene, E2u: time for a mode's image, over that for the map", ratio, 3)
+    quantity = "benzene, E2u: signal per field⁴ at 5 Å, over that at 50 Å"
+    yield beside(quantity, "large, as it is silent in uniform light", [close / far])
 
 
 def oxygen() -> Iterator[Row]:

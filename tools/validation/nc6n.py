@@ -117,7 +117,7 @@ def nc6n_near_field() -> Iterator[Row]:
     )
     line = _strongest_line(d_x[~early], 0.002)
     quantity = "Fig. 1.7: strongest line of its acceleration after 20 fs (eV)"
-    yield beside(quantity, "far above 1; the resonance is at 5.75 (chapter)", [line], line > 3)
+    yield near(quantity, line, 5.75, 0.15, "(the chapter's resonance)")
     yield from _selection_rules(weak, "Fig. 1.8c, Tables 1.1 and 1.2")
     yield from _selection_rules(strong, "Fig. 1.8d")
     ratio = np.abs(series["quadrupole_xy_eA2"]).max() / np.abs(series["dipole_y_eA"]).max()

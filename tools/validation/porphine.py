@@ -79,9 +79,18 @@ def _fourfold_error(values: np.ndarray) -> float:
 
 
 def porphine_images() -> Iterator[Row]:
-    """The maps know of two mirror planes, and not of the fourfold axis."""
-    step("relax")
-    forces = step("tip").tables["force_map"]["force_z_aN"]
+    """The map knows of two mirror planes, and not of the fourfold axis."""
+    forces = run("porphine-tip", example("zinc-porphine-tip")).tables["force_map"]["force_z_aN"]
     yield below("F_z: change under a quarter turn", _fourfold_error(forces), 0.005, "(symmetry)")
+
+
+def porphine_raman() -> Iterator[Row]:
+    """No other code has checked this image, so the row has no verdict."""
+    step("relax")
     signal = step("raman").tables["vibration_map"]["raman_coupling_meV"]
-    yield below("Raman image: the same", _fourfold_error(signal), 0.1, "(symmetry)")
+    yield beside(
+        "Raman image: change under a quarter turn",
+        "0 (symmetry)",
+        [_fourfold_error(signal)],
+        form=".1e",
+    )

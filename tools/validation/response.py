@@ -69,9 +69,8 @@ def response_errors() -> Iterator[Row]:
             result, ours = run({"method": "response", "tolerance": tolerance})
             error = (np.abs(ours - kick).max(axis=(1, 2)) / sizes.clip(sizes[0])).max()
             text = f"{error:.1e}, estimated {result.response_error:.1e}"
-            yield Row(
-                f"{name}: against the kick", f"< 2 × {tolerance}", text, bool(error < 2 * tolerance)
-            )
+            quantity = f"{name}, to {tolerance}: against the kick"
+            yield Row(quantity, f"< {tolerance}", text, bool(error < tolerance))
 
 
 def benzene() -> Iterator[Row]:

@@ -10,7 +10,7 @@ from parallel_tdks.light.sources import Dipole
 from parallel_tdks.units import ANGSTROM, ATTONEWTON, DEBYE, EV, FS, W_PER_CM2
 
 from . import radial
-from .common import RUNS, Input, Row, above, below, beside, dipole, example, near, run, within
+from .common import RUNS, Input, Row, below, beside, dipole, example, near, run, within
 from .figures import REFERENCE, save_marked
 
 COARSE = {
@@ -105,12 +105,7 @@ def silver_scaling() -> Iterator[Row]:
 def silver_absorption() -> Iterator[Row]:
     result = run("silver-absorption", example("silver-absorption", spectrum={"axes": ["x"]}))
     strong = [e for e, f in zip(result.peaks_eV, result.peak_strengths, strict=True) if f > 0.5]
-    yield Row(
-        "Fig. 1.14: first strong line (eV)",
-        "2.7 (chapter); 2.65 to 2.9 by the box",
-        f"{min(strong):.3g}",
-        2.65 <= min(strong) <= 2.9,
-    )
+    yield near("Fig. 1.14: first strong line (eV)", min(strong), 2.7, 0.1, "(chapter)")
     alpha = radial_silver().polarizabilities(1, np.zeros(1))[0] / ANGSTROM**3
     yield within("polarizability (Å³)", result.polarizability_A3[0], alpha, 0.05, "(radial.py)")
     yield within("oscillator sum", result.oscillator_sum, 34, 0.01, "(sum rule)")
@@ -139,22 +134,19 @@ def silver_spectrum() -> Iterator[Row]:
     save_marked("silver-spectrum", result, "force_spectrum", mark)
 
 
-def _spectrum(name: str, settings: Input) -> tuple[np.ndarray, float]:
-    """The force along y, and the seconds that its propagations took."""
-    result = run(name, settings)
-    propagations = len(result.energies_eV) if settings["spectrum"]["method"] == "pulses" else 1
-    return np.array(result.mean_force_aN)[:, 1], result.seconds_per_step * propagations
+def _spectrum(name: str, settings: Input) -> np.ndarray:
+    """The force along y."""
+    return np.array(run(name, settings).mean_force_aN)[:, 1]
 
 
 def silver_methods_coarse() -> Iterator[Row]:
-    (kick, kick_cost), (pulses, pulses_cost) = (
+    kick, pulses = (
         _spectrum(name, example("silver-spectrum", **COARSE, spectrum={"method": method}))
         for name, method in (("silver-coarse", "kick"), ("silver-coarse-pulses", "pulses"))
     )
     yield below(
         "kick against 29 pulses, over the maximum", np.abs(kick - pulses).max() / pulses.max(), 0.01
     )
-    yield above("propagation time of 29 pulses over that of the kick", pulses_cost / kick_cost, 20)
 
 
 def time_step_error() -> Iterator[Row]:

@@ -12,6 +12,7 @@ from ...light.sources import Dipole
 from ...run.plan import Context, Notes, Plan, saved_table
 from ...structures.structure import Structure
 from ...tasks.setup.atoms import load_structure
+from ...tasks.setup.electrons import net_charge
 from ...tasks.setup.light import (
     Lighting,
     make_pulse,
@@ -142,7 +143,9 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     _check_geometry(settings, positions, hopping.cutoff, notes)
     numbers = np.array([atomic_number(symbol) for symbol in structure.symbols])
-    electrons = float((numbers - 2).sum() - settings.system.charge)
+    electrons = float((numbers - 2).sum() - net_charge(settings.system, structure, context, notes))
+    if structure.moment or structure.moments is not None:
+        notes.warnings.append("the structure's spin is not used, since this model has none")
     if not 2 <= electrons <= 8 * len(numbers) - 2:
         raise InputError(
             f"system.charge: it leaves {electrons:g} electrons; choose a smaller charge"
@@ -183,10 +186,7 @@ def plan(settings: Settings, context: Context) -> Plan:
     context.require_memory(memory, "raise response.broadening, or use fewer ranks on a node")
 
     notes.fill("response.multipoles", multipoles)
-    notes.physics |= {
-        "system.charge": settings.system.charge,
-        "tight_binding": notes.resolved["tight_binding"],
-    }
+    notes.physics["tight_binding"] = notes.resolved["tight_binding"]
     notes.show("system", f"{len(numbers)} atoms, {electrons:g} electrons, {size} site densities")
     width = f"{response.broadening:g} eV" if response.broadening else "ω/8"
     notes.show(

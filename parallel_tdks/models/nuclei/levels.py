@@ -62,6 +62,7 @@ class Filling:
     occupations: Array  # v²
     energies: Array  # of the quasiparticles
     highest_level: float
+    shell_gap: float  # the least at the magic numbers between which it pairs
 
 
 def fill(levels: Array, degeneracies: Array, protons: int, gap: float) -> Filling:
@@ -85,4 +86,5 @@ def fill(levels: Array, degeneracies: Array, protons: int, gap: float) -> Fillin
             lambda level: occupy(level) @ degeneracies[paired] - in_shell, last - 1e4, last + 1e4
         )
         occupations[paired] = occupy(fermi)
-    return Filling(occupations, np.hypot(levels - fermi, gap * paired), last)
+    gaps = (levels[after > n].min() - levels[before < n].max() for n in {low, high} - {0})
+    return Filling(occupations, np.hypot(levels - fermi, gap * paired), last, float(min(gaps)))

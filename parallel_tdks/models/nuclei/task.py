@@ -19,6 +19,7 @@ from .ring_sum import Nucleus, multipole_weights, ring_energy
 
 MeV = Annotated[float, quantity("nuclear energy")]
 Fermi = Annotated[float, quantity("nuclear length")]
+_LEAST_GAP_MEV = 0.5  # between shells; and at least half the pairing gap
 _LARGEST_FM = 13.0  # radius plus four surface widths, well inside the box
 
 
@@ -64,10 +65,16 @@ def plan(settings: Settings, context: Context) -> Plan:
                 f"nuclei.radius: Z = {protons} does not fit the 20 fm box; lower it, or "
                 "nuclei.diffuseness"
             )
-        if (level := nucleus(protons, orders=1).filling.highest_level) >= 0:
+        if (level := (filling := nucleus(protons, orders=1).filling).highest_level) >= 0:
             raise InputError(
                 f"nuclei.depth: Z = {protons} is unbound, with its last level at +{level:.2f} "
                 "MeV; deepen the well"
+            )
+        if filling.shell_gap < max(_LEAST_GAP_MEV, table.pairing / np.sqrt(8 * protons)):
+            notes.warnings.append(
+                f"Z = {protons}: its shell ends in a gap of only {filling.shell_gap:.2f} MeV. "
+                "Levels beyond a magic number neither fill nor pair in this model, so its energy "
+                "cannot be trusted; choose nuclei.spin_orbit nearer to its default"
             )
     if len(table.protons) < 4:
         notes.warnings.append("there is no mass-formula fit with fewer than four nuclei")

@@ -34,18 +34,40 @@ def _atoms(result: Result, positions: Array) -> Any:
     return atoms
 
 
-def _write_frames(frames: list[Any], path: Path) -> None:
+def _write_frames(frames: list[Any], path: Path, columns: list[str] | None = None) -> None:
     from ase.io.extxyz import write_extxyz  # ase.io.write would ask MPI for its ranks
 
     with replacing(path) as target:
-        write_extxyz(target, frames)
+        write_extxyz(target, frames, columns=columns)
 
 
 def _write_relaxed(result: Result, path: Path) -> None:
-    atoms = _atoms(result, result.geometry["positions_A"])
-    if charge := result.input["system"]["charge"]:
+    """With the masses, charge, spin and constraints of the run, so that the next task has them."""
+    atoms, system = _atoms(result, result.geometry["positions_A"]), result.input["system"]
+    if charge := system["charge"]:
         atoms.info["charge"] = charge
-    _write_frames([atoms], path)
+    charges = result.geometry.get("initial_charges")
+    if charges is not None and abs(charges.sum() - charge) < 0.05:
+        atoms.set_initial_charges(charges)
+    moment = abs(result.summary.get("magnetic_moment", 0))
+    if moment > 0.5 and abs(moment - round(moment)) < 1e-3:
+        atoms.info["multiplicity"] = round(moment) + 1
+    if system["moments"] and abs(sum(system["moments"]) - result.magnetic_moment) < 0.5:
+        atoms.set_initial_magnetic_moments(system["moments"])
+    if not (free := result.geometry["free_coordinates"]).all():
+        atoms.set_constraint(_constraints(free))
+    others = [name for name in atoms.arrays if name not in ("numbers", "positions")]
+    _write_frames(
+        [atoms], path, ["symbols", "positions", *others, *["move_mask"] * (not free.all())]
+    )
+
+
+def _constraints(free: Array) -> list[Any]:
+    from ase.constraints import FixAtoms, FixCartesian
+
+    if (free.any(axis=1) == free.all(axis=1)).all():
+        return [FixAtoms(mask=~free[:, 0])]
+    return [FixCartesian(atom, ~axes) for atom, axes in enumerate(free)]
 
 
 def write_trajectory(result: Result, path: Path) -> None:

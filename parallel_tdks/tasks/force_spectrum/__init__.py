@@ -5,7 +5,12 @@ from functools import partial
 from ...errors import InputError
 from ...run.plan import Context, Plan, saved_table
 from ..planner import MAP_KEYS, RESPONSE_KEYS, GridPlanner, refuse_beyond_response
-from ..setup.light import refuse_own_pulses, refuse_retardation, required_pulse
+from ..setup.light import (
+    beams_before_the_grid,
+    refuse_own_pulses,
+    refuse_retardation,
+    required_pulse,
+)
 from ..setup.scanning import find_places, shifts_of
 from ..setup.schema import GridSettings
 from ..stages.limits import WidthProbe, warn_of_retardation
@@ -49,7 +54,14 @@ def plan(settings: GridSettings, context: Context) -> Plan:
         refuse_own_pulses(settings.source, 'use spectrum.method = "pulses"')
     if method == "response":
         refuse_beyond_response(settings)
-    planner = GridPlanner(settings, context, _unused(settings, method))
+    # The slowest light swings freed electrons furthest.
+    slowest = min(spectrum.energies or [(settings.pulse and settings.pulse.energy) or 0.0])
+    beams = beams_before_the_grid(
+        settings.source, settings.pulse, slowest, max(settings.scan.strengths)
+    )
+    planner = GridPlanner(
+        settings, context, _unused(settings, method), beams=beams if method == "pulses" else ()
+    )
     notes, model, pulse = planner.notes, planner.setup.model, None
     if settings.pulse or method != "response":
         pulse = required_pulse(

@@ -1,5 +1,6 @@
 """A force spectrum by propagation: one pulse for each point, or one kick for each profile."""
 
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -21,6 +22,7 @@ from ..pulse import driven_series
 from ..setup.light import Lighting
 from ..setup.schema import SpectrumTable
 from ..setup.stepping import count_steps
+from ..setup.strong_light import StrongLight
 from ..stages.evolution import Job
 from ..stages.grid_run import Report
 from ..stages.propagations import Propagations
@@ -56,6 +58,10 @@ def plan_pulses(planner: GridPlanner, scan: Scan, light: Lighting, atom_forces: 
         for p in scan.points
         if p.pulse
     ]
+    centre, level = planner.setup.model.system.centre, -planner.setup.binding
+    lights = [StrongLight.of(job.beams, centre, level) for job in jobs]
+    planner.strong_light(jobs[int(np.argmax([own.excursions.max() for own in lights]))].beams)
+    jobs = [replace(job, ionises=bool(own.fields)) for job, own in zip(jobs, lights, strict=True)]
     jobs = with_atom_forces(jobs, stepping.time_step, planner) if atom_forces else jobs
     return _finish(planner, scan, jobs, stepping, partial(_report_pulses, scan, jobs))
 

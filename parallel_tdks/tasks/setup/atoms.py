@@ -1,6 +1,7 @@
 """From [system] to a structure, its pseudopotentials and its functional."""
 
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from ...atoms.files import read_pseudopotential
 from ...atoms.ghosts import find_ghost
 from ...atoms.pseudopotential import Pseudopotential
 from ...errors import InputError
-from ...functionals.names import Functional, are_same, has_energy, title_of
+from ...functionals.names import Functional, are_same, has_energy, missing_parts, title_of
 from ...run.folder import Physics
 from ...run.plan import Context, Notes
 from ...structures.frame import Frame
@@ -32,11 +33,6 @@ def load_structure(system: AtomsTable, context: Context, notes: Notes) -> Struct
     except InputError as error:
         raise InputError(f"system.structure: {error}") from None
     notes.warnings += structure.warnings
-    if structure.charge and "charge" not in system.model_fields_set:
-        notes.warnings.append(
-            f"{system.structure} states the charge {structure.charge:+g}, and this run is neutral; "
-            f"set system.charge = {structure.charge:g}, or 0"
-        )
     notes.show("bonds", structure.bonds)
     notes.physics["system.structure"] = [structure.symbols, structure.positions.tolist()]
     return structure
@@ -56,13 +52,18 @@ def read_files(
         if name.lower() in KINDS:
             continue
         try:
-            files[symbol] = read_pseudopotential(
-                context.path(name), symbol, system.functional or "lda"
+            read = partial(read_pseudopotential, context.path(name), symbol)
+            files[symbol], saved = (
+                read(system.functional or "lda"),
+                context.saved.get(f"system.pseudopotentials.{symbol}"),
             )
+            if saved and context.saved_format <= 4 and not files[symbol].digest().startswith(saved):
+                # Those releases knew only a library's entries for PBE and the LDA.
+                files[symbol] = read("pbe" if system.functional in ("pbe", "pbesol") else "lda")
         except InputError as error:
             raise InputError(f"system.pseudopotentials.{symbol}: {error}") from None
         digest = files[symbol].digest()
-        if context.saved.get(f"system.pseudopotentials.{symbol}") == digest.split("-")[0]:
+        if saved == digest.split("-")[0]:
             # A folder of format 1, whose grid and filter rest on this guess.
             guess = madelung_valence(atomic_number(symbol), files[symbol].valence)
             files[symbol], digest = replace(files[symbol], stated=guess), digest.split("-")[0]
@@ -120,6 +121,7 @@ def choose_functional(
             )
     notes.settle("system.functional", functional)
     notes.show("functional", title_of(functional))
+    notes.warnings += [f"system.functional: {lack}" for lack in missing_parts(functional)]
     if not has_energy(functional):
         notes.show("not given", "a total energy and forces on ions, since LB94 is only a potential")
     return functional

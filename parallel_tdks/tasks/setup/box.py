@@ -8,11 +8,13 @@ import numpy as np
 from ...aliases import Array
 from ...errors import InputError
 from ...grid.box import Box
+from ...run.folder import Physics
 from ...run.plan import Notes
 from ...units import ANGSTROM, EV
 from .schema import GridTable
 
 MAX_AXIS_POINTS = 1200
+_MOST_EXCURSION = 60.0  # in Å; a longer box is for the user to choose
 _DECAY_LENGTHS = 6.5  # of the outermost orbital, between the system and the default walls
 
 
@@ -23,6 +25,7 @@ class Extent:
     positions: Array
     radius: float
     decay_length: float
+    excursions: Array | float = 0.0  # of the electrons that strong light frees, along each axis
 
 
 def round_down(value: float, digits: int = 2) -> float:
@@ -35,7 +38,22 @@ def decay_length(level: float, charge: float) -> float:
     return (1.3 if charge < 0 else 1) / math.sqrt(2 * max(-level, 2 * EV)) / ANGSTROM
 
 
-def make_box(grid: GridTable, spacing: float, extent: Extent, layer: float, notes: Notes) -> Box:
+def _with_room_for_light(
+    lengths: Array, vacuum: float, extent: Extent, earlier: Physics, notes: Notes
+) -> Array:
+    """Saved work keeps the box that it began with."""
+    if (saved := earlier.get("grid.box")) and (np.array(saved) > lengths - 1e-6).all():
+        return np.array(saved)
+    more = (np.minimum(extent.excursions, _MOST_EXCURSION) - vacuum).clip(0)
+    if more.any():
+        room = " × ".join(f"{own:.3g}" for own in more + vacuum)
+        notes.show("vacuum", f"{room} Å, for the electrons that the light frees and swings")
+    return lengths + 2 * more
+
+
+def make_box(
+    grid: GridTable, spacing: float, extent: Extent, layer: float, earlier: Physics, notes: Notes
+) -> Box:
     low, high = extent.positions.min(axis=0), extent.positions.max(axis=0)
     centre = (low + high) / 2
     vacuum = grid.vacuum or round(_DECAY_LENGTHS * extent.decay_length, 1)
@@ -43,6 +61,8 @@ def make_box(grid: GridTable, spacing: float, extent: Extent, layer: float, note
     lengths = high - low + 2 * reach
     if grid.domain == "sphere":
         lengths[:] = 2 * (np.linalg.norm(extent.positions - centre, axis=1).max() + reach)
+    if grid.domain == "box" and not (grid.box or grid.vacuum) and np.any(extent.excursions):
+        lengths = _with_room_for_light(lengths, vacuum, extent, earlier, notes)
     if grid.box:
         lengths = np.array(grid.box)
         if grid.vacuum and grid.domain != "atoms":

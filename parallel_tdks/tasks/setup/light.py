@@ -16,6 +16,7 @@ from ...units import ANGSTROM, DEBYE, EV, FS, W_PER_CM2
 from .field_files import LoadedField
 from .light_schema import DipoleTable, FileTable, PulseTable, Timing, UniformTable
 
+_USUAL_WIDTH = 0.3 * ANGSTROM
 _WIDTHS_PER_GAUSSIAN = 6  # the field at either end is then 4e-6 of its peak
 
 
@@ -103,6 +104,17 @@ class Lighting:
                     f"source[{n + 1}].file was computed at {field.frequency / EV:.3g} eV, and is "
                     "used unchanged at other energies"
                 )
+
+
+def beams_before_the_grid(
+    tables: Sequence[AnySource], pulse: PulseTable | None, energy: float | None, strength: float = 1
+) -> list[Beam]:
+    """Enough of the light to size a box by: without files, and with a guess of each width."""
+    known = [own for own in tables if not isinstance(own, FileTable)]
+    if not (pulse and known and (energy := energy or getattr(known[0], "energy", None))):
+        return []
+    light = Lighting(known, pulse.phase, _USUAL_WIDTH, Notes())
+    return light.beams(make_pulse(complete_pulse(pulse, Notes()), energy), strength)
 
 
 def refuse_own_pulses(tables: Sequence[AnySource], mend: str) -> None:

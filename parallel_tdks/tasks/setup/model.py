@@ -1,6 +1,7 @@
 """From [system] and [grid] to the model, with defaults that suit the system."""
 
 from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -14,8 +15,10 @@ from ...atoms.pseudopotential import Pseudopotential
 from ...errors import ComputationError, InputError
 from ...functionals.names import has_energy
 from ...kohn_sham.systems import JelliumSphere, Model, Molecule
+from ...light.profiles import Beam
 from ...run.folder import Physics
 from ...run.plan import Context, Notes
+from ...structures.structure import Structure
 from ...units import ANGSTROM, EV
 from .atoms import (
     built_in_choices,
@@ -26,9 +29,12 @@ from .atoms import (
     warn_of_spin_orbit,
 )
 from .box import Extent, decay_length, make_box, round_down
+from .electrons import count_electrons
 from .schema import GridTable, JelliumTable, SystemTable
+from .strong_light import StrongLight
 
 MAX_ELEMENT_SPACING_A = 0.8
+CENTRE = "the centre of mass"
 _FOR_MOVING_ATOMS = 0.8  # of the default spacing
 _FINE_ENOUGH_A = 0.135  # below this, 0.9 of it serves as well
 _JELLIUM_LEVEL = -2.5 * EV
@@ -41,7 +47,9 @@ class Setup:
     highest_level: float  # a guess
     numbers: Array
     positions: Array
+    binding: float  # a guess too, which follows the charge
     masses: Array = field(default_factory=lambda: np.zeros(0))  # in u
+    structure: Structure | None = None
     least_room: float = 0.0  # between an atom and a wall
     is_coarse: bool = False
 
@@ -53,49 +61,26 @@ class Needs:
     layer: float = 0.0  # in Å, that an absorber takes from every side
     moves_atoms: bool = False
     earlier: Physics = field(default_factory=dict)  # of saved work that it must fit
+    beams: Sequence[Beam] = ()  # the strongest light in real time, as far as it is known yet
 
-
-def _check_moment(moment: float, electrons: float) -> None:
-    if abs(moment) > electrons:
-        raise InputError(
-            f"system.spin: there are only {electrons:g} electrons; choose a smaller one"
-        )
-    if not electrons % 1 and (electrons + moment) % 2:
-        least = int(electrons % 2)
-        raise InputError(
-            f"system.spin: it is the up minus the down electrons, not S or 2S + 1; with "
-            f'{electrons:g} electrons use {least}, {least + 2} and so on, or "auto"'
-        )
-
-
-def _count_electrons(positive_charge: float, system: SystemTable, notes: Notes) -> float:
-    electrons = positive_charge - (charge := system.charge)
-    if not 0.1 <= electrons <= 2 * positive_charge:
-        raise InputError(
-            f"system.charge: {charge:g} leaves {electrons:g} electrons; choose a smaller charge"
-        )
-    notes.settle("system.charge", charge)
-    if isinstance(system.spin, float):
-        _check_moment(system.spin, electrons)
-    if system.spin is not None:
-        notes.settle("system.spin", system.spin)
-        notes.show("spin", "automatic" if system.spin == "auto" else f"up − down = {system.spin:g}")
-    elif electrons % 2:
-        notes.warnings.append(
-            f"the electron count, {electrons:g}, is odd or fractional; it is treated without spin, "
-            'with fractional occupations. For spin, set system.spin = "auto"'
-        )
-    return electrons
+    def excursions_A(self, centre: Array, highest_level: float) -> Array:
+        return StrongLight.of(self.beams, centre, highest_level).excursions / ANGSTROM
 
 
 def _jellium(
-    system: SystemTable, grid: GridTable, jellium: JelliumTable, layer: float, notes: Notes
+    system: SystemTable,
+    grid: GridTable,
+    jellium: JelliumTable,
+    needs: Needs,
+    context: Context,
+    notes: Notes,
 ) -> Setup:
     if grid.double:
         raise InputError("grid.double: it serves atoms, and a jellium has none; remove this key")
     charge, width = system.charge, jellium.surface_width
     notes.physics |= {f"system.jellium.{key}": value for key, value in jellium}
-    electrons = _count_electrons(jellium.electrons, system, notes)
+    filling = count_electrons(jellium.electrons, system, None, context, notes)
+    electrons = filling.count
     r_s = jellium.radius / jellium.electrons ** (1 / 3)
     notes.show(
         "system", f"jellium, {electrons:g} electrons, radius {jellium.radius:g} Å, r_s {r_s:.3g} Å"
@@ -112,13 +97,18 @@ def _jellium(
             f"the grid does not resolve a surface of width {width:g} Å; for results that converge "
             "smoothly keep grid.spacing below 3 times system.jellium.surface_width"
         )
-    extent = Extent(np.zeros((1, 3)), jellium.radius, decay_length(_JELLIUM_LEVEL, charge))
-    box = make_box(grid, spacing, extent, layer, notes)
+    extent = Extent(
+        np.zeros((1, 3)),
+        jellium.radius,
+        decay_length(_JELLIUM_LEVEL, charge),
+        needs.excursions_A(np.zeros(3), _JELLIUM_LEVEL),
+    )
+    box = make_box(grid, spacing, extent, needs.layer, needs.earlier, notes)
     sphere = JelliumSphere(jellium.electrons, jellium.radius * ANGSTROM, width * ANGSTROM)
     fermi_energy = 1.842 / (r_s * ANGSTROM) ** 2
     lowest = -fermi_energy - 4 * EV - 1.5 * max(charge, 0) / sphere.radius
-    model = Model(sphere, electrons, box, functional, system.spin)
-    return Setup(model, lowest, _JELLIUM_LEVEL, np.zeros(0, int), np.zeros((0, 3)))
+    model = Model(sphere, electrons, box, functional, filling.moment)
+    return Setup(model, lowest, _JELLIUM_LEVEL, np.zeros(0, int), np.zeros((0, 3)), -_JELLIUM_LEVEL)
 
 
 def _default_spacings(
@@ -169,6 +159,20 @@ def _has_double_grid(
     return double
 
 
+def _highest_level(atomic_levels: list[list[float]], charge: float) -> float:
+    return max(map(max, atomic_levels)) - 3 * EV * charge
+
+
+def _centre(structure: Structure, context: Context, notes: Notes) -> Array:
+    """Moments and torques are about this point."""
+    if structure.natural_centre is None or (context.saved and context.saved_format == 1):
+        return structure.centre_of_mass
+    if context.saved and context.saved_format <= 4 and CENTRE not in context.saved:
+        return structure.natural_centre  # the run began without its isotopes
+    notes.physics[CENTRE] = structure.centre_of_mass.tolist()
+    return structure.centre_of_mass
+
+
 def _molecule(
     system: SystemTable, grid: GridTable, needs: Needs, context: Context, notes: Notes
 ) -> Setup:
@@ -177,12 +181,15 @@ def _molecule(
     files, digests = read_files(system, list(counts), context, notes)
     choices = {s: built_in_choices(system, s, needs.earlier) for s in counts if s not in files}
     valence = sum(n * (files.get(s) or choices[s][0]).valence for s, n in counts.items())
-    electrons = _count_electrons(valence, system, notes)
+    filling = count_electrons(valence, system, structure, context, notes)
+    electrons = filling.count
     formula = "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
     notes.show("system", f"{formula}, {electrons:g} valence electrons")
     functional = choose_functional(system, files, notes)
     check_for_ghosts(files, functional, notes)
-    defaults = np.array([_default_spacings(files.get(s) or choices[s], functional) for s in counts])
+    # A resumed run has one kind of potential left, and its default is that of a new run.
+    offered = (files.get(symbol) or built_in_choices(system, symbol, {}) for symbol in counts)
+    defaults = np.array([_default_spacings(own, functional) for own in offered])
     spacing, is_coarse = _spacing(grid, defaults, needs, notes)
     own = {symbol: best_for(spacing, kinds) for symbol, kinds in choices.items()}
     origins = [f"{s}: {own[s].kind if s in own else system.pseudopotentials[s]}" for s in counts]
@@ -197,8 +204,15 @@ def _molecule(
     levels = [[state.level for state in atom.states] for atom in atoms.values()]
     # Boxes are fitted to the LDA's levels; LB94's lie deeper, and it binds wider empty states.
     highest = max(map(max, levels)) * (1 if has_energy(functional) else 0.6)
-    extent = Extent(structure.positions, 0.0, decay_length(highest, system.charge))
-    box, filtered = make_box(grid, spacing, extent, needs.layer, notes), {}
+    extent = Extent(
+        structure.positions,
+        0.0,
+        decay_length(highest, filling.charge),
+        needs.excursions_A(
+            structure.centre_of_mass * ANGSTROM, _highest_level(levels, filling.charge)
+        ),
+    )
+    box, filtered = make_box(grid, spacing, extent, needs.layer, needs.earlier, notes), {}
     double = _has_double_grid(grid, functional, is_coarse, needs, notes)
     for symbol in counts:
         pseudo = files.get(symbol) or own[symbol].generate(functional, box.spacing)
@@ -206,22 +220,21 @@ def _molecule(
             digests.get(symbol) or own[symbol].label
         )
         filtered[symbol] = filter_to_grid(pseudo, functional, box.spacing, double)
-    is_format_1 = context.saved and context.saved_format == 1
-    if structure.has_own_masses and not is_format_1:  # moments and torques are about this point
-        notes.physics["the centre of mass"] = structure.centre_of_mass.tolist()
     molecule = Molecule(
         structure.positions * ANGSTROM,
         [filtered[symbol] for symbol in structure.symbols],
         {symbol: atom.density for symbol, atom in atoms.items()},
-        structure.centre_of_mass * ANGSTROM,
+        _centre(structure, context, notes) * ANGSTROM,
     )
     return Setup(
-        Model(molecule, electrons, box, functional, system.spin, double),
-        lowest_level=min(map(min, levels)) - 10 * EV * (1 + max(system.charge, 0)),
+        Model(molecule, electrons, box, functional, filling.moment, double, filling.start_moments),
+        lowest_level=min(map(min, levels)) - 10 * EV * (1 + max(filling.charge, 0)),
         highest_level=max(map(max, levels)),
+        binding=-_highest_level(levels, filling.charge),
         numbers=np.array([atomic_number(symbol) for symbol in structure.symbols]),
         positions=structure.positions,
         masses=structure.masses,
+        structure=structure,
         least_room=4.5 * extent.decay_length * ANGSTROM,
         is_coarse=is_coarse,
     )
@@ -231,7 +244,7 @@ def set_up(
     system: SystemTable, grid: GridTable, needs: Needs, context: Context, notes: Notes
 ) -> Setup:
     if system.jellium:
-        return _jellium(system, grid, system.jellium, needs.layer, notes)
+        return _jellium(system, grid, system.jellium, needs, context, notes)
     try:
         return _molecule(system, grid, needs, context, notes)
     except ComputationError as error:

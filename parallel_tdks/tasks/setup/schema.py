@@ -36,14 +36,17 @@ from ...run.validation import (
 from ...structures.fullerenes import Cage
 from .light_schema import GridSource, PulseTable, SubstrateTable, TipTable
 
+MOST_ORDERS = 1000  # of harmonics
 CageBond = Annotated[Length, Field(ge=1.2, le=1.65)]
 
 
 def _moment(value: Any) -> Any:
-    if isinstance(value, str) and value.strip().lower() == "auto":
-        return "auto"
+    if isinstance(value, str) and value.strip().lower() in ("auto", "none"):
+        return value.strip().lower()
     if isinstance(value, bool) or not isinstance(value, int | float | None):
-        raise ValueError(f'must be the up minus the down electrons, or "auto", not {value!r:.40}')
+        raise ValueError(
+            f'must be the up minus the down electrons, "auto" or "none", not {value!r:.40}'
+        )
     return value
 
 
@@ -84,12 +87,14 @@ class SystemTable(AtomsTable):
     jellium: JelliumTable | None = None
     pseudopotentials: Annotated[dict[str, str], BeforeValidator(element_keys)] = {}
     functional: Annotated[str, Field(max_length=200), AfterValidator(checked_name)] | None = None
-    spin: Annotated[Number | Literal["auto"] | None, BeforeValidator(_moment)] = None
+    spin: Annotated[Number | Literal["auto", "none"] | None, BeforeValidator(_moment)] = None
+    moments: Some[Number] | None = None
 
     @model_validator(mode="after")
     def _files_need_atoms(self) -> Self:
-        if self.jellium and self.pseudopotentials:
-            raise BadKey("pseudopotentials", "a jellium has no atoms; remove this key")
+        for key in ("pseudopotentials", "moments"):
+            if self.jellium and getattr(self, key):
+                raise BadKey(key, "a jellium has no atoms; remove this key")
         return self
 
 
@@ -148,7 +153,7 @@ class ScanTable(Table):
 
 class HarmonicsTable(Table):
     window: Word[Window] = "hann"
-    max_order: Annotated[Count, Field(le=1000)] = 16
+    max_order: Annotated[Count, Field(le=MOST_ORDERS)] | None = None
 
 
 class OutputTable(Table):

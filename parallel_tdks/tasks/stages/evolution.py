@@ -25,6 +25,9 @@ from .limits import check_ground_levels, near_walls
 
 VOTES = 2  # to stop, and to write a checkpoint
 NORM_TOLERANCE = 1e-4
+# Verlet's norm swings by (E dt)² / 16 for an electron of energy E, without growing. For those that
+# light has freed this passes the tolerance, while an instability passes any within a few steps.
+_NORM_TOLERANCE_IF_IONISING = 5e-3
 _WALL_INTERVAL, _FORCE_INTERVAL = 0.2 * FS, 0.03 * FS
 _KICK_RMS, _KICK_PEAK = 1e-4, 3e-3  # radians: far above the ground state's error, and still linear
 
@@ -45,6 +48,7 @@ class Job:
     extendable: bool = True  # keeps its last checkpoint
     forces_every: int = 0  # on the ions
     sign: int = 1  # of the light
+    ionises: bool = False
 
     def with_atom_forces(self, time_step: float) -> list["Job"]:
         """It, and its opposite: their mean has no force that is odd in the light."""
@@ -190,13 +194,16 @@ class Evolution:
     def _check_norm(self, step: int) -> None:
         gained = -self._rows[step, CHARGE] / self._occupations.sum()
         drift = max(gained, 0) if self._propagator.absorbs else abs(gained)
-        if not (np.isfinite(self._rows[step]).all() and drift < NORM_TOLERANCE):
+        lets_them_go = self._job.ionises and self._propagator.absorbs
+        tolerance = _NORM_TOLERANCE_IF_IONISING if lets_them_go else NORM_TOLERANCE
+        if not (np.isfinite(self._rows[step]).all() and drift < tolerance):
             what = (
                 f"has drifted by {gained:.2g}" if np.isfinite(gained) else "is no longer a number"
             )
             raise ComputationError(
                 f"the norm {what} at {step * self._propagator.time_step / FS:.4g} fs, so the "
-                "propagation is unstable; lower propagation.time_step, or the light's strength"
+                "propagation is unstable; take a quarter of propagation.time_step, or with an "
+                'absorber propagation.method = "taylor"'
             )
 
     def _own_stop_reason(self, lap: float) -> str:

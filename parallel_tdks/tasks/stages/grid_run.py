@@ -169,6 +169,7 @@ class GridRun:
 
 def geometry_of(setup: Setup, sources: Array | None = None) -> dict[str, Array]:
     box, system = setup.model.box, setup.model.system
+    charges = setup.structure.charges if setup.structure else None
     return {
         "first_point_A": np.array([box.axis(index)[0] for index in range(3)]) / ANGSTROM,
         "spacing_A": np.array(box.spacing / ANGSTROM),
@@ -178,4 +179,5 @@ def geometry_of(setup: Setup, sources: Array | None = None) -> dict[str, Array]:
         "masses_u": setup.masses,
         "positions_A": setup.positions,
         "sources_A": np.zeros((0, 3)) if sources is None else sources / ANGSTROM,
+        **({} if charges is None else {"initial_charges": charges}),
     }

@@ -7,8 +7,9 @@ from pathlib import Path
 from time import perf_counter
 
 from ...errors import InputError
-from ...kohn_sham.ground_state import Convergence, solve_ground_state, solves
+from ...kohn_sham.ground_state import Convergence, solves
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.stability import solve_ground_state
 from ...kohn_sham.states import GroundState, Levels
 from ...run.file_sets import adopt, is_whole
 from ...run.folder import GROUND_STATE, Physics, first_difference
@@ -17,6 +18,7 @@ from ...run.session import Session
 from ...timing import stopwatch
 from ...units import EV, KELVIN
 from ..files.ground_states import load_ground_state, read_header, save_ground_state
+from ..setup.model import CENTRE
 from ..setup.schema import GroundStateTable
 
 _NEIGHBOURS_SEARCHED = 500
@@ -28,6 +30,11 @@ class GroundPlan:
     physics: Physics
     reuse: bool
     file: Path | None
+
+
+def _of_electrons(physics: Physics) -> Physics:
+    """The masses do not enter a ground state."""
+    return {key: value for key, value in physics.items() if key != CENTRE}
 
 
 def _named_file(name: str, context: Context) -> Path:
@@ -45,11 +52,11 @@ def plan_ground_state(table: GroundStateTable, context: Context, notes: Notes) -
     """To be called when the notes hold the system and the grid, and nothing more."""
     notes.settle("ground_state.tolerance", table.tolerance)
     notes.settle("ground_state.temperature", table.temperature)
-    physics, file = dict(notes.physics), None
+    physics, file = _of_electrons(notes.physics), None
     if table.file:
         if not is_whole(file := _named_file(table.file, context)):
             raise InputError(f"ground_state.file: {file} lacks a .part file; copy those too")
-        if difference := first_difference(physics_of_file(table, context), physics):
+        if difference := first_difference(_of_electrons(physics_of_file(table, context)), physics):
             raise InputError(
                 f"ground_state.file: {file} is for another system: {difference}; remove this key"
             )
@@ -71,7 +78,7 @@ def _find_saved(plan: GroundPlan, folder: Path | None, resuming: bool) -> Path |
     for path in candidates:
         with suppress(InputError, OSError):
             physics, levels = read_header(path)
-            if is_whole(path) and not first_difference(physics, plan.physics):
+            if is_whole(path) and not first_difference(_of_electrons(physics), plan.physics):
                 if levels.converged:
                     return path
                 unfinished = unfinished or path
@@ -103,7 +110,11 @@ def obtain_ground_state(
             )
         log.write(f"ground state: {saved} belongs to another system, and is not used")
         state = None
-    if saved and state and state.levels.converged:
+    # Up to format 4 a state with spin was saved untested. A run that has begun keeps its own.
+    is_untested = state and state.levels.spins is not None and state.levels.stability is None
+    if session.resuming and folder and saved == folder / GROUND_STATE:
+        is_untested = False
+    if saved and state and state.levels.converged and not is_untested:
         log.write(f"ground state: reused from {saved}")
         if folder:
             ranks.on_root(lambda: adopt(saved, folder / GROUND_STATE))

@@ -41,6 +41,12 @@ def report_levels(levels: Levels, model: Model) -> Result:
         }
     if levels.converged:
         _warn_of_filling(levels, model, result)
+        if (levels.stability or 0) < -0.02 * EV:
+            start = 'system.spin = "auto"' if model.moment is None else "other system.moments"
+            result.warn(
+                "the state is unstable: one whose up and down electrons sit in different places "
+                f"lies lower, as in a stretched bond. Look for it with {start}"
+            )
     if levels.energies[-1] > 0:
         result.warn(
             "the highest occupied level is above the vacuum: only the box holds its electrons"

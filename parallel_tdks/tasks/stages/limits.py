@@ -9,7 +9,7 @@ from ...aliases import Array
 from ...errors import InputError
 from ...grid.grid import Grid
 from ...kohn_sham.hamiltonian import Hamiltonian
-from ...kohn_sham.observables import COUPLING, FORCE
+from ...kohn_sham.observables import CHARGE, COUPLING, FORCE
 from ...kohn_sham.states import GroundState, Levels, ground_densities
 from ...light.scene import Scene
 from ...light.sources import CONTACT, Dipole, Source
@@ -20,6 +20,7 @@ from ...units import ANGSTROM, EV, LIGHT_SPEED
 from ..files.records import Record
 
 _WALL_LAYER = 1.0 * ANGSTROM
+_NOTICEABLE_NORM = 1e-4  # per electron
 _AT_WALLS = 1e-5  # electrons
 NOTICEABLE, _NONLINEAR = 0.03, 0.02
 
@@ -34,13 +35,22 @@ def check_ground_levels(name: str, saved_sum: float, levels: Levels) -> None:
         raise InputError(f"{name} began from another ground state; start again with --overwrite")
 
 
-def warn_of_records(result: Result, records: dict[str, Record], absorbs: bool) -> None:
+def warn_of_records(
+    result: Result, records: dict[str, Record], absorbs: bool, total: float
+) -> None:
+    """`total` is the number of electrons."""
     name = max(records, key=lambda name: records[name].at_walls, default="")
     if name and (electrons := records[name].at_walls) > _AT_WALLS:
         result.warn(
             f"the light drives {electrons:.1g} electrons to within 1 Å of the walls"
             f"{f' at {name}' * (len(records) > 1)}, which reflect them; that makes false "
             "harmonics and forces. Add [absorber]"
+        )
+    gained = np.concatenate([[0], *(-record.rows[:, CHARGE] for record in records.values())])
+    if (error := (gained if absorbs else np.abs(gained)).max()) > _NOTICEABLE_NORM * total:
+        result.warn(
+            f"the norm swings by {error:.1g} electrons, since the light makes some too fast for "
+            "this time step; see whether half of propagation.time_step changes the result"
         )
     if absorbs and any(record.first_format == 1 for record in records.values()):
         result.warn(

@@ -76,4 +76,9 @@ class Propagations:
     def summarise(self, result: Result, levels: Levels, found: dict[int, Record], _: float) -> None:
         if steps := sum(record.timed_steps for record in found.values()):
             result.summary["seconds_per_step"] = sum(r.seconds for r in found.values()) / steps
-        warn_of_records(result, {self.jobs[n].name: r for n, r in found.items()}, self.absorbs)
+        warn_of_records(
+            result,
+            {self.jobs[n].name: r for n, r in found.items()},
+            self.absorbs,
+            levels.occupations.sum(),
+        )

@@ -8,14 +8,14 @@ from pydantic import Field
 
 from ...errors import InputError
 from ...ions.modes import internal_motions
-from ...ions.symmetry import Operation, displacements, point_group
+from ...ions.symmetry import Operation, displacements, keeping_free, point_group
 from ...response.demands import Demand
 from ...response.line_shapes import Damped
 from ...run.plan import Context, Plan
 from ...run.validation import Flag, Indices, Length, Photon, Table
 from ...units import ANGSTROM, EV
 from ..ground_state import SCANNED, UNUSED
-from ..moving import for_forces, moving_planner
+from ..moving import for_forces, free_coordinates, moving_planner
 from ..photon_map import is_scanned, with_default_source
 from ..planner import GridPlanner
 from ..setup.light import refuse_own_pulses, refuse_retardation
@@ -40,6 +40,7 @@ class VibrationsTable(Table):
     modes: Annotated[Indices, Field(min_length=1)] | None = None
     displacement: Annotated[Length, Field(ge=0.002, le=0.1)] = 0.01
     symmetry: Flag = True
+    fixed: Indices | None = None
 
 
 class Settings(GridSettings):
@@ -96,9 +97,12 @@ def plan(settings: Settings, context: Context) -> Plan:
         setup.model.molecule.positions,
         [Operation(np.eye(3), np.arange(len(setup.numbers)))],
     )
+    free = free_coordinates("vibrations.fixed", table.fixed, planner)
+    if not (count := internal_motions(positions, setup.masses, free).shape[1]):
+        raise InputError("vibrations.fixed: the free coordinates only shift or turn the structure")
     if table.symmetry:
-        group = point_group(positions, setup.numbers, _SAME_PLACE)
-    moves, images = displacements(group), None
+        group = keeping_free(point_group(positions, setup.numbers, _SAME_PLACE), free)
+    moves, images = displacements(group, free), None
     notes.settle("vibrations.displacement", table.displacement)
     notes.settle("vibrations.symmetry", table.symmetry)
     notes.show(
@@ -113,13 +117,12 @@ def plan(settings: Settings, context: Context) -> Plan:
             "light", f"{table.photon_energy:.6g} eV, with a damping of {shape.width / EV:g} eV"
         )
     if is_scanned(settings):
-        images = _plan_images(
-            settings, planner, demand, internal_motions(positions, setup.masses).shape[1]
-        )
+        images = _plan_images(settings, planner, demand, count)
     part, parts = context.share
     course = Vibrations(
         setup,
         for_forces(settings, planner, 1e-5 if table.raman or images else 3e-5),
+        free,
         group,
         moves,
         table.displacement * ANGSTROM,

@@ -8,7 +8,7 @@ import numpy as np
 
 from ...aliases import Array
 from ...errors import TdksError
-from ...ions.modes import Modes, internal_motions, normal_modes, raman_invariants
+from ...ions.modes import STRAIGHT, Modes, internal_motions, normal_modes, raman_invariants
 from ...ions.polarizability import polarizability
 from ...ions.surface import Point, Surface
 from ...ions.symmetry import Operation, slopes
@@ -36,6 +36,7 @@ _IMAGINARY = 30 * PER_CM  # below which the grid decides the sign
 class Vibrations:
     setup: Setup
     convergence: Convergence
+    free: Array  # [atom, axis]
     group: list[Operation]
     moves: list[tuple[int, Array]]
     step: float
@@ -92,7 +93,8 @@ class Vibrations:
         return found
 
     def _warn_of_forces(self, forces: Array, session: Session, result: Result) -> None:
-        internal = internal_motions(self.setup.model.molecule.positions, np.ones(len(forces)))
+        positions = self.setup.model.molecule.positions
+        internal = internal_motions(positions, np.ones(len(forces)), self.free)
         largest = np.linalg.norm(
             (internal @ (forces.ravel() @ internal)).reshape(-1, 3), axis=1
         ).max()
@@ -112,7 +114,17 @@ class Vibrations:
             return slopes(self.group, self.moves, changes, kind)
 
         stiffness = slopes_of("forces", "forces")
-        modes = normal_modes(stiffness, self.setup.model.molecule.positions, self.setup.masses)
+        modes = normal_modes(
+            stiffness, self.setup.model.molecule.positions, self.setup.masses, self.free
+        )
+        if modes.bend > STRAIGHT:
+            result.warn(
+                "the structure is taken as linear, though an atom lies "
+                f"{modes.bend / ANGSTROM:.2g} Å off its axis, which can split its bends; "
+                "straighten it, or lower relax.max_force"
+            )
+        moves = self.free.any(axis=1)
+        stiffness = stiffness[moves][:, :, moves]
         infrared = IN_KM_PER_MOL * np.square(modes.along(slopes_of("dipole", "vector"))).sum(axis=1)
         table = result.tables["vibrations"] = {
             "mode": np.arange(len(infrared)),

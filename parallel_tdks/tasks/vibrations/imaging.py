@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
+from ...errors import ComputationError
 from ...imaging.imager import Imager
 from ...ions.images import DOUBTS, FIELD_SQUARED, INFRARED, RAMAN, ModeSlopes, look_at_modes
 from ...ions.modes import Modes
@@ -114,7 +115,12 @@ class Surveyed:
         self, modes: Modes, setup: Setup, surface: Surface, stage: Stage, result: Result
     ) -> None:
         survey, session, began = self.plan.survey, stage.session, stage.seconds()
-        apart = np.abs(modes.frequencies[:, None] - modes.frequencies[self.plan.modes])
+        if not (wanted := [n for n in self.plan.modes if n < len(modes.frequencies)]):
+            raise ComputationError(
+                f"vibrations.modes: the structure is bent, and has only {len(modes.frequencies)}; "
+                "name one of those and --resume"
+            )
+        apart = np.abs(modes.frequencies[:, None] - modes.frequencies[wanted])
         chosen = np.flatnonzero((apart < _DEGENERATE).any(axis=1)).tolist()
         steps = _STEP / np.linalg.norm(modes.shapes, axis=2).max(axis=1)
         mirrors = {n: self._reversing_mirror(modes.shapes[n], setup) for n in chosen}

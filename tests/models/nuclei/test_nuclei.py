@@ -1,5 +1,6 @@
 import numpy as np
 import pytest
+from support import plan
 
 import parallel_tdks as tdks
 from parallel_tdks.models.nuclei.levels import Filling, Well
@@ -60,7 +61,7 @@ def test_the_fits_of_the_thesis(protons, energies, fitted):
 
 def test_a_vanishing_gap_gives_the_closed_shell():
     paired, closed = (Nucleus(Well(51, 1.27, 0.67, 0.44), 14, gap) for gap in (1e-3, 1e-9))
-    closed.filling = Filling(closed.filling.occupations.round(), closed.filling.energies, 0)
+    closed.filling = Filling(closed.filling.occupations.round(), closed.filling.energies, 0, 0)
     assert 0 < np.abs(paired.filling.occupations - closed.filling.occupations).max() < 1e-6
     at = -np.array([0.0, 100])
     for with_gap, without in zip(paired.loops(), closed.loops(), strict=True):
@@ -102,3 +103,14 @@ def test_few_nuclei_give_no_fit():
 def test_bad_input(nuclei, message):
     with pytest.raises(tdks.InputError, match=message):
         tdks.nuclear_correlation(nuclei=nuclei)
+
+
+def test_a_shell_without_a_gap_is_named():
+    def warnings(**keys):
+        nuclei = {"protons": [4, 10, 20, 28]} | keys
+        return plan({"task": "nuclear-correlation", "nuclei": nuclei}).notes.warnings
+
+    assert warnings() == []
+    assert any(
+        "Z = 28: its shell ends in a gap of only 0.00" in own for own in warnings(spin_orbit=1e-6)
+    )

@@ -1,0 +1,56 @@
+"""The tables of docs/validation.md, whose rows are written here and not by hand."""
+
+import re
+import subprocess
+from collections.abc import Sequence
+from pathlib import Path
+
+from .common import Row
+from .known import is_known
+
+ROOT = Path(__file__).parents[2]
+PAGE = ROOT / "docs/validation.md"
+
+
+def measuring_commit() -> str:
+    """The last that changed the package or the cases; with a + if they have changed since."""
+
+    def git(*arguments: str) -> str:
+        command = ["git", *arguments, "--", "parallel_tdks", "tools/validation"]
+        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout.strip()
+
+    try:
+        commit, changes = (
+            git("log", "-1", "--abbrev=7", "--format=%h"),
+            git("status", "--porcelain"),
+        )
+    except OSError:
+        return "unknown"
+    return (commit or "unknown") + "+" * bool(changes)
+
+
+def is_regression(case: str, row: Row) -> bool:
+    return row.met is False and not is_known(case, row.quantity)
+
+
+def formatted(case: str, rows: Sequence[Row], commit: str) -> list[str]:
+    lines = []
+    for number, row in enumerate(rows):
+        missed = "**no**" if is_regression(case, row) else "no, known"
+        verdict = {True: "yes", False: missed, None: ""}[row.met]
+        cells = f"`{case}`" * (not number), row.quantity, row.reference, row.ours, verdict, commit
+        lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
+    return lines
+
+
+def replace_rows(text: str, case: str, lines: list[str]) -> str:
+    """A case's rows are the one that names it, and those below that name none."""
+    pattern = rf"(?m)^\| `{re.escape(case)}` \|.*\n(?:\| +\|.*\n)*"
+    changed, count = re.subn(pattern, lambda _: "\n".join(lines) + "\n", text)
+    if count != 1:
+        raise ValueError(f"docs/validation.md must name the case {case} in one table row")
+    return changed
+
+
+def record(case: str, lines: list[str]) -> None:
+    PAGE.write_text(replace_rows(PAGE.read_text(encoding="utf-8"), case, lines), encoding="utf-8")
