@@ -50,7 +50,7 @@ test-oldest: install
 	$(PYTHON) -m venv build/oldest
 	sed -n '/^install_requires/,/^$$/s/^ *\(.*\)>=/\1==/p' setup.cfg > build/oldest/versions.txt
 	build/oldest/bin/python -m pip install --quiet -r build/oldest/versions.txt pytest hypothesis
-	PYTHONPATH="$(CURDIR)" build/oldest/bin/pytest -q tests/test_environment.py tests/structures tests/run/test_released_formats.py
+	PYTHONPATH="$(CURDIR)" build/oldest/bin/pytest -q tests/test_installation.py tests/structures tests/run/test_released_formats.py
 
 test-mpi: install
 	for ranks in $(TEST_RANKS); do \

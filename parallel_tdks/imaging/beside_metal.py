@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..aliases import Array
-from ..light.scene import Scene
 from .reduced import Reduced
+from .scene import Scene
 from .seen import DOUBTS, magnitudes
 
 _AT_ONCE = 32  # frequencies

@@ -7,11 +7,11 @@ import numpy as np
 
 from ..aliases import Array
 from ..kohn_sham.observables import COUPLING
-from ..light.scene import Scene
 from .bare import BareLight
 from .beside_metal import LightBesideMetal
 from .nodes import Nodes
 from .reduced import Reduced
+from .scene import Scene
 from .seen import BARE_COUPLING, DOUBTS, Seen
 
 

@@ -10,8 +10,8 @@ from scipy.ndimage import map_coordinates, maximum_filter, spline_filter
 from ..aliases import Array
 from ..grid.lattice import Lattice
 from ..kohn_sham.observables import COUPLING, FORCE, TORQUE
-from ..light.scene import Scene
 from ..light.sources import CONTACT
+from .scene import Scene
 
 
 @dataclass(frozen=True, eq=False)

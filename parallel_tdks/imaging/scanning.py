@@ -9,9 +9,9 @@ from ..aliases import Array
 from ..grid.grid import Grid
 from ..grid.lattice import Lattice
 from ..kohn_sham.states import Levels
-from ..light.scene import Scene
 from .nodes import Nodes
 from .places import Places
+from .scene import Scene
 from .sites import Sites, choose_sites
 
 MOST_NODES = 40_000

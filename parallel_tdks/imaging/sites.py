@@ -15,8 +15,8 @@ from scipy import sparse
 from scipy.linalg import eigh, lu, pinv
 
 from ..aliases import Array
-from ..light.scene import Scene
 from .nodes import Nodes
+from .scene import Scene
 
 _SITES_TO_A_FUNCTION, _LEAST_SITES = 3, 200
 

@@ -7,7 +7,7 @@ from scipy.io import savemat
 from support import plan, planned_run, relative_error, tiny
 
 from parallel_tdks import InputError
-from parallel_tdks.light.permittivity import Tabulated
+from parallel_tdks.environment.permittivity import Tabulated
 from parallel_tdks.light.sources import amplitude_of, light_of
 from parallel_tdks.optical_files.indices import read_indices
 from parallel_tdks.units import ANGSTROM, EV, V_PER_M

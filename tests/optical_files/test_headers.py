@@ -7,7 +7,7 @@ import pytest
 from support import plan, relative_error, tiny
 
 import parallel_tdks as tdks
-from parallel_tdks.light.permittivity import Tabulated
+from parallel_tdks.environment.permittivity import Tabulated
 from parallel_tdks.optical_files.field_tables import read_field_table
 from parallel_tdks.optical_files.indices import read_indices
 from parallel_tdks.units import EV, parse_unit
@@ -157,7 +157,7 @@ def test_under_a_mere_title_columns_go_by_position_and_the_run_says_so():
     ("text", "index", "doubt"),
     [
         (
-            "DATA:\n- type: tabulated n\n  data: |\n   0.4 2\n   0.8 2\nPROPERTIES:\n- type: Knoop\n",
+            "DATA:\n- type: tabulated n\n  data: |\n   0.4 2\n   0.8 2\nSPECS:\n- type: Knoop\n",
             2,
             "",
         ),

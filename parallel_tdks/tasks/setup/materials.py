@@ -4,8 +4,7 @@ from importlib.util import find_spec
 from pathlib import Path
 
 from ...aliases import Array
-from ...errors import InputError
-from ...light.permittivity import (
+from ...environment.permittivity import (
     FITTED_METALS,
     MeasuredMetal,
     Oscillators,
@@ -13,6 +12,7 @@ from ...light.permittivity import (
     Tabulated,
     rakic_fit,
 )
+from ...errors import InputError
 from ...optical_files.indices import read_indices
 from ...run.plan import Context, Notes
 from ...units import EV

@@ -6,12 +6,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ...aliases import Array
+from ...environment.sphere import MOST_DEGREES, Substrate, Tip
 from ...errors import InputError
 from ...imaging.places import Places, mesh_positions
 from ...imaging.scanning import Scanning
+from ...imaging.scene import Scene
 from ...kohn_sham.systems import JelliumSphere
-from ...light.metal import MOST_DEGREES, Substrate, Tip
-from ...light.scene import Scene
 from ...light.sources import Dipole, Source, UniformField
 from ...run.plan import Context, Notes
 from ...units import ANGSTROM, EV, LIGHT_SPEED

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from ...aliases import Array
+from ...environment.sphere import NEAREST
 from ...errors import ComputationError
 from ...grid.lattice import Lattice
 from ...imaging.basis import Basis, BasisDemand
@@ -19,7 +20,6 @@ from ...imaging.seen import Seen, errors, gains, magnitudes, sizes
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.observables import COUPLING
 from ...kohn_sham.states import Levels
-from ...light.metal import NEAREST
 from ...response.lanczos import Probe
 from ...response.poles import Chain
 from ...run.file_sets import remove

@@ -8,10 +8,10 @@ import numpy as np
 from ...aliases import Array
 from ...errors import InputError
 from ...grid.grid import Grid
+from ...imaging.scene import Scene
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.observables import CHARGE, COUPLING, FORCE
 from ...kohn_sham.states import GroundState, Levels, ground_densities
-from ...light.scene import Scene
 from ...light.sources import CONTACT, Dipole, Source
 from ...run.plan import Notes
 from ...run.results import Result

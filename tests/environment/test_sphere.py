@@ -8,11 +8,11 @@ from scipy.integrate import lebedev_rule
 from scipy.special import sph_harm_y
 from support import relative_error
 
+from parallel_tdks.environment.multipoles import outer_harmonics
+from parallel_tdks.environment.permittivity import Oscillators, rakic_fit
+from parallel_tdks.environment.sphere import Substrate, Tip
 from parallel_tdks.imaging.beside_metal import Surroundings
-from parallel_tdks.light.metal import Substrate, Tip
-from parallel_tdks.light.multipoles import outer_harmonics
-from parallel_tdks.light.permittivity import Oscillators, rakic_fit
-from parallel_tdks.light.scene import Scene
+from parallel_tdks.imaging.scene import Scene
 from parallel_tdks.light.sources import Dipole, UniformField
 from parallel_tdks.units import EV
 

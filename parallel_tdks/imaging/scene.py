@@ -8,10 +8,10 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..aliases import Array
-from .metal import MOST_DEGREES, PlacedTip, Substrate, Tip
-from .multipoles import outer_harmonics
-from .sampled import SampledField
-from .sources import Dipole, Source, amplitude_of, light_of
+from ..environment.multipoles import outer_harmonics
+from ..environment.sphere import MOST_DEGREES, PlacedTip, Substrate, Tip
+from ..light.sampled import SampledField
+from ..light.sources import Dipole, Source, amplitude_of, light_of
 
 _NEGLIGIBLE = 3e-4  # of the tip's answer, in the multipoles that are left out
 _IMAGES = 500  # from each of tip and substrate, that stand for all that they can send back

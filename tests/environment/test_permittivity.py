@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from parallel_tdks.light.permittivity import rakic_fit
+from parallel_tdks.environment.permittivity import rakic_fit
 from parallel_tdks.run.plan import Context, Notes
 from parallel_tdks.tasks.setup.materials import make_permittivity
 from parallel_tdks.units import EV

@@ -11,10 +11,10 @@ from functools import lru_cache
 import numpy as np
 
 from ..aliases import Array
+from ..light.sources import Dipole, Source, UniformField, amplitude_of
 from ..units import ANGSTROM
 from .multipoles import mirror_coupling, outer_harmonics, slopes, with_gradient
 from .permittivity import Permittivity
-from .sources import Dipole, Source, UniformField, amplitude_of
 
 MOST_DEGREES = 400
 NEAREST, _SOFTNESS = 0.7 * ANGSTROM, 0.3 * ANGSTROM

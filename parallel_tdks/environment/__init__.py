@@ -1,0 +1,1 @@
+"""Tips, substrates and their permittivities, behind the interface in `base.py`."""
