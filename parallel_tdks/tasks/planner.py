@@ -8,9 +8,9 @@ from time import perf_counter
 import numpy as np
 
 from ..aliases import Array
+from ..cost.workload import Workload
 from ..errors import InputError
 from ..kohn_sham.propagation import Stepping
-from ..kohn_sham.workload import Workload
 from ..light.profiles import Beam
 from ..light.sources import Source
 from ..parallel.layout import Layout

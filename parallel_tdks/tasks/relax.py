@@ -12,9 +12,9 @@ from ..aliases import Array
 from ..errors import ComputationError, Stopped, TdksError
 from ..ions.optimiser import Method, Optimiser
 from ..ions.surface import Point, Surface
-from ..ions.symmetry import keeping_free, of_the_cube, symmetrised
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.symmetry import keeping_free, of_the_cube, symmetrised
 from ..parallel.layout import Layout, Team
 from ..run.folder import POINTS
 from ..run.plan import Context, Outcome, Plan

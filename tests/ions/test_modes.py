@@ -10,7 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from parallel_tdks.ions.modes import normal_modes, raman_invariants
 from parallel_tdks.ions.optimiser import Optimiser, model_hessian
-from parallel_tdks.ions.symmetry import displacements, point_group, slopes
+from parallel_tdks.kohn_sham.symmetry import displacements, point_group, slopes
 from parallel_tdks.units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
 
 TURN = Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()

@@ -7,11 +7,11 @@ import pytest
 from ase import Atoms
 from support import on_nodes, planned_run, tiny
 
-from parallel_tdks.kohn_sham.cost import possible_layouts
+from parallel_tdks.cost.layouts import possible_layouts
+from parallel_tdks.cost.transfers import Transfers
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import Propagator
 from parallel_tdks.kohn_sham.states import GroundState, Levels
-from parallel_tdks.kohn_sham.transfers import Transfers
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Team
 from parallel_tdks.parallel.world import world

@@ -8,15 +8,15 @@ from pathlib import Path
 from ase.cluster import Icosahedron
 from validation.common import example
 
-from parallel_tdks.kohn_sham.cost import (
+from parallel_tdks.cost.layouts import (
     Speeds,
     efficiency,
     fastest_layout,
     possible_layouts,
     seconds,
 )
-from parallel_tdks.kohn_sham.memory import memory_of_a_rank
-from parallel_tdks.kohn_sham.workload import Workload
+from parallel_tdks.cost.memory import memory_of_a_rank
+from parallel_tdks.cost.workload import Workload
 from parallel_tdks.run.plan import Context
 from parallel_tdks.run.runner import Request, make_plan
 from parallel_tdks.tasks.setup.ranks import workload

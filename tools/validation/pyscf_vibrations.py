@@ -13,7 +13,7 @@ from ase import Atoms
 from ase.calculators.calculator import Calculator
 from ase.optimize import BFGS
 
-from parallel_tdks.ions.symmetry import displacements, of_the_cube, point_group, slopes
+from parallel_tdks.kohn_sham.symmetry import displacements, of_the_cube, point_group, slopes
 from parallel_tdks.units import ANGSTROM, EV
 
 _FIELD, _STEP = 3e-3, 0.02

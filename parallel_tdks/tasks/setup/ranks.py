@@ -5,18 +5,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from ...cost.layouts import efficiency, fastest_layout, possible_layouts
+from ...cost.memory import memory_of_a_rank
+from ...cost.transfers import of_busiest_rank
+from ...cost.workload import Workload
 from ...errors import InputError
 from ...functionals.names import form_of
 from ...kernels.library import LANES, best_variant
-from ...kohn_sham.cost import efficiency, fastest_layout, possible_layouts
 from ...kohn_sham.ground_state import subspace_size
-from ...kohn_sham.memory import memory_of_a_rank
 from ...kohn_sham.observables import row_length
 from ...kohn_sham.polynomials import SWEEPS
 from ...kohn_sham.propagation import Stepping
 from ...kohn_sham.spin import electrons_by_spin
-from ...kohn_sham.transfers import of_busiest_rank
-from ...kohn_sham.workload import Workload
 from ...parallel.layout import Layout
 from ...run.plan import Context, Notes
 from ..stages.evolution import VOTES, Job

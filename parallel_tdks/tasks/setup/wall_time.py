@@ -8,16 +8,16 @@ from time import perf_counter
 import numpy as np
 from scipy.spatial.distance import cdist
 
+from ...cost import layouts as cost
+from ...cost.layouts import Speeds
+from ...cost.workload import Workload
 from ...grid.box import Box
 from ...grid.grid import Grid
 from ...grid.operator import Operator
 from ...grid.orbitals import OrbitalSpace
-from ...kohn_sham import cost
-from ...kohn_sham.cost import Speeds
 from ...kohn_sham.eigensolver import highest_kinetic_energy
 from ...kohn_sham.empty_states import polarisation_orders
 from ...kohn_sham.polynomials import SWEEPS, verlet
-from ...kohn_sham.workload import Workload
 from ...light.profiles import profile_at
 from ...light.sources import Source, UniformField
 from ...parallel.communicator import Communicator

@@ -8,7 +8,7 @@ from pydantic import Field
 
 from ...errors import InputError
 from ...ions.modes import internal_motions
-from ...ions.symmetry import Operation, displacements, keeping_free, point_group
+from ...kohn_sham.symmetry import Operation, displacements, keeping_free, point_group
 from ...response.demands import Demand
 from ...response.line_shapes import Damped
 from ...run.plan import Context, Plan

@@ -11,10 +11,10 @@ from ...errors import TdksError
 from ...ions.modes import STRAIGHT, Modes, internal_motions, normal_modes, raman_invariants
 from ...ions.polarizability import polarizability
 from ...ions.surface import Point, Surface
-from ...ions.symmetry import Operation, slopes
 from ...kohn_sham.forces import ion_forces
 from ...kohn_sham.ground_state import Convergence
 from ...kohn_sham.states import Levels, ground_densities
+from ...kohn_sham.symmetry import Operation, slopes
 from ...response.lanczos import Lanczos
 from ...run.results import Result
 from ...run.session import Session

@@ -12,9 +12,9 @@ from ...ions.images import DOUBTS, FIELD_SQUARED, INFRARED, RAMAN, ModeSlopes, l
 from ...ions.modes import Modes
 from ...ions.polarizability import amplitudes
 from ...ions.surface import Point, Surface
-from ...ions.symmetry import of_the_cube
 from ...kohn_sham.observables import COUPLING
 from ...kohn_sham.spin import total
+from ...kohn_sham.symmetry import of_the_cube
 from ...response.lanczos import Lanczos, Probe
 from ...run.results import Result, columns
 from ...timing import stopwatch
