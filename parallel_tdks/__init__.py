@@ -27,12 +27,12 @@ if TYPE_CHECKING:
         run,
         vibrations,
     )
+    from .drivers.files.monomers import load_monomer, save_monomer
     from .models.arrays.pyscf_states import monomer_from_pyscf
     from .models.thermal.calculator import MetalCalculator
     from .response.monomer import Monomer
     from .run.results import Result, load_results
     from .tasks.calculator import Calculator
-    from .tasks.files.monomers import load_monomer, save_monomer
 
 __all__ = [
     "Calculator",
@@ -71,7 +71,7 @@ _HOMES = {
     "MetalCalculator": ".models.thermal.calculator",
     "Monomer": ".response.monomer",
     "monomer_from_pyscf": ".models.arrays.pyscf_states",
-    **dict.fromkeys(["load_monomer", "save_monomer"], ".tasks.files.monomers"),
+    **dict.fromkeys(["load_monomer", "save_monomer"], ".drivers.files.monomers"),
     **dict.fromkeys(["Result", "load_results"], ".run.results"),
 }
 

@@ -23,7 +23,7 @@ TASKS = {
     "nuclear-correlation": "models.nuclei.task",
 }
 # Attributes of a result that are objects, and the modules that `write` and `read` them.
-ATTACHMENTS = {"monomer": "tasks.files.monomers"}
+ATTACHMENTS = {"monomer": "drivers.files.monomers"}
 
 
 def load(module: str) -> Any:
@@ -35,6 +35,6 @@ def package_of(task: str) -> str:
 
 
 def beside(task: str, name: str) -> Any:
-    """The module of that name in the task's package, or None."""
-    module = task in TASKS and f"{package_of(task)}.{name}"
+    """The task's module of that name, or None. The tasks on the grid share those in output/."""
+    module = task in TASKS and f"{package_of(task).replace('tasks', 'output')}.{name}"
     return load(module) if module and find_spec(f".{module}", __package__) else None

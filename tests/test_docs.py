@@ -9,13 +9,13 @@ from support import ROOT, command
 
 from parallel_tdks import load_results
 from parallel_tdks.cli import main
+from parallel_tdks.inputs import light_schema, schema
 from parallel_tdks.models.arrays import schema as array_schema
 from parallel_tdks.models.cages import schema as cage_schema
 from parallel_tdks.models.nuclei import task as nuclear_correlation
 from parallel_tdks.models.thermal import schema as thermal_schema
 from parallel_tdks.run.validation import Table
 from parallel_tdks.tasks import excitations, relax, vibrations
-from parallel_tdks.tasks.setup import light_schema, schema
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
 CODE = [

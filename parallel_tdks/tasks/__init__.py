@@ -1,1 +1,1 @@
-"""The tasks on the grid, one file for each."""
+"""The tasks on the grid. Each has a schema, `Settings`, and a function `plan`."""

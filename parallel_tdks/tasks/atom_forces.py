@@ -5,13 +5,13 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..aliases import Array
+from ..drivers.evolution import Job
+from ..drivers.files.records import Record
+from ..drivers.planner import GridPlanner
 from ..errors import InputError
 from ..functionals.names import has_energy
 from ..run.results import Result, columns
 from ..units import ATTONEWTON
-from .files.records import Record
-from .planner import GridPlanner
-from .stages.evolution import Job
 
 
 def with_atom_forces(jobs: list[Job], time_step: float, planner: GridPlanner) -> list[Job]:

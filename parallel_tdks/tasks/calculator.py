@@ -10,7 +10,11 @@ from ase.calculators.calculator import Calculator as AseCalculator
 from ase.calculators.calculator import all_changes
 
 from ..aliases import Array
+from ..drivers.geometry import egg_box, for_forces, moving_planner, near_wall, solve_at
+from ..drivers.ground_report import report_levels
 from ..errors import InputError
+from ..inputs.model import Setup
+from ..inputs.schema import GridSettings, SystemTable
 from ..ions.surface import Surface
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.hamiltonian import Hamiltonian
@@ -28,10 +32,6 @@ from ..structures.frame import Misread
 from ..structures.statements import frame_of_atoms
 from ..units import ANGSTROM, EV
 from .ground_state import SCANNED, UNUSED
-from .moving import egg_box, for_forces, moving_planner, near_wall, solve_at
-from .setup.model import Setup
-from .setup.schema import GridSettings, SystemTable
-from .stages.ground_report import report_levels
 
 _TOLERANCE_EV = 2e-4
 _STRUCTURES = ("structure", "cage", "jellium", "bonds")

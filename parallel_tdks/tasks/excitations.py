@@ -9,7 +9,10 @@ import numpy as np
 from pydantic import Field
 
 from ..aliases import Array
+from ..drivers.planner import GridPlanner
 from ..errors import ComputationError, InputError
+from ..inputs.model import Setup
+from ..inputs.schema import GridSettings
 from ..kohn_sham.empty_states import polarisation_orders, solve_empty_states
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, ground_densities
@@ -32,9 +35,6 @@ from ..timing import stopwatch
 from ..units import ANGSTROM, EV
 from .ground_state import SCANNED, UNUSED
 from .photon_map import PhotonMap, is_scanned, plan_photon_map, with_default_source
-from .planner import GridPlanner
-from .setup.model import Setup
-from .setup.schema import GridSettings
 
 _FIT_SPACING = 0.6 * ANGSTROM
 _UNPAIRED = 0.02  # electrons

@@ -5,7 +5,10 @@ from functools import partial
 import numpy as np
 
 from ..aliases import Array
+from ..drivers.geometry import NET_FORCE, egg_box
+from ..drivers.planner import GridPlanner
 from ..functionals.names import has_energy
+from ..inputs.schema import GridSettings
 from ..kohn_sham.forces import dipole_moment, ion_forces
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, ground_densities
@@ -15,9 +18,6 @@ from ..run.results import Result, columns
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import ANGSTROM, DEBYE, EV
-from .moving import NET_FORCE, egg_box
-from .planner import GridPlanner
-from .setup.schema import GridSettings
 
 Settings = GridSettings
 UNUSED = ("pulse", "propagation", "absorber", "spectrum", "harmonics", "output")

@@ -8,22 +8,22 @@ from typing import TypeVar
 import numpy as np
 
 from ..aliases import Array
+from ..drivers.limits import warn_of_permittivity
+from ..drivers.map_solver import shared_out
+from ..drivers.planner import GridPlanner
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..imaging.beside_metal import Surroundings
 from ..imaging.mixed_states import MixedStates, diagonalise, level_energies, mixing_groups
 from ..imaging.scanning import Scanning
+from ..inputs.light import refuse_own_pulses, refuse_retardation
+from ..inputs.light_schema import TimedDipole, TimedUniform
+from ..inputs.scanning import find_places, plan_scanning, shifts_of
+from ..inputs.schema import GridSettings
 from ..kohn_sham.states import Levels
 from ..run.results import Result, columns
 from ..run.session import Session
 from ..units import ANGSTROM, EV
-from .planner import GridPlanner
-from .setup.light import refuse_own_pulses, refuse_retardation
-from .setup.light_schema import TimedDipole, TimedUniform
-from .setup.scanning import find_places, plan_scanning, shifts_of
-from .setup.schema import GridSettings
-from .stages.limits import warn_of_permittivity
-from .stages.survey import shared_out
 
 _Settings = TypeVar("_Settings", bound=GridSettings)
 _TOLERANCE = 0.005

@@ -6,7 +6,21 @@ from functools import partial
 import numpy as np
 
 from ..aliases import Array
+from ..drivers.evolution import Job
+from ..drivers.files.records import Record
+from ..drivers.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
+from ..drivers.planner import GridPlanner
+from ..drivers.propagations import Propagations
+from ..drivers.scans import metal_key
 from ..errors import InputError
+from ..inputs.light import (
+    beams_before_the_grid,
+    make_pulse,
+    required_pulse,
+)
+from ..inputs.schema import MOST_ORDERS, GridSettings
+from ..inputs.stepping import count_steps
+from ..inputs.strong_light import StrongLight
 from ..kohn_sham.observables import (
     CHARGE,
     COUPLING,
@@ -26,20 +40,6 @@ from ..run.plan import Context, Plan
 from ..run.results import Result, columns
 from ..units import ANGSTROM, ATTONEWTON, EV, FS
 from .atom_forces import mean_atom_forces, report_atom_forces, with_atom_forces
-from .files.records import Record
-from .planner import GridPlanner
-from .setup.light import (
-    beams_before_the_grid,
-    make_pulse,
-    required_pulse,
-)
-from .setup.schema import MOST_ORDERS, GridSettings
-from .setup.stepping import count_steps
-from .setup.strong_light import StrongLight
-from .stages.evolution import Job
-from .stages.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
-from .stages.propagations import Propagations
-from .surveys import metal_key
 
 Settings = GridSettings
 

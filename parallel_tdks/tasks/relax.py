@@ -9,12 +9,26 @@ import numpy as np
 from pydantic import Field
 
 from ..aliases import Array
+from ..drivers.files.arrays import load_arrays, save_arrays
+from ..drivers.geometry import (
+    egg_box,
+    for_forces,
+    free_coordinates,
+    moving_planner,
+    near_wall,
+    solve_at,
+)
+from ..drivers.grid_run import geometry_of
+from ..drivers.ground_report import report_ground_state
 from ..errors import ComputationError, Stopped, TdksError
+from ..inputs.model import Setup
+from ..inputs.schema import GridSettings
 from ..ions.optimiser import Method, Optimiser
 from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.symmetry import keeping_free, of_the_cube, symmetrised
+from ..output.structures import TRAJECTORY, write_trajectory
 from ..parallel.layout import Layout, Team
 from ..run.folder import POINTS
 from ..run.plan import Context, Outcome, Plan
@@ -23,14 +37,7 @@ from ..run.session import Session
 from ..run.validation import Count, Indices, Number, Table, Word
 from ..timing import stopwatch
 from ..units import ANGSTROM, DEBYE, EV
-from .files.arrays import load_arrays, save_arrays
-from .files.structures import TRAJECTORY, write_trajectory
 from .ground_state import SCANNED, UNUSED, report_forces
-from .moving import egg_box, for_forces, free_coordinates, moving_planner, near_wall, solve_at
-from .setup.model import Setup
-from .setup.schema import GridSettings
-from .stages.grid_run import geometry_of
-from .stages.ground_report import report_ground_state
 
 _PATH, _KIND = f"{POINTS}/path.h5", "relaxation"
 _SAME_PLACE = 1e-5

@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 from parallel_tdks.environment.permittivity import rakic_fit
+from parallel_tdks.inputs.materials import make_permittivity
 from parallel_tdks.run.plan import Context, Notes
-from parallel_tdks.tasks.setup.materials import make_permittivity
 from parallel_tdks.units import EV
 
 

@@ -9,6 +9,7 @@ from ase import Atoms
 from support import DIPOLE, absorption, planned_run, relative_error, serial_team, spectrum, tiny
 
 import parallel_tdks as tdks
+from parallel_tdks.drivers.files.orbitals import reading_orbitals, save_orbitals
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.orbitals import OrbitalSpace
@@ -19,7 +20,6 @@ from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
 from parallel_tdks.run.runner import Options, Request, run_request
-from parallel_tdks.tasks.files.orbitals import reading_orbitals, save_orbitals
 
 pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("no_figures")]
 

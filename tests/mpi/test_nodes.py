@@ -8,6 +8,7 @@ import pytest
 from support import on_nodes, relative_error, tiny
 
 import parallel_tdks as tdks
+from parallel_tdks.drivers.files.orbitals import reading_orbitals, save_orbitals
 from parallel_tdks.grid import subspace_algebra
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
@@ -20,7 +21,6 @@ from parallel_tdks.parallel.world import world
 from parallel_tdks.run import atomic
 from parallel_tdks.run.file_sets import adopt, is_whole
 from parallel_tdks.run.runner import Options, Request, run_request
-from parallel_tdks.tasks.files.orbitals import reading_orbitals, save_orbitals
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.usefixtures("no_figures")]
 RANKS, BOX = world().size, Box((19, 8, 9), 1.0)

@@ -9,6 +9,8 @@ from support import on_nodes, planned_run, tiny
 
 from parallel_tdks.cost.layouts import possible_layouts
 from parallel_tdks.cost.transfers import Transfers
+from parallel_tdks.drivers.evolution import Evolution, Job
+from parallel_tdks.drivers.layout import workload
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import Propagator
 from parallel_tdks.kohn_sham.states import GroundState, Levels
@@ -16,8 +18,6 @@ from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Team
 from parallel_tdks.parallel.world import world
 from parallel_tdks.run.session import Session
-from parallel_tdks.tasks.setup.ranks import workload
-from parallel_tdks.tasks.stages.evolution import Evolution, Job
 
 
 @pytest.mark.mpi

@@ -5,6 +5,7 @@ import pytest
 from support import relative_error, serial_team
 
 from parallel_tdks import ComputationError
+from parallel_tdks.drivers.solves import Solve, Solves
 from parallel_tdks.grid.box import Box
 from parallel_tdks.kohn_sham.ground_state import Convergence
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
@@ -21,7 +22,6 @@ from parallel_tdks.response.line_shapes import Damped, Gaussian, Pulsed
 from parallel_tdks.response.mass import inverse_mass
 from parallel_tdks.response.poles import Poles
 from parallel_tdks.run.session import Session
-from parallel_tdks.tasks.stages.solves import Solve, Solves
 
 MODES, FREQUENCIES = np.array([0.01, 0.11, 0.13, 2.0]), np.linspace(0.1, 0.2, 9)
 

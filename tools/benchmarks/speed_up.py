@@ -12,6 +12,9 @@ from pathlib import Path
 
 import numpy as np
 
+from parallel_tdks.drivers.evolution import Evolution
+from parallel_tdks.drivers.grid_run import GridRun
+from parallel_tdks.drivers.ground import obtain_ground_state
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import Propagator
 from parallel_tdks.parallel.communicator import Communicator
@@ -21,9 +24,6 @@ from parallel_tdks.parallel.world import world
 from parallel_tdks.run.plan import Context
 from parallel_tdks.run.runner import Request, make_plan
 from parallel_tdks.run.session import Session
-from parallel_tdks.tasks.stages.evolution import Evolution
-from parallel_tdks.tasks.stages.grid_run import GridRun
-from parallel_tdks.tasks.stages.ground import obtain_ground_state
 
 ROUNDS = 30
 

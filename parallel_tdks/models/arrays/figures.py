@@ -8,10 +8,10 @@ from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
 from ...aliases import Array
+from ...output.figures.captions import light_name
+from ...output.figures.outline import draw_sources, draw_system
 from ...run.figures import Drawing, by_table, legend_beside
 from ...run.results import Result, Table
-from ...tasks.figures.captions import light_name
-from ...tasks.figures.outline import draw_sources, draw_system
 from ...units import ANGSTROM, EV
 from .report import FIELD_AT_REST
 

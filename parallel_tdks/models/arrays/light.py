@@ -5,10 +5,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
+from ...inputs.light import complete_pulse, dipoles, make_pulse, uniform_fields
 from ...light.pulses import Pulse
 from ...light.sources import Dipole
 from ...run.plan import Notes
-from ...tasks.setup.light import complete_pulse, dipoles, make_pulse, uniform_fields
 from ...units import ANGSTROM, FS
 from .array import Cluster, PlaneWave
 from .schema import ArraySettings, WaveTable

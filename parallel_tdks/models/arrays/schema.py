@@ -4,6 +4,7 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import BeforeValidator, Field, Tag, model_validator
 
+from ...inputs.light_schema import DIPOLE_OR_UNIFORM, DipoleTable, PulseTable, UniformTable
 from ...run.validation import (
     Angle,
     BadKey,
@@ -21,7 +22,6 @@ from ...run.validation import (
     Word,
     as_list,
 )
-from ...tasks.setup.light_schema import DIPOLE_OR_UNIFORM, DipoleTable, PulseTable, UniformTable
 from .array import Coupling
 
 MAX_CLUSTERS = 2000

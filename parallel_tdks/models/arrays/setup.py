@@ -8,10 +8,10 @@ from scipy.spatial import KDTree
 from scipy.spatial.transform import Rotation
 
 from ...aliases import Array
+from ...drivers.files.monomers import load_monomer
 from ...errors import InputError
 from ...response.monomer import Monomer
 from ...run.plan import Context, Notes
-from ...tasks.files.monomers import load_monomer
 from ...units import ANGSTROM, DEGENERATE, EV
 from .array import Cluster
 from .schema import ArraySettings, ArrayTable, Orientation

@@ -3,10 +3,10 @@
 import numpy as np
 from matplotlib.figure import Figure
 
+from ...output.figures import curves
+from ...output.figures.captions import system_name
 from ...run.figures import Drawing, by_table
 from ...run.results import Result
-from ...tasks.figures import curves
-from ...tasks.figures.captions import system_name
 
 
 def _multipoles(figure: Figure, result: Result) -> None:

@@ -4,6 +4,8 @@ from typing import Annotated, Literal
 
 from pydantic import BeforeValidator, Field
 
+from ...inputs.light_schema import PulseTable, SourceTable
+from ...inputs.schema import AtomsTable, element_keys
 from ...run.validation import (
     Angle,
     Energies,
@@ -17,8 +19,6 @@ from ...run.validation import (
     as_list,
     series,
 )
-from ...tasks.setup.light_schema import PulseTable, SourceTable
-from ...tasks.setup.schema import AtomsTable, element_keys
 
 Parameter = Annotated[Energy, Field(ge=-1000, le=1000)]
 

@@ -7,19 +7,19 @@ from scipy.spatial.distance import pdist
 
 from ...aliases import Array
 from ...atoms.elements import atomic_number
+from ...drivers.limits import warn_of_retardation
 from ...errors import InputError
-from ...light.sources import Dipole
-from ...run.plan import Context, Notes, Plan, saved_table
-from ...structures.structure import Structure
-from ...tasks.setup.atoms import load_structure
-from ...tasks.setup.electrons import net_charge
-from ...tasks.setup.light import (
+from ...inputs.atoms import load_structure
+from ...inputs.electrons import net_charge
+from ...inputs.light import (
     Lighting,
     make_pulse,
     photon_energies,
     required_pulse,
 )
-from ...tasks.stages.limits import warn_of_retardation
+from ...light.sources import Dipole
+from ...run.plan import Context, Notes, Plan, saved_table
+from ...structures.structure import Structure
 from ...units import ANGSTROM, EV, FS
 from .calculation import CageRun, ForcePlan, LossPlan
 from .schema import CARBON, CageSettings, TightBindingTable

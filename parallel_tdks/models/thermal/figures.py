@@ -5,9 +5,9 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...output.figures.captions import system_name
 from ...run.figures import Drawing, by_table, legend_beside
 from ...run.results import Result, Table
-from ...tasks.figures.captions import system_name
 
 
 def _with_errors(

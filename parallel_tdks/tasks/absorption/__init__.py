@@ -6,16 +6,22 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
+from ...drivers.scans import (
+    choose_method,
+    continuous_light,
+    ionisation_mend,
+    make_survey,
+    metal_key,
+)
 from ...errors import InputError
+from ...inputs.scanning import find_places
+from ...inputs.schema import GridSettings, ScanTable
 from ...light.sources import UniformField
 from ...response.absorption import default_broadening
 from ...response.line_shapes import Damped, Gaussian
 from ...run.plan import Context, Plan
 from ...units import EV, FS
-from ..planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
-from ..setup.scanning import find_places
-from ..setup.schema import GridSettings, ScanTable
-from ..surveys import choose_method, continuous_light, ionisation_mend, make_survey, metal_key
 from . import beside_metal
 from .by_kicks import plan_kicks
 from .by_response import plan_response

@@ -5,7 +5,13 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.evolution import Job
+from ...drivers.files.records import Record
+from ...drivers.planner import GridPlanner
+from ...drivers.propagations import Propagations
 from ...errors import InputError
+from ...inputs.schema import SpectrumTable
+from ...inputs.stepping import count_steps
 from ...kohn_sham.observables import CHARGE, DIPOLE
 from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
@@ -20,12 +26,6 @@ from ...response.line_shapes import Gaussian
 from ...run.plan import Plan
 from ...run.results import Result, columns
 from ...units import ANGSTROM, EV, FS
-from ..files.records import Record
-from ..planner import GridPlanner
-from ..setup.schema import SpectrumTable
-from ..setup.stepping import count_steps
-from ..stages.evolution import Job
-from ..stages.propagations import Propagations
 from .optics import Optics
 
 _KICK = 1e-5  # momentum given to each electron

@@ -5,6 +5,8 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.planner import GridPlanner
+from ...drivers.solves import Solution, Solve, Solves
 from ...kohn_sham.observables import DIPOLE
 from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
@@ -14,8 +16,6 @@ from ...response.line_shapes import LineShape
 from ...response.poles import Poles
 from ...run.plan import Plan
 from ...run.results import Result
-from ..planner import GridPlanner
-from ..stages.solves import Solution, Solve, Solves
 from .optics import Optics
 
 

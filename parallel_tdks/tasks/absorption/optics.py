@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.limits import warn_of_ionisation
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, Levels, expectations
 from ...response.absorption import find_lines, strength_function
 from ...run.results import Result, columns
 from ...run.session import Session
 from ...units import ANGSTROM, EV
-from ..stages.limits import warn_of_ionisation
 
 _WEAKEST = 1e-5  # of the highest peak
 

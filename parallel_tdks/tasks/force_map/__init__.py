@@ -5,37 +5,15 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
-from ...errors import InputError
-from ...imaging.imager import Imager
-from ...imaging.places import Places
-from ...imaging.seen import trapping_potential
-from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
-from ...kohn_sham.states import Levels
-from ...light.pulses import Pulse
-from ...response.line_shapes import LineShape
-from ...run.plan import Context, Plan
-from ...run.results import Result, columns
-from ...units import ANGSTROM, ATTONEWTON, EV, FS
-from ..images import MOST_IMAGES
-from ..planner import GridPlanner, refuse_beyond_response
-from ..setup.light import (
-    make_pulse,
-    photon_energies,
-    refuse_own_pulses,
-    refuse_retardation,
-    required_pulse,
-)
-from ..setup.scanning import find_places, shifts_of
-from ..setup.schema import GridSettings
-from ..slices import slices
-from ..stages.limits import (
+from ...drivers.limits import (
     WidthProbe,
     nonlinearity,
     warn_of_ionisation,
     warn_of_nonlinearity,
     warn_of_retardation,
 )
-from ..surveys import (
+from ...drivers.planner import GridPlanner, refuse_beyond_response
+from ...drivers.scans import (
     choose_method,
     continuous_light,
     deepest_potential,
@@ -43,6 +21,28 @@ from ..surveys import (
     make_survey,
     pulse_shape,
 )
+from ...errors import InputError
+from ...imaging.imager import Imager
+from ...imaging.places import Places
+from ...imaging.seen import trapping_potential
+from ...inputs.light import (
+    make_pulse,
+    photon_energies,
+    refuse_own_pulses,
+    refuse_retardation,
+    required_pulse,
+)
+from ...inputs.scanning import find_places, shifts_of
+from ...inputs.schema import GridSettings
+from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
+from ...kohn_sham.states import Levels
+from ...light.pulses import Pulse
+from ...output.images import MOST_IMAGES
+from ...output.slices import slices
+from ...response.line_shapes import LineShape
+from ...run.plan import Context, Plan
+from ...run.results import Result, columns
+from ...units import ANGSTROM, ATTONEWTON, EV, FS
 from .traps import has_potential, trap_table
 
 Settings = GridSettings

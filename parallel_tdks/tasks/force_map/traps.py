@@ -8,9 +8,9 @@ from ...imaging.imager import Imager
 from ...imaging.places import Places
 from ...imaging.seen import trapping_potential
 from ...kohn_sham.observables import FORCE
+from ...output.slices import slices
 from ...run.results import Table, columns
 from ...units import ANGSTROM, ATTONEWTON, EV
-from ..slices import slices
 
 _STEP, _MISMATCH, _TRIED = 0.02 * ANGSTROM, 0.03, 12
 

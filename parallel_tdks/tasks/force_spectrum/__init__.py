@@ -2,19 +2,9 @@
 
 from functools import partial
 
-from ...errors import InputError
-from ...run.plan import Context, Plan, saved_table
-from ..planner import MAP_KEYS, RESPONSE_KEYS, GridPlanner, refuse_beyond_response
-from ..setup.light import (
-    beams_before_the_grid,
-    refuse_own_pulses,
-    refuse_retardation,
-    required_pulse,
-)
-from ..setup.scanning import find_places, shifts_of
-from ..setup.schema import GridSettings
-from ..stages.limits import WidthProbe, warn_of_retardation
-from ..surveys import (
+from ...drivers.limits import WidthProbe, warn_of_retardation
+from ...drivers.planner import MAP_KEYS, RESPONSE_KEYS, GridPlanner, refuse_beyond_response
+from ...drivers.scans import (
     choose_method,
     continuous_light,
     ionisation_mend,
@@ -22,6 +12,16 @@ from ..surveys import (
     metal_key,
     pulse_shape,
 )
+from ...errors import InputError
+from ...inputs.light import (
+    beams_before_the_grid,
+    refuse_own_pulses,
+    refuse_retardation,
+    required_pulse,
+)
+from ...inputs.scanning import find_places, shifts_of
+from ...inputs.schema import GridSettings
+from ...run.plan import Context, Plan, saved_table
 from . import beside_metal
 from .by_response import plan_response
 from .in_time import plan_kicks, plan_pulses

@@ -3,13 +3,13 @@
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.scans import deepest_potential
 from ...imaging.imager import Imager
 from ...imaging.places import Places
 from ...kohn_sham.observables import COUPLING
 from ...kohn_sham.states import Levels
 from ...run.results import Result
 from ...units import EV
-from ..surveys import deepest_potential
 from .points import Scan, over_many_cycles
 
 

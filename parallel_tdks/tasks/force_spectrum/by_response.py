@@ -6,6 +6,8 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.planner import GridPlanner
+from ...drivers.solves import Solution, Solve, Solves
 from ...grid.grid import Grid
 from ...kohn_sham.observables import by_profile
 from ...kohn_sham.states import Levels
@@ -18,8 +20,6 @@ from ...response.line_shapes import LineShape
 from ...run.plan import Plan
 from ...run.results import Result
 from ...units import ANGSTROM, ATTONEWTON, EV
-from ..planner import GridPlanner
-from ..stages.solves import Solution, Solve, Solves
 from .points import LinearMeans, Point, Position, Scan, over_many_cycles, place_name, under_pulse
 
 _MANY_CYCLES = 100  # radians in a pulse, from which on its line shape alone is exact to 1e-5

@@ -5,7 +5,16 @@ from functools import partial
 
 import numpy as np
 
+from ...drivers.evolution import Job
+from ...drivers.files.records import Record
+from ...drivers.grid_run import Report
+from ...drivers.planner import GridPlanner
+from ...drivers.propagations import Propagations
 from ...errors import InputError
+from ...inputs.light import Lighting
+from ...inputs.schema import SpectrumTable
+from ...inputs.stepping import count_steps
+from ...inputs.strong_light import StrongLight
 from ...kohn_sham.observables import FORCE, by_profile
 from ...kohn_sham.propagation import Stepping
 from ...kohn_sham.states import Levels
@@ -16,16 +25,7 @@ from ...run.plan import Plan
 from ...run.results import Result
 from ...units import FS
 from ..atom_forces import mean_atom_forces, report_atom_forces, with_atom_forces
-from ..files.records import Record
-from ..planner import GridPlanner
 from ..pulse import driven_series
-from ..setup.light import Lighting
-from ..setup.schema import SpectrumTable
-from ..setup.stepping import count_steps
-from ..setup.strong_light import StrongLight
-from ..stages.evolution import Job
-from ..stages.grid_run import Report
-from ..stages.propagations import Propagations
 from .points import Scan, place_name, under_pulse
 
 

@@ -6,7 +6,11 @@ from itertools import product
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...errors import InputError
+from ...inputs.light import make_pulse, photon_energies
+from ...inputs.light_schema import PulseTable
+from ...inputs.schema import ScanTable, SpectrumTable
 from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
 from ...kohn_sham.states import Levels
 from ...light.profiles import carrier_phases
@@ -16,10 +20,6 @@ from ...response.force import convolve_response, instantaneous, time_average, wo
 from ...run.plan import Notes
 from ...run.results import Result, Table, columns
 from ...units import ANGSTROM, ATTONEWTON, EV, FS
-from ..setup.light import make_pulse, photon_energies
-from ..setup.light_schema import PulseTable
-from ..setup.schema import ScanTable, SpectrumTable
-from ..stages.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 
 MAX_POINTS = 100_000
 

@@ -6,7 +6,16 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
+from ...drivers.displacements import Light
+from ...drivers.geometry import for_forces, free_coordinates, moving_planner
+from ...drivers.grid_run import GridRun
+from ...drivers.limits import warn_of_retardation
+from ...drivers.planner import GridPlanner
+from ...drivers.scans import make_survey
 from ...errors import InputError
+from ...inputs.light import refuse_own_pulses, refuse_retardation
+from ...inputs.scanning import find_places, shifts_of
+from ...inputs.schema import GridSettings
 from ...ions.modes import internal_motions
 from ...kohn_sham.symmetry import Operation, displacements, keeping_free, point_group
 from ...response.demands import Demand
@@ -15,17 +24,8 @@ from ...run.plan import Context, Plan
 from ...run.validation import Flag, Indices, Length, Photon, Table
 from ...units import ANGSTROM, EV
 from ..ground_state import SCANNED, UNUSED
-from ..moving import for_forces, free_coordinates, moving_planner
 from ..photon_map import is_scanned, with_default_source
-from ..planner import GridPlanner
-from ..setup.light import refuse_own_pulses, refuse_retardation
-from ..setup.scanning import find_places, shifts_of
-from ..setup.schema import GridSettings
-from ..stages.grid_run import GridRun
-from ..stages.limits import warn_of_retardation
-from ..surveys import make_survey
 from .course import Vibrations
-from .displaced import Light
 from .imaging import ModeImages
 
 _SAME_PLACE = 2e-3 * ANGSTROM  # a relaxed structure is no more symmetric than the grid lets it be

@@ -7,7 +7,12 @@ from itertools import product
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.displacements import Displaced, Found, Light, compute_all
+from ...drivers.geometry import egg_box, stop_check
+from ...drivers.grid_run import Stage
+from ...drivers.limits import warn_of_ionisation
 from ...errors import TdksError
+from ...inputs.model import Setup
 from ...ions.modes import STRAIGHT, Modes, internal_motions, normal_modes, raman_invariants
 from ...ions.polarizability import polarizability
 from ...ions.surface import Point, Surface
@@ -21,11 +26,6 @@ from ...run.session import Session
 from ...timing import stopwatch
 from ...units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
 from ..ground_state import report_forces
-from ..moving import egg_box, stop_check
-from ..setup.model import Setup
-from ..stages.grid_run import Stage
-from ..stages.limits import warn_of_ionisation
-from .displaced import Displaced, Found, Light, compute_all
 from .imaging import ModeImages
 
 _AT_REST = 0.05 * EV / ANGSTROM

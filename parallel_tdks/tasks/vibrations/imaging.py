@@ -6,8 +6,15 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.displacements import Displaced, Found, compute_all
+from ...drivers.geometry import stop_check
+from ...drivers.grid_run import Stage
+from ...drivers.limits import warn_of_ionisation, warn_of_permittivity
+from ...drivers.map_refinement import Adviser, Solved
+from ...drivers.map_solver import Survey, shared_out
 from ...errors import ComputationError
 from ...imaging.imager import Imager
+from ...inputs.model import Setup
 from ...ions.images import DOUBTS, FIELD_SQUARED, INFRARED, RAMAN, ModeSlopes, look_at_modes
 from ...ions.modes import Modes
 from ...ions.polarizability import amplitudes
@@ -19,13 +26,6 @@ from ...response.lanczos import Lanczos, Probe
 from ...run.results import Result, columns
 from ...timing import stopwatch
 from ...units import AMU, ANGSTROM, EV, PER_CM
-from ..moving import stop_check
-from ..setup.model import Setup
-from ..stages.adviser import Adviser, Solved
-from ..stages.grid_run import Stage
-from ..stages.limits import warn_of_ionisation, warn_of_permittivity
-from ..stages.survey import Survey, shared_out
-from .displaced import Displaced, Found, compute_all
 
 _DEGENERATE = 1.0 * PER_CM
 _STEP = 0.02 * ANGSTROM  # of the atom that moves most

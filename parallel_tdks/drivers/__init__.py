@@ -1,0 +1,1 @@
+"""What the tasks on the grid share: ground states, farms of jobs, saving and resuming."""

@@ -1,0 +1,183 @@
+"""What all tasks on the grid share: one ground state, then work that is farmed out to ensembles."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from time import perf_counter
+from typing import Any, Protocol
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import ComputationError, Stopped, TdksError
+from ..inputs.model import Setup
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.states import GroundState, Levels
+from ..parallel.farm import Harvest, dealt, farm
+from ..parallel.layout import Layout, Team
+from ..run.plan import Outcome
+from ..run.results import Result
+from ..run.session import Session
+from ..timing import stopwatch
+from ..units import ANGSTROM
+from .ground import GroundPlan, obtain_ground_state, why_unconverged
+from .ground_report import report_ground_state
+
+Found = dict[int, Any]  # what each job has come to, by its number
+# Adds a task's own part to the result.
+Report = Callable[[Result, Levels, Found], None]
+# Work on the ground state itself, by all ranks.
+Analysis = Callable[[Hamiltonian, GroundState, Session, Result], None]
+
+
+class Work(Protocol):
+    """Jobs of one kind, each with a `name` and its `sources`."""
+
+    @property
+    def jobs(self) -> Sequence[Any]: ...
+
+    def saved(self, job: Any, folder: Path) -> Any:
+        """What the job comes to, if the folder has all of that."""
+
+    def check(self, levels: Levels, found: Found, /) -> None:
+        """Raise if the ground state rules the work out."""
+
+    def worker(
+        self, hamiltonian: Hamiltonian, ground: GroundState, session: Session
+    ) -> Callable[[Any, bool], Any]:
+        """What does a job, and is told whether that is the ensemble's last."""
+
+    def unfinished(self) -> Found:
+        """What can be shown although no job has finished."""
+
+    def summarise(
+        self, result: Result, levels: Levels, found: Found, seconds: float, /
+    ) -> None: ...
+
+
+def _time_without_files() -> float:
+    return perf_counter() - sum(t for (_, name), t in stopwatch.seconds.items() if name == "files")
+
+
+class Stage:
+    """What a task's course starts from. All ranks have one."""
+
+    def __init__(
+        self, team: Team, session: Session, hamiltonian: Hamiltonian, ground: GroundState
+    ) -> None:
+        self.team, self.session, self.levels = team, session, ground.levels
+        self._solved, self._began = [(hamiltonian, ground)], _time_without_files()
+
+    def hand_over(self) -> tuple[Hamiltonian, GroundState]:
+        """Those of this rank's ensemble, once. The stage keeps no copy of the orbitals."""
+        solved, ground = self._solved.pop()
+        if self.team.layout.ensembles == 1:
+            return solved, ground
+        own = Hamiltonian(solved.model, self.team)
+        shares = zip(ground.orbitals, ground.levels.counts, strict=True)
+        orbitals = [own.space.take_over(solved.space, *share) for share in shares]
+        return own, GroundState(ground.levels, orbitals, ground.potentials)
+
+    def seconds(self) -> float:
+        """Since the ground state, without files."""
+        return _time_without_files() - self._began
+
+
+class Course(Protocol):
+    """What a task does after the ground state, on all ranks."""
+
+    def prepare(self, session: Session) -> None:
+        """Before the ground state."""
+
+    def follow(self, stage: Stage, result: Result) -> TdksError | None:
+        """Add to the root's result; give why it falls short, if it does."""
+
+
+@dataclass
+class Farming:
+    """The course of jobs that are known beforehand."""
+
+    work: Work
+    wanted: list[int]  # of its jobs
+    report: Report
+    _found: Found = field(default_factory=dict)
+    _pending: list[int] = field(default_factory=list)
+
+    def prepare(self, session: Session) -> None:
+        def find_pending() -> list[int]:
+            for index, job in enumerate(self.work.jobs):
+                if session.folder and (saved := self.work.saved(job, session.folder)):
+                    self._found[index] = saved
+            return [index for index in self.wanted if index not in self._found]
+
+        self._pending, jobs = session.ranks.on_root(find_pending), self.work.jobs
+        session.require_computing([jobs[index].name for index in self._pending], len(jobs))
+
+    def follow(self, stage: Stage, result: Result) -> TdksError | None:
+        work, found, pending, ranks = self.work, self._found, self._pending, stage.session.ranks
+        ranks.on_root(lambda: work.check(stage.levels, found))
+        harvest: Harvest[Any] = Harvest()
+        if pending:
+            with stopwatch("set-up"):
+                worker = work.worker(*stage.hand_over(), stage.session)
+            harvest = farm(
+                stage.team,
+                pending,
+                lambda index: worker(work.jobs[index], index == dealt(stage.team, pending)[-1]),
+            )
+        if ranks.is_root:
+            found |= harvest.finished
+            if shown := dict(sorted((found or work.unfinished()).items())):
+                self.report(result, stage.levels, shown)
+            work.summarise(result, stage.levels, shown, stage.seconds())
+            if max(len(self.wanted), len(found)) < len(work.jobs):
+                result.summary["status"] = "part"
+        return ranks.broadcast(harvest.shortfall([job.name for job in work.jobs], result.summary))
+
+
+@dataclass
+class GridRun:
+    setup: Setup
+    ground: GroundPlan
+    layout: Layout
+    course: Course | None
+    analysis: Analysis | None
+    sources: Array  # where the dipoles are
+
+    def execute(self, session: Session) -> Outcome:
+        if self.course:
+            self.course.prepare(session)
+        team = Team(session.ranks, self.layout)
+        with stopwatch("set-up"):
+            hamiltonian = Hamiltonian(self.setup.model, team.as_one_ensemble())
+        ground, stopped = obtain_ground_state(self.ground, hamiltonian, session)
+        result = report_ground_state(hamiltonian, ground, not self.course)
+        result.geometry = geometry_of(self.setup, self.sources)
+        stage = Stage(team, session, hamiltonian, ground)
+        if not ground.levels.converged:
+            why = why_unconverged(ground.levels, self.ground.convergence)
+            return result, Stopped(stopped) if stopped else ComputationError(why)
+        try:
+            if self.analysis:
+                with stopwatch("analysis"):
+                    self.analysis(hamiltonian, ground, session, result)
+            del hamiltonian, ground
+            return result, self.course.follow(stage, result) if self.course else None
+        except (ComputationError, Stopped) as shortfall:
+            return result, shortfall
+
+
+def geometry_of(setup: Setup, sources: Array | None = None) -> dict[str, Array]:
+    box, system = setup.model.box, setup.model.system
+    charges = setup.structure.charges if setup.structure else None
+    return {
+        "first_point_A": np.array([box.axis(index)[0] for index in range(3)]) / ANGSTROM,
+        "spacing_A": np.array(box.spacing / ANGSTROM),
+        "centre_A": system.centre / ANGSTROM,
+        "jellium_radius_A": np.array(getattr(system, "radius", 0) / ANGSTROM),
+        "atomic_numbers": setup.numbers,
+        "masses_u": setup.masses,
+        "positions_A": setup.positions,
+        "sources_A": np.zeros((0, 3)) if sources is None else sources / ANGSTROM,
+        **({} if charges is None else {"initial_charges": charges}),
+    }

@@ -1,0 +1,94 @@
+"""A ground state as a result."""
+
+import numpy as np
+
+from ..functionals.names import has_energy
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.spin import total
+from ..kohn_sham.states import GroundState, Levels, ground_densities
+from ..kohn_sham.systems import Model
+from ..run.results import Result
+from ..units import ANGSTROM, EV
+from .limits import near_walls
+
+_WALL_SHARE = 1e-4
+
+
+def report_levels(levels: Levels, model: Model) -> Result:
+    result = Result()
+    result.summary = {
+        "eigenvalues_eV": (levels.energies / EV).tolist(),
+        "occupations": levels.occupations.tolist(),
+        "total_energy_eV": levels.total_energy / EV,
+        "ground_state_converged": levels.converged,
+        "ground_state_iterations": levels.iterations,
+        "seconds_ground_state": levels.seconds,
+    }
+    if not has_energy(model.functional):
+        del result.summary["total_energy_eV"]
+    result.tables["levels"] = {
+        "level": np.arange(1, len(levels.energies) + 1),
+        "energy_eV": levels.energies / EV,
+        "electrons": levels.occupations,
+    }
+    if levels.spins is not None:
+        up, down = levels.of_each_spin(levels.energies / EV)
+        result.tables["levels"]["spin"] = 1 - 2 * levels.spins
+        result.summary |= {
+            "eigenvalues_up_eV": up.tolist(),
+            "eigenvalues_down_eV": down.tolist(),
+            "magnetic_moment": round(levels.moment, 9) + 0.0,
+        }
+    if levels.converged:
+        _warn_of_filling(levels, model, result)
+        if (levels.stability or 0) < -0.02 * EV:
+            start = 'system.spin = "auto"' if model.moment is None else "other system.moments"
+            result.warn(
+                "the state is unstable: one whose up and down electrons sit in different places "
+                f"lies lower, as in a stretched bond. Look for it with {start}"
+            )
+    if levels.energies[-1] > 0:
+        result.warn(
+            "the highest occupied level is above the vacuum: only the box holds its electrons"
+        )
+    return result
+
+
+def _warn_of_filling(levels: Levels, model: Model, result: Result) -> None:
+    shared = np.count_nonzero(
+        np.minimum(levels.occupations, levels.capacity - levels.occupations) > 0.05
+    )
+    partly = f"the shell is open: {shared} levels are partly filled"
+    if shared and model.moment is None and not model.electrons % 2:
+        result.warn(
+            f"{partly}. It is treated without spin, with fractional occupations, and levels can be "
+            'off by 1 eV; system.spin = "auto" finds a state with spin, if that lies lower'
+        )
+    elif (
+        model.moment not in (None, "auto") and levels.lowest_empty < levels.energies[-1] - 0.05 * EV
+    ):
+        result.warn(
+            "an empty level lies below an occupied one of the other spin, so another moment has "
+            'less energy; system.spin = "auto" finds it'
+        )
+    elif shared and model.moment is not None and not model.electrons % 1:
+        other = ', or another moment, which system.spin = "auto" finds' * (model.moment != "auto")
+        result.warn(f"{partly}. A distorted structure{other}{',' * bool(other)} may lie lower")
+
+
+def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_density: bool) -> Result:
+    grid, result = hamiltonian.grid, report_levels(state.levels, hamiltonian.model)
+    densities = ground_densities(hamiltonian, state)
+    fields = {"density": total(densities)}
+    at_walls = grid.integrate(fields["density"][near_walls(grid)])
+    if at_walls > _WALL_SHARE * hamiltonian.model.electrons:
+        result.warn(
+            f"the box cuts into the density: {at_walls:.2g} electrons lie within 1 Å of the "
+            "walls; enlarge it"
+        )
+    if len(densities) == 2:
+        fields["spin_density"] = densities[0] - densities[1]
+    for name, field in fields.items():
+        if with_density and (whole := grid.gather(field)) is not None:
+            result.fields[f"{name}_e_per_A3"] = whole * ANGSTROM**3
+    return result

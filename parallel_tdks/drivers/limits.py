@@ -1,0 +1,161 @@
+"""Warnings where a limit of the model or of the grid moves this run's result."""
+
+from collections.abc import Hashable, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from ..grid.grid import Grid
+from ..imaging.scene import Scene
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.observables import CHARGE, COUPLING, FORCE
+from ..kohn_sham.states import GroundState, Levels, ground_densities
+from ..light.sources import CONTACT, Dipole, Source
+from ..run.plan import Notes
+from ..run.results import Result
+from ..run.session import Session
+from ..units import ANGSTROM, EV, LIGHT_SPEED
+from .files.records import Record
+
+_WALL_LAYER = 1.0 * ANGSTROM
+_NOTICEABLE_NORM = 1e-4  # per electron
+_AT_WALLS = 1e-5  # electrons
+NOTICEABLE, _NONLINEAR = 0.03, 0.02
+
+
+def near_walls(grid: Grid) -> Array:
+    """The last points that orbitals reach, on the coarsest grid too."""
+    return grid.box.depth(*grid.points) < max(_WALL_LAYER, 0.51 * grid.box.spacing)
+
+
+def check_ground_levels(name: str, saved_sum: float, levels: Levels) -> None:
+    if saved_sum and abs(saved_sum / levels.energies.sum() - 1) > 1e-3:
+        raise InputError(f"{name} began from another ground state; start again with --overwrite")
+
+
+def warn_of_records(
+    result: Result, records: dict[str, Record], absorbs: bool, total: float
+) -> None:
+    """`total` is the number of electrons."""
+    name = max(records, key=lambda name: records[name].at_walls, default="")
+    if name and (electrons := records[name].at_walls) > _AT_WALLS:
+        result.warn(
+            f"the light drives {electrons:.1g} electrons to within 1 Å of the walls"
+            f"{f' at {name}' * (len(records) > 1)}, which reflect them; that makes false "
+            "harmonics and forces. Add [absorber]"
+        )
+    gained = np.concatenate([[0], *(-record.rows[:, CHARGE] for record in records.values())])
+    if (error := (gained if absorbs else np.abs(gained)).max()) > _NOTICEABLE_NORM * total:
+        result.warn(
+            f"the norm swings by {error:.1g} electrons, since the light makes some too fast for "
+            "this time step; see whether half of propagation.time_step changes the result"
+        )
+    if absorbs and any(record.first_format == 1 for record in records.values()):
+        result.warn(
+            "this run began in a release whose absorber also ate the ground state's tail, which "
+            "matters in weak light; compute it again with --overwrite"
+        )
+
+
+def warn_of_ionisation(
+    result: Result,
+    levels: Levels,
+    what: str,
+    energies: Sequence[float],
+    mend: str = "add [absorber]",
+) -> None:
+    """For a run without an absorber. `energies` are in eV."""
+    threshold = -levels.energies[-1] / EV
+    if above := {energy for energy in energies if energy > threshold}:
+        result.warn(
+            f"{what} above {threshold:.2f} eV can ionise, and depend on the box, whose walls "
+            f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV); {mend}"
+        )
+
+
+def warn_of_permittivity(result: Result, scene: Scene, frequencies: Array, what: str) -> None:
+    for key, metal in (("tip", scene.tip), ("substrate", scene.substrate)):
+        low, high = metal.permittivity.limits if metal else (0, np.inf)
+        if frequencies.min() < low or frequencies.max() > high:
+            result.warn(
+                f"{key}.permittivity: it is known from {low / EV:.3g} to {high / EV:.3g} eV, "
+                f"and some {what} lie outside that"
+            )
+
+
+def nonlinearity(frequencies: Array, couplings: Array, depths: Array, levels: Levels) -> Array:
+    """The larger of two small parameters: the electrons that are excited, really or virtually,
+    from the coupling energy's peak; and the light's potential where there are electrons, which
+    reaches the threshold at half the binding energy."""
+    gaps = np.maximum(levels.lowest_empty - levels.energies[-1], frequencies)
+    return np.maximum(couplings / (2 * gaps), _NONLINEAR * (2 * depths / levels.energies[-1]) ** 2)
+
+
+def warn_of_nonlinearity(result: Result, size: float, where: str) -> None:
+    result.summary["nonlinearity"] = float(size)
+    if size > _NONLINEAR:
+        result.warn(
+            "the source may be too strong for linear response: the nonlinearity reaches "
+            f'{size:.2g} at {where}, against {_NONLINEAR}; check with method = "pulses"'
+        )
+
+
+def warn_of_retardation(
+    sources: Sequence[Source], centre: Array, frequency: float, notes: Notes, mend: str
+) -> None:
+    """The terms that the r⁻³ field leaves out change a force by about (kr)²."""
+    static = [s.position for s in sources if isinstance(s, Dipole) and not s.retarded]
+    distance = max((float(np.linalg.norm(position - centre)) for position in static), default=0)
+    if (size := (frequency / LIGHT_SPEED * distance) ** 2) > NOTICEABLE:
+        notes.warnings.append(
+            f"a dipole is {distance / ANGSTROM:.3g} Å away, where its r⁻³ field is off by about "
+            f"{min(size, 1):.0%} at {frequency / EV:.3g} eV; {mend}"
+        )
+
+
+@dataclass
+class WidthProbe:
+    """How much a result owes to the dipoles whose width merely follows the spacing."""
+
+    dipoles: dict[Hashable, list[Dipole]]  # for each place of a scan
+    _terms: dict[Hashable, Array] = field(default_factory=dict)  # the energy and the force
+
+    def measure(
+        self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, __: Result
+    ) -> None:
+        grid, density = hamiltonian.grid, ground_densities(hamiltonian, ground).sum(axis=0)
+        sums = np.zeros((len(self.dipoles), 4))
+        for row, dipoles in zip(sums, self.dipoles.values(), strict=True):
+            for dipole in dipoles:
+                w, weights = dipole.width, []
+                for offset in map(np.ravel, grid.offsets_from(dipole.position)):
+                    bell = np.exp(-((offset / w) ** 2)) / (np.sqrt(np.pi) * w)
+                    weights.append(np.array([bell, 2 * offset / w**2 * bell]))
+                if all(weight[0].max(initial=0) > 1e-12 for weight in weights):
+                    near = np.einsum(
+                        "ax,by,xyc->abc", *weights[:2], density @ weights[2].T, optimize=True
+                    )
+                    smoothed = near[[0, 1, 0, 0], [0, 0, 1, 0], [0, 0, 0, 1]]
+                    row += CONTACT * dipole.moment @ dipole.moment * w * smoothed
+        self._terms = dict(zip(self.dipoles, grid.integrate_sums(sums), strict=True))
+
+    def warn(self, result: Result, points: Sequence[tuple[Hashable, float, Array]]) -> None:
+        """Each point has its place, the mean square of its signal, and its means."""
+        largest: dict[Hashable, Array] = {}
+        for place, power, means in points:
+            energy, force = abs(means[COUPLING]) / 2 / power, np.linalg.norm(means[FORCE]) / power
+            # A force that vanishes by symmetry is measured against that of the energy over 10 Å.
+            sizes = np.array([energy, max(float(force), energy / (10 * ANGSTROM))])
+            largest[place] = np.maximum(largest.get(place, 1e-300), sizes)
+        shares = [
+            max(self._terms[place][0] / energy, np.linalg.norm(self._terms[place][1:]) / force)
+            for place, (energy, force) in largest.items()
+        ]
+        if (share := max(shares, default=0)) > NOTICEABLE:
+            result.warn(
+                "a source lies in the density, and its width follows grid.spacing: about "
+                f"{min(share, 1):.0%} of the result hangs on that width. Set the dipole's width "
+                "to the size of the tip"
+            )

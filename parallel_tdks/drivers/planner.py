@@ -1,0 +1,185 @@
+"""The set-up that all tasks on the grid share."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+
+from ..aliases import Array
+from ..cost.workload import Workload
+from ..errors import InputError
+from ..inputs.field_files import load_field
+from ..inputs.light import Lighting, source_positions
+from ..inputs.model import Needs, set_up
+from ..inputs.schema import GridSettings
+from ..inputs.stepping import choose_stepping
+from ..inputs.strong_light import StrongLight
+from ..kohn_sham.propagation import Stepping
+from ..light.profiles import Beam
+from ..light.sources import Source
+from ..parallel.layout import Layout
+from ..run.plan import Context, Notes, Plan
+from ..units import ANGSTROM
+from .grid_run import Analysis, Farming, GridRun, Report
+from .ground import physics_of_file, plan_ground_state
+from .layout import choose_layout, workload
+from .map_solver import Survey
+from .propagations import Propagations
+from .solves import Solves
+from .wall_time import Rival, WallTime, least_mirrors, like_its_solves, likely_iterations
+
+RESPONSE_KEYS = ("spectrum.tolerance", "spectrum.damping", "spectrum.max_iterations")
+MAP_KEYS = ("scan.x", "scan.y", "scan.z", "spectrum.max_solves")
+_SOLVES_A_ROUND = 4
+_USUAL_NODE = 64  # ranks, where a check is not told
+
+
+def refuse_beyond_response(settings: GridSettings) -> None:
+    listed = settings.spectrum.energies or [(settings.pulse and settings.pulse.energy) or 0.0]
+    if max(listed + (settings.output.energies or [])) > 1000:
+        raise InputError("spectrum.energies: linear response takes up to 1000 eV")
+    if settings.absorber:
+        raise InputError(
+            'spectrum.method: "response" has no absorber; use "kick", or remove [absorber]'
+        )
+
+
+class GridPlanner:
+    """Settles the system at once, and the layout when the task has made its jobs."""
+
+    def __init__(
+        self,
+        settings: GridSettings,
+        context: Context,
+        unused: Sequence[str],
+        moves_atoms: bool = False,
+        beams: Sequence[Beam] = (),
+    ) -> None:
+        self._propagation, self._absorber = settings.propagation, settings.absorber
+        self._sources, self._more = settings.source, 0.0
+        self._parallel, self.context, self._began = settings.parallel, context, perf_counter()
+        self.notes = notes = Notes(resolved=settings.model_dump())
+        if ignored := [key for key in unused if settings.given(key)]:
+            notes.warnings.append(f"this task does not use {', '.join(ignored)}")
+        for key in unused:
+            table, _, name = key.partition(".")
+            (notes.resolved.get(table) or {} if name else notes.resolved).pop(name or table, None)
+        layer = settings.absorber.width if settings.absorber and "absorber" not in unused else 0.0
+        ground = settings.ground_state
+        if "ground_state.file" in unused:
+            ground = ground.model_copy(update={"file": None})
+        earlier = context.saved or physics_of_file(ground, context)
+        needs = Needs(layer, moves_atoms, earlier, beams)
+        self.setup = set_up(settings.system, settings.grid, needs, context, notes)
+        self.ground = plan_ground_state(ground, context, notes)
+
+    def lighting(self, phase: float, shifts: Array | None = None) -> Lighting:
+        """`shifts` [place, axis] are where a scan takes the sources."""
+        model, moved = self.setup.model, np.zeros((1, 3)) if shifts is None else shifts
+        load = partial(
+            load_field, shifts=moved, model=model, context=self.context, notes=self.notes
+        )
+        return Lighting(self._sources, phase, model.box.spacing, self.notes, load)
+
+    def stepping(self, sources: Sequence[Source] = (), frequency: float = 0.0) -> Stepping:
+        """`sources` are the strongest of the run, and `frequency` is its highest."""
+        tables = self._propagation, self._absorber
+        return choose_stepping(*tables, self.setup, self.context, self.notes, sources, frequency)
+
+    def strong_light(self, beams: Sequence[Beam]) -> StrongLight:
+        """It warns where the grid cannot hold what these beams do."""
+        setup, layer = self.setup, self._absorber.width * ANGSTROM if self._absorber else 0.0
+        light = StrongLight.of(beams, centre := setup.model.system.centre, -setup.binding)
+        positions = setup.positions * ANGSTROM if len(setup.numbers) else centre[None]
+        light.warn_of_grid(setup.model.box, positions, layer, self.notes)
+        return light
+
+    def needs_memory(self, on_each: float, on_root: float, mend: str) -> None:
+        """Bytes that the task needs besides those of its solvers."""
+        self._more += on_each + on_root / self._sharing
+        self.context.require_memory(self._more, mend)
+
+    @property
+    def _sharing(self) -> int:
+        return self.context.ranks_per_node or min(self.context.ranks, _USUAL_NODE)
+
+    def _lay_out(self, load: Workload, jobs: int, **traits: bool) -> tuple[Workload, Layout]:
+        load = replace(load, ranks_per_node=self._sharing, **traits)  # type: ignore[arg-type]
+        return load, choose_layout(load, self._parallel, jobs, self._more, self.context, self.notes)
+
+    def layout(self, jobs: int = 0, geometries: float = 0, solves: float = 0) -> Layout:
+        """For work whose time goes into so many ground states, and static solves at each."""
+        load, layout = self._lay_out(
+            workload(self.setup), jobs, moves_atoms=True, responds=solves > 0
+        )
+        if self.context.estimates_time:
+            clock = WallTime(self.setup, load, layout, jobs)
+            seconds = geometries * clock.geometry(solves)
+            clock.show(self.notes, seconds, None, perf_counter() - self._began)
+        return layout
+
+    def finish(
+        self,
+        work: Propagations | Solves | None = None,
+        report: Report | None = None,
+        analysis: Analysis | None = None,
+        rival: Rival | None = None,
+        casida: tuple[int, int] | None = None,
+    ) -> Plan:
+        """`casida` has the empty and the excited states of an analysis that solves for them."""
+        (part, parts), notes, jobs = self.context.share, self.notes, work.jobs if work else []
+        wanted = list(range(len(jobs)))[part - 1 :: parts]
+        in_time = work if isinstance(work, Propagations) else None
+        if in_time:
+            notes.show(
+                "work",
+                f"{len(jobs)} propagation{'s' * (len(jobs) > 1)} of {in_time.jobs[0].steps} steps",
+            )
+        elif work:
+            notes.show("work", f"{len(jobs)} solve{'s' * (len(jobs) > 1)} of linear response")
+        if parts > 1:
+            notes.show("part", f"{part} of {parts}, with {len(wanted)} of them")
+        load = workload(
+            self.setup, in_time.stepping if in_time else None, in_time.jobs if in_time else []
+        )
+        if in_time:
+            kept = 8.0 * load.measured * sum(job.steps for job in in_time.jobs)
+            mend = "its time series are too long; shorten the duration, or the scan"
+            self.needs_memory(0, 4 * kept, mend)
+        elif isinstance(work, Solves) and work.jobs[0].keeps_densities:
+            iterations = likely_iterations(self.setup, work.jobs[0].demand, load.orbitals)
+            kept = 4.0 * load.box.points * iterations * len(jobs)
+            mend = "output.energies keeps a density for each iteration; scan fewer positions"
+            self.needs_memory(0, 3 * kept, mend)
+        if isinstance(work, Solves):
+            mirrors = least_mirrors(self.setup, [job.sources for job in work.jobs])
+            load = replace(load, mirrors=mirrors)
+        load, layout = self._lay_out(load, len(wanted), responds=isinstance(work, Solves))
+        if self.context.estimates_time:
+            clock = WallTime(self.setup, load, layout, len(wanted))
+            seconds = clock.excitations(*casida) if casida else 0.0
+            if in_time:
+                seconds = clock.propagations(in_time.jobs[0].steps)
+            elif isinstance(work, Solves):
+                seconds = clock.solves(work.jobs[0].demand, [jobs[n].sources for n in wanted])
+            clock.show(notes, seconds, rival, perf_counter() - self._began)
+        course = Farming(work, wanted, report) if work and report else None
+        dipoles = source_positions(jobs[0].sources if jobs else [])
+        run = GridRun(self.setup, self.ground, layout, course, analysis, dipoles)
+        return Plan(notes, run.execute, has_points=bool(jobs))
+
+    def finish_survey(self, survey: Survey, analysis: Analysis | None) -> Plan:
+        scanning, notes = survey.scanning, self.notes
+        self.needs_memory(*survey.memory(self.setup.model.box), "scan fewer positions or energies")
+        mirrors = least_mirrors(self.setup, [like_its_solves(self.setup, survey)])
+        load = replace(workload(self.setup), mirrors=mirrors)
+        load, layout = self._lay_out(load, _SOLVES_A_ROUND, responds=True)
+        if self.context.estimates_time:
+            clock = WallTime(self.setup, load, layout, _SOLVES_A_ROUND)
+            clock.show(notes, clock.survey(survey), None, perf_counter() - self._began)
+        dipoles = source_positions(scanning.scenes[0].fixed)
+        return Plan(
+            notes, GridRun(self.setup, self.ground, layout, survey, analysis, dipoles).execute
+        )

@@ -1,0 +1,248 @@
+"""Linear response as the work of a task: each solve is judged, and checkpointed, as it goes."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from time import perf_counter
+from typing import Protocol
+
+import numpy as np
+
+from ..errors import ComputationError, Stopped
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.observables import field_meter
+from ..kohn_sham.states import GroundState, Levels
+from ..light.profiles import sample_profiles
+from ..light.sources import Source
+from ..response.demands import Demand, Judge
+from ..response.lanczos import Lanczos, Probe
+from ..response.poles import Chain, Poles
+from ..run.file_sets import is_whole, remove
+from ..run.folder import CHECKPOINTS, POINTS
+from ..run.results import Result
+from ..run.session import Session
+from ..timing import stopwatch
+from ..units import EV
+from .files.chains import load_chain, load_checkpoint, save_chain, save_checkpoint
+from .limits import check_ground_levels
+
+_FOR_MASS = 0.8  # of the tolerance, beyond which the solve starts again, with a higher cutoff
+_FIRST_TRIAL = 6.0
+_KEPT_CHECKPOINTS = 6  # more solves than these leave only their poles
+
+
+class Question(Protocol):
+    """What one chain is for."""
+
+    @property
+    def name(self) -> str: ...
+    @property
+    def demand(self) -> Demand: ...
+    @property
+    def keeps_densities(self) -> bool: ...
+    def probe(self, hamiltonian: Hamiltonian) -> Probe: ...
+
+
+@dataclass(frozen=True)
+class Solve:
+    name: str
+    sources: Sequence[Source]
+    profile: int  # the one that drives it
+    demand: Demand
+    measures_force: bool = True
+    keeps_densities: bool = False
+
+    def probe(self, hamiltonian: Hamiltonian) -> Probe:
+        centre = hamiltonian.model.system.centre
+        profiles = sample_profiles(self.sources, hamiltonian.grid, centre, 0)
+        measure = field_meter(hamiltonian, profiles, self.measures_force)
+        keep = hamiltonian.grid.gather if self.keeps_densities else None
+        return Probe(profiles[self.profile].potential.copy(), measure, keep)
+
+
+@dataclass(frozen=True)
+class Solution:
+    chain: Chain
+    modes: Poles  # of the chain's densities
+    poles: Poles  # of its rows
+    iteration_error: float
+    mass_error: float
+
+    @property
+    def error(self) -> float:
+        return self.iteration_error + self.mass_error
+
+
+def _solution(chain: Chain, demand: Demand, judge: Judge) -> Solution:
+    modes = chain.poles(demand.shape.width)
+    poles = modes.of(np.array(chain.rows))
+    return Solution(chain, modes, poles, judge.iteration_error(), judge.mass_error(poles))
+
+
+def saved_solution(name: str, demand: Demand, folder: Path) -> Solution | None:
+    if not (path := folder / POINTS / f"{name}.h5").exists():
+        return None
+    return _solution(chain := load_chain(path), demand, Judge(chain, demand))
+
+
+def solve(
+    job: Question, lanczos: Lanczos, session: Session, max_iterations: int, keeps_checkpoint: bool
+) -> Solution:
+    with stopwatch("response"):
+        run = _Run(job, lanczos, session, max_iterations)
+        is_smooth = not lanczos.hamiltonian.operators[0].projector_count
+        cutoff = job.demand.first_cutoff(lanczos.top, is_smooth)
+        chain = run.resume() or run.start(cutoff)
+        while (solution := run.converge(chain)).error > job.demand.tolerance:
+            chain = run.start(max(cutoff, 1.6 * chain.cutoff))
+    run.finish(solution, keeps_checkpoint)
+    return solution
+
+
+@dataclass(frozen=True)
+class Solves:
+    jobs: list[Solve]
+    max_iterations: int
+
+    def saved(self, job: Solve, folder: Path) -> Solution | None:
+        solution = saved_solution(job.name, job.demand, folder)
+        if not solution or (job.keeps_densities and not solution.chain.densities):
+            return None
+        return solution if solution.error <= job.demand.tolerance else None
+
+    def check(self, levels: Levels, found: dict[int, Solution]) -> None:
+        for index, solution in found.items():
+            check_ground_levels(self.jobs[index].name, solution.chain.ground_levels, levels)
+
+    def worker(
+        self, hamiltonian: Hamiltonian, ground: GroundState, session: Session
+    ) -> Callable[[Solve, bool], Solution]:
+        lanczos, keeps = Lanczos(hamiltonian, ground), len(self.jobs) <= _KEPT_CHECKPOINTS
+        return lambda job, _: solve(job, lanczos, session, self.max_iterations, keeps)
+
+    def unfinished(self) -> dict[int, Solution]:
+        return {}
+
+    def summarise(
+        self, result: Result, _: Levels, found: dict[int, Solution], seconds: float
+    ) -> None:
+        result.summary |= {
+            "seconds_per_step": None,
+            "seconds_response": seconds,
+            "response_solves": len(found),
+            "response_iterations": sum(len(s.chain.alphas) for s in found.values()),
+            "response_error": max((s.error for s in found.values()), default=None),
+        }
+
+
+class _Run:
+    """One solve, on all ranks of an ensemble. The root judges it."""
+
+    def __init__(self, job: Question, lanczos: Lanczos, session: Session, most: int) -> None:
+        self._job, self._lanczos, self._session, self._most = job, lanczos, session, most
+        self._grid, self._probe = lanczos.hamiltonian.grid, job.probe(lanczos.hamiltonian)
+        orbitals = len(lanczos.levels.energies) * self._grid.team.layout.ensembles
+        self._bytes = 8 * orbitals * self._grid.box.points  # of all ensembles' checkpoints, at most
+        self._log = session.log(speaks=self._grid.ranks.is_root)
+        self._checkpoint = session.folder and session.folder / CHECKPOINTS / f"{job.name}.h5"
+        self._saved_at = self._last_seen = perf_counter()
+
+    def resume(self) -> Chain | None:
+        job, path, ranks = self._job, self._checkpoint, self._grid.ranks
+        if not (path and ranks.on_root(lambda: is_whole(path))):
+            return None
+        with stopwatch("files"):
+            chain, progress = load_checkpoint(path, self._lanczos.space)
+        check_ground_levels(job.name, chain.ground_levels, self._lanczos.levels)
+        if ranks.broadcast(bool(chain.densities)) < job.keeps_densities:
+            return None
+        if chain.cutoff < 0.7 * job.demand.cutoff():
+            return None
+        self._log.write(f"{job.name}: resumed at iteration {len(chain.alphas)}")
+        chain.densities = chain.densities if job.keeps_densities else []
+        self._lanczos.resume(self._probe, chain.cutoff, progress)
+        return chain
+
+    def start(self, cutoff: float) -> Chain:
+        chain = self._lanczos.start(self._probe, cutoff)
+        packings = [own.packing for own in self._lanczos.progress.vectors]
+        counts = np.sum([own.members.shape for own in packings], axis=0)
+        text = "; by symmetry {} orbitals share {} functions".format(*counts)
+        text *= any(own.mirrors for own in packings)
+        self._log.write(f"{self._job.name}: cutoff {cutoff / EV:.3g} eV{text}")
+        return chain
+
+    def converge(self, chain: Chain) -> Solution:
+        """It is within the tolerance, or else needs a higher cutoff."""
+        job, lanczos, ranks = self._job, self._lanczos, self._grid.ranks
+        judge, due, error = Judge(chain, job.demand), set(Judge.lengths(self._most)), 1.0
+        solution: Solution | None = None
+
+        def verdict() -> tuple[float, bool]:
+            nonlocal solution
+            # The mass is tried once early, so that a wrong cutoff costs less.
+            tolerance = job.demand.tolerance
+            allowed = tolerance - solution.mass_error if solution else _FIRST_TRIAL * tolerance
+            if (error := judge.iteration_error(allowed)) > allowed:
+                return error, False
+            chain.excess_mass = lanczos.excess_mass()
+            solution = _solution(chain, job.demand, judge)
+            too_heavy = solution.mass_error > _FOR_MASS * tolerance
+            return solution.error, too_heavy or solution.error <= tolerance
+
+        with self._log.progress(job.name, len(chain.alphas), 0) as show:
+            while True:
+                if not chain.is_exhausted:
+                    lanczos.iterate(chain)
+                if len(chain.alphas) in due or chain.is_exhausted:
+                    with stopwatch("judging"):
+                        error, is_over = ranks.on_root(verdict)
+                    if is_over:
+                        nothing = Poles(np.zeros(0), np.zeros(0))
+                        return solution or Solution(chain, nothing, nothing, error, 0)
+                show(len(chain.alphas))
+                self._pause(chain, error)
+
+    def _pause(self, chain: Chain, error: float) -> None:
+        """Save, stop or give up, if it is time to."""
+        now, stop, ranks = perf_counter(), self._session.stop, self._grid.ranks
+        reason = stop.reason(self._bytes, now - self._last_seen)
+        is_due = now - self._saved_at > self._session.checkpoint_seconds
+        reason, is_due = max(ranks.all_gather((reason, is_due)))
+        if reason or is_due or len(chain.alphas) >= self._most:
+            self._save(chain)
+        self._last_seen = perf_counter()
+        if reason:
+            raise Stopped(reason)
+        if len(chain.alphas) >= self._most:
+            raise ComputationError(
+                f"the response did not converge in {len(chain.alphas)} iterations: its error is "
+                f"{error:.1g} or more, against {self._job.demand.tolerance:g}; narrow "
+                "spectrum.energies, broaden the lines, or raise spectrum.max_iterations and "
+                "--resume"
+            )
+
+    def _save(self, chain: Chain) -> None:
+        if self._checkpoint:
+            with stopwatch("files"):
+                save_checkpoint(
+                    self._checkpoint, self._lanczos.space, chain, self._lanczos.progress
+                )
+        self._saved_at = perf_counter()
+
+    def finish(self, solution: Solution, keeps_checkpoint: bool) -> None:
+        name, checkpoint, chain = self._job.name, self._checkpoint, solution.chain
+
+        def keep(checkpoint: Path) -> None:
+            save_chain(checkpoint.parent.with_name(POINTS) / checkpoint.name, chain)
+            remove(checkpoint)
+
+        if checkpoint:
+            with stopwatch("files"):
+                self._grid.ranks.on_root(partial(keep, checkpoint))
+            if keeps_checkpoint:
+                self._save(chain)
+        self._log.write(
+            f"{name}: finished, {len(chain.alphas)} iterations, error {solution.error:.1g}"
+        )

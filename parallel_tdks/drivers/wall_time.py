@@ -1,0 +1,185 @@
+"""How long a task will take, from counts of its work and this machine's measured speed."""
+
+import math
+from collections.abc import Sequence
+from functools import cache
+from time import perf_counter
+
+import numpy as np
+from scipy.spatial.distance import cdist
+
+from ..cost import layouts as cost
+from ..cost.layouts import Speeds
+from ..cost.workload import Workload
+from ..grid.box import Box
+from ..grid.grid import Grid
+from ..grid.operator import Operator
+from ..grid.orbitals import OrbitalSpace
+from ..inputs.model import Setup
+from ..kohn_sham.eigensolver import highest_kinetic_energy
+from ..kohn_sham.empty_states import polarisation_orders
+from ..kohn_sham.polynomials import SWEEPS, verlet
+from ..light.profiles import profile_at
+from ..light.sources import Source, UniformField
+from ..parallel.communicator import Communicator
+from ..parallel.layout import Layout, Team
+from ..response.demands import Demand
+from ..response.mass import MOST_STIFFNESS, degree_for
+from ..run.plan import Notes
+from ..units import ANGSTROM
+from .map_solver import Survey
+
+_PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
+_AROUND = 1.3e9  # start, files and figures, in sweeps of one point
+_MUCH_FASTER = 3
+_STATIC_ITERATIONS = 15
+
+Rival = tuple[Demand, Sequence[Sequence[Source]]]  # what linear response would have to do instead
+
+
+@cache
+def _speeds() -> tuple[float, float]:
+    """Seconds for a sweep of one point, and for a multiplication and addition of matrices."""
+    space = OrbitalSpace(Grid(Box((54, 54, 54), 1.0), Team(Communicator(), Layout())))
+    operator, orbitals, rows = Operator(space), space.zeros(2, 3) + 0.0, np.ones((2, 100, 2000))
+    space.interior(orbitals)[...], times = 1, np.zeros((5, 3))
+    for row in times:
+        row[0] = perf_counter()
+        operator.run(verlet(0.01), list(orbitals), np.zeros(3))
+        row[1], _, row[2] = perf_counter(), rows[0] @ rows[1].T, perf_counter()
+    sweeps, products = np.median(np.diff(times), axis=0)
+    return sweeps / (3 * SWEEPS["verlet"] * 54**3), products / (100 * rows[0].size)
+
+
+def _spoken(seconds: float) -> str:
+    units = ((172_800, 86_400, "days"), (7200, 3600, "h"), (120, 60, "min"), (0, 1, "s"))
+    return next(
+        f"{float(f'{seconds / size:.2g}'):g} {name}"
+        for least, size, name in units
+        if seconds >= least
+    )
+
+
+def _shared_mirrors(setup: Setup, sources: Sequence[Source]) -> int:
+    """How many the atoms have in which the potential is even or odd."""
+    centre, count = setup.model.box.centre, 0
+    atoms = np.column_stack([setup.positions * ANGSTROM - centre, setup.numbers])
+    offsets = np.random.default_rng(0).normal(size=(5, 3))
+    for signs in 1 - 2 * np.eye(4)[:3]:
+        here, there = (
+            profile_at(sources, (*(centre + r).T,), centre, 0, sources[0].phase)[0]
+            for r in (offsets, offsets * signs[:3])
+        )
+        fits = min(np.ptp(here - there), np.ptp(here + there)) < 1e-5 * np.ptp(here)
+        count += fits and (cdist(atoms, atoms * signs) < 1e-5).any(axis=1).all()
+    return count
+
+
+def least_mirrors(setup: Setup, potentials: Sequence[Sequence[Source]]) -> int:
+    least = 3
+    for sources in potentials:
+        least = least and min(least, _shared_mirrors(setup, sources))
+    return least
+
+
+def like_its_solves(setup: Setup, survey: Survey) -> list[Source]:
+    """Light that has the symmetry of a scan."""
+    middle = survey.scanning.places.positions.mean(axis=0)
+    is_uneven = np.abs(middle - setup.model.box.centre) > 1e-3
+    return [UniformField(np.array([1.0, 2, 3]) * is_uneven + [0, 0, 1e-9])]
+
+
+def _metallic(setup: Setup) -> float:
+    """A jellium's levels are crowded, which doubles the iterations of every solver."""
+    return 1.0 if len(setup.numbers) else 2.0
+
+
+def likely_iterations(setup: Setup, demand: Demand, packs: int) -> int:
+    lines = 0.65 * _metallic(setup) ** 1.5 * packs**0.6
+    return demand.likely_iterations(-setup.highest_level, lines)
+
+
+class WallTime:
+    def __init__(self, setup: Setup, load: Workload, layout: Layout, jobs: int) -> None:
+        self._setup, self._load, self._layout, self._jobs = setup, load, layout, jobs
+        self._sweep, self._product = _speeds()
+        box, self._depth = load.box, -setup.lowest_level
+        self._top = highest_kinetic_energy(box.spacing) + self._depth
+        self._swept = load.swept_points + load.projector_points * Speeds.projector / Speeds.sweep
+
+    def _pass(self, orbitals: int, sweeps: float, products: float) -> float:
+        """On one core: sweeps in single precision, products of all pairs, and the rest."""
+        points = self._load.box.points
+        per_orbital = (0.6 * sweeps * self._swept + 6 * points) * self._sweep
+        return (
+            orbitals * (per_orbital + products * orbitals * points * self._product)
+            + 30 * points * self._sweep
+        )
+
+    def _shared(self, seconds: float, ranks: int) -> float:
+        return seconds / ranks**0.85
+
+    def _filter(self, states: int, gap: float) -> float:
+        return self._pass(states, _SWEEPS_AT_UNIT_RATIO * math.sqrt(self._top / gap), 3)
+
+    def ground_state(self) -> float:
+        load = self._load
+        gap = 0.5 * self._depth / load.orbitals ** (1 / 3)
+        return self._shared(
+            _PASSES * _metallic(self._setup) * self._filter(load.subspace, gap), self._layout.ranks
+        )
+
+    def geometry(self, solves: float) -> float:
+        """A ground state that starts from a nearby one, and so many static solves."""
+        load, sweeps = self._load, degree_for(min(self._top / 0.4, MOST_STIFFNESS)) + 2
+        solving = solves * _STATIC_ITERATIONS * self._pass(load.orbitals, sweeps, 1.3)
+        return 0.35 * self.ground_state() + self._shared(solving, self._layout.ranks)
+
+    def propagations(self, steps: int) -> float:
+        scale, load = self._sweep / Speeds.sweep, self._load
+        speeds = Speeds(**{name: scale * time for name, time in vars(Speeds()).items()})
+        step = sum(cost.seconds(load, self._layout, speeds).values()) * (
+            1 + load.absorbs * (0.2 + load.orbitals / 100)
+        )
+        return -(-self._jobs // self._layout.ensembles) * steps * step
+
+    def solves(self, demand: Demand, potentials: Sequence[Sequence[Source]]) -> float:
+        """One for the sources of each potential."""
+        cutoff = demand.first_cutoff(self._top, not self._load.projectors)
+        sweeps, seconds = degree_for(self._top / cutoff) + 2, 0.0
+        for sources in potentials:
+            packs = math.ceil(self._load.orbitals / 1.65 ** _shared_mirrors(self._setup, sources))
+            each = self._pass(packs, sweeps, 1.3 * self._load.orbitals / packs)
+            seconds += likely_iterations(self._setup, demand, packs) * each
+        return self._shared(seconds, self._layout.ranks)
+
+    def survey(self, survey: Survey) -> float:
+        scenes, positions = survey.scanning.scenes, survey.scanning.places.positions
+        solves = min(len(positions) + 11 * scenes[0].has_metal, 20)
+        demand = Demand(survey.shape, survey.frequencies, 2 * survey.tolerance)
+        like_one = like_its_solves(self._setup, survey)
+        looks, each = len(scenes) * (min(len(positions), 1500) + 600), 1e6
+        if tip := scenes[0].tip:
+            each *= (1 + len(survey.frequencies)) * (1 + tip.radius / 40)
+        looking = self._shared(looks * each * self._sweep, self._layout.ranks)
+        return looking + 2e9 * self._sweep + solves * self.solves(demand, [like_one])
+
+    def excitations(self, empty: int, states: int) -> float:
+        occupied, points = self._load.orbitals, self._load.box.points
+        solved = occupied + 12 + int(1.4 * empty)
+        basis = solved + occupied * len(polarisation_orders(occupied))
+        products = (6 * basis**2 + 16 * (states + 4) * basis * (occupied + 12)) * points
+        fields = (8 * (states + 4) + states**2) * 30 * points
+        seconds = 8 * self._filter(solved, 0.02) + products * self._product + fields * self._sweep
+        return self._shared(seconds, self._layout.ranks)
+
+    def show(self, notes: Notes, seconds: float, rival: Rival | None, planned: float) -> None:
+        """`planned` are the seconds that this plan has taken, as the run's will."""
+        before = planned + _AROUND * self._sweep + self.ground_state()
+        text = f"about {_spoken(before + seconds)} on cores like this one"
+        notes.show(
+            "wall time", f"{text}, {_spoken(self.ground_state())} of it for the ground state"
+        )
+        if rival and _MUCH_FASTER * (other := before + self.solves(*rival)) < before + seconds:
+            text = f'spectrum.method = "response" would take about {_spoken(other)}'
+            notes.show("much faster", f"{text}, if the light is weak")

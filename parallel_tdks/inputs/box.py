@@ -1,0 +1,122 @@
+"""From [grid] to a box that holds the system."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import InputError
+from ..grid.box import Box
+from ..run.folder import Physics
+from ..run.plan import Notes
+from ..units import ANGSTROM, EV
+from .schema import GridTable
+
+MAX_AXIS_POINTS = 1200
+_MOST_EXCURSION = 60.0  # in Å; a longer box is for the user to choose
+_DECAY_LENGTHS = 6.5  # of the outermost orbital, between the system and the default walls
+
+
+@dataclass(frozen=True)
+class Extent:
+    """Where the system is and how far its electrons reach, in Å."""
+
+    positions: Array
+    radius: float
+    decay_length: float
+    excursions: Array | float = 0.0  # of the electrons that strong light frees, along each axis
+
+
+def round_down(value: float, digits: int = 2) -> float:
+    unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
+    return float(f"{math.floor(value / unit + 1e-9) * unit:.12g}")
+
+
+def decay_length(level: float, charge: float) -> float:
+    """In Å; an anion's is longer."""
+    return (1.3 if charge < 0 else 1) / math.sqrt(2 * max(-level, 2 * EV)) / ANGSTROM
+
+
+def _with_room_for_light(
+    lengths: Array, vacuum: float, extent: Extent, earlier: Physics, notes: Notes
+) -> Array:
+    """Saved work keeps the box that it began with."""
+    if (saved := earlier.get("grid.box")) and (np.array(saved) > lengths - 1e-6).all():
+        return np.array(saved)
+    more = (np.minimum(extent.excursions, _MOST_EXCURSION) - vacuum).clip(0)
+    if more.any():
+        room = " × ".join(f"{own:.3g}" for own in more + vacuum)
+        notes.show("vacuum", f"{room} Å, for the electrons that the light frees and swings")
+    return lengths + 2 * more
+
+
+def make_box(
+    grid: GridTable, spacing: float, extent: Extent, layer: float, earlier: Physics, notes: Notes
+) -> Box:
+    low, high = extent.positions.min(axis=0), extent.positions.max(axis=0)
+    centre = (low + high) / 2
+    vacuum = grid.vacuum or round(_DECAY_LENGTHS * extent.decay_length, 1)
+    reach = extent.radius + vacuum + layer
+    lengths = high - low + 2 * reach
+    if grid.domain == "sphere":
+        lengths[:] = 2 * (np.linalg.norm(extent.positions - centre, axis=1).max() + reach)
+    if grid.domain == "box" and not (grid.box or grid.vacuum) and np.any(extent.excursions):
+        lengths = _with_room_for_light(lengths, vacuum, extent, earlier, notes)
+    if grid.box:
+        lengths = np.array(grid.box)
+        if grid.vacuum and grid.domain != "atoms":
+            raise InputError("grid.vacuum: grid.box already fixes the size; remove one of them")
+    nx, ny, nz = (math.ceil(length / spacing - 1e-6) for length in lengths)
+    if not 8 <= min(nx, ny, nz) <= max(nx, ny, nz) <= MAX_AXIS_POINTS:
+        raise InputError(
+            f"grid: box and spacing give {nx} × {ny} × {nz} points, which memory and the limits of "
+            f"8 to {MAX_AXIS_POINTS} on each axis rule out; change grid.box or grid.spacing"
+        )
+    spheres = {
+        "box": None,
+        "sphere": np.array([[*centre, lengths.min() / 2]]) * ANGSTROM,
+        "atoms": np.column_stack([extent.positions, np.full(len(extent.positions), reach)])
+        * ANGSTROM,
+    }[grid.domain]
+    box = Box((nx, ny, nz), spacing * ANGSTROM, centre * ANGSTROM, spheres)
+
+    notes.settle("grid.spacing", spacing)
+    notes.settle("grid.box", [round(n * spacing, 9) for n in box.shape])
+    notes.settle("grid.domain", grid.domain)
+    notes.physics["grid.vacuum"] = None if spheres is None else spheres[0, 3] / ANGSTROM
+    given = "grid.vacuum" if grid.vacuum else "the default grid.vacuum"
+    notes.origins["grid.vacuum"] = f"{given} and absorber.width"
+    if not grid.box:
+        notes.origins["grid.box"] = notes.origins["grid.vacuum"]
+    if grid.domain == "atoms":
+        notes.fill("grid.vacuum", vacuum)
+    size = " × ".join(f"{n * spacing:.4g}" for n in box.shape)
+    notes.show("grid", f"{nx} × {ny} × {nz} points, spacing {spacing:.4g} Å, box {size} Å")
+    _check_room(box, extent, layer, notes)
+    if spheres is not None:
+        held = np.diff(box.spans()).clip(0).sum() / box.points
+        notes.show(
+            "domain",
+            f"{grid.domain}, radius {spheres[0, 3] / ANGSTROM:.4g} Å, {held:.0%} of the box",
+        )
+    return box
+
+
+def _check_room(box: Box, extent: Extent, layer: float, notes: Notes) -> None:
+    room = box.depth(*(extent.positions.T * ANGSTROM)) / ANGSTROM - extent.radius
+    tightest, wanted = int(np.argmin(room)), _DECAY_LENGTHS * extent.decay_length
+    what = "the jellium" if extent.radius else f"atom {tightest + 1}"
+    mend = f"leave grid.box out, or allow {wanted + layer:.1f} Å on every side"
+    if room[tightest] <= 0:
+        raise InputError(
+            f"grid.box: {what} {'reaches' if extent.radius else 'lies'} outside the box; {mend}"
+        )
+    if room[tightest] <= layer:
+        raise InputError(f"absorber.width: the layer covers {what}; {mend}")
+    if room[tightest] - layer < wanted / 2:
+        wall = "the absorber" if layer else "the wall"
+        notes.warnings.append(
+            f"the box cuts into the density: {what} is {room[tightest] - layer:.1f} Å from "
+            f"{wall}; {mend}"
+        )

@@ -1,0 +1,101 @@
+"""Results in the formats of other programs."""
+
+import re
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+
+from ..aliases import Array
+from ..drivers.files.monomers import MONOMER, save_monomer
+from ..run.atomic import replacing
+from ..run.results import Result
+from ..units import ANGSTROM, ATTONEWTON, FS
+from .images import Image, images
+from .structures import structure_files
+
+_IN_SI = {
+    **{f"force_{axis}_aN": ("N", 1e-18) for axis in "xyz"},
+    "absorbed_power_eV_per_fs": ("W", 1.602176634e-4),
+    "potential_eV": ("eV", 1.0),
+    **dict.fromkeys(["coupling_meV", "raman_coupling_meV", "infrared_coupling_meV"], ("eV", 1e-3)),
+}
+_ATOMIC_UNITS = {"_e_per_A3": ANGSTROM**-3, "_aN_per_A3": ATTONEWTON / ANGSTROM**3}
+
+
+def exports(result: Result) -> dict[str, Callable[[Path], None]]:
+    """The file names that suit this result, each with its writer."""
+    writers: dict[str, Callable[[Path], None]] = {}
+    for name, values in result.fields.items():
+        if not (ending := next((end for end in _ATOMIC_UNITS if name.endswith(end)), None)):
+            continue
+        stem, scaled = name.removesuffix(ending), values * _ATOMIC_UNITS[ending]
+        parts = (
+            {"": scaled} if values.ndim == 3 else dict(zip(("_x", "_y", "_z"), scaled, strict=True))
+        )
+        for suffix, part in parts.items():
+            writers[f"{stem}{suffix}.cube"] = partial(_write_cube, result, part)
+    for axis in "xyz":
+        if f"kick_{axis}" in result.tables:
+            writers[f"dm_{axis}.dat"] = partial(_write_gpaw_dipole, result, axis)
+    writers |= _gwyddion_files(result) | structure_files(result)
+    if result.monomer:
+        writers[MONOMER] = partial(save_monomer, monomer=result.monomer)
+    return writers
+
+
+def _gwyddion_files(result: Result) -> dict[str, Callable[[Path], None]]:
+    """For the planes whose points are evenly spaced."""
+    writers: dict[str, Callable[[Path], None]] = {}
+    for name, key, pattern in (
+        ("force_map", "energy_eV", "{:.10g}eV"),
+        ("photon_map", "state", "state{:g}"),
+        ("vibration_map", "mode", "mode{:g}"),
+    ):
+        for image in images(table, key) if (table := result.tables.get(name)) else ():
+            steps = [np.diff(axis) for axis in image.cut.coordinates]
+            if len(steps) == 2 and all(np.ptp(own) < 1e-6 * own[0] for own in steps):
+                for column in set(image.table) & set(_IN_SI):
+                    stem = "_".join([*column.split("_")[:2], pattern.format(image.value(key))])
+                    stem = re.sub("_m?eV_", "_", stem)
+                    writers[f"{stem}{image.place}.gsf"] = partial(_write_gsf, image, column)
+    return writers
+
+
+def _write_gsf(image: Image, column: str, path: Path) -> None:
+    """Gwyddion's simple field. Rows run from the top down, so its y is minus the second axis."""
+    (unit, size), (x, y) = _IN_SI[column], (1e-10 * axis for axis in image.cut.coordinates)
+    dx, dy = x[1] - x[0], y[1] - y[0]
+    fields = {
+        **{"XRes": len(x), "YRes": len(y), "XReal": len(x) * dx, "YReal": len(y) * dy},
+        **{"XOffset": x[0] - dx / 2, "YOffset": -y[-1] - dy / 2},
+        **{"Title": path.stem, "XYUnits": "m", "ZUnits": unit},
+    }
+    lines = "".join(f"{name} = {value}\n" for name, value in fields.items())
+    header = f"Gwyddion Simple Field 1.0\n{lines}".encode()
+    values = (size * image[column].T[::-1]).astype("<f4")
+    with replacing(path) as target:
+        target.write_bytes(header + bytes(4 - len(header) % 4) + values.tobytes())
+
+
+def _write_cube(result: Result, values: Array, path: Path) -> None:
+    from ase import Atoms
+    from ase.io.cube import write_cube
+
+    geometry = result.geometry
+    cell = np.array(values.shape) * geometry["spacing_A"]
+    atoms = Atoms(geometry["atomic_numbers"], geometry["positions_A"], cell=cell)
+    with replacing(path) as target, target.open("w") as file:
+        write_cube(file, atoms, values, geometry["first_point_A"], f"{path.stem}, in atomic units")
+
+
+def _write_gpaw_dipole(result: Result, axis: str, path: Path) -> None:
+    """The layout that gpaw.tddft.spectrum.photoabsorption_spectrum reads, in atomic units."""
+    table = result.tables[f"kick_{axis}"]
+    kick = [result.summary["kick_per_A"] / ANGSTROM * (axis == name) for name in "xyz"]
+    dipoles = [table[f"dipole_{name}_eA"] * ANGSTROM for name in "xyz"]
+    rows = np.column_stack([table["time_fs"] * FS, table["induced_charge"], *dipoles])
+    header = "time norm dmx dmy dmz\nKick = [{:.12e}, {:.12e}, {:.12e}]; Time = 0.0".format(*kick)
+    with replacing(path) as target:
+        np.savetxt(target, rows, fmt="%22.12e", header=header)

@@ -1,1 +1,0 @@
-"""From the input's tables to the small values that the physics takes."""

@@ -1,1 +1,0 @@
-"""The course that all grid tasks share, after their set-up."""
