@@ -11,7 +11,7 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from support import hamiltonian, planned_run, vectors
 
 import parallel_tdks as tdks
-from parallel_tdks.imaging.beside_metal import Surroundings
+from parallel_tdks.imaging.in_environment import Surroundings
 from parallel_tdks.kohn_sham.ground_state import Convergence
 from parallel_tdks.kohn_sham.stability import solve_ground_state
 from parallel_tdks.kohn_sham.states import ground_densities

@@ -9,7 +9,7 @@ import numpy as np
 from ..aliases import Array
 from ..ions.surface import Point, Surface
 from ..parallel.farm import farm
-from ..response.demands import Demand
+from ..response.convergence import Demand
 from ..run.folder import POINTS
 from ..run.results import Result
 from ..timing import stopwatch

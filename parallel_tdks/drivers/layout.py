@@ -16,8 +16,8 @@ from ..inputs.schema import ParallelTable
 from ..kernels.library import LANES, best_variant
 from ..kohn_sham.ground_state import subspace_size
 from ..kohn_sham.observables import row_length
-from ..kohn_sham.polynomials import SWEEPS
 from ..kohn_sham.propagation import Stepping
+from ..kohn_sham.propagators import SWEEPS
 from ..kohn_sham.spin import electrons_by_spin
 from ..parallel.layout import Layout
 from ..run.plan import Context, Notes

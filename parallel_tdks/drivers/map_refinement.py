@@ -16,7 +16,7 @@ from ..imaging.imager import Imager
 from ..imaging.measured_errors import measure_errors
 from ..imaging.nodes import Nodes
 from ..imaging.scanning import CONTACT_DOUBT
-from ..imaging.seen import Seen, errors, gains, magnitudes, sizes
+from ..imaging.values import Seen, errors, gains, magnitudes, sizes
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import COUPLING
 from ..kohn_sham.states import Levels

@@ -14,7 +14,7 @@ from ..grid.lattice import Lattice
 from ..imaging.imager import Imager
 from ..imaging.nodes import Nodes
 from ..imaging.scanning import MOST_NODES, Scanning
-from ..imaging.seen import Seen, magnitudes, sizes
+from ..imaging.values import Seen, magnitudes, sizes
 from ..kohn_sham.states import Levels
 from ..parallel.farm import farm
 from ..response.lanczos import Lanczos

@@ -9,8 +9,8 @@ import numpy as np
 from ..errors import ComputationError
 from ..inputs.box import round_down
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.polynomials import STABILITY_LIMIT
 from ..kohn_sham.propagation import Propagator, Stepping
+from ..kohn_sham.propagators import STABILITY_LIMIT
 from ..kohn_sham.states import GroundState, Levels
 from ..run.results import Result
 from ..run.session import Session

@@ -7,7 +7,7 @@ import numpy as np
 from ..aliases import Array
 from ..errors import InputError
 from ..imaging.imager import Imager
-from ..imaging.places import Places
+from ..imaging.positions import Places
 from ..inputs.scanning import plan_scanning
 from ..inputs.schema import GridSettings
 from ..kohn_sham.states import Levels

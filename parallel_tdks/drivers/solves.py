@@ -15,7 +15,7 @@ from ..kohn_sham.observables import field_meter
 from ..kohn_sham.states import GroundState, Levels
 from ..light.profiles import sample_profiles
 from ..light.sources import Source
-from ..response.demands import Demand, Judge
+from ..response.convergence import Demand, Judge
 from ..response.lanczos import Lanczos, Probe
 from ..response.poles import Chain, Poles
 from ..run.file_sets import is_whole, remove

@@ -18,13 +18,13 @@ from ..grid.orbitals import OrbitalSpace
 from ..inputs.model import Setup
 from ..kohn_sham.eigensolver import highest_kinetic_energy
 from ..kohn_sham.empty_states import polarisation_orders
-from ..kohn_sham.polynomials import SWEEPS, verlet
+from ..kohn_sham.propagators import SWEEPS, verlet
 from ..light.profiles import profile_at
 from ..light.sources import Source, UniformField
 from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
-from ..response.demands import Demand
-from ..response.mass import MOST_STIFFNESS, degree_for
+from ..response.convergence import Demand
+from ..response.preconditioner import MOST_STIFFNESS, degree_for
 from ..run.plan import Notes
 from ..units import ANGSTROM
 from .map_solver import Survey

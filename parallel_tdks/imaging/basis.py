@@ -6,13 +6,13 @@ import numpy as np
 
 from ..aliases import Array
 from ..grid.mirrors import IMAGES, MIRRORS, projector
-from ..response.demands import Curves, Demand
+from ..response.convergence import Curves, Demand
 from ..response.line_shapes import LineShape
 from ..response.poles import Poles
 from .nodes import Nodes
-from .reduced import TRUSTED, Reduced, orthonormaliser
-from .seen import Seen, errors
 from .sites import Sites
+from .susceptibility import TRUSTED, Reduced, orthonormaliser
+from .values import Seen, errors
 
 _CANDIDATES, _WATCHED = 40, 8
 _GAIN_OF_A_MIRROR = 1.25  # a mirror saves more time than this, but takes further solves

@@ -7,12 +7,12 @@ import numpy as np
 
 from ..aliases import Array
 from ..kohn_sham.observables import COUPLING
-from .bare import BareLight
-from .beside_metal import LightBesideMetal
+from .free_space import BareLight
+from .in_environment import LightBesideMetal
 from .nodes import Nodes
-from .reduced import Reduced
 from .scene import Scene
-from .seen import BARE_COUPLING, DOUBTS, Seen
+from .susceptibility import Reduced
+from .values import BARE_COUPLING, DOUBTS, Seen
 
 
 @dataclass(frozen=True, eq=False)

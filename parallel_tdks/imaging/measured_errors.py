@@ -12,8 +12,8 @@ import numpy as np
 
 from ..aliases import Array
 from ..response.poles import Chain
-from .reduced import Reduced
-from .seen import magnitudes
+from .susceptibility import Reduced
+from .values import magnitudes
 
 
 class MeasuredErrors(NamedTuple):

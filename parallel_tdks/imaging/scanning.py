@@ -10,7 +10,7 @@ from ..grid.grid import Grid
 from ..grid.lattice import Lattice
 from ..kohn_sham.states import Levels
 from .nodes import Nodes
-from .places import Places
+from .positions import Places
 from .scene import Scene
 from .sites import Sites, choose_sites
 

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from ..aliases import Array
 from ..environment.sphere import MOST_DEGREES, Substrate, Tip
 from ..errors import InputError
-from ..imaging.places import Places, mesh_positions
+from ..imaging.positions import Places, mesh_positions
 from ..imaging.scanning import Scanning
 from ..imaging.scene import Scene
 from ..kohn_sham.systems import JelliumSphere

@@ -8,7 +8,7 @@ from typing import Annotated, Any, ClassVar, Literal, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from ..functionals.names import checked_name
-from ..kohn_sham.polynomials import Method
+from ..kohn_sham.propagators import Method
 from ..response.harmonics import Window
 from ..run.validation import (
     MAX_VALUES,

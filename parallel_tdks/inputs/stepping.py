@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from ..errors import InputError
 from ..kohn_sham.absorber import Absorber
 from ..kohn_sham.eigensolver import highest_kinetic_energy
-from ..kohn_sham.polynomials import STABILITY_LIMIT
 from ..kohn_sham.propagation import Stepping
+from ..kohn_sham.propagators import STABILITY_LIMIT
 from ..light.sources import Source
 from ..run.folder import first_difference
 from ..run.plan import Context, Notes

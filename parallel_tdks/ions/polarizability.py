@@ -11,7 +11,7 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError
 from ..kohn_sham.observables import DIPOLE, field_meter
-from ..response.demands import Demand
+from ..response.convergence import Demand
 from ..response.lanczos import Lanczos, Probe
 from ..response.line_shapes import LineShape
 from ..response.poles import Chain

@@ -21,7 +21,7 @@ from ..grid.step_functions import StepFunctions
 from .absorber import Absorber, Mask
 from .forces import ProjectorForces, term_forces
 from .hamiltonian import Hamiltonian, potential_of
-from .polynomials import POLYNOMIALS, Method
+from .propagators import POLYNOMIALS, Method
 from .states import Channel, GroundState
 
 

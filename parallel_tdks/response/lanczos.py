@@ -14,10 +14,10 @@ from ..kohn_sham.observables import variation
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..timing import stopwatch
-from .changes import Changes, Occupied, Vectors
-from .mass import inverse_mass
+from .liouvillian import Changes, Occupied, Vectors
 from .packing import Packing, mirror_matrix, pack
 from .poles import Chain
+from .preconditioner import inverse_mass
 
 _ASYMMETRY = 1e-5  # that still counts as none: in hartree, and as a share of a driving potential
 

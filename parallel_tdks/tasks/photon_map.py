@@ -13,7 +13,7 @@ from ..drivers.map_solver import shared_out
 from ..drivers.planner import GridPlanner
 from ..errors import InputError
 from ..grid.grid import Grid
-from ..imaging.beside_metal import Surroundings
+from ..imaging.in_environment import Surroundings
 from ..imaging.mixed_states import MixedStates, diagonalise, level_energies, mixing_groups
 from ..imaging.scanning import Scanning
 from ..inputs.light import refuse_own_pulses, refuse_retardation

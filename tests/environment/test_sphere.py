@@ -11,7 +11,7 @@ from support import relative_error
 from parallel_tdks.environment.multipoles import outer_harmonics
 from parallel_tdks.environment.permittivity import Oscillators, rakic_fit
 from parallel_tdks.environment.sphere import Substrate, Tip
-from parallel_tdks.imaging.beside_metal import Surroundings
+from parallel_tdks.imaging.in_environment import Surroundings
 from parallel_tdks.imaging.scene import Scene
 from parallel_tdks.light.sources import Dipole, UniformField
 from parallel_tdks.units import EV

@@ -20,8 +20,8 @@ from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.polynomials import POLYNOMIALS
 from parallel_tdks.kohn_sham.propagation import Propagator, Stepping
+from parallel_tdks.kohn_sham.propagators import POLYNOMIALS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model

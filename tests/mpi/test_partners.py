@@ -10,8 +10,8 @@ from support import on_nodes, planned_run, tiny
 
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.polynomials import SWEEPS
 from parallel_tdks.kohn_sham.propagation import Propagator, Stepping
+from parallel_tdks.kohn_sham.propagators import SWEEPS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.light.profiles import Profile

@@ -16,11 +16,11 @@ from parallel_tdks.light.pulses import Pulse
 from parallel_tdks.light.sources import UniformField
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.response.absorption import dispersion_coefficient
-from parallel_tdks.response.demands import OpticsDemand
+from parallel_tdks.response.convergence import OpticsDemand
 from parallel_tdks.response.force import convolve_response, instantaneous, time_average
 from parallel_tdks.response.line_shapes import Damped, Gaussian, Pulsed
-from parallel_tdks.response.mass import inverse_mass
 from parallel_tdks.response.poles import Poles
+from parallel_tdks.response.preconditioner import inverse_mass
 from parallel_tdks.run.session import Session
 
 MODES, FREQUENCIES = np.array([0.01, 0.11, 0.13, 2.0]), np.linspace(0.1, 0.2, 9)

@@ -11,7 +11,7 @@ from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.operator import Operator
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.kernels.library import Kernels, supported_variants
-from parallel_tdks.kohn_sham.polynomials import SWEEPS, verlet
+from parallel_tdks.kohn_sham.propagators import SWEEPS, verlet
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 

@@ -7,8 +7,8 @@ import h5py
 import numpy as np
 
 from ...grid.orbitals import OrbitalSpace
-from ...response.changes import Vectors
 from ...response.lanczos import Progress
+from ...response.liouvillian import Vectors
 from ...response.packing import Packing
 from ...response.poles import Chain
 from ...run.atomic import reading_hdf5, writing_hdf5

@@ -22,7 +22,7 @@ from ...response.absorption import default_broadening
 from ...response.line_shapes import Damped, Gaussian
 from ...run.plan import Context, Plan
 from ...units import EV, FS
-from . import beside_metal
+from . import in_environment as beside_metal
 from .by_kicks import plan_kicks
 from .by_response import plan_response
 from .optics import Optics

@@ -21,7 +21,7 @@ from ...response.absorption import (
     polarizability,
     static_polarizability,
 )
-from ...response.demands import Demand
+from ...response.convergence import Demand
 from ...response.line_shapes import Gaussian
 from ...run.plan import Plan
 from ...run.results import Result, columns

@@ -11,7 +11,7 @@ from ...kohn_sham.observables import DIPOLE
 from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
 from ...response.absorption import dispersion_coefficient
-from ...response.demands import OpticsDemand
+from ...response.convergence import OpticsDemand
 from ...response.line_shapes import LineShape
 from ...response.poles import Poles
 from ...run.plan import Plan

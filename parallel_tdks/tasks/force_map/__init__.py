@@ -23,8 +23,8 @@ from ...drivers.scans import (
 )
 from ...errors import InputError
 from ...imaging.imager import Imager
-from ...imaging.places import Places
-from ...imaging.seen import trapping_potential
+from ...imaging.positions import Places
+from ...imaging.values import trapping_potential
 from ...inputs.light import (
     make_pulse,
     photon_energies,

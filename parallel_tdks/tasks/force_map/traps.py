@@ -5,8 +5,8 @@ from scipy.ndimage import label
 
 from ...aliases import Array
 from ...imaging.imager import Imager
-from ...imaging.places import Places
-from ...imaging.seen import trapping_potential
+from ...imaging.positions import Places
+from ...imaging.values import trapping_potential
 from ...kohn_sham.observables import FORCE
 from ...output.slices import slices
 from ...run.results import Table, columns

@@ -22,7 +22,7 @@ from ...inputs.light import (
 from ...inputs.scanning import find_places, shifts_of
 from ...inputs.schema import GridSettings
 from ...run.plan import Context, Plan, saved_table
-from . import beside_metal
+from . import in_environment as beside_metal
 from .by_response import plan_response
 from .in_time import plan_kicks, plan_pulses
 from .points import Scan, make_points

@@ -15,7 +15,7 @@ from ...kohn_sham.systems import Model
 from ...light.profiles import sample_profiles
 from ...parallel.communicator import Communicator
 from ...parallel.layout import Layout, Team
-from ...response.demands import ForceDemand
+from ...response.convergence import ForceDemand
 from ...response.line_shapes import LineShape
 from ...run.plan import Plan
 from ...run.results import Result

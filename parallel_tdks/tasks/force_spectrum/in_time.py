@@ -19,7 +19,7 @@ from ...kohn_sham.observables import FORCE, by_profile
 from ...kohn_sham.propagation import Stepping
 from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
-from ...response.demands import Demand
+from ...response.convergence import Demand
 from ...response.line_shapes import Pulsed
 from ...run.plan import Plan
 from ...run.results import Result

@@ -18,14 +18,14 @@ from ...inputs.scanning import find_places, shifts_of
 from ...inputs.schema import GridSettings
 from ...ions.modes import internal_motions
 from ...kohn_sham.symmetry import Operation, displacements, keeping_free, point_group
-from ...response.demands import Demand
+from ...response.convergence import Demand
 from ...response.line_shapes import Damped
 from ...run.plan import Context, Plan
 from ...run.validation import Flag, Indices, Length, Photon, Table
 from ...units import ANGSTROM, EV
 from ..ground_state import SCANNED, UNUSED
 from ..photon_map import is_scanned, with_default_source
-from .course import Vibrations
+from .driver import Vibrations
 from .imaging import ModeImages
 
 _SAME_PLACE = 2e-3 * ANGSTROM  # a relaxed structure is no more symmetric than the grid lets it be

@@ -5,9 +5,9 @@ import numpy as np
 from ..aliases import Array
 from ..kohn_sham.observables import COUPLING
 from ..light.profiles import carrier_phases, profile_at
-from .reduced import Reduced
 from .scene import Scene
-from .seen import BARE_COUPLING, DOUBTS, magnitudes
+from .susceptibility import Reduced
+from .values import BARE_COUPLING, DOUBTS, magnitudes
 
 _AT_ONCE = 16  # positions
 

@@ -5,7 +5,7 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.scans import deepest_potential
 from ...imaging.imager import Imager
-from ...imaging.places import Places
+from ...imaging.positions import Places
 from ...kohn_sham.observables import COUPLING
 from ...kohn_sham.states import Levels
 from ...run.results import Result

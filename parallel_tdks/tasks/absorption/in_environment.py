@@ -4,7 +4,7 @@ import numpy as np
 
 from ...aliases import Array
 from ...imaging.imager import Imager
-from ...imaging.seen import INDUCED_DIPOLE
+from ...imaging.values import INDUCED_DIPOLE
 from ...kohn_sham.observables import COUPLING
 from ...kohn_sham.states import Levels
 from ...run.results import Result, columns

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ..aliases import Array
-from .reduced import Reduced
 from .scene import Scene
-from .seen import DOUBTS, magnitudes
+from .susceptibility import Reduced
+from .values import DOUBTS, magnitudes
 
 _AT_ONCE = 32  # frequencies
 

@@ -9,8 +9,8 @@ from ..aliases import Array
 from ..kohn_sham.observables import COUPLING, DIPOLE, FORCE, TORQUE, by_profile
 from .absorption import dispersion_coefficient
 from .line_shapes import LineShape
-from .mass import MOST_STIFFNESS
 from .poles import Chain, Poles
+from .preconditioner import MOST_STIFFNESS
 
 Curves = list[tuple[Array, Any]]  # complex values, and the size that their error is measured by
 _MESH_POINTS, _SENSITIVITY = 1500, 0.05
