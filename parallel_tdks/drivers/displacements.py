@@ -9,13 +9,13 @@ import numpy as np
 from ..aliases import Array
 from ..ions.surface import Point, Surface
 from ..parallel.farm import farm
-from ..response.convergence import Demand
+from ..response.convergence import ConvergenceTarget
 from ..run.folder import POINTS
 from ..run.results import Result
 from ..timing import stopwatch
 from .files.arrays import load_arrays, save_arrays
 from .geometry import solve_at
-from .grid_run import Stage
+from .grid_run import RunContext
 
 Found = dict[str, Array]
 _KIND = "displacement"
@@ -25,7 +25,7 @@ _KIND = "displacement"
 class Light:
     """For polarizabilities."""
 
-    demand: Demand
+    target: ConvergenceTarget
     max_iterations: int
 
 
@@ -54,7 +54,7 @@ def compute_all(
     wanted: slice,
     measure: Callable[[Displaced, Point], Found],
     surface: Surface,
-    stage: Stage,
+    stage: RunContext,
     result: Result,
 ) -> list[Found] | None:
     """On the root, what is measured at each; None on all ranks while some are another part's."""
@@ -81,11 +81,11 @@ def compute_all(
     pending = session.ranks.on_root(missing)
     mine = [n for n in range(len(jobs))[wanted] if n in pending]
     session.require_computing([names[n] for n in mine], len(jobs))
-    harvest = farm(stage.team, mine, work)
-    if shortfall := session.ranks.broadcast(harvest.shortfall(names, result.summary)):
+    outcome = farm(stage.team, mine, work)
+    if shortfall := session.ranks.broadcast(outcome.shortfall(names, result.summary)):
         raise shortfall
     return (
-        [arrays for _, arrays in sorted((found | harvest.finished).items())]
+        [arrays for _, arrays in sorted((found | outcome.finished).items())]
         if mine == pending
         else None
     )

@@ -10,7 +10,7 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError, Stopped
 from ..kohn_sham.observables import CHARGE, row_length, variation
-from ..kohn_sham.propagation import Propagator
+from ..kohn_sham.propagation import SplitOperator
 from ..kohn_sham.spin import total
 from ..kohn_sham.step_fields import StepFields
 from ..light.profiles import Beam, Profile, beam_signals, carrier_phases, sample_profiles
@@ -85,7 +85,7 @@ def is_spoiled(record: Record, absorbs: bool) -> bool:
 
 
 class Evolution:
-    def __init__(self, job: Job, propagator: Propagator, session: Session) -> None:
+    def __init__(self, job: Job, propagator: SplitOperator, session: Session) -> None:
         self._job, self._propagator, self._session = job, propagator, session
         hamiltonian = propagator.hamiltonian
         self._grid, self._occupations = hamiltonian.grid, propagator.ground_levels.occupations

@@ -13,7 +13,7 @@ from ..errors import ComputationError, Stopped, TdksError
 from ..inputs.model import Setup
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, Levels
-from ..parallel.farm import Harvest, dealt, farm
+from ..parallel.farm import FarmResults, dealt, farm
 from ..parallel.layout import Layout, Team
 from ..run.plan import Outcome
 from ..run.results import Result
@@ -59,7 +59,7 @@ def _time_without_files() -> float:
     return perf_counter() - sum(t for (_, name), t in stopwatch.seconds.items() if name == "files")
 
 
-class Stage:
+class RunContext:
     """What a task's course starts from. All ranks have one."""
 
     def __init__(
@@ -83,13 +83,13 @@ class Stage:
         return _time_without_files() - self._began
 
 
-class Course(Protocol):
+class Driver(Protocol):
     """What a task does after the ground state, on all ranks."""
 
     def prepare(self, session: Session) -> None:
         """Before the ground state."""
 
-    def follow(self, stage: Stage, result: Result) -> TdksError | None:
+    def follow(self, stage: RunContext, result: Result) -> TdksError | None:
         """Add to the root's result; give why it falls short, if it does."""
 
 
@@ -113,26 +113,26 @@ class Farming:
         self._pending, jobs = session.ranks.on_root(find_pending), self.work.jobs
         session.require_computing([jobs[index].name for index in self._pending], len(jobs))
 
-    def follow(self, stage: Stage, result: Result) -> TdksError | None:
+    def follow(self, stage: RunContext, result: Result) -> TdksError | None:
         work, found, pending, ranks = self.work, self._found, self._pending, stage.session.ranks
         ranks.on_root(lambda: work.check(stage.levels, found))
-        harvest: Harvest[Any] = Harvest()
+        outcome: FarmResults[Any] = FarmResults()
         if pending:
             with stopwatch("set-up"):
                 worker = work.worker(*stage.hand_over(), stage.session)
-            harvest = farm(
+            outcome = farm(
                 stage.team,
                 pending,
                 lambda index: worker(work.jobs[index], index == dealt(stage.team, pending)[-1]),
             )
         if ranks.is_root:
-            found |= harvest.finished
+            found |= outcome.finished
             if shown := dict(sorted((found or work.unfinished()).items())):
                 self.report(result, stage.levels, shown)
             work.summarise(result, stage.levels, shown, stage.seconds())
             if max(len(self.wanted), len(found)) < len(work.jobs):
                 result.summary["status"] = "part"
-        return ranks.broadcast(harvest.shortfall([job.name for job in work.jobs], result.summary))
+        return ranks.broadcast(outcome.shortfall([job.name for job in work.jobs], result.summary))
 
 
 @dataclass
@@ -140,7 +140,7 @@ class GridRun:
     setup: Setup
     ground: GroundPlan
     layout: Layout
-    course: Course | None
+    course: Driver | None
     analysis: Analysis | None
     sources: Array  # where the dipoles are
 
@@ -153,7 +153,7 @@ class GridRun:
         ground, stopped = obtain_ground_state(self.ground, hamiltonian, session)
         result = report_ground_state(hamiltonian, ground, not self.course)
         result.geometry = geometry_of(self.setup, self.sources)
-        stage = Stage(team, session, hamiltonian, ground)
+        stage = RunContext(team, session, hamiltonian, ground)
         if not ground.levels.converged:
             why = why_unconverged(ground.levels, self.ground.convergence)
             return result, Stopped(stopped) if stopped else ComputationError(why)

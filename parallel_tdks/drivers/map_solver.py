@@ -12,9 +12,9 @@ from ..errors import TdksError
 from ..grid.box import Box
 from ..grid.lattice import Lattice
 from ..imaging.imager import Imager
-from ..imaging.nodes import Nodes
+from ..imaging.nodes import LatticeDensity
 from ..imaging.scanning import MOST_NODES, Scanning
-from ..imaging.values import Seen, magnitudes, sizes
+from ..imaging.values import MapValues, magnitudes, sizes
 from ..kohn_sham.states import Levels
 from ..parallel.farm import farm
 from ..response.lanczos import Lanczos
@@ -22,8 +22,8 @@ from ..response.line_shapes import LineShape
 from ..run.results import Result
 from ..run.session import Session
 from ..timing import stopwatch
-from .grid_run import Stage
-from .map_refinement import Adviser, NodeSolve, saved_potentials, solve_name
+from .grid_run import RunContext
+from .map_refinement import MapRefinement, NodeSolve, saved_potentials, solve_name
 from .solves import Solution, solve
 
 T = TypeVar("T")
@@ -31,7 +31,7 @@ _POSITIONS_A_TURN = 2000  # between two looks at the clock
 
 
 @dataclass(frozen=True)
-class Survey:
+class MapSolver:
     scanning: Scanning
     frequencies: Array
     shape: LineShape
@@ -53,14 +53,14 @@ class Survey:
     def prepare(self, session: Session) -> None:
         pass
 
-    def follow(self, stage: Stage, result: Result) -> TdksError | None:
+    def follow(self, stage: RunContext, result: Result) -> TdksError | None:
         with stopwatch("set-up"):
             lanczos = Lanczos(*stage.hand_over())
-        adviser, imager, values = self.converge(lanczos, stage, result)
+        refinement, imager, values = self.converge(lanczos, stage, result)
 
         def close() -> None:
             with stopwatch("map"):
-                adviser.summarise(result, imager, values)
+                refinement.summarise(result, imager, values)
                 assert self.report
                 self.report(result, stage.levels, imager, values)
             result.summary["seconds_response"] = stage.seconds()
@@ -69,60 +69,60 @@ class Survey:
         return None
 
     def converge(
-        self, lanczos: Lanczos, stage: Stage, result: Result
-    ) -> tuple[Adviser, Imager, Array]:
-        """The adviser and the values at all points are the root's."""
+        self, lanczos: Lanczos, stage: RunContext, result: Result
+    ) -> tuple[MapRefinement, Imager, Array]:
+        """The refinement and the values at all points are the root's."""
         session, team = stage.session, stage.team
         ranks, levels = session.ranks, stage.levels
         with stopwatch("map"):
             nodes = self._nodes(lanczos, session)
-            adviser = Adviser(self, session, levels, team.layout.ensembles)
-            ranks.on_root(partial(adviser.begin, nodes, lanczos.mirrors))
+            refinement = MapRefinement(self, session, levels, team.layout.ensembles)
+            ranks.on_root(partial(refinement.begin, nodes, lanczos.mirrors))
 
         def run(job: NodeSolve) -> Solution:
             return solve(job, lanczos, session, self.max_iterations, keeps_checkpoint=False)
 
         while True:
             with stopwatch("map"):
-                imager, sample, frequencies = ranks.on_root(adviser.question)
-                seen = Seen.joined(
+                imager, sample, frequencies = ranks.on_root(refinement.question)
+                seen = MapValues.joined(
                     shared_out(
-                        partial(imager.look, frequencies=frequencies, keeps=1),
+                        partial(imager.evaluate, frequencies=frequencies, keeps=1),
                         session,
                         sample,
                     )
                 )
-                jobs = ranks.on_root(partial(adviser.advise, seen))
+                jobs = ranks.on_root(partial(refinement.advise, seen))
                 if not jobs:
                     values = self._everywhere(imager, session)
-                    if ranks.on_root(partial(adviser.accepts, values)):
-                        return adviser, imager, values
-            harvest = farm(team, [*jobs], lambda number, jobs=jobs: run(jobs[number]))  # type: ignore[misc]
+                    if ranks.on_root(partial(refinement.accepts, values)):
+                        return refinement, imager, values
+            outcome = farm(team, [*jobs], lambda number, jobs=jobs: run(jobs[number]))  # type: ignore[misc]
             names = [*map(solve_name, range(1 + max(jobs, default=0)))]
-            if shortfall := ranks.broadcast(harvest.shortfall(names, result.summary)):
+            if shortfall := ranks.broadcast(outcome.shortfall(names, result.summary)):
                 raise shortfall
-            ranks.on_root(partial(adviser.take, harvest.finished))
+            ranks.on_root(partial(refinement.take, outcome.finished))
 
     def _everywhere(self, imager: Imager, session: Session) -> Array:
         def compute(positions: Array) -> Array:
             parts = shared_out(
-                partial(imager.look, frequencies=self.frequencies), session, positions
+                partial(imager.evaluate, frequencies=self.frequencies), session, positions
             )
-            return Seen.joined(parts).values
+            return MapValues.joined(parts).values
 
         def is_close(values: Array, errors: Array) -> bool:
             return bool((magnitudes(errors) / sizes(values)).max() < 0.4 * self.tolerance)
 
         return self.scanning.places.cover(compute, is_close, session.ranks)
 
-    def _nodes(self, lanczos: Lanczos, session: Session) -> Nodes:
+    def _nodes(self, lanczos: Lanczos, session: Session) -> LatticeDensity:
         """Those of the saved solves, if they are fine enough."""
         grid, ranks = lanczos.hamiltonian.grid, session.ranks
         nodes = self.scanning.nodes(grid, lanczos.density, lanczos.levels, self.tolerance)
         shape = ranks.broadcast(nodes.lattice.shape)
         saved = ranks.on_root(lambda: saved_potentials(session.folder).shape[1:])
         lattice = Lattice(grid.box, saved if min(np.divide(saved, shape)) > 0.85 else shape)
-        return Nodes(lattice, ranks.broadcast(lattice.electrons(lanczos.density, grid)))
+        return LatticeDensity(lattice, ranks.broadcast(lattice.electrons(lanczos.density, grid)))
 
 
 def shared_out(compute: Callable[[Array], T], session: Session, positions: Array) -> list[T]:

@@ -25,7 +25,7 @@ from ..units import ANGSTROM
 from .grid_run import Analysis, Farming, GridRun, Report
 from .ground import physics_of_file, plan_ground_state
 from .layout import choose_layout, workload
-from .map_solver import Survey
+from .map_solver import MapSolver
 from .propagations import Propagations
 from .solves import Solves
 from .wall_time import Rival, WallTime, least_mirrors, like_its_solves, likely_iterations
@@ -149,7 +149,7 @@ class GridPlanner:
             mend = "its time series are too long; shorten the duration, or the scan"
             self.needs_memory(0, 4 * kept, mend)
         elif isinstance(work, Solves) and work.jobs[0].keeps_densities:
-            iterations = likely_iterations(self.setup, work.jobs[0].demand, load.orbitals)
+            iterations = likely_iterations(self.setup, work.jobs[0].target, load.orbitals)
             kept = 4.0 * load.box.points * iterations * len(jobs)
             mend = "output.energies keeps a density for each iteration; scan fewer positions"
             self.needs_memory(0, 3 * kept, mend)
@@ -163,23 +163,23 @@ class GridPlanner:
             if in_time:
                 seconds = clock.propagations(in_time.jobs[0].steps)
             elif isinstance(work, Solves):
-                seconds = clock.solves(work.jobs[0].demand, [jobs[n].sources for n in wanted])
+                seconds = clock.solves(work.jobs[0].target, [jobs[n].sources for n in wanted])
             clock.show(notes, seconds, rival, perf_counter() - self._began)
         course = Farming(work, wanted, report) if work and report else None
         dipoles = source_positions(jobs[0].sources if jobs else [])
         run = GridRun(self.setup, self.ground, layout, course, analysis, dipoles)
         return Plan(notes, run.execute, has_points=bool(jobs))
 
-    def finish_survey(self, survey: Survey, analysis: Analysis | None) -> Plan:
-        scanning, notes = survey.scanning, self.notes
-        self.needs_memory(*survey.memory(self.setup.model.box), "scan fewer positions or energies")
-        mirrors = least_mirrors(self.setup, [like_its_solves(self.setup, survey)])
+    def finish_map(self, solver: MapSolver, analysis: Analysis | None) -> Plan:
+        scanning, notes = solver.scanning, self.notes
+        self.needs_memory(*solver.memory(self.setup.model.box), "scan fewer positions or energies")
+        mirrors = least_mirrors(self.setup, [like_its_solves(self.setup, solver)])
         load = replace(workload(self.setup), mirrors=mirrors)
         load, layout = self._lay_out(load, _SOLVES_A_ROUND, responds=True)
         if self.context.estimates_time:
             clock = WallTime(self.setup, load, layout, _SOLVES_A_ROUND)
-            clock.show(notes, clock.survey(survey), None, perf_counter() - self._began)
+            clock.show(notes, clock.solver(solver), None, perf_counter() - self._began)
         dipoles = source_positions(scanning.scenes[0].fixed)
         return Plan(
-            notes, GridRun(self.setup, self.ground, layout, survey, analysis, dipoles).execute
+            notes, GridRun(self.setup, self.ground, layout, solver, analysis, dipoles).execute
         )

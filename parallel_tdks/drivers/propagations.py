@@ -9,7 +9,7 @@ import numpy as np
 from ..errors import ComputationError
 from ..inputs.box import round_down
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.propagation import Propagator, Stepping
+from ..kohn_sham.propagation import SplitOperator, Stepping
 from ..kohn_sham.propagators import STABILITY_LIMIT
 from ..kohn_sham.states import GroundState, Levels
 from ..run.results import Result
@@ -56,7 +56,7 @@ class Propagations:
     def worker(
         self, hamiltonian: Hamiltonian, ground: GroundState, session: Session
     ) -> Callable[[Job, bool], Record]:
-        propagator, orbitals = Propagator(hamiltonian, ground, self.stepping), [ground.orbitals]
+        propagator, orbitals = SplitOperator(hamiltonian, ground, self.stepping), [ground.orbitals]
 
         def work(job: Job, is_last: bool) -> Record:
             with stopwatch("set-up"):

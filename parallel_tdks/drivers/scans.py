@@ -1,4 +1,4 @@
-"""What the tasks share that survey light: `force-map`, and the spectra beside metal."""
+"""What the tasks share that solver light: `force-map`, and the spectra beside metal."""
 
 from collections.abc import Callable, Sequence
 
@@ -7,7 +7,7 @@ import numpy as np
 from ..aliases import Array
 from ..errors import InputError
 from ..imaging.imager import Imager
-from ..imaging.positions import Places
+from ..imaging.positions import ScanPositions
 from ..inputs.scanning import plan_scanning
 from ..inputs.schema import GridSettings
 from ..kohn_sham.states import Levels
@@ -18,7 +18,7 @@ from ..run.plan import Notes
 from ..run.results import Result
 from ..units import EV, FS
 from .map_refinement import LEAST_TOLERANCE
-from .map_solver import Survey
+from .map_solver import MapSolver
 from .planner import GridPlanner
 
 _DAMPING_EV = 0.1
@@ -51,32 +51,32 @@ def pulse_shape(pulse: Pulse) -> Pulsed:
     return Pulsed(pulse)
 
 
-def ionisation_mend(settings: GridSettings, method: str) -> str:
+def ionisation_hint(settings: GridSettings, method: str) -> str:
     if metal_key(settings) or settings.task == "force-map":
         return "see whether a larger grid.vacuum changes them"
     return 'use method = "kick" and add [absorber]' if method == "response" else "add [absorber]"
 
 
-def make_survey(
+def make_map_solver(
     planner: GridPlanner,
     settings: GridSettings,
     lights: Sequence[Sequence[Source]],
-    places: Places,
+    places: ScanPositions,
     frequencies: Array,
     shape: LineShape,
     report: Callable[[Result, Levels, Imager, Array], None] | None,
-) -> Survey:
+) -> MapSolver:
     if (spectrum := settings.spectrum).tolerance < LEAST_TOLERANCE:
         raise InputError(f"spectrum.tolerance: maps and tips take {LEAST_TOLERANCE:g} or more")
     planner.notes.fill("spectrum.method", "response")
     surroundings = planner.setup, planner.context, planner.notes
     scanning = plan_scanning(settings, lights, places, frequencies, *surroundings)
     limits = spectrum.tolerance, spectrum.max_iterations, spectrum.max_solves
-    return Survey(scanning, frequencies, shape, *limits, report)
+    return MapSolver(scanning, frequencies, shape, *limits, report)
 
 
 def deepest_potential(imager: Imager, position: Array, frequency: float) -> float:
     """About its mean, where there are electrons."""
-    (potential,) = imager.look(position[None], np.array([frequency]), True).potentials[0, 0]
+    (potential,) = imager.evaluate(position[None], np.array([frequency]), True).potentials[0, 0]
     density = imager.nodes.density_at(imager.reduced.points)
     return float(np.abs(potential - np.average(potential, weights=density))[density > 1e-10].max())

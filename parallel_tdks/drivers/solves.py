@@ -15,7 +15,7 @@ from ..kohn_sham.observables import field_meter
 from ..kohn_sham.states import GroundState, Levels
 from ..light.profiles import sample_profiles
 from ..light.sources import Source
-from ..response.convergence import Demand, Judge
+from ..response.convergence import ConvergenceTarget, ErrorEstimator
 from ..response.lanczos import Lanczos, Probe
 from ..response.poles import Chain, Poles
 from ..run.file_sets import is_whole, remove
@@ -32,13 +32,13 @@ _FIRST_TRIAL = 6.0
 _KEPT_CHECKPOINTS = 6  # more solves than these leave only their poles
 
 
-class Question(Protocol):
+class ChainJob(Protocol):
     """What one chain is for."""
 
     @property
     def name(self) -> str: ...
     @property
-    def demand(self) -> Demand: ...
+    def target(self) -> ConvergenceTarget: ...
     @property
     def keeps_densities(self) -> bool: ...
     def probe(self, hamiltonian: Hamiltonian) -> Probe: ...
@@ -49,7 +49,7 @@ class Solve:
     name: str
     sources: Sequence[Source]
     profile: int  # the one that drives it
-    demand: Demand
+    target: ConvergenceTarget
     measures_force: bool = True
     keeps_densities: bool = False
 
@@ -74,27 +74,27 @@ class Solution:
         return self.iteration_error + self.mass_error
 
 
-def _solution(chain: Chain, demand: Demand, judge: Judge) -> Solution:
-    modes = chain.poles(demand.shape.width)
+def _solution(chain: Chain, target: ConvergenceTarget, estimator: ErrorEstimator) -> Solution:
+    modes = chain.poles(target.shape.width)
     poles = modes.of(np.array(chain.rows))
-    return Solution(chain, modes, poles, judge.iteration_error(), judge.mass_error(poles))
+    return Solution(chain, modes, poles, estimator.iteration_error(), estimator.mass_error(poles))
 
 
-def saved_solution(name: str, demand: Demand, folder: Path) -> Solution | None:
+def saved_solution(name: str, target: ConvergenceTarget, folder: Path) -> Solution | None:
     if not (path := folder / POINTS / f"{name}.h5").exists():
         return None
-    return _solution(chain := load_chain(path), demand, Judge(chain, demand))
+    return _solution(chain := load_chain(path), target, ErrorEstimator(chain, target))
 
 
 def solve(
-    job: Question, lanczos: Lanczos, session: Session, max_iterations: int, keeps_checkpoint: bool
+    job: ChainJob, lanczos: Lanczos, session: Session, max_iterations: int, keeps_checkpoint: bool
 ) -> Solution:
     with stopwatch("response"):
         run = _Run(job, lanczos, session, max_iterations)
         is_smooth = not lanczos.hamiltonian.operators[0].projector_count
-        cutoff = job.demand.first_cutoff(lanczos.top, is_smooth)
+        cutoff = job.target.first_cutoff(lanczos.top, is_smooth)
         chain = run.resume() or run.start(cutoff)
-        while (solution := run.converge(chain)).error > job.demand.tolerance:
+        while (solution := run.converge(chain)).error > job.target.tolerance:
             chain = run.start(max(cutoff, 1.6 * chain.cutoff))
     run.finish(solution, keeps_checkpoint)
     return solution
@@ -106,10 +106,10 @@ class Solves:
     max_iterations: int
 
     def saved(self, job: Solve, folder: Path) -> Solution | None:
-        solution = saved_solution(job.name, job.demand, folder)
+        solution = saved_solution(job.name, job.target, folder)
         if not solution or (job.keeps_densities and not solution.chain.densities):
             return None
-        return solution if solution.error <= job.demand.tolerance else None
+        return solution if solution.error <= job.target.tolerance else None
 
     def check(self, levels: Levels, found: dict[int, Solution]) -> None:
         for index, solution in found.items():
@@ -139,7 +139,7 @@ class Solves:
 class _Run:
     """One solve, on all ranks of an ensemble. The root judges it."""
 
-    def __init__(self, job: Question, lanczos: Lanczos, session: Session, most: int) -> None:
+    def __init__(self, job: ChainJob, lanczos: Lanczos, session: Session, most: int) -> None:
         self._job, self._lanczos, self._session, self._most = job, lanczos, session, most
         self._grid, self._probe = lanczos.hamiltonian.grid, job.probe(lanczos.hamiltonian)
         orbitals = len(lanczos.levels.energies) * self._grid.team.layout.ensembles
@@ -157,7 +157,7 @@ class _Run:
         check_ground_levels(job.name, chain.ground_levels, self._lanczos.levels)
         if ranks.broadcast(bool(chain.densities)) < job.keeps_densities:
             return None
-        if chain.cutoff < 0.7 * job.demand.cutoff():
+        if chain.cutoff < 0.7 * job.target.cutoff():
             return None
         self._log.write(f"{job.name}: resumed at iteration {len(chain.alphas)}")
         chain.densities = chain.densities if job.keeps_densities else []
@@ -176,18 +176,22 @@ class _Run:
     def converge(self, chain: Chain) -> Solution:
         """It is within the tolerance, or else needs a higher cutoff."""
         job, lanczos, ranks = self._job, self._lanczos, self._grid.ranks
-        judge, due, error = Judge(chain, job.demand), set(Judge.lengths(self._most)), 1.0
+        estimator, due, error = (
+            ErrorEstimator(chain, job.target),
+            set(ErrorEstimator.lengths(self._most)),
+            1.0,
+        )
         solution: Solution | None = None
 
         def verdict() -> tuple[float, bool]:
             nonlocal solution
             # The mass is tried once early, so that a wrong cutoff costs less.
-            tolerance = job.demand.tolerance
+            tolerance = job.target.tolerance
             allowed = tolerance - solution.mass_error if solution else _FIRST_TRIAL * tolerance
-            if (error := judge.iteration_error(allowed)) > allowed:
+            if (error := estimator.iteration_error(allowed)) > allowed:
                 return error, False
             chain.excess_mass = lanczos.excess_mass()
-            solution = _solution(chain, job.demand, judge)
+            solution = _solution(chain, job.target, estimator)
             too_heavy = solution.mass_error > _FOR_MASS * tolerance
             return solution.error, too_heavy or solution.error <= tolerance
 
@@ -218,7 +222,7 @@ class _Run:
         if len(chain.alphas) >= self._most:
             raise ComputationError(
                 f"the response did not converge in {len(chain.alphas)} iterations: its error is "
-                f"{error:.1g} or more, against {self._job.demand.tolerance:g}; narrow "
+                f"{error:.1g} or more, against {self._job.target.tolerance:g}; narrow "
                 "spectrum.energies, broaden the lines, or raise spectrum.max_iterations and "
                 "--resume"
             )

@@ -23,18 +23,20 @@ from ..light.profiles import profile_at
 from ..light.sources import Source, UniformField
 from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
-from ..response.convergence import Demand
+from ..response.convergence import ConvergenceTarget
 from ..response.preconditioner import MOST_STIFFNESS, degree_for
 from ..run.plan import Notes
 from ..units import ANGSTROM
-from .map_solver import Survey
+from .map_solver import MapSolver
 
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
 _AROUND = 1.3e9  # start, files and figures, in sweeps of one point
 _MUCH_FASTER = 3
 _STATIC_ITERATIONS = 15
 
-Rival = tuple[Demand, Sequence[Sequence[Source]]]  # what linear response would have to do instead
+Rival = tuple[
+    ConvergenceTarget, Sequence[Sequence[Source]]
+]  # what linear response would have to do instead
 
 
 @cache
@@ -82,9 +84,9 @@ def least_mirrors(setup: Setup, potentials: Sequence[Sequence[Source]]) -> int:
     return least
 
 
-def like_its_solves(setup: Setup, survey: Survey) -> list[Source]:
+def like_its_solves(setup: Setup, solver: MapSolver) -> list[Source]:
     """Light that has the symmetry of a scan."""
-    middle = survey.scanning.places.positions.mean(axis=0)
+    middle = solver.scanning.places.positions.mean(axis=0)
     is_uneven = np.abs(middle - setup.model.box.centre) > 1e-3
     return [UniformField(np.array([1.0, 2, 3]) * is_uneven + [0, 0, 1e-9])]
 
@@ -94,9 +96,9 @@ def _metallic(setup: Setup) -> float:
     return 1.0 if len(setup.numbers) else 2.0
 
 
-def likely_iterations(setup: Setup, demand: Demand, packs: int) -> int:
+def likely_iterations(setup: Setup, target: ConvergenceTarget, packs: int) -> int:
     lines = 0.65 * _metallic(setup) ** 1.5 * packs**0.6
-    return demand.likely_iterations(-setup.highest_level, lines)
+    return target.likely_iterations(-setup.highest_level, lines)
 
 
 class WallTime:
@@ -143,26 +145,26 @@ class WallTime:
         )
         return -(-self._jobs // self._layout.ensembles) * steps * step
 
-    def solves(self, demand: Demand, potentials: Sequence[Sequence[Source]]) -> float:
+    def solves(self, target: ConvergenceTarget, potentials: Sequence[Sequence[Source]]) -> float:
         """One for the sources of each potential."""
-        cutoff = demand.first_cutoff(self._top, not self._load.projectors)
+        cutoff = target.first_cutoff(self._top, not self._load.projectors)
         sweeps, seconds = degree_for(self._top / cutoff) + 2, 0.0
         for sources in potentials:
             packs = math.ceil(self._load.orbitals / 1.65 ** _shared_mirrors(self._setup, sources))
             each = self._pass(packs, sweeps, 1.3 * self._load.orbitals / packs)
-            seconds += likely_iterations(self._setup, demand, packs) * each
+            seconds += likely_iterations(self._setup, target, packs) * each
         return self._shared(seconds, self._layout.ranks)
 
-    def survey(self, survey: Survey) -> float:
-        scenes, positions = survey.scanning.scenes, survey.scanning.places.positions
+    def solver(self, solver: MapSolver) -> float:
+        scenes, positions = solver.scanning.scenes, solver.scanning.places.positions
         solves = min(len(positions) + 11 * scenes[0].has_metal, 20)
-        demand = Demand(survey.shape, survey.frequencies, 2 * survey.tolerance)
-        like_one = like_its_solves(self._setup, survey)
+        target = ConvergenceTarget(solver.shape, solver.frequencies, 2 * solver.tolerance)
+        like_one = like_its_solves(self._setup, solver)
         looks, each = len(scenes) * (min(len(positions), 1500) + 600), 1e6
         if tip := scenes[0].tip:
-            each *= (1 + len(survey.frequencies)) * (1 + tip.radius / 40)
+            each *= (1 + len(solver.frequencies)) * (1 + tip.radius / 40)
         looking = self._shared(looks * each * self._sweep, self._layout.ranks)
-        return looking + 2e9 * self._sweep + solves * self.solves(demand, [like_one])
+        return looking + 2e9 * self._sweep + solves * self.solves(target, [like_one])
 
     def excitations(self, empty: int, states: int) -> float:
         occupied, points = self._load.orbitals, self._load.box.points

@@ -6,20 +6,20 @@ import numpy as np
 
 from ..aliases import Array
 from ..grid.mirrors import IMAGES, MIRRORS, projector
-from ..response.convergence import Curves, Demand
+from ..response.convergence import ConvergenceTarget, Curves
 from ..response.line_shapes import LineShape
 from ..response.poles import Poles
-from .nodes import Nodes
+from .nodes import LatticeDensity
 from .sites import Sites
-from .susceptibility import TRUSTED, Reduced, orthonormaliser
-from .values import Seen, errors
+from .susceptibility import TRUSTED, ReducedSusceptibility, orthonormaliser
+from .values import MapValues, errors
 
 _CANDIDATES, _WATCHED = 40, 8
 _GAIN_OF_A_MIRROR = 1.25  # a mirror saves more time than this, but takes further solves
 
 
 @dataclass(frozen=True)
-class BasisDemand(Demand):
+class BasisTarget(ConvergenceTarget):
     """A chain's rows are its energies in its own potential, and then in some others."""
 
     def meshes(self) -> list[Array]:
@@ -31,10 +31,10 @@ class BasisDemand(Demand):
         return [(values, np.maximum(own, 0.1 * own.max()))]
 
 
-class Basis:
+class GreedyBasis:
     """On the root. `responses` holds the modes of each potential, and the charges of its chain."""
 
-    def __init__(self, nodes: Nodes, sites: Sites, mirrors: int) -> None:
+    def __init__(self, nodes: LatticeDensity, sites: Sites, mirrors: int) -> None:
         self.nodes, self.sites, self._mirrors = nodes, sites, mirrors
         self._metric = sites.spread @ (nodes.metric @ sites.spread.T)
         self.potentials = np.zeros((0, len(nodes.electrons)))
@@ -57,17 +57,17 @@ class Basis:
         mixing = orthonormaliser(self.potentials, self.nodes.metric)
         return mixing, mixing @ (self.sites.spread @ (self.nodes.metric @ self.potentials.T)).T
 
-    def reduced(self, shape: LineShape, lowest_line: float) -> Reduced:
+    def reduced(self, shape: LineShape, lowest_line: float) -> ReducedSusceptibility:
         solved = [self.responses[number] for number in range(len(self.responses))]
         modes, chains = [own[0] for own in solved], [own[2] for own in solved]
         energies = [charges @ self.potentials.T for _, charges, _ in solved]
         mixing, duals = self._duals()
         points = self.sites.points
-        return Reduced(
+        return ReducedSusceptibility(
             points, self._metric, duals, mixing, modes, chains, energies, shape, lowest_line
         )
 
-    def _scaled(self, seen: Seen) -> Array:
+    def _scaled(self, seen: MapValues) -> Array:
         """[sample, site]: the potentials, over the largest at their frequency."""
         flat = seen.potentials.reshape(-1, len(self.sites.points))
         flat = flat if flat.imag.any() else flat.real
@@ -75,12 +75,12 @@ class Basis:
         largest = squares.reshape(len(seen.potentials), -1).max(axis=0).clip(1e-300)
         return flat / np.tile(np.sqrt(largest), len(seen.potentials))[:, None]
 
-    def parts(self, seen: Seen) -> Array:
+    def parts(self, seen: MapValues) -> Array:
         """[sample, solve]: how much of each solved potential the light has, where one is all."""
         mixing, duals = self._duals()
         return np.abs(self._scaled(seen) @ duals.T @ mixing)
 
-    def watched(self, seen: Seen) -> Array:
+    def watched(self, seen: MapValues) -> Array:
         """Potentials of unit size on the nodes, that are typical of the light."""
         sizes, leading = self._leading(
             self._on_nodes(self._scaled(seen), np.zeros((0, len(self.sites.points))))
@@ -122,7 +122,7 @@ class Basis:
         solved = orthonormaliser(self.potentials, self.nodes.metric) @ self.potentials
         return potentials - potentials @ (self.nodes.metric @ solved.T) @ solved
 
-    def extend(self, seen: Seen, left: float, multiple: int, most: int) -> None:
+    def extend(self, seen: MapValues, left: float, multiple: int, most: int) -> None:
         """Add a multiple of potentials that leave about the share `left` of what is missing."""
         duals, missed = self._duals()[1], errors(seen.values)
         missed = missed.max(axis=2) if seen.potentials.shape[2] == 1 else missed

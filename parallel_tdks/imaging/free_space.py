@@ -6,14 +6,14 @@ from ..aliases import Array
 from ..kohn_sham.observables import COUPLING
 from ..light.profiles import carrier_phases, profile_at
 from .scene import Scene
-from .susceptibility import Reduced
+from .susceptibility import ReducedSusceptibility
 from .values import BARE_COUPLING, DOUBTS, magnitudes
 
 _AT_ONCE = 16  # positions
 
 
-class BareLight:
-    def __init__(self, reduced: Reduced, frequencies: Array) -> None:
+class FreeSpace:
+    def __init__(self, reduced: ReducedSusceptibility, frequencies: Array) -> None:
         self._reduced, self._points = reduced, np.ascontiguousarray(reduced.points.T)
         self._middles = [reduced.middle(frequency) for frequency in frequencies]
         charges, self._amounts = reduced.condensed(frequencies)
@@ -34,7 +34,7 @@ class BareLight:
                 own[3 + axis] = arms[a] * own[b] - arms[b] * own[a]
         return rows
 
-    def look(self, scene: Scene, positions: Array, values: Array, potentials: Array) -> None:
+    def evaluate(self, scene: Scene, positions: Array, values: Array, potentials: Array) -> None:
         """Fill those of this scene."""
         phases, count = carrier_phases(scene.placed(positions[0])), len(self._reduced.duals)
         turns = np.exp(-1j * np.array(phases))

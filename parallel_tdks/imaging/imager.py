@@ -7,41 +7,41 @@ import numpy as np
 
 from ..aliases import Array
 from ..kohn_sham.observables import COUPLING
-from .free_space import BareLight
-from .in_environment import LightBesideMetal
-from .nodes import Nodes
+from .free_space import FreeSpace
+from .in_environment import InEnvironment
+from .nodes import LatticeDensity
 from .scene import Scene
-from .susceptibility import Reduced
-from .values import BARE_COUPLING, DOUBTS, Seen
+from .susceptibility import ReducedSusceptibility
+from .values import BARE_COUPLING, DOUBTS, MapValues
 
 
 @dataclass(frozen=True, eq=False)
 class Imager:
     """The same on all ranks."""
 
-    reduced: Reduced
-    nodes: Nodes
+    reduced: ReducedSusceptibility
+    nodes: LatticeDensity
     scenes: Sequence[Scene]
 
-    def look(self, positions: Array, frequencies: Array, keeps: int = 0) -> Seen:
+    def evaluate(self, positions: Array, frequencies: Array, keeps: int = 0) -> MapValues:
         """`keeps` is 1 for the potential at the sites, or beside metal 4 for the field too."""
         shape, has_metal = (len(positions), len(self.scenes)), self.scenes[0].has_metal
         kept = len(frequencies) if has_metal else 1, len(self.reduced.points) * keeps
         values = np.zeros((*shape, len(frequencies), DOUBTS.stop), complex)
         potentials = np.zeros((*shape, *kept), complex)
         if len(positions):
-            light = (LightBesideMetal if has_metal else BareLight)(self.reduced, frequencies)
+            light = (InEnvironment if has_metal else FreeSpace)(self.reduced, frequencies)
             for n, scene in enumerate(self.scenes):
                 widened = scene.widened(self.nodes.least_width)
-                light.look(widened, positions, values[:, n], potentials[:, n])
+                light.evaluate(widened, positions, values[:, n], potentials[:, n])
             values[..., : BARE_COUPLING + 1] += self.contact(positions)[..., [*range(7), COUPLING]]
-        return Seen(values, potentials)
+        return MapValues(values, potentials)
 
     def lights(self, positions: Array, frequencies: Array) -> Array:
         """[position, scene, frequency or all, potential or field, site]"""
         points = self.reduced.points
         if self.scenes[0].has_metal:
-            found = self.look(positions, frequencies, 4).potentials
+            found = self.evaluate(positions, frequencies, 4).potentials
             return found.reshape(*found.shape[:3], 4, len(points))
         scenes = [scene.widened(self.nodes.least_width) for scene in self.scenes]
         return np.array([[[own.incident(at, points)] for own in scenes] for at in positions])

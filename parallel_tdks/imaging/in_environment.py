@@ -4,7 +4,7 @@ import numpy as np
 
 from ..aliases import Array
 from .scene import Scene
-from .susceptibility import Reduced
+from .susceptibility import ReducedSusceptibility
 from .values import DOUBTS, magnitudes
 
 _AT_ONCE = 32  # frequencies
@@ -67,11 +67,11 @@ def _measure(light: Array, charges: Array, arms: Array) -> Array:
     return np.concatenate([-totals[1:4], -torque, totals[::4], -charges @ arms])
 
 
-class LightBesideMetal:
-    def __init__(self, reduced: Reduced, frequencies: Array) -> None:
+class InEnvironment:
+    def __init__(self, reduced: ReducedSusceptibility, frequencies: Array) -> None:
         self._reduced, self._frequencies = reduced, frequencies
 
-    def look(self, scene: Scene, positions: Array, values: Array, potentials: Array) -> None:
+    def evaluate(self, scene: Scene, positions: Array, values: Array, potentials: Array) -> None:
         """Fill those of this scene."""
         reduced, points = self._reduced, self._reduced.points
         unchanging = Surroundings.unchanging(scene, positions[0], points)

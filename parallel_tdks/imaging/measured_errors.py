@@ -12,7 +12,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..response.poles import Chain
-from .susceptibility import Reduced
+from .susceptibility import ReducedSusceptibility
 from .values import magnitudes
 
 
@@ -25,7 +25,7 @@ class _Projections:
     """Of some lights, as [..., light, operator]. The operators are the force, the torque and the
     coupling, which measure a density, and last the potential that drives it."""
 
-    def __init__(self, reduced: Reduced, lights: Array, centre: Array) -> None:
+    def __init__(self, reduced: ReducedSusceptibility, lights: Array, centre: Array) -> None:
         charges, arms = np.vstack([reduced.duals, *reduced.chains]), (reduced.points - centre).T
         sums, strengths = [], []
         for light in lights:
@@ -46,7 +46,7 @@ def _paired(first: Array, second: Array) -> Array:
 
 
 def _with_fewer_solves(
-    reduced: Reduced, own: _Projections, frequency: float
+    reduced: ReducedSusceptibility, own: _Projections, frequency: float
 ) -> tuple[Array, Array]:
     """What the latest quarter of the solves changes, and what the model had predicted of that."""
     amplitudes, total = reduced.amplitudes(frequency), len(reduced.duals)
@@ -62,7 +62,9 @@ def _with_fewer_solves(
     return magnitudes(values[1] - values[0]).max(axis=0), predicted
 
 
-def _with_shorter_chains(reduced: Reduced, own: _Projections, changes: Sequence[Array]) -> Array:
+def _with_shorter_chains(
+    reduced: ReducedSusceptibility, own: _Projections, changes: Sequence[Array]
+) -> Array:
     """[solve, quantity]: the first-order effect of those changes of each chain's amplitudes."""
     parts, effects = np.tensordot(reduced.orthonormal.T, own.parts, 1), []
     for number, change in enumerate(changes):
@@ -73,7 +75,9 @@ def _with_shorter_chains(reduced: Reduced, own: _Projections, changes: Sequence[
     return np.array(effects)
 
 
-def _last_quarter(chain: Chain, reduced: Reduced, frequencies: Array) -> tuple[Array, float]:
+def _last_quarter(
+    chain: Chain, reduced: ReducedSusceptibility, frequencies: Array
+) -> tuple[Array, float]:
     """What it adds to the amplitudes [frequency, iteration], and to the chain's own spectra."""
     length = len(chain.alphas)
     whole, shorter = (
@@ -87,7 +91,7 @@ def _last_quarter(chain: Chain, reduced: Reduced, frequencies: Array) -> tuple[A
 
 
 def measure_errors(
-    reduced: Reduced,
+    reduced: ReducedSusceptibility,
     chains: Sequence[Chain],
     lights: Array,
     centre: Array,

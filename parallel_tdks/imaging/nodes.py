@@ -15,7 +15,7 @@ from .scene import Scene
 
 
 @dataclass(frozen=True, eq=False)
-class Nodes:
+class LatticeDensity:
     lattice: Lattice
     electrons: Array
 

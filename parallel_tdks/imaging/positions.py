@@ -20,7 +20,7 @@ def mesh_positions(axes: list[Array]) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Places:
+class ScanPositions:
     positions: Array
     axes: list[Array] | None  # unless they are a plain list
     distances: Array  # over which the light changes, at each

@@ -9,23 +9,23 @@ from ..aliases import Array
 from ..grid.grid import Grid
 from ..grid.lattice import Lattice
 from ..kohn_sham.states import Levels
-from .nodes import Nodes
-from .positions import Places
+from .nodes import LatticeDensity
+from .positions import ScanPositions
 from .scene import Scene
 from .sites import Sites, choose_sites
 
 MOST_NODES = 40_000
-CONTACT_DOUBT = 0.4
+CONTACT_ERROR = 0.4
 _FOR_CONTACT = 0.5  # of the tolerance
 
 
 @dataclass(frozen=True)
 class Scanning:
     scenes: Sequence[Scene]
-    places: Places
+    places: ScanPositions
     spacing: float  # of a lattice that resolves it at the atoms
 
-    def nodes(self, grid: Grid, density: Array, levels: Levels, tolerance: float) -> Nodes:
+    def nodes(self, grid: Grid, density: Array, levels: Levels, tolerance: float) -> LatticeDensity:
         """Finer, where dipoles lie in the density's tail."""
         spacing = max(
             self.spacing, finest := float(np.prod(grid.box.lengths) / MOST_NODES) ** (1 / 3)
@@ -33,17 +33,17 @@ class Scanning:
         nearest, scene = self.places.positions[self.places.sample[:1]], self.scenes[0]
         while True:
             lattice = Lattice.with_spacing(grid.box, spacing)
-            nodes = Nodes(lattice, lattice.electrons(density, grid))
+            nodes = LatticeDensity(lattice, lattice.electrons(density, grid))
             light = scene.widened(nodes.least_width).incident(nearest[0], lattice.nodes)[0]
             # Its coupling, from the sum rule and a mean excitation of three binding energies.
             size = np.vdot(light, nodes.metric @ light).real / 2 / (3 * levels.energies[-1]) ** 2
             lost = 2.5 * abs(nodes.lost_to_widening(scene, nearest)[0, -1])  # a force loses more
-            is_fine = CONTACT_DOUBT * lost <= _FOR_CONTACT * tolerance * size
+            is_fine = CONTACT_ERROR * lost <= _FOR_CONTACT * tolerance * size
             if grid.ranks.broadcast(is_fine) or spacing <= finest:
                 return nodes
             spacing = max(0.8 * spacing, finest)
 
-    def on_sites(self, nodes: Nodes, tolerance: float) -> tuple[Sites, list[Scene]]:
+    def on_sites(self, nodes: LatticeDensity, tolerance: float) -> tuple[Sites, list[Scene]]:
         """And the scenes, with as many multipoles as those need."""
         if not self.scenes[0].has_metal:
             return Sites.everywhere(nodes), [*self.scenes]

@@ -15,7 +15,7 @@ from scipy import sparse
 from scipy.linalg import eigh, lu, pinv
 
 from ..aliases import Array
-from .nodes import Nodes
+from .nodes import LatticeDensity
 from .scene import Scene
 
 _SITES_TO_A_FUNCTION, _LEAST_SITES = 3, 200
@@ -27,11 +27,11 @@ class Sites:
     spread: Any  # [site, node], dense or sparse
 
     @staticmethod
-    def everywhere(nodes: Nodes) -> "Sites":
+    def everywhere(nodes: LatticeDensity) -> "Sites":
         return Sites(nodes.lattice.nodes, sparse.eye_array(len(nodes.electrons), format="csr"))
 
 
-def _samples(nodes: Nodes, scene: Scene, positions: Array) -> Iterator[Array]:
+def _samples(nodes: LatticeDensity, scene: Scene, positions: Array) -> Iterator[Array]:
     """Potentials on the nodes."""
     points = nodes.lattice.nodes
     yield from (arms := (points - scene.centre).T)
@@ -44,7 +44,7 @@ def _samples(nodes: Nodes, scene: Scene, positions: Array) -> Iterator[Array]:
     yield from scene.answers(positions, points, nodes.electrons**0.7)
 
 
-def choose_sites(nodes: Nodes, scene: Scene, positions: Array, slack: float) -> Sites:
+def choose_sites(nodes: LatticeDensity, scene: Scene, positions: Array, slack: float) -> Sites:
     """They reproduce the light at those positions to about `slack` of its size."""
     shares = nodes.electrons / nodes.electrons.sum()
     weights = np.sqrt(shares + 1e-12 * shares.max())

@@ -21,7 +21,7 @@ _LATEST, _REST = 4, 0.5  # the rest responds about half as much as the latest po
 
 
 @dataclass(frozen=True)
-class Middle:
+class ReducedMatrix:
     """At one frequency, χ ≈ chargesᵀ · matrix · charges + rest · QMQ."""
 
     within: Array  # PχP
@@ -35,7 +35,7 @@ class Middle:
 
 
 @dataclass(frozen=True, eq=False)
-class Reduced:
+class ReducedSusceptibility:
     points: Array
     metric: Any  # [site, site]
     duals: Array  # [solve, site]; they give a potential's parts along the orthonormal solved ones
@@ -54,15 +54,15 @@ class Reduced:
         one = np.array([frequency])
         return [own.at(self.shape, one)[0] if frequency else own.static() for own in self.modes]
 
-    def middle(self, frequency: float, count: int | None = None) -> Middle:
+    def middle(self, frequency: float, count: int | None = None) -> ReducedMatrix:
         """With `count`, as it would be after so many of the solves."""
         within = self._combine(frequency, self.energies, len(self.duals)) @ self.orthonormal.T
         within = (within + within.T)[:count, :count] / 2
         latest = _REST * np.diag(within)[-_LATEST:]
         if len(self.duals) >= TRUSTED:
-            return Middle(within, latest.mean(), np.abs(latest).mean())
+            return ReducedMatrix(within, latest.mean(), np.abs(latest).mean())
         one = np.array([frequency])
-        return Middle(
+        return ReducedMatrix(
             within, 0, float(np.abs(self.shape(one, np.maximum(one, self.lowest_line))[0, 0]))
         )
 

@@ -60,13 +60,13 @@ def trapping_potential(values: Array) -> Array:
 
 
 @dataclass
-class Seen:
+class MapValues:
     """Each is [position, scene, frequency, ...]."""
 
     values: Array
     potentials: Array  # at the sites, if asked for; once for all frequencies, if they are alike
 
     @staticmethod
-    def joined(parts: Sequence["Seen"]) -> "Seen":
+    def joined(parts: Sequence["MapValues"]) -> "MapValues":
         values, potentials = zip(*((part.values, part.potentials) for part in parts), strict=True)
-        return Seen(np.concatenate(values), np.concatenate(potentials))
+        return MapValues(np.concatenate(values), np.concatenate(potentials))

@@ -8,7 +8,7 @@ from scipy.spatial import KDTree
 from ..aliases import Array
 from ..environment.sphere import MOST_DEGREES, Substrate, Tip
 from ..errors import InputError
-from ..imaging.positions import Places, mesh_positions
+from ..imaging.positions import ScanPositions, mesh_positions
 from ..imaging.scanning import Scanning
 from ..imaging.scene import Scene
 from ..kohn_sham.systems import JelliumSphere
@@ -27,7 +27,7 @@ _REFUSED, _NOTICEABLE = 0.1, 0.01  # electrons within the metal
 _NODES_TO_THE_LIGHT, _WIDEST, _FOR_FILES = 8.5, 1.2 * ANGSTROM, 0.6 * ANGSTROM
 
 
-def shifts_of(settings: GridSettings, places: Places) -> Array:
+def shifts_of(settings: GridSettings, places: ScanPositions) -> Array:
     """Of the sources: at the sample of the positions, and at the furthest ones."""
     if settings.tip or (anchor := anchor_of(settings.source)) is None:
         return np.zeros((1, 3))
@@ -42,7 +42,7 @@ def distance_from_system(setup: Setup, points: Array) -> Array:
     return KDTree(system.positions).query(points)[0]
 
 
-def find_places(settings: GridSettings, setup: Setup, takes_axes: bool) -> Places:
+def find_places(settings: GridSettings, setup: Setup, takes_axes: bool) -> ScanPositions:
     scan, tip = settings.scan, settings.tip
     given = [scan.x, scan.y, scan.z] if takes_axes else [None] * 3
     home = tip.position if tip else anchor_of(settings.source)
@@ -63,7 +63,7 @@ def find_places(settings: GridSettings, setup: Setup, takes_axes: bool) -> Place
         if (count := np.prod([float(len(axis)) for axis in axes])) > MAX_POSITIONS:
             raise InputError(f"scan: {count:,.0f} positions; the limit is {MAX_POSITIONS:,}")
         positions = mesh_positions(axes)
-    return Places(positions, axes, _length_scales(settings, setup, positions, anchor))
+    return ScanPositions(positions, axes, _length_scales(settings, setup, positions, anchor))
 
 
 def _length_scales(settings: GridSettings, setup: Setup, positions: Array, anchor: Array) -> Array:
@@ -82,7 +82,9 @@ def _length_scales(settings: GridSettings, setup: Setup, positions: Array, ancho
     return gaps.clip(ANGSTROM)
 
 
-def _check_metal(scene: Scene, places: Places, setup: Setup, top: float, notes: Notes) -> None:
+def _check_metal(
+    scene: Scene, places: ScanPositions, setup: Setup, top: float, notes: Notes
+) -> None:
     positions, tip, substrate = places.positions, scene.tip, scene.substrate
     if any(not isinstance(s, Dipole | UniformField) for s in (*scene.fixed, *scene.moving)):
         raise InputError(
@@ -117,7 +119,7 @@ def _check_metal(scene: Scene, places: Places, setup: Setup, top: float, notes: 
         )
 
 
-def _spacing(scene: Scene, places: Places, setup: Setup) -> float:
+def _spacing(scene: Scene, places: ScanPositions, setup: Setup) -> float:
     """Of a lattice that resolves the light at the atoms."""
     gaps = [distance_from_system(setup, at).min() for _, at in scene.dipoles(places.positions)]
     if scene.tip:
@@ -148,7 +150,7 @@ def _spacing(scene: Scene, places: Places, setup: Setup) -> float:
 def plan_scanning(
     settings: GridSettings,
     lights: Sequence[Sequence[Source]],
-    places: Places,
+    places: ScanPositions,
     frequencies: Array,
     setup: Setup,
     context: Context,

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
-from ..imaging.basis import Basis
+from ..imaging.basis import GreedyBasis
 from ..imaging.imager import Imager
 
 _AT_ONCE, _LATEST = 32, 3
@@ -14,7 +14,7 @@ RAMAN, INFRARED, DOUBTS, FIELD_SQUARED = 0, 1, slice(2, 4), 4
 
 
 @dataclass(frozen=True)
-class ModeSlopes:
+class ModeDerivatives:
     """By the normal coordinate, in the orthonormal potentials of the reduced response."""
 
     frequency: float
@@ -24,13 +24,13 @@ class ModeSlopes:
 
     @staticmethod
     def of(
-        basis: Basis, mixing: Array, frequency: float, responses: Array, electrons: Array
-    ) -> "ModeSlopes":
+        basis: GreedyBasis, mixing: Array, frequency: float, responses: Array, electrons: Array
+    ) -> "ModeDerivatives":
         """From slopes on the nodes, for the potentials as they were solved."""
         responses, electrons = mixing @ basis.neutral(responses), basis.neutral(electrons)
         within, spread = responses @ (mixing @ basis.potentials).T, basis.sites.spread
         on_sites = np.array([(spread @ own.T).T for own in responses])
-        return ModeSlopes(frequency, on_sites, within, spread @ electrons)
+        return ModeDerivatives(frequency, on_sites, within, spread @ electrons)
 
     def raman(self, parts: Array, light: Array, chains: int, count: int) -> Array:
         """V (χP + Pχ − PχP)′ V. By reciprocity V itself, not its conjugate, collects the light."""
@@ -38,8 +38,8 @@ class ModeSlopes:
         return np.sum(parts * (2 * felt - parts @ self.within[chains, :count, :count]), axis=1)
 
 
-def look_at_modes(
-    imager: Imager, modes: list[ModeSlopes], frequency: float, positions: Array
+def evaluate_modes(
+    imager: Imager, modes: list[ModeDerivatives], frequency: float, positions: Array
 ) -> Array:
     """[position, mode, quantity]"""
     reduced, found = (
@@ -51,7 +51,7 @@ def look_at_modes(
     frequencies = np.array([frequency, *(abs(own.frequency) for own in modes if has_metal)])
     for first in range(0, len(positions), _AT_ONCE):
         some = slice(first, first + _AT_ONCE)
-        potentials = imager.look(positions[some], frequencies, True).potentials[:, 0]
+        potentials = imager.evaluate(positions[some], frequencies, True).potentials[:, 0]
         light, seen = potentials[:, 0], found[some]
         parts, strength = (
             light @ reduced.duals.T,

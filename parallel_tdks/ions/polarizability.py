@@ -11,7 +11,7 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError
 from ..kohn_sham.observables import DIPOLE, field_meter
-from ..response.convergence import Demand
+from ..response.convergence import ConvergenceTarget
 from ..response.lanczos import Lanczos, Probe
 from ..response.line_shapes import LineShape
 from ..response.poles import Chain
@@ -27,11 +27,11 @@ def amplitudes(chain: Chain, length: int, frequency: float, shape: LineShape) ->
 
 
 def polarizability(
-    lanczos: Lanczos, demand: Demand, most: int, check_stop: Callable[[], None]
+    lanczos: Lanczos, target: ConvergenceTarget, most: int, check_stop: Callable[[], None]
 ) -> Array:
-    """[axis, axis], at the demand's one frequency."""
+    """[axis, axis], at the target's one frequency."""
     # Without the sketches the heavy mass goes uncorrected, and a slope feels it more than a value.
-    finer = replace(demand, tolerance=demand.tolerance / 10) if demand.frequencies[0] else demand
+    finer = replace(target, tolerance=target.tolerance / 10) if target.frequencies[0] else target
     hamiltonian, columns, cutoff = lanczos.hamiltonian, [], finer.first_cutoff(lanczos.top, False)
     grid, measure = hamiltonian.grid, field_meter(hamiltonian, [], False)
     for along in grid.offsets_from(grid.box.centre):
@@ -45,7 +45,7 @@ def polarizability(
                 )
             check_stop()
             lanczos.iterate(chain)
-            weights = amplitudes(chain, length, demand.frequencies[0], demand.shape)
+            weights = amplitudes(chain, length, target.frequencies[0], target.shape)
             dipoles.append(weights @ np.array(chain.rows)[:, DIPOLE])
         columns.append(dipoles[-1])
     return np.array(columns)

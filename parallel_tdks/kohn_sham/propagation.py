@@ -87,7 +87,7 @@ class Stepper:
         return projectors.forces(completed, self._occupations)
 
 
-class Propagator:
+class SplitOperator:
     """It holds one state, that after `step` steps."""
 
     def __init__(self, hamiltonian: Hamiltonian, ground: GroundState, stepping: Stepping) -> None:

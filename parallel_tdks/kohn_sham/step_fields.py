@@ -11,7 +11,7 @@ from ..aliases import Array
 from ..light.profiles import Profile
 from ..timing import stopwatch
 from .observables import Meter
-from .propagation import Propagator
+from .propagation import SplitOperator
 from .spin import total
 
 
@@ -19,7 +19,7 @@ class StepFields:
     """All ranks must make it together. Its `profiles` can take the place of the given ones."""
 
     def __init__(
-        self, propagator: Propagator, profiles: list[Profile], measures_force: bool
+        self, propagator: SplitOperator, profiles: list[Profile], measures_force: bool
     ) -> None:
         hamiltonian, self._steppers = propagator.hamiltonian, propagator.steppers
         self._grid, self._space, self._terms = (

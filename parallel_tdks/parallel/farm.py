@@ -11,7 +11,7 @@ T = TypeVar("T")
 
 
 @dataclass
-class Harvest(Generic[T]):
+class FarmResults(Generic[T]):
     finished: dict[int, T] = field(default_factory=dict)
     failures: dict[int, str] = field(default_factory=dict)
     stopped: str = ""  # why, if any ensemble stopped early
@@ -36,12 +36,12 @@ def dealt(team: Team, jobs: Sequence[int]) -> Sequence[int]:
     return jobs[team.ensemble_index :: team.layout.ensembles]
 
 
-def farm(team: Team, jobs: Sequence[int], work: Callable[[int], T]) -> Harvest[T]:
-    """Run `work` on all ranks of one ensemble for each job. The harvest is whole on the root.
+def farm(team: Team, jobs: Sequence[int], work: Callable[[int], T]) -> FarmResults[T]:
+    """Run `work` on all ranks of one ensemble for each job. The outcome is whole on the root.
 
     A job that fails does not keep the others from finishing.
     """
-    mine: Harvest[T] = Harvest()
+    mine: FarmResults[T] = FarmResults()
     for job in dealt(team, jobs):
         try:
             mine.finished[job] = work(job)
@@ -50,7 +50,7 @@ def farm(team: Team, jobs: Sequence[int], work: Callable[[int], T]) -> Harvest[T
         except Stopped as reason:
             mine.stopped = str(reason)
             break
-    whole: Harvest[T] = Harvest()
+    whole: FarmResults[T] = FarmResults()
     for part in filter(None, team.everyone.gather(mine if team.ensemble.is_root else None)):
         whole.finished |= part.finished
         whole.failures |= part.failures

@@ -17,7 +17,7 @@ _MESH_POINTS, _SENSITIVITY = 1500, 0.05
 
 
 @dataclass(frozen=True)
-class Demand:
+class ConvergenceTarget:
     shape: LineShape
     frequencies: Array  # the window lies between the lowest and the highest
     tolerance: float
@@ -59,7 +59,7 @@ class Demand:
 
 
 @dataclass(frozen=True)
-class ForceDemand(Demand):
+class ForceTarget(ConvergenceTarget):
     turns: Array  # exp(i (phase of each profile − that of the driving one))
 
     def sensitivity(self, curves: Curves) -> float:
@@ -90,7 +90,7 @@ class ForceDemand(Demand):
 
 
 @dataclass(frozen=True)
-class OpticsDemand(Demand):
+class OpticsTarget(ConvergenceTarget):
     axis: int
     c6_cutoff: float = 0.0  # the least, if C6 is wanted: that feels the whole spectrum
 
@@ -116,11 +116,11 @@ def _distance(ours: Curves, other: Curves) -> float:
     return max(float((np.abs(a - b) / (size + 1e-300)).max()) for (a, size), (b, _) in pairs)
 
 
-class Judge:
-    """The errors of one chain for one demand."""
+class ErrorEstimator:
+    """The errors of one chain for one target."""
 
-    def __init__(self, chain: Chain, demand: Demand) -> None:
-        self._chain, self._demand = chain, demand
+    def __init__(self, chain: Chain, target: ConvergenceTarget) -> None:
+        self._chain, self._target = chain, target
         self._curves: dict[int, Curves] = {}
 
     @staticmethod
@@ -134,7 +134,7 @@ class Judge:
     def _after(self, length: int) -> Curves:
         if length not in self._curves:
             poles = self._chain.heavy_poles(length).of(np.array(self._chain.rows))
-            self._curves[length] = self._demand.curves(poles)
+            self._curves[length] = self._target.curves(poles)
         return self._curves[length]
 
     def iteration_error(self, too_much: float = np.inf) -> float:
@@ -146,19 +146,19 @@ class Judge:
         length = len(self._chain.alphas)
         if self._chain.is_exhausted or length < 10:
             return 0.0 if self._chain.is_exhausted else 1.0
-        residual, shape = self._chain.residual(), self._demand.shape
-        in_window = np.abs(residual.at(shape, self._demand.meshes()[0])).max() / shape.height()
+        residual, shape = self._chain.residual(), self._target.shape
+        in_window = np.abs(residual.at(shape, self._target.meshes()[0])).max() / shape.height()
         static = 0.15 * abs(residual.static()[0])
         if (least := max(static, _SENSITIVITY * in_window)) > too_much:
             return float(least)
         earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]
         change = max(_distance(self._after(length), self._after(n)) for n in earlier)
-        return float(max(change, static, in_window * self._demand.sensitivity(self._after(length))))
+        return float(max(change, static, in_window * self._target.sensitivity(self._after(length))))
 
     def mass_error(self, poles: Poles) -> float:
         """`poles` are those with the true mass, of the chain's rows."""
-        if self._chain.cutoff < 2.5 * self._demand.frequencies.max():
+        if self._chain.cutoff < 2.5 * self._target.frequencies.max():
             return 1.0
         # What stays of the true mass's change: the sketches' noise, and the next order.
-        left = 0.04 + 0.6 * (self._demand.frequencies.max() / self._chain.cutoff) ** 2
-        return left * _distance(self._demand.curves(poles), self._after(len(self._chain.alphas)))
+        left = 0.04 + 0.6 * (self._target.frequencies.max() / self._chain.cutoff) ** 2
+        return left * _distance(self._target.curves(poles), self._after(len(self._chain.alphas)))

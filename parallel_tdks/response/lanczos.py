@@ -14,7 +14,7 @@ from ..kohn_sham.observables import variation
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..timing import stopwatch
-from .liouvillian import Changes, Occupied, Vectors
+from .liouvillian import Liouvillian, Occupied, Vectors
 from .packing import Packing, mirror_matrix, pack
 from .poles import Chain
 from .preconditioner import inverse_mass
@@ -91,7 +91,7 @@ class Lanczos:
         span = self.top / cutoff, self._depth / cutoff
         factors = self._grid.ranks.on_root(partial(inverse_mass, *span))
         self._changes = {
-            own.spin: Changes(own, vectors, factors, cutoff)
+            own.spin: Liouvillian(own, vectors, factors, cutoff)
             for own, vectors in zip(self._occupied, progress.vectors, strict=True)
         }
 

@@ -49,7 +49,7 @@ class Vectors:
         return Vectors(packing, blocks, np.zeros((2, members, members)))
 
 
-class Changes:
+class Liouvillian:
     """The vectors of one chain, and what an iteration does to them."""
 
     def __init__(

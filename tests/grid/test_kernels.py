@@ -20,7 +20,7 @@ from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import Propagator, Stepping
+from parallel_tdks.kohn_sham.propagation import SplitOperator, Stepping
 from parallel_tdks.kohn_sham.propagators import POLYNOMIALS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
@@ -245,7 +245,7 @@ def test_step_fields(kernels, box, step, count, measures_force, monkeypatch):
     levels = Levels(np.zeros(1), np.full(1, 2.0), 0, 0, 0, 0, 0, True, 0)
     before, now = rng.normal(size=(2, 1, *box.shape)) * space.inside
     ground = GroundState(levels, [before], np.zeros((1, *box.shape)))
-    propagator = Propagator(h, ground, Stepping(0.1))
+    propagator = SplitOperator(h, ground, Stepping(0.1))
     profiles = [
         Profile(values[0], values[1:]) for values in rng.normal(size=(count, 4, *box.shape))
     ]

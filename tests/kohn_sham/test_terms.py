@@ -12,7 +12,7 @@ from parallel_tdks.kohn_sham.empty_states import solve_empty_states
 from parallel_tdks.kohn_sham.ground_state import Convergence
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.observables import COUPLING, DIPOLE, by_profile
-from parallel_tdks.kohn_sham.propagation import Propagator, Stepping
+from parallel_tdks.kohn_sham.propagation import SplitOperator, Stepping
 from parallel_tdks.kohn_sham.stability import solve_ground_state
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
@@ -119,7 +119,11 @@ def test_a_term_from_outside_has_the_kohn_mode():
     assert states.energies == pytest.approx(expected, rel=2e-3)
 
     # Three profiles, each with a signal of its own: a kick along each axis, at its own time.
-    propagator, dt, kicked_at = Propagator(h, ground, Stepping(0.05)), 0.05, np.array([1, 40, 90])
+    propagator, dt, kicked_at = (
+        SplitOperator(h, ground, Stepping(0.05)),
+        0.05,
+        np.array([1, 40, 90]),
+    )
     uniform = [np.multiply.outer(axis, h.grid.zeros() + 1) for axis in np.eye(3)]
     profiles = [Profile(r + h.grid.zeros(), e) for r, e in zip(h.grid.points, uniform, strict=True)]
     fields, rows = StepFields(propagator, profiles, True), []

@@ -10,7 +10,7 @@ from support import on_nodes, planned_run, tiny
 
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import Propagator, Stepping
+from parallel_tdks.kohn_sham.propagation import SplitOperator, Stepping
 from parallel_tdks.kohn_sham.propagators import SWEEPS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
@@ -51,7 +51,7 @@ class Steps:
         orbitals = 0.01 * space.interior(random_functions(space, space.mine(count)))
         levels = Levels(-np.linspace(0, 1, count), np.linspace(2, 1, count), 0, 0, 0, 0, 0, True, 0)
         ground = GroundState(levels, [orbitals], np.zeros((1, *space.shape)))
-        self.propagator = Propagator(hamiltonian, ground, Stepping(0.1, method))
+        self.propagator = SplitOperator(hamiltonian, ground, Stepping(0.1, method))
         self.orbitals, grid = self.propagator.steppers[0].orbitals, hamiltonian.grid
         light = np.cos([k * grid.distance_from(np.ones(3)) for k in range(1, 5)])
         self.fields = StepFields(self.propagator, [Profile(light[0], light[1:])], True)

@@ -12,7 +12,7 @@ from parallel_tdks.cost.transfers import Transfers
 from parallel_tdks.drivers.evolution import Evolution, Job
 from parallel_tdks.drivers.layout import workload
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import Propagator
+from parallel_tdks.kohn_sham.propagation import SplitOperator
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Team
@@ -43,7 +43,7 @@ def test_counted_messages_equal_the_model(ranks_per_node, system):
         levels = Levels(*np.ones((2, work.orbitals)), 0, 0, 0, 0, 0, True, 0, spins)
         orbitals = [np.zeros((len(h.space.mine(n)), *h.space.shape)) for n in work.channels]
         ground = GroundState(levels, orbitals, np.zeros((work.spins, *h.space.shape)))
-        propagator, counts = Propagator(h, ground, run.course.work.stepping), []
+        propagator, counts = SplitOperator(h, ground, run.course.work.stepping), []
         for steps in (1, 2):
             job = Job("count", steps, run.course.work.jobs[0].beams)
             evolution = Evolution(job, propagator, Session(ranks))

@@ -16,7 +16,7 @@ from parallel_tdks.light.pulses import Pulse
 from parallel_tdks.light.sources import UniformField
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.response.absorption import dispersion_coefficient
-from parallel_tdks.response.convergence import OpticsDemand
+from parallel_tdks.response.convergence import OpticsTarget
 from parallel_tdks.response.force import convolve_response, instantaneous, time_average
 from parallel_tdks.response.line_shapes import Damped, Gaussian, Pulsed
 from parallel_tdks.response.poles import Poles
@@ -82,12 +82,12 @@ def trapped(stiffness):
         "x",
         [UniformField(np.eye(3)[0])],
         0,
-        OpticsDemand(Damped(0.01), np.linspace(0, 0.4, 81), 1e-3, 0),
+        OpticsTarget(Damped(0.01), np.linspace(0, 0.4, 81), 1e-3, 0),
     )
     work = Solves([job], 500).worker(
         h, solve_ground_state(h, Convergence()), Session(Communicator())
     )
-    return work(job, True).poles.at(Damped(0.01), job.demand.frequencies)[:, 1]
+    return work(job, True).poles.at(Damped(0.01), job.target.frequencies)[:, 1]
 
 
 def test_the_kohn_mode():

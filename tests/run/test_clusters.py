@@ -113,11 +113,11 @@ def test_ranks_with_different_kernels_agree_on_one(tmp_path):
 def test_a_rank_that_dies_ends_the_job_although_the_launcher_waits(tmp_path):
     script = (
         "import os, parallel_tdks as tdks\n"
-        "from parallel_tdks.kohn_sham.propagation import Propagator\n"
+        "from parallel_tdks.kohn_sham.propagation import SplitOperator\n"
         "from parallel_tdks.parallel import watchdog, world\n"
         "watchdog._GRACE = watchdog._PAUSE = 0.2\n"
         "if world.world().rank == 1:\n"
-        "    Propagator.advance = lambda *_: os.kill(os.getpid(), 9)\n"
+        "    SplitOperator.advance = lambda *_: os.kill(os.getpid(), 9)\n"
         f"tdks.run({tiny(parallel={'slabs': 2})})\n"
     )
     # Each rank's shell outlives it, so the launcher learns nothing.

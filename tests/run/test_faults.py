@@ -141,10 +141,10 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
     script = Path(tmp_path / "script.py")
     script.write_text(
         "import parallel_tdks as tdks\n"
-        "from parallel_tdks.kohn_sham.propagation import Propagator\n"
+        "from parallel_tdks.kohn_sham.propagation import SplitOperator\n"
         "from parallel_tdks.parallel.world import world\n"
         "if world().rank == 1:\n"
-        "    Propagator.advance = lambda *_: 1 / 0\n"
+        "    SplitOperator.advance = lambda *_: 1 / 0\n"
         f"tdks.run({tiny()})\n"
     )
     process = subprocess.run(command(script, ranks=2), capture_output=True, text=True, timeout=120)

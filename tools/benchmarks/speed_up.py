@@ -16,7 +16,7 @@ from parallel_tdks.drivers.evolution import Evolution
 from parallel_tdks.drivers.grid_run import GridRun
 from parallel_tdks.drivers.ground import obtain_ground_state
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import Propagator
+from parallel_tdks.kohn_sham.propagation import SplitOperator
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.machine import one_blas_thread
@@ -33,7 +33,7 @@ def _stepper(run: GridRun, team: Team, steps: int) -> Callable[[], float]:
     hamiltonian, session = Hamiltonian(run.setup.model, team), Session(team.ensemble)
     ground, _ = obtain_ground_state(run.ground, hamiltonian, session)
     job = replace(run.course.work.jobs[0], steps=steps, energy_every=0)
-    propagator = Propagator(hamiltonian, ground, run.course.work.stepping)
+    propagator = SplitOperator(hamiltonian, ground, run.course.work.stepping)
     evolution = Evolution(job, propagator, session)
 
     def take_steps() -> float:

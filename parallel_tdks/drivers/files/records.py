@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 
 from ...aliases import Array
-from ...kohn_sham.propagation import Propagator
+from ...kohn_sham.propagation import SplitOperator
 from ...run.atomic import FORMAT_VERSION, reading_hdf5, writing_hdf5
 from .orbitals import SUFFIXES, reading_orbitals, save_orbitals
 
@@ -87,7 +87,7 @@ def load_point(path: Path) -> Record:
         return _read(file)
 
 
-def _sets(propagator: Propagator) -> dict[str, tuple[Array, int]]:
+def _sets(propagator: SplitOperator) -> dict[str, tuple[Array, int]]:
     return {
         name + SUFFIXES[own.spin]: (propagator.hamiltonian.space.interior(part), own.count)
         for own in propagator.steppers
@@ -95,7 +95,7 @@ def _sets(propagator: Propagator) -> dict[str, tuple[Array, int]]:
     }
 
 
-def save_checkpoint(path: Path, propagator: Propagator, record: Record) -> None:
+def save_checkpoint(path: Path, propagator: SplitOperator, record: Record) -> None:
     space, sets = propagator.hamiltonian.space, _sets(propagator)
     save_orbitals(path, "checkpoint", space, sets, lambda file: _write(file, record))
 
@@ -105,7 +105,7 @@ def load_checkpoint_record(path: Path) -> Record:
         return _read(file)
 
 
-def load_checkpoint(path: Path, propagator: Propagator) -> Record:
+def load_checkpoint(path: Path, propagator: SplitOperator) -> Record:
     """Sets the propagator's state."""
     space = propagator.hamiltonian.space
 

@@ -10,8 +10,8 @@ from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_respons
 from ...drivers.scans import (
     choose_method,
     continuous_light,
-    ionisation_mend,
-    make_survey,
+    ionisation_hint,
+    make_map_solver,
     metal_key,
 )
 from ...errors import InputError
@@ -67,7 +67,7 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     planner.notes.show(
         "axes", f"{', '.join('xyz'[a] for a in axes)}; lines {width:.3g} eV wide ({kind})"
     )
-    optics = Optics(axes, frequencies, width * EV, ionisation_mend(settings, "response"))
+    optics = Optics(axes, frequencies, width * EV, ionisation_hint(settings, "response"))
     shape = (Damped if spectrum.damping else Gaussian)(width * EV)
     return plan_response(planner, optics, shape, spectrum.tolerance, spectrum.max_iterations)
 
@@ -80,7 +80,7 @@ def _plan_beside_metal(
     if not settings.spectrum.energies:
         raise InputError("spectrum.energies: is missing; give the window that the metal serves")
     planner = GridPlanner(settings, context, [*_UNUSED, "propagation"])
-    shape, mend = continuous_light(settings, planner.notes), ionisation_mend(settings, "response")
+    shape, mend = continuous_light(settings, planner.notes), ionisation_hint(settings, "response")
     optics = Optics(axes, frequencies, shape.width, mend)
     still = settings.model_copy(update={"scan": ScanTable(), "source": []})
     places = find_places(still, planner.setup, takes_axes=False)
@@ -88,5 +88,5 @@ def _plan_beside_metal(
     window = np.linspace(low, high, 1 + min(int(np.ceil(3 * (high - low) / shape.width)), 3000))
     lights = [[UniformField(np.eye(3)[axis])] for axis in axes]
     report = partial(beside_metal.report, optics, places.positions[0])
-    survey = make_survey(planner, settings, lights, places, window, shape, report)
-    return planner.finish_survey(replace(survey, gives_force=False), optics.expect_sum)
+    solver = make_map_solver(planner, settings, lights, places, window, shape, report)
+    return planner.finish_map(replace(solver, gives_force=False), optics.expect_sum)

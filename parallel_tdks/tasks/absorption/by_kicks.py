@@ -21,7 +21,7 @@ from ...response.absorption import (
     polarizability,
     static_polarizability,
 )
-from ...response.convergence import Demand
+from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Gaussian
 from ...run.plan import Plan
 from ...run.results import Result, columns
@@ -69,8 +69,8 @@ def plan_kicks(
     ]
     mend = "" if stepping.absorber else "add [absorber]"
     optics = Optics(axes, frequencies[frequencies <= highest], broadening, mend)
-    demand = Demand(Gaussian(broadening), optics.frequencies, SpectrumTable().tolerance)
-    rival = None if stepping.absorber else (demand, [job.sources for job in jobs])
+    target = ConvergenceTarget(Gaussian(broadening), optics.frequencies, SpectrumTable().tolerance)
+    rival = None if stepping.absorber else (target, [job.sources for job in jobs])
     return planner.finish(
         Propagations(jobs, stepping), partial(_report, optics, steps), optics.expect_sum, rival
     )

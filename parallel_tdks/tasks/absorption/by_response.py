@@ -11,7 +11,7 @@ from ...kohn_sham.observables import DIPOLE
 from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
 from ...response.absorption import dispersion_coefficient
-from ...response.convergence import OpticsDemand
+from ...response.convergence import OpticsTarget
 from ...response.line_shapes import LineShape
 from ...response.poles import Poles
 from ...run.plan import Plan
@@ -29,7 +29,7 @@ def plan_response(
             f"response_{'xyz'[axis]}",
             [UniformField(np.eye(3)[axis])],
             profile=0,
-            demand=OpticsDemand(shape, optics.frequencies, tolerance, axis, c6_cutoff),
+            target=OpticsTarget(shape, optics.frequencies, tolerance, axis, c6_cutoff),
             measures_force=False,
         )
         for axis in optics.axes

@@ -17,7 +17,7 @@ def report(
 ) -> None:
     def seen(frequencies: Array) -> Array:
         """[driving axis, frequency, quantity]"""
-        return imager.look(position[None], frequencies).values[0]
+        return imager.evaluate(position[None], frequencies).values[0]
 
     def absorbing(frequencies: Array) -> Array:
         """What a polarizability would be that absorbs as much without the metal."""

@@ -17,13 +17,13 @@ from ...drivers.scans import (
     choose_method,
     continuous_light,
     deepest_potential,
-    ionisation_mend,
-    make_survey,
+    ionisation_hint,
+    make_map_solver,
     pulse_shape,
 )
 from ...errors import InputError
 from ...imaging.imager import Imager
-from ...imaging.positions import Places
+from ...imaging.positions import ScanPositions
 from ...imaging.values import trapping_potential
 from ...inputs.light import (
     make_pulse,
@@ -99,13 +99,15 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     centre, closest = planner.setup.model.system.centre, light.sources(position=nearest)
     warn_of_retardation(closest, centre, energies[-1] * EV, notes, _ONE_BY_ONE)
     probe = WidthProbe({None: light.without_width(nearest)})
-    report = partial(_report, places, energies, probe, ionisation_mend(settings, "response"))
-    survey = make_survey(planner, settings, [light.sources()], places, energies * EV, shape, report)
-    return planner.finish_survey(survey, probe.measure)
+    report = partial(_report, places, energies, probe, ionisation_hint(settings, "response"))
+    solver = make_map_solver(
+        planner, settings, [light.sources()], places, energies * EV, shape, report
+    )
+    return planner.finish_map(solver, probe.measure)
 
 
 def _report(
-    places: Places,
+    places: ScanPositions,
     energies: Array,
     probe: WidthProbe,
     mend: str,

@@ -5,7 +5,7 @@ from scipy.ndimage import label
 
 from ...aliases import Array
 from ...imaging.imager import Imager
-from ...imaging.positions import Places
+from ...imaging.positions import ScanPositions
 from ...imaging.values import trapping_potential
 from ...kohn_sham.observables import FORCE
 from ...output.slices import slices
@@ -18,14 +18,14 @@ _STEP, _MISMATCH, _TRIED = 0.02 * ANGSTROM, 0.03, 12
 def _around(imager: Imager, places: Array, frequencies: Array) -> tuple[Array, Array, Array]:
     """The force, the potential's slope, and the force's, as [place, frequency, axis]."""
     moved = places[:, None, None] + _STEP * np.array([np.eye(3), -np.eye(3)])
-    values = imager.look(moved.reshape(-1, 3), frequencies).values
+    values = imager.evaluate(moved.reshape(-1, 3), frequencies).values
     values = values.reshape(len(places), 2, 3, len(frequencies), -1).transpose(1, 0, 3, 2, 4)
     slopes = (values[0] - values[1]).real / (2 * _STEP)
     force = values[..., FORCE].real.mean(axis=(0, 3))
     return force, trapping_potential(slopes), np.einsum("...aa->...a", slopes[..., FORCE])
 
 
-def has_potential(imager: Imager, places: Places, frequencies: Array) -> bool:
+def has_potential(imager: Imager, places: ScanPositions, frequencies: Array) -> bool:
     """Moving the light one way is moving the system the other, so F = +∇U along the scan."""
     if not (scanned := np.ptp(places.positions, axis=0) > 0).any():
         return False
@@ -49,7 +49,9 @@ def escape_level(potential: Array, well: tuple[int, ...]) -> float:
     return float(levels[low])
 
 
-def trap_table(imager: Imager, places: Places, frequencies: Array, potentials: Array) -> Table:
+def trap_table(
+    imager: Imager, places: ScanPositions, frequencies: Array, potentials: Array
+) -> Table:
     """For each energy and each plane or line whose lowest point lies inside it."""
     rows = []
     for cut in slices(places.positions) if places.axes else []:

@@ -7,8 +7,8 @@ from ...drivers.planner import MAP_KEYS, RESPONSE_KEYS, GridPlanner, refuse_beyo
 from ...drivers.scans import (
     choose_method,
     continuous_light,
-    ionisation_mend,
-    make_survey,
+    ionisation_hint,
+    make_map_solver,
     metal_key,
     pulse_shape,
 )
@@ -78,7 +78,7 @@ def plan(settings: GridSettings, context: Context) -> Plan:
         WidthProbe({place: light.without_width(at) for place, at in moved.items()}),
         saved_table(spectrum.absorption, "spectrum.absorption", "absorption", context),
         absorbs=bool(settings.absorber),
-        mend=ionisation_mend(settings, method),
+        mend=ionisation_hint(settings, method),
     )
     light.warn_of_other_energies(scan.frequencies(), notes)
     everywhere = [source for sources in scan.sources.values() for source in sources]
@@ -91,7 +91,9 @@ def plan(settings: GridSettings, context: Context) -> Plan:
     shape = pulse_shape(points[0].pulse) if points[0].pulse else continuous_light(settings, notes)
     if metal_key(settings):
         lights, report = [light.sources()], partial(beside_metal.report, scan, places)
-        survey = make_survey(planner, settings, lights, places, scan.frequencies(), shape, report)
-        return planner.finish_survey(survey, scan.probe.measure)
+        solver = make_map_solver(
+            planner, settings, lights, places, scan.frequencies(), shape, report
+        )
+        return planner.finish_map(solver, scan.probe.measure)
     accuracy = spectrum.tolerance, spectrum.max_iterations
     return plan_response(planner, scan, shape, *accuracy, settings.output.energies or [])

@@ -15,7 +15,7 @@ from ...kohn_sham.systems import Model
 from ...light.profiles import sample_profiles
 from ...parallel.communicator import Communicator
 from ...parallel.layout import Layout, Team
-from ...response.convergence import ForceDemand
+from ...response.convergence import ForceTarget
 from ...response.line_shapes import LineShape
 from ...run.plan import Plan
 from ...run.results import Result
@@ -34,24 +34,24 @@ def plan_response(
     mapped_eV: list[float],
 ) -> Plan:
     phases, window = np.array(scan.phases), np.union1d(scan.frequencies(), np.array(mapped_eV) * EV)
-    demands = [ForceDemand(shape, window, tolerance, np.exp(1j * (phases - own))) for own in phases]
+    targets = [ForceTarget(shape, window, tolerance, np.exp(1j * (phases - own))) for own in phases]
     jobs = [
         Solve(
             f"response_{b + 1}{place_name(at)}",
             scan.sources[at],
             b,
-            demands[b],
+            targets[b],
             keeps_densities=bool(mapped_eV),
         )
         for at, b in scan.profiles()
     ]
-    report = partial(_report, scan, demands, planner.setup.model, mapped_eV)
+    report = partial(_report, scan, targets, planner.setup.model, mapped_eV)
     return planner.finish(Solves(jobs, max_iterations), report, scan.probe.measure)
 
 
 def _report(
     scan: Scan,
-    demands: list[ForceDemand],
+    targets: list[ForceTarget],
     model: Model,
     mapped_eV: list[float],
     result: Result,
@@ -62,19 +62,19 @@ def _report(
     for position, numbers in scan.by_position({**found}).items():
         solutions = [found[number] for number in numbers]
         means |= _means(
-            [p for p in scan.points if p.position == position], scan, demands, solutions
+            [p for p in scan.points if p.position == position], scan, targets, solutions
         )
         if mapped_eV:
-            _add_densities(scan, position, model, demands[0].shape, solutions, mapped_eV, result)
+            _add_densities(scan, position, model, targets[0].shape, solutions, mapped_eV, result)
     scan.tabulate_with_power(means, levels, result)
 
 
 def _means(
-    points: list[Point], scan: Scan, demands: list[ForceDemand], solutions: list[Solution]
+    points: list[Point], scan: Scan, targets: list[ForceTarget], solutions: list[Solution]
 ) -> dict[Point, LinearMeans]:
     frequencies, pulse = np.array([point.energy for point in points]) * EV, points[0].pulse
     depth = sum(solution.chain.deepest_potential for solution in solutions)
-    values = sum(d.means(s.poles, frequencies) for d, s in zip(demands, solutions, strict=True))
+    values = sum(d.means(s.poles, frequencies) for d, s in zip(targets, solutions, strict=True))
     found, few_cycles = {}, []
     for point, frequency, own in zip(points, frequencies, np.asarray(values), strict=True):
         found[point] = over_many_cycles(point, own, depth)

@@ -5,7 +5,7 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.scans import deepest_potential
 from ...imaging.imager import Imager
-from ...imaging.positions import Places
+from ...imaging.positions import ScanPositions
 from ...kohn_sham.observables import COUPLING
 from ...kohn_sham.states import Levels
 from ...run.results import Result
@@ -14,7 +14,7 @@ from .points import Scan, over_many_cycles
 
 
 def report(
-    scan: Scan, places: Places, result: Result, levels: Levels, imager: Imager, values: Array
+    scan: Scan, places: ScanPositions, result: Result, levels: Levels, imager: Imager, values: Array
 ) -> None:
     frequencies, numbers = scan.frequencies(), {at: n for n, at in enumerate(scan.sources)}
     strongest = np.abs(values[:, 0, :, COUPLING]).argmax(axis=1)

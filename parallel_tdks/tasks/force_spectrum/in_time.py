@@ -19,7 +19,7 @@ from ...kohn_sham.observables import FORCE, by_profile
 from ...kohn_sham.propagation import Stepping
 from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
-from ...response.convergence import Demand
+from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Pulsed
 from ...run.plan import Plan
 from ...run.results import Result
@@ -37,12 +37,12 @@ def _pulse(scan: Scan) -> Pulse:
 def _finish(
     planner: GridPlanner, scan: Scan, jobs: list[Job], stepping: Stepping, report: Report
 ) -> Plan:
-    demand = Demand(Pulsed(_pulse(scan)), scan.frequencies(), SpectrumTable().tolerance)
+    target = ConvergenceTarget(Pulsed(_pulse(scan)), scan.frequencies(), SpectrumTable().tolerance)
     is_ruled_out = scan.absorbs or any(source.retarded for source in jobs[0].sources)
     is_ruled_out |= bool(jobs[0].forces_every) or any(
         beam.pulse != _pulse(scan) for beam in jobs[0].beams
     )
-    rival = None if is_ruled_out else (demand, [scan.sources[at] for at, _ in scan.profiles()])
+    rival = None if is_ruled_out else (target, [scan.sources[at] for at, _ in scan.profiles()])
     return planner.finish(Propagations(jobs, stepping), report, scan.probe.measure, rival)
 
 

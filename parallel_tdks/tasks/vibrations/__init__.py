@@ -11,14 +11,14 @@ from ...drivers.geometry import for_forces, free_coordinates, moving_planner
 from ...drivers.grid_run import GridRun
 from ...drivers.limits import warn_of_retardation
 from ...drivers.planner import GridPlanner
-from ...drivers.scans import make_survey
+from ...drivers.scans import make_map_solver
 from ...errors import InputError
 from ...inputs.light import refuse_own_pulses, refuse_retardation
 from ...inputs.scanning import find_places, shifts_of
 from ...inputs.schema import GridSettings
 from ...ions.modes import internal_motions
 from ...kohn_sham.symmetry import Operation, displacements, keeping_free, point_group
-from ...response.convergence import Demand
+from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Damped
 from ...run.plan import Context, Plan
 from ...run.validation import Flag, Indices, Length, Photon, Table
@@ -59,7 +59,7 @@ def _unused(settings: Settings) -> list[str]:
 
 
 def _plan_images(
-    settings: Settings, planner: GridPlanner, demand: Demand, count: int
+    settings: Settings, planner: GridPlanner, target: ConvergenceTarget, count: int
 ) -> ModeImages:
     refuse_retardation(settings.source, "source", "remove retarded")
     refuse_own_pulses(settings.source, "remove it")
@@ -69,18 +69,18 @@ def _plan_images(
     places = find_places(settings, planner.setup, takes_axes=True)
     notes.show("images", f"{len(modes)} of {count} modes at {len(places.positions):,} positions")
     physics, light = dict(notes.physics), planner.lighting(0, shifts_of(settings, places))
-    light.warn_of_other_energies(demand.frequencies, notes)
+    light.warn_of_other_energies(target.frequencies, notes)
     nearest = None if settings.tip else (places.positions[places.sample[0]] / ANGSTROM).tolist()
     centre, mend = planner.setup.model.system.centre, "bring it nearer"
-    warn_of_retardation(light.sources(position=nearest), centre, demand.frequencies[0], notes, mend)
-    survey = make_survey(
-        planner, settings, [light.sources()], places, demand.frequencies, demand.shape, None
+    warn_of_retardation(light.sources(position=nearest), centre, target.frequencies[0], notes, mend)
+    solver = make_map_solver(
+        planner, settings, [light.sources()], places, target.frequencies, target.shape, None
     )
-    on_each, on_root = survey.memory(planner.setup.model.box)
+    on_each, on_root = solver.memory(planner.setup.model.box)
     on_root += len(modes) * (on_each / 3 + 300.0 * len(places.positions))
     planner.needs_memory(on_each, on_root, "scan fewer positions, or fewer vibrations.modes")
     notes.physics = physics  # what is saved for an image says itself what it is for
-    return ModeImages(replace(survey, is_exact_afar=True), modes)
+    return ModeImages(replace(solver, is_exact_afar=True), modes)
 
 
 def plan(settings: Settings, context: Context) -> Plan:
@@ -110,14 +110,14 @@ def plan(settings: Settings, context: Context) -> Plan:
         f"{2 * len(moves)} of {table.displacement:g} Å; the symmetry group has order {len(group)}",
     )
     shape = Damped((spectrum.damping or _DAMPING_EV) * EV)
-    demand = Demand(shape, np.array([table.photon_energy * EV]), spectrum.tolerance)
+    target = ConvergenceTarget(shape, np.array([table.photon_energy * EV]), spectrum.tolerance)
     if table.photon_energy and "vibrations.photon_energy" not in unused:
         notes.fill("spectrum.damping", shape.width / EV)
         notes.show(
             "light", f"{table.photon_energy:.6g} eV, with a damping of {shape.width / EV:g} eV"
         )
     if is_scanned(settings):
-        images = _plan_images(settings, planner, demand, count)
+        images = _plan_images(settings, planner, target, count)
     part, parts = context.share
     course = Vibrations(
         setup,
@@ -126,7 +126,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         group,
         moves,
         table.displacement * ANGSTROM,
-        Light(demand, spectrum.max_iterations) if table.raman else None,
+        Light(target, spectrum.max_iterations) if table.raman else None,
         images,
         slice(part - 1, None, parts),
     )

@@ -9,7 +9,7 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.displacements import Displaced, Found, Light, compute_all
 from ...drivers.geometry import egg_box, stop_check
-from ...drivers.grid_run import Stage
+from ...drivers.grid_run import RunContext
 from ...drivers.limits import warn_of_ionisation
 from ...errors import TdksError
 from ...inputs.model import Setup
@@ -48,8 +48,8 @@ class Vibrations:
         pass
 
     def _jobs(self) -> list[Displaced]:
-        demand, jobs = self.light and self.light.demand, []
-        purpose = [demand.frequencies[0], demand.shape.width, demand.tolerance] if demand else []
+        target, jobs = self.light and self.light.target, []
+        purpose = [target.frequencies[0], target.shape.width, target.tolerance] if target else []
         for (number, (atom, direction)), sign in product(enumerate(self.moves, 1), (1, -1)):
             positions = self.setup.model.molecule.positions.copy()
             positions[atom] += sign * self.step * direction
@@ -57,14 +57,14 @@ class Vibrations:
             jobs.append(Displaced(name, positions, np.array(purpose)))
         return jobs
 
-    def follow(self, stage: Stage, result: Result) -> TdksError | None:
+    def follow(self, stage: RunContext, result: Result) -> TdksError | None:
         session, (hamiltonian, ground) = stage.session, stage.hand_over()
         forces = ion_forces(hamiltonian, ground, ground_densities(hamiltonian, ground))
         report_forces(forces, ground.levels.free_energy(self.convergence.temperature), result)
         self._warn_of_forces(forces, session, result)
         surveyed = None
         if self.images and self.share.step == 1:
-            surveyed = self.images.survey_at_rest(Lanczos(hamiltonian, ground), stage, result)
+            surveyed = self.images.solve_at_rest(Lanczos(hamiltonian, ground), stage, result)
         surface = Surface(hamiltonian, self.convergence, ground)
         del ground
         measure = partial(self._measure, surface, stage)
@@ -78,17 +78,17 @@ class Vibrations:
             surveyed.image(modes, self.setup, surface, stage, result)
         return None
 
-    def _measure(self, surface: Surface, stage: Stage, _: Displaced, point: Point) -> Found:
+    def _measure(self, surface: Surface, stage: RunContext, _: Displaced, point: Point) -> Found:
         found = {"forces": point.forces, "dipole": point.dipole}
         if self.light:
             with stopwatch("response"):
-                lanczos, demand = (
+                lanczos, target = (
                     Lanczos(surface.hamiltonian, point.state, stage.levels),
-                    self.light.demand,
+                    self.light.target,
                 )
                 check_stop = stop_check(surface, stage.session)
                 found["polarizability"] = polarizability(
-                    lanczos, demand, self.light.max_iterations, check_stop
+                    lanczos, target, self.light.max_iterations, check_stop
                 )
         return found
 
@@ -161,7 +161,7 @@ class Vibrations:
 
     @staticmethod
     def _warn_of_light(light: Light, alpha: Array, levels: Levels, result: Result) -> None:
-        energy = float(light.demand.frequencies[0] / EV)
+        energy = float(light.target.frequencies[0] / EV)
         warn_of_ionisation(result, levels, "photons", [energy], "lower vibrations.photon_energy")
         if np.abs(alpha.imag).max() > 0.1 * np.abs(alpha).max():
             result.warn(

@@ -8,14 +8,14 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.displacements import Displaced, Found, compute_all
 from ...drivers.geometry import stop_check
-from ...drivers.grid_run import Stage
+from ...drivers.grid_run import RunContext
 from ...drivers.limits import warn_of_ionisation, warn_of_permittivity
-from ...drivers.map_refinement import Adviser, Solved
-from ...drivers.map_solver import Survey, shared_out
+from ...drivers.map_refinement import MapRefinement, Solved
+from ...drivers.map_solver import MapSolver, shared_out
 from ...errors import ComputationError
 from ...imaging.imager import Imager
 from ...inputs.model import Setup
-from ...ions.images import DOUBTS, FIELD_SQUARED, INFRARED, RAMAN, ModeSlopes, look_at_modes
+from ...ions.images import DOUBTS, FIELD_SQUARED, INFRARED, RAMAN, ModeDerivatives, evaluate_modes
 from ...ions.modes import Modes
 from ...ions.polarizability import amplitudes
 from ...ions.surface import Point, Surface
@@ -36,25 +36,31 @@ _SOFTEST = 10 * PER_CM
 
 @dataclass(frozen=True)
 class ModeImages:
-    survey: Survey
+    solver: MapSolver
     modes: list[int]
 
-    def survey_at_rest(self, lanczos: Lanczos, stage: Stage, result: Result) -> "Surveyed":
-        adviser, imager, values = self.survey.converge(lanczos, stage, result)
+    def solve_at_rest(self, lanczos: Lanczos, stage: RunContext, result: Result) -> "SolvedMap":
+        refinement, imager, values = self.solver.converge(lanczos, stage, result)
         ranks = stage.session.ranks
-        ranks.on_root(partial(adviser.summarise, result, imager, values))
+        ranks.on_root(partial(refinement.summarise, result, imager, values))
         result.summary["seconds_map"] = stage.seconds()
         potentials, solved, strongest = ranks.on_root(
-            lambda: (adviser.basis.potentials, adviser.solved, np.abs(values[..., COUPLING]).max())
+            lambda: (
+                refinement.basis.potentials,
+                refinement.solved,
+                np.abs(values[..., COUPLING]).max(),
+            )
         )
         chains = [solved[number] for number in range(len(potentials))]
-        return Surveyed(self, adviser, imager, potentials, chains, 2 * strongest, lanczos.mirrors)
+        return SolvedMap(
+            self, refinement, imager, potentials, chains, 2 * strongest, lanczos.mirrors
+        )
 
 
 @dataclass(frozen=True)
-class Surveyed:
+class SolvedMap:
     plan: ModeImages
-    adviser: Adviser  # the root's
+    refinement: MapRefinement  # the root's
     imager: Imager
     potentials: Array
     chains: list[Solved]
@@ -79,12 +85,12 @@ class Surveyed:
                 return axis if np.abs(self._parities(axis)).min() > 1 - 1e-8 else None
         return None
 
-    def _measure(self, surface: Surface, stage: Stage, job: Displaced, point: Point) -> Found:
+    def _measure(self, surface: Surface, stage: RunContext, job: Displaced, point: Point) -> Found:
         """Chains of one length at both geometries have errors that nearly cancel."""
-        hamiltonian, lattice, survey = (
+        hamiltonian, lattice, solver = (
             surface.hamiltonian,
             self.imager.nodes.lattice,
-            self.plan.survey,
+            self.plan.solver,
         )
         grid, check_stop = hamiltonian.grid, stop_check(surface, stage.session)
         log = stage.session.log(speaks=grid.ranks.is_root)
@@ -104,7 +110,7 @@ class Surveyed:
                     lanczos.iterate(chain)
                 lengths = length, length - 1 - length // 10
                 weights = [
-                    amplitudes(chain, own, survey.frequencies[0], survey.shape) for own in lengths
+                    amplitudes(chain, own, solver.frequencies[0], solver.shape) for own in lengths
                 ]
                 responses[:, n] = np.array(weights) @ chain.densities if chain.densities else 0
                 log.write(f"{job.name}: potential {n + 1} of {len(self.chains)}")
@@ -112,9 +118,9 @@ class Surveyed:
         return {"responses": responses.astype(np.complex64), "electrons": on_nodes(electrons)}
 
     def image(
-        self, modes: Modes, setup: Setup, surface: Surface, stage: Stage, result: Result
+        self, modes: Modes, setup: Setup, surface: Surface, stage: RunContext, result: Result
     ) -> None:
-        survey, session, began = self.plan.survey, stage.session, stage.seconds()
+        solver, session, began = self.plan.solver, stage.session, stage.seconds()
         if not (wanted := [n for n in self.plan.modes if n < len(modes.frequencies)]):
             raise ComputationError(
                 f"vibrations.modes: the structure is bent, and has only {len(modes.frequencies)}; "
@@ -124,7 +130,7 @@ class Surveyed:
         chosen = np.flatnonzero((apart < _DEGENERATE).any(axis=1)).tolist()
         steps = _STEP / np.linalg.norm(modes.shapes, axis=2).max(axis=1)
         mirrors = {n: self._reversing_mirror(modes.shapes[n], setup) for n in chosen}
-        light = survey.frequencies[0], survey.shape.width, len(self.chains)
+        light = solver.frequencies[0], solver.shape.width, len(self.chains)
         purpose = np.r_[light, np.sum(self.potentials**2, axis=1), np.ravel(self.chains)[1::3]]
         rest = setup.model.molecule.positions
         geometries = {
@@ -146,12 +152,12 @@ class Surveyed:
             parts = [next(found) for _ in range(shares)]
             return parts[0] | {"responses": np.sum([own["responses"] for own in parts], axis=0)}
 
-        def slopes_of(n: int) -> ModeSlopes:
+        def slopes_of(n: int) -> ModeDerivatives:
             forth = next_geometry()
             back = next_geometry() if (axis := mirrors[n]) is None else self._mirrored(forth, axis)
             changes = ((forth[k] - back[k]) / (2 * steps[n]) for k in ("responses", "electrons"))
             mixing = self.imager.reduced.orthonormal
-            return ModeSlopes.of(self.adviser.basis, mixing, modes.frequencies[n], *changes)
+            return ModeDerivatives.of(self.refinement.basis, mixing, modes.frequencies[n], *changes)
 
         slopes = session.ranks.on_root(lambda: [*map(slopes_of, chosen)])
         floors = _WEAKEST * self.strongest * _STEP / steps[chosen] / ANGSTROM
@@ -164,17 +170,17 @@ class Surveyed:
         responses = self._parities(axis)[:, None] * self._flipped(found["responses"], axis)
         return {"responses": responses, "electrons": self._flipped(found["electrons"], axis)}
 
-    def _everywhere(self, slopes: list[ModeSlopes], floors: Array, stage: Stage) -> Array:
-        survey = self.plan.survey
-        look = partial(look_at_modes, self.imager, slopes, survey.frequencies[0])
+    def _everywhere(self, slopes: list[ModeDerivatives], floors: Array, stage: RunContext) -> Array:
+        solver = self.plan.solver
+        evaluate = partial(evaluate_modes, self.imager, slopes, solver.frequencies[0])
 
         def is_close(values: Array, errors: Array) -> bool:
             sizes, errors = np.abs(values).max(axis=0), np.abs(errors).max(axis=0)
             sizes[:, RAMAN], sizes[:, DOUBTS] = np.maximum(sizes[:, RAMAN], floors), np.inf
             return bool((errors <= _TOLERANCE * sizes).all())
 
-        return survey.scanning.places.cover(
-            lambda positions: np.concatenate(shared_out(look, stage.session, positions)),
+        return solver.scanning.places.cover(
+            lambda positions: np.concatenate(shared_out(evaluate, stage.session, positions)),
             is_close,
             stage.session.ranks,
         )
@@ -185,11 +191,11 @@ class Surveyed:
         floors: Array,
         chosen: list[int],
         modes: Modes,
-        stage: Stage,
+        stage: RunContext,
         result: Result,
     ) -> None:
-        survey, frequencies = self.plan.survey, modes.frequencies[chosen]
-        positions, sizes = survey.scanning.places.positions, np.abs(values).transpose(2, 1, 0)
+        solver, frequencies = self.plan.solver, modes.frequencies[chosen]
+        positions, sizes = solver.scanning.places.positions, np.abs(values).transpose(2, 1, 0)
         zero_point = (2 * AMU * np.abs(frequencies).clip(_SOFTEST))[:, None] ** -0.5
         result.tables["vibration_map"] = {
             "mode": np.repeat(chosen, len(positions)),
@@ -209,7 +215,7 @@ class Surveyed:
             )
         warn_of_permittivity(result, self.imager.scenes[0], np.abs(frequencies), "modes")
         if result.summary["raman_A4_per_u"] is None:
-            energies = (survey.frequencies / EV).tolist()
+            energies = (solver.frequencies / EV).tolist()
             warn_of_ionisation(
                 result, stage.levels, "photons", energies, "lower vibrations.photon_energy"
             )
