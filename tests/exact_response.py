@@ -11,7 +11,6 @@ from scipy.sparse.linalg import LinearOperator, gmres
 from support import hamiltonian, planned_run, vectors
 
 import parallel_tdks as tdks
-from parallel_tdks.imaging.in_environment import Surroundings
 from parallel_tdks.kohn_sham.ground_state import Convergence
 from parallel_tdks.kohn_sham.stability import solve_ground_state
 from parallel_tdks.kohn_sham.states import ground_densities
@@ -72,19 +71,20 @@ def exact_row(name, scene, position, energy_eV, damping_eV):
         parts = poles * (potential.real @ densities + 1j * (potential.imag @ densities))
         return densities @ parts.real + 1j * (densities @ parts.imag)
 
-    if scene.has_metal:
-        around = Surroundings(
-            scene, position, points, Surroundings.unchanging(scene, position, points)
+    if scene.environment:
+        reaction, direct = (
+            scene.reactions(position, points)(position),
+            scene.incident(position, points),
         )
-        incident = around.light(frequency)
+        incident = direct + reaction.field(frequency)
 
         def without_feedback(charges):
-            return charges - respond(around.light(frequency, charges)[0] - incident[0])
+            return charges - respond((direct + reaction.field(frequency, charges) - incident)[0])
 
         operator = LinearOperator((len(points),) * 2, without_feedback, dtype=complex)
         charges, failed = gmres(operator, respond(incident[0]), rtol=1e-7)
         assert not failed
-        light = around.light(frequency, charges)
+        light = direct + reaction.field(frequency, charges)
     else:
         light = incident = scene.incident(position, points)
         charges = respond(light[0])
@@ -142,7 +142,7 @@ def map_errors(name, tables, rows=14):
     system, keys, grid = SYSTEMS[name]
     result = tdks.force_map(system, grid=grid, **keys, **tables)
     table, count = result.tables["force_map"], result.positions
-    scanning = planned_run(*_input(name, task="force-map", **tables)).course.scanning
+    scanning = planned_run(*_input(name, task="force-map", **tables)).driver.scanning
     (scene,), points, places = scanning.scenes, exact_states(name)[0], scanning.places
     scene = scene.resolved(places.positions[places.sample], points, np.ones(len(points)))
     ours = np.column_stack(

@@ -8,11 +8,11 @@ import numpy as np
 
 from ..aliases import Array
 from ..ions.surface import Point, Surface
-from ..parallel.farm import farm
 from ..response.convergence import ConvergenceTarget
 from ..run.folder import POINTS
 from ..run.results import Result
 from ..timing import stopwatch
+from .farm import JobFarm
 from .files.arrays import load_arrays, save_arrays
 from .geometry import solve_at
 from .grid_run import RunContext
@@ -39,8 +39,8 @@ class Displaced:
     def path(self, folder: Path) -> Path:
         return folder / POINTS / f"{self.name}.h5"
 
-    def saved(self, folder: Path | None) -> Found | None:
-        if not (folder and self.path(folder).exists()):
+    def saved(self, folder: Path) -> Found | None:
+        if not self.path(folder).exists():
             return None
         found, count = load_arrays(self.path(folder), _KIND), len(self.purpose)
         fits = len(found["purpose"]) >= count and np.allclose(
@@ -54,19 +54,11 @@ def compute_all(
     wanted: slice,
     measure: Callable[[Displaced, Point], Found],
     surface: Surface,
-    stage: RunContext,
+    run: RunContext,
     result: Result,
 ) -> list[Found] | None:
     """On the root, what is measured at each; None on all ranks while some are another part's."""
-    session, own = stage.session, surface.hamiltonian.grid.ranks
-    found: dict[int, Found] = {}
-    log, names = session.log(speaks=own.is_root), [job.name for job in jobs]
-
-    def missing() -> list[int]:
-        found.update(
-            {n: saved for n, job in enumerate(jobs) if (saved := job.saved(session.folder))}
-        )
-        return [n for n in range(len(jobs)) if n not in found]
+    session, ranks = run.session, surface.hamiltonian.grid.ranks
 
     def work(number: int) -> Found:
         job = jobs[number]
@@ -74,18 +66,12 @@ def compute_all(
         arrays = measure(job, point) | {"positions": job.positions, "purpose": job.purpose}
         if folder := session.folder:
             with stopwatch("files"):
-                own.on_root(lambda: save_arrays(job.path(folder), _KIND, arrays))
-        log.write(f"{job.name}: finished, {number + 1} of {len(jobs)}")
+                ranks.on_root(lambda: save_arrays(job.path(folder), _KIND, arrays))
+        session.log(ranks.is_root).write(f"{job.name}: finished, {number + 1} of {len(jobs)}")
         return arrays
 
-    pending = session.ranks.on_root(missing)
-    mine = [n for n in range(len(jobs))[wanted] if n in pending]
-    session.require_computing([names[n] for n in mine], len(jobs))
-    outcome = farm(stage.team, mine, work)
-    if shortfall := session.ranks.broadcast(outcome.shortfall(names, result.summary)):
-        raise shortfall
-    return (
-        [arrays for _, arrays in sorted((found | outcome.finished).items())]
-        if mine == pending
-        else None
+    farm = JobFarm(
+        [job.name for job in jobs], session, lambda n, folder: jobs[n].saved(folder), wanted
     )
+    found = farm.complete(run.team, work, result)
+    return None if farm.is_part else found

@@ -10,7 +10,7 @@ from ..errors import ComputationError, InputError
 from ..functionals.names import has_energy
 from ..inputs.electrons import keeps_earlier_reading
 from ..inputs.model import Setup
-from ..inputs.schema import GridSettings
+from ..inputs.schema import SystemSettings
 from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
 from ..run.plan import Context
@@ -22,12 +22,12 @@ from .planner import GridPlanner
 NET_FORCE = 0.02 * EV / ANGSTROM  # that the default grid stays below
 
 
-def moving_planner(settings: GridSettings, context: Context, unused: Sequence[str]) -> GridPlanner:
+def moving_planner(settings: SystemSettings, context: Context, idle: Sequence[str]) -> GridPlanner:
     if settings.system.jellium:
         raise InputError("system.jellium: it has no atoms to move; give a structure")
     if not has_energy(settings.system.functional or "pz"):
         raise InputError('system.functional: LB94 gives no forces on ions; use "pbe"')
-    return GridPlanner(settings, context, unused, moves_atoms=True)
+    return GridPlanner(settings, context, idle, moves_atoms=True)
 
 
 def free_coordinates(key: str, fixed: list[int] | None, planner: GridPlanner) -> Array:
@@ -61,7 +61,7 @@ def free_coordinates(key: str, fixed: list[int] | None, planner: GridPlanner) ->
     return free
 
 
-def for_forces(settings: GridSettings, planner: GridPlanner, tolerance_eV: float) -> Convergence:
+def for_forces(settings: SystemSettings, planner: GridPlanner, tolerance_eV: float) -> Convergence:
     """A force errs by about the tolerance per Å. One that the input gives comes first."""
     convergence = planner.ground.convergence
     tolerance = (

@@ -1,7 +1,7 @@
 """What all tasks on the grid share: one ground state, then work that is farmed out to ensembles."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Protocol
@@ -13,13 +13,13 @@ from ..errors import ComputationError, Stopped, TdksError
 from ..inputs.model import Setup
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, Levels
-from ..parallel.farm import FarmResults, dealt, farm
 from ..parallel.layout import Layout, Team
 from ..run.plan import Outcome
 from ..run.results import Result
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import ANGSTROM
+from .farm import JobFarm
 from .ground import GroundPlan, obtain_ground_state, why_unconverged
 from .ground_report import report_ground_state
 
@@ -60,7 +60,7 @@ def _time_without_files() -> float:
 
 
 class RunContext:
-    """What a task's course starts from. All ranks have one."""
+    """What a task's driver starts from. All ranks have one."""
 
     def __init__(
         self, team: Team, session: Session, hamiltonian: Hamiltonian, ground: GroundState
@@ -69,7 +69,7 @@ class RunContext:
         self._solved, self._began = [(hamiltonian, ground)], _time_without_files()
 
     def hand_over(self) -> tuple[Hamiltonian, GroundState]:
-        """Those of this rank's ensemble, once. The stage keeps no copy of the orbitals."""
+        """Those of this rank's ensemble, once. The run keeps no copy of the orbitals."""
         solved, ground = self._solved.pop()
         if self.team.layout.ensembles == 1:
             return solved, ground
@@ -83,56 +83,45 @@ class RunContext:
         return _time_without_files() - self._began
 
 
-class Driver(Protocol):
+class Driver:
     """What a task does after the ground state, on all ranks."""
 
     def prepare(self, session: Session) -> None:
-        """Before the ground state."""
+        """Do what must come before the ground state."""
 
-    def follow(self, stage: RunContext, result: Result) -> TdksError | None:
-        """Add to the root's result; give why it falls short, if it does."""
+    def follow(self, run: RunContext, result: Result) -> TdksError | None:
+        """Add to the root's result, and return why it falls short, if it does."""
+        raise NotImplementedError
 
 
 @dataclass
-class Farming:
-    """The course of jobs that are known beforehand."""
+class Farming(Driver):
+    """The driver of jobs that are known beforehand."""
 
     work: Work
-    wanted: list[int]  # of its jobs
+    share: slice  # of its jobs
     report: Report
-    _found: Found = field(default_factory=dict)
-    _pending: list[int] = field(default_factory=list)
 
     def prepare(self, session: Session) -> None:
-        def find_pending() -> list[int]:
-            for index, job in enumerate(self.work.jobs):
-                if session.folder and (saved := self.work.saved(job, session.folder)):
-                    self._found[index] = saved
-            return [index for index in self.wanted if index not in self._found]
+        work, names = self.work, [job.name for job in self.work.jobs]
+        self._farm = JobFarm(
+            names, session, lambda n, folder: work.saved(work.jobs[n], folder), self.share
+        )
 
-        self._pending, jobs = session.ranks.on_root(find_pending), self.work.jobs
-        session.require_computing([jobs[index].name for index in self._pending], len(jobs))
-
-    def follow(self, stage: RunContext, result: Result) -> TdksError | None:
-        work, found, pending, ranks = self.work, self._found, self._pending, stage.session.ranks
-        ranks.on_root(lambda: work.check(stage.levels, found))
-        outcome: FarmResults[Any] = FarmResults()
-        if pending:
+    def follow(self, run: RunContext, result: Result) -> TdksError | None:
+        work, jobs, shortfall = self.work, self._farm, None
+        run.session.ranks.on_root(lambda: work.check(run.levels, jobs.found))
+        if jobs.pending:
             with stopwatch("set-up"):
-                worker = work.worker(*stage.hand_over(), stage.session)
-            outcome = farm(
-                stage.team,
-                pending,
-                lambda index: worker(work.jobs[index], index == dealt(stage.team, pending)[-1]),
-            )
-        if ranks.is_root:
-            found |= outcome.finished
-            if shown := dict(sorted((found or work.unfinished()).items())):
-                self.report(result, stage.levels, shown)
-            work.summarise(result, stage.levels, shown, stage.seconds())
-            if max(len(self.wanted), len(found)) < len(work.jobs):
+                worker = work.worker(*run.hand_over(), run.session)
+            shortfall = jobs.run(run.team, lambda n, is_last: worker(work.jobs[n], is_last), result)
+        if run.session.ranks.is_root:
+            if shown := jobs.found or work.unfinished():
+                self.report(result, run.levels, shown)
+            work.summarise(result, run.levels, shown, run.seconds())
+            if jobs.is_part:
                 result.summary["status"] = "part"
-        return ranks.broadcast(outcome.shortfall([job.name for job in work.jobs], result.summary))
+        return shortfall
 
 
 @dataclass
@@ -140,20 +129,20 @@ class GridRun:
     setup: Setup
     ground: GroundPlan
     layout: Layout
-    course: Driver | None
+    driver: Driver | None
     analysis: Analysis | None
     sources: Array  # where the dipoles are
 
     def execute(self, session: Session) -> Outcome:
-        if self.course:
-            self.course.prepare(session)
+        if self.driver:
+            self.driver.prepare(session)
         team = Team(session.ranks, self.layout)
         with stopwatch("set-up"):
             hamiltonian = Hamiltonian(self.setup.model, team.as_one_ensemble())
         ground, stopped = obtain_ground_state(self.ground, hamiltonian, session)
-        result = report_ground_state(hamiltonian, ground, not self.course)
+        result = report_ground_state(hamiltonian, ground, not self.driver)
         result.geometry = geometry_of(self.setup, self.sources)
-        stage = RunContext(team, session, hamiltonian, ground)
+        run = RunContext(team, session, hamiltonian, ground)
         if not ground.levels.converged:
             why = why_unconverged(ground.levels, self.ground.convergence)
             return result, Stopped(stopped) if stopped else ComputationError(why)
@@ -162,7 +151,7 @@ class GridRun:
                 with stopwatch("analysis"):
                     self.analysis(hamiltonian, ground, session, result)
             del hamiltonian, ground
-            return result, self.course.follow(stage, result) if self.course else None
+            return result, self.driver.follow(run, result) if self.driver else None
         except (ComputationError, Stopped) as shortfall:
             return result, shortfall
 

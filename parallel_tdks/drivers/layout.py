@@ -17,7 +17,6 @@ from ..kernels.library import LANES, best_variant
 from ..kohn_sham.ground_state import subspace_size
 from ..kohn_sham.observables import row_length
 from ..kohn_sham.propagation import Stepping
-from ..kohn_sham.propagators import SWEEPS
 from ..kohn_sham.spin import electrons_by_spin
 from ..parallel.layout import Layout
 from ..run.plan import Context, Notes
@@ -72,7 +71,7 @@ def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job]
         projector_radius=radius,
         projector_points=sum(volumes) / model.box.spacing**3,
         length=np.ptp([site.position[0] for site in sites]) + radius if sites else math.inf,
-        sweeps=SWEEPS[stepping.method] if stepping else _SWEEPS_OF_A_FILTER,
+        sweeps=stepping.propagator.sweeps if stepping else _SWEEPS_OF_A_FILTER,
         mixes_orbitals=not stepping,
         measured=row_length(profiles) + VOTES,
         snapshots=max((len(job.snapshots) for job in jobs), default=0),

@@ -76,8 +76,8 @@ def warn_of_ionisation(
 
 
 def warn_of_permittivity(result: Result, scene: Scene, frequencies: Array, what: str) -> None:
-    for key, metal in (("tip", scene.tip), ("substrate", scene.substrate)):
-        low, high = metal.permittivity.limits if metal else (0, np.inf)
+    for key, body in scene.environment.parts().items() if scene.environment else ():
+        low, high = body.frequency_range
         if frequencies.min() < low or frequencies.max() > high:
             result.warn(
                 f"{key}.permittivity: it is known from {low / EV:.3g} to {high / EV:.3g} eV, "

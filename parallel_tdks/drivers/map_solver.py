@@ -1,134 +1,247 @@
-"""A map as the course of a task: solves are added until it is good enough everywhere."""
+"""The driver of a map: it adds solves, and saves them, until the map is accurate everywhere."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
+from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from ..aliases import Array
-from ..errors import TdksError
+from ..errors import ComputationError
 from ..grid.box import Box
 from ..grid.lattice import Lattice
-from ..imaging.imager import Imager
+from ..imaging.basis import BasisTarget, GreedyBasis
+from ..imaging.imager import POTENTIAL, Imager
 from ..imaging.nodes import LatticeDensity
+from ..imaging.refinement import MapRefinement, MapTarget
 from ..imaging.scanning import MOST_NODES, Scanning
 from ..imaging.values import MapValues, magnitudes, sizes
+from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import Levels
-from ..parallel.farm import farm
-from ..response.lanczos import Lanczos
-from ..response.line_shapes import LineShape
+from ..response.lanczos import Lanczos, Probe
+from ..run.file_sets import remove
+from ..run.folder import CHECKPOINTS, POINTS
 from ..run.results import Result
 from ..run.session import Session
 from ..timing import stopwatch
-from .grid_run import RunContext
-from .map_refinement import MapRefinement, NodeSolve, saved_potentials, solve_name
-from .solves import Solution, solve
+from .farm import JobFarm
+from .files.arrays import load_arrays, save_arrays
+from .grid_run import Driver, RunContext
+from .limits import NOTICEABLE, check_ground_levels
+from .solves import Solution, saved_solution, solve
 
-T = TypeVar("T")
-_POSITIONS_A_TURN = 2000  # between two looks at the clock
+_POTENTIALS = f"{POINTS}/potentials.h5"
 
 
 @dataclass(frozen=True)
-class MapSolver:
+class BasisSolve:
+    number: int
+    lattice: Lattice
+    potentials: Array  # the one that drives it, then others that are watched
+    target: BasisTarget
+    keeps_densities = True
+
+    @property
+    def name(self) -> str:
+        return _name(self.number)
+
+    def probe(self, hamiltonian: Hamiltonian) -> Probe:
+        grid = hamiltonian.grid
+        sums = partial(self.lattice.sums, grid=grid)
+        return Probe(
+            self.lattice.interpolate(self.potentials[0], grid),
+            lambda density: self.potentials @ sums(density),
+            lambda density: grid.integrate_sums(sums(density)),
+        )
+
+
+class ConvergedMap(NamedTuple):
+    """Only the imager is whole on ranks other than the root."""
+
+    imager: Imager
+    values: Array  # [position, scene, frequency]
+    refinement: MapRefinement
+
+
+def _name(number: int) -> str:
+    return f"potential_{number + 1}"
+
+
+def _saved_potentials(folder: Path | None) -> Array:
+    if folder and (folder / _POTENTIALS).exists():
+        return load_arrays(folder / _POTENTIALS, "potentials")["potentials"]
+    return np.zeros((0, 0, 0, 0))
+
+
+def _save_potentials(refinement: MapRefinement, folder: Path | None) -> None:
+    if folder:
+        for number in refinement.unsolved:  # what is saved there belongs to another lattice
+            for place in (POINTS, CHECKPOINTS):
+                remove(folder / place / f"{_name(number)}.h5")
+        cubes = refinement.basis.potentials.reshape(-1, *refinement.basis.nodes.lattice.shape)
+        save_arrays(folder / _POTENTIALS, "potentials", {"potentials": cubes})
+
+
+def _record(refinement: MapRefinement, solutions: dict[int, Solution], levels: Levels) -> None:
+    for number, solution in solutions.items():
+        check_ground_levels(_name(number), solution.chain.ground_levels, levels)
+        refinement.record(number, solution.chain, solution.modes, solution.error)
+
+
+@dataclass(frozen=True)
+class MapSolver(Driver):
     scanning: Scanning
-    frequencies: Array
-    shape: LineShape
-    tolerance: float
+    target: MapTarget
     max_iterations: int
     max_solves: int
     report: Callable[[Result, Levels, Imager, Array], None] | None  # given all points' values
-    gives_force: bool = True
     is_exact_afar: bool = False  # uniform light is solved for, however weak the far positions are
 
     def memory(self, box: Box) -> tuple[float, float]:
-        """Bytes on each rank, and more on the root."""
+        """Return the bytes on each rank, and the further ones on the root."""
         scanning = self.scanning
         nodes = min(box.lengths.prod() / max(scanning.spacing, box.spacing) ** 3, MOST_NODES)
-        points = len(scanning.scenes) * len(scanning.places.positions) * len(self.frequencies)
-        samples = 900 if scanning.scenes[0].has_metal else 5 * len(scanning.places.sample)
-        return 3000 * nodes, 8 * (samples + 1000) * nodes + 700.0 * points
+        points = (
+            len(scanning.scenes) * len(scanning.places.positions) * len(self.target.frequencies)
+        )
+        samples = 900 if scanning.scenes[0].environment else 5 * len(scanning.places.sample)
+        return 3000 * nodes, 8 * (samples + 1000) * nodes + 900.0 * points
 
-    def prepare(self, session: Session) -> None:
-        pass
-
-    def follow(self, stage: RunContext, result: Result) -> TdksError | None:
+    def follow(self, run: RunContext, result: Result) -> None:
         with stopwatch("set-up"):
-            lanczos = Lanczos(*stage.hand_over())
-        refinement, imager, values = self.converge(lanczos, stage, result)
+            lanczos = Lanczos(*run.hand_over())
+        imager, values, _ = self.converge(lanczos, run, result)
+        assert self.report
+        with stopwatch("map"):
+            run.session.ranks.on_root(partial(self.report, result, run.levels, imager, values))
+        result.summary["seconds_response"] = run.seconds()
 
-        def close() -> None:
-            with stopwatch("map"):
-                refinement.summarise(result, imager, values)
-                assert self.report
-                self.report(result, stage.levels, imager, values)
-            result.summary["seconds_response"] = stage.seconds()
-
-        stage.session.ranks.on_root(close)
-        return None
-
-    def converge(
-        self, lanczos: Lanczos, stage: RunContext, result: Result
-    ) -> tuple[MapRefinement, Imager, Array]:
-        """The refinement and the values at all points are the root's."""
-        session, team = stage.session, stage.team
-        ranks, levels = session.ranks, stage.levels
+    def converge(self, lanczos: Lanczos, run: RunContext, result: Result) -> ConvergedMap:
+        session, ranks = run.session, run.session.ranks
         with stopwatch("map"):
             nodes = self._nodes(lanczos, session)
-            refinement = MapRefinement(self, session, levels, team.layout.ensembles)
-            ranks.on_root(partial(refinement.begin, nodes, lanczos.mirrors))
-
-        def run(job: NodeSolve) -> Solution:
-            return solve(job, lanczos, session, self.max_iterations, keeps_checkpoint=False)
-
+            refinement = ranks.kept_on_root(partial(self._begin, nodes, lanczos.mirrors, run))
         while True:
             with stopwatch("map"):
-                imager, sample, frequencies = ranks.on_root(refinement.question)
-                seen = MapValues.joined(
-                    shared_out(
-                        partial(imager.evaluate, frequencies=frequencies, keeps=1),
-                        session,
-                        sample,
-                    )
-                )
-                jobs = ranks.on_root(partial(refinement.advise, seen))
+                imager, positions, frequencies = ranks.on_root(lambda: refinement.training_set())
+                evaluate = partial(imager.evaluate, frequencies=frequencies, keeps=POTENTIAL)
+                trained = MapValues.joined(session.share_out(evaluate, positions))
+                jobs = ranks.on_root(partial(self._next_solves, refinement, trained, run))
                 if not jobs:
                     values = self._everywhere(imager, session)
-                    if ranks.on_root(partial(refinement.accepts, values)):
-                        return refinement, imager, values
-            outcome = farm(team, [*jobs], lambda number, jobs=jobs: run(jobs[number]))  # type: ignore[misc]
-            names = [*map(solve_name, range(1 + max(jobs, default=0)))]
-            if shortfall := ranks.broadcast(outcome.shortfall(names, result.summary)):
-                raise shortfall
-            ranks.on_root(partial(refinement.take, outcome.finished))
-
-    def _everywhere(self, imager: Imager, session: Session) -> Array:
-        def compute(positions: Array) -> Array:
-            parts = shared_out(
-                partial(imager.evaluate, frequencies=self.frequencies), session, positions
+                    if ranks.on_root(partial(MapRefinement.accepts, refinement, values)):
+                        ranks.on_root(partial(self._summarise, refinement, imager, values, result))
+                        return ConvergedMap(imager, values, refinement)
+            work = partial(self._solve, jobs, lanczos, session)
+            solutions = JobFarm[Solution]([job.name for job in jobs], session).complete(
+                run.team, work, result
             )
-            return MapValues.joined(parts).values
+            by_number = {
+                job.number: solution for job, solution in zip(jobs, solutions, strict=False)
+            }
+            ranks.on_root(partial(_record, refinement, by_number, run.levels))
 
-        def is_close(values: Array, errors: Array) -> bool:
-            return bool((magnitudes(errors) / sizes(values)).max() < 0.4 * self.tolerance)
+    def _solve(
+        self, jobs: list[BasisSolve], lanczos: Lanczos, session: Session, n: int
+    ) -> Solution:
+        return solve(jobs[n], lanczos, session, self.max_iterations, keeps_checkpoint=False)
 
-        return self.scanning.places.cover(compute, is_close, session.ranks)
+    def _chain_target(self, tolerance: float) -> BasisTarget:
+        return BasisTarget(self.target.shape, self.target.frequencies, tolerance)
 
     def _nodes(self, lanczos: Lanczos, session: Session) -> LatticeDensity:
-        """Those of the saved solves, if they are fine enough."""
+        """Take the lattice of the saved solves, if it is fine enough."""
         grid, ranks = lanczos.hamiltonian.grid, session.ranks
-        nodes = self.scanning.nodes(grid, lanczos.density, lanczos.levels, self.tolerance)
+        nodes = self.scanning.nodes(grid, lanczos.density, lanczos.levels, self.target.tolerance)
         shape = ranks.broadcast(nodes.lattice.shape)
-        saved = ranks.on_root(lambda: saved_potentials(session.folder).shape[1:])
+        saved = ranks.on_root(lambda: _saved_potentials(session.folder).shape[1:])
         lattice = Lattice(grid.box, saved if min(np.divide(saved, shape)) > 0.85 else shape)
         return LatticeDensity(lattice, ranks.broadcast(lattice.electrons(lanczos.density, grid)))
 
+    def _begin(self, nodes: LatticeDensity, mirrors: int, run: RunContext) -> MapRefinement:
+        folder, log, levels = run.session.folder, run.session.log(), run.levels
+        sites, scenes = self.scanning.on_sites(nodes, self.target.tolerance)
+        basis = GreedyBasis(nodes, sites, mirrors)
+        refinement = MapRefinement(
+            self.target, basis, scenes, levels.lowest_empty - levels.energies[-1]
+        )
+        log.write(
+            f"map: {' × '.join(map(str, nodes.lattice.shape))} nodes, {len(sites.points)} sites"
+        )
+        if folder and (saved := _saved_potentials(folder)).shape[1:] == nodes.lattice.shape:
+            basis.potentials, target = saved.reshape(len(saved), -1), self._chain_target(1)
+            found = {n: saved_solution(_name(n), target, folder) for n in range(len(saved))}
+            _record(refinement, {n: solution for n, solution in found.items() if solution}, levels)
+            log.write(f"map: {len(refinement.chains)} solves reused")
+        elif self.is_exact_afar:
+            basis.begin_with_uniform_light()
+            _save_potentials(refinement, folder)
+        return refinement
 
-def shared_out(compute: Callable[[Array], T], session: Session, positions: Array) -> list[T]:
-    """All ranks share the positions. The root gets all that they compute, in order."""
-    ranks, parts = session.ranks, []
-    for turn in np.array_split(positions, 1 + len(positions) // (_POSITIONS_A_TURN * ranks.size)):
-        session.check_stop()
-        parts += ranks.gather(own := compute(np.array_split(turn, ranks.size)[ranks.rank]))
-    return parts or [own]
+    def _next_solves(
+        self, refinement: MapRefinement, trained: MapValues, run: RunContext
+    ) -> list[BasisSolve]:
+        basis, solved = refinement.basis, len(refinement.chains)
+        if error := refinement.excess_error(trained):
+            if solved:
+                run.session.log().write(f"map: {solved} solves leave an error of {error:.1g}")
+            refinement.extend(trained, error, run.team.layout.ensembles, self.max_solves)
+            if not refinement.unsolved:
+                raise ComputationError(
+                    f"the map did not converge in {solved} solves: its error is {error:.1g}, "
+                    f"against {self.target.tolerance:g}; keep the light further from the "
+                    "electrons, raise spectrum.tolerance, or raise spectrum.max_solves and --resume"
+                )
+            _save_potentials(refinement, run.session.folder)
+        tolerances = refinement.chain_tolerances(trained)
+        watched = basis.watched(trained) if tolerances else np.zeros(0)
+        return [
+            BasisSolve(
+                n,
+                basis.nodes.lattice,
+                np.vstack([basis.potentials[n], watched]),
+                self._chain_target(tolerance),
+            )
+            for n, tolerance in tolerances.items()
+        ]
+
+    def _everywhere(self, imager: Imager, session: Session) -> Array:
+        def compute(positions: Array) -> Array:
+            evaluate = partial(imager.evaluate, frequencies=self.target.frequencies)
+            return MapValues.joined(session.share_out(evaluate, positions)).values
+
+        def is_close(values: Array, errors: Array) -> bool:
+            return bool(
+                (magnitudes(errors["means"]) / sizes(values)).max() < 0.4 * self.target.tolerance
+            )
+
+        return self.scanning.places.cover(compute, is_close, session.ranks)
+
+    def _summarise(
+        self, refinement: MapRefinement, imager: Imager, values: Array, result: Result
+    ) -> None:
+        error = float(np.linalg.norm(errors := refinement.errors(imager, values)))
+        result.summary |= {
+            "seconds_per_step": None,
+            "response_solves": len(refinement.chains),
+            "response_iterations": sum(len(chain.alphas) for chain in refinement.chains.values()),
+            "response_error": error,
+        }
+        if (share := refinement.share_of_tail(imager, values)) > NOTICEABLE:
+            result.warn(
+                "the tail of the density reaches the metal, whose sharp surface is a poor model "
+                f"there: about {min(share, 1):.0%} of the result depends on that; widen the gap"
+            )
+        if error > self.target.tolerance and errors.chains == max(errors):
+            result.warn(
+                "the mean force or the torque is a small part of the response, as at resonance or "
+                f"on a round system, and so is good only to {error:.2%} of its largest value"
+            )
+        elif error > self.target.tolerance:
+            result.warn(
+                f"the light is so near the electrons that the result is good only to {error:.1%}, "
+                "whatever the solves; keep it further away, or take the nearest positions one by "
+                "one with force-spectrum"
+            )

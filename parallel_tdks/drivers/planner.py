@@ -12,8 +12,9 @@ from ..cost.workload import Workload
 from ..errors import InputError
 from ..inputs.field_files import load_field
 from ..inputs.light import Lighting, source_positions
+from ..inputs.light_schema import GridSource
 from ..inputs.model import Needs, set_up
-from ..inputs.schema import GridSettings
+from ..inputs.schema import SystemSettings, TimedSettings
 from ..inputs.stepping import choose_stepping
 from ..inputs.strong_light import StrongLight
 from ..kohn_sham.propagation import Stepping
@@ -31,16 +32,14 @@ from .solves import Solves
 from .wall_time import Rival, WallTime, least_mirrors, like_its_solves, likely_iterations
 
 RESPONSE_KEYS = ("spectrum.tolerance", "spectrum.damping", "spectrum.max_iterations")
-MAP_KEYS = ("scan.x", "scan.y", "scan.z", "spectrum.max_solves")
 _SOLVES_A_ROUND = 4
 _USUAL_NODE = 64  # ranks, where a check is not told
 
 
-def refuse_beyond_response(settings: GridSettings) -> None:
-    listed = settings.spectrum.energies or [(settings.pulse and settings.pulse.energy) or 0.0]
-    if max(listed + (settings.output.energies or [])) > 1000:
+def refuse_beyond_response(energies: Sequence[float | None], absorber: object = None) -> None:
+    if any(energy and energy > 1000 for energy in energies):
         raise InputError("spectrum.energies: linear response takes up to 1000 eV")
-    if settings.absorber:
+    if absorber:
         raise InputError(
             'spectrum.method: "response" has no absorber; use "kick", or remove [absorber]'
         )
@@ -51,46 +50,49 @@ class GridPlanner:
 
     def __init__(
         self,
-        settings: GridSettings,
+        settings: SystemSettings,
         context: Context,
-        unused: Sequence[str],
+        idle: Sequence[str] = (),
         moves_atoms: bool = False,
         beams: Sequence[Beam] = (),
     ) -> None:
-        self._propagation, self._absorber = settings.propagation, settings.absorber
-        self._sources, self._more = settings.source, 0.0
+        """`idle` keys belong to the task's schema, but other keys leave them without effect."""
+        self._timed, self._more = settings if isinstance(settings, TimedSettings) else None, 0.0
+        self._layer = self._timed.absorber.width if self._timed and self._timed.absorber else 0.0
         self._parallel, self.context, self._began = settings.parallel, context, perf_counter()
         self.notes = notes = Notes(resolved=settings.model_dump())
-        if ignored := [key for key in unused if settings.given(key)]:
+        if ignored := settings.unused(idle):
             notes.warnings.append(f"this task does not use {', '.join(ignored)}")
-        for key in unused:
+        for key in idle:
             table, _, name = key.partition(".")
             (notes.resolved.get(table) or {} if name else notes.resolved).pop(name or table, None)
-        layer = settings.absorber.width if settings.absorber and "absorber" not in unused else 0.0
         ground = settings.ground_state
-        if "ground_state.file" in unused:
+        if "ground_state.file" in idle:
             ground = ground.model_copy(update={"file": None})
         earlier = context.saved or physics_of_file(ground, context)
-        needs = Needs(layer, moves_atoms, earlier, beams)
+        needs = Needs(self._layer, moves_atoms, earlier, beams)
         self.setup = set_up(settings.system, settings.grid, needs, context, notes)
         self.ground = plan_ground_state(ground, context, notes)
 
-    def lighting(self, phase: float, shifts: Array | None = None) -> Lighting:
+    def lighting(
+        self, sources: Sequence[GridSource], phase: float, shifts: Array | None = None
+    ) -> Lighting:
         """`shifts` [place, axis] are where a scan takes the sources."""
         model, moved = self.setup.model, np.zeros((1, 3)) if shifts is None else shifts
         load = partial(
             load_field, shifts=moved, model=model, context=self.context, notes=self.notes
         )
-        return Lighting(self._sources, phase, model.box.spacing, self.notes, load)
+        return Lighting(sources, phase, model.box.spacing, self.notes, load)
 
     def stepping(self, sources: Sequence[Source] = (), frequency: float = 0.0) -> Stepping:
         """`sources` are the strongest of the run, and `frequency` is its highest."""
-        tables = self._propagation, self._absorber
+        assert self._timed
+        tables = self._timed.propagation, self._timed.absorber
         return choose_stepping(*tables, self.setup, self.context, self.notes, sources, frequency)
 
     def strong_light(self, beams: Sequence[Beam]) -> StrongLight:
         """It warns where the grid cannot hold what these beams do."""
-        setup, layer = self.setup, self._absorber.width * ANGSTROM if self._absorber else 0.0
+        setup, layer = self.setup, self._layer * ANGSTROM
         light = StrongLight.of(beams, centre := setup.model.system.centre, -setup.binding)
         positions = setup.positions * ANGSTROM if len(setup.numbers) else centre[None]
         light.warn_of_grid(setup.model.box, positions, layer, self.notes)
@@ -130,7 +132,7 @@ class GridPlanner:
     ) -> Plan:
         """`casida` has the empty and the excited states of an analysis that solves for them."""
         (part, parts), notes, jobs = self.context.share, self.notes, work.jobs if work else []
-        wanted = list(range(len(jobs)))[part - 1 :: parts]
+        wanted = range(len(jobs))[share := slice(part - 1, None, parts)]
         in_time = work if isinstance(work, Propagations) else None
         if in_time:
             notes.show(
@@ -165,9 +167,9 @@ class GridPlanner:
             elif isinstance(work, Solves):
                 seconds = clock.solves(work.jobs[0].target, [jobs[n].sources for n in wanted])
             clock.show(notes, seconds, rival, perf_counter() - self._began)
-        course = Farming(work, wanted, report) if work and report else None
+        driver = Farming(work, share, report) if work and report else None
         dipoles = source_positions(jobs[0].sources if jobs else [])
-        run = GridRun(self.setup, self.ground, layout, course, analysis, dipoles)
+        run = GridRun(self.setup, self.ground, layout, driver, analysis, dipoles)
         return Plan(notes, run.execute, has_points=bool(jobs))
 
     def finish_map(self, solver: MapSolver, analysis: Analysis | None) -> Plan:

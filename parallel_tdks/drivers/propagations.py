@@ -10,7 +10,6 @@ from ..errors import ComputationError
 from ..inputs.box import round_down
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.propagation import SplitOperator, Stepping
-from ..kohn_sham.propagators import STABILITY_LIMIT
 from ..kohn_sham.states import GroundState, Levels
 from ..run.results import Result
 from ..run.session import Session
@@ -44,9 +43,8 @@ class Propagations:
         for index, record in found.items():
             check_ground_levels(self.jobs[index].name, record.ground_levels, levels)
         # Planning knows only the kinetic energy's part in the limit; a hard potential lowers it.
-        if (
-            limit := STABILITY_LIMIT / (levels.highest - levels.energies[0])
-        ) < self.stepping.time_step:
+        limit = self.stepping.propagator.longest_step(levels.highest - levels.energies[0])
+        if limit < self.stepping.time_step:
             raise ComputationError(
                 f"this system's own stability limit is {round_down(limit / FS, 3):g} fs; set "
                 "propagation.time_step below that and run with --overwrite, which keeps the "

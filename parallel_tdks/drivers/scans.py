@@ -1,46 +1,55 @@
-"""What the tasks share that solver light: `force-map`, and the spectra beside metal."""
+"""The one set-up of a scan, which images and the spectra beside metal share."""
 
-from collections.abc import Callable, Sequence
-
-import numpy as np
+from collections.abc import Callable
+from typing import NamedTuple
 
 from ..aliases import Array
 from ..errors import InputError
 from ..imaging.imager import Imager
 from ..imaging.positions import ScanPositions
-from ..inputs.scanning import plan_scanning
-from ..inputs.schema import GridSettings
+from ..imaging.refinement import LEAST_TOLERANCE, MapTarget
+from ..imaging.scanning import Scanning
+from ..inputs.light import Lighting, refuse_own_pulses, refuse_retardation
+from ..inputs.light_schema import PulseTable
+from ..inputs.scanning import find_places, plan_scanning, shifts_of
+from ..inputs.schema import MetalSettings, ResponseTable, ScanSettings, SpectrumTable
 from ..kohn_sham.states import Levels
 from ..light.pulses import Pulse
-from ..light.sources import Source
 from ..response.line_shapes import Damped, LineShape, Pulsed
 from ..run.plan import Notes
 from ..run.results import Result
-from ..units import EV, FS
-from .map_refinement import LEAST_TOLERANCE
+from ..units import ANGSTROM, EV, FS
+from .limits import WidthProbe, warn_of_retardation
 from .map_solver import MapSolver
 from .planner import GridPlanner
 
-_DAMPING_EV = 0.1
+DAMPING_EV = 0.1
+# What to do about light that can ionise.
+ENLARGE_THE_BOX = "see whether a larger grid.vacuum changes them"
+USE_AN_ABSORBER = 'use method = "kick" and add [absorber]'
 
 
-def metal_key(settings: GridSettings) -> str:
-    return "tip" if settings.tip else "substrate" if settings.substrate else ""
+class PlannedScan(NamedTuple):
+    scanning: Scanning
+    light: Lighting
+    probe: WidthProbe  # at the position nearest to the system
 
 
-def choose_method(settings: GridSettings) -> str:
-    """Metal takes linear response, and needs no word of it."""
-    if not (key := metal_key(settings)):
-        return settings.spectrum.method
-    if settings.given("spectrum.method") and settings.spectrum.method != "response":
+def choose_method(
+    settings: MetalSettings, spectrum: SpectrumTable, pulse: PulseTable | None = None
+) -> str:
+    """A tip or a substrate implies linear response."""
+    if not (key := settings.metal_key):
+        return spectrum.method
+    if settings.given("spectrum.method") and spectrum.method != "response":
         raise InputError(f'{key}: it needs linear response; set spectrum.method = "response"')
-    if settings.pulse and settings.task != "absorption":
+    if pulse:
         raise InputError(f"{key}: it needs continuous light; remove [pulse]")
     return "response"
 
 
-def continuous_light(settings: GridSettings, notes: Notes) -> Damped:
-    notes.fill("spectrum.damping", damping := settings.spectrum.damping or _DAMPING_EV)
+def continuous_light(spectrum: ResponseTable, notes: Notes) -> Damped:
+    notes.fill("spectrum.damping", damping := spectrum.damping or DAMPING_EV)
     notes.show("light", f"continuous, with a damping of {damping:g} eV")
     return Damped(damping * EV)
 
@@ -51,32 +60,55 @@ def pulse_shape(pulse: Pulse) -> Pulsed:
     return Pulsed(pulse)
 
 
-def ionisation_hint(settings: GridSettings, method: str) -> str:
-    if metal_key(settings) or settings.task == "force-map":
-        return "see whether a larger grid.vacuum changes them"
-    return 'use method = "kick" and add [absorber]' if method == "response" else "add [absorber]"
+def place_light(
+    planner: GridPlanner, settings: ScanSettings, frequencies: Array, phase: float
+) -> tuple[ScanPositions, Lighting]:
+    places = find_places(settings, planner.setup)
+    light = planner.lighting(settings.source, phase, shifts_of(settings, places))
+    if len(frequencies):
+        light.warn_of_other_energies(frequencies, planner.notes)
+    return places, light
+
+
+def plan_scan(
+    planner: GridPlanner,
+    settings: ScanSettings,
+    frequencies: Array,
+    phase: float = 0.0,
+    hint: str = "",
+) -> PlannedScan:
+    """`hint` names a task that takes retarded or separately pulsed sources."""
+    refuse_retardation(settings.source, "source", hint or "remove retarded")
+    refuse_own_pulses(settings.source, hint or "remove it")
+    notes, physics = planner.notes, dict(planner.notes.physics)
+    places, light = place_light(planner, settings, frequencies, phase)
+    notes.physics = (
+        physics  # Nothing that is saved depends on the light, so a resume may change it.
+    )
+    nearest = None if settings.tip else (places.positions[places.sample[0]] / ANGSTROM).tolist()
+    centre, top = planner.setup.model.system.centre, frequencies.max(initial=0)
+    warn_of_retardation(
+        light.sources(position=nearest), centre, top, notes, hint or "bring it nearer"
+    )
+    scanning = plan_scanning(
+        settings, light.sources(), places, frequencies, planner.setup, planner.context, notes
+    )
+    return PlannedScan(scanning, light, WidthProbe({None: light.without_width(nearest)}))
 
 
 def make_map_solver(
     planner: GridPlanner,
-    settings: GridSettings,
-    lights: Sequence[Sequence[Source]],
-    places: ScanPositions,
+    scanning: Scanning,
+    table: ResponseTable,
     frequencies: Array,
     shape: LineShape,
     report: Callable[[Result, Levels, Imager, Array], None] | None,
+    gives_force: bool = True,
 ) -> MapSolver:
-    if (spectrum := settings.spectrum).tolerance < LEAST_TOLERANCE:
+    if table.tolerance < LEAST_TOLERANCE:
         raise InputError(f"spectrum.tolerance: maps and tips take {LEAST_TOLERANCE:g} or more")
-    planner.notes.fill("spectrum.method", "response")
-    surroundings = planner.setup, planner.context, planner.notes
-    scanning = plan_scanning(settings, lights, places, frequencies, *surroundings)
-    limits = spectrum.tolerance, spectrum.max_iterations, spectrum.max_solves
-    return MapSolver(scanning, frequencies, shape, *limits, report)
-
-
-def deepest_potential(imager: Imager, position: Array, frequency: float) -> float:
-    """About its mean, where there are electrons."""
-    (potential,) = imager.evaluate(position[None], np.array([frequency]), True).potentials[0, 0]
-    density = imager.nodes.density_at(imager.reduced.points)
-    return float(np.abs(potential - np.average(potential, weights=density))[density > 1e-10].max())
+    if report:  # The images of modes are a by-product of a run that has its own method.
+        planner.notes.fill("spectrum.method", "response")
+        planner.notes.physics["spectrum.method"] = "the potentials of a map"
+    target = MapTarget(scanning.places, frequencies, shape, table.tolerance, gives_force)
+    return MapSolver(scanning, target, table.max_iterations, table.max_solves, report)

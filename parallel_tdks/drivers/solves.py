@@ -175,38 +175,35 @@ class _Run:
 
     def converge(self, chain: Chain) -> Solution:
         """It is within the tolerance, or else needs a higher cutoff."""
-        job, lanczos, ranks = self._job, self._lanczos, self._grid.ranks
-        estimator, due, error = (
-            ErrorEstimator(chain, job.target),
-            set(ErrorEstimator.lengths(self._most)),
-            1.0,
-        )
-        solution: Solution | None = None
+        target, lanczos, nothing = self._job.target, self._lanczos, Poles(np.zeros(0), np.zeros(0))
+        estimator, due = ErrorEstimator(chain, target), set(ErrorEstimator.lengths(self._most))
+        solution, error = None, 1.0
 
-        def verdict() -> tuple[float, bool]:
-            nonlocal solution
-            # The mass is tried once early, so that a wrong cutoff costs less.
-            tolerance = job.target.tolerance
-            allowed = tolerance - solution.mass_error if solution else _FIRST_TRIAL * tolerance
-            if (error := estimator.iteration_error(allowed)) > allowed:
-                return error, False
-            chain.excess_mass = lanczos.excess_mass()
-            solution = _solution(chain, job.target, estimator)
-            too_heavy = solution.mass_error > _FOR_MASS * tolerance
-            return solution.error, too_heavy or solution.error <= tolerance
+        def is_done() -> bool:
+            nonlocal solution, error
+            if not (len(chain.alphas) in due or chain.is_exhausted):
+                return False
+            # The preconditioner's error is found once early, so that a wrong cutoff costs less.
+            allowed = (
+                target.tolerance - solution.mass_error
+                if solution
+                else _FIRST_TRIAL * target.tolerance
+            )
+            with stopwatch("error estimates"):
+                if (error := estimator.iteration_error(allowed)) > allowed:
+                    return False
+                chain.excess_mass = lanczos.excess_mass()
+                error = (solution := _solution(chain, target, estimator)).error
+            return solution.mass_error > _FOR_MASS * target.tolerance or error <= target.tolerance
 
-        with self._log.progress(job.name, len(chain.alphas), 0) as show:
-            while True:
-                if not chain.is_exhausted:
-                    lanczos.iterate(chain)
-                if len(chain.alphas) in due or chain.is_exhausted:
-                    with stopwatch("judging"):
-                        error, is_over = ranks.on_root(verdict)
-                    if is_over:
-                        nothing = Poles(np.zeros(0), np.zeros(0))
-                        return solution or Solution(chain, nothing, nothing, error, 0)
-                show(len(chain.alphas))
-                self._pause(chain, error)
+        def between() -> None:
+            show(len(chain.alphas))
+            self._pause(chain, error)
+
+        with self._log.progress(self._job.name, len(chain.alphas), 0) as show:
+            lanczos.converge(chain, is_done, between)
+        error = self._grid.ranks.broadcast(error)
+        return solution or Solution(chain, nothing, nothing, error, 0)
 
     def _pause(self, chain: Chain, error: float) -> None:
         """Save, stop or give up, if it is time to."""
@@ -222,7 +219,8 @@ class _Run:
         if len(chain.alphas) >= self._most:
             raise ComputationError(
                 f"the response did not converge in {len(chain.alphas)} iterations: its error is "
-                f"{error:.1g} or more, against {self._job.target.tolerance:g}; narrow "
+                f"{ranks.broadcast(error):.1g} or more, against {self._job.target.tolerance:g}; "
+                "narrow "
                 "spectrum.energies, broaden the lines, or raise spectrum.max_iterations and "
                 "--resume"
             )

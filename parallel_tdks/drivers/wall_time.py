@@ -6,19 +6,19 @@ from functools import cache
 from time import perf_counter
 
 import numpy as np
-from scipy.spatial.distance import cdist
 
 from ..cost import layouts as cost
 from ..cost.layouts import Speeds
 from ..cost.workload import Workload
 from ..grid.box import Box
 from ..grid.grid import Grid
+from ..grid.mirrors import MIRRORS
 from ..grid.operator import Operator
 from ..grid.orbitals import OrbitalSpace
 from ..inputs.model import Setup
 from ..kohn_sham.eigensolver import highest_kinetic_energy
 from ..kohn_sham.empty_states import polarisation_orders
-from ..kohn_sham.propagators import SWEEPS, verlet
+from ..kohn_sham.propagators import verlet
 from ..light.profiles import profile_at
 from ..light.sources import Source, UniformField
 from ..parallel.communicator import Communicator
@@ -26,7 +26,6 @@ from ..parallel.layout import Layout, Team
 from ..response.convergence import ConvergenceTarget
 from ..response.preconditioner import MOST_STIFFNESS, degree_for
 from ..run.plan import Notes
-from ..units import ANGSTROM
 from .map_solver import MapSolver
 
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
@@ -50,7 +49,7 @@ def _speeds() -> tuple[float, float]:
         operator.run(verlet(0.01), list(orbitals), np.zeros(3))
         row[1], _, row[2] = perf_counter(), rows[0] @ rows[1].T, perf_counter()
     sweeps, products = np.median(np.diff(times), axis=0)
-    return sweeps / (3 * SWEEPS["verlet"] * 54**3), products / (100 * rows[0].size)
+    return sweeps / (3 * len(verlet(1)) * 54**3), products / (100 * rows[0].size)
 
 
 def _spoken(seconds: float) -> str:
@@ -63,17 +62,15 @@ def _spoken(seconds: float) -> str:
 
 
 def _shared_mirrors(setup: Setup, sources: Sequence[Source]) -> int:
-    """How many the atoms have in which the potential is even or odd."""
+    """Count the model's mirror planes in which the potential is even or odd."""
     centre, count = setup.model.box.centre, 0
-    atoms = np.column_stack([setup.positions * ANGSTROM - centre, setup.numbers])
     offsets = np.random.default_rng(0).normal(size=(5, 3))
-    for signs in 1 - 2 * np.eye(4)[:3]:
+    for signs in 1 - 2 * np.eye(3)[[bool(setup.model.mirrors & m) for m in MIRRORS]]:
         here, there = (
             profile_at(sources, (*(centre + r).T,), centre, 0, sources[0].phase)[0]
-            for r in (offsets, offsets * signs[:3])
+            for r in (offsets, offsets * signs)
         )
-        fits = min(np.ptp(here - there), np.ptp(here + there)) < 1e-5 * np.ptp(here)
-        count += fits and (cdist(atoms, atoms * signs) < 1e-5).any(axis=1).all()
+        count += min(np.ptp(here - there), np.ptp(here + there)) < 1e-5 * np.ptp(here)
     return count
 
 
@@ -157,12 +154,14 @@ class WallTime:
 
     def solver(self, solver: MapSolver) -> float:
         scenes, positions = solver.scanning.scenes, solver.scanning.places.positions
-        solves = min(len(positions) + 11 * scenes[0].has_metal, 20)
-        target = ConvergenceTarget(solver.shape, solver.frequencies, 2 * solver.tolerance)
+        solves = min(len(positions) + 11 * bool(scenes[0].environment), 20)
+        target = ConvergenceTarget(
+            solver.target.shape, solver.target.frequencies, 2 * solver.target.tolerance
+        )
         like_one = like_its_solves(self._setup, solver)
         looks, each = len(scenes) * (min(len(positions), 1500) + 600), 1e6
-        if tip := scenes[0].tip:
-            each *= (1 + len(solver.frequencies)) * (1 + tip.radius / 40)
+        if scenes[0].environment:
+            each *= 1 + len(target.frequencies)
         looking = self._shared(looks * each * self._sweep, self._layout.ranks)
         return looking + 2e9 * self._sweep + solves * self.solves(target, [like_one])
 

@@ -44,7 +44,7 @@ def with_gradient(amplitudes: Array) -> Array:
     return result
 
 
-def slopes(harmonics: Array) -> Array:
+def gradients_at(harmonics: Array) -> Array:
     """[axis, cosine or sine, m, l] from the harmonics at one point, with one m and l fewer."""
     _, orders, degrees = harmonics[:, 1:, 1:].shape
     (lower, level, upper), after = _ladder(orders, degrees), harmonics[:, :, 1:]

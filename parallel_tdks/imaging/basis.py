@@ -12,7 +12,7 @@ from ..response.poles import Poles
 from .nodes import LatticeDensity
 from .sites import Sites
 from .susceptibility import TRUSTED, ReducedSusceptibility, orthonormaliser
-from .values import MapValues, errors
+from .values import MapValues, remainder_errors
 
 _CANDIDATES, _WATCHED = 40, 8
 _GAIN_OF_A_MIRROR = 1.25  # a mirror saves more time than this, but takes further solves
@@ -57,7 +57,7 @@ class GreedyBasis:
         mixing = orthonormaliser(self.potentials, self.nodes.metric)
         return mixing, mixing @ (self.sites.spread @ (self.nodes.metric @ self.potentials.T)).T
 
-    def reduced(self, shape: LineShape, lowest_line: float) -> ReducedSusceptibility:
+    def susceptibility(self, shape: LineShape, lowest_line: float) -> ReducedSusceptibility:
         solved = [self.responses[number] for number in range(len(self.responses))]
         modes, chains = [own[0] for own in solved], [own[2] for own in solved]
         energies = [charges @ self.potentials.T for _, charges, _ in solved]
@@ -67,23 +67,23 @@ class GreedyBasis:
             points, self._metric, duals, mixing, modes, chains, energies, shape, lowest_line
         )
 
-    def _scaled(self, seen: MapValues) -> Array:
+    def _scaled(self, trained: MapValues) -> Array:
         """[sample, site]: the potentials, over the largest at their frequency."""
-        flat = seen.potentials.reshape(-1, len(self.sites.points))
+        flat = trained.potentials.reshape(-1, len(self.sites.points))
         flat = flat if flat.imag.any() else flat.real
         squares = np.einsum("np,pn->n", flat.conj(), self._metric @ flat.T).real
-        largest = squares.reshape(len(seen.potentials), -1).max(axis=0).clip(1e-300)
-        return flat / np.tile(np.sqrt(largest), len(seen.potentials))[:, None]
+        largest = squares.reshape(len(trained.potentials), -1).max(axis=0).clip(1e-300)
+        return flat / np.tile(np.sqrt(largest), len(trained.potentials))[:, None]
 
-    def parts(self, seen: MapValues) -> Array:
+    def parts(self, trained: MapValues) -> Array:
         """[sample, solve]: how much of each solved potential the light has, where one is all."""
         mixing, duals = self._duals()
-        return np.abs(self._scaled(seen) @ duals.T @ mixing)
+        return np.abs(self._scaled(trained) @ duals.T @ mixing)
 
-    def watched(self, seen: MapValues) -> Array:
+    def watched(self, trained: MapValues) -> Array:
         """Potentials of unit size on the nodes, that are typical of the light."""
         sizes, leading = self._leading(
-            self._on_nodes(self._scaled(seen), np.zeros((0, len(self.sites.points))))
+            self._on_nodes(self._scaled(trained), np.zeros((0, len(self.sites.points))))
         )
         return leading[:_WATCHED] * np.sqrt(sizes[:_WATCHED, None] / sizes[:1, None])
 
@@ -122,12 +122,12 @@ class GreedyBasis:
         solved = orthonormaliser(self.potentials, self.nodes.metric) @ self.potentials
         return potentials - potentials @ (self.nodes.metric @ solved.T) @ solved
 
-    def extend(self, seen: MapValues, left: float, multiple: int, most: int) -> None:
+    def extend(self, trained: MapValues, left: float, multiple: int, most: int) -> None:
         """Add a multiple of potentials that leave about the share `left` of what is missing."""
-        duals, missed = self._duals()[1], errors(seen.values)
-        missed = missed.max(axis=2) if seen.potentials.shape[2] == 1 else missed
+        duals, missed = self._duals()[1], remainder_errors(trained.values)
+        missed = missed.max(axis=2) if trained.potentials.shape[2] == 1 else missed
         weights = np.sqrt(missed / missed.max()).clip(0.3) if len(duals) else np.ones(missed.shape)
-        samples = weights.reshape(-1, 1) * self._scaled(seen)
+        samples = weights.reshape(-1, 1) * self._scaled(trained)
         candidates = self._without_solved(self._on_nodes(samples, duals))
 
         def needed(sizes: Array) -> int:

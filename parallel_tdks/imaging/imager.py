@@ -1,4 +1,4 @@
-"""Means over time at any positions and frequencies, from the reduced response."""
+"""Means over time at any positions and frequencies, from the reduced susceptibility."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -6,47 +6,54 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
-from ..kohn_sham.observables import COUPLING
-from .free_space import FreeSpace
-from .in_environment import InEnvironment
+from .free_space import fill_in_free_space
+from .in_environment import fill_in_environment
 from .nodes import LatticeDensity
 from .scene import Scene
 from .susceptibility import ReducedSusceptibility
-from .values import BARE_COUPLING, DOUBTS, MapValues
+from .values import VALUES, MapValues, as_numbers, as_records
+
+POTENTIAL, WHOLE_LIGHT = 1, 4  # how many rows of the light `evaluate` keeps
 
 
 @dataclass(frozen=True, eq=False)
 class Imager:
-    """The same on all ranks."""
+    """It is the same on all ranks."""
 
-    reduced: ReducedSusceptibility
+    chi: ReducedSusceptibility
     nodes: LatticeDensity
     scenes: Sequence[Scene]
 
     def evaluate(self, positions: Array, frequencies: Array, keeps: int = 0) -> MapValues:
-        """`keeps` is 1 for the potential at the sites, or beside metal 4 for the field too."""
-        shape, has_metal = (len(positions), len(self.scenes)), self.scenes[0].has_metal
-        kept = len(frequencies) if has_metal else 1, len(self.reduced.points) * keeps
-        values = np.zeros((*shape, len(frequencies), DOUBTS.stop), complex)
-        potentials = np.zeros((*shape, *kept), complex)
+        shape, environment = (len(positions), len(self.scenes)), self.scenes[0].environment
+        kept = len(frequencies) if environment else 1, keeps, len(self.chi.points)
+        values, lights = (
+            np.zeros((*shape, len(frequencies)), VALUES),
+            np.zeros((*shape, *kept), complex),
+        )
         if len(positions):
-            light = (InEnvironment if has_metal else FreeSpace)(self.reduced, frequencies)
+            fill = fill_in_environment if environment else fill_in_free_space
             for n, scene in enumerate(self.scenes):
                 widened = scene.widened(self.nodes.least_width)
-                light.evaluate(widened, positions, values[:, n], potentials[:, n])
-            values[..., : BARE_COUPLING + 1] += self.contact(positions)[..., [*range(7), COUPLING]]
-        return MapValues(values, potentials)
-
-    def lights(self, positions: Array, frequencies: Array) -> Array:
-        """[position, scene, frequency or all, potential or field, site]"""
-        points = self.reduced.points
-        if self.scenes[0].has_metal:
-            found = self.evaluate(positions, frequencies, 4).potentials
-            return found.reshape(*found.shape[:3], 4, len(points))
-        scenes = [scene.widened(self.nodes.least_width) for scene in self.scenes]
-        return np.array([[[own.incident(at, points)] for own in scenes] for at in positions])
+                fill(
+                    self.chi, widened, positions, frequencies, MapValues(values[:, n], lights[:, n])
+                )
+            contact = self.contact(positions)
+            values["means"] = as_records(as_numbers(values["means"]) + as_numbers(contact))
+            values["incident_coupling"] += contact["coupling"]
+        return MapValues(values, lights)
 
     def contact(self, positions: Array) -> Array:
-        """[position, scene, any frequency, quantity]"""
+        """Return the means [position, scene, any frequency] that widening the dipoles has lost."""
         lost = [self.nodes.lost_to_widening(scene, positions) for scene in self.scenes]
-        return self.reduced.shape.height() * np.stack(lost, axis=1)[:, :, None]
+        return as_records(self.chi.shape.height() * as_numbers(np.stack(lost, axis=1)))[..., None]
+
+    def deepest_potential(self, position: Array, frequency: float) -> float:
+        """Return the potential's largest size about its mean, where there are electrons."""
+        potential = self.evaluate(position[None], np.array([frequency]), POTENTIAL).potentials[
+            0, 0, 0
+        ]
+        density = self.nodes.density_at(self.chi.points)
+        return float(
+            np.abs(potential - np.average(potential, weights=density))[density > 1e-10].max()
+        )

@@ -1,99 +1,54 @@
-"""Sources with a tip or a substrate, which answer to them and to the system."""
+"""Means in an environment, which reacts to the sources and to the system self-consistently."""
 
 import numpy as np
 
 from ..aliases import Array
+from ..environment.base import real_times
 from .scene import Scene
 from .susceptibility import ReducedSusceptibility
-from .values import DOUBTS, magnitudes
+from .values import MapValues, as_records
 
 _AT_ONCE = 32  # frequencies
 
 
-class Surroundings:
-    """The light at one position, with what the metal makes of it and of the system."""
-
-    def __init__(
-        self, scene: Scene, position: Array, points: Array, unchanging: tuple[Array, ...]
-    ) -> None:
-        self._incident, self._reflected, self._echoes = unchanging
-        self._tip, self._substrate = scene.tip_at(position, points), scene.substrate
-
-    @staticmethod
-    def unchanging(scene: Scene, position: Array, points: Array) -> tuple[Array, ...]:
-        """What does not move with the tip."""
-        incident = scene.incident(position, points)
-        if not scene.substrate:
-            return incident, 0 * incident, np.zeros(0)
-        return (
-            incident,
-            scene.reflected(position, points),
-            scene.substrate.echoes(scene.substrate.outside(points)),
-        )
-
-    def _factor(self, frequency: float) -> complex:
-        return self._substrate.image_factor(frequency) if self._substrate else 0
-
-    def energies(self, frequency: float, charges: Array) -> tuple[Array, Array]:
-        """Of each set of charges: in the light, and in the metal's answer to each set."""
-        factor = self._factor(frequency)
-        lit = charges @ (self._incident[0] + factor * self._reflected[0])
-        echo = np.zeros((len(charges),) * 2, complex)
-        if factor:
-            echo += factor * charges @ _real_times(self._echoes[0], charges.T)
-        more_lit, more_echo = self._tip.between(frequency, charges) if self._tip else (0, 0)
-        return lit + more_lit, echo + more_echo
-
-    def light(self, frequency: float, charges: Array | None = None) -> Array:
-        """[potential or field, site], with or without one set of charges in it."""
-        light: Array = self._incident + (self._tip.answer(frequency, charges) if self._tip else 0)
-        if factor := self._factor(frequency):
-            light += factor * self._reflected
-            if charges is not None:
-                light += factor * _real_times(self._echoes, charges[:, None])[..., 0]
-        return light
-
-
-def _real_times(matrix: Array, columns: Array) -> Array:
-    """NumPy would make the matrix complex first."""
-    return (matrix @ np.ascontiguousarray(columns, complex).view(float)).view(complex)
-
-
-def _measure(light: Array, charges: Array, arms: Array) -> Array:
-    """The light has the potential, the field, and the bare potential."""
+def _means(light: Array, charges: Array, arms: Array) -> Array:
+    """Return force, torque and coupling in a row."""
     felt = light.conj() * charges / 2
-    totals, moments = felt.sum(axis=1), felt[1:4] @ arms
-    torque = (moments.T - moments)[[1, 2, 0], [2, 0, 1]]
-    return np.concatenate([-totals[1:4], -torque, totals[::4], -charges @ arms])
+    totals, moments = felt.sum(axis=1), felt[1:] @ arms
+    return np.concatenate([-totals[1:], (moments - moments.T)[[1, 2, 0], [2, 0, 1]], totals[:1]])
 
 
-class InEnvironment:
-    def __init__(self, reduced: ReducedSusceptibility, frequencies: Array) -> None:
-        self._reduced, self._frequencies = reduced, frequencies
-
-    def evaluate(self, scene: Scene, positions: Array, values: Array, potentials: Array) -> None:
-        """Fill those of this scene."""
-        reduced, points = self._reduced, self._reduced.points
-        unchanging = Surroundings.unchanging(scene, positions[0], points)
-        for first in range(0, len(self._frequencies), _AT_ONCE):
-            some = self._frequencies[first : first + _AT_ONCE]
-            responses = [(w, reduced.middle(w), reduced.charges(w)) for w in some]
-            for place, position in enumerate(positions):
-                around = Surroundings(scene, position, points, unchanging)
-                for n, (frequency, middle, sets) in enumerate(responses, first):
-                    induced = np.zeros(len(points), complex)
-                    if len(sets):
-                        lit, echo = around.energies(frequency, sets)
-                        feedback = np.eye(len(lit)) - middle.matrix @ echo
-                        induced = np.linalg.solve(feedback, middle.matrix @ lit) @ sets
-                    light = np.vstack(
-                        [around.light(frequency, induced), around.light(frequency)[:1]]
+def fill_in_environment(
+    chi: ReducedSusceptibility, scene: Scene, positions: Array, frequencies: Array, found: MapValues
+) -> None:
+    """Fill `found`, which is [position, frequency, ...] for this scene."""
+    points, arms = chi.points, chi.points - scene.centre
+    incident, reaction_at = (
+        scene.incident(positions[0], points),
+        scene.reactions(positions[0], points),
+    )
+    for first in range(0, len(frequencies), _AT_ONCE):
+        responses = [
+            (w, chi.matrix(w), chi.charges(w)) for w in frequencies[first : first + _AT_ONCE]
+        ]
+        for place, reaction in enumerate(map(reaction_at, positions)):
+            for n, (frequency, reduced, sets) in enumerate(responses, first):
+                induced = np.zeros(len(points), complex)
+                if len(sets):  # Dyson's equation
+                    scattered, self_energy = reaction.energies(frequency, sets)
+                    feedback = np.eye(len(sets)) - reduced.matrix @ self_energy
+                    induced = (
+                        np.linalg.solve(feedback, reduced.matrix @ (scattered + sets @ incident[0]))
+                        @ sets
                     )
-                    left_out = _real_times(reduced.metric, light[0][:, None])[:, 0]
-                    left_out -= reduced.duals @ light[0] @ reduced.duals
-                    means, rest = (
-                        _measure(light, q, points - scene.centre) for q in (induced, left_out)
-                    )
-                    values[place, n, : DOUBTS.start] = means + middle.rest * rest
-                    values[place, n, DOUBTS] = middle.doubt * magnitudes(rest)
-                    potentials[place, n] = light.ravel()[: potentials.shape[-1]]
+                light = incident + reaction.field(frequency, induced)
+                left_out = real_times(chi.metric, light[0][:, None])[:, 0]
+                left_out -= chi.duals @ light[0] @ chi.duals
+                induced += reduced.rest * left_out
+                found.values[place, n] = (
+                    as_records(_means(light, induced, arms)),
+                    np.vdot(incident[0] + reaction.field(frequency)[0], induced) / 2,
+                    -induced @ arms,
+                    as_records(reduced.uncertainty * _means(light, left_out, arms)),
+                )
+                found.lights[place, n] = light[: found.lights.shape[-2]]

@@ -1,4 +1,4 @@
-"""The errors of a reduced response, measured on the force, torque and coupling themselves.
+"""The errors of a chi response, measured on the force, torque and coupling themselves.
 
 Two comparisons are made at a few positions, in the light as it is there. Leaving out the latest
 solves shows how well the model of the remainder had predicted them. Shortening one Lanczos chain
@@ -13,7 +13,7 @@ import numpy as np
 from ..aliases import Array
 from ..response.poles import Chain
 from .susceptibility import ReducedSusceptibility
-from .values import magnitudes
+from .values import as_records, magnitudes
 
 
 class MeasuredErrors(NamedTuple):
@@ -25,8 +25,8 @@ class _Projections:
     """Of some lights, as [..., light, operator]. The operators are the force, the torque and the
     coupling, which measure a density, and last the potential that drives it."""
 
-    def __init__(self, reduced: ReducedSusceptibility, lights: Array, centre: Array) -> None:
-        charges, arms = np.vstack([reduced.duals, *reduced.chains]), (reduced.points - centre).T
+    def __init__(self, chi: ReducedSusceptibility, lights: Array, centre: Array) -> None:
+        charges, arms = np.vstack([chi.duals, *chi.chains]), (chi.points - centre).T
         sums, strengths = [], []
         for light in lights:
             forces = -light[1:].conj()
@@ -34,10 +34,14 @@ class _Projections:
                 [forces, np.cross(arms, forces, axis=0), light[0].conj(), light[0]]
             )
             sums.append(charges @ operators.real.T + 1j * (charges @ operators.imag.T))
-            strengths.append(operators[:-1] @ (reduced.metric @ light[0]))
-        edges = np.cumsum([len(reduced.duals), *map(len, reduced.chains)])
+            strengths.append(operators[:-1] @ (chi.metric @ light[0]))
+        edges = np.cumsum([len(chi.duals), *map(len, chi.chains)])
         self.parts, *self.chains = np.split(np.stack(sums, axis=1), edges[:-1])
         self.strengths = np.array(strengths)
+
+
+def _largest(means: Array) -> Array:
+    return magnitudes(as_records(means)).max(axis=0)
 
 
 def _paired(first: Array, second: Array) -> Array:
@@ -46,42 +50,42 @@ def _paired(first: Array, second: Array) -> Array:
 
 
 def _with_fewer_solves(
-    reduced: ReducedSusceptibility, own: _Projections, frequency: float
+    chi: ReducedSusceptibility, own: _Projections, frequency: float
 ) -> tuple[Array, Array]:
     """What the latest quarter of the solves changes, and what the model had predicted of that."""
-    amplitudes, total = reduced.amplitudes(frequency), len(reduced.duals)
+    amplitudes, total = chi.amplitudes(frequency), len(chi.duals)
     solved = [np.tensordot(a, chain, 1) for a, chain in zip(amplitudes, own.chains, strict=True)]
-    responses, values, sizes = np.tensordot(reduced.orthonormal, solved, 1), [], []
+    responses, values, sizes = np.tensordot(chi.orthonormal, solved, 1), [], []
     for count in (total - (total + 3) // 4, total):
-        middle, parts = reduced.middle(frequency, count), own.parts[:count]
+        matrix, parts = chi.matrix(frequency, count), own.parts[:count]
         left_out = (own.strengths - _paired(parts, parts)) / 2
-        known = _paired(responses[:count] - np.tensordot(middle.within, parts, 1), parts)
-        values.append((known + _paired(parts, responses[:count])) / 2 + middle.rest * left_out)
-        sizes.append(middle.doubt * magnitudes(left_out).max(axis=0))
+        known = _paired(responses[:count] - np.tensordot(matrix.within, parts, 1), parts)
+        values.append((known + _paired(parts, responses[:count])) / 2 + matrix.rest * left_out)
+        sizes.append(matrix.uncertainty * _largest(left_out))
     predicted = np.maximum(sizes[0] - sizes[1], sizes[0] / 3)
-    return magnitudes(values[1] - values[0]).max(axis=0), predicted
+    return _largest(values[1] - values[0]), predicted
 
 
 def _with_shorter_chains(
-    reduced: ReducedSusceptibility, own: _Projections, changes: Sequence[Array]
+    chi: ReducedSusceptibility, own: _Projections, changes: Sequence[Array]
 ) -> Array:
     """[solve, quantity]: the first-order effect of those changes of each chain's amplitudes."""
-    parts, effects = np.tensordot(reduced.orthonormal.T, own.parts, 1), []
+    parts, effects = np.tensordot(chi.orthonormal.T, own.parts, 1), []
     for number, change in enumerate(changes):
         felt = np.tensordot(change, own.chains[number], 1)
-        felt -= np.tensordot(change @ reduced.energies[number], parts, 1) / 2
+        felt -= np.tensordot(change @ chi.energies[number], parts, 1) / 2
         effect = _paired(felt[None], parts[[number]]) + _paired(parts[[number]], felt[None])
-        effects.append(magnitudes(effect / 2).max(axis=0))
+        effects.append(_largest(effect / 2))
     return np.array(effects)
 
 
 def _last_quarter(
-    chain: Chain, reduced: ReducedSusceptibility, frequencies: Array
+    chain: Chain, chi: ReducedSusceptibility, frequencies: Array
 ) -> tuple[Array, float]:
     """What it adds to the amplitudes [frequency, iteration], and to the chain's own spectra."""
     length = len(chain.alphas)
     whole, shorter = (
-        np.pad(chain.heavy_poles(n).at(reduced.shape, frequencies), ((0, 0), (0, length - n)))
+        np.pad(chain.preconditioned_poles(n).at(chi.shape, frequencies), ((0, 0), (0, length - n)))
         for n in (length, length - length // 4)
     )
     rows = np.array(chain.rows)
@@ -91,7 +95,7 @@ def _last_quarter(
 
 
 def measure_errors(
-    reduced: ReducedSusceptibility,
+    chi: ReducedSusceptibility,
     chains: Sequence[Chain],
     lights: Array,
     centre: Array,
@@ -100,18 +104,16 @@ def measure_errors(
 ) -> MeasuredErrors:
     """`lights` is [position, scene, frequency or all, potential or field, site], and `scales`
     [scene, frequency, quantity] are the sizes that errors are measured by."""
-    changes, shares = zip(
-        *(_last_quarter(own, reduced, frequencies) for own in chains), strict=True
-    )
+    changes, shares = zip(*(_last_quarter(own, chi, frequencies) for own in chains), strict=True)
     found, predicted, effects = np.zeros(3), np.zeros(3), np.zeros(len(chains))
     for scene, sizes in enumerate(scales):
         for n, (frequency, size) in enumerate(zip(frequencies, sizes, strict=True)):
             if n < lights.shape[2]:
-                own = _Projections(reduced, lights[:, scene, n], centre)
+                own = _Projections(chi, lights[:, scene, n], centre)
             if len(chains) > 1:
-                latest = np.divide(_with_fewer_solves(reduced, own, frequency), size)
+                latest = np.divide(_with_fewer_solves(chi, own, frequency), size)
                 found, predicted = np.maximum([found, predicted], latest)
-            shortened = _with_shorter_chains(reduced, own, [change[n] for change in changes])
+            shortened = _with_shorter_chains(chi, own, [change[n] for change in changes])
             effects = np.maximum(effects, (shortened / size).max(axis=1))
     # Below single precision's rounding, neither comparison tells anything.
     return MeasuredErrors(found / (predicted + 1e-6), effects / np.add(shares, 1e-7))

@@ -9,9 +9,9 @@ from scipy.ndimage import map_coordinates, maximum_filter, spline_filter
 
 from ..aliases import Array
 from ..grid.lattice import Lattice
-from ..kohn_sham.observables import COUPLING, FORCE, TORQUE
 from ..light.sources import CONTACT
 from .scene import Scene
+from .values import MEANS
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,9 +62,9 @@ class LatticeDensity:
         )
 
     def lost_to_widening(self, scene: Scene, positions: Array) -> Array:
-        """[position, force, torque or coupling] in continuous light: what dipoles do to the
+        """Return the means at each position, in continuous light, of what dipoles do to the
         density right around them, and no longer do with the least width."""
-        lost = np.zeros((len(positions), COUPLING + 1))
+        lost = np.zeros(len(positions), MEANS)
         for dipole, places in scene.dipoles(positions):
             wider = dipole.widened(self.least_width).contact_width - dipole.width
             size = CONTACT * (dipole.moment @ dipole.moment) * wider
@@ -75,7 +75,7 @@ class LatticeDensity:
                     for sign in (1, -1)
                 )
                 force = -size / 2 * (ahead - behind) / 0.1
-                lost[:, FORCE] += force
-                lost[:, TORQUE] += np.cross(places - scene.centre, force)
-                lost[:, COUPLING] -= size * here
+                lost["force"] += force
+                lost["torque"] += np.cross(places - scene.centre, force)
+                lost["coupling"] -= size * here
         return lost

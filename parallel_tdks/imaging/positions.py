@@ -9,6 +9,7 @@ from scipy.interpolate import make_interp_spline
 
 from ..aliases import Array
 from ..parallel.communicator import Communicator
+from .values import as_numbers, as_records
 
 _SAMPLE, _TRIED = 150, 24
 _STEPS = (0.1, 0.05)  # between computed positions, over their distance from the system
@@ -60,7 +61,7 @@ class ScanPositions:
         is_close: Callable[[Array, Array], bool],
         ranks: Communicator,
     ) -> Array:
-        """Values at all positions, on the root, as `compute` gives them for any.
+        """Return complex records for all positions, on the root, as `compute` gives them for any.
 
         A fine mesh is interpolated, if `is_close(all values, errors of some)` says so.
         """
@@ -70,12 +71,15 @@ class ScanPositions:
             thinned = self._thinned(self.axes or [], step)
             if len(few := mesh_positions(thinned)) + 2 * _TRIED > 0.7 * len(self.positions):
                 break
-            known = compute(few)
+            kind, known = (records := compute(few)).dtype, as_numbers(records)
             values = self._filled_in(thinned, known, 5) if ranks.is_root else known
             roughest = ranks.on_root(partial(self._roughest, thinned, known, values))
             exact = compute(self.positions[tried := np.union1d(drawn, roughest)])
-            if ranks.broadcast(ranks.is_root and is_close(values, values[tried] - exact)):
-                return values
+            errors = as_records(values[tried] - as_numbers(exact), kind) if ranks.is_root else exact
+            if ranks.broadcast(
+                ranks.is_root and is_close(records := as_records(values, kind), errors)
+            ):
+                return records
         return compute(self.positions)
 
     def _roughest(self, thinned: list[Array], known: Array, values: Array) -> Array:

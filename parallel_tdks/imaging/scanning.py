@@ -1,7 +1,7 @@
 """Light at the positions of a scan, and the lattice that resolves it."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,17 +37,24 @@ class Scanning:
             light = scene.widened(nodes.least_width).incident(nearest[0], lattice.nodes)[0]
             # Its coupling, from the sum rule and a mean excitation of three binding energies.
             size = np.vdot(light, nodes.metric @ light).real / 2 / (3 * levels.energies[-1]) ** 2
-            lost = 2.5 * abs(nodes.lost_to_widening(scene, nearest)[0, -1])  # a force loses more
+            lost = 2.5 * abs(
+                nodes.lost_to_widening(scene, nearest)["coupling"][0]
+            )  # a force loses more
             is_fine = CONTACT_ERROR * lost <= _FOR_CONTACT * tolerance * size
             if grid.ranks.broadcast(is_fine) or spacing <= finest:
                 return nodes
             spacing = max(0.8 * spacing, finest)
 
     def on_sites(self, nodes: LatticeDensity, tolerance: float) -> tuple[Sites, list[Scene]]:
-        """And the scenes, with as many multipoles as those need."""
-        if not self.scenes[0].has_metal:
+        """Return the sites, and the scenes with an environment that is resolved for them."""
+        if not (environment := (first := self.scenes[0]).environment):
             return Sites.everywhere(nodes), [*self.scenes]
-        sites = choose_sites(nodes, self.scenes[0], self.places.positions, 0.2 * tolerance)
-        sample = self.places.positions[self.places.sample]
-        electrons = np.abs(sites.spread) @ nodes.electrons
-        return sites, [scene.resolved(sample, sites.points, electrons) for scene in self.scenes]
+        sites = choose_sites(nodes, first, self.places.positions, 0.2 * tolerance)
+        sample, electrons = (
+            self.places.positions[self.places.sample],
+            np.abs(sites.spread) @ nodes.electrons,
+        )
+        environment = environment.resolved(
+            sample, sites.points, electrons, first.dipole_places(sample[0])
+        )
+        return sites, [replace(scene, environment=environment) for scene in self.scenes]

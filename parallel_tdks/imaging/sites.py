@@ -18,6 +18,7 @@ from ..aliases import Array
 from .nodes import LatticeDensity
 from .scene import Scene
 
+_IMAGES = 500  # charges, whose reaction fields stand for all
 _SITES_TO_A_FUNCTION, _LEAST_SITES = 3, 200
 
 
@@ -36,12 +37,15 @@ def _samples(nodes: LatticeDensity, scene: Scene, positions: Array) -> Iterator[
     points = nodes.lattice.nodes
     yield from (arms := (points - scene.centre).T)
     yield from (a * b for a, b in combinations_with_replacement(arms, 2))
-    for light in [scene.incident, *[scene.reflected] * bool(scene.substrate)]:
-        own = light(positions[0], points)
-        for row in (*own, *np.cross(arms, own[1:], axis=0)):
-            size = np.abs(row).max()
-            yield from (part for part in (row.real, row.imag) if np.ptp(part) > 1e-9 * size)
-    yield from scene.answers(positions, points, nodes.electrons**0.7)
+    light = scene.incident(positions[0], points)
+    for row in (*light, *np.cross(arms, light[1:], axis=0)):
+        size = np.abs(row).max()
+        yield from (part for part in (row.real, row.imag) if np.ptp(part) > 1e-9 * size)
+    assert scene.environment
+    rng, odds = np.random.default_rng(0), nodes.electrons**0.7
+    electrons = points[rng.choice(len(points), _IMAGES, p=odds / odds.sum())]
+    charges = np.vstack([electrons, np.repeat(scene.dipole_places(positions[0]), 20, axis=0)])
+    yield from scene.environment.spanning_potentials(positions, points, charges, rng)
 
 
 def choose_sites(nodes: LatticeDensity, scene: Scene, positions: Array, slack: float) -> Sites:

@@ -1,4 +1,4 @@
-"""The response to any potential, from that to a few.
+"""The reduced-basis susceptibility χ: the response to any potential, from that to a few.
 
 With P the projector on those few and Q = 1 − P, χ ≈ χP + Pχ − PχP. What that leaves out, QχQ, lies
 at high energies, and is nearly a multiple of the metric.
@@ -26,7 +26,7 @@ class ReducedMatrix:
 
     within: Array  # PχP
     rest: complex
-    doubt: float  # of `rest`
+    uncertainty: float  # of `rest`
 
     @cached_property
     def matrix(self) -> Array:
@@ -54,7 +54,7 @@ class ReducedSusceptibility:
         one = np.array([frequency])
         return [own.at(self.shape, one)[0] if frequency else own.static() for own in self.modes]
 
-    def middle(self, frequency: float, count: int | None = None) -> ReducedMatrix:
+    def matrix(self, frequency: float, count: int | None = None) -> ReducedMatrix:
         """With `count`, as it would be after so many of the solves."""
         within = self._combine(frequency, self.energies, len(self.duals)) @ self.orthonormal.T
         within = (within + within.T)[:count, :count] / 2

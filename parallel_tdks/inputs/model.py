@@ -15,6 +15,7 @@ from ..atoms.pseudopotential import Pseudopotential
 from ..errors import ComputationError, InputError
 from ..functionals.names import has_energy
 from ..kohn_sham.systems import JelliumSphere, Model, Molecule
+from ..kohn_sham.terms import TERMS
 from ..light.profiles import Beam
 from ..run.folder import Physics
 from ..run.plan import Context, Notes
@@ -107,7 +108,7 @@ def _jellium(
     sphere = JelliumSphere(jellium.electrons, jellium.radius * ANGSTROM, width * ANGSTROM)
     fermi_energy = 1.842 / (r_s * ANGSTROM) ** 2
     lowest = -fermi_energy - 4 * EV - 1.5 * max(charge, 0) / sphere.radius
-    model = Model(sphere, electrons, box, functional, filling.moment)
+    model = Model(sphere, electrons, box, functional, filling.moment, terms=TERMS)
     return Setup(model, lowest, _JELLIUM_LEVEL, np.zeros(0, int), np.zeros((0, 3)), -_JELLIUM_LEVEL)
 
 
@@ -227,7 +228,16 @@ def _molecule(
         _centre(structure, context, notes) * ANGSTROM,
     )
     return Setup(
-        Model(molecule, electrons, box, functional, filling.moment, double, filling.start_moments),
+        Model(
+            molecule,
+            electrons,
+            box,
+            functional,
+            filling.moment,
+            double,
+            filling.start_moments,
+            terms=TERMS,
+        ),
         lowest_level=min(map(min, levels)) - 10 * EV * (1 + max(filling.charge, 0)),
         highest_level=max(map(max, levels)),
         binding=-_highest_level(levels, filling.charge),

@@ -1,15 +1,16 @@
-"""The input of the tasks on the grid, in Å, eV, fs, debye, W/cm², K and degrees.
+"""The tables from which each task on the grid builds its schema.
 
+The units are Å, eV, fs, debye, W/cm², K and degrees.
 docs/input.md describes every key. None stands for a default that depends on the system.
 """
 
+from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
 
 from ..functionals.names import checked_name
-from ..kohn_sham.propagators import Method
-from ..response.harmonics import Window
+from ..kohn_sham.propagators import PROPAGATORS
 from ..run.validation import (
     MAX_VALUES,
     BadKey,
@@ -34,7 +35,7 @@ from ..run.validation import (
     series,
 )
 from ..structures.fullerenes import Cage
-from .light_schema import GridSource, PulseTable, SubstrateTable, TipTable
+from .light_schema import GridSource, SubstrateTable, TipTable
 
 MOST_ORDERS = 1000  # of harmonics
 CageBond = Annotated[Length, Field(ge=1.2, le=1.65)]
@@ -48,6 +49,12 @@ def _moment(value: Any) -> Any:
             f'must be the up minus the down electrons, "auto" or "none", not {value!r:.40}'
         )
     return value
+
+
+def _propagator(name: str) -> str:
+    if name not in PROPAGATORS:
+        raise ValueError(f"must be {' or '.join(map(repr, PROPAGATORS))}, not {name!r:.60}")
+    return name
 
 
 def element_keys(files: Any) -> Any:
@@ -120,7 +127,7 @@ class GroundStateTable(Table):
 class PropagationTable(Table):
     time_step: Duration | None = None
     duration: Duration | None = None
-    method: Word[Method] = "verlet"
+    method: Word[Annotated[str, AfterValidator(_propagator)]] = "verlet"
 
 
 class AbsorberTable(Table):
@@ -128,42 +135,49 @@ class AbsorberTable(Table):
     strength: Positive[Energy] = 15.0
 
 
-class SpectrumTable(Table):
-    energies: Energies | None = None
-    method: Word[Literal["pulses", "kick", "response"]] = "pulses"
+class ResponseTable(Table):
+    """The keys of [spectrum] that control linear response."""
+
     tolerance: Annotated[Number, Field(ge=1e-4, le=0.2)] = 0.005
     damping: Annotated[Energy, Field(ge=1e-3, le=100)] | None = None
     max_iterations: Annotated[Count, Field(le=20_000)] = 5000
     max_solves: Annotated[Count, Field(le=2000)] = 200
-    axes: Some[Word[Literal["x", "y", "z"]]] = ["x", "y", "z"]
-    broadening: Positive[Energy] | None = None
-    absorption: str | None = None
+
+
+class SpectrumTable(ResponseTable):
+    energies: Energies | None = None
+    method: Word[Literal["pulses", "kick", "response"]] = "pulses"
 
 
 Places = Annotated[list[Coordinate], Field(min_length=1, max_length=MAX_VALUES), series("length")]
 
 
-class ScanTable(Table):
+class PositionsTable(Table):
+    positions: Some[Triple[Coordinate]] | None = None
+
+    @property
+    def axes(self) -> list[list[float] | None]:
+        return [getattr(self, name, None) for name in "xyz"]
+
+    @property
+    def is_given(self) -> bool:
+        return any(self.axes) or bool(self.positions)
+
+
+class ScanTable(PositionsTable):
     x: Places | None = None
     y: Places | None = None
     z: Places | None = None
-    strengths: Some[Positive[Number]] = [1.0]
-    positions: Some[Triple[Coordinate]] | None = None
 
 
-class HarmonicsTable(Table):
-    window: Word[Window] = "hann"
-    max_order: Annotated[Count, Field(le=MOST_ORDERS)] | None = None
+Times = Annotated[
+    list[Annotated[Time, Field(ge=0)]], BeforeValidator(as_list), Field(max_length=200)
+]
+Sources = Annotated[list[GridSource], BeforeValidator(as_list), Field(max_length=1000)]
 
 
 class OutputTable(Table):
-    snapshots: (
-        Annotated[
-            list[Annotated[Time, Field(ge=0)]], BeforeValidator(as_list), Field(max_length=200)
-        ]
-        | None
-    ) = None
-    energies: Annotated[Energies, Field(max_length=50)] | None = None
+    snapshots: Times | None = None
     energy_interval: Duration = 0.2
     atom_forces: Flag = False
 
@@ -174,25 +188,94 @@ class ParallelTable(Table):
     ensembles: Count | None = None
 
 
-class GridSettings(Table):
+# One file may serve several tasks, so a task that lacks one of these keys only warns of it.
+_SHARED_KEYS = {
+    **dict.fromkeys(("pulse", "propagation", "absorber"), ()),
+    "spectrum": ("energies", "method", "axes", "broadening", "absorption"),
+    "harmonics": (),
+    "output": ("energies",),
+    "source": (),
+    "scan": ("x", "y", "z", "strengths"),
+    **dict.fromkeys(("tip", "substrate"), ()),
+}
+
+
+class SystemSettings(Table):
+    """Every task on the grid has these tables, and adds those that it uses."""
+
+    refused: ClassVar[dict[str, str]] = {}  # tables that would change the result, and the messages
+
     task: Word[str]
     system: SystemTable
     grid: GridTable = GridTable()
     ground_state: GroundStateTable = GroundStateTable()
-    pulse: PulseTable | None = None
-    source: Annotated[list[GridSource], BeforeValidator(as_list), Field(max_length=1000)] = []
-    tip: TipTable | None = None
-    substrate: SubstrateTable | None = None
-    propagation: PropagationTable = PropagationTable()
-    absorber: AbsorberTable | None = None
-    spectrum: SpectrumTable = SpectrumTable()
-    scan: ScanTable = ScanTable()
-    harmonics: HarmonicsTable = HarmonicsTable()
-    output: OutputTable = OutputTable()
     parallel: ParallelTable = ParallelTable()
+    _of_other_tasks: list[str] = PrivateAttr([])
+
+    @model_validator(mode="wrap")
+    @classmethod
+    def _set_aside_keys_of_other_tasks(cls, data: Any, validate: Callable[[Any], Self]) -> Self:
+        data, aside = folded(data), []
+        for table, keys in _SHARED_KEYS.items():
+            if table not in cls.model_fields:
+                if data.pop(table, None) is not None:
+                    if table in cls.refused:
+                        raise BadKey(table, cls.refused[table])
+                    aside.append(table)
+            elif keys and isinstance(given := data.get(table), dict):
+                known = type(cls.model_fields[table].default).model_fields
+                names = {key: str(key).strip().lower() for key in given}
+                foreign = [key for key in given if names[key] in keys and names[key] not in known]
+                data[table] = {key: value for key, value in given.items() if key not in foreign}
+                aside += [f"{table}.{names[key]}" for key in foreign]
+        settings = validate(data)
+        settings._of_other_tasks = aside
+        return settings
+
+    def unused(self, idle: Sequence[str]) -> list[str]:
+        """Return the keys that were given in vain; `idle` ones are off because of other keys."""
+        keys = self._of_other_tasks + [key for key in idle if self.given(key)]
+        return sorted(
+            keys, key=lambda key: [*_SHARED_KEYS, table := key.split(".")[0]].index(table)
+        )
 
     def given(self, key: str) -> bool:
         """Whether the user wrote "table" or "table.key"."""
         table, _, name = key.partition(".")
         present = table in self.model_fields_set and getattr(self, table) is not None
         return present and (not name or name in getattr(self, table).model_fields_set)
+
+
+class TimedSettings(SystemSettings):
+    """For a task that can propagate in time."""
+
+    propagation: PropagationTable = PropagationTable()
+    absorber: AbsorberTable | None = None
+
+
+class MetalSettings(SystemSettings):
+    tip: TipTable | None = None
+    substrate: SubstrateTable | None = None
+
+    @property
+    def metal_key(self) -> str:
+        return "tip" if self.tip else "substrate" if self.substrate else ""
+
+
+class ScanSettings(MetalSettings):
+    """For a task that can scan its sources or a tip."""
+
+    source: Sources = []
+    scan: PositionsTable = PositionsTable()
+
+
+class ImageSettings(ScanSettings):
+    scan: ScanTable = ScanTable()
+
+    @property
+    def is_scanned(self) -> bool:
+        return self.scan.is_given or bool(self.tip)
+
+    @property
+    def idle_without_scan(self) -> list[str]:
+        return [] if self.is_scanned else ["source", "scan", "substrate"]

@@ -7,7 +7,7 @@ from ..errors import InputError
 from ..kohn_sham.absorber import Absorber
 from ..kohn_sham.eigensolver import highest_kinetic_energy
 from ..kohn_sham.propagation import Stepping
-from ..kohn_sham.propagators import STABILITY_LIMIT
+from ..kohn_sham.propagators import PROPAGATORS
 from ..light.sources import Source
 from ..run.folder import first_difference
 from ..run.plan import Context, Notes
@@ -32,13 +32,13 @@ def choose_stepping(
     frequency: float = 0.0,
 ) -> Stepping:
     """`sources` are the strongest of the run, and `frequency` is its highest."""
-    box = setup.model.box
+    box, propagator = setup.model.box, PROPAGATORS[table.method]
     spread = highest_kinetic_energy(box.spacing) - setup.lowest_level
-    limit = STABILITY_LIMIT / spread / FS
+    limit = propagator.longest_step(spread) / FS
     light = deepest_potential(sources, box)
     period = 2 * math.pi / max(frequency, 1e-9) / FS
     default = round_down(
-        min(_SAFETY * STABILITY_LIMIT / (spread + light) / FS, period / _STEPS_PER_CYCLE)
+        min(_SAFETY * propagator.longest_step(spread + light) / FS, period / _STEPS_PER_CYCLE)
     )
     # A resumed run keeps its step, unless the resume is going to be refused for another reason.
     same = not first_difference(
@@ -72,7 +72,7 @@ def choose_stepping(
         absorber = Absorber(layer.width * ANGSTROM, layer.strength * EV)
         notes.physics |= {f"absorber.{key}": value for key, value in layer}
         notes.show("absorber", f"{layer.width:g} Å wide, {layer.strength:g} eV at the wall")
-    return Stepping(step * FS, table.method, absorber)
+    return Stepping(step * FS, propagator, absorber)
 
 
 def count_steps(duration: float, stepping: Stepping, key: str) -> int:

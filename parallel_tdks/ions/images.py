@@ -6,11 +6,13 @@ import numpy as np
 
 from ..aliases import Array
 from ..imaging.basis import GreedyBasis
-from ..imaging.imager import Imager
+from ..imaging.imager import POTENTIAL, Imager
 
 _AT_ONCE, _LATEST = 32, 3
-# What is seen of a mode. The doubts are what shorter chains, or fewer potentials, would change.
-RAMAN, INFRARED, DOUBTS, FIELD_SQUARED = 0, 1, slice(2, 4), 4
+# The errors are what shorter chains, and fewer potentials, would change in the Raman coupling.
+MODE_VALUES = np.dtype(
+    [("raman", complex), ("infrared", complex), ("errors", complex, 2), ("field_squared", complex)]
+)
 
 
 @dataclass(frozen=True)
@@ -41,26 +43,20 @@ class ModeDerivatives:
 def evaluate_modes(
     imager: Imager, modes: list[ModeDerivatives], frequency: float, positions: Array
 ) -> Array:
-    """[position, mode, quantity]"""
-    reduced, found = (
-        imager.reduced,
-        np.zeros((len(positions), len(modes), FIELD_SQUARED + 1), complex),
-    )
-    count, has_metal = len(reduced.duals), imager.scenes[0].has_metal
+    """Return the values for [position, mode]."""
+    chi, values = imager.chi, np.zeros((len(positions), len(modes)), MODE_VALUES)
+    count, is_dispersive = len(chi.duals), imager.scenes[0].environment is not None
     fewer = count - min(_LATEST, count // 4)
-    frequencies = np.array([frequency, *(abs(own.frequency) for own in modes if has_metal)])
+    frequencies = np.array([frequency, *(abs(mode.frequency) for mode in modes if is_dispersive)])
     for first in range(0, len(positions), _AT_ONCE):
         some = slice(first, first + _AT_ONCE)
-        potentials = imager.evaluate(positions[some], frequencies, True).potentials[:, 0]
-        light, seen = potentials[:, 0], found[some]
-        parts, strength = (
-            light @ reduced.duals.T,
-            np.sum(light.conj().T * (reduced.metric @ light.T), 0),
-        )
-        seen[..., FIELD_SQUARED] = strength[:, None] / imager.nodes.electrons.sum()
-        for n, own in enumerate(modes):
-            seen[:, n, RAMAN] = best = own.raman(parts, light, 0, count)
-            others = own.raman(parts, light, 1, count), own.raman(parts, light, 0, fewer)
-            seen[:, n, DOUBTS] = (others - best).T
-            seen[:, n, INFRARED] = potentials[:, (1 + n) * has_metal] @ own.electrons
-    return found
+        potentials = imager.evaluate(positions[some], frequencies, POTENTIAL).potentials[:, 0]
+        light, found = potentials[:, 0], values[some]
+        parts, strength = light @ chi.duals.T, np.sum(light.conj().T * (chi.metric @ light.T), 0)
+        found["field_squared"] = strength[:, None] / imager.nodes.electrons.sum()
+        for n, mode in enumerate(modes):
+            found["raman"][:, n] = best = mode.raman(parts, light, 0, count)
+            others = mode.raman(parts, light, 1, count), mode.raman(parts, light, 0, fewer)
+            found["errors"][:, n] = (others - best).T
+            found["infrared"][:, n] = potentials[:, (1 + n) * is_dispersive] @ mode.electrons
+    return values

@@ -16,12 +16,12 @@ from ..response.lanczos import Lanczos, Probe
 from ..response.line_shapes import LineShape
 from ..response.poles import Chain
 
-_STEADY, _WATCHED = 2e-5, 3  # over so many iterations
+_STEADY, _WATCHED = 2e-5, 3  # the relative change that is allowed over so many iterations
 
 
 def amplitudes(chain: Chain, length: int, frequency: float, shape: LineShape) -> Array:
-    """Of the chain's first densities."""
-    poles = chain.heavy_poles(min(length, len(chain.alphas)))
+    """Return those of the chain's densities, as they were after `length` iterations."""
+    poles = chain.preconditioned_poles(min(length, len(chain.alphas)))
     found = poles.at(shape, np.array([frequency]))[0] if frequency else poles.static()
     return np.pad(found, (0, len(chain.alphas) - len(found)))
 
@@ -29,28 +29,30 @@ def amplitudes(chain: Chain, length: int, frequency: float, shape: LineShape) ->
 def polarizability(
     lanczos: Lanczos, target: ConvergenceTarget, most: int, check_stop: Callable[[], None]
 ) -> Array:
-    """[axis, axis], at the target's one frequency."""
-    # Without the sketches the heavy mass goes uncorrected, and a slope feels it more than a value.
+    """Return the tensor at the target's one frequency."""
+    # Without the sketches the preconditioner's bias stays, and a derivative feels it most.
     finer = replace(target, tolerance=target.tolerance / 10) if target.frequencies[0] else target
-    hamiltonian, columns, cutoff = lanczos.hamiltonian, [], finer.first_cutoff(lanczos.top, False)
-    grid, measure = hamiltonian.grid, field_meter(hamiltonian, [], False)
-    for along in grid.offsets_from(grid.box.centre):
-        chain = lanczos.start(Probe(along + grid.zeros(), measure), cutoff)
+    grid, measure = lanczos.hamiltonian.grid, field_meter(lanczos.hamiltonian, [], False)
+
+    def along(potential: Array) -> Array:
+        chain = lanczos.start(
+            Probe(potential + grid.zeros(), measure), finer.first_cutoff(lanczos.top, False)
+        )
         dipoles = [np.zeros(3)]
-        while not (chain.is_exhausted or grid.ranks.broadcast(_is_steady(dipoles))):
-            if (length := len(chain.alphas) + 1) > most:
+
+        def is_steady() -> bool:
+            weights = amplitudes(chain, len(chain.alphas), target.frequencies[0], target.shape)
+            dipoles.append(weights @ np.array(chain.rows)[:, DIPOLE])
+            change = np.abs(np.array(dipoles[-_WATCHED - 1 :]) - dipoles[-1]).max()
+            is_over = bool(change < _STEADY * np.abs(dipoles[-1]).max())
+            if len(chain.alphas) >= most and not is_over:
                 raise ComputationError(
                     f"the polarizability did not converge in {most} iterations; raise "
                     "spectrum.damping, or raise spectrum.max_iterations and --resume"
                 )
-            check_stop()
-            lanczos.iterate(chain)
-            weights = amplitudes(chain, length, target.frequencies[0], target.shape)
-            dipoles.append(weights @ np.array(chain.rows)[:, DIPOLE])
-        columns.append(dipoles[-1])
-    return np.array(columns)
+            return is_over
 
+        lanczos.converge(chain, is_steady, check_stop)
+        return grid.ranks.broadcast(dipoles[-1])
 
-def _is_steady(values: list[Array]) -> bool:
-    latest = np.array(values[-_WATCHED - 1 :])
-    return bool(np.abs(latest - latest[-1]).max() < _STEADY * np.abs(latest[-1]).max())
+    return np.array([*map(along, grid.offsets_from(grid.box.centre))])

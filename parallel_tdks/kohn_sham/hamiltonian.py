@@ -14,7 +14,7 @@ from ..grid.projectors import Projectors
 from ..kernels.library import best_kernels
 from ..parallel.layout import Team
 from .systems import Model
-from .terms import TERMS, StaticTerm, TermMaker, at_rest, in_light
+from .terms import StaticTerm, at_rest, in_light
 
 
 def potential_of(terms: Sequence[StaticTerm], densities: Array) -> Array:
@@ -24,15 +24,15 @@ def potential_of(terms: Sequence[StaticTerm], densities: Array) -> Array:
 class Hamiltonian:
     """`terms` answer to light, and `static_terms` make the ground state."""
 
-    def __init__(self, model: Model, team: Team, terms: Sequence[TermMaker] = TERMS) -> None:
-        self.grid, self._makers = Grid(model.box, team), terms
+    def __init__(self, model: Model, team: Team) -> None:
+        self.grid = Grid(model.box, team)
         self.space = OrbitalSpace(self.grid)
         self._place(model)
         self.operators = self._for_each_spin(self.space)
 
     def _place(self, model: Model) -> None:
         self.model, self._sites = model, model.system.sites()
-        self.terms = [in_light(make(model, self.grid), model, self.grid) for make in self._makers]
+        self.terms = [in_light(make(model, self.grid), model, self.grid) for make in model.terms]
         self.static_terms = [at_rest(term, model, self.grid) for term in self.terms]
 
     def _for_each_spin(self, space: OrbitalSpace) -> list[Operator]:

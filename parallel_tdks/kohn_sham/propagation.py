@@ -16,19 +16,18 @@ import numpy as np
 from ..aliases import Array, Points
 from ..functionals.names import has_energy
 from ..grid.operator import PhaseAndDensity
-from ..grid.partners import SteppedOrbitals
 from ..grid.step_functions import StepFunctions
 from .absorber import Absorber, Mask
 from .forces import ProjectorForces, term_forces
 from .hamiltonian import Hamiltonian, potential_of
-from .propagators import POLYNOMIALS, Method
+from .propagators import PROPAGATORS, Propagator
 from .states import Channel, GroundState
 
 
 @dataclass(frozen=True)
 class Stepping:
     time_step: float
-    method: Method = "verlet"
+    propagator: Propagator = PROPAGATORS["verlet"]
     absorber: Absorber | None = None
 
 
@@ -42,8 +41,9 @@ class Stepper:
         self._space = space = hamiltonian.space
         self._operator, mine = hamiltonian.operators[self.spin], space.mine(self.count)
         self._operator.set_potential(potential)
-        polynomial = POLYNOMIALS[stepping.method](stepping.time_step)
-        self.orbitals = SteppedOrbitals(self._operator, polynomial, channel.energies[mine])
+        self.orbitals = stepping.propagator.orbitals(
+            self._operator, channel.energies[mine], stepping.time_step
+        )
         self.real, self.imaginary = self.orbitals.parts
         self.functions, self._occupations = StepFunctions(space), channel.occupations[mine]
         self._mask = None

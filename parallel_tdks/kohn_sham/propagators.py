@@ -1,22 +1,56 @@
-"""Polynomials in H that approximate exp(−i (H − ε) dt) on an orbital R + iI of level ε.
+"""The interface of a propagator, which applies exp(−i (H − ε) dt) to an orbital R + iI of level ε,
+and the two that are polynomials in H.
 
 Taking out each orbital's own level leaves errors that depend on excitation energies alone.
 """
 
 from collections.abc import Callable
-from typing import Literal
+from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 
-from ..grid.operator import Sweep
-
-Method = Literal["verlet", "taylor"]
-
-# The largest (E_max − ε) dt. Beyond it Taylor's polynomial grows, and Verlet turns the
-# highest state by more than π per step, where it resonates with the potential's kicks.
-STABILITY_LIMIT = 2 * np.sqrt(2)
+from ..aliases import Array
+from ..grid.operator import Operator, PhaseAndDensity, Sweep
+from ..grid.partners import SteppedOrbitals
 
 _REAL, _IMAGINARY = 0, 1
+
+
+class Propagated(Protocol):
+    parts: list[Array]  # the real and the imaginary ones of this rank's orbitals, with their ghosts
+
+    def step(self, around: PhaseAndDensity) -> None:
+        """Multiply the orbitals by exp(−i around.angle), step them, and leave their density."""
+
+
+class Propagator(Protocol):
+    @property
+    def sweeps(self) -> int:
+        """The cost of a step: how often it applies H to one real function of each orbital."""
+
+    def longest_step(self, spread: float) -> float:
+        """Return the longest stable step for a spectrum of H that is this wide."""
+
+    def orbitals(self, operator: Operator, levels: Array, time_step: float) -> Propagated:
+        """Return room for the orbitals of those levels. All ranks call it together."""
+
+
+@dataclass(frozen=True)
+class Polynomial:
+    recipe: Callable[[float], list[Sweep]]
+
+    @property
+    def sweeps(self) -> int:
+        return len(self.recipe(1.0))
+
+    def longest_step(self, spread: float) -> float:
+        """Beyond it Taylor's polynomial grows, and Verlet turns the highest state by more than π
+        in a step, where it resonates with the potential's kicks."""
+        return float(2 * np.sqrt(2) / spread)
+
+    def orbitals(self, operator: Operator, levels: Array, time_step: float) -> SteppedOrbitals:
+        return SteppedOrbitals(operator, self.recipe(time_step), levels)
 
 
 def verlet(dt: float) -> list[Sweep]:
@@ -37,5 +71,5 @@ def taylor(dt: float) -> list[Sweep]:
     return sweeps
 
 
-POLYNOMIALS: dict[str, Callable[[float], list[Sweep]]] = {"verlet": verlet, "taylor": taylor}
-SWEEPS = {method: len(polynomial(1.0)) for method, polynomial in POLYNOMIALS.items()}
+# The values of propagation.method.
+PROPAGATORS: dict[str, Propagator] = {"verlet": Polynomial(verlet), "taylor": Polynomial(taylor)}

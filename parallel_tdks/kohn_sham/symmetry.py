@@ -9,6 +9,14 @@ from scipy.spatial import KDTree
 from ..aliases import Array
 
 
+class Symmetry(NamedTuple):
+    """It takes r to centre + matrix (r − centre). Places nearer than `slack` count as one."""
+
+    matrix: Array
+    centre: Array
+    slack: float
+
+
 class Operation(NamedTuple):
     matrix: Array
     images: Array  # the atom that each one turns into
@@ -20,7 +28,7 @@ class Operation(NamedTuple):
         return turned
 
 
-def _fitting(offsets: Array, kinds: Array, matrices: list[Array], slack: float) -> list[Operation]:
+def fitting(offsets: Array, kinds: Array, matrices: list[Array], slack: float) -> list[Operation]:
     tree, found = KDTree(offsets), []
     for matrix in matrices:
         misses, images = tree.query(offsets @ matrix.T)
@@ -35,7 +43,7 @@ def of_the_cube(offsets: Array, kinds: Array, slack: float) -> list[Operation]:
         np.eye(3)[[*order]] * signs
         for order, signs in product(permutations(range(3)), product((1, -1), repeat=3))
     ]
-    return _fitting(offsets, kinds, matrices, slack)
+    return fitting(offsets, kinds, matrices, slack)
 
 
 def _frame(first: Array, second: Array) -> Array:
@@ -63,7 +71,7 @@ def point_group(positions: Array, kinds: Array, slack: float) -> list[Operation]
             < 2 * slack
         ):
             matrices += [_frame(first, second).T * [1, 1, hand] @ frame for hand in (1, -1)]
-    found = _fitting(offsets, kinds, matrices, slack)
+    found = fitting(offsets, kinds, matrices, slack)
     # Near the edge of the slack, those that fit may be no group.
     known = {(*own.images, np.linalg.det(own.matrix) > 0) for own in found}
     is_closed = all(

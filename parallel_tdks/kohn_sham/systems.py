@@ -1,6 +1,9 @@
 """The positive charge that holds the electrons: a jellium sphere, or ions."""
 
 from dataclasses import dataclass, field, replace
+from functools import cached_property
+from itertools import compress
+from typing import Any, Protocol
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -12,8 +15,10 @@ from ..atoms.sampling import Radial, projector_site
 from ..functionals.names import Functional
 from ..grid.box import Box
 from ..grid.grid import Grid
+from ..grid.mirrors import MIRRORS, mirrors_of_domain
 from ..grid.projectors import Site
 from .spin import Moment, spin_count
+from .symmetry import Operation, Symmetry, fitting
 
 
 @dataclass(frozen=True)
@@ -37,6 +42,11 @@ class JelliumSphere:
 
     def neutral_density(self, grid: Grid) -> Array:
         return self._sphere(grid, np.hypot(self.surface_width, 0.6))  # electrons spill out
+
+    def breaks(self, symmetry: Symmetry) -> bool:
+        return not fitting(
+            (self.centre - symmetry.centre)[None], np.zeros(1), [symmetry.matrix], symmetry.slack
+        )
 
     def core_density(self, grid: Grid) -> Array | None:
         return None
@@ -109,6 +119,12 @@ class Molecule:
             projector_site(species, position) for position, species in atoms if species.projectors
         ]
 
+    def breaks(self, symmetry: Symmetry) -> bool:
+        kinds = np.array([species.symbol for species in self.species])
+        return not fitting(
+            self.positions - symmetry.centre, kinds, [symmetry.matrix], symmetry.slack
+        )
+
     def repulsions(self) -> Array:
         """The ions' forces on each other."""
         offsets = self.positions[:, None] - self.positions
@@ -131,6 +147,14 @@ class Molecule:
         return total
 
 
+class TermMaker(Protocol):
+    """A term of the energy before it is put on a grid; usually its class. See `terms.Term`."""
+
+    def __call__(self, model: "Model", grid: Grid, /) -> Any: ...
+
+    def breaks(self, model: "Model", symmetry: Symmetry, /) -> bool: ...
+
+
 @dataclass(frozen=True)
 class Model:
     """What defines a ground state; the same on every rank."""
@@ -142,6 +166,20 @@ class Model:
     moment: Moment = None
     double_grid: bool = False
     start_moments: Array | None = None  # of each atom, from which self-consistency begins
+    terms: tuple[TermMaker, ...] = field(kw_only=True)
+
+    def has(self, symmetry: Symmetry) -> bool:
+        return not any(term.breaks(self, symmetry) for term in self.terms)
+
+    def unbroken(self, group: list[Operation], centre: Array, slack: float) -> list[Operation]:
+        """Return the operations of the atoms' group that no term breaks."""
+        return [each for each in group if self.has(Symmetry(each.matrix, centre, slack))]
+
+    @cached_property
+    def mirrors(self) -> int:
+        """The box's middle planes that the domain and all terms share, as `grid.mirrors` counts."""
+        planes = (Symmetry(np.diag(signs), self.box.centre, 1e-4) for signs in 1 - 2 * np.eye(3))
+        return sum(compress(MIRRORS, map(self.has, planes))) & mirrors_of_domain(self.box)
 
     @property
     def molecule(self) -> Molecule:

@@ -4,6 +4,7 @@ Equation numbers are those of Nobusada, Progress in Nanophotonics 2, ch. 1 (2013
 An electron's energy is V(r) = (r − R) · ∫₀¹ E(R + λ(r − R)) dλ (Eq. 1.13).
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -139,3 +140,11 @@ def light_of(source: Source, points: Points, origin: Array, wave_number: float =
 def amplitude_of(source: Source) -> complex:
     """Its factor on exp(−iωt)."""
     return complex(np.exp(-1j * source.phase))
+
+
+def total_light(sources: Sequence[Source], points: Array, origin: Array) -> Array:
+    """Return the complex [potential or field, point] of all sources, for points [point, axis]."""
+    total, (x, y, z) = np.zeros((4, len(points)), complex), points.T
+    for source in sources:
+        total += amplitude_of(source) * light_of(source, (x, y, z), origin)
+    return total

@@ -225,6 +225,12 @@ class Communicator:
             raise outcome
         return outcome
 
+    def kept_on_root(self, action: Callable[[], T]) -> T:
+        """Like `on_root`, but the other ranks get None, and may only pass it back to the root."""
+        kept: list[Any] = [None]
+        self.on_root(lambda: kept.insert(0, action()))
+        return kept[0]
+
     def together(self, action: Callable[[], T]) -> T:
         """Run `action` on every rank; if it fails on any, it fails on all."""
         failure = None

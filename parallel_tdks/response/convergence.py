@@ -133,7 +133,7 @@ class ErrorEstimator:
 
     def _after(self, length: int) -> Curves:
         if length not in self._curves:
-            poles = self._chain.heavy_poles(length).of(np.array(self._chain.rows))
+            poles = self._chain.preconditioned_poles(length).of(np.array(self._chain.rows))
             self._curves[length] = self._target.curves(poles)
         return self._curves[length]
 

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
-from ..grid.mirrors import Images, mirrors_of_domain
+from ..grid.mirrors import Images
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import variation
 from ..kohn_sham.spin import total
@@ -61,7 +61,7 @@ class Lanczos:
         densities = ground_densities(hamiltonian, ground)
         self.density, self._response = total(densities), hamiltonian.response(densities)
         self._weight, self._changed = self.density / self.levels.occupations.sum(), 0 * densities
-        self._images, self.mirrors = Images(self.space), mirrors_of_domain(self._grid.box)
+        self._images, self.mirrors = Images(self.space), hamiltonian.model.mirrors
         self._occupied = []
         for spin, energies, occupations, orbitals in ground.channels:
             operator, block = hamiltonian.singles[spin], self.space.zeros(len(orbitals))
@@ -70,6 +70,7 @@ class Lanczos:
                 own[...] = orbital * (np.abs(orbital) > 1e-15)  # whose squares would be denormal
             weights = np.sqrt(2 * occupations)
             self._occupied.append(Occupied(spin, operator, self._images, block, energies, weights))
+            # The electrons may have less symmetry than the model.
             mirrors, odd = self._images.parities(potential, self._weight, _ASYMMETRY)
             self.mirrors &= mirrors & ~odd
 
@@ -103,7 +104,21 @@ class Lanczos:
         choose = partial(pack, mirrors, parity & mirrors, matrix, levels, cutoff)
         return self._grid.ranks.on_root(choose)
 
-    def iterate(self, chain: Chain) -> None:
+    def converge(
+        self, chain: Chain, is_done: Callable[[], bool], between: Callable[[], None]
+    ) -> None:
+        """Lengthen the chain until it is exhausted, or `is_done` says so on the root.
+
+        All ranks call `between` after each iteration but the last; it may save, or raise to stop.
+        """
+        while True:
+            if not chain.is_exhausted:
+                self._iterate(chain)
+            if self._grid.ranks.on_root(is_done) or chain.is_exhausted:
+                return
+            between()
+
+    def _iterate(self, chain: Chain) -> None:
         grid, changes, progress = self._grid, self._changes.values(), self.progress
         products = np.zeros(2)
         with stopwatch("vectors"):

@@ -76,13 +76,13 @@ class Chain:
     def _poles(self, squares: Array, vectors: Array) -> Poles:
         return Poles(np.sqrt(squares.clip(1e-12)), -self.betas[0] * (vectors[0] * vectors).T)
 
-    def heavy_poles(self, length: int) -> Poles:
+    def preconditioned_poles(self, length: int) -> Poles:
         """With the polynomial's mass, after so many iterations."""
         return self._poles(*self._ritz(length))
 
     def residual(self) -> Poles:
         """The share of the driving potential that all but the last iteration leave unanswered."""
-        poles = self.heavy_poles(len(self.alphas) - 1)
+        poles = self.preconditioned_poles(len(self.alphas) - 1)
         return Poles(poles.frequencies, poles.weights[:, -1:] * self.betas[-1] / self.betas[0])
 
     def poles(self, resolution: float) -> Poles:

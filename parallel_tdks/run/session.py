@@ -1,13 +1,21 @@
 """What a running task has besides its plan: ranks, folder, log, and reasons to stop."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from pathlib import Path
+from typing import TypeVar
 
+import numpy as np
+
+from ..aliases import Array
 from ..errors import ComputationError, Stopped
 from ..parallel.communicator import Communicator
 from ..stopping import StopRequest
 from .console import Log
 from .folder import LOG
+
+T = TypeVar("T")
+_ITEMS_A_TURN = 2000  # between two looks at the clock
 
 
 @dataclass
@@ -31,6 +39,14 @@ class Session:
                 f"{len(pending)} of {total} points are missing ({', '.join(pending[:5])}); finish "
                 "their parts and merge again, or compute them here with tdks run --resume"
             )
+
+    def share_out(self, compute: Callable[[Array], T], items: Array) -> list[T]:
+        """Let all ranks compute a part of the items. The root gets all parts, in order."""
+        ranks, parts = self.ranks, []
+        for turn in np.array_split(items, 1 + len(items) // (_ITEMS_A_TURN * ranks.size)):
+            self.check_stop()
+            parts += ranks.gather(mine := compute(np.array_split(turn, ranks.size)[ranks.rank]))
+        return parts or [mine]
 
     def alone(self) -> "Session":
         """For work that the root does by itself."""

@@ -14,7 +14,7 @@ from ..drivers.geometry import egg_box, for_forces, moving_planner, near_wall, s
 from ..drivers.ground_report import report_levels
 from ..errors import InputError
 from ..inputs.model import Setup
-from ..inputs.schema import GridSettings, SystemTable
+from ..inputs.schema import SystemSettings, SystemTable
 from ..ions.surface import Surface
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.hamiltonian import Hamiltonian
@@ -31,7 +31,6 @@ from ..run.validation import validate
 from ..structures.frame import Misread
 from ..structures.statements import frame_of_atoms
 from ..units import ANGSTROM, EV
-from .ground_state import SCANNED, UNUSED
 
 _TOLERANCE_EV = 2e-4
 _STRUCTURES = ("structure", "cage", "jellium", "bonds")
@@ -110,7 +109,9 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         if taken := [key for key in _STRUCTURES if key in system]:
             raise InputError(f"{taken[0]}: the calculator takes its structure from ASE; remove it")
         system["structure"] = "the Atoms object"
-        self._settings = validate(GridSettings, given | {"task": "ground-state", "system": system})
+        self._settings = validate(
+            SystemSettings, given | {"task": "ground-state", "system": system}
+        )
         self.parameters.update(tables)
         self._surface = self._placement = None
         self.reset()
@@ -128,11 +129,11 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         return int(self.results["iterations"])
 
     def _place(self, context: Context, statements: str) -> tuple[_Placement, list[str]]:
-        unused = (*UNUSED, *SCANNED, "ground_state.file", "ground_state.reuse")
+        idle = ("ground_state.file", "ground_state.reuse")
         atoms = self.atoms.copy()
         del atoms.constraints  # these and the momenta are ASE's to use
         atoms.set_momenta(None)
-        planner = moving_planner(self._settings, replace(context, atoms=atoms), unused)
+        planner = moving_planner(self._settings, replace(context, atoms=atoms), idle)
         convergence = for_forces(self._settings, planner, _TOLERANCE_EV)
         return _Placement(
             planner.setup, convergence, planner.layout(), statements

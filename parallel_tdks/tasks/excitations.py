@@ -12,7 +12,7 @@ from ..aliases import Array
 from ..drivers.planner import GridPlanner
 from ..errors import ComputationError, InputError
 from ..inputs.model import Setup
-from ..inputs.schema import GridSettings
+from ..inputs.schema import ImageSettings
 from ..kohn_sham.empty_states import polarisation_orders, solve_empty_states
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, ground_densities
@@ -33,8 +33,7 @@ from ..run.session import Session
 from ..run.validation import Count, Flag, Index, Table, Word
 from ..timing import stopwatch
 from ..units import ANGSTROM, EV
-from .ground_state import SCANNED, UNUSED
-from .photon_map import PhotonMap, is_scanned, plan_photon_map, with_default_source
+from .photon_map import PhotonMap, plan_photon_map, with_default_source
 
 _FIT_SPACING = 0.6 * ANGSTROM
 _UNPAIRED = 0.02  # electrons
@@ -53,7 +52,7 @@ class ExcitationsTable(Table):
     densities: list[tuple[Index, Index]] = []
 
 
-class Settings(GridSettings):
+class Settings(ImageSettings):
     excitations: ExcitationsTable = ExcitationsTable()
 
 
@@ -97,7 +96,7 @@ def _check_spin(settings: Settings, model: Model) -> Multiplicity | None:
         return None
     if model.electrons % 2 or model.moment not in (None, 0, "auto"):
         raise InputError(f"excitations.multiplicity: {_NEEDS_CLOSED_SHELL}")
-    if table.multiplicity == "triplet" and (table.densities or is_scanned(settings)):
+    if table.multiplicity == "triplet" and (table.densities or settings.is_scanned):
         raise InputError(
             "excitations.multiplicity: a triplet has no transition density, and light does not "
             "couple to it; remove excitations.densities, [scan] and [tip]"
@@ -106,9 +105,8 @@ def _check_spin(settings: Settings, model: Model) -> Multiplicity | None:
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    unused = ("scan.strengths",) if is_scanned(settings) else SCANNED
     settings = with_default_source(settings)
-    planner = GridPlanner(settings, context, UNUSED + unused)
+    planner = GridPlanner(settings, context, settings.idle_without_scan)
     table = settings.excitations
     model, notes = planner.setup.model, planner.notes
     multiplicity = _check_spin(settings, model)
@@ -139,7 +137,7 @@ def plan(settings: Settings, context: Context) -> Plan:
     needed *= model.spins
     planner.needs_memory(needed, 0, "use more ranks, fewer excitations.states or a smaller grid")
     image = None
-    if is_scanned(settings):
+    if settings.is_scanned:
         image = plan_photon_map(settings, planner, table.states)
     return planner.finish(
         analysis=partial(

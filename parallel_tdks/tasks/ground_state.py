@@ -8,7 +8,7 @@ from ..aliases import Array
 from ..drivers.geometry import NET_FORCE, egg_box
 from ..drivers.planner import GridPlanner
 from ..functionals.names import has_energy
-from ..inputs.schema import GridSettings
+from ..inputs.schema import SystemSettings
 from ..kohn_sham.forces import dipole_moment, ion_forces
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, ground_densities
@@ -19,13 +19,11 @@ from ..run.session import Session
 from ..timing import stopwatch
 from ..units import ANGSTROM, DEBYE, EV
 
-Settings = GridSettings
-UNUSED = ("pulse", "propagation", "absorber", "spectrum", "harmonics", "output")
-SCANNED = ("source", "scan", "tip", "substrate")
+Settings = SystemSettings
 
 
-def plan(settings: GridSettings, context: Context) -> Plan:
-    planner = GridPlanner(settings, context, UNUSED + SCANNED)
+def plan(settings: Settings, context: Context) -> Plan:
+    planner = GridPlanner(settings, context)
     return planner.finish(analysis=partial(_analyse, planner.ground.convergence.temperature))
 
 

@@ -9,23 +9,20 @@ import numpy as np
 
 from ..aliases import Array
 from ..drivers.limits import warn_of_permittivity
-from ..drivers.map_solver import shared_out
 from ..drivers.planner import GridPlanner
+from ..drivers.scans import plan_scan
 from ..errors import InputError
 from ..grid.grid import Grid
-from ..imaging.in_environment import Surroundings
 from ..imaging.mixed_states import MixedStates, diagonalise, level_energies, mixing_groups
 from ..imaging.scanning import Scanning
-from ..inputs.light import refuse_own_pulses, refuse_retardation
 from ..inputs.light_schema import TimedDipole, TimedUniform
-from ..inputs.scanning import find_places, plan_scanning, shifts_of
-from ..inputs.schema import GridSettings
+from ..inputs.schema import ImageSettings
 from ..kohn_sham.states import Levels
 from ..run.results import Result, columns
 from ..run.session import Session
 from ..units import ANGSTROM, EV
 
-_Settings = TypeVar("_Settings", bound=GridSettings)
+_Settings = TypeVar("_Settings", bound=ImageSettings)
 _TOLERANCE = 0.005
 _TRIED = 40  # positions, at which it is found which states mix
 _ALONG_THE_TIP = TimedUniform.model_validate(
@@ -35,7 +32,7 @@ _ALONG_THE_TIP = TimedUniform.model_validate(
 
 def with_default_source(settings: _Settings) -> _Settings:
     """A tunnelling current drives a tip along its axis."""
-    if settings.source or not is_scanned(settings):
+    if settings.source or not settings.is_scanned:
         return settings
     if settings.tip:
         return settings.model_copy(update={"source": [_ALONG_THE_TIP]})
@@ -46,22 +43,13 @@ def with_default_source(settings: _Settings) -> _Settings:
     return settings.model_copy(update={"source": [TimedDipole.model_validate(dipole)]})
 
 
-def is_scanned(settings: GridSettings) -> bool:
-    scan = settings.scan
-    return bool(scan.x or scan.y or scan.z or scan.positions or settings.tip)
-
-
-def plan_photon_map(settings: GridSettings, planner: GridPlanner, states: int) -> "PhotonMap":
-    refuse_retardation(settings.source, "source", "remove retarded")
-    refuse_own_pulses(settings.source, "remove it")
-    places = find_places(settings, planner.setup, takes_axes=True)
-    mend = "scan fewer positions, or ask for fewer states"
-    planner.needs_memory(0, 300.0 * len(places.positions) * (states + 4), mend)
-    planner.notes.show("photon map", f"{len(places.positions):,} positions")
-    physics, light = dict(planner.notes.physics), planner.lighting(0, shifts_of(settings, places))
-    surroundings = planner.setup, planner.context, planner.notes
-    scanning = plan_scanning(settings, [light.sources()], places, np.zeros(0), *surroundings)
-    planner.notes.physics = physics  # nothing that is saved depends on the scan
+def plan_photon_map(settings: ImageSettings, planner: GridPlanner, states: int) -> "PhotonMap":
+    scanning = plan_scan(planner, settings, np.zeros(0)).scanning
+    count = len(scanning.places.positions)
+    planner.needs_memory(
+        0, 300.0 * count * (states + 4), "scan fewer positions, or ask for fewer states"
+    )
+    planner.notes.show("photon map", f"{count:,} positions")
     return PhotonMap(scanning)
 
 
@@ -99,30 +87,29 @@ class PhotonMap:
         sums = np.array([nodes.lattice.sums(density, grid) for density in densities])
         charges = (sites.spread @ grid.integrate_sums(sums).T).T + 0j
         scene, points = scene.widened(nodes.least_width), sites.points
-        unchanging = Surroundings.unchanging(scene, places.positions[0], points)
-
+        if scene.environment:
+            reaction_at = scene.reactions(places.positions[0], points)
+            incident = charges @ scene.incident(places.positions[0], points)[0]
         energies = level_energies(frequencies)
 
         def at(position: Array, groups: list[Array]) -> Array:
             """The couplings, and then the self-energies within each group, row by row."""
-            if not scene.has_metal:
+            if not scene.environment:
                 return charges @ scene.incident(position, points)[0]
-            around = Surroundings(scene, position, points, unchanging)
-            couplings, blocks = np.zeros(len(charges), complex), []
+            reaction, couplings, blocks = reaction_at(position), incident.copy(), []
             for group in groups:
                 block = np.zeros((len(group),) * 2, complex)
                 for energy in np.unique(energies[group]):
-                    rows, (lit, echo) = (
-                        energies[group] == energy,
-                        around.energies(energy, charges[group]),
-                    )
-                    couplings[group[rows]], block[rows] = lit[rows], echo[rows]
+                    rows = energies[group] == energy
+                    scattered, self_energy = reaction.energies(energy, charges[group])
+                    couplings[group[rows]] += scattered[rows]
+                    block[rows] = self_energy[rows]
                 blocks.append((block + block.T) / 2)
             return np.concatenate([couplings, *blocks], axis=None)
 
         def compute(positions: Array, groups: list[Array]) -> Array:
-            parts = shared_out(lambda some: [at(own, groups) for own in some], session, positions)
-            return np.array([own for part in parts for own in part])
+            parts = session.share_out(lambda some: [at(place, groups) for place in some], positions)
+            return np.array([row for part in parts for row in part])
 
         def is_close(values: Array, errors: Array) -> bool:
             sizes = np.abs(values).max(axis=0)
@@ -131,7 +118,7 @@ class PhotonMap:
             return bool((np.abs(errors) <= _TOLERANCE * sizes).all())
 
         count, groups = len(charges), []
-        if scene.has_metal:
+        if scene.environment:
             near = compute(places.positions[places.sample[:_TRIED]], [np.arange(count)])
             groups = ranks.on_root(
                 lambda: mixing_groups(
@@ -154,7 +141,7 @@ class PhotonMap:
             **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10), (states, 1))),
             "coupling_meV": 1e3 * mixed.couplings.T.ravel() / EV,
         }
-        if scene.has_metal:
+        if scene.environment:
             table["shift_meV"] = 1e3 * mixed.self_energies.real.T.ravel() / EV
             table["width_meV"] = -2e3 * mixed.self_energies.imag.T.ravel() / EV
         warn_of_permittivity(result, scene, frequencies, "states")

@@ -2,8 +2,10 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import Annotated
 
 import numpy as np
+from pydantic import Field
 
 from ..aliases import Array
 from ..drivers.evolution import Job
@@ -11,14 +13,14 @@ from ..drivers.files.records import Record
 from ..drivers.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
 from ..drivers.planner import GridPlanner
 from ..drivers.propagations import Propagations
-from ..drivers.scans import metal_key
 from ..errors import InputError
 from ..inputs.light import (
     beams_before_the_grid,
     make_pulse,
     required_pulse,
 )
-from ..inputs.schema import MOST_ORDERS, GridSettings
+from ..inputs.light_schema import PulseTable
+from ..inputs.schema import MOST_ORDERS, OutputTable, Sources, TimedSettings
 from ..inputs.stepping import count_steps
 from ..inputs.strong_light import StrongLight
 from ..kohn_sham.observables import (
@@ -38,12 +40,29 @@ from ..response.force import instantaneous, time_average, work
 from ..response.harmonics import Window, acceleration_power
 from ..run.plan import Context, Plan
 from ..run.results import Result, columns
+from ..run.validation import Count, Table, Word
 from ..units import ANGSTROM, ATTONEWTON, EV, FS
 from .atom_forces import mean_atom_forces, report_atom_forces, with_atom_forces
 
-Settings = GridSettings
-
 _POINTS_PER_ORDER, _LEAST_ORDERS = 50, 16
+
+
+class HarmonicsTable(Table):
+    window: Word[Window] = "hann"
+    max_order: Annotated[Count, Field(le=MOST_ORDERS)] | None = None
+
+
+class Settings(TimedSettings):
+    refused = dict.fromkeys(
+        ("tip", "substrate"),
+        "it needs linear response, which the task pulse is not; use force-spectrum, force-map or "
+        "absorption",
+    )
+
+    pulse: PulseTable | None = None
+    source: Sources = []
+    harmonics: HarmonicsTable = HarmonicsTable()
+    output: OutputTable = OutputTable()
 
 
 @dataclass(frozen=True)
@@ -74,19 +93,17 @@ class Harmonics:
             )
 
 
-def plan(settings: GridSettings, context: Context) -> Plan:
-    if key := metal_key(settings):
-        raise InputError(
-            f"{key}: it needs linear response, which the task pulse is not; use force-spectrum, "
-            "force-map or absorption"
-        )
+def plan(settings: Settings, context: Context) -> Plan:
     beams = beams_before_the_grid(
         settings.source, settings.pulse, settings.pulse.energy if settings.pulse else None
     )
-    planner = GridPlanner(settings, context, ("spectrum", "scan", "output.energies"), beams=beams)
+    planner = GridPlanner(settings, context, beams=beams)
     notes = planner.notes
     table = required_pulse(settings.pulse, notes)
-    light, own = planner.lighting(table.phase), [source.energy for source in settings.source]
+    light, own = (
+        planner.lighting(settings.source, table.phase),
+        [source.energy for source in settings.source],
+    )
     if not (energy := table.energy or (all(own) and own[0])):
         raise InputError("pulse.energy: is missing; add the photon energy")
     beams = light.beams(pulse := make_pulse(table, energy))

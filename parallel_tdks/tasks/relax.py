@@ -22,7 +22,7 @@ from ..drivers.grid_run import geometry_of
 from ..drivers.ground_report import report_ground_state
 from ..errors import ComputationError, Stopped, TdksError
 from ..inputs.model import Setup
-from ..inputs.schema import GridSettings
+from ..inputs.schema import SystemSettings
 from ..ions.optimiser import Method, Optimiser
 from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
@@ -37,7 +37,7 @@ from ..run.session import Session
 from ..run.validation import Count, Indices, Number, Table, Word
 from ..timing import stopwatch
 from ..units import ANGSTROM, DEBYE, EV
-from .ground_state import SCANNED, UNUSED, report_forces
+from .ground_state import report_forces
 
 _PATH, _KIND = f"{POINTS}/path.h5", "relaxation"
 _SAME_PLACE = 1e-5
@@ -50,13 +50,13 @@ class RelaxTable(Table):
     optimizer: Word[Method] = "bfgs"
 
 
-class Settings(GridSettings):
+class Settings(SystemSettings):
     relax: RelaxTable = RelaxTable()
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    unused = (*UNUSED, *SCANNED, "ground_state.file", "ground_state.reuse")
-    planner, table = moving_planner(settings, context, unused), settings.relax
+    idle = ("ground_state.file", "ground_state.reuse")
+    planner, table = moving_planner(settings, context, idle), settings.relax
     notes, count = planner.notes, len(planner.setup.numbers)
     free = free_coordinates("relax.fixed", table.fixed, planner)
     convergence = for_forces(settings, planner, min(table.max_force / 20, 1e-3))
@@ -82,7 +82,8 @@ class _Path:
         self._start = setup.model.molecule.positions
         self._optimiser = Optimiser(run.method, setup.numbers, self._start, run.free)
         offsets = self._start - setup.model.box.centre
-        self._group = keeping_free(of_the_cube(offsets, setup.numbers, _SAME_PLACE), run.free)
+        group = keeping_free(of_the_cube(offsets, setup.numbers, _SAME_PLACE), run.free)
+        self._group = setup.model.unbroken(group, setup.model.box.centre, _SAME_PLACE)
         self.steps: list[tuple[Array, float, Array]] = []
 
     def resume(self) -> Array:

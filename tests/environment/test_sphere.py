@@ -1,7 +1,5 @@
 """The tip and the substrate against closed forms, and permittivities against tables."""
 
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.integrate import lebedev_rule
@@ -10,8 +8,8 @@ from support import relative_error
 
 from parallel_tdks.environment.multipoles import outer_harmonics
 from parallel_tdks.environment.permittivity import Oscillators, rakic_fit
-from parallel_tdks.environment.sphere import Substrate, Tip
-from parallel_tdks.imaging.in_environment import Surroundings
+from parallel_tdks.environment.sphere import SphericalTip
+from parallel_tdks.environment.substrate import Substrate
 from parallel_tdks.imaging.scene import Scene
 from parallel_tdks.light.sources import Dipole, UniformField
 from parallel_tdks.units import EV
@@ -29,18 +27,21 @@ DIRECTIONS, WEIGHTS = lebedev_rule(71)
 
 def light(points, substrate=None, sources=SOURCES):
     """Potential and field of everything, the charges included."""
-    tip = Tip(RADIUS, rakic_fit("Ag"), True, 40, 40, nearest=UP_TO_THE_METAL)
-    substrate = substrate and replace(substrate, nearest=UP_TO_THE_METAL)
-    scene = Scene(sources, [], CENTRE, np.zeros(3), tip, substrate)
+    tip = SphericalTip(RADIUS, rakic_fit("Ag"), True, substrate, 40, 40).with_nearest(
+        UP_TO_THE_METAL
+    )
+    scene = Scene(sources, [], CENTRE, np.zeros(3), tip)
     sites, own = np.vstack([PLACES, points]), np.append(CHARGES, np.zeros(len(points)))
-    around = Surroundings(scene, CENTRE, sites, Surroundings.unchanging(scene, CENTRE, sites))
-    total = around.light(FREQUENCY, own)
+    reaction, incident = scene.reactions(CENTRE, sites)(CENTRE), scene.incident(CENTRE, sites)
+    total = incident + reaction.field(FREQUENCY, own)
     offsets = (points[:, None] - PLACES).transpose(2, 0, 1)
     inverse = 1 / np.linalg.norm(offsets, axis=0)
     total[:, 5:] += np.array([inverse, *(-offsets * inverse**3)]) @ CHARGES
-    lit, echo = around.energies(FREQUENCY, own[None])
-    assert (lit + echo).item() == pytest.approx(CHARGES @ total[0, :5])
-    return total[:, :5], total[:, 5:]
+    scattered, self_energy = reaction.energies(FREQUENCY, own[None])
+    assert (scattered + self_energy).item() + own @ incident[0] == pytest.approx(
+        CHARGES @ total[0, :5]
+    )
+    return total[:, :5], total[:, 5:], reaction.force(FREQUENCY, own)
 
 
 def test_harmonics_against_scipy():
@@ -57,7 +58,7 @@ def test_harmonics_against_scipy():
 def test_the_conditions_on_the_surface(substrate):
     """Inside, the potential is Σ c r^l, and ε times its slope is the slope outside."""
     directions, weights = lebedev_rule(47)
-    _, surface = light(CENTRE + RADIUS * directions.T, substrate)
+    _, surface, _ = light(CENTRE + RADIUS * directions.T, substrate)
     slope = np.einsum("ap,ap->p", surface[1:], directions)
     for l, m in ((1, 0), (1, 1), (2, -1), (3, 2), (5, 4), (7, 0)):
         harmonic = weights * sph_harm_y(
@@ -71,18 +72,19 @@ def test_a_perfect_substrate_has_one_potential():
     plane = np.column_stack(
         [np.random.default_rng(1).normal(0, 4, (20, 2)), np.full(20, -2.5 + 1e-6)]
     )
-    _, surface = light(plane, Substrate(-2.5, Oscillators(1e12)), SOURCES[1:])
+    _, surface, _ = light(plane, Substrate(-2.5, Oscillators(1e12)), SOURCES[1:])
     assert np.abs(surface[1:3]).max() < 1e-5 * np.abs(surface[3]).max()
     assert np.abs(surface[0] - surface[0, 0]).max() < 1e-5
 
 
 def test_forces_are_equal_and_opposite():
     """Maxwell's stress around the tip, against the force on the charges."""
-    at_charges, around = light(CENTRE + 1.1 * RADIUS * DIRECTIONS.T, sources=SOURCES[:1])
+    at_charges, around, force = light(CENTRE + 1.1 * RADIUS * DIRECTIONS.T, sources=SOURCES[:1])
     field, normal = around[1:], np.einsum("ap,ap->p", around[1:], DIRECTIONS)
     stress = (field.conj() * normal).real - DIRECTIONS * np.sum(np.abs(field) ** 2, axis=0) / 2
     on_tip = stress @ WEIGHTS * (1.1 * RADIUS) ** 2 / (8 * np.pi)
     assert relative_error(-(at_charges[1:].conj() @ CHARGES).real / 2, -on_tip) < 1e-5
+    assert relative_error(force, on_tip) < 1e-5
 
 
 @pytest.mark.parametrize(

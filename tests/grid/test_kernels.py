@@ -21,10 +21,11 @@ from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import SplitOperator, Stepping
-from parallel_tdks.kohn_sham.propagators import POLYNOMIALS
+from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
+from parallel_tdks.kohn_sham.terms import TERMS
 from parallel_tdks.light.profiles import Profile
 
 NINE_POINT = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
@@ -111,7 +112,7 @@ def test_hamiltonian(space):
     assert relative_error(target, padded(space, twin(functions, shifts))) < 1e-13
 
 
-@pytest.mark.parametrize("method", POLYNOMIALS)
+@pytest.mark.parametrize("method", PROPAGATORS)
 def test_a_whole_time_step(space, method):
     (operator, twin), levels, dt = operator_and_twin(space), np.array([0.3, -0.7, 1]), 0.02
     (real, re), (imaginary, im) = random_block(space, 3, 1), random_block(space, 3, 2)
@@ -119,7 +120,7 @@ def test_a_whole_time_step(space, method):
     around = PhaseAndDensity(
         space.spread(angle, space.zeros()), np.array([2, 1.5, 0.1]), space.zeros()
     )
-    operator.run(POLYNOMIALS[method](dt), [real, imaginary], levels, around)
+    operator.run(PROPAGATORS[method].recipe(dt), [real, imaginary], levels, around)
 
     psi = (re + 1j * im) * np.exp(-1j * angle)
     if method == "taylor":
@@ -240,7 +241,7 @@ def test_step_fields(kernels, box, step, count, measures_force, monkeypatch):
         np.array([0.3, -1, 2]),
         np.array([0.4, 0, -0.7]),
     )
-    h = Hamiltonian(Model(JelliumSphere(2, 2, 0.5, centre), 2, box), serial_team())
+    h = Hamiltonian(Model(JelliumSphere(2, 2, 0.5, centre), 2, box, terms=TERMS), serial_team())
     space, grid = h.space, h.grid
     levels = Levels(np.zeros(1), np.full(1, 2.0), 0, 0, 0, 0, 0, True, 0)
     before, now = rng.normal(size=(2, 1, *box.shape)) * space.inside

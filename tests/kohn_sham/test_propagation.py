@@ -5,7 +5,7 @@ from support import DIPOLE, UNIFORM, hamiltonian, relative_error, tiny
 
 import parallel_tdks as tdks
 from parallel_tdks.kohn_sham.eigensolver import highest_level
-from parallel_tdks.kohn_sham.propagators import POLYNOMIALS
+from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 
 STRONG = [UNIFORM | {"intensity": 2e11}]
 
@@ -24,7 +24,7 @@ def test_polynomials_against_the_matrix_exponential(method, order):
     for steps in (20, 40):
         real, imaginary = h.space.zeros(2, 1)
         h.space.interior(real)[...] = start
-        polynomial = POLYNOMIALS[method](4 / steps)
+        polynomial = PROPAGATORS[method].recipe(4 / steps)
         for _ in range(steps):
             h.operators[0].run(polynomial, [real, imaginary], np.array([-0.2]))
         exact = expm(-4j * (matrix + 0.2 * np.eye(512))) @ start.ravel()

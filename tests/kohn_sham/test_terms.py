@@ -109,8 +109,13 @@ class Trap:
 
 def test_a_term_from_outside_has_the_kohn_mode():
     """However they interact, trapped electrons slosh as one particle (Phys. Rev. 123, 1242)."""
-    model = Model(JelliumSphere(2, 3, 0.5), 2, Box((26, 24, 22), 0.8))
-    h = Hamiltonian(model, serial_team(), [Trap, Hartree, ExchangeCorrelation])
+    model = Model(
+        JelliumSphere(2, 3, 0.5),
+        2,
+        Box((26, 24, 22), 0.8),
+        terms=(Trap, Hartree, ExchangeCorrelation),
+    )
+    h = Hamiltonian(model, serial_team())
     ground = solve_ground_state(h, Convergence())
     expected = np.sqrt(Trap.FREQUENCIES**2 + [2 * Trap.SPRING, 0, 0])
 

@@ -44,7 +44,7 @@ def test_potential_is_the_line_integral_of_the_smoothed_field(retarded):
 
 def field_at_centre(sources, times, **changes):
     run = planned_run(tiny(source=sources, **changes))
-    job, grid = run.course.work.jobs[0], serial_grid(run.setup.model.box)
+    job, grid = run.driver.work.jobs[0], serial_grid(run.setup.model.box)
     profiles = sample_profiles(job.sources, grid, np.zeros(3), job.beams[0].pulse.frequency)
     signals = job.beams[0].pulse.signals(times, carrier_phases(job.sources))
     centre = np.array([axis.ravel()[8] for axis in grid.points])

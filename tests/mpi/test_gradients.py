@@ -17,7 +17,7 @@ RANKS = world().size
 @pytest.mark.parametrize(("functional", "spins"), [("pbe", 1), ("pbe", 2), ("lb94", 2)])
 @pytest.mark.parametrize(("planes", "layout"), [(19, Layout(RANKS)), (8, Layout(1, RANKS))])
 def test_potential_and_response_equal_those_of_one_rank(planes, layout, functional, spins):
-    model = Model(JelliumSphere(8, 3, 0.5), 8, Box((planes, 11, 13), 0.8), functional)
+    model = Model(JelliumSphere(8, 3, 0.5), 8, Box((planes, 11, 13), 0.8), functional, terms=())
     density, change = np.random.default_rng(0).uniform(0.01, 0.02, (2, spins, *model.box.shape))
 
     def fields(team):

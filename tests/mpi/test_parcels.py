@@ -14,7 +14,7 @@ from parallel_tdks.grid.operator import Operator, PhaseAndDensity
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kohn_sham.eigensolver import random_functions
-from parallel_tdks.kohn_sham.propagators import POLYNOMIALS
+from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.shared_memory import shared_zeros
@@ -45,11 +45,11 @@ def two_steps(team, radius, method="verlet", before_step=lambda: None):
     around = PhaseAndDensity(0.1 * angle, np.full(ORBITALS, 2.0), space.zeros())
     for _ in range(2):
         before_step()
-        operator.run(POLYNOMIALS[method](0.02), parts, np.linspace(-1, 0, ORBITALS), around)
+        operator.run(PROPAGATORS[method].recipe(0.02), parts, np.linspace(-1, 0, ORBITALS), around)
     return space.planes, space.interior(np.concatenate([*parts, around.density[None]]))
 
 
-@pytest.mark.parametrize("method", POLYNOMIALS)
+@pytest.mark.parametrize("method", PROPAGATORS)
 @pytest.mark.parametrize("radius", [1.7, 2.6], ids=["atoms on two slabs", "atoms on three"])
 @pytest.mark.parametrize("ranks_per_node", [1, 2, 3, 4])
 def test_any_placement_on_nodes(ranks_per_node, radius, method):

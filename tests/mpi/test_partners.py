@@ -11,7 +11,7 @@ from support import on_nodes, planned_run, tiny
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.propagation import SplitOperator, Stepping
-from parallel_tdks.kohn_sham.propagators import SWEEPS
+from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
 from parallel_tdks.light.profiles import Profile
@@ -51,7 +51,7 @@ class Steps:
         orbitals = 0.01 * space.interior(random_functions(space, space.mine(count)))
         levels = Levels(-np.linspace(0, 1, count), np.linspace(2, 1, count), 0, 0, 0, 0, 0, True, 0)
         ground = GroundState(levels, [orbitals], np.zeros((1, *space.shape)))
-        self.propagator = SplitOperator(hamiltonian, ground, Stepping(0.1, method))
+        self.propagator = SplitOperator(hamiltonian, ground, Stepping(0.1, PROPAGATORS[method]))
         self.orbitals, grid = self.propagator.steppers[0].orbitals, hamiltonian.grid
         light = np.cos([k * grid.distance_from(np.ones(3)) for k in range(1, 5)])
         self.fields = StepFields(self.propagator, [Profile(light[0], light[1:])], True)
@@ -71,10 +71,10 @@ def helped_and_unhelped(monkeypatch, method, count, ranks_per_node=RANKS):
 
 
 @pytest.mark.skipif(RANKS != 2, reason="partners must run at the same time")
-@pytest.mark.parametrize("method", SWEEPS)
+@pytest.mark.parametrize("method", PROPAGATORS)
 def test_whole_and_half_done_orbitals_come_back_the_same_to_the_bit(method, monkeypatch):
     helped, unhelped = helped_and_unhelped(monkeypatch, method, 9)
-    turns, seen = SWEEPS[method] + 1, np.zeros(2)
+    turns, seen = PROPAGATORS[method].sweeps + 1, np.zeros(2)
     for _ in range(3000):
         assert all(map(np.array_equal, helped.take(), unhelped.take()))
         given = helped.orbitals.turns_given[0]

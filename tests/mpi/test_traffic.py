@@ -33,7 +33,7 @@ def test_counted_messages_equal_the_model(ranks_per_node, system):
         propagation={"time_step": 0.003},
     )
     run = ranks.on_root(lambda: planned_run(settings, Atoms("C13", [[x, 0, 0] for x in range(13)])))
-    work = workload(run.setup, run.course.work.stepping, run.course.work.jobs)
+    work = workload(run.setup, run.driver.work.stepping, run.driver.work.jobs)
     work = replace(work, ranks_per_node=ranks_per_node)
     for layout in possible_layouts(work, ranks.size):
         if layout.ensembles > 1:
@@ -43,9 +43,9 @@ def test_counted_messages_equal_the_model(ranks_per_node, system):
         levels = Levels(*np.ones((2, work.orbitals)), 0, 0, 0, 0, 0, True, 0, spins)
         orbitals = [np.zeros((len(h.space.mine(n)), *h.space.shape)) for n in work.channels]
         ground = GroundState(levels, orbitals, np.zeros((work.spins, *h.space.shape)))
-        propagator, counts = SplitOperator(h, ground, run.course.work.stepping), []
+        propagator, counts = SplitOperator(h, ground, run.driver.work.stepping), []
         for steps in (1, 2):
-            job = Job("count", steps, run.course.work.jobs[0].beams)
+            job = Job("count", steps, run.driver.work.jobs[0].beams)
             evolution = Evolution(job, propagator, Session(ranks))
             traffic.clear()
             evolution.start(ground.orbitals)

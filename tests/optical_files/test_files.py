@@ -77,7 +77,7 @@ TEXTS = {
 
 def check(path, keys):
     source = {"kind": "file", "file": str(path), "position": [0.5, 0, 0]} | keys
-    sources = planned_run(tiny(source=[source])).course.work.jobs[0].sources
+    sources = planned_run(tiny(source=[source])).driver.work.jobs[0].sources
     points = np.random.default_rng(1).uniform(-4, 4, (20, 3))
     ours = sum(amplitude_of(s) * light_of(s, (*points.T * ANGSTROM,), np.zeros(3)) for s in sources)
     assert relative_error(ours[1:].T / V_PER_M, field((points - [0.5, 0, 0]) / 10)) < 2e-3

@@ -66,6 +66,8 @@ def trapped(stiffness):
     """Two electrons in a well of frequency 0.25, whose dipole's response meets another spring."""
 
     class Trap:
+        breaks = staticmethod(lambda model, symmetry: abs(symmetry.matrix[0, 0]) != 1)
+
         def __init__(self, model, grid):
             self.grid, self.x = grid, grid.points[0]
             self.potential = lambda density: (0.25 * grid.distance_from(np.zeros(3))) ** 2 / 2
@@ -76,8 +78,13 @@ def trapped(stiffness):
         def response(self, density):
             return lambda change: stiffness * self.grid.integrate(change * self.x) * self.x
 
-    model = Model(JelliumSphere(2, 3, 0.5), 2, Box((26, 24, 22), 0.7))
-    h = Hamiltonian(model, serial_team(), [Hartree, ExchangeCorrelation, Trap])
+    model = Model(
+        JelliumSphere(2, 3, 0.5),
+        2,
+        Box((26, 24, 22), 0.7),
+        terms=(Hartree, ExchangeCorrelation, Trap),
+    )
+    h = Hamiltonian(model, serial_team())
     job = Solve(
         "x",
         [UniformField(np.eye(3)[0])],

@@ -161,7 +161,7 @@ def test_any_rank_count_has_a_layout(ranks):
 def test_default_time_step_is_just_inside_the_limit():
     step = planned_run(
         tiny(pulse={"energy": 1}, propagation={"time_step": None})
-    ).course.work.stepping.time_step
+    ).driver.work.stepping.time_step
     with pytest.raises(InputError, match="stability limit"):
         plan(tiny(propagation={"time_step": f"{1.15 * step} au"}))
 

@@ -11,7 +11,7 @@ from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.operator import Operator
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.kernels.library import Kernels, supported_variants
-from parallel_tdks.kohn_sham.propagators import SWEEPS, verlet
+from parallel_tdks.kohn_sham.propagators import verlet
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 
@@ -33,7 +33,7 @@ def _nanoseconds_per_point(variant: str) -> float:
         began = time.perf_counter()
         operator.run(verlet(0.05), orbitals, np.zeros(40))
         times.append(time.perf_counter() - began)
-    return 1e9 * float(np.median(times)) / (40 * SWEEPS["verlet"] * box.points)
+    return 1e9 * float(np.median(times)) / (40 * len(verlet(1)) * box.points)
 
 
 def kernel() -> None:

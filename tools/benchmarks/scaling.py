@@ -28,7 +28,7 @@ _NODE, _MEMORY = 128, 2e9
 
 def _workload(request: Request) -> Workload:
     run = make_plan(request, Context(Path())).execute.__self__
-    work = workload(run.setup, run.course.work.stepping, run.course.work.jobs)
+    work = workload(run.setup, run.driver.work.stepping, run.driver.work.jobs)
     return replace(work, ranks_per_node=_NODE, lanes=4)
 
 

@@ -32,8 +32,8 @@ def _stepper(run: GridRun, team: Team, steps: int) -> Callable[[], float]:
     """A function that takes `steps` further whole steps, and gives the seconds for each."""
     hamiltonian, session = Hamiltonian(run.setup.model, team), Session(team.ensemble)
     ground, _ = obtain_ground_state(run.ground, hamiltonian, session)
-    job = replace(run.course.work.jobs[0], steps=steps, energy_every=0)
-    propagator = SplitOperator(hamiltonian, ground, run.course.work.stepping)
+    job = replace(run.driver.work.jobs[0], steps=steps, energy_every=0)
+    propagator = SplitOperator(hamiltonian, ground, run.driver.work.stepping)
     evolution = Evolution(job, propagator, session)
 
     def take_steps() -> float:

@@ -6,7 +6,7 @@ from typing import Protocol
 from ...aliases import Array
 from ...functionals.names import has_energy
 from ...grid.grid import Grid
-from ..systems import Model, Molecule
+from ..systems import Model, Molecule, TermMaker
 from .double_grid import OnDoubleGrid, has_deep_holes
 from .exchange_correlation import ExchangeCorrelation, WithTail
 from .hartree import Hartree
@@ -29,11 +29,13 @@ class StaticTerm(Protocol):
 
 
 class Term(StaticTerm, Protocol):
+    """`Model.terms` lists classes of these. Each is made from a model and a grid, and its static
+    method `breaks(model, symmetry)` says whether the term lacks a symmetry."""
+
     def response(self, densities: Array) -> Callable[[Array], Array | float]:
         """The change of the potential for a small change of these densities."""
 
 
-TermMaker = Callable[[Model, Grid], Term]
 TERMS: tuple[TermMaker, ...] = (Hartree, ExchangeCorrelation, Ionic)
 
 

@@ -9,6 +9,7 @@ from ...functionals.pointwise import evaluate, second_derivatives
 from ...grid.grid import Grid
 from ...timing import stopwatch
 from ..spin import total
+from ..symmetry import Symmetry
 from ..systems import Model, Molecule
 
 # Each spin lends the other this share of its density. Where one vanishes, the kernel has no bound.
@@ -35,6 +36,10 @@ class ExchangeCorrelation:
     def __init__(self, model: Model, grid: Grid) -> None:
         self._grid, self._form = grid, form_of(model.functional)
         self._core = model.system.core_density(grid)
+
+    @staticmethod
+    def breaks(model: Model, symmetry: Symmetry) -> bool:
+        return False
 
     def energy(self, densities: Array) -> float:
         n = self._with_core(densities)

@@ -3,6 +3,7 @@ from collections.abc import Callable
 from ...aliases import Array
 from ...grid.grid import Grid
 from ..spin import total
+from ..symmetry import Symmetry
 from ..systems import Model, Molecule
 
 
@@ -11,6 +12,10 @@ class Ionic:
 
     def __init__(self, model: Model, grid: Grid) -> None:
         self._grid, (self._local, self._repulsion) = grid, model.system.electrostatics(grid)
+
+    @staticmethod
+    def breaks(model: Model, symmetry: Symmetry) -> bool:
+        return model.system.breaks(symmetry)
 
     def energy(self, densities: Array) -> float:
         return self._grid.integrate(total(densities), self._local) + self._repulsion

@@ -4,8 +4,6 @@ import numpy as np
 
 from ...aliases import Array
 from ...imaging.imager import Imager
-from ...imaging.values import INDUCED_DIPOLE
-from ...kohn_sham.observables import COUPLING
 from ...kohn_sham.states import Levels
 from ...run.results import Result, columns
 from ...units import ANGSTROM
@@ -15,15 +13,15 @@ from .optics import Optics
 def report(
     optics: Optics, position: Array, result: Result, levels: Levels, imager: Imager, _: Array
 ) -> None:
-    def seen(frequencies: Array) -> Array:
-        """[driving axis, frequency, quantity]"""
+    def values_at(frequencies: Array) -> Array:
+        """Return the values for [driving axis, frequency]."""
         return imager.evaluate(position[None], frequencies).values[0]
 
     def absorbing(frequencies: Array) -> Array:
         """What a polarizability would be that absorbs as much without the metal."""
-        return -2 * seen(frequencies)[..., COUPLING].T
+        return -2 * values_at(frequencies)["means"]["coupling"].T
 
-    dipoles = seen(np.append(0, optics.frequencies))[..., INDUCED_DIPOLE]
+    dipoles = values_at(np.append(0, optics.frequencies))["dipole"]
     diagonal, names = (
         dipoles[range(len(optics.axes)), :, optics.axes].T,
         ["xyz"[a] for a in optics.axes],

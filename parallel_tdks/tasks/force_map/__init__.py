@@ -10,31 +10,27 @@ from ...drivers.limits import (
     nonlinearity,
     warn_of_ionisation,
     warn_of_nonlinearity,
-    warn_of_retardation,
 )
 from ...drivers.planner import GridPlanner, refuse_beyond_response
 from ...drivers.scans import (
+    ENLARGE_THE_BOX,
     choose_method,
     continuous_light,
-    deepest_potential,
-    ionisation_hint,
     make_map_solver,
+    plan_scan,
     pulse_shape,
 )
 from ...errors import InputError
 from ...imaging.imager import Imager
 from ...imaging.positions import ScanPositions
-from ...imaging.values import trapping_potential
+from ...imaging.values import as_numbers, trapping_potential
 from ...inputs.light import (
     make_pulse,
     photon_energies,
-    refuse_own_pulses,
-    refuse_retardation,
     required_pulse,
 )
-from ...inputs.scanning import find_places, shifts_of
-from ...inputs.schema import GridSettings
-from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
+from ...inputs.light_schema import PulseTable
+from ...inputs.schema import ImageSettings, SpectrumTable
 from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
 from ...output.images import MOST_IMAGES
@@ -45,11 +41,15 @@ from ...run.results import Result, columns
 from ...units import ANGSTROM, ATTONEWTON, EV, FS
 from .traps import has_potential, trap_table
 
-Settings = GridSettings
 MAX_POINTS = 20_000_000
-_UNUSED = ("propagation", "harmonics", "output", "scan.strengths")
-_OF_OTHER_SPECTRA = ("spectrum.axes", "spectrum.broadening", "spectrum.absorption")
 _ONE_BY_ONE = "use force-spectrum with scan.positions"
+
+
+class Settings(ImageSettings):
+    refused = {"absorber": f"linear response has no absorber; remove it, or {_ONE_BY_ONE}"}
+
+    pulse: PulseTable | None = None
+    spectrum: SpectrumTable = SpectrumTable()
 
 
 def _check_cycles(pulse: Pulse, tolerance: float) -> None:
@@ -65,44 +65,35 @@ def _check_cycles(pulse: Pulse, tolerance: float) -> None:
             )
 
 
-def plan(settings: GridSettings, context: Context) -> Plan:
+def plan(settings: Settings, context: Context) -> Plan:
     spectrum, scan = settings.spectrum, settings.scan
     if settings.given("spectrum.method") and spectrum.method != "response":
         raise InputError(f'spectrum.method: a map takes "response"; remove it, or {_ONE_BY_ONE}')
-    if not (scan.x or scan.y or scan.z or scan.positions):
+    if not scan.is_given:
         raise InputError(
             "scan: is missing; give x, y or z, like { start = -8, stop = 8, step = 1 }"
         )
-    choose_method(settings)
-    refuse_retardation(settings.source, "source", _ONE_BY_ONE)
-    refuse_own_pulses(settings.source, _ONE_BY_ONE)
-    refuse_beyond_response(settings)
-    unused = [*_UNUSED, *_OF_OTHER_SPECTRA, *["spectrum.damping"] * bool(settings.pulse)]
-    planner = GridPlanner(settings, context, unused + ["pulse.energy"] * bool(spectrum.energies))
+    choose_method(settings, spectrum, settings.pulse)
+    refuse_beyond_response(spectrum.energies or [settings.pulse.energy if settings.pulse else 0])
+    idle = ["spectrum.damping"] * bool(settings.pulse) + ["pulse.energy"] * bool(spectrum.energies)
+    planner = GridPlanner(settings, context, idle)
     notes = planner.notes
     pulse = required_pulse(settings.pulse, notes) if settings.pulse else None
     energies = np.unique(photon_energies(spectrum.energies, pulse))
     notes.fill("spectrum.energies", energies.tolist())
-    places = find_places(settings, planner.setup, takes_axes=True)
-    if len(places.positions) * len(energies) > MAX_POINTS:
+    scanning, _, probe = plan_scan(
+        planner, settings, energies * EV, pulse.phase if pulse else 0, _ONE_BY_ONE
+    )
+    if len((places := scanning.places).positions) * len(energies) > MAX_POINTS:
         raise InputError(f"scan: positions times energies may be {MAX_POINTS:,} at most")
     notes.show("map", f"{len(places.positions):,} positions at {len(energies)} energies")
     if len(energies) * len(slices(places.positions)) > MOST_IMAGES:
         notes.show("figures", f"{MOST_IMAGES} of its planes or lines; the table holds all")
     if pulse:
         _check_cycles(slowest := make_pulse(pulse, energies[0]), spectrum.tolerance)
-    shape: LineShape = pulse_shape(slowest) if pulse else continuous_light(settings, notes)
-
-    light = planner.lighting(pulse.phase if pulse else 0, shifts_of(settings, places))
-    light.warn_of_other_energies(energies * EV, notes)
-    nearest = None if settings.tip else (places.positions[places.sample[0]] / ANGSTROM).tolist()
-    centre, closest = planner.setup.model.system.centre, light.sources(position=nearest)
-    warn_of_retardation(closest, centre, energies[-1] * EV, notes, _ONE_BY_ONE)
-    probe = WidthProbe({None: light.without_width(nearest)})
-    report = partial(_report, places, energies, probe, ionisation_hint(settings, "response"))
-    solver = make_map_solver(
-        planner, settings, [light.sources()], places, energies * EV, shape, report
-    )
+    shape: LineShape = pulse_shape(slowest) if pulse else continuous_light(spectrum, notes)
+    report = partial(_report, places, energies, probe)
+    solver = make_map_solver(planner, scanning, spectrum, energies * EV, shape, report)
     return planner.finish_map(solver, probe.measure)
 
 
@@ -110,28 +101,24 @@ def _report(
     places: ScanPositions,
     energies: Array,
     probe: WidthProbe,
-    mend: str,
     result: Result,
     levels: Levels,
     imager: Imager,
-    seen: Array,
+    values: Array,
 ) -> None:
-    values, frequencies, count = (
-        seen[:, 0, :, :8].swapaxes(0, 1),
-        energies * EV,
-        len(places.positions),
-    )
-    means, coupling = values.real.reshape(-1, values.shape[-1]), values[..., COUPLING]
+    values, frequencies, count = values[:, 0].T, energies * EV, len(places.positions)
+    force, torque = (values["means"][name].real for name in ("force", "torque"))
+    coupling = values["means"]["coupling"]
     table = result.tables["force_map"] = {
         "energy_eV": np.repeat(energies, count),
         **columns(
             "source_{}_A", np.tile((places.positions / ANGSTROM).round(10), (len(energies), 1))
         ),
-        **columns("force_{}_aN", means[:, FORCE] / ATTONEWTON),
-        **columns("torque_{}_aN_A", means[:, TORQUE] / ATTONEWTON / ANGSTROM),
+        **columns("force_{}_aN", force.reshape(-1, 3) / ATTONEWTON),
+        **columns("torque_{}_aN_A", torque.reshape(-1, 3) / ATTONEWTON / ANGSTROM),
         "absorbed_power_eV_per_fs": (-frequencies[:, None] * coupling.imag).ravel() * FS / EV,
     }
-    forces = np.linalg.norm(values[..., FORCE].real, axis=-1)
+    forces = np.linalg.norm(force, axis=-1)
     result.summary |= {
         "energies_eV": energies.tolist(),
         "positions": count,
@@ -143,10 +130,11 @@ def _report(
         if traps := trap_table(imager, places, frequencies, potential):
             result.tables["traps"] = traps
 
-    mean_square = imager.reduced.shape.height() / 2
-    probe.warn(result, [(None, mean_square, own.real) for own in values[:, places.sample[0]]])
-    warn_of_ionisation(result, levels, "photons", energies.tolist(), mend)
+    mean_square = imager.chi.shape.height() / 2
+    nearest = as_numbers(values["means"])[:, places.sample[0]].real
+    probe.warn(result, [(None, mean_square, means) for means in nearest])
+    warn_of_ionisation(result, levels, "photons", energies.tolist(), ENLARGE_THE_BOX)
     row, place = np.unravel_index(np.abs(coupling).argmax(), coupling.shape)
-    depth = np.array(deepest_potential(imager, places.positions[place], frequencies[row]))
+    depth = np.array(imager.deepest_potential(places.positions[place], frequencies[row]))
     sizes = nonlinearity(frequencies, np.abs(coupling).max(axis=1) / mean_square, depth, levels)
     warn_of_nonlinearity(result, sizes.max(), f"{energies[sizes.argmax()]:g} eV")

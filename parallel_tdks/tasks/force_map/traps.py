@@ -7,7 +7,6 @@ from ...aliases import Array
 from ...imaging.imager import Imager
 from ...imaging.positions import ScanPositions
 from ...imaging.values import trapping_potential
-from ...kohn_sham.observables import FORCE
 from ...output.slices import slices
 from ...run.results import Table, columns
 from ...units import ANGSTROM, ATTONEWTON, EV
@@ -19,10 +18,10 @@ def _around(imager: Imager, places: Array, frequencies: Array) -> tuple[Array, A
     """The force, the potential's slope, and the force's, as [place, frequency, axis]."""
     moved = places[:, None, None] + _STEP * np.array([np.eye(3), -np.eye(3)])
     values = imager.evaluate(moved.reshape(-1, 3), frequencies).values
-    values = values.reshape(len(places), 2, 3, len(frequencies), -1).transpose(1, 0, 3, 2, 4)
-    slopes = (values[0] - values[1]).real / (2 * _STEP)
-    force = values[..., FORCE].real.mean(axis=(0, 3))
-    return force, trapping_potential(slopes), np.einsum("...aa->...a", slopes[..., FORCE])
+    values = values.reshape(len(places), 2, 3, len(frequencies)).transpose(1, 0, 3, 2)
+    force, potential = values["means"]["force"].real, trapping_potential(values)
+    slope, gradient = ((each[0] - each[1]) / (2 * _STEP) for each in (potential, force))
+    return force.mean(axis=(0, 3)), slope, np.einsum("...aa->...a", gradient)
 
 
 def has_potential(imager: Imager, places: ScanPositions, frequencies: Array) -> bool:

@@ -1,15 +1,21 @@
 """The task `force-spectrum`: the mean force against frequency, source strength and position."""
 
 from functools import partial
+from typing import Annotated
+
+import numpy as np
+from pydantic import Field
 
 from ...drivers.limits import WidthProbe, warn_of_retardation
-from ...drivers.planner import MAP_KEYS, RESPONSE_KEYS, GridPlanner, refuse_beyond_response
+from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
 from ...drivers.scans import (
+    ENLARGE_THE_BOX,
+    USE_AN_ABSORBER,
     choose_method,
     continuous_light,
-    ionisation_hint,
     make_map_solver,
-    metal_key,
+    place_light,
+    plan_scan,
     pulse_shape,
 )
 from ...errors import InputError
@@ -19,31 +25,46 @@ from ...inputs.light import (
     refuse_retardation,
     required_pulse,
 )
-from ...inputs.scanning import find_places, shifts_of
-from ...inputs.schema import GridSettings
+from ...inputs.light_schema import PulseTable
+from ...inputs.schema import OutputTable, ScanSettings, SpectrumTable, TimedSettings
 from ...run.plan import Context, Plan, saved_table
+from ...run.validation import Energies
+from ...units import EV
 from . import in_environment as beside_metal
 from .by_response import plan_response
 from .in_time import plan_kicks, plan_pulses
-from .points import Scan, make_points
-
-Settings = GridSettings
+from .points import Scan, StrengthsTable, make_points
 
 
-def _unused(settings: GridSettings, method: str) -> list[str]:
-    unused = ["pulse.energy"] * bool(settings.spectrum.energies)
-    unused += ["harmonics", "spectrum.axes", "spectrum.broadening"]
-    unused += [*MAP_KEYS[:3], "output"] if metal_key(settings) else MAP_KEYS
+class ForceSpectrumTable(SpectrumTable):
+    absorption: str | None = None
+
+
+class DensitiesTable(OutputTable):
+    energies: Annotated[Energies, Field(max_length=50)] | None = None
+
+
+class Settings(TimedSettings, ScanSettings):
+    pulse: PulseTable | None = None
+    spectrum: ForceSpectrumTable = ForceSpectrumTable()
+    scan: StrengthsTable = StrengthsTable()
+    output: DensitiesTable = DensitiesTable()
+
+
+def _idle(settings: Settings, method: str) -> list[str]:
+    idle = ["pulse.energy"] * bool(settings.spectrum.energies)
+    idle += ["output" if settings.metal_key else "spectrum.max_solves"]
     if method != "response":
-        unused += ["propagation.duration"] * (method == "pulses")
+        idle += ["propagation.duration"] * (method == "pulses")
         shown = ("output.snapshots", "output.energies", "output.energy_interval")
-        return [*unused, *(shown if settings.output.atom_forces else ["output"]), *RESPONSE_KEYS]
-    unused += ["spectrum.damping"] * bool(settings.pulse)
-    return [*unused, "propagation", "output.snapshots", "output.energy_interval"]
+        return [*idle, *(shown if settings.output.atom_forces else ["output"]), *RESPONSE_KEYS]
+    idle += ["spectrum.damping"] * bool(settings.pulse)
+    return [*idle, "propagation", "output.snapshots", "output.energy_interval"]
 
 
-def plan(settings: GridSettings, context: Context) -> Plan:
-    spectrum, method = settings.spectrum, choose_method(settings)
+def plan(settings: Settings, context: Context) -> Plan:
+    spectrum, pulse = settings.spectrum, settings.pulse
+    method = choose_method(settings, spectrum, pulse)
     if method != "pulses":
         if settings.output.atom_forces:
             raise InputError(
@@ -52,48 +73,51 @@ def plan(settings: GridSettings, context: Context) -> Plan:
             )
         refuse_retardation(settings.source, "spectrum.method", 'use "pulses"')
         refuse_own_pulses(settings.source, 'use spectrum.method = "pulses"')
+    energies = spectrum.energies or [(pulse and pulse.energy) or 0.0]
     if method == "response":
-        refuse_beyond_response(settings)
+        refuse_beyond_response(energies + (settings.output.energies or []), settings.absorber)
     # The slowest light swings freed electrons furthest.
-    slowest = min(spectrum.energies or [(settings.pulse and settings.pulse.energy) or 0.0])
     beams = beams_before_the_grid(
-        settings.source, settings.pulse, slowest, max(settings.scan.strengths)
+        settings.source, pulse, min(energies), max(settings.scan.strengths)
     )
     planner = GridPlanner(
-        settings, context, _unused(settings, method), beams=beams if method == "pulses" else ()
+        settings, context, _idle(settings, method), beams=beams if method == "pulses" else ()
     )
-    notes, model, pulse = planner.notes, planner.setup.model, None
-    if settings.pulse or method != "response":
-        pulse = required_pulse(
-            settings.pulse, notes, ', or method = "response" for continuous light'
-        )
+    notes, phase = planner.notes, pulse.phase if pulse else 0
+    if pulse or method != "response":
+        pulse = required_pulse(pulse, notes, ', or method = "response" for continuous light')
     points = make_points(spectrum, settings.scan, pulse, method, notes)
-    places = find_places(settings, planner.setup, takes_axes=False)
-    light = planner.lighting(pulse.phase if pulse else 0, shifts_of(settings, places))
+    frequencies = np.unique([point.energy for point in points]) * EV
+    scanning = None
+    if settings.metal_key:
+        scanning, light, _ = plan_scan(planner, settings, frequencies, phase)
+    else:
+        light = place_light(planner, settings, frequencies, phase)[1]
     notes.settle("spectrum.method", method)
     moved = {p.position: None if settings.tip else p.position for p in points}
+    hint = USE_AN_ABSORBER if method == "response" else "add [absorber]"
     scan = Scan(
         points,
         {place: light.sources(position=at) for place, at in moved.items()},
         WidthProbe({place: light.without_width(at) for place, at in moved.items()}),
         saved_table(spectrum.absorption, "spectrum.absorption", "absorption", context),
         absorbs=bool(settings.absorber),
-        mend=ionisation_hint(settings, method),
+        mend=ENLARGE_THE_BOX if scanning else hint,
     )
-    light.warn_of_other_energies(scan.frequencies(), notes)
-    everywhere = [source for sources in scan.sources.values() for source in sources]
-    mend = 'set its retarded = true, with method = "pulses"'
-    warn_of_retardation(everywhere, model.system.centre, scan.frequencies().max(), notes, mend)
+    if not scanning:
+        everywhere = [source for sources in scan.sources.values() for source in sources]
+        hint = 'set its retarded = true, with method = "pulses"'
+        warn_of_retardation(
+            everywhere, planner.setup.model.system.centre, frequencies[-1], notes, hint
+        )
     if method == "pulses":
         return plan_pulses(planner, scan, light, settings.output.atom_forces)
     if method == "kick":
         return plan_kicks(planner, scan, settings.propagation.duration)
-    shape = pulse_shape(points[0].pulse) if points[0].pulse else continuous_light(settings, notes)
-    if metal_key(settings):
-        lights, report = [light.sources()], partial(beside_metal.report, scan, places)
-        solver = make_map_solver(
-            planner, settings, lights, places, scan.frequencies(), shape, report
-        )
+    shape = pulse_shape(points[0].pulse) if points[0].pulse else continuous_light(spectrum, notes)
+    if scanning:
+        report = partial(beside_metal.report, scan, scanning.places)
+        solver = make_map_solver(planner, scanning, spectrum, frequencies, shape, report)
         return planner.finish_map(solver, scan.probe.measure)
     accuracy = spectrum.tolerance, spectrum.max_iterations
     return plan_response(planner, scan, shape, *accuracy, settings.output.energies or [])

@@ -3,10 +3,9 @@
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.scans import deepest_potential
 from ...imaging.imager import Imager
 from ...imaging.positions import ScanPositions
-from ...kohn_sham.observables import COUPLING
+from ...imaging.values import as_numbers
 from ...kohn_sham.states import Levels
 from ...run.results import Result
 from ...units import EV
@@ -17,13 +16,13 @@ def report(
     scan: Scan, places: ScanPositions, result: Result, levels: Levels, imager: Imager, values: Array
 ) -> None:
     frequencies, numbers = scan.frequencies(), {at: n for n, at in enumerate(scan.sources)}
-    strongest = np.abs(values[:, 0, :, COUPLING]).argmax(axis=1)
+    strongest = np.abs(values["means"]["coupling"][:, 0]).argmax(axis=1)
     depths = [
-        deepest_potential(imager, position, frequency)
+        imager.deepest_potential(position, frequency)
         for position, frequency in zip(places.positions, frequencies[strongest], strict=True)
     ]
     found = {}
     for point in scan.points:
         n, row = numbers[point.position], np.searchsorted(frequencies, point.energy * EV)
-        found[point] = over_many_cycles(point, values[n, 0, row, : COUPLING + 1], depths[n])
+        found[point] = over_many_cycles(point, as_numbers(values["means"])[n, 0, row], depths[n])
     scan.tabulate_with_power(found, levels, result)

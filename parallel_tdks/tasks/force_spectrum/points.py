@@ -10,7 +10,7 @@ from ...drivers.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn
 from ...errors import InputError
 from ...inputs.light import make_pulse, photon_energies
 from ...inputs.light_schema import PulseTable
-from ...inputs.schema import ScanTable, SpectrumTable
+from ...inputs.schema import PositionsTable, SpectrumTable
 from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
 from ...kohn_sham.states import Levels
 from ...light.profiles import carrier_phases
@@ -19,11 +19,16 @@ from ...light.sources import Source
 from ...response.force import convolve_response, instantaneous, time_average, work
 from ...run.plan import Notes
 from ...run.results import Result, Table, columns
+from ...run.validation import Number, Positive, Some
 from ...units import ANGSTROM, ATTONEWTON, EV, FS
 
 MAX_POINTS = 100_000
 
 Position = tuple[float, float, float] | None  # of the first dipole, where the scan moves it
+
+
+class StrengthsTable(PositionsTable):
+    strengths: Some[Positive[Number]] = [1.0]
 
 
 def place_name(position: Position) -> str:
@@ -50,7 +55,7 @@ class Point:
 
 def make_points(
     spectrum: SpectrumTable,
-    scan: ScanTable,
+    scan: StrengthsTable,
     pulse: PulseTable | None,
     method: str,
     notes: Notes,

@@ -9,7 +9,7 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.displacements import Displaced, Found, Light, compute_all
 from ...drivers.geometry import egg_box, stop_check
-from ...drivers.grid_run import RunContext
+from ...drivers.grid_run import Driver, RunContext
 from ...drivers.limits import warn_of_ionisation
 from ...errors import TdksError
 from ...inputs.model import Setup
@@ -33,7 +33,7 @@ _IMAGINARY = 30 * PER_CM  # below which the grid decides the sign
 
 
 @dataclass(frozen=True)
-class Vibrations:
+class Vibrations(Driver):
     setup: Setup
     convergence: Convergence
     free: Array  # [atom, axis]
@@ -43,9 +43,6 @@ class Vibrations:
     light: Light | None
     images: ModeImages | None
     share: slice
-
-    def prepare(self, session: Session) -> None:
-        pass
 
     def _jobs(self) -> list[Displaced]:
         target, jobs = self.light and self.light.target, []
@@ -57,36 +54,34 @@ class Vibrations:
             jobs.append(Displaced(name, positions, np.array(purpose)))
         return jobs
 
-    def follow(self, stage: RunContext, result: Result) -> TdksError | None:
-        session, (hamiltonian, ground) = stage.session, stage.hand_over()
+    def follow(self, run: RunContext, result: Result) -> TdksError | None:
+        session, (hamiltonian, ground) = run.session, run.hand_over()
         forces = ion_forces(hamiltonian, ground, ground_densities(hamiltonian, ground))
         report_forces(forces, ground.levels.free_energy(self.convergence.temperature), result)
         self._warn_of_forces(forces, session, result)
-        surveyed = None
+        solved = None
         if self.images and self.share.step == 1:
-            surveyed = self.images.solve_at_rest(Lanczos(hamiltonian, ground), stage, result)
+            solved = self.images.solve_at_rest(Lanczos(hamiltonian, ground), run, result)
         surface = Surface(hamiltonian, self.convergence, ground)
         del ground
-        measure = partial(self._measure, surface, stage)
-        if (
-            found := compute_all(self._jobs(), self.share, measure, surface, stage, result)
-        ) is None:
+        measure = partial(self._measure, surface, run)
+        if (found := compute_all(self._jobs(), self.share, measure, surface, run, result)) is None:
             result.summary["status"] = "part"
             return None
-        modes = session.ranks.on_root(partial(self._report, found, stage.levels, result))
-        if surveyed:
-            surveyed.image(modes, self.setup, surface, stage, result)
+        modes = session.ranks.on_root(partial(self._report, found, run.levels, result))
+        if solved:
+            solved.image(modes, self.setup, surface, run, result)
         return None
 
-    def _measure(self, surface: Surface, stage: RunContext, _: Displaced, point: Point) -> Found:
+    def _measure(self, surface: Surface, run: RunContext, _: Displaced, point: Point) -> Found:
         found = {"forces": point.forces, "dipole": point.dipole}
         if self.light:
             with stopwatch("response"):
                 lanczos, target = (
-                    Lanczos(surface.hamiltonian, point.state, stage.levels),
+                    Lanczos(surface.hamiltonian, point.state, run.levels),
                     self.light.target,
                 )
-                check_stop = stop_check(surface, stage.session)
+                check_stop = stop_check(surface, run.session)
                 found["polarizability"] = polarizability(
                     lanczos, target, self.light.max_iterations, check_stop
                 )

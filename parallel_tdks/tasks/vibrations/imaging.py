@@ -10,19 +10,19 @@ from ...drivers.displacements import Displaced, Found, compute_all
 from ...drivers.geometry import stop_check
 from ...drivers.grid_run import RunContext
 from ...drivers.limits import warn_of_ionisation, warn_of_permittivity
-from ...drivers.map_refinement import MapRefinement, Solved
-from ...drivers.map_solver import MapSolver, shared_out
+from ...drivers.map_solver import MapSolver
 from ...errors import ComputationError
+from ...imaging.basis import GreedyBasis
 from ...imaging.imager import Imager
 from ...inputs.model import Setup
-from ...ions.images import DOUBTS, FIELD_SQUARED, INFRARED, RAMAN, ModeDerivatives, evaluate_modes
+from ...ions.images import ModeDerivatives, evaluate_modes
 from ...ions.modes import Modes
 from ...ions.polarizability import amplitudes
 from ...ions.surface import Point, Surface
-from ...kohn_sham.observables import COUPLING
 from ...kohn_sham.spin import total
 from ...kohn_sham.symmetry import of_the_cube
 from ...response.lanczos import Lanczos, Probe
+from ...response.poles import Chain
 from ...run.results import Result, columns
 from ...timing import stopwatch
 from ...units import AMU, ANGSTROM, EV, PER_CM
@@ -34,36 +34,40 @@ _WEAKEST = 0.01  # per Å: a smaller change of the coupling counts as none
 _SOFTEST = 10 * PER_CM
 
 
+def _is_as_long(chain: Chain, length: int) -> bool:
+    return len(chain.alphas) >= length
+
+
 @dataclass(frozen=True)
 class ModeImages:
     solver: MapSolver
     modes: list[int]
 
-    def solve_at_rest(self, lanczos: Lanczos, stage: RunContext, result: Result) -> "SolvedMap":
-        refinement, imager, values = self.solver.converge(lanczos, stage, result)
-        ranks = stage.session.ranks
-        ranks.on_root(partial(refinement.summarise, result, imager, values))
-        result.summary["seconds_map"] = stage.seconds()
-        potentials, solved, strongest = ranks.on_root(
+    def solve_at_rest(self, lanczos: Lanczos, run: RunContext, result: Result) -> "SolvedMap":
+        imager, values, refinement = self.solver.converge(lanczos, run, result)
+        result.summary["seconds_map"] = run.seconds()
+        ranks = run.session.ranks
+        basis = ranks.kept_on_root(lambda: refinement.basis)
+        potentials, chains, strongest = ranks.on_root(
             lambda: (
-                refinement.basis.potentials,
-                refinement.solved,
-                np.abs(values[..., COUPLING]).max(),
+                basis.potentials,
+                [
+                    (chain.cutoff, len(chain.alphas))
+                    for _, chain in sorted(refinement.chains.items())
+                ],
+                np.abs(values["means"]["coupling"]).max(),
             )
         )
-        chains = [solved[number] for number in range(len(potentials))]
-        return SolvedMap(
-            self, refinement, imager, potentials, chains, 2 * strongest, lanczos.mirrors
-        )
+        return SolvedMap(self, basis, imager, potentials, chains, 2 * strongest, lanczos.mirrors)
 
 
 @dataclass(frozen=True)
 class SolvedMap:
     plan: ModeImages
-    refinement: MapRefinement  # the root's
+    basis: GreedyBasis  # the root's
     imager: Imager
     potentials: Array
-    chains: list[Solved]
+    chains: list[tuple[float, int]]  # the cutoff and the length of each
     strongest: float  # V χ V
     mirrors: int
 
@@ -85,32 +89,30 @@ class SolvedMap:
                 return axis if np.abs(self._parities(axis)).min() > 1 - 1e-8 else None
         return None
 
-    def _measure(self, surface: Surface, stage: RunContext, job: Displaced, point: Point) -> Found:
+    def _measure(self, surface: Surface, run: RunContext, job: Displaced, point: Point) -> Found:
         """Chains of one length at both geometries have errors that nearly cancel."""
-        hamiltonian, lattice, solver = (
+        hamiltonian, lattice, target = (
             surface.hamiltonian,
             self.imager.nodes.lattice,
-            self.plan.solver,
+            self.plan.solver.target,
         )
-        grid, check_stop = hamiltonian.grid, stop_check(surface, stage.session)
-        log = stage.session.log(speaks=grid.ranks.is_root)
+        grid, check_stop = hamiltonian.grid, stop_check(surface, run.session)
+        log = run.session.log(speaks=grid.ranks.is_root)
 
         def on_nodes(density: Array) -> Array:
             return grid.integrate_sums(lattice.sums(density, grid))
 
         responses = np.zeros((2, *self.potentials.shape), complex)
         with stopwatch("response"):
-            lanczos = Lanczos(hamiltonian, point.state, stage.levels)
+            lanczos = Lanczos(hamiltonian, point.state, run.levels)
             for n in range(job.share[0], len(self.chains), job.share[1]):
-                potential, solved = self.potentials[n], self.chains[n]
+                potential, (cutoff, length) = self.potentials[n], self.chains[n]
                 probe = Probe(lattice.interpolate(potential, grid), lambda _: np.zeros(0), on_nodes)
-                chain, length = lanczos.start(probe, solved.cutoff), solved.iterations
-                while len(chain.alphas) < length and not chain.is_exhausted:
-                    check_stop()
-                    lanczos.iterate(chain)
+                chain = lanczos.start(probe, cutoff)
+                lanczos.converge(chain, partial(_is_as_long, chain, length), check_stop)
                 lengths = length, length - 1 - length // 10
                 weights = [
-                    amplitudes(chain, own, solver.frequencies[0], solver.shape) for own in lengths
+                    amplitudes(chain, each, target.frequencies[0], target.shape) for each in lengths
                 ]
                 responses[:, n] = np.array(weights) @ chain.densities if chain.densities else 0
                 log.write(f"{job.name}: potential {n + 1} of {len(self.chains)}")
@@ -118,9 +120,9 @@ class SolvedMap:
         return {"responses": responses.astype(np.complex64), "electrons": on_nodes(electrons)}
 
     def image(
-        self, modes: Modes, setup: Setup, surface: Surface, stage: RunContext, result: Result
+        self, modes: Modes, setup: Setup, surface: Surface, run: RunContext, result: Result
     ) -> None:
-        solver, session, began = self.plan.solver, stage.session, stage.seconds()
+        target, session, began = self.plan.solver.target, run.session, run.seconds()
         if not (wanted := [n for n in self.plan.modes if n < len(modes.frequencies)]):
             raise ComputationError(
                 f"vibrations.modes: the structure is bent, and has only {len(modes.frequencies)}; "
@@ -130,8 +132,10 @@ class SolvedMap:
         chosen = np.flatnonzero((apart < _DEGENERATE).any(axis=1)).tolist()
         steps = _STEP / np.linalg.norm(modes.shapes, axis=2).max(axis=1)
         mirrors = {n: self._reversing_mirror(modes.shapes[n], setup) for n in chosen}
-        light = solver.frequencies[0], solver.shape.width, len(self.chains)
-        purpose = np.r_[light, np.sum(self.potentials**2, axis=1), np.ravel(self.chains)[1::3]]
+        light = target.frequencies[0], target.shape.width, len(self.chains)
+        purpose = np.r_[
+            light, np.sum(self.potentials**2, axis=1), [length for _, length in self.chains]
+        ]
         rest = setup.model.molecule.positions
         geometries = {
             f"mode_{n}_{way}": rest + sign * steps[n] * modes.shapes[n]
@@ -139,14 +143,14 @@ class SolvedMap:
             for way, sign in (("forth", 1), ("back", -1))[: 1 + (mirrors[n] is None)]
         }
         # Ensembles that would have no geometry take some of another's potentials.
-        shares = max(min(stage.team.layout.ensembles // len(geometries), len(self.chains)), 1)
+        shares = max(min(run.team.layout.ensembles // len(geometries), len(self.chains)), 1)
         jobs = [
             Displaced(name + f"_{k + 1}_of_{shares}" * (shares > 1), places, purpose, (k, shares))
             for name, places in geometries.items()
             for k in range(shares)
         ]
-        measure = partial(self._measure, surface, stage)
-        found = iter(compute_all(jobs, slice(None), measure, surface, stage, result) or [])
+        measure = partial(self._measure, surface, run)
+        found = iter(compute_all(jobs, slice(None), measure, surface, run, result) or [])
 
         def next_geometry() -> Found:
             parts = [next(found) for _ in range(shares)]
@@ -156,33 +160,37 @@ class SolvedMap:
             forth = next_geometry()
             back = next_geometry() if (axis := mirrors[n]) is None else self._mirrored(forth, axis)
             changes = ((forth[k] - back[k]) / (2 * steps[n]) for k in ("responses", "electrons"))
-            mixing = self.imager.reduced.orthonormal
-            return ModeDerivatives.of(self.refinement.basis, mixing, modes.frequencies[n], *changes)
+            mixing = self.imager.chi.orthonormal
+            return ModeDerivatives.of(self.basis, mixing, modes.frequencies[n], *changes)
 
         slopes = session.ranks.on_root(lambda: [*map(slopes_of, chosen)])
         floors = _WEAKEST * self.strongest * _STEP / steps[chosen] / ANGSTROM
         with stopwatch("map"):
-            values = self._everywhere(slopes, floors, stage)
-        session.ranks.on_root(partial(self._report, values, floors, chosen, modes, stage, result))
-        result.summary["seconds_per_image"] = (stage.seconds() - began) / len(chosen)
+            values = self._everywhere(slopes, floors, run)
+        session.ranks.on_root(partial(self._report, values, floors, chosen, modes, run, result))
+        result.summary["seconds_per_image"] = (run.seconds() - began) / len(chosen)
 
     def _mirrored(self, found: Found, axis: int) -> Found:
         responses = self._parities(axis)[:, None] * self._flipped(found["responses"], axis)
         return {"responses": responses, "electrons": self._flipped(found["electrons"], axis)}
 
-    def _everywhere(self, slopes: list[ModeDerivatives], floors: Array, stage: RunContext) -> Array:
+    def _everywhere(self, slopes: list[ModeDerivatives], floors: Array, run: RunContext) -> Array:
         solver = self.plan.solver
-        evaluate = partial(evaluate_modes, self.imager, slopes, solver.frequencies[0])
+        evaluate = partial(evaluate_modes, self.imager, slopes, solver.target.frequencies[0])
 
         def is_close(values: Array, errors: Array) -> bool:
-            sizes, errors = np.abs(values).max(axis=0), np.abs(errors).max(axis=0)
-            sizes[:, RAMAN], sizes[:, DOUBTS] = np.maximum(sizes[:, RAMAN], floors), np.inf
-            return bool((errors <= _TOLERANCE * sizes).all())
+            return all(
+                (
+                    np.abs(errors[name])
+                    <= _TOLERANCE * np.maximum(np.abs(values[name]).max(axis=0), floor)
+                ).all()
+                for name, floor in (("raman", floors), ("infrared", 0), ("field_squared", 0))
+            )
 
         return solver.scanning.places.cover(
-            lambda positions: np.concatenate(shared_out(evaluate, stage.session, positions)),
+            lambda positions: np.concatenate(run.session.share_out(evaluate, positions)),
             is_close,
-            stage.session.ranks,
+            run.session.ranks,
         )
 
     def _report(
@@ -191,22 +199,24 @@ class SolvedMap:
         floors: Array,
         chosen: list[int],
         modes: Modes,
-        stage: RunContext,
+        run: RunContext,
         result: Result,
     ) -> None:
         solver, frequencies = self.plan.solver, modes.frequencies[chosen]
-        positions, sizes = solver.scanning.places.positions, np.abs(values).transpose(2, 1, 0)
+        positions = solver.scanning.places.positions
+        raman, infrared, field_squared = (
+            np.abs(values[name]).T for name in ("raman", "infrared", "field_squared")
+        )
         zero_point = (2 * AMU * np.abs(frequencies).clip(_SOFTEST))[:, None] ** -0.5
         result.tables["vibration_map"] = {
             "mode": np.repeat(chosen, len(positions)),
             "frequency_per_cm": np.repeat(frequencies / PER_CM, len(positions)),
             **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10), (len(chosen), 1))),
-            "raman_coupling_meV": (1e3 * sizes[RAMAN] / 4 * zero_point / EV).ravel(),
-            "raman_A4_per_u": (sizes[RAMAN] / (sizes[FIELD_SQUARED] + 1e-300) / ANGSTROM**2).ravel()
-            ** 2,
-            "infrared_coupling_meV": (1e3 * sizes[INFRARED] * zero_point / EV).ravel(),
+            "raman_coupling_meV": (1e3 * raman / 4 * zero_point / EV).ravel(),
+            "raman_A4_per_u": (raman / (field_squared + 1e-300) / ANGSTROM**2).ravel() ** 2,
+            "infrared_coupling_meV": (1e3 * infrared * zero_point / EV).ravel(),
         }
-        errors = sizes[DOUBTS].max(axis=(0, 2)) / np.maximum(sizes[RAMAN].max(axis=1), floors)
+        errors = np.abs(values["errors"]).max(axis=(0, 2)) / np.maximum(raman.max(axis=1), floors)
         result.summary |= {"imaged_modes": chosen, "image_errors": errors.tolist()}
         if errors.max() > 0.1:
             result.warn(
@@ -215,7 +225,7 @@ class SolvedMap:
             )
         warn_of_permittivity(result, self.imager.scenes[0], np.abs(frequencies), "modes")
         if result.summary["raman_A4_per_u"] is None:
-            energies = (solver.frequencies / EV).tolist()
+            energies = (solver.target.frequencies / EV).tolist()
             warn_of_ionisation(
-                result, stage.levels, "photons", energies, "lower vibrations.photon_energy"
+                result, run.levels, "photons", energies, "lower vibrations.photon_energy"
             )

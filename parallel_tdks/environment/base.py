@@ -1,0 +1,120 @@
+"""The interface of an environment: classical bodies that react to the light and to the system.
+
+Potentials are an electron's energy, and charges are numbers of electrons at fixed points. A *light*
+is the complex array [potential or a component of its gradient, point], which goes as exp(−iωt).
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Iterator, Sequence
+
+import numpy as np
+
+from ..aliases import Array
+from ..light.sources import Source
+from ..units import ANGSTROM, EV
+
+NEAREST, _SOFTNESS = 0.7 * ANGSTROM, 0.3 * ANGSTROM
+
+
+def held_off(gaps: Array, nearest: float) -> Array:
+    """The tail of the density reaches the metal, where image charges would be singular. So it feels
+    the field a little outside; 1.5 Å from the surface, that changes its distance by 0.02 Å."""
+    return nearest + _SOFTNESS * np.logaddexp(0, (gaps - nearest) / _SOFTNESS)
+
+
+def real_times(matrix: Array, columns: Array) -> Array:
+    """Multiply a real matrix by complex columns. NumPy would make the matrix complex first."""
+    return (matrix @ np.ascontiguousarray(columns, complex).view(float)).view(complex)
+
+
+class Reaction(ABC):
+    """An environment at one position, lit by its sources and felt at fixed points."""
+
+    @abstractmethod
+    def field(self, frequency: float, charges: Array | None = None) -> Array:
+        """Return the light that it scatters: from the sources, and from the charges if given."""
+
+    @abstractmethod
+    def force(self, frequency: float, charges: Array) -> Array:
+        """Return the mean force of the sources and the charges on the body that a scan moves."""
+
+    def energies(self, frequency: float, charges: Array) -> tuple[Array, Array]:
+        """For charges [set, point], return their energies in the scattered light of the sources,
+        and the self-energy [set, set]: that of each set in the reaction field of each."""
+        scattered = self.field(frequency)[0]
+        reactions = np.array([self.field(frequency, row)[0] - scattered for row in charges])
+        return charges @ scattered, charges @ reactions.T
+
+
+class Environment(ABC):
+    """Only `distance` and `reactions` are required. The other methods save work, or word errors."""
+
+    moves = True  # with the position of a scan
+    frequency_range = (0.0, np.inf)  # in which its permittivity is known
+
+    @abstractmethod
+    def distance(self, positions: Array, points: Array) -> Array:
+        """Return how far the points lie outside it, at positions that broadcast against them."""
+
+    @abstractmethod
+    def reactions(
+        self, sources: Sequence[Source], points: Array, origin: Array
+    ) -> Callable[[Array], Reaction]:
+        """Return its reaction as a function of its position. Potentials vanish at `origin`."""
+
+    def parts(self) -> "dict[str, Environment]":
+        """Return its bodies, by the names that messages use."""
+        return {"environment": self}
+
+    def description(self) -> str:
+        return type(self).__name__
+
+    def length_scale(self, gaps: Array) -> Array:
+        """Return how far it can move sideways, at these gaps, before its field changes."""
+        return gaps
+
+    def check_reach(self, positions: Array, gap: float, frequency: float) -> list[str]:
+        """Return warnings about a scan with this least gap and this highest frequency.
+
+        Raise InputError if it cannot serve that scan.
+        """
+        return []
+
+    def with_nearest(self, nearest: float) -> "Environment":
+        """Return a copy that holds the tail of the density this far off its surface."""
+        return self
+
+    def resolved(
+        self, positions: Array, points: Array, electrons: Array, dipoles: Array
+    ) -> "Environment":
+        """Return a copy whose expansion is long enough for these electrons and dipoles.
+
+        The first position is the nearest.
+        """
+        return self
+
+    def spanning_potentials(
+        self, positions: Array, points: Array, charges: Array, rng: np.random.Generator
+    ) -> Iterator[Array]:
+        """Yield potentials at the points that span its reactions to anything at `charges`."""
+        pairs = np.vstack([charges, charges + rng.normal(0, 0.1, charges.shape)])
+        reaction_at = self.reactions([], np.vstack([pairs, points]), points.mean(axis=0))
+        for n, position in enumerate(rng.choice(positions, len(charges))):
+            dipole = np.zeros(len(pairs) + len(points), complex)
+            dipole[[n, n + len(charges)]] = 1, -1
+            yield (
+                reaction_at(position).field(rng.uniform(0.5, 4) * EV, dipole)[0, len(pairs) :].real
+            )
+
+    def gaps(self, positions: Array, points: Array) -> Array:
+        """Return the distance of the nearest point, for each position."""
+        least = np.full(len(positions), np.inf)
+        for point in points:
+            np.minimum(least, self.distance(positions, point), out=least)
+        return least
+
+
+def random_dipole_potential(place: Array, points: Array, rng: np.random.Generator) -> Array:
+    offsets = points - place
+    squares = np.einsum("pa,pa->p", offsets, offsets)
+    return offsets @ rng.normal(size=3) / (squares * np.sqrt(squares))
