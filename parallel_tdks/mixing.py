@@ -33,7 +33,7 @@ class PulayMixer:
         self._steps.append((given, returned - given))
         weighted, count = self._weight * self._steps[-1][1], len(self._steps)
         products = self._products = np.pad(self._products, (0, 1))[-count:, -count:]
-        latest = self._reduce(np.array([np.vdot(weighted, own) for _, own in self._steps]))
+        latest = self._reduce(np.array([np.vdot(weighted, step) for _, step in self._steps]))
         products[-1] = products[:, -1] = latest
         # Minimise |Σ c residual|² with Σ c = 1. Scaling keeps late, small residuals in play.
         scale = 1 / np.sqrt(np.diag(products) + 1e-300)

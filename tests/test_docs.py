@@ -18,6 +18,10 @@ from parallel_tdks.run.validation import Table
 from parallel_tdks.tasks import excitations, relax, vibrations
 
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+_GRID_TASKS = [
+    import_module(f"parallel_tdks.tasks.{name}")
+    for name in ("pulse", "absorption", "force_spectrum", "force_map")
+]
 CODE = [
     pytest.param(code, id=page.name)
     for page in PAGES
@@ -36,6 +40,7 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
     ("module", "page"),
     [
         (schema, "maps"),
+        *((task, "maps") for task in _GRID_TASKS),
         (light_schema, "maps"),
         (excitations, "excitations"),
         (relax, "ions"),
@@ -47,7 +52,7 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
     ],
 )
 def test_every_key_is_documented(module, page):
-    text = (ROOT / "docs/input.md").read_text() + (ROOT / f"docs/{page}.md").read_text()
+    text = "".join((ROOT / f"docs/{name}.md").read_text() for name in ("input", "response", page))
     words = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", text))))
     tables = [
         table

@@ -64,7 +64,7 @@ def valence_configuration(number: int, valence: float) -> dict[Shell, float]:
 def by_momentum(shells: Iterable[tuple[int, float]]) -> tuple[float, ...]:
     """The electrons with l = 0 to 3, from pairs of l and electrons."""
     pairs = list(shells)
-    return tuple(sum(max(count, 0.0) for own, count in pairs if own == l) for l in range(4))
+    return tuple(sum(max(count, 0.0) for pair, count in pairs if pair == l) for l in range(4))
 
 
 def madelung_valence(number: int, valence: float) -> tuple[float, ...]:

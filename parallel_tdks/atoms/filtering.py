@@ -69,7 +69,8 @@ def _with_wider_core(
         return pseudo
     wider, valence = smooth_inside(RADII, core, at), solve_pseudo_atom(pseudo, functional).density
     before, after = (
-        screening_potential(RADII, valence + own, 0 * RADII, functional) for own in (core, wider)
+        screening_potential(RADII, valence + function, 0 * RADII, functional)
+        for function in (core, wider)
     )
     return replace(pseudo, core_density=wider, local=pseudo.local + before - after)
 

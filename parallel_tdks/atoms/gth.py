@@ -31,11 +31,11 @@ def _entry(text: str, symbol: str, functional: str) -> tuple[re.Match[str], str]
     titles = list(TITLE.finditer(text))
     ends = [title.start() for title in titles[1:]] + [len(text)]
     entries = [(title, text[title.end() : end]) for title, end in zip(titles, ends, strict=True)]
-    own = [entry for entry in entries if entry[0][1].capitalize() == symbol]
+    matching = [entry for entry in entries if entry[0][1].capitalize() == symbol]
     defaults = (
         [
             entry
-            for entry in own
+            for entry in matching
             if any(
                 re.fullmatch(r"GTH-\w+", name, re.I) and are_same(_functional(name), wanted)
                 for name in entry[0][2].split()
@@ -43,7 +43,7 @@ def _entry(text: str, symbol: str, functional: str) -> tuple[re.Match[str], str]
         ]
         for wanted in (functional, fallback)
     )
-    for choice in (entries, own, *defaults):
+    for choice in (entries, matching, *defaults):
         if len(choice) == 1:
             return choice[0]
     raise Unusable(

@@ -199,7 +199,7 @@ def _is_sound(screened: Pseudopotential, l: int, levels: dict[Shell, float]) -> 
     """Without a ghost state, and with no strength that tells of a nearly singular B."""
     if max(abs(projector.strength) for projector in screened.projectors) > _STRONGEST:
         return False
-    least = [level for (_, own), level in levels.items() if own == l]
+    least = [level for (_, of_shell), level in levels.items() if of_shell == l]
     least = [*least, max(levels.values()) - 0.03]
     found = np.linalg.eigvalsh(channel_hamiltonian(screened, 0 * RADII, l))[: len(least)]
     return bool((found > np.array(least) - 0.01).all())
@@ -211,19 +211,19 @@ def generate(symbol: str, functional: Functional = "pz", hard: bool = False) -> 
     atom = solve_atom(number, functional, recipe.relativistic)
     levels = {shell: atom.levels[shell] for shell in valence_configuration(number, recipe.valence)}
     shells = [[shell for shell in levels if shell[1] == l] for l in range(recipe.momenta)]
-    r, choices = atom.mesh.r, [_pairs(atom, own, l, recipe) for l, own in enumerate(shells)]
+    r, choices = atom.mesh.r, [_pairs(atom, shell, l, recipe) for l, shell in enumerate(shells)]
     for well in smooth_wells(r, atom.potential, recipe.local_radius or recipe.radius, _HEIGHTS):
         screened = Pseudopotential(symbol, recipe.valence, functional, resample(r, well), ())
         orbitals: dict[Shell, Array] = {}
         projectors: tuple[Projector, ...] = ()
         for l, pairs in enumerate(choices):
             for states in pairs:
-                own = _projectors(atom, l, states, well)
-                if _is_sound(replace(screened, projectors=own), l, levels):
+                projectors_of_l = _projectors(atom, l, states, well)
+                if _is_sound(replace(screened, projectors=projectors_of_l), l, levels):
                     orbitals |= {
                         s: state.orbital for s, state in zip(shells[l], states, strict=False)
                     }
-                    projectors += own
+                    projectors += projectors_of_l
                     break
         if len({projector.l for projector in projectors}) == recipe.momenta:
             local, core = unscreened(atom, well, orbitals, functional, recipe.core_radius)

@@ -49,14 +49,15 @@ def seconds(work: Workload, layout: Layout, speeds: Speeds) -> dict[str, float]:
             "products": 2 * squares * points / groups * speeds.product,
             "matrices": cubes * speeds.product + 16 * squares * speeds.byte * (layout.ranks > 1),
         }
-    for own in of_busiest_rank(work, layout):
+    for transfer in of_busiest_rank(work, layout):
         wait, byte = speeds.message, speeds.byte
-        if own.is_within_node:
+        if transfer.is_within_node:
             wait, byte = speeds.message_within_node, speeds.byte_within_node
         waits, size = (
-            b if a is None else a for a, b in ((own.waits, own.messages), (own.read, own.size))
+            b if a is None else a
+            for a, b in ((transfer.waits, transfer.messages), (transfer.read, transfer.size))
         )
-        parts[own.purpose] = parts.get(own.purpose, 0) + float(waits * wait + size * byte)
+        parts[transfer.purpose] = parts.get(transfer.purpose, 0) + float(waits * wait + size * byte)
     return parts
 
 

@@ -45,8 +45,8 @@ class Transfers:
 
     def traffic(self) -> Traffic:
         sent = Traffic()
-        for own in self:
-            sent.add(own.purpose, int(own.messages), int(own.size))
+        for transfer in self:
+            sent.add(transfer.purpose, int(transfer.messages), int(transfer.size))
         return sent
 
     def _of_sweeps(self) -> Iterator[Transfer]:
@@ -74,20 +74,25 @@ class Transfers:
     def _among_groups(self) -> Iterator[Transfer]:
         nodes, group = self._nodes[self._slab], self._group
         sizes = self._work.plane_bytes * self._planes.reshape(self._nodes.shape)[self._slab]
-        own, whole, others = sizes[group], sizes.sum(), np.delete(sizes, group)
+        group_size, whole, others = sizes[group], sizes.sum(), np.delete(sizes, group)
         sharing = np.flatnonzero(nodes == nodes[group])
         depth = tree_depth(len(sharing))
         if len(sharing) == len(nodes):
             yield Transfer(
                 "density",
                 int(np.count_nonzero(others)),
-                whole - own,
+                whole - group_size,
                 True,
                 depth,
-                own * len(others),
+                group_size * len(others),
             )
             yield Transfer(
-                "potential", len(others) * bool(own), len(others) * own, True, depth, whole - own
+                "potential",
+                len(others) * bool(group_size),
+                len(others) * group_size,
+                True,
+                depth,
+                whole - group_size,
             )
             return
         counts = np.unique(nodes, return_counts=True)[1]
@@ -111,9 +116,9 @@ class Transfers:
         solvers = np.flatnonzero(planes).tolist()
         is_shared = not np.ptp(self._nodes.ravel()[solvers])
         pencils = np.diff(share(pencil_count(work.box), len(solvers))).tolist()
-        own = pencils.pop(solvers.index(rank))
-        messages = len(pencils) - pencils.count(0) + (len(pencils) if own else 0)
-        size = 8 * PENCIL * (planes[rank] * sum(pencils) + (nx - planes[rank]) * own)
+        local = pencils.pop(solvers.index(rank))
+        messages = len(pencils) - pencils.count(0) + (len(pencils) if local else 0)
+        size = 8 * PENCIL * (planes[rank] * sum(pencils) + (nx - planes[rank]) * local)
         waits = 2 * tree_depth(len(solvers)) if is_shared else None
         yield Transfer("Poisson transposes", messages, size, is_shared, waits)
         if work.uses_gradient:  # for each spin the density, and then a flux

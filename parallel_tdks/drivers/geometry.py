@@ -93,11 +93,11 @@ def near_wall(setup: Setup, positions: Array) -> str:
     room, before = box.depth(*positions.T), box.depth(*setup.model.molecule.positions.T).min()
     atom = int(room.argmin())
     text = f"atom {atom + 1} has moved to {max(room[atom], 0) / ANGSTROM:.1f} Å from a wall"
-    mend = "start again from these positions, or with a larger grid.vacuum"
+    hint = "start again from these positions, or with a larger grid.vacuum"
     if room[atom] < min(setup.least_room / 3, before / 2):
-        raise ComputationError(f"{text}; {mend}")
+        raise ComputationError(f"{text}; {hint}")
     is_near = room[atom] < min(setup.least_room, before - 0.3 * ANGSTROM)
-    return f"{text}, which pushes it back; {mend}" * bool(is_near)
+    return f"{text}, which pushes it back; {hint}" * bool(is_near)
 
 
 def egg_box(forces: Array, bound: float = NET_FORCE) -> str:

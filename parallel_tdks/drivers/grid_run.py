@@ -73,10 +73,10 @@ class RunContext:
         solved, ground = self._solved.pop()
         if self.team.layout.ensembles == 1:
             return solved, ground
-        own = Hamiltonian(solved.model, self.team)
+        of_ensemble = Hamiltonian(solved.model, self.team)
         shares = zip(ground.orbitals, ground.levels.counts, strict=True)
-        orbitals = [own.space.take_over(solved.space, *share) for share in shares]
-        return own, GroundState(ground.levels, orbitals, ground.potentials)
+        orbitals = [of_ensemble.space.take_over(solved.space, *share) for share in shares]
+        return of_ensemble, GroundState(ground.levels, orbitals, ground.potentials)
 
     def seconds(self) -> float:
         """Since the ground state, without files."""

@@ -103,10 +103,10 @@ def obtain_ground_state(
     if state and is_foreign:
         is_own = session.resuming and folder and saved == folder / GROUND_STATE
         if is_own or saved == plan.file:
-            mend = "start again with --overwrite" if is_own else "remove ground_state.file"
+            hint = "start again with --overwrite" if is_own else "remove ground_state.file"
             raise InputError(
                 f"{saved} is not the ground state of this system: a pseudopotential has changed "
-                f"since; restore it, or {mend}"
+                f"since; restore it, or {hint}"
             )
         log.write(f"ground state: {saved} belongs to another system, and is not used")
         state = None
@@ -147,13 +147,13 @@ def progress_line(iteration: int, residual: float) -> str:
 
 def why_unconverged(levels: Levels, convergence: Convergence) -> str:
     if levels.energies[-1] > 0:
-        mend = "the highest level is unbound, so check system.charge and grid.box"
+        hint = "the highest level is unbound, so check system.charge and grid.box"
     else:
-        mend = (
+        hint = (
             "raise ground_state.max_iterations and --resume, or for an open shell raise "
             "ground_state.temperature"
         )
     return (
         f"the ground state did not converge in {levels.iterations} iterations: the potential still "
-        f"changes by {levels.residual / EV:.1e} eV, against {convergence.tolerance / EV:g}; {mend}"
+        f"changes by {levels.residual / EV:.1e} eV, against {convergence.tolerance / EV:g}; {hint}"
     )

@@ -87,7 +87,11 @@ def _suggestion(work: Workload, jobs: int, more: float, context: Context) -> str
     found, ranks, node = "", 1, context.ranks_per_node
     while ranks <= _MOST_SUGGESTED:
         memory = context.memory_per_rank * max(node / ranks, 1) - more * context.ranks / ranks
-        layouts = [own for own in possible_layouts(work, ranks) if own.ensembles <= max(jobs, 1)]
+        layouts = [
+            candidate
+            for candidate in possible_layouts(work, ranks)
+            if candidate.ensembles <= max(jobs, 1)
+        ]
         layout = fastest_layout(work, layouts, jobs, memory)
         if memory_of_a_rank(work, layout) <= memory:
             if (share := efficiency(work, layout, jobs)) < _EFFICIENT and found:
@@ -122,8 +126,8 @@ def choose_layout(
     memory = memory_of_a_rank(work, layout) + more
     is_asked = context.estimates_time or memory > context.memory_per_rank
     suggested = _suggestion(work, jobs, more, context) if is_asked else ""
-    mend = f"use more nodes{f' ({suggested})' * bool(suggested)}, fewer ranks on each"
-    context.require_memory(memory, f"{mend}, a smaller grid.box or a larger grid.spacing")
+    hint = f"use more nodes{f' ({suggested})' * bool(suggested)}, fewer ranks on each"
+    context.require_memory(memory, f"{hint}, a smaller grid.box or a larger grid.spacing")
     _warn_of_idle_ranks(work, layout, jobs, notes)
     if not context.ranks_per_node and context.ranks > 1 and memory > _USUAL_MEMORY:
         notes.warnings.append(

@@ -64,14 +64,14 @@ def warn_of_ionisation(
     levels: Levels,
     what: str,
     energies: Sequence[float],
-    mend: str = "add [absorber]",
+    hint: str = "add [absorber]",
 ) -> None:
     """For a run without an absorber. `energies` are in eV."""
     threshold = -levels.energies[-1] / EV
     if above := {energy for energy in energies if energy > threshold}:
         result.warn(
             f"{what} above {threshold:.2f} eV can ionise, and depend on the box, whose walls "
-            f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV); {mend}"
+            f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV); {hint}"
         )
 
 
@@ -103,7 +103,7 @@ def warn_of_nonlinearity(result: Result, size: float, where: str) -> None:
 
 
 def warn_of_retardation(
-    sources: Sequence[Source], centre: Array, frequency: float, notes: Notes, mend: str
+    sources: Sequence[Source], centre: Array, frequency: float, notes: Notes, hint: str
 ) -> None:
     """The terms that the r⁻³ field leaves out change a force by about (kr)²."""
     static = [s.position for s in sources if isinstance(s, Dipole) and not s.retarded]
@@ -111,7 +111,7 @@ def warn_of_retardation(
     if (size := (frequency / LIGHT_SPEED * distance) ** 2) > NOTICEABLE:
         notes.warnings.append(
             f"a dipole is {distance / ANGSTROM:.3g} Å away, where its r⁻³ field is off by about "
-            f"{min(size, 1):.0%} at {frequency / EV:.3g} eV; {mend}"
+            f"{min(size, 1):.0%} at {frequency / EV:.3g} eV; {hint}"
         )
 
 

@@ -98,10 +98,10 @@ class GridPlanner:
         light.warn_of_grid(setup.model.box, positions, layer, self.notes)
         return light
 
-    def needs_memory(self, on_each: float, on_root: float, mend: str) -> None:
+    def needs_memory(self, on_each: float, on_root: float, hint: str) -> None:
         """Bytes that the task needs besides those of its solvers."""
         self._more += on_each + on_root / self._sharing
-        self.context.require_memory(self._more, mend)
+        self.context.require_memory(self._more, hint)
 
     @property
     def _sharing(self) -> int:
@@ -148,13 +148,13 @@ class GridPlanner:
         )
         if in_time:
             kept = 8.0 * load.measured * sum(job.steps for job in in_time.jobs)
-            mend = "its time series are too long; shorten the duration, or the scan"
-            self.needs_memory(0, 4 * kept, mend)
+            hint = "its time series are too long; shorten the duration, or the scan"
+            self.needs_memory(0, 4 * kept, hint)
         elif isinstance(work, Solves) and work.jobs[0].keeps_densities:
             iterations = likely_iterations(self.setup, work.jobs[0].target, load.orbitals)
             kept = 4.0 * load.box.points * iterations * len(jobs)
-            mend = "output.energies keeps a density for each iteration; scan fewer positions"
-            self.needs_memory(0, 3 * kept, mend)
+            hint = "output.energies keeps a density for each iteration; scan fewer positions"
+            self.needs_memory(0, 3 * kept, hint)
         if isinstance(work, Solves):
             mirrors = least_mirrors(self.setup, [job.sources for job in work.jobs])
             load = replace(load, mirrors=mirrors)

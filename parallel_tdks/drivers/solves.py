@@ -166,10 +166,10 @@ class _Run:
 
     def start(self, cutoff: float) -> Chain:
         chain = self._lanczos.start(self._probe, cutoff)
-        packings = [own.packing for own in self._lanczos.progress.vectors]
-        counts = np.sum([own.members.shape for own in packings], axis=0)
+        packings = [vectors.packing for vectors in self._lanczos.progress.vectors]
+        counts = np.sum([packing.members.shape for packing in packings], axis=0)
         text = "; by symmetry {} orbitals share {} functions".format(*counts)
-        text *= any(own.mirrors for own in packings)
+        text *= any(packing.mirrors for packing in packings)
         self._log.write(f"{self._job.name}: cutoff {cutoff / EV:.3g} eV{text}")
         return chain
 
@@ -220,8 +220,7 @@ class _Run:
             raise ComputationError(
                 f"the response did not converge in {len(chain.alphas)} iterations: its error is "
                 f"{ranks.broadcast(error):.1g} or more, against {self._job.target.tolerance:g}; "
-                "narrow "
-                "spectrum.energies, broaden the lines, or raise spectrum.max_iterations and "
+                "narrow spectrum.energies, broaden the lines, or raise spectrum.max_iterations and "
                 "--resume"
             )
 

@@ -86,7 +86,7 @@ class SphericalTip(Environment):
             f"tip.radius: the tip is quasi-static, which is off by about {min(retardation, 1):.0%} "
             f"at {frequency / EV:.3g} eV, and more near its plasmon"
         )
-        return [warning] * (retardation > 0.03)
+        return [warning] * bool(retardation > 0.03)
 
     def with_nearest(self, nearest: float) -> "SphericalTip":
         return replace(

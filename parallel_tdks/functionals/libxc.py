@@ -132,19 +132,19 @@ class Libxc:
 
     def __call__(self, density: Array, sigma: Array | None, with_energy: bool = False) -> Values:
         energy, *slopes = self.with_spin(density[None], None if sigma is None else sigma[None])
-        return Values(energy, *(own[0] for own in slopes))
+        return Values(energy, *(derivative[0] for derivative in slopes))
 
     def with_spin(
         self, densities: Array, sigmas: Array | None, with_energy: bool = False
     ) -> Values:
         """It takes a single density too."""
         dense, spins = densities.sum(axis=0) > _LEAST_DENSITY, len(densities)
-        own, values = densities[:, dense], np.zeros((3 * spins, *dense.shape))
-        n, by_n = own.sum(axis=0), slice(1, 1 + spins)
-        found = self._sum(own, np.zeros((2 * spins - 1, len(n))))
+        dense_part, values = densities[:, dense], np.zeros((3 * spins, *dense.shape))
+        n, by_n = dense_part.sum(axis=0), slice(1, 1 + spins)
+        found = self._sum(dense_part, np.zeros((2 * spins - 1, len(n))))
         if sigmas is not None and self.uses_gradient:
             found[by_n.stop :] = 0
-            weight, extra = n**2 / (n**2 + FADE**2), self._sum(own, sigmas[:, dense]) - found
+            weight, extra = n**2 / (n**2 + FADE**2), self._sum(dense_part, sigmas[:, dense]) - found
             extra[by_n] += 2 * (1 - weight) * extra[0]
             found += weight * extra
         # The potential falls to zero without a jump, as that of the energy density e · (1 − n₀/n)².

@@ -63,7 +63,10 @@ def second_derivatives(form: Form, densities: Array, sigmas: Array | None) -> li
     def quotients(row: int, step: Array) -> list[Array]:
         moved = variables.copy()
         moved[row] += step
-        return [(own - base) / step for own, base in zip(slopes(moved), middle, strict=True)][row:]
+        return [
+            (derivative - base) / step
+            for derivative, base in zip(slopes(moved), middle, strict=True)
+        ][row:]
 
     middle, upper = slopes(variables), []
     for row in range(spins):  # the gentler side misses a jump, as Perdew-Zunger's at r_s = 1

@@ -59,9 +59,9 @@ class Slopes:
     def less_divergence(self, local: Array, fluxes: Array) -> Array:
         """local − 2 ∇·flux, for each field."""
         result = np.empty(local.shape)
-        for own, flux, target in zip(local, fluxes, result, strict=True):
+        for by_density, flux, target in zip(local, fluxes, result, strict=True):
             self._padded[REACH:-REACH] = flux[0]
             self._fill_ghosts(self._padded)
-            arrays = self._padded[REACH:], *flux[1:], own, target
+            arrays = self._padded[REACH:], *flux[1:], by_density, target
             self._kernels.call("less_divergence", self._planes, *arrays)
         return result

@@ -31,9 +31,9 @@ class Images:
 
     def __init__(self, space: OrbitalSpace) -> None:
         self._space, self._opposite = space, space.zeros()
-        edges, own = space.grid.edges[:: space.groups.size], space.planes
-        first = edges[-1] - own.stop  # of the planes whose images are mine
-        ends = np.clip(edges[-1] - edges, own.start, own.stop) - own.start + GHOSTS
+        edges, planes = space.grid.edges[:: space.groups.size], space.planes
+        first = edges[-1] - planes.stop  # of the planes whose images are mine
+        ends = np.clip(edges[-1] - edges, planes.start, planes.stop) - planes.start + GHOSTS
         self._to_send = [slice(*pair) for pair in zip(ends[1:], ends, strict=False)]
         starts = np.clip(edges - first, 0, space.shape[0])
         self._landing = np.split(self._opposite[GHOSTS:-GHOSTS], starts[1:-1])
@@ -60,8 +60,8 @@ class Images:
         for mirror in MIRRORS:
             for sign in (0, mirror):
                 other = self.add(projector(mirror, mirror - sign), padded, space.zeros())
-                own = space.own_planes(space.interior(other))
-                if space.grid.integrate(weight, own**2) < slack**2:
+                image = space.own_planes(space.interior(other))
+                if space.grid.integrate(weight, image**2) < slack**2:
                     mirrors, parity = mirrors | mirror, parity | sign
                     break
         return mirrors, parity

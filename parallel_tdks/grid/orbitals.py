@@ -118,11 +118,11 @@ class OrbitalSpace:
 
     def collect(self, padded: Array) -> Array:
         """The field that is the sum of one padded function from every group."""
-        own = whole = padded[GHOSTS:-GHOSTS]
+        planes = whole = padded[GHOSTS:-GHOSTS]
         if self.groups.size > 1:
-            own = np.empty((self.grid.shape[0], *whole.shape[1:]), self.dtype)
-            self.groups.sum_parts(whole.ravel(), self.share_edges, own.ravel(), "density")
-        return self.add_up([own], np.empty(self.grid.shape))
+            planes = np.empty((self.grid.shape[0], *whole.shape[1:]), self.dtype)
+            self.groups.sum_parts(whole.ravel(), self.share_edges, planes.ravel(), "density")
+        return self.add_up([planes], np.empty(self.grid.shape))
 
     def add_up(self, parts: list[Array], field: Array) -> Array:
         first, *others = (part[:, : self.shape[1], : self.shape[2]] for part in parts)
@@ -237,10 +237,10 @@ class OrbitalSpace:
         pieces = [self._flat(block)[:, part] for part in columns]
         if len(pieces) == 1:
             return pieces[0]
-        own = pieces[self.groups.rank]
-        rows = aligned_zeros((count, own.shape[1]), self.dtype)
+        piece = pieces[self.groups.rank]
+        rows = aligned_zeros((count, piece.shape[1]), self.dtype)
         landing = self._by_group(rows)
-        landing[self.groups.rank][...] = own
-        outgoing = [p if p is own else np.ascontiguousarray(p) for p in pieces]
+        landing[self.groups.rank][...] = piece
+        outgoing = [p if p is piece else np.ascontiguousarray(p) for p in pieces]
         self.groups.exchange(outgoing, landing)
         return rows

@@ -26,11 +26,11 @@ class StepFunctions:
             memory = [space.zeros(3).ravel()]
         functions = [numbers.reshape(-1, *space.padded_shape) for numbers in memory]
         self.density, (_, self.angle, total) = functions[self._node.rank][0], functions[0]
-        densities = [own[0] for own in functions]
+        densities = [function[0] for function in functions]
         self._spans_nodes = self._node.size < groups.size
         # Where the exchange leaves the parts of the density on my planes.
         parts = [total] if self._spans_nodes else densities
-        self.density_parts = [space.shares(own)[groups.rank] for own in parts]
+        self.density_parts = [space.shares(part)[groups.rank] for part in parts]
         if self._spans_nodes:
             self._find_stretch(densities, total)
 
@@ -42,7 +42,7 @@ class StepFunctions:
         starts = [edge for edge, place in zip(whole, places, strict=False) if not place]
         self._edges = np.clip([*starts, whole[-1]], first, last) - first
         *self._densities, self._total, self._angle = (
-            own[GHOSTS:].ravel()[first:last] for own in (*densities, total, self.angle)
+            field[GHOSTS:].ravel()[first:last] for field in (*densities, total, self.angle)
         )
         self._sum = np.zeros(last - first) if node.size > 1 else self._densities[0]
 
@@ -50,8 +50,8 @@ class StepFunctions:
         """Σ weight · field, on my planes."""
         space, fields = self._space, [np.ascontiguousarray(field, float) for field in fields]
         assert all(field.shape == space.grid.shape for field in fields)
-        own = space.shares(self.angle)[space.groups.rank]
-        space.kernels.call("combine", space.slab, len(own), len(fields), fields, weights, own)
+        share = space.shares(self.angle)[space.groups.rank]
+        space.kernels.call("combine", space.slab, len(share), len(fields), fields, weights, share)
 
     def exchange_densities(self) -> None:
         if not self._spans_nodes:
@@ -66,8 +66,8 @@ class StepFunctions:
                 np.add(self._densities[0], self._densities[1], out=self._sum)
             for part in self._densities[2:]:
                 self._sum += part
-            own = self._total[slice(*self._edges[self._like.rank :][:2])]
-            self._like.sum_parts(self._sum, self._edges, own, "density between nodes")
+            share = self._total[slice(*self._edges[self._like.rank :][:2])]
+            self._like.sum_parts(self._sum, self._edges, share, "density between nodes")
         self._node.meet()
 
     def exchange_angle(self) -> None:

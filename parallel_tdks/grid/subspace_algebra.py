@@ -36,7 +36,9 @@ class _OnNodes:
         size = 2 * count * (count + 8)
         self._node, memory = shared_by_node(ranks, size * ranks.node().is_root)
         self._memory = memory[0] if self._node.size > 1 else np.zeros(size)
-        self._firsts = ranks.split([int(not own) for own in ranks.all_gather(self._node.rank == 0)])
+        self._firsts = ranks.split(
+            [int(not is_first) for is_first in ranks.all_gather(self._node.rank == 0)]
+        )
 
     def _add_products(self, block: Array, applied: Array, matrices: Array) -> None:
         """To the lower triangles. Each rank has another band of rows, and all move on together."""
@@ -45,9 +47,9 @@ class _OnNodes:
         bands, chunks = [*pairwise(edges)], [*space.column_chunks(count)]
         for turn in range(int(node.max(len(chunks)))):
             rows = [
-                space.all_orbitals(own, columns, count)
+                space.all_orbitals(functions, columns, count)
                 for columns in islice(chunks, turn, turn + 1)
-                for own in (block, applied)
+                for functions in (block, applied)
             ]
             for first, last in bands[node.rank :] + bands[: node.rank]:
                 for matrix, kets in zip(matrices, rows, strict=False):
@@ -65,8 +67,8 @@ class _OnNodes:
         def decide() -> Array:
             order = np.ix_(*[np.argsort(space.group_order(count))] * 2)
             overlap, matrix = (
-                (np.tril(own) + np.tril(own, -1).T)[order] * space.grid.cell_volume
-                for own in matrices
+                (np.tril(matrix) + np.tril(matrix, -1).T)[order] * space.grid.cell_volume
+                for matrix in matrices
             )
             levels, vectors = solve(matrix, overlap)
             weights[...] = space.arranged(vectors)

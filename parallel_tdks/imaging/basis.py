@@ -27,8 +27,8 @@ class BasisTarget(ConvergenceTarget):
 
     def curves(self, poles: Poles) -> Curves:
         values = poles.at(self.shape, self.meshes()[0])
-        own = np.abs(values[:, :1])
-        return [(values, np.maximum(own, 0.1 * own.max()))]
+        strongest = np.abs(values[:, :1])
+        return [(values, np.maximum(strongest, 0.1 * strongest.max()))]
 
 
 class GreedyBasis:
@@ -59,7 +59,7 @@ class GreedyBasis:
 
     def susceptibility(self, shape: LineShape, lowest_line: float) -> ReducedSusceptibility:
         solved = [self.responses[number] for number in range(len(self.responses))]
-        modes, chains = [own[0] for own in solved], [own[2] for own in solved]
+        modes, chains = [entry[0] for entry in solved], [entry[2] for entry in solved]
         energies = [charges @ self.potentials.T for _, charges, _ in solved]
         mixing, duals = self._duals()
         points = self.sites.points

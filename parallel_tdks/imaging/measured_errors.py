@@ -50,15 +50,17 @@ def _paired(first: Array, second: Array) -> Array:
 
 
 def _with_fewer_solves(
-    chi: ReducedSusceptibility, own: _Projections, frequency: float
+    chi: ReducedSusceptibility, projections: _Projections, frequency: float
 ) -> tuple[Array, Array]:
     """What the latest quarter of the solves changes, and what the model had predicted of that."""
     amplitudes, total = chi.amplitudes(frequency), len(chi.duals)
-    solved = [np.tensordot(a, chain, 1) for a, chain in zip(amplitudes, own.chains, strict=True)]
+    solved = [
+        np.tensordot(a, chain, 1) for a, chain in zip(amplitudes, projections.chains, strict=True)
+    ]
     responses, values, sizes = np.tensordot(chi.orthonormal, solved, 1), [], []
     for count in (total - (total + 3) // 4, total):
-        matrix, parts = chi.matrix(frequency, count), own.parts[:count]
-        left_out = (own.strengths - _paired(parts, parts)) / 2
+        matrix, parts = chi.matrix(frequency, count), projections.parts[:count]
+        left_out = (projections.strengths - _paired(parts, parts)) / 2
         known = _paired(responses[:count] - np.tensordot(matrix.within, parts, 1), parts)
         values.append((known + _paired(parts, responses[:count])) / 2 + matrix.rest * left_out)
         sizes.append(matrix.uncertainty * _largest(left_out))
@@ -67,12 +69,12 @@ def _with_fewer_solves(
 
 
 def _with_shorter_chains(
-    chi: ReducedSusceptibility, own: _Projections, changes: Sequence[Array]
+    chi: ReducedSusceptibility, projections: _Projections, changes: Sequence[Array]
 ) -> Array:
     """[solve, quantity]: the first-order effect of those changes of each chain's amplitudes."""
-    parts, effects = np.tensordot(chi.orthonormal.T, own.parts, 1), []
+    parts, effects = np.tensordot(chi.orthonormal.T, projections.parts, 1), []
     for number, change in enumerate(changes):
-        felt = np.tensordot(change, own.chains[number], 1)
+        felt = np.tensordot(change, projections.chains[number], 1)
         felt -= np.tensordot(change @ chi.energies[number], parts, 1) / 2
         effect = _paired(felt[None], parts[[number]]) + _paired(parts[[number]], felt[None])
         effects.append(_largest(effect / 2))
@@ -104,16 +106,18 @@ def measure_errors(
 ) -> MeasuredErrors:
     """`lights` is [position, scene, frequency or all, potential or field, site], and `scales`
     [scene, frequency, quantity] are the sizes that errors are measured by."""
-    changes, shares = zip(*(_last_quarter(own, chi, frequencies) for own in chains), strict=True)
+    changes, shares = zip(
+        *(_last_quarter(chain, chi, frequencies) for chain in chains), strict=True
+    )
     found, predicted, effects = np.zeros(3), np.zeros(3), np.zeros(len(chains))
     for scene, sizes in enumerate(scales):
         for n, (frequency, size) in enumerate(zip(frequencies, sizes, strict=True)):
             if n < lights.shape[2]:
-                own = _Projections(chi, lights[:, scene, n], centre)
+                projections = _Projections(chi, lights[:, scene, n], centre)
             if len(chains) > 1:
-                latest = np.divide(_with_fewer_solves(chi, own, frequency), size)
+                latest = np.divide(_with_fewer_solves(chi, projections, frequency), size)
                 found, predicted = np.maximum([found, predicted], latest)
-            shortened = _with_shorter_chains(chi, own, [change[n] for change in changes])
+            shortened = _with_shorter_chains(chi, projections, [change[n] for change in changes])
             effects = np.maximum(effects, (shortened / size).max(axis=1))
     # Below single precision's rounding, neither comparison tells anything.
     return MeasuredErrors(found / (predicted + 1e-6), effects / np.add(shares, 1e-7))

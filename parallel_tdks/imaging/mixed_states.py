@@ -50,9 +50,9 @@ def diagonalise(energies: Array, couplings: Array, self_energies: Array) -> Mixe
     order = np.argsort(values.real, axis=1)
     if np.ptp(energies):
         weights = (energies[:, None] == energies) @ np.abs(vectors) ** 2
-        for row, own, weight in zip(order, values, weights, strict=True):
+        for row, places, weight in zip(order, values, weights, strict=True):
             chosen = linear_sum_assignment(weight, maximize=True)[1]
-            row[:] = chosen[np.lexsort((own.real[chosen], energies))]
+            row[:] = chosen[np.lexsort((places.real[chosen], energies))]
     sizes = np.abs(np.einsum("pks,pk->ps", vectors, couplings))
     return MixedStates(
         np.take_along_axis(sizes, order, 1), np.take_along_axis(values, order, 1) - offsets

@@ -53,7 +53,7 @@ def choose_sites(nodes: LatticeDensity, scene: Scene, positions: Array, slack: f
     shares = nodes.electrons / nodes.electrons.sum()
     weights = np.sqrt(shares + 1e-12 * shares.max())
     samples = _samples(nodes, scene.widened(nodes.least_width), positions)
-    rows = np.array([weights, *((own - own @ shares) * weights for own in samples)])
+    rows = np.array([weights, *((sample - sample @ shares) * weights for sample in samples)])
     rows /= np.linalg.norm(rows, axis=1, keepdims=True)
     squares, mixtures = eigh(rows @ rows.T, subset_by_value=(slack**2, np.inf))
     basis = (mixtures / np.sqrt(squares)).T @ rows

@@ -47,12 +47,14 @@ class ReducedSusceptibility:
     lowest_line: float
 
     def _combine(self, frequency: float, parts: Sequence[Array], length: int) -> Array:
-        solved = [a @ own for a, own in zip(self.amplitudes(frequency), parts, strict=True)]
+        solved = [a @ part for a, part in zip(self.amplitudes(frequency), parts, strict=True)]
         return self.orthonormal @ np.reshape(solved, (len(parts), length)).astype(complex)
 
     def amplitudes(self, frequency: float) -> list[Array]:
         one = np.array([frequency])
-        return [own.at(self.shape, one)[0] if frequency else own.static() for own in self.modes]
+        return [
+            poles.at(self.shape, one)[0] if frequency else poles.static() for poles in self.modes
+        ]
 
     def matrix(self, frequency: float, count: int | None = None) -> ReducedMatrix:
         """With `count`, as it would be after so many of the solves."""
@@ -74,11 +76,11 @@ class ReducedSusceptibility:
         """Real charges [set, site], and their amounts in each response [frequency, solve, set]."""
         charges, blocks = [np.zeros((0, len(self.points)))], []
         by_chain = zip(*map(self.amplitudes, frequencies), strict=True)
-        for chain, own in zip(self.chains, map(np.array, by_chain), strict=True):
-            _, sizes, directions = np.linalg.svd(np.vstack([own.real, own.imag]), False)
+        for chain, of_chain in zip(self.chains, map(np.array, by_chain), strict=True):
+            _, sizes, directions = np.linalg.svd(np.vstack([of_chain.real, of_chain.imag]), False)
             directions = directions[sizes > 1e-6 * sizes[0]]
             charges.append(directions @ chain)
-            blocks.append(own @ directions.T)
+            blocks.append(of_chain @ directions.T)
         amounts = np.hstack([np.zeros((len(frequencies), 0)), *blocks])
         owners = np.repeat(np.arange(len(blocks)), [block.shape[1] for block in blocks])
         return np.vstack(charges), self.orthonormal[:, owners] * amounts[:, None]

@@ -76,7 +76,7 @@ def built_in_choices(system: SystemTable, symbol: str, earlier: Physics) -> list
     try:
         choices = kinds_of(symbol, system.pseudopotentials.get(symbol, "").lower())
         saved = earlier.get(f"system.pseudopotentials.{symbol}")
-        return [own for own in choices if own.label == saved] or choices
+        return [choice for choice in choices if choice.label == saved] or choices
     except ValueError as error:
         raise InputError(
             f"system.pseudopotentials: {error}; or give a norm-conserving file, as in "

@@ -46,7 +46,7 @@ def _with_room_for_light(
         return np.array(saved)
     more = (np.minimum(extent.excursions, _MOST_EXCURSION) - vacuum).clip(0)
     if more.any():
-        room = " × ".join(f"{own:.3g}" for own in more + vacuum)
+        room = " × ".join(f"{margin:.3g}" for margin in more + vacuum)
         notes.show("vacuum", f"{room} Å, for the electrons that the light frees and swings")
     return lengths + 2 * more
 
@@ -107,16 +107,16 @@ def _check_room(box: Box, extent: Extent, layer: float, notes: Notes) -> None:
     room = box.depth(*(extent.positions.T * ANGSTROM)) / ANGSTROM - extent.radius
     tightest, wanted = int(np.argmin(room)), _DECAY_LENGTHS * extent.decay_length
     what = "the jellium" if extent.radius else f"atom {tightest + 1}"
-    mend = f"leave grid.box out, or allow {wanted + layer:.1f} Å on every side"
+    hint = f"leave grid.box out, or allow {wanted + layer:.1f} Å on every side"
     if room[tightest] <= 0:
         raise InputError(
-            f"grid.box: {what} {'reaches' if extent.radius else 'lies'} outside the box; {mend}"
+            f"grid.box: {what} {'reaches' if extent.radius else 'lies'} outside the box; {hint}"
         )
     if room[tightest] <= layer:
-        raise InputError(f"absorber.width: the layer covers {what}; {mend}")
+        raise InputError(f"absorber.width: the layer covers {what}; {hint}")
     if room[tightest] - layer < wanted / 2:
         wall = "the absorber" if layer else "the wall"
         notes.warnings.append(
             f"the box cuts into the density: {what} is {room[tightest] - layer:.1f} Å from "
-            f"{wall}; {mend}"
+            f"{wall}; {hint}"
         )

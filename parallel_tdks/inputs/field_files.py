@@ -66,7 +66,7 @@ def _coordinates(data: FieldData, table: FileTable) -> list[Array]:
     if table.spacing:
         raise ValueError("it has its own coordinates; remove spacing")
     unit = _unit("length_unit", table.length_unit, data.length_unit, "length") * ANGSTROM
-    axes = [unit * own for own in (data.axes or np.transpose(data.points))]  # type: ignore[arg-type]
+    axes = [unit * axis for axis in (data.axes or np.transpose(data.points))]  # type: ignore[arg-type]
     if not all(np.isfinite(axis).all() and np.ptp(axis) > 0 for axis in axes):
         raise ValueError("its points must fill a volume, and have finite coordinates")
     if data.axes and tuple(map(len, axes)) != shape:
@@ -130,7 +130,7 @@ def _digest_of_format_4(values: Array, size: float) -> str:
 
 
 def _note_reading(data: FieldData, table: FileTable, key: str, notes: Notes) -> None:
-    notes.warnings += [f"{key}.file: {doubt}" for doubt in data.doubts]
+    notes.warnings += [f"{key}.file: {caveat}" for caveat in data.caveats]
     if data.columns:
         notes.show(f"{key} columns", data.columns)
     if table.spacing:

@@ -85,9 +85,9 @@ class Lighting:
         """The same, under `pulse` where they have none of their own."""
         by_pulse: dict[Pulse, list[Source]] = {}
         for n, table in enumerate(self._tables):
-            own = _own_pulse(table, pulse, f"source[{n + 1}]")  # type: ignore[arg-type]
-            by_pulse.setdefault(own, []).extend(self._parts(n, strength, position))
-        return [Beam(sources, own) for own, sources in by_pulse.items()]
+            of_source = _own_pulse(table, pulse, f"source[{n + 1}]")  # type: ignore[arg-type]
+            by_pulse.setdefault(of_source, []).extend(self._parts(n, strength, position))
+        return [Beam(sources, group) for group, sources in by_pulse.items()]
 
     def without_width(self, position: Sequence[float] | None = None) -> list[Dipole]:
         return [
@@ -98,8 +98,8 @@ class Lighting:
 
     def warn_of_other_energies(self, frequencies: Array, notes: Notes) -> None:
         for n, field in self._files.items():
-            own = (self._tables[n].energy or 0) * EV or frequencies  # type: ignore[union-attr]
-            if field.frequency and np.abs(own / field.frequency - 1).max() > 0.02:
+            stated = (self._tables[n].energy or 0) * EV or frequencies  # type: ignore[union-attr]
+            if field.frequency and np.abs(stated / field.frequency - 1).max() > 0.02:
                 notes.warnings.append(
                     f"source[{n + 1}].file was computed at {field.frequency / EV:.3g} eV, and is "
                     "used unchanged at other energies"
@@ -110,25 +110,25 @@ def beams_before_the_grid(
     tables: Sequence[AnySource], pulse: PulseTable | None, energy: float | None, strength: float = 1
 ) -> list[Beam]:
     """Enough of the light to size a box by: without files, and with a guess of each width."""
-    known = [own for own in tables if not isinstance(own, FileTable)]
+    known = [table for table in tables if not isinstance(table, FileTable)]
     if not (pulse and known and (energy := energy or getattr(known[0], "energy", None))):
         return []
     light = Lighting(known, pulse.phase, _USUAL_WIDTH, Notes())
     return light.beams(make_pulse(complete_pulse(pulse, Notes()), energy), strength)
 
 
-def refuse_own_pulses(tables: Sequence[AnySource], mend: str) -> None:
+def refuse_own_pulses(tables: Sequence[AnySource], hint: str) -> None:
     for number, table in enumerate(tables, 1):
-        if own := [key for key in Timing.model_fields if getattr(table, key) is not None]:
+        if timed := [key for key in Timing.model_fields if getattr(table, key) is not None]:
             raise InputError(
-                f"source[{number}].{own[0]}: a source has a pulse of its own only in real time; "
-                f"{mend}"
+                f"source[{number}].{timed[0]}: a source has a pulse of its own only in real time; "
+                f"{hint}"
             )
 
 
-def refuse_retardation(tables: Sequence[AnySource], key: str, mend: str) -> None:
+def refuse_retardation(tables: Sequence[AnySource], key: str, hint: str) -> None:
     if any(getattr(table, "retarded", False) for table in tables):
-        raise InputError(f"{key}: a retarded field changes shape with frequency; {mend}")
+        raise InputError(f"{key}: a retarded field changes shape with frequency; {hint}")
 
 
 def _own_pulse(table: Timing, shared: Pulse, key: str) -> Pulse:
@@ -226,8 +226,10 @@ def _note_sources(tables: Sequence[AnySource], spacing: float, notes: Notes) -> 
             text = f"the field of {table.file}, with its origin at {list(table.position)} Å"
         else:
             text = f"uniform field along {list(table.polarization)}, {table.intensity:.3g} W/cm²"
-        own = [f"{key} {values[key]}" for key in Timing.model_fields if values.get(key) is not None]
-        text += "; its own " * bool(own) + ", ".join(own)
+        timing = [
+            f"{key} {values[key]}" for key in Timing.model_fields if values.get(key) is not None
+        ]
+        text += "; its own " * bool(timing) + ", ".join(timing)
         notes.resolved["source"].append(values)
         values = {
             key: value for key, value in values.items() if key != "yee_grid"

@@ -191,3 +191,8 @@ class TipTable(Table):
 class SubstrateTable(Table):
     height: Coordinate
     permittivity: Material
+
+
+ALONG_Z = TimedUniform.model_validate(
+    {"kind": "uniform", "polarization": [0, 0, 1], "intensity": 1e7}
+)

@@ -56,7 +56,7 @@ def _from_file(
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
     notes.show(key, f"{name}: {indices.columns}")
-    notes.warnings += [f"{key}: {name}: {doubt}" for doubt in indices.doubts]
+    notes.warnings += [f"{key}: {name}: {caveat}" for caveat in indices.caveats]
     low, high = (table := Tabulated(indices.n, indices.k)).limits
     if ((frequencies < low * 0.999) | (frequencies > high * 1.001)).any():
         raise InputError(

@@ -190,16 +190,16 @@ def _molecule(
     check_for_ghosts(files, functional, notes)
     # A resumed run has one kind of potential left, and its default is that of a new run.
     offered = (files.get(symbol) or built_in_choices(system, symbol, {}) for symbol in counts)
-    defaults = np.array([_default_spacings(own, functional) for own in offered])
+    defaults = np.array([_default_spacings(choice, functional) for choice in offered])
     spacing, is_coarse = _spacing(grid, defaults, needs, notes)
-    own = {symbol: best_for(spacing, kinds) for symbol, kinds in choices.items()}
-    origins = [f"{s}: {own[s].kind if s in own else system.pseudopotentials[s]}" for s in counts]
+    best = {symbol: best_for(spacing, kinds) for symbol, kinds in choices.items()}
+    origins = [f"{s}: {best[s].kind if s in best else system.pseudopotentials[s]}" for s in counts]
     notes.show("pseudopotentials", ", ".join(origins))
     warn_of_spin_orbit(list(counts), notes)
-    notes.warnings += [KNOWN_ERRORS[chosen] for chosen in own.values() if chosen in KNOWN_ERRORS]
+    notes.warnings += [KNOWN_ERRORS[chosen] for chosen in best.values() if chosen in KNOWN_ERRORS]
 
     atoms = {
-        s: solve_pseudo_atom(files.get(s) or own[s].generate(functional), functional)
+        s: solve_pseudo_atom(files.get(s) or best[s].generate(functional), functional)
         for s in counts
     }
     levels = [[state.level for state in atom.states] for atom in atoms.values()]
@@ -216,9 +216,9 @@ def _molecule(
     box, filtered = make_box(grid, spacing, extent, needs.layer, needs.earlier, notes), {}
     double = _has_double_grid(grid, functional, is_coarse, needs, notes)
     for symbol in counts:
-        pseudo = files.get(symbol) or own[symbol].generate(functional, box.spacing)
+        pseudo = files.get(symbol) or best[symbol].generate(functional, box.spacing)
         notes.physics[f"system.pseudopotentials.{symbol}"] = (
-            digests.get(symbol) or own[symbol].label
+            digests.get(symbol) or best[symbol].label
         )
         filtered[symbol] = filter_to_grid(pseudo, functional, box.spacing, double)
     molecule = Molecule(

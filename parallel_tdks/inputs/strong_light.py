@@ -29,16 +29,18 @@ class StrongLight:
         binding = max(-highest_level, _LEAST_BINDING)
         fields = [StrongField.of(beam.sources, beam.pulse.frequency, centre) for beam in beams]
         # Once one beam has freed an electron, every beam drives it.
-        return StrongLight(fields if any(own.ionises(binding) for own in fields) else [], binding)
+        return StrongLight(
+            fields if any(field.ionises(binding) for field in fields) else [], binding
+        )
 
     @property
     def excursions(self) -> Array:
-        return sum((own.excursions for own in self.fields), np.zeros(3))
+        return sum((field.excursions for field in self.fields), np.zeros(3))
 
     @property
     def cutoff(self) -> float:
         """Zero for weak light."""
-        return max((own.cutoff(self.binding) for own in self.fields), default=0.0)
+        return max((field.cutoff(self.binding) for field in self.fields), default=0.0)
 
     def warn_of_grid(self, box: Box, positions: Array, layer: float, notes: Notes) -> None:
         """`positions` are those of the atoms, and `layer` is the absorber's width."""

@@ -31,7 +31,7 @@ class ModeDerivatives:
         """From slopes on the nodes, for the potentials as they were solved."""
         responses, electrons = mixing @ basis.neutral(responses), basis.neutral(electrons)
         within, spread = responses @ (mixing @ basis.potentials).T, basis.sites.spread
-        on_sites = np.array([(spread @ own.T).T for own in responses])
+        on_sites = np.array([(spread @ response.T).T for response in responses])
         return ModeDerivatives(frequency, on_sites, within, spread @ electrons)
 
     def raman(self, parts: Array, light: Array, chains: int, count: int) -> Array:

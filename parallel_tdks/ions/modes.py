@@ -37,7 +37,7 @@ def internal_motions(positions: Array, masses: Array, free: Array, is_bent: bool
     a bend, unless it `is_bent`."""
     offsets, axis = positions - positions.mean(axis=0), _axis_if_linear(positions)[0]
     axes = np.eye(3) if axis is None or is_bent else null_space(axis[None]).T
-    turns = [np.cross(own, offsets) / np.linalg.norm(offsets) for own in axes]
+    turns = [np.cross(axis, offsets) / np.linalg.norm(offsets) for axis in axes]
     rigid = np.reshape([*np.eye(3)[:, None] + 0 * offsets, *turns], (-1, free.size))
     if not free.all():  # those that leave the fixed coordinates alone, as far as rounding can tell
         rigid = null_space(rigid[:, ~free.ravel()].T, 1e-3).T @ rigid
@@ -54,7 +54,8 @@ def _is_bent(positions: Array, hessian: Array) -> bool:
         return False
     across = np.cross(axis, positions - positions.mean(axis=0))
     turning, bending = (
-        own.ravel() @ hessian @ own.ravel() for own in (across, np.cross(across, axis))
+        direction.ravel() @ hessian @ direction.ravel()
+        for direction in (across, np.cross(across, axis))
     )
     return bool(abs(turning) < bending / 4)
 

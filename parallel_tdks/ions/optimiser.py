@@ -20,9 +20,11 @@ def _twist(a: Array, b: Array, c: Array, d: Array) -> list[Array] | None:
     """The gradient of the dihedral angle about bc, unless three of the points lie on a line."""
     axis, length = (c - b) / np.linalg.norm(c - b), np.linalg.norm(c - b)
     normals = [np.cross(axis, arm) for arm in (a - b, d - c)]
-    if min(own @ own for own in normals) < 0.2:
+    if min(normal @ normal for normal in normals) < 0.2:
         return None
-    first, last = (sign * own / (own @ own) for sign, own in zip((-1, 1), normals, strict=True))
+    first, last = (
+        sign * normal / (normal @ normal) for sign, normal in zip((-1, 1), normals, strict=True)
+    )
     on_c = -((a - b) @ axis * first + (d - b) @ axis * last) / length
     return [first, -first - on_c - last, on_c, last]
 
@@ -56,9 +58,11 @@ def model_hessian(numbers: Array, positions_A: Array) -> Array:
                 add(stiffness, [j, k, i], [first, second, -first - second])
     # Without these a π system would seem ten times too soft out of its plane.
     bonds = [np.flatnonzero(row).tolist() for row in bonding > 0.4]
-    for b, own in enumerate(bonds):
-        chains = [(a, b, c, d) for a, c in product(own, own) for d in bonds[c] if b < c]
-        wags = [(a, b, c, d) for a, c, d in permutations(own, 3) if a < d and len(own) == 3]
+    for b, partners in enumerate(bonds):
+        chains = [(a, b, c, d) for a, c in product(partners, partners) for d in bonds[c] if b < c]
+        wags = [
+            (a, b, c, d) for a, c, d in permutations(partners, 3) if a < d and len(partners) == 3
+        ]
         for atoms in chains + wags:
             if len(set(atoms)) == 4 and (gradient := _twist(*positions_A[[*atoms]])):
                 add(0.13 * min(bonding[b, atoms[2]], 2) ** 3, [*atoms], gradient)

@@ -56,8 +56,8 @@ def ion_forces(hamiltonian: Hamiltonian, state: GroundState, densities: Array) -
     forces += molecule.pulls(hamiltonian.grid, lacking.mean(axis=0), molecule.free_atoms)
     projectors = ProjectorForces(space, molecule)
     for _, _, occupations, orbitals in state.channels:
-        own = occupations[space.mine(len(occupations))]
-        forces += projectors.forces(lambda at, block=orbitals: block[:, *at], own)  # type: ignore[misc]
+        local = occupations[space.mine(len(occupations))]
+        forces += projectors.forces(lambda at, block=orbitals: block[:, *at], local)  # type: ignore[misc]
     return forces
 
 

@@ -95,12 +95,12 @@ class SelfConsistency:
             count = (
                 model.electrons if model.moment == "auto" else electrons[spin] * model.spins
             ) / 2
-            own = self._subspaces[spin] = Subspace(
+            subspace = self._subspaces[spin] = Subspace(
                 hamiltonian, spin, self._potentials[spin], np.sqrt(guess)
             )
             least = start.levels.counts[spin] + 4 if start else 0
-            own.grow(max(subspace_size(count), least), start.orbitals[spin] if start else None)
-            _settle(own, int(np.ceil(count)))
+            subspace.grow(max(subspace_size(count), least), start.orbitals[spin] if start else None)
+            _settle(subspace, int(np.ceil(count)))
 
     def move_to(self, positions: Array) -> None:
         """After a solve. Each atom takes its own density along."""
@@ -114,41 +114,44 @@ class SelfConsistency:
         self._potentials = hamiltonian.potential(moved)
         self._has_moved = True
         self._mixer.forget()
-        for spin, own in self._subspaces.items():
-            own.set_potential(self._potentials[spin])
-            own.refresh()
+        for spin, subspace in self._subspaces.items():
+            subspace.set_potential(self._potentials[spin])
+            subspace.refresh()
         self._refine(self._occupations(), with_rest=True)
 
     def _occupations(self) -> dict[int, Array]:
-        return {s: own[own > 0] for s, own in self._filling.occupations(self._levels()).items()}
+        return {
+            s: of_spin[of_spin > 0]
+            for s, of_spin in self._filling.occupations(self._levels()).items()
+        }
 
     def _refine(self, occupations: dict[int, Array], with_rest: bool) -> None:
-        for spin, own in self._subspaces.items():
-            own.set_potential(self._potentials[spin])
+        for spin, subspace in self._subspaces.items():
+            subspace.set_potential(self._potentials[spin])
             occupied = max(1, int(np.count_nonzero(occupations[spin] > 1e-3)))
             # The empty states follow a move once, unless electrons may enter them.
-            is_open = np.ptp(own.levels[occupied - 1 : occupied + 1]) < _BUFFER
-            _refine(own, occupied, 16, with_rest or is_open)
+            is_open = np.ptp(subspace.levels[occupied - 1 : occupied + 1]) < _BUFFER
+            _refine(subspace, occupied, 16, with_rest or is_open)
 
     def frontier(self, count: int) -> list[Frontier]:
         """For each spin, up to `count` orbitals on either side of the Fermi level."""
         space, found = self.hamiltonian.space, []
         for spin, filled in self._filling.occupations(self._levels()).items():
-            own, shares = self._subspaces[spin], filled * self.hamiltonian.model.spins / 2
+            subspace, shares = self._subspaces[spin], filled * self.hamiltonian.model.spins / 2
             top = int(np.count_nonzero(shares > 0.5))
             numbers = np.arange(max(top - count, 0), min(top + count, len(shares)))
-            mine = dict(zip(space.mine(len(shares)).tolist(), own.block, strict=True))
+            mine = dict(zip(space.mine(len(shares)).tolist(), subspace.block, strict=True))
             fields = [space.collect(mine.get(n, space.zeros())) for n in numbers.tolist()]
-            found.append(Frontier(spin, own.levels[numbers], shares[numbers], fields))
+            found.append(Frontier(spin, subspace.levels[numbers], shares[numbers], fields))
         return found
 
     def _levels(self) -> dict[int, Array]:
-        return {spin: own.levels for spin, own in self._subspaces.items()}
+        return {spin: subspace.levels for spin, subspace in self._subspaces.items()}
 
     def _densities(self, occupations: dict[int, Array]) -> Array:
         densities = np.zeros(self._potentials.shape)
-        for spin, own in occupations.items():
-            densities[spin] = self.hamiltonian.density(own, self._subspaces[spin].block)
+        for spin, of_spin in occupations.items():
+            densities[spin] = self.hamiltonian.density(of_spin, self._subspaces[spin].block)
         return densities
 
     def solve(self, go_on: GoOn) -> GroundState:
@@ -168,9 +171,9 @@ class SelfConsistency:
                 self._mixer.forget()
             self._refine(occupations, with_rest=not self._has_moved)
         converged = converged and all(
-            _polish(self._subspaces[spin], len(own), convergence.orbital_tolerance)
-            for spin, own in occupations.items()
-            if len(own)
+            _polish(self._subspaces[spin], len(of_spin), convergence.orbital_tolerance)
+            for spin, of_spin in occupations.items()
+            if len(of_spin)
         )
         return self._state(occupations, residual, iteration, converged)
 
@@ -179,14 +182,16 @@ class SelfConsistency:
     ) -> GroundState:
         hamiltonian, space, found = self.hamiltonian, self.hamiltonian.space, self._levels()
         counts = [len(occupations.get(spin, ())) for spin in range(len(self._potentials))]
-        energies = np.concatenate([own[: counts[spin]] for spin, own in found.items()])
+        energies = np.concatenate([of_spin[: counts[spin]] for spin, of_spin in found.items()])
         filled, order = np.concatenate([*occupations.values()]), np.argsort(energies, kind="stable")
         self.densities = self._densities(occupations)
         self._highest = self._highest or max(highest_level(hamiltonian.singles[s]) for s in found)
         levels = Levels(
             energies[order],
             filled[order],
-            lowest_empty=float(min(own[min(counts[s], len(own) - 1)] for s, own in found.items())),
+            lowest_empty=float(
+                min(of_spin[min(counts[s], len(of_spin) - 1)] for s, of_spin in found.items())
+            ),
             highest=self._highest,
             total_energy=hamiltonian.total_energy(
                 hamiltonian.static_terms, float(filled @ energies), self._potentials, self.densities
@@ -201,7 +206,9 @@ class SelfConsistency:
             self._subspaces[spin].block[: len(space.mine(count))] if count else space.zeros(0)
             for spin, count in enumerate(counts)
         ]
-        on_slab = [space.interior(space.spread(own, space.zeros())) for own in self._potentials]
+        on_slab = [
+            space.interior(space.spread(potential, space.zeros())) for potential in self._potentials
+        ]
         orbitals = [space.interior(block).copy() for block in blocks]
         return GroundState(hamiltonian.grid.ranks.broadcast(levels), orbitals, np.array(on_slab))
 

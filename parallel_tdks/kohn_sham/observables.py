@@ -42,9 +42,9 @@ class Meter:
         self.length = row_length(len(profiles) * measures_force)
         memory = np.zeros(4 * len(profiles) * self.density.size + grid.kernels.lanes)
         light = memory[: -grid.kernels.lanes].reshape(len(profiles), 4, *grid.shape)
-        for own, profile in zip(light, profiles, strict=True):
-            own[0], own[1:] = profile.potential, profile.field
-        self.profiles = [Profile(own[0], own[1:]) for own in light]
+        for sums, profile in zip(light, profiles, strict=True):
+            sums[0], sums[1:] = profile.potential, profile.field
+        self.profiles = [Profile(sums[0], sums[1:]) for sums in light]
         row, offsets = space.padded_shape[2], grid.offsets_from(hamiltonian.model.system.centre)
         self._job = grid.kernels.new(
             "measure_job",

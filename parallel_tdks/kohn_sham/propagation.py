@@ -96,15 +96,16 @@ class SplitOperator:
         self._space = space = hamiltonian.space
         potentials, self.step = space.own_planes(ground.potentials), 0
         self.steppers = [
-            Stepper(hamiltonian, own, potentials[own.spin], stepping) for own in ground.channels
+            Stepper(hamiltonian, channel, potentials[channel.spin], stepping)
+            for channel in ground.channels
         ]
         self._room = space.zeros(4, space.batch)  # for the energy
         self._projectors: ProjectorForces | None = None
         self.start(ground.orbitals)
         self.begin()
         self.ground_densities = np.zeros(potentials.shape)
-        for own in self.steppers:  # rounded as in every step
-            self.ground_densities[own.spin] = space.collect(own.functions.density)
+        for stepper in self.steppers:  # rounded as in every step
+            self.ground_densities[stepper.spin] = space.collect(stepper.functions.density)
         # The rest of H₀'s potential stays in the energy, as an external one would.
         self.ground_potentials = potential_of(hamiltonian.terms, self.ground_densities)
         levels, known = ground.levels, has_energy(hamiltonian.model.functional)
@@ -113,30 +114,30 @@ class SplitOperator:
 
     def start(self, orbitals: list[Array]) -> None:
         self.step = 0
-        for own in self.steppers:
-            self._space.interior(own.real)[...] = orbitals[own.spin]
-            self._space.interior(own.imaginary)[...] = 0
+        for stepper in self.steppers:
+            self._space.interior(stepper.real)[...] = orbitals[stepper.spin]
+            self._space.interior(stepper.imaginary)[...] = 0
 
     def kick(self, impulse: Array) -> None:
         """Apply the potential impulse · δ(t)."""
         angle = self._space.spread(impulse, self._space.zeros())
-        for own in self.steppers:
-            self._space.rotate_phase(own.real, own.imaginary, angle)
+        for stepper in self.steppers:
+            self._space.rotate_phase(stepper.real, stepper.imaginary, angle)
 
     def begin(self) -> None:
         """Form the densities of a state that no step has made."""
-        for own in self.steppers:
-            own.begin()
+        for stepper in self.steppers:
+            stepper.begin()
 
     def advance(self) -> None:
         """One step: from the angles, which `StepFields` sets, to the densities."""
-        for own in self.steppers:
-            own.advance(self.step)
+        for stepper in self.steppers:
+            stepper.advance(self.step)
         self.step += 1
 
     def energy(self, densities: Array) -> float:
         """The electrons' and ions' energy, without the coupling to the light; needs the angles."""
-        parts = np.array([own.band_energy(self.step, self._room) for own in self.steppers])
+        parts = np.array([stepper.band_energy(self.step, self._room) for stepper in self.steppers])
         band_energy = float(self._space.grid.ranks.sum(parts).sum())
         return self._energy(band_energy, densities) - self._zero_of_energy
 
@@ -149,6 +150,6 @@ class SplitOperator:
         if not self._projectors:
             self._projectors = ProjectorForces(self._space, self.hamiltonian.model.molecule)
         forces = term_forces(self.hamiltonian, self.hamiltonian.terms, densities)
-        for own in self.steppers:
-            forces += own.projector_forces(self._projectors, self.step)
+        for stepper in self.steppers:
+            forces += stepper.projector_forces(self._projectors, self.step)
         return forces

@@ -33,9 +33,11 @@ Solved = tuple[SelfConsistency, GroundState]
 
 def _pairs(frontiers: list[Frontier]) -> list[tuple[Frontier, int, int]]:
     return [
-        (own, int(i), int(a))
-        for own in frontiers
-        for i, a in product(np.flatnonzero(own.shares > 0.99), np.flatnonzero(own.shares < 0.01))
+        (frontier, int(i), int(a))
+        for frontier in frontiers
+        for i, a in product(
+            np.flatnonzero(frontier.shares > 0.99), np.flatnonzero(frontier.shares < 0.01)
+        )
     ]
 
 
@@ -45,23 +47,23 @@ def _softest_rotation(solver: SelfConsistency) -> tuple[float, Array | None]:
     if not (pairs := _pairs(solver.frontier(_FRONTIER))):
         return 0.0, None
     response, sums = hamiltonian.response(densities), []
-    for own, i, a in pairs:
+    for pair, i, a in pairs:
         change = np.zeros(densities.shape)
-        change[own.spin] = own.orbitals[i] * own.orbitals[a]
+        change[pair.spin] = pair.orbitals[i] * pair.orbitals[a]
         potentials = response(change)
         sums.append(
             [np.vdot(potentials[o.spin] * o.orbitals[j], o.orbitals[b]) for o, j, b in pairs]
         )
-    gaps = np.array([own.levels[a] - own.levels[i] for own, i, a in pairs])
+    gaps = np.array([pair.levels[a] - pair.levels[i] for pair, i, a in pairs])
     matrix = np.diag(gaps) + 2 * hamiltonian.grid.integrate_sums(np.array(sums))
     values, vectors = hamiltonian.grid.ranks.broadcast(tuple(np.linalg.eigh(matrix)))
     if values[0] > _SOFT * (gaps @ vectors[:, 0] ** 2):
         return float(values[0]), None
     turned = densities.copy()
-    for (own, i, a), share in zip(pairs, vectors[:, 0], strict=True):
+    for (pair, i, a), share in zip(pairs, vectors[:, 0], strict=True):
         angle = np.pi / 4 * share
-        new = np.cos(angle) * own.orbitals[i] + np.sin(angle) * own.orbitals[a]
-        turned[own.spin] += new**2 - own.orbitals[i] ** 2
+        new = np.cos(angle) * pair.orbitals[i] + np.sin(angle) * pair.orbitals[a]
+        turned[pair.spin] += new**2 - pair.orbitals[i] ** 2
     return float(values[0]), turned.clip(0)
 
 
@@ -105,9 +107,9 @@ def _triplet_curvature(solver: SelfConsistency) -> float:
         )
 
     before = energy(0.0)
-    for own, i, a in _pairs(solver.frontier(1)):
-        change = energy(2 * angle * own.orbitals[i] * own.orbitals[a]) - before
-        least = min(least, float(own.levels[a] - own.levels[i]) + change / (2 * angle**2))
+    for pair, i, a in _pairs(solver.frontier(1)):
+        change = energy(2 * angle * pair.orbitals[i] * pair.orbitals[a]) - before
+        least = min(least, float(pair.levels[a] - pair.levels[i]) + change / (2 * angle**2))
     return least
 
 
@@ -130,7 +132,8 @@ class _Search:
         )
         if densities is not None:
             potentials = [
-                space.spread(own, space.zeros()) for own in hamiltonian.potential(densities)
+                space.spread(potential, space.zeros())
+                for potential in hamiltonian.potential(densities)
             ]
             start = replace(start, potentials=np.array([*map(space.interior, potentials)]))
             convergence = replace(convergence, **_TRIAL)
@@ -139,7 +142,8 @@ class _Search:
 
     def is_lower(self, state: GroundState, other: GroundState) -> bool:
         first, second = (
-            own.levels.free_energy(self._convergence.temperature) for own in (state, other)
+            candidate.levels.free_energy(self._convergence.temperature)
+            for candidate in (state, other)
         )
         return state.levels.converged and first < second - _LOWER
 

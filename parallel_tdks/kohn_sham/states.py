@@ -70,15 +70,15 @@ class GroundState:
         """Those that hold electrons."""
         levels = self.levels
         parts = *map(levels.of_each_spin, (levels.energies, levels.occupations)), self.orbitals
-        every = (Channel(spin, *own) for spin, own in enumerate(zip(*parts, strict=True)))
+        every = (Channel(spin, *of_spin) for spin, of_spin in enumerate(zip(*parts, strict=True)))
         return [channel for channel in every if len(channel.energies)]
 
 
 def ground_densities(hamiltonian: Hamiltonian, state: GroundState) -> Array:
     space, densities = hamiltonian.space, np.zeros((len(state.orbitals), *hamiltonian.grid.shape))
     for spin, _, occupations, orbitals in state.channels:
-        padded, own = space.zeros(), occupations[space.mine(len(occupations))]
-        np.einsum("n,n...,n...->...", own, orbitals, orbitals, out=space.interior(padded))
+        padded, local = space.zeros(), occupations[space.mine(len(occupations))]
+        np.einsum("n,n...,n...->...", local, orbitals, orbitals, out=space.interior(padded))
         densities[spin] = space.collect(padded)
     return densities
 

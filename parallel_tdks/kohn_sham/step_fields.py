@@ -29,7 +29,7 @@ class StepFields:
         )
         self._time_step, ground = propagator.time_step, propagator.ground_densities
         self._ground_potentials = propagator.ground_potentials
-        parts = [part for own in self._steppers for part in own.functions.density_parts]
+        parts = [part for stepper in self._steppers for part in stepper.functions.density_parts]
         self._ground = total(ground)
         self._meter = Meter(hamiltonian, profiles, measures_force, parts, self._ground)
         self.densities = self._meter.density[None] if len(ground) == 1 else 0 * ground
@@ -44,10 +44,12 @@ class StepFields:
         The ranks' `votes` share the row's reduction, and come back as any rank's yes.
         """
         with stopwatch("density exchange"):
-            for own in self._steppers:
-                own.functions.exchange_densities()
+            for stepper in self._steppers:
+                stepper.functions.exchange_densities()
                 if len(self.densities) == 2:
-                    self._space.add_up(own.functions.density_parts, self.densities[own.spin])
+                    self._space.add_up(
+                        stepper.functions.density_parts, self.densities[stepper.spin]
+                    )
         sums, length = np.concatenate([self._meter.sums(), votes]), self._meter.length
         fields = [
             self._ground_potentials,
@@ -57,9 +59,11 @@ class StepFields:
         weights *= self._time_step / (1 if step else 2)
         fields += [p.potential for p, signal in zip(self.profiles, signals, strict=True) if signal]
         with stopwatch("potential exchange"):
-            for own in self._steppers:
-                own.functions.set_angle(weights, [f[own.spin] if f.ndim > 3 else f for f in fields])
-                own.functions.exchange_angle()
+            for stepper in self._steppers:
+                stepper.functions.set_angle(
+                    weights, [f[stepper.spin] if f.ndim > 3 else f for f in fields]
+                )
+                stepper.functions.exchange_angle()
         with stopwatch("observables"):
             totals = self._grid.integrate_sums(sums, "observables")
         return totals[:length], totals[length:] > 0

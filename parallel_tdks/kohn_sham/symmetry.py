@@ -73,7 +73,7 @@ def point_group(positions: Array, kinds: Array, slack: float) -> list[Operation]
             matrices += [_frame(first, second).T * [1, 1, hand] @ frame for hand in (1, -1)]
     found = fitting(offsets, kinds, matrices, slack)
     # Near the edge of the slack, those that fit may be no group.
-    known = {(*own.images, np.linalg.det(own.matrix) > 0) for own in found}
+    known = {(*operation.images, np.linalg.det(operation.matrix) > 0) for operation in found}
     is_closed = all(
         (*g.images[h.images], np.linalg.det(g.matrix @ h.matrix) > 0) in known
         for g, h in product(found, found)
@@ -82,16 +82,20 @@ def point_group(positions: Array, kinds: Array, slack: float) -> list[Operation]
 
 
 def symmetrised(vectors: Array, group: list[Operation]) -> Array:
-    return np.mean([own.of_atoms(vectors) for own in group], axis=0)
+    return np.mean([operation.of_atoms(vectors) for operation in group], axis=0)
 
 
 def keeping_free(group: list[Operation], free: Array) -> list[Operation]:
     """Those that turn the `free` coordinates [atom, axis] into each other."""
     projectors = free[:, :, None] * np.eye(3)
     return [
-        own
-        for own in group
-        if np.allclose(own.matrix @ projectors @ own.matrix.T, projectors[own.images], atol=0.01)
+        operation
+        for operation in group
+        if np.allclose(
+            operation.matrix @ projectors @ operation.matrix.T,
+            projectors[operation.images],
+            atol=0.01,
+        )
     ]
 
 
@@ -100,8 +104,12 @@ def displacements(group: list[Operation], free: Array) -> list[tuple[int, Array]
     slanted = np.random.default_rng(0).normal(size=(200, 3))
     choices = np.vstack([np.eye(3), slanted / np.linalg.norm(slanted, axis=1, keepdims=True)])
     chosen = []
-    for atom in np.unique(np.min([own.images for own in group], axis=0)[free.any(axis=1)]).tolist():
-        turns = np.array([own.matrix for own in group if own.images[atom] == atom])
+    for atom in np.unique(
+        np.min([operation.images for operation in group], axis=0)[free.any(axis=1)]
+    ).tolist():
+        turns = np.array(
+            [operation.matrix for operation in group if operation.images[atom] == atom]
+        )
         images = np.einsum("gab,cb->cga", turns, choices)
         spans, spanned = images.mT @ images / len(turns), 1e-3 * np.eye(3)
         while np.linalg.eigvalsh(spanned)[0] < 0.1:
@@ -116,10 +124,10 @@ def slopes(
 ) -> Array:
     """[atom, axis, ...], from the change for each move: of "forces", a "vector" or a "tensor"."""
     seen: dict[int, list[tuple[Array, Array]]] = {}
-    for own, ((atom, direction), change) in product(group, zip(moves, changes, strict=True)):
-        turned = own.of_atoms(change) if kind == "forces" else change @ own.matrix.T
-        turned = own.matrix @ turned if kind == "tensor" else turned
-        seen.setdefault(own.images[atom], []).append((own.matrix @ direction, turned))
+    for operation, ((atom, direction), change) in product(group, zip(moves, changes, strict=True)):
+        turned = operation.of_atoms(change) if kind == "forces" else change @ operation.matrix.T
+        turned = operation.matrix @ turned if kind == "tensor" else turned
+        seen.setdefault(operation.images[atom], []).append((operation.matrix @ direction, turned))
     result = np.zeros((len(group[0].images), 3, *changes[0].shape), changes[0].dtype)
     for atom, pairs in seen.items():
         along, found = map(np.array, zip(*pairs, strict=True))

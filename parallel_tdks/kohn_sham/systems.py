@@ -98,7 +98,7 @@ class Molecule:
         shares = (moments / self.charges).clip(-1, 1)
         densities = (self.atomic_densities[species.symbol] for species in self.species)
         return self._superpose(
-            grid, [Radial(s * own) for s, own in zip(shares, densities, strict=True)]
+            grid, [Radial(s * density) for s, density in zip(shares, densities, strict=True)]
         )
 
     def smeared_charge(self, grid: Grid) -> Array:
@@ -134,16 +134,16 @@ class Molecule:
     def pulls(self, grid: Grid, field: Array, functions: list[Radial | None]) -> Array:
         """The forces of the energy ∫ field · Σ_atoms function."""
         sums = [
-            own.gradient_sums(field, grid.offsets_from(position)) if own else np.zeros(3)
-            for position, own in zip(self.positions, functions, strict=True)
+            function.gradient_sums(field, grid.offsets_from(position)) if function else np.zeros(3)
+            for position, function in zip(self.positions, functions, strict=True)
         ]
         return grid.integrate_sums(np.array(sums))
 
     def _superpose(self, grid: Grid, functions: list[Radial | None]) -> Array:
         total = grid.zeros()
-        for position, own in zip(self.positions, functions, strict=True):
-            if own:
-                own.add_to(total, grid.offsets_from(position))
+        for position, function in zip(self.positions, functions, strict=True):
+            if function:
+                function.add_to(total, grid.offsets_from(position))
         return total
 
 

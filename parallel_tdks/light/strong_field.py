@@ -25,7 +25,7 @@ class StrongField:
     @staticmethod
     def of(sources: Sequence[Source], frequency: float, centre: Array) -> "StrongField":
         at = centre[:1], centre[1:2], centre[2:]
-        fields = np.array([amplitude_of(own) * own.field(at, 0)[:, 0] for own in sources])
+        fields = np.array([amplitude_of(source) * source.field(at, 0)[:, 0] for source in sources])
         strongest = sources[int(np.linalg.norm(fields, axis=1).argmax())]
         reach = np.inf
         if isinstance(strongest, Dipole):  # its field falls as r⁻³

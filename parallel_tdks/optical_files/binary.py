@@ -60,13 +60,13 @@ def _lumerical(variables: Mapping[str, Any]) -> FieldData:
     found = [p for p in found if not isinstance(p.get("E"), Mapping) or "Ex" in p]
     if len(found) != 1:
         raise ValueError("it must hold one dataset with x, y, z and E, or x, y, z, Ex, Ey and Ez")
-    (own,) = found
-    axes = [_matlab_array(own[a]).real.ravel() for a in "xyz"]
-    hertz = _matlab_array(own["f"]).real.ravel() if "f" in own else np.zeros(0)
-    if "Ex" in own:
-        parts = [_matlab_array(own[f"E{a}"]).ravel("F") for a in "xyz"]
+    (entry,) = found
+    axes = [_matlab_array(entry[a]).real.ravel() for a in "xyz"]
+    hertz = _matlab_array(entry["f"]).real.ravel() if "f" in entry else np.zeros(0)
+    if "Ex" in entry:
+        parts = [_matlab_array(entry[f"E{a}"]).ravel("F") for a in "xyz"]
     else:
-        parts = [part.ravel("F") for part in _matlab_array(own["E"]).swapaxes(0, 1)]
+        parts = [part.ravel("F") for part in _matlab_array(entry["E"]).swapaxes(0, 1)]
     data = FieldData("Lumerical", np.stack(parts, -1) + 0j, None, None, "m", "V/m", hertz=hertz)
     shape = [len(axis) for axis in axes]
     if len(data.values) % np.prod(shape) == 0:

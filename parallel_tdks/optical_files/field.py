@@ -23,4 +23,4 @@ class FieldData:
     is_engineering: bool = False  # it goes as exp(+iωt)
     hertz: Array = field(default_factory=lambda: np.zeros(0))  # of each set, where the file says
     columns: str = ""  # how those of a table were read
-    doubts: list[str] = field(default_factory=list)  # what the reading has guessed or left out
+    caveats: list[str] = field(default_factory=list)  # what the reading has guessed or left out

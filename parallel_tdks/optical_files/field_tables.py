@@ -112,7 +112,7 @@ def _component(parts: dict[str, list[Array]], axis: str, header: Header) -> Arra
     if {"", "Im"} <= set(parts) and "Re" not in parts and not np.imag(parts[""]).any():
         parts["Re"] = parts.pop("")
     forms = ([""], ["Re", "Im"], ["abs", "arg"], ["abs", "phase"], ["Re"] * (len(parts) == 1))
-    if not (form := next((own for own in forms if own and set(own) <= set(parts)), None)):
+    if not (form := next((form for form in forms if form and set(form) <= set(parts)), None)):
         what = f"the rest of E{axis}" if parts else f"E{axis}"
         raise refusal(header.text, f"it has no column for {what}", FIELDS)
     if len({len(parts[part]) for part in form}) > 1:
@@ -132,11 +132,11 @@ def _read_field(data: FieldData, header: Header, arrays: list[Array]) -> None:
     for column in header.columns:
         if not column.quantity and re.search(r"e[_.]?[xyz]", column.name, re.IGNORECASE):
             raise refusal(header.text, f"{column.name[:40]!r} is not understood", FIELDS)
-    electric = [n for n, own in enumerate(header.columns) if re.search("E.$", own.quantity)]
+    electric = [n for n, column in enumerate(header.columns) if re.search("E.$", column.quantity)]
     if total := [n for n in electric if not header.columns[n].variant]:
         electric = total
     elif electric:
-        data.doubts.append("it holds the scattered field alone (relE), without the incident one")
+        data.caveats.append("it holds the scattered field alone (relE), without the incident one")
     sized = [n for n in electric if _dimension(header.columns[n]) == "field"]
     data.field_unit, factors = _in_one_unit([header.columns[n] for n in sized], "field", header)
     parts: dict[str, dict[str, list[Array]]] = {axis: {} for axis in _AXES}
@@ -148,40 +148,42 @@ def _read_field(data: FieldData, header: Header, arrays: list[Array]) -> None:
         )
         parts[column.quantity[-1]].setdefault(column.quantity[:-2].strip(), []).append(values)
     components = [_component(parts[axis], axis, header) for axis in _AXES]
-    if len({own.shape for own in components}) > 1:
+    if len({component.shape for component in components}) > 1:
         raise refusal(header.text, "some components have more columns than others", FIELDS)
     data.values = np.stack(components, axis=-1)
     if bare := [f"E{axis}" for axis in _AXES if set(parts[axis]) == {"Re"}]:
-        data.doubts.append(f"it has no imaginary part of {', '.join(bare)}, which is taken as zero")
+        data.caveats.append(
+            f"it has no imaginary part of {', '.join(bare)}, which is taken as zero"
+        )
     meanings = [
-        f"as {own.quantity}" + f" in {own.unit}" * bool(own.unit)
-        if n in electric or own.quantity in _AXES
+        f"as {column.quantity}" + f" in {column.unit}" * bool(column.unit)
+        if n in electric or column.quantity in _AXES
         else "not used"
-        for n, own in enumerate(header.columns)
+        for n, column in enumerate(header.columns)
     ]
     pairs = enumerate(zip(header.columns, meanings, strict=True), 1)
-    data.columns = listed([describe(own.name, n, meaning) for n, (own, meaning) in pairs])
+    data.columns = listed([describe(pair.name, n, meaning) for n, (pair, meaning) in pairs])
 
 
 def _read_spreadsheet(data: FieldData, parts: list[Section]) -> None:
     first, *others = read_tables(parts, FIELDS)
     if other := next((t for t in others if t.header.columns != first.header.columns), None):
         raise refusal(other.header.text, "it differs from the one at the top", FIELDS)
-    table = Table(first.header, np.vstack([own.rows for own in (first, *others)]))
+    table = Table(first.header, np.vstack([part.rows for part in (first, *others)]))
     _read_field(data, table.header, [*table.rows.T])
     coordinates = sorted(table.columns(*_AXES), key=lambda pair: pair[0].quantity)
     if tuple(column.quantity for column, _ in coordinates) != _AXES:
         raise refusal(table.header.text, "it needs the three coordinates x, y and z, once", FIELDS)
     data.length_unit, factors = _in_one_unit(
-        [own for own, _ in coordinates], "length", table.header
+        [coordinate for coordinate, _ in coordinates], "length", table.header
     )
     data.points = np.column_stack([values.real for _, values in coordinates]) * factors
-    data.doubts += table.doubts()
+    data.caveats += table.caveats()
 
 
 def _read_grid(data: FieldData, parts: list[Section]) -> None:
     """A row runs along x; rows go through y, then z."""
-    (head, mesh), *rest = (own for own in parts if own[1])
+    (head, mesh), *rest = (part for part in parts if part[1])
     if len(mesh) < 3:
         raise ValueError("its grid is not three-dimensional")
     data.axes = [parse_rows([line])[0].real for line in mesh[:3]]
@@ -189,12 +191,12 @@ def _read_grid(data: FieldData, parts: list[Section]) -> None:
     for comments, lines in rest:
         if (rows := parse_rows(lines)).size % np.prod(shape) or rows.shape[1] != shape[2]:
             raise ValueError("its data do not fill its grid")
-        own = [part.T for part in rows.reshape(-1, *shape)]
+        pieces = [part.T for part in rows.reshape(-1, *shape)]
         names = [line for line in comments if re.sub(r"\W", "", line).lower() not in ("", "data")]
-        blocks, columns = blocks + own, columns + _names_of_blocks(names, len(own))
+        blocks, columns = blocks + pieces, columns + _names_of_blocks(names, len(pieces))
     if not any(column.name for column in columns) and len(columns) == 3:
         columns = [Column("", f"E{axis}") for axis in _AXES]
-    _read_field(data, Header(columns, " ".join(own.name for own in columns)), blocks)
+    _read_field(data, Header(columns, " ".join(column.name for column in columns)), blocks)
     stated = re.search(r"length unit\W+(\S+?)[\s,;\"]*$", "\n".join(head), re.I | re.M)
     data.length_unit = stated[1].replace("\ufffd", "u") if stated else ""
 
@@ -209,7 +211,7 @@ def _names_of_blocks(lines: list[str], count: int) -> list[Column]:
 
 
 def _hertz(parameters: str) -> float:
-    """The frequency that a solution's parameters state beyond doubt, or zero."""
+    """The frequency that a solution's parameters state unambiguously, or zero."""
     found = re.search(rf"\b(freq|la?m?b?da0?)\s*=\s*({_VALUE})[ \[]?([^\s,;\]]*)", parameters, re.I)
     if not found or not re.search("[1-9]", found[2]):
         return 0.0
@@ -232,7 +234,7 @@ def read_field_table(text: str) -> FieldData:
     is_comsol = is_grid or bool(re.search(r"comsol|\b(ewfd|emw|ewbe)\d*\.", head, re.I))
     data = FieldData("COMSOL" if is_comsol else "a table", np.zeros(0), is_engineering=is_comsol)
     solutions = _PARAMETERS.findall("\n".join(line for texts, _ in parts for line in texts))
-    data.hertz = np.array([_hertz(own) for own in dict.fromkeys(solutions)])
+    data.hertz = np.array([_hertz(solution) for solution in dict.fromkeys(solutions)])
     parts = [([_PARAMETERS.sub("", line) for line in texts], rows) for texts, rows in parts]
     (_read_grid if is_grid else _read_spreadsheet)(data, parts)
     return data

@@ -86,7 +86,9 @@ def _words(line: str) -> list[str]:
 
 def _cells(line: str, count: int) -> Iterator[list[str]]:
     """Each way in which separators cut the line into `count` cells."""
-    splits = [next(csv.reader([line], delimiter=own, skipinitialspace=True)) for own in "\t;,"]
+    splits = [
+        next(csv.reader([line], delimiter=separator, skipinitialspace=True)) for separator in "\t;,"
+    ]
     for cells in (*splits, re.split(r"\s{2,}", line.strip()), _words(line), _TOKEN.findall(line)):
         cells = [cell.strip(' "\t') for cell in cells]
         for end in (-1, 0):
@@ -111,7 +113,7 @@ def _grouped(words: list[str], count: int, vocabulary: Vocabulary) -> list[Colum
                 cost = unknown + (not column.quantity)
                 least, known = longer.get(end, (cost, []))
                 if (column.quantity or end == used + 1) and cost <= least:
-                    extended = [[*own, column] for own in groupings]
+                    extended = [[*grouping, column] for grouping in groupings]
                     longer[end] = cost, ((known if cost == least else []) + extended)[:2]
         best = longer
     groupings = best.get(len(words), (0, []))[1]
@@ -146,7 +148,7 @@ def _units_in_titles(titles: list[str], vocabulary: Vocabulary) -> list[str]:
     """As in "Length unit: nm" or "wavelengths in nm", but not "a film of 20 nm" or "a tip"."""
     units = []
     for words in (["", *re.findall(r"[^\s,;:=\"()\[\]]+", title)] for title in titles):
-        for n, word in enumerate(own.rstrip(".") for own in words[1:]):
+        for n, word in enumerate(word.rstrip(".") for word in words[1:]):
             is_announced = re.fullmatch("units?", words[n], re.I) or (
                 words[n].lower() == "in" and word != "a"
             )
@@ -162,7 +164,9 @@ def _mentions(title: str, vocabulary: Vocabulary) -> Iterator[Column]:
     while start < len(words):
         ends = range(min(start + _MOST_WORDS, len(words)), start, -1)
         found = ((end, read_name(" ".join(words[start:end]), vocabulary)) for end in ends)
-        start, column = next((own for own in found if own[1].quantity), (start + 1, Column("")))
+        start, column = next(
+            (candidate for candidate in found if candidate[1].quantity), (start + 1, Column(""))
+        )
         if column.quantity:
             yield column
 
@@ -186,10 +190,10 @@ def _by_position(titles: list[str], count: int, vocabulary: Vocabulary) -> list[
     for title in titles:
         mentions = list(_mentions(title, vocabulary))
         is_unusual = any(c.quantity not in usual or (c.variant and not c.unit) for c in mentions)
-        for own in [] if is_unusual else mentions:
-            n = usual.index(own.quantity)
+        for mention in [] if is_unusual else mentions:
+            n = usual.index(mention.quantity)
             order += [] if n in order else [n]
-            columns[n] = replace(own, name="") if own.unit else columns[n]
+            columns[n] = replace(mention, name="") if mention.unit else columns[n]
         is_reordered = len(order) > count / 2 and order != sorted(order)
         if is_unusual or is_reordered or vocabulary.other_layouts.search(title):
             raise refusal(
@@ -222,16 +226,22 @@ def read_header(lines: Sequence[str], count: int, vocabulary: Vocabulary) -> Hea
     """For a table of `count` columns. Rules are skipped, and units are taken from any line."""
     texts = [text for text in map(without_comment_mark, lines) if re.search(r"\w", text)]
     unit_rows = {text: row for text in texts if (row := _row_of_units(text, count, vocabulary))}
-    named = {text: own for text in texts if (own := _names(text, count, vocabulary))}
-    if any(_known(own) for text, own in named.items() if text not in unit_rows):
-        named = {text: own for text, own in named.items() if text not in unit_rows}
+    named = {text: candidate for text in texts if (candidate := _names(text, count, vocabulary))}
+    if any(_known(candidate) for text, candidate in named.items() if text not in unit_rows):
+        named = {text: candidate for text, candidate in named.items() if text not in unit_rows}
     else:  # units alone can be names, as in "eV nm"
-        named = {t: own for t, own in named.items() if t not in unit_rows or _known(own) == count}
+        named = {
+            t: candidate
+            for t, candidate in named.items()
+            if t not in unit_rows or _known(candidate) == count
+        }
     titles = [text for text in texts if text not in named and text not in unit_rows]
     if named:
-        text = max(reversed(named), key=lambda own: _known(named[own]))
+        text = max(reversed(named), key=lambda candidate: _known(named[candidate]))
         columns = _with_second_row(text, named, vocabulary)
-        titles += [own for own in named if own != text and _LABEL.match(own)]
+        titles += [
+            candidate for candidate in named if candidate != text and _LABEL.match(candidate)
+        ]
     else:
         text, columns = "".join(titles[:1]), _by_position(titles, count, vocabulary)
     for line, row in unit_rows.items():

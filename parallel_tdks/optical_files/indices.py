@@ -45,7 +45,7 @@ class Indices:
     n: Curve
     k: Curve
     columns: str  # how they were read
-    doubts: list[str]
+    caveats: list[str]
 
 
 def _kind_of_unit(unit: str) -> str | None:
@@ -62,7 +62,9 @@ def _kind_of_unit(unit: str) -> str | None:
 
 def _understand(name: str) -> tuple[str, str] | None:
     name = name.replace("′", "'").replace("″", "''").replace("₁", "1").replace("₂", "2")
-    if found := next((own for own, form in _NAMES.items() if re.fullmatch(form, name)), None):
+    if found := next(
+        (spellings for spellings, form in _NAMES.items() if re.fullmatch(form, name)), None
+    ):
         return found
     return ("photon", name) if name in ("ev", "nm", "um", "µm", "μm") else None
 
@@ -108,24 +110,24 @@ def _constants(table: Table) -> dict[str, Array]:
     """n, k or both, from their own columns or else from those of ε = (n + ik)²."""
     header, found = table.header, dict[str, Array]()
     for quantity in ("n", "k", "Re ε", "Im ε"):
-        if len(own := table.columns(quantity)) > 1:
-            raise refusal(header.text, f"it has {len(own)} columns for {quantity}", INDICES)
-        found |= {column.quantity: values for column, values in own}
+        if len(matching := table.columns(quantity)) > 1:
+            raise refusal(header.text, f"it has {len(matching)} columns for {quantity}", INDICES)
+        found |= {column.quantity: values for column, values in matching}
     if not {"n", "k"} <= set(found) and {"Re ε", "Im ε"} <= set(found):
         index = np.sqrt(found["Re ε"] + 1j * found["Im ε"])
         return {"n": index.real, "k": index.imag}
     found = {name: found[name] for name in "nk" if name in found}
-    unused = [own.name for own in header.columns if own.quantity not in ("photon", *found)]
+    unused = [column.name for column in header.columns if column.quantity not in ("photon", *found)]
     if unused and len(found) < 2:  # it might be what is missing
         raise refusal(header.text, f"{unused[0][:40]!r} is not n or k, or half of ε", INDICES)
     return found
 
 
-def _curve(name: str, points: Array, doubts: list[str]) -> Curve:
+def _curve(name: str, points: Array, caveats: list[str]) -> Curve:
     frequencies, values = points
     known = np.isfinite(frequencies) & np.isfinite(values)
     if not known.all():
-        doubts.append(f"{np.count_nonzero(~known)} of its rows have no {name}, and are left out")
+        caveats.append(f"{np.count_nonzero(~known)} of its rows have no {name}, and are left out")
     ascending, rows = np.unique(frequencies[known], return_index=True)
     if len(rows) < 2:
         raise ValueError("it needs two wavelengths or more")
@@ -139,13 +141,13 @@ def _curve(name: str, points: Array, doubts: list[str]) -> Curve:
             f"{lowest}; an absorbing material has the index n + ik, with both positive"
         )
     if kept.min() < -1e-3:
-        doubts.append(f"{lowest}; negative values are taken as zero")
+        caveats.append(f"{lowest}; negative values are taken as zero")
     return ascending, kept.clip(0)
 
 
 def _of_tables(tables: list[Table]) -> Indices:
     pieces: dict[str, list[tuple[Array, Array]]] = {}
-    described, doubts = [], []
+    described, caveats = [], []
     for table in tables:
         header = table.header
         if np.iscomplexobj(table.rows):
@@ -163,16 +165,16 @@ def _of_tables(tables: list[Table]) -> Indices:
             elif column.quantity == "photon":
                 meaning = "not used"
             described.append(describe(column.name, number, meaning))
-        doubts += table.doubts()
+        caveats += table.caveats()
     if "n" not in pieces:
         raise ValueError("it holds no table of n")
-    curves = {name: _curve(name, np.hstack(own), doubts) for name, own in pieces.items()}
+    curves = {name: _curve(name, np.hstack(rows), caveats) for name, rows in pieces.items()}
     if curves["n"][1].max() < 1e-6:
         raise ValueError("its n is nearly zero throughout; is it the nonlinear index n2?")
     if "k" not in curves:
         curves["k"] = curves["n"][0], 0 * curves["n"][0]
         described.append("and no k, so the material is transparent")
-    return Indices(curves["n"], curves["k"], listed(described), doubts)
+    return Indices(curves["n"], curves["k"], listed(described), caveats)
 
 
 def _yaml_tables(text: str) -> list[Table]:

@@ -20,7 +20,7 @@ def crop(axes: list[Array], values: Array, low: Array, high: Array) -> Mesh:
         ascending, order = np.unique(axis, return_index=True)
         first, last = np.searchsorted(ascending, [start, stop])
         kept.append(order[max(first - _MARGIN, 0) : last + _MARGIN])
-    return [axis[own] for axis, own in zip(axes, kept, strict=True)], values[np.ix_(*kept)]
+    return [axis[chosen] for axis, chosen in zip(axes, kept, strict=True)], values[np.ix_(*kept)]
 
 
 def filled(values: Array) -> Array:
@@ -73,7 +73,7 @@ def resample(points: Array, values: Array, low: Array, high: Array) -> Mesh:
         terms = linear[..., powers[0]] * linear[..., powers[1]] * linear[..., powers[2]]
         weighted = (terms * np.exp(-6 * np.square(offsets).sum(axis=-1, keepdims=True))).mT
         ridge = np.diag(1e-9 * (np.arange(terms.shape[-1]) > 0))
-        own = np.linalg.solve(weighted @ terms + ridge, weighted @ values[near])[:, 0]
+        coefficients = np.linalg.solve(weighted @ terms + ridge, weighted @ values[near])[:, 0]
         is_outside = np.linalg.norm(offsets.mean(axis=1), axis=1) > 0.55
-        fitted.append(np.where(is_outside[:, None], np.nan, own))
+        fitted.append(np.where(is_outside[:, None], np.nan, coefficients))
     return axes, np.vstack(fitted).view(complex).reshape(*map(len, axes), 3)

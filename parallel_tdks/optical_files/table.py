@@ -26,7 +26,7 @@ class Table:
         pairs = zip(self.header.columns, self.rows.T, strict=True)
         return [(column, values) for column, values in pairs if column.quantity in quantities]
 
-    def doubts(self) -> list[str]:
+    def caveats(self) -> list[str]:
         """What the reading has guessed, or has left out."""
         header = self.header
         if header.text and not header.has_names:
@@ -83,7 +83,7 @@ def read_tables(parts: list[Section], vocabulary: Vocabulary) -> list[Table]:
         rows = parse_rows(lines) if lines else None
         if rows is not None and (not headers or names_columns(texts, rows.shape[1], vocabulary)):
             # Units that a title states hold for all tables below it.
-            above = [own for own in parts[0][0] if headers and "unit" in own.lower()]
+            above = [column for column in parts[0][0] if headers and "unit" in column.lower()]
             headers.append(read_header(above + texts, rows.shape[1], vocabulary))
             blocks.append([rows])
             continue
@@ -94,4 +94,4 @@ def read_tables(parts: list[Section], vocabulary: Vocabulary) -> list[Table]:
             if rows.shape[1] != len(headers[-1].columns):
                 raise ValueError(f"the number of columns changed below {texts[-1].strip()[:40]!r}")
             blocks[-1].append(rows)
-    return [Table(header, np.vstack(own)) for header, own in zip(headers, blocks, strict=True)]
+    return [Table(header, np.vstack(block)) for header, block in zip(headers, blocks, strict=True)]

@@ -55,7 +55,7 @@ def _gwyddion_files(result: Result) -> dict[str, Callable[[Path], None]]:
     ):
         for image in images(table, key) if (table := result.tables.get(name)) else ():
             steps = [np.diff(axis) for axis in image.cut.coordinates]
-            if len(steps) == 2 and all(np.ptp(own) < 1e-6 * own[0] for own in steps):
+            if len(steps) == 2 and all(np.ptp(step) < 1e-6 * step[0] for step in steps):
                 for column in set(image.table) & set(_IN_SI):
                     stem = "_".join([*column.split("_")[:2], pattern.format(image.value(key))])
                     stem = re.sub("_m?eV_", "_", stem)

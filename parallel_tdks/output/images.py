@@ -39,9 +39,9 @@ def images(table: Table, key: str) -> Iterator[Image]:
     total = len(cuts) * (len(table[key]) // count)
     for number in np.unique(np.linspace(0, total - 1, min(total, MOST_IMAGES)).round().astype(int)):
         block, cut = number // len(cuts), cuts[number % len(cuts)]
-        own = (
+        labels = (
             f"_{'xyz'[a]}{at:.10g}"
             for a, at in cut.fixed.items()
             if at != cuts[0].fixed[a] or at != cuts[-1].fixed[a]
         )
-        yield Image(table, block * count, cut, "".join(own))
+        yield Image(table, block * count, cut, "".join(labels))

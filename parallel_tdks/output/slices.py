@@ -19,7 +19,7 @@ class Slice:
 def slices(positions: Array) -> list[Slice]:
     """None, unless the positions fill a mesh. A volume is cut across its shortest axis."""
     meshes, indices = zip(
-        *(np.unique(own, return_inverse=True) for own in positions.T), strict=True
+        *(np.unique(coordinates, return_inverse=True) for coordinates in positions.T), strict=True
     )
     counts = [len(mesh) for mesh in meshes]
     if np.prod(counts, dtype=float) != len(positions) or len(positions) == 1:

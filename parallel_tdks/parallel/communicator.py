@@ -120,18 +120,18 @@ class Communicator:
         traffic.add(purpose, depth, depth * array.nbytes)
         return [self.mpi.Iallreduce(_mpi().IN_PLACE, piece) for piece in _pieces(array)]
 
-    def sum_parts(self, array: Array, edges: Array, own: Array, purpose: str) -> None:
+    def sum_parts(self, array: Array, edges: Array, local: Array, purpose: str) -> None:
         """Fill `own` with my part of the sum of a flat array, which the edges cut for each rank."""
-        traffic.add(purpose, tree_depth(self.size), array.nbytes - own.nbytes)
+        traffic.add(purpose, tree_depth(self.size), array.nbytes - local.nbytes)
         for piece, cuts in _windows(array, edges):
             counts = np.diff(cuts)
-            self.mpi.Reduce_scatter(piece, own[: counts[self.rank]], counts)
-            own = own[counts[self.rank] :]
+            self.mpi.Reduce_scatter(piece, local[: counts[self.rank]], counts)
+            local = local[counts[self.rank] :]
 
     def share_parts(self, array: Array, edges: Array, purpose: str) -> None:
         """Give all ranks the part of a flat array that each has filled."""
-        own = array[edges[self.rank] : edges[self.rank + 1]]
-        traffic.add(purpose, tree_depth(self.size), array.nbytes - own.nbytes)
+        mine = array[edges[self.rank] : edges[self.rank + 1]]
+        traffic.add(purpose, tree_depth(self.size), array.nbytes - mine.nbytes)
         for piece, cuts in _windows(array, edges):
             self.mpi.Allgatherv(
                 _mpi().IN_PLACE, [piece, np.diff(cuts), cuts[:-1], piece.dtype.char]
@@ -201,8 +201,11 @@ class Communicator:
             self.meet()
             return
         senders = [rank for rank in others if incoming[rank].size]
-        requests = [self.mpi.Irecv(own, r, 0) for r in senders for own in _pieces(incoming[r])]
-        wait(requests + [self.mpi.Isend(own, r) for r in receivers for own in _pieces(outgoing[r])])
+        requests = [self.mpi.Irecv(piece, r, 0) for r in senders for piece in _pieces(incoming[r])]
+        wait(
+            requests
+            + [self.mpi.Isend(piece, r) for r in receivers for piece in _pieces(outgoing[r])]
+        )
 
     def rest_until_all_arrive(self) -> None:
         """A barrier that leaves the core to others, where MPI's own would keep it busy."""

@@ -56,10 +56,10 @@ def solve_casida(
     """
     grid, inside, filling = hamiltonian.grid, orbitals[0].inside, 2 if multiplicity else 1
     fields = np.zeros((2 // filling, *grid.shape))
-    for own in orbitals:
-        fields[own.spin, inside] = filling * np.square(own.occupied).sum(axis=0)
+    for of_spin in orbitals:
+        fields[of_spin.spin, inside] = filling * np.square(of_spin.occupied).sum(axis=0)
     response = _kernel(hamiltonian, fields.copy(), multiplicity)
-    blocks = [own.empty_levels - own.occupied_levels[:, None] for own in orbitals]
+    blocks = [of_spin.empty_levels - of_spin.occupied_levels[:, None] for of_spin in orbitals]
     gaps = np.concatenate(blocks, axis=None)
 
     def by_spin(vectors: Array) -> list[Array]:
@@ -67,10 +67,13 @@ def solve_casida(
         return [p.reshape(*p.shape[:-1], *b.shape) for p, b in zip(parts, blocks, strict=False)]
 
     def couple(vector: Array) -> Array:
-        for own, weights in zip(orbitals, by_spin(np.sqrt(gaps) * vector), strict=True):
-            fields[own.spin, inside] = _pair_density(own, weights)
+        for of_spin, weights in zip(orbitals, by_spin(np.sqrt(gaps) * vector), strict=True):
+            fields[of_spin.spin, inside] = _pair_density(of_spin, weights)
         potentials = response(fields)
-        sums = [(own.occupied * potentials[own.spin, inside]) @ own.empty.T for own in orbitals]
+        sums = [
+            (of_spin.occupied * potentials[of_spin.spin, inside]) @ of_spin.empty.T
+            for of_spin in orbitals
+        ]
         return np.concatenate(sums, axis=None)
 
     def apply(vectors: Array) -> Array:
@@ -83,14 +86,14 @@ def solve_casida(
 
     squares, vectors = lowest_eigenpairs(apply, gaps**2, wanted, _TOLERANCE, grid.ranks)
     if squares[0] <= 0:
-        mend = "check the structure"
+        hint = "check the structure"
         if multiplicity == "triplet":
             start = (
                 "system.moments" if hamiltonian.model.moment is not None else 'system.spin = "auto"'
             )
-            mend = f"a state with spin lies lower; remove excitations.multiplicity, and set {start}"
+            hint = f"a state with spin lies lower; remove excitations.multiplicity, and set {start}"
         raise ComputationError(
-            f"the ground state is unstable: an excitation energy is imaginary; {mend}"
+            f"the ground state is unstable: an excitation energy is imaginary; {hint}"
         )
     energies = np.sqrt(squares)
     responses = vectors * np.sqrt(gaps / energies[:, None])
@@ -120,10 +123,15 @@ def transition_densities(states: Excitations) -> Iterator[tuple[int, int, Array]
     The prefactors are those of normalised states, and ρ_0k is the one of linear response.
     """
     sets, count = states.orbitals, len(states.energies)
-    ground = states.filling * np.sum([np.square(own.occupied).sum(axis=0) for own in sets], axis=0)
+    ground = states.filling * np.sum(
+        [np.square(of_set.occupied).sum(axis=0) for of_set in sets], axis=0
+    )
     yield 0, 0, ground
     for k, responses in enumerate(zip(*states.responses, strict=True), 1):
         yield 0, k, np.sqrt(states.filling) * sum(map(_pair_density, sets, responses))
-    natural = [[*map(_natural_orbitals, sets, own)] for own in zip(*states.amplitudes, strict=True)]
+    natural = [
+        [*map(_natural_orbitals, sets, of_state)]
+        for of_state in zip(*states.amplitudes, strict=True)
+    ]
     for k, l in combinations_with_replacement(range(count), 2):
         yield k + 1, l + 1, sum(map(_between, natural[k], natural[l]), (k == l) * ground)

@@ -66,8 +66,8 @@ class Lanczos:
         for spin, energies, occupations, orbitals in ground.channels:
             operator, block = hamiltonian.singles[spin], self.space.zeros(len(orbitals))
             operator.set_potential(potential := self.space.own_planes(ground.potentials[spin]))
-            for own, orbital in zip(self.space.interior(block), orbitals, strict=True):
-                own[...] = orbital * (np.abs(orbital) > 1e-15)  # whose squares would be denormal
+            for single, orbital in zip(self.space.interior(block), orbitals, strict=True):
+                single[...] = orbital * (np.abs(orbital) > 1e-15)  # whose squares would be denormal
             weights = np.sqrt(2 * occupations)
             self._occupied.append(Occupied(spin, operator, self._images, block, energies, weights))
             # The electrons may have less symmetry than the model.
@@ -80,7 +80,7 @@ class Lanczos:
         potential /= rms or 1.0
         mirrors, parity = self._images.parities(potential, self._weight, _ASYMMETRY)
         mirrors &= self.mirrors
-        packings = (self._packing(own, mirrors, parity, cutoff) for own in self._occupied)
+        packings = (self._packing(occupied, mirrors, parity, cutoff) for occupied in self._occupied)
         vectors = [Vectors.zeros(self.space, packing) for packing in packings]
         self.resume(probe, cutoff, Progress(vectors, [], rms or 1.0))
         for changes in self._changes.values():
@@ -92,8 +92,8 @@ class Lanczos:
         span = self.top / cutoff, self._depth / cutoff
         factors = self._grid.ranks.on_root(partial(inverse_mass, *span))
         self._changes = {
-            own.spin: Liouvillian(own, vectors, factors, cutoff)
-            for own, vectors in zip(self._occupied, progress.vectors, strict=True)
+            occupied.spin: Liouvillian(occupied, vectors, factors, cutoff)
+            for occupied, vectors in zip(self._occupied, progress.vectors, strict=True)
         }
 
     def _packing(self, occupied: Occupied, mirrors: int, parity: int, cutoff: float) -> Packing:
@@ -122,13 +122,13 @@ class Lanczos:
         grid, changes, progress = self._grid, self._changes.values(), self.progress
         products = np.zeros(2)
         with stopwatch("vectors"):
-            for spin, own in self._changes.items():
-                part, self._changed[spin] = own.apply_mass()
+            for spin, liouvillian in self._changes.items():
+                part, self._changed[spin] = liouvillian.apply_mass()
                 products += part
         potentials, density = self._response(self._changed), total(self._changed)
         products[1] += np.vdot(self._changed, potentials)
         sums = grid.integrate_sums(np.r_[products, self._measure(density)])
-        square, curvature = sums[:2] + sum(own.pair_products() for own in changes)
+        square, curvature = sums[:2] + sum(liouvillian.pair_products() for liouvillian in changes)
         if not square > 1e-20:
             if not square > -1e-12:
                 raise ComputationError(
@@ -143,15 +143,15 @@ class Lanczos:
         chain.alphas.append(alpha)
         chain.rows.append(sums[2:] / beta)
         scale = 0 if chain.is_exhausted else 1 / beta
-        sketch = grid.ranks.sum(np.hstack([own.sketch for own in changes]))
+        sketch = grid.ranks.sum(np.hstack([liouvillian.sketch for liouvillian in changes]))
         sketch *= grid.cell_volume**0.5 * scale
         kept = self._keep(density * scale) if self._keep else None
         if grid.ranks.is_root:
             progress.sketches.append(sketch.astype(np.float16))
             chain.densities += [] if kept is None else [kept.astype(np.float32)]
         if not chain.is_exhausted:
-            for spin, own in self._changes.items():
-                own.recur(potentials[spin], 1 / beta, -alpha / beta, -beta / before)
+            for spin, liouvillian in self._changes.items():
+                liouvillian.recur(potentials[spin], 1 / beta, -alpha / beta, -beta / before)
         progress.norm = beta
 
     def excess_mass(self) -> Array:

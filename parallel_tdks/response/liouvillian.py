@@ -116,8 +116,8 @@ class Liouvillian:
             self._occupied.operator.run(recipe, [r, w, y, z], self._shifts[some])
             for terms in zip(self._offsets[some], sources, targets, strict=True):
                 self._occupied.images.add(*terms)
-        for own in zip(mine, self._weights[some], self._packed[some], r, y, z, w, strict=True):
-            self._space.kernels.call("add_to_tally", self._tally, *own)
+        for members in zip(mine, self._weights[some], self._packed[some], r, y, z, w, strict=True):
+            self._space.kernels.call("add_to_tally", self._tally, *members)
 
     def pair_products(self) -> Array:
         """The occupied pairs' part of r·z and z·w."""

@@ -97,9 +97,9 @@ class Chain:
         share = vectors[0] / np.sqrt(np.bincount(cluster, vectors[0] ** 2) + 1e-300)[cluster]
         driven = np.add.reduceat(vectors * share, np.flatnonzero(starts), axis=1)
         between = driven.T @ self.excess_mass @ driven
-        own = np.diag(between).copy()
-        excess = (between - np.diag(own))[np.ix_(cluster, cluster)] * np.outer(share, share)
-        masses, axes = np.linalg.eigh(np.diag(1 - own[cluster]) - excess)
+        diagonal = np.diag(between).copy()
+        excess = (between - np.diag(diagonal))[np.ix_(cluster, cluster)] * np.outer(share, share)
+        masses, axes = np.linalg.eigh(np.diag(1 - diagonal[cluster]) - excess)
         basis = axes / np.sqrt(masses.clip(1 / _HEAVIEST))
         squares, modes = np.linalg.eigh(basis.T * squares @ basis)
         return self._poles(squares, vectors @ basis @ modes)

@@ -47,7 +47,9 @@ def remove_strays(path: Path) -> None:
     """The parts of earlier sets, and of those that were never finished."""
     pattern = re.escape(path.stem) + r"\.[0-9a-f]{12}\.\d+\.part"
     with suppress(OSError):
-        if found := [own for own in path.parent.glob("*.part") if re.fullmatch(pattern, own.name)]:
+        if found := [
+            part for part in path.parent.glob("*.part") if re.fullmatch(pattern, part.name)
+        ]:
             for stray in set(found) - set(parts_of(path)):
                 stray.unlink()
 

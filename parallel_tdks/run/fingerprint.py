@@ -12,7 +12,7 @@ _BITS = 24  # of each number, so that rounding on another machine rarely matters
 
 def _pieces(value: Any) -> Iterator[bytes]:
     if is_dataclass(value):
-        value = [getattr(value, own.name) for own in fields(value)]
+        value = [getattr(value, field.name) for field in fields(value)]
     if isinstance(value, list | tuple):
         yield f"[{len(value)}]".encode()
         for item in value:

@@ -95,9 +95,9 @@ def _check_vacant(folder: Path, resume: bool, overwrite: bool, unless: str = "")
     names = {entry.name for entry in folder.iterdir() if not entry.name.endswith(PARTIAL_SUFFIX)}
     if overwrite or unless in names or not names - {LOCK, OWNER} or (resume and MANIFEST in names):
         return
-    mend = "add --resume to continue that run, " if MANIFEST in names else ""
+    hint = "add --resume to continue that run, " if MANIFEST in names else ""
     raise InputError(
-        f"{folder} is not empty; {mend}add --overwrite to replace its results, or choose "
+        f"{folder} is not empty; {hint}add --overwrite to replace its results, or choose "
         "another --out"
     )
 

@@ -21,7 +21,7 @@ def write_output(folder: Path, result: Result, draw: bool = True) -> None:
     }
     writers: dict[str, Callable[[Path], None]] = {
         **tables,
-        **(own.exports(result) if (own := registry.beside(result.task, "exports")) else {}),
+        **(exports.exports(result) if (exports := registry.beside(result.task, "exports")) else {}),
         **(_figures(result) if draw else {}),
     }
     record_outputs(folder, [RESULTS, SUMMARY, *writers])

@@ -29,11 +29,11 @@ class Context:
     def path(self, name: str) -> Path:
         return self.base / (Path.home() / name[2:] if name.startswith("~/") else name)
 
-    def require_memory(self, needed: float, mend: str) -> None:
+    def require_memory(self, needed: float, hint: str) -> None:
         if needed > self.memory_per_rank:
             raise InputError(
                 f"memory: the job needs {needed / 1e9:.3g} GB on each of {self.ranks} ranks, "
-                f"and each has {self.memory_per_rank / 1e9:.3g} GB; {mend}"
+                f"and each has {self.memory_per_rank / 1e9:.3g} GB; {hint}"
             )
 
 

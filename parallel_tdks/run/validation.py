@@ -149,11 +149,11 @@ def read_input(path: Path) -> dict[str, Any]:
     except (ValueError, RecursionError) as error:
         place = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(place[1]) - 1].strip()[:80] if place else ""
-        mend = 'strings and values with units go in plain quotes, like "0.5 nm"'
+        hint = 'strings and values with units go in plain quotes, like "0.5 nm"'
         if re.search(r"=\s*-?\d+,\d", line):
-            mend = "write decimals with a point"
+            hint = "write decimals with a point"
         elif "\\" in line:
-            mend = "write paths with /"
+            hint = "write paths with /"
         elif re.search("overwrite|twice", str(error)):
-            mend = "give each key once, and each source under [[source]]"
-        raise InputError(f"{path}: not valid TOML: {error}{line and ': '}{line}; {mend}") from None
+            hint = "give each key once, and each source under [[source]]"
+        raise InputError(f"{path}: not valid TOML: {error}{line and ': '}{line}; {hint}") from None

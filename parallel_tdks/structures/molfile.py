@@ -43,7 +43,9 @@ def _v2000(lines: _Lines) -> _Table:
     properties = [line.upper().split() for _, line in lines[1 + atoms + bonds :]]
     for kind in ("CHG", "RAD", "ISO"):  # these lines supersede the atom block
         listed = [words[3:] for words in properties if words[:2] == ["M", kind]]
-        pairs = {int(n): int(v) for own in listed for n, v in zip(own[::2], own[1::2], strict=True)}
+        pairs = {
+            int(n): int(v) for entry in listed for n, v in zip(entry[::2], entry[1::2], strict=True)
+        }
         if listed and kind == "ISO":
             table.isotopes, table.heavier = pairs, {}
         elif listed and kind == "CHG":

@@ -45,11 +45,15 @@ def read_keys(frame: Frame, keys: Mapping[str, Any]) -> None:
 def read_columns(frame: Frame, columns: Mapping[str, Array]) -> None:
     """Masses, charges, moments, constraints and velocities, by ASE's names for them."""
     for name, spellings in _BY_ATOM.items():
-        if (values := next((columns[own] for own in spellings if own in columns), None)) is None:
+        if (
+            values := next(
+                (columns[spelling] for spelling in spellings if spelling in columns), None
+            )
+        ) is None:
             continue
         values = np.reshape(values, (len(frame.symbols), -1)).astype(float)
         if not np.isfinite(values).all():
-            raise Misread(f"one of its {name} is not a number; mend it")
+            raise Misread(f"one of its {name} is not a number; hint it")
         if values.shape[1] == 3:  # vectors, which count along the longest
             longest = values[np.linalg.norm(values, axis=1).argmax()]
             if np.abs(np.cross(values, longest)).max() > 1e-6:

@@ -101,7 +101,7 @@ def check_frame(frame: Frame, name: str) -> Structure:
             f"{name}: it holds {len(symbols)} atoms; from 1 to {MAX_ATOMS} are allowed"
         )
     if not np.abs(np.vstack([given, frame.lattice])).max() < 1e6:
-        raise InputError(f"{name}: a coordinate is not a number below 10⁶ Å; mend it")
+        raise InputError(f"{name}: a coordinate is not a number below 10⁶ Å; hint it")
     if "X" in symbols:
         raise InputError(f"{name}: atom {symbols.index('X') + 1} is a dummy atom; remove it")
     numbers = [atomic_numbers[symbol] for symbol in symbols]
@@ -112,8 +112,8 @@ def check_frame(frame: Frame, name: str) -> Structure:
         _refuse_overlap(name, symbols, positions, radii)
 
     pairs, lengths = find_bonds(positions, radii)
-    doubts = [*frame.warnings, *_doubts(frame, positions, radii, pairs, lengths)]
-    warnings = [f"{name}: {doubt}" for doubt in doubts]
+    caveats = [*frame.warnings, *_caveats(frame, positions, radii, pairs, lengths)]
+    warnings = [f"{name}: {caveat}" for caveat in caveats]
     if periodic:
         warnings.append(f"{name} is periodic; it is treated as one isolated copy")
     fragments = count_fragments(len(symbols), pairs)
@@ -127,8 +127,8 @@ def check_frame(frame: Frame, name: str) -> Structure:
         bonds += f"; joined across the cell by moving {moved} atom{'s' * (moved > 1)}"
     masses = _by_atom(frame.masses, natural := atomic_masses[numbers])
     if not (masses.min() > 0 and masses.max() < 1e9):
-        raise InputError(f"{name}: its masses must be positive numbers; mend them")
-    charges, moments = (_by_atom(own, 0 * masses) for own in (frame.charges, frame.moments))
+        raise InputError(f"{name}: its masses must be positive numbers; hint them")
+    charges, moments = (_by_atom(stated, 0 * masses) for stated in (frame.charges, frame.moments))
     return Structure(
         symbols,
         positions,
@@ -157,7 +157,7 @@ def _total(stated: float | None, parts: Array, name: str) -> float | None:
     if stated is None and not parts.any():
         return None
     if not abs(total := float(parts.sum() if stated is None else stated)) < 1e6:
-        raise InputError(f"{name}: its charge or its spin is not a number; mend it")
+        raise InputError(f"{name}: its charge or its spin is not a number; hint it")
     return float(round(total)) if abs(total - round(total)) < _ROUNDING else total
 
 
@@ -183,24 +183,24 @@ def _refuse_overlap(name: str, symbols: list[str], positions: Array, radii: Arra
             )
 
 
-def _doubts(
+def _caveats(
     frame: Frame, positions: Array, radii: Array, pairs: Array, lengths: Array
 ) -> list[str]:
-    doubts, symbols = [], np.array(frame.symbols)
+    caveats, symbols = [], np.array(frame.symbols)
     if frame.has_velocities:
-        doubts.append("its velocities are not used")
+        caveats.append("its velocities are not used")
     total = sum(frame.charges.values())
     if frame.charge is not None and min(abs(total), abs(total - frame.charge)) > _ROUNDING:
-        doubts.append(f"its atoms' charges add up to {total:g}, and {frame.charge:g} is used")
+        caveats.append(f"its atoms' charges add up to {total:g}, and {frame.charge:g} is used")
     if len(symbols) > 1:
         names, distance, usual = _tightest(frame.symbols, positions, radii)
         if distance < _SHORT_SHARE * usual:
-            doubts.append(
+            caveats.append(
                 f"{names} are {distance:.2f} Å apart, where a bond has about {usual:.1f} Å; "
                 "check for a doubled atom, and that the coordinates are in Å"
             )
         elif distance > 1.4 * usual:
-            doubts.append(
+            caveats.append(
                 f"no two atoms are close enough to bond (nearest {distance:.2f} Å). "
                 "If the coordinates are in bohr, multiply them by 0.529177"
             )
@@ -209,7 +209,7 @@ def _doubts(
         np.ptp(positions, axis=0).min() < 1e-3
         and (flat := (symbols == "C") & (neighbours > 3)).any()
     ):
-        doubts.append(
+        caveats.append(
             f"atom {np.argmax(flat) + 1} (C) has four bonds in one plane, as in a 2D drawing; "
             "3D coordinates are needed"
         )
@@ -218,5 +218,5 @@ def _doubts(
     bare = (symbols == "C") & (neighbours < 3) & (shortest > 1.33)
     bare |= np.isin(symbols, ["N", "O"]) & (neighbours == 0)
     if frame.may_omit_hydrogens and "H" not in symbols and bare.any():
-        doubts.append("it lists no hydrogens, though its bonds call for some; add them")
-    return doubts
+        caveats.append("it lists no hydrogens, though its bonds call for some; add them")
+    return caveats

@@ -77,7 +77,7 @@ def _statements(atoms: Any) -> str:
         frame = frame_of_atoms(atoms)
     except Misread as error:
         raise InputError(f"the Atoms object{error}") from None
-    by_atom = [[*own.values()] for own in (frame.charges, frame.moments)]
+    by_atom = [[*stated.values()] for stated in (frame.charges, frame.moments)]
     return fingerprint([atoms.numbers, frame.lattice, frame.charge, frame.moment, by_atom])
 
 
@@ -141,11 +141,11 @@ class Calculator(AseCalculator):  # type: ignore[misc]
 
     def _agreed_structure(self, ranks: Communicator) -> tuple[Array, str]:
         positions, statements = ranks.broadcast(
-            own := (self.atoms.positions, _statements(self.atoms))
+            current := (self.atoms.positions, _statements(self.atoms))
         )
         if not (np.abs(positions) < 1e6).all():
-            raise InputError("the Atoms object: a coordinate is not a number; mend it")
-        if ranks.max(statements != own[1] or not np.allclose(positions, own[0], 0, 1e-6)):
+            raise InputError("the Atoms object: a coordinate is not a number; hint it")
+        if ranks.max(statements != current[1] or not np.allclose(positions, current[0], 0, 1e-6)):
             raise InputError(
                 "the ranks have different structures, and the calculator shares one among them; "
                 "give random numbers a seed, and leave NEB's parallel=True out"
@@ -164,7 +164,7 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         self, atoms: Any = None, properties: Any = None, system_changes: Any = all_changes
     ) -> None:
         super().calculate(atoms, properties, system_changes)
-        ranks, doubts = world(), list[str]()
+        ranks, caveats = world(), list[str]()
         with all_ranks_or_none(ranks), one_blas_thread():
             given, statements = self._agreed_structure(ranks)
             placement = self._placement
@@ -173,22 +173,25 @@ class Calculator(AseCalculator):  # type: ignore[misc]
             )
             if placement is None or positions is None:
                 self._surface, self._placement, self._told = None, None, set()
-                placement, doubts = ranks.on_root(
+                placement, caveats = ranks.on_root(
                     partial(self._place, machine_context(ranks), statements)
                 )
                 self._placement, positions = placement, placement.setup.model.molecule.positions
-            doubts.append(near_wall(placement.setup, positions))
+            caveats.append(near_wall(placement.setup, positions))
             if not self._surface:
                 team, model = Team(ranks, placement.layout).as_one_ensemble(), placement.setup.model
                 self._surface = Surface(Hamiltonian(model, team), placement.convergence)
             self._positions: Array = positions
             point = solve_at(self._surface, positions, Session(ranks))
         model, levels = placement.setup.model, point.state.levels
-        doubts += [*report_levels(levels, model).summary.get("warnings", []), egg_box(point.forces)]
-        for doubt in filter(None, doubts):
-            if ranks.is_root and (kind := "".join(filter(str.isalpha, doubt))) not in self._told:
+        caveats += [
+            *report_levels(levels, model).summary.get("warnings", []),
+            egg_box(point.forces),
+        ]
+        for caveat in filter(None, caveats):
+            if ranks.is_root and (kind := "".join(filter(str.isalpha, caveat))) not in self._told:
                 self._told.add(kind)
-                warnings.warn(doubt, stacklevel=2)
+                warnings.warn(caveat, stacklevel=2)
         charge = model.system.positive_charge - model.electrons
         results = _Results(
             energy=levels.total_energy / EV,

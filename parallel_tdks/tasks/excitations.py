@@ -87,10 +87,10 @@ def _check_spin(settings: Settings, model: Model) -> Multiplicity | None:
     """The multiplicity, if one is asked for."""
     table = settings.excitations
     if model.electrons % (2 // model.spins):
-        mend = "change it" if model.electrons % 1 else 'change it, or set system.spin = "auto"'
+        hint = "change it" if model.electrons % 1 else 'change it, or set system.spin = "auto"'
         raise InputError(
             "system.charge: excitations need whole occupations, so without spin an even number of "
-            f"electrons; {mend}"
+            f"electrons; {hint}"
         )
     if not settings.given("excitations.multiplicity"):
         return None
@@ -153,10 +153,10 @@ def _multiplicity(
     """None for an open shell."""
     levels, densities = ground.levels, ground_densities(hamiltonian, ground)
     if (levels.occupations < 0.9995 * levels.capacity).any():
-        mend = '; try system.spin = "auto"' * (levels.spins is None)
+        hint = '; try system.spin = "auto"' * (levels.spins is None)
         raise ComputationError(
             "the ground state is an open shell with partly filled levels, and excitations need "
-            f"whole occupations{mend}"
+            f"whole occupations{hint}"
         )
     # Opposite moments on two atoms leave both spins the same levels, so the densities must tell.
     if hamiltonian.grid.integrate(np.abs(densities[0] - densities[-1])) < _UNPAIRED:
@@ -186,7 +186,7 @@ def _analyse(
             solve_empty_states(hamiltonian, ground, channel, empty, session.check_stop)
             for channel in ground.channels[: 1 if multiplicity else 2]
         ]
-    pairs = sum(own.occupied_levels.size * own.empty_levels.size for own in orbitals)
+    pairs = sum(of_spin.occupied_levels.size * of_spin.empty_levels.size for of_spin in orbitals)
     log.write(f"excitations: Casida's equation for {pairs} pairs")
     with stopwatch("Casida"):
         states = solve_casida(hamiltonian, orbitals, multiplicity, count, session.check_stop)
@@ -194,7 +194,7 @@ def _analyse(
         log.write(
             f"excitations: {found} states are kept, so that the last degenerate level is whole"
         )
-    reach = min(own.last_true_level - own.occupied_levels[-1] for own in orbitals)
+    reach = min(of_spin.last_true_level - of_spin.occupied_levels[-1] for of_spin in orbitals)
     if states.energies[-1] > reach:
         result.warn(
             f"the empty states are too few: they reach {reach / EV:.2f} eV above the highest "

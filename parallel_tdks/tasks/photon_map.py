@@ -15,7 +15,7 @@ from ..errors import InputError
 from ..grid.grid import Grid
 from ..imaging.mixed_states import MixedStates, diagonalise, level_energies, mixing_groups
 from ..imaging.scanning import Scanning
-from ..inputs.light_schema import TimedDipole, TimedUniform
+from ..inputs.light_schema import ALONG_Z, TimedDipole
 from ..inputs.schema import ImageSettings
 from ..kohn_sham.states import Levels
 from ..run.results import Result, columns
@@ -25,9 +25,6 @@ from ..units import ANGSTROM, EV
 _Settings = TypeVar("_Settings", bound=ImageSettings)
 _TOLERANCE = 0.005
 _TRIED = 40  # positions, at which it is found which states mix
-_ALONG_THE_TIP = TimedUniform.model_validate(
-    {"kind": "uniform", "polarization": [0, 0, 1], "intensity": 1e7}
-)
 
 
 def with_default_source(settings: _Settings) -> _Settings:
@@ -35,7 +32,7 @@ def with_default_source(settings: _Settings) -> _Settings:
     if settings.source or not settings.is_scanned:
         return settings
     if settings.tip:
-        return settings.model_copy(update={"source": [_ALONG_THE_TIP]})
+        return settings.model_copy(update={"source": [ALONG_Z]})
     scan = settings.scan
     if not (scan.z or scan.positions):
         raise InputError("scan.z: is missing; add the height of the tip, or a [[source]]")

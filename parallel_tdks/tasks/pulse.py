@@ -100,11 +100,11 @@ def plan(settings: Settings, context: Context) -> Plan:
     planner = GridPlanner(settings, context, beams=beams)
     notes = planner.notes
     table = required_pulse(settings.pulse, notes)
-    light, own = (
+    light, photons = (
         planner.lighting(settings.source, table.phase),
         [source.energy for source in settings.source],
     )
-    if not (energy := table.energy or (all(own) and own[0])):
+    if not (energy := table.energy or (all(photons) and photons[0])):
         raise InputError("pulse.energy: is missing; add the photon energy")
     beams = light.beams(pulse := make_pulse(table, energy))
     light.warn_of_other_energies(np.array([pulse.frequency]), notes)

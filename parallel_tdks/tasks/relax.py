@@ -183,7 +183,7 @@ class Relaxation:
     ) -> Result:
         ranks, log, seconds = session.ranks, session.log(), []
         for step in range(first, self.max_steps + 1):
-            began, doubt = perf_counter(), near_wall(self.setup, positions)
+            began, caveat = perf_counter(), near_wall(self.setup, positions)
             point = solve_at(surface, positions, session, tells=step == first)
             seconds.append(perf_counter() - began)
             with stopwatch("files"):
@@ -192,11 +192,11 @@ class Relaxation:
             log.write(
                 f"relax: step {step}, {point.free_energy / EV:.5f} eV, largest force "
                 f"{largest * ANGSTROM / EV:.4f} eV/Å, {point.state.levels.iterations} iterations"
-                + f"; {doubt}"
-                * bool(doubt)
+                + f"; {caveat}"
+                * bool(caveat)
             )
             if largest < self.goal:
-                return self._report(surface, point, positions, seconds, doubt)
+                return self._report(surface, point, positions, seconds, caveat)
             positions = ranks.on_root(lambda: paths[0].next())
         raise ComputationError(
             f"the forces are still above {self.goal * ANGSTROM / EV:g} eV/Å after {self.max_steps} "
@@ -204,7 +204,7 @@ class Relaxation:
         )
 
     def _report(
-        self, surface: Surface, point: Point, positions: Array, seconds: list[float], doubt: str
+        self, surface: Surface, point: Point, positions: Array, seconds: list[float], caveat: str
     ) -> Result:
         state = replace(point.state, levels=replace(point.state.levels, seconds=seconds[0]))
         result, model = report_ground_state(surface.hamiltonian, state, True), self.setup.model
@@ -215,6 +215,6 @@ class Relaxation:
             "dipole_D": (dipole / DEBYE).tolist(),
             "seconds_per_geometry": float(np.mean(seconds[1:])) if seconds[1:] else None,
         }
-        for warning in filter(None, (doubt, egg_box(point.forces))):
+        for warning in filter(None, (caveat, egg_box(point.forces))):
             result.warn(warning)
         return result

@@ -74,7 +74,7 @@ def test_any_spelling_and_order_of_a_field(seed):
         assert (
             relative_error(data.values[0] * parse_unit(data.field_unit, "field"), FIELD) < 1e-8
         ), text
-        assert not data.doubts, text
+        assert not data.caveats, text
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -137,7 +137,7 @@ def test_comsols_sweeps(name, tag):
     data = read_field_table(f"% Length unit: nm\n% x  y  z  {'  '.join(names)}\n{rows(9)}")
     assert data.values[:, 0].tolist() == [[3, 4, 5], [6, 7, 8]]
     assert (data.length_unit, data.field_unit, data.is_engineering) == ("nm", "V/m", True)
-    assert bool(data.doubts) == ("rel" in name)
+    assert bool(data.caveats) == ("rel" in name)
     if "{}" in tag:
         assert data.hertz == pytest.approx([5.996e14, 4.997e14], rel=1e-3)
 
@@ -150,11 +150,11 @@ def test_the_parts_may_be_named_in_a_second_row():
 def test_under_a_mere_title_columns_go_by_position_and_the_run_says_so():
     data = read_field_table(f"# Below a silver tip, 20 nm wide\n{rows(9)}")
     assert data.values[0, 0].tolist() == [3 + 4j, 5 + 6j, 7 + 8j]
-    assert (data.length_unit, "does not name the columns" in data.doubts[0]) == ("", True)
+    assert (data.length_unit, "does not name the columns" in data.caveats[0]) == ("", True)
 
 
 @pytest.mark.parametrize(
-    ("text", "index", "doubt"),
+    ("text", "index", "caveat"),
     [
         (
             "DATA:\n- type: tabulated n\n  data: |\n   0.4 2\n   0.8 2\nSPECS:\n- type: Knoop\n",
@@ -168,11 +168,11 @@ def test_under_a_mere_title_columns_go_by_position_and_the_run_says_so():
         ("wl,n,k\n0.4,1.7,0\n0.8,1.7,0\n29,1.7,-0.02\n", 1.7, "k is -0.02 at 0.04275 eV"),
     ],
 )
-def test_tables_of_indices_with_flaws(text, index, doubt, tmp_path):
+def test_tables_of_indices_with_flaws(text, index, caveat, tmp_path):
     (path := tmp_path / "n.csv").write_text(text)
     indices = read_indices(path)
     assert Tabulated(indices.n, indices.k)(2 * EV) == pytest.approx(index**2)
-    assert (doubt in "".join(indices.doubts), bool(indices.doubts)) == (True, bool(doubt))
+    assert (caveat in "".join(indices.caveats), bool(indices.caveats)) == (True, bool(caveat))
 
 
 @pytest.mark.parametrize(

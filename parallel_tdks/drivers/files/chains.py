@@ -78,7 +78,9 @@ def load_checkpoint(path: Path, space: OrbitalSpace) -> tuple[Chain, Progress]:
     def read() -> tuple[Chain, Progress]:
         with reading_orbitals(path, "response checkpoint", space) as reader:
             file = reader.file
-            vectors = [read_vectors(reader, own) for own in SUFFIXES if f"pairs{own}" in file]
+            vectors = [
+                read_vectors(reader, suffix) for suffix in SUFFIXES if f"pairs{suffix}" in file
+            ]
             sketches = list(file["sketches"][()]) if ranks.is_root else []
             progress = Progress(vectors, sketches, float(file["norm"][()]))
             return _read(file, with_densities=ranks.is_root), progress

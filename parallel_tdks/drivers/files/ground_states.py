@@ -27,7 +27,8 @@ def save_ground_state(
                 file[f"levels/{name}"] = value
 
     sets = {
-        f"orbitals{SUFFIXES[own.spin]}": (own.orbitals, len(own.energies)) for own in state.channels
+        f"orbitals{SUFFIXES[channel.spin]}": (channel.orbitals, len(channel.energies))
+        for channel in state.channels
     }
     count = len(state.potentials)
     sets["potential"] = state.potentials[space.mine(count)], count
@@ -49,8 +50,8 @@ def load_ground_state(path: Path, space: OrbitalSpace) -> GroundState:
         state = GroundState(levels, orbitals, np.empty((len(orbitals), *space.shape)))
         with reading_orbitals(path, _KIND, space) as reader:
             reader.fill("potential", state.potentials, np.arange(len(orbitals)))
-            for own in state.channels:
-                reader.fill(f"orbitals{SUFFIXES[own.spin]}", own.orbitals)
+            for channel in state.channels:
+                reader.fill(f"orbitals{SUFFIXES[channel.spin]}", channel.orbitals)
         return state
 
     return space.grid.ranks.together(read)

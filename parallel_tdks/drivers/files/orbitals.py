@@ -69,7 +69,9 @@ def save_orbitals(
             if (file := ranks.together(open_file)) is not None:
                 _write_node(file, space, sets, np.flatnonzero(writers == mine).tolist())
             else:
-                for function in (own for functions, _ in sets.values() for own in functions):
+                for function in (
+                    function for functions, _ in sets.values() for function in functions
+                ):
                     node.send(np.ascontiguousarray(function), to=0)
             ranks.rest_until_all_arrive()
             ranks.together(held.close if mine else lambda: None)  # the parts come first
@@ -78,7 +80,7 @@ def save_orbitals(
                 assert file is not None
                 describe(file)
                 if names[1:]:
-                    thickness = [own.stop - own.start for own in _slabs(space)]
+                    thickness = [slab_range.stop - slab_range.start for slab_range in _slabs(space)]
                     file.attrs[PARTS] = " ".join(names[1:])
                     file[_WRITERS] = np.repeat(writers.reshape(len(thickness), -1).T, thickness, 1)
                 held.close()

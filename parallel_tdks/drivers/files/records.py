@@ -35,7 +35,7 @@ class Record:
 
     def until(self, step: int) -> "Record":
         earlier: dict[str, Any] = {
-            name: {at: own for at, own in getattr(self, name).items() if at <= step}
+            name: {at: array for at, array in getattr(self, name).items() if at <= step}
             for name in ("energies", "ion_forces", "snapshots")
         }
         return replace(self, rows=self.rows[: step + 1], **earlier)
@@ -89,9 +89,9 @@ def load_point(path: Path) -> Record:
 
 def _sets(propagator: SplitOperator) -> dict[str, tuple[Array, int]]:
     return {
-        name + SUFFIXES[own.spin]: (propagator.hamiltonian.space.interior(part), own.count)
-        for own in propagator.steppers
-        for name, part in (("real", own.real), ("imaginary", own.imaginary))
+        name + SUFFIXES[stepper.spin]: (propagator.hamiltonian.space.interior(part), stepper.count)
+        for stepper in propagator.steppers
+        for name, part in (("real", stepper.real), ("imaginary", stepper.imaginary))
     }
 
 

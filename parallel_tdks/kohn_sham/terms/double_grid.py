@@ -30,7 +30,7 @@ def has_deep_holes(model: Model) -> bool:
     if not form_of(model.functional).uses_gradient:
         return False
     molecule, near = model.molecule, 1.5 * model.box.spacing > RADII
-    for species in {own.symbol: own for own in molecule.species}.values():
+    for species in {species.symbol: species for species in molecule.species}.values():
         density = molecule.atomic_densities[species.symbol]
         density = density if species.core_density is None else density + species.core_density
         if density[near].max() > 30 * max(density[0], 0) ** (4 / 3):
@@ -65,17 +65,22 @@ class OnDoubleGrid:
         self._halves = [_Half(model, grid, is_shifted) for is_shifted in (False, True)]
 
     def energy(self, densities: Array) -> float:
-        return sum(own.term.energy(own.sample(densities)) for own in self._halves) / 2
+        return sum(half.term.energy(half.sample(densities)) for half in self._halves) / 2
 
     def potential(self, densities: Array) -> Array:
-        first, second = (own.through(own.term.potential, densities) for own in self._halves)
+        first, second = (half.through(half.term.potential, densities) for half in self._halves)
         return (first + second) / 2
 
     def response(self, densities: Array) -> Callable[[Array], Array]:
-        halves = [(own, own.term.response(own.sample(densities))) for own in self._halves]
-        return lambda changes: np.mean([own.through(kernel, changes) for own, kernel in halves], 0)
+        halves = [(half, half.term.response(half.sample(densities))) for half in self._halves]
+        return lambda changes: np.mean(
+            [half.through(kernel, changes) for half, kernel in halves], 0
+        )
 
     def forces(self, densities: Array, molecule: Molecule) -> Array | float:
         if not any(molecule.cores):
             return 0.0
-        return sum(own.term.forces(own.sample(densities), own.molecule) for own in self._halves) / 2
+        return (
+            sum(half.term.forces(half.sample(densities), half.molecule) for half in self._halves)
+            / 2
+        )

@@ -103,8 +103,8 @@ class WithTail(ExchangeCorrelation):
 
 def _times(matrix: list[list[Array]], fields: list[Array]) -> Array:
     result = np.empty((len(matrix), *fields[0].shape))
-    for own, row in zip(result, matrix, strict=True):
-        np.multiply(row[0], fields[0], out=own)
+    for target, row in zip(result, matrix, strict=True):
+        np.multiply(row[0], fields[0], out=target)
         for factor, field in zip(row[1:], fields[1:], strict=True):
-            own += factor * field
+            target += factor * field
     return result

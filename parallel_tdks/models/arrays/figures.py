@@ -77,13 +77,13 @@ def _field_map(name: str, figure: Figure, result: Result) -> None:
     """All times share their scales."""
     geometry, time = result.geometry, name.split("_")[2].removesuffix("fs")
     maps = {k: _energy_density(v) for k, v in result.fields.items() if k.startswith("electric")}
-    top = max(own.max() for own in maps.values()) or 1.0
+    top = max(image.max() for image in maps.values()) or 1.0
     panels: list[tuple[Array, Normalize, str, str]] = [
         (maps[name].clip(top / 1e5), LogNorm(top / 1e5, top), "magma", "field energy")
     ]
     if FIELD_AT_REST in result.fields and float(time):
         rest = _energy_density(result.fields[FIELD_AT_REST])
-        most = max(np.abs(own - rest).max() for own in maps.values()) or 1.0
+        most = max(np.abs(image - rest).max() for image in maps.values()) or 1.0
         linear = 10 ** np.ceil(np.log10(most / 300))  # a whole decade, or ticks crowd at zero
         scale = SymLogNorm(linear, vmin=-most, vmax=most)
         panels.append((maps[name] - rest, scale, "RdBu_r", "its change since t = 0"))

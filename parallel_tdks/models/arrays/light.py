@@ -45,7 +45,7 @@ def array_sources(
             direction = np.array(table.direction or (0, 0, 0), float)
             direction /= np.linalg.norm(direction) or 1
             fields = uniform_fields(table, phase)
-            waves += [PlaneWave(own.amplitude, own.phase, direction) for own in fields]
+            waves += [PlaneWave(field.amplitude, field.phase, direction) for field in fields]
             continue
         gap = np.linalg.norm(sites - table.position, axis=1).min()
         text = f"source[{n + 1}].position: it is {gap:.2f} Å from a cluster's charge"

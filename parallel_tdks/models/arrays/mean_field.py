@@ -58,9 +58,9 @@ class MeanField:
         self._coupling = np.zeros((self._rows.stop - self._rows.start, self._sites[-1]))
         self._light = np.zeros((2, self._sites[-1]))
         for i in mine:
-            own = slice(*self._sites[i : i + 2])
-            self._light[:, own] = problem.site_potentials(clusters[i])
-            rows = self._coupling[own.start - self._rows.start : own.stop - self._rows.start]
+            span = slice(*self._sites[i : i + 2])
+            self._light[:, span] = problem.site_potentials(clusters[i])
+            rows = self._coupling[span.start - self._rows.start : span.stop - self._rows.start]
             for j, other in enumerate(clusters):
                 if j != i:
                     rows[:, slice(*self._sites[j : j + 2])] = site_coupling(
@@ -71,9 +71,9 @@ class MeanField:
     def _charges(self, amplitudes: Array) -> Array:
         charges = np.zeros(self._sites[-1])
         for run in self._runs:
-            own = run.amplitudes(amplitudes)
+            in_run = run.amplitudes(amplitudes)
             charges[run.sites] = np.tensordot(
-                (own[:, :, None] * own[:, None].conj()).real, run.charges, 2
+                (in_run[:, :, None] * in_run[:, None].conj()).real, run.charges, 2
             ).ravel()
         return self._ranks.sum(charges)
 
@@ -109,9 +109,9 @@ class MeanField:
             )
             coupled = np.zeros_like(amplitudes)
             for run in self._runs:
-                own, operators = run.amplitudes(amplitudes), run.operators(potentials[run.sites])
+                in_run, operators = run.amplitudes(amplitudes), run.operators(potentials[run.sites])
                 # The ground state's shift is a mere phase, and would shorten the steps.
-                acted = np.einsum("ckl,cl->ck", operators, own) - operators[:, 0, :1] * own
+                acted = np.einsum("ckl,cl->ck", operators, in_run) - operators[:, 0, :1] * in_run
                 coupled[run.states] = acted.ravel()
             return self._ranks.sum(coupled)
 
@@ -123,12 +123,12 @@ class MeanField:
         charges = np.array([self._charges(amplitudes) for amplitudes in history])
         by_cluster = np.split(history, self._states[1:-1], axis=1)
         last = self._problem.last
-        populations = [np.abs(own) ** 2 for own in by_cluster]
+        populations = [np.abs(of_cluster) ** 2 for of_cluster in by_cluster]
         return Dynamics(
             populations,
             np.split(charges, self._sites[1:-1], axis=1),
-            [np.outer(own[last], own[last].conj()) for own in by_cluster],
-            max(float(np.abs(own.sum(axis=1) - 1).max()) for own in populations),
+            [np.outer(of_cluster[last], of_cluster[last].conj()) for of_cluster in by_cluster],
+            max(float(np.abs(population.sum(axis=1) - 1).max()) for population in populations),
         )
 
     def integrate(self, watch: Watcher) -> Dynamics:

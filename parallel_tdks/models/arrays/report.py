@@ -43,7 +43,9 @@ def report_dynamics(problem: Problem, dynamics: Dynamics, result: Result) -> Non
         )
     shown = slice(problem.last + 1)
     result.summary |= {
-        "final_populations": [own[problem.last].tolist() for own in dynamics.populations],
+        "final_populations": [
+            population[problem.last].tolist() for population in dynamics.populations
+        ],
         "norm_error": dynamics.norm_error,
     }
     for n, (populations, charges) in enumerate(
@@ -111,5 +113,6 @@ def report_fields(problem: Problem, dynamics: Dynamics, probe: Probe, result: Re
         ),
         "sites_A": sites / ANGSTROM,
         "probe_A": centre / ANGSTROM,
-        "sources_A": np.reshape([own.position for own in problem.dipoles], (-1, 3)) / ANGSTROM,
+        "sources_A": np.reshape([dipole.position for dipole in problem.dipoles], (-1, 3))
+        / ANGSTROM,
     }

@@ -74,7 +74,7 @@ class Nucleus:
                         parts[order].append(
                             pairs * [[1], [(2 * first.j + 1) * (2 * second.j + 1) * square]]
                         )
-        return [Loop(*np.hstack(own)) for own in parts]
+        return [Loop(*np.hstack(part)) for part in parts]
 
 
 def _integrand(x: Array) -> Array:

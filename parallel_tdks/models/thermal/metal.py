@@ -96,9 +96,9 @@ class Cluster:
             raw[:, :-11].reshape(count, 2, 3, -1)[..., : self.atoms].transpose(1, 0, 3, 2)
         )
         kinetic, friction = np.square(momenta).sum(axis=(1, 2)) / (2 * self.mass), raw[:, -11:-2]
-        own = self._e0 * (
+        energies = self._e0 * (
             (friction[:, :3] ** 4).sum(axis=1) / 4 + (friction[:, 3:] ** 2).sum(axis=1) / 2
         )
         return Frames(
-            positions, momenta, raw[:, -1], kinetic, raw[:, -1] + kinetic + own + raw[:, -2]
+            positions, momenta, raw[:, -1], kinetic, raw[:, -1] + kinetic + energies + raw[:, -2]
         )

@@ -46,29 +46,29 @@ def report_thermal(
     result.fields["trajectory_minimum_A"] = positions[None] / ANGSTROM
     if not samples:
         return
-    rows = [averages(own, temperature * KELVIN) for temperature, own in samples.items()]
+    rows = [averages(sample, temperature * KELVIN) for temperature, sample in samples.items()]
     columns: Table = {"temperature_K": np.array(list(samples))}
     for name, (pattern, unit) in _COLUMNS.items():
         columns[pattern.format("")], columns[pattern.format("_error")] = (
             np.array([row[name] for row in rows]).T / unit
         )
-    columns["drift_eV"] = np.array([own.drift[1] for own in samples.values()]) / EV
+    columns["drift_eV"] = np.array([sample.drift[1] for sample in samples.values()]) / EV
     result.tables["thermal"] = columns
     result.summary |= {key: columns[key].tolist() for key in ("lindemann_index", "heat_capacity")}
-    if min(own.histogram[:, 1].min() for own in samples.values()) < -1:
+    if min(sample.histogram[:, 1].min() for sample in samples.values()) < -1:
         result.warn("the dynamics went below the minimum that the search found; raise cluster.hops")
 
     edges = np.linspace(0, reach, DISTANCE_BINS + 1) / ANGSTROM
     distributions = result.tables["distributions"] = {"distance_A": (edges[1:] + edges[:-1]) / 2}
-    for temperature, own in samples.items():
+    for temperature, sample in samples.items():
         distributions[f"pairs_{temperature:.12g}K_per_A"] = (
-            own.pair_counts / own.counts.sum() / np.diff(edges)
+            sample.pair_counts / sample.counts.sum() / np.diff(edges)
         )
         shells = 4 * np.pi / 3 * np.diff(edges**3)
         distributions[f"atoms_{temperature:.12g}K_per_A3"] = (
-            own.radial_counts / own.counts.sum() / shells
+            sample.radial_counts / sample.counts.sum() / shells
         )
-        result.fields[f"trajectory_{temperature:.12g}K_A"] = own.trajectory / ANGSTROM
+        result.fields[f"trajectory_{temperature:.12g}K_A"] = sample.trajectory / ANGSTROM
     _report_density_of_states(liquid_temperature, len(positions), samples, result)
 
 
@@ -85,12 +85,25 @@ def _report_density_of_states(
         )
     curves, states = [], []
     for segment, members in enumerate(np.split(np.arange(len(kelvins)), gaps + 1), 1):
-        histograms, own = (
+        histograms, temperatures = (
             Histograms(kelvins[members] * KELVIN, [runs[m] for m in members]),
             kelvins[members],
         )
-        liquid = [liquid_temperature] if own[0] <= liquid_temperature <= own[-1] else []
-        mesh = np.unique(np.round([*np.linspace(own[0], own[-1], 5 * len(own)), *own, *liquid], 9))
+        liquid = (
+            [liquid_temperature]
+            if temperatures[0] <= liquid_temperature <= temperatures[-1]
+            else []
+        )
+        mesh = np.unique(
+            np.round(
+                [
+                    *np.linspace(temperatures[0], temperatures[-1], 5 * len(temperatures)),
+                    *temperatures,
+                    *liquid,
+                ],
+                9,
+            )
+        )
         (energy, capacity), (energy_error, capacity_error) = jackknife(
             partial(histograms.thermodynamics, temperatures=mesh * KELVIN)
         )

@@ -132,7 +132,9 @@ class SpectraPlan:
             ]
             result.summary |= {
                 "plasmon_eV": centres,
-                "plasmon_error_eV": [float(_mean_and_error(np.array(own))[1]) for own in each],
+                "plasmon_error_eV": [
+                    float(_mean_and_error(np.array(spectrum))[1]) for spectrum in each
+                ],
                 "plasmon_width_eV": [
                     float(np.sqrt(max(np.average((energies - centre) ** 2, weights=mean), 0)))
                     for centre, mean in zip(centres, means, strict=True)

@@ -55,10 +55,10 @@ def _levels(figure: Figure, result: Result) -> None:
     spins = table.get("spin", 0 * table["level"])
     scale = {"vmin": 0, "vmax": 1 if "spin" in table else 2, "cmap": "viridis_r"}
     for spin, marker, name in ((0, "o", None), (1, "^", "spin up"), (-1, "v", "spin down")):
-        if (own := spins == spin).any():
+        if (of_spin := spins == spin).any():
             places, colours = (
-                (table["level"][own], table["energy_eV"][own]),
-                table["electrons"][own],
+                (table["level"][of_spin], table["energy_eV"][of_spin]),
+                table["electrons"][of_spin],
             )
             dots = axes.scatter(*places, c=colours, marker=marker, label=name, **scale)  # type: ignore[arg-type]
     if "spin" in table:

@@ -34,7 +34,7 @@ def _curves(table: Table) -> tuple[str, dict[str, Array]]:
     for row in order:
         name = ", ".join(_VALUES[other].format(table[other][row]) for other in others)
         rows.setdefault(name, []).append(row)
-    return x, {name: np.array(own) for name, own in rows.items()}
+    return x, {name: np.array(chosen) for name, chosen in rows.items()}
 
 
 def _absorption_behind(axes: Axes, absorption: Table) -> list[Artist]:
@@ -54,9 +54,9 @@ def force_spectrum(figure: Figure, result: Result) -> None:
         curves = {name: curves[name] for name in chosen}
     sizes = np.linalg.norm([*forces.values()], axis=0).clip(1e-300)
     shown = {
-        f"force along {axis} (aN)": own
-        for axis, own in forces.items()
-        if (np.abs(own).clip(1e-300) >= _NOISE * sizes.max()).any()
+        f"force along {axis} (aN)": force
+        for axis, force in forces.items()
+        if (np.abs(force).clip(1e-300) >= _NOISE * sizes.max()).any()
     }
     shown = {"size of the force (aN)": sizes} if x == "strength" else shown
     figure.set_figheight(2.6 + 2 * len(shown))

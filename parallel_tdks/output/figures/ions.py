@@ -36,7 +36,9 @@ def _spectrum(column: str, title: str, label: str, figure: Figure, result: Resul
     axes.plot(lines, 0 * lines, "k|", clip_on=False)
     named: list[float] = []
     for line in lines[np.argsort(-sizes)][: np.count_nonzero(sizes > 0.01 * sizes.max())]:
-        if len(named) < _LABELLED and all(abs(line - own) > 0.05 * np.ptp(mesh) for own in named):
+        if len(named) < _LABELLED and all(
+            abs(line - entry) > 0.05 * np.ptp(mesh) for entry in named
+        ):
             top = curve[np.abs(mesh - line) < _HALF_WIDTH].max()
             axes.annotate(
                 f"{line:.0f}", (line, top), (0, 3), textcoords="offset points", ha="center"

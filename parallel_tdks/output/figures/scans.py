@@ -55,7 +55,7 @@ def _panels(figure: Figure, count: int, across: int = 3) -> Sequence[Axes]:
 
 def _quantities(shown: Sequence[Image]) -> dict[str, str]:
     """Columns and labels, without the components that vanish."""
-    sizes = {name: max(np.abs(own[name]).max() for own in shown) for name in shown[0].table}
+    sizes = {name: max(np.abs(image[name]).max() for image in shown) for name in shown[0].table}
     force = max(sizes[f"force_{axis}_aN"] for axis in "xyz")
     labels = {
         f"force_{a}_aN": f"force along {a}" for a in "zxy" if sizes[f"force_{a}_aN"] >= 1e-3 * force
@@ -106,16 +106,20 @@ def _force_lines(lines: list[Image], figure: Figure, result: Result) -> None:
 
 def _degenerate(shown: list[Image], column: str, slack: float) -> list[list[Image]]:
     """Sets that are seen together."""
-    starts = np.flatnonzero(np.diff([own.value(column) for own in shown], prepend=-np.inf) > slack)
+    starts = np.flatnonzero(
+        np.diff([image.value(column) for image in shown], prepend=-np.inf) > slack
+    )
     return [shown[first:last] for first, last in pairwise([*starts, len(shown)])]
 
 
 def _named(members: list[Image], key: str) -> str:
-    return f"{key}{'s' * (len(members) > 1)} " + ", ".join(f"{own.value(key):g}" for own in members)
+    return f"{key}{'s' * (len(members) > 1)} " + ", ".join(
+        f"{member.value(key):g}" for member in members
+    )
 
 
 def _show_squares(axes: Axes, result: Result, members: list[Image], column: str) -> None:
-    cut, squares = members[0].cut, np.sum([own[column] ** 2 for own in members], axis=0)
+    cut, squares = members[0].cut, np.sum([member[column] ** 2 for member in members], axis=0)
     if len(cut.axes) == 2:
         _show(axes, result, cut, squares, "coupling² (meV²)")
     else:
@@ -164,7 +168,8 @@ def drawings(result: Result) -> dict[str, Drawing]:
     if table := result.tables.get("force_map"):
         if (shown := [*images(table, "energy_eV")]) and len(shown[0].cut.axes) == 1:
             return {
-                f"force_map{at}": partial(_force_lines, own) for at, own in _by_place(shown).items()
+                f"force_map{at}": partial(_force_lines, together)
+                for at, together in _by_place(shown).items()
             }
         for image in shown:
             found[f"force_map_{image.value('energy_eV'):.10g}eV{image.place}"] = partial(

@@ -17,6 +17,7 @@ from ...drivers.scans import (
     plan_scan,
 )
 from ...errors import InputError
+from ...inputs.light_schema import ALONG_Z
 from ...inputs.schema import MetalSettings, ScanSettings, SpectrumTable, TimedSettings
 from ...light.sources import UniformField
 from ...response.absorption import default_broadening
@@ -91,7 +92,9 @@ def _plan_beside_metal(
     optics = Optics(axes, frequencies, shape.width, ENLARGE_THE_BOX)
     low, high = frequencies.min(), frequencies.max()
     window = np.linspace(low, high, 1 + min(int(np.ceil(3 * (high - low) / shape.width)), 3000))
-    unmoved = ScanSettings.model_construct(tip=settings.tip, substrate=settings.substrate)
+    unmoved = ScanSettings.model_construct(
+        tip=settings.tip, substrate=settings.substrate, source=[ALONG_Z]
+    )
     scanning = plan_scan(planner, unmoved, frequencies=window).scanning
     scenes = [replace(scanning.scenes[0], fixed=[UniformField(np.eye(3)[axis])]) for axis in axes]
     report = partial(beside_metal.report, optics, scanning.places.positions[0])

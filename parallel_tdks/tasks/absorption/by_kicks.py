@@ -67,8 +67,8 @@ def plan_kicks(
         )
         for axis in axes
     ]
-    mend = "" if stepping.absorber else "add [absorber]"
-    optics = Optics(axes, frequencies[frequencies <= highest], broadening, mend)
+    hint = "" if stepping.absorber else "add [absorber]"
+    optics = Optics(axes, frequencies[frequencies <= highest], broadening, hint)
     target = ConvergenceTarget(Gaussian(broadening), optics.frequencies, SpectrumTable().tolerance)
     rival = None if stepping.absorber else (target, [job.sources for job in jobs])
     return planner.finish(
@@ -93,9 +93,9 @@ def _report(
     response = np.column_stack([r.rows[:, DIPOLE][:, axis] / r.kick for axis, r in by_axis.items()])
     static = static_polarizability(response, step)
     shorter = static_polarizability(response[: int(0.8 * len(response))], step)
-    if (doubt := np.abs(shorter / static - 1).max()) > 0.02:
+    if (error := np.abs(shorter / static - 1).max()) > 0.02:
         result.warn(
-            f"the static polarizability is uncertain by {doubt:.0%}; lengthen propagation.duration"
+            f"the static polarizability is uncertain by {error:.0%}; lengthen propagation.duration"
         )
     alpha_at = partial(polarizability, response, step, broadening=optics.width)
     optics.report(alpha_at, static, float(oscillator_sum(response, step).mean()), levels, result)

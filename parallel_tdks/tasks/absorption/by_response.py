@@ -56,18 +56,20 @@ def _report(
 
     def diagonal(frequencies: Array) -> Array:
         return np.column_stack(
-            [own.at(shape, frequencies)[:, axis] for axis, own in driven.items()]
+            [solution.at(shape, frequencies)[:, axis] for axis, solution in driven.items()]
         )
 
-    static = np.array([own.static()[axis] for axis, own in driven.items()])
+    static = np.array([solution.static()[axis] for axis, solution in driven.items()])
     total = result.summary["oscillator_sum_expected"]
     optics.report(diagonal, static, total, levels, result, rings=False)
 
     optics.report_tensor(
-        np.array([own.at(shape, optics.frequencies) for own in driven.values()]),
-        np.array([own.static() for own in driven.values()]),
+        np.array([solution.at(shape, optics.frequencies) for solution in driven.values()]),
+        np.array([solution.static() for solution in driven.values()]),
         result,
     )
-    modes = np.concatenate([own.frequencies for own in driven.values()])
-    strengths = np.concatenate([own.weights[:, axis] for axis, own in driven.items()]) / len(driven)
+    modes = np.concatenate([solution.frequencies for solution in driven.values()])
+    strengths = np.concatenate(
+        [solution.weights[:, axis] for axis, solution in driven.items()]
+    ) / len(driven)
     result.summary["c6_au"] = dispersion_coefficient(modes, strengths) if gives_c6 else None

@@ -22,7 +22,7 @@ class Optics:
     axes: list[int]
     frequencies: Array
     width: float  # of a line
-    mend: str  # for lines that can ionise; none is needed under an absorber
+    hint: str  # for lines that can ionise; none is needed under an absorber
 
     def expect_sum(
         self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, result: Result
@@ -75,9 +75,9 @@ class Optics:
         weak = [] if rings else find_lines(mesh, fine, _WEAKEST)
         weak = [line for line in weak if frequencies.min() <= line.frequency < first]
         in_range = (mesh >= frequencies.min()) & (mesh <= frequencies.max())
-        if self.mend:
+        if self.hint:
             warn_of_ionisation(
-                result, levels, "peaks", [n.frequency / EV for n in lines], self.mend
+                result, levels, "peaks", [n.frequency / EV for n in lines], self.hint
             )
         known = dict(zip(self.axes, (static / ANGSTROM**3).tolist(), strict=True))
         result.summary |= {
@@ -95,8 +95,8 @@ class Optics:
     def report_tensor(self, dipoles: Array, static: Array, result: Result) -> None:
         """For a unit field along each of the axes: [axis, frequency, component], and without ω."""
         tensor = result.tables["polarizability"] = {"energy_eV": self.frequencies / EV}
-        for axis, own in zip(self.axes, dipoles / ANGSTROM**3, strict=True):
-            for name, values in zip("xyz", own.T, strict=True):
+        for axis, dipole in zip(self.axes, dipoles / ANGSTROM**3, strict=True):
+            for name, values in zip("xyz", dipole.T, strict=True):
                 tensor[f"real_{name}{'xyz'[axis]}_A3"] = values.real
                 tensor[f"imaginary_{name}{'xyz'[axis]}_A3"] = values.imag
         known = dict(zip(self.axes, (static / ANGSTROM**3).tolist(), strict=True))

@@ -102,7 +102,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         WidthProbe({place: light.without_width(at) for place, at in moved.items()}),
         saved_table(spectrum.absorption, "spectrum.absorption", "absorption", context),
         absorbs=bool(settings.absorber),
-        mend=ENLARGE_THE_BOX if scanning else hint,
+        hint=ENLARGE_THE_BOX if scanning else hint,
     )
     if not scanning:
         everywhere = [source for sources in scan.sources.values() for source in sources]

@@ -34,7 +34,9 @@ def plan_response(
     mapped_eV: list[float],
 ) -> Plan:
     phases, window = np.array(scan.phases), np.union1d(scan.frequencies(), np.array(mapped_eV) * EV)
-    targets = [ForceTarget(shape, window, tolerance, np.exp(1j * (phases - own))) for own in phases]
+    targets = [
+        ForceTarget(shape, window, tolerance, np.exp(1j * (phases - phase))) for phase in phases
+    ]
     jobs = [
         Solve(
             f"response_{b + 1}{place_name(at)}",
@@ -76,8 +78,8 @@ def _means(
     depth = sum(solution.chain.deepest_potential for solution in solutions)
     values = sum(d.means(s.poles, frequencies) for d, s in zip(targets, solutions, strict=True))
     found, few_cycles = {}, []
-    for point, frequency, own in zip(points, frequencies, np.asarray(values), strict=True):
-        found[point] = over_many_cycles(point, own, depth)
+    for point, frequency, each in zip(points, frequencies, np.asarray(values), strict=True):
+        found[point] = over_many_cycles(point, each, depth)
         if pulse and (
             frequency * pulse.duration < _MANY_CYCLES or pulse.envelope(np.zeros(1)) > 1e-4
         ):

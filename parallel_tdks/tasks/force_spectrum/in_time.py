@@ -60,8 +60,8 @@ def plan_pulses(planner: GridPlanner, scan: Scan, light: Lighting, atom_forces: 
     ]
     centre, level = planner.setup.model.system.centre, -planner.setup.binding
     lights = [StrongLight.of(job.beams, centre, level) for job in jobs]
-    planner.strong_light(jobs[int(np.argmax([own.excursions.max() for own in lights]))].beams)
-    jobs = [replace(job, ionises=bool(own.fields)) for job, own in zip(jobs, lights, strict=True)]
+    planner.strong_light(jobs[int(np.argmax([beam.excursions.max() for beam in lights]))].beams)
+    jobs = [replace(job, ionises=bool(beam.fields)) for job, beam in zip(jobs, lights, strict=True)]
     jobs = with_atom_forces(jobs, stepping.time_step, planner) if atom_forces else jobs
     return _finish(planner, scan, jobs, stepping, partial(_report_pulses, scan, jobs))
 

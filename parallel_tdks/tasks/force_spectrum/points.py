@@ -119,7 +119,7 @@ class Scan:
     probe: WidthProbe
     absorption: Table | None
     absorbs: bool
-    mend: str  # for energies that can ionise
+    hint: str  # for energies that can ionise
 
     @property
     def phases(self) -> list[float]:
@@ -135,16 +135,16 @@ class Scan:
     def by_position(self, found: dict[int, object]) -> dict[Position, list[int]]:
         """The numbers of the profiles of those positions that have all of theirs."""
         count = len(self.phases)
-        own = {at: [*range(n * count, (n + 1) * count)] for n, at in enumerate(self.sources)}
-        return {at: numbers for at, numbers in own.items() if set(numbers) <= set(found)}
+        rows_at = {at: [*range(n * count, (n + 1) * count)] for n, at in enumerate(self.sources)}
+        return {at: numbers for at, numbers in rows_at.items() if set(numbers) <= set(found)}
 
     def tabulate(self, means: dict[Point, Array], levels: Levels, result: Result) -> None:
         if not means:
             return
-        self.probe.warn(result, [(p.position, p.mean_square, own) for p, own in means.items()])
+        self.probe.warn(result, [(p.position, p.mean_square, mean) for p, mean in means.items()])
         energies, strengths = [p.energy for p in means], [p.strength for p in means]
         if not self.absorbs:
-            warn_of_ionisation(result, levels, "photons", energies, self.mend)
+            warn_of_ionisation(result, levels, "photons", energies, self.hint)
         values, positions = (
             np.array([*means.values()]),
             [list(p.position) for p in means if p.position],
@@ -172,9 +172,10 @@ class Scan:
     ) -> None:
         if not found:
             return
-        self.tabulate({point: own.means for point, own in found.items()}, levels, result)
+        self.tabulate({point: means_at.means for point, means_at in found.items()}, levels, result)
         rows = [
-            (p.energy * EV, own.peak_coupling, own.deepest_potential) for p, own in found.items()
+            (p.energy * EV, means_at.peak_coupling, means_at.deepest_potential)
+            for p, means_at in found.items()
         ]
         frequencies, couplings, depths = np.array(rows).T
         sizes = nonlinearity(frequencies, couplings, depths, levels)
@@ -186,6 +187,6 @@ class Scan:
     ) -> None:
         self.tabulate_linear(found, levels, result)
         if found:
-            power = np.array([own.power for own in found.values()]) * FS / EV
+            power = np.array([means_at.power for means_at in found.values()]) * FS / EV
             result.tables["force_spectrum"]["absorbed_power_eV_per_fs"] = power
             result.summary["absorbed_power_eV_per_fs"] = power.tolist()

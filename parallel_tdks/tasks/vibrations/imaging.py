@@ -76,16 +76,23 @@ class SolvedMap:
         return np.flip(cubes, 1 + axis).reshape(charges.shape)
 
     def _parities(self, axis: int) -> Array:
-        own = self.potentials
-        return np.sum(own * self._flipped(own, axis), axis=1) / np.sum(own**2, axis=1)
+        potentials = self.potentials
+        return np.sum(potentials * self._flipped(potentials, axis), axis=1) / np.sum(
+            potentials**2, axis=1
+        )
 
     def _reversing_mirror(self, shape: Array, setup: Setup) -> int | None:
         """An axis whose mirror reverses the mode, and turns each potential into ± itself."""
         offsets = setup.model.molecule.positions - setup.model.box.centre
-        for own in of_the_cube(offsets, setup.numbers, 1e-4):
-            axis = int(np.diag(own.matrix).argmin())
-            is_mirror = np.diag(own.matrix).tolist().count(1) == 2 and self.mirrors >> axis & 1
-            if is_mirror and np.abs(own.of_atoms(shape) + shape).max() < 1e-3 * np.abs(shape).max():
+        for operation in of_the_cube(offsets, setup.numbers, 1e-4):
+            axis = int(np.diag(operation.matrix).argmin())
+            is_mirror = (
+                np.diag(operation.matrix).tolist().count(1) == 2 and self.mirrors >> axis & 1
+            )
+            if (
+                is_mirror
+                and np.abs(operation.of_atoms(shape) + shape).max() < 1e-3 * np.abs(shape).max()
+            ):
                 return axis if np.abs(self._parities(axis)).min() > 1 - 1e-8 else None
         return None
 
@@ -154,7 +161,7 @@ class SolvedMap:
 
         def next_geometry() -> Found:
             parts = [next(found) for _ in range(shares)]
-            return parts[0] | {"responses": np.sum([own["responses"] for own in parts], axis=0)}
+            return parts[0] | {"responses": np.sum([part["responses"] for part in parts], axis=0)}
 
         def slopes_of(n: int) -> ModeDerivatives:
             forth = next_geometry()
