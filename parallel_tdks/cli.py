@@ -194,7 +194,8 @@ def _pseudo(arguments: argparse.Namespace) -> None:
 
 
 def _elsewhere(context: "Context", arguments: argparse.Namespace) -> tuple["Context", str]:
-    """That of the machine that the flags describe, and what is assumed of its nodes."""
+    """Return the context of the machine that the flags describe, and what is assumed of its
+    nodes."""
     count = arguments.ranks or arguments.ranks_per_node or context.ranks
     memory = arguments.node_memory or node_memory()
     sharing = min(arguments.ranks_per_node or (count if arguments.node_memory else 0), count)

@@ -35,6 +35,7 @@ def package_of(task: str) -> str:
 
 
 def beside(task: str, name: str) -> Any:
-    """The task's module of that name, or None. The tasks on the grid share those in output/."""
+    """Return the task's module of that name, or None. The tasks on the grid share those in
+    output/."""
     module = task in TASKS and f"{package_of(task).replace('tasks', 'output')}.{name}"
     return load(module) if module and find_spec(f".{module}", __package__) else None

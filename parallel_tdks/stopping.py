@@ -35,7 +35,7 @@ class StopRequest:
             self.write_speed = size / (monotonic() - began)
 
     def reason(self, bytes_to_save: float = 0, next_chance: float = 0) -> str:
-        """Why to stop now, given the seconds until the next chance to do so."""
+        """Return why to stop now, given the seconds until the next chance to do so."""
         if self.signal_name:
             return f"{self.signal_name} was received"
         reserve = min(_CLOSING_SECONDS, 0.25 * self.walltime) + self.seconds_to_write(bytes_to_save)

@@ -33,7 +33,8 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
-    """The text with plain spaces and line ends. Bytes of a legacy code page become U+FFFD."""
+    """Return the text with plain spaces and line ends. Bytes of a legacy code page become
+    U+FFFD."""
     raw = read_bytes(path, limit)
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
     if encoding == "utf-8" and b"\0" in raw[:2]:

@@ -76,7 +76,7 @@ def _size(unit: str, dimension: str) -> float | None:
 
 
 def parse_unit(text: str, dimension: str) -> float:
-    """A unit of "length" in Å, or of "field" in V/m, such as "nm", "20 nm" or "kV/cm"."""
+    """Return a unit of "length" in Å, or of "field" in V/m, such as "nm", "20 nm" or "kV/cm"."""
     lengths = UNITS["length"] | {"m": 1e10, "cm": 1e8, "mm": 1e7, "micron": 1e4}
     sizes = {_spelling(name): size for name, size in lengths.items()}
     match = _QUANTITY.fullmatch(text.strip())
@@ -92,7 +92,7 @@ def parse_unit(text: str, dimension: str) -> float:
 
 
 def parse_quantity(value: object, dimension: str) -> float:
-    """A bare number, or a string such as "0.5 nm", in the bare unit of `dimension`.
+    """Return a bare number, or a string such as "0.5 nm", in the bare unit of `dimension`.
 
     The dimension "photon" is an energy that may be given as a wavelength.
     """

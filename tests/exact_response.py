@@ -3,6 +3,7 @@
 It shares the Hamiltonian and the light with the product, and no solver, lattice or reduced basis.
 """
 
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -144,7 +145,12 @@ def map_errors(name, tables, rows=14):
     table, count = result.tables["force_map"], result.positions
     scanning = planned_run(*_input(name, task="force-map", **tables)).driver.scanning
     (scene,), points, places = scanning.scenes, exact_states(name)[0], scanning.places
-    scene = scene.resolved(places.positions[places.sample], points, np.ones(len(points)))
+    if scene.environment:
+        sample = places.positions[places.sample]
+        resolved = scene.environment.resolved(
+            sample, points, np.ones(len(points)), scene.dipole_places(sample[0])
+        )
+        scene = replace(scene, environment=resolved)
     ours = np.column_stack(
         [
             vectors(table, "force_{}_aN"),

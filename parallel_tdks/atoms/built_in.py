@@ -28,7 +28,7 @@ class BuiltIn:
 
     @property
     def label(self) -> str:
-        """What saved runs call it. A changed recipe needs another."""
+        """Return the name that saved runs give it. it. A changed recipe needs another."""
         return "built-in" if self.kind == TROULLIER_MARTINS else self.kind
 
     def generate(self, functional: Functional, spacing: float = 0.0) -> Pseudopotential:
@@ -46,7 +46,10 @@ KNOWN_ERRORS = {
 
 
 def kinds_of(symbol: str, kind: str | None = None) -> list[BuiltIn]:
-    """That one, or else all, with the usual one first. Raises ValueError if there is none."""
+    """Return the named kind, or else all kinds, with the usual one first.
+
+    Raises ValueError if there is none.
+    """
     kinds = [name for name in KINDS if symbol in _VALENCES[name]]
     if not kinds:
         raise ValueError(f"{symbol} has no built-in potential (H to Ba and Hf to Bi do)")
@@ -71,7 +74,7 @@ def best_for(spacing_A: float, choices: list[BuiltIn]) -> BuiltIn:
 
 
 def known_spacing(choices: list[BuiltIn], moves_atoms: bool) -> float | None:
-    """The default in Å, for the elements whose potential follows from the spacing."""
+    """Return the default in Å, for the elements whose potential follows from the spacing."""
     symbol = choices[0].symbol
     if symbol not in optimised.HARD or len(choices) == 1:
         return None

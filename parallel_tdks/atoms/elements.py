@@ -54,7 +54,8 @@ def _outermost(shells: list[tuple[Shell, float]], valence: float) -> dict[Shell,
 
 
 def valence_configuration(number: int, valence: float) -> dict[Shell, float]:
-    """The outermost `valence` electrons. An f shell may count as outside the next s and p."""
+    """Return the outermost `valence` electrons. An f shell may count as outside the next s and
+    p."""
     whole = configuration(number)
     late_f = sorted(whole.items(), key=lambda s: (s[0][0] + 1, 1.5) if s[0][1] == 3 else s[0])
     choices = [_outermost(order, valence) for order in (list(whole.items()), late_f)]
@@ -62,12 +63,12 @@ def valence_configuration(number: int, valence: float) -> dict[Shell, float]:
 
 
 def by_momentum(shells: Iterable[tuple[int, float]]) -> tuple[float, ...]:
-    """The electrons with l = 0 to 3, from pairs of l and electrons."""
+    """Return the electrons with l = 0 to 3, from pairs of l and electrons."""
     pairs = list(shells)
     return tuple(sum(max(count, 0.0) for pair, count in pairs if pair == l) for l in range(4))
 
 
 def madelung_valence(number: int, valence: float) -> tuple[float, ...]:
-    """The guess behind the folders of format 1."""
+    """Return the guess behind the folders of format 1."""
     whole = configuration(number, exceptions=number in _COINAGE_METALS)
     return by_momentum((l, n) for (_, l), n in _outermost(list(whole.items()), valence).items())

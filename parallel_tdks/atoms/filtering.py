@@ -32,7 +32,7 @@ def transmission(wave_numbers: Array, spacing: float) -> Array:
 
 
 def low_pass(r_values: Array, l: int, spacing: float) -> Array:
-    """The filtered f(r), given r f(r), for the function f(r) Y_lm."""
+    """Return the filtered f(r), given r f(r), for the function f(r) Y_lm."""
     step = np.pi / (2 * RADII[-1])
     k = np.arange(0, min((_CENTRE + 4 * _WIDTH) * np.pi / spacing, 100), step)
     bessel = spherical_jn(l, np.outer(k, RADII))
@@ -55,7 +55,8 @@ def _filtered_projector(projector: Projector, spacing: float, tail: float) -> Pr
 
 
 def _filtered_core(density: Array, spacing: float) -> Array:
-    """Without the filter's ripples: where they make the density negative, LDA has no slope."""
+    """Return the core density without the filter's ripples: where they make the density
+    negative, LDA has no slope."""
     filtered = low_pass(RADII * density, 0, spacing)
     past_peak = np.arange(len(filtered)) > np.argmax(filtered)
     return np.where(np.cumsum(past_peak & (filtered <= 0)), 0, filtered.clip(0))
@@ -64,7 +65,10 @@ def _filtered_core(density: Array, spacing: float) -> Array:
 def _with_wider_core(
     pseudo: Pseudopotential, functional: Functional, radius: float
 ) -> Pseudopotential:
-    """Its core made smooth within the radius. The local part keeps the atom as it was."""
+    """Return the pseudopotential with its core made smooth within the radius.
+
+    The local part keeps the atom as it was.
+    """
     if (core := pseudo.core_density) is None or core[at := int(radius / RADIAL_STEP)] < 1e-6:
         return pseudo
     wider, valence = smooth_inside(RADII, core, at), solve_pseudo_atom(pseudo, functional).density
@@ -135,7 +139,7 @@ def _restore_levels(
 
 
 def unresolved_energy(atom: PseudoAtom, spacing: float) -> float:
-    """The most kinetic energy that any orbital of the atom has at filtered wave numbers."""
+    """Return the most kinetic energy that any orbital of the atom has at filtered wave numbers."""
     energies = []
     for state in atom.states:
         k = bessel_basis(state.l)[0]

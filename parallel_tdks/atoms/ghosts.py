@@ -34,7 +34,8 @@ class Ghost:
 
 
 def _true_level(pseudo: Pseudopotential, l: int, index: int) -> float:
-    """That of the all-electron atom's `index`th state above its core; zero if it is not bound."""
+    """Return the level of the all-electron atom's `index`th state above its core; zero if it is
+    not bound."""
     atom = solve_atom(atomic_number(pseudo.symbol), relativistic=True)
     electrons = sum(count for shell, count in atom.occupations.items() if shell[1] == l)
     nodes = index + max(0, int((electrons - pseudo.electrons()[l] + 0.1) / (4 * l + 2)))
@@ -46,7 +47,7 @@ def _true_level(pseudo: Pseudopotential, l: int, index: int) -> float:
 
 
 def find_ghost(pseudo: Pseudopotential, functional: Functional) -> Ghost | None:
-    """The worst one, if there is any."""
+    """Return the worst one, if there is any."""
     atom, ghosts = solve_pseudo_atom(pseudo, functional), []
     highest = max(state.level for state in atom.states)
     for l in range(4):

@@ -20,13 +20,15 @@ TITLE = re.compile(r"^[ \t]*([A-Za-z]{1,2})[ \t]+(\S*GTH.*)$", re.MULTILINE | re
 
 
 def _functional(name: str) -> str:
-    """Of a name such as GTH-BLYP-q4. Padé's form is a fit to Perdew and Wang's."""
+    """Return the functional of a name such as GTH-BLYP-q4. Padé's form is a fit to Perdew and
+    Wang's."""
     name = re.sub(r"^GTH-(NLCC\d*-)?|-q\d+\w*$", "", name, flags=re.IGNORECASE)
     return "pw" if name.upper() in ("PADE", "LDA") else name.lower()
 
 
 def _entry(text: str, symbol: str, functional: str) -> tuple[re.Match[str], str]:
-    """The only entry; or a library's default for the element and the functional, if it has one."""
+    """Return the only entry; or a library's default for the element and the functional, if it
+    has one."""
     fallback = "pbe" if canonical(functional) == "pbesol" else "pw"
     titles = list(TITLE.finditer(text))
     ends = [title.start() for title in titles[1:]] + [len(text)]
@@ -52,7 +54,7 @@ def _entry(text: str, symbol: str, functional: str) -> tuple[re.Match[str], str]
 
 
 def _gaussian_series(lines: Iterator[str]) -> tuple[float, Array]:
-    """A line "r n c₁ … cₙ" as r and exp(−x²/2) Σ cᵢ x^(2i−2), with x = RADII / r."""
+    """Return a line "r n c₁ … cₙ" as r and exp(−x²/2) Σ cᵢ x^(2i−2), with x = RADII / r."""
     line = next(lines)
     radius, count = first_numbers(line, 2)
     x2 = (RADII / radius) ** 2

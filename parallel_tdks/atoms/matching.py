@@ -20,7 +20,7 @@ def even_polynomial(coefficients: Array) -> Polynomial:
 
 
 def matching_matrix(radius: float, terms: int, orders: int) -> Array:
-    """[order, term]: the derivatives of 1, r², r⁴, ... at `radius`."""
+    """Return, as [order, term], the derivatives of 1, r², r⁴, ... at `radius`."""
     powers = [even_polynomial(unit) for unit in np.eye(terms)]
     return np.array([[power.deriv(order)(radius) for power in powers] for order in range(orders)])
 
@@ -34,7 +34,7 @@ def smooth_inside(r: Array, values: Array, at: int) -> Array:
 def smooth_wells(
     r: Array, potential: Array, radius: float, heights: Iterable[float]
 ) -> list[Array]:
-    """The potential made smooth within the radius, with each height added to its middle."""
+    """Return the potential made smooth within the radius, with each height added to its middle."""
     smooth = smooth_inside(r, potential, int(np.searchsorted(r, radius)))
     bump = np.clip(1 - (r / radius) ** 2, 0, 1) ** 3
     return [smooth + height * bump for height in heights]

@@ -101,7 +101,7 @@ class _State(NamedTuple):
 
 
 def _least_on_sphere(matrix: Array, vector: Array, square: float) -> Array:
-    """The x with |x|² = square that makes x·matrix·x + 2 vector·x least."""
+    """Return the x with |x|² = square that makes x·matrix·x + 2 vector·x least."""
     values, axes = np.linalg.eigh(matrix)
     pull, gaps = axes.T @ vector, values - values[0]
 
@@ -196,7 +196,7 @@ def _projectors(atom: Atom, l: int, states: list[_State], well: Array) -> tuple[
 
 
 def _is_sound(screened: Pseudopotential, l: int, levels: dict[Shell, float]) -> bool:
-    """Without a ghost state, and with no strength that tells of a nearly singular B."""
+    """Return whether it has no ghost state, and no strength that tells of a nearly singular B."""
     if max(abs(projector.strength) for projector in screened.projectors) > _STRONGEST:
         return False
     least = [level for (_, of_shell), level in levels.items() if of_shell == l]

@@ -55,7 +55,8 @@ def bessel_basis(l: int) -> tuple[Array, Array]:
 
 
 def grid_kinetic_energy(wave_numbers: Array, spacing: float) -> Array:
-    """The stencil's k²/2, averaged over directions. A spacing of zero gives the exact value."""
+    """Return the stencil's k²/2, averaged over directions. A spacing of zero gives the exact
+    value."""
     if not spacing:
         return wave_numbers**2 / 2
     held = np.minimum(wave_numbers, np.pi / spacing)

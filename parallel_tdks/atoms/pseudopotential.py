@@ -37,7 +37,10 @@ class Pseudopotential:
     stated: tuple[float, ...] = ()  # the electrons with each l, if the file says
 
     def electrons(self) -> tuple[float, ...]:
-        """Those with each l in the neutral atom. A file made for an ion is filled up."""
+        """Return the electrons with each l in the neutral atom.
+
+        A file made for an ion is filled up.
+        """
         usual = valence_configuration(atomic_number(self.symbol), self.valence)
         counts = list(self.stated) if 0 < sum(self.stated) < self.valence + 1e-3 else [0.0] * 4
         totals = by_momentum((l, count) for (_, l), count in usual.items())

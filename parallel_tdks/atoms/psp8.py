@@ -17,12 +17,13 @@ _FUNCTIONALS |= {14: "revpbe", -102130: "revpbe", 15: "rpbe", -117130: "rpbe", -
 
 
 def _table(lines: Iterator[str], rows: int, columns: int) -> Array:
-    """The columns after the running index."""
+    """Return the columns after the running index."""
     return np.array([first_numbers(next(lines), columns + 1)[1:] for _ in range(rows)]).T
 
 
 def _stated_electrons(text: str) -> tuple[float, ...]:
-    """From the generator's input, which most files repeat: core and valence shells as n, l, f."""
+    """Read them from the generator's input, which most files repeat: core and valence shells as
+    n, l, f."""
     echo = re.sub(r"#.*", "", text.partition("<INPUT>")[2])
     rows = [line.split() for line in echo.split("\n") if line.strip()]
     try:

@@ -68,7 +68,7 @@ class RadialEquation:
         return _numerov(1 - step**2 * q / 12, 1.0, np.exp(step * np.sqrt(abs(q[0]))))
 
     def scattering_state(self, energy: float, radius: float) -> Array:
-        """The regular solution u out to `radius`, and zero beyond."""
+        """Return the regular solution u out to `radius`, and zero beyond."""
         q, mass = self._coefficients(energy)
         inside = self.mesh.r <= radius
         u = np.zeros_like(q)
@@ -77,7 +77,7 @@ class RadialEquation:
         return u / np.sqrt(self.mesh.integrate(u**2))
 
     def bound_state(self, nodes: int, guess: float) -> tuple[float, Array]:
-        """The level and its normalised u, positive in the tail."""
+        """Return the level and its normalised u, positive in the tail."""
         r, step = self.mesh.r, self.mesh.step
         low, high, energy = -1e4, 1.0, guess
         for _ in range(200):

@@ -17,12 +17,12 @@ from .pseudopotential import RADIAL_STEP, RADII, Pseudopotential
 
 @lru_cache(maxsize=64)
 def _spline(table: bytes) -> Array:
-    """[interval, power]"""
+    """Return the spline's coefficients as [interval, power]."""
     return CubicSpline(RADII, np.frombuffer(table)).c.T.copy()
 
 
 def interpolate(table: Array, distance: Array) -> Array:
-    """A table on RADII at any distances; beyond the table, zero."""
+    """Return a table on RADII at any distances; beyond the table, zero."""
     index = np.minimum(distance / RADIAL_STEP, len(RADII) - 2).astype(int)
     offset, values = distance - RADII[index], np.zeros(distance.shape)
     for coefficients in _spline(table.tobytes()).T:  # an even mesh needs no search
@@ -60,7 +60,8 @@ class Radial:
 
 
 def real_harmonics(l: int, offsets: Array) -> Array:
-    """For [point, axis]: m = 0, then the cosines, then the sines, with the sign (−1)^m."""
+    """Return the harmonics of offsets [point, axis]: m = 0, then the cosines, then the sines,
+    with the sign (−1)^m."""
     length = np.linalg.norm(offsets, axis=1)
     x, y, z = np.where(length > 0, offsets.T / length.clip(1e-300), [[0], [0], [1]])
     legendre, harmonics = Legendre.basis(l), []

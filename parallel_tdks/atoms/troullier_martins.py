@@ -126,7 +126,9 @@ def channels(symbol: str, functional: Functional, spacing: float = 0.0) -> list[
 
 
 def _local_potential(atom: Atom, built: list[Channel]) -> Array:
-    """A smooth well. Only projectors can be filtered without harm, so they get all that is hard.
+    """Return a smooth well.
+
+    Only projectors can be filtered without harm, so they get all that is hard.
 
     A ghost state appears where ⟨u|V_l − V_local|u⟩ nears zero; the well's depth moves off that.
     """

@@ -18,7 +18,7 @@ def unscreened(
     functional: Functional,
     core_radius: float | None,
 ) -> tuple[Array, Array | None]:
-    """The local potential and the partial core, on `RADII`.
+    """Return the local potential and the partial core, on `RADII`.
 
     That core is the true one, made smooth where it exceeds the valence density or lies within
     `core_radius`. Without a radius there is none.

@@ -39,7 +39,7 @@ _V1_HEADER = ("version", "element", "pseudo_type", "core_correction", "functiona
 
 
 def _section(text: str, tag: str) -> tuple[dict[str, str], str]:
-    """The attributes and the content of the first such element."""
+    """Return the attributes and the content of the first such element."""
     start = re.search(rf"<{re.escape(tag)}(\s(?:\"[^\"]*\"|[^>\"])*)?>", text, re.IGNORECASE)
     if not start:
         raise ValueError(f"<{tag}> is missing")
@@ -107,7 +107,7 @@ def _projectors_v2(text: str, count: int) -> tuple[list[int], list[Array], Array
 
 
 def _stated_electrons(text: str, second: bool) -> tuple[float, ...]:
-    """Those of the pseudo-orbitals. A negative occupation marks an unbound one."""
+    """Return the electrons of the pseudo-orbitals. A negative occupation marks an unbound one."""
     try:
         if second:
             tags = re.findall(r"<(PP_CHI\.\d+)", text, re.IGNORECASE)

@@ -31,7 +31,7 @@ class Speeds:
 
 
 def seconds(work: Workload, layout: Layout, speeds: Speeds) -> dict[str, float]:
-    """The slowest rank's, by cause."""
+    """Return the slowest rank's, by cause."""
     (nx, ny, nz), planes, groups = work.box.shape, work.planes(layout), layout.orbital_groups
     load, points = sum(heaviest_load(count, layout) for count in work.channels), planes * ny * nz
     sweep = work.swept_points * planes / nx * speeds.sweep + work.covered(layout) * speeds.projector
@@ -82,7 +82,7 @@ def efficiency(work: Workload, layout: Layout, jobs: int = 1) -> float:
 
 
 def fastest_layout(work: Workload, layouts: list[Layout], jobs: int, memory: float) -> Layout:
-    """The fastest that fits in `memory` bytes per rank; if none fits, the smallest."""
+    """Return the fastest that fits in `memory` bytes per rank; if none fits, the smallest."""
     needs = {layout: memory_of_a_rank(work, layout) for layout in layouts}
     if fitting := [layout for layout in layouts if needs[layout] <= memory]:
         return min(fitting, key=lambda layout: total_seconds(work, layout, jobs))

@@ -11,7 +11,7 @@ _ON_THE_ROOT = 25e6  # ASE, matplotlib and the radial atoms
 
 
 def memory_of_a_rank(work: Workload, layout: Layout) -> float:
-    """The mean over the fullest node, in bytes. What a node shares counts once."""
+    """Return the mean over the fullest node, in bytes. What a node shares counts once."""
     (_, ny, nz), planes, groups = work.box.shape, work.planes(layout), layout.orbital_groups
     sharing, batch = min(work.ranks_per_node, layout.ranks), batch_size(work.box, layout.slabs)
     function, field = (planes + 2 * GHOSTS) * work.plane_bytes, 8.0 * planes / groups * ny * nz

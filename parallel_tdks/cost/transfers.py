@@ -133,5 +133,5 @@ class Transfers:
 
 
 def of_busiest_rank(work: Workload, layout: Layout) -> Transfers:
-    """That is the first group of an inner slab."""
+    """Return the transfers of the first group of an inner slab."""
     return Transfers(work, layout, layout.orbital_groups if layout.slabs > 2 else 0)

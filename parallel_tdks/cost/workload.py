@@ -55,7 +55,7 @@ class Workload:
         return -(-self.box.shape[0] // layout.slabs)
 
     def covered(self, layout: Layout) -> float:
-        """The projectors' points in the fullest slab."""
+        """Return the projectors' points in the fullest slab."""
         length = min(self.length, self.box.lengths[0])
         return self.projector_points * min(1, self.planes(layout) * self.box.spacing / length)
 

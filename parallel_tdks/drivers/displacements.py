@@ -23,7 +23,7 @@ _KIND = "displacement"
 
 @dataclass(frozen=True)
 class Light:
-    """For polarizabilities."""
+    """It holds the light at which polarizabilities are computed."""
 
     target: ConvergenceTarget
     max_iterations: int
@@ -57,7 +57,8 @@ def compute_all(
     run: RunContext,
     result: Result,
 ) -> list[Found] | None:
-    """On the root, what is measured at each; None on all ranks while some are another part's."""
+    """Return, on the root, what is measured at each; None on all ranks while some are another
+    part's."""
     session, ranks = run.session, surface.hamiltonian.grid.ranks
 
     def work(number: int) -> Found:

@@ -31,7 +31,8 @@ def moving_planner(settings: SystemSettings, context: Context, idle: Sequence[st
 
 
 def free_coordinates(key: str, fixed: list[int] | None, planner: GridPlanner) -> Array:
-    """[atom, axis]: from the input's list of fixed atoms, or else from the structure."""
+    """Return the free coordinates [atom, axis], from the input's list of fixed atoms, or else
+    from the structure."""
     structure, notes, context = planner.setup.structure, planner.notes, planner.context
     assert structure
     free = structure.free
@@ -71,7 +72,10 @@ def for_forces(settings: SystemSettings, planner: GridPlanner, tolerance_eV: flo
 
 
 def stop_check(surface: Surface, session: Session) -> Callable[[], None]:
-    """For the ranks of one ensemble. A stop loses the work at this one geometry."""
+    """Return a check for a stop, for the ranks of one ensemble.
+
+    A stop loses the work at this one geometry.
+    """
     return replace(session, ranks=surface.hamiltonian.grid.ranks).check_stop
 
 
@@ -88,7 +92,7 @@ def solve_at(surface: Surface, positions: Array, session: Session, tells: bool =
 
 
 def near_wall(setup: Setup, positions: Array) -> str:
-    """A warning if an atom has come too near one. Raises if it has reached it."""
+    """Return a warning if an atom has come too near one. Raises if it has reached it."""
     box = setup.model.box
     room, before = box.depth(*positions.T), box.depth(*setup.model.molecule.positions.T).min()
     atom = int(room.argmin())
@@ -101,7 +105,7 @@ def near_wall(setup: Setup, positions: Array) -> str:
 
 
 def egg_box(forces: Array, bound: float = NET_FORCE) -> str:
-    """A warning if the forces do not add up to zero."""
+    """Return a warning if the forces do not add up to zero."""
     net = np.linalg.norm(forces.sum(axis=0))
     text = (
         f"the forces on the ions add up to {net * ANGSTROM / EV:.2g} eV/Å, and so are no better "

@@ -37,7 +37,7 @@ class Work(Protocol):
     def jobs(self) -> Sequence[Any]: ...
 
     def saved(self, job: Any, folder: Path) -> Any:
-        """What the job comes to, if the folder has all of that."""
+        """Return what the job comes to, if the folder has all of that."""
 
     def check(self, levels: Levels, found: Found, /) -> None:
         """Raise if the ground state rules the work out."""
@@ -45,10 +45,10 @@ class Work(Protocol):
     def worker(
         self, hamiltonian: Hamiltonian, ground: GroundState, session: Session
     ) -> Callable[[Any, bool], Any]:
-        """What does a job, and is told whether that is the ensemble's last."""
+        """Return a function that does a job, and is told whether that is the ensemble's last."""
 
     def unfinished(self) -> Found:
-        """What can be shown although no job has finished."""
+        """Return what can be shown although no job has finished."""
 
     def summarise(
         self, result: Result, levels: Levels, found: Found, seconds: float, /
@@ -60,7 +60,7 @@ def _time_without_files() -> float:
 
 
 class RunContext:
-    """What a task's driver starts from. All ranks have one."""
+    """It holds what a task's driver starts from. All ranks have one."""
 
     def __init__(
         self, team: Team, session: Session, hamiltonian: Hamiltonian, ground: GroundState
@@ -69,7 +69,10 @@ class RunContext:
         self._solved, self._began = [(hamiltonian, ground)], _time_without_files()
 
     def hand_over(self) -> tuple[Hamiltonian, GroundState]:
-        """Those of this rank's ensemble, once. The run keeps no copy of the orbitals."""
+        """Return the Hamiltonian and the ground state of this rank's ensemble, once.
+
+        The run keeps no copy of the orbitals.
+        """
         solved, ground = self._solved.pop()
         if self.team.layout.ensembles == 1:
             return solved, ground
@@ -84,7 +87,7 @@ class RunContext:
 
 
 class Driver:
-    """What a task does after the ground state, on all ranks."""
+    """A driver does a task's work after the ground state, on all ranks."""
 
     def prepare(self, session: Session) -> None:
         """Do what must come before the ground state."""

@@ -49,7 +49,7 @@ def physics_of_file(table: GroundStateTable, context: Context) -> Physics:
 
 
 def plan_ground_state(table: GroundStateTable, context: Context, notes: Notes) -> GroundPlan:
-    """To be called when the notes hold the system and the grid, and nothing more."""
+    """Call it when the notes hold the system and the grid, and nothing more."""
     notes.settle("ground_state.tolerance", table.tolerance)
     notes.settle("ground_state.temperature", table.temperature)
     physics, file = _of_electrons(notes.physics), None
@@ -67,7 +67,8 @@ def plan_ground_state(table: GroundStateTable, context: Context, notes: Notes) -
 
 
 def _find_saved(plan: GroundPlan, folder: Path | None, resuming: bool) -> Path | None:
-    """The folder's own, the named one, or that of a folder beside it; a converged one first."""
+    """Return the folder's own, the named one, or that of a folder beside it; a converged one
+    first."""
     candidates = [folder / GROUND_STATE] if folder and (resuming or plan.reuse) else []
     candidates += [plan.file] if plan.file else []
     if folder and plan.reuse:
@@ -88,7 +89,8 @@ def _find_saved(plan: GroundPlan, folder: Path | None, resuming: bool) -> Path |
 def obtain_ground_state(
     plan: GroundPlan, hamiltonian: Hamiltonian, session: Session
 ) -> tuple[GroundState, str]:
-    """Also gives the reason if it was told to stop. The state may be unconverged."""
+    """Return the ground state, and the reason if it was told to stop. The state may be
+    unconverged."""
     ranks, folder, log, space = session.ranks, session.folder, session.log(), hamiltonian.space
     state = None
     if saved := ranks.on_root(lambda: _find_saved(plan, folder, session.resuming)):

@@ -83,7 +83,7 @@ def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job]
 
 
 def _suggestion(work: Workload, jobs: int, more: float, context: Context) -> str:
-    """The most ranks that fit and are efficient, or else the fewest that fit."""
+    """Return the most ranks that fit and are efficient, or else the fewest that fit."""
     found, ranks, node = "", 1, context.ranks_per_node
     while ranks <= _MOST_SUGGESTED:
         memory = context.memory_per_rank * max(node / ranks, 1) - more * context.ranks / ranks

@@ -26,7 +26,7 @@ NOTICEABLE, _NONLINEAR = 0.03, 0.02
 
 
 def near_walls(grid: Grid) -> Array:
-    """The last points that orbitals reach, on the coarsest grid too."""
+    """Return the last points that orbitals reach, on the coarsest grid too."""
     return grid.box.depth(*grid.points) < max(_WALL_LAYER, 0.51 * grid.box.spacing)
 
 
@@ -66,7 +66,7 @@ def warn_of_ionisation(
     energies: Sequence[float],
     hint: str = "add [absorber]",
 ) -> None:
-    """For a run without an absorber. `energies` are in eV."""
+    """Warn of ionisation in a run without an absorber. `energies` are in eV."""
     threshold = -levels.energies[-1] / EV
     if above := {energy for energy in energies if energy > threshold}:
         result.warn(
@@ -86,9 +86,9 @@ def warn_of_permittivity(result: Result, scene: Scene, frequencies: Array, what:
 
 
 def nonlinearity(frequencies: Array, couplings: Array, depths: Array, levels: Levels) -> Array:
-    """The larger of two small parameters: the electrons that are excited, really or virtually,
-    from the coupling energy's peak; and the light's potential where there are electrons, which
-    reaches the threshold at half the binding energy."""
+    """Return the larger of two small parameters: the electrons that are excited, really or
+    virtually, from the coupling energy's peak; and the light's potential where there are
+    electrons, which reaches the threshold at half the binding energy."""
     gaps = np.maximum(levels.lowest_empty - levels.energies[-1], frequencies)
     return np.maximum(couplings / (2 * gaps), _NONLINEAR * (2 * depths / levels.energies[-1]) ** 2)
 
@@ -117,7 +117,7 @@ def warn_of_retardation(
 
 @dataclass
 class WidthProbe:
-    """How much a result owes to the dipoles whose width merely follows the spacing."""
+    """It measures how much a result owes to the dipoles whose width merely follows the spacing."""
 
     dipoles: dict[Hashable, list[Dipole]]  # for each place of a scan
     _terms: dict[Hashable, Array] = field(default_factory=dict)  # the energy and the force

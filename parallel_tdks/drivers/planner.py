@@ -112,7 +112,8 @@ class GridPlanner:
         return load, choose_layout(load, self._parallel, jobs, self._more, self.context, self.notes)
 
     def layout(self, jobs: int = 0, geometries: float = 0, solves: float = 0) -> Layout:
-        """For work whose time goes into so many ground states, and static solves at each."""
+        """Choose the layout for work whose time goes into so many ground states, and static
+        solves at each."""
         load, layout = self._lay_out(
             workload(self.setup), jobs, moves_atoms=True, responds=solves > 0
         )

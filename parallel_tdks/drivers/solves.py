@@ -33,7 +33,7 @@ _KEPT_CHECKPOINTS = 6  # more solves than these leave only their poles
 
 
 class ChainJob(Protocol):
-    """What one chain is for."""
+    """A job says what drives a Lanczos chain, and when it has converged."""
 
     @property
     def name(self) -> str: ...

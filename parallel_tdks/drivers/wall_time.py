@@ -107,7 +107,8 @@ class WallTime:
         self._swept = load.swept_points + load.projector_points * Speeds.projector / Speeds.sweep
 
     def _pass(self, orbitals: int, sweeps: float, products: float) -> float:
-        """On one core: sweeps in single precision, products of all pairs, and the rest."""
+        """Return the seconds on one core: sweeps in single precision, products of all pairs, and
+        the rest."""
         points = self._load.box.points
         per_orbital = (0.6 * sweeps * self._swept + 6 * points) * self._sweep
         return (

@@ -10,7 +10,8 @@ from ..aliases import Array
 
 
 def outer_harmonics(offsets: Array, orders: int, degrees: int) -> Array:
-    """[cosine or sine, m, l, point] for m < orders and l < degrees, at offsets [point, axis]."""
+    """Return [cosine or sine, m, l, point] for m < orders and l < degrees, at offsets [point,
+    axis]."""
     inverse = 1 / np.square(offsets).sum(axis=1)
     x, y, z = offsets.T * inverse
     table, diagonal = np.zeros((degrees + 1, 2, orders, len(x))), np.sqrt(inverse) + 0j
@@ -26,7 +27,7 @@ def outer_harmonics(offsets: Array, orders: int, degrees: int) -> Array:
 
 
 def _ladder(orders: int, degrees: int) -> tuple[Array, Array, Array]:
-    """From (m, l) to l + 1, and m − 1, m or m + 1."""
+    """Return the coefficients that lead from (m, l) to l + 1, and m − 1, m or m + 1."""
     m, l = np.ogrid[:orders, :degrees]
     lower = np.sqrt((l - m + 1) * (l - m + 2)) / 2
     level = -np.sqrt(((l + 1) ** 2 - m**2).clip(0))
@@ -34,7 +35,8 @@ def _ladder(orders: int, degrees: int) -> tuple[Array, Array, Array]:
 
 
 def with_gradient(amplitudes: Array) -> Array:
-    """Those of the potential and of its derivatives along x, y and z, with one more m and l."""
+    """Return the amplitudes of the potential and of its derivatives along x, y and z, with one
+    more m and l."""
     _, orders, degrees = amplitudes.shape
     (lower, level, upper), turned = _ladder(orders, degrees), amplitudes[::-1] * [[[1]], [[-1]]]
     result = np.zeros((4, 2, orders + 1, degrees + 1), amplitudes.dtype)
@@ -45,7 +47,8 @@ def with_gradient(amplitudes: Array) -> Array:
 
 
 def gradients_at(harmonics: Array) -> Array:
-    """[axis, cosine or sine, m, l] from the harmonics at one point, with one m and l fewer."""
+    """Return [axis, cosine or sine, m, l] from the harmonics at one point, with one m and l
+    fewer."""
     _, orders, degrees = harmonics[:, 1:, 1:].shape
     (lower, level, upper), after = _ladder(orders, degrees), harmonics[:, :, 1:]
     turned = after[::-1] * [[[1]], [[-1]]]
@@ -56,8 +59,8 @@ def gradients_at(harmonics: Array) -> Array:
 
 
 def mirror_coupling(height: float, orders: int, degrees: int) -> Array:
-    """[m, l, l']: the amplitude of r^l inside the sphere that the mirror image of l' has, in a
-    plane `height` below the centre."""
+    """Return [m, l, l']: the amplitude of r^l inside the sphere that the mirror image of l' has,
+    in a plane `height` below the centre."""
     m, l, k = np.ogrid[:orders, :degrees, :degrees]
     norms = sum(gammaln(np.abs(n + sign * m) + 1) for n in (l, k) for sign in (1, -1)) / 2
     sizes = np.exp(gammaln(l + k + 1) - norms - (l + k + 1) * np.log(2 * height))

@@ -25,7 +25,10 @@ class Oscillators:
 
 
 class Tabulated:
-    """From the index n + ik at ascending frequencies. Beyond them it keeps its last value."""
+    """It interpolates the index n + ik at ascending frequencies.
+
+    Beyond them it keeps its last value.
+    """
 
     def __init__(self, n: tuple[Array, Array], k: tuple[Array, Array]) -> None:
         self.limits = max(n[0][0], k[0][0]), min(n[0][-1], k[0][-1])

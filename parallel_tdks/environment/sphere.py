@@ -138,7 +138,8 @@ _mirror_coupling = lru_cache(maxsize=2)(mirror_coupling)
 
 @lru_cache(maxsize=64)
 def _t_matrix(tip: SphericalTip, height: float, frequency: float) -> Array:
-    """[m, l, l'] from amplitudes that arrive to those that leave; without a substrate, [m, l]."""
+    """Return [m, l, l'] from amplitudes that arrive to those that leave; without a substrate,
+    [m, l]."""
     m, l = np.ogrid[: tip.orders, : tip.degrees]
     epsilon = tip.permittivity(frequency)
     alone = -l * (epsilon - 1) / (l * (epsilon + 1) + 1) * (l >= m)
@@ -194,14 +195,14 @@ class _Scattering(Reaction):
         return self._tip.substrate.image_factor(frequency) if self._tip.substrate else 0
 
     def _moments(self, frequency: float, charges: Array) -> Array:
-        """[cosine or sine, m, l, set] of charges [set, point] and their images."""
+        """Return [cosine or sine, m, l, set] of charges [set, point] and their images."""
         shape = self._tip.degrees + 1, 2, self._tip.orders + 1, len(charges)
         parts = [real_times(table, charges.T).reshape(shape) for table in self._harmonics]
         parts = [np.moveaxis(part[:-1, :, :-1], 0, 2) for part in parts]
         return parts[0] + self._image_factor(frequency) * parts[1] if self._below else parts[0]
 
     def _arriving(self, frequency: float, charges: Array | None) -> Array:
-        """[cosine or sine, m, l, 1] of the sources, and of one set of charges."""
+        """Return [cosine or sine, m, l, 1] of the sources, and of one set of charges."""
         incident = (self._incident[0] + self._image_factor(frequency) * self._incident[1])[
             ..., None
         ]
@@ -240,7 +241,7 @@ class _Scattering(Reaction):
         )
 
     def force(self, frequency: float, charges: Array) -> Array:
-        """By Newton's third law, from the force of its field on all that lights it."""
+        """It follows by Newton's third law, from the force of its field on all that lights it."""
         tip, leaving = self._tip, self._leaving(frequency, charges)
         arriving = self._arriving(frequency, charges)
         if self._below:  # its own image

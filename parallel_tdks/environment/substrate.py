@@ -79,7 +79,7 @@ class Reflection(Reaction):
 
     @cached_property
     def _of_charges(self) -> Array:
-        """[light, point, charge], without the image factor."""
+        """Return [light, point, charge], without the image factor."""
         offsets = (self._points[:, None] - self._substrate.mirror(self._points)).transpose(2, 0, 1)
         inverse = 1 / np.linalg.norm(offsets, axis=0)
         return np.array([inverse, *(-offsets * inverse**3)])
@@ -89,7 +89,10 @@ class Reflection(Reaction):
         return self._substrate.image_factor(frequency) * (self._of_sources + images)
 
     def force(self, frequency: float, charges: Array) -> Array:
-        """By Newton's third law, from the force on the charges. That on the dipoles is left out."""
+        """It follows by Newton's third law, from the force on the charges.
+
+        That on the dipoles is left out.
+        """
         return (self.field(frequency, charges)[1:].conj() @ charges).real / 2
 
     def energies(self, frequency: float, charges: Array) -> tuple[Array, Array]:

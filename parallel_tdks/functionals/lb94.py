@@ -9,7 +9,10 @@ _THIN = 3e-6  # below this density, walls and noise decide the gradient
 
 
 def tail_correction(density: Array, sigma: Array, hole_potential: Array) -> Array:
-    """In thin density it becomes `hole_potential`, −V_Hartree / N, which has the same −1/r."""
+    """Return LB94's correction.
+
+    In thin density it becomes `hole_potential`, −V_Hartree / N, which has the same −1/r.
+    """
     of_one_spin = density.clip(1e-30) / 2
     x = np.sqrt(sigma) / 2 / of_one_spin ** (4 / 3)
     correction = -_BETA * np.cbrt(of_one_spin) * x**2 / (1 + 3 * _BETA * x * np.arcsinh(x))

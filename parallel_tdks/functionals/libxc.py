@@ -96,7 +96,7 @@ class _Part:
             self.lack = f"{name} was fitted together with a term for dispersion, which is left out"
 
     def __call__(self, n: Array, sigma: Array) -> Array:
-        """From [point, spin] and [point, σ] to the rows of energy and slopes."""
+        """Evaluate it, from [point, spin] and [point, σ] to the rows of energy and slopes."""
         values, handle = [np.zeros((len(n), 1)), 0 * n, 0 * sigma], self._handles[n.shape[1]]
         pointers = [_ffi.from_buffer("double[]", array) for array in (n, sigma, *values)]
         if self.family == _GGA:

@@ -65,7 +65,7 @@ def has_energy(functional: Functional) -> bool:
 
 
 def missing_parts(functional: Functional) -> list[str]:
-    """Why it is not the whole functional that its name suggests."""
+    """Return why it is not the whole functional that its name suggests."""
     return form.lacks if isinstance(form := form_of(functional), Libxc) else []
 
 

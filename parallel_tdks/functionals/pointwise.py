@@ -36,14 +36,14 @@ class Form(Protocol):
 def evaluate(
     form: Form, densities: Array, sigmas: Array | None, with_energy: bool = False
 ) -> Values:
-    """For one density or two, along the first axis."""
+    """Evaluate the functional for one density or two, along the first axis."""
     return (form if len(densities) == 1 else form.with_spin)(densities, sigmas, with_energy)
 
 
 def own_with_spin(
     pbe: Any, is_wang: bool, densities: Array, sigmas: Array | None, with_energy: bool
 ) -> Values:
-    """By c/spin.h."""
+    """Evaluate a built-in functional with spin, by c/spin.h."""
     energy = np.empty(densities.shape[1:] if with_energy else 0)
     slopes = np.empty(densities.shape), np.empty(0 if sigmas is None else sigmas.shape)
     arrays = densities, sigmas, energy if with_energy else None, *slopes
@@ -52,7 +52,7 @@ def own_with_spin(
 
 
 def second_derivatives(form: Form, densities: Array, sigmas: Array | None) -> list[list[Array]]:
-    """The symmetric matrix of them, by the densities and then by the σ."""
+    """Return the symmetric matrix of them, by the densities and then by the σ."""
     spins, n = len(densities), densities.clip(1e-30)
     variables = n if sigmas is None else np.concatenate([n, sigmas])
 

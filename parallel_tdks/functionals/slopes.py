@@ -25,7 +25,8 @@ class Slopes:
         self._gradients, self._products = np.empty((2, 3, *shape)), np.empty((3, *shape))
 
     def gradients(self, fields: Array) -> tuple[Array, Array]:
-        """Of one field or two, as [field, axis, x, y, z], and their one or three products.
+        """Return the gradients of one field or two, as [field, axis, x, y, z], and their one or
+        three products.
 
         The next call overwrites both.
         """

@@ -5,7 +5,7 @@ from ..parallel.communicator import Communicator
 
 
 def wanted_planes(edges: Array, holder: int, asker: int, reach: int) -> range:
-    """Those of one rank within `reach` of another's."""
+    """Return the planes of one rank within `reach` of another's."""
     if holder == asker or edges[asker] == edges[asker + 1]:
         return range(0)
     return range(

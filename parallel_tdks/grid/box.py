@@ -11,7 +11,7 @@ STENCIL = np.array([-205 / 72, 8 / 5, -1 / 5, 8 / 315, -1 / 560])
 
 
 def kinetic_energy(wave_number: Array | float, spacing: float) -> Array:
-    """What the stencil makes of k²/2 along one axis."""
+    """Return what the stencil makes of k²/2 along one axis."""
     cosines = np.cos(np.multiply.outer(wave_number, spacing * np.arange(1, 5)))
     return np.asarray(-(STENCIL[0] + 2 * cosines @ STENCIL[1:]) / (2 * spacing**2))
 
@@ -42,7 +42,7 @@ class Box:
         return np.asarray(self.centre[index] + (np.arange(count) - (count - 1) / 2) * self.spacing)
 
     def spans(self, planes: slice = slice(None)) -> Array:
-        """[x, y, 2]: the range of z indices inside the domain; (nz, 0) for an empty row."""
+        """Return [x, y, 2]: the range of z indices inside the domain; (nz, 0) for an empty row."""
         x, y, z = self.axis(0)[planes, None], self.axis(1), self.axis(2)
         low = np.full((len(x), len(y)), np.inf if self.spheres is not None else -np.inf)
         high = -low
@@ -60,7 +60,7 @@ class Box:
         return np.asarray((z >= spans[..., :1]) & (z < spans[..., 1:]))
 
     def depth(self, x: Array, y: Array, z: Array) -> Array:
-        """The distance from the nearest wall, positive inside."""
+        """Return the distance from the nearest wall, positive inside."""
         to_faces = [
             length / 2 - np.abs(along - middle)
             for along, middle, length in zip((x, y, z), self.centre, self.lengths, strict=True)

@@ -9,7 +9,7 @@ Factors = tuple[tuple[float, float], ...]  # s and p of each 1 − s x + p x²
 
 
 def stable_factors(roots: Array, top: float) -> Factors:
-    """Those of Π (1 − x / root), for an even number of roots and 0 ≤ x ≤ top.
+    """Return the factors of Π (1 − x / root), for an even number of roots and 0 ≤ x ≤ top.
 
     Rounding errs by a share of the product so far, and the remaining factors multiply that. The
     order keeps both small.

@@ -72,6 +72,6 @@ class Grid:
         return self.ranks.max(float(field.max(initial=-np.inf)))
 
     def gather(self, field: Array) -> Array | None:
-        """The whole field on the root, for output only."""
+        """Return the whole field on the root, for output only."""
         pieces = self.ranks.gather(field)
         return np.concatenate(pieces) if pieces else None

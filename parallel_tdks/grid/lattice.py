@@ -17,7 +17,7 @@ _ORDER = 8
 
 
 def _lagrange(points: int, nodes: int) -> Array:
-    """[point, node], for two even meshes with the same ends."""
+    """Return [point, node], for two even meshes with the same ends."""
     order, places = min(_ORDER, nodes), np.linspace(0, nodes - 1, points)
     first = np.clip(np.floor(places).astype(int) - (order - 1) // 2, 0, nodes - order)
     weights = np.zeros((points, nodes))
@@ -40,7 +40,7 @@ class Lattice:
 
     @staticmethod
     def with_spacing(box: Box, spacing: float) -> "Lattice":
-        """Or that of the box, if it is coarser."""
+        """Return a lattice of this spacing, or of the box's if that is coarser."""
         counts = np.ceil((box.lengths - box.spacing) / spacing).astype(int) + 1
         return Lattice(box, tuple(np.clip(counts, _ORDER, box.shape).tolist()))
 
@@ -50,7 +50,7 @@ class Lattice:
 
     @cached_property
     def nodes(self) -> Array:
-        """[node, axis]"""
+        """Return the positions as [node, axis]."""
         axes = [
             self.box.axis(a)[0] + self.steps[a] * np.arange(n) for a, n in enumerate(self.shape)
         ]
@@ -67,11 +67,11 @@ class Lattice:
         return _apply(self._on(grid), values.reshape(self.shape))
 
     def sums(self, density: Array, grid: Grid) -> Array:
-        """The charges, as this rank's sums over its points."""
+        """Return the charges, as this rank's sums over its points."""
         return _apply([weights.T for weights in self._on(grid)], density).ravel()
 
     def electrons(self, density: Array, grid: Grid) -> Array:
-        """At each node, when a point is shared among the nodes next to it."""
+        """Return the electrons at each node, when a point is shared among the nodes next to it."""
         shares = [
             (1 - np.abs(np.linspace(0, n - 1, points) - np.arange(n)[:, None])).clip(0)
             for n, points in zip(self.shape, self.box.shape, strict=True)

@@ -15,7 +15,7 @@ MIRRORS, IMAGES = (1, 2, 4), np.arange(8)
 
 
 def projector(mirrors: int, parity: int) -> Array:
-    """The weights of the eight images whose sum is a function's part of that parity."""
+    """Return the weights of the eight images whose sum is a function's part of that parity."""
     signs = 1 - 2.0 * (np.bitwise_count(IMAGES & parity) % 2)
     return signs * (IMAGES & ~mirrors == 0) / 2 ** int(mirrors).bit_count()
 
@@ -51,7 +51,7 @@ class Images:
         return target
 
     def parities(self, field: Array, weight: Array, slack: float) -> tuple[int, int]:
-        """The mirrors in which a field is even or odd, and its parity.
+        """Return the mirrors in which a field is even or odd, and its parity.
 
         The other part has a mean square below slack², under a weight that integrates to one.
         """

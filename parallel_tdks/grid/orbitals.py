@@ -73,18 +73,19 @@ class OrbitalSpace:
         return aligned_zeros((*count, *self.padded_shape), self.dtype)
 
     def interior(self, block: Array) -> Array:
-        """A view without ghosts and padding."""
+        """Return a view without ghosts and padding."""
         return block[..., GHOSTS:-GHOSTS, : self.shape[1], : self.shape[2]]
 
     def brick_of(self, offsets: Array) -> Array:
-        """The number in c/slab.h of the brick that holds each offset into a padded function."""
+        """Return the number in c/slab.h of the brick that holds each offset into a padded
+        function."""
         x, y, _ = np.unravel_index(offsets, self.padded_shape)
         return np.asarray(
             y // self.slab.brick_rows * self._bricks_along_x + (x - GHOSTS) // BRICK_PLANES
         )
 
     def mine(self, count: int) -> Array:
-        """Which of `count` orbitals this rank holds."""
+        """Return which of `count` orbitals this rank holds."""
         return np.arange(self.groups.rank, count, self.groups.size)
 
     def batches(self, count: int) -> Iterator[slice]:
@@ -106,7 +107,7 @@ class OrbitalSpace:
         return mine
 
     def shares(self, padded: Array) -> list[Array]:
-        """The planes of a padded function that belong to each group's field."""
+        """Return the planes of a padded function that belong to each group's field."""
         return [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
 
     def spread(self, field: Array, padded: Array) -> Array:
@@ -117,7 +118,7 @@ class OrbitalSpace:
         return padded
 
     def collect(self, padded: Array) -> Array:
-        """The field that is the sum of one padded function from every group."""
+        """Return the field that is the sum of one padded function from every group."""
         planes = whole = padded[GHOSTS:-GHOSTS]
         if self.groups.size > 1:
             planes = np.empty((self.grid.shape[0], *whole.shape[1:]), self.dtype)
@@ -177,7 +178,7 @@ class OrbitalSpace:
         self.mix_arranged(block, self.arranged(matrix), matrix.shape[1], add_to)
 
     def arranged(self, matrix: Array) -> Array:
-        """In the order of the groups, and padded for the kernel."""
+        """Return them in the order of the groups, and padded for the kernel."""
         count, made = matrix.shape
         weights = np.zeros((count, made + -made % 8), self.dtype)
         weights[:, :made] = matrix[self.group_order(count)[:, None], self.group_order(made)]

@@ -14,7 +14,7 @@ from .operator import Operator, PhaseAndDensity, Sweep, blocks_used
 
 
 def heaviest_load(orbitals: int, layout: Layout) -> float:
-    """The orbitals that the busiest rank takes through a step."""
+    """Return the orbitals that the busiest rank takes through a step."""
     first, second = (len(range(n, orbitals, layout.orbital_groups)) for n in (0, 1))
     return max(1, (first + second) / 2) if layout.slabs == 1 < layout.orbital_groups else first
 

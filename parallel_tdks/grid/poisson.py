@@ -45,7 +45,7 @@ def _heat_kernels(points: int) -> Array:
 
 @cache
 def cosine_expansion(points: int) -> tuple[Array, Array]:
-    """The fewest wave numbers that serve an axis, and every g_t's coefficients [t, wave]."""
+    """Return the fewest wave numbers that serve an axis, and every g_t's coefficients [t, wave]."""
     kernels, crowding = _heat_kernels(points), 0.8 * np.sqrt(points)
     for waves in count(points // 2 + int(1.35 * np.sqrt(points))):
         index = np.append(np.arange(waves) + 0.5, waves)
@@ -66,7 +66,7 @@ def pencil_count(box: Box) -> int:
 
 
 def _padded(array: Array) -> Array:
-    """With zeros that make the last axis a multiple of WIDTH."""
+    """Pad it with zeros that make the last axis a multiple of WIDTH."""
     padded = aligned_zeros((*array.shape[:-1], array.shape[-1] + -array.shape[-1] % WIDTH))
     padded[..., : array.shape[-1]] = array
     return padded

@@ -26,12 +26,13 @@ class Site:
 
 
 def spans_two_slabs_at_most(radius: float, box: Box, slabs: int) -> bool:
-    """If so, neighbours can complete a site's overlaps without a sum over all slabs."""
+    """If they do, neighbours can complete a site's overlaps without a sum over all slabs."""
     return slabs <= 2 or 2 * radius < (box.shape[0] // slabs) * box.spacing
 
 
 def points_of(site: Site, space: OrbitalSpace) -> tuple[Array, Array]:
-    """Those of this slab's domain in the site's sphere: indices [axis, point], and offsets."""
+    """Return the points of this slab's domain in the site's sphere: indices [axis, point], and
+    offsets."""
     box = space.grid.box
     axes = [box.axis(0)[space.planes], box.axis(1), box.axis(2)]
     along = [axis - middle for axis, middle in zip(axes, site.position, strict=True)]

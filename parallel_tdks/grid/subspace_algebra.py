@@ -41,7 +41,10 @@ class _OnNodes:
         )
 
     def _add_products(self, block: Array, applied: Array, matrices: Array) -> None:
-        """To the lower triangles. Each rank has another band of rows, and all move on together."""
+        """Add the products to the lower triangles.
+
+        Each rank has another band of rows, and all move on together.
+        """
         space, node, count = self._space, self._node, self._count
         edges = np.round(count * np.sqrt(np.linspace(0, 1, node.size + 1))).astype(int).tolist()
         bands, chunks = [*pairwise(edges)], [*space.column_chunks(count)]

@@ -32,7 +32,10 @@ class BasisTarget(ConvergenceTarget):
 
 
 class GreedyBasis:
-    """On the root. `responses` holds the modes of each potential, and the charges of its chain."""
+    """The root holds the reduced basis.
+
+    `responses` holds the modes of each potential, and the charges of its chain.
+    """
 
     def __init__(self, nodes: LatticeDensity, sites: Sites, mirrors: int) -> None:
         self.nodes, self.sites, self._mirrors = nodes, sites, mirrors
@@ -45,7 +48,7 @@ class GreedyBasis:
         self.potentials = arms / np.sqrt(np.sum(arms.T * (self.nodes.metric @ arms.T), 0))[:, None]
 
     def neutral(self, charges: Array) -> Array:
-        """Without rounding's net charge."""
+        """Return the charges without rounding's net charge."""
         shares = self.nodes.electrons / self.nodes.electrons.sum()
         return charges - charges.sum(axis=-1, keepdims=True) * shares
 
@@ -68,7 +71,7 @@ class GreedyBasis:
         )
 
     def _scaled(self, trained: MapValues) -> Array:
-        """[sample, site]: the potentials, over the largest at their frequency."""
+        """Return [sample, site]: the potentials, over the largest at their frequency."""
         flat = trained.potentials.reshape(-1, len(self.sites.points))
         flat = flat if flat.imag.any() else flat.real
         squares = np.einsum("np,pn->n", flat.conj(), self._metric @ flat.T).real
@@ -76,7 +79,8 @@ class GreedyBasis:
         return flat / np.tile(np.sqrt(largest), len(trained.potentials))[:, None]
 
     def parts(self, trained: MapValues) -> Array:
-        """[sample, solve]: how much of each solved potential the light has, where one is all."""
+        """Return [sample, solve]: how much of each solved potential the light has, where one is
+        all."""
         mixing, duals = self._duals()
         return np.abs(self._scaled(trained) @ duals.T @ mixing)
 
@@ -88,7 +92,8 @@ class GreedyBasis:
         return leading[:_WATCHED] * np.sqrt(sizes[:_WATCHED, None] / sizes[:1, None])
 
     def _on_nodes(self, samples: Array, duals: Array) -> Array:
-        """The main directions of samples on the sites, apart from those that have `duals`."""
+        """Return the main directions of samples on the sites, apart from those that have
+        `duals`."""
         real = np.vstack([samples.real, samples.imag]) if np.iscomplexobj(samples) else samples
         real = np.asarray(np.linalg.qr(real, mode="r")) if len(real) > real.shape[1] else real
         parts = real @ duals.T

@@ -22,8 +22,11 @@ class MeasuredErrors(NamedTuple):
 
 
 class _Projections:
-    """Of some lights, as [..., light, operator]. The operators are the force, the torque and the
-    coupling, which measure a density, and last the potential that drives it."""
+    """These are projections of some lights, as [..., light, operator].
+
+    The operators are the force, the torque and the coupling, which measure a density, and last
+    the potential that drives it.
+    """
 
     def __init__(self, chi: ReducedSusceptibility, lights: Array, centre: Array) -> None:
         charges, arms = np.vstack([chi.duals, *chi.chains]), (chi.points - centre).T
@@ -52,7 +55,8 @@ def _paired(first: Array, second: Array) -> Array:
 def _with_fewer_solves(
     chi: ReducedSusceptibility, projections: _Projections, frequency: float
 ) -> tuple[Array, Array]:
-    """What the latest quarter of the solves changes, and what the model had predicted of that."""
+    """Return what the latest quarter of the solves changes, and what the model had predicted of
+    that."""
     amplitudes, total = chi.amplitudes(frequency), len(chi.duals)
     solved = [
         np.tensordot(a, chain, 1) for a, chain in zip(amplitudes, projections.chains, strict=True)
@@ -71,7 +75,8 @@ def _with_fewer_solves(
 def _with_shorter_chains(
     chi: ReducedSusceptibility, projections: _Projections, changes: Sequence[Array]
 ) -> Array:
-    """[solve, quantity]: the first-order effect of those changes of each chain's amplitudes."""
+    """Return, as [solve, quantity], the first-order effect of those changes of each chain's
+    amplitudes."""
     parts, effects = np.tensordot(chi.orthonormal.T, projections.parts, 1), []
     for number, change in enumerate(changes):
         felt = np.tensordot(change, projections.chains[number], 1)
@@ -84,7 +89,8 @@ def _with_shorter_chains(
 def _last_quarter(
     chain: Chain, chi: ReducedSusceptibility, frequencies: Array
 ) -> tuple[Array, float]:
-    """What it adds to the amplitudes [frequency, iteration], and to the chain's own spectra."""
+    """Return what it adds to the amplitudes [frequency, iteration], and to the chain's own
+    spectra."""
     length = len(chain.alphas)
     whole, shorter = (
         np.pad(chain.preconditioned_poles(n).at(chi.shape, frequencies), ((0, 0), (0, length - n)))

@@ -30,14 +30,14 @@ def level_energies(frequencies: Array) -> Array:
 
 
 def mixing_groups(energies: Array, largest: Array) -> list[Array]:
-    """The states that the metal can mix, given the largest |Σ_kl| of a scan."""
+    """Return the states that the metal can mix, given the largest |Σ_kl| of a scan."""
     mixes = largest >= _WEAK_MIXING * np.abs(energies[:, None] - energies)
     count, labels = connected_components(mixes, directed=False)
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
 def diagonalise(energies: Array, couplings: Array, self_energies: Array) -> MixedStates:
-    """For one group, with couplings [position, state] and Σ [position, state, state].
+    """Diagonalise one group, with couplings [position, state] and Σ [position, state, state].
 
     A state keeps the number of the level that it resembles most, and within a level the states
     ascend in shift.

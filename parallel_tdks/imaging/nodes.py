@@ -21,13 +21,16 @@ class LatticeDensity:
 
     @property
     def least_width(self) -> float:
-        """Of a dipole that the lattice resolves. The grid's own points take any."""
+        """Return the least width of a dipole that the lattice resolves.
+
+        The grid's own points take any.
+        """
         is_whole = self.lattice.shape == self.lattice.box.shape
         return 0.0 if is_whole else 0.8 * float(self.lattice.steps.max())
 
     @cached_property
     def metric(self) -> sparse.csr_array:
-        """The matrix of ∫ρ |∇V|², which is a potential's oscillator strength."""
+        """Return the matrix of ∫ρ |∇V|², which is a potential's oscillator strength."""
         shape, total = self.lattice.shape, sparse.csr_array((len(self.electrons),) * 2)
         index = np.arange(len(self.electrons)).reshape(shape)
         identity = sparse.eye_array(index.size, format="csr")
@@ -43,7 +46,10 @@ class LatticeDensity:
 
     @cached_property
     def _log_density(self) -> Array:
-        """As a spline's coefficients. The nodes on the faces have half a cell."""
+        """Return the density's logarithm as a spline's coefficients.
+
+        The nodes on the faces have half a cell.
+        """
         x, y, z = (np.r_[0.5, np.ones(n - 2), 0.5] for n in self.lattice.shape)
         volumes = np.einsum("x,y,z", x, y, z) * self.lattice.steps.prod()
         density = np.pad(self.electrons.reshape(volumes.shape) / volumes, 1, "edge")

@@ -83,7 +83,8 @@ class ScanPositions:
         return compute(self.positions)
 
     def _roughest(self, thinned: list[Array], known: Array, values: Array) -> Array:
-        """The positions where a cubic spline differs most, which finds what no distance shows."""
+        """Return the positions where a cubic spline differs most, which finds what no distance
+        shows."""
         change = self._filled_in(thinned, known, 3)
         change -= values
         scale = np.abs(known).max(axis=0)

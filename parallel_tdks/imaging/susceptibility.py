@@ -69,7 +69,7 @@ class ReducedSusceptibility:
         )
 
     def charges(self, frequency: float) -> Array:
-        """[2 solves, site]: the duals, then the responses."""
+        """Return [2 solves, site]: the duals, then the responses."""
         return np.vstack([self.duals, self._combine(frequency, self.chains, len(self.points))])
 
     def condensed(self, frequencies: Array) -> tuple[Array, Array]:

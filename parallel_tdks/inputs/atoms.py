@@ -41,7 +41,7 @@ def load_structure(system: AtomsTable, context: Context, notes: Notes) -> Struct
 def read_files(
     system: SystemTable, symbols: list[str], context: Context, notes: Notes
 ) -> tuple[dict[str, Pseudopotential], dict[str, str]]:
-    """The potentials, and what identifies each."""
+    """Return the potentials, and what identifies each."""
     files, digests = {}, {}
     for symbol, name in system.pseudopotentials.items():
         if symbol not in symbols:

@@ -20,7 +20,7 @@ _DECAY_LENGTHS = 6.5  # of the outermost orbital, between the system and the def
 
 @dataclass(frozen=True)
 class Extent:
-    """Where the system is and how far its electrons reach, in Å."""
+    """It holds where the system is and how far its electrons reach, in Å."""
 
     positions: Array
     radius: float
@@ -34,7 +34,7 @@ def round_down(value: float, digits: int = 2) -> float:
 
 
 def decay_length(level: float, charge: float) -> float:
-    """In Å; an anion's is longer."""
+    """Return it in Å; an anion's is longer."""
     return (1.3 if charge < 0 else 1) / math.sqrt(2 * max(-level, 2 * EV)) / ANGSTROM
 
 

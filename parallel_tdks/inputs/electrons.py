@@ -64,7 +64,7 @@ def _check_moment(moment: float, electrons: float) -> None:
 
 
 def _given_spin(system: SystemTable, atoms: int, electrons: float) -> tuple[Moment, Array]:
-    """For an input with `moments`."""
+    """Return the spin of an input with `moments`."""
     moments = np.array(system.moments)
     if len(moments) != atoms:
         raise InputError(f"system.moments: give one for each of the {atoms} atoms")
@@ -79,7 +79,10 @@ def _given_spin(system: SystemTable, atoms: int, electrons: float) -> tuple[Mome
 def _stated_spin(
     system: SystemTable, structure: Structure, electrons: float, context: Context, notes: Notes
 ) -> tuple[Moment, Array | None]:
-    """For a structure that states a moment. A sum that no state can have is a mere guess."""
+    """Return the spin of a structure that states a moment.
+
+    A sum that no state can have is a mere guess.
+    """
     given, stated, moments = system.spin, structure.moment or 0.0, structure.moments
     if given == "none" or given not in (None, "auto", stated):
         notes.show("moment", f"as in the input, in place of the structure's {stated:g}")

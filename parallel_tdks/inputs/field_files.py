@@ -75,7 +75,7 @@ def _coordinates(data: FieldData, table: FileTable) -> list[Array]:
 
 
 def _mesh(samples: Samples, low: Array, high: Array) -> Mesh:
-    """Around the region from `low` to `high`."""
+    """Return the mesh around the region from `low` to `high`."""
     if samples.values.ndim == 4:
         return crop(samples.coordinates, samples.values, low, high)
     mesh = as_mesh(points := np.column_stack(samples.coordinates), samples.values)
@@ -100,7 +100,7 @@ def _check_cover(mesh: Mesh, origins: Array, model: Model, key: str, notes: Note
 
 
 def _main_phase(values: Array) -> tuple[float, bool]:
-    """The phase that holds the most; and whether there is a rest, which doubles the work."""
+    """Return the phase that holds the most; and whether there is a rest, which doubles the work."""
     directions = values / (np.linalg.norm(values, axis=1, keepdims=True) + 1e-300)
     phase = float(np.angle(np.square(directions).sum()) / 2)
     return phase, bool(np.abs((directions * np.exp(-1j * phase)).imag).max() > 1e-6)

@@ -30,7 +30,8 @@ AnySource = DipoleTable | UniformTable | FileTable
 
 
 def anchor_of(tables: Sequence[AnySource]) -> Array | None:
-    """The position that a scan moves, in Å: that of the first dipole, or else of the first file."""
+    """Return the position that a scan moves, in Å: that of the first dipole, or else of the
+    first file."""
     placed = [t for kind in (DipoleTable, FileTable) for t in tables if isinstance(t, kind)]
     return np.array(placed[0].position) if placed else None
 
@@ -82,7 +83,7 @@ class Lighting:
     def beams(
         self, pulse: Pulse, strength: float = 1, position: Sequence[float] | None = None
     ) -> list[Beam]:
-        """The same, under `pulse` where they have none of their own."""
+        """Return the same, under `pulse` where they have none of their own."""
         by_pulse: dict[Pulse, list[Source]] = {}
         for n, table in enumerate(self._tables):
             of_source = _own_pulse(table, pulse, f"source[{n + 1}]")  # type: ignore[arg-type]
@@ -145,7 +146,8 @@ def _own_pulse(table: Timing, shared: Pulse, key: str) -> Pulse:
 
 
 def photon_energies(listed: list[float] | None, pulse: PulseTable | None) -> list[float]:
-    """Those of a force spectrum: spectrum.energies, or else the pulse's own."""
+    """Return the photon energies of a force spectrum: spectrum.energies, or else the pulse's
+    own."""
     energies = listed or [(pulse and pulse.energy) or 0.0]
     if min(energies) <= 0:
         raise InputError(
@@ -155,7 +157,7 @@ def photon_energies(listed: list[float] | None, pulse: PulseTable | None) -> lis
 
 
 def complete_pulse(table: PulseTable, notes: Notes) -> PulseTable:
-    """With a Gaussian's duration and width both filled in."""
+    """Return the table with a Gaussian's duration and width both filled in."""
     if table.shape == "gaussian":
         duration = table.duration or _WIDTHS_PER_GAUSSIAN * (table.fwhm or 0)
         fwhm = table.fwhm or duration / _WIDTHS_PER_GAUSSIAN
@@ -244,7 +246,7 @@ def source_positions(sources: Sequence[Source]) -> Array:
 
 
 def deepest_potential(sources: Sequence[Source], box: Box) -> float:
-    """A bound on |V_light| in a box, for sources that do not overlap."""
+    """Return a bound on |V_light| in a box, for sources that do not overlap."""
     dipoles = [
         0.43 * np.linalg.norm(s.moment) / s.width**2 for s in sources if isinstance(s, Dipole)
     ]

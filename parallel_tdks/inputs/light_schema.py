@@ -104,7 +104,7 @@ SourceTable = Annotated[
 
 
 class Timing(Table):
-    """What a source may have in place of [pulse]'s."""
+    """A source may give these keys in place of [pulse]'s."""
 
     energy: Positive[Photon] | None = None
     duration: Duration | None = None

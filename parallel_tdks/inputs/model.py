@@ -57,7 +57,7 @@ class Setup:
 
 @dataclass(frozen=True)
 class Needs:
-    """What a task asks of its grid."""
+    """It holds what a task asks of its grid."""
 
     layer: float = 0.0  # in Å, that an absorber takes from every side
     moves_atoms: bool = False
@@ -131,7 +131,7 @@ def _default_spacings(
 
 
 def _spacing(grid: GridTable, defaults: Array, needs: Needs, notes: Notes) -> tuple[float, bool]:
-    """And whether it is coarse."""
+    """Return the spacing, and whether it is coarse."""
     converged, default = defaults.min(axis=0)[[0, int(needs.moves_atoms)]].tolist()
     spacing = grid.spacing or needs.earlier.get("grid.spacing") or default
     if spacing > min(2.5 * converged, MAX_ELEMENT_SPACING_A):

@@ -32,7 +32,7 @@ _NODES_TO_THE_LIGHT, _WIDEST, _FOR_FILES = 8.5, 1.2 * ANGSTROM, 0.6 * ANGSTROM
 
 
 def shifts_of(settings: ScanSettings, places: ScanPositions) -> Array:
-    """Of the sources: at the sample of the positions, and at the furthest ones."""
+    """Return the shifts of the sources at the sample of the positions, and at the furthest ones."""
     if settings.tip or (anchor := anchor_of(settings.source)) is None:
         return np.zeros((1, 3))
     extremes = [*places.positions.argmin(axis=0), *places.positions.argmax(axis=0)]
@@ -40,7 +40,7 @@ def shifts_of(settings: ScanSettings, places: ScanPositions) -> Array:
 
 
 def distance_from_system(setup: Setup, points: Array) -> Array:
-    """From the nearest atom, or from a jellium's edge."""
+    """Return the distance from the nearest atom, or from a jellium's edge."""
     if isinstance(system := setup.model.system, JelliumSphere):
         return np.linalg.norm(points - system.centre, axis=1) - system.radius
     return KDTree(system.positions).query(points)[0]

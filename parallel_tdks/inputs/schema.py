@@ -240,14 +240,14 @@ class SystemSettings(Table):
         )
 
     def given(self, key: str) -> bool:
-        """Whether the user wrote "table" or "table.key"."""
+        """Return whether the user wrote "table" or "table.key"."""
         table, _, name = key.partition(".")
         present = table in self.model_fields_set and getattr(self, table) is not None
         return present and (not name or name in getattr(self, table).model_fields_set)
 
 
 class TimedSettings(SystemSettings):
-    """For a task that can propagate in time."""
+    """These tables belong to a task that can propagate in time."""
 
     propagation: PropagationTable = PropagationTable()
     absorber: AbsorberTable | None = None
@@ -263,7 +263,7 @@ class MetalSettings(SystemSettings):
 
 
 class ScanSettings(MetalSettings):
-    """For a task that can scan its sources or a tip."""
+    """These tables belong to a task that can scan its sources or a tip."""
 
     source: Sources = []
     scan: PositionsTable = PositionsTable()

@@ -17,7 +17,8 @@ MODE_VALUES = np.dtype(
 
 @dataclass(frozen=True)
 class ModeDerivatives:
-    """By the normal coordinate, in the orthonormal potentials of the reduced response."""
+    """These are derivatives by the normal coordinate, in the orthonormal potentials of the
+    reduced response."""
 
     frequency: float
     responses: Array  # [whole or shorter chains, potential, site]
@@ -28,7 +29,7 @@ class ModeDerivatives:
     def of(
         basis: GreedyBasis, mixing: Array, frequency: float, responses: Array, electrons: Array
     ) -> "ModeDerivatives":
-        """From slopes on the nodes, for the potentials as they were solved."""
+        """Make them from derivatives on the nodes, for the potentials as they were solved."""
         responses, electrons = mixing @ basis.neutral(responses), basis.neutral(electrons)
         within, spread = responses @ (mixing @ basis.potentials).T, basis.sites.spread
         on_sites = np.array([(spread @ response.T).T for response in responses])

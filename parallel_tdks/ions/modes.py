@@ -19,12 +19,12 @@ class Modes:
     bend: float  # of a structure that is taken as linear: its farthest atom from the axis
 
     def along(self, slopes: Array) -> Array:
-        """From derivatives [atom, axis, ...] to those by each normal coordinate."""
+        """Convert derivatives [atom, axis, ...] to those by each normal coordinate."""
         return np.tensordot(self.shapes, slopes, 2)
 
 
 def _axis_if_linear(positions: Array) -> tuple[Array | None, float]:
-    """The line near which all atoms lie, and the farthest one's distance from it."""
+    """Return the line near which all atoms lie, and the farthest one's distance from it."""
     offsets = positions - positions.mean(axis=0)
     axis = np.linalg.eigh(offsets.T @ offsets)[1][:, -1]
     bend = float(np.linalg.norm(np.cross(axis, offsets), axis=1).max())
@@ -85,7 +85,8 @@ def normal_modes(force_slopes: Array, positions: Array, masses: Array, free: Arr
 
 
 def raman_invariants(tensors: Array) -> tuple[Array, Array]:
-    """The activity 45 a² + 7 γ² and the depolarisation ratio, for slopes [mode, axis, axis]."""
+    """Return the activity 45 a² + 7 γ² and the depolarisation ratio, for slopes [mode, axis,
+    axis]."""
     mean = np.abs(np.einsum("maa->m", tensors) / 3) ** 2
     anisotropy = 1.5 * (np.square(np.abs(tensors + tensors.mT) / 2).sum(axis=(1, 2)) - 3 * mean)
     ratio = 3 * anisotropy / (45 * mean + 4 * anisotropy + 1e-300)

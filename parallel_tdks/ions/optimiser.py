@@ -17,7 +17,8 @@ _LONGEST_STEP = 0.2  # Å
 
 
 def _twist(a: Array, b: Array, c: Array, d: Array) -> list[Array] | None:
-    """The gradient of the dihedral angle about bc, unless three of the points lie on a line."""
+    """Return the gradient of the dihedral angle about bc, unless three of the points lie on a
+    line."""
     axis, length = (c - b) / np.linalg.norm(c - b), np.linalg.norm(c - b)
     normals = [np.cross(axis, arm) for arm in (a - b, d - c)]
     if min(normal @ normal for normal in normals) < 0.2:
@@ -30,7 +31,10 @@ def _twist(a: Array, b: Array, c: Array, d: Array) -> list[Array] | None:
 
 
 def model_hessian(numbers: Array, positions_A: Array) -> Array:
-    """In eV/Å²: stretches, bends and twists, after Lindh et al., Chem. Phys. Lett. 241, 423."""
+    """Return a model Hessian in eV/Å²: stretches, bends and twists, after Lindh et al., Chem.
+
+    Phys. Lett. 241, 423.
+    """
     from ase.data import covalent_radii
 
     count, radii = len(numbers), covalent_radii[numbers]

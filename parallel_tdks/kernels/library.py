@@ -40,7 +40,7 @@ def best_variant() -> str:
 
 @cache
 def _own_variant() -> str:
-    """The fastest, or the one that the environment variable TDKS_KERNEL names."""
+    """Return the fastest, or the one that the environment variable TDKS_KERNEL names."""
     supported = supported_variants()
     variant = os.environ.get("TDKS_KERNEL", "").lower() or supported[0]
     if variant not in supported:
@@ -95,7 +95,7 @@ class Kernels:
         getattr(self._library, f"{name}_{self.variant}")(*map(self._for_c, arguments))
 
     def new(self, kind: str, *items: Any, **fields: Any) -> Any:
-        """A structure of these fields, or an array of these items. It keeps them alive."""
+        """Return a structure of these fields, or an array of these items. It keeps them alive."""
         made = self._ffi.new(f"{kind}{'*' if fields else '[]'}", self._for_c(fields or items))
         return self._ffi.gc(self._ffi.cast(f"{kind}*", made), lambda _: (made, items, fields))
 

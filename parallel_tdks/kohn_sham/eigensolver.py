@@ -51,7 +51,7 @@ def random_functions(space: OrbitalSpace, numbers: Array) -> Array:
 
 
 def highest_level(operator: Operator, steps: int = 30) -> float:
-    """The top of the spectrum: the kinetic limit, unless Lanczos finds a state above it."""
+    """Return the top of the spectrum: the kinetic limit, unless Lanczos finds a state above it."""
     space = operator.space
     current, previous = random_functions(space, np.array([0])), space.zeros(1)
 
@@ -100,7 +100,7 @@ class Subspace:
         self._rayleigh_ritz(count)
 
     def refresh(self) -> None:
-        """After the operator has changed by more than a step of self-consistency."""
+        """Call it after the operator has changed by more than a step of self-consistency."""
         self._rayleigh_ritz(len(self.levels))
 
     def refine(self, wanted: int, gain: float, with_rest: bool = True) -> None:
@@ -133,7 +133,7 @@ class Subspace:
         )
 
     def residual(self, wanted: int) -> float:
-        """The largest |Hψ − εψ| among the first `wanted` states."""
+        """Return the largest |Hψ − εψ| among the first `wanted` states."""
         mine = self._space.mine(wanted)
         squares, scratch = np.zeros(len(mine)), self._space.zeros(self._space.batch)
         for batch in self._space.batches(len(mine)):

@@ -32,7 +32,7 @@ class OrbitalFields:
 
 
 def polarisation_orders(occupied: int) -> list[tuple[int, ...]]:
-    """The products of x, y and z that multiply each occupied orbital."""
+    """Return the products of x, y and z that multiply each occupied orbital."""
     degrees = range(1, 2 + sum(each * occupied <= _MOST_FUNCTIONS for each in (9, 19)))
     return [axes for degree in degrees for axes in combinations_with_replacement(range(3), degree)]
 
@@ -65,8 +65,8 @@ def solve_empty_states(
     count: int,
     check_stop: Callable[[], None],
 ) -> OrbitalFields:
-    """The lowest `count` empty states, to the end of a degenerate set, and polarisation functions
-    that stand in for all others.
+    """Return the lowest `count` empty states, to the end of a degenerate set, and polarisation
+    functions that stand in for all others.
 
     A box's continuum converges slowly. The occupied orbitals times x, y, z and their products span
     most of what it adds, and with them the basis exhausts the dipole sum rule.

@@ -17,7 +17,7 @@ _STEP = 3e-4  # for the gradient of a projector, which so is good to 1e-6
 
 
 class ProjectorForces:
-    """Those of Σ f ⟨ψ|V_nonlocal|ψ⟩. All ranks use it together."""
+    """It gives the forces of Σ f ⟨ψ|V_nonlocal|ψ⟩. All ranks use it together."""
 
     def __init__(self, space: OrbitalSpace, molecule: Molecule) -> None:
         self._space, self._shape, self._sites = space, molecule.positions.shape, []
@@ -33,7 +33,8 @@ class ProjectorForces:
             self._sites.append((atom, site.strengths, (x, y, z), table))
 
     def forces(self, orbitals_at: Callable[[Points], Array], occupations: Array) -> Array:
-        """For this rank's orbitals, given as [orbital, point] at any indices of its slab."""
+        """Return the forces for this rank's orbitals, given as [orbital, point] at any indices
+        of its slab."""
         space, forces = self._space, np.zeros(self._shape)
         for atom, strengths, indices, table in self._sites:
             overlaps = space.slabs.sum(table @ orbitals_at(indices).T * space.grid.cell_volume)
@@ -62,7 +63,7 @@ def ion_forces(hamiltonian: Hamiltonian, state: GroundState, densities: Array) -
 
 
 def dipole_moment(hamiltonian: Hamiltonian, densities: Array) -> Array:
-    """About the system's centre."""
+    """Return the dipole moment about the system's centre."""
     grid, system, density = hamiltonian.grid, hamiltonian.model.system, total(densities)
     sums = np.array([np.sum(density * along) for along in grid.offsets_from(system.centre)])
     return system.positive_dipole(system.centre) - grid.integrate_sums(sums)

@@ -39,7 +39,7 @@ def _rms(hamiltonian: Hamiltonian, densities: Array, change: Array) -> float:
 
 
 def solves(hamiltonian: Hamiltonian, state: GroundState, convergence: Convergence) -> bool:
-    """Whether a saved state is this Hamiltonian's, whatever its label says."""
+    """Return whether a saved state is this Hamiltonian's, whatever its label says."""
     densities = ground_densities(hamiltonian, state)
     change = hamiltonian.potential(densities) - hamiltonian.space.own_planes(state.potentials)
     rms = _rms(hamiltonian, densities, change)
@@ -103,7 +103,7 @@ class SelfConsistency:
             _settle(subspace, int(np.ceil(count)))
 
     def move_to(self, positions: Array) -> None:
-        """After a solve. Each atom takes its own density along."""
+        """Move the atoms after a solve. Each atom takes its own density along."""
         hamiltonian, self._began = self.hamiltonian, perf_counter()
         hamiltonian.move_to(positions)
         before, self._atomic = (
@@ -134,7 +134,7 @@ class SelfConsistency:
             _refine(subspace, occupied, 16, with_rest or is_open)
 
     def frontier(self, count: int) -> list[Frontier]:
-        """For each spin, up to `count` orbitals on either side of the Fermi level."""
+        """Return, for each spin, up to `count` orbitals on either side of the Fermi level."""
         space, found = self.hamiltonian.space, []
         for spin, filled in self._filling.occupations(self._levels()).items():
             subspace, shares = self._subspaces[spin], filled * self.hamiltonian.model.spins / 2

@@ -54,11 +54,11 @@ class Hamiltonian:
                 operator.projectors = projectors
 
     def potential(self, densities: Array) -> Array:
-        """Of a ground state."""
+        """Return the Kohn-Sham potential of a ground state."""
         return potential_of(self.static_terms, densities)
 
     def response(self, densities: Array) -> Callable[[Array], Array]:
-        """The change of the potentials for a small change of these densities."""
+        """Return the change of the potentials for a small change of these densities."""
         parts = [term.response(densities) for term in self.terms]
         return lambda changes: np.broadcast_to(sum(part(changes) for part in parts), changes.shape)
 
@@ -70,7 +70,10 @@ class Hamiltonian:
         return kinetic_and_nonlocal + sum(term.energy(densities) for term in terms)
 
     def density(self, occupations: Array, block: Array) -> Array:
-        """Of one spin. The block may hold more orbitals than there are occupations."""
+        """Return the density of one spin.
+
+        The block may hold more orbitals than there are occupations.
+        """
         padded, mine = self.space.zeros(), self.space.mine(len(occupations))
         self.space.add_density(padded, occupations[mine], block[: len(mine)])
         return self.space.collect(padded)

@@ -61,7 +61,7 @@ class Meter:
         )
 
     def sums(self) -> Array:
-        """A row, as this rank's sums over its points."""
+        """Return a row, as this rank's sums over its points."""
         with stopwatch("observables"):
             self._kernels.call("measure", self._job, sums := np.zeros(self.length))
         return sums
@@ -70,7 +70,7 @@ class Meter:
 def field_meter(
     hamiltonian: Hamiltonian, profiles: list[Profile], measures_force: bool
 ) -> Callable[[Array], Array]:
-    """From an induced density to a row, as this rank's sums over its points."""
+    """Return a function from an induced density to a row, as this rank's sums over its points."""
     space, (_, ny, nz) = hamiltonian.space, hamiltonian.grid.shape
     padded = space.shares(space.zeros())[space.groups.rank]
     meter = Meter(hamiltonian, profiles, measures_force, [padded], hamiltonian.grid.zeros())
@@ -83,7 +83,8 @@ def field_meter(
 
 
 def variation(grid: Grid, density: Array, potential: Array) -> tuple[float, float, float]:
-    """A potential about its mean: its rms, its peak, and its peak where there are electrons."""
+    """Return a potential about its mean: its rms, its peak, and its peak where there are
+    electrons."""
     electrons = grid.integrate(density)
     size = np.abs(potential - grid.integrate(density, potential) / electrons)
     rms = float(np.sqrt(grid.integrate(density, size**2) / electrons))
@@ -95,7 +96,7 @@ def row_length(profiles: int) -> int:
 
 
 def by_profile(rows: Array) -> Array:
-    """[time, profile, quantity]"""
+    """Return [time, profile, quantity]."""
     return rows[:, MOMENTS:].reshape(
         len(rows), (rows.shape[1] - MOMENTS) // PER_PROFILE, PER_PROFILE
     )

@@ -17,7 +17,7 @@ def _lowest_filling(levels: Array, count: float) -> Array:
 
 
 def fermi_shares(levels: Array, count: float, temperature: float) -> Array:
-    """How full each level is, when their electrons would fill `count` of them."""
+    """Return how full each level is, when their electrons would fill `count` of them."""
 
     def filling(fermi_level: float) -> Array:
         return expit((fermi_level - levels) / temperature)
@@ -29,14 +29,14 @@ def fermi_shares(levels: Array, count: float, temperature: float) -> Array:
 
 
 def filling_gap(levels: Array, count: float) -> float:
-    """How far the last filled level is from the nearest level that is filled differently."""
+    """Return how far the last filled level is from the nearest level that is filled differently."""
     levels = np.sort(levels)
     return float(np.diff(levels)[np.diff(_lowest_filling(levels, count)) != 0].min())
 
 
 class _Cooling:
-    """From warm occupations, which keep levels that cross from trading electrons abruptly,
-    to whole occupations where the gap allows, and to the final temperature otherwise."""
+    """It goes from warm occupations, which keep levels that cross from trading electrons
+    abruptly, to whole occupations where the gap allows, and to the final temperature otherwise."""
 
     def __init__(self, count: float, final_temperature: float) -> None:
         self._count, self._final = count, final_temperature
@@ -94,5 +94,5 @@ class Filling:
 
 
 def whole_sets(levels: Array, count: int) -> int:
-    """The fewest of the ascending levels, from `count` up, that cut no degenerate set."""
+    """Return the fewest of the ascending levels, from `count` up, that cut no degenerate set."""
     return count + int(np.argmax(np.diff(levels[count - 1 :], append=np.inf) > DEGENERATE))

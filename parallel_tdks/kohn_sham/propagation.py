@@ -136,7 +136,8 @@ class SplitOperator:
         self.step += 1
 
     def energy(self, densities: Array) -> float:
-        """The electrons' and ions' energy, without the coupling to the light; needs the angles."""
+        """Return the electrons' and ions' energy, without the coupling to the light; needs the
+        angles."""
         parts = np.array([stepper.band_energy(self.step, self._room) for stepper in self.steppers])
         band_energy = float(self._space.grid.ranks.sum(parts).sum())
         return self._energy(band_energy, densities) - self._zero_of_energy

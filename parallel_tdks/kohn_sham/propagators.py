@@ -27,7 +27,8 @@ class Propagated(Protocol):
 class Propagator(Protocol):
     @property
     def sweeps(self) -> int:
-        """The cost of a step: how often it applies H to one real function of each orbital."""
+        """Return the cost of a step: how often it applies H to one real function of each
+        orbital."""
 
     def longest_step(self, spread: float) -> float:
         """Return the longest stable step for a spectrum of H that is this wide."""
@@ -61,7 +62,7 @@ def verlet(dt: float) -> list[Sweep]:
 
 
 def taylor(dt: float) -> list[Sweep]:
-    """The series to fourth order, in Horner's form."""
+    """Return the series to fourth order, in Horner's form."""
     orbital, first, second = (_REAL, _IMAGINARY), (2, 3), (4, 5)
     stages = [(4, orbital, first), (3, first, second), (2, second, first), (1, first, orbital)]
     sweeps = []

@@ -42,7 +42,8 @@ def _pairs(frontiers: list[Frontier]) -> list[tuple[Frontier, int, int]]:
 
 
 def _softest_rotation(solver: SelfConsistency) -> tuple[float, Array | None]:
-    """The least eigenvalue of A + B; and if that is soft, densities far along its eigenvector."""
+    """Return the least eigenvalue of A + B; and if that is soft, densities far along its
+    eigenvector."""
     hamiltonian, densities = solver.hamiltonian, solver.densities
     if not (pairs := _pairs(solver.frontier(_FRONTIER))):
         return 0.0, None
@@ -68,7 +69,7 @@ def _softest_rotation(solver: SelfConsistency) -> tuple[float, Array | None]:
 
 
 def _spin_flips(solver: SelfConsistency, state: GroundState) -> Iterator[tuple[float, Array]]:
-    """The moment and the densities after one electron turns over, where that may pay."""
+    """Return the moment and the densities after one electron turns over, where that may pay."""
     hamiltonian, parity = solver.hamiltonian, solver.hamiltonian.model.electrons % 2
     potentials, terms = hamiltonian.space.own_planes(state.potentials), hamiltonian.static_terms
     moment = parity + 2 * round((state.levels.moment - parity) / 2)
@@ -92,7 +93,8 @@ def _spin_flips(solver: SelfConsistency, state: GroundState) -> Iterator[tuple[f
 
 
 def _triplet_curvature(solver: SelfConsistency) -> float:
-    """Without spin: of the energy, as the two spins turn the highest orbitals in opposite senses.
+    """Return the curvature of the energy, as the two spins turn the highest orbitals in opposite
+    senses.
 
     It is taken with the LDA's kernel, pair by pair, and so shows only a marked instability.
     """

@@ -37,7 +37,7 @@ class Levels:
 
     @property
     def capacity(self) -> int:
-        """Of a level."""
+        """Return the electrons that fit into a level."""
         return 2 if self.spins is None else 1
 
     def free_energy(self, temperature: float) -> float:
@@ -67,7 +67,7 @@ class GroundState:
 
     @property
     def channels(self) -> list[Channel]:
-        """Those that hold electrons."""
+        """Return the spin channels that hold electrons."""
         levels = self.levels
         parts = *map(levels.of_each_spin, (levels.energies, levels.occupations)), self.orbitals
         every = (Channel(spin, *of_spin) for spin, of_spin in enumerate(zip(*parts, strict=True)))

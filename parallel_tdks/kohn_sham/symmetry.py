@@ -22,7 +22,7 @@ class Operation(NamedTuple):
     images: Array  # the atom that each one turns into
 
     def of_atoms(self, vectors: Array) -> Array:
-        """For [..., atom, axis]."""
+        """Apply the operation to vectors [..., atom, axis]."""
         turned = np.empty(vectors.shape)
         turned[..., self.images, :] = vectors @ self.matrix.T
         return turned
@@ -38,7 +38,7 @@ def fitting(offsets: Array, kinds: Array, matrices: list[Array], slack: float) -
 
 
 def of_the_cube(offsets: Array, kinds: Array, slack: float) -> list[Operation]:
-    """Those that also turn the axes into each other."""
+    """Return the symmetry operations that also turn the axes into each other."""
     matrices = [
         np.eye(3)[[*order]] * signs
         for order, signs in product(permutations(range(3)), product((1, -1), repeat=3))
@@ -53,7 +53,7 @@ def _frame(first: Array, second: Array) -> Array:
 
 
 def point_group(positions: Array, kinds: Array, slack: float) -> list[Operation]:
-    """Of a line, the part that a square prism has."""
+    """Return the point group; for a linear molecule, the subgroup that a square prism has."""
     offsets = positions - positions.mean(axis=0)
     radii = np.linalg.norm(offsets, axis=1)
     areas = np.linalg.norm(np.cross(offsets[a := radii.argmax()], offsets), axis=1)
@@ -86,7 +86,7 @@ def symmetrised(vectors: Array, group: list[Operation]) -> Array:
 
 
 def keeping_free(group: list[Operation], free: Array) -> list[Operation]:
-    """Those that turn the `free` coordinates [atom, axis] into each other."""
+    """Return the operations that turn the `free` coordinates [atom, axis] into each other."""
     projectors = free[:, :, None] * np.eye(3)
     return [
         operation
@@ -122,7 +122,8 @@ def displacements(group: list[Operation], free: Array) -> list[tuple[int, Array]
 def slopes(
     group: list[Operation], moves: list[tuple[int, Array]], changes: list[Array], kind: str
 ) -> Array:
-    """[atom, axis, ...], from the change for each move: of "forces", a "vector" or a "tensor"."""
+    """Return derivatives [atom, axis, ...] from the change for each move: of "forces", a
+    "vector" or a "tensor"."""
     seen: dict[int, list[tuple[Array, Array]]] = {}
     for operation, ((atom, direction), change) in product(group, zip(moves, changes, strict=True)):
         turned = operation.of_atoms(change) if kind == "forces" else change @ operation.matrix.T

@@ -35,7 +35,7 @@ class JelliumSphere:
         return shape * (self.positive_charge / grid.integrate(shape))
 
     def electrostatics(self, grid: Grid) -> tuple[Array, float]:
-        """An electron's energy, and the positive charge's own."""
+        """Return an electron's energy, and the positive charge's own."""
         background = self._sphere(grid, self.surface_width)
         potential = grid.poisson.solve(background)
         return -potential, grid.integrate(background, potential) / 2
@@ -94,7 +94,7 @@ class Molecule:
         return self._superpose(grid, self.free_atoms)
 
     def spin_density(self, grid: Grid, moments: Array) -> Array:
-        """Of free atoms whose electrons share these moments evenly."""
+        """Return the spin density of free atoms whose electrons share these moments evenly."""
         shares = (moments / self.charges).clip(-1, 1)
         densities = (self.atomic_densities[species.symbol] for species in self.species)
         return self._superpose(
@@ -102,7 +102,7 @@ class Molecule:
         )
 
     def smeared_charge(self, grid: Grid) -> Array:
-        """The ions as Gaussians that the grid resolves."""
+        """Return the ions as Gaussians that the grid resolves."""
         width = 1.7 * grid.box.spacing
         bell = np.exp(-((RADII / width) ** 2)) / (np.sqrt(np.pi) * width) ** 3 * (6 * width > RADII)
         return self._superpose(grid, [Radial(charge * bell) for charge in self.charges])
@@ -126,13 +126,13 @@ class Molecule:
         )
 
     def repulsions(self) -> Array:
-        """The ions' forces on each other."""
+        """Return the ions' forces on each other."""
         offsets = self.positions[:, None] - self.positions
         cubes = np.linalg.norm(offsets, axis=2) ** 3 + np.eye(len(offsets))
         return np.einsum("ab,abx->ax", np.outer(self.charges, self.charges) / cubes, offsets)
 
     def pulls(self, grid: Grid, field: Array, functions: list[Radial | None]) -> Array:
-        """The forces of the energy ∫ field · Σ_atoms function."""
+        """Return the forces of the energy ∫ field · Σ_atoms function."""
         sums = [
             function.gradient_sums(field, grid.offsets_from(position)) if function else np.zeros(3)
             for position, function in zip(self.positions, functions, strict=True)
@@ -157,7 +157,7 @@ class TermMaker(Protocol):
 
 @dataclass(frozen=True)
 class Model:
-    """What defines a ground state; the same on every rank."""
+    """It holds what defines a ground state; the same on every rank."""
 
     system: JelliumSphere | Molecule
     electrons: float
@@ -177,7 +177,8 @@ class Model:
 
     @cached_property
     def mirrors(self) -> int:
-        """The box's middle planes that the domain and all terms share, as `grid.mirrors` counts."""
+        """Return the box's middle planes that the domain and all terms share, as `grid.mirrors`
+        counts."""
         planes = (Symmetry(np.diag(signs), self.box.centre, 1e-4) for signs in 1 - 2 * np.eye(3))
         return sum(compress(MIRRORS, map(self.has, planes))) & mirrors_of_domain(self.box)
 
@@ -187,7 +188,7 @@ class Model:
         return self.system
 
     def moved_to(self, positions: Array) -> "Model":
-        """On the same grid, and with the same centre."""
+        """Return the model with its atoms moved, on the same grid, and with the same centre."""
         return replace(self, system=replace(self.molecule, positions=positions))
 
     @property

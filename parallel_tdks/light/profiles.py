@@ -19,7 +19,7 @@ class Profile:
 
 
 def carrier_phases(sources: Sequence[Source]) -> list[float]:
-    """The phase of each independent time profile."""
+    """Return the phase of each independent time profile."""
     first = sources[0].phase
     in_step = all(abs(np.sin(s.phase - first)) < 1e-12 and not s.retarded for s in sources)
     return [first] if in_step else [first, first + np.pi / 2]
@@ -28,7 +28,7 @@ def carrier_phases(sources: Sequence[Source]) -> list[float]:
 def profile_at(
     sources: Sequence[Source], points: Points, origin: Array, frequency: float, phase: float
 ) -> Array:
-    """The potential, then the field's three components, that multiply sin(ωt + phase)."""
+    """Return the potential, then the field's three components, that multiply sin(ωt + phase)."""
     total, k = np.zeros((4, *np.broadcast(*points).shape)), frequency / LIGHT_SPEED
     for source in sources:
         turn = np.exp(1j * (phase - source.phase))
@@ -41,7 +41,7 @@ def profile_at(
 def sample_profiles(
     sources: Sequence[Source], grid: Grid, origin: Array, frequency: float
 ) -> list[Profile]:
-    """The profile of each of the carrier phases."""
+    """Return the profile of each of the carrier phases."""
     profiles, (x, y, z) = [], grid.points
     for phase in carrier_phases(sources):
         values = np.empty((4, *grid.shape))
@@ -60,5 +60,5 @@ class Beam:
 
 
 def beam_signals(beams: Sequence[Beam], times: Array) -> Array:
-    """[time, profile]"""
+    """Return [time, profile]."""
     return np.hstack([beam.pulse.signals(times, carrier_phases(beam.sources)) for beam in beams])

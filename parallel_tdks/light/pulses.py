@@ -21,7 +21,7 @@ class Pulse:
         return self.delay + self.duration
 
     def envelope(self, times: Array) -> Array:
-        """At times from its own start."""
+        """Return the envelope at times from its own start."""
         if self.fwhm is None:
             shape = np.sin(np.pi * times / self.duration) ** 2
         else:
@@ -29,10 +29,10 @@ class Pulse:
         return np.where((times >= 0) & (times < self.duration), shape, 0.0)
 
     def mean_square(self) -> float:
-        """Of a signal, over many cycles."""
+        """Return the mean square of a signal, over many cycles."""
         return float(np.mean(self.envelope(np.linspace(0, self.duration, 99)) ** 2) / 2)
 
     def signals(self, times: Array, phases: list[float]) -> Array:
-        """[time, phase]"""
+        """Return [time, phase]."""
         times = times - self.delay
         return self.envelope(times)[:, None] * np.sin(np.add.outer(self.frequency * times, phases))

@@ -31,7 +31,7 @@ def _length(offsets: Array) -> Array:
 
 
 def _shares_within(squares: Array) -> Array:
-    """The incomplete gamma functions of orders 3/2 and 5/2."""
+    """Return the incomplete gamma functions of orders 3/2 and 5/2."""
     second = gammainc(2.5, squares)
     return np.array([second + squares**1.5 * np.exp(-squares) / gamma(2.5), second])
 
@@ -64,18 +64,19 @@ class Dipole:
     sharpening: float = 0.0  # this share is taken away from a Gaussian √2 times as wide
 
     def widened(self, least: float) -> "Dipole":
-        """As smooth as one of that width, but with the same second moment as now."""
+        """Return a dipole as smooth as one of that width, but with the same second moment as
+        now."""
         sharpening = 1 - (self.width / least) ** 2 if least > self.width else 0
         return replace(self, width=max(self.width, least), sharpening=sharpening)
 
     @property
     def contact_width(self) -> float:
-        """That of the plain Gaussian with the same term in CONTACT."""
+        """Return the width of the plain Gaussian with the same term in CONTACT."""
         c = self.sharpening
         return float(self.width * ((1 + c) ** 2 - np.sqrt(6) * c * (1 + c) + np.sqrt(2) * c**2))
 
     def static(self, points: Points) -> Array:
-        """The electrostatic potential, and −∇ of it, which is the field of Eq. 1.11a."""
+        """Return the electrostatic potential, and −∇ of it, which is the field of Eq. 1.11a."""
         offsets = _offsets(points, self.position)
         squares = np.einsum("i...,i...", offsets, offsets) + 1e-24
         cube = np.array([1 / (squares * np.sqrt(squares))] * 2)
@@ -127,7 +128,7 @@ Source = Dipole | UniformField | SampledField
 
 
 def light_of(source: Source, points: Points, origin: Array, wave_number: float = 0) -> Array:
-    """Its potential, then its field."""
+    """Return its potential, then its field."""
     if isinstance(source, Dipole) and not source.retarded:
         values = source.static(points)
         values[0] = source.static_at(origin) - values[0]
@@ -138,7 +139,7 @@ def light_of(source: Source, points: Points, origin: Array, wave_number: float =
 
 
 def amplitude_of(source: Source) -> complex:
-    """Its factor on exp(−iωt)."""
+    """Return its factor on exp(−iωt)."""
     return complex(np.exp(-1j * source.phase))
 
 

@@ -34,7 +34,8 @@ class StrongField:
 
     @property
     def excursions(self) -> Array:
-        """Along each axis: twice the quiver amplitude E/ω², as far as a returning electron gets."""
+        """Return, along each axis: twice the quiver amplitude E/ω², as far as a returning
+        electron gets."""
         return np.minimum(2 * self.amplitudes / self.frequency**2, 2 * self.reach)
 
     @property
@@ -43,11 +44,11 @@ class StrongField:
         return min(field**2 / (4 * self.frequency**2), field * self.reach)
 
     def cutoff(self, binding: float) -> float:
-        """The energy at which the plateau of harmonics ends."""
+        """Return the energy at which the plateau of harmonics ends."""
         return binding + 3.17 * self.ponderomotive_energy
 
     def ionises(self, binding: float) -> bool:
-        """Whether it tunnels electrons out of a level that is bound by this much."""
+        """Return whether it tunnels electrons out of a level that is bound by this much."""
         field = float(np.linalg.norm(self.amplitudes)) + 1e-100
         gamma = self.frequency * np.sqrt(2 * binding) / field
         if gamma > _MULTIPHOTON:

@@ -52,7 +52,8 @@ def _matlab_array(data: Any) -> Array:
 
 
 def _lumerical(variables: Mapping[str, Any]) -> FieldData:
-    """A monitor's dataset, with E[point, component, frequency]; or its Ex, Ey, Ez [x, y, z, f]."""
+    """Return a monitor's dataset, with E[point, component, frequency]; or its Ex, Ey, Ez [x, y,
+    z, f]."""
     places = [variables, *(v for v in variables.values() if isinstance(v, Mapping))]
     found = [
         p for p in places if set("xyz") <= set(p) and ("E" in p or {"Ex", "Ey", "Ez"} <= set(p))
@@ -80,7 +81,7 @@ def _lumerical(variables: Mapping[str, Any]) -> FieldData:
 
 
 def read_binary(path: Path, start: bytes) -> FieldData | None:
-    """None if it is neither kind. `start` is the file's beginning."""
+    """Return None if it is neither kind. `start` is the file's beginning."""
     try:
         if h5py.is_hdf5(path):
             with path.open("rb") as raw, h5py.File(raw, "r") as file:

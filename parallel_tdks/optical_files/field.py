@@ -9,7 +9,8 @@ from ..aliases import Array
 
 @dataclass
 class FieldData:
-    """On a mesh, whose values are [set, x, y, z, component]; or at points, [set, point, component].
+    """A field lies on a mesh, whose values are [set, x, y, z, component]; or at points, [set,
+    point, component].
 
     A set belongs to one frequency, or to one value of another parameter.
     """

@@ -90,7 +90,7 @@ FIELDS = Vocabulary(
 
 
 def _in_one_unit(columns: list[Column], dimension: str, header: Header) -> tuple[str, Array]:
-    """The first unit that they state, and the factor that turns each into it."""
+    """Return the first unit that they state, and the factor that turns each into it."""
     if not (stated := [column.unit for column in columns if column.unit]):
         return "", np.ones(len(columns))
     sizes = np.array([parse_unit(column.unit or stated[0], dimension) for column in columns])
@@ -108,7 +108,7 @@ def _radians(column: Column, values: Array, header: Header) -> Array:
 
 
 def _component(parts: dict[str, list[Array]], axis: str, header: Header) -> Array:
-    """[set, ...] from the columns of one component, by their part."""
+    """Return [set, ...] from the columns of one component, by their part."""
     if {"", "Im"} <= set(parts) and "Re" not in parts and not np.imag(parts[""]).any():
         parts["Re"] = parts.pop("")
     forms = ([""], ["Re", "Im"], ["abs", "arg"], ["abs", "phase"], ["Re"] * (len(parts) == 1))
@@ -202,7 +202,7 @@ def _read_grid(data: FieldData, parts: list[Section]) -> None:
 
 
 def _names_of_blocks(lines: list[str], count: int) -> list[Column]:
-    """A name for each, or one for all."""
+    """Return a name for each, or one for all."""
     for named in (count, 1) if lines else ():
         with suppress(ValueError):
             columns = read_header(lines, named, replace(FIELDS, by_position={})).columns
@@ -211,7 +211,7 @@ def _names_of_blocks(lines: list[str], count: int) -> list[Column]:
 
 
 def _hertz(parameters: str) -> float:
-    """The frequency that a solution's parameters state unambiguously, or zero."""
+    """Return the frequency that a solution's parameters state unambiguously, or zero."""
     found = re.search(rf"\b(freq|la?m?b?da0?)\s*=\s*({_VALUE})[ \[]?([^\s,;\]]*)", parameters, re.I)
     if not found or not re.search("[1-9]", found[2]):
         return 0.0

@@ -74,7 +74,7 @@ def read_name(name: str, vocabulary: Vocabulary) -> Column:
 
 
 def _words(line: str) -> list[str]:
-    """What stands in brackets stays with the word before it."""
+    """Split the line. What stands in brackets stays with the word before it."""
     words: list[str] = []
     for token in _TOKEN.findall(line):
         if words and token[0] in "([{":
@@ -125,7 +125,7 @@ def _known(columns: Sequence[Column]) -> int:
 
 
 def _names(line: str, count: int, vocabulary: Vocabulary) -> list[Column] | None:
-    """The columns, if the line has a name for each; otherwise it is a title."""
+    """Return the columns, if the line has a name for each; otherwise it is a title."""
     readings = []
     for text in dict.fromkeys([line, re.sub(r"(?<!\S)\d+[:.)]", "", _LABEL.sub("", line))]):
         for cells in _cells(text, count):
@@ -213,7 +213,7 @@ class Header:
 
 
 def names_columns(lines: Sequence[str], count: int, vocabulary: Vocabulary) -> bool:
-    """Whether lines that stand between two rows are a new header, and no mere comment."""
+    """Return whether lines that stand between two rows are a new header, and no mere comment."""
     texts = [without_comment_mark(line) for line in lines]
     return any(
         _known(_names(text, count, vocabulary) or [])
@@ -223,7 +223,10 @@ def names_columns(lines: Sequence[str], count: int, vocabulary: Vocabulary) -> b
 
 
 def read_header(lines: Sequence[str], count: int, vocabulary: Vocabulary) -> Header:
-    """For a table of `count` columns. Rules are skipped, and units are taken from any line."""
+    """Read the header of a table of `count` columns.
+
+    Rules are skipped, and units are taken from any line.
+    """
     texts = [text for text in map(without_comment_mark, lines) if re.search(r"\w", text)]
     unit_rows = {text: row for text in texts if (row := _row_of_units(text, count, vocabulary))}
     named = {text: candidate for text in texts if (candidate := _names(text, count, vocabulary))}

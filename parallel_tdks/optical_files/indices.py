@@ -49,7 +49,7 @@ class Indices:
 
 
 def _kind_of_unit(unit: str) -> str | None:
-    """The variant of the photon's column that it measures; a wavelength has none."""
+    """Return the variant of the photon's column that it measures; a wavelength has none."""
     for kind, units in _PROPORTIONAL_UNITS.items():
         if unit.lower() in units and not unit.startswith(("MeV", "Mev")):
             return kind

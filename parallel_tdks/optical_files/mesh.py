@@ -24,7 +24,8 @@ def crop(axes: list[Array], values: Array, low: Array, high: Array) -> Mesh:
 
 
 def filled(values: Array) -> Array:
-    """Without NaN. The first layer of them goes on straight, so that a spline does not ring."""
+    """Return the values without NaN. The first layer of them goes on straight, so that a spline
+    does not ring."""
     unknown = ~np.isfinite(values).all(axis=-1)
     distances, nearest = distance_transform_edt(unknown, return_indices=True)
     last = np.reshape(unknown.shape, (3, 1, 1, 1)) - 1
@@ -34,7 +35,7 @@ def filled(values: Array) -> Array:
 
 
 def as_mesh(points: Array, values: Array) -> Mesh | None:
-    """If the points fill half of one or more, in any order."""
+    """Return a mesh if the points fill half of one or more, in any order."""
     axes, indices = [], []
     for along in points.T:
         ascending = np.sort(along)
@@ -55,7 +56,7 @@ def as_mesh(points: Array, values: Array) -> Mesh | None:
 
 
 def resample(points: Array, values: Array, low: Array, high: Array) -> Mesh:
-    """By a cubic through the nearest points. It is unknown where those lie to one side."""
+    """Resample by a cubic through the nearest points. It is unknown where those lie to one side."""
     points, first = np.unique(points[known := np.isfinite(values).all(axis=1)], True, axis=0)
     if len(points) < _NEIGHBOURS:
         raise ValueError(f"scattered points must be {_NEIGHBOURS} or more")

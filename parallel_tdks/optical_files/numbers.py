@@ -18,7 +18,7 @@ def starts_with_number(line: str) -> bool:
 
 
 def is_row(line: str) -> bool:
-    """Whether it holds numbers and nothing else, unlike a title that starts with a year."""
+    """Return whether it holds numbers and nothing else, unlike a title that starts with a year."""
     rest = _WORDS_OF_NUMBERS.sub("", re.split(r"\s[#%](?!n/a)", line, flags=re.IGNORECASE)[0])
     return starts_with_number(line) and not re.search(r"[^\W\d_]", rest)
 

@@ -27,7 +27,7 @@ class Table:
         return [(column, values) for column, values in pairs if column.quantity in quantities]
 
     def caveats(self) -> list[str]:
-        """What the reading has guessed, or has left out."""
+        """Return what the reading has guessed, or has left out."""
         header = self.header
         if header.text and not header.has_names:
             order = ", ".join(column.quantity for column in header.columns)

@@ -25,7 +25,7 @@ _ATOMIC_UNITS = {"_e_per_A3": ANGSTROM**-3, "_aN_per_A3": ATTONEWTON / ANGSTROM*
 
 
 def exports(result: Result) -> dict[str, Callable[[Path], None]]:
-    """The file names that suit this result, each with its writer."""
+    """Return the file names that suit this result, each with its writer."""
     writers: dict[str, Callable[[Path], None]] = {}
     for name, values in result.fields.items():
         if not (ending := next((end for end in _ATOMIC_UNITS if name.endswith(end)), None)):
@@ -46,7 +46,7 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
 
 
 def _gwyddion_files(result: Result) -> dict[str, Callable[[Path], None]]:
-    """For the planes whose points are evenly spaced."""
+    """Return the files for the planes whose points are evenly spaced."""
     writers: dict[str, Callable[[Path], None]] = {}
     for name, key, pattern in (
         ("force_map", "energy_eV", "{:.10g}eV"),

@@ -29,7 +29,7 @@ class Image:
 
 
 def scan_slices(table: Table, key: str) -> tuple[list[Slice], int]:
-    """And the number of positions. The column `key` tells the blocks apart."""
+    """Return the slices, and the number of positions. The column `key` tells the blocks apart."""
     count = int(np.count_nonzero(table[key] == table[key][0]))
     return slices(np.column_stack([table[f"source_{a}_A"][:count] for a in "xyz"])), count
 

@@ -17,7 +17,7 @@ class Slice:
 
 
 def slices(positions: Array) -> list[Slice]:
-    """None, unless the positions fill a mesh. A volume is cut across its shortest axis."""
+    """Return none unless the positions fill a mesh. A volume is cut across its shortest axis."""
     meshes, indices = zip(
         *(np.unique(coordinates, return_inverse=True) for coordinates in positions.T), strict=True
     )

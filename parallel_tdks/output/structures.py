@@ -42,7 +42,8 @@ def _write_frames(frames: list[Any], path: Path, columns: list[str] | None = Non
 
 
 def _write_relaxed(result: Result, path: Path) -> None:
-    """With the masses, charge, spin and constraints of the run, so that the next task has them."""
+    """Write the structure with the masses, charge, spin and constraints of the run, so that the
+    next task has them."""
     atoms, system = _atoms(result, result.geometry["positions_A"]), result.input["system"]
     if charge := system["charge"]:
         atoms.info["charge"] = charge

@@ -21,7 +21,10 @@ LONGEST_MESSAGE = 2**30  # bytes; MPI counts in 32 bits, and some networks take 
 
 @dataclass
 class Traffic:
-    """What this rank has sent, by purpose. A reduction counts as the messages of a binary tree."""
+    """It holds what this rank has sent, by purpose.
+
+    A reduction counts as the messages of a binary tree.
+    """
 
     messages: Counter[str] = field(default_factory=Counter)
     bytes: Counter[str] = field(default_factory=Counter)
@@ -81,7 +84,7 @@ class Communicator:
         return self._nodes
 
     def split(self, colours: Sequence[int], keys: Sequence[int] = ()) -> "Communicator":
-        """The ranks of my colour, in the order of their keys, or else as they are."""
+        """Return the ranks of my colour, in the order of their keys, or else as they are."""
         if self.size == 1:
             return self
         colours, keys = tuple(colours), tuple(keys or range(self.size))
@@ -93,7 +96,7 @@ class Communicator:
         return self._children[colours, keys]
 
     def node(self) -> "Communicator":
-        """The ranks that can share memory with me."""
+        """Return the ranks that can share memory with me."""
         return self.split(self.nodes)
 
     def meet(self) -> None:
@@ -113,7 +116,7 @@ class Communicator:
         return array
 
     def start_sum(self, array: Array, purpose: str = "other") -> list[Any]:
-        """The same without blocking; `wait` for what it returns."""
+        """Return the same without blocking; `wait` for what it returns."""
         if self.size == 1:
             return []
         depth = tree_depth(self.size)
@@ -171,7 +174,7 @@ class Communicator:
         return values
 
     def all_gather(self, value: T) -> list[T]:
-        """For small values."""
+        """Gather small values on all ranks."""
         return [value] if self.size == 1 else list(self.mpi.allgather(value))
 
     def send(self, array: Array, to: int) -> None:
@@ -229,7 +232,8 @@ class Communicator:
         return outcome
 
     def kept_on_root(self, action: Callable[[], T]) -> T:
-        """Like `on_root`, but the other ranks get None, and may only pass it back to the root."""
+        """It works like `on_root`, but the other ranks get None, and may only pass it back to
+        the root."""
         kept: list[Any] = [None]
         self.on_root(lambda: kept.insert(0, action()))
         return kept[0]

@@ -17,7 +17,7 @@ class FarmResults(Generic[T]):
     stopped: str = ""  # why, if any ensemble stopped early
 
     def shortfall(self, names: Sequence[str], summary: dict[str, Any]) -> TdksError | None:
-        """Why the work is not whole, if it is not. Failures are listed in the summary."""
+        """Return why the work is not whole, if it is not. Failures are listed in the summary."""
         if self.failures:
             summary["failures"] = failures = {
                 names[job]: why for job, why in sorted(self.failures.items())

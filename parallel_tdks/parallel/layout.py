@@ -47,7 +47,8 @@ class Team:
         self.groups = self.ensemble.split([rank // groups for rank in range(size)])
 
     def as_one_ensemble(self) -> "Team":
-        """The ranks of all ensembles as further orbital groups. Every rank keeps its slab."""
+        """Return the ranks of all ensembles as further orbital groups. Every rank keeps its
+        slab."""
         if self.layout.ensembles == 1:
             return self
         slabs = self.layout.slabs

@@ -39,7 +39,10 @@ def shared_zeros(ranks: Communicator, size: int) -> list[Array]:
 
 
 def shared_by_node(ranks: Communicator, size: int) -> tuple[Communicator, list[Array]]:
-    """Those who share memory with me, and the zeros of each. If a node cannot, all are alone."""
+    """Return the ranks who share memory with me, and the zeros of each.
+
+    If a node cannot, all are alone.
+    """
     arrays = shared_zeros(node := ranks.node(), size)
     if all(ranks.all_gather(bool(arrays) or node.size == 1)) and arrays:
         return node, arrays

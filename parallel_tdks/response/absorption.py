@@ -10,7 +10,7 @@ from .fourier import fourier_integral
 
 
 def default_broadening(duration: float) -> float:
-    """The Gaussian that damps the signal to a thousandth at its end."""
+    """Return the Gaussian that damps the signal to a thousandth at its end."""
     return float(np.sqrt(2 * np.log(1000)) / duration)
 
 
@@ -52,7 +52,7 @@ class Line:
 
 
 def find_lines(frequencies: Array, strength: Array, least: float = 0.01) -> list[Line]:
-    """The peaks on an even mesh that reach this share of the highest, highest first."""
+    """Return the peaks on an even mesh that reach this share of the highest, highest first."""
     from scipy.signal import find_peaks
 
     step = frequencies[1] - frequencies[0]

@@ -50,7 +50,7 @@ def solve_casida(
     count: int,
     check_stop: Callable[[], None],
 ) -> Excitations:
-    """The lowest `count` states, and those that are degenerate with the last.
+    """Return the lowest `count` states, and those that are degenerate with the last.
 
     An open shell has no `multiplicity`, and a set of orbitals for each spin that has electrons.
     """

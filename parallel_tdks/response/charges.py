@@ -67,7 +67,7 @@ def fit_charges(
 
 
 def symmetric(upper: Array, states: int) -> Array:
-    """[k, l, ...] from the pairs k ≤ l, row after row."""
+    """Return [k, l, ...] from the pairs k ≤ l, row after row."""
     whole = np.zeros((states, states, *upper.shape[1:]))
     rows, columns = np.triu_indices(states)
     whole[rows, columns] = whole[columns, rows] = upper

@@ -26,11 +26,12 @@ class ConvergenceTarget:
         raise NotImplementedError
 
     def sensitivity(self, curves: Curves) -> float:
-        """The error that a residual of one may leave in the window."""
+        """Return the error that a residual of one may leave in the window."""
         return _SENSITIVITY
 
     def meshes(self) -> list[Array]:
-        """The whole window, so that other energies come free; and the few that were asked for."""
+        """Return the whole window, so that other energies come free; and the few that were asked
+        for."""
         low, high = self.frequencies.min(), self.frequencies.max()
         count = min(2 + int(1.5 * (high - low) / self.shape.width), _MESH_POINTS)
         return [np.linspace(low, high, count), self.frequencies][
@@ -44,7 +45,10 @@ class ConvergenceTarget:
         return max(12, int(np.log(1 / self.tolerance) * self.cutoff() / highest * crowding))
 
     def first_cutoff(self, top: float, is_smooth: bool) -> float:
-        """For a spectrum that reaches `top`. A jellium is smooth, and its lines fall less."""
+        """Return the cutoff for a spectrum that reaches `top`.
+
+        A jellium is smooth, and its lines fall less.
+        """
         return max(self.cutoff() * (0.9 if is_smooth else 1), top / MOST_STIFFNESS)
 
     def cutoff(self) -> float:
@@ -68,7 +72,7 @@ class ForceTarget(ConvergenceTarget):
         return _SENSITIVITY * max(1.0, 10 * force / (torque + 1e-300))
 
     def means(self, poles: Poles, frequencies: Array) -> Array:
-        """[frequency, quantity]; the real parts are means over time."""
+        """Return [frequency, quantity]; the real parts are means over time."""
         return self.turns @ by_profile(poles.at(self.shape, frequencies)) / 2
 
     def curves(self, poles: Poles) -> Curves:
@@ -125,7 +129,7 @@ class ErrorEstimator:
 
     @staticmethod
     def lengths(most: int) -> list[int]:
-        """Those at which a chain is judged."""
+        """Return the lengths at which a chain is judged."""
         lengths = [2]
         while (longer := lengths[-1] + max(2, lengths[-1] // 25)) <= most:
             lengths.append(longer)
@@ -138,7 +142,7 @@ class ErrorEstimator:
         return self._curves[length]
 
     def iteration_error(self, too_much: float = np.inf) -> float:
-        """The most that the spectra have changed over the last stretch of the chain.
+        """Return the most that the spectra have changed over the last stretch of the chain.
 
         They can also rest for a while before a weak line appears, which the residual gives away.
         That is quicker to find, and is all that is given if it is `too_much` by itself.

@@ -17,12 +17,12 @@ def time_average(values: Array, time_step: float, duration: float) -> Array:
 
 
 def work(signals: Array, couplings: Array) -> float:
-    """The light's, −∫ signal d(∫δρ V), which includes what escaping electrons carry off."""
+    """Return the light's, −∫ signal d(∫δρ V), which includes what escaping electrons carry off."""
     return -float(np.sum(np.diff(couplings, axis=0) * (signals[1:] + signals[:-1]) / 2))
 
 
 def convolve_response(response: Array, signals: Array, time_step: float) -> Array:
-    """The overlaps [t, a, quantity] that a weak pulse would give.
+    """Return the overlaps [t, a, quantity] that a weak pulse would give.
 
     response[b, t, a, quantity] follows a unit kick by profile b. The propagator applies a pulse
     as a train of such kicks, so this sum is its linear response exactly.

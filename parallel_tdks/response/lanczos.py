@@ -24,7 +24,7 @@ _ASYMMETRY = 1e-5  # that still counts as none: in hartree, and as a share of a 
 
 @dataclass(frozen=True)
 class Probe:
-    """What drives a chain, and what it records."""
+    """It holds what drives a chain, and what it records."""
 
     potential: Array
     measure: Callable[[Array], Array]  # from a density to this rank's sums over its points
@@ -33,7 +33,7 @@ class Probe:
 
 @dataclass
 class Progress:
-    """What a chain needs to go on."""
+    """It holds what a chain needs to go on."""
 
     vectors: list[Vectors]  # of each spin that has electrons
     sketches: list[Array]  # of every r − y and z, on the root
@@ -41,7 +41,7 @@ class Progress:
 
 
 def top_of(levels: Levels) -> float:
-    """A bound on D."""
+    """Return a bound on D."""
     return float(1.02 * (levels.highest - levels.energies[0]) + 0.2)
 
 

@@ -11,7 +11,7 @@ from ..light.pulses import Pulse
 
 
 class LineShape:
-    """For a response sin(ω_n t) / ω_n under a window a(t). It is `width` wide."""
+    """It is the spectrum of a response sin(ω_n t) / ω_n under a window a(t). It is `width` wide."""
 
     width: float
 
@@ -24,7 +24,7 @@ class LineShape:
         return float(1e6 * abs(self.transform(np.array([1e6]))[0]))
 
     def __call__(self, frequencies: Array, modes: Array) -> Array:
-        """[frequency, mode]"""
+        """Return [frequency, mode]."""
         above, below = (self.transform(frequencies[:, None] + sign * modes) for sign in (1, -1))
         return (above - below) / (2j * modes)
 

@@ -120,7 +120,7 @@ class Liouvillian:
             self._space.kernels.call("add_to_tally", self._tally, *members)
 
     def pair_products(self) -> Array:
-        """The occupied pairs' part of r·z and z·w."""
+        """Return the occupied pairs' part of r·z and z·w."""
         squares = self._gaps * self.vectors.pairs[0] ** 2
         return np.array([squares.sum(), np.vdot(squares, self._gaps**2)])
 

@@ -70,12 +70,12 @@ class Monomer:
 
     @property
     def centre_A(self) -> Array:
-        """Of the nuclear charge."""
+        """The centre of the nuclear charge."""
         return centre_of_charge(self.atomic_numbers, self.atom_positions_A)
 
     @property
     def dipoles_eA(self) -> Array:
-        """[k, l, axis] about the centre (Eq. 20)."""
+        """Return [k, l, axis] about the centre (Eq. 20)."""
         return self.charges @ (self.sites_A - self.centre_A)
 
     @property

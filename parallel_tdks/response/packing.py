@@ -29,7 +29,7 @@ class Packing:
 
     @property
     def members(self) -> Array:
-        """[member, pack]: whether it belongs to it."""
+        """Return [member, pack]: whether it belongs to it."""
         return self.packs[:, None] == np.arange(self.packs.max() + 1)
 
     def of_members(self, values: Array) -> Array:
@@ -37,11 +37,11 @@ class Packing:
         return values @ self.rotation**2
 
     def coupled(self) -> Array:
-        """[member, member]: whether the potential joins the two."""
+        """Return [member, member]: whether the potential joins the two."""
         return self.parities[:, None] == self.parities ^ self.driven
 
     def image_weights(self, factors: Array) -> Array:
-        """[pack, image]: they multiply the change of each member by its factor."""
+        """Return [pack, image]: they multiply the change of each member by its factor."""
         parts = [projector(self.mirrors, parity ^ self.driven) for parity in self.parities]
         return self.members.T @ (factors[:, None] * parts)
 
@@ -58,7 +58,10 @@ def mirror_matrix(
 
 
 def _numbers(parities: Array, levels: Array, spread: float) -> Array:
-    """From the top down, each pack takes the highest of each parity within `spread`."""
+    """Return each orbital's pack.
+
+    From the top down, each pack takes the highest of each parity within `spread`.
+    """
     packs = np.full(len(levels), -1)
     for top in np.argsort(-levels):
         if packs[top] < 0:

@@ -23,7 +23,7 @@ class Poles:
     weights: Array  # [mode, iteration], or after `of`, [mode, quantity]
 
     def of(self, measured: Array) -> "Poles":
-        """For quantities [iteration, quantity] that are linear in the density."""
+        """Return the poles of quantities [iteration, quantity] that are linear in the density."""
         return Poles(self.frequencies, self.weights @ measured[: self.weights.shape[1]])
 
     def _pieces(self, values: Array) -> list[Array]:
@@ -33,13 +33,16 @@ class Poles:
         return self.frequencies**-2 @ self.weights
 
     def at(self, shape: LineShape, frequencies: Array) -> Array:
-        """[frequency, quantity], for a potential that goes as exp(−iωt)."""
+        """Return [frequency, quantity], for a potential that goes as exp(−iωt)."""
         return np.vstack(
             [shape(w, self.frequencies) @ self.weights for w in self._pieces(frequencies)]
         )
 
     def after_kick(self, time_step: float, steps: int) -> Array:
-        """[time, quantity]. The first row makes a plain sum over steps exact to fourth order."""
+        """Return [time, quantity].
+
+        The first row makes a plain sum over steps exact to fourth order.
+        """
         modes, times = self.frequencies, np.arange(steps + 1) * time_step
         rows = np.vstack(
             [np.sin(np.outer(t, modes)) / modes @ self.weights for t in self._pieces(times)]
@@ -77,16 +80,17 @@ class Chain:
         return Poles(np.sqrt(squares.clip(1e-12)), -self.betas[0] * (vectors[0] * vectors).T)
 
     def preconditioned_poles(self, length: int) -> Poles:
-        """With the polynomial's mass, after so many iterations."""
+        """Return the poles of the preconditioned Liouvillian, after so many iterations."""
         return self._poles(*self._ritz(length))
 
     def residual(self) -> Poles:
-        """The share of the driving potential that all but the last iteration leave unanswered."""
+        """Return the share of the driving potential that all but the last iteration leave
+        unanswered."""
         poles = self.preconditioned_poles(len(self.alphas) - 1)
         return Poles(poles.frequencies, poles.weights[:, -1:] * self.betas[-1] / self.betas[0])
 
     def poles(self, resolution: float) -> Poles:
-        """With the true mass, within the space that the chain spans.
+        """Return the poles of the true Liouvillian, within the space that the chain spans.
 
         Rounding makes a long chain find a mode twice. So modes far closer than `resolution` count
         as one, in the combination that the light drives.

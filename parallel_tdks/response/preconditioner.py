@@ -18,7 +18,8 @@ def degree_for(stiffness: float) -> int:
 
 @cache
 def inverse_mass(top: float, depth: float) -> Factors:
-    """The m(s) with the least s² m(s) for 0 ≤ s ≤ top, that is 1 to fourth order at s = 0.
+    """Return the m(s) with the least s² m(s) for 0 ≤ s ≤ top, that is 1 to fourth order at s =
+    0.
 
     Energies are in units of the cutoff. Down to −depth lie the occupied levels, where m must not
     blow up rounding errors.

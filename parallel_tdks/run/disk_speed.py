@@ -13,7 +13,10 @@ _MOST_OF_A_NODE = 256e6
 
 
 def measure_disk(stop: StopRequest, size: float, folder: Path, ranks: Communicator) -> None:
-    """For checkpoints of this size. It refuses a walltime that they would fill."""
+    """Measure the disk's speed for checkpoints of this size.
+
+    It refuses a walltime that they would fill.
+    """
     if stop.walltime == float("inf") or size < 3 * LEAST_TIMED:
         return
     nodes, path = len(set(ranks.nodes)), folder / f".speed{ranks.rank}.partial"

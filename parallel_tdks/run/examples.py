@@ -8,7 +8,7 @@ from ..errors import InputError
 
 
 def shipped() -> dict[str, Path]:
-    """The inputs and their files, by name."""
+    """Return the inputs and their files, by name."""
     top = Path(registry.__file__).parent
     homes = {top, *(top.joinpath(*registry.package_of(task).split(".")) for task in registry.TASKS)}
     return dict(sorted((path.name, path) for home in homes for path in home.glob("examples/*.*")))
@@ -20,7 +20,7 @@ def descriptions() -> dict[str, str]:
 
 
 def example_files(name: str) -> dict[str, bytes]:
-    """The input and the files that it names."""
+    """Return the input and the files that it names."""
     name, files = name.lower().removesuffix(".toml"), shipped()
     if name not in descriptions():
         raise InputError(f"there is no example {name!r}; choose from {', '.join(descriptions())}")

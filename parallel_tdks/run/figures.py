@@ -15,7 +15,7 @@ Drawing = Callable[[Figure, Result], None]
 
 
 def by_table(result: Result, choices: Mapping[str, Mapping[str, Drawing]]) -> dict[str, Drawing]:
-    """The drawings of those tables that the result has."""
+    """Return the drawings of those tables that the result has."""
     return {name: draw for table in result.tables for name, draw in choices.get(table, {}).items()}
 
 
@@ -29,7 +29,7 @@ def drawings_of(result: Result) -> dict[str, Drawing]:
 
 
 def figures(result: Result, suffix: str) -> dict[str, Callable[[Path], None]]:
-    """The file names that suit this result, each with its writer."""
+    """Return the file names that suit this result, each with its writer."""
     return {
         f"{name}.{suffix}": partial(save_drawing, draw, result)
         for name, draw in drawings_of(result).items()

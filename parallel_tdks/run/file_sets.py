@@ -25,7 +25,7 @@ def part_names(path: Path, count: int) -> list[str]:
 
 
 def parts_of(path: Path) -> list[Path]:
-    """None, if the file cannot be read; its reader will say why."""
+    """Return none if the file cannot be read; its reader will say why."""
     with (
         suppress(OSError, ValueError, RuntimeError, KeyError),
         path.open("rb", buffering=0) as raw,

@@ -29,7 +29,10 @@ def _pieces(value: Any) -> Iterator[bytes]:
 
 
 def fingerprint(value: Any) -> str:
-    """Of numbers, arrays, text, and lists and dataclasses of them. Every field enters it."""
+    """Return a digest of numbers, arrays, text, and lists and dataclasses of them.
+
+    Every field enters it.
+    """
     digest = hashlib.sha256()
     for piece in _pieces(value):
         digest.update(piece)

@@ -25,7 +25,7 @@ def _in_use(folder: Path, where: str = "") -> InputError:
 
 
 def _read(path: Path) -> list[str]:
-    """The host, a token for the job, and a count."""
+    """Return the host, a token for the job, and a count."""
     with suppress(OSError):
         return path.read_text(encoding="utf-8", errors="replace").split()
     return []

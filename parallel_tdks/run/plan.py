@@ -14,7 +14,7 @@ from .session import Session
 
 @dataclass(frozen=True)
 class Context:
-    """What a plan depends on besides its settings."""
+    """It holds what a plan depends on besides its settings."""
 
     base: Path  # of the paths in the input
     ranks: int = 1
@@ -38,7 +38,7 @@ class Context:
 
 
 def saved_table(folder: str | None, key: str, name: str, context: Context) -> Table | None:
-    """A table of the earlier run that the input's `key` names, if it names one."""
+    """Return a table of the earlier run that the input's `key` names, if it names one."""
     if not folder:
         return None
     try:
@@ -53,7 +53,7 @@ def saved_table(folder: str | None, key: str, name: str, context: Context) -> Ta
 
 @dataclass
 class Notes:
-    """What planning has found, for the log, the result and a later resume."""
+    """It holds what planning has found, for the log, the result and a later resume."""
 
     rows: list[tuple[str, str]] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)

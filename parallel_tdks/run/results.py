@@ -89,7 +89,7 @@ def save_summary(folder: Path, result: Result) -> None:
 
 
 def load_results(folder: str | Path) -> Result:
-    """The result in an output folder."""
+    """Return the result in an output folder."""
     path = Path(folder)
     with reading_hdf5(path if os.path.isfile(path) else path / RESULTS, "results") as file:  # noqa: PTH113
         return Result(

@@ -126,7 +126,10 @@ def _open(request: Request, options: Options, context: Context, held: ExitStack)
 
 
 def run_request(request: Request, options: Options, ranks: Communicator | None = None) -> Result:
-    """On all ranks. Raises on all if the task falls short, once what it has computed is written."""
+    """Run it on all ranks.
+
+    Raise on all if the task falls short, once what it has computed is written.
+    """
     ranks = ranks or world()
     with all_ranks_or_none(ranks), one_blas_thread(), ExitStack() as held:
         if options.out:  # without a folder there is nothing to save, and signals keep their effect

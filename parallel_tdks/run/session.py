@@ -29,7 +29,10 @@ class Session:
     resuming: bool = False
 
     def check_stop(self) -> None:
-        """For work that keeps no checkpoint, and so starts again when it is resumed."""
+        """Raise if told to stop.
+
+        This is for work that keeps no checkpoint, and so starts again when it is resumed.
+        """
         if self.ranks.max(bool(reason := self.stop.reason())):
             raise Stopped(reason or "another rank was told to stop")
 
@@ -49,11 +52,11 @@ class Session:
         return parts or [mine]
 
     def alone(self) -> "Session":
-        """For work that the root does by itself."""
+        """Return a session for work that the root does by itself."""
         return replace(self, ranks=Communicator())
 
     def log(self, speaks: bool | None = None) -> Log:
-        """The log of this rank: silent unless it is the root, or `speaks`."""
+        """Return the log of this rank: silent unless it is the root, or `speaks`."""
         if not (self.ranks.is_root if speaks is None else speaks):
             return Log(None, echo=False)
         return Log(self.folder and self.folder / LOG, self.echo, draws_bar=self.ranks.is_root)

@@ -54,7 +54,7 @@ def _pairs(
 
 
 def _joining_shifts(positions: Array, lattice: Array, radii: Array) -> Array | None:
-    """What brings each atom beside its neighbours; None if any reaches its own image."""
+    """Return what brings each atom beside its neighbours; None if any reaches its own image."""
     from ase.geometry import complete_cell
 
     cell = complete_cell(np.vstack([lattice, np.zeros((3 - len(lattice), 3))]))
@@ -77,7 +77,7 @@ def _joining_shifts(positions: Array, lattice: Array, radii: Array) -> Array | N
 
 
 def join(positions: Array, lattice: Array, covalent_radii: Array) -> tuple[Array, bool]:
-    """The positions with every molecule whole, and whether the atoms touch their images."""
+    """Return the positions with every molecule whole, and whether the atoms touch their images."""
     if (shifts := _joining_shifts(positions, lattice, covalent_radii + _CONTACT)) is not None:
         return positions + shifts, False
     shifts = _joining_shifts(positions, lattice, bond_radii(covalent_radii))

@@ -15,7 +15,7 @@ _HYDROGENS = {"D": 2, "T": 3}
 
 
 class Misread(Exception):
-    """What is wrong with a file, and what to do; the file's name is put before it."""
+    """It says what is wrong with a file, and what to do; the file's name is put before it."""
 
     def __init__(self, message: str, line: int = 0) -> None:
         super().__init__(f", line {line}: {message}" if line else f": {message}")
@@ -73,7 +73,8 @@ class Frame:
 
 
 def element(word: str) -> str | None:
-    """Of a symbol in any case, a label such as C12, an atomic number, or hydrogen's isotopes."""
+    """Return the element of a symbol in any case, a label such as C12, an atomic number, or
+    hydrogen's isotopes."""
     from ase.data import atomic_numbers
 
     if re.fullmatch(r"\d{1,3}", word):
@@ -102,6 +103,6 @@ def vector(words: list[str], line: int) -> list[float]:
 
 
 def numbered_lines(text: str, comment: str = "") -> list[tuple[int, str]]:
-    """Those that are not blank."""
+    """Return the lines that are not blank."""
     lines = (line.split(comment)[0] if comment else line for line in text.split("\n"))
     return [(at, line.rstrip()) for at, line in enumerate(lines, 1) if line.strip()]

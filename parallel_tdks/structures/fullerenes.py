@@ -22,7 +22,7 @@ _ICOSAHEDRON = (
 
 
 def _c60(single: float, double: float) -> Array:
-    """The edges of an icosahedron, cut. Its twofold axes are x, y and z."""
+    """Return the edges of an icosahedron, cut. Its twofold axes are x, y and z."""
     edges = [
         (u, v) for u in _ICOSAHEDRON for v in _ICOSAHEDRON if abs(np.linalg.norm(u - v) - 1) < 1e-9
     ]
@@ -39,7 +39,7 @@ def _face_centres(corners: Array, bond: float) -> Array:
 
 
 def _capsule(rings: int, single: float, double: float) -> Array:
-    """The halves of C60 with rings of ten atoms between them, along z."""
+    """Return the halves of C60 with rings of ten atoms between them, along z."""
     ball = Rotation.from_euler("x", np.arctan(1 / _GOLDEN)).apply(_c60(single, double))
     cap = ball[np.argsort(ball[:, 2])][30:]
     rim, pitch = cap[:10] * [1, 1, 0], np.array([0, 0, 2 * cap[0, 2]])

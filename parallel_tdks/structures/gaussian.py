@@ -60,7 +60,7 @@ def _positions(rows: list[_Row], variables: dict[str, float], radians: bool) -> 
 
 
 def _read_options(frame: Frame, route: str, lines: list[tuple[int, str]], atoms: int) -> None:
-    """From the line of the charge, and those below the atoms."""
+    """Read the line of the charge, and those below the atoms."""
     for words in (line.lower().split() for _, line in lines[1 + atoms :]):
         if not re.fullmatch(r"([xbadl] )?([\d*]+ )+f|constants:?|.*atoms=.*", " ".join(words)):
             continue

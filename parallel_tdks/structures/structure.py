@@ -162,7 +162,8 @@ def _total(stated: float | None, parts: Array, name: str) -> float | None:
 
 
 def _tightest(symbols: list[str], positions: Array, radii: Array) -> tuple[str, float, float]:
-    """The nearest neighbours that are closest for their size: names, distance, usual bond."""
+    """Return the nearest neighbours that are closest for their size: names, distance, usual
+    bond."""
     from scipy.spatial import KDTree
 
     distances, found = KDTree(positions).query(positions, k=2)

@@ -57,7 +57,7 @@ def _described(at: int, comment: str) -> Frame:
 
 
 def _further_columns(comment: str, lines: list[tuple[int, str]]) -> dict[str, Array]:
-    """The numbers and flags that `Properties` lists after the position."""
+    """Return the numbers and flags that `Properties` lists after the position."""
     listed, first, columns = "".join(_values(comment, "properties")).lower().split(":")[6:], 4, {}
     rows = [line.lower().split() for _, line in lines]
     flags = {"t": "1", "true": "1", "f": "0", "false": "0"}

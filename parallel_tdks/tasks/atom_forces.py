@@ -15,7 +15,7 @@ from ..units import ATTONEWTON
 
 
 def with_atom_forces(jobs: list[Job], time_step: float, planner: GridPlanner) -> list[Job]:
-    """The jobs, and then their opposites."""
+    """Return the jobs, and then their opposites."""
     if not len(planner.setup.numbers):
         raise InputError("output.atom_forces: a jellium has no atoms; remove this key")
     if not has_energy(planner.setup.model.functional):

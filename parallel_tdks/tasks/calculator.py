@@ -72,7 +72,7 @@ class _Placement:
 
 
 def _statements(atoms: Any) -> str:
-    """A fingerprint of all that the structure states, but for what moves."""
+    """Return a fingerprint of all that the structure states, but for what moves."""
     try:
         frame = frame_of_atoms(atoms)
     except Misread as error:
@@ -125,7 +125,7 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         return changes
 
     def get_number_of_iterations(self) -> int:
-        """Of self-consistency, for the last structure."""
+        """Return the iterations of self-consistency, for the last structure."""
         return int(self.results["iterations"])
 
     def _place(self, context: Context, statements: str) -> tuple[_Placement, list[str]]:
@@ -153,7 +153,8 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         return positions * ANGSTROM, statements
 
     def _continued(self, positions: Array) -> Array | None:
-        """The periodic images nearest to the last positions; None after a jump that hides them."""
+        """Return the periodic images nearest to the last positions; None after a jump that hides
+        them."""
         if not len(lattice := np.array(self.atoms.cell)[self.atoms.pbc] * ANGSTROM):
             return positions
         cells = (positions - self._positions) @ np.linalg.pinv(lattice)

@@ -58,7 +58,10 @@ class Settings(ImageSettings):
 
 @dataclass(frozen=True)
 class _Frame:
-    """Where charges sit, and the spheres around which their potential is fitted. Atomic units."""
+    """It holds where charges sit, and the spheres around which their potential is fitted.
+
+    Atomic units.
+    """
 
     numbers: Array
     positions: Array
@@ -84,7 +87,7 @@ def _frame(setup: Setup, hydrogens: bool) -> _Frame:
 
 
 def _check_spin(settings: Settings, model: Model) -> Multiplicity | None:
-    """The multiplicity, if one is asked for."""
+    """Return the multiplicity, if one is asked for."""
     table = settings.excitations
     if model.electrons % (2 // model.spins):
         hint = "change it" if model.electrons % 1 else 'change it, or set system.spin = "auto"'
@@ -150,7 +153,7 @@ def plan(settings: Settings, context: Context) -> Plan:
 def _multiplicity(
     asked: Multiplicity | None, hamiltonian: Hamiltonian, ground: GroundState
 ) -> Multiplicity | None:
-    """None for an open shell."""
+    """Return None for an open shell."""
     levels, densities = ground.levels, ground_densities(hamiltonian, ground)
     if (levels.occupations < 0.9995 * levels.capacity).any():
         hint = '; try system.spin = "auto"' * (levels.spins is None)

@@ -90,7 +90,7 @@ class PhotonMap:
         energies = level_energies(frequencies)
 
         def at(position: Array, groups: list[Array]) -> Array:
-            """The couplings, and then the self-energies within each group, row by row."""
+            """Return the couplings, and then the self-energies within each group, row by row."""
             if not scene.environment:
                 return charges @ scene.incident(position, points)[0]
             reaction, couplings, blocks = reaction_at(position), incident.copy(), []

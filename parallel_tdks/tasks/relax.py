@@ -87,7 +87,8 @@ class _Path:
         self.steps: list[tuple[Array, float, Array]] = []
 
     def resume(self) -> Array:
-        """Where to go on. A path that has arrived gives its end, whose state is not saved."""
+        """Return where to go on. A path that has arrived gives its end, whose state is not
+        saved."""
         if not (self._folder and (self._folder / _PATH).exists()):
             return self._start
         saved = load_arrays(self._folder / _PATH, _KIND)

@@ -26,7 +26,7 @@ def _slabs(space: OrbitalSpace) -> list[slice]:
 
 
 def _write_node(file: h5py.File, space: OrbitalSpace, sets: Sets, members: list[int]) -> None:
-    """Into data sets of the whole shape, where what is not written takes no room."""
+    """Write into data sets of the whole shape, where what is not written takes no room."""
     node, shape, groups = space.grid.ranks.node(), space.grid.box.shape, space.groups.size
     for name, (functions, count) in sets.items():
         options = {"chunks": (1, 1, *shape[1:]), "fletcher32": True}

@@ -14,7 +14,10 @@ from .orbitals import SUFFIXES, reading_orbitals, save_orbitals
 
 @dataclass
 class Record:
-    """In atomic units. Snapshots are held by the root of the ensemble alone."""
+    """It holds the time series of a propagation, in atomic units.
+
+    Snapshots are held by the root of the ensemble alone.
+    """
 
     rows: Array  # one for each step from zero, as kohn_sham/observables.py lays them out
     time_step: float

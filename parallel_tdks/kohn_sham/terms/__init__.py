@@ -33,7 +33,7 @@ class Term(StaticTerm, Protocol):
     method `breaks(model, symmetry)` says whether the term lacks a symmetry."""
 
     def response(self, densities: Array) -> Callable[[Array], Array | float]:
-        """The change of the potential for a small change of these densities."""
+        """Return the change of the potential for a small change of these densities."""
 
 
 TERMS: tuple[TermMaker, ...] = (Hartree, ExchangeCorrelation, Ionic)
@@ -47,7 +47,10 @@ def in_light(term: Term, model: Model, grid: Grid) -> Term:
 
 
 def at_rest(term: Term, model: Model, grid: Grid) -> StaticTerm:
-    """Its form in the ground state. What that adds to the potential keeps its value under light."""
+    """Return the term's form in the ground state.
+
+    What that adds to the potential keeps its value under light.
+    """
     if not isinstance(term, ExchangeCorrelation):
         return term
     if not has_energy(model.functional):

@@ -22,7 +22,7 @@ _IN_PLACE = np.eye(9)[4] - 0.75 * _EIGHTH_DIFFERENCE
 
 
 def has_deep_holes(model: Model) -> bool:
-    """Whether a GGA's kernel on one grid can be unstable about the ground state of two.
+    """Return whether a GGA's kernel on one grid can be unstable about the ground state of two.
 
     At a nucleus of density n₀ among points of density n, the gradient term outweighs the kinetic
     energy from n / n₀^(4/3) ≈ 200 on. A molecule's hole can be deeper than its atom's.
@@ -55,7 +55,7 @@ class _Half:
         return self._trimmed(self._slopes.correlated(densities, self._weights))
 
     def through(self, function: Callable[[Array], Array], densities: Array) -> Array:
-        """From this half's densities to its potentials, and back to the points."""
+        """Go from this half's densities to its potentials, and back to the points."""
         sampled = self._trimmed(function(self.sample(densities)))
         return self._slopes.correlated(sampled, self._weights[::-1].copy())
 

@@ -17,7 +17,7 @@ _LENT = 1e-5
 
 
 def _lending(fields: Array) -> Array:
-    """In place. It is its own transpose, and so serves the potentials too."""
+    """Mix the spins in place. It is its own transpose, and so serves the potentials too."""
     if len(fields) == 2:
         lent = fields[0] - fields[1]
         lent *= _LENT

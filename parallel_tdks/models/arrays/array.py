@@ -42,12 +42,13 @@ class Cluster:
         return self.monomer.charges[: self.states, : self.states]
 
     def multipoles(self) -> Array:
-        """[4, site]: the total charge and the dipole that each site's charge makes."""
+        """Return [4, site]: the total charge and the dipole that each site's charge makes."""
         return np.vstack([np.ones(len(self.sites)), (self.sites - self.centre).T])
 
 
 def site_coupling(first: Cluster, second: Cluster, coupling: Coupling) -> Array:
-    """The energy of unit charges on two clusters' sites (Eq. 3), or its expansion up to dipoles."""
+    """Return the energy of unit charges on two clusters' sites (Eq. 3), or its expansion up to
+    dipoles."""
     if coupling == "charges":
         return 1 / cdist(first.sites, second.sites)
     apart = second.centre - first.centre
@@ -81,7 +82,7 @@ class Problem:
         return self.pulse.signals(np.array([time]), _PHASES)[0]
 
     def site_potentials(self, cluster: Cluster) -> Array:
-        """[2, site]: the light's potential, as the factors of the two signals."""
+        """Return [2, site]: the light's potential, as the factors of the two signals."""
         frequency, (x, y, z) = self.pulse.frequency, cluster.sites.T
         potentials = -np.array(
             [profile_at(self.dipoles, (x, y, z), cluster.centre, frequency, p)[0] for p in _PHASES]

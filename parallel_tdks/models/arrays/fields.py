@@ -17,7 +17,7 @@ _VALUES_AT_ONCE = 500_000
 
 
 def _field_per_charge(points: Array, sites: Array, width: float) -> Array:
-    """[axis, point, site]"""
+    """Return [axis, point, site]."""
     offsets = points.T[:, :, None] - sites.T[:, None]
     squares = np.square(offsets).sum(axis=0).clip(1e-20)
     return offsets * (gammainc(1.5, squares / width**2) / squares**1.5)
@@ -28,7 +28,7 @@ def _chunks(points: Array, columns: int) -> list[Array]:
 
 
 def electric_field(points: Array, sites: Array, charges: Array, width: float) -> Array:
-    """[time, axis, point] from charges [time, site]."""
+    """Return [time, axis, point] from charges [time, site]."""
     parts = [
         _field_per_charge(points[some], sites, width) @ charges.T
         for some in _chunks(points, len(sites))

@@ -69,7 +69,7 @@ def _convergence(figure: Figure, result: Result) -> None:
 
 
 def _energy_density(field: Array) -> Array:
-    """In eV/Å³, of a field in V/Å."""
+    """Return the energy density in eV/Å³, of a field in V/Å."""
     return np.square(field).sum(axis=0) * EV * ANGSTROM / (8 * np.pi)
 
 

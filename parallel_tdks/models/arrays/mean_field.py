@@ -78,7 +78,7 @@ class MeanField:
         return self._ranks.sum(charges)
 
     def _potentials(self, charges: Array) -> Array:
-        """At this rank's sites, and zero at the others."""
+        """Return the potentials at this rank's sites, and zero at the others."""
         potentials = np.zeros(self._sites[-1])
         potentials[self._rows] = self._coupling @ charges
         return potentials

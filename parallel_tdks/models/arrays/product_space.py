@@ -48,7 +48,7 @@ def eigenstates(problem: Problem) -> Eigenstates:
 
 
 def _light_matrices(problem: Problem, states: Eigenstates) -> Array:
-    """The factors of sin ωt and cos ωt, between eigenstates (Eq. 19)."""
+    """Return the factors of sin ωt and cos ωt, between eigenstates (Eq. 19)."""
     sizes = [cluster.states for cluster in problem.clusters]
     matrices = np.zeros((2, *states.vectors.shape))
     for index, cluster in enumerate(problem.clusters):
@@ -60,7 +60,7 @@ def _light_matrices(problem: Problem, states: Eigenstates) -> Array:
 
 
 def _real_times_complex(matrix: Array, vectors: Array) -> Array:
-    """Without the complex copy of the matrix that NumPy would make."""
+    """Multiply them without the complex copy of the matrix that NumPy would make."""
     pairs = np.ascontiguousarray(vectors).view(float).reshape(len(vectors), -1)
     return (matrix @ pairs).view(complex)
 

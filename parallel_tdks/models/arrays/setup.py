@@ -90,7 +90,8 @@ def _digest(arrays: list[Array]) -> str:
 
 
 def _closest(places: list[Array]) -> tuple[float, str]:
-    """The least distance between two clusters in Å, if they are in contact, and which they are."""
+    """Return the least distance between two clusters in Å, if they are in contact, and which
+    they are."""
     owners = np.repeat(np.arange(len(places)), list(map(len, places)))
     positions = np.vstack(places) / ANGSTROM
     pairs = KDTree(positions).query_pairs(_CONTACT_A, output_type="ndarray")

@@ -21,7 +21,7 @@ def mean_forces(
     sources: Sequence[Source],
     pulses: Sequence[Pulse],
 ) -> Array:
-    """[pulse, axis], for sources placed about the sites' centre."""
+    """Return [pulse, axis], for sources placed about the sites' centre."""
     phases, duration = carrier_phases(sources), pulses[0].duration
 
     def profiles(points: Array) -> Array:

@@ -46,7 +46,8 @@ def excited_lines(
     least_steps: int = 0,
     probes: Array | None = None,
 ) -> list[Lines]:
-    """For each row of `fields`, once the response at the complex `frequencies` has converged."""
+    """Return the lines for each row of `fields`, once the response at the complex `frequencies`
+    has converged."""
     norms = np.linalg.norm(fields, axis=1)
     probes = fields[:0] if probes is None else probes
     current, previous = fields / norms.clip(1e-300)[:, None], 0 * fields
@@ -74,7 +75,8 @@ def excited_lines(
 
 
 def merge_lines(sets: list[Lines], tolerance: float, weakest: float) -> Lines:
-    """The mean of several sets, with coinciding lines as one, up to the first uncertain line."""
+    """Return the mean of several sets, with coinciding lines as one, up to the first uncertain
+    line."""
     energies, weights = (
         np.concatenate([getattr(s, name) for s in sets]) for name in ("energies", "weights")
     )

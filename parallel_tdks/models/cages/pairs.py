@@ -39,7 +39,7 @@ class Pairs:
         return self.energies**2 * vectors + self.from_sites(potentials)
 
     def rows(self, indices: Array) -> Array:
-        """Those rows of A."""
+        """Return those rows of A."""
         hole, particle = np.unravel_index(indices, self._scale.shape)
         holes, particles = (
             np.moveaxis(o, 2, 0) for o in (self._holes[..., hole], self._particles[..., particle])

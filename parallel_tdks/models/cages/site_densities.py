@@ -26,7 +26,7 @@ _ANGULAR = np.vstack([real_harmonics(l, _DIRECTIONS.T) for l in _RADIAL_L])
 
 
 def _product_weights() -> Array:
-    """[α, β, density]: orbital α times orbital β as a sum of densities."""
+    """Return [α, β, density]: orbital α times orbital β as a sum of densities."""
     orbitals = np.vstack([np.ones(len(_SOLID_ANGLES)), np.sqrt(3) * _DIRECTIONS]) / np.sqrt(
         4 * np.pi
     )
@@ -59,7 +59,7 @@ def _form_factors(number: int, k: Array) -> Array:
 
 
 def _gaunt(first: int, second: int) -> Array:
-    """[density, m, m']: ∫ Y_density Y_first,m Y_second,m'."""
+    """Return [density, m, m']: ∫ Y_density Y_first,m Y_second,m'."""
     harmonics = (real_harmonics(l, _DIRECTIONS.T) for l in (first, second))
     return np.einsum("cn,mn,kn->cmk", _ANGULAR * _SOLID_ANGLES, *harmonics)
 
@@ -97,7 +97,7 @@ class SiteDensities:
         return 16 * np.pi**2 * matrix.transpose(0, 2, 1, 3).reshape(self.size, self.size)
 
     def plane_wave_products(self, q: float) -> Array:
-        """The mean over directions of ρ_a(q)* ρ_b(q)."""
+        """Return the mean over directions of ρ_a(q)* ρ_b(q)."""
 
         def radial(first: int, second: int, order: int, distances: Array) -> Array:
             left, right = (_form_factors(number, np.array([q])) for number in (first, second))
@@ -121,8 +121,8 @@ class SiteDensities:
         return self._two_site_matrix(radial)
 
     def spherical_coulomb(self, order: int) -> Array:
-        """The part 8 ∫dk Σ_M j_J(kr) Y_JM j_J(kr') Y_JM of 1/|r − r'|, which is all that acts on
-        the multipole J of a sphere (appendix A)."""
+        """Return the part 8 ∫dk Σ_M j_J(kr) Y_JM j_J(kr') Y_JM of 1/|r − r'|, which is all that
+        acts on the multipole J of a sphere (appendix A)."""
         radii = np.linalg.norm(self.positions, axis=1)
         factors = {number: _form_factors(number, self._k)[_RADIAL] for number in set(self.numbers)}
         overlaps = np.zeros((len(radii), 10, 2 * order + 1, len(self._k)))

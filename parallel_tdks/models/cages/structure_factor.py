@@ -58,7 +58,7 @@ def structure_factor(
     ranks: Communicator,
     watch: Callable[[int], None],
 ) -> Array:
-    """[frequency, momentum]. The complex `frequencies` are shared out among the ranks."""
+    """Return [frequency, momentum]. The complex `frequencies` are shared out among the ranks."""
     nodes, terms = _free_response_terms(pairs, sites.size, frequencies, ranks)
     upper, identity = np.triu_indices(sites.size), np.eye(sites.size)
     waves = np.empty((len(momenta), terms.shape[1]))

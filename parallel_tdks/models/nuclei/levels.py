@@ -57,7 +57,7 @@ def channels(well: Well, nucleons: int, highest_l: int) -> tuple[list[Channel], 
 
 @dataclass(frozen=True)
 class Filling:
-    """For every level of every channel, in one row."""
+    """It holds the occupations of every level of every channel, in one row."""
 
     occupations: Array  # v²
     energies: Array  # of the quasiparticles

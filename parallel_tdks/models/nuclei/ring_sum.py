@@ -49,7 +49,10 @@ class Nucleus:
         self.filling: Filling = fill(levels, sizes, protons, gap)
 
     def loops(self) -> list[Loop]:
-        """For each multipole. Two quasiparticles are made with the amplitude u v' + v u'."""
+        """Return a loop for each multipole.
+
+        Two quasiparticles are made with the amplitude u v' + v u'.
+        """
         v2, energies = (
             x.reshape(len(self._channels), -1)
             for x in (self.filling.occupations, self.filling.energies)
@@ -93,7 +96,8 @@ def ring_energy(loop: Loop, spurious: float, width: float | None) -> float:
 
 @cache
 def _quadrature() -> tuple[Array, Array]:
-    """Over 0 < w < ∞, dense near zero, where the logarithm is singular for soft modes."""
+    """Return a quadrature over 0 < w < ∞, dense near zero, where the logarithm is singular for
+    soft modes."""
     t, weights = np.polynomial.legendre.leggauss(300)
     return 10 * (1 + t) / (1 - t), 20 * weights / (1 - t) ** 2
 

@@ -26,7 +26,7 @@ class Histograms:
         self._free_energies = self._first_guess()
 
     def _first_guess(self) -> Array:
-        """By integrating d(F/T) = ⟨E⟩ d(1/T)."""
+        """Make a first guess by integrating d(F/T) = ⟨E⟩ d(1/T)."""
         means = np.bincount(self._run, self._counts * self.energies) / np.bincount(
             self._run, self._counts
         )
@@ -35,7 +35,7 @@ class Histograms:
         )
 
     def overlaps(self) -> Array:
-        """Of each temperature's histogram with the next."""
+        """Return the overlap of each temperature's histogram with the next."""
         shares = []
         for cold, hot in pairwise(range(len(self.temperatures))):
             edges = np.histogram_bin_edges(
@@ -49,7 +49,7 @@ class Histograms:
         return np.array(shares)
 
     def log_states(self, used: Array) -> Array:
-        """The logarithm of the number of states that each histogram entry stands for."""
+        """Return the logarithm of the number of states that each histogram entry stands for."""
         counts = self._by_block[used].sum(axis=0) / self._counts.sum()
         totals = np.bincount(self._run, counts)
         exponents = np.log(totals) - self.energies[:, None] / self.temperatures
@@ -76,7 +76,7 @@ class Histograms:
         return np.log(counts + 1e-300) - logsumexp(exponents + self._free_energies, axis=1)
 
     def thermodynamics(self, used: Array, temperatures: Array) -> Array:
-        """The mean potential energy and its heat capacity, at any temperatures."""
+        """Return the mean potential energy and its heat capacity, at any temperatures."""
         weights = softmax(self.log_states(used) - self.energies / temperatures[:, None], axis=1)
         mean = weights @ self.energies
         return np.array([mean, (weights @ self.energies**2 - mean**2) / temperatures**2])

@@ -14,7 +14,7 @@ _WALL_RADII, _WALL_STIFFNESS = 3.0, 0.05 * EV / ANGSTROM**2
 
 @dataclass(frozen=True)
 class Potential:
-    """In atomic units."""
+    """These parameters are in atomic units."""
 
     cohesive_energy: float  # positive
     coordination: float

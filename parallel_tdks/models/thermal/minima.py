@@ -30,7 +30,7 @@ def relax(potential: Potential, positions: Array, tolerance: float = 1e-7) -> tu
 
 
 def random_droplet(potential: Potential, atoms: int, rng: np.random.Generator) -> Array:
-    """The innermost points of a shaken cubic lattice."""
+    """Return the innermost points of a shaken cubic lattice."""
     side = int(atoms ** (1 / 3)) + 3
     points = (
         np.indices((side,) * 3).reshape(3, -1).T - side / 2 + rng.uniform(0.25, 0.75, (side**3, 3))

@@ -56,8 +56,11 @@ def _metal(table: ClusterTable) -> tuple[Potential, int, float]:
 
 
 def _excess_drift(drift: float, time: float, cluster: Cluster) -> str:
-    """A complaint, or nothing. The bath exchanges N T in under a picosecond, so an error of that
-    size in 100 ps biases averages by less than a per cent."""
+    """Return a complaint, or nothing.
+
+    The bath exchanges N T in under a picosecond, so an error of that size in 100 ps biases
+    averages by less than a per cent.
+    """
     if drift < cluster.atoms * cluster.temperature * (0.02 + time / (1e5 * FS)):
         return ""
     size = f"by {drift / EV:.2g} eV" if np.isfinite(drift) else "without bound"

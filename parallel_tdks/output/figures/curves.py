@@ -28,7 +28,7 @@ def _present(
     scale: float = 0,
     share: float = _FLAT,
 ) -> list[str]:
-    """The components that reach this share of the largest one, or of `scale`."""
+    """Return the components that reach this share of the largest one, or of `scale`."""
     sizes = _largest(table, pattern, labels)
     return [label for label, size in sizes.items() if size >= share * max(scale, *sizes.values())]
 

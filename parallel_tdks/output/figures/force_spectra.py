@@ -24,7 +24,7 @@ _NOISE = 1e-3
 
 
 def _curves(table: Table) -> tuple[str, dict[str, Array]]:
-    """The first quantity that varies, and the rows of each curve along it, by name."""
+    """Return the first quantity that varies, and the rows of each curve along it, by name."""
     varied = [name for name in _SCANNED if name in table and np.ptp(table[name])]
     x = next(iter(varied), "energy_eV")
     # The three coordinates of a position make one quantity.

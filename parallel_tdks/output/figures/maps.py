@@ -26,7 +26,7 @@ def drawings(result: Result) -> dict[str, Callable[[Figure, Result], None]]:
 
 
 def _cut(values: Array, normal: int) -> Array:
-    """The middle plane across `normal`, which lies between two planes of an even count."""
+    """Return the middle plane across `normal`, which lies between two planes of an even count."""
     count = values.shape[normal]
     return np.take(values, [(count - 1) // 2, count // 2], axis=normal).mean(axis=normal)
 

@@ -18,7 +18,7 @@ def report(
         return imager.evaluate(position[None], frequencies).values[0]
 
     def absorbing(frequencies: Array) -> Array:
-        """What a polarizability would be that absorbs as much without the metal."""
+        """Return the polarizability that that absorbs as much without the metal."""
         return -2 * values_at(frequencies)["means"]["coupling"].T
 
     dipoles = values_at(np.append(0, optics.frequencies))["dipole"]

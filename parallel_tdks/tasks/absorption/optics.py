@@ -93,7 +93,8 @@ class Optics:
         }
 
     def report_tensor(self, dipoles: Array, static: Array, result: Result) -> None:
-        """For a unit field along each of the axes: [axis, frequency, component], and without ω."""
+        """Report the dipoles for a unit field along each of the axes: [axis, frequency,
+        component], and without ω."""
         tensor = result.tables["polarizability"] = {"energy_eV": self.frequencies / EV}
         for axis, dipole in zip(self.axes, dipoles / ANGSTROM**3, strict=True):
             for name, values in zip("xyz", dipole.T, strict=True):

@@ -15,7 +15,7 @@ _STEP, _MISMATCH, _TRIED = 0.02 * ANGSTROM, 0.03, 12
 
 
 def _around(imager: Imager, places: Array, frequencies: Array) -> tuple[Array, Array, Array]:
-    """The force, the potential's slope, and the force's, as [place, frequency, axis]."""
+    """Return the force, the potential's slope, and the force's, as [place, frequency, axis]."""
     moved = places[:, None, None] + _STEP * np.array([np.eye(3), -np.eye(3)])
     values = imager.evaluate(moved.reshape(-1, 3), frequencies).values
     values = values.reshape(len(places), 2, 3, len(frequencies)).transpose(1, 0, 3, 2)
@@ -38,7 +38,7 @@ def has_potential(imager: Imager, places: ScanPositions, frequencies: Array) -> 
 
 
 def escape_level(potential: Array, well: tuple[int, ...]) -> float:
-    """The level at which the well, as it fills, first reaches the edge of the scan."""
+    """Return the level at which the well, as it fills, first reaches the edge of the scan."""
     edge = np.pad(np.zeros(np.array(potential.shape) - 2, bool), 1, constant_values=True)
     levels = np.unique(potential[potential >= potential[well]])
     low, high = 0, len(levels) - 1
@@ -51,7 +51,7 @@ def escape_level(potential: Array, well: tuple[int, ...]) -> float:
 def trap_table(
     imager: Imager, places: ScanPositions, frequencies: Array, potentials: Array
 ) -> Table:
-    """For each energy and each plane or line whose lowest point lies inside it."""
+    """Return a row for each energy and each plane or line whose lowest point lies inside it."""
     rows = []
     for cut in slices(places.positions) if places.axes else []:
         for frequency, potential in zip(frequencies, potentials[:, cut.rows], strict=True):

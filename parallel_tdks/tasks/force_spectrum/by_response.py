@@ -102,7 +102,10 @@ def _add_densities(
     energies_eV: list[float],
     result: Result,
 ) -> None:
-    """For the first strength. Amplitudes are those at a pulse's peak; the force is a mean."""
+    """Add the densities for the first strength.
+
+    Amplitudes are those at a pulse's peak; the force is a mean.
+    """
     grid, first = Grid(model.box, Team(Communicator(), Layout())), scan.points[0]
     profiles = sample_profiles(scan.sources[position], grid, model.system.centre, 0)
     turns = np.exp(1j * (np.array(scan.phases) - scan.phases[0]))

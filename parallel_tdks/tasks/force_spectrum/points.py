@@ -49,7 +49,7 @@ class Point:
 
     @property
     def mean_square(self) -> float:
-        """Of its signal."""
+        """Return the mean square of its signal."""
         return self.strength**2 * (self.pulse.mean_square() if self.pulse else 0.5)
 
 
@@ -78,7 +78,7 @@ def make_points(
 
 @dataclass(frozen=True)
 class LinearMeans:
-    """Of a point, from its linear response."""
+    """These are the means of a point, from its linear response."""
 
     means: Array
     power: float  # absorbed
@@ -87,7 +87,8 @@ class LinearMeans:
 
 
 def over_many_cycles(point: Point, values: Array, depth: float) -> LinearMeans:
-    """From force, torque and coupling at unit strength, whose real parts are means."""
+    """Return the means from force, torque and coupling at unit strength, whose real parts are
+    means."""
     coupling = point.strength**2 * values[COUPLING]
     return LinearMeans(
         point.strength**2 * values.real,
@@ -133,7 +134,7 @@ class Scan:
         return list(product(self.sources, range(len(self.phases))))
 
     def by_position(self, found: dict[int, object]) -> dict[Position, list[int]]:
-        """The numbers of the profiles of those positions that have all of theirs."""
+        """Return the numbers of the profiles of those positions that have all of theirs."""
         count = len(self.phases)
         rows_at = {at: [*range(n * count, (n + 1) * count)] for n, at in enumerate(self.sources)}
         return {at: numbers for at, numbers in rows_at.items() if set(numbers) <= set(found)}

@@ -82,7 +82,7 @@ class SolvedMap:
         )
 
     def _reversing_mirror(self, shape: Array, setup: Setup) -> int | None:
-        """An axis whose mirror reverses the mode, and turns each potential into ± itself."""
+        """Return an axis whose mirror reverses the mode, and turns each potential into ± itself."""
         offsets = setup.model.molecule.positions - setup.model.box.centre
         for operation in of_the_cube(offsets, setup.numbers, 1e-4):
             axis = int(np.diag(operation.matrix).argmin())
