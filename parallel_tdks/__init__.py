@@ -1,5 +1,6 @@
 """Real-space, real-time TDDFT in light that varies across the molecule.
 
+The examples in the docstrings begin with `import ase.build` and `import parallel_tdks as tdks`.
 The names in `__all__` are the public interface; the modules below this one are not.
 """
 

@@ -4,10 +4,12 @@ Under MPI, call them on all ranks. Every rank gets the result; its `fields` are 
 """
 
 import re
+import sys
 import warnings
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args
 
 from .errors import InputError, TdksError
 from .parallel.world import world
@@ -30,9 +32,50 @@ _KEYWORDS = {
 }
 
 
+_SHARED_PARAMETERS = {
+    "system": """system : ase.Atoms, Jellium, str or Path
+        The system, the path of its structure file, or a fullerene's name such as "C60".
+    charge, spin, moments, functional, pseudopotentials : optional
+        The net charge; the up minus the down electrons, "auto" or "none"; each atom's initial
+        moment; a name such as "pbe"; and a file or a built-in name for each element.
+    grid, ground_state, parallel : dict, optional
+        `grid` takes `spacing` and `vacuum` or `box`; `ground_state` takes `tolerance` and
+        `temperature`; `parallel` takes `slabs`, `orbital_groups` and `ensembles`.""",
+    "sources": """sources : list of dict
+        Each has a `kind`: "dipole" with `position` and `moment` (D), "uniform" with
+        `polarization` and `intensity` (W/cm²), or "file" with the `file` of a computed field.""",
+    "metal": """tip, substrate : dict, optional
+        A sphere with `radius`, `permittivity` (such as "Ag") and `position`; a half space with
+        `height` and `permittivity`. Both need linear response.""",
+    "options": """out, resume, overwrite, verbose : optional
+        These are the options of `run`. Lengths are in Å, energies in eV and times in fs, unless
+        a value is a string with its own unit, such as "0.5 nm".""",
+}
+_Function = TypeVar("_Function", bound=Callable[..., Result])
+
+
+def _with_shared_parameters(function: _Function) -> _Function:
+    text = (function.__doc__ or "").replace("\n", "\n    " if sys.version_info >= (3, 13) else "\n")
+    function.__doc__ = re.sub(r"{(\w+)}", lambda name: _SHARED_PARAMETERS[name[1]], text)
+    return function
+
+
 @dataclass(frozen=True)
 class Jellium:
-    """A sphere at the origin that is neutral with `electrons`. Lengths are in Å."""
+    """A sphere of uniform positive charge at the origin, the simplest model of a metal cluster.
+
+    Parameters
+    ----------
+    electrons : float
+        The number of electrons with which it is neutral.
+    radius, surface_width : float or str
+        The radius of the background, and the width of its Fermi edge, in Å or with a unit.
+
+    Examples
+    --------
+    >>> tdks.Jellium(electrons=8, radius="0.34 nm").surface_width
+    0.2
+    """
 
     electrons: float
     radius: float | str
@@ -47,7 +90,31 @@ def run(
     overwrite: bool = False,
     verbose: bool = False,
 ) -> Result:
-    """Run an input file, or its content as a dictionary. Without `out` no file is written."""
+    """Run an input file, or its content as a dictionary.
+
+    Parameters
+    ----------
+    source : str, Path or dict
+        A TOML file, or the same tables with the key `task`.
+    out : str or Path, optional
+        The folder for results, figures and checkpoints. Without it no file is written.
+    resume, overwrite : bool
+        Continue the run in `out`, or replace it.
+    verbose : bool
+        Print the log. Otherwise warnings go through Python's `warnings`.
+
+    Returns
+    -------
+    Result
+        What the task has computed. Bad input raises InputError, a failed calculation
+        ComputationError, and an orderly stop Stopped.
+
+    Examples
+    --------
+    >>> system = {"jellium": {"electrons": 2, "radius": 2.2}}
+    >>> tdks.run({"task": "ground-state", "system": system, "grid": {"spacing": 1}}).status
+    'done'
+    """
     request = Request(source if isinstance(source, dict) else Path(source))
     return _run(request, out, resume, overwrite, verbose)
 
@@ -103,64 +170,361 @@ def _system_task(name: str, system: Any, arguments: dict[str, Any]) -> Result:
     return _task(name, {**arguments, "system": table}, atoms)
 
 
+@_with_shared_parameters
 def ground_state(system: Any, **tables: Any) -> Result:
-    """Levels, total energy and density of an ASE `Atoms`, a `Jellium` or a structure file.
+    """Solve the Kohn-Sham equations.
 
-    All tasks also take `charge`, `spin`, `pseudopotentials`, `functional` and the options of `run`.
+    Parameters
+    ----------
+    {system}
+    {options}
+
+    Returns
+    -------
+    Result
+        It has `eigenvalues_eV`, `occupations`, `total_energy_eV`, `dipole_D` and, for atoms,
+        `forces_eV_per_A`. The density is `fields["density"]`.
+
+    Examples
+    --------
+    >>> pair, grid = tdks.Jellium(2, 2.2), {"spacing": 1}
+    >>> tdks.ground_state(pair, grid=grid).occupations
+    [2.0]
     """
     return _system_task("ground-state", system, tables)
 
 
+@_with_shared_parameters
 def pulse(system: Any, **tables: Any) -> Result:
-    """Force, torque, moments and harmonics; needs `pulse` and `sources`."""
+    """Propagate the electrons in real time under one pulse.
+
+    Parameters
+    ----------
+    {system}
+    pulse : dict
+        Its photon `energy`, and its `duration` or its `shape` and `fwhm`.
+    {sources}
+    propagation, absorber, harmonics, output : dict, optional
+        They take `time_step` and `duration`; the `width` of an absorbing layer; `max_order`; and
+        the times of density `snapshots` and whether to find `atom_forces`.
+    {options}
+
+    Returns
+    -------
+    Result
+        It has `mean_force_aN`, the time series of force, torque and moments, and the table
+        `harmonics`.
+
+    Examples
+    --------
+    >>> pair, grid = tdks.Jellium(2, 2.2), {"spacing": 1}
+    >>> dipole = {"kind": "dipole", "position": [0, 0, 10], "moment": [0, 0, 0.01]}
+    >>> pulse = {"energy": 1, "duration": 10}
+    >>> tdks.pulse(pair, grid=grid, pulse=pulse, sources=[dipole]).mean_force_aN[2] > 0
+    True
+    """
     return _system_task("pulse", system, tables)
 
 
+@_with_shared_parameters
 def absorption(system: Any, **tables: Any) -> Result:
-    """Polarizability, strength function and peaks."""
+    """Compute the absorption spectrum and the polarizability.
+
+    Parameters
+    ----------
+    {system}
+    spectrum : dict, optional
+        It takes `energies` (a list, or `start`, `stop` and `step`), `axes`, `broadening`, and the
+        `method`: "kick" in real time, or "response" with a `tolerance` and a `damping`.
+    propagation, absorber : dict, optional
+        They set the `duration` and the `time_step` of a kick, and an absorbing layer.
+    {metal}
+    {options}
+
+    Returns
+    -------
+    Result
+        It has `peaks_eV`, `polarizability_A3` along each axis, and the table `absorption`.
+
+    Examples
+    --------
+    >>> pair, grid = tdks.Jellium(2, 2.2), {"spacing": 1}
+    >>> spectrum = {"method": "response", "energies": {"start": 0, "stop": 3, "step": 0.02}}
+    >>> 2 < tdks.absorption(pair, grid=grid, spectrum=spectrum).peaks_eV[0] < 3
+    True
+    """
     return _system_task("absorption", system, tables)
 
 
+@_with_shared_parameters
 def force_spectrum(system: Any, **tables: Any) -> Result:
-    """The mean force at many frequencies; needs `pulse`, `sources` and `spectrum`."""
+    """Compute the mean optical force and torque against the photon energy.
+
+    Parameters
+    ----------
+    {system}
+    {sources}
+    spectrum : dict
+        It takes `energies` and the `method`: "pulses" at any strength, or "kick" and "response" for
+        weak light. The last takes a `tolerance` and a `damping`.
+    pulse : dict, optional
+        Its `duration` or `fwhm`. Without it the light is continuous, which needs "response".
+    scan : dict, optional
+        Lists of `positions` of the first dipole or the tip, and of `strengths` of the sources.
+    propagation, absorber, output : dict, optional
+        These are as for `pulse`; `output` also takes the `energies` at which densities are kept.
+    {metal}
+    {options}
+
+    Returns
+    -------
+    Result
+        It has `energies_eV` and `mean_force_aN`, and the table `force_spectrum` with a row for each
+        position, strength and energy.
+
+    Examples
+    --------
+    >>> pair, grid = tdks.Jellium(2, 2.2), {"spacing": 1}
+    >>> dipole = {"kind": "dipole", "position": [0, 0, 10], "moment": [0, 0, 0.01]}
+    >>> spectrum = {"method": "response", "energies": [1, 2]}
+    >>> tdks.force_spectrum(pair, grid=grid, sources=[dipole], spectrum=spectrum).energies_eV
+    [1.0, 2.0]
+    """
     return _system_task("force-spectrum", system, tables)
 
 
+@_with_shared_parameters
 def force_map(system: Any, **tables: Any) -> Result:
-    """Images of the force, the torque and the power; needs `scan`, `sources` and `spectrum`."""
+    """Image the optical force, torque and power, as photo-induced force microscopy does.
+
+    Parameters
+    ----------
+    {system}
+    {sources}
+    scan : dict
+        Where the tip or the sources go: `x`, `y` and `z`, each a number, a list, or `start`, `stop`
+        and `step`; or a list of `positions`.
+    spectrum : dict
+        It takes `energies`, and a `damping` and a `tolerance`.
+    pulse : dict, optional
+        Its `duration` or `fwhm`. Without it the light is continuous.
+    {metal}
+    {options}
+
+    Returns
+    -------
+    Result
+        It has `largest_force_aN` for each energy, and the table `force_map` with a row for each energy
+        and position.
+
+    Examples
+    --------
+    >>> pair, grid = tdks.Jellium(2, 2.2), {"spacing": 1}
+    >>> dipole = {"kind": "dipole", "position": [0, 0, 10], "moment": [0, 0, 0.01]}
+    >>> scan, spectrum = {"x": [-2, 0, 2]}, {"energies": [1]}
+    >>> result = tdks.force_map(pair, grid=grid, sources=[dipole], scan=scan, spectrum=spectrum)
+    >>> result.tables["force_map"]["force_z_aN"].shape
+    (3,)
+    """
     return _system_task("force-map", system, tables)
 
 
+@_with_shared_parameters
 def excitations(system: Any, **tables: Any) -> Result:
-    """Excited states and their transition charges; `result.monomer` serves `exciton_array`."""
+    """Solve Casida's equation for excited states, and image their STM luminescence.
+
+    Parameters
+    ----------
+    {system}
+    excitations : dict, optional
+        It takes the number of `states`, their `multiplicity`, and the pairs of states whose
+        transition `densities` are kept.
+    scan, sources : optional
+        These are as for `force_map`, and ask for each state's coupling to the tip or dipole.
+    {metal}
+    {options}
+
+    Returns
+    -------
+    Result
+        It has `energies_eV` and `oscillator_strengths`; with a scan, the table `photon_map`. Its
+        `monomer` holds the transition charges, and serves `exciton_array`.
+
+    Examples
+    --------
+    >>> pair, grid = tdks.Jellium(2, 2.2), {"spacing": 1}
+    >>> tdks.excitations(pair, grid=grid, excitations={"states": 3}).monomer.charges.shape[:2]
+    (4, 4)
+    """
     return _system_task("excitations", system, tables)
 
 
+@_with_shared_parameters
 def relax(system: Any, **tables: Any) -> Result:
-    """The nearest minimum of the energy; `result.positions_A` holds it."""
+    """Move the atoms to the nearest minimum of the energy.
+
+    Parameters
+    ----------
+    {system}
+    relax : dict, optional
+        It takes `max_force` (eV/Å), `max_steps`, the `optimizer`, and the `fixed` atoms.
+    {options}
+
+    Returns
+    -------
+    Result
+        It has the relaxed `positions_A`, and the `total_energy_eV` and `forces_eV_per_A` there.
+
+    Examples
+    --------
+    >>> hydrogen, grid = ase.build.molecule("H2"), {"spacing": 0.2, "vacuum": 3}
+    >>> first, second = tdks.relax(hydrogen, grid=grid).positions_A
+    >>> round(abs(first[2] - second[2]), 1)
+    0.8
+    """
     return _system_task("relax", system, tables)
 
 
+@_with_shared_parameters
 def vibrations(system: Any, **tables: Any) -> Result:
-    """Normal modes, infrared and Raman intensities; with `scan` or `tip`, their images."""
+    """Compute normal modes, infrared and Raman intensities, and their tip-enhanced images.
+
+    Parameters
+    ----------
+    {system}
+    vibrations : dict, optional
+        It takes `raman` (true or false), the `photon_energy`, the `fixed` atoms, and the `modes` to
+        be imaged.
+    spectrum : dict, optional
+        The `tolerance` and the `damping` of linear response.
+    scan, sources : optional
+        These are as for `force_map`, and ask for the images.
+    {metal}
+    {options}
+
+    Returns
+    -------
+    Result
+        It has `frequencies_per_cm`, `infrared_km_per_mol` and `raman_A4_per_u`; with a scan, the table
+        `vibration_map`.
+
+    Examples
+    --------
+    >>> hydrogen, grid = ase.build.molecule("H2"), {"spacing": 0.2, "vacuum": 3}
+    >>> len(tdks.vibrations(hydrogen, grid=grid, vibrations={"raman": False}).frequencies_per_cm)
+    1
+    """
     return _system_task("vibrations", system, tables)
 
 
+@_with_shared_parameters
 def exciton_array(**tables: Any) -> Result:
-    """The dynamics of coupled monomers; needs `array` or `clusters`, `pulse` and `sources`."""
+    """Propagate an array of monomers that are coupled by their transition charges.
+
+    Parameters
+    ----------
+    array : dict, or clusters : list of dict
+        A `monomer` file with a `shape`, a `count` and a `distance`; or each cluster's `monomer` and
+        `position`.
+    pulse : dict
+        Its photon `energy`, and its `duration` or its `shape` and `fwhm`.
+    sources : list of dict
+        Each has a `kind`, such as "uniform" with `polarization` and `intensity` (W/cm²).
+    {options}
+
+    Returns
+    -------
+    Result
+        It has each cluster's `final_populations`, and tables of them against time.
+
+    Examples
+    --------
+    >>> charges = [[[0, 0], [0.4, -0.4]], [[0.4, -0.4], [0, 0]]]
+    >>> monomer = tdks.Monomer([0, 3.0], [[0, 0.5, 0], [0, -0.5, 0]], charges)
+    >>> tdks.save_monomer("monomer.h5", monomer)
+    >>> result = tdks.exciton_array(
+    ...     array={"monomer": "monomer.h5", "shape": "chain", "count": 4, "distance": 6},
+    ...     pulse={"energy": 3.0, "shape": "gaussian", "fwhm": 2},
+    ...     sources=[{"kind": "uniform", "polarization": [0, 1, 0], "intensity": 1e11}],
+    ... )
+    >>> len(result.final_populations)
+    4
+    """
     return _task("exciton-array", tables)
 
 
+@_with_shared_parameters
 def cage_response(system: Any, **tables: Any) -> Result:
-    """Tight-binding RPA for an ASE `Atoms`, a structure file, or a cage's name such as "C60"."""
+    """Compute a carbon cage's plasmons, in tight binding and the random-phase approximation.
+
+    Parameters
+    ----------
+    system : ase.Atoms, str or Path
+        The cage, the path of its structure file, or a name such as "C60".
+    charge : float, optional
+        Its net charge.
+    response, loss : dict, optional
+        The `multipoles` that drive it, and the settings of an electron energy-loss spectrum.
+    {options}
+
+    Returns
+    -------
+    Result
+        It has `gap_eV`, `polarizability_A3`, and the table `lines`.
+
+    Examples
+    --------
+    >>> tdks.cage_response("C60", response={"multipoles": [1]}).gap_eV > 1
+    True
+    """
     return _system_task("cage-response", system, tables)
 
 
+@_with_shared_parameters
 def hot_cluster(**tables: Any) -> Result:
-    """The task `thermal`: a metal cluster at temperatures; needs `cluster` and `thermal`."""
+    """Sample a metal cluster at finite temperatures. This is the task `thermal`.
+
+    Parameters
+    ----------
+    cluster : dict
+        Its `element` and its number of `atoms`.
+    thermal : dict
+        The `temperatures` (K), and the `duration` of the dynamics at each.
+    {options}
+
+    Returns
+    -------
+    Result
+        It has `minimum_energy_eV`, and the `lindemann_index` at each temperature.
+
+    Examples
+    --------
+    >>> thermal = {"temperatures": [100, 150], "duration": "20 ps"}
+    >>> len(tdks.hot_cluster(cluster={"element": "Na", "atoms": 8}, thermal=thermal).lindemann_index)
+    2
+    """
     return _task("thermal", tables)
 
 
+@_with_shared_parameters
 def nuclear_correlation(**tables: Any) -> Result:
-    """RPA correlation energies of N = Z nuclei; needs `nuclei`."""
+    """Compute correlation energies of N = Z nuclei in the random-phase approximation.
+
+    Parameters
+    ----------
+    nuclei : dict
+        Their even numbers of `protons`, and optionally the Woods-Saxon well's `depth`, `radius` and
+        `diffuseness`, and the `pairing`.
+    {options}
+
+    Returns
+    -------
+    Result
+        It has a table of the energies, and their fit in powers of the mass number: `curvature_MeV`.
+
+    Examples
+    --------
+    >>> tdks.nuclear_correlation(nuclei={"protons": [8, 20, 28]}).status
+    'done'
+    """
     return _task("nuclear-correlation", tables)

@@ -1,4 +1,4 @@
-"""What a solve is for: the spectra that must converge, and how far they still are from it."""
+"""The spectra that must converge in a solve, and the estimate of their error."""
 
 from dataclasses import dataclass
 from typing import Any
@@ -11,9 +11,14 @@ from .absorption import dispersion_coefficient
 from .line_shapes import LineShape
 from .poles import Chain, Poles
 from .preconditioner import MOST_STIFFNESS
+from .tolerance import error_scales
 
 Curves = list[tuple[Array, Any]]  # complex values, and the size that their error is measured by
-_MESH_POINTS, _SENSITIVITY = 1500, 0.05
+_MESH_POINTS = 1500
+# The error that a residual of one leaves, in the window and at zero frequency; and the share of the
+# preconditioner's error that outlasts its correction. tools/calibration.py measures them.
+OF_RESIDUAL, OF_STATIC_RESIDUAL = 0.05, 0.15
+LEFT_BY_SKETCHES, LEFT_BY_NEXT_ORDER = 0.04, 0.6
 
 
 @dataclass(frozen=True)
@@ -26,8 +31,8 @@ class ConvergenceTarget:
         raise NotImplementedError
 
     def sensitivity(self, curves: Curves) -> float:
-        """Return the error that a residual of one may leave in the window."""
-        return _SENSITIVITY
+        """Return by how much these curves amplify the error of the response."""
+        return 1.0
 
     def meshes(self) -> list[Array]:
         """Return the whole window, so that other energies come free; and the few that were asked
@@ -39,7 +44,7 @@ class ConvergenceTarget:
         ]
 
     def likely_iterations(self, threshold: float, lines: float) -> int:
-        """A fit to solves. `lines` says how crowded a window up to the ionisation threshold is."""
+        """Guess the cost. `lines` says how crowded a window up to the ionisation threshold is."""
         highest = self.frequencies.max() + self.shape.width
         crowding = min(lines * (highest / threshold) ** 2, 0.5 * highest / self.shape.width)
         return max(12, int(np.log(1 / self.tolerance) * self.cutoff() / highest * crowding))
@@ -52,7 +57,7 @@ class ConvergenceTarget:
         return max(self.cutoff() * (0.9 if is_smooth else 1), top / MOST_STIFFNESS)
 
     def cutoff(self) -> float:
-        """A line at ω falls by about 0.009 ω³ / cutoff^2.3 under the polynomial's mass."""
+        """A line at ω falls by about 0.009 ω³ / cutoff^2.3 under the preconditioner."""
         highest = max(self.frequencies.max() + self.shape.width, 0.12)
         allowed = (
             5 * self.tolerance * self.shape.width
@@ -68,8 +73,8 @@ class ForceTarget(ConvergenceTarget):
 
     def sensitivity(self, curves: Curves) -> float:
         """A small torque is what is left of large ones, and feels lines that the force does not."""
-        force, torque = curves[0][1], curves[1][1]
-        return _SENSITIVITY * max(1.0, 10 * force / (torque + 1e-300))
+        scales = error_scales(*(values for values, _ in curves[:3]))
+        return float(scales.torque_on_parts / scales.torque)
 
     def means(self, poles: Poles, frequencies: Array) -> Array:
         """Return [frequency, quantity]; the real parts are means over time."""
@@ -78,18 +83,9 @@ class ForceTarget(ConvergenceTarget):
     def curves(self, poles: Poles) -> Curves:
         curves = []
         for mesh in self.meshes():
-            values = self.means(poles, mesh)
-            sizes = np.maximum(np.abs(values.real), 0.1 * np.abs(values)).max(axis=0)
-            # What vanishes by symmetry is measured against what does not.
-            energy = float(np.abs(values[:, COUPLING]).max())
-            force = max(sizes[FORCE].max(), 1e-3 * energy)
-            torque, lever = sizes[TORQUE].max(), max(force, 0.03 * energy)
-            torque = max(torque, 0.5 * lever) if torque > 0.03 * lever else 10 * lever
-            curves += [
-                (values[:, FORCE], force),
-                (values[:, TORQUE], torque),
-                (values[:, COUPLING], energy),
-            ]
+            means = self.means(poles, mesh)
+            values = means[:, FORCE], means[:, TORQUE], means[:, COUPLING]
+            curves += zip(values, error_scales(*values), strict=False)
         return curves
 
 
@@ -115,7 +111,7 @@ class OpticsTarget(ConvergenceTarget):
         return curves
 
 
-def _distance(ours: Curves, other: Curves) -> float:
+def distance(ours: Curves, other: Curves) -> float:
     pairs = zip(ours, other, strict=True)
     return max(float((np.abs(a - b) / (size + 1e-300)).max()) for (a, size), (b, _) in pairs)
 
@@ -135,34 +131,44 @@ class ErrorEstimator:
             lengths.append(longer)
         return lengths
 
-    def _after(self, length: int) -> Curves:
+    def after(self, length: int) -> Curves:
         if length not in self._curves:
             poles = self._chain.preconditioned_poles(length).of(np.array(self._chain.rows))
             self._curves[length] = self._target.curves(poles)
         return self._curves[length]
 
-    def iteration_error(self, too_much: float = np.inf) -> float:
-        """Return the most that the spectra have changed over the last stretch of the chain.
+    def residuals(self) -> tuple[float, float]:
+        """Return the equation's largest relative residual in the window, and the static one."""
+        residual, shape = self._chain.residual(), self._target.shape
+        in_window = np.abs(residual.at(shape, self._target.meshes()[0])).max() / shape.height()
+        return float(in_window), float(abs(residual.static()[0]))
 
-        They can also rest for a while before a weak line appears, which the residual gives away.
-        That is quicker to find, and is all that is given if it is `too_much` by itself.
+    def recent_change(self) -> float:
+        """Return the most that the spectra have changed over the last ninth of the chain."""
+        length = len(self._chain.alphas)
+        earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]
+        return max(distance(self.after(length), self.after(n)) for n in earlier)
+
+    def iteration_error(self, too_much: float = np.inf) -> float:
+        """Spectra can rest for a while before a weak line appears, which the residual gives away.
+
+        That is quicker to find than their change, and is returned alone if it is `too_much`.
         """
         length = len(self._chain.alphas)
         if self._chain.is_exhausted or length < 10:
             return 0.0 if self._chain.is_exhausted else 1.0
-        residual, shape = self._chain.residual(), self._target.shape
-        in_window = np.abs(residual.at(shape, self._target.meshes()[0])).max() / shape.height()
-        static = 0.15 * abs(residual.static()[0])
-        if (least := max(static, _SENSITIVITY * in_window)) > too_much:
+        in_window, static = np.multiply(self.residuals(), (OF_RESIDUAL, OF_STATIC_RESIDUAL))
+        if (least := max(static, in_window)) > too_much:
             return float(least)
-        earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]
-        change = max(_distance(self._after(length), self._after(n)) for n in earlier)
-        return float(max(change, static, in_window * self._target.sensitivity(self._after(length))))
+        in_window *= self._target.sensitivity(self.after(length))
+        return float(max(self.recent_change(), static, in_window))
 
     def mass_error(self, poles: Poles) -> float:
-        """`poles` are those with the true mass, of the chain's rows."""
+        """Return the preconditioner's error. `poles` are the corrected ones of the chain's rows."""
         if self._chain.cutoff < 2.5 * self._target.frequencies.max():
             return 1.0
-        # What stays of the true mass's change: the sketches' noise, and the next order.
-        left = 0.04 + 0.6 * (self._target.frequencies.max() / self._chain.cutoff) ** 2
-        return left * _distance(self._target.curves(poles), self._after(len(self._chain.alphas)))
+        left = (
+            LEFT_BY_SKETCHES
+            + LEFT_BY_NEXT_ORDER * (self._target.frequencies.max() / self._chain.cutoff) ** 2
+        )
+        return left * distance(self._target.curves(poles), self.after(len(self._chain.alphas)))

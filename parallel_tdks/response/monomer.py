@@ -14,10 +14,27 @@ MAX_STATES = 500
 
 @dataclass(frozen=True, eq=False)
 class Monomer:
-    """States with energies above the ground state, which is the first, in eV and Å.
+    """One cluster or molecule, reduced to its states and their charges.
 
-    charges[k, l, site] are in e; those with k = l include the nuclei. `atomic_numbers` and
-    `atom_positions_A` default to the sites, of no element. `fit_errors` are relative.
+    Parameters
+    ----------
+    energies_eV : array
+        The states' energies above the ground state, which is the first.
+    sites_A : array
+        The positions [site, axis] of the charges.
+    charges : array
+        [k, l, site] in e, between the states k and l. Those with k = l include the nuclei.
+    atomic_numbers, atom_positions_A : array, optional
+        The atoms. By default they are the sites, and of no element.
+    fit_errors, method : optional
+        The relative error [k, l] of each set's potential, and a note of where the states come from.
+
+    Examples
+    --------
+    >>> charges = [[[0, 0], [0.4, -0.4]], [[0.4, -0.4], [0, 0]]]
+    >>> monomer = tdks.Monomer([0, 3.0], [[0, 0.5, 0], [0, -0.5, 0]], charges)
+    >>> monomer.dipoles_eA[0, 1].tolist()
+    [0.0, 0.4, 0.0]
     """
 
     energies_eV: Array
@@ -75,11 +92,12 @@ class Monomer:
 
     @property
     def dipoles_eA(self) -> Array:
-        """Return [k, l, axis] about the centre (Eq. 20)."""
+        """The dipoles [k, l, axis] between the states, about the centre (Eq. 20)."""
         return self.charges @ (self.sites_A - self.centre_A)
 
     @property
     def oscillator_strengths(self) -> Array:
+        """The strengths of the transitions from the ground state."""
         squares = np.square(self.dipoles_eA[0, 1:] * ANGSTROM).sum(axis=1)
         return 2 / 3 * self.energies_eV[1:] * EV * squares
 

@@ -26,13 +26,32 @@ def columns(pattern: str, values: Array, labels: Any = "xyz") -> Table:
 
 @dataclass(repr=False)
 class Result:
-    """The keys of `summary` are also attributes: `result.mean_force_aN`."""
+    """What a task has computed. The keys of `summary` are also its attributes.
+
+    Parameters
+    ----------
+    summary : dict
+        The main numbers, with the unit in each name, and the list `warnings`.
+    tables : dict
+        Each table maps its columns' names to arrays of one length.
+    fields, geometry : dict
+        Arrays on the grid, as [x, y, z] or [component, x, y, z]; and where grid and atoms are.
+    input : dict
+        The input, with its defaults filled in.
+    monomer : Monomer or None
+        The states and transition charges that `excitations` has found.
+
+    Examples
+    --------
+    >>> tdks.Result({"total_energy_eV": -3.2}).total_energy_eV
+    -3.2
+    """
 
     summary: dict[str, Any] = field(default_factory=dict)
     tables: dict[str, Table] = field(default_factory=dict)
-    fields: dict[str, Array] = field(default_factory=dict)  # [x, y, z] or [component, x, y, z]
-    geometry: dict[str, Array] = field(default_factory=dict)  # where the fields and atoms are
-    input: dict[str, Any] = field(default_factory=dict)  # with the defaults filled in
+    fields: dict[str, Array] = field(default_factory=dict)
+    geometry: dict[str, Array] = field(default_factory=dict)
+    input: dict[str, Any] = field(default_factory=dict)
     monomer: Any = None  # of the task `excitations`; see registry.ATTACHMENTS
 
     def __getattr__(self, name: str) -> Any:
@@ -45,6 +64,7 @@ class Result:
         return f"Result({self.summary}, tables={list(self.tables)}, fields={list(self.fields)})"
 
     def warn(self, message: str) -> None:
+        """Add a message to `warnings`."""
         self.summary.setdefault("warnings", []).append(message)
 
 
@@ -89,7 +109,24 @@ def save_summary(folder: Path, result: Result) -> None:
 
 
 def load_results(folder: str | Path) -> Result:
-    """Return the result in an output folder."""
+    """Read the result of an earlier run, from this release or any before it.
+
+    Parameters
+    ----------
+    folder : str or Path
+        The output folder, or its file results.h5.
+
+    Returns
+    -------
+    Result
+        It is the one that the run returned.
+
+    Examples
+    --------
+    >>> _ = tdks.ground_state(tdks.Jellium(2, 2.2), grid={"spacing": 1}, out="pair")
+    >>> tdks.load_results("pair").occupations
+    [2.0]
+    """
     path = Path(folder)
     with reading_hdf5(path if os.path.isfile(path) else path / RESULTS, "results") as file:  # noqa: PTH113
         return Result(

@@ -82,10 +82,23 @@ def _statements(atoms: Any) -> str:
 
 
 class Calculator(AseCalculator):  # type: ignore[misc]
-    """Keyword arguments are those of `ground_state`. Under MPI, use it on all ranks.
+    """An ASE calculator of the energy, forces, dipole and magnetic moment. Use it on all ranks.
 
     The grid is laid around the first structure. It stays until the settings change, or the
     elements, charges, moments or periodic cell of the structure.
+
+    Parameters
+    ----------
+    **tables
+        The keywords of `ground_state`: `charge`, `spin`, `moments`, `functional`,
+        `pseudopotentials`, and the dictionaries `grid`, `ground_state` and `parallel`.
+
+    Examples
+    --------
+    >>> hydrogen = ase.build.molecule("H2")
+    >>> hydrogen.calc = tdks.Calculator(grid={"spacing": 0.2, "vacuum": 3})
+    >>> hydrogen.get_forces().shape
+    (2, 3)
     """
 
     implemented_properties: ClassVar = ["energy", "free_energy", "forces", "dipole", "magmom"]

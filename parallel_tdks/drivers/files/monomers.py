@@ -25,13 +25,50 @@ def read(group: h5py.Group) -> Monomer:
 
 
 def save_monomer(path: str | Path, monomer: Monomer) -> None:
-    """Write a monomer file."""
+    """Write a monomer to a file that `exciton_array` can use.
+
+    Parameters
+    ----------
+    path : str or Path
+        The HDF5 file, which is replaced if it exists.
+    monomer : Monomer
+        The states and their charges.
+
+    Returns
+    -------
+    None
+
+    Examples
+    --------
+    >>> charges = [[[0, 0], [0.4, -0.4]], [[0.4, -0.4], [0, 0]]]
+    >>> monomer = tdks.Monomer([0, 3.0], [[0, 0.5, 0], [0, -0.5, 0]], charges)
+    >>> tdks.save_monomer("monomer.h5", monomer)
+    """
     with writing_hdf5(Path(path), "monomer") as file:
         write(file, monomer)
 
 
 def load_monomer(path: str | Path) -> Monomer:
-    """Read a monomer file, or the one in the output folder of an `excitations` run."""
+    """Read a monomer.
+
+    Parameters
+    ----------
+    path : str or Path
+        A monomer file, or the output folder of a run of `excitations`.
+
+    Returns
+    -------
+    Monomer
+        The states and their charges.
+
+    Examples
+    --------
+    >>> charges = [[[0, 0], [0.4, -0.4]], [[0.4, -0.4], [0, 0]]]
+    >>> monomer = tdks.Monomer([0, 3.0], [[0, 0.5, 0], [0, -0.5, 0]], charges)
+    >>> tdks.save_monomer("monomer.h5", monomer)
+    >>> tdks.load_monomer("monomer.h5").energies_eV.tolist()
+    [0.0, 3.0]
+    """
     path = Path(path)
     with reading_hdf5(path / MONOMER if path.is_dir() else path, "monomer") as file:
         return read(file)

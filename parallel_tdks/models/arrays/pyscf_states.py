@@ -41,7 +41,26 @@ def _density_matrices(solved: Any) -> Array:
 
 
 def monomer_from_pyscf(solved: Any, hydrogens: bool = True) -> Monomer:
-    """From a converged PySCF TDDFT or TDA object for the singlets of a closed shell."""
+    """Make a monomer from excited states that PySCF has computed.
+
+    Parameters
+    ----------
+    solved : pyscf.tdscf object
+        A converged TDDFT or TDA calculation of the singlets of a closed shell.
+    hydrogens : bool
+        Whether hydrogen atoms carry charges too.
+
+    Returns
+    -------
+    Monomer
+        Its charges are fitted to the potentials of the states and their transitions.
+
+    Examples
+    --------
+    >>> from pyscf import gto  # doctest: +SKIP
+    >>> ground = gto.M(atom="Li 0 0 0; H 0 0 1.6", basis="6-31g").RKS().run()  # doctest: +SKIP
+    >>> monomer = tdks.monomer_from_pyscf(ground.TDA().run(nstates=3))  # doctest: +SKIP
+    """
     scf = getattr(solved, "_scf", None)
     if scf is None or getattr(solved, "xy", None) is None:
         raise InputError("give a PySCF TDDFT or TDA object, after its kernel() has run")

@@ -15,7 +15,21 @@ _KEYS = ("cohesive_energy", "coordination", "p", "q", "distance")
 
 
 class MetalCalculator(Calculator):  # type: ignore[misc]
-    """For an isolated cluster of one metal, in eV and Å. The defaults are sodium's."""
+    """An ASE calculator for an isolated cluster of one metal, in the second-moment approximation.
+
+    Parameters
+    ----------
+    cohesive_energy, coordination, distance : float
+        The bulk's energy for each atom (eV), number of nearest neighbours, and their distance (Å).
+    p, q : float
+        The decay constants of the repulsion and of the hopping. All defaults are sodium's.
+
+    Examples
+    --------
+    >>> dimer = ase.Atoms("Na2", [[0, 0, 0], [0, 0, 3]], calculator=tdks.MetalCalculator())
+    >>> bool(dimer.get_potential_energy() < 0)
+    True
+    """
 
     implemented_properties = ("energy", "free_energy", "forces")
 
