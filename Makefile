@@ -13,7 +13,7 @@ MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test test-slow test-all test-oldest test-mpi test-openmpi test-hosts test-arm test-slurm lint validate bench
+.PHONY: install demo test test-slow test-all test-oldest test-mpi test-openmpi test-hosts test-arm test-slurm lint validate bench calibrate
 
 install: $(INSTALLED)
 
@@ -76,6 +76,9 @@ test-slurm: install
 
 validate: install
 	$(MPIEXEC) -n $(RANKS) "$(BIN)/python" tools/validate.py $(CASES)
+
+calibrate: install
+	"$(BIN)/python" tools/calibration.py
 
 bench: install
 	"$(BIN)/python" tools/bench.py $(CASES)

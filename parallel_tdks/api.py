@@ -314,8 +314,8 @@ def force_map(system: Any, **tables: Any) -> Result:
     Returns
     -------
     Result
-        It has `largest_force_aN` for each energy, and the table `force_map` with a row for each energy
-        and position.
+        It has `largest_force_aN` for each energy, and the table `force_map` with a row for each
+        energy and position.
 
     Examples
     --------
@@ -405,8 +405,8 @@ def vibrations(system: Any, **tables: Any) -> Result:
     Returns
     -------
     Result
-        It has `frequencies_per_cm`, `infrared_km_per_mol` and `raman_A4_per_u`; with a scan, the table
-        `vibration_map`.
+        It has `frequencies_per_cm`, `infrared_km_per_mol` and `raman_A4_per_u`; with a scan, the
+        table `vibration_map`.
 
     Examples
     --------
@@ -500,7 +500,8 @@ def hot_cluster(**tables: Any) -> Result:
     Examples
     --------
     >>> thermal = {"temperatures": [100, 150], "duration": "20 ps"}
-    >>> len(tdks.hot_cluster(cluster={"element": "Na", "atoms": 8}, thermal=thermal).lindemann_index)
+    >>> result = tdks.hot_cluster(cluster={"element": "Na", "atoms": 8}, thermal=thermal)
+    >>> len(result.lindemann_index)
     2
     """
     return _task("thermal", tables)

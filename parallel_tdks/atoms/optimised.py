@@ -171,10 +171,8 @@ class _Channel:
 
 def _pairs(atom: Atom, shells: list[Shell], l: int, recipe: Recipe) -> list[list[_State]]:
     """Choices of two states: the channel's shells, and scattering states where it lacks them."""
-    channel, equation = (
-        _Channel(atom, l, recipe),
-        RadialEquation(atom.mesh, atom.potential, l, recipe.relativistic),
-    )
+    channel = _Channel(atom, l, recipe)
+    equation = RadialEquation(atom.mesh, atom.potential, l, recipe.relativistic)
 
     def scattering(energy: float) -> tuple[float, Array]:
         return energy, equation.scattering_state(energy, recipe.radius + 4.5)

@@ -51,14 +51,10 @@ class Transfers:
 
     def _of_sweeps(self) -> Iterator[Transfer]:
         work, layout, nodes = self._work, self._layout, self._nodes[:, self._group]
-        calls, functions = (
-            work.calls(self._group, layout),
-            work.sweeps * work.orbitals_of(self._group, layout),
-        )
-        parcel, overlaps = (
-            GHOSTS * work.plane_bytes,
-            8 * CACHE_LINE * -(-work.projectors // CACHE_LINE),
-        )
+        calls = work.calls(self._group, layout)
+        functions = work.sweeps * work.orbitals_of(self._group, layout)
+        parcel = GHOSTS * work.plane_bytes
+        overlaps = 8 * CACHE_LINE * -(-work.projectors // CACHE_LINE)
         if spans_two_slabs_at_most(work.projector_radius, work.box, layout.slabs):
             parcel += overlaps
         else:

@@ -27,10 +27,8 @@ class Imager:
     def evaluate(self, positions: Array, frequencies: Array, keeps: int = 0) -> MapValues:
         shape, environment = (len(positions), len(self.scenes)), self.scenes[0].environment
         kept = len(frequencies) if environment else 1, keeps, len(self.chi.points)
-        values, lights = (
-            np.zeros((*shape, len(frequencies)), VALUES),
-            np.zeros((*shape, *kept), complex),
-        )
+        values = np.zeros((*shape, len(frequencies)), VALUES)
+        lights = np.zeros((*shape, *kept), complex)
         if len(positions):
             fill = fill_in_environment if environment else fill_in_free_space
             for n, scene in enumerate(self.scenes):

@@ -23,10 +23,8 @@ def fill_in_environment(
 ) -> None:
     """Fill `found`, which is [position, frequency, ...] for this scene."""
     points, arms = chi.points, chi.points - scene.centre
-    incident, reaction_at = (
-        scene.incident(positions[0], points),
-        scene.reactions(positions[0], points),
-    )
+    incident = scene.incident(positions[0], points)
+    reaction_at = scene.reactions(positions[0], points)
     for first in range(0, len(frequencies), _AT_ONCE):
         responses = [
             (w, chi.matrix(w), chi.charges(w)) for w in frequencies[first : first + _AT_ONCE]

@@ -118,10 +118,8 @@ class MapRefinement:
         measured = measure_errors(
             imager.chi, chains, lights, self._scenes[0].centre, frequencies[rows], scales
         )
-        self._factors, self._sensitivities = (
-            measured.remainder_factors.clip(1),
-            measured.sensitivities,
-        )
+        self._factors = measured.remainder_factors.clip(1)
+        self._sensitivities = measured.sensitivities
 
     def _chain_effects(self) -> Array:
         return self._sensitivities * [
@@ -175,10 +173,8 @@ class MapRefinement:
 
     def errors(self, imager: Imager, values: Array) -> MapErrors:
         contact = magnitudes(imager.contact(self.target.positions.positions)) / sizes(values)
-        basis, chains = (
-            remainder_errors(values, self._factors).max(),
-            np.linalg.norm(self._chain_effects()),
-        )
+        basis = remainder_errors(values, self._factors).max()
+        chains = np.linalg.norm(self._chain_effects())
         return MapErrors(float(basis), float(chains), CONTACT_ERROR * float(contact.max()))
 
     def share_of_tail(self, imager: Imager, values: Array) -> float:

@@ -50,10 +50,8 @@ class Scanning:
         if not (environment := (first := self.scenes[0]).environment):
             return Sites.everywhere(nodes), [*self.scenes]
         sites = choose_sites(nodes, first, self.places.positions, 0.2 * tolerance)
-        sample, electrons = (
-            self.places.positions[self.places.sample],
-            np.abs(sites.spread) @ nodes.electrons,
-        )
+        sample = self.places.positions[self.places.sample]
+        electrons = np.abs(sites.spread) @ nodes.electrons
         environment = environment.resolved(
             sample, sites.points, electrons, first.dipole_places(sample[0])
         )

@@ -167,10 +167,8 @@ def plan_scanning(
     context: Context,
     notes: Notes,
 ) -> Scanning:
-    environment, anchor = (
-        make_environment(settings, frequencies, context, notes),
-        anchor_of(settings.source),
-    )
+    environment = make_environment(settings, frequencies, context, notes)
+    anchor = anchor_of(settings.source)
     moving = [s for s in sources if not settings.tip and not isinstance(s, UniformField)]
     fixed = [s for s in sources if s not in moving]
     home = np.zeros(3) if anchor is None else anchor * ANGSTROM

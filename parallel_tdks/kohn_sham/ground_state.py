@@ -106,10 +106,8 @@ class SelfConsistency:
         """Move the atoms after a solve. Each atom takes its own density along."""
         hamiltonian, self._began = self.hamiltonian, perf_counter()
         hamiltonian.move_to(positions)
-        before, self._atomic = (
-            self._atomic,
-            hamiltonian.model.system.neutral_density(hamiltonian.grid),
-        )
+        before = self._atomic
+        self._atomic = hamiltonian.model.system.neutral_density(hamiltonian.grid)
         moved = self.densities + (self._atomic - before) / len(self.densities)
         self._potentials = hamiltonian.potential(moved)
         self._has_moved = True

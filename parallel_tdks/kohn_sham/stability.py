@@ -127,11 +127,9 @@ class _Search:
 
     def solve(self, start: GroundState, moment: Moment, densities: Array | None = None) -> Solved:
         """With `densities`, it is a rough trial from their potentials."""
-        hamiltonian, space, convergence = (
-            self._hamiltonian,
-            self._hamiltonian.space,
-            self._convergence,
-        )
+        hamiltonian = self._hamiltonian
+        space = self._hamiltonian.space
+        convergence = self._convergence
         if densities is not None:
             potentials = [
                 space.spread(potential, space.zeros())

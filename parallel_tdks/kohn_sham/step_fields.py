@@ -22,11 +22,9 @@ class StepFields:
         self, propagator: SplitOperator, profiles: list[Profile], measures_force: bool
     ) -> None:
         hamiltonian, self._steppers = propagator.hamiltonian, propagator.steppers
-        self._grid, self._space, self._terms = (
-            hamiltonian.grid,
-            hamiltonian.space,
-            hamiltonian.terms,
-        )
+        self._grid = hamiltonian.grid
+        self._space = hamiltonian.space
+        self._terms = hamiltonian.terms
         self._time_step, ground = propagator.time_step, propagator.ground_densities
         self._ground_potentials = propagator.ground_potentials
         parts = [part for stepper in self._steppers for part in stepper.functions.density_parts]

@@ -37,8 +37,7 @@ _ANGLES |= dict.fromkeys(["rad", "radian", "radians"], 1.0)
 _VALUE = r"[-+]?[\d.]+(?:e[-+]?\d+)?"
 _VALUE_UNIT = r"\[[^]]*\]| ?(?!e_?[xyz]|(?:re|im|real|imag)\b)[a-zµμ°\ufffd]+(?:/\w+)?(?![\w.(=])"
 _PARAMETERS = re.compile(
-    rf"@(?:\s*\d+:)?(?:(?:[,;]?\s*[\w.]+\s*=\s*| ){_VALUE}(?:{_VALUE_UNIT})?)+",
-    re.IGNORECASE,
+    rf"@(?:\s*\d+:)?(?:(?:[,;]?\s*[\w.]+\s*=\s*| ){_VALUE}(?:{_VALUE_UNIT})?)+", re.IGNORECASE
 )
 
 

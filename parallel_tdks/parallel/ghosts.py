@@ -27,11 +27,9 @@ class ParcelPost:
             parcels = memory[CACHE_LINE:].view(dtype).reshape(2, 2, capacity)
             return memory[:1].view(np.int64), parcels
 
-        self._slabs, node, size = (
-            slabs,
-            slabs.node(),
-            CACHE_LINE + capacity * np.dtype(dtype).itemsize // 2,
-        )
+        self._slabs = slabs
+        node = slabs.node()
+        size = CACHE_LINE + capacity * np.dtype(dtype).itemsize // 2
         on_node = dict(zip(node.all_gather(slabs.rank), shared_zeros(node, size), strict=False))
         self.sent, outboxes = parts(on_node[slabs.rank] if on_node else np.zeros(size))
         self.is_all_shared = len(on_node) == slabs.size
@@ -46,10 +44,8 @@ class ParcelPost:
                     self.arrived[side], theirs = parts(on_node[neighbour])
                     self.received[side] = theirs[1 - side]
                 else:
-                    self.received[side], self.remote[side] = (
-                        np.empty((2, capacity), dtype),
-                        neighbour,
-                    )
+                    self.received[side] = np.empty((2, capacity), dtype)
+                    self.remote[side] = neighbour
 
     def start(self, length: int) -> list[Any]:
         """Swap the parcels just packed with the neighbours on other nodes; `wait` for these."""

@@ -81,7 +81,7 @@ class ForceTarget(ConvergenceTarget):
         return self.turns @ by_profile(poles.at(self.shape, frequencies)) / 2
 
     def curves(self, poles: Poles) -> Curves:
-        curves = []
+        curves: Curves = []
         for mesh in self.meshes():
             means = self.means(poles, mesh)
             values = means[:, FORCE], means[:, TORQUE], means[:, COUPLING]

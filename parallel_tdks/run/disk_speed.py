@@ -20,10 +20,8 @@ def measure_disk(stop: StopRequest, size: float, folder: Path, ranks: Communicat
     if stop.walltime == float("inf") or size < 3 * LEAST_TIMED:
         return
     nodes, path = len(set(ranks.nodes)), folder / f".speed{ranks.rank}.partial"
-    pieces, piece = (
-        int(np.clip(size / nodes / 20, LEAST_TIMED, _MOST_OF_A_NODE) / 1e6),
-        np.arange(125_000.0),
-    )
+    pieces = int(np.clip(size / nodes / 20, LEAST_TIMED, _MOST_OF_A_NODE) / 1e6)
+    piece = np.arange(125_000.0)
 
     def write() -> None:
         with writing_hdf5(path, "trial") as file:

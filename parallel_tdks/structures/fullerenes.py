@@ -63,20 +63,16 @@ def _relax(positions: Array, single: float, double: float) -> Array:
             c in neighbours[d] for c in neighbours[a] for d in neighbours[b] if middle not in (c, d)
         )
     }
-    sides, corners = (
-        {frozenset(pair) for a, m, b in sharp for pair in ((a, m), (m, b))},
-        {m for _, m, _ in sharp},
-    )
+    sides = {frozenset(pair) for a, m, b in sharp for pair in ((a, m), (m, b))}
+    corners = {m for _, m, _ in sharp}
 
     def bond(a: int, b: int) -> float:
         return single if {a, b} in sides else double if {a, b} <= corners else _GRAPHITE
 
     springs = [(a, b, bond(a, b), 1.0) for a, around in enumerate(neighbours) for b in around]
     for a, middle, b in angles:
-        angle, sides_of = (
-            np.radians(108 if (a, middle, b) in sharp else 120),
-            (bond(a, middle), bond(middle, b)),
-        )
+        angle = np.radians(108 if (a, middle, b) in sharp else 120)
+        sides_of = (bond(a, middle), bond(middle, b))
         springs.append((a, b, abs(sides_of[0] - sides_of[1] * np.exp(1j * angle)), 0.3))
     first, second, lengths, stiffness = map(np.array, zip(*springs, strict=True))
 

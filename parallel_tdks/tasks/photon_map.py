@@ -127,11 +127,9 @@ class PhotonMap:
             self._tabulate(_mixed(values, energies, groups), frequencies, result)
 
     def _tabulate(self, mixed: MixedStates, frequencies: Array, result: Result) -> None:
-        positions, scene, states = (
-            self.scanning.places.positions,
-            self.scanning.scenes[0],
-            len(frequencies),
-        )
+        positions = self.scanning.places.positions
+        scene = self.scanning.scenes[0]
+        states = len(frequencies)
         table = result.tables["photon_map"] = {
             "state": np.repeat(np.arange(states) + 1, len(positions)),
             "energy_eV": np.repeat(frequencies / EV, len(positions)),

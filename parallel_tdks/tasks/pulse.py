@@ -14,11 +14,7 @@ from ..drivers.limits import WidthProbe, warn_of_ionisation, warn_of_retardation
 from ..drivers.planner import GridPlanner
 from ..drivers.propagations import Propagations
 from ..errors import InputError
-from ..inputs.light import (
-    beams_before_the_grid,
-    make_pulse,
-    required_pulse,
-)
+from ..inputs.light import beams_before_the_grid, make_pulse, required_pulse
 from ..inputs.light_schema import PulseTable
 from ..inputs.schema import MOST_ORDERS, OutputTable, Sources, TimedSettings
 from ..inputs.stepping import count_steps
@@ -100,10 +96,8 @@ def plan(settings: Settings, context: Context) -> Plan:
     planner = GridPlanner(settings, context, beams=beams)
     notes = planner.notes
     table = required_pulse(settings.pulse, notes)
-    light, photons = (
-        planner.lighting(settings.source, table.phase),
-        [source.energy for source in settings.source],
-    )
+    light = planner.lighting(settings.source, table.phase)
+    photons = [source.energy for source in settings.source]
     if not (energy := table.energy or (all(photons) and photons[0])):
         raise InputError("pulse.energy: is missing; add the photon energy")
     beams = light.beams(pulse := make_pulse(table, energy))

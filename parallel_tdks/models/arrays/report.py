@@ -51,10 +51,8 @@ def report_dynamics(problem: Problem, dynamics: Dynamics, result: Result) -> Non
     for n, (populations, charges) in enumerate(
         zip(dynamics.populations, dynamics.charges, strict=True), 1
     ):
-        result.fields[f"populations_{n}"], result.fields[f"charges_{n}"] = (
-            populations[shown],
-            charges[shown],
-        )
+        result.fields[f"populations_{n}"] = populations[shown]
+        result.fields[f"charges_{n}"] = charges[shown]
         result.fields[f"density_matrix_{n}"] = dynamics.density_matrices[n - 1]
         if n <= _TABULATED_CLUSTERS:
             result.tables[f"cluster_{n}"] = {

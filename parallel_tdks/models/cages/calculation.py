@@ -163,10 +163,8 @@ class CageRun:
     def _scatter(
         self, pairs: Pairs, sites: SiteDensities, coulomb: Array, session: Session, result: Result
     ) -> None:
-        momenta, energies = (
-            np.append(self.momenta, self.loss.momenta if self.loss else []),
-            self.frequencies.real,
-        )
+        momenta = np.append(self.momenta, self.loss.momenta if self.loss else [])
+        energies = self.frequencies.real
         with session.log().progress("structure factor", 0, len(energies)) as show:
 
             def watch(done: int) -> None:

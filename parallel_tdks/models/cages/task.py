@@ -11,12 +11,7 @@ from ...drivers.limits import warn_of_retardation
 from ...errors import InputError
 from ...inputs.atoms import load_structure
 from ...inputs.electrons import net_charge
-from ...inputs.light import (
-    Lighting,
-    make_pulse,
-    photon_energies,
-    required_pulse,
-)
+from ...inputs.light import Lighting, make_pulse, photon_energies, required_pulse
 from ...light.sources import Dipole
 from ...run.plan import Context, Notes, Plan, saved_table
 from ...structures.structure import Structure
@@ -137,10 +132,8 @@ def plan(settings: Settings, context: Context) -> Plan:
     notes, response = Notes(resolved=settings.model_dump()), settings.response
     structure = load_structure(settings.system, context, notes)
     centre, hopping = structure.positions.mean(axis=0) * ANGSTROM, _hopping(settings.tight_binding)
-    positions, on_site = (
-        structure.positions * ANGSTROM - centre,
-        _on_site(structure, settings.tight_binding),
-    )
+    positions = structure.positions * ANGSTROM - centre
+    on_site = _on_site(structure, settings.tight_binding)
     _check_geometry(settings, positions, hopping.cutoff, notes)
     numbers = np.array([atomic_number(symbol) for symbol in structure.symbols])
     electrons = float((numbers - 2).sum() - net_charge(settings.system, structure, context, notes))
@@ -162,10 +155,8 @@ def plan(settings: Settings, context: Context) -> Plan:
     multipoles = sorted(
         set(response.multipoles or (range(9) if len(numbers) <= MAX_ATOMS_FOR_MATRIX else [1]))
     )
-    loss, momenta = (
-        _loss_plan(settings, energies, pdist(positions).max()),
-        np.array(response.momenta) / ANGSTROM,
-    )
+    loss = _loss_plan(settings, energies, pdist(positions).max())
+    momenta = np.array(response.momenta) / ANGSTROM
     force = _force_plan(settings, centre, structure.positions, context, notes)
     bands = solve_bands(positions, on_site, hopping, electrons)
 

@@ -44,11 +44,9 @@ def solve_bands(positions: Array, on_site: Array, hopping: Hopping, electrons: f
         r = np.linalg.norm(positions[j] - positions[i])
         n, block = (positions[j] - positions[i]) / r, np.empty((4, 4))
         # These signs go with radial functions whose tails are both positive.
-        block[0, 0], block[0, 1:], block[1:, 0] = (
-            hopping.ss_sigma,
-            hopping.sp_sigma * n,
-            -hopping.sp_sigma * n,
-        )
+        block[0, 0] = hopping.ss_sigma
+        block[0, 1:] = hopping.sp_sigma * n
+        block[1:, 0] = -hopping.sp_sigma * n
         block[1:, 1:] = (hopping.pp_sigma - hopping.pp_pi) * np.outer(
             n, n
         ) + hopping.pp_pi * np.eye(3)

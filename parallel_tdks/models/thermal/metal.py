@@ -69,11 +69,9 @@ class Cluster:
             length=_LENGTH,
             scratch=aligned_zeros((2 * pad + 2, pad)),
         )
-        self._positions, self._forces, self._energy = (
-            np.zeros((3, pad)),
-            np.zeros((3, pad)),
-            np.zeros(1),
-        )
+        self._positions = np.zeros((3, pad))
+        self._forces = np.zeros((3, pad))
+        self._energy = np.zeros(1)
 
     def energy_and_forces(self, positions: Array) -> tuple[float, Array]:
         self._positions[:, : self.atoms] = positions.T

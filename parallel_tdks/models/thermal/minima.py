@@ -66,12 +66,10 @@ def search(
     for _ in range(hops):
         check_stop()
         if idle > _PATIENCE:
-            positions, energy, lowest_of_walk, idle = (
-                random_droplet(potential, atoms, rng),
-                np.inf,
-                np.inf,
-                0,
-            )
+            positions = random_droplet(potential, atoms, rng)
+            energy = np.inf
+            lowest_of_walk = np.inf
+            idle = 0
         trial_energy, trial = relax(potential, _hop(positions, potential.distance, rng), 3e-4)
         idle = 0 if trial_energy < lowest_of_walk - 1e-5 else idle + 1
         lowest_of_walk = min(lowest_of_walk, trial_energy)

@@ -85,10 +85,8 @@ def _report_density_of_states(
         )
     curves, states = [], []
     for segment, members in enumerate(np.split(np.arange(len(kelvins)), gaps + 1), 1):
-        histograms, temperatures = (
-            Histograms(kelvins[members] * KELVIN, [runs[m] for m in members]),
-            kelvins[members],
-        )
+        histograms = Histograms(kelvins[members] * KELVIN, [runs[m] for m in members])
+        temperatures = kelvins[members]
         liquid = (
             [liquid_temperature]
             if temperatures[0] <= liquid_temperature <= temperatures[-1]

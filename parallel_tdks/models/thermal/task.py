@@ -78,11 +78,9 @@ def _try_time_step(cluster: Cluster, positions: Array, time_step: float) -> None
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    notes, table, atoms = (
-        Notes(resolved=settings.model_dump()),
-        settings.thermal,
-        settings.cluster.atoms,
-    )
+    notes = Notes(resolved=settings.model_dump())
+    table = settings.thermal
+    atoms = settings.cluster.atoms
     potential, number, mass = _metal(settings.cluster)
     stride = max(1, round(_SAMPLE_FS / table.time_step))
     per_block = round(table.duration / (table.time_step * stride * BLOCKS))
@@ -167,10 +165,8 @@ class _ThermalRun:
 
     def execute(self, session: Session) -> Outcome:
         ranks, temperatures, result = session.ranks, self.temperatures, Result()
-        team, names = (
-            Team(ranks, Layout(ensembles=ranks.size)),
-            [f"{t:.12g}K" for t in temperatures],
-        )
+        team = Team(ranks, Layout(ensembles=ranks.size))
+        names = [f"{t:.12g}K" for t in temperatures]
         finished: dict[int, Samples] = {}
 
         def find_pending() -> list[int]:
@@ -237,11 +233,9 @@ class _ThermalRun:
         cluster = Cluster(self.potential, self.atoms, self.mass, temperature * KELVIN)
         checkpoint, log = self._file(session, CHECKPOINTS, name), session.log(speaks=True)
         rng = np.random.default_rng([self.seed, 1, round(temperature * 1e6)])
-        state, done, samples = (
-            cluster.starting_state(positions, rng),
-            -self.warm_up,
-            Samples.empty(self.atoms),
-        )
+        state = cluster.starting_state(positions, rng)
+        done = -self.warm_up
+        samples = Samples.empty(self.atoms)
         try:
             if saved := load_arrays(checkpoint):
                 state, done, samples = saved.pop("state"), int(saved.pop("done")), Samples(**saved)

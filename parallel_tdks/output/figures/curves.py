@@ -56,10 +56,8 @@ def _levels(figure: Figure, result: Result) -> None:
     scale = {"vmin": 0, "vmax": 1 if "spin" in table else 2, "cmap": "viridis_r"}
     for spin, marker, name in ((0, "o", None), (1, "^", "spin up"), (-1, "v", "spin down")):
         if (of_spin := spins == spin).any():
-            places, colours = (
-                (table["level"][of_spin], table["energy_eV"][of_spin]),
-                table["electrons"][of_spin],
-            )
+            places = (table["level"][of_spin], table["energy_eV"][of_spin])
+            colours = table["electrons"][of_spin]
             dots = axes.scatter(*places, c=colours, marker=marker, label=name, **scale)  # type: ignore[arg-type]
     if "spin" in table:
         figure.legend(loc="outside lower center", ncols=2)
@@ -117,13 +115,11 @@ def _energy(figure: Figure, result: Result) -> None:
 
 
 def _harmonics(figure: Figure, result: Result) -> None:
-    table, both = (
-        result.tables["harmonics"],
-        [
-            ("dipole_{}_A2_per_fs2", "xyz", r"$|\ddot d(\omega)|^2$ (Å²/fs²)"),
-            ("quadrupole_{}_A4_per_fs2", _PAIRS, r"$|\ddot Q(\omega)|^2$ (Å⁴/fs²)"),
-        ],
-    )
+    table = result.tables["harmonics"]
+    both = [
+        ("dipole_{}_A2_per_fs2", "xyz", r"$|\ddot d(\omega)|^2$ (Å²/fs²)"),
+        ("quadrupole_{}_A4_per_fs2", _PAIRS, r"$|\ddot Q(\omega)|^2$ (Å⁴/fs²)"),
+    ]
     scale = max(
         size for pattern, labels, _ in both for size in _largest(table, pattern, labels).values()
     )

@@ -22,10 +22,8 @@ def report(
         return -2 * values_at(frequencies)["means"]["coupling"].T
 
     dipoles = values_at(np.append(0, optics.frequencies))["dipole"]
-    diagonal, names = (
-        dipoles[range(len(optics.axes)), :, optics.axes].T,
-        ["xyz"[a] for a in optics.axes],
-    )
+    diagonal = dipoles[range(len(optics.axes)), :, optics.axes].T
+    names = ["xyz"[a] for a in optics.axes]
     optics.report(
         absorbing, diagonal[0].real, result.summary["oscillator_sum_expected"], levels, result
     )

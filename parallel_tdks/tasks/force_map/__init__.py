@@ -5,12 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.limits import (
-    WidthProbe,
-    nonlinearity,
-    warn_of_ionisation,
-    warn_of_nonlinearity,
-)
+from ...drivers.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...drivers.planner import GridPlanner, refuse_beyond_response
 from ...drivers.scans import (
     ENLARGE_THE_BOX,
@@ -24,11 +19,7 @@ from ...errors import InputError
 from ...imaging.imager import Imager
 from ...imaging.positions import ScanPositions
 from ...imaging.values import as_numbers, trapping_potential
-from ...inputs.light import (
-    make_pulse,
-    photon_energies,
-    required_pulse,
-)
+from ...inputs.light import make_pulse, photon_energies, required_pulse
 from ...inputs.light_schema import PulseTable
 from ...inputs.schema import ImageSettings, SpectrumTable
 from ...kohn_sham.states import Levels

@@ -28,10 +28,8 @@ def has_potential(imager: Imager, places: ScanPositions, frequencies: Array) -> 
     """Moving the light one way is moving the system the other, so F = +∇U along the scan."""
     if not (scanned := np.ptp(places.positions, axis=0) > 0).any():
         return False
-    tried, some = (
-        places.positions[places.sample[:_TRIED]],
-        frequencies[:: 1 + len(frequencies) // 20],
-    )
+    tried = places.positions[places.sample[:_TRIED]]
+    some = frequencies[:: 1 + len(frequencies) // 20]
     force, slope, _ = _around(imager, tried, some)
     mismatch = np.abs(slope - force)[..., scanned].max(axis=(0, 2))
     return bool((mismatch <= _MISMATCH * np.abs(force).max(axis=(0, 2))).all())

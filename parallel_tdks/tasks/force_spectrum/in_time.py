@@ -69,10 +69,8 @@ def plan_pulses(planner: GridPlanner, scan: Scan, light: Lighting, atom_forces: 
 def _report_pulses(
     scan: Scan, jobs: list[Job], result: Result, levels: Levels, records: dict[int, Record]
 ) -> None:
-    records, count = (
-        {n: r for n, r in records.items() if r.steps == jobs[n].steps},
-        len(scan.points),
-    )
+    records = {n: r for n, r in records.items() if r.steps == jobs[n].steps}
+    count = len(scan.points)
     means = {scan.points[n]: driven_series(jobs[n], r)[1] for n, r in records.items() if n < count}
     scan.tabulate(means, levels, result)
     if means and all(n + count in records for n in records if n < count):

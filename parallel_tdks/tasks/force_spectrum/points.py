@@ -146,10 +146,8 @@ class Scan:
         energies, strengths = [p.energy for p in means], [p.strength for p in means]
         if not self.absorbs:
             warn_of_ionisation(result, levels, "photons", energies, self.hint)
-        values, positions = (
-            np.array([*means.values()]),
-            [list(p.position) for p in means if p.position],
-        )
+        values = np.array([*means.values()])
+        positions = [list(p.position) for p in means if p.position]
         force, torque = values[:, FORCE] / ATTONEWTON, values[:, TORQUE] / ATTONEWTON / ANGSTROM
         result.tables["force_spectrum"] = {
             "energy_eV": np.array(energies),

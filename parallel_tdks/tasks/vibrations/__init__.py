@@ -72,18 +72,14 @@ def _plan_images(
 
 def plan(settings: Settings, context: Context) -> Plan:
     idle, settings = _idle(settings), with_default_source(settings)
-    planner, table, spectrum = (
-        moving_planner(settings, context, idle),
-        settings.vibrations,
-        settings.spectrum,
-    )
+    planner = moving_planner(settings, context, idle)
+    table = settings.vibrations
+    spectrum = settings.spectrum
     notes, setup = planner.notes, planner.setup
     if len(setup.numbers) < 2:
         raise InputError("system.structure: one atom has no vibrations; give a molecule")
-    positions, group = (
-        setup.model.molecule.positions,
-        [Operation(np.eye(3), np.arange(len(setup.numbers)))],
-    )
+    positions = setup.model.molecule.positions
+    group = [Operation(np.eye(3), np.arange(len(setup.numbers)))]
     free = free_coordinates("vibrations.fixed", table.fixed, planner)
     if not (count := internal_motions(positions, setup.masses, free).shape[1]):
         raise InputError("vibrations.fixed: the free coordinates only shift or turn the structure")

@@ -77,10 +77,8 @@ class Vibrations(Driver):
         found = {"forces": point.forces, "dipole": point.dipole}
         if self.light:
             with stopwatch("response"):
-                lanczos, target = (
-                    Lanczos(surface.hamiltonian, point.state, run.levels),
-                    self.light.target,
-                )
+                lanczos = Lanczos(surface.hamiltonian, point.state, run.levels)
+                target = self.light.target
                 check_stop = stop_check(surface, run.session)
                 found["polarizability"] = polarizability(
                     lanczos, target, self.light.max_iterations, check_stop

@@ -98,11 +98,9 @@ class SolvedMap:
 
     def _measure(self, surface: Surface, run: RunContext, job: Displaced, point: Point) -> Found:
         """Chains of one length at both geometries have errors that nearly cancel."""
-        hamiltonian, lattice, target = (
-            surface.hamiltonian,
-            self.imager.nodes.lattice,
-            self.plan.solver.target,
-        )
+        hamiltonian = surface.hamiltonian
+        lattice = self.imager.nodes.lattice
+        target = self.plan.solver.target
         grid, check_stop = hamiltonian.grid, stop_check(surface, run.session)
         log = run.session.log(speaks=grid.ranks.is_root)
 
