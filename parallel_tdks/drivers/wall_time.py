@@ -1,9 +1,15 @@
-"""How long a task will take, from counts of its work and this machine's measured speed."""
+"""How long a task will take: its real work is timed for a moment, and multiplied by counts.
+
+The counts are rough guesses; `make bench CASES=estimates` holds them against whole runs.
+"""
 
 import math
-from collections.abc import Sequence
-from functools import cache
+from collections.abc import Callable, Sequence
+from dataclasses import replace
+from functools import partial
 from time import perf_counter
+from timeit import repeat, timeit
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,14 +17,13 @@ from ..cost import layouts as cost
 from ..cost.layouts import Speeds
 from ..cost.workload import Workload
 from ..grid.box import Box
-from ..grid.grid import Grid
 from ..grid.mirrors import MIRRORS
-from ..grid.operator import Operator
-from ..grid.orbitals import OrbitalSpace
 from ..inputs.model import Setup
 from ..kohn_sham.eigensolver import highest_kinetic_energy
 from ..kohn_sham.empty_states import polarisation_orders
+from ..kohn_sham.hamiltonian import Hamiltonian, potential_of
 from ..kohn_sham.propagators import verlet
+from ..kohn_sham.systems import JelliumSphere, Model
 from ..light.profiles import profile_at
 from ..light.sources import Source, UniformField
 from ..parallel.communicator import Communicator
@@ -30,26 +35,48 @@ from .map_solver import MapSolver
 
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
 _AROUND = 1.3e9  # start, files and figures, in sweeps of one point
-_MUCH_FASTER = 3
-_STATIC_ITERATIONS = 15
+_MUCH_FASTER, _MOST_POINTS = 3, 3_000_000
+_STATIC_ITERATIONS = 12
 
-Rival = tuple[
-    ConvergenceTarget, Sequence[Sequence[Source]]
-]  # what linear response would have to do instead
+# What linear response would have to do in place of a propagation.
+Rival = tuple[ConvergenceTarget, Sequence[Sequence[Source]]]
 
 
-@cache
-def _speeds() -> tuple[float, float]:
-    """Seconds for a sweep of one point, and for a multiplication and addition of matrices."""
-    space = OrbitalSpace(Grid(Box((54, 54, 54), 1.0), Team(Communicator(), Layout())))
-    operator, orbitals, rows = Operator(space), space.zeros(2, 3) + 0.0, np.ones((2, 100, 2000))
-    space.interior(orbitals)[...], times = 1, np.zeros((5, 3))
-    for row in times:
-        row[0] = perf_counter()
-        operator.run(verlet(0.01), list(orbitals), np.zeros(3))
-        row[1], _, row[2] = perf_counter(), rows[0] @ rows[1].T, perf_counter()
-    sweeps, products = np.median(np.diff(times), axis=0)
-    return sweeps / (3 * len(verlet(1)) * 54**3), products / (100 * rows[0].size)
+class Timings(NamedTuple):
+    """These are seconds on one core."""
+
+    sweep: float  # of H over one orbital, in single precision
+    potential: float  # from a density: Poisson's equation, exchange and correlation
+    product: float  # one multiplication and addition, in a product of matrices
+    set_up: float
+    point: float  # a sweep of one point in double precision, which scales the model of a step
+
+
+def _fastest(work: Callable[[], object]) -> float:
+    times = [timeit(work, number=1)]
+    return min(times + repeat(work, number=1, repeat=int(np.clip(0.05 / times[0], 1, 5))))
+
+
+def time_real_work(model: Model, load: Workload) -> Timings:
+    """Time this system's own Hamiltonian; or, if it is large, a jellium's on a smaller box."""
+    swept = load.swept_points + load.projector_points * Speeds.projector / Speeds.sweep
+    scale = sweep_scale = 1.0
+    if model.box.points > _MOST_POINTS:
+        box = Box((96, 96, 96), model.box.spacing)
+        scale, sweep_scale = model.box.points / box.points, swept / box.points
+        model = replace(model, system=JelliumSphere(8, 20 * box.spacing, 1), box=box)
+    began, hamiltonian = perf_counter(), Hamiltonian(model, Team(Communicator(), Layout()))
+    operators = hamiltonian.singles[0], hamiltonian.operators[0]
+    densities = np.array([model.system.neutral_density(hamiltonian.grid)] * model.spins)
+    set_up, rows, sweeps = perf_counter() - began, np.ones((2, 100, 2000)), []
+    for operator in operators:
+        orbitals = operator.space.zeros(2, 2)
+        operator.space.interior(orbitals)[...] = 1
+        step = partial(operator.run, verlet(1e-3), list(orbitals), np.zeros(2))
+        sweeps.append(sweep_scale * _fastest(step) / (2 * len(verlet(1))))
+    potential = scale * _fastest(partial(potential_of, hamiltonian.terms, densities))
+    product = _fastest(lambda: rows[0] @ rows[1].T) / (100 * rows[0].size)
+    return Timings(sweeps[0], potential, product, scale * set_up, sweeps[1] / swept)
 
 
 def _spoken(seconds: float) -> str:
@@ -101,19 +128,19 @@ def likely_iterations(setup: Setup, target: ConvergenceTarget, packs: int) -> in
 class WallTime:
     def __init__(self, setup: Setup, load: Workload, layout: Layout, jobs: int) -> None:
         self._setup, self._load, self._layout, self._jobs = setup, load, layout, jobs
-        self._sweep, self._product = _speeds()
+        self._timed = time_real_work(setup.model, load)
+        self._sweep, self._product = self._timed.point, self._timed.product
         box, self._depth = load.box, -setup.lowest_level
         self._top = highest_kinetic_energy(box.spacing) + self._depth
-        self._swept = load.swept_points + load.projector_points * Speeds.projector / Speeds.sweep
 
     def _pass(self, orbitals: int, sweeps: float, products: float) -> float:
         """Return the seconds on one core: sweeps in single precision, products of all pairs, and
         the rest."""
         points = self._load.box.points
-        per_orbital = (0.6 * sweeps * self._swept + 6 * points) * self._sweep
+        per_orbital = sweeps * self._timed.sweep + 6 * points * self._sweep
         return (
             orbitals * (per_orbital + products * orbitals * points * self._product)
-            + 30 * points * self._sweep
+            + self._timed.potential
         )
 
     def _shared(self, seconds: float, ranks: int) -> float:
@@ -130,10 +157,15 @@ class WallTime:
         )
 
     def geometry(self, solves: float) -> float:
-        """A ground state that starts from a nearby one, and so many static solves."""
+        """Return the time of a ground state that starts from a nearby one, and of static solves."""
         load, sweeps = self._load, degree_for(min(self._top / 0.4, MOST_STIFFNESS)) + 2
-        solving = solves * _STATIC_ITERATIONS * self._pass(load.orbitals, sweeps, 1.3)
-        return 0.35 * self.ground_state() + self._shared(solving, self._layout.ranks)
+        packs = math.ceil(load.orbitals / 1.65 ** max(self._setup.model.mirrors.bit_count() - 2, 0))
+        solving = (
+            solves * _STATIC_ITERATIONS * self._pass(packs, sweeps, 1.3 * load.orbitals / packs)
+        )
+        return 0.3 * self.ground_state() + self._shared(
+            solving + self._timed.set_up, self._layout.ranks
+        )
 
     def propagations(self, steps: int) -> float:
         scale, load = self._sweep / Speeds.sweep, self._load
@@ -177,7 +209,7 @@ class WallTime:
 
     def show(self, notes: Notes, seconds: float, rival: Rival | None, planned: float) -> None:
         """`planned` are the seconds that this plan has taken, as the run's will."""
-        before = planned + _AROUND * self._sweep + self.ground_state()
+        before = planned + self._timed.set_up + _AROUND * self._sweep + self.ground_state()
         text = f"about {_spoken(before + seconds)} on cores like this one"
         notes.show(
             "wall time", f"{text}, {_spoken(self.ground_state())} of it for the ground state"

@@ -58,6 +58,8 @@ def _cases() -> dict[str, Input]:
         "jellium, excitations": jellium | {"task": "excitations"},
         "water, relax": water | {"task": "relax"},
         "water, vibrations": water | {"task": "vibrations"},
+        "ethylene, tip-enhanced Raman": _molecule(molecule("C2H4"), spacing=0.24, vacuum=4)
+        | {"task": "vibrations", "tip": {"radius": 5, "permittivity": "Ag", "position": [9, 1, 0]}},
     }
 
 

@@ -25,7 +25,7 @@ from .driver import Vibrations
 from .imaging import ModeImages
 
 _SAME_PLACE = 2e-3 * ANGSTROM  # a relaxed structure is no more symmetric than the grid lets it be
-_SOLVES_OF_A_MAP = 20
+_SOLVES_OF_A_MAP = 12
 
 
 class VibrationsTable(Table):
@@ -62,7 +62,13 @@ def _plan_images(
     positions = len(scanning.places.positions)
     notes.show("images", f"{len(modes)} of {count} modes at {positions:,} positions")
     solver = make_map_solver(
-        planner, scanning, settings.spectrum, target.frequencies, target.shape, None
+        planner,
+        scanning,
+        settings.spectrum,
+        target.frequencies,
+        target.shape,
+        None,
+        gives_force=False,
     )
     on_each, on_root = solver.memory(planner.setup.model.box)
     on_root += len(modes) * (on_each / 3 + 300.0 * positions)
@@ -114,7 +120,9 @@ def plan(settings: Settings, context: Context) -> Plan:
         images,
         slice(part - 1, None, parts),
     )
-    imaged, jobs = 2 * len(images.modes) if images else 0, -(-2 * len(moves) // parts)
+    # A mirror plane that reverses a mode spares its second geometry.
+    each = 1 + 0.5 ** setup.model.mirrors.bit_count()
+    imaged, jobs = each * len(images.modes) if images else 0, -(-2 * len(moves) // parts)
     solves = 3 * table.raman * jobs + _SOLVES_OF_A_MAP * (imaged + bool(images))
     layout = planner.layout(jobs, jobs + imaged, solves / (jobs + imaged))
     run = GridRun(setup, planner.ground, layout, driver, None, np.zeros((0, 3)))
