@@ -78,7 +78,7 @@ validate: install
 	$(MPIEXEC) -n $(RANKS) "$(BIN)/python" tools/validate.py $(CASES)
 
 calibrate: install
-	"$(BIN)/python" tools/calibration.py
+	"$(BIN)/python" tools/calibration.py $(CASES)
 
 bench: install
 	"$(BIN)/python" tools/bench.py $(CASES)

@@ -16,9 +16,10 @@ from .tolerance import error_scales
 Curves = list[tuple[Array, Any]]  # complex values, and the size that their error is measured by
 _MESH_POINTS = 1500
 # The error that a residual of one leaves, in the window and at zero frequency; and the share of the
-# preconditioner's error that outlasts its correction. tools/calibration.py measures them.
+# preconditioner's error that outlasts its correction. tools/calibration.py tests them.
 OF_RESIDUAL, OF_STATIC_RESIDUAL = 0.05, 0.15
 LEFT_BY_SKETCHES, LEFT_BY_NEXT_ORDER = 0.04, 0.6
+TORQUE_MARGIN = 3.0  # A torque feels weak lines, which appear late, more than a force does.
 
 
 @dataclass(frozen=True)
@@ -73,8 +74,8 @@ class ForceTarget(ConvergenceTarget):
 
     def sensitivity(self, curves: Curves) -> float:
         """A small torque is what is left of large ones, and feels lines that the force does not."""
-        scales = error_scales(*(values for values, _ in curves[:3]))
-        return float(scales.torque_on_parts / scales.torque)
+        on_parts = error_scales(*(values for values, _ in curves[:3])).torque_on_parts
+        return max(1.0, float(on_parts / curves[1][1]))
 
     def means(self, poles: Poles, frequencies: Array) -> Array:
         """Return [frequency, quantity]; the real parts are means over time."""
@@ -85,7 +86,9 @@ class ForceTarget(ConvergenceTarget):
         for mesh in self.meshes():
             means = self.means(poles, mesh)
             values = means[:, FORCE], means[:, TORQUE], means[:, COUPLING]
-            curves += zip(values, error_scales(*values), strict=False)
+            force, torque, coupling, on_parts = error_scales(*values)
+            margin = 1 if torque == on_parts else TORQUE_MARGIN  # if it does not vanish by symmetry
+            curves += zip(values, (force, torque / margin, coupling), strict=True)
         return curves
 
 
@@ -111,7 +114,7 @@ class OpticsTarget(ConvergenceTarget):
         return curves
 
 
-def distance(ours: Curves, other: Curves) -> float:
+def _distance(ours: Curves, other: Curves) -> float:
     pairs = zip(ours, other, strict=True)
     return max(float((np.abs(a - b) / (size + 1e-300)).max()) for (a, size), (b, _) in pairs)
 
@@ -131,37 +134,30 @@ class ErrorEstimator:
             lengths.append(longer)
         return lengths
 
-    def after(self, length: int) -> Curves:
+    def _after(self, length: int) -> Curves:
         if length not in self._curves:
             poles = self._chain.preconditioned_poles(length).of(np.array(self._chain.rows))
             self._curves[length] = self._target.curves(poles)
         return self._curves[length]
 
-    def residuals(self) -> tuple[float, float]:
-        """Return the equation's largest relative residual in the window, and the static one."""
-        residual, shape = self._chain.residual(), self._target.shape
-        in_window = np.abs(residual.at(shape, self._target.meshes()[0])).max() / shape.height()
-        return float(in_window), float(abs(residual.static()[0]))
-
-    def recent_change(self) -> float:
-        """Return the most that the spectra have changed over the last ninth of the chain."""
-        length = len(self._chain.alphas)
-        earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]
-        return max(distance(self.after(length), self.after(n)) for n in earlier)
-
     def iteration_error(self, too_much: float = np.inf) -> float:
-        """Spectra can rest for a while before a weak line appears, which the residual gives away.
+        """Return the most that the spectra have changed over the last ninth of the chain.
 
-        That is quicker to find than their change, and is returned alone if it is `too_much`.
+        They can also rest for a while before a weak line appears, which the residual gives away.
+        That is quicker to find, and is returned alone if it is `too_much`.
         """
         length = len(self._chain.alphas)
         if self._chain.is_exhausted or length < 10:
             return 0.0 if self._chain.is_exhausted else 1.0
-        in_window, static = np.multiply(self.residuals(), (OF_RESIDUAL, OF_STATIC_RESIDUAL))
-        if (least := max(static, in_window)) > too_much:
+        residual, shape = self._chain.residual(), self._target.shape
+        in_window = np.abs(residual.at(shape, self._target.meshes()[0])).max() / shape.height()
+        static = OF_STATIC_RESIDUAL * abs(residual.static()[0])
+        if (least := max(static, OF_RESIDUAL * in_window)) > too_much:
             return float(least)
-        in_window *= self._target.sensitivity(self.after(length))
-        return float(max(self.recent_change(), static, in_window))
+        earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]
+        change = max(_distance(self._after(length), self._after(n)) for n in earlier)
+        in_window *= OF_RESIDUAL * self._target.sensitivity(self._after(length))
+        return float(max(change, static, in_window))
 
     def mass_error(self, poles: Poles) -> float:
         """Return the preconditioner's error. `poles` are the corrected ones of the chain's rows."""
@@ -171,4 +167,4 @@ class ErrorEstimator:
             LEFT_BY_SKETCHES
             + LEFT_BY_NEXT_ORDER * (self._target.frequencies.max() / self._chain.cutoff) ** 2
         )
-        return left * distance(self._target.curves(poles), self.after(len(self._chain.alphas)))
+        return left * _distance(self._target.curves(poles), self._after(len(self._chain.alphas)))
