@@ -1,6 +1,6 @@
 """The true errors of linear response on the systems that set its fitted constants.
 
-`make calibrate` uses the values in response/convergence.py, and `CASES="TORQUE_MARGIN=2"` tries
+`make calibrate` uses the values in response/convergence.py, and `CASES="TORQUE_MARGIN=3"` tries
 another. They are chosen so that nineteen runs in twenty stay within their tolerance here. The
 validation case `response-errors` tests them on other systems.
 """

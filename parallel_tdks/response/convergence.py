@@ -19,7 +19,7 @@ _MESH_POINTS = 1500
 # preconditioner's error that outlasts its correction. tools/calibration.py tests them.
 OF_RESIDUAL, OF_STATIC_RESIDUAL = 0.05, 0.15
 LEFT_BY_SKETCHES, LEFT_BY_NEXT_ORDER = 0.04, 0.6
-TORQUE_MARGIN = 3.0  # A torque feels weak lines, which appear late, more than a force does.
+TORQUE_MARGIN = 2.0  # A torque feels weak lines, which appear late, more than a force does.
 
 
 @dataclass(frozen=True)
