@@ -28,7 +28,7 @@ class BuiltIn:
 
     @property
     def label(self) -> str:
-        """Return the name that saved runs give it. it. A changed recipe needs another."""
+        """Return the name that saved runs give it. A changed recipe needs another."""
         return "built-in" if self.kind == TROULLIER_MARTINS else self.kind
 
     def generate(self, functional: Functional, spacing: float = 0.0) -> Pseudopotential:

@@ -21,6 +21,7 @@ from ..imaging.values import MapValues, magnitudes, sizes
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import Levels
 from ..response.lanczos import Lanczos, Probe
+from ..response.tolerance import unresolved_torque
 from ..run.file_sets import remove
 from ..run.folder import CHECKPOINTS, POINTS
 from ..run.results import Result
@@ -187,8 +188,7 @@ class MapSolver(Driver):
         if error := refinement.excess_error(trained):
             if solved:
                 run.session.log().write(f"map: {solved} solves leave an error of {error:.1g}")
-            refinement.extend(trained, error, run.team.layout.ensembles, self.max_solves)
-            if not refinement.unsolved:
+            if not refinement.extend(trained, error, run.team.layout.ensembles, self.max_solves):
                 raise ComputationError(
                     f"the map did not converge in {solved} solves: its error is {error:.1g}, "
                     f"against {self.target.tolerance:g}; keep the light further from the "
@@ -234,7 +234,18 @@ class MapSolver(Driver):
                 "the tail of the density reaches the metal, whose sharp surface is a poor model "
                 f"there: about {min(share, 1):.0%} of the result depends on that; widen the gap"
             )
-        if error > self.target.tolerance and errors.chains == max(errors):
+        means = (values["means"][name] for name in ("force", "torque", "coupling"))
+        if (
+            self.target.gives_force
+            and (share := unresolved_torque(*means))
+            and error > share * self.target.tolerance
+        ):
+            result.warn(
+                f"the torque nearly vanishes, at {share:.1%} of those on the system's parts, and so "
+                f"is good only to {min(error / share, 1):.0%} of itself; if it matters, lower "
+                "spectrum.tolerance"
+            )
+        if error > self.target.tolerance and errors.contact < max(errors):
             result.warn(
                 "the mean force or the torque is a small part of the response, as at resonance or "
                 f"on a round system, and so is good only to {error:.2%} of its largest value"

@@ -1,4 +1,4 @@
-"""The errors of a chi response, measured on the force, torque and coupling themselves.
+"""The errors of a reduced susceptibility, measured on the force, torque and coupling themselves.
 
 Two comparisons are made at a few positions, in the light as it is there. Leaving out the latest
 solves shows how well the model of the remainder had predicted them. Shortening one Lanczos chain

@@ -28,7 +28,9 @@ from .values import (
 
 LEAST_TOLERANCE = 5e-4
 _SHARE = 0.6  # of the tolerance, for the basis and for the chains; their squares add up
-_TIGHTEST_CHAIN = 1e-5  # Below it, single precision decides.
+_TIGHTEST_CHAIN = 0.01  # of the tolerance; rather than pay for more, the run states its error
+_UNKNOWN = 0.1  # a relative error that leaves the first digit in doubt
+_ROUNDING = 1e-4  # With a smaller remainder of the coupling, the basis spans the light.
 _MEASURED_POSITIONS, _MEASURED_POINTS = 24, 100
 
 
@@ -57,6 +59,7 @@ class MapRefinement:
     ) -> None:
         """`gap` lies between the highest occupied and the lowest empty level."""
         self.target, self.basis, self._scenes, self._gap = target, basis, scenes, gap
+        self._is_spanned = False  # No potential of the training set is left to add.
         self.chains: dict[int, Chain] = {}  # without their densities
         self._chain_errors: dict[int, float] = {}
         self._goal, self._factors = _SHARE * target.tolerance, np.ones(3)
@@ -94,13 +97,19 @@ class MapRefinement:
             return 1.0
         self._measure(trained.values)
         error = float(remainder_errors(trained.values, self._factors).max())
-        return error if error > self._goal else 0.0
+        return error if error > self._goal and not self._is_spanned else 0.0
 
-    def extend(self, trained: MapValues, error: float, multiple: int, most: int) -> None:
-        """Add potentials until the error should meet its goal, in multiples of the ensembles."""
+    def extend(self, trained: MapValues, error: float, multiple: int, most: int) -> bool:
+        """Add potentials until the error should meet its goal, in multiples of the ensembles.
+
+        Return False if none can be added, although the basis does not span the light.
+        """
         self.basis.extend(
             trained, 0.9 * self._goal / error, multiple, max(most - len(self.chains), 0)
         )
+        left = remainder_errors(trained.values, np.array([0, 0, 1])).max()
+        self._is_spanned = not self.unsolved and 0 < len(self.chains) < most and left < _ROUNDING
+        return bool(self.unsolved or self._is_spanned)
 
     def _measure(self, values: Array) -> None:
         imager, positions, frequencies = self.training_set()
@@ -143,15 +152,15 @@ class MapRefinement:
             return {n: min(guesses[n], 0.1) for n in self.unsolved}
         if np.linalg.norm(effects) <= _SHARE * tolerance:
             return {}
-        most = effects.max()
+        most, tightest = effects.max(), _TIGHTEST_CHAIN * tolerance
         while np.linalg.norm(np.minimum(effects, most)) > 0.9 * _SHARE * tolerance:
             most *= 0.9
+        if effects.max() > _UNKNOWN:  # Such a quantity may yet turn out to vanish by symmetry.
+            most = max(most, effects.max() / 5)
         due = [
-            n
-            for n in np.flatnonzero(effects > most).tolist()
-            if self._chain_errors[n] > _TIGHTEST_CHAIN
+            n for n in np.flatnonzero(effects > most).tolist() if self._chain_errors[n] > tightest
         ]
-        return {n: max(most / self._sensitivities[n], _TIGHTEST_CHAIN) for n in due}
+        return {n: max(most / self._sensitivities[n], tightest) for n in due}
 
     def accepts(self, values: Array) -> bool:
         """Return whether the whole map meets the tolerance. If not, its worst point is added to
@@ -166,7 +175,10 @@ class MapRefinement:
             return True
         position, _, frequency = map(int, np.unravel_index(errors.argmax(), errors.shape))
         if frequency in self._frequencies and position in self._positions:
+            if self._is_spanned:
+                return True
             self._goal *= 0.8
+        self._is_spanned = False
         self._frequencies.add(frequency)
         self._positions += [position] * (position not in self._positions)
         return False

@@ -12,7 +12,7 @@ from ..aliases import Array
 
 _LEAST_MEAN = 0.1  # of the amplitude: at resonance a mean is the small real part of a large one
 _NO_FORCE = 1e-4  # of the coupling, per bohr; less is what the grid leaves of a symmetry
-_NO_TORQUE = 0.003  # of the torques on the system's parts, likewise
+_NO_TORQUE = 0.03  # of the torques on the system's parts, likewise
 
 
 class Scales(NamedTuple):
@@ -34,4 +34,12 @@ def error_scales(force: Array, torque: Array, coupling: Array) -> Scales:
     largest_force = np.maximum(largest_force, _NO_FORCE * energy)
     parts = np.maximum(3 * largest_force, 0.3 * energy)  # with levers of about a bond
     vanishes = np.all(largest_torque < _NO_TORQUE * parts)
-    return Scales(largest_force, parts if vanishes else largest_torque + 1e-300, energy, parts)
+    least = parts if vanishes else _NO_TORQUE * parts
+    return Scales(largest_force, np.maximum(largest_torque, least), energy, parts)
+
+
+def unresolved_torque(force: Array, torque: Array, coupling: Array) -> float:
+    """Return the torque over its scale if that is small, though it seems to be more than noise."""
+    scales = error_scales(force, torque, coupling)
+    share = float((np.abs(torque.real).max(axis=(0, -1)) / scales.torque).max())
+    return share * (_NO_TORQUE / 5 < share < _NO_TORQUE)

@@ -67,7 +67,7 @@ def read_columns(frame: Frame, columns: Mapping[str, Array]) -> None:
 
 
 def _read_constraint(frame: Frame, constraint: Any, atoms: Any) -> None:
-    """Return what it leaves of a force along each axis shows whether it holds whole axes."""
+    """What it leaves of a force along each axis shows whether it holds whole axes."""
     if (name := type(constraint).__name__) not in _ALONG_AXES:
         frame.other_constraints.append(name)
         return
