@@ -241,8 +241,8 @@ class MapSolver(Driver):
             and error > share * self.target.tolerance
         ):
             result.warn(
-                f"the torque nearly vanishes, at {share:.1%} of those on the system's parts, and so "
-                f"is good only to {min(error / share, 1):.0%} of itself; if it matters, lower "
+                f"the torque nearly vanishes, at {share:.1%} of those on the system's parts, and "
+                f"so is good only to {min(error / share, 1):.0%} of itself; if it matters, lower "
                 "spectrum.tolerance"
             )
         if error > self.target.tolerance and errors.contact < max(errors):
