@@ -17,7 +17,7 @@ from .run.results import Result
 from .run.runner import Options, Request, run_request
 from .structures.fullerenes import Cage
 
-_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "spin", "moments", "bonds")
+_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "spin", "moments", "bonds", "align")
 _OPTIONS = ("out", "resume", "overwrite", "verbose")
 _SINGULAR = {"sources": "source", "clusters": "cluster"}
 # Messages are written for the command and its input file. These put them in the caller's terms.
@@ -38,9 +38,12 @@ _SHARED_PARAMETERS = {
     charge, spin, moments, functional, pseudopotentials : optional
         The net charge; the up minus the down electrons, "auto" or "none"; each atom's initial
         moment; a name such as "pbe"; and a file or a built-in name for each element.
+    align : bool, optional
+        Turn a molecule to lie flat, with its mirror planes on the grid's. Sources stay in place.
     grid, ground_state, parallel : dict, optional
-        `grid` takes `spacing` and `vacuum` or `box`; `ground_state` takes `tolerance` and
-        `temperature`; `parallel` takes `slabs`, `orbital_groups` and `ensembles`.""",
+        `grid` takes `accuracy` ("draft", "normal" or "fine"), `spacing`, and `vacuum` or `box`;
+        `ground_state` takes `tolerance` and `temperature`;
+        `parallel` takes `slabs`, `orbital_groups` and `ensembles`.""",
     "sources": """sources : list of dict
         Each has a `kind`: "dipole" with `position` and `moment` (D), "uniform" with
         `polarization` and `intensity` (W/cm²), or "file" with the `file` of a computed field.""",

@@ -78,7 +78,7 @@ def channel_hamiltonian(
     return matrix
 
 
-def _hartree(density: Array) -> Array:
+def hartree_potential(density: Array) -> Array:
     shell = 4 * np.pi * RADII * density
     inside, outside = cumulative_simpson([shell * RADII, shell], dx=RADIAL_STEP, initial=0)
     return inside / np.maximum(RADII, RADIAL_STEP) + outside[-1] - outside
@@ -108,7 +108,9 @@ def solve_from(
             states += [State(l, *state) for state in zip(filling, levels, vectors.T, strict=False)]
         squares = [s.electrons * s.radial_function**2 for s in states]
         density = np.sum(squares, axis=0) / (4 * np.pi)
-        returned = screening_potential(RADII, density + core, _hartree(density), functional)
+        returned = screening_potential(
+            RADII, density + core, hartree_potential(density), functional
+        )
         if np.average(np.abs(returned - screening), weights=density * RADII**2) < 1e-7:
             return PseudoAtom(states, density, screening)
         screening = mixer.next_input(screening, returned)

@@ -48,6 +48,12 @@ class Pseudopotential:
             counts[l] += max(0.0, min(totals[l] - counts[l], self.valence - sum(counts)))
         return tuple(round(count, 6) for count in counts)
 
+    @property
+    def core_radius(self) -> float:
+        """The projectors are negligible beyond it."""
+        outside = sum((np.cumsum(p.r_beta[::-1] ** 2)[::-1] for p in self.projectors), 0 * RADII)
+        return float(RADII[np.argmax(outside < 1e-6)])
+
     def digest(self) -> str:
         """Identifies the numbers, and ignores differences in rounding between machines.
 

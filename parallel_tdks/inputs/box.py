@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,6 +17,16 @@ from .schema import GridTable
 MAX_AXIS_POINTS = 1200
 _MOST_EXCURSION = 60.0  # in Å; a longer box is for the user to choose
 _DECAY_LENGTHS = 6.5  # of the outermost orbital, between the system and the default walls
+
+
+class Accuracy(NamedTuple):
+    """These are factors on the default spacing and the default vacuum."""
+
+    spacing: float
+    vacuum: float
+
+
+ACCURACIES = {"draft": Accuracy(1.15, 0.8), "normal": Accuracy(1, 1), "fine": Accuracy(0.8, 1.2)}
 
 
 @dataclass(frozen=True)
@@ -56,16 +67,23 @@ def make_box(
 ) -> Box:
     low, high = extent.positions.min(axis=0), extent.positions.max(axis=0)
     centre = (low + high) / 2
-    vacuum = grid.vacuum or round(_DECAY_LENGTHS * extent.decay_length, 1)
+    accuracy, domain = ACCURACIES[grid.accuracy], grid.domain or "box"
+    vacuum = grid.vacuum or round(_DECAY_LENGTHS * accuracy.vacuum * extent.decay_length, 1)
+    if (
+        grid.accuracy != "normal"
+        and grid.spacing
+        and (grid.vacuum or (grid.box and domain != "atoms"))
+    ):
+        notes.warnings.append("grid.accuracy is not used, since the spacing and the size are given")
     reach = extent.radius + vacuum + layer
     lengths = high - low + 2 * reach
-    if grid.domain == "sphere":
+    if domain == "sphere":
         lengths[:] = 2 * (np.linalg.norm(extent.positions - centre, axis=1).max() + reach)
-    if grid.domain == "box" and not (grid.box or grid.vacuum) and np.any(extent.excursions):
+    if domain == "box" and not (grid.box or grid.vacuum) and np.any(extent.excursions):
         lengths = _with_room_for_light(lengths, vacuum, extent, earlier, notes)
     if grid.box:
         lengths = np.array(grid.box)
-        if grid.vacuum and grid.domain != "atoms":
+        if grid.vacuum and domain != "atoms":
             raise InputError("grid.vacuum: grid.box already fixes the size; remove one of them")
     nx, ny, nz = (math.ceil(length / spacing - 1e-6) for length in lengths)
     if not 8 <= min(nx, ny, nz) <= max(nx, ny, nz) <= MAX_AXIS_POINTS:
@@ -78,18 +96,18 @@ def make_box(
         "sphere": np.array([[*centre, lengths.min() / 2]]) * ANGSTROM,
         "atoms": np.column_stack([extent.positions, np.full(len(extent.positions), reach)])
         * ANGSTROM,
-    }[grid.domain]
+    }[domain]
     box = Box((nx, ny, nz), spacing * ANGSTROM, centre * ANGSTROM, spheres)
 
     notes.settle("grid.spacing", spacing)
     notes.settle("grid.box", [round(n * spacing, 9) for n in box.shape])
-    notes.settle("grid.domain", grid.domain)
+    notes.settle("grid.domain", domain)
     notes.physics["grid.vacuum"] = None if spheres is None else spheres[0, 3] / ANGSTROM
     given = "grid.vacuum" if grid.vacuum else "the default grid.vacuum"
     notes.origins["grid.vacuum"] = f"{given} and absorber.width"
     if not grid.box:
         notes.origins["grid.box"] = notes.origins["grid.vacuum"]
-    if grid.domain == "atoms":
+    if domain == "atoms":
         notes.fill("grid.vacuum", vacuum)
     size = " × ".join(f"{n * spacing:.4g}" for n in box.shape)
     notes.show("grid", f"{nx} × {ny} × {nz} points, spacing {spacing:.4g} Å, box {size} Å")
@@ -98,7 +116,7 @@ def make_box(
         held = np.diff(box.spans()).clip(0).sum() / box.points
         notes.show(
             "domain",
-            f"{grid.domain}, radius {spheres[0, 3] / ANGSTROM:.4g} Å, {held:.0%} of the box",
+            f"{domain}, radius {spheres[0, 3] / ANGSTROM:.4g} Å, {held:.0%} of the box",
         )
     return box
 

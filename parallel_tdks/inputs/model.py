@@ -21,6 +21,7 @@ from ..run.folder import Physics
 from ..run.plan import Context, Notes
 from ..structures.structure import Structure
 from ..units import ANGSTROM, EV
+from .alignment import aligned, suggest_alignment
 from .atoms import (
     built_in_choices,
     check_for_ghosts,
@@ -29,8 +30,9 @@ from .atoms import (
     read_files,
     warn_of_spin_orbit,
 )
-from .box import Extent, decay_length, make_box, round_down
+from .box import ACCURACIES, Extent, decay_length, make_box, round_down
 from .electrons import count_electrons
+from .on_site import NO_FORCES, hardest, is_on_site, on_site_spacing
 from .schema import GridTable, JelliumTable, SystemTable
 from .strong_light import StrongLight
 
@@ -63,6 +65,7 @@ class Needs:
     moves_atoms: bool = False
     earlier: Physics = field(default_factory=dict)  # of saved work that it must fit
     beams: Sequence[Beam] = ()  # the strongest light in real time, as far as it is known yet
+    is_optical: bool = False  # It needs no forces on the ions.
 
     def excursions_A(self, centre: Array, highest_level: float) -> Array:
         return StrongLight.of(self.beams, centre, highest_level).excursions / ANGSTROM
@@ -76,8 +79,8 @@ def _jellium(
     context: Context,
     notes: Notes,
 ) -> Setup:
-    if grid.double:
-        raise InputError("grid.double: it serves atoms, and a jellium has none; remove this key")
+    if key := "double" if grid.double else "projectors" * (grid.projectors == "on-site"):
+        raise InputError(f"grid.{key}: it serves atoms, and a jellium has none; remove this key")
     charge, width = system.charge, jellium.surface_width
     notes.physics |= {f"system.jellium.{key}": value for key, value in jellium}
     filling = count_electrons(jellium.electrons, system, None, context, notes)
@@ -88,7 +91,8 @@ def _jellium(
     )
     functional = choose_functional(system, {}, notes)
 
-    spacing = grid.spacing or round_down(np.clip(2.5 * width, r_s / 6, r_s / 3.3))
+    usual = np.clip(2.5 * width, r_s / 6, r_s / 3.3)
+    spacing = grid.spacing or round_down(usual * ACCURACIES[grid.accuracy].spacing)
     if spacing > 0.75 * r_s:
         raise InputError(
             f"grid.spacing: {spacing:g} Å cannot resolve the jellium; use about {r_s / 3.3:.2g} Å"
@@ -133,7 +137,9 @@ def _default_spacings(
 def _spacing(grid: GridTable, defaults: Array, needs: Needs, notes: Notes) -> tuple[float, bool]:
     """Return the spacing, and whether it is coarse."""
     converged, default = defaults.min(axis=0)[[0, int(needs.moves_atoms)]].tolist()
-    spacing = grid.spacing or needs.earlier.get("grid.spacing") or default
+    chosen = round(default * ACCURACIES[grid.accuracy].spacing, 4)
+    saved = None if "accuracy" in grid.model_fields_set else needs.earlier.get("grid.spacing")
+    spacing = grid.spacing or saved or chosen
     if spacing > min(2.5 * converged, MAX_ELEMENT_SPACING_A):
         raise InputError(
             f"grid.spacing: {spacing:g} Å cannot resolve these atoms; use about {default:g} Å"
@@ -178,6 +184,14 @@ def _molecule(
     system: SystemTable, grid: GridTable, needs: Needs, context: Context, notes: Notes
 ) -> Setup:
     structure = load_structure(system, context, notes)
+    if system.align:
+        structure = aligned(structure, notes)
+        notes.physics["system.structure"] = [
+            structure.symbols,
+            structure.positions.round(8).tolist(),
+        ]
+    elif context.estimates_time and needs.is_optical:
+        suggest_alignment(structure, notes)
     counts = Counter(structure.symbols)
     files, digests = read_files(system, list(counts), context, notes)
     choices = {s: built_in_choices(system, s, needs.earlier) for s in counts if s not in files}
@@ -190,7 +204,15 @@ def _molecule(
     check_for_ghosts(files, functional, notes)
     # A resumed run has one kind of potential left, and its default is that of a new run.
     offered = (files.get(symbol) or built_in_choices(system, symbol, {}) for symbol in counts)
-    defaults = np.array([_default_spacings(choice, functional) for choice in offered])
+    if on_site := is_on_site(
+        grid, functional, needs.is_optical, bool(system.pseudopotentials), needs.earlier, notes
+    ):
+        if needs.moves_atoms:
+            raise InputError(f"grid.projectors: {NO_FORCES}")
+        defaults = np.array([[on_site_spacing(symbol, symbol in files)] * 2 for symbol in counts])
+        choices = {symbol: hardest(kinds) for symbol, kinds in choices.items()}
+    else:
+        defaults = np.array([_default_spacings(choice, functional) for choice in offered])
     spacing, is_coarse = _spacing(grid, defaults, needs, notes)
     best = {symbol: best_for(spacing, kinds) for symbol, kinds in choices.items()}
     origins = [f"{s}: {best[s].kind if s in best else system.pseudopotentials[s]}" for s in counts]
@@ -213,19 +235,32 @@ def _molecule(
             structure.centre_of_mass * ANGSTROM, _highest_level(levels, filling.charge)
         ),
     )
+    # Freed electrons need the whole box, and a saved run its own domain.
+    is_snug = on_site and not (grid.box or needs.layer or np.any(extent.excursions))
+    usual = (
+        needs.earlier.get("grid.domain")
+        if on_site and needs.earlier
+        else "atoms"
+        if is_snug
+        else None
+    )
+    grid = grid.model_copy(update={"domain": grid.domain or usual})
     box, filtered = make_box(grid, spacing, extent, needs.layer, needs.earlier, notes), {}
-    double = _has_double_grid(grid, functional, is_coarse, needs, notes)
+    double = not on_site and _has_double_grid(grid, functional, is_coarse, needs, notes)
     for symbol in counts:
         pseudo = files.get(symbol) or best[symbol].generate(functional, box.spacing)
         notes.physics[f"system.pseudopotentials.{symbol}"] = (
             digests.get(symbol) or best[symbol].label
         )
-        filtered[symbol] = filter_to_grid(pseudo, functional, box.spacing, double)
+        filtered[symbol] = (
+            pseudo if on_site else filter_to_grid(pseudo, functional, box.spacing, double)
+        )
     molecule = Molecule(
         structure.positions * ANGSTROM,
         [filtered[symbol] for symbol in structure.symbols],
         {symbol: atom.density for symbol, atom in atoms.items()},
         _centre(structure, context, notes) * ANGSTROM,
+        on_site * box.spacing,
     )
     return Setup(
         Model(

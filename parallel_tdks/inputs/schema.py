@@ -96,10 +96,11 @@ class SystemTable(AtomsTable):
     functional: Annotated[str, Field(max_length=200), AfterValidator(checked_name)] | None = None
     spin: Annotated[Number | Literal["auto", "none"] | None, BeforeValidator(_moment)] = None
     moments: Some[Number] | None = None
+    align: Flag = False
 
     @model_validator(mode="after")
     def _files_need_atoms(self) -> Self:
-        for key in ("pseudopotentials", "moments"):
+        for key in ("pseudopotentials", "moments", "align"):
             if self.jellium and getattr(self, key):
                 raise BadKey(key, "a jellium has no atoms; remove this key")
         return self
@@ -111,9 +112,11 @@ class GridTable(Table):
         | None
     ) = None
     spacing: Annotated[Size, Field(le=5)] | None = None
-    domain: Word[Literal["box", "sphere", "atoms"]] = "box"
+    domain: Word[Literal["box", "sphere", "atoms"]] | None = None
     vacuum: Size | None = None
     double: Flag | None = None
+    projectors: Word[Literal["filtered", "on-site"]] | None = None
+    accuracy: Word[Literal["draft", "normal", "fine"]] = "normal"
 
 
 class GroundStateTable(Table):
@@ -231,6 +234,11 @@ class SystemSettings(Table):
         settings = validate(data)
         settings._of_other_tasks = aside
         return settings
+
+    @property
+    def is_optical(self) -> bool:
+        """Whether the run needs no forces on the ions."""
+        return False
 
     def unused(self, idle: Sequence[str]) -> list[str]:
         """Return the keys that were given in vain; `idle` ones are off because of other keys."""

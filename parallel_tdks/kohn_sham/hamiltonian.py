@@ -13,6 +13,7 @@ from ..grid.orbitals import OrbitalSpace
 from ..grid.projectors import Projectors
 from ..kernels.library import best_kernels
 from ..parallel.layout import Team
+from .on_site import with_projectors_built
 from .systems import Model
 from .terms import StaticTerm, at_rest, in_light
 
@@ -27,7 +28,7 @@ class Hamiltonian:
     def __init__(self, model: Model, team: Team) -> None:
         self.grid = Grid(model.box, team)
         self.space = OrbitalSpace(self.grid)
-        self._place(model)
+        self._place(with_projectors_built(model, self.grid.ranks))
         self.operators = self._for_each_spin(self.space)
 
     def _place(self, model: Model) -> None:

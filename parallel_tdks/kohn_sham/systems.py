@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from itertools import compress
-from typing import Any, Protocol
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 from scipy.spatial.distance import pdist
@@ -19,6 +19,8 @@ from ..grid.mirrors import MIRRORS, mirrors_of_domain
 from ..grid.projectors import Site
 from .spin import Moment, spin_count
 from .symmetry import Operation, Symmetry, fitting
+
+SITE_MARGIN = 2  # spacings by which projectors that are built on site reach beyond the core
 
 
 @dataclass(frozen=True)
@@ -58,12 +60,30 @@ class JelliumSphere:
         return []
 
 
+class BuiltAtom(NamedTuple):
+    """These are one atom's projectors as built on site, and the correction of its local part."""
+
+    site: Site | None
+    corner: Array  # the indices in the box of the correction's first point
+    correction: Array
+
+    def add_to(self, field: Array, first_plane: int) -> None:
+        corner = self.corner - [first_plane, 0, 0]
+        low, high = corner.clip(0), np.minimum(corner + self.correction.shape, field.shape)
+        if (high > low).all():
+            field[*map(slice, low, high)] += self.correction[
+                *map(slice, low - corner, high - corner)
+            ]
+
+
 @dataclass(frozen=True)
 class Molecule:
     positions: Array
-    species: list[Pseudopotential]  # of each atom, filtered to the grid
+    species: list[Pseudopotential]  # of each atom; filtered to the grid, unless `on_site`
     atomic_densities: dict[str, Array]
     centre: Array  # of mass
+    on_site: float = 0.0  # the spacing, if the projectors are built on the grid
+    built: list[BuiltAtom] = field(default_factory=list)  # by a Hamiltonian
 
     @property
     def positive_charge(self) -> float:
@@ -84,7 +104,10 @@ class Molecule:
     def electrostatics(self, grid: Grid) -> tuple[Array, float]:
         pairs = np.outer(self.charges, self.charges)[np.triu_indices(len(self.charges), 1)]
         repulsion = float(np.sum(pairs / pdist(self.positions)))
-        return self._superpose(grid, self.local_potentials), repulsion
+        local = self._superpose(grid, self.local_potentials)
+        for atom in self.built:
+            atom.add_to(local, grid.planes.start)
+        return local, repulsion
 
     @property
     def free_atoms(self) -> list[Radial | None]:
@@ -114,9 +137,20 @@ class Molecule:
         return self.charges @ (self.positions - origin)
 
     def sites(self) -> list[Site]:
-        atoms = zip(self.positions, self.species, strict=True)
+        """Before they are built on site, they have the right size and the atom's own values."""
+        if self.built:
+            return [atom.site for atom in self.built if atom.site]
+        atoms = [
+            (kind, at)
+            for kind, at in zip(self.species, self.positions, strict=True)
+            if kind.projectors
+        ]
+        sites = [projector_site(*atom) for atom in atoms]
+        if not self.on_site:
+            return sites
+        radii = {kind: kind.core_radius + SITE_MARGIN * self.on_site for kind in set(self.species)}
         return [
-            projector_site(species, position) for position, species in atoms if species.projectors
+            replace(site, radius=radii[kind]) for site, (kind, _) in zip(sites, atoms, strict=True)
         ]
 
     def breaks(self, symmetry: Symmetry) -> bool:

@@ -53,7 +53,7 @@ def read_columns(frame: Frame, columns: Mapping[str, Array]) -> None:
             continue
         values = np.reshape(values, (len(frame.symbols), -1)).astype(float)
         if not np.isfinite(values).all():
-            raise Misread(f"one of its {name} is not a number; hint it")
+            raise Misread(f"one of its {name} is not a number; correct it")
         if values.shape[1] == 3:  # vectors, which count along the longest
             longest = values[np.linalg.norm(values, axis=1).argmax()]
             if np.abs(np.cross(values, longest)).max() > 1e-6:

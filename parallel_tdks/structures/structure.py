@@ -101,7 +101,7 @@ def check_frame(frame: Frame, name: str) -> Structure:
             f"{name}: it holds {len(symbols)} atoms; from 1 to {MAX_ATOMS} are allowed"
         )
     if not np.abs(np.vstack([given, frame.lattice])).max() < 1e6:
-        raise InputError(f"{name}: a coordinate is not a number below 10⁶ Å; hint it")
+        raise InputError(f"{name}: a coordinate is not a number below 10⁶ Å; correct it")
     if "X" in symbols:
         raise InputError(f"{name}: atom {symbols.index('X') + 1} is a dummy atom; remove it")
     numbers = [atomic_numbers[symbol] for symbol in symbols]
@@ -127,7 +127,7 @@ def check_frame(frame: Frame, name: str) -> Structure:
         bonds += f"; joined across the cell by moving {moved} atom{'s' * (moved > 1)}"
     masses = _by_atom(frame.masses, natural := atomic_masses[numbers])
     if not (masses.min() > 0 and masses.max() < 1e9):
-        raise InputError(f"{name}: its masses must be positive numbers; hint them")
+        raise InputError(f"{name}: its masses must be positive numbers; correct them")
     charges, moments = (_by_atom(stated, 0 * masses) for stated in (frame.charges, frame.moments))
     return Structure(
         symbols,
@@ -157,7 +157,7 @@ def _total(stated: float | None, parts: Array, name: str) -> float | None:
     if stated is None and not parts.any():
         return None
     if not abs(total := float(parts.sum() if stated is None else stated)) < 1e6:
-        raise InputError(f"{name}: its charge or its spin is not a number; hint it")
+        raise InputError(f"{name}: its charge or its spin is not a number; correct it")
     return float(round(total)) if abs(total - round(total)) < _ROUNDING else total
 
 

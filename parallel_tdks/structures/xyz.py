@@ -92,7 +92,7 @@ def read_xyz(text: str) -> list[Frame]:
         for line in lines[at : at + count]:
             frame.add(*_atom(*line))
         if (held := len(frame.symbols)) < count:
-            raise Misread(f"it declares {count} atoms and holds {held}; hint its first line")
+            raise Misread(f"it declares {count} atoms and holds {held}; correct its first line")
         if count:
             read_columns(frame, _further_columns(comment, lines[at : at + count]))
         frames.append(frame)

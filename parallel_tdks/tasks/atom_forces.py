@@ -10,6 +10,7 @@ from ..drivers.files.records import Record
 from ..drivers.planner import GridPlanner
 from ..errors import InputError
 from ..functionals.names import has_energy
+from ..inputs.on_site import NO_FORCES
 from ..run.results import Result, columns
 from ..units import ATTONEWTON
 
@@ -20,6 +21,8 @@ def with_atom_forces(jobs: list[Job], time_step: float, planner: GridPlanner) ->
         raise InputError("output.atom_forces: a jellium has no atoms; remove this key")
     if not has_energy(planner.setup.model.functional):
         raise InputError('output.atom_forces: LB94 gives no forces on ions; use "pbe"')
+    if planner.setup.model.molecule.on_site:
+        raise InputError(f"output.atom_forces: {NO_FORCES} for grid.projectors")
     planner.notes.settle("output.atom_forces", True)
     pairs = [job.with_atom_forces(time_step) for job in jobs]
     return [pair[way] for way in (0, 1) for pair in pairs]

@@ -121,6 +121,8 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         system |= {key: given.pop(key) for key in SystemTable.model_fields if key in given}
         if taken := [key for key in _STRUCTURES if key in system]:
             raise InputError(f"{taken[0]}: the calculator takes its structure from ASE; remove it")
+        if system.get("align"):
+            raise InputError("align: the calculator leaves the atoms where ASE has them; remove it")
         system["structure"] = "the Atoms object"
         self._settings = validate(
             SystemSettings, given | {"task": "ground-state", "system": system}
@@ -157,7 +159,7 @@ class Calculator(AseCalculator):  # type: ignore[misc]
             current := (self.atoms.positions, _statements(self.atoms))
         )
         if not (np.abs(positions) < 1e6).all():
-            raise InputError("the Atoms object: a coordinate is not a number; hint it")
+            raise InputError("the Atoms object: a coordinate is not a number; correct it")
         if ranks.max(statements != current[1] or not np.allclose(positions, current[0], 0, 1e-6)):
             raise InputError(
                 "the ranks have different structures, and the calculator shares one among them; "

@@ -55,6 +55,10 @@ class ExcitationsTable(Table):
 class Settings(ImageSettings):
     excitations: ExcitationsTable = ExcitationsTable()
 
+    @property
+    def is_optical(self) -> bool:
+        return True
+
 
 @dataclass(frozen=True)
 class _Frame:

@@ -8,6 +8,7 @@ from ..aliases import Array
 from ..drivers.geometry import NET_FORCE, egg_box
 from ..drivers.planner import GridPlanner
 from ..functionals.names import has_energy
+from ..inputs.on_site import NO_FORCES
 from ..inputs.schema import SystemSettings
 from ..kohn_sham.forces import dipole_moment, ion_forces
 from ..kohn_sham.hamiltonian import Hamiltonian
@@ -44,7 +45,9 @@ def _analyse(
 ) -> None:
     model, densities = hamiltonian.model, ground_densities(hamiltonian, ground)
     result.summary["dipole_D"] = (dipole_moment(hamiltonian, densities) / DEBYE).tolist()
-    if isinstance(model.system, Molecule) and has_energy(model.functional):
+    if isinstance(model.system, Molecule) and model.system.on_site:
+        result.warn(NO_FORCES + " if you need those")
+    elif isinstance(model.system, Molecule) and has_energy(model.functional):
         with stopwatch("forces on the ions"):
             forces = ion_forces(hamiltonian, ground, densities)
         report_forces(forces, ground.levels.free_energy(temperature), result)

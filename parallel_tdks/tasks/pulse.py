@@ -60,6 +60,10 @@ class Settings(TimedSettings):
     harmonics: HarmonicsTable = HarmonicsTable()
     output: OutputTable = OutputTable()
 
+    @property
+    def is_optical(self) -> bool:
+        return not self.output.atom_forces
+
 
 @dataclass(frozen=True)
 class Harmonics:

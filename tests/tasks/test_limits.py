@@ -80,7 +80,10 @@ def test_the_sum_rule_of_silver_is_that_of_its_radial_atom():
             energy = moved @ channel_hamiltonian(pseudo, atom.screening, l) @ moved
             share = 2 / 3 * max(l, state.l) / (2 * state.l + 1)
             radial += state.electrons * share * (energy - state.level * moved @ moved)
-    tables = {"grid": {"vacuum": 3.6, "domain": "sphere"}, "ground_state": {"tolerance": 1e-3}}
+    tables = {
+        "grid": {"vacuum": 3.6, "domain": "sphere", "projectors": "filtered"},
+        "ground_state": {"tolerance": 1e-3},
+    }
     result = tdks.absorption(
         Atoms("Ag"), **tables, spectrum={"axes": "z"}, propagation={"duration": 0.01}
     )

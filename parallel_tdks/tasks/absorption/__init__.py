@@ -42,6 +42,10 @@ class AbsorptionTable(SpectrumTable):
 class Settings(TimedSettings, MetalSettings):
     spectrum: AbsorptionTable = AbsorptionTable()
 
+    @property
+    def is_optical(self) -> bool:
+        return True
+
 
 def plan(settings: Settings, context: Context) -> Plan:
     spectrum, duration = settings.spectrum, settings.propagation.duration or _DURATION_FS

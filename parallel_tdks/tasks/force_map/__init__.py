@@ -42,6 +42,10 @@ class Settings(ImageSettings):
     pulse: PulseTable | None = None
     spectrum: SpectrumTable = SpectrumTable()
 
+    @property
+    def is_optical(self) -> bool:
+        return True
+
 
 def _check_cycles(pulse: Pulse, tolerance: float) -> None:
     """A line shape leaves out the part of the envelope's spectrum at twice the carrier."""

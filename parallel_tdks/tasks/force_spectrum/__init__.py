@@ -50,6 +50,10 @@ class Settings(TimedSettings, ScanSettings):
     scan: StrengthsTable = StrengthsTable()
     output: DensitiesTable = DensitiesTable()
 
+    @property
+    def is_optical(self) -> bool:
+        return not self.output.atom_forces
+
 
 def _idle(settings: Settings, method: str) -> list[str]:
     idle = ["pulse.energy"] * bool(settings.spectrum.energies)
