@@ -70,7 +70,14 @@ class GridPlanner:
         if "ground_state.file" in idle:
             ground = ground.model_copy(update={"file": None})
         earlier = context.saved or physics_of_file(ground, context)
-        needs = Needs(self._layer, moves_atoms, earlier, beams, settings.is_optical)
+        needs = Needs(
+            self._layer,
+            moves_atoms,
+            earlier,
+            beams,
+            settings.is_optical,
+            settings.task == "ground-state",
+        )
         self.setup = set_up(settings.system, settings.grid, needs, context, notes)
         self.ground = plan_ground_state(ground, context, notes)
 

@@ -37,6 +37,7 @@ class Extent:
     radius: float
     decay_length: float
     excursions: Array | float = 0.0  # of the electrons that strong light frees, along each axis
+    least_vacuum: float = 0.0  # by default
 
 
 def round_down(value: float, digits: int = 2) -> float:
@@ -68,7 +69,9 @@ def make_box(
     low, high = extent.positions.min(axis=0), extent.positions.max(axis=0)
     centre = (low + high) / 2
     accuracy, domain = ACCURACIES[grid.accuracy], grid.domain or "box"
-    vacuum = grid.vacuum or round(_DECAY_LENGTHS * accuracy.vacuum * extent.decay_length, 1)
+    vacuum = grid.vacuum or round(
+        accuracy.vacuum * max(_DECAY_LENGTHS * extent.decay_length, extent.least_vacuum), 1
+    )
     if (
         grid.accuracy != "normal"
         and grid.spacing

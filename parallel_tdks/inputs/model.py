@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -40,6 +40,7 @@ MAX_ELEMENT_SPACING_A = 0.8
 CENTRE = "the centre of mass"
 _FOR_MOVING_ATOMS = 0.8  # of the default spacing
 _FINE_ENOUGH_A = 0.135  # below this, 0.9 of it serves as well
+_BEYOND_COMPACT_ATOMS_A = 2.1
 _JELLIUM_LEVEL = -2.5 * EV
 
 
@@ -66,6 +67,7 @@ class Needs:
     earlier: Physics = field(default_factory=dict)  # of saved work that it must fit
     beams: Sequence[Beam] = ()  # the strongest light in real time, as far as it is known yet
     is_optical: bool = False  # It needs no forces on the ions.
+    reports_forces: bool = False  # on ions at rest, which then get the spacing of moving ones
 
     def excursions_A(self, centre: Array, highest_level: float) -> Array:
         return StrongLight.of(self.beams, centre, highest_level).excursions / ANGSTROM
@@ -134,9 +136,11 @@ def _default_spacings(
     return at_rest, moving or round(float(finer), 3)
 
 
-def _spacing(grid: GridTable, defaults: Array, needs: Needs, notes: Notes) -> tuple[float, bool]:
+def _spacing(
+    grid: GridTable, defaults: Array, for_forces: bool, needs: Needs, notes: Notes
+) -> tuple[float, bool]:
     """Return the spacing, and whether it is coarse."""
-    converged, default = defaults.min(axis=0)[[0, int(needs.moves_atoms)]].tolist()
+    converged, default = defaults.min(axis=0)[[0, int(for_forces)]].tolist()
     chosen = round(default * ACCURACIES[grid.accuracy].spacing, 4)
     saved = None if "accuracy" in grid.model_fields_set else needs.earlier.get("grid.spacing")
     spacing = grid.spacing or saved or chosen
@@ -213,7 +217,8 @@ def _molecule(
         choices = {symbol: hardest(kinds) for symbol, kinds in choices.items()}
     else:
         defaults = np.array([_default_spacings(choice, functional) for choice in offered])
-    spacing, is_coarse = _spacing(grid, defaults, needs, notes)
+    for_forces = needs.reports_forces and has_energy(functional) and counts.total() > 1
+    spacing, is_coarse = _spacing(grid, defaults, needs.moves_atoms or for_forces, needs, notes)
     best = {symbol: best_for(spacing, kinds) for symbol, kinds in choices.items()}
     origins = [f"{s}: {best[s].kind if s in best else system.pseudopotentials[s]}" for s in counts]
     notes.show("pseudopotentials", ", ".join(origins))
@@ -245,6 +250,8 @@ def _molecule(
         else None
     )
     grid = grid.model_copy(update={"domain": grid.domain or usual})
+    if on_site and grid.domain == "atoms":  # Its wall is near on all sides of a compact atom.
+        extent = replace(extent, least_vacuum=4 * extent.decay_length + _BEYOND_COMPACT_ATOMS_A)
     box, filtered = make_box(grid, spacing, extent, needs.layer, needs.earlier, notes), {}
     double = not on_site and _has_double_grid(grid, functional, is_coarse, needs, notes)
     for symbol in counts:
