@@ -11,6 +11,7 @@ from ..units import EV
 from .line_shapes import LineShape
 
 _SLOWEST_GROWTH = 0.01 * EV  # that counts as an instability
+_ROUNDING = 1e-3  # of the cutoff: single precision cannot tell a slower mode from an unstable one
 _HEAVIEST = 20.0  # the most that the true mass may raise a squared frequency
 _AT_ONCE = 1_000_000  # pairs of a mode and a frequency or time
 
@@ -62,13 +63,13 @@ class Chain:
     betas: list[float] = field(default_factory=list)
     rows: list[Array] = field(default_factory=list)  # as kohn_sham/observables.py lays them out
     densities: list[Array] = field(default_factory=list)
-    # By how much the polynomial's mass exceeds the true one, between the chain's vectors.
+    # By how much the preconditioned mass exceeds the true one, between the chain's vectors.
     excess_mass: Array = field(default_factory=lambda: np.zeros((0, 0)))
     is_exhausted: bool = False  # it spans all that its potential can reach
 
     def _ritz(self, length: int) -> tuple[Array, Array]:
         squares, vectors = eigh_tridiagonal(self.alphas[:length], self.betas[1:length])
-        if squares[0] < -(_SLOWEST_GROWTH**2):
+        if squares[0] < -(max(_SLOWEST_GROWTH, _ROUNDING * self.cutoff) ** 2):
             raise ComputationError(
                 f"the ground state is unstable: a mode has the imaginary energy "
                 f"{np.sqrt(-squares[0]) / EV:.2g} eV; check the structure and the charge, or for "
