@@ -8,8 +8,8 @@ import numpy as np
 from ..aliases import Array
 from ..kohn_sham.observables import COUPLING, DIPOLE, FORCE, TORQUE, by_profile
 from .absorption import dispersion_coefficient
-from .line_shapes import LineShape
-from .poles import Chain, Poles
+from .line_shapes import Damped, LineShape
+from .poles import SLOWEST_RESOLVED, Chain, Poles
 from .preconditioner import MOST_STIFFNESS
 from .tolerance import error_scales
 
@@ -151,7 +151,8 @@ class ErrorEstimator:
             return 0.0 if self._chain.is_exhausted else 1.0
         residual, shape = self._chain.residual(), self._target.shape
         in_window = np.abs(residual.at(shape, self._target.meshes()[0])).max() / shape.height()
-        static = OF_STATIC_RESIDUAL * abs(residual.static()[0])
+        blurred = Damped(3 * SLOWEST_RESOLVED * self._chain.cutoff)  # for open shells
+        static = OF_STATIC_RESIDUAL * abs(residual.at(blurred, np.zeros(1))[0, 0])
         if (least := max(static, OF_RESIDUAL * in_window)) > too_much:
             return float(least)
         earlier = [n for n in self.lengths(length) if n >= length - max(4, length // 9)]

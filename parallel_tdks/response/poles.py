@@ -11,7 +11,7 @@ from ..units import EV
 from .line_shapes import LineShape
 
 _SLOWEST_GROWTH = 0.01 * EV  # that counts as an instability
-_ROUNDING = 1e-3  # of the cutoff: single precision cannot tell a slower mode from an unstable one
+SLOWEST_RESOLVED = 1e-3  # of the cutoff; rounding makes slower modes look unstable
 _HEAVIEST = 20.0  # the most that the true mass may raise a squared frequency
 _AT_ONCE = 1_000_000  # pairs of a mode and a frequency or time
 
@@ -69,7 +69,7 @@ class Chain:
 
     def _ritz(self, length: int) -> tuple[Array, Array]:
         squares, vectors = eigh_tridiagonal(self.alphas[:length], self.betas[1:length])
-        if squares[0] < -(max(_SLOWEST_GROWTH, _ROUNDING * self.cutoff) ** 2):
+        if squares[0] < -(max(_SLOWEST_GROWTH, SLOWEST_RESOLVED * self.cutoff) ** 2):
             raise ComputationError(
                 f"the ground state is unstable: a mode has the imaginary energy "
                 f"{np.sqrt(-squares[0]) / EV:.2g} eV; check the structure and the charge, or for "
