@@ -77,6 +77,7 @@ class GridPlanner:
             beams,
             settings.is_optical,
             settings.task == "ground-state",
+            settings.highest_photon,
         )
         self.setup = set_up(settings.system, settings.grid, needs, context, notes)
         self.ground = plan_ground_state(ground, context, notes)

@@ -41,6 +41,7 @@ CENTRE = "the centre of mass"
 _FOR_MOVING_ATOMS = 0.8  # of the default spacing
 _FINE_ENOUGH_A = 0.135  # below this, 0.9 of it serves as well
 _BEYOND_COMPACT_ATOMS_A = 2.1
+_RYDBERG_EV = 1.5  # Lines this near the threshold feel the corners of the box.
 _JELLIUM_LEVEL = -2.5 * EV
 
 
@@ -68,6 +69,7 @@ class Needs:
     beams: Sequence[Beam] = ()  # the strongest light in real time, as far as it is known yet
     is_optical: bool = False  # It needs no forces on the ions.
     reports_forces: bool = False  # on ions at rest, which then get the spacing of moving ones
+    highest_photon: float = np.inf  # in eV, if the input tells
 
     def excursions_A(self, centre: Array, highest_level: float) -> Array:
         return StrongLight.of(self.beams, centre, highest_level).excursions / ANGSTROM
@@ -240,8 +242,9 @@ def _molecule(
             structure.centre_of_mass * ANGSTROM, _highest_level(levels, filling.charge)
         ),
     )
-    # Freed electrons need the whole box, and a saved run its own domain.
-    is_snug = on_site and not (grid.box or needs.layer or np.any(extent.excursions))
+    # Freed electrons and Rydberg states need the whole box, and a saved run its own domain.
+    is_deep = needs.highest_photon < -_highest_level(levels, filling.charge) / EV - _RYDBERG_EV
+    is_snug = on_site and is_deep and not (grid.box or needs.layer or np.any(extent.excursions))
     usual = (
         needs.earlier.get("grid.domain")
         if on_site and needs.earlier

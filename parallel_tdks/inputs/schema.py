@@ -240,6 +240,11 @@ class SystemSettings(Table):
         """Whether the run needs no forces on the ions."""
         return False
 
+    @property
+    def highest_photon(self) -> float:
+        """It is in eV, and infinite unless spectrum.energies lists them all."""
+        return max(getattr(getattr(self, "spectrum", None), "energies", None) or [float("inf")])
+
     def unused(self, idle: Sequence[str]) -> list[str]:
         """Return the keys that were given in vain; `idle` ones are off because of other keys."""
         keys = self._of_other_tasks + [key for key in idle if self.given(key)]

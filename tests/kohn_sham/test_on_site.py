@@ -65,10 +65,20 @@ def test_a_pulse_agrees_with_linear_response():
     ],
 )
 def test_which_runs_use_them(changes, spacing, on_site):
-    settings = {"task": "absorption", "system": {"structure": "the Atoms object"}} | changes
+    settings = {
+        "task": "absorption",
+        "system": {"structure": "the Atoms object"},
+        "spectrum": STATIC,
+    } | changes
     model = planned_run(settings, molecule("CO")).setup.model
     assert model.box.spacing == pytest.approx(spacing / 0.52917721)
     assert bool(model.system.on_site) == on_site == (model.box.spheres is not None)
+
+
+def test_light_near_the_threshold_keeps_the_corners_of_the_box():
+    settings = {"task": "absorption", "system": {"structure": "the Atoms object"}}
+    run = planned_run(settings | {"spectrum": STATIC | {"energies": [5]}}, molecule("CO"))
+    assert run.setup.model.box.spheres is None
 
 
 @pytest.mark.parametrize("projectors", ["on-site", "filtered"])
