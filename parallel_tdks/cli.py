@@ -1,6 +1,8 @@
 """The command `tdks`. Each subcommand imports what it needs, so that the others start quickly."""
 
 import argparse
+import atexit
+import gc
 import io
 import os
 import re
@@ -280,6 +282,9 @@ def main(argv: Sequence[str] | None = None) -> int:
     if not any(name in os.environ for name in THREAD_VARIABLES):
         # Before NumPy loads, or every rank of a node would start a thread for every core.
         os.environ.update(dict.fromkeys(THREAD_VARIABLES, "1"))
+    if argv is None:  # As a process of its own, it need not search the imports for cycles.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     arguments = _parser().parse_args(argv)
     try:
         arguments.action(arguments)

@@ -27,6 +27,7 @@ from validation import (
     silver,
     sodium,
     tips,
+    triplets,
 )
 from validation.common import RUNS
 
@@ -39,6 +40,7 @@ _CASES = (
     molecules.grid_shift,
     elements.elements,
     on_site.on_site,
+    triplets.triplets,
     elements.gradient_noise,
     ions.oxygen,
     ions.vibrations_small,

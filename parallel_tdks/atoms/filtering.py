@@ -15,6 +15,7 @@ from ..functionals.names import Functional
 from ..units import EV
 from .exchange_correlation import screening_potential
 from .matching import smooth_inside
+from .partial_waves import fade
 from .pseudo_atom import PseudoAtom, bessel_basis, solve_from, solve_pseudo_atom
 from .pseudopotential import RADIAL_STEP, RADII, Projector, Pseudopotential
 
@@ -50,8 +51,7 @@ def _filtered_projector(projector: Projector, spacing: float, tail: float) -> Pr
     r_beta = RADII * low_pass(projector.r_beta, projector.l, spacing)
     beyond = np.cumsum(r_beta[::-1] ** 2)[::-1]
     radius = RADII[np.argmax(beyond < tail * beyond[0])] + spacing / 2
-    fade = np.sin(np.pi / 2 * np.clip((radius - RADII) / spacing, 0, 1)) ** 2
-    return replace(projector, r_beta=r_beta * fade)
+    return replace(projector, r_beta=r_beta * fade(RADII, radius - spacing, radius))
 
 
 def _filtered_core(density: Array, spacing: float) -> Array:

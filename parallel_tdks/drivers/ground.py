@@ -1,7 +1,7 @@
 """The ground state of a run: found on disk if it can be, and otherwise solved and saved."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import islice
 from pathlib import Path
 from time import perf_counter
@@ -22,6 +22,8 @@ from ..units import EV, KELVIN
 from .files.ground_states import load_ground_state, read_header, save_ground_state
 
 _NEIGHBOURS_SEARCHED = 500
+_ROUGH = "a ground state for linear response alone"
+_ROUGH_TOLERANCE_EV, _ROUGH_ORBITALS = 5e-5, 3e-6
 
 
 @dataclass(frozen=True)
@@ -37,6 +39,20 @@ def _of_electrons(physics: Physics) -> Physics:
     return {key: value for key, value in physics.items() if key != CENTRE}
 
 
+def _difference(saved: Physics, wanted: Physics) -> str | None:
+    """Return what keeps a saved state from being the wanted one, or the start of its solve."""
+    keys = (CENTRE, _ROUGH, "ground_state.tolerance") if _ROUGH in saved | wanted else (CENTRE,)
+    first, second = ({k: v for k, v in each.items() if k not in keys} for each in (saved, wanted))
+    return first_difference(first, second)
+
+
+def _is_finished(saved: Physics, levels: Levels, wanted: Physics) -> bool:
+    if _ROUGH not in saved | wanted:
+        return levels.converged
+    is_tight = saved["ground_state.tolerance"] <= wanted["ground_state.tolerance"]
+    return levels.converged and is_tight and (_ROUGH in wanted or _ROUGH not in saved)
+
+
 def _named_file(name: str, context: Context) -> Path:
     return file / GROUND_STATE if (file := context.path(name)).is_dir() else file
 
@@ -48,21 +64,30 @@ def physics_of_file(table: GroundStateTable, context: Context) -> Physics:
         raise InputError(f"ground_state.file: {error}") from None
 
 
-def plan_ground_state(table: GroundStateTable, context: Context, notes: Notes) -> GroundPlan:
-    """Call it when the notes hold the system and the grid, and nothing more."""
-    notes.settle("ground_state.tolerance", table.tolerance)
+def plan_ground_state(
+    table: GroundStateTable, may_be_rough: bool, earlier: Physics, context: Context, notes: Notes
+) -> GroundPlan:
+    """Call it when the notes hold the system and the grid, and nothing more.
+
+    Linear response works in single precision, and so a rough state serves it.
+    """
+    is_rough = may_be_rough and "tolerance" not in table.model_fields_set
+    if is_rough := is_rough and (not earlier or _ROUGH in earlier):
+        notes.physics[_ROUGH] = True
+    tolerance = _ROUGH_TOLERANCE_EV if is_rough else table.tolerance
+    notes.settle("ground_state.tolerance", tolerance)
     notes.settle("ground_state.temperature", table.temperature)
     physics, file = _of_electrons(notes.physics), None
     if table.file:
         if not is_whole(file := _named_file(table.file, context)):
             raise InputError(f"ground_state.file: {file} lacks a .part file; copy those too")
-        if difference := first_difference(_of_electrons(physics_of_file(table, context)), physics):
+        if difference := _difference(physics_of_file(table, context), physics):
             raise InputError(
                 f"ground_state.file: {file} is for another system: {difference}; remove this key"
             )
-    convergence = Convergence(
-        table.tolerance * EV, table.max_iterations, table.temperature * KELVIN
-    )
+    convergence = Convergence(tolerance * EV, table.max_iterations, table.temperature * KELVIN)
+    if is_rough:
+        convergence = replace(convergence, orbital_tolerance=_ROUGH_ORBITALS)
     return GroundPlan(convergence, physics, table.reuse, file)
 
 
@@ -79,8 +104,8 @@ def _find_saved(plan: GroundPlan, folder: Path | None, resuming: bool) -> Path |
     for path in candidates:
         with suppress(InputError, OSError):
             physics, levels = read_header(path)
-            if is_whole(path) and not first_difference(_of_electrons(physics), plan.physics):
-                if levels.converged:
+            if is_whole(path) and not _difference(physics, plan.physics):
+                if _is_finished(physics, levels, plan.physics):
                     return path
                 unfinished = unfinished or path
     return unfinished
@@ -97,6 +122,8 @@ def obtain_ground_state(
         try:
             with stopwatch("files"):
                 state = load_ground_state(saved, space)
+                if not ranks.on_root(lambda: _is_finished(*read_header(saved), plan.physics)):
+                    state = replace(state, levels=replace(state.levels, converged=False))
                 is_foreign = state.levels.converged and not solves(
                     hamiltonian, state, plan.convergence
                 )

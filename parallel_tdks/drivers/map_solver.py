@@ -31,9 +31,10 @@ from .farm import JobFarm
 from .files.arrays import load_arrays, save_arrays
 from .grid_run import Driver, RunContext
 from .limits import NOTICEABLE, check_ground_levels
-from .solves import Solution, saved_solution, solve
+from .solves import Kept, Solution, saved_solution, solve
 
 _POTENTIALS = f"{POINTS}/potentials.h5"
+_CONTINUED = 10  # The first solves weigh most, and keep their vectors in case they are tightened.
 
 
 @dataclass(frozen=True)
@@ -55,6 +56,7 @@ class BasisSolve:
             self.lattice.interpolate(self.potentials[0], grid),
             lambda density: self.potentials @ sums(density),
             lambda density: grid.integrate_sums(sums(density)),
+            lambda charges: charges @ self.potentials.T,
         )
 
 
@@ -120,7 +122,7 @@ class MapSolver(Driver):
         result.summary["seconds_response"] = run.seconds()
 
     def converge(self, lanczos: Lanczos, run: RunContext, result: Result) -> ConvergedMap:
-        session, ranks = run.session, run.session.ranks
+        session, ranks, kept = run.session, run.session.ranks, Kept()
         with stopwatch("map"):
             nodes = self._nodes(lanczos, session)
             refinement = ranks.kept_on_root(partial(self._begin, nodes, lanczos.mirrors, run))
@@ -135,7 +137,7 @@ class MapSolver(Driver):
                     if ranks.on_root(partial(MapRefinement.accepts, refinement, values)):
                         ranks.on_root(partial(self._summarise, refinement, imager, values, result))
                         return ConvergedMap(imager, values, refinement)
-            work = partial(self._solve, jobs, lanczos, session)
+            work = partial(self._solve, jobs, lanczos, session, kept)
             solutions = JobFarm[Solution]([job.name for job in jobs], session).complete(
                 run.team, work, result
             )
@@ -145,12 +147,10 @@ class MapSolver(Driver):
             ranks.on_root(partial(_record, refinement, by_number, run.levels))
 
     def _solve(
-        self, jobs: list[BasisSolve], lanczos: Lanczos, session: Session, n: int
+        self, jobs: list[BasisSolve], lanczos: Lanczos, session: Session, kept: Kept, n: int
     ) -> Solution:
-        return solve(jobs[n], lanczos, session, self.max_iterations, keeps_checkpoint=False)
-
-    def _chain_target(self, tolerance: float) -> BasisTarget:
-        return BasisTarget(self.target.shape, self.target.frequencies, tolerance)
+        is_leading = jobs[n].number < _CONTINUED
+        return solve(jobs[n], lanczos, session, self.max_iterations, is_leading, kept)
 
     def _nodes(self, lanczos: Lanczos, session: Session) -> LatticeDensity:
         """Take the lattice of the saved solves, if it is fine enough."""
@@ -172,7 +172,7 @@ class MapSolver(Driver):
             f"map: {' × '.join(map(str, nodes.lattice.shape))} nodes, {len(sites.points)} sites"
         )
         if folder and (saved := _saved_potentials(folder)).shape[1:] == nodes.lattice.shape:
-            basis.potentials, target = saved.reshape(len(saved), -1), self._chain_target(1)
+            basis.potentials, target = saved.reshape(len(saved), -1), refinement.chain_target(1)
             found = {n: saved_solution(_name(n), target, folder) for n in range(len(saved))}
             _record(refinement, {n: solution for n, solution in found.items() if solution}, levels)
             log.write(f"map: {len(refinement.chains)} solves reused")
@@ -195,16 +195,11 @@ class MapSolver(Driver):
                     "electrons, raise spectrum.tolerance, or raise spectrum.max_solves and --resume"
                 )
             _save_potentials(refinement, run.session.folder)
-        tolerances = refinement.chain_tolerances(trained)
-        watched = basis.watched(trained) if tolerances else np.zeros(0)
+        due = refinement.due_chains(trained)
+        watched = basis.watched(trained) if due else np.zeros(0)
         return [
-            BasisSolve(
-                n,
-                basis.nodes.lattice,
-                np.vstack([basis.potentials[n], watched]),
-                self._chain_target(tolerance),
-            )
-            for n, tolerance in tolerances.items()
+            BasisSolve(n, basis.nodes.lattice, np.vstack([basis.potentials[n], watched]), target)
+            for n, target in sorted(due.items(), key=lambda item: item[1].tolerance)
         ]
 
     def _everywhere(self, imager: Imager, session: Session) -> Array:

@@ -13,7 +13,8 @@ from ..errors import InputError
 from ..inputs.field_files import load_field
 from ..inputs.light import Lighting, source_positions
 from ..inputs.light_schema import GridSource
-from ..inputs.model import Needs, set_up
+from ..inputs.model import set_up
+from ..inputs.needs import Needs
 from ..inputs.schema import SystemSettings, TimedSettings
 from ..inputs.stepping import choose_stepping
 from ..inputs.strong_light import StrongLight
@@ -76,11 +77,13 @@ class GridPlanner:
             earlier,
             beams,
             settings.is_optical,
-            settings.task == "ground-state",
+            settings.reports_forces,
             settings.highest_photon,
+            settings.excited_states,
         )
         self.setup = set_up(settings.system, settings.grid, needs, context, notes)
-        self.ground = plan_ground_state(ground, context, notes)
+        is_rough = settings.is_linear and "grid.projectors" in notes.physics
+        self.ground = plan_ground_state(ground, is_rough, earlier, context, notes)
 
     def lighting(
         self, sources: Sequence[GridSource], phase: float, shifts: Array | None = None

@@ -16,7 +16,7 @@ from ..kohn_sham.states import GroundState, Levels
 from ..light.profiles import sample_profiles
 from ..light.sources import Source
 from ..response.convergence import ConvergenceTarget, ErrorEstimator
-from ..response.lanczos import Lanczos, Probe
+from ..response.lanczos import Lanczos, Probe, Progress
 from ..response.poles import Chain, Poles
 from ..run.file_sets import is_whole, remove
 from ..run.folder import CHECKPOINTS, POINTS
@@ -30,6 +30,9 @@ from .limits import check_ground_levels
 _FOR_MASS = 0.8  # of the tolerance, beyond which the solve starts again, with a higher cutoff
 _FIRST_TRIAL = 6.0
 _KEPT_CHECKPOINTS = 6  # more solves than these leave only their poles
+_KEPT_IN_MEMORY = 3
+
+Kept = dict[str, tuple[Chain, Progress]]
 
 
 class ChainJob(Protocol):
@@ -87,16 +90,24 @@ def saved_solution(name: str, target: ConvergenceTarget, folder: Path) -> Soluti
 
 
 def solve(
-    job: ChainJob, lanczos: Lanczos, session: Session, max_iterations: int, keeps_checkpoint: bool
+    job: ChainJob,
+    lanczos: Lanczos,
+    session: Session,
+    max_iterations: int,
+    keeps_checkpoint: bool,
+    kept: Kept | None = None,
 ) -> Solution:
+    """Without a folder, `kept` takes the place of a few checkpoints."""
     with stopwatch("response"):
         run = _Run(job, lanczos, session, max_iterations)
         is_smooth = not lanczos.hamiltonian.operators[0].projector_count
         cutoff = job.target.first_cutoff(lanczos.top, is_smooth)
-        chain = run.resume() or run.start(cutoff)
+        chain = run.resume(kept or {}) or run.start(cutoff)
         while (solution := run.converge(chain)).error > job.target.tolerance:
             chain = run.start(max(cutoff, 1.6 * chain.cutoff))
     run.finish(solution, keeps_checkpoint)
+    if kept is not None and keeps_checkpoint and not session.folder and len(kept) < _KEPT_IN_MEMORY:
+        kept[job.name] = chain, lanczos.progress
     return solution
 
 
@@ -148,12 +159,15 @@ class _Run:
         self._checkpoint = session.folder and session.folder / CHECKPOINTS / f"{job.name}.h5"
         self._saved_at = self._last_seen = perf_counter()
 
-    def resume(self) -> Chain | None:
+    def resume(self, kept: Kept) -> Chain | None:
         job, path, ranks = self._job, self._checkpoint, self._grid.ranks
-        if not (path and ranks.on_root(lambda: is_whole(path))):
+        if job.name in kept:
+            chain, progress = kept.pop(job.name)
+        elif path and ranks.on_root(lambda: is_whole(path)):
+            with stopwatch("files"):
+                chain, progress = load_checkpoint(path, self._lanczos.space)
+        else:
             return None
-        with stopwatch("files"):
-            chain, progress = load_checkpoint(path, self._lanczos.space)
         check_ground_levels(job.name, chain.ground_levels, self._lanczos.levels)
         if ranks.broadcast(bool(chain.densities)) < job.keeps_densities:
             return None
@@ -161,6 +175,8 @@ class _Run:
             return None
         self._log.write(f"{job.name}: resumed at iteration {len(chain.alphas)}")
         chain.densities = chain.densities if job.keeps_densities else []
+        if rows_of := self._probe.rows_of:  # What is measured may have changed since.
+            chain.rows = list(ranks.on_root(lambda: rows_of(np.array(chain.densities))))
         self._lanczos.resume(self._probe, chain.cutoff, progress)
         return chain
 

@@ -22,11 +22,6 @@ def held_off(gaps: Array, nearest: float) -> Array:
     return nearest + _SOFTNESS * np.logaddexp(0, (gaps - nearest) / _SOFTNESS)
 
 
-def real_times(matrix: Array, columns: Array) -> Array:
-    """Multiply a real matrix by complex columns. NumPy would make the matrix complex first."""
-    return (matrix @ np.ascontiguousarray(columns, complex).view(float)).view(complex)
-
-
 class Reaction(ABC):
     """An environment at one position, lit by its sources and felt at fixed points."""
 

@@ -9,8 +9,9 @@ import numpy as np
 from ..aliases import Array
 from ..errors import InputError
 from ..light.sources import Dipole, Source, UniformField, amplitude_of
+from ..products import real_times
 from ..units import ANGSTROM, EV, LIGHT_SPEED
-from .base import NEAREST, Environment, Reaction, held_off, random_dipole_potential, real_times
+from .base import NEAREST, Environment, Reaction, held_off, random_dipole_potential
 from .multipoles import gradients_at, mirror_coupling, outer_harmonics, with_gradient
 from .permittivity import Permittivity
 from .substrate import Substrate

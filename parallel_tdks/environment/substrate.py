@@ -8,8 +8,9 @@ import numpy as np
 
 from ..aliases import Array
 from ..light.sources import Dipole, Source, total_light
+from ..products import real_times
 from ..units import ANGSTROM
-from .base import NEAREST, Environment, Reaction, held_off, random_dipole_potential, real_times
+from .base import NEAREST, Environment, Reaction, held_off, random_dipole_potential
 from .permittivity import Permittivity
 
 

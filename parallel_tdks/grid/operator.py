@@ -65,6 +65,9 @@ class Operator:
     def __init__(self, space: OrbitalSpace, sites: Sequence[Site] = ()) -> None:
         self.space, self.projectors = space, Projectors(space, sites)
         self._potential, self._zero = space.zeros(), space.zeros()
+        self._outside = np.ones(space.padded_shape, bool)
+        space.interior(self._outside)[...] = ~space.inside
+        self._potential[self._outside] = np.nan  # as c/stencil.h wants it
         radius, total = max((site.radius for site in sites), default=0.0), self.projectors.total
         self._sums_overlaps = not spans_two_slabs_at_most(radius, space.grid.box, space.slabs.size)
         self._parcel_length = GHOSTS * int(np.prod(space.padded_shape[1:]))
@@ -94,10 +97,13 @@ class Operator:
         """One with a potential of its own, which shares all else."""
         other = copy(self)
         other._potential = self.space.zeros()
+        other._potential[self._outside] = np.nan
         return other
 
     def set_potential(self, field: Array) -> None:
         self.space.spread(field, self._potential)
+        if self.space.grid.box.spheres is not None:
+            np.copyto(self._potential, np.nan, where=self._outside)
 
     def apply(self, source: Array, target: Array, shifts: Array | None = None) -> None:
         """target = (H − shifts) source"""

@@ -1,6 +1,6 @@
 """Orbitals in slabs and orbital groups, stored as the kernels want them."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -124,6 +124,19 @@ class OrbitalSpace:
             planes = np.empty((self.grid.shape[0], *whole.shape[1:]), self.dtype)
             self.groups.sum_parts(whole.ravel(), self.share_edges, planes.ravel(), "density")
         return self.add_up([planes], np.empty(self.grid.shape))
+
+    def from_fields(self, fields: Sequence[Array]) -> Array:
+        """Return this rank's block of these functions."""
+        block, passing = self.zeros(len(self.mine(len(fields)))), self.zeros()
+        for n, field in enumerate(fields):
+            index, group = divmod(n, self.groups.size)
+            self.spread(field, block[index] if group == self.groups.rank else passing)
+        return block
+
+    def to_fields(self, block: Array, count: int) -> Iterator[Array]:
+        """Yield the first `count` functions, each as a field."""
+        mine, nothing = dict(zip(self.mine(count).tolist(), block, strict=False)), self.zeros()
+        return (self.collect(mine.get(n, nothing)) for n in range(count))
 
     def add_up(self, parts: list[Array], field: Array) -> Array:
         first, *others = (part[:, : self.shape[1], : self.shape[2]] for part in parts)

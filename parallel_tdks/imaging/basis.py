@@ -15,12 +15,19 @@ from .susceptibility import TRUSTED, ReducedSusceptibility, orthonormaliser
 from .values import MapValues, remainder_errors
 
 _CANDIDATES, _WATCHED = 40, 8
+_WEAK_LINES = 0.02  # of the strongest absorption
 _GAIN_OF_A_MIRROR = 1.25  # a mirror saves more time than this, but takes further solves
 
 
 @dataclass(frozen=True)
 class BasisTarget(ConvergenceTarget):
     """A chain's rows are its energies in its own potential, and then in some others."""
+
+    chosen_cutoff: float = 0.0
+    judges_mass = False
+
+    def cutoff(self) -> float:
+        return self.chosen_cutoff or super().cutoff()
 
     def meshes(self) -> list[Array]:
         return [self.frequencies[:: 1 + len(self.frequencies) // 1500]]
@@ -126,6 +133,37 @@ class GreedyBasis:
     def _without_solved(self, potentials: Array) -> Array:
         solved = orthonormaliser(self.potentials, self.nodes.metric) @ self.potentials
         return potentials - potentials @ (self.nodes.metric @ solved.T) @ solved
+
+    def _parities(self, potentials: Array) -> Array:
+        """Return each one's parity, or −1 if it has none."""
+        found = np.full(len(potentials), -1)
+        for parity in IMAGES[IMAGES & ~self._mirrors == 0]:
+            rest = potentials - self._part(potentials, self._mirrors, parity)
+            found[np.abs(rest).max(axis=1) < 1e-6 * np.abs(potentials).max(axis=1)] = parity
+        return found
+
+    def deflate(self, shape: LineShape, frequencies: Array) -> None:
+        """Take the lines that are known out of the potentials that are still to be solved for.
+
+        Each gets the mixture of solved potentials that leaves it the least absorption at these
+        frequencies. The basis spans the same space, and the new chains need not find those lines.
+        """
+        solved, parities = len(self.responses), self._parities(self.potentials)
+        if solved in (0, len(self.potentials)):
+            return
+        by_solve = [
+            modes.at(shape, frequencies).imag @ (charges @ self.potentials.T)
+            for modes, charges, _ in (self.responses[n] for n in range(solved))
+        ]
+        absorbed = -np.swapaxes(by_solve, 0, 1)  # [frequency, solved, any]
+        strongest = np.abs(absorbed[:, range(solved), range(solved)]).max(axis=1) + 1e-300
+        absorbed = np.tensordot(1 / np.maximum(strongest, 0.1 * strongest.max()), absorbed, 1)
+        for new in range(solved, len(self.potentials)):
+            if len(alike := np.flatnonzero(parities[:solved] == parities[new])):
+                among, known = absorbed[np.ix_(alike, alike)], self.potentials[alike]
+                # The second term keeps a mixture from growing for the sake of weak lines.
+                cost = (among + among.T) / 2 + _WEAK_LINES * known @ (self.nodes.metric @ known.T)
+                self.potentials[new] -= np.linalg.solve(cost, absorbed[alike, new]) @ known
 
     def extend(self, trained: MapValues, left: float, multiple: int, most: int) -> None:
         """Add a multiple of potentials that leave about the share `left` of what is missing."""

@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..aliases import Array
-from ..environment.base import real_times
+from ..products import real_times
 from .scene import Scene
 from .susceptibility import ReducedSusceptibility
 from .values import MapValues, as_records

@@ -1,8 +1,9 @@
 """The errors of a reduced susceptibility, measured on the force, torque and coupling themselves.
 
-Two comparisons are made at a few positions, in the light as it is there. Leaving out the latest
+Comparisons are made at a few positions, in the light as it is there. Leaving out the latest
 solves shows how well the model of the remainder had predicted them. Shortening one Lanczos chain
-shows how much of that chain's error reaches the result.
+shows how much of that chain's error reaches the result, and leaving out the correction of its
+preconditioner does the same for that.
 """
 
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..aliases import Array
+from ..response.convergence import share_left
 from ..response.poles import Chain
 from .susceptibility import ReducedSusceptibility
 from .values import as_records, magnitudes
@@ -19,6 +21,7 @@ from .values import as_records, magnitudes
 class MeasuredErrors(NamedTuple):
     remainder_factors: Array  # [force, torque or coupling]: true over predicted error
     sensitivities: Array  # [solve]: the relative error of the result, over that of its chain
+    mass_effects: Array  # [solve]: the relative error of the result from its preconditioner
 
 
 class _Projections:
@@ -72,7 +75,7 @@ def _with_fewer_solves(
     return _largest(values[1] - values[0]), predicted
 
 
-def _with_shorter_chains(
+def _with_changed_chains(
     chi: ReducedSusceptibility, projections: _Projections, changes: Sequence[Array]
 ) -> Array:
     """Return, as [solve, quantity], the first-order effect of those changes of each chain's
@@ -115,7 +118,12 @@ def measure_errors(
     changes, shares = zip(
         *(_last_quarter(chain, chi, frequencies) for chain in chains), strict=True
     )
-    found, predicted, effects = np.zeros(3), np.zeros(3), np.zeros(len(chains))
+    corrections = [
+        modes.at(chi.shape, frequencies)
+        - chain.preconditioned_poles(len(chain.alphas)).at(chi.shape, frequencies)
+        for modes, chain in zip(chi.modes, chains, strict=True)
+    ]
+    found, predicted, effects = np.zeros(3), np.zeros(3), np.zeros((2, len(chains)))
     for scene, sizes in enumerate(scales):
         for n, (frequency, size) in enumerate(zip(frequencies, sizes, strict=True)):
             if n < lights.shape[2]:
@@ -123,7 +131,13 @@ def measure_errors(
             if len(chains) > 1:
                 latest = np.divide(_with_fewer_solves(chi, projections, frequency), size)
                 found, predicted = np.maximum([found, predicted], latest)
-            shortened = _with_shorter_chains(chi, projections, [change[n] for change in changes])
-            effects = np.maximum(effects, (shortened / size).max(axis=1))
+            for effect, kind in zip(effects, (changes, corrections), strict=True):
+                moved = _with_changed_chains(chi, projections, [change[n] for change in kind])
+                np.maximum(effect, (moved / size).max(axis=1), out=effect)
+    left = np.array([share_left(chain, frequencies.max()) for chain in chains])
     # Below single precision's rounding, neither comparison tells anything.
-    return MeasuredErrors(found / (predicted + 1e-6), effects / np.add(shares, 1e-7))
+    return MeasuredErrors(
+        found / (predicted + 1e-6),
+        effects[0] / np.add(shares, 1e-7),
+        np.where(left < 1, left * effects[1], 1.0),
+    )

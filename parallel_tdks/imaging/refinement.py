@@ -10,7 +10,7 @@ from ..aliases import Array
 from ..environment.base import NEAREST
 from ..response.line_shapes import LineShape
 from ..response.poles import Chain, Poles
-from .basis import GreedyBasis
+from .basis import BasisTarget, GreedyBasis
 from .imager import WHOLE_LIGHT, Imager
 from .measured_errors import measure_errors
 from .positions import ScanPositions
@@ -63,7 +63,8 @@ class MapRefinement:
         self.chains: dict[int, Chain] = {}  # without their densities
         self._chain_errors: dict[int, float] = {}
         self._goal, self._factors = _SHARE * target.tolerance, np.ones(3)
-        self._sensitivities, self._positions = np.zeros(0), list(target.positions.sample)
+        self._sensitivities = self._mass_effects = np.zeros(0)
+        self._positions = list(target.positions.sample)
         points, count = 600 if scenes[0].environment else 50_000, len(target.frequencies)
         picks = np.linspace(0, count - 1, np.clip(points // len(self._positions), 4, count))
         self._frequencies = set(picks.round().astype(int).tolist())
@@ -107,6 +108,7 @@ class MapRefinement:
         self.basis.extend(
             trained, 0.9 * self._goal / error, multiple, max(most - len(self.chains), 0)
         )
+        self.basis.deflate(self.target.shape, self.target.frequencies[sorted(self._frequencies)])
         left = remainder_errors(trained.values, np.array([0, 0, 1])).max()
         self._is_spanned = not self.unsolved and 0 < len(self.chains) < most and left < _ROUNDING
         return bool(self.unsolved or self._is_spanned)
@@ -128,15 +130,33 @@ class MapRefinement:
             imager.chi, chains, lights, self._scenes[0].centre, frequencies[rows], scales
         )
         self._factors = measured.remainder_factors.clip(1)
-        self._sensitivities = measured.sensitivities
+        self._sensitivities, self._mass_effects = measured.sensitivities, measured.mass_effects
 
     def _chain_effects(self) -> Array:
-        return self._sensitivities * [
-            self._chain_errors[n] for n in range(len(self._sensitivities))
-        ]
+        errors = [self._chain_errors[n] for n in range(len(self._sensitivities))]
+        return self._sensitivities * errors + self._mass_effects
 
-    def chain_tolerances(self, trained: MapValues) -> dict[int, float]:
-        """Return those of the solves that are due: the new ones, or else those that err most."""
+    def chain_target(self, tolerance: float, cutoff: float = 0.0) -> BasisTarget:
+        return BasisTarget(self.target.shape, self.target.frequencies, tolerance, cutoff)
+
+    def _tightened(self, n: int, allowed: float) -> BasisTarget | None:
+        """Return a target that brings a chain's effect down to `allowed`, if it can be tighter.
+
+        The chain goes on from where it was, unless its preconditioner takes too much of that.
+        """
+        tightest, cutoff = _TIGHTEST_CHAIN * self.target.tolerance, self.chains[n].cutoff
+        mass, highest = self._mass_effects[n], self.chain_target(tightest).cutoff()
+        if starts_again := mass > 0.75 * allowed and 1.5 * cutoff < highest:
+            usual = self.chain_target(0.1).cutoff()
+            factor = np.clip((2 * mass / allowed) ** (1 / 2.6), 1.5, 3)
+            cutoff, mass = max(min(factor * cutoff, highest), usual), allowed / 2
+        wanted = max(max(allowed - mass, allowed / 4) / (self._sensitivities[n] + 1e-300), tightest)
+        if not starts_again and self._chain_errors[n] <= wanted:
+            return None
+        return self.chain_target(min(wanted, 0.1), cutoff)
+
+    def due_chains(self, trained: MapValues) -> dict[int, BasisTarget]:
+        """Return the targets of the solves that are due: the new ones, or those that err most."""
         tolerance, effects = self.target.tolerance, self._chain_effects()
         if self.unsolved:  # Their errors are measured later, so this guess costs only time.
             growth = (
@@ -149,18 +169,16 @@ class MapRefinement:
                 self.basis.parts(trained).reshape(*trained.lights.shape[:3], -1) * growth[..., None]
             )
             guesses = 0.4 * tolerance / weights.max(axis=(0, 1, 2)).clip(1e-9) ** 0.75
-            return {n: min(guesses[n], 0.1) for n in self.unsolved}
+            return {n: self.chain_target(min(guesses[n], 0.1)) for n in self.unsolved}
         if np.linalg.norm(effects) <= _SHARE * tolerance:
             return {}
-        most, tightest = effects.max(), _TIGHTEST_CHAIN * tolerance
+        most = effects.max()
         while np.linalg.norm(np.minimum(effects, most)) > 0.9 * _SHARE * tolerance:
             most *= 0.9
         if effects.max() > _UNKNOWN:  # Such a quantity may yet turn out to vanish by symmetry.
             most = max(most, effects.max() / 5)
-        due = [
-            n for n in np.flatnonzero(effects > most).tolist() if self._chain_errors[n] > tightest
-        ]
-        return {n: max(most / self._sensitivities[n], tightest) for n in due}
+        due = {n: self._tightened(n, most) for n in np.flatnonzero(effects > most).tolist()}
+        return {n: target for n, target in due.items() if target}
 
     def accepts(self, values: Array) -> bool:
         """Return whether the whole map meets the tolerance. If not, its worst point is added to

@@ -1,25 +1,43 @@
 """The choices and the limits that go with projectors that are built on the grid."""
 
-from ..atoms.built_in import HARD, BuiltIn
+from collections.abc import Mapping
+from dataclasses import replace
+
+import numpy as np
+
+from ..atoms.built_in import HARD, TROULLIER_MARTINS, BuiltIn, kinds_of
+from ..atoms.pseudopotential import Pseudopotential
 from ..errors import InputError
-from ..functionals.names import has_energy
-from ..run.folder import Physics
+from ..functionals.names import Functional, has_energy
 from ..run.plan import Notes
+from .box import Extent
+from .needs import Needs
 from .schema import GridTable
 
 # The default spacings in Å, from tools/on_site_spacings.py; all other elements have the coarsest.
-_COARSEST, _FOR_FILES = 0.27, 0.2
+_COARSEST = 0.27
 _FINER = {
     0.24: "Ti Fe Ni Ga Rh In Sb Hf Re Bi",
     0.21: "K V Mn Rb Zr Nb Tc Cs Ta",
     0.18: "Sc Y",
 }
+_WITH_LB94 = 0.21  # whose potential follows the gradient of the density in the cores
+_OVER_FILTERED = 1.5  # a file's spacing; the built-in potentials reach 1.6 to 2
+_SOFT_FROM = 0.3  # in Å; there potentials that soften with the grid are as good, and cheaper
+_MOST_OVER_DEFAULT = 1.35
+_BEYOND_COMPACT_ATOMS_A = 2.1
+RYDBERG_EV = 1.5  # Lines this near the threshold feel the corners of the box.
+_ELECTRONS_TO_A_STATE = 12  # So few states of a dye are its valence lines; the run checks that.
 NO_FORCES = 'projectors that are built on site give no forces on ions; use "filtered"'
 
 
-def on_site_spacing(symbol: str, is_from_file: bool) -> float:
+def on_site_spacing(
+    symbol: str, functional: Functional = "pz", filtered_spacing: float | None = None
+) -> float:
+    """A file tells how hard it is by the spacing that its filtered form needs."""
     finer = [spacing for spacing, symbols in _FINER.items() if symbol in symbols.split()]
-    return min([*finer, _FOR_FILES if is_from_file else _COARSEST])
+    finer += [_WITH_LB94] * (not has_energy(functional))
+    return min([*finer, _COARSEST, round(_OVER_FILTERED * (filtered_spacing or 1), 2)])
 
 
 def hardest(kinds: list[BuiltIn]) -> list[BuiltIn]:
@@ -27,37 +45,74 @@ def hardest(kinds: list[BuiltIn]) -> list[BuiltIn]:
     return [kind for kind in kinds if kind.kind == HARD] or kinds[:1]
 
 
+def _has_two_projectors(pseudo: Pseudopotential) -> bool:
+    """Only a channel's projectors can correct it on the grid, and one does so at one energy."""
+    momenta = [projector.l for projector in pseudo.projectors]
+    return all(momenta.count(l) > 1 for l, count in enumerate(pseudo.electrons()) if count)
+
+
+def _suits(spacing: float | None, symbols: list[str], files: Mapping[str, object]) -> bool:
+    if not spacing:
+        return True
+    are_soft = all(s in files or BuiltIn(s, TROULLIER_MARTINS) in kinds_of(s) for s in symbols)
+    if are_soft and spacing >= _SOFT_FROM:
+        return False
+    return spacing <= _MOST_OVER_DEFAULT * min(map(on_site_spacing, symbols))
+
+
 def is_on_site(
     grid: GridTable,
-    functional: str,
-    is_optical: bool,
-    names_potentials: bool,
-    earlier: Physics,
+    symbols: list[str],
+    files: Mapping[str, Pseudopotential],
+    names_kinds: bool,
+    needs: Needs,
     notes: Notes,
 ) -> bool:
-    """Saved work keeps its projectors, and a stated spacing or potential keeps filtered ones."""
+    """Saved work keeps its projectors, and a kind of potential that is named stays filtered."""
+    unsuited = [symbol for symbol, pseudo in files.items() if not _has_two_projectors(pseudo)]
     if grid.projectors:
         on_site = grid.projectors == "on-site"
-    elif earlier:
-        on_site = earlier.get("grid.projectors") == "on-site"
+    elif needs.earlier:
+        on_site = needs.earlier.get("grid.projectors") == "on-site"
     else:
-        on_site = (
-            is_optical
-            and has_energy(functional)
-            and not (grid.spacing or grid.double or names_potentials)
-        )
+        on_site = needs.is_optical and not (grid.double or names_kinds or unsuited)
+        on_site = on_site and _suits(grid.spacing, symbols, files)
     notes.fill("grid.projectors", "on-site" if on_site else "filtered")
     if not on_site:
         return False
-    if not has_energy(functional):
-        raise InputError('grid.projectors: LB94 needs "filtered"')
+    if needs.moves_atoms:
+        raise InputError(f"grid.projectors: {NO_FORCES}")
     if grid.double:
         raise InputError('grid.double: it belongs to projectors = "filtered"; remove this key')
-    if names_potentials:
+    if names_kinds or unsuited:
         notes.warnings.append(
-            "projectors that are built on site are validated for the default potentials only; "
-            'compare the result with a finer grid.spacing, or with projectors = "filtered"'
+            "projectors that are built on site are validated for the default potentials, and for "
+            "files with two projectors in each occupied channel; compare the result with a finer "
+            'grid.spacing, or with projectors = "filtered"'
         )
     notes.settle("grid.projectors", "on-site")
     notes.show("projectors", "built on site")
     return True
+
+
+def following_the_atoms(
+    grid: GridTable,
+    extent: Extent,
+    threshold_eV: float,
+    electrons: float,
+    needs: Needs,
+    notes: Notes,
+) -> tuple[GridTable, Extent]:
+    """Leave out the corners of the box, unless freed electrons or Rydberg states need them."""
+    is_deep = needs.highest_photon < threshold_eV - RYDBERG_EV
+    is_deep = is_deep or 0 < _ELECTRONS_TO_A_STATE * needs.excited_states <= electrons
+    is_snug = is_deep and not (grid.box or needs.layer or np.any(extent.excursions))
+    usual = needs.earlier.get("grid.domain") if needs.earlier else "atoms" if is_snug else None
+    if not grid.domain and usual == "atoms" and not (is_deep or needs.excited_states):
+        notes.warnings.append(
+            "the saved run's domain follows the atoms, which can raise lines near the ionisation "
+            "threshold by 0.05 eV; for those, start again with --overwrite"
+        )
+    if (domain := grid.domain or usual) == "atoms":  # Its wall is near on all sides of an atom.
+        extent = replace(extent, least_vacuum=4 * extent.decay_length + _BEYOND_COMPACT_ATOMS_A)
+    return grid.model_copy(update={"domain": domain}), extent

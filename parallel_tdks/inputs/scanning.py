@@ -1,6 +1,7 @@
 """From [scan], [tip] and [substrate] to light at many positions."""
 
 from collections.abc import Sequence
+from typing import TypeVar
 
 import numpy as np
 from scipy.spatial import KDTree
@@ -20,15 +21,16 @@ from ..run.plan import Context, Notes
 from ..units import ANGSTROM
 from .cloud import electron_cloud
 from .light import anchor_of
-from .light_schema import TipTable
+from .light_schema import ALONG_Z, TimedDipole, TipTable
 from .materials import make_permittivity
 from .model import Setup
-from .schema import MetalSettings, ScanSettings
+from .schema import ImageSettings, MetalSettings, ScanSettings
 
 MAX_POSITIONS = 4_000_000
 _FEATURES_OF_FILES = 5 * ANGSTROM  # a guess, which is checked where it is used
 _REFUSED, _NOTICEABLE = 0.1, 0.01  # electrons within the metal
 _NODES_TO_THE_LIGHT, _WIDEST, _FOR_FILES = 8.5, 1.2 * ANGSTROM, 0.6 * ANGSTROM
+_Settings = TypeVar("_Settings", bound=ImageSettings)
 
 
 def shifts_of(settings: ScanSettings, places: ScanPositions) -> Array:
@@ -176,3 +178,16 @@ def plan_scanning(
     if environment:
         _check_environment(scene, environment, places, setup, frequencies.max(initial=0), notes)
     return Scanning([scene], places, _spacing(scene, places, setup))
+
+
+def with_default_source(settings: _Settings) -> _Settings:
+    """A tunnelling current drives a tip along its axis."""
+    if settings.source or not settings.is_scanned:
+        return settings
+    if settings.tip:
+        return settings.model_copy(update={"source": [ALONG_Z]})
+    scan = settings.scan
+    if not (scan.z or scan.positions):
+        raise InputError("scan.z: is missing; add the height of the tip, or a [[source]]")
+    dipole = {"kind": "dipole", "position": [0, 0, 0], "moment": [0, 0, 1]}
+    return settings.model_copy(update={"source": [TimedDipole.model_validate(dipole)]})

@@ -4,6 +4,7 @@ The units are Å, eV, fs, debye, W/cm², K and degrees.
 docs/input.md describes every key. None stands for a default that depends on the system.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -151,6 +152,10 @@ class SpectrumTable(ResponseTable):
     energies: Energies | None = None
     method: Word[Literal["pulses", "kick", "response"]] = "pulses"
 
+    @property
+    def highest(self) -> float:
+        return max(self.energies or [math.inf])
+
 
 Places = Annotated[list[Coordinate], Field(min_length=1, max_length=MAX_VALUES), series("length")]
 
@@ -241,9 +246,23 @@ class SystemSettings(Table):
         return False
 
     @property
+    def is_linear(self) -> bool:
+        """Whether all its light is treated by linear response, and none in real time."""
+        return False
+
+    @property
+    def reports_forces(self) -> bool:
+        """Whether its result has the forces on ions at rest."""
+        return False
+
+    @property
+    def excited_states(self) -> int:
+        return 0
+
+    @property
     def highest_photon(self) -> float:
-        """It is in eV, and infinite unless spectrum.energies lists them all."""
-        return max(getattr(getattr(self, "spectrum", None), "energies", None) or [float("inf")])
+        """It is in eV, and infinite unless the input lists them all."""
+        return math.inf
 
     def unused(self, idle: Sequence[str]) -> list[str]:
         """Return the keys that were given in vain; `idle` ones are off because of other keys."""

@@ -1,6 +1,6 @@
 """A basis for the empty part of the spectrum."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import combinations_with_replacement
 
@@ -8,6 +8,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
+from ..grid.grid import Grid
 from .eigensolver import Subspace
 from .hamiltonian import Hamiltonian
 from .occupations import whole_sets
@@ -15,6 +16,12 @@ from .states import Channel, GroundState
 
 _TOLERANCE = 2e-4  # in the residual, which breaks the basis's symmetry by as much
 _MOST_FUNCTIONS = 400  # larger systems polarise mainly by moving charge between atoms
+_CHUNK = 2048  # points, whose products stay in cache
+_SINGLE_FROM = 3e7  # functions times the box's points; a larger basis is held in single precision
+
+
+def _chunks(functions: Array) -> list[slice]:
+    return [slice(n, n + _CHUNK) for n in range(0, max(functions.shape[1], 1), _CHUNK)]
 
 
 @dataclass(frozen=True)
@@ -22,13 +29,27 @@ class OrbitalFields:
     """Every orbital of a spin as [orbital, point], over this rank's points inside the domain."""
 
     spin: int
-
     inside: Array
     occupied: Array
     empty: Array
     occupied_levels: Array
     empty_levels: Array
     last_true_level: float  # above it the basis holds no eigenstates, only polarisation functions
+
+    @staticmethod
+    def products(left: Array, weights: Array, right: Array) -> Array:
+        """Return Σ left_m weights_mn right_n at each point."""
+        weights = weights.astype(right.dtype)
+        parts = (np.einsum("mp,mp->p", left[:, at], weights @ right[:, at]) for at in _chunks(left))
+        return np.concatenate([*parts])
+
+    @staticmethod
+    def sums(left: Array, factor: Array, right: Array) -> Array:
+        """Return Σ left_m factor right_n over this rank's points."""
+        factor, total = factor.astype(right.dtype), np.zeros((len(left), len(right)))
+        for at in _chunks(left):
+            total += left[:, at] * factor[at] @ right[:, at].T
+        return total
 
 
 def polarisation_orders(occupied: int) -> list[tuple[int, ...]]:
@@ -37,25 +58,38 @@ def polarisation_orders(occupied: int) -> list[tuple[int, ...]]:
     return [axes for degree in degrees for axes in combinations_with_replacement(range(3), degree)]
 
 
-def _as_fields(hamiltonian: Hamiltonian, block: Array, count: int, inside: Array) -> Array:
-    space, nothing = hamiltonian.space, hamiltonian.space.zeros()
-    mine = {n: block[index] for index, n in enumerate(space.mine(count))}
-    return np.array([space.collect(mine.get(n, nothing))[inside] for n in range(count)])
+def basis_type(functions: int, points: int) -> np.dtype:
+    return np.dtype(np.float32 if functions * points > _SINGLE_FROM else np.float64)
 
 
-def _apply_to_fields(hamiltonian: Hamiltonian, spin: int, functions: Array, inside: Array) -> Array:
-    space, field = hamiltonian.space, hamiltonian.grid.zeros()
-    block, passing = space.zeros(len(space.mine(len(functions)))), space.zeros()
-    for n, function in enumerate(functions):
-        field[inside] = function
-        index, group = divmod(n, space.groups.size)
-        space.spread(field, block[index] if group == space.groups.rank else passing)
-    scratch = space.zeros(space.batch)
-    for batch in space.batches(len(block)):
-        applied = scratch[: batch.stop - batch.start]
-        hamiltonian.operators[spin].apply(block[batch], applied)
-        block[batch] = applied
-    return _as_fields(hamiltonian, block, len(functions), inside)
+def _overlaps(grid: Grid, left: Array, right: Array) -> Array:
+    """They are summed in double precision, since the functions are nearly dependent."""
+    total = np.zeros((len(left), len(right)))
+    for at in _chunks(left):
+        total += left[:, at].astype(float) @ right[:, at].astype(float).T
+    return grid.integrate_sums(total)
+
+
+def _mix(functions: Array, matrix: Array, target: Array) -> Array:
+    """The target may be a part of the functions."""
+    for at in _chunks(functions):
+        target[: len(matrix), at] = matrix @ functions[:, at]
+    return target[: len(matrix)]
+
+
+def _hamiltonian_columns(
+    hamiltonian: Hamiltonian, spin: int, functions: Array, inside: Array
+) -> Iterator[Array]:
+    space, ones = hamiltonian.space, np.ones(functions.shape[1])
+    for some in np.array_split(functions, 1 + len(functions) // (32 * space.groups.size)):
+        fields = np.zeros((len(some), *inside.shape), some.dtype)
+        fields[:, inside] = some
+        block = space.from_fields([*fields])
+        hamiltonian.operators[spin].apply(block, applied := space.zeros(len(block)))
+        rows = np.array(
+            [field[inside] for field in space.to_fields(applied, len(some))], some.dtype
+        )
+        yield space.grid.integrate_sums(OrbitalFields.sums(functions, ones, rows))
 
 
 def solve_empty_states(
@@ -88,38 +122,37 @@ def solve_empty_states(
     else:
         raise ComputationError("the empty states did not converge; change excitations.empty_states")
     inside, levels = grid.box.inside(grid.planes), subspace.levels
-    known = _as_fields(hamiltonian, subspace.block, wanted, inside)
+    count = wanted + occupied * len(orders := polarisation_orders(occupied))
+    basis = np.empty((count, np.count_nonzero(inside)), basis_type(count, grid.box.points))
+    known, extra = basis[:wanted], basis[wanted:]
+    for row, field in zip(known, space.to_fields(subspace.block, wanted), strict=True):
+        row[...] = field[inside]
     del subspace
-
-    def products(left: Array, right: Array) -> Array:
-        return grid.integrate_sums(left @ right.T)
-
-    def eigh(matrix: Array) -> tuple[Array, Array]:
-        return grid.ranks.on_root(lambda: tuple(np.linalg.eigh(matrix)))  # type: ignore[return-value]
 
     offsets = [
         np.broadcast_to(r, grid.shape)[inside]
         for r in grid.offsets_from(hamiltonian.model.system.centre)
     ]
-    factors = [
-        np.prod([offsets[axis] for axis in axes], axis=0) for axes in polarisation_orders(occupied)
-    ]
-    extra = np.vstack([factor * known[:occupied] for factor in factors])
-    extra -= products(extra, known) @ known
-    sizes, directions = eigh(products(extra, extra))
-    independent = sizes > 1e-7 * sizes[-1]
-    empty = np.vstack(
-        [known[occupied:], (directions[:, independent] / np.sqrt(sizes[independent])).T @ extra]
-    )
-    del extra
-    empty_levels, mixing = eigh(
-        products(empty, _apply_to_fields(hamiltonian, channel.spin, empty, inside))
-    )
+    for rows, axes in zip(np.split(extra, len(orders)), orders, strict=True):
+        np.multiply(known[:occupied], np.prod([offsets[axis] for axis in axes], axis=0), out=rows)
+    overlaps = _overlaps(grid, basis, basis)
+
+    def orthonormalising() -> Array:
+        parts = np.linalg.solve(overlaps[:wanted, :wanted], overlaps[:wanted, wanted:])
+        rest = np.hstack([-parts.T, np.eye(len(extra))])
+        sizes, directions = np.linalg.eigh(rest @ overlaps @ rest.T)
+        independent = sizes > 1e-7 * sizes[-1]
+        return (directions[:, independent] / np.sqrt(sizes[independent])).T @ rest
+
+    added = len(_mix(basis, grid.ranks.on_root(orthonormalising), extra))
+    empty = basis[occupied : wanted + added]
+    matrix = np.hstack([*_hamiltonian_columns(hamiltonian, channel.spin, empty, inside)])
+    empty_levels, mixing = grid.ranks.on_root(lambda: tuple(np.linalg.eigh(matrix)))
     return OrbitalFields(
         channel.spin,
         inside,
-        known[:occupied].copy(),
-        mixing.T @ empty,
+        known[:occupied],
+        _mix(empty, mixing.T.astype(empty.dtype), empty),
         levels[:occupied],
         empty_levels,
         levels[wanted - 1],

@@ -22,7 +22,7 @@ from ..grid.projectors import Site
 from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
 from .systems import SITE_MARGIN, BuiltAtom, Model, Molecule
-from .terms import TERMS
+from .terms import TERMS, at_rest
 
 _UNSCREENED = 4  # spacings beyond the core, out to which the local potential is corrected
 _MOST_STRENGTH = 1e3  # in hartree; more tells of a singular ⟨φ|χ⟩
@@ -65,7 +65,8 @@ class _Builder:
     def _potential(self, density: Array, shift: Array) -> Array:
         alone = Molecule(shift[None], [self._atom.pseudo], {}, shift)
         model = replace(self._model, system=alone, box=self._grid.box, moment=None)
-        potentials = (make(model, self._grid).potential(density[None]) for make in TERMS)
+        terms = (at_rest(make(model, self._grid), model, self._grid) for make in TERMS)
+        potentials = (term.potential(density[None]) for term in terms)
         return sum(potentials, np.zeros((1, *density.shape)))[0]
 
     def _sampled_waves(self, offsets: Array) -> tuple[Array, Array]:

@@ -51,16 +51,19 @@ class Line:
     strength: float  # ∫ S dω between the minima on either side
 
 
+def _maxima(values: Array) -> Array:
+    """Return the local maxima. Importing scipy.signal for this would cost a run half a second."""
+    return 1 + np.flatnonzero((values[1:-1] > values[:-2]) & (values[1:-1] >= values[2:]))
+
+
 def find_lines(frequencies: Array, strength: Array, least: float = 0.01) -> list[Line]:
     """Return the peaks on an even mesh that reach this share of the highest, highest first."""
-    from scipy.signal import find_peaks
-
     step = frequencies[1] - frequencies[0]
     # Broadening leaves the peaks of Im α in place, and would shift those of S.
     shape = strength / np.maximum(frequencies, step)
-    peaks = find_peaks(shape)[0]
+    peaks = _maxima(shape)
     peaks = peaks[strength[peaks] > least * np.abs(strength).max()]
-    edges = np.concatenate([[0], find_peaks(-shape)[0], [len(strength)]])
+    edges = np.concatenate([[0], _maxima(-shape), [len(strength)]])
     lines = []
     for peak in sorted(peaks, key=lambda index: -strength[index]):
         below, top, above = shape[peak - 1 : peak + 2]

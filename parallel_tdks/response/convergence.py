@@ -1,7 +1,7 @@
 """The spectra that must converge in a solve, and the estimate of their error."""
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -27,6 +27,7 @@ class ConvergenceTarget:
     shape: LineShape
     frequencies: Array  # the window lies between the lowest and the highest
     tolerance: float
+    judges_mass: ClassVar[bool] = True  # or else the caller measures the preconditioner's error
 
     def curves(self, poles: Poles) -> Curves:
         raise NotImplementedError
@@ -119,6 +120,13 @@ def _distance(ours: Curves, other: Curves) -> float:
     return max(float((np.abs(a - b) / (size + 1e-300)).max()) for (a, size), (b, _) in pairs)
 
 
+def share_left(chain: Chain, frequency: float) -> float:
+    """Return the share of the preconditioner's error that outlasts its correction."""
+    if chain.cutoff < 2.5 * frequency:
+        return 1.0
+    return LEFT_BY_SKETCHES + LEFT_BY_NEXT_ORDER * (frequency / chain.cutoff) ** 2
+
+
 class ErrorEstimator:
     """The errors of one chain for one target."""
 
@@ -162,10 +170,8 @@ class ErrorEstimator:
 
     def mass_error(self, poles: Poles) -> float:
         """Return the preconditioner's error. `poles` are the corrected ones of the chain's rows."""
-        if self._chain.cutoff < 2.5 * self._target.frequencies.max():
+        if not self._target.judges_mass:
+            return 0.0
+        if not (left := share_left(self._chain, self._target.frequencies.max())) < 1:
             return 1.0
-        left = (
-            LEFT_BY_SKETCHES
-            + LEFT_BY_NEXT_ORDER * (self._target.frequencies.max() / self._chain.cutoff) ** 2
-        )
         return left * _distance(self._target.curves(poles), self._after(len(self._chain.alphas)))

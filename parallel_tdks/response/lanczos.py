@@ -29,6 +29,7 @@ class Probe:
     potential: Array
     measure: Callable[[Array], Array]  # from a density to this rank's sums over its points
     keep: Callable[[Array], Array | None] | None = None  # to what the root keeps of it
+    rows_of: Callable[[Array], Array] | None = None  # from what it keeps to the measured values
 
 
 @dataclass

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Sequence
-from contextlib import ExitStack
+from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from time import monotonic
@@ -48,13 +48,29 @@ class Options:
     nested: bool = False  # within another task, which accounts for the time and draws the figures
 
 
+def _task_name(data: dict[str, Any]) -> str:
+    return str(data.get("task", "")).strip().lower().replace("_", "-")
+
+
+def _import_task(request: Request, ranks: Communicator) -> None:
+    """All ranks import it at once, or the others would begin when the root has made its plan."""
+
+    def module() -> str | None:
+        with suppress(InputError, BadKey):  # Planning reports these.
+            if isinstance(request.source, Path) and request.source.is_file():  # and not a pipe
+                return registry.TASKS.get(_task_name(folded(read_input(request.source))))
+        return None
+
+    if ranks.size > 1 and (name := ranks.on_root(module)):
+        registry.load(name)
+
+
 def _plan(data: dict[str, Any], context: Context) -> Plan:
     try:
         data = folded(data)
     except BadKey as error:
         raise InputError(f"{error.key}: {error}") from None
-    name = str(data.get("task", "")).strip().lower().replace("_", "-")
-    if name not in registry.TASKS:
+    if (name := _task_name(data)) not in registry.TASKS:
         problem = (
             f"{data['task']!r:.60} is not a task"
             if "task" in data
@@ -138,6 +154,7 @@ def run_request(request: Request, options: Options, ranks: Communicator | None =
             stopwatch.seconds.clear()
         context = machine_context(ranks)
         with stopwatch("set-up"):
+            _import_task(request, ranks)
             plan = ranks.on_root(lambda: _open(request, options, context, held))
         if options.out:
             measure_disk(options.stop, plan.notes.checkpoint_bytes, options.out, ranks)

@@ -20,7 +20,11 @@ from ..run.session import Session
 from ..timing import stopwatch
 from ..units import ANGSTROM, DEBYE, EV
 
-Settings = SystemSettings
+
+class Settings(SystemSettings):
+    @property
+    def reports_forces(self) -> bool:
+        return True
 
 
 def plan(settings: Settings, context: Context) -> Plan:

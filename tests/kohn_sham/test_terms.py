@@ -19,6 +19,7 @@ from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
 from parallel_tdks.kohn_sham.terms import ExchangeCorrelation, Hartree
 from parallel_tdks.light.profiles import Profile
 from parallel_tdks.response.casida import solve_casida
+from parallel_tdks.response.pairs import PairSpace
 
 ON_A_SMALL_GRID = {
     "task": "ground-state",
@@ -120,7 +121,7 @@ def test_a_term_from_outside_has_the_kohn_mode():
     expected = np.sqrt(Trap.FREQUENCIES**2 + [2 * Trap.SPRING, 0, 0])
 
     orbitals = solve_empty_states(h, ground, ground.channels[0], 4, lambda: None)
-    states = solve_casida(h, [orbitals], "singlet", 3, lambda: None)
+    states = solve_casida(PairSpace(h, [orbitals], "singlet"), 3, lambda: None)
     assert states.energies == pytest.approx(expected, rel=2e-3)
 
     # Three profiles, each with a signal of its own: a kick along each axis, at its own time.

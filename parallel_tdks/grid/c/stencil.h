@@ -1,5 +1,7 @@
-/* target = base + scale * (-laplacian/2 + potential - shift) source, on real functions. */
+/* target = base + scale * (-laplacian/2 + potential - shift) source, on real functions.
+   The potential is NaN outside the domain and in the padding, and there the target becomes zero. */
 
+#define SHORT_ROW 4 /* vectors */
 #define SMALL_FUNCTION (2000000 / (int64_t)sizeof(number))
 
 typedef struct {
@@ -15,10 +17,15 @@ typedef struct {
     intptr_t base, potential, target, up, down, three_up, three_down;
 } distances;
 
+typedef struct {
+    int64_t begin, end;
+} extent;
+
 INLINE number *moved(const number *at, intptr_t bytes) { return (number *)((intptr_t)at + bytes); }
 
-/* One vector in each of the planes. weight[0] multiplies the centre, like scale * potential. */
-INLINE void stencil_vectors(const number *const *p, distances to, vec scale, const vec *weight,
+/* One vector in each of the planes, after which the pointers move on. weight[0] multiplies the
+   centre, like scale * potential. */
+INLINE void stencil_vectors(const number **p, distances to, vec scale, const vec *weight,
                             const int planes, const int64_t row)
 {
     const int last = planes - 1;
@@ -38,26 +45,12 @@ INLINE void stencil_vectors(const number *const *p, distances to, vec scale, con
             IN_ORDER(sum[i]);
         }
     }
-    UNROLL for (int i = 0; i < planes; i++) store(moved(p[i], to.target), sum[i]);
-}
-
-INLINE mask first_lanes(int64_t count)
-{
-    static const lane_flag ramp[2 * LANES] = {[0 ... LANES - 1] = -1};
-    mask lanes;
-    memcpy(&lanes, ramp + LANES - (count < 0 ? 0 : least(count, LANES)), sizeof lanes);
-    return lanes;
-}
-
-INLINE void keep_lanes(number *at, mask lanes) { store(at, (vec)((mask)load(at) & lanes)); }
-
-/* Zero what the vectors of [begin, end) have written outside the row's span. */
-INLINE void clear_outside(number *row, const int32_t *span, int64_t begin, int64_t end)
-{
-    for (int64_t z = begin; z < least(span[0], end); z += LANES)
-        keep_lanes(row + z, ~first_lanes(span[0] - z));
-    for (int64_t z = span[1] & -LANES; z < end; z += LANES)
-        keep_lanes(row + z, first_lanes(span[1] - z));
+    UNROLL for (int i = 0; i < planes; i++) {
+        const vec potential = load(moved(p[i], to.potential));
+        store(moved(p[i], to.target), (vec)((mask)sum[i] & (potential == potential)));
+        p[i] += LANES;
+        OPAQUE(p[i]);
+    }
 }
 
 /* The processor does not foresee so many streams. Each pair of rows therefore fetches the next
@@ -85,6 +78,19 @@ INLINE void fetch_on(const number *fetch[2], intptr_t up, const int planes)
     }
 }
 
+/* The z range that holds the domain's points of row y in these planes; it ends at 0 if none. */
+INLINE extent extent_of_rows(const slab *box, int64_t x, int64_t y, const int planes)
+{
+    if (box->is_full) return (extent){0, box->nz};
+    extent all = {box->nz, 0};
+    UNROLL for (int i = 0; i < planes; i++) {
+        const int32_t *span = box->spans + 2 * ((x + i) * box->ny + y);
+        all.begin = least(all.begin, span[0] & -LANES);
+        if (span[1] > all.end) all.end = span[1];
+    }
+    return all;
+}
+
 INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, const int planes,
                            const int64_t row)
 {
@@ -96,40 +102,35 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
     vec weight[GHOSTS + 1];
     UNROLL for (int d = 0; d <= GHOSTS; d++)
         weight[d] = scale * (box->weights[d] - (d ? 0 : job->shift));
-    const int64_t nz = box->nz, first = (part.x0 + GHOSTS) * box->plane, is_full = box->is_full;
-    const mask last_vector = first_lanes((nz - 1) % LANES + 1);
+    const int64_t first = (part.x0 + GHOSTS) * box->plane;
+    const number *p[BRICK_PLANES];
 
-    for (int64_t y = part.y0; y < part.y1; y++) {
-        const int32_t *spans = box->spans + 2 * (part.x0 * box->ny + y);
-        int64_t begin = 0, end = nz;
-        if (__builtin_expect(!is_full, 0)) {
-            begin = nz, end = 0;
-            UNROLL for (int i = 0; i < planes; i++) {
-                const int32_t *span = spans + 2 * i * box->ny;
-                begin = least(begin, span[0] & -LANES);
-                if (span[1] > end) end = span[1];
-            }
+    /* Short rows are walked as one, since each start of the loop costs as much as a vector. */
+    if (row <= SHORT_ROW * LANES && box->size <= SMALL_FUNCTION) {
+        int64_t low = part.y0, high = part.y1;
+        while (low < high && !extent_of_rows(box, part.x0, low, planes).end) low++;
+        while (low < high && !extent_of_rows(box, part.x0, high - 1, planes).end) high--;
+        UNROLL for (int i = 0; i < planes; i++) p[i] = moved(source + first + low * row, i * up);
+        while (p[0] < source + first + high * row) {
+            OPAQUE(to.up);
+            OPAQUE(to.down);
+            if (job->needed_soon)
+                UNROLL for (int i = 0; i < planes; i++)
+                    __builtin_prefetch(job->needed_soon + (p[i] - source), 0, 2);
+            stencil_vectors(p, to, scale, weight, planes, row);
         }
-        const number *const start = source + first + y * row, *p[BRICK_PLANES];
-        UNROLL for (int i = 0; i < planes; i++) p[i] = moved(start + begin, i * up);
-        const number *fetch[2];
-        const int fetches = aim_fetching(box, job, part, y, begin, planes, row, fetch);
-        while (p[0] < start + end) {
+        return;
+    }
+    for (int64_t y = part.y0; y < part.y1; y++) {
+        const extent along = extent_of_rows(box, part.x0, y, planes);
+        const number *const start = source + first + y * row, *fetch[2];
+        UNROLL for (int i = 0; i < planes; i++) p[i] = moved(start + along.begin, i * up);
+        const int fetches = aim_fetching(box, job, part, y, along.begin, planes, row, fetch);
+        while (p[0] < start + along.end) {
             OPAQUE(to.up);
             OPAQUE(to.down);
             if (fetches) fetch_on(fetch, to.up, planes);
             stencil_vectors(p, to, scale, weight, planes, row);
-            UNROLL for (int i = 0; i < planes; i++) {
-                p[i] += LANES;
-                OPAQUE(p[i]);
-            }
-        }
-        UNROLL for (int i = 0; i < planes; i++) {
-            const int32_t *span = spans + 2 * i * box->ny;
-            if (__builtin_expect(is_full, 1))
-                keep_lanes(moved(p[i] - LANES, to.target), last_vector);
-            else
-                clear_outside(moved(start, to.target + i * up), span, begin, end);
         }
     }
 }

@@ -6,6 +6,7 @@ from itertools import combinations
 import numpy as np
 
 from ...aliases import Array
+from ...products import real_times
 from .array import Dynamics, Problem, site_coupling
 from .integration import Watcher, evolve
 
@@ -59,12 +60,6 @@ def _light_matrices(problem: Problem, states: Eigenstates) -> Array:
     return matrices
 
 
-def _real_times_complex(matrix: Array, vectors: Array) -> Array:
-    """Multiply them without the complex copy of the matrix that NumPy would make."""
-    pairs = np.ascontiguousarray(vectors).view(float).reshape(len(vectors), -1)
-    return (matrix @ pairs).view(complex)
-
-
 def solve_product_space(problem: Problem, states: Eigenstates, watch: Watcher) -> Dynamics:
     light, times, size = _light_matrices(problem, states), problem.times, len(states.energies)
 
@@ -72,11 +67,11 @@ def solve_product_space(problem: Problem, states: Eigenstates, watch: Watcher) -
         signals = problem.signals(time)
         if not signals.any():
             return 0 * amplitudes
-        return signals @ _real_times_complex(light.reshape(-1, size), amplitudes).reshape(2, size)
+        return signals @ real_times(light.reshape(-1, size), amplitudes[:, None]).reshape(2, size)
 
     amplitudes = evolve(couple, states.energies, np.eye(1, size)[0], times, problem.pulse, watch)
     sizes = [cluster.states for cluster in problem.clusters]
-    wave = _real_times_complex(states.vectors, amplitudes.T).T.reshape(len(times), *sizes)
+    wave = real_times(states.vectors, amplitudes.T).T.reshape(len(times), *sizes)
     populations, charges, last = [], [], []
     for index, cluster in enumerate(problem.clusters):
         own_first = np.moveaxis(wave, index + 1, 1).reshape(len(times), cluster.states, -1)

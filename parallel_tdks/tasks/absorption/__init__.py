@@ -46,6 +46,14 @@ class Settings(TimedSettings, MetalSettings):
     def is_optical(self) -> bool:
         return True
 
+    @property
+    def is_linear(self) -> bool:
+        return self.spectrum.method == "response" or bool(self.metal_key)
+
+    @property
+    def highest_photon(self) -> float:
+        return self.spectrum.highest
+
 
 def plan(settings: Settings, context: Context) -> Plan:
     spectrum, duration = settings.spectrum, settings.propagation.duration or _DURATION_FS

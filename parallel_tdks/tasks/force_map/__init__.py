@@ -46,6 +46,14 @@ class Settings(ImageSettings):
     def is_optical(self) -> bool:
         return True
 
+    @property
+    def is_linear(self) -> bool:
+        return True
+
+    @property
+    def highest_photon(self) -> float:
+        return self.spectrum.highest
+
 
 def _check_cycles(pulse: Pulse, tolerance: float) -> None:
     """A line shape leaves out the part of the envelope's spectrum at twice the carrier."""

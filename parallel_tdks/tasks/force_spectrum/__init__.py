@@ -54,6 +54,14 @@ class Settings(TimedSettings, ScanSettings):
     def is_optical(self) -> bool:
         return not self.output.atom_forces
 
+    @property
+    def is_linear(self) -> bool:
+        return self.spectrum.method == "response" or bool(self.metal_key)
+
+    @property
+    def highest_photon(self) -> float:
+        return self.spectrum.highest
+
 
 def _idle(settings: Settings, method: str) -> list[str]:
     idle = ["pulse.energy"] * bool(settings.spectrum.energies)

@@ -12,6 +12,7 @@ from ...drivers.grid_run import GridRun
 from ...drivers.planner import RESPONSE_KEYS, GridPlanner
 from ...drivers.scans import DAMPING_EV, make_map_solver, plan_scan
 from ...errors import InputError
+from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings, ResponseTable
 from ...ions.modes import internal_motions
 from ...kohn_sham.symmetry import Operation, displacements, keeping_free, point_group
@@ -20,7 +21,6 @@ from ...response.line_shapes import Damped
 from ...run.plan import Context, Plan
 from ...run.validation import Flag, Indices, Length, Photon, Table
 from ...units import ANGSTROM, EV
-from ..photon_map import with_default_source
 from .driver import Vibrations
 from .imaging import ModeImages
 

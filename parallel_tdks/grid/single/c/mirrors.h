@@ -1,5 +1,13 @@
 /* Mirror images in the three middle planes of the box. */
 
+INLINE mask first_lanes(int64_t count)
+{
+    static const lane_flag ramp[2 * LANES] = {[0 ... LANES - 1] = -1};
+    mask lanes;
+    memcpy(&lanes, ramp + LANES - least(count, LANES), sizeof lanes);
+    return lanes;
+}
+
 INLINE vec reversed(vec value)
 {
     vec turned;

@@ -3,41 +3,24 @@
 from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import partial
-from typing import TypeVar
 
 import numpy as np
 
-from ..aliases import Array
-from ..drivers.limits import warn_of_permittivity
-from ..drivers.planner import GridPlanner
-from ..drivers.scans import plan_scan
-from ..errors import InputError
-from ..grid.grid import Grid
-from ..imaging.mixed_states import MixedStates, diagonalise, level_energies, mixing_groups
-from ..imaging.scanning import Scanning
-from ..inputs.light_schema import ALONG_Z, TimedDipole
-from ..inputs.schema import ImageSettings
-from ..kohn_sham.states import Levels
-from ..run.results import Result, columns
-from ..run.session import Session
-from ..units import ANGSTROM, EV
+from ...aliases import Array
+from ...drivers.limits import warn_of_permittivity
+from ...drivers.planner import GridPlanner
+from ...drivers.scans import plan_scan
+from ...grid.grid import Grid
+from ...imaging.mixed_states import MixedStates, diagonalise, level_energies, mixing_groups
+from ...imaging.scanning import Scanning
+from ...inputs.schema import ImageSettings
+from ...kohn_sham.states import Levels
+from ...run.results import Result, columns
+from ...run.session import Session
+from ...units import ANGSTROM, EV
 
-_Settings = TypeVar("_Settings", bound=ImageSettings)
 _TOLERANCE = 0.005
 _TRIED = 40  # positions, at which it is found which states mix
-
-
-def with_default_source(settings: _Settings) -> _Settings:
-    """A tunnelling current drives a tip along its axis."""
-    if settings.source or not settings.is_scanned:
-        return settings
-    if settings.tip:
-        return settings.model_copy(update={"source": [ALONG_Z]})
-    scan = settings.scan
-    if not (scan.z or scan.positions):
-        raise InputError("scan.z: is missing; add the height of the tip, or a [[source]]")
-    dipole = {"kind": "dipole", "position": [0, 0, 0], "moment": [0, 0, 1]}
-    return settings.model_copy(update={"source": [TimedDipole.model_validate(dipole)]})
 
 
 def plan_photon_map(settings: ImageSettings, planner: GridPlanner, states: int) -> "PhotonMap":

@@ -1,0 +1,66 @@
+"""Excited states with their densities, so that another tip or scan solves nothing again."""
+
+import json
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import h5py
+import numpy as np
+
+from ...aliases import Array
+from ...grid.orbitals import OrbitalSpace
+from ...response.monomer import Monomer
+from ...run.atomic import reading_hdf5
+from ...run.file_sets import is_whole
+from ...run.named_arrays import write_arrays
+from . import monomers
+from .orbitals import reading_orbitals, save_orbitals
+
+_KIND = "excited states"
+
+
+@dataclass(frozen=True)
+class ExcitedStates:
+    energies: Array
+    multiplicity: str | None
+    reach: float  # from the highest occupied level to the last true empty one
+    monomer: Monomer | None  # Triplets have none.
+    densities: dict[str, Array]  # this rank's planes
+
+
+def save_excited_states(
+    path: Path, space: OrbitalSpace, states: ExcitedStates, request: dict[str, Any]
+) -> None:
+    def describe(file: h5py.File) -> None:
+        about = {"request": request, "multiplicity": states.multiplicity, "reach": states.reach}
+        file.attrs["about"] = json.dumps(about | {"densities": [*states.densities]})
+        file.attrs["units"] = "Hartree atomic units"
+        write_arrays(file, {"energies": states.energies})
+        if states.monomer:
+            monomers.write(file.create_group("monomer"), states.monomer)
+
+    block, count = space.from_fields([*states.densities.values()]), len(states.densities)
+    save_orbitals(path, _KIND, space, {"densities": (space.interior(block), count)}, describe)
+
+
+def saved_request(path: Path) -> dict[str, Any] | None:
+    if not is_whole(path):
+        return None
+    with reading_hdf5(path, _KIND) as file:
+        return dict(json.loads(file.attrs["about"])["request"])
+
+
+def load_excited_states(path: Path, space: OrbitalSpace) -> ExcitedStates:
+    def read() -> tuple[dict[str, Any], Array, Monomer | None, Array]:
+        with reading_orbitals(path, _KIND, space) as reader:
+            about = json.loads((file := reader.file).attrs["about"])
+            block = space.zeros(len(space.mine(len(about["densities"]))))
+            reader.fill("densities", space.interior(block))
+            monomer = monomers.read(file["monomer"]) if "monomer" in file else None
+            return about, np.array(file["energies"]), monomer, block
+
+    about, energies, monomer, block = space.grid.ranks.together(read)
+    fields = space.to_fields(block, len(names := about["densities"]))
+    densities = dict(zip(names, fields, strict=True))
+    return ExcitedStates(energies, about["multiplicity"], about["reach"], monomer, densities)
