@@ -111,10 +111,10 @@ class _Builder:
                 f"the projectors of {atom.pseudo.symbol} cannot be built on this grid; change "
                 'grid.spacing, or set grid.projectors = "filtered"'
             )
-        values = ((basis @ mixtures).T / h**1.5).reshape(-1, *shape).astype(np.float32)
-        return Site(
-            position, self._radius, strengths, partial(_values_at, values, offsets[0, 0, 0], h)
-        )
+        values, rim = ((basis @ mixtures).T / h**1.5).reshape(-1, *shape), len(STENCIL) - 1
+        values = values[:, rim:-rim, rim:-rim, rim:-rim].astype(np.float32)
+        values_at = partial(_values_at, values, offsets[rim, rim, rim], h)
+        return Site(position, self._radius, strengths, values_at)
 
 
 def with_projectors_built(model: Model, ranks: Communicator) -> Model:

@@ -143,8 +143,8 @@ def _analyse(
         result.warn(f"states above {threshold / EV:.2f} eV can ionise, and depend on the box")
     elif request.warns_of_domain and states.energies[-1] > threshold - RYDBERG_EV * EV:
         result.warn(
-            f"states above {threshold / EV - RYDBERG_EV:.2f} eV may be diffuse, and this domain can "
-            'raise those by 0.05 eV or more; compare with grid.domain = "box"'
+            f"states above {threshold / EV - RYDBERG_EV:.2f} eV may be diffuse, and this domain "
+            'can raise those by 0.05 eV or more; compare with grid.domain = "box"'
         )
     if not states.monomer:
         _report_lines(states.energies / EV, np.zeros(found), np.zeros((found, 3)), result)
