@@ -28,7 +28,7 @@ _KEYWORDS = {
     r"system\.jellium": "Jellium",
     r"(source|cluster)(\[\d+\])": r"\1s\2",
     r"\[\[(source|cluster)\]\]": r"entry in \1s=",
-    r"\[(absorber|pulse|scan|parallel|grid|loss|tip|substrate)\]": r"\1={...}",
+    r"\[(absorber|pulse|scan|parallel|grid|loss|tip|substrate|bias)\]": r"\1={...}",
 }
 
 
@@ -40,6 +40,8 @@ _SHARED_PARAMETERS = {
         moment; a name such as "pbe"; and a file or a built-in name for each element.
     align : bool, optional
         Turn a molecule to lie flat, with its mirror planes on the grid's. Sources stay in place.
+    bias : dict, optional
+        A static `field` in V/Å, or the `voltage` of a substrate against a tip.
     grid, ground_state, parallel : dict, optional
         `grid` takes `accuracy` ("draft", "normal" or "fine"), `spacing`, and `vacuum` or `box`;
         `ground_state` takes `tolerance` and `temperature`;
@@ -48,8 +50,9 @@ _SHARED_PARAMETERS = {
         Each has a `kind`: "dipole" with `position` and `moment` (D), "uniform" with
         `polarization` and `intensity` (W/cm²), or "file" with the `file` of a computed field.""",
     "metal": """tip, substrate : dict, optional
-        A sphere with `radius`, `permittivity` (such as "Ag") and `position`; a half space with
-        `height` and `permittivity`. Both need linear response.""",
+        A tip has a `permittivity` (such as "Ag"), a `position`, and a `profile`, or a `radius`
+        with an optional `protrusion` and `cone`. A substrate has a `height`, a `permittivity` and
+        an optional `film`. Both need linear response.""",
     "options": """out, resume, overwrite, verbose : optional
         These are the options of `run`. Lengths are in Å, energies in eV and times in fs, unless
         a value is a string with its own unit, such as "0.5 nm".""",

@@ -21,6 +21,7 @@ PER_CM = 100 / constants.value("hartree-inverse meter relationship")
 # The integrated absorption of a mode whose dipole has the slope 1 e/√u.
 IN_KM_PER_MOL = constants.N_A * constants.mu_0 * constants.e**2 / (12e3 * constants.atomic_mass)
 ATTONEWTON = 1e-18 / constants.value("atomic unit of force")
+N_PER_M = 1e8 * ATTONEWTON / ANGSTROM
 V_PER_M = 1 / _FIELD_V_PER_M
 LIGHT_SPEED = 1 / constants.alpha
 DEGENERATE = 0.005 * EV  # levels closer than this are one, which a grid may have split
@@ -56,6 +57,14 @@ UNITS: dict[str, dict[str, float]] = {
         "/bohr": ANGSTROM,
         "au": ANGSTROM,
     },
+    "field": {
+        **dict.fromkeys(["V/Å", "V/A"], 1),
+        **{"V/nm": 0.1, "V/m": 1e-10, "V/cm": 1e-8, "kV/cm": 1e-5, "GV/m": 0.1},
+        "au": _FIELD_V_PER_M * 1e-10,
+    },
+    "voltage": {"V": 1, "mV": 1e-3},
+    "stiffness": {"N/m": 1, "kN/m": 1e3},
+    "frequency": {"Hz": 1, "kHz": 1e3, "MHz": 1e6},
     "angle": {"deg": 1, "degree": 1, "°": 1, "rad": 180 / math.pi, "pi": 180},
 }
 
@@ -68,7 +77,9 @@ def _spelling(unit: str) -> str:
 
 def _size(unit: str, dimension: str) -> float | None:
     # Case is free, except where it separates milli from mega.
-    if unit.startswith(("meV",) if dimension == "nuclear energy" else ("MeV", "Mev", "mW")):
+    if unit.startswith(
+        ("meV",) if dimension == "nuclear energy" else ("MeV", "Mev", "mW", "MV", "mHz")
+    ):
         return None
     sizes = {_spelling(name): size for name, size in UNITS[dimension].items()}
     spelled = _spelling(unit)

@@ -13,6 +13,8 @@ from ..inputs.model import Setup
 from ..inputs.schema import SystemSettings
 from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
+from ..kohn_sham.systems import Model
+from ..kohn_sham.terms.bias import net_pull
 from ..run.plan import Context
 from ..run.session import Session
 from ..units import ANGSTROM, EV
@@ -104,9 +106,9 @@ def near_wall(setup: Setup, positions: Array) -> str:
     return f"{text}, which pushes it back; {hint}" * bool(is_near)
 
 
-def egg_box(forces: Array, bound: float = NET_FORCE) -> str:
-    """Return a warning if the forces do not add up to zero."""
-    net = np.linalg.norm(forces.sum(axis=0))
+def egg_box(forces: Array, model: Model, bound: float = NET_FORCE) -> str:
+    """Return a warning if the forces do not add up to that of a bias on the charge."""
+    net = np.linalg.norm(forces.sum(axis=0) - net_pull(model))
     text = (
         f"the forces on the ions add up to {net * ANGSTROM / EV:.2g} eV/Å, and so are no better "
         "than that: the atoms feel the grid, or its walls. Lower grid.spacing"

@@ -7,11 +7,14 @@ from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..kohn_sham.systems import Model
+from ..kohn_sham.terms.bias import Bias, biases_of
 from ..run.results import Result
 from ..units import ANGSTROM, EV
 from .limits import near_walls
 
 _WALL_SHARE = 1e-4
+_LEAST_BINDING = 1.0 * EV
+_TUNNELLING = 16  # the exponent 2κ³/3F, below which the rate exceeds 10⁻⁷ of an atomic unit
 
 
 def report_levels(levels: Levels, model: Model) -> Result:
@@ -47,11 +50,29 @@ def report_levels(levels: Levels, model: Model) -> Result:
                 "the state is unstable: one whose up and down electrons sit in different places "
                 f"lies lower, as in a stretched bond. Look for it with {start}"
             )
-    if levels.energies[-1] > 0:
+    if biases := biases_of(model):
+        _warn_of_leaks(levels, biases, model, result)
+    elif levels.energies[-1] > 0:
         result.warn(
             "the highest occupied level is above the vacuum: only the box holds its electrons"
         )
     return result
+
+
+def _warn_of_leaks(levels: Levels, biases: list[Bias], model: Model, result: Result) -> None:
+    binding, drop = -levels.energies[-1], sum(bias.drop for bias in biases)
+    field = np.linalg.norm(sum(bias.light(model.system.centre[None])[1:] for bias in biases))
+    result.summary["ionisation_threshold_eV"] = (binding - drop) / EV
+    if binding - drop < _LEAST_BINDING:
+        result.warn(
+            f"electrons would leak to the walls: the bias lowers them by {drop / EV:.3g} eV there, "
+            f"and the highest level is bound by {binding / EV:.3g} eV; lower the bias"
+        )
+    elif 2 / 3 * (2 * binding) ** 1.5 < _TUNNELLING * field:
+        result.warn(
+            "only the box keeps the electrons from leaking to its walls: so strong a field would "
+            "ionise the system by tunnelling, within about a nanosecond or sooner"
+        )
 
 
 def _warn_of_filling(levels: Levels, model: Model, result: Result) -> None:

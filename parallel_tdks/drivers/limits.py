@@ -59,6 +59,11 @@ def warn_of_records(
         )
 
 
+def threshold_eV(result: Result, levels: Levels) -> float:
+    """Return that of ionisation, which a bias lowers."""
+    return float(result.summary.get("ionisation_threshold_eV", -levels.energies[-1] / EV))
+
+
 def warn_of_ionisation(
     result: Result,
     levels: Levels,
@@ -67,7 +72,7 @@ def warn_of_ionisation(
     hint: str = "add [absorber]",
 ) -> None:
     """Warn of ionisation in a run without an absorber. `energies` are in eV."""
-    threshold = -levels.energies[-1] / EV
+    threshold = threshold_eV(result, levels)
     if above := {energy for energy in energies if energy > threshold}:
         result.warn(
             f"{what} above {threshold:.2f} eV can ionise, and depend on the box, whose walls "

@@ -15,9 +15,10 @@ from ..grid.lattice import Lattice
 from ..imaging.basis import BasisTarget, GreedyBasis
 from ..imaging.imager import POTENTIAL, Imager
 from ..imaging.nodes import LatticeDensity
+from ..imaging.positions import ScanPositions
 from ..imaging.refinement import MapRefinement, MapTarget
 from ..imaging.scanning import MOST_NODES, Scanning
-from ..imaging.values import MapValues, magnitudes, sizes
+from ..imaging.values import MapValues, as_numbers, magnitudes, sizes
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import Levels
 from ..response.lanczos import Lanczos, Probe
@@ -30,10 +31,12 @@ from ..timing import stopwatch
 from .farm import JobFarm
 from .files.arrays import load_arrays, save_arrays
 from .grid_run import Driver, RunContext
+from .junction import report_junction
 from .limits import NOTICEABLE, check_ground_levels
 from .solves import Kept, Solution, saved_solution, solve
 
 _POTENTIALS = f"{POINTS}/potentials.h5"
+_ANNOUNCED = 60  # positions
 _CONTINUED = 10  # The first solves weigh most, and keep their vectors in case they are tightened.
 
 
@@ -66,6 +69,24 @@ class ConvergedMap(NamedTuple):
     imager: Imager
     values: Array  # [position, scene, frequency]
     refinement: MapRefinement
+
+
+def cover_scan(
+    places: ScanPositions,
+    evaluate: Callable[[Array], Array],
+    excess: Callable[[Array, Array], float],
+    session: Session,
+) -> Array:
+    """All ranks share the positions that must be computed; see `ScanPositions.cover`."""
+
+    def compute(positions: Array) -> Array:
+        if len(positions) >= _ANNOUNCED:
+            session.log().write(
+                f"map: computing {len(positions):,} of {len(places.positions):,} positions"
+            )
+        return np.concatenate(session.share_out(evaluate, positions, "map"))
+
+    return places.cover(compute, excess, session.ranks)
 
 
 def _name(number: int) -> str:
@@ -110,7 +131,7 @@ class MapSolver(Driver):
             len(scanning.scenes) * len(scanning.places.positions) * len(self.target.frequencies)
         )
         samples = 900 if scanning.scenes[0].environment else 5 * len(scanning.places.sample)
-        return 3000 * nodes, 8 * (samples + 1000) * nodes + 900.0 * points
+        return 3000 * nodes, 8 * (samples + 1000) * nodes + 1200.0 * points
 
     def follow(self, run: RunContext, result: Result) -> None:
         with stopwatch("set-up"):
@@ -203,16 +224,20 @@ class MapSolver(Driver):
         ]
 
     def _everywhere(self, imager: Imager, session: Session) -> Array:
-        def compute(positions: Array) -> Array:
-            evaluate = partial(imager.evaluate, frequencies=self.target.frequencies)
-            return MapValues.joined(session.share_out(evaluate, positions)).values
+        evaluate = partial(
+            imager.with_tip_forces, self.scanning.tip_forces, self.target.frequencies
+        )
 
-        def is_close(values: Array, errors: Array) -> bool:
-            return bool(
-                (magnitudes(errors["means"]) / sizes(values)).max() < 0.4 * self.target.tolerance
+        def excess(values: Array, errors: Array) -> float:
+            tip, missed = (np.abs(as_numbers(each["tip"])).max(axis=0) for each in (values, errors))
+            tip[..., :3] = tip[..., :3].max(axis=-1, keepdims=True)
+            tip = np.maximum(tip, 0.1 * tip.max(axis=1, keepdims=True)) + 1e-300
+            worst = max(
+                (magnitudes(errors["means"]) / sizes(values)).max(), (missed / tip).max() / 2
             )
+            return float(worst / (0.4 * self.target.tolerance))
 
-        return self.scanning.places.cover(compute, is_close, session.ranks)
+        return cover_scan(self.scanning.places, evaluate, excess, session)
 
     def _summarise(
         self, refinement: MapRefinement, imager: Imager, values: Array, result: Result
@@ -224,6 +249,7 @@ class MapSolver(Driver):
             "response_iterations": sum(len(chain.alphas) for chain in refinement.chains.values()),
             "response_error": error,
         }
+        report_junction(self.scanning, self.target.frequencies, result)
         if (share := refinement.share_of_tail(imager, values)) > NOTICEABLE:
             result.warn(
                 "the tail of the density reaches the metal, whose sharp surface is a poor model "

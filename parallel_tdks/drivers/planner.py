@@ -10,12 +10,14 @@ import numpy as np
 from ..aliases import Array
 from ..cost.workload import Workload
 from ..errors import InputError
+from ..inputs.bias import with_bias
 from ..inputs.field_files import load_field
+from ..inputs.junction import make_outline
 from ..inputs.light import Lighting, source_positions
 from ..inputs.light_schema import GridSource
 from ..inputs.model import set_up
 from ..inputs.needs import Needs
-from ..inputs.schema import SystemSettings, TimedSettings
+from ..inputs.schema import MetalSettings, SystemSettings, TimedSettings
 from ..inputs.stepping import choose_stepping
 from ..inputs.strong_light import StrongLight
 from ..kohn_sham.propagation import Stepping
@@ -81,7 +83,10 @@ class GridPlanner:
             settings.highest_photon,
             settings.excited_states,
         )
-        self.setup = set_up(settings.system, settings.grid, needs, context, notes)
+        tip = settings.tip if isinstance(settings, MetalSettings) else None
+        self.outline = make_outline(tip, context, notes) if tip else None
+        setup = set_up(settings.system, settings.grid, needs, context, notes)
+        self.setup = with_bias(setup, settings, self.outline, notes)
         is_rough = settings.is_linear and "grid.projectors" in notes.physics
         self.ground = plan_ground_state(ground, is_rough, earlier, context, notes)
 
@@ -93,7 +98,8 @@ class GridPlanner:
         load = partial(
             load_field, shifts=moved, model=model, context=self.context, notes=self.notes
         )
-        return Lighting(sources, phase, model.box.spacing, self.notes, load)
+        apex = self.outline.lowest / ANGSTROM if self.outline else None
+        return Lighting(sources, phase, model.box.spacing, self.notes, load, apex)
 
     def stepping(self, sources: Sequence[Source] = (), frequency: float = 0.0) -> Stepping:
         """`sources` are the strongest of the run, and `frequency` is its highest."""

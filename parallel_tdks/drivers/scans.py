@@ -11,7 +11,8 @@ from ..imaging.refinement import LEAST_TOLERANCE, MapTarget
 from ..imaging.scanning import Scanning
 from ..inputs.light import Lighting, refuse_own_pulses, refuse_retardation
 from ..inputs.light_schema import PulseTable
-from ..inputs.scanning import find_places, plan_scanning, shifts_of
+from ..inputs.places import find_places, shifts_of
+from ..inputs.scanning import plan_scanning
 from ..inputs.schema import MetalSettings, ResponseTable, ScanSettings, SpectrumTable
 from ..kohn_sham.states import Levels
 from ..light.pulses import Pulse
@@ -19,6 +20,7 @@ from ..response.line_shapes import Damped, LineShape, Pulsed
 from ..run.plan import Notes
 from ..run.results import Result
 from ..units import ANGSTROM, EV, FS
+from .junction import retardation_warnings
 from .limits import WidthProbe, warn_of_retardation
 from .map_solver import MapSolver
 from .planner import GridPlanner
@@ -63,7 +65,7 @@ def pulse_shape(pulse: Pulse) -> Pulsed:
 def place_light(
     planner: GridPlanner, settings: ScanSettings, frequencies: Array, phase: float
 ) -> tuple[ScanPositions, Lighting]:
-    places = find_places(settings, planner.setup)
+    places = find_places(settings, planner.setup, planner.outline)
     light = planner.lighting(settings.source, phase, shifts_of(settings, places))
     if len(frequencies):
         light.warn_of_other_energies(frequencies, planner.notes)
@@ -85,14 +87,22 @@ def plan_scan(
     notes.physics = (
         physics  # Nothing that is saved depends on the light, so a resume may change it.
     )
-    nearest = None if settings.tip else (places.positions[places.sample[0]] / ANGSTROM).tolist()
+    nearest = (places.positions[places.sample[0]] / ANGSTROM).tolist()
     centre, top = planner.setup.model.system.centre, frequencies.max(initial=0)
     warn_of_retardation(
         light.sources(position=nearest), centre, top, notes, hint or "bring it nearer"
     )
     scanning = plan_scanning(
-        settings, light.sources(), places, frequencies, planner.setup, planner.context, notes
+        settings,
+        light.sources(),
+        places,
+        planner.outline,
+        frequencies,
+        planner.setup,
+        planner.context,
+        notes,
     )
+    notes.warnings += retardation_warnings(scanning.scenes[0].environment, frequencies)
     return PlannedScan(scanning, light, WidthProbe({None: light.without_width(nearest)}))
 
 

@@ -6,6 +6,7 @@ is the complex array [potential or a component of its gradient, point], which go
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -29,16 +30,54 @@ class Reaction(ABC):
     def field(self, frequency: float, charges: Array | None = None) -> Array:
         """Return the light that it scatters: from the sources, and from the charges if given."""
 
-    @abstractmethod
-    def force(self, frequency: float, charges: Array) -> Array:
-        """Return the mean force of the sources and the charges on the body that a scan moves."""
+    def expect_gradients(self) -> None:  # noqa: B027
+        """It is told that `field` will be called, which may save it work."""
+
+    def potential(self, frequency: float) -> Array:
+        """Return that of the light which it scatters from the sources."""
+        return self.field(frequency)[0]
+
+    def force(self, frequency: float, charges: Array, weak: Array | float = 0.0) -> Array:
+        """Return what the charges add to the mean force on the body that a scan moves.
+
+        `weak` are further charges, whose second order does not matter. In uniform light and with
+        no other body, the force follows from Newton's third law.
+        """
+        return (self.field(frequency, charges)[1:].conj() @ (charges + weak)).real / 2
 
     def energies(self, frequency: float, charges: Array) -> tuple[Array, Array]:
         """For charges [set, point], return their energies in the scattered light of the sources,
         and the self-energy [set, set]: that of each set in the reaction field of each."""
-        scattered = self.field(frequency)[0]
+        scattered = self.potential(frequency)
         reactions = np.array([self.field(frequency, row)[0] - scattered for row in charges])
         return charges @ scattered, charges @ reactions.T
+
+
+class Background:
+    """The part of the reaction to charges that is the same at all positions, and so is left out
+    of each `Reaction`. This one has none."""
+
+    def potentials(self, frequency: float, charges: Array) -> Array:
+        """Return [set, point] for the charges [set, point]."""
+        return np.zeros(charges.shape)
+
+    def gradients(self, frequency: float, charges: Array) -> Array:
+        """Return [set, axis, point]."""
+        return np.zeros((len(charges), 3, 1))
+
+
+@dataclass(frozen=True, eq=False)
+class Demand:
+    """What an environment must be resolved for."""
+
+    positions: Array  # of a scan: the nearest first, a sample, and the outermost
+    points: Array
+    electrons: Array  # at each point
+    dipoles: Array  # [position, dipole, axis]
+    orders: int | None = None  # the azimuthal ones that count, if they are known
+
+
+Reactions = Callable[[Array, Sequence[Source]], Reaction]  # for a position and the sources there
 
 
 class Environment(ABC):
@@ -46,16 +85,18 @@ class Environment(ABC):
 
     moves = True  # with the position of a scan
     frequency_range = (0.0, np.inf)  # in which its permittivity is known
+    is_insulating = False  # at its surface, which so can bear more of the density's tail
 
     @abstractmethod
     def distance(self, positions: Array, points: Array) -> Array:
         """Return how far the points lie outside it, at positions that broadcast against them."""
 
     @abstractmethod
-    def reactions(
-        self, sources: Sequence[Source], points: Array, origin: Array
-    ) -> Callable[[Array], Reaction]:
-        """Return its reaction as a function of its position. Potentials vanish at `origin`."""
+    def reactions(self, points: Array, origin: Array) -> Reactions:
+        """Potentials vanish at `origin`, up to a constant that no neutral charges feel."""
+
+    def background(self, points: Array) -> Background:
+        return Background()
 
     def parts(self) -> "dict[str, Environment]":
         """Return its bodies, by the names that messages use."""
@@ -68,24 +109,15 @@ class Environment(ABC):
         """Return how far it can move sideways, at these gaps, before its field changes."""
         return gaps
 
-    def check_reach(self, positions: Array, gap: float, frequency: float) -> list[str]:
-        """Return warnings about a scan with this least gap and this highest frequency.
-
-        Raise InputError if it cannot serve that scan.
-        """
-        return []
+    def check_reach(self, positions: Array) -> None:  # noqa: B027
+        """Raise InputError if it cannot serve a scan."""
 
     def with_nearest(self, nearest: float) -> "Environment":
-        """Return a copy that holds the tail of the density this far off its surface."""
+        """Return a copy, still to be resolved, that holds the density this far off its surface."""
         return self
 
-    def resolved(
-        self, positions: Array, points: Array, electrons: Array, dipoles: Array
-    ) -> "Environment":
-        """Return a copy whose expansion is long enough for these electrons and dipoles.
-
-        The first position is the nearest.
-        """
+    def resolved(self, demand: Demand) -> "Environment":
+        """Return a copy that is ready to react, with expansions that are long enough."""
         return self
 
     def spanning_potentials(
@@ -93,13 +125,12 @@ class Environment(ABC):
     ) -> Iterator[Array]:
         """Yield potentials at the points that span its reactions to anything at `charges`."""
         pairs = np.vstack([charges, charges + rng.normal(0, 0.1, charges.shape)])
-        reaction_at = self.reactions([], np.vstack([pairs, points]), points.mean(axis=0))
+        reaction_at = self.reactions(np.vstack([pairs, points]), points.mean(axis=0))
         for n, position in enumerate(rng.choice(positions, len(charges))):
             dipole = np.zeros(len(pairs) + len(points), complex)
             dipole[[n, n + len(charges)]] = 1, -1
-            yield (
-                reaction_at(position).field(rng.uniform(0.5, 4) * EV, dipole)[0, len(pairs) :].real
-            )
+            light = reaction_at(position, []).field(rng.uniform(0.5, 4) * EV, dipole)
+            yield light[0, len(pairs) :].real
 
     def gaps(self, positions: Array, points: Array) -> Array:
         """Return the distance of the nearest point, for each position."""

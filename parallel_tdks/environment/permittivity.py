@@ -1,6 +1,7 @@
 """ε(ω) of a tip or a substrate, for fields that go as exp(−iωt)."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy.interpolate import PchipInterpolator
@@ -15,7 +16,7 @@ _NEARLY_STATIC = 1e-7
 class Oscillators:
     """ε = background + Σ strength / (resonance² − ω² − iω damping)"""
 
-    background: float
+    background: complex
     terms: tuple[tuple[float, float, float], ...] = ()  # strength, resonance, damping
     limits: tuple[float, float] = (0, np.inf)  # between which it was fitted
 
@@ -75,3 +76,46 @@ def rakic_fit(symbol: str) -> Oscillators:
     rows = (map(float, row.split()) for row in table.split(","))
     terms = tuple((f * (plasma * EV) ** 2, w * EV, g * EV) for f, w, g in rows)
     return Oscillators(1.0, terms, (0, top * EV))
+
+
+class Insulator(NamedTuple):
+    """ε = constant + Σ B λ² / (λ² − C²), with wavelengths in µm."""
+
+    source: str
+    constant: float
+    terms: str  # B and C of each
+    wavelengths: tuple[float, float]  # between which it holds
+    static: float  # measured (Young and Frederikse, J. Phys. Chem. Ref. Data 2, 313 (1973))
+
+
+INSULATORS = {
+    "NaCl": Insulator(
+        "Li (1976)", 1.00055,
+        "0.198 0.05, 0.48398 0.1, 0.38696 0.128, 0.25998 0.158, 0.08796 40.5, 3.17064 60.98,"
+        "0.30038 120.34", (0.2, 30), 5.9,
+    ),
+    # Their terms in λ² and λ⁴ are written as one pole.
+    "MgO": Insulator(
+        "Stephens and Malitson (1952)", 1.419055, "1.537307 0.1195124, 5.50656 22.7666",
+        (0.36, 5.4), 9.65
+    ),
+    "SiO2": Insulator(
+        "Malitson (1965)", 1, "0.6961663 0.0684043, 0.4079426 0.1162414, 0.8974794 9.896161",
+        (0.21, 6.7), 3.8,
+    ),
+    "Al2O3": Insulator(
+        "Malitson and Dodge (1972)", 1,
+        "1.4313493 0.0726631, 0.65054713 0.1193242, 5.3414021 18.028251", (0.2, 5), 9.34,
+    ),
+}  # fmt: skip
+_AT_ONE_MICRON = 1.23984198 * EV
+_WIDTH_OF_POLES = 1e-6  # of their frequency; it only keeps them finite
+
+
+def insulator(name: str) -> Oscillators:
+    _, constant, table, (shortest, longest), _ = INSULATORS[name]
+    poles = [
+        (b, _AT_ONE_MICRON / c) for b, c in (map(float, row.split()) for row in table.split(","))
+    ]
+    terms = tuple((b * w**2, w, _WIDTH_OF_POLES * w) for b, w in poles)
+    return Oscillators(constant, terms, (_AT_ONE_MICRON / longest, _AT_ONE_MICRON / shortest))

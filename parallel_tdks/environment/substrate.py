@@ -1,101 +1,241 @@
-"""A flat substrate below the system, by the method of images."""
+"""A flat substrate below the system, bare or under a film.
 
-from collections.abc import Callable, Iterator, Sequence
+Its top surface reflects as an image does. What the depths add to that is a sum of waves.
+"""
+
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
 from ..aliases import Array
-from ..light.sources import Dipole, Source, total_light
+from ..light.sources import Dipole, Source, amplitude_of, total_light
 from ..products import real_times
 from ..units import ANGSTROM
-from .base import NEAREST, Environment, Reaction, held_off, random_dipole_potential
+from .axial import AxialFunctions, Region, in_half_plane
+from .base import (
+    NEAREST,
+    Background,
+    Demand,
+    Environment,
+    Reaction,
+    Reactions,
+    held_off,
+    random_dipole_potential,
+)
 from .permittivity import Permittivity
+from .waves import Waves
+
+_LEFT_OUT = 3e-4  # of the functions that stand for the waves
+_MOST_ORDERS = 60
 
 
 @dataclass(frozen=True)
-class Substrate(Environment):
-    height: float  # of its surface
+class Film:
+    thickness: float
     permittivity: Permittivity
+
+
+@dataclass(frozen=True, eq=False)
+class _Depths:
+    """The waves from below a film, as functions about an axis."""
+
+    waves: Waves
+    functions: AxialFunctions
+    matrices: list[Array]
+
+
+@dataclass(frozen=True, eq=False)
+class Substrate(Environment):
+    height: float  # of its surface, below the film
+    permittivity: Permittivity
+    film: Film | None = None
     nearest: float = NEAREST
+    _axis: Array | None = None  # about which the waves of the system's charges are taken
+    _of_charges: _Depths | None = None
+    _of_dipoles: _Depths | None = None  # about each one's own axis
     moves = False
 
+    @property
+    def top(self) -> float:
+        return self.height + (self.film.thickness if self.film else 0)
+
     def image_factor(self, frequency: float) -> complex:
-        return 2 / (self.permittivity(frequency) + 1) - 1
+        return 2 / ((self.film or self).permittivity(frequency) + 1) - 1
+
+    def reflection(self, frequency: float, wave_numbers: Array) -> Array:
+        """Return R(k) at its top."""
+        if not self.film:
+            return np.full(len(wave_numbers), self.image_factor(frequency))
+        film, below = self.film.permittivity(frequency), self.permittivity(frequency)
+        upper = self.image_factor(frequency)
+        lower = (film - below) / (film + below) * np.exp(-2 * self.film.thickness * wave_numbers)
+        return (upper + lower) / (1 + upper * lower)
 
     def mirror(self, points: Array) -> Array:
-        return points * [1, 1, -1] + [0, 0, 2 * self.height]
+        return points * [1, 1, -1] + [0, 0, 2 * self.top]
 
     def outside(self, points: Array) -> Array:
-        heights = self.height + held_off(points[:, 2] - self.height, self.nearest)
+        heights = self.top + held_off(points[:, 2] - self.top, self.nearest)
         return np.column_stack([points[:, :2], heights])
 
-    def image(self, dipole: Dipole) -> Dipole:
-        """The image is still to be multiplied by the image factor."""
-        position, moment = self.mirror(dipole.position), dipole.moment * [1, 1, -1]
-        return replace(dipole, position=position, moment=moment)
+    def about(self, axis: Array, points: Array) -> Array:
+        """Return the offsets from the place on its top that lies under `axis`."""
+        return points - np.append(axis[:2], self.top)
 
     def distance(self, positions: Array, points: Array) -> Array:
-        return points[..., 2] - self.height + 0 * positions[..., 2]
+        return points[..., 2] - self.top + 0 * positions[..., 2]
 
-    def reactions(
-        self, sources: Sequence[Source], points: Array, origin: Array
-    ) -> Callable[[Array], "Reflection"]:
-        reflection = Reflection(self, sources, self.outside(points), origin)
-        return lambda _: reflection
+    def reactions(self, points: Array, origin: Array) -> Reactions:
+        return partial(_Reflection, self, self.outside(points), origin)
+
+    def background(self, points: Array) -> Background:
+        return _Images(self, self.outside(points))
 
     @property
     def frequency_range(self) -> tuple[float, float]:  # type: ignore[override]
-        return self.permittivity.limits
+        lows, highs = zip(
+            self.permittivity.limits, (self.film or self).permittivity.limits, strict=True
+        )
+        return max(lows), min(highs)
+
+    @property
+    def is_insulating(self) -> bool:  # type: ignore[override]
+        return self.film is not None
 
     def parts(self) -> dict[str, Environment]:
         return {"substrate": self}
 
     def description(self) -> str:
-        return f"below z = {self.height / ANGSTROM:g} Å"
+        film = f", under a film up to {self.top / ANGSTROM:g} Å" * bool(self.film)
+        return f"below z = {self.height / ANGSTROM:g} Å{film}"
 
     def with_nearest(self, nearest: float) -> "Substrate":
         return replace(self, nearest=nearest)
+
+    def _depths(
+        self, clouds: Array, electrons: Array, lowest: float, orders: int | None
+    ) -> _Depths:
+        """`lowest` is the least height of the charges that send the waves."""
+        assert self.film
+        depth = lowest + 2 * self.film.thickness
+        region = Region.around(
+            clouds,
+            electrons,
+            lambda places: np.hypot(places[..., 0] / 4, places[..., 1] + depth),
+            floor=0,
+        )
+        path, width = depth + region.z[0], 2 * region.rho[-1] + region.z[-1]
+        waves = Waves.covering(width, path, path / width)
+        sizes = np.sqrt(waves.weights) * np.exp(-depth * waves.numbers) * waves.numbers
+        orders = orders or min(4 + int(4 * region.rho[-1] / path), _MOST_ORDERS)
+        scale = np.linalg.norm(region.weights[:, None] * waves.at(region.nodes, 1)[0] * sizes)
+        # A dipole's potential is of first order in what is left out.
+        least = [scale * _LEFT_OUT / (30 if orders == 2 else 1)] * orders
+        return _Depths(waves, *waves.compressed(region, [sizes] * orders, least))
+
+    def resolved(self, demand: Demand) -> "Substrate":
+        if not self.film:
+            return self
+        points, electrons = self.outside(demand.points), demand.electrons
+        axis, of_dipoles = np.average(points, 0, electrons), None
+        cloud = in_half_plane(self.about(axis, points))
+        of_charges = self._depths(cloud[None], electrons, cloud[:, 1].min(), demand.orders)
+        if len(places := np.unique(demand.dipoles.reshape(-1, 3), axis=0)):
+            clouds = in_half_plane(np.array([self.about(place, points) for place in places]))
+            of_dipoles = self._depths(clouds, electrons, places[:, 2].min() - self.top, 2)
+        return replace(self, _axis=axis, _of_charges=of_charges, _of_dipoles=of_dipoles)
 
     def spanning_potentials(
         self, positions: Array, points: Array, charges: Array, rng: np.random.Generator
     ) -> Iterator[Array]:
         above = self.outside(points)
-        return (
-            random_dipole_potential(image, above, rng)
-            for image in self.mirror(self.outside(charges))
-        )
+        for n, image in enumerate(self.mirror(self.outside(charges))):
+            depth = 2 * self.film.thickness * (n % 5 == 0) if self.film else 0
+            yield random_dipole_potential(image - [0, 0, depth], above, rng)
 
 
-class Reflection(Reaction):
-    """A uniform field is taken as the one above the substrate, and so has no image."""
+def dipole_spectrum(waves: Waves, dipole: Dipole, offset: Array, orders: int) -> Array:
+    """A dipole μ acts as the electrons −μ·∇δ."""
+    slopes = waves.slopes(waves.of_point(offset, orders + 1))[:, :orders]
+    return -amplitude_of(dipole) * np.tensordot(dipole.moment, slopes, 1)
+
+
+def _from_depths(substrate: Substrate, frequency: float, waves: Waves) -> Array:
+    return substrate.reflection(frequency, waves.numbers) - substrate.image_factor(frequency)
+
+
+class _Reflection(Reaction):
+    """It reflects the dipoles. Other light is taken as it is above the substrate."""
 
     def __init__(
-        self, substrate: Substrate, sources: Sequence[Source], points: Array, origin: Array
+        self,
+        substrate: Substrate,
+        points: Array,
+        origin: Array,
+        _: Array,
+        sources: Sequence[Source],
     ) -> None:
-        self._substrate, self._points = substrate, points
-        self._dipoles = [source for source in sources if isinstance(source, Dipole)]
-        self._of_sources = total_light([*map(substrate.image, self._dipoles)], points, origin)
-
-    @cached_property
-    def _of_charges(self) -> Array:
-        """Return [light, point, charge], without the image factor."""
-        offsets = (self._points[:, None] - self._substrate.mirror(self._points)).transpose(2, 0, 1)
-        inverse = 1 / np.linalg.norm(offsets, axis=0)
-        return np.array([inverse, *(-offsets * inverse**3)])
+        self._substrate, self._waves = substrate, []
+        dipoles = [source for source in sources if isinstance(source, Dipole)]
+        images = [
+            replace(d, position=substrate.mirror(d.position), moment=d.moment * [1, 1, -1])
+            for d in dipoles
+        ]
+        self._of_images = total_light(images, points, origin)
+        for dipole in dipoles if (depths := substrate._of_dipoles) else ():
+            assert depths
+            rows = depths.functions.at(substrate.about(dipole.position, points), True)
+            height = substrate.about(dipole.position, dipole.position)
+            self._waves.append((depths, rows, dipole_spectrum(depths.waves, dipole, height, 2)))
 
     def field(self, frequency: float, charges: Array | None = None) -> Array:
-        images = 0 if charges is None else real_times(self._of_charges, charges[:, None])[..., 0]
-        return self._substrate.image_factor(frequency) * (self._of_sources + images)
-
-    def force(self, frequency: float, charges: Array) -> Array:
-        """It follows by Newton's third law, from the force on the charges.
-
-        That on the dipoles is left out.
-        """
-        return (self.field(frequency, charges)[1:].conj() @ charges).real / 2
+        light = self._substrate.image_factor(frequency) * self._of_images
+        for depths, rows, spectrum in self._waves:
+            reflected = spectrum * _from_depths(self._substrate, frequency, depths.waves)[:, None]
+            amounts = np.vstack([*map(real_times, depths.matrices, reflected)]).T.reshape(-1, 1)
+            light += real_times(rows.reshape(-1, len(amounts)), amounts).reshape(4, -1)
+        return light
 
     def energies(self, frequency: float, charges: Array) -> tuple[Array, Array]:
-        weighted = self._substrate.image_factor(frequency) * charges
-        return weighted @ self._of_sources[0], weighted @ real_times(self._of_charges[0], charges.T)
+        return charges @ self.potential(frequency), np.zeros((len(charges),) * 2)
+
+
+class _Images(Background):
+    def __init__(self, substrate: Substrate, points: Array) -> None:
+        self._substrate, self._points, self._depths = substrate, points, substrate._of_charges
+        self._offsets = [
+            a[:, None] - b for a, b in zip(points.T, substrate.mirror(points).T, strict=True)
+        ]
+        self._inverse = sum(map(np.square, self._offsets)) ** -0.5
+        if self._depths and substrate._axis is not None:
+            rows = self._depths.functions.at(substrate.about(substrate._axis, points), True)
+            self._rows = rows.reshape(4, len(points), -1)
+
+    @cached_property
+    def _gradients(self) -> list[Array]:
+        cubes = -self._inverse * self._inverse * self._inverse
+        return [np.multiply(offset, cubes, out=offset) for offset in self._offsets]
+
+    def _waves(self, frequency: float, depths: _Depths, columns: Array) -> Array:
+        """Return the functions' amounts [cosine or sine and function, set] in the reflection."""
+        moments = real_times(self._rows[0].T, columns).reshape(2, -1, columns.shape[1])
+        factors = _from_depths(self._substrate, frequency, depths.waves)
+        for some, matrix in zip(depths.functions.of_order, depths.matrices, strict=True):
+            moments[:, some] = matrix * factors @ matrix.T @ moments[:, some]
+        return moments.reshape(-1, columns.shape[1])
+
+    def _light(self, frequency: float, charges: Array, kernels: list[Array], first: int) -> Array:
+        weighted = self._substrate.image_factor(frequency) * np.ascontiguousarray(charges.T)
+        light = np.array([real_times(kernel, weighted) for kernel in kernels])
+        if self._depths:
+            amounts = self._waves(frequency, self._depths, charges.T)
+            light += [real_times(rows, amounts) for rows in self._rows[first:][: len(kernels)]]
+        return np.moveaxis(light, 2, 0)
+
+    def potentials(self, frequency: float, charges: Array) -> Array:
+        return self._light(frequency, charges, [self._inverse], 0)[:, 0]
+
+    def gradients(self, frequency: float, charges: Array) -> Array:
+        return self._light(frequency, charges, self._gradients, 1)

@@ -46,7 +46,7 @@ class GreedyBasis:
 
     def __init__(self, nodes: LatticeDensity, sites: Sites, mirrors: int) -> None:
         self.nodes, self.sites, self._mirrors = nodes, sites, mirrors
-        self._metric = sites.spread @ (nodes.metric @ sites.spread.T)
+        self._metric = sites.metric(nodes.metric)
         self.potentials = np.zeros((0, len(nodes.electrons)))
         self.responses: dict[int, tuple[Poles, Array, Array]] = {}
 
@@ -54,18 +54,13 @@ class GreedyBasis:
         arms = (self.nodes.lattice.nodes - self.nodes.lattice.box.centre).T
         self.potentials = arms / np.sqrt(np.sum(arms.T * (self.nodes.metric @ arms.T), 0))[:, None]
 
-    def neutral(self, charges: Array) -> Array:
-        """Return the charges without rounding's net charge."""
-        shares = self.nodes.electrons / self.nodes.electrons.sum()
-        return charges - charges.sum(axis=-1, keepdims=True) * shares
-
     def record(self, number: int, modes: Poles, charges: Array) -> None:
-        charges = self.neutral(charges)
-        self.responses[number] = modes, charges, (self.sites.spread @ charges.T).T
+        charges = self.nodes.neutral(charges)
+        self.responses[number] = modes, charges, self.sites.gather(charges)
 
     def _duals(self) -> tuple[Array, Array]:
         mixing = orthonormaliser(self.potentials, self.nodes.metric)
-        return mixing, mixing @ (self.sites.spread @ (self.nodes.metric @ self.potentials.T)).T
+        return mixing, mixing @ self.sites.gather((self.nodes.metric @ self.potentials.T).T)
 
     def susceptibility(self, shape: LineShape, lowest_line: float) -> ReducedSusceptibility:
         solved = [self.responses[number] for number in range(len(self.responses))]
@@ -105,7 +100,7 @@ class GreedyBasis:
         real = np.asarray(np.linalg.qr(real, mode="r")) if len(real) > real.shape[1] else real
         parts = real @ duals.T
         mixtures = np.linalg.eigh(real @ (self._metric @ real.T) - parts @ parts.T)[1]
-        return mixtures[:, : -_CANDIDATES - 1 : -1].T @ real @ self.sites.spread
+        return self.sites.interpolate(mixtures[:, : -_CANDIDATES - 1 : -1].T @ real)
 
     def _leading(self, potentials: Array) -> tuple[Array, Array]:
         """Descending sizes, and orthonormal potentials."""

@@ -21,6 +21,7 @@ class MixedStates(NamedTuple):
 
     couplings: Array  # to the light, in size
     self_energies: Array  # the shift, less i times half the width
+    stark_shifts: Array
 
 
 def level_energies(frequencies: Array) -> Array:
@@ -36,14 +37,18 @@ def mixing_groups(energies: Array, largest: Array) -> list[Array]:
     return [np.flatnonzero(labels == label) for label in range(count)]
 
 
-def diagonalise(energies: Array, couplings: Array, self_energies: Array) -> MixedStates:
+def diagonalise(
+    energies: Array, couplings: Array, self_energies: Array, stark: Array
+) -> MixedStates:
     """Diagonalise one group, with couplings [position, state] and Σ [position, state, state].
+
+    The static potential's matrix `stark` mixes the states too, and its part is returned apart.
 
     A state keeps the number of the level that it resembles most, and within a level the states
     ascend in shift.
     """
     offsets = energies - energies.mean()
-    values, vectors = np.linalg.eig(np.diag(offsets) + self_energies)
+    values, vectors = np.linalg.eig(np.diag(offsets) + self_energies + stark)
     # Löwdin's orthonormal vectors are the nearest ones that keep the sum of squared couplings.
     left, _, right = np.linalg.svd(vectors)
     vectors = left @ right
@@ -54,6 +59,6 @@ def diagonalise(energies: Array, couplings: Array, self_energies: Array) -> Mixe
             chosen = linear_sum_assignment(weight, maximize=True)[1]
             row[:] = chosen[np.lexsort((places.real[chosen], energies))]
     sizes = np.abs(np.einsum("pks,pk->ps", vectors, couplings))
-    return MixedStates(
-        np.take_along_axis(sizes, order, 1), np.take_along_axis(values, order, 1) - offsets
-    )
+    shifts = np.einsum("pks,pkl,pls->ps", vectors.conj(), stark, vectors).real
+    sizes, values, shifts = (np.take_along_axis(each, order, 1) for each in (sizes, values, shifts))
+    return MixedStates(sizes, values - offsets - shifts, shifts)

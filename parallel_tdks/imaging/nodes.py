@@ -60,6 +60,11 @@ class LatticeDensity:
             mode="nearest",
         )
 
+    def neutral(self, charges: Array) -> Array:
+        """Return the charges without rounding's net charge."""
+        shares = self.electrons / self.electrons.sum()
+        return charges - charges.sum(axis=-1, keepdims=True) * shares
+
     def density_at(self, places: Array) -> Array:
         indices = 1 + ((places - self.lattice.nodes[0]) / self.lattice.steps).T
         inside = ((indices.T >= 0) & (indices.T - self.lattice.shape <= 1)).all(axis=1)

@@ -12,7 +12,7 @@ from ..parallel.communicator import Communicator
 from .values import as_numbers, as_records
 
 _SAMPLE, _TRIED = 150, 24
-_STEPS = (0.1, 0.05)  # between computed positions, over their distance from the system
+_FIRST_STEP = 0.2  # between computed positions, over their distance from the system
 
 
 def mesh_positions(axes: list[Array]) -> Array:
@@ -39,6 +39,13 @@ class ScanPositions:
             chosen.append(int(gaps.argmax()))
         return chosen
 
+    @property
+    def outermost(self) -> Array:
+        """Return the sample, and the positions that lie furthest along the axes and diagonals."""
+        ways = np.array([[1, 0, 1, 1, 0], [0, 1, 1, -1, 0], [0, 0, 0, 0, 1]])
+        along = self.positions @ ways
+        return self.positions[[*self.sample, *along.argmin(axis=0), *along.argmax(axis=0)]]
+
     def _thinned(self, axes: list[Array], step: float) -> list[Array]:
         distances, thinned = self.distances.reshape([len(axis) for axis in axes[::-1]]).T, []
         for index, axis in enumerate(axes):
@@ -58,16 +65,18 @@ class ScanPositions:
     def cover(
         self,
         compute: Callable[[Array], Array],
-        is_close: Callable[[Array, Array], bool],
+        excess: Callable[[Array, Array], float],
         ranks: Communicator,
     ) -> Array:
         """Return complex records for all positions, on the root, as `compute` gives them for any.
 
-        A fine mesh is interpolated, if `is_close(all values, errors of some)` says so.
+        A fine mesh is interpolated, if `excess(all values, errors of some)` is below one. That is
+        the errors over what is allowed.
         """
         odds = self.distances**-4.0
         drawn = np.random.default_rng(0).choice(len(odds), _TRIED, p=odds / odds.sum())
-        for step in _STEPS if self.axes else ():
+        step = _FIRST_STEP
+        for _ in range(3 if self.axes else 0):
             thinned = self._thinned(self.axes or [], step)
             if len(few := mesh_positions(thinned)) + 2 * _TRIED > 0.7 * len(self.positions):
                 break
@@ -76,10 +85,10 @@ class ScanPositions:
             roughest = ranks.on_root(partial(self._roughest, thinned, known, values))
             exact = compute(self.positions[tried := np.union1d(drawn, roughest)])
             errors = as_records(values[tried] - as_numbers(exact), kind) if ranks.is_root else exact
-            if ranks.broadcast(
-                ranks.is_root and is_close(records := as_records(values, kind), errors)
-            ):
+            records = as_records(values, kind)
+            if (over := ranks.on_root(partial(excess, records, errors))) < 1:
                 return records
+            step *= np.clip(0.85 * over**-0.2, 0.4, 0.7)  # Errors fall as its fifth power or so.
         return compute(self.positions)
 
     def _roughest(self, thinned: list[Array], known: Array, values: Array) -> Array:

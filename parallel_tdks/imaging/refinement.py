@@ -216,10 +216,12 @@ class MapRefinement:
             self.target.positions.positions[self._positions[:1]],
             self.target.frequencies[picks],
         )
-        further = [
-            replace(scene, environment=environment.with_nearest(2 * NEAREST))
-            for scene in self._scenes
-        ]
+        sites = self.basis.sites
+        if environment.distance(points[0], sites.points).min() > 5 * NEAREST:
+            return 0.0
+        held_off = replace(self._scenes[0], environment=environment.with_nearest(2 * NEAREST))
+        environment = held_off.resolved(points[0], sites.points, sites.electrons).environment
+        further = [replace(scene, environment=environment) for scene in self._scenes]
         before, after = (
             as_numbers(each.evaluate(*points).values["means"])
             for each in (imager, replace(imager, scenes=further))

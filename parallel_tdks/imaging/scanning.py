@@ -13,6 +13,7 @@ from .nodes import LatticeDensity
 from .positions import ScanPositions
 from .scene import Scene
 from .sites import Sites, choose_sites
+from .tip_forces import TipForces
 
 MOST_NODES = 40_000
 CONTACT_ERROR = 0.4
@@ -24,6 +25,8 @@ class Scanning:
     scenes: Sequence[Scene]
     places: ScanPositions
     spacing: float  # of a lattice that resolves it at the atoms
+    z_of_contact: float  # where the gap vanishes
+    tip_forces: TipForces | None
 
     def nodes(self, grid: Grid, density: Array, levels: Levels, tolerance: float) -> LatticeDensity:
         """Finer, where dipoles lie in the density's tail."""
@@ -47,12 +50,14 @@ class Scanning:
 
     def on_sites(self, nodes: LatticeDensity, tolerance: float) -> tuple[Sites, list[Scene]]:
         """Return the sites, and the scenes with an environment that is resolved for them."""
-        if not (environment := (first := self.scenes[0]).environment):
+        if not (first := self.scenes[0]).environment:
             return Sites.everywhere(nodes), [*self.scenes]
-        sites = choose_sites(nodes, first, self.places.positions, 0.2 * tolerance)
-        sample = self.places.positions[self.places.sample]
-        electrons = np.abs(sites.spread) @ nodes.electrons
-        environment = environment.resolved(
-            sample, sites.points, electrons, first.dipole_places(sample[0])
-        )
+        first = first.widened(nodes.least_width)
+        sites = choose_sites(nodes, first, self.places, 0.2 * tolerance)
+        positions = self.places.outermost
+        if self.tip_forces:
+            positions = np.vstack(
+                [positions, np.add(positions[-10:], [0, 0, self.tip_forces.lifts.max()])]
+            )
+        environment = first.resolved(positions, sites.points, sites.electrons).environment
         return sites, [replace(scene, environment=environment) for scene in self.scenes]

@@ -7,14 +7,14 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Array
-from ..environment.base import Environment, Reaction
+from ..environment.base import Demand, Environment, Reaction
 from ..light.sampled import SampledField
 from ..light.sources import Dipole, Source, total_light
 
 
 @dataclass(frozen=True)
 class Scene:
-    """A position is the environment's; or else `anchor` goes there, and `moving` goes with it."""
+    """A position is a tip's, or else `anchor` goes there. The sources `moving` go with it."""
 
     fixed: Sequence[Source]
     moving: Sequence[Dipole | SampledField]
@@ -49,7 +49,19 @@ class Scene:
         """Return [potential or field, point] of the sources alone."""
         return total_light(self.placed(position), points, self.centre)
 
-    def reactions(self, position: Array, points: Array) -> Callable[[Array], Reaction]:
-        """Sources do not move beside an environment, so any `position` of the scan places them."""
+    def incident_light(self, points: Array) -> Callable[[Array], Array]:
+        """Return `incident` as a function of the position."""
+        fixed, moving = total_light(self.fixed, points, self.centre), replace(self, fixed=[])
+        return lambda position: fixed + moving.incident(position, points) if self.moving else fixed
+
+    def reactions(self, points: Array) -> Callable[[Array], Reaction]:
+        """Return the environment's as a function of the position."""
         assert self.environment
-        return self.environment.reactions(self.placed(position), points, self.centre)
+        reaction_at = self.environment.reactions(points, self.centre)
+        return lambda position: reaction_at(position, self.placed(position))
+
+    def resolved(self, positions: Array, points: Array, electrons: Array) -> "Scene":
+        assert self.environment
+        dipoles = np.array([*map(self.dipole_places, positions)])
+        demand = Demand(positions, points, electrons, dipoles)
+        return replace(self, environment=self.environment.resolved(demand))

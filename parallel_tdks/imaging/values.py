@@ -10,12 +10,15 @@ from ..response.tolerance import error_scales
 
 # The real parts of the first three are means over time.
 MEANS = np.dtype([("force", complex, 3), ("torque", complex, 3), ("coupling", complex)])
+# What the system adds to the force on a tip; its gradient along z, and that over a swing.
+TIP = np.dtype([("force", complex, 3), ("gradient", complex), ("mean_gradient", complex)])
 VALUES = np.dtype(
     [
         ("means", MEANS),
         ("incident_coupling", complex),  # to the light as it would be without the system
         ("dipole", complex, 3),  # the induced one's amplitude
         ("remainder", MEANS),  # the estimated error, from the potentials that were not solved for
+        ("tip", TIP),
     ]
 )
 _WEAKEST_IMAGE = 0.1  # An image is held to its own size down to this share of the strongest.

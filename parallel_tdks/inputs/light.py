@@ -14,7 +14,7 @@ from ..light.sources import Dipole, Source, UniformField
 from ..run.plan import Notes
 from ..units import ANGSTROM, DEBYE, EV, FS, W_PER_CM2
 from .field_files import LoadedField
-from .light_schema import DipoleTable, FileTable, PulseTable, Timing, UniformTable
+from .light_schema import DipoleTable, FileTable, PulseTable, TimedDipole, Timing, UniformTable
 
 _USUAL_WIDTH = 0.3 * ANGSTROM
 _WIDTHS_PER_GAUSSIAN = 6  # the field at either end is then 4e-6 of its peak
@@ -36,8 +36,15 @@ def anchor_of(tables: Sequence[AnySource]) -> Array | None:
     return np.array(placed[0].position) if placed else None
 
 
+def _rides(table: AnySource) -> bool:
+    return isinstance(table, TimedDipole) and bool(table.on_tip)
+
+
 class Lighting:
-    """The checked [[source]]. A dipole's width is `spacing` unless it has its own."""
+    """The checked [[source]]. A dipole's width is `spacing` unless it has its own.
+
+    With a tip, `apex` is the height in Å of its lowest point above its position.
+    """
 
     def __init__(
         self,
@@ -46,11 +53,14 @@ class Lighting:
         spacing: float,
         notes: Notes,
         load: Callable[[FileTable, str], LoadedField] | None = None,
+        apex: float | None = None,
     ) -> None:
         if not tables:
             raise InputError("source: is missing; this task needs at least one [[source]]")
         self._phase, self._tables, self._spacing = phase, tables, spacing
-        self.anchor = anchor_of(tables)
+        self.anchor, self._apex = anchor_of(tables), apex
+        if apex is None and (riders := [n for n, table in enumerate(tables, 1) if _rides(table)]):
+            raise InputError(f"source[{riders[0]}].on_tip: this run has no [tip]; remove this key")
         _note_sources(tables, spacing, notes)
         self._files = {
             n: load(table, f"source[{n + 1}]")
@@ -59,7 +69,10 @@ class Lighting:
         }
 
     def _place(self, table: DipoleTable | FileTable, position: Sequence[float] | None) -> Array:
-        shift = 0.0 if position is None else np.subtract(position, self.anchor)  # type: ignore[arg-type]
+        if self._apex is not None:  # The position is the tip's.
+            shift = _rides(table) * np.add(position or (0, 0, 0), [0, 0, self._apex])
+        else:
+            shift = 0.0 if position is None else np.subtract(position, self.anchor)  # type: ignore[arg-type]
         return (np.array(table.position) + shift) * ANGSTROM
 
     def _parts(self, n: int, strength: float, position: Sequence[float] | None) -> list[Source]:
@@ -204,7 +217,10 @@ def dipoles(
 ) -> list[Dipole]:
     width = table.width * ANGSTROM if table.width else usual_width
     parts = _linear_parts(table, strength * DEBYE * np.array(table.moment), pulse_phase)
-    return [Dipole(place, part, width, phase, table.retarded) for part, phase in parts]
+    return [
+        Dipole(place, part, width, phase, table.retarded, rides=_rides(table))
+        for part, phase in parts
+    ]
 
 
 def _note_sources(tables: Sequence[AnySource], spacing: float, notes: Notes) -> None:
@@ -220,10 +236,8 @@ def _note_sources(tables: Sequence[AnySource], spacing: float, notes: Notes) -> 
                     f"source[{number}].width is not resolved; keep it above grid.spacing"
                 )
             field = "retarded" if table.retarded else "r⁻³"
-            text = (
-                f"{field} dipole {list(table.moment)} D at {list(table.position)} Å, width "
-                f"{width:.3g} Å"
-            )
+            place = f"{list(table.position)} Å{' from the apex' * _rides(table)}"
+            text = f"{field} dipole {list(table.moment)} D at {place}, width {width:.3g} Å"
         elif isinstance(table, FileTable):
             text = f"the field of {table.file}, with its origin at {list(table.position)} Å"
         else:
@@ -234,8 +248,8 @@ def _note_sources(tables: Sequence[AnySource], spacing: float, notes: Notes) -> 
         text += "; its own " * bool(timing) + ", ".join(timing)
         notes.resolved["source"].append(values)
         values = {
-            key: value for key, value in values.items() if key != "yee_grid"
-        }  # a mere promise
+            key: value for key, value in values.items() if key not in ("yee_grid", "on_tip")
+        }  # The first is a mere promise, and nothing that is saved depends on a tip.
         notes.physics |= {f"source[{number}].{key}": value for key, value in values.items()}
         if number <= 8:
             notes.show(f"source {number}", text)

@@ -1,4 +1,4 @@
-"""The input that describes light: pulses, sources, a tip and a substrate. See schema.py."""
+"""The input that describes light: pulses and sources. See schema.py."""
 
 from typing import Annotated, Any, ClassVar, Literal, Self
 
@@ -11,7 +11,6 @@ from ..run.validation import (
     Coordinate,
     Count,
     Duration,
-    Energy,
     Flag,
     Intensity,
     Moment,
@@ -114,7 +113,7 @@ class Timing(Table):
 
 
 class TimedDipole(DipoleTable, Timing):
-    pass
+    on_tip: Flag | None = None
 
 
 class TimedUniform(UniformTable, Timing):
@@ -155,42 +154,6 @@ GridSource = Annotated[
         custom_error_message='needs kind = "dipole", "uniform" or "file"',
     ),
 ]
-
-
-class DrudeTable(Table):
-    plasma: Annotated[Energy, Field(gt=0, le=1e3)]
-    damping: Annotated[Energy, Field(ge=1e-4, le=1e3)]
-    background: Annotated[Number, Field(ge=1, le=1e3)] = 1
-
-
-def _form(value: Any) -> str:
-    return (
-        "<name>"
-        if isinstance(value, str)
-        else "<drude>"
-        if isinstance(value, dict | Table)
-        else "<number>"
-    )
-
-
-Material = Annotated[
-    Annotated[str, Tag("<name>")]
-    | Annotated[DrudeTable, Tag("<drude>")]
-    | Annotated[Number, Field(ge=1, le=1e12), Tag("<number>")],
-    Discriminator(_form),
-]
-
-
-class TipTable(Table):
-    position: Triple[Coordinate] | None = None
-    radius: Size
-    permittivity: Material
-    feedback: Flag = True
-
-
-class SubstrateTable(Table):
-    height: Coordinate
-    permittivity: Material
 
 
 ALONG_Z = TimedUniform.model_validate(

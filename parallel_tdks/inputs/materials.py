@@ -6,17 +6,19 @@ from pathlib import Path
 from ..aliases import Array
 from ..environment.permittivity import (
     FITTED_METALS,
+    INSULATORS,
     MeasuredMetal,
     Oscillators,
     Permittivity,
     Tabulated,
+    insulator,
     rakic_fit,
 )
 from ..errors import InputError
 from ..optical_files.indices import read_indices
 from ..run.plan import Context, Notes
 from ..units import EV
-from .light_schema import DrudeTable
+from .junction_schema import DrudeTable, Material
 
 _MEASURED_METALS = ("Ag", "Au", "Cu")
 _NAMES = {
@@ -48,6 +50,18 @@ def _built_in_name(given: str, key: str, context: Context, notes: Notes) -> str:
     return f"{name}-Rakic" if name in FITTED_METALS else name
 
 
+def _insulator_named(given: str) -> str | None:
+    plain = given.strip().lower().translate(str.maketrans("₂₃", "23"))
+    return next((name for name in INSULATORS if name.lower() == plain), None)
+
+
+def static_permittivity(given: Material) -> float | None:
+    """Return that of an insulator, if what is given tells it."""
+    if isinstance(given, str) and (name := _insulator_named(given)):
+        return INSULATORS[name].static
+    return given if isinstance(given, float) else None
+
+
 def _from_file(
     name: str, key: str, frequencies: Array, context: Context, notes: Notes
 ) -> Tabulated:
@@ -67,13 +81,21 @@ def _from_file(
 
 
 def make_permittivity(
-    given: str | DrudeTable | float, key: str, frequencies: Array, context: Context, notes: Notes
+    given: Material, key: str, frequencies: Array, context: Context, notes: Notes
 ) -> Permittivity:
     """It must serve at these frequencies."""
     if isinstance(given, DrudeTable):
         return Oscillators(given.background, (((given.plasma * EV) ** 2, 0, given.damping * EV),))
     if not isinstance(given, str):
-        return Oscillators(given)
+        return Oscillators(complex(*given) if isinstance(given, tuple) else given)
+    if name := _insulator_named(given):
+        low, high = (material := insulator(name)).limits
+        notes.show(key, f"{name}, the Sellmeier formula of {INSULATORS[name].source}")
+        if ((frequencies > 0) & (frequencies < low) | (frequencies > high)).any():
+            notes.warnings.append(
+                f"{key}: that of {name} is known only from {low / EV:.2g} to {high / EV:.2g} eV"
+            )
+        return material
     if (name := _built_in_name(given, key, context, notes)) in _NAMES:
         symbol, source = name.split("-")
         metal = johnson_christy(symbol) if source == "Johnson" else rakic_fit(symbol)
@@ -82,6 +104,6 @@ def make_permittivity(
             notes.warnings.append(f"{key}: that of {symbol} is known only up to {top / EV:.3g} eV")
         return metal
     if len(name) <= 2 or not ("." in given or context.path(given).exists()):
-        known = ", ".join([*FITTED_METALS, *_NAMES])
+        known = ", ".join([*FITTED_METALS, *_NAMES, *INSULATORS])
         raise InputError(f"{key}: {given!r} is not built in; use {known}, or a file")
     return _from_file(given, key, frequencies, context, notes)

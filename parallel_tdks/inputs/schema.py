@@ -36,7 +36,8 @@ from ..run.validation import (
     series,
 )
 from ..structures.fullerenes import Cage
-from .light_schema import GridSource, SubstrateTable, TipTable
+from .junction_schema import BiasTable, SubstrateTable, TipTable
+from .light_schema import GridSource
 
 MOST_ORDERS = 1000  # of harmonics
 CageBond = Annotated[Length, Field(ge=1.2, le=1.65)]
@@ -162,6 +163,7 @@ Places = Annotated[list[Coordinate], Field(min_length=1, max_length=MAX_VALUES),
 
 class PositionsTable(Table):
     positions: Some[Triple[Coordinate]] | None = None
+    gap: Places | None = None
 
     @property
     def axes(self) -> list[list[float] | None]:
@@ -169,7 +171,7 @@ class PositionsTable(Table):
 
     @property
     def is_given(self) -> bool:
-        return any(self.axes) or bool(self.positions)
+        return any(self.axes) or bool(self.positions or self.gap)
 
 
 class ScanTable(PositionsTable):
@@ -217,6 +219,7 @@ class SystemSettings(Table):
     system: SystemTable
     grid: GridTable = GridTable()
     ground_state: GroundStateTable = GroundStateTable()
+    bias: BiasTable = BiasTable()
     parallel: ParallelTable = ParallelTable()
     _of_other_tasks: list[str] = PrivateAttr([])
 
@@ -267,6 +270,7 @@ class SystemSettings(Table):
     def unused(self, idle: Sequence[str]) -> list[str]:
         """Return the keys that were given in vain; `idle` ones are off because of other keys."""
         keys = self._of_other_tasks + [key for key in idle if self.given(key)]
+        keys = [key for key in keys if "." not in key or key.split(".")[0] not in keys]
         return sorted(
             keys, key=lambda key: [*_SHARED_KEYS, table := key.split(".")[0]].index(table)
         )
@@ -288,6 +292,13 @@ class TimedSettings(SystemSettings):
 class MetalSettings(SystemSettings):
     tip: TipTable | None = None
     substrate: SubstrateTable | None = None
+    voltage_in_ground_state: ClassVar[bool] = True  # if the tip has one position
+    gives_forces: ClassVar[bool] = False
+
+    @property
+    def placed(self) -> "ScanSettings":
+        """Return the settings that say where the tip and the sources are."""
+        raise NotImplementedError
 
     @property
     def metal_key(self) -> str:
@@ -299,6 +310,10 @@ class ScanSettings(MetalSettings):
 
     source: Sources = []
     scan: PositionsTable = PositionsTable()
+
+    @property
+    def placed(self) -> "ScanSettings":
+        return self
 
 
 class ImageSettings(ScanSettings):

@@ -30,10 +30,12 @@ class ModeDerivatives:
         basis: GreedyBasis, mixing: Array, frequency: float, responses: Array, electrons: Array
     ) -> "ModeDerivatives":
         """Make them from derivatives on the nodes, for the potentials as they were solved."""
-        responses, electrons = mixing @ basis.neutral(responses), basis.neutral(electrons)
-        within, spread = responses @ (mixing @ basis.potentials).T, basis.sites.spread
-        on_sites = np.array([(spread @ response.T).T for response in responses])
-        return ModeDerivatives(frequency, on_sites, within, spread @ electrons)
+        responses, electrons = (
+            mixing @ basis.nodes.neutral(responses),
+            basis.nodes.neutral(electrons),
+        )
+        within, gather = responses @ (mixing @ basis.potentials).T, basis.sites.gather
+        return ModeDerivatives(frequency, gather(responses), within, gather(electrons))
 
     def raman(self, parts: Array, light: Array, chains: int, count: int) -> Array:
         """V (χP + Pχ − PχP)′ V. By reciprocity V itself, not its conjugate, collects the light."""

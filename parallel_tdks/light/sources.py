@@ -62,6 +62,7 @@ class Dipole:
     phase: float = 0.0
     retarded: bool = False
     sharpening: float = 0.0  # this share is taken away from a Gaussian √2 times as wide
+    rides: bool = False  # on a tip, as a part of it
 
     def widened(self, least: float) -> "Dipole":
         """Return a dipole as smooth as one of that width, but with the same second moment as

@@ -1,6 +1,5 @@
 """Results in the formats of other programs."""
 
-import re
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
@@ -12,14 +11,22 @@ from ..drivers.files.monomers import MONOMER, save_monomer
 from ..run.atomic import replacing
 from ..run.results import Result
 from ..units import ANGSTROM, ATTONEWTON, FS
-from .images import Image, images
+from .images import Image, energy_names, images
 from .structures import structure_files
 
-_IN_SI = {
-    **{f"force_{axis}_aN": ("N", 1e-18) for axis in "xyz"},
-    "absorbed_power_eV_per_fs": ("W", 1.602176634e-4),
-    "potential_eV": ("eV", 1.0),
-    **dict.fromkeys(["coupling_meV", "raman_coupling_meV", "infrared_coupling_meV"], ("eV", 1e-3)),
+_IN_MEV = ("coupling", "raman_coupling", "infrared_coupling", "shift", "width", "stark")
+# For each column: the name of its files, and their unit with its size.
+_GWYDDION = {
+    **{
+        f"{kind}_{a}_aN": (f"{kind}_{a}", "N", 1e-18)
+        for kind in ("force", "tip_force")
+        for a in "xyz"
+    },
+    "tip_force_gradient_N_per_m": ("tip_force_gradient", "N/m", 1.0),
+    "frequency_shift_Hz": ("frequency_shift", "Hz", 1.0),
+    "absorbed_power_eV_per_fs": ("absorbed_power", "W", 1.602176634e-4),
+    "potential_eV": ("potential", "eV", 1.0),
+    **{f"{name}_meV": (name, "eV", 1e-3) for name in _IN_MEV},
 }
 _ATOMIC_UNITS = {"_e_per_A3": ANGSTROM**-3, "_aN_per_A3": ATTONEWTON / ANGSTROM**3}
 
@@ -48,24 +55,27 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
 def _gwyddion_files(result: Result) -> dict[str, Callable[[Path], None]]:
     """Return the files for the planes whose points are evenly spaced."""
     writers: dict[str, Callable[[Path], None]] = {}
-    for name, key, pattern in (
-        ("force_map", "energy_eV", "{:.10g}eV"),
-        ("photon_map", "state", "state{:g}"),
-        ("vibration_map", "mode", "mode{:g}"),
+    for name, key in (
+        ("force_map", "energy_eV"),
+        ("photon_map", "state"),
+        ("vibration_map", "mode"),
     ):
-        for image in images(table, key) if (table := result.tables.get(name)) else ():
+        if not (table := result.tables.get(name)):
+            continue
+        labels = energy_names(table[key]) if key == "energy_eV" else {}
+        for image in images(table, key):
             steps = [np.diff(axis) for axis in image.cut.coordinates]
             if len(steps) == 2 and all(np.ptp(step) < 1e-6 * step[0] for step in steps):
-                for column in set(image.table) & set(_IN_SI):
-                    stem = "_".join([*column.split("_")[:2], pattern.format(image.value(key))])
-                    stem = re.sub("_m?eV_", "_", stem)
-                    writers[f"{stem}{image.place}.gsf"] = partial(_write_gsf, image, column)
+                label = labels.get(value := image.value(key)) or f"{key}{value:g}"
+                for column in set(image.table) & set(_GWYDDION):
+                    file = f"{_GWYDDION[column][0]}_{label}{image.place}.gsf"
+                    writers[file] = partial(_write_gsf, image, column)
     return writers
 
 
 def _write_gsf(image: Image, column: str, path: Path) -> None:
     """Gwyddion's simple field. Rows run from the top down, so its y is minus the second axis."""
-    (unit, size), (x, y) = _IN_SI[column], (1e-10 * axis for axis in image.cut.coordinates)
+    (_, unit, size), (x, y) = _GWYDDION[column], (1e-10 * axis for axis in image.cut.coordinates)
     dx, dy = x[1] - x[0], y[1] - y[0]
     fields = {
         **{"XRes": len(x), "YRes": len(y), "XReal": len(x) * dx, "YReal": len(y) * dy},

@@ -45,3 +45,12 @@ def images(table: Table, key: str) -> Iterator[Image]:
             if at != cuts[0].fixed[a] or at != cuts[-1].fixed[a]
         )
         yield Image(table, block * count, cut, "".join(labels))
+
+
+def energy_names(energies_eV: Array) -> dict[float, str]:
+    """Name them to the meV, or to as many digits as tell them apart."""
+    values = np.unique(energies_eV).tolist()
+    digits = next(
+        n for n in range(3, 330) if len({round(value, n) for value in values}) == len(values)
+    )
+    return {value: f"{round(value, digits):.15g}eV" for value in values}

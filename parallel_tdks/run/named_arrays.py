@@ -17,6 +17,7 @@ _UNITS = {
     "_eV_per_fs": "eV/fs",
     "_V_per_A": "V/Å",
     "_aN_per_A": "aN/Å",
+    "_N_per_m": "N/m",
     "_eV_per_A": "eV/Å",
     "_per_cm": "1/cm",
     "_km_per_mol": "km/mol",
@@ -29,7 +30,7 @@ _UNITS = {
     "_A2": "Å²",
     "_A3": "Å³",
     "_A": "Å",
-    **{f"_{unit}": unit for unit in ("eV", "meV", "fs", "aN", "K", "deg", "MeV", "u")},
+    **{f"_{unit}": unit for unit in ("eV", "meV", "fs", "aN", "K", "deg", "MeV", "u", "Hz")},
 }
 
 

@@ -69,11 +69,13 @@ class Result:
 
 
 def plain(value: Any) -> Any:
-    """NumPy values, tuples and paths as what JSON and TOML hold."""
+    """NumPy values, tuples, complex numbers and paths as what JSON and TOML hold."""
     if isinstance(value, dict):
         return {key: plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [plain(item) for item in value]
+    if isinstance(value, complex | np.complexfloating):
+        return [float(value.real), float(value.imag)]
     if isinstance(value, Path):
         return str(value)
     return value.tolist() if isinstance(value, np.ndarray | np.generic) else value

@@ -43,12 +43,18 @@ class Session:
                 "their parts and merge again, or compute them here with tdks run --resume"
             )
 
-    def share_out(self, compute: Callable[[Array], T], items: Array) -> list[T]:
-        """Let all ranks compute a part of the items. The root gets all parts, in order."""
-        ranks, parts = self.ranks, []
-        for turn in np.array_split(items, 1 + len(items) // (_ITEMS_A_TURN * ranks.size)):
-            self.check_stop()
-            parts += ranks.gather(mine := compute(np.array_split(turn, ranks.size)[ranks.rank]))
+    def share_out(self, compute: Callable[[Array], T], items: Array, label: str = "") -> list[T]:
+        """Let all ranks compute a part of the items. The root gets all parts, in order.
+
+        With a `label` it shows its progress.
+        """
+        ranks, parts, done, each = self.ranks, [], 0, _ITEMS_A_TURN // (8 if label else 1)
+        with self.log(speaks=None if label else False).progress(label, 0, len(items)) as show:
+            for turn in np.array_split(items, 1 + len(items) // (each * ranks.size)):
+                self.check_stop()
+                mine = compute(np.array_split(turn, ranks.size)[ranks.rank])
+                parts += ranks.gather(mine)
+                show(done := done + len(turn))
         return parts or [mine]
 
     def alone(self) -> "Session":

@@ -91,7 +91,7 @@ class Calculator(AseCalculator):  # type: ignore[misc]
     ----------
     **tables
         The keywords of `ground_state`: `charge`, `spin`, `moments`, `functional`,
-        `pseudopotentials`, and the dictionaries `grid`, `ground_state` and `parallel`.
+        `pseudopotentials`, and the dictionaries `grid`, `ground_state`, `bias` and `parallel`.
 
     Examples
     --------
@@ -202,7 +202,7 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         model, levels = placement.setup.model, point.state.levels
         caveats += [
             *report_levels(levels, model).summary.get("warnings", []),
-            egg_box(point.forces),
+            egg_box(point.forces, self._surface.hamiltonian.model),
         ]
         for caveat in filter(None, caveats):
             if ranks.is_root and (kind := "".join(filter(str.isalpha, caveat))) not in self._told:

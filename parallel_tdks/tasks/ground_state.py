@@ -55,5 +55,5 @@ def _analyse(
         with stopwatch("forces on the ions"):
             forces = ion_forces(hamiltonian, ground, densities)
         report_forces(forces, ground.levels.free_energy(temperature), result)
-        if warning := egg_box(forces, 5 * NET_FORCE):
+        if warning := egg_box(forces, model, 5 * NET_FORCE):
             result.warn(warning)

@@ -20,7 +20,7 @@ from ..drivers.geometry import (
 )
 from ..drivers.grid_run import geometry_of
 from ..drivers.ground_report import report_ground_state
-from ..errors import ComputationError, Stopped, TdksError
+from ..errors import ComputationError, InputError, Stopped, TdksError
 from ..inputs.model import Setup
 from ..inputs.schema import SystemSettings
 from ..ions.optimiser import Method, Optimiser
@@ -28,6 +28,7 @@ from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.symmetry import keeping_free, of_the_cube, symmetrised
+from ..kohn_sham.terms.bias import net_pull
 from ..output.structures import TRAJECTORY, write_trajectory
 from ..parallel.layout import Layout, Team
 from ..run.folder import POINTS
@@ -59,6 +60,8 @@ def plan(settings: Settings, context: Context) -> Plan:
     planner, table = moving_planner(settings, context, idle), settings.relax
     notes, count = planner.notes, len(planner.setup.numbers)
     free = free_coordinates("relax.fixed", table.fixed, planner)
+    if np.abs(net_pull(planner.setup.model) * free.all(axis=0)).max() > 0:
+        raise InputError("bias.field: it would carry a charged system away; add relax.fixed")
     convergence = for_forces(settings, planner, min(table.max_force / 20, 1e-3))
     notes.fill("ground_state.tolerance", convergence.tolerance / EV)
     notes.settle("relax.optimizer", table.optimizer)
@@ -216,6 +219,6 @@ class Relaxation:
             "dipole_D": (dipole / DEBYE).tolist(),
             "seconds_per_geometry": float(np.mean(seconds[1:])) if seconds[1:] else None,
         }
-        for warning in filter(None, (caveat, egg_box(point.forces))):
+        for warning in filter(None, (caveat, egg_box(point.forces, model))):
             result.warn(warning)
         return result

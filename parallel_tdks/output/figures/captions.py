@@ -25,7 +25,8 @@ def system_name(result: Result) -> str:
 
 def light_name(result: Result) -> str:
     if tip := result.input.get("tip"):
-        return f"{_METALS.get(str(tip['permittivity']).lower().split('-')[0], 'a')} tip"
+        metal = _METALS.get(str(tip["permittivity"]).lower().split("-")[0], "a")
+        return f"{metal} tip{' with a protrusion' * bool(tip.get('protrusion'))}"
     kinds = [source["kind"] for source in result.input.get("source") or []]
     dipoles = kinds.count("dipole")
     names = {
@@ -38,3 +39,16 @@ def light_name(result: Result) -> str:
 
 def lit_system(result: Result) -> str:
     return f"{system_name(result)}, lit by {light_name(result)}"
+
+
+def gap_offset(result: Result) -> float | None:
+    """Return the scan's z in Å at which its gap vanishes, if heights are told as gaps."""
+    has_gap = result.input.get("tip") or (result.input.get("scan") or {}).get("gap")
+    offset = result.geometry.get("z_of_contact_A")
+    return float(offset) if has_gap and offset is not None else None
+
+
+def tip_place(result: Result, z: float) -> str:
+    if (offset := gap_offset(result)) is None or z <= offset:
+        return f"{'with its centre ' * bool(result.input.get('tip'))}at z = {z:g} Å"
+    return f"at a gap of {z - offset:.3g} Å"

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import groupby, pairwise
+from itertools import groupby, pairwise, product
 from typing import Any
 
 import numpy as np
@@ -12,23 +12,34 @@ from matplotlib.figure import Figure
 from ...aliases import Array
 from ...run.figures import Drawing
 from ...run.named_arrays import unit_of
-from ...run.results import Result
+from ...run.results import Result, Table
 from ...units import DEGENERATE, EV
-from ..images import Image, images
+from ..images import Image, energy_names, images
 from ..slices import Slice
-from .captions import light_name, system_name
+from .captions import gap_offset, light_name, system_name, tip_place
 from .outline import draw_system
 
 _MOST_PANELS, _MOST_LINES = 12, 8
-
-
-def _where(cut: Slice) -> str:
-    return ", ".join(f"{'xyz'[axis]} = {at:g} Å" for axis, at in cut.fixed.items())
+_STATE_MAPS = {
+    "photon": ("Photon map", ""),
+    "shift": ("Lamb shifts", "shift (meV)"),
+    "width": ("Line widths", "width (meV)"),
+    "stark": ("Stark shifts", "shift (meV)"),
+}
 
 
 def _scene(result: Result, cut: Slice) -> str:
-    centre = " with its centre" * bool(result.input.get("tip"))
-    return f"{light_name(result)} scanned{centre} at {_where(cut)}"
+    places = [f"{'xy'[axis]} = {at:g} Å" for axis, at in cut.fixed.items() if axis < 2]
+    height = [tip_place(result, cut.fixed[2])] if 2 in cut.fixed else []
+    sideways = [f"at {', '.join(places)}"] * bool(places)
+    return f"{light_name(result)} scanned {' and '.join(height + sideways)}"
+
+
+def _abscissa(result: Result, cut: Slice) -> tuple[Array, str]:
+    """Return the places along a line, and their label."""
+    if cut.axes == [2] and (offset := gap_offset(result)) is not None:
+        return cut.coordinates[0] - offset, "gap (Å)"
+    return cut.coordinates[0], f"{'xyz'[cut.axes[0]]} (Å)"
 
 
 def _show(axes: Axes, result: Result, cut: Slice, values: Array, label: str) -> None:
@@ -69,28 +80,42 @@ def _quantities(shown: Sequence[Image]) -> dict[str, str]:
     return {name: f"{text} ({unit_of(name)})" for name, text in labels.items() if name in sizes}
 
 
-def _force_image(image: Image, figure: Figure, result: Result) -> None:
-    quantities = _quantities([image])
+def _tip_quantities(shown: Sequence[Image]) -> dict[str, str]:
+    labels = {
+        "tip_force_z_aN": "force along z",
+        "tip_force_gradient_N_per_m": "its gradient",
+        "frequency_shift_Hz": "frequency shift",
+    }
+    return {n: f"{text} ({unit_of(n)})" for n, text in labels.items() if n in shown[0].table}
+
+
+def _subject(result: Result, of_tip: bool) -> str:
+    name = system_name(result)
+    return f"What {name} adds to the force on the tip" if of_tip else f"Force on {name}"
+
+
+def _force_image(image: Image, of_tip: bool, figure: Figure, result: Result) -> None:
+    quantities = (_tip_quantities if of_tip else _quantities)([image])
     for axes, (name, label) in zip(
         _panels(figure, len(quantities)), quantities.items(), strict=True
     ):
         _show(axes, result, image.cut, image[name], label)
     figure.suptitle(
-        f"Force on {system_name(result)} at {image.value('energy_eV'):g} eV\n"
+        f"{_subject(result, of_tip)} at {image.value('energy_eV'):.4g} eV\n"
         f"from {_scene(result, image.cut)}"
     )
 
 
-def _force_lines(lines: list[Image], figure: Figure, result: Result) -> None:
-    quantities, cut = _quantities(lines), lines[0].cut
-    energies, along = [line.value("energy_eV") for line in lines], cut.coordinates[0]
+def _force_lines(lines: list[Image], of_tip: bool, figure: Figure, result: Result) -> None:
+    quantities, cut = (_tip_quantities if of_tip else _quantities)(lines), lines[0].cut
+    energies, (along, xlabel) = [line.value("energy_eV") for line in lines], _abscissa(result, cut)
     for axes, (name, label) in zip(
         _panels(figure, len(quantities)), quantities.items(), strict=True
     ):
-        axes.set(xlabel=f"{'xyz'[cut.axes[0]]} (Å)", ylabel=label)
+        axes.set(xlabel=xlabel, ylabel=label)
         if len(lines) <= _MOST_LINES:
             for energy, line in zip(energies, lines, strict=True):
-                axes.plot(along, line[name], label=f"{energy:g} eV")
+                axes.plot(along, line[name], label=f"{energy:.4g} eV")
             continue
         values = np.array([line[name] for line in lines])
         top = np.abs(values).max() or 1.0
@@ -101,7 +126,7 @@ def _force_lines(lines: list[Image], figure: Figure, result: Result) -> None:
         figure.colorbar(mesh, ax=axes, label=label)
     if len(lines) <= _MOST_LINES:
         figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=4)
-    figure.suptitle(f"Force on {system_name(result)}\nfrom {_scene(result, cut)}")
+    figure.suptitle(f"{_subject(result, of_tip)}\nfrom {_scene(result, cut)}")
 
 
 def _degenerate(shown: list[Image], column: str, slack: float) -> list[list[Image]]:
@@ -118,21 +143,33 @@ def _named(members: list[Image], key: str) -> str:
     )
 
 
-def _show_squares(axes: Axes, result: Result, members: list[Image], column: str) -> None:
-    cut, squares = members[0].cut, np.sum([member[column] ** 2 for member in members], axis=0)
+def _show_any(axes: Axes, result: Result, cut: Slice, values: Array, label: str) -> None:
     if len(cut.axes) == 2:
-        _show(axes, result, cut, squares, "coupling² (meV²)")
+        _show(axes, result, cut, values, label)
     else:
-        axes.plot(cut.coordinates[0], squares)
-        axes.set(xlabel=f"{'xyz'[cut.axes[0]]} (Å)", ylabel="coupling² (meV²)")
+        along, xlabel = _abscissa(result, cut)
+        axes.plot(along, values)
+        axes.set(xlabel=xlabel, ylabel=label)
 
 
-def _photon_image(states: list[Image], figure: Figure, result: Result) -> None:
-    levels = _degenerate(states, "energy_eV", DEGENERATE / EV)
+def _show_squares(axes: Axes, result: Result, members: list[Image], column: str) -> None:
+    squares = np.sum([member[column] ** 2 for member in members], axis=0)
+    _show_any(axes, result, members[0].cut, squares, "coupling² (meV²)")
+
+
+def _photon_image(states: list[Image], kind: str, figure: Figure, result: Result) -> None:
+    """A level's line has the mean of its states' shifts or widths, weighted by their brightness."""
+    levels, (title, label) = _degenerate(states, "energy_eV", DEGENERATE / EV), _STATE_MAPS[kind]
     for axes, members in zip(_panels(figure, len(levels)), levels, strict=True):
         axes.set_title(f"{_named(members, 'state')}: {members[0].value('energy_eV'):.2f} eV")
-        _show_squares(axes, result, members, "coupling_meV")
-    figure.suptitle(f"Photon map of {system_name(result)}\nfrom {_scene(result, states[0].cut)}")
+        if kind == "photon":
+            _show_squares(axes, result, members, "coupling_meV")
+            continue
+        weights = np.array([member["coupling_meV"] for member in members]) ** 2
+        weights += 1e-4 * weights.max() + 1e-300
+        mean = np.average([member[f"{kind}_meV"] for member in members], 0, weights)
+        _show_any(axes, result, members[0].cut, mean, label)
+    figure.suptitle(f"{title} of {system_name(result)}\nfrom {_scene(result, states[0].cut)}")
 
 
 def _mode_image(members: list[Image], figure: Figure, result: Result) -> None:
@@ -163,23 +200,30 @@ def _by_place(shown: Sequence[Image]) -> dict[str, list[Image]]:
     return {place: [*group] for place, group in groupby(ordered, lambda image: image.place)}
 
 
-def drawings(result: Result) -> dict[str, Drawing]:
+def _force_drawings(table: Table) -> dict[str, Drawing]:
+    shown, names = [*images(table, "energy_eV")], energy_names(table["energy_eV"])
     found: dict[str, Drawing] = {}
-    if table := result.tables.get("force_map"):
-        if (shown := [*images(table, "energy_eV")]) and len(shown[0].cut.axes) == 1:
-            return {
-                f"force_map{at}": partial(_force_lines, together)
-                for at, together in _by_place(shown).items()
-            }
+    for of_tip in (False, True)[: 1 + ("tip_force_z_aN" in table)] if shown else ():
+        stem = "tip_force_map" if of_tip else "force_map"
+        if len(shown[0].cut.axes) == 1:
+            stem = "approach_curve" if of_tip and shown[0].cut.axes == [2] else stem
+            for place, lines in _by_place(shown).items():
+                found[stem + place] = partial(_force_lines, lines, of_tip)
+            continue
         for image in shown:
-            found[f"force_map_{image.value('energy_eV'):.10g}eV{image.place}"] = partial(
-                _force_image, image
-            )
+            name = f"{stem}_{names[image.value('energy_eV')]}{image.place}"
+            found[name] = partial(_force_image, image, of_tip)
+    return found
+
+
+def drawings(result: Result) -> dict[str, Drawing]:
+    found = _force_drawings(table) if (table := result.tables.get("force_map")) else {}
     if table := result.tables.get("photon_map"):
-        for place, states in _by_place([*images(table, "state")]).items():
+        kinds = [kind for kind in _STATE_MAPS if kind == "photon" or f"{kind}_meV" in table]
+        for kind, (place, states) in product(kinds, _by_place([*images(table, "state")]).items()):
             for first in range(0, len(states), _MOST_PANELS):
-                name = f"photon_map{place}" + f"_from_{first + 1}" * bool(first)
-                found[name] = partial(_photon_image, states[first : first + _MOST_PANELS])
+                name = f"{kind}_map{place}" + f"_from_{first + 1}" * bool(first)
+                found[name] = partial(_photon_image, states[first : first + _MOST_PANELS], kind)
     if table := result.tables.get("vibration_map"):
         for place, modes in _by_place([*images(table, "mode")]).items():
             for members in _degenerate(modes, "frequency_per_cm", 1.0):

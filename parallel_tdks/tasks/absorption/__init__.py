@@ -18,7 +18,13 @@ from ...drivers.scans import (
 )
 from ...errors import InputError
 from ...inputs.light_schema import ALONG_Z
-from ...inputs.schema import MetalSettings, ScanSettings, SpectrumTable, TimedSettings
+from ...inputs.schema import (
+    MetalSettings,
+    PositionsTable,
+    ScanSettings,
+    SpectrumTable,
+    TimedSettings,
+)
 from ...light.sources import UniformField
 from ...response.absorption import default_broadening
 from ...response.line_shapes import Damped, Gaussian
@@ -41,6 +47,19 @@ class AbsorptionTable(SpectrumTable):
 
 class Settings(TimedSettings, MetalSettings):
     spectrum: AbsorptionTable = AbsorptionTable()
+    scan: PositionsTable = PositionsTable()
+
+    @property
+    def placed(self) -> ScanSettings:
+        if len((gap := self.scan.gap if self.tip else None) or ()) > 1:
+            raise InputError("scan.gap: absorption has the tip at one place; give one gap")
+        return ScanSettings.model_construct(
+            tip=self.tip, substrate=self.substrate, source=[ALONG_Z], scan=PositionsTable(gap=gap)
+        )
+
+    @property
+    def idle_scan(self) -> list[str]:
+        return ["scan.positions"] if self.tip and self.scan.gap else ["scan"]
 
     @property
     def is_optical(self) -> bool:
@@ -62,6 +81,7 @@ def plan(settings: Settings, context: Context) -> Plan:
     if choose_method(settings, spectrum) != "response":
         idle = [
             *RESPONSE_KEYS,
+            "scan",
             "spectrum.max_solves",
             *["spectrum.method"] * (spectrum.method != "kick"),
         ]
@@ -77,7 +97,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         raise InputError(
             "spectrum.damping: gives Lorentzian lines, and spectrum.broadening Gaussian; remove one"
         )
-    idle = ["spectrum.max_solves", "propagation.time_step", "propagation.method"]
+    idle = ["scan", "spectrum.max_solves", "propagation.time_step", "propagation.method"]
     idle += ["propagation.duration"] * bool(spectrum.damping or spectrum.broadening)
     planner = GridPlanner(settings, context, idle)
     width = spectrum.damping or spectrum.broadening or default_broadening(duration * FS) / EV
@@ -99,15 +119,12 @@ def _plan_beside_metal(
         raise InputError("spectrum.broadening: beside metal lines are Lorentzian; use damping")
     if not settings.spectrum.energies:
         raise InputError("spectrum.energies: is missing; give the window that the metal serves")
-    planner = GridPlanner(settings, context, ["propagation"])
+    planner = GridPlanner(settings, context, ["propagation", *settings.idle_scan])
     shape = continuous_light(settings.spectrum, planner.notes)
     optics = Optics(axes, frequencies, shape.width, ENLARGE_THE_BOX)
     low, high = frequencies.min(), frequencies.max()
     window = np.linspace(low, high, 1 + min(int(np.ceil(3 * (high - low) / shape.width)), 3000))
-    unmoved = ScanSettings.model_construct(
-        tip=settings.tip, substrate=settings.substrate, source=[ALONG_Z]
-    )
-    scanning = plan_scan(planner, unmoved, frequencies=window).scanning
+    scanning = plan_scan(planner, settings.placed, frequencies=window).scanning
     scenes = [replace(scanning.scenes[0], fixed=[UniformField(np.eye(3)[axis])]) for axis in axes]
     report = partial(beside_metal.report, optics, scanning.places.positions[0])
     solver = make_map_solver(

@@ -7,8 +7,10 @@ import numpy as np
 from pydantic import Field
 
 from ...aliases import Array
+from ...drivers.limits import threshold_eV
 from ...drivers.planner import GridPlanner
 from ...errors import InputError
+from ...inputs.bias import junction_under_voltage
 from ...inputs.on_site import RYDBERG_EV
 from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings
@@ -111,11 +113,16 @@ def plan(settings: Settings, context: Context) -> Plan:
     needed = functions * model.box.points / context.ranks + 240.0 * table.states * occupied * basis
     needed *= model.spins
     planner.needs_memory(needed, 0, "use more ranks, fewer excitations.states or a smaller grid")
-    image = None
-    if settings.is_scanned:
-        image = plan_photon_map(settings, planner, table.states)
+    biased = (
+        junction_under_voltage(settings, planner.outline, notes) if settings.bias.voltage else None
+    )
+    image = (
+        plan_photon_map(settings, planner, table.states, biased) if settings.is_scanned else None
+    )
     is_snug = model.box.spheres is not None and not settings.grid.domain
-    request = StatesRequest(table.states, empty, multiplicity, frame, table.densities, is_snug)
+    request = StatesRequest(
+        table.states, empty, multiplicity, frame, table.densities, is_snug, bool(biased)
+    )
     return planner.finish(analysis=partial(_analyse, request, image), casida=(empty, table.states))
 
 
@@ -139,7 +146,7 @@ def _analyse(
             "occupied level, "
             "so a state above that may be missing; raise excitations.empty_states"
         )
-    if states.energies[-1] > (threshold := -ground.levels.energies[-1]):
+    if states.energies[-1] > (threshold := threshold_eV(result, ground.levels) * EV):
         result.warn(f"states above {threshold / EV:.2f} eV can ionise, and depend on the box")
     elif request.warns_of_domain and states.energies[-1] > threshold - RYDBERG_EV * EV:
         result.warn(
@@ -155,9 +162,8 @@ def _analyse(
             result.fields[f"transition_density_{name}_e_per_A3"] = whole * ANGSTROM**3
     if image:
         log.write("excitations: photon map")
-        fields = (states.densities[density_name(0, k)] for k in range(found + 1))
         with stopwatch("photon map"):
-            image.report(hamiltonian.grid, ground.levels, fields, states.energies, session, result)
+            image.report(hamiltonian.grid, ground.levels, states, session, result)
 
 
 def _report_lines(energies_eV: Array, strengths: Array, dipoles_eA: Array, result: Result) -> None:

@@ -13,17 +13,20 @@ from ...drivers.files.excited_states import (
     saved_request,
 )
 from ...errors import ComputationError
+from ...imaging.mixed_states import level_energies
 from ...kohn_sham.empty_states import solve_empty_states
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, ground_densities
 from ...response.casida import solve_casida, transition_densities
 from ...response.pairs import Multiplicity, PairSpace
+from ...response.relaxed_densities import stark_densities
 from ...run.folder import POINTS
 from ...run.session import Session
 from ...timing import stopwatch
 from .charges import Frame, fit_monomer
 
 _FILE = f"{POINTS}/excitations.h5"
+STARK = "stark_"  # before the name of a relaxed density
 _UNPAIRED = 0.02  # electrons
 NEEDS_CLOSED_SHELL = (
     "singlets and triplets are those of a closed shell, and this system has unpaired electrons; "
@@ -39,6 +42,7 @@ class StatesRequest:
     frame: Frame
     densities: list[tuple[int, int]]  # besides those from the ground state
     warns_of_domain: bool
+    with_stark: bool
 
 
 def density_name(k: int, l: int) -> str:
@@ -91,6 +95,11 @@ def _solve(
         log.write("excitations: transition charges")
         with stopwatch("transition charges"):
             monomer = fit_monomer(hamiltonian, states.energies, keeping(), request.frame)
+    if request.with_stark:
+        log.write("excitations: relaxed densities")
+        with stopwatch("relaxed densities"):
+            found = stark_densities(states, level_energies(states.energies), session.check_stop)
+            kept |= {STARK + density_name(k, l): density for k, l, density in found}
     return ExcitedStates(states.energies, multiplicity, reach, monomer, kept)
 
 
@@ -100,6 +109,7 @@ def obtain_states(
     path, space = session.folder and session.folder / _FILE, hamiltonian.space
     same = [request.count, request.empty, request.multiplicity, len(request.frame.sites)]
     extras = sorted(density_name(k, l) for k, l in request.densities if k and l)
+    extras += [STARK] * request.with_stark
     saved = session.ranks.on_root(lambda: path and saved_request(path))
     if path and saved and saved["same"] == same and set(extras) <= set(saved["extras"]):
         session.log().write("excitations: the saved states are reused")

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.junction import tip_force_columns
 from ...drivers.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...drivers.planner import GridPlanner, refuse_beyond_response
 from ...drivers.scans import (
@@ -17,7 +18,7 @@ from ...drivers.scans import (
 )
 from ...errors import InputError
 from ...imaging.imager import Imager
-from ...imaging.positions import ScanPositions
+from ...imaging.scanning import Scanning
 from ...imaging.values import as_numbers, trapping_potential
 from ...inputs.light import make_pulse, photon_energies, required_pulse
 from ...inputs.light_schema import PulseTable
@@ -38,6 +39,8 @@ _ONE_BY_ONE = "use force-spectrum with scan.positions"
 
 class Settings(ImageSettings):
     refused = {"absorber": f"linear response has no absorber; remove it, or {_ONE_BY_ONE}"}
+
+    gives_forces = True
 
     pulse: PulseTable | None = None
     spectrum: SpectrumTable = SpectrumTable()
@@ -74,7 +77,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         raise InputError(f'spectrum.method: a map takes "response"; remove it, or {_ONE_BY_ONE}')
     if not scan.is_given:
         raise InputError(
-            "scan: is missing; give x, y or z, like { start = -8, stop = 8, step = 1 }"
+            "scan: is missing; give x, y, z or gap, like { start = -8, stop = 8, step = 1 }"
         )
     choose_method(settings, spectrum, settings.pulse)
     refuse_beyond_response(spectrum.energies or [settings.pulse.energy if settings.pulse else 0])
@@ -95,13 +98,13 @@ def plan(settings: Settings, context: Context) -> Plan:
     if pulse:
         _check_cycles(slowest := make_pulse(pulse, energies[0]), spectrum.tolerance)
     shape: LineShape = pulse_shape(slowest) if pulse else continuous_light(spectrum, notes)
-    report = partial(_report, places, energies, probe)
+    report = partial(_report, scanning, energies, probe)
     solver = make_map_solver(planner, scanning, spectrum, energies * EV, shape, report)
     return planner.finish_map(solver, probe.measure)
 
 
 def _report(
-    places: ScanPositions,
+    scanning: Scanning,
     energies: Array,
     probe: WidthProbe,
     result: Result,
@@ -109,6 +112,7 @@ def _report(
     imager: Imager,
     values: Array,
 ) -> None:
+    places = scanning.places
     values, frequencies, count = values[:, 0].T, energies * EV, len(places.positions)
     force, torque = (values["means"][name].real for name in ("force", "torque"))
     coupling = values["means"]["coupling"]
@@ -132,6 +136,8 @@ def _report(
         table["potential_eV"] = (potential := trapping_potential(values)).ravel() / EV
         if traps := trap_table(imager, places, frequencies, potential):
             result.tables["traps"] = traps
+
+    table |= tip_force_columns(scanning.tip_forces, values.ravel())
 
     mean_square = imager.chi.shape.height() / 2
     nearest = as_numbers(values["means"])[:, places.sample[0]].real

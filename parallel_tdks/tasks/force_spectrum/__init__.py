@@ -26,10 +26,11 @@ from ...inputs.light import (
     required_pulse,
 )
 from ...inputs.light_schema import PulseTable
+from ...inputs.places import find_places
 from ...inputs.schema import OutputTable, ScanSettings, SpectrumTable, TimedSettings
 from ...run.plan import Context, Plan, saved_table
 from ...run.validation import Energies
-from ...units import EV
+from ...units import ANGSTROM, EV
 from . import in_environment as beside_metal
 from .by_response import plan_response
 from .in_time import plan_kicks, plan_pulses
@@ -45,6 +46,8 @@ class DensitiesTable(OutputTable):
 
 
 class Settings(TimedSettings, ScanSettings):
+    gives_forces = True
+
     pulse: PulseTable | None = None
     spectrum: ForceSpectrumTable = ForceSpectrumTable()
     scan: StrengthsTable = StrengthsTable()
@@ -98,7 +101,11 @@ def plan(settings: Settings, context: Context) -> Plan:
     notes, phase = planner.notes, pulse.phase if pulse else 0
     if pulse or method != "response":
         pulse = required_pulse(pulse, notes, ', or method = "response" for continuous light')
-    points = make_points(spectrum, settings.scan, pulse, method, notes)
+    table = settings.scan
+    if table.gap:
+        at_gaps = find_places(settings, planner.setup, planner.outline).positions / ANGSTROM
+        table = table.model_copy(update={"positions": [*map(tuple, at_gaps.round(10).tolist())]})
+    points = make_points(spectrum, table, pulse, method, notes)
     frequencies = np.unique([point.energy for point in points]) * EV
     scanning = None
     if settings.metal_key:
@@ -106,7 +113,8 @@ def plan(settings: Settings, context: Context) -> Plan:
     else:
         light = place_light(planner, settings, frequencies, phase)[1]
     notes.settle("spectrum.method", method)
-    moved = {p.position: None if settings.tip else p.position for p in points}
+    home = settings.tip.position if settings.tip else None
+    moved = {point.position: point.position or home for point in points}
     hint = USE_AN_ABSORBER if method == "response" else "add [absorber]"
     scan = Scan(
         points,
@@ -128,7 +136,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         return plan_kicks(planner, scan, settings.propagation.duration)
     shape = pulse_shape(points[0].pulse) if points[0].pulse else continuous_light(spectrum, notes)
     if scanning:
-        report = partial(beside_metal.report, scan, scanning.places)
+        report = partial(beside_metal.report, scan, scanning)
         solver = make_map_solver(planner, scanning, spectrum, frequencies, shape, report)
         return planner.finish_map(solver, scan.probe.measure)
     accuracy = spectrum.tolerance, spectrum.max_iterations

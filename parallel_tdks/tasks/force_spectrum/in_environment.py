@@ -3,8 +3,9 @@
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.junction import tip_force_columns
 from ...imaging.imager import Imager
-from ...imaging.positions import ScanPositions
+from ...imaging.scanning import Scanning
 from ...imaging.values import as_numbers
 from ...kohn_sham.states import Levels
 from ...run.results import Result
@@ -13,16 +14,22 @@ from .points import Scan, over_many_cycles
 
 
 def report(
-    scan: Scan, places: ScanPositions, result: Result, levels: Levels, imager: Imager, values: Array
+    scan: Scan, scanning: Scanning, result: Result, levels: Levels, imager: Imager, values: Array
 ) -> None:
     frequencies, numbers = scan.frequencies(), {at: n for n, at in enumerate(scan.sources)}
     strongest = np.abs(values["means"]["coupling"][:, 0]).argmax(axis=1)
     depths = [
         imager.deepest_potential(position, frequency)
-        for position, frequency in zip(places.positions, frequencies[strongest], strict=True)
+        for position, frequency in zip(
+            scanning.places.positions, frequencies[strongest], strict=True
+        )
     ]
-    found = {}
+    found, rows = {}, []
     for point in scan.points:
         n, row = numbers[point.position], np.searchsorted(frequencies, point.energy * EV)
         found[point] = over_many_cycles(point, as_numbers(values["means"])[n, 0, row], depths[n])
+        rows.append(values[n, 0, row])
     scan.tabulate_with_power(found, levels, result)
+    squares = np.array([point.strength**2 for point in scan.points])
+    for name, column in tip_force_columns(scanning.tip_forces, np.array(rows)).items():
+        result.tables["force_spectrum"][name] = squares * column

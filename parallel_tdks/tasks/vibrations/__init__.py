@@ -38,6 +38,8 @@ class VibrationsTable(Table):
 
 
 class Settings(ImageSettings):
+    voltage_in_ground_state = False
+
     spectrum: ResponseTable = ResponseTable()
     vibrations: VibrationsTable = VibrationsTable()
 

@@ -97,7 +97,7 @@ class Vibrations(Driver):
             )
             session.log().write(f"vibrations: {text}")
             result.warn(f"{text}. Run the task relax first, with the same [system] and [grid]")
-        if warning := egg_box(forces):
+        if warning := egg_box(forces, self.setup.model):
             result.warn(warning)
 
     def _report(self, found: list[Found], levels: Levels, result: Result) -> Modes:

@@ -10,7 +10,7 @@ from ...drivers.displacements import Displaced, Found, compute_all
 from ...drivers.geometry import stop_check
 from ...drivers.grid_run import RunContext
 from ...drivers.limits import warn_of_ionisation, warn_of_permittivity
-from ...drivers.map_solver import MapSolver
+from ...drivers.map_solver import MapSolver, cover_scan
 from ...errors import ComputationError
 from ...imaging.basis import GreedyBasis
 from ...imaging.imager import Imager
@@ -183,20 +183,18 @@ class SolvedMap:
         solver = self.plan.solver
         evaluate = partial(evaluate_modes, self.imager, slopes, solver.target.frequencies[0])
 
-        def is_close(values: Array, errors: Array) -> bool:
-            return all(
-                (
-                    np.abs(errors[name])
-                    <= _TOLERANCE * np.maximum(np.abs(values[name]).max(axis=0), floor)
-                ).all()
-                for name, floor in (("raman", floors), ("infrared", 0), ("field_squared", 0))
+        def excess(values: Array, errors: Array) -> float:
+            shares = (
+                np.abs(errors[name]) / np.maximum(np.abs(values[name]).max(axis=0), floor)
+                for name, floor in (
+                    ("raman", floors),
+                    ("infrared", 1e-300),
+                    ("field_squared", 1e-300),
+                )
             )
+            return float(max(map(np.max, shares)) / _TOLERANCE)
 
-        return solver.scanning.places.cover(
-            lambda positions: np.concatenate(run.session.share_out(evaluate, positions)),
-            is_close,
-            run.session.ranks,
-        )
+        return cover_scan(solver.scanning.places, evaluate, excess, run.session)
 
     def _report(
         self,

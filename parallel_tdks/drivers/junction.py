@@ -1,0 +1,116 @@
+"""What a run tells of its junction: its field, and the forces on the tip."""
+
+import numpy as np
+
+from ..aliases import Array
+from ..environment.axial import in_half_plane
+from ..environment.base import Demand
+from ..environment.tip import Tip
+from ..imaging.scanning import Scanning
+from ..imaging.tip_forces import TipForces
+from ..light.sources import UniformField
+from ..run.results import Result, Table, columns
+from ..units import ANGSTROM, ATTONEWTON, EV, N_PER_M
+from .limits import NOTICEABLE
+
+_ALONG_Z = UniformField(np.array([0.0, 0, 1]))
+_PIXELS, _SKIN = 90, 1.0 * ANGSTROM
+
+
+def _fields(
+    tip: Tip, position: Array, points: Array, frequencies: Array, coarseness: float = 1
+) -> Array:
+    """Return [frequency, axis, point] in a unit field along z, without the system."""
+    demand = Demand(position[None], points, np.ones(len(points)), np.zeros((1, 0, 3)), 1)
+    reaction = tip.resolved(demand, coarseness).reactions(points, position)(position, [_ALONG_Z])
+    return np.array([reaction.field(w)[1:] for w in frequencies]) + _ALONG_Z.amplitude[:, None]
+
+
+def _section(tip: Tip, position: Array, frequency: float, geometry: dict[str, Array]) -> Table:
+    atoms = np.vstack([geometry["positions_A"], geometry["centre_A"]]) * ANGSTROM
+    margin = geometry["jellium_radius_A"] * ANGSTROM + 5 * ANGSTROM
+    apex = tip.outline.nearest(
+        np.array([[np.hypot(*(atoms[-1] - position)[:2]), atoms[-1, 2] - position[2]]])
+    )[0][0]
+    side = position[0] + np.copysign(apex[0], atoms[-1, 0] - position[0])
+    seen = np.vstack([atoms[:, ::2], [side, position[2] + apex[1]]])
+    low, high = seen.min(axis=0) - margin, seen.max(axis=0) + 2 * margin * np.array([0.5, 1])
+    if tip.substrate:
+        low[1] = max(min(tip.substrate.height - 3 * ANGSTROM, low[1]), low[1] - 6 * margin)
+    more = np.array([max(1.3 * (high[1] - low[1]) - (high[0] - low[0]), 0) / 2, 0])
+    x, z = np.linspace(low - more, high + more, _PIXELS).T
+    points = np.stack(np.broadcast_arrays(x[:, None], position[1], z), axis=-1).reshape(-1, 3)
+    is_outside, sizes = tip.distance(position, points) > 0, np.zeros(len(points))
+    # The boundary elements do not resolve the last ångström, so it shows the field just beyond.
+    r, heights = tip.outline.outside(in_half_plane(points[is_outside] - position), _SKIN).T
+    felt_at = position + np.column_stack([r, 0 * r, heights])
+    fields = _fields(tip.with_nearest(0.1 * ANGSTROM), position, felt_at, np.array([frequency]))
+    sizes[is_outside] = np.linalg.norm(fields[0], axis=0)
+    return {
+        "junction_x_A": x / ANGSTROM,
+        "junction_z_A": z / ANGSTROM,
+        "junction_enhancement": sizes.reshape(_PIXELS, _PIXELS),
+        "junction_energy_eV": np.array(frequency / EV),
+        "tip_position_A": position / ANGSTROM,
+        "tip_outline_A": tip.outline.vertices / ANGSTROM,
+        "surfaces_A": np.array([tip.substrate.height, tip.substrate.top] if tip.substrate else [])
+        / ANGSTROM,
+    }
+
+
+def report_junction(scanning: Scanning, frequencies: Array, result: Result) -> None:
+    """It is on the root. The tip is at the scan's position nearest to the system's centre."""
+    result.geometry["z_of_contact_A"] = np.array(scanning.z_of_contact / ANGSTROM)
+    if not isinstance(tip := scanning.scenes[0].environment, Tip):
+        return
+    centre, positions = scanning.scenes[0].centre, scanning.places.positions
+    apices = np.add(positions, [0, 0, tip.outline.lowest])
+    position = positions[np.linalg.norm(apices - centre, axis=1).argmin()]
+    used = np.unique(frequencies)[:: 1 + len(frequencies) // 40]
+    low, high = tip.frequency_range
+    top = min(high, max(5 * EV, 1.2 * used[-1]))
+    spectrum = np.linspace(min(max(low, 0.5 * EV), top / 2), top, 226)
+    fields = _fields(tip, position, centre[None], np.r_[spectrum, used])[..., 0]
+    fields, at_used = np.split(fields, [len(spectrum)])
+    result.tables["enhancement"] = {
+        "energy_eV": spectrum / EV,
+        "enhancement": np.linalg.norm(fields, axis=1),
+        "real_field_z": fields[:, 2].real,
+        "imaginary_field_z": fields[:, 2].imag,
+    }
+    strongest = used[np.linalg.norm(at_used, axis=1).argmax()]
+    result.geometry |= _section(tip, position, strongest, result.geometry)
+    coarse = _fields(tip, position, centre[None], used, 2)[..., 0]
+    errors = 2 * np.linalg.norm(coarse - at_used, axis=1) / np.linalg.norm(at_used, axis=1)
+    if errors.max() > NOTICEABLE:
+        result.warn(
+            f"tip: at {used[errors.argmax()] / EV:.3g} eV the intensity under it depends on its "
+            f"boundary elements by about {min(errors.max(), 1):.0%}, as at a plasmon of a sharp "
+            "corner; round the corners in tip.profile, or give the metal more damping"
+        )
+    result.summary["retardation"] = float(tip.retardation(used).max())
+
+
+def retardation_warnings(tip: object, frequencies: Array) -> list[str]:
+    if not (isinstance(tip, Tip) and len(frequencies)):
+        return []
+    changes = tip.retardation(used := np.unique(frequencies)[:: -1 - len(frequencies) // 40])
+    share = f"about {changes.max():.0%}" if changes.max() < 0.5 else "more than half"
+    text = (
+        f"tip: it is quasi-static, and retardation would change the intensity under it, and so "
+        f"forces, by {share} at {used[changes.argmax()] / EV:.3g} eV. The shape of an image, and "
+        "the shifts and widths of lines, change far less"
+    )
+    return [text] * bool(changes.max() > NOTICEABLE)
+
+
+def tip_force_columns(forces: TipForces | None, values: Array) -> Table:
+    """`values` are those of the table's rows."""
+    if not forces:
+        return {}
+    tip = values["tip"]
+    table = columns("tip_force_{}_aN", tip["force"].real / ATTONEWTON)
+    table["tip_force_gradient_N_per_m"] = tip["gradient"].real / N_PER_M
+    if forces.cantilever:
+        table["frequency_shift_Hz"] = forces.cantilever.shift_Hz(tip["mean_gradient"].real)
+    return table
