@@ -3,7 +3,6 @@
 It shares the Hamiltonian and the light with the product, and no solver, lattice or reduced basis.
 """
 
-from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -73,19 +72,22 @@ def exact_row(name, scene, position, energy_eV, damping_eV):
         return densities @ parts.real + 1j * (densities @ parts.imag)
 
     if scene.environment:
-        reaction, direct = (
-            scene.reactions(position, points)(position),
-            scene.incident(position, points),
-        )
-        incident = direct + reaction.field(frequency)
+        reaction, direct = scene.reactions(points)(position), scene.incident(position, points)
+        incident, below = direct + reaction.field(frequency), scene.environment.background(points)
+
+        def whole_light(charges):
+            light = direct + reaction.field(frequency, charges)
+            light[0] += below.potentials(frequency, charges[None])[0]
+            light[1:] += below.gradients(frequency, charges[None])[0]
+            return light
 
         def without_feedback(charges):
-            return charges - respond((direct + reaction.field(frequency, charges) - incident)[0])
+            return charges - respond((whole_light(charges) - incident)[0])
 
         operator = LinearOperator((len(points),) * 2, without_feedback, dtype=complex)
         charges, failed = gmres(operator, respond(incident[0]), rtol=1e-7)
         assert not failed
-        light = direct + reaction.field(frequency, charges)
+        light = whole_light(charges)
     else:
         light = incident = scene.incident(position, points)
         charges = respond(light[0])
@@ -146,11 +148,7 @@ def map_errors(name, tables, rows=14):
     scanning = planned_run(*_input(name, task="force-map", **tables)).driver.scanning
     (scene,), points, places = scanning.scenes, exact_states(name)[0], scanning.places
     if scene.environment:
-        sample = places.positions[places.sample]
-        resolved = scene.environment.resolved(
-            sample, points, np.ones(len(points)), scene.dipole_places(sample[0])
-        )
-        scene = replace(scene, environment=resolved)
+        scene = scene.resolved(places.outermost, points, np.ones(len(points)))
     ours = np.column_stack(
         [
             vectors(table, "force_{}_aN"),

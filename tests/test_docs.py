@@ -9,7 +9,7 @@ from support import ROOT, command
 
 from parallel_tdks import load_results
 from parallel_tdks.cli import main
-from parallel_tdks.inputs import light_schema, schema
+from parallel_tdks.inputs import junction_schema, light_schema, schema
 from parallel_tdks.models.arrays import schema as array_schema
 from parallel_tdks.models.cages import schema as cage_schema
 from parallel_tdks.models.nuclei import task as nuclear_correlation
@@ -42,6 +42,7 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
         (schema, "maps"),
         *((task, "maps") for task in _GRID_TASKS),
         (light_schema, "maps"),
+        (junction_schema, "maps"),
         (excitations, "excitations"),
         (relax, "ions"),
         (vibrations, "ions"),
@@ -53,7 +54,8 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
 )
 def test_every_key_is_documented(module, page):
     text = "".join(
-        (ROOT / f"docs/{name}.md").read_text() for name in ("input", "response", "maps", page)
+        (ROOT / f"docs/{name}.md").read_text()
+        for name in ("input", "response", "maps", "junction", page)
     )
     words = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", text))))
     tables = [

@@ -8,8 +8,8 @@ from support import relative_error
 
 import parallel_tdks as tdks
 from parallel_tdks.environment.base import Environment, Reaction
+from parallel_tdks.inputs import junction
 from parallel_tdks.inputs import model as model_input
-from parallel_tdks.inputs import scanning
 from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.kohn_sham.terms import TERMS
 from parallel_tdks.light.sources import total_light
@@ -25,8 +25,8 @@ class PolarizablePoint(Environment):
     def distance(self, positions, points):
         return np.linalg.norm(points - positions, axis=-1)
 
-    def reactions(self, sources, points, origin):
-        return lambda position: InducedDipole(
+    def reactions(self, points, origin):
+        return lambda position, sources: InducedDipole(
             total_light(sources, position[None], origin)[1:, 0], points - position
         )
 
@@ -45,16 +45,13 @@ class InducedDipole(Reaction):
     def field(self, frequency, charges=None):
         return self.moment(charges) @ self.of_dipoles
 
-    def force(self, frequency, charges):
-        return (self.field(frequency, charges)[1:].conj() @ charges).real / 2
-
 
 def test_a_polarizable_point_as_the_tip(monkeypatch):
     """Far apart, the system and the point are two coupled dipoles."""
     spectrum = {"method": "response", "energies": [1.0], "damping": 0.01}
     alone = tdks.absorption(PAIR, grid=GRID, spectrum=spectrum).tables["absorption"]
     alpha, beta = alone["real_polarizability_z_A3"][0] * ANGSTROM**3, PolarizablePoint.ALPHA
-    monkeypatch.setattr(scanning, "make_tip", lambda *_: PolarizablePoint())
+    monkeypatch.setattr(junction, "make_tip", lambda *_: PolarizablePoint())
     heights = np.array([30.0, 40.0])
     result = tdks.force_map(
         PAIR,

@@ -17,9 +17,9 @@ from ..kernels.library import best_kernels, constants
 from ..units import ANGSTROM
 
 _DEGREE = constants(__package__)["DEGREE"]
-_STEP = 0.3  # between the nodes, over their distance from the charges that make the functions
-_SHARPEST = 1.5 * ANGSTROM
-_PROBES = 120
+_STEP = 0.13  # between the nodes, over their distance from the charges that make the functions
+_SOFTENING = 2.0 * ANGSTROM  # is added to that distance, since the metal holds the density off
+_PROBES, _WINDOW = 120, 4
 
 
 def in_half_plane(offsets: Array) -> Array:
@@ -40,7 +40,7 @@ def _graded(places: Array, lengths: Array) -> Array:
 
 @dataclass(frozen=True, eq=False)
 class Region:
-    """A mesh in the half plane. At each node, `weights` tells how much a potential matters."""
+    """A mesh in the half plane. `weights` are the roots of the most electrons at each node."""
 
     rho: Array
     z: Array
@@ -55,7 +55,7 @@ class Region:
         clouds: Array, electrons: Array, distance: Callable[[Array], Array], floor: float = -np.inf
     ) -> "Region":
         """`clouds` is [position, point, ρ or z], and `distance` that from the charges."""
-        margin = _STEP * max(distance(clouds[0]).min(), _SHARPEST)
+        margin = 1.5 * _STEP * (max(distance(clouds[0]).min(), 0) + _SOFTENING)
         low, high = clouds.min(axis=(0, 1)) - margin, clouds.max(axis=(0, 1)) + margin
         low = np.maximum(low, [1e-4, floor])
         shares = np.linspace(0, 1, _PROBES)
@@ -64,7 +64,10 @@ class Region:
             np.union1d(a + (b - a) * shares, at.clip(a))
             for a, b, at in zip(low, high, probes.T, strict=True)
         ]
-        lengths = distance(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)).clip(_SHARPEST)
+        lengths = (
+            distance(np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1)).clip(ANGSTROM)
+            + _SOFTENING
+        )
         rho, z = _graded(axes[0], lengths.min(axis=1)), _graded(axes[1], lengths.min(axis=0))
         most = np.zeros(len(rho) * len(z))
         for cloud in clouds:
@@ -76,9 +79,17 @@ class Region:
         # A gradient needs the nodes next to the electrons too, and a spline some more.
         plane = most.reshape(len(rho), len(z))
         spread = [plane, maximum_filter(plane, 3) / 5, maximum_filter(plane, 7) / 200]
-        region = Region(rho, z, np.sqrt(np.max(spread, axis=0)).ravel())
-        region.weights[:] /= distance(region.nodes).clip(_SHARPEST)  # as for a gradient
-        return region
+        return Region(rho, z, np.sqrt(np.max(spread, axis=0)).ravel())
+
+    def felt(self, values: Array, m: int) -> Array:
+        """Return rows whose squares add up to ∫ ρ |∇V|², for potentials [node, function]."""
+        planes, held = values.reshape(len(self.rho), len(self.z), -1), self.weights > 0
+        parts = [
+            np.gradient(planes, along, axis=a).reshape(values.shape)
+            for a, along in enumerate((self.rho, self.z))
+        ]
+        parts += [m * values / self.nodes[:, :1]] * bool(m)
+        return np.vstack([self.weights[held, None] * part[held] for part in parts])
 
 
 def main_directions(matrix: Array, least: float) -> Array:
@@ -88,6 +99,26 @@ def main_directions(matrix: Array, least: float) -> Array:
         return vectors[:, squares > least**2]
     _, sizes, rows = np.linalg.svd(np.linalg.qr(matrix, mode="r"), full_matrices=False)
     return rows[sizes > least].T
+
+
+def local_spline(nodes: Array) -> tuple[Array, Array]:
+    """Return knots, and the matrix from values at the nodes to the coefficients of B-splines.
+
+    Each coefficient is that of the spline through the nearest nodes alone. The spline through all
+    would carry the kinks at the metal's surface into the far weaker potentials at a distance.
+    """
+    count, half = len(nodes), _DEGREE // 2
+    knots = np.r_[[nodes[0]] * _DEGREE, nodes, [nodes[-1]] * _DEGREE]
+    matrix, width = np.zeros((count + _DEGREE - 1, count)), min(2 * _WINDOW + 1, count)
+    for n, row in enumerate(matrix):
+        first = int(np.clip(n - half - _WINDOW, 0, count - width))
+        near = nodes[first : first + width]
+        own = np.r_[[near[0]] * _DEGREE, near, [near[-1]] * _DEGREE]
+        # The same spline with every node as a knot, by its values at Greville's points.
+        points = np.convolve(own[1:-1], np.ones(_DEGREE) / _DEGREE, "valid").clip(near[0], near[-1])
+        values = make_interp_spline(near, np.eye(width), _DEGREE)(points)
+        row[first : first + width] = make_interp_spline(points, values, _DEGREE, own).c[n - first]
+    return knots, matrix
 
 
 class AxialFunctions:
@@ -100,9 +131,9 @@ class AxialFunctions:
         values = np.hstack([table / rho if m else table for m, table in enumerate(tables)])
         values, self._knots = values.reshape(len(region.rho), len(region.z), -1), []
         for axis, nodes in enumerate((region.rho, region.z)):
-            spline = make_interp_spline(nodes, values, _DEGREE, axis=axis)
-            values = np.moveaxis(spline.c, 0, axis)
-            self._knots.append(spline.t)
+            knots, matrix = local_spline(nodes)
+            values = np.moveaxis(np.tensordot(matrix, values, (1, axis)), 0, axis)
+            self._knots.append(knots)
         self._coefficients = np.ascontiguousarray(values)
 
     def at(self, offsets: Array, with_gradient: bool) -> Array:

@@ -22,7 +22,7 @@ from .waves import Waves
 
 MOST_ORDERS = 200
 # What a function must add, to be kept. The feedback is of second order in that, and light of first.
-_FOR_FEEDBACK, _FOR_LIGHT = 2.5e-3, 6e-5
+_FOR_FEEDBACK, _FOR_LIGHT = 8e-3, 2e-4
 _AT_ONCE = 3e7  # numbers
 
 
@@ -81,14 +81,14 @@ def _count_orders(places: Array, weights: Array, rings: Rings, has_dipoles: bool
     rates = np.arccosh(
         1 + (squares / (2 * np.outer(places[:, 0], rings.places[:, 0]) + 1e-9)).min(axis=1)
     )
-    decays = np.log((weights / np.linalg.norm(weights) / (1.5 * _FOR_FEEDBACK)).clip(1))
+    decays = np.log((weights / np.linalg.norm(weights) / (0.5 * _FOR_FEEDBACK)).clip(1))
     return 4 + int((decays / rates).max() * (1 + has_dipoles))
 
 
 def _reflected(
-    substrate: Substrate, demand: Demand, rings: Rings, charges: Array, sizes: Array, least: Array
+    substrate: Substrate, demand: Demand, rings: Rings, charges: Array, sizes: Array, least: float
 ) -> Reflected:
-    """`sizes` [m, mode] tell how strongly each mode can be driven; `least` are allowed errors."""
+    """`sizes` [m, mode] tell how strongly each mode can be driven; `least` is the error allowed."""
     height = demand.positions[:, 2].min() - substrate.top - 0.1 * ANGSTROM
     places, points = np.add(rings.places, [0, height]), substrate.outside(demand.points)
     clouds = in_half_plane(np.array([substrate.about(at, points) for at in demand.positions]))
@@ -105,11 +105,11 @@ def _reflected(
     spectra = waves.at(places, len(charges)).mT @ charges
     spectra /= order_factors(len(charges))[:, None, None]  # The rings' charges carry these.
     directions = [
-        main_directions((spectrum * size).T, 0.1 * _FOR_FEEDBACK)
+        main_directions((spectrum * size).T, 0.03 * _FOR_FEEDBACK)
         for spectrum, size in zip(spectra, sizes, strict=True)
     ]
     importances = np.linalg.norm(spectra * sizes[:, None], axis=2)
-    functions, matrices = waves.compressed(region, [*importances], least.tolist())
+    functions, matrices = waves.compressed(region, [*importances], least)
     ports = [spectrum.T @ each for spectrum, each in zip(spectra, directions, strict=True)]
     return Reflected(waves, height, functions, matrices, directions, ports)
 
@@ -138,6 +138,7 @@ def expand(
     clouds = in_half_plane(demand.points - demand.positions[:, None])
     region = Region.around(clouds, demand.electrons, outline.distance)
     felt_at, weights = outline.outside(region.nodes, nearest), region.weights
+    weights = weights / outline.distance(felt_at).clip(1.5 * ANGSTROM)  # as for a gradient
     dipoles = in_half_plane(demand.dipoles - demand.positions[:, None]).reshape(-1, 2)
     lowest = demand.positions[:, 2].min() - substrate.top if substrate else None
     near = np.vstack([felt_at[weights > 3e-3 * weights.max()], dipoles, felt_at[weights.argmax()]])
@@ -151,24 +152,28 @@ def expand(
     sizes = np.maximum(
         _FOR_FEEDBACK / _FOR_LIGHT * _drives(rings, charges, demand, gap, is_charged), 1
     )
-    # The electrons' image energy sets the scale: a charge's is one over twice its distance.
-    scale = np.sqrt(np.sum(weights**2 / (2 * outline.distance(felt_at).clip(ANGSTROM))))
-    tables, amounts = [], []
+    # Within the metal a node on the axis is moved off it, but all m > 0 must still vanish there.
+    near_axis = np.minimum(3 * region.nodes[:, :1] / (felt_at[:, :1] + 1e-12), 1)
+    tables, amounts, scale = [], [], 0.0
     for block in np.array_split(
         np.arange(orders), 1 + int(orders * len(felt_at) * len(shares.T) / _AT_ONCE)
     ):
         chunks = np.array_split(felt_at, 1 + len(felt_at) // 100)
         parts = [ring_potentials(at[:, None], rings.places, block[-1] + 1)[block] for at in chunks]
         for m in block:
-            values = np.vstack([part[m - block[0]] for part in parts]) @ (
-                charges[m] * sizes[m] * order_factors(orders)[m]
+            values = np.vstack([part[m - block[0]] for part in parts]) @ charges[m]
+            values *= np.sqrt(2) * near_axis if m else 1
+            felt = region.felt(values, m)
+            scale = scale or float(np.linalg.norm(felt[:, 1:]))  # of the neutral modes with m = 0
+            directions, values = (
+                main_directions(felt * sizes[m], _FOR_FEEDBACK * scale),
+                values * sizes[m],
             )
-            directions = main_directions(weights[:, None] * values, _FOR_FEEDBACK * scale)
             tables.append(values @ directions)
             amounts.append(directions / sizes[m, :, None])
     orders = max(1 + max(m for m, each in enumerate(amounts) if each.size or not m), min(2, orders))
     shares, charges, sizes = shares[:orders], charges[:orders], sizes[:orders]
-    least = np.full(orders, _FOR_LIGHT * scale)  # A wave is of first order beside the tip's own.
+    least = _FOR_LIGHT * scale  # A wave is of first order beside the tip's own.
     reflected = _reflected(substrate, demand, rings, charges, sizes, least) if substrate else None
     return Expansion(
         rings, shares, charges, AxialFunctions(region, tables[:orders]), amounts[:orders], reflected

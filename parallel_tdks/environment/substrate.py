@@ -130,9 +130,9 @@ class Substrate(Environment):
         waves = Waves.covering(width, path, path / width)
         sizes = np.sqrt(waves.weights) * np.exp(-depth * waves.numbers) * waves.numbers
         orders = orders or min(4 + int(4 * region.rho[-1] / path), _MOST_ORDERS)
-        scale = np.linalg.norm(region.weights[:, None] * waves.at(region.nodes, 1)[0] * sizes)
+        scale = float(np.linalg.norm(region.felt(waves.at(region.nodes, 1)[0] * sizes, 0)))
         # A dipole's potential is of first order in what is left out.
-        least = [scale * _LEFT_OUT / (30 if orders == 2 else 1)] * orders
+        least = scale * _LEFT_OUT / (30 if orders == 2 else 1)
         return _Depths(waves, *waves.compressed(region, [sizes] * orders, least))
 
     def resolved(self, demand: Demand) -> "Substrate":

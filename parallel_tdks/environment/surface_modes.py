@@ -18,7 +18,7 @@ from .outline import Outline, crowded_at_ends, outward
 from .special import ring_potentials
 
 MOST_RINGS = 1200
-_TURN, _GROWTH = 0.07, 0.08  # of the outline along a ring, and of the widths from ring to ring
+_TURN, _GROWTH = 0.04, 0.08  # of the outline along a ring, and of the widths from ring to ring
 _AT_CORNERS, _FROM_CORNERS = 0.005, 0.2  # the share of the width there, and its growth
 
 
@@ -46,7 +46,7 @@ def make_rings(outline: Outline, widest: Callable[[Array], Array], coarseness: f
         for order in range(3)
     )
     lengths = np.concatenate([start + s for start, s in zip(starts, along, strict=False)])
-    widths = np.minimum(_TURN / (np.linalg.norm(bends, axis=1) + 1e-12), _TURN * outline.size)
+    widths = np.minimum(_TURN / (np.linalg.norm(bends, axis=1) + 1e-12), 2 * _TURN * outline.size)
     widths = np.minimum(widths, np.repeat(np.diff(starts) / 5, samples))
     widths = _slowly_growing(np.minimum(widths, widest(places)), lengths)
     for end in [*range(0, len(lengths), samples), len(lengths) - 1]:

@@ -64,16 +64,15 @@ class Waves:
         return np.array([along_x, along_y, -np.einsum("mmcc", products)])
 
     def compressed(
-        self, region: Region, importances: Sequence[Array], least: Sequence[float]
+        self, region: Region, importances: Sequence[Array], least: float
     ) -> tuple[AxialFunctions, list[Array]]:
         """Return a few functions for each m, and the matrices [function, k] that make the waves
-        of them. `importances` are the waves' likely amplitudes, and `least` the errors allowed."""
+        of them. `importances` are the waves' likely amplitudes, and `least` the error allowed."""
         tables, matrices = [], []
-        for values, sizes, error in zip(
-            self.at(region.nodes, len(least)), importances, least, strict=True
-        ):
+        for m, values in enumerate(self.at(region.nodes, len(importances))):
+            sizes = importances[m]
             sizes = np.maximum(sizes, 1e-6 * sizes.max() + 1e-300)
-            directions = main_directions(region.weights[:, None] * values * sizes, error)
+            directions = main_directions(region.felt(values * sizes, m), least)
             tables.append(values * sizes @ directions)
             matrices.append(directions.T / sizes)
         return AxialFunctions(region, tables), matrices

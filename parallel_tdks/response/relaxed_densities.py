@@ -16,7 +16,7 @@ from .casida import Excitations
 from .pairs import PairSpace
 
 _TOLERANCE = 2e-3
-_STEP = 0.05  # along a transition density, for the third derivative of the energy
+_STEP = 0.01  # along a transition density, for the third derivative of the energy
 
 
 def _static_response(pairs: PairSpace, vector: Array, check_stop: Callable[[], None]) -> Array:

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-from parallel_tdks.environment.permittivity import rakic_fit
+from parallel_tdks.environment.permittivity import insulator, rakic_fit
 from parallel_tdks.inputs.materials import make_permittivity
 from parallel_tdks.run.plan import Context, Notes
 from parallel_tdks.units import EV
@@ -45,3 +45,19 @@ def test_a_run_that_began_with_the_fit_keeps_it():
     assert "Ag-Johnson" in notes.warnings[0]
     new = built_in("Ag", saved={"task": "force-map"})
     assert new(3.5 * EV) == built_in("ag-johnson", saved={"task": ""}, saved_format=4)(3.5 * EV)
+
+
+@pytest.mark.parametrize(
+    ("symbol", "index"),
+    [("Ag", 0.13 + 3.99j), ("Au", 0.21 + 3.27j), ("Cu", 0.27 + 3.24j), ("Al", 1.30 + 7.48j)],
+)
+def test_the_metals_are_near_measurements_at_two_ev(symbol, index):
+    """Johnson and Christy (1972) for the noble metals, Rakić (1995) for aluminium."""
+    assert abs(np.sqrt(rakic_fit(symbol)(2 * EV)) / index - 1) < 0.12
+
+
+@pytest.mark.parametrize(
+    ("name", "index"), [("NaCl", 1.544), ("MgO", 1.737), ("SiO2", 1.458), ("Al2O3", 1.768)]
+)
+def test_the_insulators_have_their_indices_at_the_sodium_line(name, index):
+    assert np.sqrt(insulator(name)(2.104 * EV)) == pytest.approx(index, abs=1e-3)

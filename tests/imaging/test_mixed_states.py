@@ -66,7 +66,9 @@ def test_two_levels_repel_as_the_closed_form_says():
     sigma = np.array([[-5 - 1j, 8, 1], [8, -2, 1], [1, 1, -3]]) * 1e-3 * EV
     pair, lone = mixing_groups(energies, np.abs(sigma))
     assert (pair.tolist(), lone.tolist()) == ([0, 1], [2])
-    mixed = diagonalise(energies[pair], np.array([[3.0, 4]]), sigma[None, :2, :2])
+    mixed = diagonalise(
+        energies[pair], np.array([[3.0, 4]]), sigma[None, :2, :2], np.zeros((1, 2, 2))
+    )
     a, b = -5 - 1j, 20 - 2
     exact = (a + b) / 2 + np.array([-1, 1]) * np.sqrt((a - b) ** 2 / 4 + 64) - [0, 20]
     assert mixed.self_energies[0] == pytest.approx(exact * 1e-3 * EV)

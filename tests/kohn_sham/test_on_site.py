@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from ase import Atoms
 from ase.build import molecule
-from support import hamiltonian, planned_run, relative_error
+from support import SHARED_FILES, hamiltonian, needs_shared_files, planned_run, relative_error
 
 import parallel_tdks as tdks
 from parallel_tdks.atoms.pseudo_atom import solve_pseudo_atom
@@ -37,10 +37,52 @@ def test_triplet_oxygen_against_filtered_projectors_on_a_fine_grid():
     oxygen.euler_rotate(20, 50, 70)
     coarse, fine = (
         tdks.absorption(oxygen, spin=2, grid=grid, spectrum=STATIC)
-        for grid in (ON_SITE, {"spacing": 0.14, "vacuum": 3.6})
+        for grid in (ON_SITE, {"spacing": 0.14, "vacuum": 3.6, "projectors": "filtered"})
     )
     assert coarse.eigenvalues_eV[-2:] == pytest.approx(fine.eigenvalues_eV[-2:], abs=0.1)
     assert coarse.polarizability_A3[2] == pytest.approx(fine.polarizability_A3[2], rel=0.02)
+
+
+@needs_shared_files
+def test_files_with_two_projectors_against_filtered_ones_on_a_fine_grid():
+    nitrogen, files = molecule("N2"), {"N": str(SHARED_FILES / "N.dojo.upf")}
+    nitrogen.euler_rotate(20, 50, 70)
+    coarse, fine = (
+        tdks.absorption(nitrogen, pseudopotentials=files, grid=grid, spectrum=STATIC)
+        for grid in (
+            {"vacuum": 3.2},
+            {"spacing": 0.15, "vacuum": 3.3, "projectors": "filtered", "domain": "atoms"},
+        )
+    )
+    assert coarse.input["grid"]["projectors"] == "on-site"
+    assert coarse.eigenvalues_eV[-3:] == pytest.approx(fine.eigenvalues_eV[-3:], abs=0.1)
+    assert coarse.polarizability_A3[2] == pytest.approx(fine.polarizability_A3[2], rel=0.02)
+
+
+@pytest.mark.parametrize(
+    ("name", "functional", "triplet"), [("N2", "pbe", 6.876), ("H2CO", "pz", 3.011)]
+)
+def test_triplets_against_all_electrons(name, functional, triplet):
+    """The values are PySCF's, from tools/validation/triplets.py."""
+    table = {"states": 1, "empty_states": 3, "multiplicity": "triplet"}
+    result = tdks.excitations(
+        molecule(name), functional=functional, grid=ON_SITE, excitations=table
+    )
+    assert result.energies_eV[0] == pytest.approx(triplet, abs=0.06)
+
+
+def test_a_state_for_linear_response_is_finished_before_real_time_uses_it(tmp_path):
+    tables = {"system": molecule("H2"), "grid": ON_SITE | {"domain": "box"}}
+    tdks.absorption(**tables, spectrum=STATIC, out=tmp_path / "rough")
+    tdks.ground_state(**tables, out=tmp_path / "tight")
+    assert "starting from the unfinished one" in (tmp_path / "tight/run.log").read_text()
+    tdks.absorption(
+        **tables,
+        spectrum=STATIC,
+        ground_state={"file": str(tmp_path / "tight")},
+        out=tmp_path / "third",
+    )
+    assert "ground state: reused" in (tmp_path / "third/run.log").read_text()
 
 
 def test_a_pulse_agrees_with_linear_response():
@@ -60,7 +102,9 @@ def test_a_pulse_agrees_with_linear_response():
         ({}, 0.27, True),
         ({"grid": {"accuracy": "fine"}}, 0.216, True),
         ({"grid": {"projectors": "filtered"}}, 0.2, False),
-        ({"grid": {"spacing": 0.25}}, 0.25, False),
+        ({"grid": {"spacing": 0.25}}, 0.25, True),
+        ({"grid": {"spacing": 0.3}}, 0.3, False),
+        ({"system": {"structure": "it", "functional": "lb94"}}, 0.21, True),
         ({"task": "relax"}, 0.135, False),
     ],
 )

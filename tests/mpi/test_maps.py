@@ -33,3 +33,27 @@ def test_ensembles_share_the_solves_and_slabs_resume_them(shared_folder):
     slabs = "slabs" if world().size < 4 else "orbital_groups"
     left, right = run(slabs, {"x": [-2, 2], "y": 14, "z": 0}, tip=tip, source=[UNIFORM])
     assert relative_error(left * np.array([-1, 1, 1]), right) < 0.01
+
+
+def test_saved_states_serve_another_junction(shared_folder):
+    tip = {"radius": 9, "protrusion": {"radius": 2}, "permittivity": "Ag"}
+    salt = {"height": -12, "permittivity": "Ag", "film": {"thickness": 4, "permittivity": "NaCl"}}
+
+    def run(gap, **options):
+        return tdks.excitations(
+            tdks.Jellium(2, 2.2, 0.3),
+            grid={"box": [16, 15, 15], "spacing": 0.9},
+            excitations={"states": 3, "empty_states": 3},
+            tip=tip,
+            substrate=salt,
+            bias={"voltage": 1, "field": [0, 0, 0.01]},
+            scan=line("x", -2, 2, 2, gap=gap),
+            **options,
+        ).tables["photon_map"]
+
+    run(7, out=shared_folder)
+    again, fresh = run(5, out=shared_folder, resume=True), run(5)
+    log = world().on_root((shared_folder / "run.log").read_text)
+    assert log.count("excitations: empty states") == log.count("the saved states are reused") == 1
+    for column in ("shift_meV", "width_meV", "stark_meV"):
+        assert relative_error(again[column], fresh[column]) < 1e-4

@@ -142,3 +142,14 @@ def test_the_photon_map_of_a_sphere():
 def test_what_a_map_cannot_do(settings, message):
     with pytest.raises(tdks.InputError, match=message):
         plan(settings)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_a_tightened_solve_goes_on_from_where_it_was(tmp_path):
+    def forces(tolerance, **options):
+        settings = force_map(line("x", -4, 4, 4), [1.0], {"tolerance": tolerance})
+        return vectors(tdks.run(settings, **options).tables["force_map"], "force_{}_aN")
+
+    forces(0.1, out=tmp_path)
+    assert relative_error(forces(0.002, out=tmp_path, resume=True), forces(0.002)) < 0.003
+    assert "resumed at iteration" in (tmp_path / "run.log").read_text()

@@ -1,0 +1,130 @@
+"""A static field in the ground state, and the Stark shifts of a voltage across a junction."""
+
+import numpy as np
+import pytest
+from ase import Atoms
+from ase.build import molecule
+from support import plan, planned_run
+
+import parallel_tdks as tdks
+
+pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
+HYDRIDE = Atoms("LiH", [[0, 0, 0], [0, 0, 1.6]])
+COARSE = {"spacing": 0.36, "vacuum": 4.5, "projectors": "filtered"}
+# A junction that light does not see.
+TIP = {"radius": 15, "protrusion": {"radius": 3}, "permittivity": 1.0}
+BELOW = {
+    "height": -12,
+    "permittivity": 1.0,
+    "film": {"thickness": 4, "permittivity": 1, "static_permittivity": 5.9},
+}
+
+
+def test_the_dipole_and_the_energy_follow_the_polarizability():
+    pair, grid, field = tdks.Jellium(2, 2.2, 0.3), {"spacing": 0.8}, np.array([0.01, -0.02, 0.02])
+    spectrum = {"method": "response", "energies": [0.1], "axes": "z", "tolerance": 1e-3}
+    alpha = tdks.absorption(pair, grid=grid, spectrum=spectrum).polarizability_A3[2] / 14.39965
+    free, biased = (
+        tdks.ground_state(pair, grid=grid, bias={"field": f}) for f in (0 * field, field)
+    )
+    assert np.array(biased.dipole_D) / 4.80320 == pytest.approx(alpha * field, rel=0.01)
+    gain = biased.total_energy_eV - free.total_energy_eV
+    assert gain == pytest.approx(-alpha * field @ field / 2, rel=0.01)
+
+
+def test_the_forces_on_an_ion_are_the_slope_of_its_energy_and_add_up_to_that_on_its_charge():
+    atoms, field = Atoms("HeH", [[0, 0, 0], [0.3, 0.4, 0.6]]), np.array([0.2, 0, -0.3])
+    atoms.calc = tdks.Calculator(
+        charge=1, grid={"spacing": 0.2, "vacuum": 2.5}, bias={"field": field}
+    )
+    forces, energies = atoms.get_forces(), []
+    for step in (0.01, -0.02):
+        atoms.positions[1, 2] += step
+        energies.append(atoms.get_potential_energy())
+    assert forces[1, 2] == pytest.approx((energies[1] - energies[0]) / 0.02, abs=3e-3)
+    assert forces.sum(axis=0) == pytest.approx(field, abs=0.02)
+    with pytest.raises(tdks.InputError, match="carry a charged system away"):
+        tdks.relax(atoms, charge=1, bias={"field": field})
+
+
+@pytest.mark.parametrize(
+    ("field", "mirrors"), [([0, 0, 0.1], 3), (["1 V/nm", 0, 0.1], 2), ([0, 0, 0], 7)]
+)
+def test_a_field_breaks_the_mirrors_across_it(field, mirrors):
+    settings = {"task": "absorption", "system": {"structure": "it"}, "bias": {"field": field}}
+    assert planned_run(settings, molecule("H2")).setup.model.mirrors == mirrors
+
+
+def test_the_stark_shift_of_lithium_hydride_against_pyscf():
+    """PBE and def2-QZVPPD: 2.886, 2.997 and 3.107 eV in 0.05, 0 and −0.05 V/Å."""
+    lines = [
+        tdks.excitations(
+            HYDRIDE,
+            functional="pbe",
+            grid={"spacing": 0.35, "vacuum": 6},
+            bias={"field": [0, 0, f]},
+            excitations={"states": 1, "empty_states": 4},
+        ).energies_eV[0]
+        for f in (0.05, -0.05)
+    ]
+    assert lines[0] - lines[1] == pytest.approx(2.886 - 3.107, rel=0.05)
+
+
+@pytest.mark.parametrize(("field", "message"), [(0.8, "would leak to the walls"), (0.05, "")])
+def test_a_strong_field_warns_of_leaks(field, message):
+    result = tdks.ground_state(
+        tdks.Jellium(2, 2.2), grid={"spacing": 1, "vacuum": 4}, bias={"field": [0, 0, field]}
+    )
+    assert message in " ".join(result.warnings)
+    assert ("leak" in " ".join(result.warnings)) == bool(message)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "keys"),
+    [
+        (HYDRIDE, {"functional": "pbe"}),
+        (Atoms("Na2", [[-1.5, 0, 0], [1.5, 0, 0]]), {"charge": 1, "spin": 1}),
+        (tdks.Jellium(2, 2.2, 0.3), {}),
+    ],
+    ids=["polar", "open shell", "degenerate"],
+)
+def test_stark_maps_against_ground_states_in_the_junction(atoms, keys, monkeypatch):
+    tables = keys | {"grid": COARSE, "substrate": BELOW, "excitations": {"states": 3}}
+    tables |= {"tip": TIP | {"position": [3, 1, 26]}}
+    result = tdks.excitations(atoms, bias={"voltage": 0.3}, **tables)
+    first_order = result.tables["photon_map"]["stark_meV"]
+
+    def direct(voltage):
+        """The junction enters the ground state, as it does in the other tasks."""
+        settings = {
+            "task": "absorption",
+            "system": {"structure": "it"},
+            "bias": {"voltage": voltage},
+        }
+        settings |= {key: tables[key] for key in ("grid", "tip", "substrate")}
+        settings["system"] = keys | ({"jellium": vars(atoms)} if not keys else settings["system"])
+        run = planned_run(settings | {"spectrum": {"energies": [2]}}, atoms if keys else None)
+        monkeypatch.setattr("parallel_tdks.inputs.model.TERMS", run.setup.model.terms)
+        lines = tdks.excitations(atoms, grid=COARSE, excitations={"states": 3}, **keys).energies_eV
+        monkeypatch.undo()
+        return 1e3 * np.subtract(lines, result.energies_eV)
+
+    # Reversing the voltage reverses the order of the states into which it splits a level.
+    order = np.lexsort((-np.arange(3), np.round(result.energies_eV, 2)))
+    ahead, behind = direct(0.3), direct(-0.3)[order]
+    assert first_order == pytest.approx((ahead - behind) / 2, abs=0.06 * np.abs(first_order).max())
+    assert 0.1 < np.abs(ahead + behind).max() / 2 / result.stark_second_order_meV < 10
+
+
+def test_a_scan_says_that_it_cannot_put_the_voltage_into_its_ground_state():
+    settings = {"task": "force-map", "system": {"structure": "it"}, "bias": {"voltage": -1}}
+    settings |= {
+        "tip": TIP,
+        "substrate": BELOW,
+        "scan": {"gap": [6, 7]},
+        "spectrum": {"energies": [2]},
+    }
+    settings["source"] = [{"kind": "uniform", "polarization": [0, 0, 1], "intensity": 1}]
+    warnings = " ".join(plan(settings, HYDRIDE).notes.warnings)
+    assert "bias.voltage is not used" in warnings
+    assert "bias.field = [0.0, 0.0, -0.0" in warnings
