@@ -85,7 +85,7 @@ class Region:
         """Return rows whose squares add up to ∫ ρ |∇V|², for potentials [node, function]."""
         planes, held = values.reshape(len(self.rho), len(self.z), -1), self.weights > 0
         parts = [
-            np.gradient(planes, along, axis=a).reshape(values.shape)
+            np.reshape(np.gradient(planes, along, axis=a), values.shape)
             for a, along in enumerate((self.rho, self.z))
         ]
         parts += [m * values / self.nodes[:, :1]] * bool(m)

@@ -79,14 +79,14 @@ def _with_changed_chains(
     chi: ReducedSusceptibility, projections: _Projections, changes: Sequence[Array]
 ) -> Array:
     """Return, as [solve, quantity], the first-order effect of those changes of each chain's
-    amplitudes."""
+    amplitudes; and last that of all together."""
     parts, effects = np.tensordot(chi.orthonormal.T, projections.parts, 1), []
     for number, change in enumerate(changes):
         felt = np.tensordot(change, projections.chains[number], 1)
         felt -= np.tensordot(change @ chi.energies[number], parts, 1) / 2
         effect = _paired(felt[None], parts[[number]]) + _paired(parts[[number]], felt[None])
-        effects.append(_largest(effect / 2))
-    return np.array(effects)
+        effects.append(effect / 2)
+    return np.array([*map(_largest, [*effects, np.sum(effects, axis=0)])])
 
 
 def _last_quarter(
@@ -108,22 +108,30 @@ def _last_quarter(
 def measure_errors(
     chi: ReducedSusceptibility,
     chains: Sequence[Chain],
+    errors: Array,
     lights: Array,
     centre: Array,
     frequencies: Array,
     scales: Array,
 ) -> MeasuredErrors:
-    """`lights` is [position, scene, frequency or all, potential or field, site], and `scales`
+    """`errors` are the chains' own. `lights` is
+    [position, scene, frequency or all, potential or field, site], and `scales`
     [scene, frequency, quantity] are the sizes that errors are measured by."""
-    changes, shares = zip(
-        *(_last_quarter(chain, chi, frequencies) for chain in chains), strict=True
-    )
-    corrections = [
-        modes.at(chi.shape, frequencies)
-        - chain.preconditioned_poles(len(chain.alphas)).at(chi.shape, frequencies)
-        for modes, chain in zip(chi.modes, chains, strict=True)
+    errors = errors + 1e-7  # Below single precision's rounding, no comparison tells anything.
+    quarters = (_last_quarter(chain, chi, frequencies) for chain in chains)
+    changes = [
+        change * e / (share + 1e-7) for (change, share), e in zip(quarters, errors, strict=True)
     ]
-    found, predicted, effects = np.zeros(3), np.zeros(3), np.zeros((2, len(chains)))
+    left = np.array([share_left(chain, frequencies.max()) for chain in chains])
+    corrections = [
+        share
+        * (
+            modes.at(chi.shape, frequencies)
+            - chain.preconditioned_poles(len(chain.alphas)).at(chi.shape, frequencies)
+        )
+        for modes, chain, share in zip(chi.modes, chains, left, strict=True)
+    ]
+    found, predicted, effects = np.zeros(3), np.zeros(3), np.zeros((2, len(chains) + 1))
     for scene, sizes in enumerate(scales):
         for n, (frequency, size) in enumerate(zip(frequencies, sizes, strict=True)):
             if n < lights.shape[2]:
@@ -134,10 +142,11 @@ def measure_errors(
             for effect, kind in zip(effects, (changes, corrections), strict=True):
                 moved = _with_changed_chains(chi, projections, [change[n] for change in kind])
                 np.maximum(effect, (moved / size).max(axis=1), out=effect)
-    left = np.array([share_left(chain, frequencies.max()) for chain in chains])
-    # Below single precision's rounding, neither comparison tells anything.
+    # The chains tend to err in the same direction, and then their errors add up more than squares.
+    coherence = (
+        effects[:, -1:] / (np.linalg.norm(effects[:, :-1], axis=1, keepdims=True) + 1e-300)
+    ).clip(1)
+    iterations, masses = effects[:, :-1] * coherence
     return MeasuredErrors(
-        found / (predicted + 1e-6),
-        effects[0] / np.add(shares, 1e-7),
-        np.where(left < 1, left * effects[1], 1.0),
+        found / (predicted + 1e-6), iterations / errors, np.where(left < 1, masses, 1.0)
     )

@@ -27,7 +27,7 @@ from .values import (
 )
 
 LEAST_TOLERANCE = 5e-4
-_SHARE = 0.6  # of the tolerance, for the basis and for the chains; their squares add up
+_FOR_BASIS, _FOR_CHAINS = 0.4, 0.6  # of the tolerance; at worst their errors add up
 _TIGHTEST_CHAIN = 0.01  # of the tolerance; rather than pay for more, the run states its error
 _UNKNOWN = 0.1  # a relative error that leaves the first digit in doubt
 _ROUNDING = 1e-4  # With a smaller remainder of the coupling, the basis spans the light.
@@ -62,7 +62,7 @@ class MapRefinement:
         self._is_spanned = False  # No potential of the training set is left to add.
         self.chains: dict[int, Chain] = {}  # without their densities
         self._chain_errors: dict[int, float] = {}
-        self._goal, self._factors = _SHARE * target.tolerance, np.ones(3)
+        self._goal, self._factors = _FOR_BASIS * target.tolerance, np.ones(3)
         self._sensitivities = self._mass_effects = np.zeros(0)
         self._positions = list(target.positions.sample)
         points, count = 600 if scenes[0].environment else 50_000, len(target.frequencies)
@@ -126,8 +126,9 @@ class MapRefinement:
         scales[..., : 2 * (not self.target.gives_force)] = np.inf
         lights = imager.evaluate(positions, frequencies[rows], WHOLE_LIGHT).lights
         chains = [self.chains[n] for n in range(len(self.chains))]
+        errors = np.array([self._chain_errors[n] for n in range(len(chains))])
         measured = measure_errors(
-            imager.chi, chains, lights, self._scenes[0].centre, frequencies[rows], scales
+            imager.chi, chains, errors, lights, self._scenes[0].centre, frequencies[rows], scales
         )
         self._factors = measured.remainder_factors.clip(1)
         self._sensitivities, self._mass_effects = measured.sensitivities, measured.mass_effects
@@ -170,10 +171,10 @@ class MapRefinement:
             )
             guesses = 0.4 * tolerance / weights.max(axis=(0, 1, 2)).clip(1e-9) ** 0.75
             return {n: self.chain_target(min(guesses[n], 0.1)) for n in self.unsolved}
-        if np.linalg.norm(effects) <= _SHARE * tolerance:
+        if np.linalg.norm(effects) <= _FOR_CHAINS * tolerance:
             return {}
         most = effects.max()
-        while np.linalg.norm(np.minimum(effects, most)) > 0.9 * _SHARE * tolerance:
+        while np.linalg.norm(np.minimum(effects, most)) > 0.9 * _FOR_CHAINS * tolerance:
             most *= 0.9
         if effects.max() > _UNKNOWN:  # Such a quantity may yet turn out to vanish by symmetry.
             most = max(most, effects.max() / 5)
@@ -189,7 +190,7 @@ class MapRefinement:
             return False
         if (
             errors := remainder_errors(values, self._factors)
-        ).max() <= _SHARE * self.target.tolerance:
+        ).max() <= _FOR_BASIS * self.target.tolerance:
             return True
         position, _, frequency = map(int, np.unravel_index(errors.argmax(), errors.shape))
         if frequency in self._frequencies and position in self._positions:

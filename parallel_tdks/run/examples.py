@@ -25,5 +25,5 @@ def example_files(name: str) -> dict[str, bytes]:
     if name not in descriptions():
         raise InputError(f"there is no example {name!r}; choose from {', '.join(descriptions())}")
     text = files[f"{name}.toml"].read_text(encoding="utf-8")
-    needed = re.findall(r'^[^#\n]*"([\w-]+\.(?:xyz|h5|txt))"', text, re.MULTILINE)
+    needed = re.findall(r'^[^#\n]*"([\w-]+\.(?:xyz|h5|txt|csv))"', text, re.MULTILINE)
     return {file: files[file].read_bytes() for file in (f"{name}.toml", *needed)}
