@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING
 
 from .errors import InputError, Stopped, TdksError
-from .parallel.machine import THREAD_VARIABLES, node_memory, one_blas_thread
+from .parallel.machine import THREAD_VARIABLES, keep_freed_memory, node_memory, one_blas_thread
 from .stopping import StopRequest
 from .version import __version__
 
@@ -285,6 +285,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     if argv is None:  # As a process of its own, it need not search the imports for cycles.
         gc.set_threshold(50_000)
         atexit.register(gc.freeze)
+        keep_freed_memory()
     arguments = _parser().parse_args(argv)
     try:
         arguments.action(arguments)

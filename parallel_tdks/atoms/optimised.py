@@ -225,7 +225,12 @@ def generate(symbol: str, functional: Functional = "pz", hard: bool = False) -> 
                     break
         if len({projector.l for projector in projectors}) == recipe.momenta:
             local, core = unscreened(atom, well, orbitals, functional, recipe.core_radius)
-            return Pseudopotential(
-                symbol, recipe.valence, functional, local, projectors, core, recipe.relativistic
+            return replace(
+                screened,
+                local=local,
+                projectors=projectors,
+                core_density=core,
+                relativistic=recipe.relativistic,
+                screening=screened.local - local,
             )
     raise ComputationError(f"the potential of {symbol} has a ghost state with this functional")

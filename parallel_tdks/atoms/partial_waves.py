@@ -1,7 +1,6 @@
 """The states of a pseudo-atom that projectors on the grid must reproduce."""
 
 from dataclasses import dataclass
-from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -9,7 +8,12 @@ import numpy as np
 from ..aliases import Array
 from ..functionals.names import Functional
 from .exchange_correlation import screening_potential
-from .pseudo_atom import bessel_basis, channel_hamiltonian, hartree_potential, solve_pseudo_atom
+from .pseudo_atom import (
+    PseudoAtom,
+    bessel_basis,
+    channel_hamiltonian,
+    hartree_potential,
+)
 from .pseudopotential import RADII, Pseudopotential
 
 _SECOND_WAVE = 1.0  # hartree above the first, unless the atom occupies a second state
@@ -41,11 +45,10 @@ def fade(distance: Array, start: float, end: float) -> Array:
     return np.sin(np.pi / 2 * np.clip((end - distance) / (end - start), 0, 1)) ** 2
 
 
-@lru_cache(maxsize=64)
 def reference_atom(
-    pseudo: Pseudopotential, functional: Functional, spacing: float
+    pseudo: Pseudopotential, atom: PseudoAtom, functional: Functional, spacing: float
 ) -> ReferenceAtom:
-    atom, waves = solve_pseudo_atom(pseudo, functional), []
+    waves = []
     for l in sorted({projector.l for projector in pseudo.projectors}):
         levels, vectors = np.linalg.eigh(channel_hamiltonian(pseudo, atom.screening, l))
         filled = [state.electrons for state in atom.states if state.l == l]

@@ -21,6 +21,7 @@ from .exchange_correlation import screening_potential
 from .pseudopotential import RADIAL_STEP, RADII, Pseudopotential
 
 _BASIS_SIZE = 150  # up to 550 Ry
+_STRIDE = 2  # through RADII; the shortest product of two of them still has six points to a period
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,11 @@ def bessel_basis(l: int) -> tuple[Array, Array]:
     return wave_numbers, spherical_jn(l, np.outer(wave_numbers, RADII)) / norms[:, None]
 
 
+@cache
+def _sampled_basis(l: int) -> Array:
+    return bessel_basis(l)[1][:, ::_STRIDE].T.copy()
+
+
 def grid_kinetic_energy(wave_numbers: Array, spacing: float) -> Array:
     """Return the stencil's k²/2, averaged over directions. A spacing of zero gives the exact
     value."""
@@ -69,8 +75,9 @@ def channel_hamiltonian(
     pseudo: Pseudopotential, screening: Array, l: int, spacing: float = 0.0
 ) -> Array:
     wave_numbers, basis = bessel_basis(l)
-    weighted = basis * ((pseudo.local + screening) * RADII**2 * RADIAL_STEP)
-    matrix = np.diag(grid_kinetic_energy(wave_numbers, spacing)) + weighted @ basis.T
+    weighted = basis[:, ::_STRIDE] * ((pseudo.local + screening) * RADII**2)[::_STRIDE]
+    weighted *= _STRIDE * RADIAL_STEP
+    matrix = np.diag(grid_kinetic_energy(wave_numbers, spacing)) + weighted @ _sampled_basis(l)
     for projector in pseudo.projectors:
         if projector.l == l:
             overlaps = basis @ (projector.r_beta * RADII) * RADIAL_STEP
@@ -88,7 +95,10 @@ def hartree_potential(density: Array) -> Array:
 def solve_pseudo_atom(
     pseudo: Pseudopotential, functional: Functional, spacing: float = 0.0
 ) -> PseudoAtom:
-    return solve_from(pseudo, functional, spacing, (pseudo.valence - 0.5) / np.sqrt(RADII**2 + 1.5))
+    guess = (pseudo.valence - 0.5) / np.sqrt(RADII**2 + 1.5)
+    return solve_from(
+        pseudo, functional, spacing, guess if pseudo.screening is None else pseudo.screening
+    )
 
 
 def solve_from(

@@ -35,6 +35,7 @@ class Pseudopotential:
     relativistic: bool = False  # recorded in files; it changes nothing on the grid
 
     stated: tuple[float, ...] = ()  # the electrons with each l, if the file says
+    screening: Array | None = None  # of its atom, as its generator had it; a start for solving that
 
     def electrons(self) -> tuple[float, ...]:
         """Return the electrons with each l in the neutral atom.

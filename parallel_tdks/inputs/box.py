@@ -16,7 +16,7 @@ from .schema import GridTable
 
 MAX_AXIS_POINTS = 1200
 _MOST_EXCURSION = 60.0  # in Å; a longer box is for the user to choose
-_DECAY_LENGTHS = 6.5  # of the outermost orbital, between the system and the default walls
+DECAY_LENGTHS = 6.5  # of the outermost orbital, between the system and the default walls
 
 
 class Accuracy(NamedTuple):
@@ -37,7 +37,7 @@ class Extent:
     radius: float
     decay_length: float
     excursions: Array | float = 0.0  # of the electrons that strong light frees, along each axis
-    least_vacuum: float = 0.0  # by default
+    usual_vacuum: float = 0.0  # if it is not that of a box
 
 
 def round_down(value: float, digits: int = 2) -> float:
@@ -70,7 +70,7 @@ def make_box(
     centre = (low + high) / 2
     accuracy, domain = ACCURACIES[grid.accuracy], grid.domain or "box"
     vacuum = grid.vacuum or round(
-        accuracy.vacuum * max(_DECAY_LENGTHS * extent.decay_length, extent.least_vacuum), 1
+        accuracy.vacuum * (extent.usual_vacuum or DECAY_LENGTHS * extent.decay_length), 1
     )
     if (
         grid.accuracy != "normal"
@@ -126,7 +126,7 @@ def make_box(
 
 def _check_room(box: Box, extent: Extent, layer: float, notes: Notes) -> None:
     room = box.depth(*(extent.positions.T * ANGSTROM)) / ANGSTROM - extent.radius
-    tightest, wanted = int(np.argmin(room)), _DECAY_LENGTHS * extent.decay_length
+    tightest, wanted = int(np.argmin(room)), DECAY_LENGTHS * extent.decay_length
     what = "the jellium" if extent.radius else f"atom {tightest + 1}"
     hint = f"leave grid.box out, or allow {wanted + layer:.1f} Å on every side"
     if room[tightest] <= 0:

@@ -7,7 +7,7 @@ import numpy as np
 from ..aliases import Array
 from ..atoms.built_in import KNOWN_ERRORS, BuiltIn, best_for, known_spacing
 from ..atoms.filtering import UNRESOLVED, filter_to_grid, unresolved_energy
-from ..atoms.pseudo_atom import solve_pseudo_atom
+from ..atoms.pseudo_atom import PseudoAtom, solve_pseudo_atom
 from ..atoms.pseudopotential import Pseudopotential
 from ..errors import InputError
 from ..functionals.names import Functional, has_energy
@@ -35,6 +35,11 @@ class Cores:
     def unfiltered(self, symbol: str, spacing: float = 0.0) -> Pseudopotential:
         kind = self.potentials[symbol]
         return kind.generate(self.functional, spacing) if isinstance(kind, BuiltIn) else kind
+
+    def free_atom(self, symbol: str) -> PseudoAtom:
+        """Projectors on site need that of the very potential that they are built from."""
+        pseudo = self.on_the_grid(symbol) if self.on_site else self.unfiltered(symbol)
+        return solve_pseudo_atom(pseudo, self.functional)
 
     def on_the_grid(self, symbol: str) -> Pseudopotential:
         pseudo = self.unfiltered(symbol, spacing := self.spacing_A * ANGSTROM)

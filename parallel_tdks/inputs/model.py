@@ -7,7 +7,6 @@ import numpy as np
 
 from ..aliases import Array
 from ..atoms.elements import atomic_number
-from ..atoms.pseudo_atom import solve_pseudo_atom
 from ..errors import ComputationError, InputError
 from ..functionals.names import has_energy
 from ..kohn_sham.systems import JelliumSphere, Model, Molecule
@@ -133,7 +132,7 @@ def _molecule(
     notes.physics |= {f"system.pseudopotentials.{s}": digest for s, digest in digests.items()}
     warn_of_spin_orbit(list(counts), notes)
 
-    atoms = {s: solve_pseudo_atom(cores.unfiltered(s), functional) for s in counts}
+    atoms = {s: cores.free_atom(s) for s in counts}
     levels = [[state.level for state in atom.states] for atom in atoms.values()]
     # Boxes are fitted to the LDA's levels; LB94's lie deeper, and it binds wider empty states.
     highest = max(map(max, levels)) * (1 if has_energy(functional) else 0.6)
@@ -153,7 +152,7 @@ def _molecule(
     molecule = Molecule(
         structure.positions * ANGSTROM,
         [species[symbol] for symbol in structure.symbols],
-        {symbol: atom.density for symbol, atom in atoms.items()},
+        atoms,
         _centre(structure, context, notes) * ANGSTROM,
         cores.on_site * box.spacing,
     )

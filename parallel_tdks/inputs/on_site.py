@@ -10,7 +10,7 @@ from ..atoms.pseudopotential import Pseudopotential
 from ..errors import InputError
 from ..functionals.names import Functional, has_energy
 from ..run.plan import Notes
-from .box import Extent
+from .box import DECAY_LENGTHS, Extent
 from .needs import Needs
 from .schema import GridTable
 
@@ -25,7 +25,7 @@ _WITH_LB94 = 0.21  # whose potential follows the gradient of the density in the 
 _OVER_FILTERED = 1.5  # a file's spacing; the built-in potentials reach 1.6 to 2
 _SOFT_FROM = 0.3  # in Å; there potentials that soften with the grid are as good, and cheaper
 _MOST_OVER_DEFAULT = 1.35
-_BEYOND_COMPACT_ATOMS_A = 2.1
+_AROUND_FEW_A, _MANY_ATOMS, _FOR_MANY = 2.1, 12, 0.85
 RYDBERG_EV = 1.5  # Lines this near the threshold feel the corners of the box.
 _ELECTRONS_TO_A_STATE = 12  # So few states of a dye are its valence lines; the run checks that.
 NO_FORCES = 'projectors that are built on site give no forces on ions; use "filtered"'
@@ -113,6 +113,11 @@ def following_the_atoms(
             "the saved run's domain follows the atoms, which can raise lines near the ionisation "
             "threshold by 0.05 eV; for those, start again with --overwrite"
         )
-    if (domain := grid.domain or usual) == "atoms":  # Its wall is near on all sides of an atom.
-        extent = replace(extent, least_vacuum=4 * extent.decay_length + _BEYOND_COMPACT_ATOMS_A)
+    if (domain := grid.domain or usual) == "atoms":
+        # The wall is near on all sides of a few atoms, and on only two of most in a large molecule.
+        vacuum = max(DECAY_LENGTHS * extent.decay_length, 4 * extent.decay_length + _AROUND_FEW_A)
+        vacuum *= _FOR_MANY if is_deep and len(extent.positions) >= _MANY_ATOMS else 1
+        if (saved := needs.earlier.get("grid.vacuum")) and "accuracy" not in grid.model_fields_set:
+            vacuum = saved - needs.layer
+        extent = replace(extent, usual_vacuum=vacuum)
     return grid.model_copy(update={"domain": domain}), extent

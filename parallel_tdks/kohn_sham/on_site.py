@@ -37,7 +37,8 @@ class _Builder:
 
     def __init__(self, pseudo: Pseudopotential, model: Model) -> None:
         self._spacing = h = model.box.spacing
-        self._model, self._atom = model, reference_atom(pseudo, model.functional, h)
+        self._model, free = model, model.molecule.atoms[pseudo.symbol]
+        self._atom = reference_atom(pseudo, free, model.functional, h)
         half = int(np.ceil(self._atom.reach(h) / h + 0.5))
         self._grid = Grid(Box((2 * half + 1,) * 3, h), Team(Communicator(), Layout()))
         self._radius = self._atom.core_radius + SITE_MARGIN * h

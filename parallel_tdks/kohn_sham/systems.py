@@ -10,6 +10,7 @@ from scipy.spatial.distance import pdist
 from scipy.special import expit
 
 from ..aliases import Array
+from ..atoms.pseudo_atom import PseudoAtom
 from ..atoms.pseudopotential import RADII, Pseudopotential
 from ..atoms.sampling import Radial, projector_site
 from ..functionals.names import Functional
@@ -80,7 +81,7 @@ class BuiltAtom(NamedTuple):
 class Molecule:
     positions: Array
     species: list[Pseudopotential]  # of each atom; filtered to the grid, unless `on_site`
-    atomic_densities: dict[str, Array]
+    atoms: dict[str, PseudoAtom]  # the free one of each element
     centre: Array  # of mass
     on_site: float = 0.0  # the spacing, if the projectors are built on the grid
     built: list[BuiltAtom] = field(default_factory=list)  # by a Hamiltonian
@@ -111,7 +112,7 @@ class Molecule:
 
     @property
     def free_atoms(self) -> list[Radial | None]:
-        return [Radial(self.atomic_densities[species.symbol]) for species in self.species]
+        return [Radial(self.atoms[species.symbol].density) for species in self.species]
 
     def neutral_density(self, grid: Grid) -> Array:
         return self._superpose(grid, self.free_atoms)
@@ -119,7 +120,7 @@ class Molecule:
     def spin_density(self, grid: Grid, moments: Array) -> Array:
         """Return the spin density of free atoms whose electrons share these moments evenly."""
         shares = (moments / self.charges).clip(-1, 1)
-        densities = (self.atomic_densities[species.symbol] for species in self.species)
+        densities = (self.atoms[species.symbol].density for species in self.species)
         return self._superpose(
             grid, [Radial(s * density) for s, density in zip(shares, densities, strict=True)]
         )

@@ -1,5 +1,6 @@
 """What the machine offers a rank: memory and threads."""
 
+import ctypes
 import os
 import resource
 import sys
@@ -40,3 +41,11 @@ def one_blas_thread() -> Iterator[None]:
     told = any(name in os.environ for name in THREAD_VARIABLES)
     with threadpool_limits(None if told else 1):
         yield
+
+
+def keep_freed_memory() -> None:
+    """Let glibc keep the arrays of one field for the next, since fresh pages cost a run up to 8%."""
+    with suppress(OSError, AttributeError):
+        set_option, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3
+        set_option(mmap_threshold, 32 << 20)
+        set_option(trim_threshold, 128 << 20)

@@ -1,7 +1,11 @@
 """Whole processes on their default grids, in turn with the release before projectors on site."""
 
+import json
+import os
+import subprocess
 import time
 from pathlib import Path
+from tempfile import TemporaryDirectory
 
 import numpy as np
 from ase import Atoms
@@ -9,7 +13,9 @@ from ase.build import molecule
 from ase.io import write
 from validation.common import Input, example
 
-from .common import RUNS, earlier, print_table, timed
+import parallel_tdks as tdks
+
+from .common import RUNS, earlier, mpiexec, print_table
 
 _FILTERED = "c2ced22"
 _ACROLEIN = [
@@ -34,30 +40,38 @@ def _turned(name: str, atoms: Atoms, top: float) -> Input:
     RUNS.mkdir(parents=True, exist_ok=True)
     write(path := RUNS / f"{name}.xyz", atoms, "xyz")
     spectrum = {"method": "response", "energies": {"start": 1, "stop": top, "step": 0.02}}
-    system = {"structure": str(path), "functional": "pbe"}
+    system = {"structure": str(path.resolve()), "functional": "pbe"}
     return {"task": "absorption", "system": system, "spectrum": spectrum}
 
 
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
+def _command(settings: Input, checkout: Path) -> tuple[float, tdks.Result]:
+    """The seconds of `tdks run` from its start to its end, with its files and figures."""
+    with TemporaryDirectory(dir=RUNS) as name:
+        lines = (f"{key} = {_toml(value)}\n" for key, value in settings.items())
+        (path := Path(name) / "input.toml").write_text("".join(lines))
+        arguments = "-P", "-m", "parallel_tdks", "run", path, "--out", path.with_suffix("")
+        environment, began = os.environ | {"PYTHONPATH": str(checkout)}, time.perf_counter()
+        subprocess.run(
+            mpiexec(2, *arguments), env=environment, check=True, stdout=subprocess.DEVNULL
+        )
+        return time.perf_counter() - began, tdks.load_results(path.with_suffix(""))
+
+
 def _pair(name: str, settings: Input) -> list[object]:
-    folders = (f"gains-{time.time_ns()}/{side}/run" for side in ("before", "now"))
-    runs = [
-        timed(settings, 2, out, checkout=at)
-        for out, at in zip(folders, (earlier(_FILTERED), Path()), strict=True)
-    ]
-    walls, memories = [run.wall for run in runs], [run.summary["peak_memory_GB"] for run in runs]
-    shown = "largest_force_aN" if settings["task"] == "force-map" else "peaks_eV"
-    values = (", ".join(f"{value:.4g}" for value in run.summary[shown][:2]) for run in runs)
-    return [
-        name,
-        *map(round, walls),
-        walls[0] / walls[1],
-        "{:.2g}, {:.2g}".format(*memories),
-        "; ".join(values),
-    ]
+    (before, old), (now, new) = (_command(settings, at) for at in (earlier(_FILTERED), Path()))
+    memories = f"{old.peak_memory_GB:.2g}, {new.peak_memory_GB:.2g}"
+    alphas = f"{old.polarizability_A3[0]:.4g}, {new.polarizability_A3[0]:.4g}"
+    return [name, round(before), round(now, 1), before / now, memories, alphas]
 
 
-def _compare(title: str, last: str, inputs: dict[str, Input]) -> None:
-    header = ["System", f"{_FILTERED} (s)", "Now (s)", "Gain", "Memory (GB)", last]
+def _compare(title: str, inputs: dict[str, Input]) -> None:
+    header = ["System", f"{_FILTERED} (s)", "Now (s)", "Gain", "Memory (GB)", "α along x (Å³)"]
     print_table(title, header, (_pair(*item) for item in inputs.items()))
 
 
@@ -68,34 +82,25 @@ def gains() -> None:
         "Acrolein, turned": _turned("acrolein", Atoms("C3OH4", _ACROLEIN), 6),
         "Zn(C₂H)₂, turned": _turned("acetylide", _zinc_acetylide(), 4.5),
     }
-    _compare("Absorption on 2 ranks", "Strongest peaks (eV)", inputs)
+    _compare("Absorption on 2 ranks", inputs)
 
 
 def gains_of_silver() -> None:
     settings = _turned("silver", _silver_pyramid(), 3.6)
     settings["spectrum"]["axes"] = ["x"]
-    _compare("Absorption on 2 ranks", "Strongest peaks (eV)", {"Ag₂₀, turned": settings})
+    _compare("Absorption on 2 ranks", {"Ag₂₀, turned": settings})
 
 
 def gains_of_a_map() -> None:
     """That release knew silver only by this fit."""
     settings = example("zinc-porphine-tip")
-    fit = timed(
-        settings | {"tip": settings["tip"] | {"permittivity": "Ag-Rakic"}}, 2, "gains-map/now/run"
-    )
-    before = timed(settings, 2, "gains-map/before/run", checkout=earlier(_FILTERED))
+    now, new = _command(settings | {"tip": settings["tip"] | {"permittivity": "Ag-Rakic"}}, Path())
+    before, old = _command(settings, earlier(_FILTERED))
     ours, theirs = (
-        np.loadtxt(RUNS / f"gains-map/{side}/run/force_map.csv", delimiter=",", skiprows=1)[
-            :, 4:7
-        ].reshape(2, -1)
-        for side in ("now", "before")
+        np.stack([each.tables["force_map"][f"force_{a}_aN"] for a in "xyz"], axis=1).reshape(2, -1)
+        for each in (new, old)
     )
     errors = np.abs(ours - theirs).max(axis=1) / np.abs(theirs).max(axis=1)
-    row = [
-        round(before.wall),
-        round(fit.wall),
-        before.wall / fit.wall,
-        *(f"{e:.1%}" for e in errors),
-    ]
+    row = [round(before), round(now), before / now, *(f"{error:.1%}" for error in errors)]
     header = [f"{_FILTERED} (s)", "Now (s)", "Gain", "Forces differ, Q band", "B band"]
     print_table("zinc-porphine-tip on 2 ranks", header, [row])

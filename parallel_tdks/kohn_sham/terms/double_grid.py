@@ -31,7 +31,7 @@ def has_deep_holes(model: Model) -> bool:
         return False
     molecule, near = model.molecule, 1.5 * model.box.spacing > RADII
     for species in {species.symbol: species for species in molecule.species}.values():
-        density = molecule.atomic_densities[species.symbol]
+        density = molecule.atoms[species.symbol].density
         density = density if species.core_density is None else density + species.core_density
         if density[near].max() > 30 * max(density[0], 0) ** (4 / 3):
             return True
