@@ -44,7 +44,7 @@ def one_blas_thread() -> Iterator[None]:
 
 
 def keep_freed_memory() -> None:
-    """Let glibc keep the arrays of one field for the next, since fresh pages cost a run up to 8%."""
+    """Let glibc keep the arrays of one field for the next; fresh pages cost a run up to 8%."""
     with suppress(OSError, AttributeError):
         set_option, trim_threshold, mmap_threshold = ctypes.CDLL(None).mallopt, -1, -3
         set_option(mmap_threshold, 32 << 20)

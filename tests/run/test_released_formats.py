@@ -94,6 +94,16 @@ def test_atoms_that_move_go_on(task, key, tmp_path):
     assert relative_error(resumed.summary[key], tdks.run(path).summary[key]) < 0.01
 
 
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_excited_states_go_on(tmp_path):
+    folder = shutil.copytree(SAMPLES / "v6-excitations", tmp_path / "run")
+    resumed = tdks.run(folder / "input.toml", folder, resume=True)
+    assert "the saved states are reused" in (folder / "run.log").read_text()
+    fresh = tdks.run(folder / "input.toml")
+    assert resumed.energies_eV == pytest.approx(fresh.energies_eV, abs=1e-4)
+
+
 def test_a_later_format_is_refused(tmp_path):
     shutil.copy(SAMPLES / "v1/results.h5", tmp_path)
     with h5py.File(tmp_path / "results.h5", "r+") as file:
