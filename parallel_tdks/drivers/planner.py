@@ -73,7 +73,6 @@ class GridPlanner:
         if "ground_state.file" in idle:
             ground = ground.model_copy(update={"file": None})
         earlier = context.saved or physics_of_file(ground, context)
-        tip = settings.tip if isinstance(settings, MetalSettings) else None
         needs = Needs(
             self._layer,
             moves_atoms,
@@ -83,8 +82,8 @@ class GridPlanner:
             settings.reports_forces,
             settings.highest_photon,
             settings.excited_states,
-            bool(tip and (tip.protrusion or tip.profile)),
         )
+        tip = settings.tip if isinstance(settings, MetalSettings) else None
         self.outline = make_outline(tip, context, notes) if tip else None
         setup = set_up(settings.system, settings.grid, needs, context, notes)
         self.setup = with_bias(setup, settings, self.outline, notes)

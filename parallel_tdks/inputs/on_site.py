@@ -116,8 +116,7 @@ def following_the_atoms(
     if (domain := grid.domain or usual) == "atoms":
         # The wall is near on all sides of a few atoms, and on only two of most in a large molecule.
         vacuum = max(DECAY_LENGTHS * extent.decay_length, 4 * extent.decay_length + _AROUND_FEW_A)
-        if is_deep and len(extent.positions) >= _MANY_ATOMS and not needs.has_sharp_tip:
-            vacuum *= _FOR_MANY
+        vacuum *= _FOR_MANY if is_deep and len(extent.positions) >= _MANY_ATOMS else 1
         if (saved := needs.earlier.get("grid.vacuum")) and "accuracy" not in grid.model_fields_set:
             vacuum = saved - needs.layer
         extent = replace(extent, usual_vacuum=vacuum)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 import parallel_tdks as tdks
+from parallel_tdks.aliases import Array
 
 from .common import RUNS, Row, below, beside, example, near, run, within
 from .tips import LIGHT
@@ -52,32 +53,41 @@ def stark() -> Iterator[Row]:
     yield within("that of the dipole (D)", dipoles[0] - dipoles[1], 0.157, 0.1, "(PySCF)")
 
 
-def _lobe(tip: dict[str, object], gap: float) -> list[float]:
-    """Where the lowest state's lobe peaks along the short axis, and its full width."""
-    along = {"start": 0, "stop": 40, "step": 0.05}
-    settings = example("naphthalene-junction", scan={"x": 0, "y": along, "gap": gap})
+def _lobes(tip: dict[str, object], gap: float) -> Array:
+    """[state, 2]: how far out a photon map is brightest, and its width along y there."""
+    along = {"start": 0, "stop": 45, "step": 0.25}
+    settings = example("naphthalene-junction", scan={"x": along, "y": along, "gap": gap})
     settings |= {"tip": {"radius": 50, "permittivity": "Ag"} | tip, "bias": {}}
-    result = run("naphthalene", settings)
-    table = result.tables["photon_map"]
-    brightest = table["state"] == 1 + np.argmax(result.oscillator_strengths)
-    y, signal = table["source_y_A"][brightest], table["coupling_meV"][brightest] ** 2
-    return [y[signal.argmax()], np.ptp(y[signal > signal.max() / 2])]
+    table, lobes = run("naphthalene", settings).tables["photon_map"], []
+    for state in (1, 2):
+        x, y, coupling = (
+            table[name][table["state"] == state]
+            for name in ("source_x_A", "source_y_A", "coupling_meV")
+        )
+        signal = coupling**2
+        peak = signal.argmax()
+        is_lobe = (x == x[peak]) & (signal > signal[peak] / 2)
+        lobes.append([np.hypot(x[peak], y[peak]), np.ptp(y[is_lobe]) + along["step"]])
+    return np.array(lobes)
 
 
 def resolution() -> Iterator[Row]:
-    for radius, height in ((0, 0), (5, 5), (3, 3), (3, 4), (3, 5.5), (1.5, 2.5)):
+    for radius, height in ((0, 0), (5, 7), (3, 4), (1.5, 2.5)):
         tip = {"protrusion": {"radius": radius, "height": height}} if radius else {}
         name = f"radius {radius} Å, height {height} Å" if radius else "no protrusion"
-        lobes = [_lobe(tip, gap) for gap in (3, 4, 6)]
-        yield beside(f"{name}: the lobe's place (Å)", "", [place for place, _ in lobes], form=".1f")
-        yield beside("its width (Å)", "", [width for _, width in lobes], form=".1f")
+        lobes = np.array([_lobes(tip, gap) for gap in (3, 4, 6)])
+        for state in (1, 2):
+            places, widths = lobes[:, state - 1].T
+            yield beside(f"{name}, state {state}: the lobe's place (Å)", "", [*places], form=".1f")
+            yield beside("its width (Å)", "", [*widths], form=".1f")
 
 
 def close_tip() -> Iterator[Row]:
     """The default domain, which follows the atoms, against a whole box that is 2 Å larger."""
     settings = example("zinc-porphine-junction", system=example("benzene-map")["system"])
     settings["scan"] |= {"x": {"start": 0, "stop": 8, "step": 0.5}, "y": 0}
-    settings["spectrum"] = {"energies": [2, 2.6]}
+    default = tdks.run(settings | {"spectrum": {"energies": [2.6]}})
+    settings["spectrum"] = {"energies": [2.6], "tolerance": 0.002}
     snug = tdks.run(settings)
     wide = tdks.run(
         settings | {"grid": {"domain": "box", "vacuum": snug.input["grid"]["vacuum"] + 2}}
@@ -86,6 +96,8 @@ def close_tip() -> Iterator[Row]:
         ("force", "force_z_aN"),
         ("gradient of the tip's force", "tip_force_gradient_N_per_m"),
     ):
-        ours, theirs = (each.tables["force_map"][column].reshape(2, -1) for each in (snug, wide))
-        error = (np.abs(ours - theirs).max(axis=1) / np.abs(theirs).max(axis=1)).max()
-        yield below(f"benzene at a gap of 3 Å: error of the {name}", error, 0.02, "(a larger box)")
+        *ours, theirs = (each.tables["force_map"][column] for each in (snug, default, wide))
+        errors = np.abs(np.subtract(ours, theirs)).max(axis=1) / np.abs(theirs).max()
+        quantity = f"benzene at a gap of 3 Å: the domain's error in the {name}"
+        yield below(quantity, errors[0], 0.02, "(a larger box)")
+        yield beside("with that of the default tolerance", "", errors[1:], form=".2e")

@@ -18,9 +18,7 @@ from ...kohn_sham.empty_states import basis_type, polarisation_orders
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
 from ...kohn_sham.systems import Model
-from ...response.charges import (
-    SHELL,
-)
+from ...response.charges import SHELL
 from ...response.monomer import Monomer
 from ...response.pairs import Multiplicity
 from ...run.plan import Context, Plan
