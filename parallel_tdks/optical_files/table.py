@@ -13,6 +13,8 @@ from .numbers import is_row, parse_rows, starts_with_number
 _MOST_SHOWN = 12  # columns, in the log
 _FULL_WIDTH = {code: code - 0xFEE0 for code in range(0xFF01, 0xFF5F)}  # of East Asian keyboards
 _MOST_HEADER_LINES = 500
+# It begins like a comment, but stands for a number.
+_FAILED_CELL = re.compile(r'^"?(#(?:N/A|DIV/0!|(?:VALUE|REF|NUM|NULL)!|NAME\?))', re.M)
 
 Section = tuple[list[str], list[str]]  # lines of text, and the rows of numbers below them
 
@@ -54,6 +56,8 @@ def listed(descriptions: list[str]) -> str:
 def sections(text: str) -> list[Section]:
     """The last one has no rows if text follows the numbers."""
     text = text if text.isascii() else text.translate(_FULL_WIDTH)
+    if "#" in text and (failed := _FAILED_CELL.search(text)):
+        raise ValueError(f"a row begins with a spreadsheet's error, {failed[1]}")
     lines = [line for line in text.split("\n") if line.strip(' \t,;"')]
     first = next((n for n, line in enumerate(lines) if is_row(line)), None)
     for line in lines[:_MOST_HEADER_LINES] if first is None else lines[:first][-1:]:

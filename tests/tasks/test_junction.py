@@ -168,6 +168,7 @@ def test_profiles_as_people_save_them(header, scale, separator, encoding, tmp_pa
         ("r z\n0 0\n-4 3\n0 9", "an r is negative"),
         ("r z\n0 0\n4 3\n0 6\n4 9\n0 12", "return to it once"),
         ("r z\n0 0\n0 3", "encloses nothing"),
+        ("r,z\n#DIV/0!,0\n4,3\n4,6\n0,9", "a spreadsheet's error, #DIV/0!"),
         ("r z\n0 0\n4e-9 3e-9\n0 9e-9", "check the unit"),
         ("r z\n0 -30\n0.2 -29\n0.2 0\n9 5\n0 9", "overlaps the electrons"),
     ],

@@ -8,6 +8,7 @@ KNOWN = {
     "sodium-melting": ("Fig. 4.2", "Fig. 4.3", "Fig. 4.4", "Fig. 4.9", "Fig. 4.10: its relative"),
     "elements": ("CuH: upper", "AgH: upper", "PtH2: polar", "GaH: polar", "PdH2: polar"),
     "vibrations-benzene": ("C6H6: worst frequency",),
+    "close-tip": ("benzene at a gap of 3 Å: the domain's error in the gradient",),
     "triplets": ("F2",),
     "response-errors": ("H₂O, to 0.02",),
 }
