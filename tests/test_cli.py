@@ -23,8 +23,10 @@ def _in_scratch(tmp_path, monkeypatch):
 def test_every_example_passes_check(name, capsys):
     assert main(["example", name]) == main(["check", f"{name}.toml"]) == 0
     warnings = [line for line in capsys.readouterr().out.splitlines() if "warning" in line]
-    # At the paper's distance the porphyrins touch.
-    assert ["overlap" in line for line in warnings] == [True] * name.startswith("porphyrin")
+    # At the paper's distance the porphyrins touch, and two tips are large.
+    expected = ["overlap"] * name.startswith("porphyrin")
+    expected += ["retardation"] * (name in ("zinc-porphine-junction", "benzene-approach"))
+    assert all(word in line for word, line in zip(expected, warnings, strict=True))
 
 
 def test_example_lists_and_does_not_overwrite(tmp_path, capsys):

@@ -182,7 +182,7 @@ def test_tables_of_indices_with_flaws(text, index, caveat, tmp_path):
             "DATA:\n  - type: tabulated n2\n    data: |\n   0.8 2e-20\n   1.5 2e-20\n",
             "tabulated n2",
         ),
-        ("wl,n,k\n#VALUE!,1,2\n0.5,1,2\n0.6,1,2\n", "holds more than numbers"),
+        ("wl,n,k\n#VALUE!,1,2\n0.5,1,2\n0.6,1,2\n", "a spreadsheet's error, #VALUE!"),
         ("wl,n2\n0.8,2e-20\n1.5,2e-20\n", "'n2' is not n or k"),
         ("0.8,2e-20\n1.5,2e-20\n", "nonlinear index"),
         (f"wl n alpha\n{rows(3)}", "'alpha' is not n or k"),
