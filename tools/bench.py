@@ -36,6 +36,7 @@ _CASES = (
     gains.gains,
     gains.gains_of_silver,
     gains.gains_of_a_map,
+    gains.junction,
     turbo.turbo,
     estimates.estimates,
     baseline.earlier_ground_states,

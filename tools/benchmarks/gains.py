@@ -1,4 +1,4 @@
-"""Whole processes on their default grids, in turn with the release before projectors on site."""
+"""Whole processes on their default grids, most in turn with a release of filtered projectors."""
 
 import json
 import os
@@ -104,3 +104,22 @@ def gains_of_a_map() -> None:
     row = [round(before), round(now), before / now, *(f"{error:.1%}" for error in errors)]
     header = [f"{_FILTERED} (s)", "Now (s)", "Gain", "Forces differ, Q band", "B band"]
     print_table("zinc-porphine-tip on 2 ranks", header, [row])
+
+
+def junction() -> None:
+    """Na₂'s solves take no time, so it shows what a junction itself costs."""
+    dye = example("zinc-porphine-junction")
+    RUNS.mkdir(parents=True, exist_ok=True)
+    write(path := RUNS / "sodium.xyz", Atoms("Na2", [[-1.5, 0, 0], [1.5, 0, 0]]), "xyz")
+    sodium = dye | {
+        "system": {"structure": str(path.resolve())},
+        "tip": dye["tip"] | {"permittivity": "Au"},
+        "substrate": dye["substrate"] | {"permittivity": "Au", "height": -14.4},
+        "scan": dye["scan"] | {"gap": 5},
+        "spectrum": {"energies": [1.88, 2.07]},
+    }
+    rows = []
+    for name, settings in (("Na₂", sodium), ("Zinc porphine", dye)):
+        seconds, result = _command(settings, Path())
+        rows.append([name, result.response_solves, round(seconds), result.peak_memory_GB])
+    print_table("A sharp tip and a film", ["System", "Solves", "Seconds", "Memory (GB)"], rows)
