@@ -8,9 +8,12 @@ import time
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
 from typing import Any
 
 from validation.common import Input, example
+
+import parallel_tdks as tdks
 
 RUNS = Path("runs/bench")
 BASELINE = "7d8a521"
@@ -79,6 +82,28 @@ def timed(
     )
     summary, resolved, parts = json.loads(printed)
     return Timing(summary, resolved, parts, time.perf_counter() - began)
+
+
+def _toml(value: object) -> str:
+    if isinstance(value, dict):
+        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
+    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
+
+
+def whole_run(
+    settings: Input, checkout: Path = Path(), ranks: int = 2
+) -> tuple[float, tdks.Result]:
+    """The seconds of `tdks run` from its start to its end, with its files and figures."""
+    RUNS.mkdir(parents=True, exist_ok=True)
+    with TemporaryDirectory(dir=RUNS) as name:
+        lines = (f"{key} = {_toml(value)}\n" for key, value in settings.items())
+        (path := Path(name) / "input.toml").write_text("".join(lines))
+        arguments = "-P", "-m", "parallel_tdks", "run", path, "--out", path.with_suffix("")
+        environment, began = os.environ | {"PYTHONPATH": str(checkout)}, time.perf_counter()
+        subprocess.run(
+            mpiexec(ranks, *arguments), env=environment, check=True, stdout=subprocess.DEVNULL
+        )
+        return time.perf_counter() - began, tdks.load_results(path.with_suffix(""))
 
 
 def earlier(commit: str = BASELINE) -> Path:

@@ -1,11 +1,6 @@
 """Whole processes on their default grids, most in turn with a release of filtered projectors."""
 
-import json
-import os
-import subprocess
-import time
 from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import numpy as np
 from ase import Atoms
@@ -13,9 +8,7 @@ from ase.build import molecule
 from ase.io import write
 from validation.common import Input, example
 
-import parallel_tdks as tdks
-
-from .common import RUNS, earlier, mpiexec, print_table
+from .common import RUNS, earlier, print_table, whole_run
 
 _FILTERED = "c2ced22"
 _ACROLEIN = [
@@ -44,27 +37,8 @@ def _turned(name: str, atoms: Atoms, top: float) -> Input:
     return {"task": "absorption", "system": system, "spectrum": spectrum}
 
 
-def _toml(value: object) -> str:
-    if isinstance(value, dict):
-        return "{" + ", ".join(f"{key} = {_toml(item)}" for key, item in value.items()) + "}"
-    return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
-
-
-def _command(settings: Input, checkout: Path) -> tuple[float, tdks.Result]:
-    """The seconds of `tdks run` from its start to its end, with its files and figures."""
-    with TemporaryDirectory(dir=RUNS) as name:
-        lines = (f"{key} = {_toml(value)}\n" for key, value in settings.items())
-        (path := Path(name) / "input.toml").write_text("".join(lines))
-        arguments = "-P", "-m", "parallel_tdks", "run", path, "--out", path.with_suffix("")
-        environment, began = os.environ | {"PYTHONPATH": str(checkout)}, time.perf_counter()
-        subprocess.run(
-            mpiexec(2, *arguments), env=environment, check=True, stdout=subprocess.DEVNULL
-        )
-        return time.perf_counter() - began, tdks.load_results(path.with_suffix(""))
-
-
 def _pair(name: str, settings: Input) -> list[object]:
-    (before, old), (now, new) = (_command(settings, at) for at in (earlier(_FILTERED), Path()))
+    (before, old), (now, new) = (whole_run(settings, at) for at in (earlier(_FILTERED), Path()))
     memories = f"{old.peak_memory_GB:.2g}, {new.peak_memory_GB:.2g}"
     alphas = f"{old.polarizability_A3[0]:.4g}, {new.polarizability_A3[0]:.4g}"
     return [name, round(before), round(now, 1), before / now, memories, alphas]
@@ -94,8 +68,8 @@ def gains_of_silver() -> None:
 def gains_of_a_map() -> None:
     """That release knew silver only by this fit."""
     settings = example("zinc-porphine-tip")
-    now, new = _command(settings | {"tip": settings["tip"] | {"permittivity": "Ag-Rakic"}}, Path())
-    before, old = _command(settings, earlier(_FILTERED))
+    now, new = whole_run(settings | {"tip": settings["tip"] | {"permittivity": "Ag-Rakic"}}, Path())
+    before, old = whole_run(settings, earlier(_FILTERED))
     ours, theirs = (
         np.stack([each.tables["force_map"][f"force_{a}_aN"] for a in "xyz"], axis=1).reshape(2, -1)
         for each in (new, old)
@@ -120,6 +94,6 @@ def junction() -> None:
     }
     rows = []
     for name, settings in (("Na₂", sodium), ("Zinc porphine", dye)):
-        seconds, result = _command(settings, Path())
+        seconds, result = whole_run(settings, Path())
         rows.append([name, result.response_solves, round(seconds), result.peak_memory_GB])
     print_table("A sharp tip and a film", ["System", "Solves", "Seconds", "Memory (GB)"], rows)

@@ -20,7 +20,7 @@ def step(name: str) -> Result:
     return run(f"porphine-{name}", example(f"zinc-porphine-{name}", system=relaxed))
 
 
-def _by_pyscf(atoms: Atoms) -> list[list[float]]:
+def lines_by_pyscf(atoms: Atoms, basis: str = "def2-tzvp") -> list[list[float]]:
     """Energy in eV and oscillator strength of the lowest singlets along x."""
     from pyscf import dft, gto
     from pyscf.tdscf import _lr_eig
@@ -29,7 +29,7 @@ def _by_pyscf(atoms: Atoms) -> list[list[float]]:
     _lr_eig.MAX_SPACE_INC = None  # one new vector for each line, not 20 that cost as much each
 
     places = [*zip(atoms.symbols, atoms.positions, strict=True)]
-    molecule = gto.M(atom=places, basis="def2-tzvp", symmetry="D2h", max_memory=8000)
+    molecule = gto.M(atom=places, basis=basis, symmetry="D2h", max_memory=8000)
     solver = dft.RKS(molecule, xc="pbe").density_fit()
     solver.with_df.build()  # or every cycle computes the integrals again
     solver.grids.level, solver.conv_tol = 1, 1e-7
@@ -45,7 +45,7 @@ def _by_pyscf(atoms: Atoms) -> list[list[float]]:
 
 def pyscf_lines(atoms: Atoms) -> np.ndarray:
     if not (path := RUNS / "pyscf-porphine.json").exists():
-        path.write_text(json.dumps(_by_pyscf(atoms)))
+        path.write_text(json.dumps(lines_by_pyscf(atoms)))
     return np.array(json.loads(path.read_text()))
 
 
