@@ -41,6 +41,7 @@ UNITS: dict[str, dict[str, float]] = {
         **_HARTREES,
         "Ry": 0.5 / EV,
         "cm-1": _PHOTON_EV_ANGSTROM / 1e8,
+        "THz": 2e-3 * math.pi / FS / EV,
     },
     "time": {"fs": 1, "as": 1e-3, "ps": 1e3, "ns": 1e6, "au": 1 / FS},
     "dipole": {"D": 1, "debye": 1, "au": 1 / DEBYE, "eA": ANGSTROM / DEBYE},
@@ -60,6 +61,7 @@ UNITS: dict[str, dict[str, float]] = {
     "field": {
         **dict.fromkeys(["V/Å", "V/A"], 1),
         **{"V/nm": 0.1, "V/m": 1e-10, "V/cm": 1e-8, "kV/cm": 1e-5, "GV/m": 0.1},
+        **{"MV/cm": 1e-2, "MV/m": 1e-4},
         "au": _FIELD_V_PER_M * 1e-10,
     },
     "voltage": {"V": 1, "mV": 1e-3},
@@ -68,6 +70,7 @@ UNITS: dict[str, dict[str, float]] = {
     "angle": {"deg": 1, "degree": 1, "°": 1, "rad": 180 / math.pi, "pi": 180},
 }
 
+_OTHER_WAYS = {"photon": " or nm", "intensity": ", or a peak field in V/nm"}
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
 
 
@@ -77,9 +80,8 @@ def _spelling(unit: str) -> str:
 
 def _size(unit: str, dimension: str) -> float | None:
     # Case is free, except where it separates milli from mega.
-    if unit.startswith(
-        ("meV",) if dimension == "nuclear energy" else ("MeV", "Mev", "mW", "MV", "mHz")
-    ):
+    refused = {"nuclear energy": ("meV",), "field": ("mV",)}
+    if unit.startswith(refused.get(dimension, ("MeV", "Mev", "mW", "MV", "mHz"))):
         return None
     sizes = {_spelling(name): size for name, size in UNITS[dimension].items()}
     spelled = _spelling(unit)
@@ -102,10 +104,16 @@ def parse_unit(text: str, dimension: str) -> float:
     return factor * sizes[_spelling(unit)]
 
 
+def intensity_of(field: float) -> float:
+    """Return it in W/cm², for a peak field in V/Å."""
+    return (min(abs(field), 1e100) * 1e10 * V_PER_M) ** 2 / W_PER_CM2
+
+
 def parse_quantity(value: object, dimension: str) -> float:
     """Return a bare number, or a string such as "0.5 nm", in the bare unit of `dimension`.
 
-    The dimension "photon" is an energy that may be given as a wavelength.
+    The dimension "photon" is an energy that may be given as a wavelength, and an intensity may be
+    given as the peak field.
     """
     kind = "energy" if dimension == "photon" else dimension
     bare = next(iter(UNITS[kind]))
@@ -118,8 +126,10 @@ def parse_quantity(value: object, dimension: str) -> float:
             number *= size
         elif dimension == "photon" and (size := _size(unit, "length")):
             number = _PHOTON_EV_ANGSTROM / (number * size) if number * size else math.inf
+        elif dimension == "intensity" and (size := _size(unit, "field")):
+            number = math.copysign(intensity_of(number * size), number)
         else:
-            known = ", ".join(UNITS[kind]) + (" or nm" if dimension == "photon" else "")
+            known = ", ".join(UNITS[kind]) + _OTHER_WAYS.get(dimension, "")
             raise ValueError(f"{unit!r} is not a unit of {kind}; use {known}")
     elif isinstance(value, int | float) and not isinstance(value, bool):
         number = float(value) if abs(value) < 1e300 else math.inf

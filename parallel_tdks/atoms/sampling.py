@@ -32,10 +32,11 @@ def interpolate(table: Array, distance: Array) -> Array:
 
 @dataclass(frozen=True)
 class Radial:
-    """A table on RADII that goes on as tail / r. Without a tail it is a density."""
+    """A table on RADII that goes on as tail / r. Without a tail it is usually a density."""
 
     table: Array
     tail: float = 0.0
+    is_density: bool = True
 
     def _job(self, offsets: Points) -> Any:
         return best_kernels(__package__).new(
@@ -44,7 +45,8 @@ class Radial:
             intervals=min(len(np.trim_zeros(self.table, "b")) + 30, len(RADII) - 1),
             step=RADIAL_STEP,
             tail=self.tail,
-            least=-np.inf if self.tail else 0,  # a spline dips below zero where its table ends
+            # A density's spline dips below zero where its table ends.
+            least=0 if self.is_density and not self.tail else -np.inf,
             **{f"n{axis}": along.size for axis, along in zip("xyz", offsets, strict=True)},
             **{f"{axis}s": along.ravel() for axis, along in zip("xyz", offsets, strict=True)},
         )

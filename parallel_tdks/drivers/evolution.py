@@ -1,82 +1,35 @@
 """One propagation from start to end: measured, watched and checkpointed."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from time import perf_counter
 
 import numpy as np
 
 from ..aliases import Array
-from ..errors import ComputationError, Stopped
-from ..kohn_sham.observables import CHARGE, row_length, variation
+from ..errors import Stopped
+from ..imaging.metal_in_time import MetalInTime
+from ..imaging.reduced_metal import ReducedMetal
+from ..ions.ehrenfest import Ehrenfest
+from ..ions.in_light import IonsInLight
+from ..kohn_sham.observables import row_length, variation
 from ..kohn_sham.propagation import SplitOperator
 from ..kohn_sham.spin import total
 from ..kohn_sham.step_fields import StepFields
-from ..light.profiles import Beam, Profile, beam_signals, carrier_phases, sample_profiles
-from ..light.sources import Source
+from ..light.profiles import Profile, sample_profiles
 from ..run.file_sets import is_whole, remove
-from ..run.folder import CHECKPOINTS, POINTS
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import FS
 from .files.records import Record, load_checkpoint, save_checkpoint, save_point
+from .jobs import Job
 from .limits import check_ground_levels, near_walls
+from .watch import Watch
 
 VOTES = 2  # to stop, and to write a checkpoint
-NORM_TOLERANCE = 1e-4
-# Verlet's norm swings by (E dt)² / 16 for an electron of energy E, without growing. For those that
-# light has freed this passes the tolerance, while an instability passes any within a few steps.
-_NORM_TOLERANCE_IF_IONISING = 5e-3
-_WALL_INTERVAL, _FORCE_INTERVAL = 0.2 * FS, 0.03 * FS
+_WALL_INTERVAL = 0.2 * FS
 _KICK_RMS, _KICK_PEAK = 1e-4, 3e-3  # radians: far above the ground state's error, and still linear
-
-
-@dataclass(frozen=True)
-class Job:
-    """Under beams; or, without any, after a kick by one of the profiles of `kicked`."""
-
-    name: str
-    steps: int
-    beams: Sequence[Beam] = ()
-    kicked: Sequence[Source] = ()
-    kicked_profile: int = 0
-    kick: float | None = None  # by default, as strong as is linear
-    measures_force: bool = True
-    energy_every: int = 0
-    snapshots: tuple[int, ...] = ()
-    extendable: bool = True  # keeps its last checkpoint
-    forces_every: int = 0  # on the ions
-    sign: int = 1  # of the light
-    ionises: bool = False
-
-    def with_atom_forces(self, time_step: float) -> list["Job"]:
-        """It, and its opposite: their mean has no force that is odd in the light."""
-        period = 2 * np.pi / max(beam.pulse.frequency for beam in self.beams)
-        job = replace(self, forces_every=max(1, int(min(_FORCE_INTERVAL, period / 12) / time_step)))
-        return [
-            job,
-            replace(job, name=f"{job.name}_reversed", sign=-1, energy_every=0, snapshots=()),
-        ]
-
-    @property
-    def groups(self) -> list[tuple[Sequence[Source], float]]:
-        """Sources that share profiles, with their frequency."""
-        return [(beam.sources, beam.pulse.frequency) for beam in self.beams] or [(self.kicked, 0)]
-
-    @property
-    def sources(self) -> list[Source]:
-        return [source for sources, _ in self.groups for source in sources]
-
-    @property
-    def profile_count(self) -> int:
-        return sum(len(carrier_phases(sources)) for sources, _ in self.groups)
-
-    def point_file(self, folder: Path) -> Path:
-        return folder / POINTS / f"{self.name}.h5"
-
-    def checkpoint_file(self, folder: Path) -> Path:
-        return folder / CHECKPOINTS / f"{self.name}.h5"
+_WATCHED_EVERY = 100  # long steps, where the job needs no energies
 
 
 def is_spoiled(record: Record, absorbs: bool) -> bool:
@@ -98,11 +51,13 @@ class Evolution:
         ]
         self._fields = StepFields(propagator, profiles, job.measures_force)
         self._profiles = self._fields.profiles
-        self._rows = np.zeros((job.steps + 1, row_length(len(profiles) * job.measures_force)))
-        self._signals = np.zeros((job.steps + 1, len(self._profiles)))
-        if job.beams:
-            times = np.arange(job.steps + 1) * propagator.time_step
-            self._signals = job.sign * beam_signals(job.beams, times)
+        self._rows = np.zeros((job.steps + 1, row_length(job.profile_count * job.measures_force)))
+        self._signals = job.signals(job.steps, propagator.time_step)
+        self._watch = Watch(job, propagator, self._signals)
+        self._metal: MetalInTime | None = None
+        self._energy_every = job.energy_every or _WATCHED_EVERY * propagator.has_long_steps
+        self._ions = propagator if isinstance(propagator, Ehrenfest) else None
+        self._in_light = self._ions and IonsInLight(hamiltonian.model.molecule, job.groups)
         orbitals = len(self._occupations) * self._grid.team.layout.ensembles
         self._bytes = 16 * orbitals * self._grid.box.points  # of all ensembles' checkpoints
         self._log = session.log(speaks=self._grid.ranks.is_root)
@@ -122,12 +77,24 @@ class Evolution:
         check_ground_levels(self._job.name, record.ground_levels, propagator.ground_levels)
         self.record = record
         self._rows[: record.steps + 1] = record.rows
+        if self._ions:
+            self._ions.restore(record.state)
+        if self._job.metal:
+            metal = self._place_metal(ReducedMetal.from_arrays(record.state))
+            metal.state = {name: record.state[name] for name in metal.state}
         self._log.write(f"{self._job.name}: resumed at step {record.steps}")
         return True
 
-    def start(self, orbitals: list[Array]) -> None:
+    def _place_metal(self, reduced: ReducedMetal) -> MetalInTime:
+        system, self.record.metal_error = self._propagator.hamiltonian.model.system, reduced.error
+        self._metal = MetalInTime(reduced, self._grid, system, self._propagator.time_step)
+        return self._metal
+
+    def start(self, orbitals: list[Array], metal: ReducedMetal | None = None) -> None:
         self._propagator.start(orbitals)
-        if not self._job.beams:
+        if metal:
+            self._place_metal(metal)
+        if self._job.kicked:
             self._size_kick(self._profiles[self._job.kicked_profile])
 
     def _size_kick(self, profile: Profile) -> None:
@@ -137,7 +104,7 @@ class Evolution:
 
     def run(self) -> Record:
         job, propagator = self._job, self._propagator
-        if not (propagator.step or job.beams):
+        if job.kicked and not propagator.step:
             propagator.kick(self.record.kick * self._profiles[job.kicked_profile].potential)
         propagator.begin()
         first, saved_at, lap = propagator.step, perf_counter(), 0.0
@@ -149,7 +116,11 @@ class Evolution:
                 self.record.seconds += perf_counter() - began
                 if propagator.step == job.steps:
                     break
-                if propagator.step > first and (stop or save):
+                if (
+                    propagator.step > first
+                    and (stop or save)
+                    and (not self._ions or self._ions.are_due)
+                ):
                     self._save_checkpoint()
                     saved_at = perf_counter()
                     if stop:
@@ -157,6 +128,8 @@ class Evolution:
                 began = perf_counter()
                 with stopwatch("time steps"):
                     propagator.advance()
+                    if self._metal:
+                        self._metal.advance()
                 lap = perf_counter() - began
                 self.record.seconds += lap
                 self.record.timed_steps += 1
@@ -169,12 +142,18 @@ class Evolution:
         step, job, record = self._propagator.step, self._job, self.record
         due = self._checkpoint and perf_counter() - saved_at > self._session.checkpoint_seconds
         votes = np.array([bool(self._own_stop_reason(lap)), bool(due)], dtype=float)
-        self._rows[step], decisions = self._fields.update(step, self._signals[step], votes)
-        self._check_norm(step)
+        signals = self._signals[step, : len(self._profiles)]
+        self._rows[step], decisions = self._update(signals, votes)
+        self._watch.check_norm(step, self._rows[step])
         record.rows = self._rows[: step + 1]
 
-        if job.energy_every and (step % job.energy_every == 0 or step == job.steps):
-            record.energies[step] = self._propagator.energy(self._fields.densities)
+        if self._ions and self._ions.are_due:
+            self._push_ions(signals)
+        if self._energy_every and (step % self._energy_every == 0 or step == job.steps):
+            with stopwatch("energy"):
+                record.energies[step] = self._propagator.energy(self._fields.densities)
+            if self._propagator.has_long_steps or self._ions:
+                self._watch.check_energy(record)
         if job.forces_every and (step % job.forces_every == 0 or step == job.steps):
             with stopwatch("forces on the ions"):
                 record.ion_forces[step] = self._propagator.ion_forces(self._fields.densities)
@@ -183,28 +162,32 @@ class Evolution:
             record.at_walls = max(record.at_walls, self._grid.integrate(induced[self._walls]))
         if step in job.snapshots:
             induced = self._fields.induced_density()
-            field = sum(
-                s * p.field for s, p in zip(self._signals[step], self._profiles, strict=True)
-            )
+            field = np.zeros((3, *induced.shape)) + (self._metal.field() if self._metal else 0)
+            field += sum(s * p.field for s, p in zip(signals, self._profiles, strict=True))
             whole = [self._grid.gather(part) for part in (induced, *(-induced * field))]
             if self._grid.ranks.is_root:
                 record.snapshots[step] = np.array(whole)
         return decisions
 
-    def _check_norm(self, step: int) -> None:
-        gained = -self._rows[step, CHARGE] / self._occupations.sum()
-        drift = max(gained, 0) if self._propagator.absorbs else abs(gained)
-        lets_them_go = self._job.ionises and self._propagator.absorbs
-        tolerance = _NORM_TOLERANCE_IF_IONISING if lets_them_go else NORM_TOLERANCE
-        if not (np.isfinite(self._rows[step]).all() and drift < tolerance):
-            what = (
-                f"has drifted by {gained:.2g}" if np.isfinite(gained) else "is no longer a number"
-            )
-            raise ComputationError(
-                f"the norm {what} at {step * self._propagator.time_step / FS:.4g} fs, so the "
-                "propagation is unstable; take a quarter of propagation.time_step, or with an "
-                'absorber propagation.method = "taylor"'
-            )
+    def _update(self, signals: Array, votes: Array) -> tuple[Array, Array]:
+        """Return the row of this step, with the parts of ions and metal, and the ranks' votes."""
+        positions, metal = self._ions.present_positions if self._ions else None, self._metal
+        answer = partial(metal.answer, signals=signals, positions=positions) if metal else None
+        row, decisions = self._fields.update(self._propagator.step, signals, votes, answer)
+        if self._in_light and positions is not None:
+            row += self._in_light.row(positions)
+        return np.append(row, metal.row) if metal else row, decisions
+
+    def _push_ions(self, signals: Array) -> None:
+        ions = self._ions
+        assert ions
+        assert self._in_light
+        with stopwatch("moving the ions"):
+            forces = self._in_light.forces(ions.positions, signals)
+            forces += self._metal.forces(ions.positions) if self._metal else 0
+            velocities = ions.push(self._fields.densities, forces)
+        if ions.step % self._energy_every == 0 or ions.step == self._job.steps:
+            self.record.ions[ions.step] = np.array([ions.positions, velocities])
 
     def _own_stop_reason(self, lap: float) -> str:
         return self._session.stop.reason(self._bytes, next_chance=lap)
@@ -214,6 +197,9 @@ class Evolution:
 
     def _save_checkpoint(self) -> None:
         if self._checkpoint:
+            self.record.state = self._ions.state() if self._ions else {}
+            if self._metal:
+                self.record.state |= self._metal.reduced.arrays() | self._metal.state
             with stopwatch("files"), self._session.stop.writing(self._bytes):
                 save_checkpoint(self._checkpoint, self._propagator, self.record)
             self._log.write(f"{self._job.name}: checkpoint at step {self.record.steps}", echo=False)

@@ -15,6 +15,7 @@ from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.systems import Model
 from ..kohn_sham.terms.bias import net_pull
+from ..light.profiles import Beam
 from ..run.plan import Context
 from ..run.session import Session
 from ..units import ANGSTROM, EV
@@ -24,12 +25,14 @@ from .planner import GridPlanner
 NET_FORCE = 0.02 * EV / ANGSTROM  # that the default grid stays below
 
 
-def moving_planner(settings: SystemSettings, context: Context, idle: Sequence[str]) -> GridPlanner:
+def moving_planner(
+    settings: SystemSettings, context: Context, idle: Sequence[str], beams: Sequence[Beam] = ()
+) -> GridPlanner:
     if settings.system.jellium:
         raise InputError("system.jellium: it has no atoms to move; give a structure")
     if not has_energy(settings.system.functional or "pz"):
         raise InputError('system.functional: LB94 gives no forces on ions; use "pbe"')
-    return GridPlanner(settings, context, idle, moves_atoms=True)
+    return GridPlanner(settings, context, idle, moves_atoms=True, beams=beams)
 
 
 def free_coordinates(key: str, fixed: list[int] | None, planner: GridPlanner) -> Array:

@@ -16,11 +16,12 @@ from ..inputs.schema import ParallelTable
 from ..kernels.library import LANES, best_variant
 from ..kohn_sham.ground_state import subspace_size
 from ..kohn_sham.observables import row_length
-from ..kohn_sham.propagation import Stepping
 from ..kohn_sham.spin import electrons_by_spin
+from ..kohn_sham.steppers import Stepping
 from ..parallel.layout import Layout
 from ..run.plan import Context, Notes
-from .evolution import VOTES, Job
+from .evolution import VOTES
+from .jobs import Job
 
 _SWEEPS_OF_A_FILTER = 25
 _EFFICIENT, _MOST_SUGGESTED = 0.7, 2**16

@@ -21,6 +21,7 @@ from .files.records import Record
 
 _WALL_LAYER = 1.0 * ANGSTROM
 _NOTICEABLE_NORM = 1e-4  # per electron
+_NOTICEABLE_ENERGY = 0.05
 _AT_WALLS = 1e-5  # electrons
 NOTICEABLE, _NONLINEAR = 0.03, 0.02
 
@@ -51,6 +52,19 @@ def warn_of_records(
         result.warn(
             f"the norm swings by {error:.1g} electrons, since the light makes some too fast for "
             "this time step; see whether half of propagation.time_step changes the result"
+        )
+    if (
+        error := max((record.energy_error for record in records.values()), default=0)
+    ) > _NOTICEABLE_ENERGY:
+        result.warn(
+            f"the energy misses the work of the light by {error:.0%} of the most that was "
+            "exchanged; "
+            "see whether half of propagation.time_step changes the result"
+        )
+    if (error := max((record.metal_error for record in records.values()), default=0)) > 0.01:
+        result.warn(
+            f"the poles that stand for the metal in time miss its answer by {error:.0%} at some "
+            "frequency; give its permittivity more damping"
         )
     if absorbs and any(record.first_format == 1 for record in records.values()):
         result.warn(

@@ -15,14 +15,14 @@ from ..inputs.field_files import load_field
 from ..inputs.junction import make_outline
 from ..inputs.light import Lighting, source_positions
 from ..inputs.light_schema import GridSource
+from ..inputs.long_steps import Asked
 from ..inputs.model import set_up
 from ..inputs.needs import Needs
 from ..inputs.schema import MetalSettings, SystemSettings, TimedSettings
 from ..inputs.stepping import choose_stepping
 from ..inputs.strong_light import StrongLight
-from ..kohn_sham.propagation import Stepping
+from ..kohn_sham.steppers import Stepping
 from ..light.profiles import Beam
-from ..light.sources import Source
 from ..parallel.layout import Layout
 from ..run.plan import Context, Notes, Plan
 from ..units import ANGSTROM
@@ -101,11 +101,10 @@ class GridPlanner:
         apex = self.outline.lowest / ANGSTROM if self.outline else None
         return Lighting(sources, phase, model.box.spacing, self.notes, load, apex)
 
-    def stepping(self, sources: Sequence[Source] = (), frequency: float = 0.0) -> Stepping:
-        """`sources` are the strongest of the run, and `frequency` is its highest."""
+    def stepping(self, asked: Asked) -> Stepping:
         assert self._timed
         tables = self._timed.propagation, self._timed.absorber
-        return choose_stepping(*tables, self.setup, self.context, self.notes, sources, frequency)
+        return choose_stepping(*tables, self.setup, self.context, self.notes, asked)
 
     def strong_light(self, beams: Sequence[Beam]) -> StrongLight:
         """It warns where the grid cannot hold what these beams do."""
@@ -153,10 +152,9 @@ class GridPlanner:
         wanted = range(len(jobs))[share := slice(part - 1, None, parts)]
         in_time = work if isinstance(work, Propagations) else None
         if in_time:
-            notes.show(
-                "work",
-                f"{len(jobs)} propagation{'s' * (len(jobs) > 1)} of {in_time.jobs[0].steps} steps",
-            )
+            in_time.find_mirrors(self.setup.model, notes)
+            steps = max(job.steps for job in in_time.jobs)
+            notes.show("work", f"{len(jobs)} propagation{'s' * (len(jobs) > 1)} of {steps} steps")
         elif work:
             notes.show("work", f"{len(jobs)} solve{'s' * (len(jobs) > 1)} of linear response")
         if parts > 1:
@@ -181,7 +179,7 @@ class GridPlanner:
             clock = WallTime(self.setup, load, layout, len(wanted))
             seconds = clock.excitations(*casida) if casida else 0.0
             if in_time:
-                seconds = clock.propagations(in_time.jobs[0].steps)
+                seconds = clock.propagations(steps)
             elif isinstance(work, Solves):
                 seconds = clock.solves(work.jobs[0].target, [jobs[n].sources for n in wanted])
             clock.show(notes, seconds, rival, perf_counter() - self._began)

@@ -2,22 +2,63 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from pathlib import Path
 
 import numpy as np
 
 from ..errors import ComputationError
+from ..imaging.reduced_metal import ReducedMetal, reduce_metal
 from ..inputs.box import round_down
+from ..ions.ehrenfest import Ehrenfest
+from ..kohn_sham.cayley import Cayley
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.propagation import SplitOperator, Stepping
+from ..kohn_sham.propagation import SplitOperator
+from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels
+from ..kohn_sham.steppers import Stepping
+from ..kohn_sham.systems import Model
+from ..run.plan import Notes
 from ..run.results import Result
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import FS
-from .evolution import Evolution, Job, is_spoiled
+from .evolution import Evolution, is_spoiled
 from .files.records import Record, load_checkpoint_record, load_point
+from .jobs import Job
 from .limits import check_ground_levels, warn_of_records
+
+
+class _Supplies:
+    """It makes what a job needs, unless the job before had the same."""
+
+    def __init__(self, hamiltonian: Hamiltonian, ground: GroundState, stepping: Stepping) -> None:
+        self.ground, self._hamiltonian, self._stepping = ground, hamiltonian, stepping
+        self._propagators: dict[int, SplitOperator] = {}
+        self._metals: dict[str, ReducedMetal] = {}
+
+    def propagator(self, job: Job) -> SplitOperator:
+        if job.ions or job.mirrors not in self._propagators:
+            self._propagators.clear()
+            arguments = self._hamiltonian, self.ground, self._stepping, job.mirrors
+            self._propagators[job.mirrors] = (
+                Ehrenfest(*arguments, job.ions) if job.ions else SplitOperator(*arguments)
+            )
+        return self._propagators[job.mirrors]
+
+    def metal(self, job: Job) -> ReducedMetal | None:
+        if not (metal := job.metal):
+            return None
+        if (
+            key := repr([metal.position, metal.label, job.ionises, [s for s, _ in job.groups]])
+        ) not in self._metals:
+            grid, density = (
+                self._hamiltonian.grid,
+                total(self._propagators[job.mirrors].ground_densities),
+            )
+            nodes = metal.nodes(grid, density, job.ionises)
+            self._metals = {key: grid.ranks.on_root(lambda: reduce_metal(metal, nodes, job.groups))}
+        return self._metals[key]
 
 
 @dataclass
@@ -51,22 +92,30 @@ class Propagations:
                 "ground state"
             )
 
+    def find_mirrors(self, model: Model, notes: Notes) -> None:
+        """Long steps need only one side of each plane that a job shares with the system."""
+        if isinstance(self.stepping.propagator, Cayley):
+            self.jobs = [job.with_mirrors(model) for job in self.jobs]
+            counts = sorted({job.mirrors.bit_count() for job in self.jobs})
+            notes.show(
+                "mirror planes", f"{' or '.join(map(str, counts))} shared by system and light"
+            )
+
     def worker(
         self, hamiltonian: Hamiltonian, ground: GroundState, session: Session
     ) -> Callable[[Job, bool], Record]:
-        propagator, orbitals = SplitOperator(hamiltonian, ground, self.stepping), [ground.orbitals]
+        return partial(self._work, _Supplies(hamiltonian, ground, self.stepping), session)
 
-        def work(job: Job, is_last: bool) -> Record:
-            with stopwatch("set-up"):
-                self._begun[:] = [evolution := Evolution(job, propagator, session)]
-                if not evolution.resume():
-                    evolution.start(orbitals[0])
-            if is_last:
-                orbitals.clear()
-            with np.errstate(all="ignore"):  # the norm's check reports overflow
-                return evolution.run()
-
-        return work
+    def _work(self, supplies: _Supplies, session: Session, job: Job, is_last: bool) -> Record:
+        with stopwatch("set-up"):
+            self._begun.clear()
+            self._begun.append(evolution := Evolution(job, supplies.propagator(job), session))
+            if not evolution.resume():
+                evolution.start(supplies.ground.orbitals, supplies.metal(job))
+        if is_last:
+            del supplies.ground
+        with np.errstate(all="ignore"):  # the norm's check reports overflow
+            return evolution.run()
 
     def unfinished(self) -> dict[int, Record]:
         return {0: self._begun[0].record} if self._begun and len(self.jobs) == 1 else {}

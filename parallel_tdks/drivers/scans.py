@@ -10,10 +10,9 @@ from ..imaging.positions import ScanPositions
 from ..imaging.refinement import LEAST_TOLERANCE, MapTarget
 from ..imaging.scanning import Scanning
 from ..inputs.light import Lighting, refuse_own_pulses, refuse_retardation
-from ..inputs.light_schema import PulseTable
 from ..inputs.places import find_places, shifts_of
 from ..inputs.scanning import plan_scanning
-from ..inputs.schema import MetalSettings, ResponseTable, ScanSettings, SpectrumTable
+from ..inputs.schema import ResponseTable, ScanSettings
 from ..kohn_sham.states import Levels
 from ..light.pulses import Pulse
 from ..response.line_shapes import Damped, LineShape, Pulsed
@@ -35,19 +34,6 @@ class PlannedScan(NamedTuple):
     scanning: Scanning
     light: Lighting
     probe: WidthProbe  # at the position nearest to the system
-
-
-def choose_method(
-    settings: MetalSettings, spectrum: SpectrumTable, pulse: PulseTable | None = None
-) -> str:
-    """A tip or a substrate implies linear response."""
-    if not (key := settings.metal_key):
-        return spectrum.method
-    if settings.given("spectrum.method") and spectrum.method != "response":
-        raise InputError(f'{key}: it needs linear response; set spectrum.method = "response"')
-    if pulse:
-        raise InputError(f"{key}: it needs continuous light; remove [pulse]")
-    return "response"
 
 
 def continuous_light(spectrum: ResponseTable, notes: Notes) -> Damped:

@@ -13,6 +13,7 @@ import numpy as np
 from ..aliases import Array
 from ..light.sources import Source
 from ..units import ANGSTROM, EV
+from .permittivity import Permittivity
 
 NEAREST, _SOFTNESS = 0.7 * ANGSTROM, 0.3 * ANGSTROM
 
@@ -85,6 +86,7 @@ class Environment(ABC):
 
     moves = True  # with the position of a scan
     frequency_range = (0.0, np.inf)  # in which its permittivity is known
+    is_axial = False  # It is round about the line along z through its position.
     is_insulating = False  # at its surface, which so can bear more of the density's tail
 
     @abstractmethod
@@ -114,6 +116,13 @@ class Environment(ABC):
 
     def with_nearest(self, nearest: float) -> "Environment":
         """Return a copy, still to be resolved, that holds the density this far off its surface."""
+        return self
+
+    def with_permittivities(
+        self, change: Callable[[str, Permittivity], Permittivity]
+    ) -> "Environment":
+        """Return a copy, still to be resolved, with each one changed. It is told the body's
+        name."""
         return self
 
     def resolved(self, demand: Demand) -> "Environment":

@@ -3,7 +3,7 @@
 Its top surface reflects as an image does. What the depths add to that is a sum of waves.
 """
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 
@@ -55,7 +55,7 @@ class Substrate(Environment):
     _axis: Array | None = None  # about which the waves of the system's charges are taken
     _of_charges: _Depths | None = None
     _of_dipoles: _Depths | None = None  # about each one's own axis
-    moves = False
+    moves, is_axial = False, True
 
     @property
     def top(self) -> float:
@@ -113,6 +113,14 @@ class Substrate(Environment):
 
     def with_nearest(self, nearest: float) -> "Substrate":
         return replace(self, nearest=nearest)
+
+    def with_permittivities(
+        self, change: Callable[[str, Permittivity], Permittivity]
+    ) -> "Substrate":
+        film = self.film and Film(
+            self.film.thickness, change("substrate.film", self.film.permittivity)
+        )
+        return replace(self, permittivity=change("substrate", self.permittivity), film=film)
 
     def _depths(
         self, clouds: Array, electrons: Array, lowest: float, orders: int | None

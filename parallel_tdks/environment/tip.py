@@ -1,6 +1,6 @@
 """A tip of revolution, alone or above a substrate."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -43,6 +43,7 @@ class Tip(Environment):
     nearest: float = NEAREST
     static_energy: float | None = None
     _expansion: Expansion | None = None
+    is_axial = True
 
     def distance(self, positions: Array, points: Array) -> Array:
         gaps = self.outline.distance(in_half_plane(points - positions))
@@ -118,6 +119,10 @@ class Tip(Environment):
     def with_nearest(self, nearest: float) -> "Tip":
         below = self.substrate and self.substrate.with_nearest(nearest)
         return replace(self, nearest=nearest, substrate=below)
+
+    def with_permittivities(self, change: Callable[[str, Permittivity], Permittivity]) -> "Tip":
+        below = self.substrate and self.substrate.with_permittivities(change)
+        return replace(self, permittivity=change("tip", self.permittivity), substrate=below)
 
     def resolved(self, demand: Demand, coarseness: float = 1) -> "Tip":
         """`coarseness` widens the boundary elements."""

@@ -57,11 +57,12 @@ class Lattice:
         return np.stack(np.meshgrid(*axes, indexing="ij"), axis=-1).reshape(-1, 3)
 
     @cached_property
-    def _weights(self) -> list[Array]:
+    def weights(self) -> list[Array]:
+        """Return [point, node] along each axis."""
         return [*map(_lagrange, self.box.shape, self.shape)]
 
     def _on(self, grid: Grid) -> list[Array]:
-        return [self._weights[0][grid.planes], *self._weights[1:]]
+        return [self.weights[0][grid.planes], *self.weights[1:]]
 
     def interpolate(self, values: Array, grid: Grid) -> Array:
         return _apply(self._on(grid), values.reshape(self.shape))

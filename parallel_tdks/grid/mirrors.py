@@ -65,3 +65,25 @@ class Images:
                     mirrors, parity = mirrors | mirror, parity | sign
                     break
         return mirrors, parity
+
+
+def mirror_matrix(
+    space: OrbitalSpace, images: Images, orbitals: Array, count: int, mirrors: int
+) -> Array:
+    """Σ mirror · ⟨m|(1 − reflection) / 2|n⟩, whose eigenvalues are the parities."""
+    weights = sum((m * projector(m, m) for m in MIRRORS if m & mirrors), 0.0 * IMAGES)
+    applied = space.zeros(len(orbitals))
+    for orbital, result in zip(orbitals, applied, strict=True):
+        images.add(weights, orbital, result)
+    return space.overlaps(orbitals, [applied], (count, count), symmetric=True)[0]
+
+
+def with_parities(matrix: Array, levels: Array) -> tuple[Array, Array, float]:
+    """From the `mirror_matrix`, return the rotation to eigenfunctions of definite parity, their
+    parities in ascending order, and the largest error of one."""
+    values, rotation = np.linalg.eigh(matrix)
+    parities = values.round().astype(int)
+    for parity in set(parities):
+        alike = rotation[:, parities == parity]
+        rotation[:, parities == parity] = alike @ np.linalg.eigh(alike.T * levels @ alike)[1]
+    return rotation, parities, float(np.abs(values - parities).max())

@@ -40,6 +40,9 @@ class PhaseAndDensity:
     angle: Array
     occupations: Array
     density: Array
+    ground: Array | None = None  # Blocks and density are then the changes from these orbitals.
+    lags: Array | None = None  # the angle by which each of those changes is turned besides
+    adds_to_density: bool = False
 
 
 def blocks_used(recipe: Sequence[Sweep]) -> int:
@@ -60,10 +63,20 @@ def _describe(post: ParcelPost) -> dict[str, Any]:
 
 
 class Operator:
-    """Slabs that need messages take two batches in turns: one is swept while the other's travel."""
+    """Slabs that need messages take two batches in turns: one is swept while the other's travel.
 
-    def __init__(self, space: OrbitalSpace, sites: Sequence[Site] = ()) -> None:
-        self.space, self.projectors = space, Projectors(space, sites)
+    On a folded box, `mirrors` has the planes of c/folding.h, and each point has its share in a sum.
+    """
+
+    def __init__(
+        self,
+        space: OrbitalSpace,
+        sites: Sequence[Site] = (),
+        mirrors: Sequence[dict[str, Any]] = (),
+        shares: Array | None = None,
+    ) -> None:
+        self.space, self.projectors = space, Projectors(space, sites, shares)
+        self._mirrors, self.shares = list(mirrors), shares
         self._potential, self._zero = space.zeros(), space.zeros()
         self._outside = np.ones(space.padded_shape, bool)
         space.interior(self._outside)[...] = ~space.inside
@@ -102,8 +115,11 @@ class Operator:
 
     def set_potential(self, field: Array) -> None:
         self.space.spread(field, self._potential)
-        if self.space.grid.box.spheres is not None:
+        if not self.space.grid.box.is_full:
             np.copyto(self._potential, np.nan, where=self._outside)
+
+    def set_padded_potential(self, padded: Array) -> None:
+        np.copyto(self._potential, padded, where=~self._outside)
 
     def apply(self, source: Array, target: Array, shifts: Array | None = None) -> None:
         """target = (H − shifts) source"""
@@ -138,6 +154,7 @@ class Operator:
             parcel_length=self._parcel_length,
             blocks=list(blocks),
             amounts=self._amounts,
+            mirrors=self._mirrors,
             **(vars(around) if around else {}),
         )
         yield job

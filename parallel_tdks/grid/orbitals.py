@@ -63,7 +63,7 @@ class OrbitalSpace:
             plane=rows * row,
             size=planes * rows * row,
             brick_rows=brick_rows,
-            is_full=box.spheres is None,
+            is_full=box.is_full,
             spans=box.spans(self.planes),
             weights=weights.tolist(),
         )
@@ -71,6 +71,11 @@ class OrbitalSpace:
 
     def zeros(self, *count: int) -> Array:
         return aligned_zeros((*count, *self.padded_shape), self.dtype)
+
+    def padded(self, values: Array) -> Array:
+        """Return a block of these values on the whole slab."""
+        self.interior(block := self.zeros(*values.shape[:-3]))[...] = values
+        return block
 
     def interior(self, block: Array) -> Array:
         """Return a view without ghosts and padding."""
@@ -146,15 +151,24 @@ class OrbitalSpace:
         return field
 
     def add_density(
-        self, density: Array, occupations: Array, real: Array, imaginary: Array | None = None
+        self,
+        density: Array,
+        occupations: Array,
+        real: Array,
+        imaginary: Array | None = None,
+        ground: Array | None = None,
     ) -> None:
+        """With `ground`, the parts are changes of those orbitals, and it adds that of the
+        density."""
         self.kernels.call(
-            "add_density", self.slab, len(real), real, imaginary, occupations, density
+            "add_density", self.slab, len(real), real, imaginary, ground, occupations, density
         )
 
-    def rotate_phase(self, real: Array, imaginary: Array, angle: Array) -> None:
-        """Multiply by exp(−i angle)."""
-        self.kernels.call("rotate", self.slab, len(real), real, imaginary, angle)
+    def rotate_phase(
+        self, real: Array, imaginary: Array, angle: Array, ground: Array | None = None
+    ) -> None:
+        """Multiply by exp(−i angle) the orbitals, or those of which these are the changes."""
+        self.kernels.call("rotate", self.slab, len(real), real, imaginary, angle, ground)
 
     def dot(self, left: Array, right: Array) -> Array:
         """This slab's part of ⟨left_n|right_n⟩ for the functions of two blocks."""

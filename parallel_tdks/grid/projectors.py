@@ -47,15 +47,18 @@ class _Bundle(NamedTuple):
     brick: int
     first: int  # the number of its first projector
     offsets: Array  # of its vectors
-    values: Array  # [vector, projector, lane]
+    numbers: (
+        Array  # [vector, projector, lane]: places in the list of all values, which begins with 0
+    )
 
 
-def _overlaps_with_later_bundles(bundles: list[_Bundle], total: int) -> Any:
+def _overlaps_with_later_bundles(bundles: list[_Bundle], samples: Array, total: int) -> Any:
     """Σ_r β_p β_q on this slab as a sparse matrix, where q's bundle comes after p's."""
     overlaps, first_of = csr_array((total, total)), np.zeros(total)
     for _, in_brick in groupby(bundles, attrgetter("brick")):  # one at a time, to save memory
         entries = []
-        for _, first, offsets, values in in_brick:
+        for _, first, offsets, numbers in in_brick:
+            values = samples[numbers]
             vector, projector, lane = np.indices(values.shape).reshape(3, -1)
             entries.append((values.ravel(), first + projector, offsets[vector] + lane))
             first_of[first : first + values.shape[1]] = first
@@ -70,24 +73,46 @@ def _overlaps_with_later_bundles(bundles: list[_Bundle], total: int) -> Any:
 
 
 class Projectors:
-    """The tables of c/projectors.h for this rank's slab."""
+    """The tables of c/projectors.h for this rank's slab.
 
-    def __init__(self, space: OrbitalSpace, sites: Sequence[Site]) -> None:
-        self._space = space
+    `shares` weigh the points in the overlaps. If the sites move, `sample` and `fill` follow them on
+    the same points.
+    """
+
+    def __init__(
+        self,
+        space: OrbitalSpace,
+        sites: Sequence[Site],
+        shares: Array | None = None,
+        moves: bool = False,
+    ) -> None:
+        self._space, self._points = space, list[Array]()
         bundles: list[_Bundle] = []
         strengths: list[float] = []
+        pieces: list[Array] = [np.zeros(1)]
+        count = 1
         for site in sites:
-            bundles += self._bundles(site, first=len(strengths))
+            indices, offsets = points_of(site, space)
+            pieces.append(values := site.evaluate(offsets).astype(np.float32))
+            numbers = np.arange(count, count := count + values.size, dtype=np.int32)
+            bundles += self._bundles(indices, numbers.reshape(values.shape), first=len(strengths))
             strengths += site.strengths.tolist()
+            self._points += [offsets + site.position] * moves
         bundles.sort(key=attrgetter("brick", "first"))
         strengths += [0.0] * (-len(strengths) % CACHE_LINE)  # parcels are whole lines
         self.total = len(strengths)
 
         table, offsets_at, values_at = [], 0, 0
-        for _, first, _, values in bundles:
-            table.append((*values.shape[:2], first, offsets_at, values_at))
-            offsets_at, values_at = offsets_at + len(values), values_at + values.size
-        later = _overlaps_with_later_bundles(bundles, self.total)
+        for _, first, _, numbers in bundles:
+            table.append((*numbers.shape[:2], first, offsets_at, values_at))
+            offsets_at, values_at = offsets_at + len(numbers), values_at + numbers.size
+        samples = np.concatenate(pieces, axis=None, dtype=np.float32)
+        order = np.concatenate([np.empty(0, np.int32), *(b.numbers for b in bundles)], axis=None)
+        self._values, self._order = samples[order], order if moves else None
+        self._shares = None if shares is None else self._spread(shares, bundles)
+        self._duals = self._values if self._shares is None else self._values * self._shares
+        is_fused = shares is None and not moves
+        later = _overlaps_with_later_bundles(bundles * is_fused, samples, self.total)
         self.tables = space.kernels.new(
             "projector_set",
             total=self.total,
@@ -97,28 +122,42 @@ class Projectors:
             offsets=np.concatenate(
                 [np.empty(0, int), *(b.offsets for b in bundles)], dtype=np.int32
             ),
-            values=np.concatenate([np.empty(0, np.float32), *(b.values.ravel() for b in bundles)]),
+            values=self._values,
+            duals=None if is_fused else self._duals,
             later_starts=later.indptr.astype(np.int32),
             later=later.indices.astype(np.int32),
             later_overlaps=later.data.astype(space.dtype),
         )
 
-    def _bundles(self, site: Site, first: int) -> Iterator[_Bundle]:
-        vectors, samples = self._sample(site)
-        bricks = self._space.brick_of(vectors)
-        for brick, start in product(np.unique(bricks), range(0, len(samples), _BUNDLE)):
-            values = samples[start : start + _BUNDLE, bricks == brick].astype(np.float32)
-            yield _Bundle(brick, first + start, vectors[bricks == brick], values.swapaxes(0, 1))
+    def sample(self, sites: Sequence[Site]) -> Array:
+        """Return the values for `fill`, of sites that have moved."""
+        pairs = zip(sites, self._points, strict=True)
+        pieces = [np.zeros(1), *(site.evaluate(points - site.position) for site, points in pairs)]
+        return np.concatenate(pieces, axis=None, dtype=np.float32)[self._order]
 
-    def _sample(self, site: Site) -> tuple[Array, Array]:
-        """Offsets of the vectors in the site's sphere, and values [projector, vector, lane]."""
-        space, lanes = self._space, self._space.kernels.lanes
-        (x, y, z), offsets = points_of(site, space)
+    def fill(self, values: Array) -> None:
+        self._values[...] = values
+        if self._shares is not None:
+            np.multiply(values, self._shares, out=self._duals)
+
+    def _spread(self, padded: Array, bundles: list[_Bundle]) -> Array:
+        """Return a function's value for each entry of the table."""
+        lanes = np.arange(self._space.kernels.lanes)
+        places = (
+            np.broadcast_to(b.offsets[:, None, None] + lanes, b.numbers.shape) for b in bundles
+        )
+        return padded.take(np.concatenate([np.empty(0, int), *places], axis=None))
+
+    def _bundles(self, indices: Array, numbers: Array, first: int) -> Iterator[_Bundle]:
+        """`numbers` is [projector, point], for the points of one site."""
+        space, lanes, (x, y, z) = self._space, self._space.kernels.lanes, indices
         flat = np.ravel_multi_index((x + GHOSTS, y, z), space.padded_shape)
         # Sixteen lanes would mostly miss the sphere, unless they begin where it does in each row.
         _, firsts, rows = np.unique(flat - z, return_index=True, return_inverse=True)
         lane = (flat - (flat[firsts][rows] if lanes > 8 else 0)) % lanes
         vectors, which = np.unique(flat - lane, return_inverse=True)
-        samples = np.zeros((len(site.strengths), len(vectors), lanes))
-        samples[:, which, lane] = site.evaluate(offsets)
-        return vectors, samples
+        in_vectors = np.zeros((len(numbers), len(vectors), lanes), np.int32)
+        in_vectors[:, which, lane], bricks = numbers, space.brick_of(vectors)
+        for brick, start in product(np.unique(bricks), range(0, len(numbers), _BUNDLE)):
+            some = in_vectors[start : start + _BUNDLE, bricks == brick]
+            yield _Bundle(brick, first + start, vectors[bricks == brick], some.swapaxes(0, 1))

@@ -29,8 +29,8 @@ _SITES_TO_A_FUNCTION, _LEAST_SITES = 3, 200
 class Sites:
     points: Array
     electrons: Array  # that each stands for
-    _fit: Any  # [site, function], dense or sparse
-    _functions: Any  # [function, node]
+    fit: Any  # [site, function], dense or sparse
+    functions: Any  # [function, node]
 
     @staticmethod
     def everywhere(nodes: LatticeDensity) -> "Sites":
@@ -41,16 +41,16 @@ class Sites:
         """Return [..., site] for charges [..., node]."""
         flat = charges.reshape(-1, charges.shape[-1]).T
         times = real_times if np.iscomplexobj(flat) else matmul
-        return times(self._fit, times(self._functions, flat)).T.reshape(
+        return times(self.fit, times(self.functions, flat)).T.reshape(
             *charges.shape[:-1], len(self.points)
         )
 
     def interpolate(self, potentials: Array) -> Array:
         """Return [potential, node] for potentials [potential, site]."""
-        return np.asarray(potentials @ self._fit @ self._functions)
+        return np.asarray(potentials @ self.fit @ self.functions)
 
     def metric(self, on_nodes: Any) -> Any:
-        return self._fit @ (self._functions @ (on_nodes @ self._functions.T)) @ self._fit.T
+        return self.fit @ (self.functions @ (on_nodes @ self.functions.T)) @ self.fit.T
 
 
 def _samples(nodes: LatticeDensity, scene: Scene, places: ScanPositions) -> Iterator[Array]:

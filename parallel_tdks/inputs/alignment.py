@@ -49,6 +49,7 @@ def aligned(structure: Structure, notes: Notes) -> Structure:
     return replace(
         structure,
         positions=offsets + (middle - centre) @ axes.T + centre,
+        velocities=None if structure.velocities is None else structure.velocities @ axes.T,
         natural_centre=None if natural is None else (natural - centre) @ axes.T + centre,
     )
 

@@ -94,13 +94,22 @@ class Lighting:
         ]
 
     def beams(
-        self, pulse: Pulse, strength: float = 1, position: Sequence[float] | None = None
+        self,
+        pulse: Pulse,
+        strength: float = 1,
+        position: Sequence[float] | None = None,
+        delays: dict[int, float] | None = None,
     ) -> list[Beam]:
-        """Return the same, under `pulse` where they have none of their own."""
+        """Return the same, under `pulse` where they have none of their own.
+
+        `delays` replace those of some sources. A negative one delays all the others.
+        """
         by_pulse: dict[Pulse, list[Source]] = {}
+        earliest = min([0, *(delays or {}).values()])
         for n, table in enumerate(self._tables):
-            of_source = _own_pulse(table, pulse, f"source[{n + 1}]")  # type: ignore[arg-type]
-            by_pulse.setdefault(of_source, []).extend(self._parts(n, strength, position))
+            own = _own_pulse(table, pulse, f"source[{n + 1}]")  # type: ignore[arg-type]
+            own = replace(own, delay=(delays or {}).get(n, own.delay) - earliest)
+            by_pulse.setdefault(own, []).extend(self._parts(n, strength, position))
         return [Beam(sources, group) for group, sources in by_pulse.items()]
 
     def without_width(self, position: Sequence[float] | None = None) -> list[Dipole]:

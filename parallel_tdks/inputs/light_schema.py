@@ -22,8 +22,10 @@ from ..run.validation import (
     Time,
     Triple,
     Word,
+    folded,
+    quantity,
 )
-from ..units import parse_unit
+from ..units import intensity_of, parse_quantity, parse_unit
 
 
 class PulseTable(Table):
@@ -78,7 +80,20 @@ class DipoleTable(_SourceTable):
 class UniformTable(_SourceTable):
     kind: Word[Literal["uniform"]]
     polarization: Triple[Number]
+    field: Annotated[float | None, quantity("field"), Field(gt=0, exclude=True)] = None
     intensity: Positive[Intensity]
+
+    @model_validator(mode="before")
+    @classmethod
+    def _intensity_from_field(cls, data: Any) -> Any:
+        if not isinstance(data, dict) or "field" not in (data := folded(data)):
+            return data
+        if "intensity" in data:
+            raise BadKey("field", "intensity already sets it; remove one of them")
+        try:
+            return data | {"intensity": intensity_of(parse_quantity(data["field"], "field"))}
+        except ValueError as error:
+            raise BadKey("field", str(error)) from None
 
     @model_validator(mode="after")
     def _axes(self) -> Self:

@@ -54,8 +54,8 @@ def _moment(value: Any) -> Any:
 
 
 def _propagator(name: str) -> str:
-    if name not in PROPAGATORS:
-        raise ValueError(f"must be {' or '.join(map(repr, PROPAGATORS))}, not {name!r:.60}")
+    if name not in (known := ["cayley", *PROPAGATORS]):
+        raise ValueError(f"must be {' or '.join(map(repr, known))}, not {name!r:.60}")
     return name
 
 
@@ -132,7 +132,7 @@ class GroundStateTable(Table):
 class PropagationTable(Table):
     time_step: Duration | None = None
     duration: Duration | None = None
-    method: Word[Annotated[str, AfterValidator(_propagator)]] = "verlet"
+    method: Word[Annotated[str, AfterValidator(_propagator)]] | None = None
 
 
 class AbsorberTable(Table):
@@ -205,7 +205,7 @@ _SHARED_KEYS = {
     "harmonics": (),
     "output": ("energies",),
     "source": (),
-    "scan": ("x", "y", "z", "strengths"),
+    "scan": ("x", "y", "z", "strengths", "delays", "source"),
     **dict.fromkeys(("tip", "substrate"), ()),
 }
 
@@ -326,3 +326,27 @@ class ImageSettings(ScanSettings):
     @property
     def idle_without_scan(self) -> list[str]:
         return [] if self.is_scanned else ["source", "scan", "substrate"]
+
+
+class SpectrumSettings(MetalSettings):
+    """These tables belong to a task whose spectrum comes from real time or from linear response."""
+
+    spectrum: SpectrumTable = SpectrumTable()
+
+    @property
+    def method(self) -> str:
+        """Beside metal the default is linear response."""
+        is_implied = self.metal_key and not (self.given("spectrum.method") or self.has_pulse)
+        return "response" if is_implied else self.spectrum.method
+
+    @property
+    def has_pulse(self) -> bool:
+        return False
+
+    @property
+    def is_linear(self) -> bool:
+        return self.method == "response"
+
+    @property
+    def highest_photon(self) -> float:
+        return self.spectrum.highest

@@ -1,25 +1,108 @@
 """The time step of a task on the grid."""
 
 import math
-from collections.abc import Sequence
+from typing import NamedTuple
 
 from ..errors import InputError
 from ..kohn_sham.absorber import Absorber
+from ..kohn_sham.cayley import Cayley, plasma_limit
 from ..kohn_sham.eigensolver import highest_kinetic_energy
-from ..kohn_sham.propagation import Stepping
-from ..kohn_sham.propagators import PROPAGATORS
-from ..light.sources import Source
-from ..run.folder import first_difference
+from ..kohn_sham.propagators import PROPAGATORS, Propagator
+from ..kohn_sham.steppers import Stepping
+from ..run.folder import Physics, first_difference
 from ..run.plan import Context, Notes
 from ..units import ANGSTROM, EV, FS
 from .box import round_down
 from .light import deepest_potential
+from .long_steps import Asked, accuracy_limits, longest_step, peak_density
 from .model import Setup
 from .schema import AbsorberTable, PropagationTable
 
 MAX_STEPS = 10_000_000
 _SAFETY = 0.93
-_STEPS_PER_CYCLE = 100  # by default; fewer than a tenth of these are refused
+_WORTH_IT = 1.2  # Cayley's step over Verlet's
+_OVER_PLASMA_GUESS = 1.5  # The run checks again, with the true density.
+_STEPS_PER_CYCLE = 100  # of short steps, by default; fewer than a tenth of these are refused
+
+
+class _Choice(NamedTuple):
+    method: str
+    step: float  # in fs
+    propagator: Propagator | Cayley
+    remark: str
+
+
+def _spread(setup: Setup) -> float:
+    return highest_kinetic_energy(setup.model.box.spacing) - setup.lowest_level
+
+
+def _period(asked: Asked) -> float:
+    return 2 * math.pi / max(asked.frequency, 1e-9) / FS
+
+
+def _usual_short_step(propagator: Propagator, setup: Setup, asked: Asked) -> float:
+    spread = _spread(setup) + deepest_potential(asked.sources, setup.model.box)
+    limit = _SAFETY * propagator.longest_step(spread) / FS
+    return round_down(min(limit, _period(asked) / _STEPS_PER_CYCLE))
+
+
+def _short_steps(
+    method: str, step: float | None, setup: Setup, asked: Asked, notes: Notes
+) -> _Choice:
+    propagator = PROPAGATORS[method]
+    limit = round_down(exact := propagator.longest_step(_spread(setup)) / FS, 3)
+    default = _usual_short_step(propagator, setup, asked)
+    if (step := step or default) > exact:
+        raise InputError(
+            f"propagation.time_step: {step:g} fs is past the stability limit of this grid, "
+            f"{limit:g} fs; use {default:g}, or leave it out"
+        )
+    if deepest_potential(asked.sources, setup.model.box) * step * FS > 0.5:
+        notes.warnings.append(
+            f"the light is too strong for this propagation.time_step; use {default:g} fs"
+        )
+    return _Choice(method, step, propagator, f"the stability limit is {limit:g} fs")
+
+
+def _long_steps(given: float | None, setup: Setup, asked: Asked, notes: Notes) -> _Choice:
+    longest, reason = longest_step(asked, setup.model)
+    default, limit = round_down(longest / FS), plasma_limit(peak_density(setup.model)) / FS
+    if (step := given or default) > _OVER_PLASMA_GUESS * limit:
+        raise InputError(
+            f"propagation.time_step: {step:g} fs is past the stability limit that the plasma "
+            f"frequency sets, about {limit:.2g} fs; use {default:g}, or leave it out"
+        )
+    missed = [
+        what for what, most in accuracy_limits(asked, setup.model).items() if step * FS > 1.1 * most
+    ]
+    if missed:
+        notes.warnings.append(
+            f"a propagation.time_step of {step:g} fs is too long for {' and '.join(missed)}; "
+            f"{default:g} fs keeps forces within 1%, lines within 10 meV and harmonics within 20%"
+        )
+    remark = f"it is set by {reason}" if step == default else f"the default is {default:g} fs"
+    return _Choice("cayley", step, Cayley.foreseen(step * FS, _spread(setup)), remark)
+
+
+def _choose(
+    table: PropagationTable, setup: Setup, asked: Asked, saved: Physics, notes: Notes
+) -> _Choice:
+    """A resumed run keeps its method and its step, unless that cannot follow the light."""
+    method, step, earlier = table.method, table.time_step, saved.get("propagation.method")
+    if step:
+        method = method or ("cayley" if earlier == "cayley" else "verlet")
+    elif earlier:
+        method = earlier if method in (None, "cayley") and earlier != "taylor" else method
+        if (step := saved["propagation.time_step"]) > 10 * _period(asked) / _STEPS_PER_CYCLE:
+            step, notes.origins["propagation.time_step"] = None, "the highest photon energy"
+    if method not in (None, "cayley"):
+        return _short_steps(str(method), step, setup, asked, notes)
+    longest, reason = longest_step(asked, setup.model)
+    if step or longest > _WORTH_IT * FS * _usual_short_step(PROPAGATORS["verlet"], setup, asked):
+        return _long_steps(step, setup, asked, notes)
+    remark = f"Cayley's steps would be no longer, because of {reason}"
+    notes.warnings += [f"propagation.method: the run takes Verlet's; {remark}"] * bool(table.method)
+    return _short_steps("verlet", None, setup, asked, notes)._replace(remark=remark)
 
 
 def choose_stepping(
@@ -28,45 +111,23 @@ def choose_stepping(
     setup: Setup,
     context: Context,
     notes: Notes,
-    sources: Sequence[Source] = (),
-    frequency: float = 0.0,
+    asked: Asked,
 ) -> Stepping:
-    """`sources` are the strongest of the run, and `frequency` is its highest."""
-    box, propagator = setup.model.box, PROPAGATORS[table.method]
-    spread = highest_kinetic_energy(box.spacing) - setup.lowest_level
-    limit = propagator.longest_step(spread) / FS
-    light = deepest_potential(sources, box)
-    period = 2 * math.pi / max(frequency, 1e-9) / FS
-    default = round_down(
-        min(_SAFETY * propagator.longest_step(spread + light) / FS, period / _STEPS_PER_CYCLE)
-    )
-    # A resumed run keeps its step, unless the resume is going to be refused for another reason.
-    same = not first_difference(
+    # The saved step does not count if the resume is going to be refused for another reason.
+    differs = first_difference(
         {key: context.saved.get(key) for key in notes.physics}, notes.physics
     )
-    step = table.time_step or (same and context.saved.get("propagation.time_step")) or default
-    if not table.time_step and step > 10 * period / _STEPS_PER_CYCLE:
-        step, notes.origins["propagation.time_step"] = default, "the highest photon energy"
-    if step > limit:
+    method, step, propagator, remark = _choose(
+        table, setup, asked, {} if differs else context.saved, notes
+    )
+    if step > 10 * _period(asked) / _STEPS_PER_CYCLE:
         raise InputError(
-            f"propagation.time_step: {step:g} fs is past the stability limit of this grid, "
-            f"{round_down(limit, 3):g} fs; use {default:g}, or leave it out"
-        )
-    if step > 10 * period / _STEPS_PER_CYCLE:
-        raise InputError(
-            f"propagation.time_step: {step:g} fs cannot follow light of {frequency / EV:g} eV; "
-            f"use {default:g}"
-        )
-    if light * step * FS > 0.5:
-        notes.warnings.append(
-            f"the light is too strong for this propagation.time_step; use {default:g} fs"
+            f"propagation.time_step: {step:g} fs cannot follow light of {asked.frequency / EV:g} "
+            "eV; leave it out"
         )
     notes.settle("propagation.time_step", step)
-    notes.settle("propagation.method", table.method)
-    notes.show(
-        "time step",
-        f"{step:g} fs ({table.method}); the stability limit is {round_down(limit, 3):g} fs",
-    )
+    notes.settle("propagation.method", method)
+    notes.show("time step", f"{step:g} fs ({method}); {remark}")
     absorber = None
     if layer:
         absorber = Absorber(layer.width * ANGSTROM, layer.strength * EV)

@@ -11,6 +11,7 @@ from ..timing import stopwatch
 from ..units import FS
 
 _LONGEST_PAUSE = 0.02 * FS  # an electron of 30 eV moves 0.65 Å in it
+_ORBITALS_TO_A_STEP, _MOST_STRETCH = 16, 3
 
 
 @dataclass(frozen=True)
@@ -24,11 +25,19 @@ class Absorber:
         inside_layer = np.clip(1 - grid.box.depth(*grid.points) / self.width, 0, 1)
         return self.strength * inside_layer**2
 
-    def interval(self, time_step: float) -> int:
-        """Steps from one use to the next. Its cost grows as the square of the orbitals."""
-        return max(1, int(min(_LONGEST_PAUSE, 0.5 / self.strength) / time_step))
+    def kept(self, space: OrbitalSpace, time: float) -> Array:
+        """Return exp(−W time) as a padded function."""
+        return space.spread(np.exp(-self.rate(space.grid) * time), space.zeros())
+
+    def interval(self, time_step: float, orbitals: int = 0) -> int:
+        """Return the steps from one use to the next. Its cost grows as the square of the orbitals,
+        so long steps of many orbitals pause longer."""
+        usual = min(_LONGEST_PAUSE, 0.5 / self.strength)
+        wanted = np.ceil(orbitals / _ORBITALS_TO_A_STEP)
+        return max(1, int(usual / time_step), int(min(wanted, _MOST_STRETCH * usual / time_step)))
 
 
+@dataclass(frozen=True)
 class Mask:
     """P + Q exp(−W τ) Q, where P projects on the occupied orbitals and Q = 1 − P.
 
@@ -36,21 +45,22 @@ class Mask:
     field also mixes the occupied orbitals among themselves, which must leave the density alone.
     """
 
-    def __init__(
-        self, absorber: Absorber, time_step: float, space: OrbitalSpace, occupied: Array, count: int
-    ) -> None:
-        self.interval = absorber.interval(time_step)
-        self._space, self._occupied, self._shape = space, occupied, (count, count)
-        kept = np.exp(-absorber.rate(space.grid) * self.interval * time_step)
-        self._kept = space.spread(kept, space.zeros())
+    interval: int
+    kept: Array
+    space: OrbitalSpace
+    occupied: Array
+    duals: Array  # the occupied orbitals times the points' weights
+    may_overlap: Array  # [orbital, orbital]
+
+    def _overlaps(self, parts: list[Array]) -> Array:
+        count = len(self.may_overlap)
+        return self.may_overlap * self.space.overlaps(self.duals, parts, (count, count))
 
     def apply(self, parts: list[Array]) -> None:
-        space, occupied = self._space, self._occupied
         with stopwatch("absorber"):
-            before = space.overlaps(occupied, parts, self._shape)
+            before = self._overlaps(parts)
             for part, overlaps in zip(parts, before, strict=True):
-                space.mix(occupied, -overlaps, add_to=part)
-                part *= self._kept
-            after = space.overlaps(occupied, parts, self._shape)
-            for part, overlaps in zip(parts, before - after, strict=True):
-                space.mix(occupied, overlaps, add_to=part)
+                self.space.mix(self.occupied, -overlaps, add_to=part)
+                part *= self.kept
+            for part, overlaps in zip(parts, before - self._overlaps(parts), strict=True):
+                self.space.mix(self.occupied, overlaps, add_to=part)

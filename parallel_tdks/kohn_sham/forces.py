@@ -56,7 +56,7 @@ def ion_forces(hamiltonian: Hamiltonian, state: GroundState, densities: Array) -
     lacking = hamiltonian.potential(densities) - space.own_planes(state.potentials)
     forces += molecule.pulls(hamiltonian.grid, lacking.mean(axis=0), molecule.free_atoms)
     projectors = ProjectorForces(space, molecule)
-    for _, _, occupations, orbitals in state.channels:
+    for _, _, occupations, orbitals, _ in state.channels:
         local = occupations[space.mine(len(occupations))]
         forces += projectors.forces(lambda at, block=orbitals: block[:, *at], local)  # type: ignore[misc]
     return forces

@@ -57,6 +57,7 @@ class Channel(NamedTuple):
     energies: Array
     occupations: Array
     orbitals: Array
+    potential: Array
 
 
 @dataclass(frozen=True)
@@ -70,13 +71,14 @@ class GroundState:
         """Return the spin channels that hold electrons."""
         levels = self.levels
         parts = *map(levels.of_each_spin, (levels.energies, levels.occupations)), self.orbitals
-        every = (Channel(spin, *of_spin) for spin, of_spin in enumerate(zip(*parts, strict=True)))
+        of_spins = enumerate(zip(*parts, self.potentials, strict=True))
+        every = (Channel(spin, *of_spin) for spin, of_spin in of_spins)
         return [channel for channel in every if len(channel.energies)]
 
 
 def ground_densities(hamiltonian: Hamiltonian, state: GroundState) -> Array:
     space, densities = hamiltonian.space, np.zeros((len(state.orbitals), *hamiltonian.grid.shape))
-    for spin, _, occupations, orbitals in state.channels:
+    for spin, _, occupations, orbitals, _ in state.channels:
         padded, local = space.zeros(), occupations[space.mine(len(occupations))]
         np.einsum("n,n...,n...->...", local, orbitals, orbitals, out=space.interior(padded))
         densities[spin] = space.collect(padded)
@@ -90,7 +92,7 @@ def expectations(
     space, levels = hamiltonian.space, state.levels
     found, scratch = np.zeros((2, len(levels.energies))), space.zeros(2, space.batch)
     places = levels.of_each_spin(np.arange(len(levels.energies)))
-    for spin, energies, _, orbitals in state.channels:
+    for spin, energies, _, orbitals, _ in state.channels:
         operator, mine = hamiltonian.operators[spin], space.mine(len(energies))
         operator.set_potential(space.own_planes(state.potentials[spin]))
         for batch in space.batches(len(mine)):

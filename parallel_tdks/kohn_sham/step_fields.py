@@ -5,6 +5,8 @@
 with ρ₀ the ground state's density.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from ..aliases import Array
@@ -24,9 +26,8 @@ class StepFields:
         hamiltonian, self._steppers = propagator.hamiltonian, propagator.steppers
         self._grid = hamiltonian.grid
         self._space = hamiltonian.space
-        self._terms = hamiltonian.terms
+        self._potentials = propagator.potentials
         self._time_step, ground = propagator.time_step, propagator.ground_densities
-        self._ground_potentials = propagator.ground_potentials
         parts = [part for stepper in self._steppers for part in stepper.functions.density_parts]
         self._ground = total(ground)
         self._meter = Meter(hamiltonian, profiles, measures_force, parts, self._ground)
@@ -36,10 +37,17 @@ class StepFields:
     def induced_density(self) -> Array:
         return self._meter.density - self._ground
 
-    def update(self, step: int, signals: Array, votes: Array) -> tuple[Array, Array]:
+    def update(
+        self,
+        step: int,
+        signals: Array,
+        votes: Array,
+        answer: Callable[[Array], Array] | None = None,
+    ) -> tuple[Array, Array]:
         """Set `densities` and the propagator's angles, and give a row of measurements.
 
-        The ranks' `votes` share the row's reduction, and come back as any rank's yes.
+        The ranks' `votes` share the row's reduction, and come back as any rank's yes. `answer`
+        gives a further potential, from the induced density.
         """
         with stopwatch("density exchange"):
             for stepper in self._steppers:
@@ -49,13 +57,12 @@ class StepFields:
                         stepper.functions.density_parts, self.densities[stepper.spin]
                     )
         sums, length = np.concatenate([self._meter.sums(), votes]), self._meter.length
-        fields = [
-            self._ground_potentials,
-            *(term.potential(self.densities) for term in self._terms),
-        ]
-        weights = np.concatenate([[-1], np.ones(len(self._terms)), signals[signals != 0]])
-        weights *= self._time_step / (1 if step else 2)
-        fields += [p.potential for p, signal in zip(self.profiles, signals, strict=True) if signal]
+        lit = [(s, p.potential) for s, p in zip(signals, self.profiles, strict=True) if s]
+        if answer:
+            with stopwatch("metal"):
+                lit.append((1, answer(self.induced_density())))
+        amounts, fields = zip(*self._potentials(self.densities), *lit, strict=True)
+        weights = np.array(amounts) * (self._time_step / (1 if step else 2))
         with stopwatch("potential exchange"):
             for stepper in self._steppers:
                 stepper.functions.set_angle(

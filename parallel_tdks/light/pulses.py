@@ -20,6 +20,11 @@ class Pulse:
     def end(self) -> float:
         return self.delay + self.duration
 
+    @property
+    def effective_duration(self) -> float:
+        """Return the duration of a sin² pulse whose intensity is as wide."""
+        return min(self.duration, self.fwhm / 0.364) if self.fwhm else self.duration
+
     def envelope(self, times: Array) -> Array:
         """Return the envelope at times from its own start."""
         if self.fwhm is None:

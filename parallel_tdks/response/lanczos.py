@@ -8,14 +8,14 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
-from ..grid.mirrors import Images
+from ..grid.mirrors import Images, mirror_matrix
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import variation
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..timing import stopwatch
 from .liouvillian import Liouvillian, Occupied, Vectors
-from .packing import Packing, mirror_matrix, pack
+from .packing import Packing, pack
 from .poles import Chain
 from .preconditioner import inverse_mass
 
@@ -64,7 +64,7 @@ class Lanczos:
         self._weight, self._changed = self.density / self.levels.occupations.sum(), 0 * densities
         self._images, self.mirrors = Images(self.space), hamiltonian.model.mirrors
         self._occupied = []
-        for spin, energies, occupations, orbitals in ground.channels:
+        for spin, energies, occupations, orbitals, _ in ground.channels:
             operator, block = hamiltonian.singles[spin], self.space.zeros(len(orbitals))
             operator.set_potential(potential := self.space.own_planes(ground.potentials[spin]))
             for single, orbital in zip(self.space.interior(block), orbitals, strict=True):

@@ -9,8 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
-from ..grid.mirrors import IMAGES, MIRRORS, Images, projector
-from ..grid.orbitals import OrbitalSpace
+from ..grid.mirrors import projector, with_parities
 
 _SPREADS = (0.003, 0.02, 0.05, 0.1, 0.2)
 
@@ -46,17 +45,6 @@ class Packing:
         return self.members.T @ (factors[:, None] * parts)
 
 
-def mirror_matrix(
-    space: OrbitalSpace, images: Images, orbitals: Array, count: int, mirrors: int
-) -> Array:
-    """Σ mirror · ⟨m|(1 − reflection) / 2|n⟩, whose eigenvalues are the parities."""
-    weights = sum((m * projector(m, m) for m in MIRRORS if m & mirrors), 0.0 * IMAGES)
-    applied = space.zeros(len(orbitals))
-    for orbital, result in zip(orbitals, applied, strict=True):
-        images.add(weights, orbital, result)
-    return space.overlaps(orbitals, [applied], (count, count), symmetric=True)[0]
-
-
 def _numbers(parities: Array, levels: Array, spread: float) -> Array:
     """Return each orbital's pack.
 
@@ -73,13 +61,9 @@ def _numbers(parities: Array, levels: Array, spread: float) -> Array:
 
 def pack(mirrors: int, driven: int, matrix: Array, levels: Array, cutoff: float) -> Packing:
     """`matrix` is the orbitals' `mirror_matrix`."""
-    values, rotation = np.linalg.eigh(matrix)
-    parities = values.round().astype(int)
-    if np.abs(values - parities).max() > 1e-4:  # a degenerate level is cut
+    rotation, parities, error = with_parities(matrix, levels)
+    if error > 1e-4:  # a degenerate level is cut
         return Packing.none(len(levels))
-    for parity in set(parities):
-        alike = rotation[:, parities == parity]
-        rotation[:, parities == parity] = alike @ np.linalg.eigh(alike.T * levels @ alike)[1]
     # A spread of levels raises the stiff modes, and so the iterations, by that share of the cutoff.
     choices = {s: _numbers(parities, levels @ rotation**2, s * cutoff) for s in _SPREADS}
     best = min(choices, key=lambda spread: (choices[spread].max() + 2) * (1 + spread))

@@ -18,6 +18,11 @@ def read_aims(text: str) -> list[Frame]:
             frame.add(known_element(label, at), position, label)
         elif keyword in ("multipole", "pseudocore", "homogeneous_field"):
             frame.warnings = [f"its {keyword} is left out"]
+        elif keyword == "velocity" and frame.symbols:  # in Å/ps
+            frame.has_velocities, frame.velocities[frame.last] = (
+                True,
+                vector(words, at) / np.full(3, 1000),
+            )
         elif frame.symbols:
             _read_property(frame, keyword, "".join(words[:1]), at)
     return [frame]
@@ -37,7 +42,5 @@ def _read_property(frame: Frame, keyword: str, value: str, line: int) -> None:
             raise Misread(f"{keyword} needs a number", line) from None
     elif keyword == "constrain_relaxation":
         frame.fix(frame.last, [value in (axis, ".true.", "true") for axis in "xyz"])
-    elif keyword == "velocity":
-        frame.has_velocities = True
     elif keyword == "symmetry_frac":
         frame.other_constraints = [keyword]

@@ -36,6 +36,8 @@ class Frame:
     fixed: dict[int, Any] = field(default_factory=dict)  # whether it is, along each axis
     other_constraints: list[str] = field(default_factory=list)  # which no task can keep
     has_velocities: bool = False
+    velocities: dict[int, Any] = field(default_factory=dict)  # in Å/fs, where their unit is known
+    momenta: Array | None = None  # in ASE's unit, √(u eV)
     may_omit_hydrogens: bool = False
     warnings: list[str] = field(default_factory=list)
     refusal: str = ""  # which matters only if this frame is the one used

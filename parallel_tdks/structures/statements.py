@@ -64,6 +64,11 @@ def read_columns(frame: Frame, columns: Mapping[str, Array]) -> None:
         frame.fix(atom, np.resize(np.logical_not(moves), 3))
     speeds = ("momenta", "velocities", "velo", "vel")
     frame.has_velocities = any(np.any(columns.get(name, 0)) for name in speeds)
+    if np.any(momenta := columns.get("momenta", 0)) and np.shape(momenta) == (
+        len(frame.symbols),
+        3,
+    ):
+        frame.momenta = np.array(momenta, float)
 
 
 def _read_constraint(frame: Frame, constraint: Any, atoms: Any) -> None:

@@ -10,6 +10,7 @@ import numpy as np
 from ..aliases import Array
 from ..errors import InputError
 from ..text import read_text
+from ..units import AMU, ANGSTROM, EV, FS
 from . import through_ase
 from .aims import read_aims
 from .bonds import count_fragments, find_bonds, join
@@ -34,6 +35,7 @@ _READERS = {  # by the file's name
 _ROUNDING = 0.05  # by which the charges or moments of all atoms may miss a whole number
 _OVERLAP = 0.5  # the shortest bond of all, that of H₂, is 0.74 Å
 _OVERLAP_SHARE, _SHORT_SHARE = 0.35, 0.68  # of the covalent radii; N₂ has 0.77
+IDLE_VELOCITIES = "its velocities are not used"
 
 
 @dataclass
@@ -51,6 +53,7 @@ class Structure:
     moments: Array | None
     free: Array  # [atom, axis]: whether it may move
     other_constraints: list[str]
+    velocities: Array | None = None  # in Å/fs
 
 
 def _frames(path: Path) -> list[Frame]:
@@ -143,7 +146,17 @@ def check_frame(frame: Frame, name: str) -> Structure:
         moments if moments.any() else None,
         ~_by_atom(frame.fixed, np.zeros(positions.shape, bool)),
         sorted(set(frame.other_constraints)),
+        _velocities(frame, masses, name),
     )
+
+
+def _velocities(frame: Frame, masses: Array, name: str) -> Array | None:
+    velocities = _by_atom(frame.velocities, np.zeros((len(masses), 3)))
+    if frame.momenta is not None:
+        velocities = frame.momenta / masses[:, None] * np.sqrt(EV / AMU) * FS / ANGSTROM
+    if not np.isfinite(velocities).all():
+        raise InputError(f"{name}: one of its velocities is not a number; correct it")
+    return velocities if velocities.any() else None
 
 
 def _by_atom(stated: dict[int, Any], defaults: Array) -> Array:
@@ -189,7 +202,10 @@ def _caveats(
 ) -> list[str]:
     caveats, symbols = [], np.array(frame.symbols)
     if frame.has_velocities:
-        caveats.append("its velocities are not used")
+        is_known = frame.velocities or frame.momenta is not None
+        caveats.append(
+            IDLE_VELOCITIES if is_known else f"{IDLE_VELOCITIES}; [ions] takes ASE's momenta"
+        )
     total = sum(frame.charges.values())
     if frame.charge is not None and min(abs(total), abs(total - frame.charge)) > _ROUNDING:
         caveats.append(f"its atoms' charges add up to {total:g}, and {frame.charge:g} is used")

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..aliases import Array
-from ..drivers.evolution import Job
 from ..drivers.files.records import Record
+from ..drivers.jobs import Job
 from ..drivers.planner import GridPlanner
 from ..errors import InputError
 from ..functionals.names import has_energy

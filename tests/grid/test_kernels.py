@@ -20,10 +20,11 @@ from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import SplitOperator, Stepping
+from parallel_tdks.kohn_sham.propagation import SplitOperator
 from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
+from parallel_tdks.kohn_sham.steppers import Stepping
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
 from parallel_tdks.kohn_sham.terms import TERMS
 from parallel_tdks.light.profiles import Profile

@@ -10,10 +10,11 @@ from support import on_nodes, planned_run, tiny
 
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import SplitOperator, Stepping
+from parallel_tdks.kohn_sham.propagation import SplitOperator
 from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.step_fields import StepFields
+from parallel_tdks.kohn_sham.steppers import Stepping
 from parallel_tdks.light.profiles import Profile
 from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.layout import Layout, Team

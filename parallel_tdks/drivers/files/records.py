@@ -9,7 +9,7 @@ import h5py
 from ...aliases import Array
 from ...kohn_sham.propagation import SplitOperator
 from ...run.atomic import FORMAT_VERSION, reading_hdf5, writing_hdf5
-from .orbitals import SUFFIXES, reading_orbitals, save_orbitals
+from .orbitals import SUFFIXES, Sets, reading_orbitals, save_orbitals
 
 
 @dataclass
@@ -27,10 +27,14 @@ class Record:
     timed_steps: int = 0
     at_walls: float = 0.0  # the most electrons that light has driven there
     ground_levels: float = 0.0  # their sum, which tells one ground state from another
+    energy_error: float = 0.0  # when it was last watched, over the energy that has been exchanged
+    metal_error: float = 0.0  # of the poles that stand for it
     first_format: int = FORMAT_VERSION  # of the release that began it
     energies: dict[int, float] = field(default_factory=dict)
     ion_forces: dict[int, Array] = field(default_factory=dict)
     snapshots: dict[int, Array] = field(default_factory=dict)  # [δρ, then force density; x, y, z]
+    ions: dict[int, Array] = field(default_factory=dict)  # [positions or velocities, atom, axis]
+    state: dict[str, Array] = field(default_factory=dict)  # of ions and metal, for a checkpoint
 
     @property
     def steps(self) -> int:
@@ -39,18 +43,24 @@ class Record:
     def until(self, step: int) -> "Record":
         earlier: dict[str, Any] = {
             name: {at: array for at, array in getattr(self, name).items() if at <= step}
-            for name in ("energies", "ion_forces", "snapshots")
+            for name in ("energies", "ion_forces", "snapshots", "ions")
         }
         return replace(self, rows=self.rows[: step + 1], **earlier)
 
 
 _SCALARS = ("time_step", "kick", "deepest_potential", "seconds", "timed_steps")
-_SINCE_FORMAT_2: dict[str, Any] = {"at_walls": 0.0, "ground_levels": 0.0, "first_format": 1}
+_ADDED_LATER: dict[str, Any] = {
+    "energy_error": 0.0,
+    "metal_error": 0.0,
+    "at_walls": 0.0,
+    "ground_levels": 0.0,
+    "first_format": 1,
+}
 
 
 def _write(file: h5py.File, record: Record) -> None:
     file.attrs.update(
-        {name: getattr(record, name) for name in (*_SCALARS, *_SINCE_FORMAT_2)},
+        {name: getattr(record, name) for name in (*_SCALARS, *_ADDED_LATER)},
         units="Hartree atomic units",
     )
     file.create_dataset("rows", data=record.rows, fletcher32=True)
@@ -58,6 +68,11 @@ def _write(file: h5py.File, record: Record) -> None:
     if record.ion_forces:
         file["force_steps"] = list(record.ion_forces)
         file.create_dataset("ion_forces", data=[*record.ion_forces.values()], fletcher32=True)
+    if record.ions:
+        file["ion_steps"] = list(record.ions)
+        file.create_dataset("ions", data=[*record.ions.values()], fletcher32=True)
+    for name, values in record.state.items():
+        file.create_dataset(f"state/{name}", data=values, fletcher32=bool(values.size))
     snapshots = file.create_group("snapshots")
     for step, fields in record.snapshots.items():
         snapshots.create_dataset(str(step), data=fields, fletcher32=True)
@@ -68,7 +83,10 @@ def _read(file: h5py.File, with_snapshots: bool = True) -> Record:
     forces = (
         (file["force_steps"][()].tolist(), file["ion_forces"][()]) if "ion_forces" in file else ()
     )
+    ions = (file["ion_steps"][()].tolist(), file["ions"][()]) if "ions" in file else ()
     return Record(
+        ions=dict(zip(*ions, strict=True)),
+        state={name: values[()] for name, values in file.get("state", {}).items()},
         ion_forces=dict(zip(*forces, strict=True)),
         rows=file["rows"][()],
         energies=dict(zip(steps, energies, strict=True)),
@@ -76,13 +94,13 @@ def _read(file: h5py.File, with_snapshots: bool = True) -> Record:
             int(step): data[()] for step, data in file["snapshots"].items() if with_snapshots
         },
         **{name: file.attrs[name].item() for name in _SCALARS},
-        **{name: type(old)(file.attrs.get(name, old)) for name, old in _SINCE_FORMAT_2.items()},
+        **{name: type(old)(file.attrs.get(name, old)) for name, old in _ADDED_LATER.items()},
     )
 
 
 def save_point(path: Path, record: Record) -> None:
     with writing_hdf5(path, "point") as file:
-        _write(file, record)
+        _write(file, replace(record, state={}))
 
 
 def load_point(path: Path) -> Record:
@@ -90,16 +108,17 @@ def load_point(path: Path) -> Record:
         return _read(file)
 
 
-def _sets(propagator: SplitOperator) -> dict[str, tuple[Array, int]]:
+def _sets(propagator: SplitOperator, blocks: list[list[Array]]) -> Sets:
     return {
-        name + SUFFIXES[stepper.spin]: (propagator.hamiltonian.space.interior(part), stepper.count)
-        for stepper in propagator.steppers
-        for name, part in (("real", stepper.real), ("imaginary", stepper.imaginary))
+        name + SUFFIXES[stepper.spin]: (stepper.stored_space.interior(block), stepper.count)
+        for stepper, of_spin in zip(propagator.steppers, blocks, strict=True)
+        for name, block in zip(stepper.stored_names, of_spin, strict=True)
     }
 
 
 def save_checkpoint(path: Path, propagator: SplitOperator, record: Record) -> None:
-    space, sets = propagator.hamiltonian.space, _sets(propagator)
+    space = propagator.steppers[0].stored_space
+    sets = _sets(propagator, [stepper.stored() for stepper in propagator.steppers])
     save_orbitals(path, "checkpoint", space, sets, lambda file: _write(file, record))
 
 
@@ -110,14 +129,16 @@ def load_checkpoint_record(path: Path) -> Record:
 
 def load_checkpoint(path: Path, propagator: SplitOperator) -> Record:
     """Sets the propagator's state."""
-    space = propagator.hamiltonian.space
+    space, blocks = propagator.hamiltonian.space, [each.stored() for each in propagator.steppers]
 
     def read() -> Record:
         with reading_orbitals(path, "checkpoint", space) as reader:
-            for name, (functions, _) in _sets(propagator).items():
+            for name, (functions, _) in _sets(propagator, blocks).items():
                 reader.fill(name, functions)
             return _read(reader.file, with_snapshots=space.grid.ranks.is_root)
 
     record = space.grid.ranks.together(read)
+    for stepper, filled in zip(propagator.steppers, blocks, strict=True):
+        stepper.restore(filled)
     propagator.step = record.steps
     return record

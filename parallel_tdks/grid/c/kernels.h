@@ -4,6 +4,7 @@
 #include "watch.h"
 
 #include "fields.h"
+#include "folding.h"
 #include "algebra.h"
 #include "parcels.h"
 #include "pointwise.h"

@@ -80,7 +80,7 @@ KERNEL(step_with_partner)(sweep_job *job, const desk *mine, const desk *theirs, 
         if (stage == turns) {
             const int64_t at = n * job->box->size;
             add_density_part(job->box, whole_slab(job->box), job->blocks[0] + at,
-                             job->blocks[1] + at, job->occupations[n], job->density, n == 0);
+                             job->blocks[1] + at, NULL, job->occupations[n], job->density, n == 0);
             book(&job->watch, PHASE_AND_DENSITY);
         }
         for (; stage < turns; stage++) {

@@ -1,11 +1,13 @@
-/* Local operations on complex orbitals, held as separate real and imaginary functions. */
+/* Local operations on complex orbitals, held as separate real and imaginary functions.
+   Unless `ground` is null, the real part is that function plus the one that is held. */
 
 #define FETCH_AHEAD 256 /* numbers; the processor stops fetching at the end of each page */
 
 /* orbital *= (1 - i t) / (1 + i t), which is exp(-i angle) for t = tan(angle / 2).
-   The tangent's series may be cut short: the factor has modulus one for any t. */
+   The tangent's series may be cut short: the factor has modulus one for any t.
+   A change from `ground` is also turned by the tiny angle `lag`. */
 INLINE void rotate_part(const slab *box, brick part, number *real, number *imaginary,
-                        const number *angle)
+                        const number *angle, const number *ground, number lag)
 {
     FOR_EACH_VECTOR(box, part, at) {
         __builtin_prefetch(angle + at + FETCH_AHEAD);
@@ -16,34 +18,45 @@ INLINE void rotate_part(const slab *box, brick part, number *real, number *imagi
         vec factor = 1 / (1 + t2);
         vec cosine = (1 - t2) * factor, sine = (t + t) * factor;
         vec re = load(real + at), im = load(imaginary + at);
+        if (ground) { /* by cosine - 1, which keeps the digits of a small change */
+            const vec less = -t * sine, whole = re + load(ground + at);
+            store(real + at, re + (less * whole + sine * im + lag * im));
+            store(imaginary + at, im + (less * im - sine * whole - lag * re));
+            continue;
+        }
         store(real + at, cosine * re + sine * im);
         store(imaginary + at, cosine * im - sine * re);
     }
 }
 
-/* density += occupation |orbital|^2, where the first orbital starts from zero and a real one has
-   no imaginary part. Not inlined, so that every caller gets the same rounding. */
+/* density += occupation (|orbital|^2 - ground^2), where the first orbital starts from zero and a
+   real one has no imaginary part. Not inlined, so that every caller gets the same rounding. */
 static __attribute__((noinline)) TARGET void
 add_density_part(const slab *box, brick part, const number *real, const number *imaginary,
-                 number occupation, number *density, int is_first)
+                 const number *ground, number occupation, number *density, int is_first)
 {
     FOR_EACH_VECTOR(box, part, at) {
         vec re = load(real + at), im = imaginary ? load(imaginary + at) : splat(0);
         vec before = is_first ? splat(0) : load(density + at);
-        store(density + at, before + occupation * (re * re + im * im));
+        vec factor = ground ? re + 2 * load(ground + at) : re;
+        store(density + at, before + occupation * (re * factor + im * im));
     }
 }
 
-KERNEL(rotate)(const slab *box, int64_t count, number *real, number *imaginary, const number *angle)
+KERNEL(rotate)(const slab *box, int64_t count, number *real, number *imaginary, const number *angle,
+               const number *ground)
 {
+    FLUSH_DENORMALS;
     for (int64_t at = 0; at < count * box->size; at += box->size)
-        rotate_part(box, whole_slab(box), real + at, imaginary + at, angle);
+        rotate_part(box, whole_slab(box), real + at, imaginary + at, angle, ground ? ground + at : NULL, 0);
 }
 
 KERNEL(add_density)(const slab *box, int64_t count, const number *real, const number *imaginary,
-                    const number *occupations, number *density)
+                    const number *ground, const number *occupations, number *density)
 {
+    FLUSH_DENORMALS;
     for (int64_t n = 0; n < count; n++)
         add_density_part(box, whole_slab(box), real + n * box->size,
-                         imaginary ? imaginary + n * box->size : NULL, occupations[n], density, 0);
+                         imaginary ? imaginary + n * box->size : NULL,
+                         ground ? ground + n * box->size : NULL, occupations[n], density, 0);
 }

@@ -13,6 +13,7 @@ typedef struct {
     const bundle *bundles;
     const int32_t *offsets; /* of every vector in the padded slab */
     const float *values;    /* per bundle: [vectors][size][LANES] */
+    const float *duals;     /* null, or likewise: those to project with, in a pass of their own */
     /* As compressed rows: each projector's overlaps, on this slab, with those of later bundles. */
     const int32_t *later_starts, *later;
     const number *later_overlaps;
@@ -32,7 +33,7 @@ INLINE void pass_bundle(const projector_set *set, const bundle *b, const int siz
                         number *overlaps)
 {
     const int32_t *offsets = set->offsets + b->offsets_at, *end = offsets + b->vectors;
-    const float *values = set->values + b->values_at;
+    const float *values = (expands || !set->duals ? set->values : set->duals) + b->values_at;
     vec amount[4], sum[4] = {{0}};
     UNROLL for (int p = 0; p < size; p++) amount[p] = splat(expands ? amounts[b->first + p] : 0);
     for (; offsets < end; offsets++, values += size * LANES) {
@@ -63,7 +64,7 @@ INLINE void pass_brick(const projector_set *set, int64_t index, number *function
 static __attribute__((noinline)) TARGET void apply_projectors(const projector_set *set,
     int64_t index, number *target, const number *amounts, number *next, number *overlaps)
 {
-    if (target && target == next) {
+    if (target && target == next && !set->duals) {
         pass_brick(set, index, target, 1, amounts, 1, overlaps);
         return;
     }

@@ -30,8 +30,10 @@ typedef struct {
     int64_t batch_count, turns_taken;
     number *blocks[MAX_BLOCKS]; /* those left null are scratch */
     /* For a time step, with the real and imaginary parts as blocks 0 and 1; otherwise null. */
-    const number *angle, *occupations;
+    const number *angle, *occupations, *ground, *lags;
     number *density;
+    int64_t adds_to_density;
+    mirror_plane mirrors[3];
     number *amounts; /* room for one number per projector */
     stopwatch watch;
 } sweep_job;
@@ -57,6 +59,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
         function[i] = job->blocks[i] ? job->blocks[i] + orbital * box->size
                                      : work->scratch + (spare++ * work->count + n) * box->size;
     number *next_source = stage < job->sweeps ? function[job->recipe[stage].source] : NULL;
+    const number *ground = job->ground ? job->ground + orbital * box->size : NULL;
 
     stencil_job local = {0};
     if (stage) {
@@ -66,6 +69,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
                               job->shifts[orbital], now->scale, needed_soon(job, orbital, stage)};
         unpack(box, &work->post, job->parcel_length, n, function[now->source], overlaps);
         if (work->post.sent) book(&job->watch, GHOST_EXCHANGE);
+        reflect(box, job->mirrors, function[now->source]);
         for (int64_t p = 0; p < set->total; p++)
             job->amounts[p] = now->scale * set->strengths[p] * overlaps[p];
     }
@@ -77,7 +81,8 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
             stencil(box, &local, part);
             book(&job->watch, STENCIL);
         } else if (job->angle) {
-            rotate_part(box, part, function[0], function[1], job->angle);
+            rotate_part(box, part, function[0], function[1], job->angle, ground,
+                        job->lags ? job->lags[orbital] : 0);
             book(&job->watch, PHASE_AND_DENSITY);
         }
         if (set->starts[index] < set->starts[index + 1]) {
@@ -85,12 +90,12 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
             book(&job->watch, PROJECTORS);
         }
         if (!next_source && job->density) {
-            add_density_part(box, part, function[0], function[1], job->occupations[orbital],
-                             job->density, orbital == 0);
+            add_density_part(box, part, function[0], function[1], ground, job->occupations[orbital],
+                             job->density, orbital == 0 && !job->adds_to_density);
             book(&job->watch, PHASE_AND_DENSITY);
         }
     }
-    if (set->total && stage && next_source == local.target) {
+    if (set->total && !set->duals && stage && next_source == local.target) {
         add_later_bundles(set, job->amounts, overlaps);
         book(&job->watch, PROJECTORS);
     }

@@ -1,12 +1,13 @@
 """The parts of the energy that depend on the density alone."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from ...aliases import Array
 from ...functionals.names import has_energy
 from ...grid.grid import Grid
 from ..systems import Model, Molecule, TermMaker
+from .bias import InBias
 from .double_grid import OnDoubleGrid, has_deep_holes
 from .exchange_correlation import ExchangeCorrelation, WithTail
 from .hartree import Hartree
@@ -56,3 +57,18 @@ def at_rest(term: Term, model: Model, grid: Grid) -> StaticTerm:
     if not has_energy(model.functional):
         return WithTail(model, grid)
     return OnDoubleGrid(model, grid) if model.double_grid else term
+
+
+def moved_terms(terms: Sequence[StaticTerm], model: Model, grid: Grid) -> list[StaticTerm]:
+    """Return the ground state's terms for a model whose ions have moved. Those that do not feel
+    the ions are the same objects."""
+
+    def moved(term: StaticTerm, make: TermMaker) -> StaticTerm:
+        if isinstance(term, InBias):
+            return term.moved(model.molecule)
+        is_local = isinstance(term, ExchangeCorrelation | OnDoubleGrid)
+        if isinstance(term, Hartree) or (is_local and not any(model.molecule.cores)):
+            return term
+        return at_rest(make(model, grid), model, grid)
+
+    return [*map(moved, terms, model.terms)]

@@ -1,4 +1,5 @@
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -45,7 +46,16 @@ class InBias:
             energies[...] = bias.light(plane.reshape(-1, 3))[0].reshape(energies.shape) - zero
         self._of_ions = 0.0  # A jellium's sphere has the mean of a harmonic function at its centre.
         if isinstance(system, Molecule):
-            self._of_ions = -system.charges @ (bias.light(system.positions)[0] - zero)
+            self._of_ions = self._energy_of(system)
+
+    def _energy_of(self, molecule: Molecule) -> float:
+        energies = self._light(np.vstack([molecule.centre, molecule.positions]))[0]
+        return float(molecule.charges @ (energies[0] - energies[1:]))
+
+    def moved(self, molecule: Molecule) -> "InBias":
+        other = copy(self)
+        other._of_ions = self._energy_of(molecule)
+        return other
 
     def energy(self, densities: Array) -> float:
         return self._grid.integrate(total(densities), self._energies) + self._of_ions

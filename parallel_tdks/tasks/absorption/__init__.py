@@ -11,7 +11,6 @@ from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_respons
 from ...drivers.scans import (
     ENLARGE_THE_BOX,
     USE_AN_ABSORBER,
-    choose_method,
     continuous_light,
     make_map_solver,
     plan_scan,
@@ -19,9 +18,9 @@ from ...drivers.scans import (
 from ...errors import InputError
 from ...inputs.light_schema import ALONG_Z
 from ...inputs.schema import (
-    MetalSettings,
     PositionsTable,
     ScanSettings,
+    SpectrumSettings,
     SpectrumTable,
     TimedSettings,
 )
@@ -45,7 +44,7 @@ class AbsorptionTable(SpectrumTable):
     broadening: Positive[Energy] | None = None
 
 
-class Settings(TimedSettings, MetalSettings):
+class Settings(TimedSettings, SpectrumSettings):
     spectrum: AbsorptionTable = AbsorptionTable()
     scan: PositionsTable = PositionsTable()
 
@@ -65,20 +64,17 @@ class Settings(TimedSettings, MetalSettings):
     def is_optical(self) -> bool:
         return True
 
-    @property
-    def is_linear(self) -> bool:
-        return self.spectrum.method == "response" or bool(self.metal_key)
-
-    @property
-    def highest_photon(self) -> float:
-        return self.spectrum.highest
-
 
 def plan(settings: Settings, context: Context) -> Plan:
     spectrum, duration = settings.spectrum, settings.propagation.duration or _DURATION_FS
     axes = sorted({"xyz".index(axis) for axis in spectrum.axes})
     frequencies = np.array(spectrum.energies or _ENERGIES_EV) * EV
-    if choose_method(settings, spectrum) != "response":
+    if not settings.is_linear:
+        if key := settings.metal_key:
+            raise InputError(
+                f'{key}: absorption beside it needs spectrum.method = "response"; in real time, '
+                "use the task pulse, or force-spectrum with a [pulse]"
+            )
         idle = [
             *RESPONSE_KEYS,
             "scan",

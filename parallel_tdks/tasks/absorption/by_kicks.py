@@ -5,11 +5,12 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.evolution import Job
 from ...drivers.files.records import Record
+from ...drivers.jobs import Job
 from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
+from ...inputs.long_steps import Asked
 from ...inputs.schema import SpectrumTable
 from ...inputs.stepping import count_steps
 from ...kohn_sham.observables import CHARGE, DIPOLE
@@ -39,7 +40,7 @@ def plan_kicks(
     duration_fs: float,
     broadening_eV: float | None,
 ) -> Plan:
-    notes, stepping = planner.notes, planner.stepping()
+    notes, stepping = planner.notes, planner.stepping(Asked(lines=frequencies.max()))
     steps = count_steps(duration_fs * FS, stepping, "propagation.duration")
     if frequencies.max() > (highest := 1 / stepping.time_step) and are_given:
         raise InputError(

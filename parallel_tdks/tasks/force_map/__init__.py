@@ -10,7 +10,6 @@ from ...drivers.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn
 from ...drivers.planner import GridPlanner, refuse_beyond_response
 from ...drivers.scans import (
     ENLARGE_THE_BOX,
-    choose_method,
     continuous_light,
     make_map_solver,
     plan_scan,
@@ -22,7 +21,7 @@ from ...imaging.scanning import Scanning
 from ...imaging.values import as_numbers, trapping_potential
 from ...inputs.light import make_pulse, photon_energies, required_pulse
 from ...inputs.light_schema import PulseTable
-from ...inputs.schema import ImageSettings, SpectrumTable
+from ...inputs.schema import ImageSettings, SpectrumSettings
 from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
 from ...output.images import MOST_IMAGES
@@ -37,25 +36,20 @@ MAX_POINTS = 20_000_000
 _ONE_BY_ONE = "use force-spectrum with scan.positions"
 
 
-class Settings(ImageSettings):
+class Settings(ImageSettings, SpectrumSettings):
     refused = {"absorber": f"linear response has no absorber; remove it, or {_ONE_BY_ONE}"}
 
     gives_forces = True
 
     pulse: PulseTable | None = None
-    spectrum: SpectrumTable = SpectrumTable()
 
     @property
     def is_optical(self) -> bool:
         return True
 
     @property
-    def is_linear(self) -> bool:
-        return True
-
-    @property
-    def highest_photon(self) -> float:
-        return self.spectrum.highest
+    def method(self) -> str:
+        return "response"
 
 
 def _check_cycles(pulse: Pulse, tolerance: float) -> None:
@@ -79,7 +73,10 @@ def plan(settings: Settings, context: Context) -> Plan:
         raise InputError(
             "scan: is missing; give x, y, z or gap, like { start = -8, stop = 8, step = 1 }"
         )
-    choose_method(settings, spectrum, settings.pulse)
+    if settings.pulse and (key := settings.metal_key):
+        raise InputError(
+            f"{key}: a map beside it needs continuous light; remove [pulse], or {_ONE_BY_ONE}"
+        )
     refuse_beyond_response(spectrum.energies or [settings.pulse.energy if settings.pulse else 0])
     idle = ["spectrum.damping"] * bool(settings.pulse) + ["pulse.energy"] * bool(spectrum.energies)
     planner = GridPlanner(settings, context, idle)

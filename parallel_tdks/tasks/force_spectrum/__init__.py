@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from ...drivers.limits import WidthProbe, warn_of_retardation
+from ...drivers.metal import MetalPlanner
 from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
 from ...drivers.scans import (
     ENLARGE_THE_BOX,
     USE_AN_ABSORBER,
-    choose_method,
     continuous_light,
     make_map_solver,
     place_light,
@@ -27,7 +27,13 @@ from ...inputs.light import (
 )
 from ...inputs.light_schema import PulseTable
 from ...inputs.places import find_places
-from ...inputs.schema import OutputTable, ScanSettings, SpectrumTable, TimedSettings
+from ...inputs.schema import (
+    OutputTable,
+    ScanSettings,
+    SpectrumSettings,
+    SpectrumTable,
+    TimedSettings,
+)
 from ...run.plan import Context, Plan, saved_table
 from ...run.validation import Energies
 from ...units import ANGSTROM, EV
@@ -45,9 +51,7 @@ class DensitiesTable(OutputTable):
     energies: Annotated[Energies, Field(max_length=50)] | None = None
 
 
-class Settings(TimedSettings, ScanSettings):
-    gives_forces = True
-
+class Settings(TimedSettings, SpectrumSettings, ScanSettings):
     pulse: PulseTable | None = None
     spectrum: ForceSpectrumTable = ForceSpectrumTable()
     scan: StrengthsTable = StrengthsTable()
@@ -58,17 +62,17 @@ class Settings(TimedSettings, ScanSettings):
         return not self.output.atom_forces
 
     @property
-    def is_linear(self) -> bool:
-        return self.spectrum.method == "response" or bool(self.metal_key)
+    def has_pulse(self) -> bool:
+        return self.pulse is not None
 
     @property
-    def highest_photon(self) -> float:
-        return self.spectrum.highest
+    def gives_forces(self) -> bool:  # type: ignore[override]
+        return self.is_linear
 
 
 def _idle(settings: Settings, method: str) -> list[str]:
     idle = ["pulse.energy"] * bool(settings.spectrum.energies)
-    idle += ["output" if settings.metal_key else "spectrum.max_solves"]
+    idle += ["output" if settings.metal_key and method == "response" else "spectrum.max_solves"]
     if method != "response":
         idle += ["propagation.duration"] * (method == "pulses")
         shown = ("output.snapshots", "output.energies", "output.energy_interval")
@@ -79,12 +83,20 @@ def _idle(settings: Settings, method: str) -> list[str]:
 
 def plan(settings: Settings, context: Context) -> Plan:
     spectrum, pulse = settings.spectrum, settings.pulse
-    method = choose_method(settings, spectrum, pulse)
+    if (method := settings.method) == "kick" and (key := settings.metal_key):
+        raise InputError(f'{key}: it needs spectrum.method = "response" or "pulses"')
+    if method == "response" and pulse and (key := settings.metal_key):
+        raise InputError(
+            f"{key}: linear response beside it needs continuous light; remove [pulse], or use "
+            'spectrum.method = "pulses"'
+        )
+    if settings.output.atom_forces and (key := settings.metal_key):
+        raise InputError(f"output.atom_forces: it excludes [{key}]; remove one of them")
     if method != "pulses":
         if settings.output.atom_forces:
             raise InputError(
                 "output.atom_forces: they are of second order in the light, which kicks and linear "
-                'response are not; use spectrum.method = "pulses", without a tip'
+                'response are not; use spectrum.method = "pulses"'
             )
         refuse_retardation(settings.source, "spectrum.method", 'use "pulses"')
         refuse_own_pulses(settings.source, 'use spectrum.method = "pulses"')
@@ -107,8 +119,12 @@ def plan(settings: Settings, context: Context) -> Plan:
         table = table.model_copy(update={"positions": [*map(tuple, at_gaps.round(10).tolist())]})
     points = make_points(spectrum, table, pulse, method, notes)
     frequencies = np.unique([point.energy for point in points]) * EV
-    scanning = None
-    if settings.metal_key:
+    scanning = metal = None
+    if settings.metal_key and method == "pulses":
+        own = [source.energy * EV for source in settings.source if source.energy]
+        metal = MetalPlanner(planner, settings, np.union1d(frequencies, own), phase)
+        light = metal.light
+    elif settings.metal_key:
         scanning, light, _ = plan_scan(planner, settings, frequencies, phase)
     else:
         light = place_light(planner, settings, frequencies, phase)[1]
@@ -131,7 +147,7 @@ def plan(settings: Settings, context: Context) -> Plan:
             everywhere, planner.setup.model.system.centre, frequencies[-1], notes, hint
         )
     if method == "pulses":
-        return plan_pulses(planner, scan, light, settings.output.atom_forces)
+        return plan_pulses(planner, scan, light, settings.output.atom_forces, metal, home)
     if method == "kick":
         return plan_kicks(planner, scan, settings.propagation.duration)
     shape = pulse_shape(points[0].pulse) if points[0].pulse else continuous_light(spectrum, notes)

@@ -5,28 +5,31 @@ from functools import partial
 
 import numpy as np
 
-from ...drivers.evolution import Job
 from ...drivers.files.records import Record
 from ...drivers.grid_run import Report
+from ...drivers.jobs import Job
+from ...drivers.metal import MetalPlanner
 from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
+from ...imaging.metal_in_time import REACTION
 from ...inputs.light import Lighting
+from ...inputs.long_steps import Asked
 from ...inputs.schema import SpectrumTable
 from ...inputs.stepping import count_steps
 from ...inputs.strong_light import StrongLight
 from ...kohn_sham.observables import FORCE, by_profile
-from ...kohn_sham.propagation import Stepping
 from ...kohn_sham.states import Levels
+from ...kohn_sham.steppers import Stepping
 from ...light.pulses import Pulse
+from ...light.strong_field import StrongField
 from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Pulsed
 from ...run.plan import Plan
 from ...run.results import Result
-from ...units import FS
+from ...units import ANGSTROM, EV, FS
 from ..atom_forces import mean_atom_forces, report_atom_forces, with_atom_forces
-from ..pulse import driven_series
-from .points import Scan, place_name, under_pulse
+from .points import Position, Scan, place_name, under_pulse
 
 
 def _pulse(scan: Scan) -> Pulse:
@@ -39,29 +42,47 @@ def _finish(
 ) -> Plan:
     target = ConvergenceTarget(Pulsed(_pulse(scan)), scan.frequencies(), SpectrumTable().tolerance)
     is_ruled_out = scan.absorbs or any(source.retarded for source in jobs[0].sources)
-    is_ruled_out |= bool(jobs[0].forces_every) or any(
+    is_ruled_out |= bool(jobs[0].forces_every or jobs[0].metal) or any(
         beam.pulse != _pulse(scan) for beam in jobs[0].beams
     )
     rival = None if is_ruled_out else (target, [scan.sources[at] for at, _ in scan.profiles()])
     return planner.finish(Propagations(jobs, stepping), report, scan.probe.measure, rival)
 
 
-def plan_pulses(planner: GridPlanner, scan: Scan, light: Lighting, atom_forces: bool) -> Plan:
-    strongest, notes = light.sources(max(point.strength for point in scan.points)), planner.notes
-    pulses = [beam.pulse for beam in light.beams(_pulse(scan))]
-    highest = max(scan.frequencies().max(), *(pulse.frequency for pulse in pulses))
-    stepping = planner.stepping(strongest, highest)
+def plan_pulses(
+    planner: GridPlanner,
+    scan: Scan,
+    light: Lighting,
+    atom_forces: bool,
+    metal: MetalPlanner | None,
+    home: Position,
+) -> Plan:
+    """`home` is the position of a tip that the scan does not move."""
+    notes, centre = planner.notes, planner.setup.model.system.centre
+    lit = [light.beams(p.pulse, p.strength, p.position or home) for p in scan.points if p.pulse]
+    felt = [*map(metal.enhanced, lit)] if metal else lit
+    lights = [StrongLight.of(beams, centre, -planner.setup.binding) for beams in felt]
+    planner.strong_light(felt[int(np.argmax([each.excursions.max() for each in lights]))])
+    fields = [
+        sum(np.linalg.norm(StrongField.of(b.sources, 1, centre).amplitudes) for b in beams)
+        for beams in felt
+    ]
+    strongest = [
+        source for beam in felt[int(np.argmax(np.array(fields)))] for source in beam.sources
+    ]
+    pulses = [*{beam.pulse for beams in lit for beam in beams}]
+    stepping = planner.stepping(Asked(strongest, pulses))
     steps = count_steps(max(pulse.end for pulse in pulses), stepping, "pulse.duration")
     notes.physics |= {f"pulse.{k}": v for k, v in notes.resolved["pulse"].items() if k != "energy"}
-    jobs = [
-        Job(p.name, steps, light.beams(p.pulse, p.strength, p.position), extendable=False)
-        for p in scan.points
-        if p.pulse
-    ]
-    centre, level = planner.setup.model.system.centre, -planner.setup.binding
-    lights = [StrongLight.of(job.beams, centre, level) for job in jobs]
-    planner.strong_light(jobs[int(np.argmax([beam.excursions.max() for beam in lights]))].beams)
-    jobs = [replace(job, ionises=bool(beam.fields)) for job, beam in zip(jobs, lights, strict=True)]
+    jobs = []
+    for point, beams, strong in zip(scan.points, lit, lights, strict=True):
+        job = Job(point.name, steps, beams, extendable=False, ionises=bool(strong.fields))
+        if metal:
+            position = np.multiply(point.position, ANGSTROM) if point.position else metal.nearest
+            job = replace(job, metal=metal.at(position, [beam.pulse for beam in beams]))
+        jobs.append(job)
+    if metal:
+        metal.finish(any(job.ionises for job in jobs))
     jobs = with_atom_forces(jobs, stepping.time_step, planner) if atom_forces else jobs
     return _finish(planner, scan, jobs, stepping, partial(_report_pulses, scan, jobs))
 
@@ -71,8 +92,16 @@ def _report_pulses(
 ) -> None:
     records = {n: r for n, r in records.items() if r.steps == jobs[n].steps}
     count = len(scan.points)
-    means = {scan.points[n]: driven_series(jobs[n], r)[1] for n, r in records.items() if n < count}
+    means = {scan.points[n]: jobs[n].series(r)[1] for n, r in records.items() if n < count}
     scan.tabulate(means, levels, result)
+    if means and jobs[0].metal:
+        works = [
+            (jobs[n].work(r), -jobs[n].work(r, slice(REACTION, None))) for n, r in records.items()
+        ]
+        for name, values in zip(
+            ("absorbed_energy_eV", "metal_energy_eV"), np.transpose(works) / EV, strict=True
+        ):
+            result.tables["force_spectrum"][name], result.summary[name] = values, values.tolist()
     if means and all(n + count in records for n in records if n < count):
         forces = [
             mean_atom_forces(jobs[n], [records[n], records[n + count]])
@@ -85,7 +114,9 @@ def _report_pulses(
 
 
 def plan_kicks(planner: GridPlanner, scan: Scan, duration_fs: float | None) -> Plan:
-    stepping = planner.stepping([], scan.frequencies().max())
+    stepping = planner.stepping(
+        Asked(pulses=[replace(_pulse(scan), frequency=scan.frequencies().max())])
+    )
     steps = count_steps(_pulse(scan).duration, stepping, "pulse.duration")
     if duration_fs:
         if (longer := count_steps(duration_fs * FS, stepping, "propagation.duration")) < steps:

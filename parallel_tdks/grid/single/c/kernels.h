@@ -6,6 +6,7 @@
 #include "../../c/watch.h"
 
 #include "../../c/algebra.h"
+#include "../../c/folding.h"
 #include "../../c/parcels.h"
 #include "../../c/pointwise.h"
 #include "../../c/projectors.h"

@@ -1,0 +1,201 @@
+"""Cayley's steps in single precision, on one side of each mirror plane.
+
+An orbital is φ + χ, with φ that of the ground state. Since (H₀ − ε) φ = 0, only χ needs the sweeps,
+and so rounding errs by a share of what the light has changed, however weak that is. Where the ions
+move, φ is no eigenfunction, and the whole orbital is swept.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..aliases import Array, Points
+from ..grid import single
+from ..grid.folding import Fold, FoldedSites
+from ..grid.operator import ZERO, Operator, PhaseAndDensity, Sweep
+from ..grid.orbitals import OrbitalSpace
+from ..grid.projectors import Site
+from ..grid.step_functions import StepFunctions
+from ..kernels.library import best_kernels
+from ..timing import stopwatch
+from .absorber import Mask
+from .cayley import cayley
+from .forces import ProjectorForces
+from .hamiltonian import Hamiltonian
+from .parities import ParityBasis
+from .states import Channel
+from .steppers import Stepping, SweptOperator
+
+_ROOM, _ROOM_TO_MOVE = 0.1, 0.5  # in hartree, on either side of the spectrum
+
+
+class CayleyStepper:
+    """`sites` are given if they will move, and `highest` is the top of the spectrum of H."""
+
+    def __init__(
+        self,
+        hamiltonian: Hamiltonian,
+        channel: Channel,
+        stepping: Stepping,
+        sites: list[Site] | None,
+        basis: ParityBasis,
+        highest: float,
+    ) -> None:
+        self.spin, self.count, grid = channel.spin, len(channel.energies), hamiltonian.grid
+        self._whole, self.functions = hamiltonian.space, StepFunctions(hamiltonian.space)
+        self.stored_space = OrbitalSpace(grid, best_kernels(single.__name__))
+        mine, orbitals = self._whole.mine(self.count), self.stored_space.padded(channel.orbitals)
+        self._basis = basis
+        self._fold, self._parities = Fold(grid, basis.mirrors), basis.parities[mine]
+        self._space = space = self._fold.space
+        self._ground, self._moves = self._folded(orbitals), sites is not None
+        del orbitals
+        self.stored_names = (
+            ("real", "imaginary") if self._moves else ("real_change", "imaginary_change")
+        )
+        self._levels = (channel.energies @ basis.rotation**2)[mine]
+        self._occupations = (channel.occupations @ basis.rotation**2)[mine]
+        self._parts = space.zeros(len(mine)), space.zeros(len(mine))
+        self._angle, self._density, self._room = space.zeros(), space.zeros(), space.zeros(3, 1)
+        self._at_rest = np.zeros(self._fold.kept(self._density).shape)
+        for occupation, orbital in zip(self._occupations, self._ground, strict=True):
+            self._at_rest += (
+                (not self._moves) * occupation * np.square(self._fold.kept(orbital), dtype=float)
+            )
+
+        self._make_operators(hamiltonian.model.system.sites() if sites is None else sites)
+        self._set_folded_potential(self._fold.fold(channel.potential))
+        room, lowest = _ROOM_TO_MOVE if self._moves else _ROOM, channel.energies[0]
+        top, depth = 1.02 * (highest - lowest) + room, channel.energies[-1] - lowest + room
+        self._recipe = grid.ranks.on_root(lambda: cayley(stepping.time_step, top, depth))
+        self._mask, self._lags = self._make_mask(stepping), self._find_lags(stepping.time_step)
+
+    def _find_lags(self, time_step: float) -> Array:
+        """The rounded stencil misses each level by 10⁻⁶. So χ would turn against φ, and a dipole
+        would drift. Return the angles that undo that in a step."""
+        lags, applied = np.zeros(len(self._levels)), self._room[0]
+        for operator, some in self._by_parity():
+            for n in range(some.start, some.stop):
+                orbital = self._ground[n : n + 1]
+                operator.run([Sweep(0, 1, ZERO, time_step)], [orbital.copy(), applied], self._levels[n : n + 1])
+                lags[n] = -self._space.dot(orbital * self._fold.weights, applied)[0]
+        return self._space.slabs.sum(lags).astype(np.float32)
+
+    def _make_operators(self, sites: list[Site]) -> None:
+        self.operators, self._members = [], []
+        for parity, first, count in zip(*np.unique(self._parities, True, False, True), strict=True):
+            folded = FoldedSites(self._fold, int(parity), sites)
+            self.operators.append(SweptOperator(self._fold.operator(parity, folded(sites)), folded))
+            self._members.append(slice(first, first + count))
+
+    def _make_mask(self, stepping: Stepping) -> Mask | None:
+        if not (absorber := stepping.absorber):
+            return None
+        interval, parities = absorber.interval(stepping.time_step, self.count), self._basis.parities
+        kept = self._narrowed(absorber.kept(self._whole, interval * stepping.time_step))
+        duals = self._ground * self._fold.weights if self._basis.mirrors else self._ground
+        return Mask(interval, kept, self._space, self._ground, duals, parities[:, None] == parities)
+
+    def _narrowed(self, padded: Array, into: Array | None = None) -> Array:
+        return self._fold.fold(self._whole.interior(padded), into)
+
+    def _folded(self, block: Array, into: Array | None = None) -> Array:
+        """It overwrites the block, which has functions in the order of the ground state."""
+        if self._basis.mirrors:
+            self.stored_space.mix(block, self._basis.rotation)
+        return self._fold.fold(self.stored_space.interior(block), into)
+
+    def _by_parity(self) -> Iterator[tuple[Operator, slice]]:
+        return zip((swept.operator for swept in self.operators), self._members, strict=True)
+
+    def _rest(self, some: slice = slice(None)) -> Array | None:
+        """Return what the swept parts leave out."""
+        return None if self._moves else self._ground[some]
+
+    def start(self, orbitals: Array) -> None:
+        self._parts[0][...], self._parts[1][...] = self._ground if self._moves else 0, 0
+
+    def set_potential(self, before: Array, after: Array, share: float) -> None:
+        first, change = map(self._narrowed, (before, after), self._room[:2, 0])
+        change -= first
+        change *= share
+        self._set_folded_potential(np.add(first, change, out=first))
+
+    def _set_folded_potential(self, potential: Array) -> None:
+        for operator, _ in self._by_parity():
+            operator.set_padded_potential(potential)
+
+    def kick(self, angle: Array) -> None:
+        self._space.rotate_phase(*self._parts, self._narrowed(angle), self._rest())
+
+    def _unfold_density(self) -> None:
+        density = self._at_rest + self._fold.kept(self._density)
+        self._fold.unfold(density, 0, self._whole.interior(self.functions.density))
+
+    def begin(self) -> None:
+        self._density[...], occupations = 0, self._occupations.astype(np.float32)
+        self._space.add_density(self._density, occupations, *self._parts, self._rest())
+        self._unfold_density()
+
+    def advance(self, step: int) -> None:
+        if self._mask and step and step % self._mask.interval == 0:
+            self._mask.apply([*self._parts])
+        with stopwatch("folding"):
+            self._narrowed(self.functions.angle, self._angle)
+        for operator, some in self._by_parity():
+            occupations = self._occupations[some].astype(np.float32)
+            around = PhaseAndDensity(
+                self._angle, occupations, self._density, self._rest(some), self._lags[some], some.start > 0
+            )
+            blocks = [part[some] for part in self._parts]
+            operator.run(self._recipe, blocks, self._levels[some], around)
+        with stopwatch("folding"):
+            self._unfold_density()
+
+    def band_energy(self, step: int) -> float:
+        """It is Σ f (ε + ⟨H₀ − ε⟩), which the small errors of the norm do not enter."""
+        space, weights, band = self._space, self._fold.weights, np.zeros(len(self._levels))
+        angle = self._narrowed(self.functions.angle) * np.float32(0.5 * bool(step))
+        real, imaginary, applied = self._room
+        for operator, some in self._by_parity():
+            for n in range(some.start, some.stop):
+                real[0], imaginary[0], one = self._parts[0][n], self._parts[1][n], slice(n, n + 1)
+                space.rotate_phase(real, imaginary, angle, self._rest(one))
+                for part in (real, imaginary):
+                    operator.apply(part, applied, self._levels[one])
+                    band[n] += space.dot(part, applied * weights)[0]
+                if self._mask:  # The electrons that it has taken have left their level too.
+                    change = real - self._ground[one] if self._moves else real
+                    norm = change * (2 * self._ground[one] + change) + imaginary**2
+                    band[n] += self._levels[n] * space.dot(norm, weights[None])[0]
+        return float(self._occupations @ (band + space.slabs.is_root * self._levels))
+
+    def projector_forces(self, projectors: ProjectorForces, step: int) -> Array:
+        angle = self._whole.interior(self.functions.angle)
+
+        def completed(at: Points) -> Array:
+            real, imaginary = (self._fold.values_at(p, self._parities, at) for p in self._parts)
+            orbitals = real + 1j * imaginary.astype(float)
+            if not self._moves:
+                orbitals += self._fold.values_at(self._ground, self._parities, at)
+            return orbitals * np.exp(-0.5j * bool(step) * angle[at])
+
+        return projectors.forces(completed, self._occupations)
+
+    def stored(self) -> list[Array]:
+        """They are unfolded and in the ground state's order, which no layout changes."""
+        if not self._basis.mirrors:
+            return [*self._parts]
+        space = self.stored_space
+        blocks = [space.zeros(len(self._levels)) for _ in self._parts]
+        for block, part in zip(blocks, self._parts, strict=True):
+            for function in zip(
+                self._fold.kept(part), self._parities, space.interior(block), strict=True
+            ):
+                self._fold.unfold(*function)
+            space.mix(block, self._basis.rotation.T)
+        return blocks
+
+    def restore(self, blocks: list[Array]) -> None:
+        for block, part in zip(blocks if self._basis.mirrors else (), self._parts, strict=False):
+            self._folded(block, part)

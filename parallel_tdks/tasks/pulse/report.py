@@ -1,0 +1,136 @@
+"""From the record of one pulse to its result."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ...drivers.files.records import Record
+from ...drivers.jobs import Job
+from ...drivers.limits import WidthProbe, warn_of_ionisation
+from ...imaging.metal_in_time import REACTION
+from ...inputs.model import Setup
+from ...kohn_sham.observables import CHARGE, DIPOLE, FORCE, QUADRUPOLE, QUADRUPOLE_NAMES, TORQUE
+from ...kohn_sham.states import Levels
+from ...run.results import Result, columns
+from ...units import ANGSTROM, ATTONEWTON, EV, FS
+from ..atom_forces import mean_atom_forces, report_atom_forces
+from .harmonics import Harmonics
+
+
+def energy_balance(job: Job, record: Record, absorbs: bool, result: Result) -> dict[str, float]:
+    """Return it in eV, for a finished job."""
+    kept, work = record.energies[record.steps] - record.energies[0], job.work(record)
+    if job.ions:
+        first, last = (job.ions.kinetic_energy(record.ions[at][1]) for at in (0, record.steps))
+        kept += float(last - first)
+    balance = {"absorbed_energy_eV": work if absorbs else kept}
+    if absorbs:
+        balance["escaped_energy_eV"] = work - kept
+        if kept - work > 0.02 * abs(work) + 1e-3 * np.ptp([*record.energies.values()]):
+            result.warn(
+                f"the escaped energy is negative, {(work - kept) / EV:.2g} eV: the absorber takes "
+                "electrons that are still bound, or still swing in the light, and so the "
+                "absorbed energy is wrong too. Enlarge the box"
+            )
+    if job.metal:
+        lost = -job.work(record, slice(REACTION, None))
+        balance |= {"work_eV": work + lost, "metal_energy_eV": lost}
+    return {name: energy / EV for name, energy in balance.items()}
+
+
+@dataclass(frozen=True)
+class PulseReport:
+    jobs: list[Job]
+    harmonics: Harmonics | None  # unless it is dark
+    absorbs: bool
+    probe: WidthProbe
+    setup: Setup
+
+    def __call__(self, result: Result, levels: Levels, records: dict[int, Record]) -> None:
+        if not (record := records.get(0)):  # another part has it
+            return
+        job = self.jobs[0]
+        series, means = job.series(record)
+        rows, to_fs = record.rows, record.time_step / FS
+        result.tables["time_series"] = {
+            "time_fs": np.arange(len(rows)) * to_fs,
+            **columns("force_{}_aN", series[:, FORCE] / ATTONEWTON),
+            **columns("torque_{}_aN_A", series[:, TORQUE] / ATTONEWTON / ANGSTROM),
+            **columns("dipole_{}_eA", rows[:, DIPOLE] / ANGSTROM),
+            **columns("quadrupole_{}_eA2", rows[:, QUADRUPOLE] / ANGSTROM**2, QUADRUPOLE_NAMES),
+            "electrons": levels.occupations.sum() - rows[:, CHARGE],
+        }
+        if record.energies:
+            steps, energies = np.array(sorted(record.energies.items())).T
+            result.tables["energy"] = {"time_fs": steps * to_fs, "energy_eV": energies / EV}
+        _add_snapshots(result, record)
+        if job.ions:
+            _add_ions(result, job, record)
+        result.summary["simulated_fs"] = record.steps * to_fs
+        if record.steps < job.steps:
+            return
+
+        result.summary |= {
+            "mean_force_aN": (means[FORCE] / ATTONEWTON).tolist(),
+            "mean_torque_aN_A": (means[TORQUE] / ATTONEWTON / ANGSTROM).tolist(),
+            "lost_electrons" if self.absorbs else "norm_error": float(rows[-1, CHARGE]),
+        }
+        if len(records) == 2:
+            forces = mean_atom_forces(job, [*records.values()])
+            report_atom_forces(result, forces[None], means[None, FORCE], {})
+        if record.steps in record.energies:
+            result.summary |= energy_balance(job, record, self.absorbs, result)
+        if missed := sorted(set(job.snapshots) - set(record.snapshots)):
+            result.warn(
+                f"output.snapshots: {missed[0] * to_fs:g} fs had passed before the run was resumed"
+            )
+        self.warn(result, levels, {0: record})
+        if self.harmonics:
+            result.tables["harmonics"] = self.harmonics.table(record)
+            self.harmonics.warn([result.tables["harmonics"]], levels, result)
+
+    def warn(self, result: Result, levels: Levels, records: dict[int, Record]) -> None:
+        """Warn of the limits that these finished jobs have met."""
+        if beams := self.jobs[0].beams:
+            power = beams[0].pulse.mean_square()
+            self.probe.warn(
+                result, [(None, power, self.jobs[n].series(r)[1]) for n, r in records.items()]
+            )
+        if not self.absorbs:
+            warn_of_ionisation(result, levels, "photons", [b.pulse.frequency / EV for b in beams])
+        if paths := [each[0] for record in records.values() for each in record.ions.values()]:
+            box, start = self.setup.model.box, self.setup.positions * ANGSTROM
+            depths = box.depth(*np.transpose(paths)).min(axis=1)
+            if depths.min() < min(
+                self.setup.least_room, box.depth(*start.T).min() - 0.3 * ANGSTROM
+            ):
+                result.warn(
+                    f"atom {depths.argmin() + 1} comes within {depths.min() / ANGSTROM:.2g} Å of a "
+                    "wall, which pushes it back; enlarge grid.vacuum"
+                )
+
+
+def _add_snapshots(result: Result, record: Record) -> None:
+    for step, fields in sorted(record.snapshots.items()):
+        time = f"{step * record.time_step / FS:.8g}fs"
+        result.fields[f"induced_density_{time}_e_per_A3"] = fields[0] * ANGSTROM**3
+        result.fields[f"force_density_{time}_aN_per_A3"] = fields[1:] * ANGSTROM**3 / ATTONEWTON
+
+
+def _add_ions(result: Result, job: Job, record: Record) -> None:
+    assert job.ions
+    positions, velocities = np.stack([record.ions[at] for at in sorted(record.energies)], axis=1)
+    table, kinetic = result.tables["energy"], job.ions.kinetic_energy(velocities) / EV
+    positions, velocities = positions / ANGSTROM, velocities * FS / ANGSTROM
+    table |= {"ions_kinetic_energy_eV": kinetic, "total_energy_eV": table["energy_eV"] + kinetic}
+    result.geometry |= {
+        "path_A": positions,
+        "path_velocities_A_per_fs": velocities,
+        "free_coordinates": job.ions.free,
+    }
+    gained = job.ions.masses @ (velocities[-1] - velocities[0]) * ANGSTROM / FS
+    result.summary |= {
+        "final_positions_A": positions[-1].tolist(),
+        "final_velocities_A_per_fs": velocities[-1].tolist(),
+        "momentum_gained_aN_fs": (gained / ATTONEWTON / FS).tolist(),
+    }
