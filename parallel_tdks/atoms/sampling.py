@@ -2,7 +2,7 @@
 
 import math
 from dataclasses import dataclass
-from functools import lru_cache, partial
+from functools import cache, lru_cache, partial
 from typing import Any
 
 import numpy as np
@@ -32,11 +32,10 @@ def interpolate(table: Array, distance: Array) -> Array:
 
 @dataclass(frozen=True)
 class Radial:
-    """A table on RADII that goes on as tail / r. Without a tail it is usually a density."""
+    """A table on RADII that goes on as tail / r. Without a tail it is a density."""
 
     table: Array
     tail: float = 0.0
-    is_density: bool = True
 
     def _job(self, offsets: Points) -> Any:
         return best_kernels(__package__).new(
@@ -45,8 +44,7 @@ class Radial:
             intervals=min(len(np.trim_zeros(self.table, "b")) + 30, len(RADII) - 1),
             step=RADIAL_STEP,
             tail=self.tail,
-            # A density's spline dips below zero where its table ends.
-            least=0 if self.is_density and not self.tail else -np.inf,
+            least=-np.inf if self.tail else 0,  # a spline dips below zero where its table ends
             **{f"n{axis}": along.size for axis, along in zip("xyz", offsets, strict=True)},
             **{f"{axis}s": along.ravel() for axis, along in zip("xyz", offsets, strict=True)},
         )
@@ -73,14 +71,42 @@ def real_harmonics(l: int, offsets: Array) -> Array:
     return np.vstack([np.real(harmonics), np.imag(harmonics)[1:]])
 
 
+@cache
+def _polynomials(l: int) -> Array:
+    """Return the harmonics as [m, term], in the order of c/kernels.h."""
+    powers = [(i, j, l - i - j) for i in range(l, -1, -1) for j in range(l - i, -1, -1)]
+    points = np.random.default_rng(0).normal(size=(4 * len(powers), 3))
+    points /= np.linalg.norm(points, axis=1, keepdims=True)
+    terms = (points[:, None] ** np.array(powers)).prod(axis=2)
+    weights = np.linalg.lstsq(terms, real_harmonics(l, points).T)[0].T
+    return np.ascontiguousarray(np.where(np.abs(weights) > 1e-10, weights, 0))
+
+
+@lru_cache(maxsize=64)
+def _channels(pseudo: Pseudopotential) -> tuple[Any, int, float]:
+    """Return those of c/kernels.h, the number of projectors, and their radius."""
+    channels, count = [], 0
+    for projector in pseudo.projectors:
+        tables = {
+            "spline": _spline(projector.r_beta.tobytes()),
+            "harmonics": _polynomials(projector.l),
+        }
+        channels.append(tables | {"intervals": len(RADII) - 1, "l": projector.l, "first": count})
+        count += 2 * projector.l + 1
+    radius = max(RADII[np.flatnonzero(p.r_beta)[-1]] for p in pseudo.projectors)
+    return best_kernels(__package__).new("channel", *channels), count, radius
+
+
 def _projector_values(pseudo: Pseudopotential, offsets: Array) -> Array:
-    distance = np.linalg.norm(offsets, axis=1).clip(1e-6)
-    momenta = {projector.l for projector in pseudo.projectors}
-    harmonics = {l: real_harmonics(l, offsets) / distance for l in momenta}
-    return np.vstack([interpolate(p.r_beta, distance) * harmonics[p.l] for p in pseudo.projectors])
+    (channels, count, _), offsets = _channels(pseudo), np.ascontiguousarray(offsets, float)
+    arguments = len(pseudo.projectors), channels, RADIAL_STEP, len(offsets), offsets
+    best_kernels(__package__).call(
+        "sample_projectors", *arguments, values := np.empty((count, len(offsets)))
+    )
+    return values
 
 
 def projector_site(pseudo: Pseudopotential, position: Array) -> Site:
-    radius = max(RADII[np.flatnonzero(p.r_beta)[-1]] for p in pseudo.projectors)
+    radius = _channels(pseudo)[2]
     strengths = np.array([p.strength for p in pseudo.projectors for _ in range(2 * p.l + 1)])
     return Site(position, radius, strengths, partial(_projector_values, pseudo))

@@ -8,7 +8,7 @@ on the plane, which counts half.
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import partial
-from itertools import product
+from itertools import compress, product
 
 import numpy as np
 
@@ -121,13 +121,13 @@ class FoldedSites:
     def _values(self, site: Site, projectors: Array | slice, offsets: Array) -> Array:
         to_planes = self._fold.whole.centre - site.position
         near = [axis for axis in self._fold.axes if abs(to_planes[axis]) < site.radius]
-        values = np.zeros((len(site.strengths), len(offsets)))
-        for flips in product((False, True), repeat=len(near)):
-            axes, images = np.compress(flips, near).astype(int), offsets.copy()
-            images[:, axes] = 2 * to_planes[axes] - offsets[:, axes]
-            inside = np.flatnonzero(np.einsum("pa,pa->p", images, images) < site.radius**2)
-            sign = (-1) ** sum(self._parity >> axis & 1 for axis in axes.tolist())
-            values[:, inside] += sign * site.evaluate(images[inside])
+        values = site.evaluate(offsets)
+        for flips in [*product((False, True), repeat=len(near))][1:]:
+            axes, images = [*compress(near, flips)], offsets.copy()
+            for axis in axes:
+                images[:, axis] = 2 * to_planes[axis] - offsets[:, axis]
+            is_odd = sum(self._parity >> axis & 1 for axis in axes) % 2
+            (np.subtract if is_odd else np.add)(values, site.evaluate(images), out=values)
         return values[projectors]
 
     def __call__(self, sites: Sequence[Site]) -> list[Site]:

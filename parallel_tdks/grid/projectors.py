@@ -19,6 +19,8 @@ _BUNDLE = 4  # projectors that c/projectors.h takes at a time
 
 @dataclass(frozen=True)
 class Site:
+    """Its projectors vanish beyond its radius."""
+
     position: Array
     radius: float
     strengths: Array

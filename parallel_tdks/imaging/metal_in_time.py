@@ -70,7 +70,8 @@ class MetalInTime:
         planes: Array = flat.reshape(len(x), 3, y.shape[1] // 3, 3, z.shape[1] // 3)
         along_x = x.reshape(len(x), 3, x.shape[1] // 3)
         return np.array(
-            [np.tensordot(along_x[:, a], planes[:, b, :, c], (0, 0)).ravel() for a, b, c in _KINDS], float
+            [np.tensordot(along_x[:, a], planes[:, b, :, c], (0, 0)).ravel() for a, b, c in _KINDS],
+            float,
         )
 
     def _at_ions(self, positions: Array) -> Array:

@@ -7,21 +7,23 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kohn_sham.cayley import plasma_limit
+from ..kohn_sham.cayley import plasma_limit, pumping_limit
 from ..kohn_sham.systems import JelliumSphere, Model
 from ..light.pulses import Pulse
-from ..light.sources import Source
+from ..light.sources import Dipole, Source
 from ..units import EV, FS
 from .light import deepest_potential
 
 _LONGEST = 0.02 * FS
-_OF_PLASMA_LIMIT = 0.75
-_IN_BONDS, _IN_JELLIUM = 1.2, 2.0  # the highest density over a free atom's, or the background's
+_OF_PLASMA_LIMIT = 0.88
+_IN_BONDS = 0.25  # what a bond adds to a free atom's highest density, as in N₂
+_IN_JELLIUM = 2.0  # the highest density over the background's
 _STEPS_PER_CYCLE = 50  # A polarizability then errs by (ω dt / 2)² = 0.4%.
 _LINE_SHIFT = 8e-3 * EV
 # The phase that a line may lose during a pulse. On its flank a force changes by a fifth of that.
-_PHASE_FOR_FORCES, _PHASE_FOR_HARMONICS = 0.035, 0.4
-_KICK = 0.6  # the largest phase that the light gives in one step
+_PHASE_FOR_FORCES, _PHASE_FOR_HARMONICS = 0.035, 1.0
+_LAG_OF_IONS = 0.15  # ΔV in a bond that they compress, before H₀ catches up
+_KICK = 0.45  # the largest phase that the light gives in one step
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,7 @@ class Asked:
     pulses: Sequence[Pulse] = ()
     lines: float = 0.0  # the highest energy of a spectrum by kicks
     harmonics: float = 0.0  # the energy of the highest
+    moves_ions: bool = False
 
     @property
     def frequency(self) -> float:
@@ -46,7 +49,7 @@ def peak_density(model: Model) -> float:
     """Return a guess from above."""
     if isinstance(system := model.system, JelliumSphere):
         return _IN_JELLIUM * model.electrons / (4 / 3 * np.pi * system.radius**3)
-    return _IN_BONDS * max(float(atom.density.max()) for atom in system.atoms.values())
+    return _IN_BONDS + max(float(atom.density.max()) for atom in system.atoms.values())
 
 
 def _for_shift(shift: float, energy: float) -> float:
@@ -76,10 +79,16 @@ def accuracy_limits(asked: Asked, model: Model) -> dict[str, float]:
     }
 
 
-def longest_step(asked: Asked, model: Model) -> tuple[float, str]:
-    """Return it, and what sets it."""
+def longest_step(asked: Asked, model: Model, spread: float) -> tuple[float, str]:
+    """Return it, and what sets it. `spread` is the width of the spectrum of H."""
+    wide = deepest_potential([s for s in asked.sources if not isinstance(s, Dipole)], model.box)
+    highest, cause = (
+        wide + _LAG_OF_IONS * asked.moves_ions,
+        "light" if wide > _LAG_OF_IONS else "ions",
+    )
     limits = accuracy_limits(asked, model) | {
         "the plasma frequency": _OF_PLASMA_LIMIT * plasma_limit(peak_density(model)),
+        f"the potential of the {cause}": math.sqrt(pumping_limit(spread, 1) / (highest + 1e-30)),
         "the usual upper bound": _LONGEST,
     }
     reason = min(limits, key=limits.__getitem__)

@@ -14,7 +14,7 @@ from ..structures.structure import IDLE_VELOCITIES
 from ..units import AMU, ANGSTROM, FS, KELVIN
 from .model import Setup
 
-_LONGEST_STEP = 0.04 * FS  # a two-hundredth of the fastest vibration
+_FOR_HYDROGEN, _LONGEST_STEP = 0.035 * FS, 0.1 * FS  # The step grows as the cube root of the mass.
 _STEPS_PER_CYCLE = 12  # of the light
 _FASTEST = 0.5 * ANGSTROM / FS
 
@@ -58,7 +58,8 @@ def plan_ions(
             f"ions: an atom starts at {speed * FS / ANGSTROM:.3g} Å/fs, and the limit is "
             f"{_FASTEST * FS / ANGSTROM:g}; check the structure's velocities and ions.temperature"
         )
-    longest = min(_LONGEST_STEP, 2 * np.pi / max(frequency, 1e-9) / _STEPS_PER_CYCLE)
+    longest = _FOR_HYDROGEN * setup.masses[free.any(axis=1)].min() ** (1 / 3)
+    longest = min(longest, _LONGEST_STEP, 2 * np.pi / max(frequency, 1e-9) / _STEPS_PER_CYCLE)
     interval = max(1, int(longest / time_step + 1e-6))
     notes.settle("ions.move", True)
     notes.physics |= {"the ions' masses": setup.masses.tolist(), "the ions' step": interval}

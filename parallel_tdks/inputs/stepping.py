@@ -9,6 +9,7 @@ from ..kohn_sham.cayley import Cayley, plasma_limit
 from ..kohn_sham.eigensolver import highest_kinetic_energy
 from ..kohn_sham.propagators import PROPAGATORS, Propagator
 from ..kohn_sham.steppers import Stepping
+from ..light.sources import Dipole
 from ..run.folder import Physics, first_difference
 from ..run.plan import Context, Notes
 from ..units import ANGSTROM, EV, FS
@@ -65,7 +66,7 @@ def _short_steps(
 
 
 def _long_steps(given: float | None, setup: Setup, asked: Asked, notes: Notes) -> _Choice:
-    longest, reason = longest_step(asked, setup.model)
+    longest, reason = longest_step(asked, setup.model, _spread(setup))
     default, limit = round_down(longest / FS), plasma_limit(peak_density(setup.model)) / FS
     if (step := given or default) > _OVER_PLASMA_GUESS * limit:
         raise InputError(
@@ -81,7 +82,8 @@ def _long_steps(given: float | None, setup: Setup, asked: Asked, notes: Notes) -
             f"{default:g} fs keeps forces within 1%, lines within 10 meV and harmonics within 20%"
         )
     remark = f"it is set by {reason}" if step == default else f"the default is {default:g} fs"
-    return _Choice("cayley", step, Cayley.foreseen(step * FS, _spread(setup)), remark)
+    well = deepest_potential([s for s in asked.sources if isinstance(s, Dipole)], setup.model.box)
+    return _Choice("cayley", step, Cayley.foreseen(step * FS, _spread(setup), well), remark)
 
 
 def _choose(
@@ -97,7 +99,7 @@ def _choose(
             step, notes.origins["propagation.time_step"] = None, "the highest photon energy"
     if method not in (None, "cayley"):
         return _short_steps(str(method), step, setup, asked, notes)
-    longest, reason = longest_step(asked, setup.model)
+    longest, reason = longest_step(asked, setup.model, _spread(setup))
     if step or longest > _WORTH_IT * FS * _usual_short_step(PROPAGATORS["verlet"], setup, asked):
         return _long_steps(step, setup, asked, notes)
     remark = f"Cayley's steps would be no longer, because of {reason}"

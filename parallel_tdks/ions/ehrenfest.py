@@ -2,35 +2,37 @@
 
 The ions take a step of velocity Verlet for every few of the electrons. Between two of those they
 move evenly, and their potentials and projectors are interpolated: a jump would excite the
-electrons. H₀ follows them with each atom's screened potential, so that ΔV stays small.
+electrons. H₀ follows them with the potential of free atoms, and catches up with that of the bonds
+once it lags.
 """
 
 from dataclasses import dataclass, replace
 from itertools import compress
 
 import numpy as np
-from scipy.special import erfc
 
 from ..aliases import Array
-from ..atoms.pseudopotential import RADII
-from ..atoms.sampling import Radial
 from ..errors import ComputationError
 from ..grid.mirrors import MIRRORS
 from ..grid.projectors import Projectors, Site
+from ..kohn_sham.cayley import pumping_limit
 from ..kohn_sham.forces import ProjectorForces
-from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.hamiltonian import Hamiltonian, potential_of
 from ..kohn_sham.propagation import SplitOperator
 from ..kohn_sham.states import GroundState
 from ..kohn_sham.steppers import Stepping
 from ..kohn_sham.symmetry import Operation, fitting, symmetrised
 from ..kohn_sham.systems import Model
-from ..kohn_sham.terms import moved_terms
+from ..kohn_sham.terms import StaticTerm, moved_terms
 from ..kohn_sham.terms.bias import biases_of
+from ..kohn_sham.terms.exchange_correlation import ExchangeCorrelation
+from ..kohn_sham.terms.hartree import Hartree
+from ..kohn_sham.terms.ionic import Ionic
 from ..timing import stopwatch
 from ..units import ANGSTROM, FS
 
 _SKIN = 0.15  # bohr that an atom may move before its projectors need other points
-_FADE = erfc((RADII - 2.5) / 0.5) / 2 * (RADII < 4.5)
+_SHARE_OF_LIMIT, _CATCHING_UP = 0.4, 0.2
 _AT_A_WALL = 1.0 * ANGSTROM
 
 
@@ -82,17 +84,11 @@ class Ehrenfest(SplitOperator):
         )
         self._arriving = self._leaving = ions.velocities  # before and after their last push
         self._drift: Array | None = None  # the grid's own net force at the start, on each atom
-        molecule, self._potentials = self._model.molecule, list[Array]()
-        screened = {
-            kind: kind.local + molecule.atoms[kind.symbol].screening
-            for kind in set(molecule.species)
-        }
-        self._screened = [
-            Radial(_FADE * screened[kind], is_density=False) for kind in molecule.species
-        ]
-        self._between_atoms = self._space.own_planes(ground.potentials) - self._of_atoms(
-            self.positions
-        )
+        self._potentials: list[Array] = []
+        at_start = self._of_free_atoms(self._model, self.terms)
+        self._of_bonds = self._space.own_planes(ground.potentials) - at_start
+        spread = ground.levels.highest - ground.levels.energies[0]
+        self._most_lag = _SHARE_OF_LIMIT * pumping_limit(spread, self.time_step)
         self._swept = [swept for stepper in self.steppers for swept in stepper.operators]
         self._anchors = np.full(self.positions.shape, np.inf)  # about which projectors have points
         self._aim_at(self.positions)
@@ -106,21 +102,25 @@ class Ehrenfest(SplitOperator):
         sites = self._model.moved_to(positions).molecule.sites()
         return [replace(site, radius=site.radius + _SKIN) for site in sites]
 
-    def _of_atoms(self, positions: Array) -> Array:
-        field = (grid := self.hamiltonian.grid).zeros()
-        for position, potential in zip(positions, self._screened, strict=True):
-            potential.add_to(field, grid.offsets_from(position))
-        return field
+    def _of_free_atoms(self, model: Model, terms: list[StaticTerm]) -> Array:
+        """Return the potential of their superposed densities, in the LDA."""
+        grid = self.hamiltonian.grid
+        screening = Hartree(model, grid), ExchangeCorrelation(replace(model, functional="pz"), grid)
+        ions = (term for term in terms if isinstance(term, Ionic))
+        return potential_of([*screening, *ions], model.molecule.neutral_density(grid)[None])
 
     def state(self) -> dict[str, Array]:
         """Return what a checkpoint holds of them. It is taken at one of their steps."""
         assert self._drift is not None
-        return {"positions": self.positions, "arriving": self._arriving, "drift": self._drift}
+        state = {"positions": self.positions, "arriving": self._arriving, "drift": self._drift}
+        whole = [*map(self.hamiltonian.grid.gather, self._arrived_with)]
+        return state | {"bonds": np.array(whole if self.hamiltonian.grid.ranks.is_root else [])}
 
     def restore(self, state: dict[str, Array]) -> None:
         self.positions, self._leaving, self._drift = (
             state[name] for name in ("positions", "arriving", "drift")
         )
+        self._of_bonds = state["bonds"][:, self.hamiltonian.grid.planes].copy()
         self._aim_at(self.positions)
         self._arrive()
 
@@ -132,10 +132,9 @@ class Ehrenfest(SplitOperator):
                 operator.projectors = Projectors(operator.space, own(sites), operator.shares, True)
             self._tables = self._sampled(self.positions)
         self._next_positions, self._next_tables = positions, self._sampled(positions)
-        self._next_terms = moved_terms(
-            self.terms, self._model.moved_to(positions), self.hamiltonian.grid
-        )
-        self._next_in_operator = self._between_atoms + self._of_atoms(positions)
+        model = self._model.moved_to(positions)
+        self._next_terms = moved_terms(self.terms, model, self.hamiltonian.grid)
+        self._next_in_operator = self._of_bonds + self._of_free_atoms(model, self._next_terms)
         self._next_padded = [
             self._space.spread(of_spin, self._space.zeros()) for of_spin in self._next_in_operator
         ]
@@ -206,6 +205,13 @@ class Ehrenfest(SplitOperator):
         velocities = self._arriving + bool(self.step) * half
         self._leaving = velocities + half
         self._check_room(positions := self.positions + span * self._leaving)
+        self._arrived_with = self._of_bonds
+        lag = (
+            np.sum([0 * self._in_operator + each for each in self._potentials], axis=0)
+            - self._in_operator
+        )
+        if self.hamiltonian.grid.max(lag) > self._most_lag:
+            self._of_bonds = self._of_bonds + _CATCHING_UP * lag
         self._aim_at(positions)
         self._change = self._in_operator - self._next_in_operator
         for now, later, potential in zip(
@@ -226,6 +232,8 @@ class Ehrenfest(SplitOperator):
 
     def advance(self) -> None:
         with stopwatch("moving the ions"):
+            for stepper in self.steppers if self.are_due and self.step else ():
+                stepper.follow_levels(self.time_step)
             self._interpolate(self._share + 0.5 / self.ions.interval)
         super().advance()
         if self.are_due:

@@ -20,19 +20,22 @@ from ..grid.factors import product_recipe, stable_factors
 from ..grid.operator import Sweep
 
 _REAL, _IMAGINARY, _DAMPED, _SCRATCH = range(4)
-_NEAR_ZERO, _SLACK = 2e-5, 1.0  # |s − 1| ≤ _NEAR_ZERO + _SLACK |a|³ / (1 + a²), and s ≥ 1/2
-import os
-
-_SLACK = float(os.environ.get("SLACK", _SLACK))
+_DEEP_WELL = 0.1  # the phase that it gives in a step
+_NEAR_ZERO = 2e-5  # |s − 1| ≤ _NEAR_ZERO + |a|³ / (1 + a²), and s ≥ 1/2
 
 
 @dataclass(frozen=True)
 class Cayley:
+    """With `has_wells` the kicks take Cayley's form too, (1 − iΔV dt/2) / (1 + iΔV dt/2). A state
+    in the deep well of a source then solves its static equation exactly; free electrons fare better
+    with the exponential."""
+
     sweeps: int  # as foreseen before the ground state
+    has_wells: bool = False
 
     @staticmethod
-    def foreseen(dt: float, spread: float) -> "Cayley":
-        return Cayley(4 + round(3.4 * np.sqrt(spread * dt / 2)))
+    def foreseen(dt: float, spread: float, well: float) -> "Cayley":
+        return Cayley(4 + round(3.4 * np.sqrt(spread * dt / 2)), well * dt > _DEEP_WELL)
 
     def longest_step(self, spread: float) -> float:
         """The spectrum of H sets no limit; the plasma frequency does."""
@@ -42,6 +45,12 @@ class Cayley:
 def plasma_limit(density: float) -> float:
     """Return the step at which the kicks of the Hartree potential overshoot: ω_p dt = 2."""
     return float(2 / np.sqrt(4 * np.pi * density))
+
+
+def pumping_limit(spread: float, dt: float) -> float:
+    """Return the ΔV that turns the highest states on to π in a step. Where s ≠ 1, they then
+    grow."""
+    return 4 / (spread * dt**2)
 
 
 def _rounded_up(value: float) -> float:
@@ -55,7 +64,7 @@ def _fit(degree: int, top: float, depth: float) -> Array | None:
 
     a = top * np.sin(np.linspace(0, np.pi / 2, 12 * degree)) ** 2
     a = np.concatenate([a, np.linspace(-depth, min(top, 1), 50), [0]])
-    allowed = _NEAR_ZERO + _SLACK * np.abs(a) ** 3 / (1 + a**2)
+    allowed = _NEAR_ZERO + np.abs(a) ** 3 / (1 + a**2)
     low, high = 1 / (a**2 + 1 + allowed), 1 / (a**2 + 1 / (1 + np.minimum(allowed, 1)))
     values = chebyshev.chebvander((2 * a + depth - top) / (top + depth), degree)
     scaled, middle = 2 * values / (high - low)[:, None], (high + low) / (high - low)

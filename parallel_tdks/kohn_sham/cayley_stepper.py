@@ -19,14 +19,16 @@ from ..grid.step_functions import StepFunctions
 from ..kernels.library import best_kernels
 from ..timing import stopwatch
 from .absorber import Mask
-from .cayley import cayley
+from .cayley import Cayley, cayley
 from .forces import ProjectorForces
+from .gauge import Gauge
 from .hamiltonian import Hamiltonian
 from .parities import ParityBasis
 from .states import Channel
 from .steppers import Stepping, SweptOperator
 
 _ROOM, _ROOM_TO_MOVE = 0.1, 0.5  # in hartree, on either side of the spectrum
+_LEVELS_MOVE, _TIME_TO_TURN_BACK = 0.4, 10.0
 
 
 class CayleyStepper:
@@ -45,7 +47,8 @@ class CayleyStepper:
         self._whole, self.functions = hamiltonian.space, StepFunctions(hamiltonian.space)
         self.stored_space = OrbitalSpace(grid, best_kernels(single.__name__))
         mine, orbitals = self._whole.mine(self.count), self.stored_space.padded(channel.orbitals)
-        self._basis = basis
+        assert isinstance(stepping.propagator, Cayley)
+        self._basis, self._has_wells = basis, stepping.propagator.has_wells
         self._fold, self._parities = Fold(grid, basis.mirrors), basis.parities[mine]
         self._space = space = self._fold.space
         self._ground, self._moves = self._folded(orbitals), sites is not None
@@ -53,8 +56,9 @@ class CayleyStepper:
         self.stored_names = (
             ("real", "imaginary") if self._moves else ("real_change", "imaginary_change")
         )
-        self._levels = (channel.energies @ basis.rotation**2)[mine]
-        self._occupations = (channel.occupations @ basis.rotation**2)[mine]
+        levels, occupations = np.array([channel.energies, channel.occupations]) @ basis.rotation**2
+        self._levels, self._occupations = levels[mine], occupations[mine]
+        self._first_levels = self._levels
         self._parts = space.zeros(len(mine)), space.zeros(len(mine))
         self._angle, self._density, self._room = space.zeros(), space.zeros(), space.zeros(3, 1)
         self._at_rest = np.zeros(self._fold.kept(self._density).shape)
@@ -68,7 +72,16 @@ class CayleyStepper:
         room, lowest = _ROOM_TO_MOVE if self._moves else _ROOM, channel.energies[0]
         top, depth = 1.02 * (highest - lowest) + room, channel.energies[-1] - lowest + room
         self._recipe = grid.ranks.on_root(lambda: cayley(stepping.time_step, top, depth))
-        self._mask, self._lags = self._make_mask(stepping), self._find_lags(stepping.time_step)
+        duals = self._ground * self._fold.weights if basis.mirrors else self._ground
+        self._mask, self._lags = (
+            self._make_mask(stepping, duals),
+            self._find_lags(stepping.time_step),
+        )
+        self._gauge = (
+            None
+            if self._moves
+            else Gauge(space, self._ground, duals, levels, occupations, basis.parities)
+        )
 
     def _find_lags(self, time_step: float) -> Array:
         """The rounded stencil misses each level by 10⁻⁶. So χ would turn against φ, and a dipole
@@ -77,7 +90,11 @@ class CayleyStepper:
         for operator, some in self._by_parity():
             for n in range(some.start, some.stop):
                 orbital = self._ground[n : n + 1]
-                operator.run([Sweep(0, 1, ZERO, time_step)], [orbital.copy(), applied], self._levels[n : n + 1])
+                operator.run(
+                    [Sweep(0, 1, ZERO, time_step)],
+                    [orbital.copy(), applied],
+                    self._levels[n : n + 1],
+                )
                 lags[n] = -self._space.dot(orbital * self._fold.weights, applied)[0]
         return self._space.slabs.sum(lags).astype(np.float32)
 
@@ -88,16 +105,18 @@ class CayleyStepper:
             self.operators.append(SweptOperator(self._fold.operator(parity, folded(sites)), folded))
             self._members.append(slice(first, first + count))
 
-    def _make_mask(self, stepping: Stepping) -> Mask | None:
+    def _make_mask(self, stepping: Stepping, duals: Array) -> Mask | None:
         if not (absorber := stepping.absorber):
             return None
         interval, parities = absorber.interval(stepping.time_step, self.count), self._basis.parities
         kept = self._narrowed(absorber.kept(self._whole, interval * stepping.time_step))
-        duals = self._ground * self._fold.weights if self._basis.mirrors else self._ground
         return Mask(interval, kept, self._space, self._ground, duals, parities[:, None] == parities)
 
     def _narrowed(self, padded: Array, into: Array | None = None) -> Array:
         return self._fold.fold(self._whole.interior(padded), into)
+
+    def _phase(self, angle: Array) -> Array:
+        return 2 * np.arctan(angle / 2) if self._has_wells else angle
 
     def _folded(self, block: Array, into: Array | None = None) -> Array:
         """It overwrites the block, which has functions in the order of the ground state."""
@@ -140,35 +159,59 @@ class CayleyStepper:
     def advance(self, step: int) -> None:
         if self._mask and step and step % self._mask.interval == 0:
             self._mask.apply([*self._parts])
+        if self._gauge and step % self._gauge.interval == 0:
+            self._gauge.turn_back(*self._parts)
         with stopwatch("folding"):
-            self._narrowed(self.functions.angle, self._angle)
+            angle = self._phase(self._narrowed(self.functions.angle, self._angle))
         for operator, some in self._by_parity():
             occupations = self._occupations[some].astype(np.float32)
             around = PhaseAndDensity(
-                self._angle, occupations, self._density, self._rest(some), self._lags[some], some.start > 0
+                angle,
+                occupations,
+                self._density,
+                self._rest(some),
+                self._lags[some],
+                some.start > 0,
             )
             blocks = [part[some] for part in self._parts]
             operator.run(self._recipe, blocks, self._levels[some], around)
         with stopwatch("folding"):
             self._unfold_density()
 
+    def follow_levels(self, time_step: float) -> None:
+        """The polynomial suits an orbital that is nearly real, and has its own level as its
+        shift."""
+        space, weights, applied = self._space, self._fold.weights, self._room[0]
+        potential = self._narrowed(self.functions.angle, self._angle) / np.float32(time_step)
+        sums = np.zeros((3, len(self._levels)))
+        for operator, some in self._by_parity():
+            for n in range(some.start, some.stop):
+                real, imaginary = (part[n : n + 1] for part in self._parts)
+                operator.apply(real, applied, self._first_levels[n : n + 1])
+                applied += potential * real
+                weighted = real * weights
+                sums[:, n] = [space.dot(weighted, each)[0] for each in (real, imaginary, applied)]
+        norms, mixed, rises = space.slabs.sum(sums)
+        rises = rises / norms.clip(0.1) - mixed / _TIME_TO_TURN_BACK
+        self._levels = self._first_levels + rises.clip(-_LEVELS_MOVE, _LEVELS_MOVE)
+
     def band_energy(self, step: int) -> float:
         """It is Σ f (ε + ⟨H₀ − ε⟩), which the small errors of the norm do not enter."""
         space, weights, band = self._space, self._fold.weights, np.zeros(len(self._levels))
-        angle = self._narrowed(self.functions.angle) * np.float32(0.5 * bool(step))
+        angle = self._phase(self._narrowed(self.functions.angle)) * np.float32(0.5 * bool(step))
         real, imaginary, applied = self._room
         for operator, some in self._by_parity():
             for n in range(some.start, some.stop):
                 real[0], imaginary[0], one = self._parts[0][n], self._parts[1][n], slice(n, n + 1)
                 space.rotate_phase(real, imaginary, angle, self._rest(one))
                 for part in (real, imaginary):
-                    operator.apply(part, applied, self._levels[one])
+                    operator.apply(part, applied, self._first_levels[one])
                     band[n] += space.dot(part, applied * weights)[0]
                 if self._mask:  # The electrons that it has taken have left their level too.
                     change = real - self._ground[one] if self._moves else real
                     norm = change * (2 * self._ground[one] + change) + imaginary**2
-                    band[n] += self._levels[n] * space.dot(norm, weights[None])[0]
-        return float(self._occupations @ (band + space.slabs.is_root * self._levels))
+                    band[n] += self._first_levels[n] * space.dot(norm, weights[None])[0]
+        return float(self._occupations @ (band + space.slabs.is_root * self._first_levels))
 
     def projector_forces(self, projectors: ProjectorForces, step: int) -> Array:
         angle = self._whole.interior(self.functions.angle)
@@ -178,7 +221,7 @@ class CayleyStepper:
             orbitals = real + 1j * imaginary.astype(float)
             if not self._moves:
                 orbitals += self._fold.values_at(self._ground, self._parities, at)
-            return orbitals * np.exp(-0.5j * bool(step) * angle[at])
+            return orbitals * np.exp(-0.5j * bool(step) * self._phase(angle[at]))
 
         return projectors.forces(completed, self._occupations)
 

@@ -28,8 +28,11 @@ _UNSCREENED = 4  # spacings beyond the core, out to which the local potential is
 _MOST_STRENGTH = 1e3  # in hartree; more tells of a singular ⟨φ|χ⟩
 
 
-def _values_at(values: Array, corner: Array, spacing: float, offsets: Array) -> Array:
-    return values[:, *np.rint((offsets - corner) / spacing).astype(int).T]
+def _values_at(
+    values: Array, corner: Array, spacing: float, radius: float, offsets: Array
+) -> Array:
+    indices = np.rint((offsets - corner) / spacing).astype(int).clip(0, values.shape[1] - 1)
+    return values[:, *indices.T] * (np.linalg.norm(offsets, axis=1) < radius)
 
 
 class _Builder:
@@ -114,7 +117,7 @@ class _Builder:
             )
         values, rim = ((basis @ mixtures).T / h**1.5).reshape(-1, *shape), len(STENCIL) - 1
         values = values[:, rim:-rim, rim:-rim, rim:-rim].astype(np.float32)
-        values_at = partial(_values_at, values, offsets[rim, rim, rim], h)
+        values_at = partial(_values_at, values, offsets[rim, rim, rim], h, self._radius)
         return Site(position, self._radius, strengths, values_at)
 
 

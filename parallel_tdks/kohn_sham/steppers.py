@@ -54,6 +54,9 @@ class Stepper(Protocol):
 
     def advance(self, step: int) -> None: ...
 
+    def follow_levels(self, time_step: float) -> None:
+        """Adapt to levels that have moved with the ions; needs the angles."""
+
     def band_energy(self, step: int) -> float:
         """Return this rank's part."""
 
@@ -119,6 +122,9 @@ class PolynomialStepper:
         if self._mask and step and step % self._mask.interval == 0:
             self._mask.apply(self.orbitals.parts)
         self.orbitals.step(around)
+
+    def follow_levels(self, time_step: float) -> None:
+        """Short steps do not depend on them."""
 
     def band_energy(self, step: int) -> float:
         space, band, (angle, *scratch) = self._space, np.zeros(len(self.real)), self._room

@@ -16,7 +16,9 @@ TRAJECTORY = "trajectory.xyz"
 
 def structure_files(result: Result) -> dict[str, Callable[[Path], None]]:
     writers: dict[str, Callable[[Path], None]] = {}
-    if "path_A" in result.geometry:
+    if "path_velocities_A_per_fs" in result.geometry:
+        writers[TRAJECTORY] = partial(_write_dynamics, result)
+    elif "path_A" in result.geometry:
         writers[TRAJECTORY] = partial(write_trajectory, result)
         if result.status == "done":
             writers["relaxed.xyz"] = partial(_write_relaxed, result)
@@ -41,10 +43,8 @@ def _write_frames(frames: list[Any], path: Path, columns: list[str] | None = Non
         write_extxyz(target, frames, columns=columns)
 
 
-def _write_relaxed(result: Result, path: Path) -> None:
-    """Write the structure with the masses, charge, spin and constraints of the run, so that the
-    next task has them."""
-    atoms, system = _atoms(result, result.geometry["positions_A"]), result.input["system"]
+def _add_charge_and_spin(result: Result, atoms: Any) -> None:
+    system = result.input["system"]
     if charge := system["charge"]:
         atoms.info["charge"] = charge
     charges = result.geometry.get("initial_charges")
@@ -55,12 +55,20 @@ def _write_relaxed(result: Result, path: Path) -> None:
         atoms.info["multiplicity"] = round(moment) + 1
     if system["moments"] and abs(sum(system["moments"]) - result.magnetic_moment) < 0.5:
         atoms.set_initial_magnetic_moments(system["moments"])
+
+
+def _columns(atoms: Any, free: Array) -> list[str]:
+    others = [name for name in atoms.arrays if name not in ("numbers", "positions")]
+    return ["symbols", "positions", *others, *["move_mask"] * (not free.all())]
+
+
+def _write_relaxed(result: Result, path: Path) -> None:
+    """Write the structure with the masses, charge, spin and constraints of the run, so that the
+    next task has them."""
+    _add_charge_and_spin(result, atoms := _atoms(result, result.geometry["positions_A"]))
     if not (free := result.geometry["free_coordinates"]).all():
         atoms.set_constraint(_constraints(free))
-    others = [name for name in atoms.arrays if name not in ("numbers", "positions")]
-    _write_frames(
-        [atoms], path, ["symbols", "positions", *others, *["move_mask"] * (not free.all())]
-    )
+    _write_frames([atoms], path, _columns(atoms, free))
 
 
 def _constraints(free: Array) -> list[Any]:
@@ -81,6 +89,20 @@ def write_trajectory(result: Result, path: Path) -> None:
     ):
         atoms.calc = SinglePointCalculator(atoms, energy=energy, forces=forces)
     _write_frames(frames, path)
+
+
+def _write_dynamics(result: Result, path: Path) -> None:
+    """Each frame has its momenta and constraints, so that another run can start from it."""
+    from ase.units import fs
+
+    frames = [_atoms(result, positions) for positions in result.geometry["path_A"]]
+    table, free = result.tables["energy"], result.geometry["free_coordinates"]
+    for n, atoms in enumerate(frames):
+        atoms.set_velocities(result.geometry["path_velocities_A_per_fs"][n] / fs)
+        atoms.info |= {"time_fs": table["time_fs"][n], "energy": table["energy_eV"][n]}
+        _add_charge_and_spin(result, atoms)
+        atoms.set_constraint([] if free.all() else _constraints(free))
+    _write_frames(frames, path, _columns(frames[0], free))
 
 
 def _write_modes(result: Result, path: Path) -> None:

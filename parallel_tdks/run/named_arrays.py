@@ -15,6 +15,8 @@ _UNITS = {
     **{f"_A{power}_per_eV": f"Å^{power}/eV" for power in range(2, 17, 2)},
     "_per_eV": "1/eV",
     "_eV_per_fs": "eV/fs",
+    "_A_per_fs": "Å/fs",
+    "_aN_fs": "aN fs",
     "_V_per_A": "V/Å",
     "_aN_per_A": "aN/Å",
     "_N_per_m": "N/m",

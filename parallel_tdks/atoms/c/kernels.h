@@ -2,6 +2,8 @@
 #include <math.h>
 #include <simd.h>
 
+#define BLOCK 128 /* points */
+
 typedef struct {
     const double *spline; /* [interval][power, from the third down] */
     int64_t intervals;    /* beyond them the function is tail / r */
@@ -54,5 +56,58 @@ KERNEL(add_radial_gradient)(const radial_job *job, const double *field, double *
             plain += part, by_z += part * job->zs[k];
         }
         sums[0] += plain * x, sums[1] += plain * y, sums[2] += by_z;
+    }
+}
+
+/* The 2l + 1 projectors of one radial function, whose spline is that of r times it. */
+typedef struct {
+    const double *spline;
+    int64_t intervals, l, first; /* `first` is the row of its first projector */
+    const double *harmonics;     /* [m][term]: for the powers x^i y^j z^k, descending in i, then j */
+} channel;
+
+INLINE void sample_channel(const channel *c, const int l, int64_t count, const double *room,
+                           int64_t stride, double *values)
+{
+    const double *radial = room, *unit = room + 2 * BLOCK;
+    for (int m = 0; m < 2 * l + 1; m++) {
+        const double *weights = c->harmonics + m * (l + 1) * (l + 2) / 2;
+        INDEPENDENT for (int64_t p = 0; p < count; p++) {
+            double sum = 0;
+            int term = 0;
+            UNROLL for (int i = l; i >= 0; i--)
+                UNROLL for (int j = l - i; j >= 0; j--) {
+                    double product = weights[term++];
+                    UNROLL for (int k = 0; k < l; k++)
+                        product *= unit[(k < i ? 0 : k < i + j ? 1 : 2) * BLOCK + p];
+                    sum += product;
+                }
+            values[(c->first + m) * stride + p] = radial[p] * sum;
+        }
+    }
+}
+
+/* values[projector][point] at offsets[point][axis] from the atom, for l up to 4. */
+KERNEL(sample_projectors)(int64_t channels, const channel *each, double step, int64_t points,
+                          const double *offsets, double *values)
+{
+    double room[5 * BLOCK], *const distance = room + BLOCK, *const unit = room + 2 * BLOCK;
+    for (int64_t first = 0; first < points; first += BLOCK) {
+        const int64_t count = points - first < BLOCK ? points - first : BLOCK;
+        for (int64_t p = 0; p < count; p++) {
+            const double *at = offsets + 3 * (first + p);
+            const double r = sqrt(at[0] * at[0] + at[1] * at[1] + at[2] * at[2]);
+            const double inverse = r > 0 ? 1 / r : 0;
+            distance[p] = r < 1e-6 ? 1e-6 : r;
+            UNROLL for (int a = 0; a < 3; a++) unit[a * BLOCK + p] = r > 0 ? at[a] * inverse : a == 2;
+        }
+        for (const channel *c = each; c < each + channels; c++) {
+            const radial_job job = {c->spline, c->intervals, step, 0, -INFINITY};
+            double slope;
+            for (int64_t p = 0; p < count; p++)
+                room[p] = radial_value(&job, distance[p], &slope) / distance[p];
+            UNROLL for (int l = 0; l <= 4; l++)
+                if (c->l == l) sample_channel(c, l, count, room, points, values + first);
+        }
     }
 }

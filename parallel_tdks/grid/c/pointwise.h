@@ -16,16 +16,12 @@ INLINE void rotate_part(const slab *box, brick part, number *real, number *imagi
         vec a = load(angle + at), a2 = a * a;
         vec t = a * (splat(0.5) + a2 * (splat(1.0 / 24) + a2 * splat(1.0 / 240))), t2 = t * t;
         vec factor = 1 / (1 + t2);
-        vec cosine = (1 - t2) * factor, sine = (t + t) * factor;
-        vec re = load(real + at), im = load(imaginary + at);
-        if (ground) { /* by cosine - 1, which keeps the digits of a small change */
-            const vec less = -t * sine, whole = re + load(ground + at);
-            store(real + at, re + (less * whole + sine * im + lag * im));
-            store(imaginary + at, im + (less * im - sine * whole - lag * re));
-            continue;
-        }
-        store(real + at, cosine * re + sine * im);
-        store(imaginary + at, cosine * im - sine * re);
+        vec sine = (t + t) * factor, less = -t * sine; /* cosine - 1 keeps its digits */
+        vec re = load(real + at), im = load(imaginary + at), whole = re;
+        vec to_real = sine * im, to_imaginary = less * im;
+        if (ground) whole += load(ground + at), to_real += lag * im, to_imaginary -= lag * re;
+        store(real + at, re + (less * whole + to_real));
+        store(imaginary + at, im + (to_imaginary - sine * whole));
     }
 }
 

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...aliases import Array
 from ...run.figures import legend_beside
 from ...run.results import Result, Table
 from .captions import lit_system, system_name
@@ -21,7 +22,7 @@ def _largest(table: Table, pattern: str, labels: Sequence[str]) -> dict[str, flo
     return {k: np.abs(table[pattern.format(k)]).max() for k in labels if pattern.format(k) in table}
 
 
-def _present(
+def present(
     table: Table,
     pattern: str,
     labels: Sequence[str] = "xyz",
@@ -33,7 +34,7 @@ def _present(
     return [label for label, size in sizes.items() if size >= share * max(scale, *sizes.values())]
 
 
-def _plot(axes: Axes, table: Table, x: str, pattern: str, labels: Sequence[str]) -> None:
+def plot_components(axes: Axes, table: Table, x: str, pattern: str, labels: Sequence[str]) -> None:
     for n, label in enumerate(labels):
         colour = f"C{_PAIRS.index(label) if label in _PAIRS else 'xyz'.index(label)}"
         values = table[pattern.format(label)]
@@ -41,13 +42,24 @@ def _plot(axes: Axes, table: Table, x: str, pattern: str, labels: Sequence[str])
     axes.margins(x=0)
 
 
-def _stacked(figure: Figure, count: int) -> list[Axes]:
+def stacked(figure: Figure, count: int) -> list[Axes]:
     figure.set_size_inches(7.5, max(4.2, 1 + 1.7 * count))
     return [*figure.subplots(count, sharex=True, squeeze=False)[:, 0]]
 
 
 def _in_pulse(result: Result) -> str:
-    return f"{lit_system(result)}\nPulse of {result.input['pulse']['energy']:g} eV"
+    if not (sources := result.input.get("source")):
+        return f"{system_name(result)} in the dark"
+    energy = result.input["pulse"]["energy"] or sources[0]["energy"]
+    return f"{lit_system(result)}\nPulse of {energy:.4g} eV"
+
+
+def lowest_shown(orders: Array, power: Array) -> float:
+    """Return a power just below the weakest harmonic, and so above the dips between them."""
+    nearest = orders.round().astype(int)
+    np.maximum.at(peaks := np.zeros(nearest[-1] + 1), nearest, power)
+    pairs = np.maximum(peaks[1:], peaks[:-1]) if len(peaks) > 1 else peaks  # Even ones may vanish.
+    return float(np.clip(pairs.min() / 100, power.max() / 1e15, power.max() / 1e3))
 
 
 def _levels(figure: Figure, result: Result) -> None:
@@ -68,16 +80,16 @@ def _levels(figure: Figure, result: Result) -> None:
 
 def _force(figure: Figure, result: Result) -> None:
     table, force, torque = result.tables["time_series"], "force_{}_aN", "torque_{}_aN_A"
-    turns = _present(table, torque, scale=max(_largest(table, force, "xyz").values()))
-    panels = _stacked(figure, 1 + bool(turns))
-    _plot(panels[0], table, "time_fs", force, _present(table, force))
+    turns = present(table, torque, scale=max(_largest(table, force, "xyz").values()))
+    panels = stacked(figure, 1 + bool(turns))
+    plot_components(panels[0], table, "time_fs", force, present(table, force))
     panels[0].set(ylabel="force (aN)", title=f"Force on {_in_pulse(result)}")
     if mean := result.summary.get("mean_force_aN"):
         main = int(np.argmax(np.abs(mean)))
         label = f"mean: {mean[main]:.3g} aN"
         panels[0].axhline(mean[main], color="k", linestyle="--", linewidth=1, label=label)
     if turns:
-        _plot(panels[1], table, "time_fs", torque, turns)
+        plot_components(panels[1], table, "time_fs", torque, turns)
         panels[1].set(ylabel="torque (aN Å)")
     panels[-1].set(xlabel="time (fs)")
     for axes in panels:
@@ -88,14 +100,14 @@ def _multipoles(figure: Figure, result: Result) -> None:
     table = result.tables["time_series"]
     dipole, quadrupole = "dipole_{}_eA", "quadrupole_{}_eA2"
     scale = max((_largest(table, dipole, "xyz") | _largest(table, quadrupole, _PAIRS)).values())
-    dipoles = _present(table, dipole, scale=scale, share=10 * _NOISE)
-    pairs = _present(table, quadrupole, _PAIRS, scale / 50)
-    panels = _stacked(figure, len(dipoles) + bool(pairs))
+    dipoles = present(table, dipole, scale=scale, share=10 * _NOISE)
+    pairs = present(table, quadrupole, _PAIRS, scale / 50)
+    panels = stacked(figure, len(dipoles) + bool(pairs))
     for axes, axis in zip(panels, dipoles, strict=False):
-        _plot(axes, table, "time_fs", dipole, axis)
+        plot_components(axes, table, "time_fs", dipole, axis)
         axes.set(ylabel=f"$d_{axis}$ (e Å)")
     if pairs:
-        _plot(panels[-1], table, "time_fs", quadrupole, pairs)
+        plot_components(panels[-1], table, "time_fs", quadrupole, pairs)
         panels[-1].set(ylabel="quadrupole (e Å²)")
         legend_beside(panels[-1])
     panels[0].set(title=f"Induced moments of {_in_pulse(result)}")
@@ -104,9 +116,15 @@ def _multipoles(figure: Figure, result: Result) -> None:
 
 def _energy(figure: Figure, result: Result) -> None:
     table, series = result.tables["energy"], result.tables["time_series"]
-    panels = _stacked(figure, 1 + bool(result.input.get("absorber")))
+    panels = stacked(figure, 1 + bool(result.input.get("absorber")))
     gained = table["energy_eV"] - table["energy_eV"][0]
-    panels[0].plot(table["time_fs"], gained, ".-", markersize=3)
+    if (kinetic := table.get("ions_kinetic_energy_eV")) is None:
+        panels[0].plot(table["time_fs"], gained, ".-", markersize=3)
+    else:
+        panels[0].plot(table["time_fs"], gained, label="electrons, with the\nions' repulsion")
+        panels[0].plot(table["time_fs"], kinetic - kinetic[0], label="ions, kinetic")
+        panels[0].plot(table["time_fs"], gained + kinetic - kinetic[0], "k--", label="total")
+        legend_beside(panels[0])
     panels[0].set(ylabel="energy gained (eV)", title=f"Energy of {_in_pulse(result)}")
     for charge in panels[1:]:
         charge.plot(series["time_fs"], series["electrons"][0] - series["electrons"])
@@ -126,14 +144,20 @@ def _harmonics(figure: Figure, result: Result) -> None:
     kinds = [
         (pattern, shown, name)
         for pattern, labels, name in both
-        if (shown := _present(table, pattern, labels, scale, _NOISE**2))
+        if (shown := present(table, pattern, labels, scale, _NOISE**2))
     ]
-    panels, last = _stacked(figure, len(kinds)), round(table["order"][-1])
+    panels, last = stacked(figure, len(kinds)), round(table["order"][-1])
     figure.set_figheight(1.6 + 2.4 * len(kinds))
     for axes, (pattern, labels, name) in zip(panels, kinds, strict=True):
-        _plot(axes, table, "order", pattern, labels)
-        top = max(axes.dataLim.ymax, 1e-250)
-        axes.set(ylabel=name, ylim=(top * 1e-15, top * 10), yscale="log")
+        plot_components(axes, table, "order", pattern, labels)
+        power = np.max([table[pattern.format(label)] for label in labels], axis=0).clip(1e-250)
+        axes.set(
+            ylabel=name, ylim=(lowest_shown(table["order"], power), 4 * power.max()), yscale="log"
+        )
+        if held := result.summary.get("harmonics_hold_to_order"):
+            axes.axvspan(
+                held + 0.5, table["order"][-1], color="0.92", label="needs a\nshorter step"
+            )
         axes.grid(axis="x", linewidth=0.4)
         legend_beside(axes)
     panels[0].set(title=f"Harmonics of {_in_pulse(result)}")
@@ -155,7 +179,7 @@ def _absorption(figure: Figure, result: Result) -> None:
     table, axes = result.tables["absorption"], figure.subplots()
     if len(_largest(table, pattern := "strength_{}_per_eV", "xyz")) > 1:
         axes.fill_between(table["energy_eV"], table["strength_per_eV"], color="0.8", label="mean")
-    _plot(axes, table, "energy_eV", pattern, _present(table, pattern))
+    plot_components(axes, table, "energy_eV", pattern, present(table, pattern))
     if weak_peaks := result.summary.get("weak_peaks_eV"):
         _magnify(axes, table, weak_peaks)
     subject = lit_system(result) if result.input.get("tip") else system_name(result)

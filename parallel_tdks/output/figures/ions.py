@@ -1,11 +1,11 @@
-"""A relaxation's course, and vibrational spectra."""
+"""A relaxation's course, the motion of ions, and vibrational spectra."""
 
 from functools import partial
 
 import numpy as np
 from matplotlib.figure import Figure
 
-from ...run.figures import Drawing
+from ...run.figures import Drawing, legend_beside
 from ...run.named_arrays import unit_of
 from ...run.results import Result
 from .captions import system_name
@@ -24,6 +24,23 @@ def _relaxation(figure: Figure, result: Result) -> None:
     )
     force.set(xlabel="step", ylabel="largest force (eV/Å)")
     force.xaxis.get_major_locator().set_params(integer=True)
+
+
+def _motion(figure: Figure, result: Result) -> None:
+    """It shows the atoms that move furthest, each along the direction in which it moves most."""
+    from ase.data import chemical_symbols
+
+    moves, axes = result.geometry["path_A"] - result.geometry["path_A"][0], figure.subplots()
+    sizes = np.abs(moves).max(axis=0)
+    for atom in sorted(np.argsort(-sizes.max(axis=1).round(7), kind="stable")[:_LABELLED]):
+        axis, symbol = (
+            sizes[atom].argmax(),
+            chemical_symbols[result.geometry["atomic_numbers"][atom]],
+        )
+        label = f"{symbol}{atom} along {'xyz'[axis]}"
+        axes.plot(result.tables["energy"]["time_fs"], moves[:, atom, axis], label=label)
+    axes.set(xlabel="time (fs)", ylabel="displacement (Å)", title=f"Ions of {system_name(result)}")
+    legend_beside(axes)
 
 
 def _spectrum(column: str, title: str, label: str, figure: Figure, result: Result) -> None:
@@ -50,6 +67,8 @@ def _spectrum(column: str, title: str, label: str, figure: Figure, result: Resul
 
 def drawings(result: Result) -> dict[str, Drawing]:
     found: dict[str, Drawing] = {"relaxation": _relaxation} if "relaxation" in result.tables else {}
+    if "path_velocities_A_per_fs" in result.geometry:
+        found["ions"] = _motion
     if table := result.tables.get("vibrations"):
         name = system_name(result)
         found["infrared"] = partial(

@@ -152,6 +152,9 @@ class _Light:
         )
         if isinstance(stepping.propagator, Cayley):
             held = highest_harmonic(stepping.time_step, self.asked.duration)
+        if held < order * self._frequency:
+            text = f"this step holds them to order {max(int(held / self._frequency), 1)}"
+            self._planner.notes.show("harmonics", f"{text}; harmonics.max_order asks for more")
         return Harmonics(self._frequency, table.window, order, self.strong, held)
 
 
@@ -199,7 +202,11 @@ def plan(settings: Settings, context: Context) -> Plan:
     make_planner = moving_planner if settings.ions.move else GridPlanner
     planner = make_planner(settings, context, settings.idle, beams=beams)
     light = _Light(settings, planner)
-    stepping, ions, interval = planner.stepping(light.asked), None, 1
+    stepping, ions, interval = (
+        planner.stepping(replace(light.asked, moves_ions=settings.ions.move)),
+        None,
+        1,
+    )
     time_step = stepping.time_step
     if settings.ions.move:
         free = free_coordinates("ions.fixed", settings.ions.fixed, planner)

@@ -94,4 +94,4 @@ def report_delays(
             if not name.startswith("quadrupole")
         },
     }
-    report.harmonics.warn(spectra, levels, result)
+    report.harmonics.warn(levels, result)

@@ -1,6 +1,5 @@
 """The harmonics of a pulse: which are asked for, and their table."""
 
-from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from typing import Annotated
 
@@ -23,7 +22,6 @@ _POINTS_PER_ORDER, _LEAST_ORDERS = 50, 16
 _NONLINEAR = (
     0.5 * EV
 )  # the light's potential, from which harmonics are held without being asked for
-_STANDS_OUT = 1e-8  # of the strongest
 
 
 class HarmonicsTable(Table):
@@ -68,7 +66,7 @@ class Harmonics:
             **columns("quadrupole_{}_A4_per_fs2", power[:, 3:], QUADRUPOLE_NAMES),
         }
 
-    def warn(self, tables: Sequence[Columns], levels: Levels, result: Result) -> None:
+    def warn(self, levels: Levels, result: Result) -> None:
         cutoff = replace(self.light, binding=-levels.energies[-1]).cutoff / self.frequency
         if cutoff > self.max_order:
             result.warn(
@@ -78,13 +76,8 @@ class Harmonics:
         if (held := max(self.held / self.frequency, 1)) >= self.max_order:
             return
         result.summary["harmonics_hold_to_order"] = last = int(held)
-        for table in tables:
-            power = sum(table[f"dipole_{axis}_A2_per_fs2"] for axis in "xyz")
-            beyond = np.where(table["order"] > last + 0.7, power, 0)
-            stands_out = beyond.max() > _STANDS_OUT * np.max(power) and not self.light.fields
-            if stands_out or cutoff > held + 1:
-                result.warn(
-                    f"harmonics above order {last} may err by more than 20% with this time step; "
-                    "to hold them, give harmonics.max_order and start again with --overwrite"
-                )
-                return
+        if cutoff > held + 1:
+            result.warn(
+                f"harmonics above order {last} may err by more than 20% with this time step; "
+                "to hold them, give harmonics.max_order and start again with --overwrite"
+            )

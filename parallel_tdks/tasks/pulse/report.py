@@ -87,7 +87,7 @@ class PulseReport:
         self.warn(result, levels, {0: record})
         if self.harmonics:
             result.tables["harmonics"] = self.harmonics.table(record)
-            self.harmonics.warn([result.tables["harmonics"]], levels, result)
+            self.harmonics.warn(levels, result)
 
     def warn(self, result: Result, levels: Levels, records: dict[int, Record]) -> None:
         """Warn of the limits that these finished jobs have met."""
