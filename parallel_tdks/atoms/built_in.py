@@ -42,6 +42,10 @@ KNOWN_ERRORS = {
     'excited ion; system.pseudopotentials.Ne = "optimised" is closer',
     BuiltIn("Cu", OPTIMISED): "the built-in potential of Cu puts the d levels of CuH 0.3 eV above "
     "an all-electron calculation's; check lines that start from d levels with a file",
+    BuiltIn(
+        "Pt", OPTIMISED
+    ): "the built-in potential of Pt puts the highest level of PtH2 0.18 eV above "
+    "PySCF's; check lines that start from d levels with a file",
 }
 
 

@@ -19,6 +19,8 @@ class Speeds:
     sweep: float = 1.4e-9  # per point of a real function
     projector: float = 0.6e-9  # per point that one covers
     phase_and_density: float = 2e-9  # per point of an orbital
+    single: float = 0.5  # these three in single precision, over their times in double
+    folding: float = 1.5e-9  # per point of a slab, for angle and density in single precision
     fields: float = 35e-9  # per point: Poisson, exchange-correlation, observables
     gradient: float = 25e-9  # per point, more for a GGA
     product: float = 0.06e-9  # a multiplication and addition of matrices
@@ -35,12 +37,16 @@ def seconds(work: Workload, layout: Layout, speeds: Speeds) -> dict[str, float]:
     (nx, ny, nz), planes, groups = work.box.shape, work.planes(layout), layout.orbital_groups
     load, points = sum(heaviest_load(count, layout) for count in work.channels), planes * ny * nz
     sweep = work.swept_points * planes / nx * speeds.sweep + work.covered(layout) * speeds.projector
+    if work.is_single:  # No partner helps.
+        load = work.orbitals_of(0, layout) * speeds.single * work.swept_share(layout)
     per_point = work.spins * (speeds.fields + work.uses_gradient * speeds.gradient)
     in_orbitals = load * (work.sweeps * sweep + points * speeds.phase_and_density)
     parts = {
         "orbitals": in_orbitals + work.calls(0, layout) * speeds.call,
         "fields": -(-planes // groups) * ny * nz * per_point,
     }
+    if work.is_single:
+        parts["folding"] = work.spins * points * speeds.folding
     if work.mixes_orbitals:
         squares, moved = sum(n**2 for n in work.channels), work.orbitals_of(0, layout) * points
         cubes = 0 if work.responds else _SOLVE_PRODUCTS * squares * max(work.channels)

@@ -33,7 +33,8 @@ def memory_of_a_rank(work: Workload, layout: Layout) -> float:
         later = 0.9 * orbitals + changes + (3 + batch) * function + 10 * pairs
         later += 20 * field + (3 + 12 * work.uses_gradient) * work.spins * fields
     else:
-        later = (3 + work.absorbs) * orbitals + (4 * batch + 3 * work.spins) * function
+        copies = 2 + 2.5 * work.swept_share(layout) if work.is_single else 3 + work.absorbs
+        later = copies * orbitals + (4 * batch + 3 * work.spins) * function
         later = (later + 16 * fields + 6 * pairs * work.absorbs) * (not work.mixes_orbitals)
     peak = eigensolver + later if work.moves_atoms else max(eigensolver, later)
     on_root = _ON_THE_ROOT + 8.0 * (4 * work.snapshots + 2) * work.box.points

@@ -11,7 +11,7 @@ from ..grid.grid import plane_edges
 from ..grid.poisson import PENCIL, pencil_count
 from ..grid.projectors import spans_two_slabs_at_most
 from ..parallel.communicator import Traffic, share, tree_depth
-from ..parallel.ghosts import CACHE_LINE, GHOSTS
+from ..parallel.ghosts import CACHE_LINE
 from ..parallel.layout import Layout
 from .workload import Workload
 
@@ -53,8 +53,8 @@ class Transfers:
         work, layout, nodes = self._work, self._layout, self._nodes[:, self._group]
         calls = work.calls(self._group, layout)
         functions = work.sweeps * work.orbitals_of(self._group, layout)
-        parcel = GHOSTS * work.plane_bytes
-        overlaps = 8 * CACHE_LINE * -(-work.projectors // CACHE_LINE)
+        parcel = work.ghost_bytes(layout)
+        overlaps = work.number_bytes * CACHE_LINE * -(-work.projectors // CACHE_LINE)
         if spans_two_slabs_at_most(work.projector_radius, work.box, layout.slabs):
             parcel += overlaps
         else:

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..grid.box import Box
+from ..grid.folding import folded_box, usable_mirrors
 from ..grid.orbitals import batch_size, padded_shape
 from ..parallel.ghosts import GHOSTS
 from ..parallel.layout import Layout
@@ -27,6 +28,8 @@ class Workload:
     mixes_orbitals: bool = False  # after its sweeps, as the eigensolver and linear response do
     responds: bool = False
     mirrors: int = 0  # that each solve of linear response can use
+    is_single: bool = False  # in precision, as long time steps are
+    folds: int = 0  # the mirror planes of which they keep one side, as `grid.mirrors` counts
     absorbs: bool = False  # which keeps the ground state's orbitals
     moves_atoms: bool = False  # which keeps the eigensolver beside all else
     uses_gradient: bool = False
@@ -51,6 +54,22 @@ class Workload:
     def plane_bytes(self) -> int:
         return 8 * int(np.prod(padded_shape(self.box, 0, self.lanes)[1:]))
 
+    @property
+    def number_bytes(self) -> int:
+        """Return the size of a number of an orbital."""
+        return 4 if self.is_single else 8
+
+    def swept_box(self, layout: Layout) -> Box:
+        return folded_box(self.box, usable_mirrors(self.folds, self.box, layout.slabs))
+
+    def swept_share(self, layout: Layout) -> float:
+        return self.swept_box(layout).points / self.box.points if self.folds else 1.0
+
+    def ghost_bytes(self, layout: Layout) -> int:
+        """Return those of an orbital's planes that go to one neighbour."""
+        _, rows, row = padded_shape(self.swept_box(layout), 0, self.lanes * 8 // self.number_bytes)
+        return GHOSTS * rows * row * self.number_bytes
+
     def planes(self, layout: Layout) -> int:
         return -(-self.box.shape[0] // layout.slabs)
 
@@ -64,5 +83,5 @@ class Workload:
 
     def calls(self, group: int, layout: Layout) -> int:
         """Sweeps over a batch, in a step."""
-        batch = batch_size(self.box, layout.slabs) * layout.orbital_groups
+        batch = batch_size(self.swept_box(layout), layout.slabs) * layout.orbital_groups
         return self.sweeps * sum(len(range(group, count, batch)) for count in self.channels)

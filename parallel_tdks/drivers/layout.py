@@ -14,6 +14,7 @@ from ..functionals.names import form_of
 from ..inputs.model import Setup
 from ..inputs.schema import ParallelTable
 from ..kernels.library import LANES, best_variant
+from ..kohn_sham.cayley import Cayley
 from ..kohn_sham.ground_state import subspace_size
 from ..kohn_sham.observables import row_length
 from ..kohn_sham.spin import electrons_by_spin
@@ -77,6 +78,8 @@ def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job]
         measured=row_length(profiles) + VOTES,
         snapshots=max((len(job.snapshots) for job in jobs), default=0),
         lanes=LANES[best_variant()],
+        is_single=bool(stepping and isinstance(stepping.propagator, Cayley)),
+        folds=min((job.mirrors for job in jobs), key=int.bit_count, default=0),
         absorbs=bool(stepping and stepping.absorber),
         uses_gradient=form_of(model.functional).uses_gradient,
         spins=model.spins,
@@ -145,7 +148,9 @@ def choose_layout(
         sent = of_busiest_rank(work, layout).traffic()
         size, count = sent.bytes.total(), sent.messages.total()
         notes.show(
-            "exchange", f"{size:,} bytes in {count:,} messages per step from the busiest rank"
+            "exchange",
+            f"{'about ' * bool(work.folds)}{size:,} bytes in {count:,} messages per step from "
+            "the busiest rank",
         )
     if context.estimates_time:
         if layout.ranks > 1:

@@ -11,6 +11,7 @@ from ..environment.causal import causal, misfit
 from ..environment.permittivity import Permittivity
 from ..errors import InputError
 from ..imaging.reduced_metal import Metal
+from ..inputs.cloud import electron_cloud
 from ..inputs.light import refuse_retardation
 from ..inputs.scanning import plan_scanning
 from ..inputs.schema import ScanSettings
@@ -24,6 +25,7 @@ from .planner import GridPlanner
 from .scans import place_light
 
 _NOTICEABLE_MISFIT = 0.01
+_HELD_OFF, _NOTICEABLE_TAIL = 1.0 * ANGSTROM, 0.05  # the second in electrons
 _MOST_ENERGIES = 500
 
 
@@ -104,6 +106,15 @@ class MetalPlanner:
                 )
             elif error:
                 notes.show(f"{key} in time", text)
+        cloud, electrons = electron_cloud(self._planner.setup.model)
+        if (
+            near := electrons @ (self._environment.distance(self.nearest, cloud) < _HELD_OFF)
+        ) > _NOTICEABLE_TAIL:
+            notes.warnings.append(
+                f"about {near:.1g} electrons lie within 1 Å of the tip or the substrate, "
+                "where their "
+                "field is smoothed; a force can hang on that by several per cent"
+            )
         points = box.centre + box.lengths * (np.indices((9,) * 3).reshape(3, -1).T / 8 - 0.5)
         points = points[box.depth(*points.T) > -1e-6]
         if ionises and (depth := -self._environment.distance(self.nearest, points).min()) > 0:

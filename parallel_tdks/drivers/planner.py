@@ -179,7 +179,7 @@ class GridPlanner:
             clock = WallTime(self.setup, load, layout, len(wanted))
             seconds = clock.excitations(*casida) if casida else 0.0
             if in_time:
-                seconds = clock.propagations(steps)
+                seconds = clock.propagations(max(in_time.jobs, key=lambda job: job.steps))
             elif isinstance(work, Solves):
                 seconds = clock.solves(work.jobs[0].target, [jobs[n].sources for n in wanted])
             clock.show(notes, seconds, rival, perf_counter() - self._began)

@@ -31,6 +31,7 @@ from ..parallel.layout import Layout, Team
 from ..response.convergence import ConvergenceTarget
 from ..response.preconditioner import MOST_STIFFNESS, degree_for
 from ..run.plan import Notes
+from .jobs import Job
 from .map_solver import MapSolver
 
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
@@ -167,13 +168,12 @@ class WallTime:
             solving + self._timed.set_up, self._layout.ranks
         )
 
-    def propagations(self, steps: int) -> float:
+    def propagations(self, job: Job) -> float:
         scale, load = self._sweep / Speeds.sweep, self._load
-        speeds = Speeds(**{name: scale * time for name, time in vars(Speeds()).items()})
-        step = sum(cost.seconds(load, self._layout, speeds).values()) * (
-            1 + load.absorbs * (0.2 + load.orbitals / 100)
-        )
-        return -(-self._jobs // self._layout.ensembles) * steps * step
+        step = scale * sum(cost.seconds(load, self._layout, Speeds()).values())
+        step *= 1 + load.absorbs * min(0.2 + load.orbitals / 100, 0.4 if load.is_single else np.inf)
+        step *= (1 + bool(job.ions)) * (1 + 0.2 * bool(job.metal))
+        return -(-self._jobs // self._layout.ensembles) * job.steps * step
 
     def solves(self, target: ConvergenceTarget, potentials: Sequence[Sequence[Source]]) -> float:
         """One for the sources of each potential."""

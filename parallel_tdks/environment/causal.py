@@ -49,9 +49,9 @@ def causal(permittivity: Permittivity, bands: Sequence[Band]) -> Oscillators:
         np.arange(len(values)) < len(inside), len(inside) ** -0.5, _OUTSIDE_THE_BAND / 11
     )
     weights = weights / np.abs(1 + np.outer(values - 1, _SPHERE_AND_PLANE)).min(axis=1).clip(0.03)
-    resonances = np.geomspace(start, 8 * end, int(40 * np.log(8 * end / start)))
     poles = [(0.0, damping) for damping in np.geomspace(3e-3, 3, 13) * EV]
-    poles += [(w, share * w) for share in (0.03, 0.1, 0.4) for w in resonances]
+    for share, top in ((0.05, end), (0.15, end), (0.5, 4 * end)):  # the width over the resonance
+        poles += [(w, share * w) for w in np.exp(np.arange(np.log(start), np.log(top), share / 2))]
     centres, dampings = np.array(poles).T
     shapes = 1 / (centres**2 - frequencies[:, None] ** 2 - 1j * np.outer(frequencies, dampings))
     columns = weights[:, None] * np.column_stack([np.ones(len(values)), shapes])

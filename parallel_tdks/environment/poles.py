@@ -12,7 +12,7 @@ import numpy as np
 
 from ..aliases import Array
 
-_TOLERANCE, _MOST_SAMPLES, _MOST_POLES = 1e-3, 700, 160
+_TOLERANCE, _MOST_SAMPLES, _MOST_POLES = 2e-3, 500, 200
 
 
 class Poles(NamedTuple):
@@ -55,7 +55,7 @@ def _fit(frequencies: Array, samples: Array, weights: Array) -> Poles:
     with warnings.catch_warnings(action="ignore"):  # of its limit; the caller measures the error
         points, values = np.r_[frequencies, -frequencies], np.r_[mixture, mixture.conj()]
         poles = AAA(
-            points, values, rtol=1e-6, max_terms=min(_MOST_POLES, len(samples)), clean_up=False
+            points, values, rtol=1e-8, max_terms=min(_MOST_POLES, len(samples)), clean_up=False
         ).poles()
     poles = poles[(poles.imag < 0) & (poles.real > 1e-2 * poles.imag)]
     shapes = _stacked(weights[:, None] * _shapes(frequencies, rates := -1j * poles))
@@ -90,6 +90,6 @@ def fit_poles(function: Callable[[float], Array], frequencies: Array) -> tuple[P
         exact, sizes = sampled(between)
         errors = np.linalg.norm((poles.at(between) - exact).reshape(len(exact), -1), axis=1)
         errors /= sizes.clip(least)
-        if errors.max() < _TOLERANCE or len(frequencies) > _MOST_SAMPLES:
+        if errors.max() < 2 * _TOLERANCE or len(frequencies) > _MOST_SAMPLES:
             return poles, float(errors.max())
-        frequencies = np.union1d(frequencies, between[errors > 0.2 * _TOLERANCE])
+        frequencies = np.union1d(frequencies, between[errors > 0.5 * _TOLERANCE])

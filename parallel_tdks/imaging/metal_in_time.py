@@ -38,14 +38,19 @@ class MetalInTime:
         self._tables = self._sampled([axes[0][grid.planes], *axes[1:]])
         self._narrow = [
             table.reshape(len(table), 3 * table.shape[2]).astype(np.float32)
-            for table in self._tables
+            for table in self._tables[1:]
         ]
-        self._core, poles = reduced.core.reshape(len(reduced.core), -1), reduced.poles
+        self._along_x = self._tables[0][:, _KINDS[:, 0]].transpose(1, 2, 0).astype(np.float32, "C")
+        self._core, poles = (
+            reduced.core.reshape(len(reduced.core), -1).astype(np.float32),
+            reduced.poles,
+        )
         half = poles.rates[:, None] * time_step / 2
         self._decay, self._gain = (1 + half) / (1 - half), time_step / 2 / (1 - half)
-        self._matrices = np.ascontiguousarray(
-            poles.matrices.transpose(1, 2, 0)
-        )  # [output, input, j]
+        count = len(self._core)
+        self._inputs = slice(count + 1, None), slice(count + 1)  # the light, and the charges
+        by_input = poles.matrices.transpose(1, 2, 0)
+        self._matrices = [by_input[:, some].reshape(count, -1).copy() for some in self._inputs]
         inputs = poles.matrices.shape[2]
         self.state = {  # of the step before
             "oscillators": np.zeros((len(half), inputs), complex),
@@ -64,14 +69,12 @@ class MetalInTime:
 
     def _sums(self, induced: Array) -> Array:
         """Return [kind, function]: this rank's sums of the density times each kind of product."""
-        x, y, z = self._narrow
+        (y, z), (_, _, across, along) = self._narrow, self.reduced.core.shape
         along_z = induced.astype(np.float32).reshape(-1, len(z)) @ z
-        flat = y.T @ along_z.reshape(len(x), len(y), z.shape[1])
-        planes: Array = flat.reshape(len(x), 3, y.shape[1] // 3, 3, z.shape[1] // 3)
-        along_x = x.reshape(len(x), 3, x.shape[1] // 3)
-        return np.array(
-            [np.tensordot(along_x[:, a], planes[:, b, :, c], (0, 0)).ravel() for a, b, c in _KINDS],
-            float,
+        flat = y.T @ along_z.reshape(len(induced), len(y), 3 * along)
+        planes = flat.reshape(len(induced), 3, across, 3, along)[:, _KINDS[:, 1], :, _KINDS[:, 2]]
+        return (self._along_x @ planes.reshape(len(_KINDS), len(induced), across * along)).reshape(
+            len(_KINDS), -1
         )
 
     def _at_ions(self, positions: Array) -> Array:
@@ -92,16 +95,14 @@ class MetalInTime:
         if positions is not None and isinstance(self._system, Molecule) and grid.ranks.is_root:
             moved = self._at_ions(positions) - self._at_ions(self._system.positions)
             sums -= self._system.charges @ moved / grid.cell_volume
-        overlaps = sums @ self._core.T
+        overlaps = (sums @ self._core.T).astype(float)
         totals = grid.integrate_sums(np.append(overlaps, induced.sum()), "metal")
         overlaps = totals[:-1].reshape(overlaps.shape)
         inputs = np.concatenate([overlaps[0], totals[-1:], signals])
         oscillators = self._decay * before["oscillators"] + self._gain * (before["inputs"] + inputs)
         filtered = np.outer(inputs, poles.constants) + (oscillators.T @ poles.residues.T).real
-        parts = slice(count + 1, None), slice(count + 1)
-        amounts = np.array(
-            [self._matrices[:, part].reshape(count, -1) @ filtered[part].ravel() for part in parts]
-        )
+        pairs = zip(self._matrices, self._inputs, strict=True)
+        amounts = np.array([matrix @ filtered[some].ravel() for matrix, some in pairs])
         couplings = (
             before["couplings"]
             + (before["amounts"] + amounts) / 2 @ (inputs - before["inputs"])[:count]
@@ -121,10 +122,10 @@ class MetalInTime:
         return self._on_the_grid(_KINDS[0])
 
     def _on_the_grid(self, kinds: Array) -> Array:
-        core = np.tensordot(self._present["amounts"].sum(axis=0), self.reduced.core, 1)
-        x, y, z = (table[:, kind] for table, kind in zip(self._tables, kinds, strict=True))
-        lines = (y @ np.tensordot(x, core, 1)).reshape(-1, z.shape[1])
-        return (lines @ z.T).reshape(self._grid.shape)
+        core = self._present["amounts"].sum(axis=0).astype(np.float32) @ self._core
+        x, y, z = (table[:, kind].copy() for table, kind in zip(self._tables, kinds, strict=True))
+        planes = (x @ core.reshape(x.shape[1], -1)).reshape(len(x), y.shape[1], z.shape[1])
+        return ((y @ planes).reshape(-1, z.shape[1]) @ z.T).reshape(self._grid.shape)
 
     def field(self) -> Array:
         return np.array([*map(self._on_the_grid, _GRADIENT)])

@@ -26,6 +26,7 @@ from .sites import Sites, choose_sites
 _LEFT_OUT = 2e-3  # of the light that the metal scatters, and of its strongest reaction
 _FOR_FREED_ELECTRONS = 1e-3  # the share of the weight that is spread over the whole box
 _PROBES = np.array([0.5, 1.5, 2, 2.4, 2.8, 3.2, 3.5, 3.7, 4.5, 6, 10]) * EV
+_FAR = 1e2, 1e3, 1e5  # The trapezoid rule takes the shortest period of a step to infinity.
 _AXES = ("along_x", "along_y", "along_z")
 
 
@@ -164,7 +165,7 @@ def reduce_metal(
 
     units = scales(np.array([answer(w, duals) for w in _PROBES]))
     frequencies = np.geomspace(min([0.05 * EV, *carriers]) / 5, max([100 * EV, *carriers]) * 3, 50)
-    frequencies = np.union1d(frequencies, np.r_[np.arange(1, 7, 0.2) * EV, carriers].round(8))
+    frequencies = np.union1d(frequencies, np.r_[np.arange(1, 7, 0.2) * EV, carriers, _FAR].round(8))
     poles, error = fit_poles(lambda w: answer(w, duals) / units, frequencies)
     factors, core = _tucker(potentials, np.sqrt(squares[kept].clip(0)) + 1e-30, nodes)
     return ReducedMetal(factors, core, poles._replace(matrices=poles.matrices * units), error)

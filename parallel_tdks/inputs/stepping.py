@@ -83,7 +83,8 @@ def _long_steps(given: float | None, setup: Setup, asked: Asked, notes: Notes) -
         )
     remark = f"it is set by {reason}" if step == default else f"the default is {default:g} fs"
     well = deepest_potential([s for s in asked.sources if isinstance(s, Dipole)], setup.model.box)
-    return _Choice("cayley", step, Cayley.foreseen(step * FS, _spread(setup), well), remark)
+    depth = setup.highest_level - setup.lowest_level
+    return _Choice("cayley", step, Cayley.foreseen(step * FS, _spread(setup), depth, well), remark)
 
 
 def _choose(

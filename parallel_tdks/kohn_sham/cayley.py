@@ -10,36 +10,20 @@ stable where s > 0, and its static response is exact; s − 1 is how far it is f
 
 from dataclasses import dataclass
 from functools import cache
-from itertools import count
+from itertools import count, zip_longest
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
 from ..aliases import Array
-from ..grid.factors import product_recipe, stable_factors
+from ..grid.factors import product_recipe
 from ..grid.operator import Sweep
 
-_REAL, _IMAGINARY, _DAMPED, _SCRATCH = range(4)
+_REAL, _IMAGINARY, _SCRATCH = 0, 1, (2, 3)
+_ROUGH_SHARE = 0.03  # of an orbital's change, in the upper spectrum
+_ROOM, _ROOM_TO_MOVE = 0.1, 0.5  # in hartree, on either side of the spectrum
 _DEEP_WELL = 0.1  # the phase that it gives in a step
 _NEAR_ZERO = 2e-5  # |s − 1| ≤ _NEAR_ZERO + |a|³ / (1 + a²), and s ≥ 1/2
-
-
-@dataclass(frozen=True)
-class Cayley:
-    """With `has_wells` the kicks take Cayley's form too, (1 − iΔV dt/2) / (1 + iΔV dt/2). A state
-    in the deep well of a source then solves its static equation exactly; free electrons fare better
-    with the exponential."""
-
-    sweeps: int  # as foreseen before the ground state
-    has_wells: bool = False
-
-    @staticmethod
-    def foreseen(dt: float, spread: float, well: float) -> "Cayley":
-        return Cayley(4 + round(3.4 * np.sqrt(spread * dt / 2)), well * dt > _DEEP_WELL)
-
-    def longest_step(self, spread: float) -> float:
-        """The spectrum of H sets no limit; the plasma frequency does."""
-        return np.inf
 
 
 def plasma_limit(density: float) -> float:
@@ -82,21 +66,79 @@ def _fit(degree: int, top: float, depth: float) -> Array | None:
     return ((chebyshev.chebroots(found.x[:-1]) * (top + depth) + top - depth) / 2).astype(complex)
 
 
+def _quietest_order(factors: Array, top: float) -> Array:
+    """Return the factors [factor, s or p] of Π (1 − s a + p a²), in an order that keeps the noise
+    low.
+
+    Each rounds by a share of its own largest value, and all later sweeps multiply that. A poor
+    order is thirty times noisier, and heats the highest states.
+    """
+    a, (s, p), size = top * np.sin(np.linspace(0, np.pi / 2, 100)) ** 2, factors.T, len(factors)
+    logs = np.log(np.abs(1 - np.outer(s, a) + np.outer(p, a**2)) + 1e-30)
+    roundings = 1 + np.abs(s) * top + np.abs(p) * top**2
+    moves = [np.insert(np.delete(np.arange(size), i), j, i) for i, j in np.ndindex(size, size)]
+    order = np.argsort(-roundings, kind="stable")
+    while True:
+        orders = order[np.array(moves)]  # The first is the present one.
+        done = np.cumsum(logs[orders], axis=1)
+        inputs = 1 + _ROUGH_SHARE * np.exp((done - logs[orders]).max(axis=2))
+        gains = np.mean(np.square(np.exp(done[:, -1:] - done) * (1 + 2 * a)), axis=2)
+        noise = np.sum((roundings[orders] * inputs) ** 2 * gains, axis=1)
+        if noise.min() > 0.9 * noise[0]:
+            return factors[order]
+        order = orders[noise.argmin()]
+
+
 @cache
-def _roots(top: float, depth: float) -> Array:
+def _factors(top: float, depth: float) -> Array:
     """Return those of the polynomial of least degree, for −depth ≤ a ≤ top."""
     fits = (_fit(degree, top, depth) for degree in count(max(2, int(2.5 * np.sqrt(top)))))
-    return next(roots for roots in fits if roots is not None)
+    inverses = 1 / next(roots for roots in fits if roots is not None)
+    real = np.sort(inverses[inverses.imag == 0].real)
+    pairs = [(z, z.conjugate()) for z in inverses[inverses.imag > 0]]
+    pairs += zip_longest(real[::2], real[1::2], fillvalue=0)
+    return _quietest_order(np.real([(z + w, z * w) for z, w in pairs]), top)
 
 
-def cayley(dt: float, top: float, depth: float) -> list[Sweep]:
+def _recipe(dt: float, top: float, depth: float) -> list[Sweep]:
     """Return a step for eigenvalues of H − ε from −depth to top."""
-    reach = _rounded_up(top * dt / 2)
-    roots, source, linear = _roots(reach, _rounded_up(depth * dt / 2)), _IMAGINARY, []
-    if len(roots) % 2:
-        lone = int(np.argmax(np.abs(roots) * (roots.imag == 0)))
-        linear = [Sweep(source, _DAMPED, source, float(-dt / 2 / roots[lone].real))]
-        roots, source = np.delete(roots, lone), _DAMPED
-    quadratic = product_recipe(stable_factors(roots, reach), 2 / dt, source, _DAMPED, _SCRATCH)
     shear = Sweep(_REAL, _IMAGINARY, _IMAGINARY, -dt / 2)
-    return [shear, *linear, *quadratic, Sweep(_DAMPED, _REAL, _REAL, dt), shear]
+    sweeps, source, (target, spare) = [shear], _IMAGINARY, _SCRATCH
+    for s, p in _factors(_rounded_up(top * dt / 2), _rounded_up(depth * dt / 2)).tolist():
+        if p:
+            sweeps += product_recipe(((s, p),), 2 / dt, source, target, spare)
+        else:  # No sweep can overwrite its source.
+            target, spare = spare, target
+            sweeps.append(Sweep(source, target, source, -s * dt / 2))
+        source = target
+    return [*sweeps, Sweep(source, _REAL, _REAL, dt), shear]
+
+
+@dataclass(frozen=True)
+class Cayley:
+    """With `has_wells` the kicks take Cayley's form too, (1 − iΔV dt/2) / (1 + iΔV dt/2). A state
+    in the deep well of a source then solves its static equation exactly; free electrons fare better
+    with the exponential."""
+
+    dt: float
+    top: float  # of the spectrum of H, above the lowest level, as foreseen
+    depth: float  # of that level below the highest occupied one
+    has_wells: bool = False
+
+    @staticmethod
+    def foreseen(dt: float, top: float, depth: float, well: float) -> "Cayley":
+        """`well` is the depth of the sources' potential."""
+        return Cayley(dt, top, depth, well * dt > _DEEP_WELL)
+
+    @property
+    def sweeps(self) -> int:
+        return len(self.recipe())
+
+    def recipe(self, top: float = 0, depth: float = 0, moves_ions: bool = False) -> list[Sweep]:
+        """It holds the spectrum that was foreseen, and the true one that is given."""
+        room = _ROOM_TO_MOVE if moves_ions else _ROOM
+        return _recipe(self.dt, 1.02 * max(top, self.top) + room, max(depth, self.depth) + room)
+
+    def longest_step(self, spread: float) -> float:
+        """The spectrum of H sets no limit; the plasma frequency does."""
+        return np.inf

@@ -6,6 +6,7 @@ move, φ is no eigenfunction, and the whole orbital is swept.
 """
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from ..grid.step_functions import StepFunctions
 from ..kernels.library import best_kernels
 from ..timing import stopwatch
 from .absorber import Mask
-from .cayley import Cayley, cayley
+from .cayley import Cayley
 from .forces import ProjectorForces
 from .gauge import Gauge
 from .hamiltonian import Hamiltonian
@@ -27,8 +28,8 @@ from .parities import ParityBasis
 from .states import Channel
 from .steppers import Stepping, SweptOperator
 
-_ROOM, _ROOM_TO_MOVE = 0.1, 0.5  # in hartree, on either side of the spectrum
-_LEVELS_MOVE, _TIME_TO_TURN_BACK = 0.4, 10.0
+_LEVELS_MOVE = 0.4  # in hartree: the most that the polynomial has room for
+_TIME_TO_TURN_BACK = 10.0  # an orbital that has gained a phase
 
 
 class CayleyStepper:
@@ -69,9 +70,10 @@ class CayleyStepper:
 
         self._make_operators(hamiltonian.model.system.sites() if sites is None else sites)
         self._set_folded_potential(self._fold.fold(channel.potential))
-        room, lowest = _ROOM_TO_MOVE if self._moves else _ROOM, channel.energies[0]
-        top, depth = 1.02 * (highest - lowest) + room, channel.energies[-1] - lowest + room
-        self._recipe = grid.ranks.on_root(lambda: cayley(stepping.time_step, top, depth))
+        top, depth = np.array([highest, channel.energies[-1]]) - channel.energies[0]
+        self._recipe = grid.ranks.on_root(
+            partial(stepping.propagator.recipe, top, depth, self._moves)
+        )
         duals = self._ground * self._fold.weights if basis.mirrors else self._ground
         self._mask, self._lags = (
             self._make_mask(stepping, duals),
@@ -204,13 +206,14 @@ class CayleyStepper:
             for n in range(some.start, some.stop):
                 real[0], imaginary[0], one = self._parts[0][n], self._parts[1][n], slice(n, n + 1)
                 space.rotate_phase(real, imaginary, angle, self._rest(one))
-                for part in (real, imaginary):
-                    operator.apply(part, applied, self._first_levels[one])
-                    band[n] += space.dot(part, applied * weights)[0]
+                level = self._first_levels[one]
                 if self._mask:  # The electrons that it has taken have left their level too.
                     change = real - self._ground[one] if self._moves else real
                     norm = change * (2 * self._ground[one] + change) + imaginary**2
-                    band[n] += self._first_levels[n] * space.dot(norm, weights[None])[0]
+                    band[n] += level[0] * space.dot(norm, weights[None])[0]
+                for part in (real, imaginary):
+                    operator.apply(part, applied, level)
+                    band[n] += space.dot(part, np.multiply(applied, weights, out=applied))[0]
         return float(self._occupations @ (band + space.slabs.is_root * self._first_levels))
 
     def projector_forces(self, projectors: ProjectorForces, step: int) -> Array:

@@ -6,7 +6,7 @@ KNOWN = {
     "porphyrin-dimer": ("Fig. 3b: largest population of Z", "Fig. 4c: swing", "Fig. 4c, d"),
     "porphyrin-ring": ("Fig. 6",),
     "sodium-melting": ("Fig. 4.2", "Fig. 4.3", "Fig. 4.4", "Fig. 4.9", "Fig. 4.10: its relative"),
-    "elements": ("CuH: upper", "AgH: upper", "PtH2: polar", "GaH: polar", "PdH2: polar"),
+    "elements": ("CuH: upper", "AgH: upper", "PtH2", "GaH: polar", "PdH2: polar"),
     "vibrations-benzene": ("C6H6: worst frequency",),
     "close-tip": ("benzene at a gap of 3 Å: the domain's error in the gradient",),
     "triplets": ("F2",),
