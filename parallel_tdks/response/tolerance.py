@@ -30,7 +30,7 @@ def error_scales(force: Array, torque: Array, coupling: Array) -> Scales:
         np.maximum(np.abs(vector.real), _LEAST_MEAN * np.abs(vector)).max(axis=(0, -1))
         for vector in (force, torque)
     )
-    energy = np.abs(coupling).max(axis=0) + 1e-300
+    energy = np.abs(coupling).max(axis=0) + 1e-200
     largest_force = np.maximum(largest_force, _NO_FORCE * energy)
     parts = np.maximum(3 * largest_force, 0.3 * energy)  # with levers of about a bond
     vanishes = np.all(largest_torque < _NO_TORQUE * parts)

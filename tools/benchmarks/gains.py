@@ -28,13 +28,16 @@ def _zinc_acetylide() -> Atoms:
     return Atoms("ZnC4H2", np.outer(along, [1, 0, 0]))
 
 
-def _turned(name: str, atoms: Atoms, top: float) -> Input:
+def turned_system(name: str, atoms: Atoms) -> Input:
     atoms.euler_rotate(20, 50, 70)
     RUNS.mkdir(parents=True, exist_ok=True)
     write(path := RUNS / f"{name}.xyz", atoms, "xyz")
+    return {"structure": str(path.resolve()), "functional": "pbe"}
+
+
+def _turned(name: str, atoms: Atoms, top: float) -> Input:
     spectrum = {"method": "response", "energies": {"start": 1, "stop": top, "step": 0.02}}
-    system = {"structure": str(path.resolve()), "functional": "pbe"}
-    return {"task": "absorption", "system": system, "spectrum": spectrum}
+    return {"task": "absorption", "system": turned_system(name, atoms), "spectrum": spectrum}
 
 
 def _pair(name: str, settings: Input) -> list[object]:

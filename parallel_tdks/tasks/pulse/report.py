@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from ...aliases import Array
 from ...drivers.files.records import Record
 from ...drivers.jobs import Job
 from ...drivers.limits import WidthProbe, warn_of_ionisation
@@ -11,6 +12,8 @@ from ...imaging.metal_in_time import REACTION
 from ...inputs.model import Setup
 from ...kohn_sham.observables import CHARGE, DIPOLE, FORCE, QUADRUPOLE, QUADRUPOLE_NAMES, TORQUE
 from ...kohn_sham.states import Levels
+from ...kohn_sham.terms.bias import biases_of
+from ...light.sources import UniformField
 from ...run.results import Result, columns
 from ...units import ANGSTROM, ATTONEWTON, EV, FS
 from ..atom_forces import mean_atom_forces, report_atom_forces
@@ -80,6 +83,8 @@ class PulseReport:
             report_atom_forces(result, forces[None], means[None, FORCE], {})
         if record.steps in record.energies:
             result.summary |= energy_balance(job, record, self.absorbs, result)
+        if job.ions and job.ions.free.all() and not (self.absorbs or biases_of(self.setup.model)):
+            _check_momentum(job, series[:, FORCE].sum(axis=0) * record.time_step, result)
         if missed := sorted(set(job.snapshots) - set(record.snapshots)):
             result.warn(
                 f"output.snapshots: {missed[0] * to_fs:g} fs had passed before the run was resumed"
@@ -108,6 +113,19 @@ class PulseReport:
                     f"atom {depths.argmin() + 1} comes within {depths.min() / ANGSTROM:.2g} Å of a "
                     "wall, which pushes it back; enlarge grid.vacuum"
                 )
+
+
+def _check_momentum(job: Job, impulse: Array, result: Result) -> None:
+    """Uniform light has no net force, so there is nothing to hold the momentum against."""
+    if job.metal or not all(isinstance(source, UniformField) for source in job.sources):
+        gained = np.multiply(result.summary["momentum_gained_aN_fs"], ATTONEWTON * FS)
+        if (share := np.linalg.norm(gained - impulse) / (np.linalg.norm(impulse) + 1e-300)) > 0.1:
+            result.warn(
+                f"the ions' momentum misses the impulse of the optical force by {share:.0%}: "
+                "the walls "
+                "or the grid take momentum, or excited electrons keep it. Enlarge grid.vacuum, or "
+                "strengthen the light"
+            )
 
 
 def _add_snapshots(result: Result, record: Record) -> None:
