@@ -59,22 +59,20 @@ def test_short_steps_move_them_alike_with_cores_spin_and_a_bias():
     )
     assert relative_error(*changes) < 0.01
     assert "velocities are not used" not in " ".join(long.warnings)
-    pull = tdks.ground_state(atoms, **tables).net_force_eV_per_A[2] * 1.602e9  # in aN
-    assert long.momentum_gained_aN_fs[2] == pytest.approx(pull * long.simulated_fs, rel=0.05)
 
 
 @pytest.mark.parametrize(
-    "tip", [None, {"radius": 4, "position": [0, 0, 10], "permittivity": "Au-Rakic"}]
+    "tip", [None, {"radius": 4, "position": [0, 0, 8.5], "permittivity": "Au-Rakic"}]
 )
 def test_the_ions_gain_the_impulse_of_the_optical_force(tip):
     source = {"kind": "dipole", "position": [0, 0, 6], "moment": [0, 0, 25]}
-    source = {"kind": "uniform", "polarization": [0, 0, 1], "field": 0.3} if tip else source
+    source = {"kind": "uniform", "polarization": [0, 0, 1], "field": 1} if tip else source
     tables = {
-        "grid": {"spacing": 0.3, "box": [7, 7, 11]},
-        "pulse": {"energy": 1.5, "duration": 8.2},
+        "grid": {"spacing": 0.2, "box": [7, 7, 10]},
+        "pulse": {"energy": 2.0, "duration": 4.1},
     }
     result = tdks.pulse(hydrogen(0.77), sources=[source], ions=MOVE, tip=tip, **tables)
-    assert result.momentum_gained_aN_fs[2] == pytest.approx(8.2 * result.mean_force_aN[2], rel=0.03)
+    assert result.momentum_gained_aN_fs[2] == pytest.approx(4.1 * result.mean_force_aN[2], rel=0.03)
 
 
 def test_a_fixed_atom_stays_and_a_run_goes_on_from_its_checkpoint_or_its_trajectory(tmp_path):

@@ -35,19 +35,21 @@ def test_circular_light_hands_over_one_hbar_per_photon():
     assert angular_momentum == pytest.approx(result.absorbed_energy_eV / 2.9, rel=0.03)
 
 
-def test_selection_rules_of_a_molecule_beside_a_dipole():
+@pytest.mark.parametrize(("method", "rounding"), [("verlet", 1e-6), ("cayley", 1e-4)])
+def test_selection_rules_of_a_molecule_beside_a_dipole(method, rounding):
     def dipoles(sign):
         result = tdks.pulse(
             Atoms("H2", [[-0.37, 0, 0], [0.37, 0, 0]]),
             grid={"spacing": 0.45, "box": 8},
             pulse={"energy": 3, "duration": 8},
+            propagation={"method": method},
             sources=[{"kind": "dipole", "position": [3, 0, 0], "moment": [0, sign, 0]}],
         )
         return result.tables["time_series"], result.tables["harmonics"]
 
     (forward, harmonics), (reverse, _) = dipoles(1), dipoles(-1)
-    assert relative_error(reverse["dipole_x_eA"], forward["dipole_x_eA"]) < 1e-6
-    assert relative_error(-reverse["dipole_y_eA"], forward["dipole_y_eA"]) < 1e-6
+    assert relative_error(reverse["dipole_x_eA"], forward["dipole_x_eA"]) < rounding
+    assert relative_error(-reverse["dipole_y_eA"], forward["dipole_y_eA"]) < rounding
     x, y = (
         np.interp([1, 2, 3], harmonics["order"], harmonics[f"dipole_{a}_A2_per_fs2"]) for a in "xy"
     )

@@ -113,9 +113,12 @@ def test_a_gap_map_on_few_sites_against_all_nodes(monkeypatch):
         (beside(TIP, [2], source=[DIPOLE | {"position": [0, 0, 15]}]), "touches the tip"),
         (beside(TIP | {"permittivity": "Pt"}, [2]), "use Ag, Au, Cu, Al"),
         (beside(TIP | {"position": None}, [2]), "tip.position: is missing"),
-        (beside(TIP, [2], table={"method": "kick"}), "needs linear response"),
-        (beside(TIP, [2], pulse={"energy": None}), "continuous light"),
-        (tiny(tip=TIP), "which the task pulse is not"),
+        (beside(TIP, [2], table={"method": "kick"}), '"response" or "pulses"'),
+        (
+            beside(TIP, [2], table={"method": "response"}, pulse={"energy": None}),
+            "continuous light",
+        ),
+        (tiny(tip=TIP, source=[DIPOLE | {"retarded": True}]), "remove retarded"),
     ],
 )
 def test_what_a_tip_cannot_do(settings, message):

@@ -123,8 +123,8 @@ def _check_momentum(job: Job, impulse: Array, result: Result) -> None:
             result.warn(
                 f"the ions' momentum misses the impulse of the optical force by {share:.0%}: "
                 "the walls "
-                "or the grid take momentum, or excited electrons keep it. Enlarge grid.vacuum, or "
-                "strengthen the light"
+                "or the grid take momentum, or excited electrons keep it. Lower grid.spacing, or "
+                "enlarge grid.vacuum"
             )
 
 
