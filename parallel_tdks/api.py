@@ -48,11 +48,12 @@ _SHARED_PARAMETERS = {
         `parallel` takes `slabs`, `orbital_groups` and `ensembles`.""",
     "sources": """sources : list of dict
         Each has a `kind`: "dipole" with `position` and `moment` (D), "uniform" with
-        `polarization` and `intensity` (W/cm²), or "file" with the `file` of a computed field.""",
+        `polarization` and `intensity` (W/cm²) or `field` (V/Å), or "file" with the `file` of a
+        computed field.""",
     "metal": """tip, substrate : dict, optional
         A tip has a `permittivity` (such as "Ag"), a `position`, and a `profile`, or a `radius`
         with an optional `protrusion` and `cone`. A substrate has a `height`, a `permittivity` and
-        an optional `film`. Both need linear response.""",
+        an optional `film`.""",
     "options": """out, resume, overwrite, verbose : optional
         These are the options of `run`. Lengths are in Å, energies in eV and times in fs, unless
         a value is a string with its own unit, such as "0.5 nm".""",
@@ -213,6 +214,11 @@ def pulse(system: Any, **tables: Any) -> Result:
     propagation, absorber, harmonics, output : dict, optional
         They take `time_step` and `duration`; the `width` of an absorbing layer; `max_order`; and
         the times of density `snapshots` and whether to find `atom_forces`.
+    scan : dict, optional
+        Its `delays` are those of the last source, or of the one whose number is `source`.
+    ions : dict, optional
+        With `move`, they follow Ehrenfest's forces, from a `temperature` and but for those `fixed`.
+    {metal}
     {options}
 
     Returns

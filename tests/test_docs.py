@@ -55,7 +55,7 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
 def test_every_key_is_documented(module, page):
     text = "".join(
         (ROOT / f"docs/{name}.md").read_text()
-        for name in ("input", "response", "maps", "junction", page)
+        for name in ("input", "response", "maps", "junction", "real-time", page)
     )
     words = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", text))))
     tables = [

@@ -77,6 +77,8 @@ class Propagations:
             (load_checkpoint_record, job.checkpoint_file(folder)),
         ):
             if path.exists() and (record := load(path)).steps >= job.steps:
+                if job.energy_every and not job.extendable and job.steps not in record.energies:
+                    return None  # Its balance needs the energy at its new end.
                 return None if is_spoiled(record, self.absorbs) else record.until(job.steps)
         return None
 

@@ -15,6 +15,7 @@ from parallel_tdks.run.validation import read_input
 
 SAMPLES = Path(__file__).parent / "samples"
 VERSIONS = range(1, FORMAT_VERSION + 1)
+CHANGED_RESPONSE = range(2, 7)
 CHANGED_COMPANIONS = (1, 2)  # the versions in which their files changed
 
 
@@ -43,7 +44,7 @@ def test_checkpoints_go_on(version, tmp_path):
 
 
 @pytest.mark.usefixtures("no_figures")
-@pytest.mark.parametrize("version", VERSIONS[1:])
+@pytest.mark.parametrize("version", CHANGED_RESPONSE)
 def test_linear_response_goes_on(version, tmp_path):
     folder = shutil.copytree(SAMPLES / f"v{version}-response", tmp_path / "run")
     settings = read_input(folder / "input.toml")
@@ -53,7 +54,7 @@ def test_linear_response_goes_on(version, tmp_path):
 
 
 @pytest.mark.usefixtures("no_figures")
-@pytest.mark.parametrize("version", VERSIONS[1:])
+@pytest.mark.parametrize("version", CHANGED_RESPONSE)
 def test_checkpoints_of_linear_response_go_on(version, tmp_path):
     folder = shutil.copytree(SAMPLES / f"v{version}-response", tmp_path / "run")
     (folder / "points").rename(folder / "checkpoints")
@@ -102,6 +103,18 @@ def test_excited_states_go_on(tmp_path):
     assert "the saved states are reused" in (folder / "run.log").read_text()
     fresh = tdks.run(folder / "input.toml")
     assert resumed.energies_eV == pytest.approx(fresh.energies_eV, abs=1e-4)
+
+
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize("name", ["long-steps", "ions-and-tip"])
+def test_long_steps_go_on(name, tmp_path):
+    folder = shutil.copytree(SAMPLES / f"v7-{name}", tmp_path / "run")
+    path = folder / "input.toml"
+    path.write_text(path.read_text().replace("duration = 0.12 }", "duration = 0.24 }"))
+    extended, fresh = tdks.run(path, folder, resume=True), tdks.run(path)
+    assert "resumed at step 6" in (folder / "run.log").read_text()
+    assert relative_error(*(r.tables["time_series"]["dipole_z_eA"] for r in (extended, fresh))) < 1e-3
 
 
 def test_a_later_format_is_refused(tmp_path):

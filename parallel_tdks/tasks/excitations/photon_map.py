@@ -174,7 +174,7 @@ class PhotonMap:
         table = result.tables["photon_map"] = {
             "state": np.repeat(np.arange(states) + 1, len(positions)),
             "energy_eV": np.repeat(frequencies / EV, len(positions)),
-            **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10), (states, 1))),
+            **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10) + 0.0, (states, 1))),
             "coupling_meV": 1e3 * mixed.couplings.T.ravel() / EV,
         }
         if scene.environment:

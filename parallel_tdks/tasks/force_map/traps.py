@@ -65,7 +65,7 @@ def trap_table(
     table = np.array(rows)
     return {
         "energy_eV": (table[:, 0] / EV).round(10),
-        **columns("source_{}_A", (table[:, 3:6] / ANGSTROM).round(10)),
+        **columns("source_{}_A", (table[:, 3:6] / ANGSTROM).round(10) + 0.0),
         "potential_eV": table[:, 1] / EV,
         "depth_eV": table[:, 2] / EV,
         **columns("stiffness_{}_aN_per_A", table[:, 6:] / ATTONEWTON * ANGSTROM),

@@ -214,7 +214,7 @@ class SolvedMap:
         result.tables["vibration_map"] = {
             "mode": np.repeat(chosen, len(positions)),
             "frequency_per_cm": np.repeat(frequencies / PER_CM, len(positions)),
-            **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10), (len(chosen), 1))),
+            **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10) + 0.0, (len(chosen), 1))),
             "raman_coupling_meV": (1e3 * raman / 4 * zero_point / EV).ravel(),
             "raman_A4_per_u": (raman / (field_squared + 1e-300) / ANGSTROM**2).ravel() ** 2,
             "infrared_coupling_meV": (1e3 * infrared * zero_point / EV).ravel(),
