@@ -33,6 +33,7 @@ if TYPE_CHECKING:
     from .models.thermal.calculator import MetalCalculator
     from .response.monomer import Monomer
     from .run.results import Result, load_results
+    from .structures.smiles import from_smiles
     from .tasks.calculator import Calculator
 
 __all__ = [
@@ -52,6 +53,7 @@ __all__ = [
     "exciton_array",
     "force_map",
     "force_spectrum",
+    "from_smiles",
     "ground_state",
     "hot_cluster",
     "load_monomer",
@@ -71,6 +73,7 @@ _HOMES = {
     "Calculator": ".tasks.calculator",
     "MetalCalculator": ".models.thermal.calculator",
     "Monomer": ".response.monomer",
+    "from_smiles": ".structures.smiles",
     "monomer_from_pyscf": ".models.arrays.pyscf_states",
     **dict.fromkeys(["load_monomer", "save_monomer"], ".drivers.files.monomers"),
     **dict.fromkeys(["Result", "load_results"], ".run.results"),

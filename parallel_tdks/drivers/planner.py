@@ -169,7 +169,10 @@ class GridPlanner:
         elif isinstance(work, Solves) and work.jobs[0].keeps_densities:
             iterations = likely_iterations(self.setup, work.jobs[0].target, load.orbitals)
             kept = 4.0 * load.box.points * iterations * len(jobs)
-            hint = "output.energies keeps a density for each iteration; scan fewer positions"
+            hint = (
+                "output.energies keeps a density for each iteration; ask for fewer positions "
+                "or axes"
+            )
             self.needs_memory(0, 3 * kept, hint)
         if isinstance(work, Solves):
             mirrors = least_mirrors(self.setup, [job.sources for job in work.jobs])

@@ -16,22 +16,26 @@ from ..run.folder import Physics
 from ..run.plan import Context, Notes
 from ..structures.frame import Frame
 from ..structures.fullerenes import BONDS, build_cage
+from ..structures.smiles import from_smiles
 from ..structures.structure import Structure, check_atoms, check_frame, read_structure
 from .schema import AtomsTable, SystemTable
 
 
 def load_structure(system: AtomsTable, context: Context, notes: Notes) -> Structure:
+    smiles = system.smiles if isinstance(system, SystemTable) else None
     try:
         if system.cage:
             positions = build_cage(system.cage, system.bonds or BONDS)
             structure = check_frame(Frame(["C"] * len(positions), positions), system.cage)
             structure.centre_of_mass = np.zeros(3)
+        elif smiles is not None:
+            structure = check_atoms(from_smiles(smiles), "the SMILES string")
         elif context.atoms is None:
             structure = read_structure(context.path(system.structure or ""))
         else:
             structure = check_atoms(context.atoms, "the Atoms object")
     except InputError as error:
-        raise InputError(f"system.structure: {error}") from None
+        raise InputError(f"system.{'structure' if smiles is None else 'smiles'}: {error}") from None
     notes.warnings += structure.warnings
     notes.show("bonds", structure.bonds)
     notes.physics["system.structure"] = [structure.symbols, structure.positions.tolist()]

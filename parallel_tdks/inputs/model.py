@@ -110,6 +110,11 @@ def _molecule(
     system: SystemTable, grid: GridTable, needs: Needs, context: Context, notes: Notes
 ) -> Setup:
     structure = load_structure(system, context, notes)
+    if system.smiles and not needs.moves_atoms:
+        notes.warnings.append(
+            "system.smiles: its structure is a force field's, which can move lines by 0.1 eV; run "
+            "the task relax first"
+        )
     if system.align:
         structure = aligned(structure, notes)
         notes.physics["system.structure"] = [

@@ -91,8 +91,9 @@ class AtomsTable(Table):
 
 
 class SystemTable(AtomsTable):
-    kinds = ("structure", "jellium", "cage")
+    kinds = ("structure", "jellium", "cage", "smiles")
 
+    smiles: str | None = None
     jellium: JelliumTable | None = None
     pseudopotentials: Annotated[dict[str, str], BeforeValidator(element_keys)] = {}
     functional: Annotated[str, Field(max_length=200), AfterValidator(checked_name)] | None = None
@@ -203,7 +204,7 @@ _SHARED_KEYS = {
     **dict.fromkeys(("pulse", "propagation", "absorber"), ()),
     "spectrum": ("energies", "method", "axes", "broadening", "absorption"),
     "harmonics": (),
-    "output": ("energies",),
+    "output": ("energies", "peaks", "orbitals", "empty_levels", *OutputTable.model_fields),
     "source": (),
     "scan": ("x", "y", "z", "strengths", "delays", "source"),
     **dict.fromkeys(("tip", "substrate"), ()),

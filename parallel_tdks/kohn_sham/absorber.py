@@ -11,7 +11,7 @@ from ..timing import stopwatch
 from ..units import FS
 
 _LONGEST_PAUSE = 0.02 * FS  # an electron of 30 eV moves 0.65 Å in it
-_ORBITALS_TO_A_STEP, _MOST_STRETCH = 16, 3
+_ORBITALS_TO_A_STEP, _MOST_STRETCH = 20, 5.5
 
 
 @dataclass(frozen=True)

@@ -9,6 +9,7 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError
 from ..grid.grid import Grid
+from ..units import DEGENERATE
 from .eigensolver import Subspace
 from .hamiltonian import Hamiltonian
 from .occupations import whole_sets
@@ -35,6 +36,11 @@ class OrbitalFields:
     occupied_levels: Array
     empty_levels: Array
     last_true_level: float  # above it the basis holds no eigenstates, only polarisation functions
+
+    @property
+    def is_true(self) -> Array:
+        """Return which of the empty functions are eigenstates."""
+        return self.empty_levels < self.last_true_level + DEGENERATE / 5
 
     @staticmethod
     def products(left: Array, weights: Array, right: Array) -> Array:
@@ -92,6 +98,30 @@ def _hamiltonian_columns(
         yield space.grid.integrate_sums(OrbitalFields.sums(functions, ones, rows))
 
 
+def lowest_states(
+    hamiltonian: Hamiltonian,
+    ground: GroundState,
+    channel: Channel,
+    least: int,
+    check_stop: Callable[[], None],
+    spare: int = 8,
+) -> tuple[Subspace, int]:
+    """Return a subspace, and how many of its states have converged: `least`, to the end of a
+    degenerate set."""
+    potential = hamiltonian.space.own_planes(ground.potentials[channel.spin])
+    subspace = Subspace(hamiltonian, channel.spin, potential, hamiltonian.grid.zeros() + 1)
+    subspace.grow((wanted := least) + spare, channel.orbitals)
+    for _ in range(100):
+        check_stop()
+        subspace.refine(wanted + 1, gain=100)
+        wanted = whole_sets(subspace.levels, least)
+        if wanted + spare // 2 > len(subspace.levels):
+            subspace.grow(wanted + spare)
+        elif subspace.residual(wanted) < _TOLERANCE and subspace.residual(wanted + 1) < 1e-3:
+            return subspace, wanted
+    raise ComputationError("the empty states did not converge; ask for a few more or fewer")
+
+
 def solve_empty_states(
     hamiltonian: Hamiltonian,
     ground: GroundState,
@@ -106,21 +136,10 @@ def solve_empty_states(
     most of what it adds, and with them the basis exhausts the dipole sum rule.
     """
     grid, space, occupied = hamiltonian.grid, hamiltonian.space, len(channel.energies)
-    potential = space.own_planes(ground.potentials[channel.spin])
-    subspace = Subspace(hamiltonian, channel.spin, potential, grid.zeros() + 1)
     spare = 6 + count // 5
-    wanted = least = occupied + count + spare
-    subspace.grow(wanted + spare, channel.orbitals)
-    for _ in range(100):
-        check_stop()
-        subspace.refine(wanted + 1, gain=100)
-        wanted = whole_sets(subspace.levels, least)
-        if wanted + spare // 2 > len(subspace.levels):
-            subspace.grow(wanted + spare)
-        elif subspace.residual(wanted) < _TOLERANCE and subspace.residual(wanted + 1) < 1e-3:
-            break
-    else:
-        raise ComputationError("the empty states did not converge; change excitations.empty_states")
+    subspace, wanted = lowest_states(
+        hamiltonian, ground, channel, occupied + count + spare, check_stop, spare
+    )
     inside, levels = grid.box.inside(grid.planes), subspace.levels
     count = wanted + occupied * len(orders := polarisation_orders(occupied))
     basis = np.empty((count, np.count_nonzero(inside)), basis_type(count, grid.box.points))

@@ -12,6 +12,7 @@ from ..run.atomic import replacing
 from ..run.results import Result
 from ..units import ANGSTROM, ATTONEWTON, FS
 from .images import Image, energy_names, images
+from .labelled import MAPS
 from .structures import structure_files
 
 _IN_MEV = ("coupling", "raman_coupling", "infrared_coupling", "shift", "width", "stark")
@@ -28,7 +29,11 @@ _GWYDDION = {
     "potential_eV": ("potential", "eV", 1.0),
     **{f"{name}_meV": (name, "eV", 1e-3) for name in _IN_MEV},
 }
-_ATOMIC_UNITS = {"_e_per_A3": ANGSTROM**-3, "_aN_per_A3": ATTONEWTON / ANGSTROM**3}
+_ATOMIC_UNITS = {
+    "_e_per_A3": ANGSTROM**-3,
+    "_aN_per_A3": ATTONEWTON / ANGSTROM**3,
+    "_per_root_A3": ANGSTROM**-1.5,
+}
 
 
 def exports(result: Result) -> dict[str, Callable[[Path], None]]:
@@ -55,11 +60,7 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
 def _gwyddion_files(result: Result) -> dict[str, Callable[[Path], None]]:
     """Return the files for the planes whose points are evenly spaced."""
     writers: dict[str, Callable[[Path], None]] = {}
-    for name, key in (
-        ("force_map", "energy_eV"),
-        ("photon_map", "state"),
-        ("vibration_map", "mode"),
-    ):
+    for name, key in MAPS.items():
         if not (table := result.tables.get(name)):
             continue
         labels = energy_names(table[key]) if key == "energy_eV" else {}

@@ -31,7 +31,9 @@ def _atoms(result: Result, positions: Array) -> Any:
     from ase import Atoms
 
     atoms = Atoms(result.geometry["atomic_numbers"], positions)
-    if not np.allclose(masses := result.geometry["masses_u"], atoms.get_masses(), rtol=1e-9):
+    if not np.allclose(
+        masses := result.geometry.get("masses_u", atoms.get_masses()), atoms.get_masses(), rtol=1e-9
+    ):
         atoms.set_masses(masses)
     return atoms
 
@@ -53,7 +55,7 @@ def _add_charge_and_spin(result: Result, atoms: Any) -> None:
     moment = abs(result.summary.get("magnetic_moment", 0))
     if moment > 0.5 and abs(moment - round(moment)) < 1e-3:
         atoms.info["multiplicity"] = round(moment) + 1
-    if system["moments"] and abs(sum(system["moments"]) - result.magnetic_moment) < 0.5:
+    if system.get("moments") and abs(sum(system["moments"]) - result.magnetic_moment) < 0.5:
         atoms.set_initial_magnetic_moments(system["moments"])
 
 
@@ -62,13 +64,26 @@ def _columns(atoms: Any, free: Array) -> list[str]:
     return ["symbols", "positions", *others, *["move_mask"] * (not free.all())]
 
 
-def _write_relaxed(result: Result, path: Path) -> None:
-    """Write the structure with the masses, charge, spin and constraints of the run, so that the
-    next task has them."""
-    _add_charge_and_spin(result, atoms := _atoms(result, result.geometry["positions_A"]))
-    if not (free := result.geometry["free_coordinates"]).all():
+def final_atoms(result: Result, frame: int = -1) -> Any:
+    """Return the structure with the masses, charge, spin and constraints of the run, so that the
+    next task has them. Ions that moved in time have their velocities, at this frame."""
+    from ase.units import fs
+
+    geometry, velocities = result.geometry, result.geometry.get("path_velocities_A_per_fs")
+    atoms = _atoms(
+        result, geometry["positions_A"] if velocities is None else geometry["path_A"][frame]
+    )
+    if velocities is not None:
+        atoms.set_velocities(velocities[frame] / fs)
+    _add_charge_and_spin(result, atoms)
+    if not (free := geometry.get("free_coordinates", np.ones(1, bool))).all():
         atoms.set_constraint(_constraints(free))
-    _write_frames([atoms], path, _columns(atoms, free))
+    return atoms
+
+
+def _write_relaxed(result: Result, path: Path) -> None:
+    atoms = final_atoms(result)
+    _write_frames([atoms], path, _columns(atoms, result.geometry["free_coordinates"]))
 
 
 def _constraints(free: Array) -> list[Any]:
@@ -93,16 +108,11 @@ def write_trajectory(result: Result, path: Path) -> None:
 
 def _write_dynamics(result: Result, path: Path) -> None:
     """Each frame has its momenta and constraints, so that another run can start from it."""
-    from ase.units import fs
-
-    frames = [_atoms(result, positions) for positions in result.geometry["path_A"]]
-    table, free = result.tables["energy"], result.geometry["free_coordinates"]
-    for n, atoms in enumerate(frames):
-        atoms.set_velocities(result.geometry["path_velocities_A_per_fs"][n] / fs)
-        atoms.info |= {"time_fs": table["time_fs"][n], "energy": table["energy_eV"][n]}
-        _add_charge_and_spin(result, atoms)
-        atoms.set_constraint([] if free.all() else _constraints(free))
-    _write_frames(frames, path, _columns(frames[0], free))
+    table = result.tables["energy"]
+    frames = [final_atoms(result, frame) for frame in range(len(table["time_fs"]))]
+    for atoms, time, energy in zip(frames, table["time_fs"], table["energy_eV"], strict=True):
+        atoms.info |= {"time_fs": time, "energy": energy}
+    _write_frames(frames, path, _columns(frames[0], result.geometry["free_coordinates"]))
 
 
 def _write_modes(result: Result, path: Path) -> None:

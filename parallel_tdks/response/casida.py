@@ -56,7 +56,7 @@ def solve_casida(pairs: PairSpace, count: int, check_stop: Callable[[], None]) -
     return Excitations(np.sqrt(squares), pairs, vectors)
 
 
-def _natural_orbitals(orbitals: OrbitalFields, amplitude: Array) -> tuple[Array, ...]:
+def natural_orbitals(orbitals: OrbitalFields, amplitude: Array) -> tuple[Array, ...]:
     """Few pairs of them carry a state. Holes and particles, as coefficients and as fields."""
     holes, weights, particles = np.linalg.svd(amplitude, full_matrices=False)
     kept = np.cumsum(weights[::-1] ** 2)[::-1] > 1e-5
@@ -81,7 +81,7 @@ def transition_densities(states: Excitations) -> Iterator[tuple[int, int, Array]
         yield 0, k, np.sqrt(pairs.filling) * pairs.densities(response).sum(axis=0)
 
     def natural(k: int) -> list[tuple[Array, ...]]:
-        return [*map(_natural_orbitals, pairs.sets, pairs.by_spin(states.amplitudes[k]))]
+        return [*map(natural_orbitals, pairs.sets, pairs.by_spin(states.amplitudes[k]))]
 
     for k in range(count := len(states.energies)):  # Keeping them all would take most memory.
         first = natural(k)

@@ -1,5 +1,8 @@
 """Figures, drawn from a result alone. Importing this imports matplotlib."""
 
+import html
+import io
+from base64 import b64encode
 from collections.abc import Callable, Mapping
 from functools import partial
 from pathlib import Path
@@ -36,8 +39,37 @@ def figures(result: Result, suffix: str) -> dict[str, Callable[[Path], None]]:
     }
 
 
+class _ShownFigure(Figure):
+    """A notebook shows it without pyplot."""
+
+    def _repr_png_(self) -> bytes:
+        self.savefig(picture := io.BytesIO(), format="png")
+        return picture.getvalue()
+
+
+class _ShownFigures(dict[str, _ShownFigure]):
+    def _repr_html_(self) -> str:
+        pictures = {
+            html.escape(name): b64encode(each._repr_png_()).decode() for name, each in self.items()
+        }
+        return "".join(
+            f'<img title="{name}" src="data:image/png;base64,{data}">'
+            for name, data in pictures.items()
+        )
+
+
+def _figure(draw: Drawing, result: Result) -> _ShownFigure:
+    draw(figure := _ShownFigure(figsize=(7, 4.6), dpi=130, layout="constrained"), result)
+    return figure
+
+
+def drawn(result: Result) -> _ShownFigures:
+    return _ShownFigures(
+        {name: _figure(draw, result) for name, draw in drawings_of(result).items()}
+    )
+
+
 def save_drawing(draw: Drawing, result: Result, path: Path) -> None:
-    figure = Figure(figsize=(7, 4.6), dpi=130, layout="constrained")
-    draw(figure, result)
+    figure = _figure(draw, result)
     with replacing(path) as target:
         figure.savefig(target, format=path.suffix[1:])

@@ -8,6 +8,9 @@ from ..aliases import Array
 # Endings of names, and the unit that each stands for.
 _UNITS = {
     "_aN_per_A3": "aN/Å³",
+    "_per_root_A3": "1/√Å³",
+    "_meV2": "meV²",
+    "_A6": "Å⁶",
     "_e_per_A3": "electrons/Å³",
     "_A2_per_fs2": "Å²/fs²",
     "_A4_per_fs2": "Å⁴/fs²",

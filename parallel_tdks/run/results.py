@@ -63,6 +63,27 @@ class Result:
     def __repr__(self) -> str:
         return f"Result({self.summary}, tables={list(self.tables)}, fields={list(self.fields)})"
 
+    @property
+    def atoms(self) -> Any:
+        """The structure as ASE's `Atoms`: the relaxed one of `relax`, or the last of ions that
+        move."""
+        structures = registry.beside(self.task, "structures")
+        if not (structures and len(self.geometry.get("atomic_numbers", ()))):
+            raise AttributeError("atoms")
+        return structures.final_atoms(self)
+
+    def map(self, column: str) -> Any:
+        """Return a column of a scan, such as "force_z_aN", as xarray's array with named axes.
+
+        The first axis is the energy, the state or the mode. Then come those of `x_A`, `y_A` and
+        `z_A` that were scanned, or `position` for a list of places.
+        """
+        return registry.load("output.labelled").labelled_map(self, column)
+
+    def plot(self) -> dict[str, Any]:
+        """Return the figures by their names, as matplotlib's. A notebook shows them."""
+        return registry.load("run.figures").drawn(self)
+
     def warn(self, message: str) -> None:
         """Add a message to `warnings`."""
         self.summary.setdefault("warnings", []).append(message)

@@ -26,11 +26,12 @@ def find_bonds(positions: Array, covalent_radii: Array) -> tuple[Array, Array]:
     return pairs[bonded], lengths[bonded]
 
 
-def count_fragments(atoms: int, pairs: Array) -> int:
+def fragments_of(atoms: int, pairs: Array) -> Array:
+    """Return the number of each atom's fragment, from 0."""
     from scipy.sparse import coo_array, csgraph
 
     graph = coo_array((np.ones(len(pairs)), tuple(pairs.T)), (atoms, atoms))
-    return int(csgraph.connected_components(graph, directed=False)[0])
+    return np.asarray(csgraph.connected_components(graph, directed=False)[1])
 
 
 def _pairs(

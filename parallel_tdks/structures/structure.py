@@ -13,7 +13,7 @@ from ..text import read_text
 from ..units import AMU, ANGSTROM, EV, FS
 from . import through_ase
 from .aims import read_aims
-from .bonds import count_fragments, find_bonds, join
+from .bonds import find_bonds, fragments_of, join
 from .frame import MAX_ATOMS, Frame, Misread
 from .gaussian import read_gaussian
 from .molfile import read_molfile
@@ -119,7 +119,7 @@ def check_frame(frame: Frame, name: str) -> Structure:
     warnings = [f"{name}: {caveat}" for caveat in caveats]
     if periodic:
         warnings.append(f"{name} is periodic; it is treated as one isolated copy")
-    fragments = count_fragments(len(symbols), pairs)
+    fragments = 1 + int(fragments_of(len(symbols), pairs).max())
     ends = [
         f"{word} {lengths[n]:.3f} Å ({'-'.join(symbols[i] for i in pairs[n])})"
         for word, pick in (("shortest", np.argmin), ("longest", np.argmax))

@@ -9,6 +9,7 @@ from ..drivers.geometry import NET_FORCE, egg_box
 from ..drivers.planner import GridPlanner
 from ..functionals.names import has_energy
 from ..inputs.on_site import NO_FORCES
+from ..inputs.orbitals import OrbitalsTable
 from ..inputs.schema import SystemSettings
 from ..kohn_sham.forces import dipole_moment, ion_forces
 from ..kohn_sham.hamiltonian import Hamiltonian
@@ -19,9 +20,12 @@ from ..run.results import Result, columns
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import ANGSTROM, DEBYE, EV
+from .orbitals import ShownOrbitals
 
 
 class Settings(SystemSettings):
+    output: OrbitalsTable = OrbitalsTable()
+
     @property
     def reports_forces(self) -> bool:
         return True
@@ -29,7 +33,8 @@ class Settings(SystemSettings):
 
 def plan(settings: Settings, context: Context) -> Plan:
     planner = GridPlanner(settings, context)
-    return planner.finish(analysis=partial(_analyse, planner.ground.convergence.temperature))
+    shown = ShownOrbitals.planned(settings.output, planner)
+    return planner.finish(analysis=partial(_analyse, planner.ground.convergence.temperature, shown))
 
 
 def report_forces(forces: Array, free_energy: float, result: Result) -> None:
@@ -45,8 +50,14 @@ def report_forces(forces: Array, free_energy: float, result: Result) -> None:
 
 
 def _analyse(
-    temperature: float, hamiltonian: Hamiltonian, ground: GroundState, _: Session, result: Result
+    temperature: float,
+    shown: ShownOrbitals,
+    hamiltonian: Hamiltonian,
+    ground: GroundState,
+    session: Session,
+    result: Result,
 ) -> None:
+    shown.report(hamiltonian, ground, session, result)
     model, densities = hamiltonian.model, ground_densities(hamiltonian, ground)
     result.summary["dipole_D"] = (dipole_moment(hamiltonian, densities) / DEBYE).tolist()
     if isinstance(model.system, Molecule) and model.system.on_site:

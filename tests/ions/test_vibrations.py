@@ -98,3 +98,31 @@ def test_a_tip_enhances_the_signal_by_the_fourth_power_of_its_field():
     result = tdks.vibrations(hydrogen(), grid=GRID, sources=light, tip=tip, scan={"z": [45, 2000]})
     near, far = result.tables["vibration_map"]["raman_coupling_meV"]
     assert near / far == pytest.approx((1 + 2 * 0.75 * (30 / 45) ** 3) ** 2, rel=0.02)
+
+
+def test_stokes_intensities_follow_bose_and_the_figures_tell_near_field_from_far(tmp_path):
+    def run(temperature):
+        table = {"photon_energy": 2.33, "temperature": temperature, "spectra_at": [[0, 0, 12]]}
+        tables = {"tip": {"radius": 5, "permittivity": 10.0}, "scan": {"z": [10, 12]}}
+        return tdks.vibrations(
+            hydrogen(), grid=GRID, vibrations=table, **tables, out=tmp_path, resume=True
+        )
+
+    cold, hot = run(0), run(5000)
+    modes, wave_number = cold.tables["vibrations"], cold.frequencies_per_cm[0]
+    zero_point = 16.8576 / wave_number  # ħ / 2ω in u Å²
+    expected = modes["raman_A4_per_u"] * zero_point * (1 - wave_number / 8065.54 / 2.33) ** 4
+    assert (modes["stokes_A6"], modes["out_of_plane"]) == (
+        pytest.approx(expected, rel=1e-4),
+        pytest.approx([1]),
+    )
+    ratios = (
+        hot.tables["vibration_map"]["stokes_meV2"] / cold.tables["vibration_map"]["stokes_meV2"]
+    )
+    assert ratios == pytest.approx(1 / (1 - np.exp(-1.43878 * wave_number / 5000)), rel=1e-3)
+    figures = hot.plot()
+    assert [axes.get_title("left") for axes in figures["raman_near_field"].axes] == [
+        "A tip at (0, 0, 12) Å",
+        "Without the tip",
+    ]
+    assert "without the tip" in figures["raman"].axes[0].get_title()

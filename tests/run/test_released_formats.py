@@ -114,7 +114,9 @@ def test_long_steps_go_on(name, tmp_path):
     path.write_text(path.read_text().replace("duration = 0.12 }", "duration = 0.24 }"))
     extended, fresh = tdks.run(path, folder, resume=True), tdks.run(path)
     assert "resumed at step 6" in (folder / "run.log").read_text()
-    assert relative_error(*(r.tables["time_series"]["dipole_z_eA"] for r in (extended, fresh))) < 1e-3
+    assert (
+        relative_error(*(r.tables["time_series"]["dipole_z_eA"] for r in (extended, fresh))) < 1e-3
+    )
 
 
 def test_a_later_format_is_refused(tmp_path):

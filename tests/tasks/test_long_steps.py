@@ -197,3 +197,15 @@ def test_terahertz_and_fields_are_units(given):
     resolved = plan(tiny(source=[source], pulse={"energy": "1 THz"})).notes.resolved
     assert resolved["pulse"]["energy"] == pytest.approx(4.135668e-3)
     assert resolved["source"][0]["intensity"] == pytest.approx(1.32721e11, rel=1e-5)
+
+
+def test_the_absorbers_longest_pause_takes_as_many_electrons(monkeypatch):
+    def lost(orbitals_to_a_step):
+        monkeypatch.setattr(
+            "parallel_tdks.kohn_sham.absorber._ORBITALS_TO_A_STEP", orbitals_to_a_step
+        )
+        light = {"source": [UNIFORM], "pulse": {"energy": 7, "duration": 4}, "grid": {"box": 24}}
+        stepping = {"method": "cayley", "time_step": 0.01, "duration": 8}
+        return tdks.run(tiny(absorber={}, propagation=stepping, **light)).lost_electrons
+
+    assert lost(0.1) == pytest.approx(lost(20), rel=0.01)

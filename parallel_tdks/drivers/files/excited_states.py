@@ -13,7 +13,7 @@ from ...grid.orbitals import OrbitalSpace
 from ...response.monomer import Monomer
 from ...run.atomic import reading_hdf5
 from ...run.file_sets import is_whole
-from ...run.named_arrays import write_arrays
+from ...run.named_arrays import read_arrays, write_arrays
 from . import monomers
 from .orbitals import reading_orbitals, save_orbitals
 
@@ -26,7 +26,8 @@ class ExcitedStates:
     multiplicity: str | None
     reach: float  # from the highest occupied level to the last true empty one
     monomer: Monomer | None  # Triplets have none.
-    densities: dict[str, Array]  # this rank's planes
+    densities: dict[str, Array]  # this rank's planes, and those of natural transition orbitals
+    makeup: dict[str, Array]  # small arrays that tell what the states are made of
 
 
 def save_excited_states(
@@ -37,6 +38,7 @@ def save_excited_states(
         file.attrs["about"] = json.dumps(about | {"densities": [*states.densities]})
         file.attrs["units"] = "Hartree atomic units"
         write_arrays(file, {"energies": states.energies})
+        write_arrays(file.create_group("makeup"), states.makeup)
         if states.monomer:
             monomers.write(file.create_group("monomer"), states.monomer)
 
@@ -58,9 +60,12 @@ def load_excited_states(path: Path, space: OrbitalSpace) -> ExcitedStates:
             block = space.zeros(len(space.mine(len(about["densities"]))))
             reader.fill("densities", space.interior(block))
             monomer = monomers.read(file["monomer"]) if "monomer" in file else None
+            about["makeup"] = read_arrays(file["makeup"]) if "makeup" in file else {}
             return about, np.array(file["energies"]), monomer, block
 
     about, energies, monomer, block = space.grid.ranks.together(read)
     fields = space.to_fields(block, len(names := about["densities"]))
     densities = dict(zip(names, fields, strict=True))
-    return ExcitedStates(energies, about["multiplicity"], about["reach"], monomer, densities)
+    return ExcitedStates(
+        energies, about["multiplicity"], about["reach"], monomer, densities, about["makeup"]
+    )

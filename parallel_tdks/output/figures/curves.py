@@ -71,8 +71,13 @@ def _levels(figure: Figure, result: Result) -> None:
             places = (table["level"][of_spin], table["energy_eV"][of_spin])
             colours = table["electrons"][of_spin]
             dots = axes.scatter(*places, c=colours, marker=marker, label=name, **scale)  # type: ignore[arg-type]
-    if "spin" in table:
-        figure.legend(loc="outside lower center", ncols=2)
+    if empty := result.tables.get("empty_levels"):
+        numbers = len(table["level"]) + 1 + np.arange(len(empty["energy_eV"]))
+        axes.scatter(
+            numbers, np.sort(empty["energy_eV"]), facecolors="none", edgecolors="0.3", label="empty"
+        )
+    if "spin" in table or empty:
+        figure.legend(loc="outside lower center", ncols=3)
     axes.set(xlabel="level", ylabel="energy (eV)", title=f"Levels of {system_name(result)}")
     axes.xaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     figure.colorbar(dots, label="electrons")

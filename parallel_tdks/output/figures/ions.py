@@ -3,12 +3,15 @@
 from functools import partial
 
 import numpy as np
+from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
+from ...aliases import Array
 from ...run.figures import Drawing, legend_beside
 from ...run.named_arrays import unit_of
-from ...run.results import Result
-from .captions import system_name
+from ...run.results import Result, Table
+from .captions import light_name, system_name
+from .curves import stacked
 
 _HALF_WIDTH, _LABELLED = 10.0, 8  # per cm; lines
 
@@ -43,14 +46,26 @@ def _motion(figure: Figure, result: Result) -> None:
     legend_beside(axes)
 
 
-def _spectrum(column: str, title: str, label: str, figure: Figure, result: Result) -> None:
-    table, axes = result.tables["vibrations"], figure.subplots()
-    lines, sizes = table["frequency_per_cm"], table[column]
-    mesh = np.arange(min(lines[0] - 100, 0), 1.1 * abs(lines[-1]) + 100)
+def _lines(axes: Axes, modes: Table, numbers: Array, sizes: Array) -> float:
+    """Draw the spectrum of those modes, and return its height. Triangles mark motion out of the
+    plane."""
+    every = modes["frequency_per_cm"]
+    mesh, lines = np.arange(min(every[0] - 100, 0), 1.1 * abs(every[-1]) + 100), every[numbers]
     curve = sizes @ (1 / (1 + ((mesh - lines[:, None]) / _HALF_WIDTH) ** 2))
     axes.fill_between(mesh, curve, alpha=0.3)
     axes.plot(mesh, curve, linewidth=1)
-    axes.plot(lines, 0 * lines, "k|", clip_on=False)
+    leaves = modes.get("out_of_plane", 0 * every)[numbers] > 0.5
+    axes.plot(lines[~leaves], 0 * lines[~leaves], "k|", clip_on=False)
+    if leaves.any():
+        axes.plot(
+            lines[leaves],
+            0 * lines[leaves],
+            "^",
+            color="C3",
+            markersize=5,
+            clip_on=False,
+            label="out of the plane",
+        )
     named: list[float] = []
     for line in lines[np.argsort(-sizes)][: np.count_nonzero(sizes > 0.01 * sizes.max())]:
         if len(named) < _LABELLED and all(
@@ -61,8 +76,63 @@ def _spectrum(column: str, title: str, label: str, figure: Figure, result: Resul
                 f"{line:.0f}", (line, top), (0, 3), textcoords="offset points", ha="center"
             )
             named.append(line)
+    axes.set_xlim(mesh[0], mesh[-1])
+    return float(curve.max())
+
+
+def _add_legend(figure: Figure, axes: Axes) -> None:
+    if (entries := axes.get_legend_handles_labels())[0]:
+        figure.legend(*entries, loc="outside lower right", frameon=False)
+
+
+def _spectrum(column: str, title: str, label: str, figure: Figure, result: Result) -> None:
+    table, axes = result.tables["vibrations"], figure.subplots()
+    height = _lines(axes, table, np.arange(len(table[column])), table[column])
     axes.set(xlabel="wave number (1/cm)", ylabel=f"{label} ({unit_of(column)})", title=title)
-    axes.set(xlim=mesh[[0, -1]], ylim=(0, max(1.1 * curve.max(), 0.1)))
+    axes.set_ylim(0, max(1.1 * height, 0.1))
+    _add_legend(figure, axes)
+
+
+def _without_near_field(result: Result) -> str:
+    return "without the tip" if result.input.get("tip") else "in uniform light"
+
+
+def _enhanced(figure: Figure, result: Result) -> None:
+    """It shows the chosen positions, or else the brightest, above the spectrum of the far field."""
+    modes, scan = result.tables["vibrations"], result.tables["vibration_map"]
+    numbers = np.unique(scan["mode"]).astype(int)
+    signals = scan["stokes_meV2"].reshape(len(numbers), -1)
+    places = np.column_stack([scan[f"source_{axis}_A"][: signals.shape[1]] for axis in "xyz"])
+    settings = result.input["vibrations"]
+    chosen = [np.abs(places - at).max(axis=1).argmin() for at in settings["spectra_at"]]
+    panels = [
+        (
+            numbers,
+            signals[:, n],
+            "stokes_meV2",
+            "{} at ({:g}, {:g}, {:g}) Å".format(light_name(result), *places[n]),
+        )
+        for n in chosen or [signals.sum(axis=0).argmax()]
+    ]
+    if "stokes_A6" in modes:
+        panels.append(
+            (
+                np.arange(len(modes["mode"])),
+                modes["stokes_A6"],
+                "stokes_A6",
+                _without_near_field(result),
+            )
+        )
+    for axes, (shown, sizes, column, label) in zip(
+        stacked(figure, len(panels)), panels, strict=True
+    ):
+        axes.set_ylim(0, 1.25 * _lines(axes, modes, shown, sizes) + 1e-300)
+        some = f", {len(shown)} of {len(modes['mode'])} modes" * (len(shown) < len(modes["mode"]))
+        axes.set_title(label[0].upper() + label[1:] + some, fontsize="medium", loc="left")
+        axes.set_ylabel(f"Stokes ({unit_of(column)})")
+    axes.set_xlabel("wave number (1/cm)")
+    figure.suptitle(f"Raman spectra of {system_name(result)}, at {settings['temperature']:g} K")
+    _add_legend(figure, axes)
 
 
 def drawings(result: Result) -> dict[str, Drawing]:
@@ -70,7 +140,8 @@ def drawings(result: Result) -> dict[str, Drawing]:
     if "path_velocities_A_per_fs" in result.geometry:
         found["ions"] = _motion
     if table := result.tables.get("vibrations"):
-        name = system_name(result)
+        name, scan = system_name(result), result.tables.get("vibration_map", {})
+        name += f" {_without_near_field(result)}" * bool(scan)
         found["infrared"] = partial(
             _spectrum, "infrared_km_per_mol", f"Infrared spectrum of {name}", "intensity"
         )
@@ -78,4 +149,6 @@ def drawings(result: Result) -> dict[str, Drawing]:
             energy = result.input["vibrations"]["photon_energy"]
             title = f"Raman spectrum of {name}, " + (f"at {energy:.3g} eV" if energy else "static")
             found["raman"] = partial(_spectrum, "raman_A4_per_u", title, "activity")
+        if "stokes_meV2" in scan:
+            found["raman_near_field"] = _enhanced
     return found

@@ -19,7 +19,11 @@ def drawings(result: Result) -> dict[str, Callable[[Figure, Result], None]]:
     for name in result.fields:
         if name.startswith(("density_e", "spin_density", "transition_density_")):
             found[name.removesuffix("_e_per_A3")] = partial(_density, name)
-        elif name.startswith("induced_density_"):
+        elif name.endswith("_per_root_A3"):
+            found[name.removesuffix("_per_root_A3")] = partial(_orbital, name)
+        elif name.startswith("lagging_density_") and result.task == "absorption":
+            found[name.removesuffix("_e_per_A3")] = partial(_absorbing, name)
+        elif name.startswith("induced_density_") and result.task != "absorption":
             time = name.removeprefix("induced_density_").removesuffix("_e_per_A3")
             found[f"snapshot_{time}"] = partial(_snapshot, time)
     return found
@@ -36,11 +40,19 @@ def _fullest_cut(values: Array) -> int:
     return int(np.flatnonzero(sizes >= 0.99 * sizes.max())[-1])
 
 
-def _show(axes: Axes, result: Result, name: str, values: Array, normal: int, label: str) -> None:
+def _show(
+    axes: Axes,
+    result: Result,
+    name: str,
+    values: Array,
+    normal: int,
+    label: str,
+    plane: int | None = None,
+) -> None:
     geometry, (a, b) = result.geometry, [axis for axis in range(3) if axis != normal]
     low = geometry["first_point_A"] - geometry["spacing_A"] / 2
     high = low + np.array(values.shape) * geometry["spacing_A"]
-    cut = _cut(values, normal)
+    cut = _cut(values, normal) if plane is None else values.take(plane, normal)
     top, signed = np.abs(cut).max() or 1.0, name != "density_e_per_A3"
     image = axes.imshow(
         cut.T,
@@ -52,6 +64,8 @@ def _show(axes: Axes, result: Result, name: str, values: Array, normal: int, lab
         interpolation="bicubic",
     )
     middle = (low[normal] + high[normal]) / 2
+    if plane is not None:
+        middle = geometry["first_point_A"][normal] + plane * geometry["spacing_A"]
     near = np.abs(geometry["positions_A"][:, normal] - middle) < 1.5
     atoms = {key: geometry[key][near] for key in ("positions_A", "atomic_numbers")}
     draw_system(axes, geometry | atoms, [a, b], "k")
@@ -73,6 +87,30 @@ def _density(name: str, figure: Figure, result: Result) -> None:
     _show(figure.subplots(), result, name, values, _fullest_cut(values), label)
     figure.set_size_inches(5.6, 5.6)
     figure.suptitle(f"{label.capitalize()} of {system_name(result)}")
+
+
+def _in_fullest_plane(name: str, label: str, title: str, figure: Figure, result: Result) -> None:
+    """A π orbital vanishes in the middle plane, so any plane along the flattest axis may serve."""
+    values, positions = result.fields[name], result.geometry["positions_A"]
+    sums = [np.square(values).sum(axis=tuple({0, 1, 2} - {axis})) for axis in range(3)]
+    normal = int(np.argmax([each.max() for each in sums]))
+    if len(positions) and np.sort(sizes := np.ptp(positions, axis=0))[1] > 1:
+        normal = int(sizes.argmin())
+    _show(figure.subplots(), result, name, values, normal, label, int(sums[normal].argmax()))
+    figure.set_size_inches(5.6, 5.6)
+    figure.suptitle(f"{title} of {system_name(result)}")
+
+
+def _orbital(name: str, figure: Figure, result: Result) -> None:
+    kind, first, *rest = name.removesuffix("_per_root_A3").split("_")
+    title = " ".join([first.upper() if kind == "orbital" else f"State {first}: natural", *rest])
+    _in_fullest_plane(name, "orbital", title, figure, result)
+
+
+def _absorbing(name: str, figure: Figure, result: Result) -> None:
+    energy, _, axis = name.split("_")[2:5]
+    label = f"lagging density in 1 V/Å along {axis}"
+    _in_fullest_plane(name, label, f"Absorption at {energy[:-2]} eV", figure, result)
 
 
 def _snapshot(time: str, figure: Figure, result: Result) -> None:

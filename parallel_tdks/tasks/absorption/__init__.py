@@ -2,9 +2,10 @@
 
 from dataclasses import replace
 from functools import partial
-from typing import Literal
+from typing import Annotated, Literal
 
 import numpy as np
+from pydantic import Field
 
 from ...aliases import Array
 from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
@@ -28,11 +29,11 @@ from ...light.sources import UniformField
 from ...response.absorption import default_broadening
 from ...response.line_shapes import Damped, Gaussian
 from ...run.plan import Context, Plan
-from ...run.validation import Energy, Positive, Some, Word
+from ...run.validation import Energies, Energy, Index, Positive, Some, Table, Word
 from ...units import EV, FS
 from . import in_environment as beside_metal
 from .by_kicks import plan_kicks
-from .by_response import plan_response
+from .by_response import Densities, plan_response
 from .optics import Optics
 
 _DURATION_FS = 20.0
@@ -44,9 +45,15 @@ class AbsorptionTable(SpectrumTable):
     broadening: Positive[Energy] | None = None
 
 
+class DensitiesTable(Table):
+    energies: Annotated[Energies, Field(max_length=50)] | None = None
+    peaks: Annotated[Index, Field(le=50)] = 0
+
+
 class Settings(TimedSettings, SpectrumSettings):
     spectrum: AbsorptionTable = AbsorptionTable()
     scan: PositionsTable = PositionsTable()
+    output: DensitiesTable = DensitiesTable()
 
     @property
     def placed(self) -> ScanSettings:
@@ -78,6 +85,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         idle = [
             *RESPONSE_KEYS,
             "scan",
+            "output",
             "spectrum.max_solves",
             *["spectrum.method"] * (spectrum.method != "kick"),
         ]
@@ -105,7 +113,12 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     optics = Optics(axes, frequencies, width * EV, USE_AN_ABSORBER)
     shape = (Damped if spectrum.damping else Gaussian)(width * EV)
-    return plan_response(planner, optics, shape, spectrum.tolerance, spectrum.max_iterations)
+    shown = Densities(settings.output.energies or [], settings.output.peaks)
+    if not all(
+        frequencies.min() <= energy * EV <= frequencies.max() for energy in shown.energies_eV
+    ):
+        raise InputError("output.energies: one lies outside spectrum.energies; widen those")
+    return plan_response(planner, optics, shape, spectrum.tolerance, spectrum.max_iterations, shown)
 
 
 def _plan_beside_metal(
@@ -115,7 +128,7 @@ def _plan_beside_metal(
         raise InputError("spectrum.broadening: beside metal lines are Lorentzian; use damping")
     if not settings.spectrum.energies:
         raise InputError("spectrum.energies: is missing; give the window that the metal serves")
-    planner = GridPlanner(settings, context, ["propagation", *settings.idle_scan])
+    planner = GridPlanner(settings, context, ["propagation", "output", *settings.idle_scan])
     shape = continuous_light(settings.spectrum, planner.notes)
     optics = Optics(axes, frequencies, shape.width, ENLARGE_THE_BOX)
     low, high = frequencies.min(), frequencies.max()

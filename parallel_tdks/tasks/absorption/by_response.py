@@ -1,6 +1,7 @@
 """Absorption from the poles of linear response, with the whole tensor and C6."""
 
 from functools import partial
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,11 +17,24 @@ from ...response.line_shapes import LineShape
 from ...response.poles import Poles
 from ...run.plan import Plan
 from ...run.results import Result
+from ...units import ANGSTROM, EV
 from .optics import Optics
 
 
+class Densities(NamedTuple):
+    """These are where the induced density is wanted."""
+
+    energies_eV: list[float]
+    peaks: int  # so many of the highest
+
+
 def plan_response(
-    planner: GridPlanner, optics: Optics, shape: LineShape, tolerance: float, max_iterations: int
+    planner: GridPlanner,
+    optics: Optics,
+    shape: LineShape,
+    tolerance: float,
+    max_iterations: int,
+    shown: Densities,
 ) -> Plan:
     gives_c6 = len(optics.axes) == 3 or len(planner.setup.numbers) <= 1  # which is round
     c6_cutoff = -1.5 * planner.setup.lowest_level * gives_c6
@@ -31,10 +45,11 @@ def plan_response(
             profile=0,
             target=OpticsTarget(shape, optics.frequencies, tolerance, axis, c6_cutoff),
             measures_force=False,
+            keeps_densities=bool(shown.energies_eV or shown.peaks),
         )
         for axis in optics.axes
     ]
-    report = partial(_report, optics, shape, gives_c6)
+    report = partial(_report, optics, shape, gives_c6, shown)
     return planner.finish(Solves(jobs, max_iterations), report, optics.expect_sum)
 
 
@@ -42,6 +57,7 @@ def _report(
     optics: Optics,
     shape: LineShape,
     gives_c6: bool,
+    shown: Densities,
     result: Result,
     levels: Levels,
     found: dict[int, Solution],
@@ -68,8 +84,26 @@ def _report(
         np.array([solution.static() for solution in driven.values()]),
         result,
     )
+    for energy in dict.fromkeys(
+        [*shown.energies_eV, *np.round(result.peaks_eV[: shown.peaks], 3).tolist()]
+    ):
+        strongest = int(diagonal(np.array([energy * EV]))[0].imag.argmax())
+        _add_density(energy, optics.axes[strongest], shape, found[strongest], result)
     modes = np.concatenate([solution.frequencies for solution in driven.values()])
     strengths = np.concatenate(
         [solution.weights[:, axis] for axis, solution in driven.items()]
     ) / len(driven)
     result.summary["c6_au"] = dispersion_coefficient(modes, strengths) if gives_c6 else None
+
+
+def _add_density(
+    energy_eV: float, axis: int, shape: LineShape, solution: Solution, result: Result
+) -> None:
+    """Add its part in phase with a field of 1 V/Å, and that which lags by a quarter period."""
+    amplitudes = solution.modes.at(shape, np.array([energy_eV * EV]))[0] * EV * ANGSTROM**2
+    induced = np.asarray(sum(map(np.multiply, amplitudes, solution.chain.densities)))
+    name = f"{energy_eV:.12g}eV_along_{'xyz'[axis]}_e_per_A3"
+    result.fields |= {
+        f"induced_density_{name}": induced.real,
+        f"lagging_density_{name}": induced.imag,
+    }

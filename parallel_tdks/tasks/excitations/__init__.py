@@ -4,14 +4,16 @@ from functools import partial
 from typing import Annotated
 
 import numpy as np
-from pydantic import Field
+from pydantic import BeforeValidator, Field
 
 from ...aliases import Array
 from ...drivers.limits import threshold_eV
 from ...drivers.planner import GridPlanner
 from ...errors import InputError
 from ...inputs.bias import junction_under_voltage
+from ...inputs.model import Setup
 from ...inputs.on_site import RYDBERG_EV
+from ...inputs.orbitals import OrbitalsTable
 from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings
 from ...kohn_sham.empty_states import basis_type, polarisation_orders
@@ -24,10 +26,13 @@ from ...response.pairs import Multiplicity
 from ...run.plan import Context, Plan
 from ...run.results import Result, columns
 from ...run.session import Session
-from ...run.validation import Count, Flag, Index, Table, Word
+from ...run.validation import Count, Flag, Index, Table, Word, as_list
+from ...structures.bonds import find_bonds, fragments_of
 from ...timing import stopwatch
 from ...units import ANGSTROM, EV
+from ..orbitals import ShownOrbitals
 from .charges import make_frame
+from .makeup import report_makeup
 from .photon_map import PhotonMap, plan_photon_map
 from .states import NEEDS_CLOSED_SHELL, StatesRequest, density_name, obtain_states
 
@@ -40,10 +45,12 @@ class ExcitationsTable(Table):
     multiplicity: Word[Multiplicity] = "singlet"
     hydrogens: Flag = True
     densities: list[tuple[Index, Index]] = []
+    natural_orbitals: Annotated[list[Count], BeforeValidator(as_list), Field(max_length=200)] = []
 
 
 class Settings(ImageSettings):
     excitations: ExcitationsTable = ExcitationsTable()
+    output: OrbitalsTable = OrbitalsTable()
 
     @property
     def is_optical(self) -> bool:
@@ -79,6 +86,17 @@ def _check_spin(settings: Settings, model: Model) -> Multiplicity | None:
     return table.multiplicity
 
 
+def _fragments(setup: Setup) -> Array:
+    """Return each atom's; a jellium has none."""
+    from ase.data import covalent_radii
+
+    if not len(setup.numbers):
+        return setup.numbers
+    return fragments_of(
+        len(setup.numbers), find_bonds(setup.positions, covalent_radii[setup.numbers])[0]
+    )
+
+
 def plan(settings: Settings, context: Context) -> Plan:
     settings = with_default_source(settings)
     planner = GridPlanner(settings, context, settings.idle_without_scan)
@@ -96,6 +114,8 @@ def plan(settings: Settings, context: Context) -> Plan:
         raise InputError(
             f"excitations.densities: states run from 0, the ground state, to {table.states}"
         )
+    if max(table.natural_orbitals, default=0) > table.states:
+        raise InputError(f"excitations.natural_orbitals: the states run from 1 to {table.states}")
     frame = make_frame(planner.setup, table.hydrogens)
     if (model.box.depth(*frame.positions.T) < 1.1 * SHELL[0] * frame.radii).any():
         raise InputError(
@@ -119,14 +139,26 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     is_snug = model.box.spheres is not None and not settings.grid.domain
     request = StatesRequest(
-        table.states, empty, multiplicity, frame, table.densities, is_snug, bool(biased)
+        table.states,
+        empty,
+        multiplicity,
+        frame,
+        table.densities,
+        is_snug,
+        bool(biased),
+        sorted(set(table.natural_orbitals)),
+        _fragments(planner.setup),
     )
-    return planner.finish(analysis=partial(_analyse, request, image), casida=(empty, table.states))
+    return planner.finish(
+        analysis=partial(_analyse, request, image, ShownOrbitals.planned(settings.output, planner)),
+        casida=(empty, table.states),
+    )
 
 
 def _analyse(
     request: StatesRequest,
     image: PhotonMap | None,
+    shown: ShownOrbitals,
     hamiltonian: Hamiltonian,
     ground: GroundState,
     session: Session,
@@ -151,10 +183,12 @@ def _analyse(
             f"states above {threshold / EV - RYDBERG_EV:.2f} eV may be diffuse, and this domain "
             'can raise those by 0.05 eV or more; compare with grid.domain = "box"'
         )
-    if not states.monomer:
+    if states.monomer:
+        report_monomer(states.monomer, result)
+    else:
         _report_lines(states.energies / EV, np.zeros(found), np.zeros((found, 3)), result)
-        return
-    report_monomer(states.monomer, result)
+    shown.report(hamiltonian, ground, session, result)
+    report_makeup(states, request.natural, hamiltonian.grid, result)
     for name in dict.fromkeys(density_name(*pair) for pair in request.densities):
         if (whole := hamiltonian.grid.gather(states.densities[name])) is not None:
             result.fields[f"transition_density_{name}_e_per_A3"] = whole * ANGSTROM**3

@@ -17,13 +17,16 @@ from ...imaging.mixed_states import level_energies
 from ...kohn_sham.empty_states import solve_empty_states
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, ground_densities
-from ...response.casida import solve_casida, transition_densities
+from ...response.casida import Excitations, solve_casida, transition_densities
+from ...response.makeup import charge_transfer, main_transitions, transition_orbitals
 from ...response.pairs import Multiplicity, PairSpace
 from ...response.relaxed_densities import stark_densities
 from ...run.folder import POINTS
 from ...run.session import Session
 from ...timing import stopwatch
+from ..orbitals import SPINS
 from .charges import Frame, fit_monomer
+from .makeup import NATURAL
 
 _FILE = f"{POINTS}/excitations.h5"
 STARK = "stark_"  # before the name of a relaxed density
@@ -43,6 +46,8 @@ class StatesRequest:
     densities: list[tuple[int, int]]  # besides those from the ground state
     warns_of_domain: bool
     with_stark: bool
+    natural: list[int]  # the states whose natural transition orbitals are kept
+    fragments: Array  # of each atom
 
 
 def density_name(k: int, l: int) -> str:
@@ -66,6 +71,27 @@ def _multiplicity(
     if asked:
         raise ComputationError(f"excitations.multiplicity: {NEEDS_CLOSED_SHELL}")
     return None
+
+
+def _makeup(
+    request: StatesRequest, states: Excitations, kept: dict[str, Array]
+) -> dict[str, Array]:
+    """It adds the natural transition orbitals to `kept`."""
+    makeup, rows = {"transitions": main_transitions(states)}, []
+    makeup |= {f"levels_{s.spin}": s.empty_levels[s.is_true] for s in states.pairs.sets}
+    if request.fragments.any():
+        makeup["charge_transfer"] = charge_transfer(
+            states, request.frame.positions, request.fragments
+        )
+    for state in request.natural:
+        for spin, pair, weight, hole, particle in transition_orbitals(states, state):
+            suffix = f"_{pair}" + SPINS[spin] * (states.pairs.filling == 1)
+            kept |= {
+                f"{NATURAL}{state}_hole{suffix}": hole,
+                f"{NATURAL}{state}_particle{suffix}": particle,
+            }
+            rows.append((state, pair, weight, 1 - 2 * spin))
+    return makeup | {"natural": np.reshape(rows, (-1, 4))}
 
 
 def _solve(
@@ -100,7 +126,9 @@ def _solve(
         with stopwatch("relaxed densities"):
             found = stark_densities(states, level_energies(states.energies), session.check_stop)
             kept |= {STARK + density_name(k, l): density for k, l, density in found}
-    return ExcitedStates(states.energies, multiplicity, reach, monomer, kept)
+    with stopwatch("make-up"):
+        makeup = _makeup(request, states, kept)
+    return ExcitedStates(states.energies, multiplicity, reach, monomer, kept, makeup)
 
 
 def obtain_states(
@@ -109,7 +137,7 @@ def obtain_states(
     path, space = session.folder and session.folder / _FILE, hamiltonian.space
     same = [request.count, request.empty, request.multiplicity, len(request.frame.sites)]
     extras = sorted(density_name(k, l) for k, l in request.densities if k and l)
-    extras += [STARK] * request.with_stark
+    extras += [STARK] * request.with_stark + [f"{NATURAL}{state}" for state in request.natural]
     saved = session.ranks.on_root(lambda: path and saved_request(path))
     if path and saved and saved["same"] == same and set(extras) <= set(saved["extras"]):
         session.log().write("excitations: the saved states are reused")

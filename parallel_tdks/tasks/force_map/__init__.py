@@ -116,7 +116,8 @@ def _report(
     table = result.tables["force_map"] = {
         "energy_eV": np.repeat(energies, count),
         **columns(
-            "source_{}_A", np.tile((places.positions / ANGSTROM).round(10) + 0.0, (len(energies), 1))
+            "source_{}_A",
+            np.tile((places.positions / ANGSTROM).round(10) + 0.0, (len(energies), 1)),
         ),
         **columns("force_{}_aN", force.reshape(-1, 3) / ATTONEWTON),
         **columns("torque_{}_aN_A", torque.reshape(-1, 3) / ATTONEWTON / ANGSTROM),

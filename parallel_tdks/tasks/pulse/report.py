@@ -147,7 +147,10 @@ def _add_ions(result: Result, job: Job, record: Record) -> None:
         "free_coordinates": job.ions.free,
     }
     if record.steps == job.steps and job.steps not in record.ions:
-        result.warn(f"the saved run has no positions at this end; the final ones are at {table['time_fs'][-1]:g} fs")
+        result.warn(
+            "the saved run has no positions at this end; the final ones are at "
+            f"{table['time_fs'][-1]:g} fs"
+        )
     gained = job.ions.masses @ (velocities[-1] - velocities[0]) * ANGSTROM / FS
     result.summary |= {
         "final_positions_A": positions[-1].tolist(),

@@ -15,12 +15,13 @@ from ...errors import InputError
 from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings, ResponseTable
 from ...ions.modes import internal_motions
+from ...ions.stokes import Stokes
 from ...kohn_sham.symmetry import Operation, displacements, keeping_free, point_group
 from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Damped
 from ...run.plan import Context, Plan
-from ...run.validation import Flag, Indices, Length, Photon, Table
-from ...units import ANGSTROM, EV
+from ...run.validation import Coordinate, Flag, Indices, Length, Photon, Table, Temperature, Triple
+from ...units import ANGSTROM, EV, KELVIN
 from .driver import Vibrations
 from .imaging import ModeImages
 
@@ -35,6 +36,8 @@ class VibrationsTable(Table):
     displacement: Annotated[Length, Field(ge=0.002, le=0.1)] = 0.01
     symmetry: Flag = True
     fixed: Indices | None = None
+    temperature: Annotated[Temperature, Field(ge=0, le=1e4)] = 0.0
+    spectra_at: Annotated[list[Triple[Coordinate]], Field(max_length=8)] = []
 
 
 class Settings(ImageSettings):
@@ -49,9 +52,15 @@ def _idle(settings: Settings) -> list[str]:
         not settings.vibrations.photon_energy
     )
     if not settings.is_scanned:
-        idle += ["spectrum.max_solves", "vibrations.modes"]
-        idle += ["vibrations.photon_energy", *RESPONSE_KEYS] * (not settings.vibrations.raman)
+        idle += ["spectrum.max_solves", "vibrations.modes", "vibrations.spectra_at"]
+        idle += ["vibrations.photon_energy", "vibrations.temperature", *RESPONSE_KEYS] * (
+            not settings.vibrations.raman
+        )
     return [*dict.fromkeys(idle)]
+
+
+def _stokes(table: VibrationsTable) -> Stokes:
+    return Stokes(table.photon_energy * EV, table.temperature * KELVIN)
 
 
 def _plan_images(
@@ -62,6 +71,12 @@ def _plan_images(
         raise InputError(f"vibrations.modes: this structure's are numbered from 0 to {count - 1}")
     scanning = plan_scan(planner, settings, target.frequencies).scanning
     positions = len(scanning.places.positions)
+    for place in settings.vibrations.spectra_at:
+        if np.abs(scanning.places.positions / ANGSTROM - place).max(axis=1).min() > 0.01:
+            raise InputError(
+                f"vibrations.spectra_at: the scan has no position {list(place)}; name one of "
+                "its own"
+            )
     notes.show("images", f"{len(modes)} of {count} modes at {positions:,} positions")
     solver = make_map_solver(
         planner,
@@ -75,7 +90,7 @@ def _plan_images(
     on_each, on_root = solver.memory(planner.setup.model.box)
     on_root += len(modes) * (on_each / 3 + 300.0 * positions)
     planner.needs_memory(on_each, on_root, "scan fewer positions, or fewer vibrations.modes")
-    return ModeImages(replace(solver, is_exact_afar=True), modes)
+    return ModeImages(replace(solver, is_exact_afar=True), modes, _stokes(settings.vibrations))
 
 
 def plan(settings: Settings, context: Context) -> Plan:
@@ -120,6 +135,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         table.displacement * ANGSTROM,
         Light(target, spectrum.max_iterations) if table.raman else None,
         images,
+        _stokes(table),
         slice(part - 1, None, parts),
     )
     # A mirror plane that reverses a mode spares its second geometry.

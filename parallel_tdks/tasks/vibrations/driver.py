@@ -15,6 +15,7 @@ from ...errors import TdksError
 from ...inputs.model import Setup
 from ...ions.modes import STRAIGHT, Modes, internal_motions, normal_modes, raman_invariants
 from ...ions.polarizability import polarizability
+from ...ions.stokes import Stokes, out_of_plane, zero_point_amplitudes
 from ...ions.surface import Point, Surface
 from ...kohn_sham.forces import ion_forces
 from ...kohn_sham.ground_state import Convergence
@@ -42,6 +43,7 @@ class Vibrations(Driver):
     step: float
     light: Light | None
     images: ModeImages | None
+    stokes: Stokes
     share: slice
 
     def _jobs(self) -> list[Displaced]:
@@ -123,6 +125,9 @@ class Vibrations(Driver):
             "mode": np.arange(len(infrared)),
             "frequency_per_cm": modes.frequencies / PER_CM,
             "infrared_km_per_mol": infrared,
+            "out_of_plane": out_of_plane(
+                modes, self.setup.model.molecule.positions, self.setup.masses
+            ),
         }
         result.summary |= {
             "frequencies_per_cm": table["frequency_per_cm"].tolist(),
@@ -133,6 +138,10 @@ class Vibrations(Driver):
         if self.light:
             tensors = modes.along(slopes_of("polarizability", "tensor")) / ANGSTROM**2
             table["raman_A4_per_u"], table["depolarisation"] = raman_invariants(tensors)
+            squares = (zero_point_amplitudes(modes.frequencies) / ANGSTROM) ** 2
+            table["stokes_A6"] = (
+                table["raman_A4_per_u"] * squares * self.stokes.factors(modes.frequencies)
+            )
             result.summary["raman_A4_per_u"] = table["raman_A4_per_u"].tolist()
             result.geometry["raman_tensors"] = (tensors + tensors.mT) / 2
             self._warn_of_light(self.light, found[0]["polarizability"], levels, result)

@@ -18,6 +18,7 @@ from ...inputs.model import Setup
 from ...ions.images import ModeDerivatives, evaluate_modes
 from ...ions.modes import Modes
 from ...ions.polarizability import amplitudes
+from ...ions.stokes import Stokes, zero_point_amplitudes
 from ...ions.surface import Point, Surface
 from ...kohn_sham.spin import total
 from ...kohn_sham.symmetry import of_the_cube
@@ -25,13 +26,12 @@ from ...response.lanczos import Lanczos, Probe
 from ...response.poles import Chain
 from ...run.results import Result, columns
 from ...timing import stopwatch
-from ...units import AMU, ANGSTROM, EV, PER_CM
+from ...units import ANGSTROM, EV, PER_CM
 
 _DEGENERATE = 1.0 * PER_CM
 _STEP = 0.02 * ANGSTROM  # of the atom that moves most
 _TOLERANCE = 0.01  # of the interpolation between positions
 _WEAKEST = 0.01  # per Å: a smaller change of the coupling counts as none
-_SOFTEST = 10 * PER_CM
 
 
 def _is_as_long(chain: Chain, length: int) -> bool:
@@ -42,6 +42,7 @@ def _is_as_long(chain: Chain, length: int) -> bool:
 class ModeImages:
     solver: MapSolver
     modes: list[int]
+    stokes: Stokes
 
     def solve_at_rest(self, lanczos: Lanczos, run: RunContext, result: Result) -> "SolvedMap":
         imager, values, refinement = self.solver.converge(lanczos, run, result)
@@ -210,14 +211,18 @@ class SolvedMap:
         raman, infrared, field_squared = (
             np.abs(values[name]).T for name in ("raman", "infrared", "field_squared")
         )
-        zero_point = (2 * AMU * np.abs(frequencies).clip(_SOFTEST))[:, None] ** -0.5
+        zero_point = zero_point_amplitudes(frequencies)[:, None]
+        couplings = 1e3 * raman / 4 * zero_point / EV
         result.tables["vibration_map"] = {
             "mode": np.repeat(chosen, len(positions)),
             "frequency_per_cm": np.repeat(frequencies / PER_CM, len(positions)),
-            **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10) + 0.0, (len(chosen), 1))),
-            "raman_coupling_meV": (1e3 * raman / 4 * zero_point / EV).ravel(),
+            **columns(
+                "source_{}_A", np.tile((positions / ANGSTROM).round(10) + 0.0, (len(chosen), 1))
+            ),
+            "raman_coupling_meV": couplings.ravel(),
             "raman_A4_per_u": (raman / (field_squared + 1e-300) / ANGSTROM**2).ravel() ** 2,
             "infrared_coupling_meV": (1e3 * infrared * zero_point / EV).ravel(),
+            "stokes_meV2": (couplings**2 * self.plan.stokes.factors(frequencies)[:, None]).ravel(),
         }
         errors = np.abs(values["errors"]).max(axis=(0, 2)) / np.maximum(raman.max(axis=1), floors)
         result.summary |= {"imaged_modes": chosen, "image_errors": errors.tolist()}

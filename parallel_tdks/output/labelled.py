@@ -1,0 +1,40 @@
+"""A column of a scan's table as an array with named axes."""
+
+from typing import Any
+
+import numpy as np
+
+from ..errors import InputError
+from ..run.named_arrays import unit_of
+from ..run.results import Result
+
+# The tables of scans, and the column that tells their images apart.
+MAPS = {"force_map": "energy_eV", "photon_map": "state", "vibration_map": "mode"}
+
+
+def labelled_map(result: Result, column: str) -> Any:
+    if not (name := next((name for name in MAPS if name in result.tables), None)):
+        raise InputError("this result has no map; give the run a [scan] or a [tip]")
+    table, key = result.tables[name], MAPS[name]
+    if column not in table:
+        raise InputError(f"this map has no {column!r:.40}; it has {', '.join(table)}")
+    try:
+        from xarray import DataArray
+    except ImportError:
+        raise InputError(
+            'a map with named axes needs xarray; run pip install "parallel_tdks[notebook]"'
+        ) from None
+    count = int(np.count_nonzero(table[key] == table[key][0]))
+    places = {f"{axis}_A": table[f"source_{axis}_A"][:count] for axis in "xyz"}
+    of_images = {
+        own: (key, table[own][::count])
+        for own in (key, "energy_eV", "frequency_per_cm")
+        if own in table
+    }
+    coordinates = of_images | {axis: ("position", values) for axis, values in places.items()}
+    values = table[column].reshape(-1, count)
+    array = DataArray(values, coordinates, (key, "position"), column, {"units": unit_of(column)})
+    if np.prod([float(len(np.unique(along))) for along in places.values()]) != count:
+        return array
+    array = array.set_index(position=[*places]).unstack("position").sortby([*places])
+    return array.squeeze([axis for axis in places if array.sizes[axis] == 1])

@@ -1,0 +1,58 @@
+"""The make-up of the states as a result."""
+
+import numpy as np
+
+from ...drivers.files.excited_states import ExcitedStates
+from ...grid.grid import Grid
+from ...inputs.orbitals import orbital_name
+from ...response.makeup import HIGHER
+from ...run.results import Result
+from ..orbitals import add_orbital, report_empty_levels
+
+NATURAL = "natural_"  # before the name of a natural transition orbital
+_MOSTLY = 0.5
+
+
+def _in_words(spin: int, below: int, above: int, weight: float, has_spin: bool) -> str:
+    target = "higher" if above == HIGHER else orbital_name(above).upper()
+    source, word = orbital_name(-1 - below).upper(), (" up", " down")[spin] * has_spin
+    return f"{source} → {target}{word} {weight:.0%}"
+
+
+def report_makeup(states: ExcitedStates, shown: list[int], grid: Grid, result: Result) -> None:
+    """`shown` are the states whose natural transition orbitals are wanted."""
+    if not (makeup := states.makeup):  # Up to format 6 it was not saved.
+        return
+    has_spin, rows = states.multiplicity is None, makeup["transitions"]
+    if len(result.summary.get("empty_eigenvalues_eV", ())) < len(makeup["levels_0"]):
+        report_empty_levels(
+            [makeup[name] for name in sorted(makeup) if name.startswith("levels")], has_spin, result
+        )
+    state, spin, below, above, weight = rows.T
+    table = {"state": state, "below_homo": below, "above_lumo": above, "weight": weight}
+    result.tables["transitions"] = table | ({"spin": 1 - 2 * spin} if has_spin else {})
+    result.summary["main_transitions"] = [
+        ", ".join(_in_words(*row[1:4].astype(int), row[4], has_spin) for row in rows[state == n])  # type: ignore[call-arg]
+        for n in np.unique(state)
+    ]
+    for name, field in states.densities.items():
+        if name.startswith(NATURAL) and int(name.split("_")[1]) in shown:
+            add_orbital(name, field, grid, result)
+    if shown:
+        names, chosen = ("state", "pair", "weight", "spin"), np.isin(makeup["natural"][:, 0], shown)
+        result.tables["natural_orbitals"] = dict(
+            zip(names[: 3 + has_spin], makeup["natural"][chosen].T, strict=False)
+        )
+    if (moved := makeup.get("charge_transfer")) is None:
+        return
+    result.summary["charge_transfer"], result.tables["excitations"]["charge_transfer"] = (
+        moved.tolist(),
+        moved,
+    )
+    if flagged := (1 + np.flatnonzero(moved > _MOSTLY)).tolist():
+        result.warn(
+            f"state{'s' * (len(flagged) > 1)} {', '.join(map(str, flagged))}: most of the "
+            "charge moves between "
+            "fragments. The LDA and GGAs put such states far too low, often by over 1 eV; raise "
+            "excitations.states to reach those within the fragments"
+        )

@@ -1,0 +1,88 @@
+"""Chosen orbitals as fields, and the empty levels."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..aliases import Array
+from ..drivers.planner import GridPlanner
+from ..errors import InputError
+from ..grid.grid import Grid
+from ..inputs.orbitals import OrbitalsTable, orbital_name
+from ..kohn_sham.empty_states import lowest_states
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.states import GroundState
+from ..run.results import Result
+from ..run.session import Session
+from ..timing import stopwatch
+from ..units import ANGSTROM, EV
+
+SPINS = ("_up", "_down")
+
+
+def add_orbital(name: str, field: Array, grid: Grid, result: Result) -> None:
+    if (whole := grid.gather(field)) is not None:
+        result.fields[f"{name}_per_root_A3"] = whole * ANGSTROM**1.5
+
+
+def report_empty_levels(levels: list[Array], has_spin: bool, result: Result) -> None:
+    """`levels` has those of each spin."""
+    energies, counts = np.concatenate(levels) / EV, [*map(len, levels)]
+    result.summary["empty_eigenvalues_eV"] = np.sort(energies).tolist()
+    table = {"above_lumo": np.concatenate([*map(np.arange, counts)]), "energy_eV": energies}
+    if has_spin:
+        table["spin"] = np.repeat([1, -1][: len(counts)], counts)
+    result.tables["empty_levels"] = table
+
+
+@dataclass(frozen=True)
+class ShownOrbitals:
+    places: list[int]  # as `orbital_name` counts
+    empty: int
+
+    @staticmethod
+    def planned(table: OrbitalsTable, planner: GridPlanner) -> "ShownOrbitals":
+        model, places = planner.setup.model, table.places
+        empty = max([table.empty_levels, *(place + 1 for place in places)])
+        occupied = math.ceil(model.electrons / 2)
+        if -min(places, default=0) > (model.electrons if model.spins == 2 else occupied):
+            raise InputError(
+                f"output.orbitals: {model.electrons:g} electrons have no {orbital_name(places[0])}"
+            )
+        if empty and 20 * (occupied + empty) > np.diff(model.box.spans()).clip(0).sum():
+            raise InputError("output: too many empty levels for this grid; ask for fewer")
+        size = 8.0 * model.box.points
+        on_each = 3 * (occupied + 1.4 * empty + 12) * size / planner.context.ranks * bool(empty)
+        planner.needs_memory(
+            on_each, size * len(places) * model.spins, "ask for fewer orbitals or empty levels"
+        )
+        return ShownOrbitals(places, empty)
+
+    def report(
+        self, hamiltonian: Hamiltonian, ground: GroundState, session: Session, result: Result
+    ) -> None:
+        space, has_spin, found = hamiltonian.space, ground.levels.spins is not None, []
+        for channel in ground.channels if self.places or self.empty else ():
+            occupied = count = len(channel.energies)
+            if self.empty:
+                with stopwatch("empty states"):
+                    subspace, count = lowest_states(
+                        hamiltonian, ground, channel, occupied + self.empty, session.check_stop
+                    )
+                found.append(subspace.levels[occupied:count])
+            block = subspace.block if self.empty else space.padded(channel.orbitals)
+            suffix = SPINS[channel.spin] * has_spin
+            for place, field in enumerate(space.to_fields(block, count), -occupied):
+                if place in self.places:
+                    add_orbital(f"orbital_{orbital_name(place)}{suffix}", field, space.grid, result)
+            if missing := [
+                orbital_name(place) + suffix for place in self.places if place < -occupied
+            ]:
+                result.warn(f"output.orbitals: there is no {missing[0]}")
+        if found:
+            report_empty_levels(found, has_spin, result)
+            if (unbound := np.concatenate(found) > 0).any():
+                result.warn(
+                    f"{unbound.sum()} empty levels lie above the vacuum, and are states of the box"
+                )
