@@ -33,7 +33,14 @@ def kernels(folder: Path) -> Extension:
         include_dirs=[str(folder), str(SHARED)],
         depends=sorted(map(str, [*Path(*folder.parts[:2]).rglob("*.h"), *SHARED.glob("*.h")])),
         # No -march: each source names its own instruction set, and one is chosen at run time.
-        extra_compile_args=["-O3", "-ffp-contract=fast", "-fno-math-errno", "-fno-wrapv", "-g0"],
+        extra_compile_args=[
+            "-O3",
+            "-ffp-contract=fast",
+            "-fno-math-errno",
+            "-fno-trapping-math",
+            "-fno-wrapv",
+            "-g0",
+        ],
         libraries=["m"],
         py_limited_api=True,
     )

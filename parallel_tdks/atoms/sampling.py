@@ -21,6 +21,13 @@ def _spline(table: bytes) -> Array:
     return CubicSpline(RADII, np.frombuffer(table)).c.T.copy()
 
 
+@lru_cache(maxsize=64)
+def _intervals(table: bytes, tail: float) -> int:
+    """Return how many of the spline's intervals differ from tail / r."""
+    differs = np.abs(np.frombuffer(table)[1:] - tail / RADII[1:]) > 1e-12
+    return min(len(np.trim_zeros(differs, "b")) + 31, len(RADII) - 1)
+
+
 def interpolate(table: Array, distance: Array) -> Array:
     """Return a table on RADII at any distances; beyond the table, zero."""
     index = np.minimum(distance / RADIAL_STEP, len(RADII) - 2).astype(int)
@@ -41,7 +48,7 @@ class Radial:
         return best_kernels(__package__).new(
             "radial_job",
             spline=_spline(self.table.tobytes()),
-            intervals=min(len(np.trim_zeros(self.table, "b")) + 30, len(RADII) - 1),
+            intervals=_intervals(self.table.tobytes(), self.tail),
             step=RADIAL_STEP,
             tail=self.tail,
             least=-np.inf if self.tail else 0,  # a spline dips below zero where its table ends

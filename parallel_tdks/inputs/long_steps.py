@@ -22,7 +22,7 @@ _STEPS_PER_CYCLE = 50  # A polarizability then errs by (ω dt / 2)² = 0.4%.
 _LINE_SHIFT = 8e-3 * EV
 # The phase that a line may lose during a pulse. On its flank a force changes by a fifth of that.
 _PHASE_FOR_FORCES, _PHASE_FOR_HARMONICS = 0.035, 1.0
-_LAG_OF_IONS = 0.15  # ΔV in a bond that they compress, before H₀ catches up
+_LAG_OF_IONS = 0.08  # ΔV in a bond that they compress, before H₀ catches up
 _KICK = 0.45  # the largest phase that the light gives in one step
 
 

@@ -14,7 +14,7 @@ from ..structures.structure import IDLE_VELOCITIES
 from ..units import AMU, ANGSTROM, FS, KELVIN
 from .model import Setup
 
-_FOR_HYDROGEN, _LONGEST_STEP = 0.035 * FS, 0.1 * FS  # The step grows as the cube root of the mass.
+_FOR_HYDROGEN, _LONGEST_STEP = 0.055 * FS, 0.1 * FS  # The step grows as the cube root of the mass.
 _STEPS_PER_CYCLE = 12  # of the light
 _FASTEST = 0.5 * ANGSTROM / FS
 

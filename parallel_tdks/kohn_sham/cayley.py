@@ -23,6 +23,7 @@ _REAL, _IMAGINARY, _SCRATCH = 0, 1, (2, 3)
 _ROUGH_SHARE = 0.03  # of an orbital's change, in the upper spectrum
 _ROOM, _ROOM_TO_MOVE = 0.1, 0.5  # in hartree, on either side of the spectrum
 _DEEP_WELL = 0.1  # the phase that it gives in a step
+_UNEVEN = 1e-4  # |m(a) − m(−a)| among the occupied levels, whose mixing must cancel
 _NEAR_ZERO = 2e-5  # |s − 1| ≤ _NEAR_ZERO + |a|³ / (1 + a²), and s ≥ 1/2
 
 
@@ -50,9 +51,14 @@ def _fit(degree: int, top: float, depth: float) -> Array | None:
     a = np.concatenate([a, np.linspace(-depth, min(top, 1), 50), [0]])
     allowed = _NEAR_ZERO + np.abs(a) ** 3 / (1 + a**2)
     low, high = 1 / (a**2 + 1 + allowed), 1 / (a**2 + 1 / (1 + np.minimum(allowed, 1)))
-    values = chebyshev.chebvander((2 * a + depth - top) / (top + depth), degree)
-    scaled, middle = 2 * values / (high - low)[:, None], (high + low) / (high - low)
-    excess = -np.ones((len(a), 1))  # the last unknown, which must not pass 1
+    pairs = np.linspace(0, depth, 12)[1:]
+    values, above, below = (
+        chebyshev.chebvander((2 * at + depth - top) / (top + depth), degree)
+        for at in (a, pairs, -pairs)
+    )
+    scaled = np.vstack([2 * values / (high - low)[:, None], (above - below) / _UNEVEN])
+    middle = np.append((high + low) / (high - low), 0 * pairs)
+    excess = -np.ones((len(middle), 1))  # the last unknown, which must not pass 1
     found = linprog(
         np.eye(degree + 2)[-1],
         np.block([[scaled, excess], [-scaled, excess]]),

@@ -22,8 +22,8 @@ from ..timing import stopwatch
 from .absorber import Mask
 from .cayley import Cayley
 from .forces import ProjectorForces
-from .gauge import Gauge
 from .hamiltonian import Hamiltonian
+from .occupied_space import OccupiedSpace
 from .parities import ParityBasis
 from .states import Channel
 from .steppers import Stepping, SweptOperator
@@ -69,20 +69,16 @@ class CayleyStepper:
             )
 
         self._make_operators(hamiltonian.model.system.sites() if sites is None else sites)
-        self._set_folded_potential(self._fold.fold(channel.potential))
+        for operator, _ in self.operators:
+            operator.set_padded_potential(self._fold.fold(channel.potential))
         top, depth = np.array([highest, channel.energies[-1]]) - channel.energies[0]
         self._recipe = grid.ranks.on_root(
             partial(stepping.propagator.recipe, top, depth, self._moves)
         )
-        duals = self._ground * self._fold.weights if basis.mirrors else self._ground
-        self._mask, self._lags = (
-            self._make_mask(stepping, duals),
-            self._find_lags(stepping.time_step),
-        )
-        self._gauge = (
-            None
-            if self._moves
-            else Gauge(space, self._ground, duals, levels, occupations, basis.parities)
+        self._mask, self._lags = self._make_mask(stepping), self._find_lags(stepping.time_step)
+        weights = self._fold.weights if basis.mirrors else None
+        self._occupied = OccupiedSpace(
+            space, weights, levels, occupations, basis.parities, bool(self._mask)
         )
 
     def _find_lags(self, time_step: float) -> Array:
@@ -107,14 +103,15 @@ class CayleyStepper:
             self.operators.append(SweptOperator(self._fold.operator(parity, folded(sites)), folded))
             self._members.append(slice(first, first + count))
 
-    def _make_mask(self, stepping: Stepping, duals: Array) -> Mask | None:
+    def _make_mask(self, stepping: Stepping) -> Mask | None:
         if not (absorber := stepping.absorber):
             return None
         interval, parities = absorber.interval(stepping.time_step, self.count), self._basis.parities
-        kept = self._narrowed(absorber.kept(self._whole, interval * stepping.time_step))
+        kept = self.as_swept(absorber.kept(self._whole, interval * stepping.time_step))
+        duals = self._ground * self._fold.weights if self._basis.mirrors else self._ground
         return Mask(interval, kept, self._space, self._ground, duals, parities[:, None] == parities)
 
-    def _narrowed(self, padded: Array, into: Array | None = None) -> Array:
+    def as_swept(self, padded: Array, into: Array | None = None) -> Array:
         return self._fold.fold(self._whole.interior(padded), into)
 
     def _phase(self, angle: Array) -> Array:
@@ -136,18 +133,8 @@ class CayleyStepper:
     def start(self, orbitals: Array) -> None:
         self._parts[0][...], self._parts[1][...] = self._ground if self._moves else 0, 0
 
-    def set_potential(self, before: Array, after: Array, share: float) -> None:
-        first, change = map(self._narrowed, (before, after), self._room[:2, 0])
-        change -= first
-        change *= share
-        self._set_folded_potential(np.add(first, change, out=first))
-
-    def _set_folded_potential(self, potential: Array) -> None:
-        for operator, _ in self._by_parity():
-            operator.set_padded_potential(potential)
-
     def kick(self, angle: Array) -> None:
-        self._space.rotate_phase(*self._parts, self._narrowed(angle), self._rest())
+        self._space.rotate_phase(*self._parts, self.as_swept(angle), self._rest())
 
     def _unfold_density(self) -> None:
         density = self._at_rest + self._fold.kept(self._density)
@@ -161,10 +148,10 @@ class CayleyStepper:
     def advance(self, step: int) -> None:
         if self._mask and step and step % self._mask.interval == 0:
             self._mask.apply([*self._parts])
-        if self._gauge and step % self._gauge.interval == 0:
-            self._gauge.turn_back(*self._parts)
+        if step % self._occupied.interval == 0:
+            self._occupied.correct(*self._parts, self._rest())
         with stopwatch("folding"):
-            angle = self._phase(self._narrowed(self.functions.angle, self._angle))
+            angle = self._phase(self.as_swept(self.functions.angle, self._angle))
         for operator, some in self._by_parity():
             occupations = self._occupations[some].astype(np.float32)
             around = PhaseAndDensity(
@@ -184,7 +171,7 @@ class CayleyStepper:
         """The polynomial suits an orbital that is nearly real, and has its own level as its
         shift."""
         space, weights, applied = self._space, self._fold.weights, self._room[0]
-        potential = self._narrowed(self.functions.angle, self._angle) / np.float32(time_step)
+        potential = self.as_swept(self.functions.angle, self._angle) / np.float32(time_step)
         sums = np.zeros((3, len(self._levels)))
         for operator, some in self._by_parity():
             for n in range(some.start, some.stop):
@@ -200,7 +187,7 @@ class CayleyStepper:
     def band_energy(self, step: int) -> float:
         """It is Σ f (ε + ⟨H₀ − ε⟩), which the small errors of the norm do not enter."""
         space, weights, band = self._space, self._fold.weights, np.zeros(len(self._levels))
-        angle = self._phase(self._narrowed(self.functions.angle)) * np.float32(0.5 * bool(step))
+        angle = self._phase(self.as_swept(self.functions.angle)) * np.float32(0.5 * bool(step))
         real, imaginary, applied = self._room
         for operator, some in self._by_parity():
             for n in range(some.start, some.stop):

@@ -44,8 +44,8 @@ class Stepper(Protocol):
     def start(self, orbitals: Array) -> None:
         """Return to the ground state, whose orbitals these are."""
 
-    def set_potential(self, before: Array, after: Array, share: float) -> None:
-        """Give H₀ the potential that lies this share of the way between the two."""
+    def as_swept(self, padded: Array) -> Array:
+        """Return a function in the space of its operators."""
 
     def kick(self, angle: Array) -> None: ...
 
@@ -107,8 +107,8 @@ class PolynomialStepper:
         self._space.interior(self.real)[...] = orbitals
         self._space.interior(self.imaginary)[...] = 0
 
-    def set_potential(self, before: Array, after: Array, share: float) -> None:
-        self._operator.set_padded_potential(before + share * (after - before))
+    def as_swept(self, padded: Array) -> Array:
+        return padded
 
     def kick(self, angle: Array) -> None:
         self._space.rotate_phase(self.real, self.imaginary, angle)

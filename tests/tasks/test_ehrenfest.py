@@ -68,7 +68,7 @@ def test_the_ions_gain_the_impulse_of_the_optical_force(tip):
     source = {"kind": "dipole", "position": [0, 0, 6], "moment": [0, 0, 25]}
     source = {"kind": "uniform", "polarization": [0, 0, 1], "field": 1} if tip else source
     tables = {
-        "grid": {"spacing": 0.2, "box": [7, 7, 10]},
+        "grid": {"spacing": 0.16, "box": [6.4, 6.4, 10]},
         "pulse": {"energy": 2.0, "duration": 4.1},
     }
     result = tdks.pulse(hydrogen(0.77), sources=[source], ions=MOVE, tip=tip, **tables)

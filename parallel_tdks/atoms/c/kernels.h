@@ -12,51 +12,74 @@ typedef struct {
     const double *xs, *ys, *zs; /* from the atom */
 } radial_job;
 
+/* Without a branch, so that loops over it are vectorised. */
 INLINE double radial_value(const radial_job *job, double r, double *slope)
 {
-    const int64_t interval = r * (1 / job->step);
-    if (interval >= job->intervals) {
-        const double inverse = 1 / r, value = job->tail * inverse;
-        *slope = -value * inverse;
-        return value;
-    }
-    const double *c = job->spline + 4 * interval, t = r - interval * job->step;
-    const double value = ((c[0] * t + c[1]) * t + c[2]) * t + c[3];
-    *slope = value < job->least ? 0 : (3 * c[0] * t + 2 * c[1]) * t + c[2];
-    return value < job->least ? job->least : value;
+    const double place = r * (1 / job->step), last = job->intervals - 1, inverse = 1 / (r + 1e-300);
+    const int interval = place < last ? place : last, is_far = place >= job->intervals;
+    const double *c = job->spline, t = r - interval * job->step, far = job->tail * inverse;
+    const double cubic = c[4 * interval], square = c[4 * interval + 1], linear = c[4 * interval + 2];
+    const double value = ((cubic * t + square) * t + linear) * t + c[4 * interval + 3];
+    const double near_slope = value < job->least ? 0 : (3 * cubic * t + 2 * square) * t + linear;
+    const double near = value < job->least ? job->least : value;
+    *slope = is_far ? -far * inverse : near_slope;
+    return is_far ? far : near;
 }
 
-INLINE int is_out_of_reach(const radial_job *job, double square)
+/* The points [begin, end) of a row that the spline reaches. */
+INLINE void reach_in_row(const radial_job *job, double across, int64_t *begin, int64_t *end)
 {
-    return !job->tail && square >= job->intervals * job->step * job->intervals * job->step;
+    const double reach = job->intervals * job->step, left = reach * reach - across;
+    *begin = *end = job->nz;
+    if (left <= 0) return;
+    for (*begin = 0; *begin < *end && job->zs[*begin] * job->zs[*begin] >= left;) ++*begin;
+    while (*begin < *end && job->zs[*end - 1] * job->zs[*end - 1] >= left) --*end;
+}
+
+/* values[k] += the function, or else its slope over r, along a row. */
+INLINE void add_row(const radial_job *given, double across, const int is_slope, double *values)
+{
+    const radial_job job = *given;
+    int64_t begin, end;
+    reach_in_row(&job, across, &begin, &end);
+    INDEPENDENT for (int64_t k = begin; k < end; k++) {
+        double slope;
+        const double r = sqrt(across + job.zs[k] * job.zs[k]), value = radial_value(&job, r, &slope);
+        values[k] += is_slope ? slope / (r + 1e-9) : value;
+    }
+    for (int side = 0; job.tail && side < 2; side++) {
+        const int64_t first = side ? end : 0, last = side ? job.nz : begin;
+        INDEPENDENT for (int64_t k = first; k < last; k++) {
+            const double square = across + job.zs[k] * job.zs[k];
+            values[k] += job.tail / (sqrt(square) * (is_slope ? -square : 1));
+        }
+    }
 }
 
 KERNEL(add_radial)(const radial_job *job, double *field)
 {
     for (int64_t row = 0; row < job->nx * job->ny; row++, field += job->nz) {
-        const double x = job->xs[row / job->ny], y = job->ys[row % job->ny], across = x * x + y * y;
-        double slope;
-        if (is_out_of_reach(job, across)) continue;
-        for (int64_t k = 0; k < job->nz; k++)
-            field[k] += radial_value(job, sqrt(across + job->zs[k] * job->zs[k]), &slope);
+        const double x = job->xs[row / job->ny], y = job->ys[row % job->ny];
+        add_row(job, x * x + y * y, 0, field);
     }
 }
 
 /* sums += the field times the function's gradient, over all points. */
 KERNEL(add_radial_gradient)(const radial_job *job, const double *field, double *sums)
 {
+    double slopes[job->nz + 1], by_x[job->nz + 1], by_y[job->nz + 1], plain[job->nz + 1];
+    for (int64_t k = 0; k < job->nz; k++) by_x[k] = by_y[k] = plain[k] = 0;
     for (int64_t row = 0; row < job->nx * job->ny; row++, field += job->nz) {
-        const double x = job->xs[row / job->ny], y = job->ys[row % job->ny], across = x * x + y * y;
-        double slope, plain = 0, by_z = 0;
-        if (is_out_of_reach(job, across)) continue;
+        const double x = job->xs[row / job->ny], y = job->ys[row % job->ny];
+        memset(slopes, 0, sizeof slopes);
+        add_row(job, x * x + y * y, 1, slopes);
         for (int64_t k = 0; k < job->nz; k++) {
-            const double r = sqrt(across + job->zs[k] * job->zs[k]);
-            radial_value(job, r, &slope);
-            const double part = field[k] * slope / (r + 1e-9);
-            plain += part, by_z += part * job->zs[k];
+            const double part = field[k] * slopes[k];
+            by_x[k] += part * x, by_y[k] += part * y, plain[k] += part;
         }
-        sums[0] += plain * x, sums[1] += plain * y, sums[2] += by_z;
     }
+    for (int64_t k = 0; k < job->nz; k++)
+        sums[0] += by_x[k], sums[1] += by_y[k], sums[2] += plain[k] * job->zs[k];
 }
 
 /* The 2l + 1 projectors of one radial function, whose spline is that of r times it. */
