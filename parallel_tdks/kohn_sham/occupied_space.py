@@ -19,7 +19,7 @@ from ..timing import stopwatch
 
 _NEAR, _LEAST_INTERVAL = 0.03, 25  # in hartree, and in steps
 # Smaller overlaps are left, since each cut adds a little noise to the harmonics.
-_SHARE_OF_CHANGE, _IF_IONS_MOVE = 3e-4, 1e-5
+_SHARE_OF_CHANGE, _IF_IONS_MOVE = 3e-5, 1e-5
 _OVERSHOOT = 1.5  # What drives the growth is their mean between two cuts.
 
 
