@@ -51,9 +51,8 @@ def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int
         wanted = ", ".join(f"{key} = {value}" for key, value in fixed.items())
         raise InputError(
             f"parallel: {wanted} cannot use {ranks} rank{'s' * (ranks > 1)}: slabs × "
-            "orbital_groups × "
-            f"ensembles must equal the ranks. Start {math.prod(fixed.values())} (for check, add "
-            "--ranks), or leave [parallel] out"
+            f"orbital_groups × ensembles must equal the ranks. Start {math.prod(fixed.values())} "
+            "(for check, add --ranks), or leave [parallel] out"
         )
     return layouts
 

@@ -58,8 +58,7 @@ def warn_of_records(
     ) > _NOTICEABLE_ENERGY:
         result.warn(
             f"the energy misses the work of the light by {error:.0%} of the most that was "
-            "exchanged; "
-            "see whether half of propagation.time_step changes the result"
+            "exchanged; see whether half of propagation.time_step changes the result"
         )
     if (error := max((record.metal_error for record in records.values()), default=0)) > 0.01:
         result.warn(

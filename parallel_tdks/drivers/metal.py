@@ -112,14 +112,12 @@ class MetalPlanner:
         ) > _NOTICEABLE_TAIL:
             notes.warnings.append(
                 f"about {near:.1g} electrons lie within 1 Å of the tip or the substrate, "
-                "where their "
-                "field is smoothed; a force can hang on that by several per cent"
+                "where their field is smoothed; a force can hang on that by several per cent"
             )
         points = box.centre + box.lengths * (np.indices((9,) * 3).reshape(3, -1).T / 8 - 0.5)
         points = points[box.depth(*points.T) > -1e-6]
         if ionises and (depth := -self._environment.distance(self.nearest, points).min()) > 0:
             notes.warnings.append(
-                f"the box reaches {depth / ANGSTROM:.2g} Å into the metal, which neither "
-                "reflects nor "
-                "takes up the electrons that the light frees"
+                f"the box reaches {depth / ANGSTROM:.2g} Å into the metal, which neither reflects "
+                "nor takes up the electrons that the light frees"
             )

@@ -107,13 +107,13 @@ def test_excited_states_go_on(tmp_path):
 
 @pytest.mark.usefixtures("no_figures")
 @pytest.mark.filterwarnings("ignore::UserWarning")
-@pytest.mark.parametrize("name", ["long-steps", "ions-and-tip"])
-def test_long_steps_go_on(name, tmp_path):
+@pytest.mark.parametrize(("name", "steps"), [("long-steps", 6), ("ions-and-tip", 10)])
+def test_long_steps_go_on(name, steps, tmp_path):
     folder = shutil.copytree(SAMPLES / f"v7-{name}", tmp_path / "run")
     path = folder / "input.toml"
-    path.write_text(path.read_text().replace("duration = 0.12 }", "duration = 0.24 }"))
+    path.write_text(path.read_text().replace("duration = 0.12 }", "duration = 0.4 }"))
     extended, fresh = tdks.run(path, folder, resume=True), tdks.run(path)
-    assert "resumed at step 6" in (folder / "run.log").read_text()
+    assert f"resumed at step {steps}" in (folder / "run.log").read_text()
     assert (
         relative_error(*(r.tables["time_series"]["dipole_z_eA"] for r in (extended, fresh))) < 1e-3
     )

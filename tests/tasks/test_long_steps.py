@@ -110,6 +110,20 @@ def test_a_long_kick_does_not_drift():
     assert kicked.polarizability_A3[0] == pytest.approx(solved.polarizability_A3[0], rel=5e-3)
 
 
+@pytest.mark.slow
+def test_an_occupied_pair_at_a_line_does_not_grow():
+    """Nitrogen's two lowest orbitals lie 15 eV apart, where it also absorbs."""
+    result = tdks.pulse(
+        Atoms("N2", [[0, 0, 0], [0, 0, 1.1]]),
+        grid={"vacuum": 2.8},
+        sources=[DIPOLE | {"position": [0, 0, 7], "moment": [0, 0, 3]}],
+        pulse={"energy": 1.5, "duration": 5},
+        propagation={"duration": 120},
+    )
+    energies, dark = result.tables["energy"]["energy_eV"], result.tables["energy"]["time_fs"] > 5
+    assert np.ptp(energies[dark]) < 1e-3 * np.ptp(energies[~dark])
+
+
 def test_lines_hold_within_10_meV():
     def line(method):
         wanted = {"axes": "x", "energies": {"start": 2, "stop": 4, "step": 0.01}, "method": method}

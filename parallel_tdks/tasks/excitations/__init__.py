@@ -173,8 +173,7 @@ def _analyse(
     if states.energies[-1] > (reach := states.reach):
         result.warn(
             f"the empty states are too few: they reach {reach / EV:.2f} eV above the highest "
-            "occupied level, "
-            "so a state above that may be missing; raise excitations.empty_states"
+            "occupied level, so a state above that may be missing; raise excitations.empty_states"
         )
     if states.energies[-1] > (threshold := threshold_eV(result, ground.levels) * EV):
         result.warn(f"states above {threshold / EV:.2f} eV can ionise, and depend on the box")

@@ -51,8 +51,7 @@ def report_makeup(states: ExcitedStates, shown: list[int], grid: Grid, result: R
     )
     if flagged := (1 + np.flatnonzero(moved > _MOSTLY)).tolist():
         result.warn(
-            f"state{'s' * (len(flagged) > 1)} {', '.join(map(str, flagged))}: most of the "
-            "charge moves between "
-            "fragments. The LDA and GGAs put such states far too low, often by over 1 eV; raise "
-            "excitations.states to reach those within the fragments"
+            f"state{'s' * (len(flagged) > 1)} {', '.join(map(str, flagged))}: most of the charge "
+            "moves between fragments. The LDA and GGAs put such states far too low, often by "
+            "over 1 eV; raise excitations.states to reach those within the fragments"
         )

@@ -121,10 +121,9 @@ def _check_momentum(job: Job, impulse: Array, result: Result) -> None:
         gained = np.multiply(result.summary["momentum_gained_aN_fs"], ATTONEWTON * FS)
         if (share := np.linalg.norm(gained - impulse) / (np.linalg.norm(impulse) + 1e-300)) > 0.1:
             result.warn(
-                f"the ions' momentum misses the impulse of the optical force by {share:.0%}: "
-                "the walls "
-                "or the grid take momentum, or excited electrons keep it. Lower grid.spacing, or "
-                "enlarge grid.vacuum"
+                f"the ions' momentum misses the impulse of the optical force by {share:.0%}: the "
+                "walls or the grid take momentum, or excited electrons keep it. Lower "
+                "grid.spacing, or enlarge grid.vacuum"
             )
 
 
