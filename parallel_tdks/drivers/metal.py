@@ -25,7 +25,7 @@ from .planner import GridPlanner
 from .scans import place_light
 
 _NOTICEABLE_MISFIT = 0.01
-_HELD_OFF, _NOTICEABLE_TAIL = 1.0 * ANGSTROM, 0.05  # the second in electrons
+_HELD_OFF, _NOTICEABLE_TAIL = 1.0 * ANGSTROM, 0.01  # the second in electrons
 _MOST_ENERGIES = 500
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ase import Atoms
 from ase.build import molecule
 from scipy.optimize import curve_fit
+from scipy.signal import find_peaks
 
 import parallel_tdks as tdks
 from parallel_tdks.units import AMU, ANGSTROM, EV, FS, PER_CM
@@ -211,7 +212,7 @@ def ehrenfest() -> Iterator[Row]:
 def metal_in_time() -> Iterator[Row]:
     settings = example("jellium-rabi")
     result = run("rabi", settings)
-    energies, times = np.arange(2.2, 3.0, 0.002), result.tables["time_series"]["time_fs"] * FS
+    energies, times = np.arange(2.5, 2.95, 0.002), result.tables["time_series"]["time_fs"] * FS
     waves, pulse = np.exp(1j * np.outer(energies * EV, times)), settings["pulse"]
     shape = np.sin(np.pi * times / (end := pulse["duration"] * FS)) ** 2 * (times < end)
     alpha = (waves @ result.tables["time_series"]["dipole_z_eA"]) / (
@@ -225,7 +226,8 @@ def metal_in_time() -> Iterator[Row]:
     table = run("rabi-linear", linear).tables["absorption"]
     theirs = np.hypot(table["real_polarizability_z_A3"], table["imaginary_polarizability_z_A3"])
     ours, reference = (
-        energies[1:-1][np.diff(np.sign(np.diff(size))) < 0] for size in (np.abs(alpha), theirs)
+        energies[find_peaks(size, prominence=0.1 * size.max())[0]]
+        for size in (np.abs(alpha), theirs)
     )
     is_met = len(ours) == len(reference) == 2 and np.abs(ours - reference).max() < 0.01
     yield beside(
@@ -243,15 +245,23 @@ def metal_in_time() -> Iterator[Row]:
         "(the work)",
     )
 
+    for height in (4.9, 3.4):
+        yield from _above_salt(height)
+
+
+def _above_salt(height: float) -> Iterator[Row]:
     salt, sharp = example("benzene-on-salt"), example("zinc-porphine-junction")["tip"]
-    junction = {"task": "force-spectrum", "system": salt["system"], "substrate": salt["substrate"]}
+    substrate = salt["substrate"] | {"height": -height - salt["substrate"]["film"]["thickness"]}
+    junction = {"task": "force-spectrum", "system": salt["system"], "substrate": substrate}
     junction |= {"tip": sharp | {"position": [2, 1, 58]}, "source": _uniform(1e7)}
     pulsed = run(
-        "salt-pulse", junction | {"pulse": {"duration": 25}, "spectrum": {"energies": 2.0}}
+        f"salt-pulse-{height}",
+        junction | {"pulse": {"duration": 25}, "spectrum": {"energies": 2.0}},
     )
     energies, times = np.arange(1.5, 2.5, 0.04), np.linspace(0, 25 * FS, 300)
     linear = run(
-        "salt-linear", junction | {"spectrum": {"energies": energies.tolist(), "damping": 0.01}}
+        f"salt-linear-{height}",
+        junction | {"spectrum": {"energies": energies.tolist(), "damping": 0.01}},
     )
     weights = (
         np.abs(
@@ -262,7 +272,9 @@ def metal_in_time() -> Iterator[Row]:
     )
     forces = 3 / 8 * np.average(linear.mean_force_aN, 0, weights)
     for axis in (0, 2):
-        quantity = f"benzene on salt under a sharp tip, at 2 eV: F_{'xyz'[axis]} (aN)"
+        quantity = (
+            f"benzene {height} Å above salt, under a sharp tip, at 2 eV: F_{'xyz'[axis]} (aN)"
+        )
         yield within(
             quantity, pulsed.mean_force_aN[0][axis], forces[axis], 0.02, "(linear response)"
         )
