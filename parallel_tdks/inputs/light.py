@@ -268,6 +268,16 @@ def source_positions(sources: Sequence[Source]) -> Array:
     return np.array([s.position for s in sources if isinstance(s, Dipole)]).reshape(-1, 3)
 
 
+def as_strong_in(box: Box, source: Source) -> Source:
+    """For bounds, a dipole well outside the box is a wide field with its potential at the wall."""
+    if not isinstance(source, Dipole):
+        return source
+    if (gap := -float(box.depth(*source.position))) < 3 * source.width:
+        return source
+    potential = np.linalg.norm(source.moment) / gap**2
+    return UniformField(np.array([0, 0, 2 * potential / box.lengths[2]]))
+
+
 def deepest_potential(sources: Sequence[Source], box: Box) -> float:
     """Return a bound on |V_light| in a box, for sources that do not overlap."""
     dipoles = [

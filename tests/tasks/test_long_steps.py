@@ -110,6 +110,14 @@ def test_a_long_kick_does_not_drift():
     assert kicked.polarizability_A3[0] == pytest.approx(solved.polarizability_A3[0], rel=5e-3)
 
 
+def test_a_strong_dipole_shortens_the_step_only_where_it_reaches_the_box():
+    def step(height):
+        source = DIPOLE | {"position": [0, 0, height], "moment": [0, 0, 300], "width": 0.5}
+        return chosen(tiny(propagation=LONG, source=[source]))[1]
+
+    assert step(60) > 5 * step(1)
+
+
 @pytest.mark.slow
 def test_an_occupied_pair_at_a_line_does_not_grow():
     """Nitrogen's two lowest orbitals lie 15 eV apart, where it also absorbs."""
@@ -118,7 +126,7 @@ def test_an_occupied_pair_at_a_line_does_not_grow():
         grid={"vacuum": 2.8},
         sources=[DIPOLE | {"position": [0, 0, 7], "moment": [0, 0, 3]}],
         pulse={"energy": 1.5, "duration": 5},
-        propagation={"duration": 120},
+        propagation={"duration": 120, "method": "cayley", "time_step": 0.0055},
     )
     energies, dark = result.tables["energy"]["energy_eV"], result.tables["energy"]["time_fs"] > 5
     assert np.ptp(energies[dark]) < 1e-3 * np.ptp(energies[~dark])

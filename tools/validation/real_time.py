@@ -196,12 +196,12 @@ def ehrenfest() -> Iterator[Row]:
         "(PySCF's α′, 3.17 Å²)",
     )
 
-    light = {"pulse": {"energy": 1.5, "duration": 8.2}, "sources": [dipole([0, 0, 7], [0, 0, 40])]}
+    light = {"pulse": {"energy": 1.5, "duration": 8.2}, "sources": [dipole([0, 0, 10], [0, 0, 90])]}
     pushed = tdks.pulse(
-        _pair("N2", bond), ions={"move": True}, **light, out=RUNS / "n2-pushed", resume=True
+        _pair("N2", bond), ions={"move": True}, **light, out=RUNS / "n2-pushed", **common
     )
     yield within(
-        "the momentum from a dipole of 40 D (aN fs)",
+        "the momentum from a dipole of 90 D at 10 Å (aN fs)",
         pushed.momentum_gained_aN_fs[2],
         8.2 * pushed.mean_force_aN[2],
         0.03,

@@ -16,7 +16,13 @@ from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
 from ...imaging.reduced_metal import Metal
-from ...inputs.light import beams_before_the_grid, deepest_potential, make_pulse, required_pulse
+from ...inputs.light import (
+    as_strong_in,
+    beams_before_the_grid,
+    deepest_potential,
+    make_pulse,
+    required_pulse,
+)
 from ...inputs.light_schema import PulseTable
 from ...inputs.long_steps import Asked, highest_harmonic
 from ...inputs.moving_ions import IonsTable, plan_ions
@@ -130,7 +136,7 @@ class _Light:
         )
         depth = deepest_potential(sources, planner.setup.model.box)
         self.asked = Asked(
-            sources,
+            [as_strong_in(planner.setup.model.box, source) for source in sources],
             pulses,
             harmonics=settings.harmonics.highest_energy(self.strong, pulse.frequency, depth),
         )
