@@ -29,7 +29,7 @@ _NEAR_ZERO = 2e-5  # |s − 1| ≤ _NEAR_ZERO + |a|³ / (1 + a²), and s ≥ 1/2
 
 def plasma_limit(density: float) -> float:
     """Return the step at which the kicks of the Hartree potential overshoot: ω_p dt = 2."""
-    return float(2 / np.sqrt(4 * np.pi * density))
+    return float(2 / np.sqrt(4 * np.pi * density + 1e-30))
 
 
 def pumping_limit(spread: float, dt: float) -> float:

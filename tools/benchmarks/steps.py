@@ -68,7 +68,10 @@ def _print_shares(timings: dict[tuple[str, str], list[Timing]]) -> None:
 def default_grid() -> None:
     def row(system: str) -> list[object]:
         settings = example(SYSTEMS[system], output={"snapshots": []})
-        settings |= {"grid": {}, "propagation": {"duration": 0.03 if system == "NC6N" else 1}}
+        settings |= {
+            "grid": {"projectors": "filtered"},
+            "propagation": {"method": "verlet", "duration": 0.03 if system == "NC6N" else 1},
+        }
         timing = timed(settings, 2)
         step, spacing = (
             timing.settings[a][b] for a, b in (("propagation", "time_step"), ("grid", "spacing"))
