@@ -32,10 +32,10 @@ def _workload(request: Request) -> Workload:
     return replace(work, ranks_per_node=_NODE, lanes=4)
 
 
-def _silver() -> Request:
+def _silver(**tables: object) -> Request:
     atoms = Icosahedron("Ag", 6)
     atoms = atoms[((atoms.positions - atoms.positions.mean(axis=0)) ** 2).sum(1).argsort()[:500]]
-    return Request({"task": "absorption", "system": {"structure": ""}}, atoms)
+    return Request({"task": "absorption", "system": {"structure": ""}} | tables, atoms)
 
 
 def counts() -> None:
@@ -58,6 +58,7 @@ def prediction() -> None:
         for name, request, sizes in (
             ("C60", Request(example("c60-force")), (64, 256, 1024)),
             ("Ag500", _silver(), (1024, 2048, 8192)),
+            ("Ag500, long steps", _silver(spectrum={"energies": [1, 5]}), (1024, 2048, 8192)),
         ):
             work = _workload(request)
             for ranks in sizes:
