@@ -269,10 +269,10 @@ def source_positions(sources: Sequence[Source]) -> Array:
 
 
 def as_strong_in(box: Box, source: Source) -> Source:
-    """For bounds, a dipole well outside the box is a wide field with its potential at the wall."""
+    """For bounds, a dipole far from the box is a wide field with its potential at the wall."""
     if not isinstance(source, Dipole):
         return source
-    if (gap := -float(box.depth(*source.position))) < 3 * source.width:
+    if (gap := -float(box.depth(*source.position))) < max(3 * source.width, box.lengths.min() / 2):
         return source
     potential = np.linalg.norm(source.moment) / gap**2
     return UniformField(np.array([0, 0, 2 * potential / box.lengths[2]]))

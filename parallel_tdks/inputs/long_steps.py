@@ -16,6 +16,7 @@ from .light import deepest_potential
 
 _LONGEST = 0.02 * FS
 _OF_PLASMA_LIMIT = 0.88
+WIDEST_SPECTRUM = 200.0  # E_max dt; a polynomial for more takes long to fit, and is noisy
 _IN_BONDS = 0.25  # what a bond adds to a free atom's highest density, as in N₂
 _IN_JELLIUM = 2.0  # the highest density over the background's
 _STEPS_PER_CYCLE = 50  # A polarizability then errs by (ω dt / 2)² = 0.4%.
@@ -89,6 +90,7 @@ def longest_step(asked: Asked, model: Model, spread: float) -> tuple[float, str]
     limits = accuracy_limits(asked, model) | {
         "the plasma frequency": _OF_PLASMA_LIMIT * plasma_limit(peak_density(model)),
         f"the potential of the {cause}": math.sqrt(pumping_limit(spread, 1) / (highest + 1e-30)),
+        "the fine grid": WIDEST_SPECTRUM / spread,
         "the usual upper bound": _LONGEST,
     }
     reason = min(limits, key=limits.__getitem__)

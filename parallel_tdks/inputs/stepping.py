@@ -15,7 +15,7 @@ from ..run.plan import Context, Notes
 from ..units import ANGSTROM, EV, FS
 from .box import round_down
 from .light import deepest_potential
-from .long_steps import Asked, accuracy_limits, longest_step, peak_density
+from .long_steps import WIDEST_SPECTRUM, Asked, accuracy_limits, longest_step, peak_density
 from .model import Setup
 from .schema import AbsorberTable, PropagationTable
 
@@ -72,6 +72,11 @@ def _long_steps(given: float | None, setup: Setup, asked: Asked, notes: Notes) -
         raise InputError(
             f"propagation.time_step: {step:g} fs is past the stability limit that the plasma "
             f"frequency sets, about {limit:.2g} fs; use {default:g}, or leave it out"
+        )
+    if step * FS * _spread(setup) > 2 * WIDEST_SPECTRUM:
+        raise InputError(
+            f"propagation.time_step: {step:g} fs is too long for so fine a grid.spacing; "
+            f"use {default:g}, or leave it out"
         )
     missed = [
         what for what, most in accuracy_limits(asked, setup.model).items() if step * FS > 1.1 * most

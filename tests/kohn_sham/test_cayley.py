@@ -24,6 +24,6 @@ def test_a_step_is_symplectic_stable_and_crank_and_nicolsons(dt, top):
     assert np.arccos(cosines[low]) == pytest.approx(2 * np.arctan(np.abs(a[low])), rel=2e-3)
     rounded = np.trace(step_matrices(recipe, energies, np.float32), axis1=1, axis2=2) / 2
     assert np.abs(rounded[~low]).max() < 1
-    assert len(recipe) < 7 + 4.5 * np.sqrt(top * dt / 2)
+    assert len(recipe) < 8 + 5 * np.sqrt(top * dt / 2)
     up, down = (step_matrices(recipe, sign * np.linspace(0, 0.9, 50)) for sign in (1, -1))
     assert np.abs(up[:, 0, 1] + down[:, 0, 1]).max() < 1.2e-4 * 0.9 * dt

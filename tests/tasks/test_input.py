@@ -120,7 +120,7 @@ def test_broken_toml(tmp_path, text, message):
 
 def test_settings_without_effect_are_reported():
     assert (
-        "does not use pulse, propagation, output, source"
+        "does not use pulse, propagation, output.snapshots, source"
         in plan(tiny(task="ground-state")).notes.warnings[0]
     )
     assert "pulse.energy" in plan(spectrum([1, 2], pulse={})).notes.warnings[0]
