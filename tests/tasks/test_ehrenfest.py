@@ -65,13 +65,16 @@ def test_short_steps_move_them_alike_with_cores_spin_and_a_bias():
     "tip", [None, {"radius": 4, "position": [0, 0, 8.5], "permittivity": "Au-Rakic"}]
 )
 def test_the_ions_gain_the_impulse_of_the_optical_force(tip):
-    source = {"kind": "dipole", "position": [0, 0, 6], "moment": [0, 0, 25]}
+    """Heavy atoms hardly move, so the grid's ripple does not pull them back."""
+    atoms = hydrogen(0.77)
+    atoms.set_masses([40, 40])
+    source = {"kind": "dipole", "position": [0, 0, 10], "moment": [0, 0, 60]}
     source = {"kind": "uniform", "polarization": [0, 0, 1], "field": 1} if tip else source
     tables = {
         "grid": {"spacing": 0.16, "box": [6.4, 6.4, 10]},
         "pulse": {"energy": 2.0, "duration": 4.1},
     }
-    result = tdks.pulse(hydrogen(0.77), sources=[source], ions=MOVE, tip=tip, **tables)
+    result = tdks.pulse(atoms, sources=[source], ions=MOVE, tip=tip, **tables)
     assert result.momentum_gained_aN_fs[2] == pytest.approx(4.1 * result.mean_force_aN[2], rel=0.03)
 
 
