@@ -12,6 +12,7 @@ def shared_folder():
     """One temporary folder for all ranks."""
     folder = Path(world().on_root(tempfile.mkdtemp))
     yield folder
+    world().gather(None)  # Other ranks may still read it.
     world().on_root(lambda: shutil.rmtree(folder))
 
 
