@@ -29,6 +29,7 @@ if TYPE_CHECKING:
         vibrations,
     )
     from .drivers.files.monomers import load_monomer, save_monomer
+    from .models.arrays.cubes import monomer_from_cubes
     from .models.arrays.pyscf_states import monomer_from_pyscf
     from .models.thermal.calculator import MetalCalculator
     from .response.monomer import Monomer
@@ -58,6 +59,7 @@ __all__ = [
     "hot_cluster",
     "load_monomer",
     "load_results",
+    "monomer_from_cubes",
     "monomer_from_pyscf",
     "nuclear_correlation",
     "pulse",
@@ -74,6 +76,7 @@ _HOMES = {
     "MetalCalculator": ".models.thermal.calculator",
     "Monomer": ".response.monomer",
     "from_smiles": ".structures.smiles",
+    "monomer_from_cubes": ".models.arrays.cubes",
     "monomer_from_pyscf": ".models.arrays.pyscf_states",
     **dict.fromkeys(["load_monomer", "save_monomer"], ".drivers.files.monomers"),
     **dict.fromkeys(["Result", "load_results"], ".run.results"),

@@ -1,7 +1,7 @@
 """Where each task lives. Nothing here is imported before it is used.
 
-A task's module has a `Settings` schema and a `plan` function. Its package has `figures.drawings`,
-and may have `exports.exports` and a folder of examples.
+A task's module has a `plan` function, and a `Settings` schema or a `schema_for` the input. Its
+package has `figures.drawings`, and may have `exports.exports` and a folder of examples.
 """
 
 from importlib import import_module

@@ -25,6 +25,7 @@ N_PER_M = 1e8 * ATTONEWTON / ANGSTROM
 V_PER_M = 1 / _FIELD_V_PER_M
 LIGHT_SPEED = 1 / constants.alpha
 DEGENERATE = 0.005 * EV  # levels closer than this are one, which a grid may have split
+DEGENERATE_EXCITONS = 1e-6 * EV  # An array of monomers has no grid.
 # I = ε₀ c E² / 2, so that the peak field is sqrt(intensity * W_PER_CM2).
 W_PER_CM2 = 1e4 / (constants.epsilon_0 * constants.c * _FIELD_V_PER_M**2 / 2)
 

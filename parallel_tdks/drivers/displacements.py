@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import product
 from pathlib import Path
 
 import numpy as np
 
 from ..aliases import Array
 from ..ions.surface import Point, Surface
+from ..kohn_sham.symmetry import Operation, Turning, slopes
 from ..response.convergence import ConvergenceTarget
 from ..run.folder import POINTS
 from ..run.results import Result
@@ -47,6 +49,30 @@ class Displaced:
             found["purpose"][:count], self.purpose, 1e-6, 1e-12
         )
         return found if fits and np.allclose(found["positions"], self.positions, 0, 1e-6) else None
+
+
+def displaced_atoms(
+    positions: Array, moves: list[tuple[int, Array]], step: float, purpose: Array
+) -> list[Displaced]:
+    """Return the geometries with each move made forth, and back."""
+    jobs = []
+    for (number, (atom, direction)), sign in product(enumerate(moves, 1), (1, -1)):
+        (moved := positions.copy())[atom] += sign * step * direction
+        name = f"displacement_{number}_{'forth' if sign > 0 else 'back'}"
+        jobs.append(Displaced(name, moved, purpose))
+    return jobs
+
+
+def central_slopes(
+    group: list[Operation],
+    moves: list[tuple[int, Array]],
+    step: float,
+    values: list[Array],
+    turn: Turning,
+) -> Array:
+    """Return derivatives [atom, axis, ...] from the values at the `displaced_atoms`."""
+    pairs = zip(values[::2], values[1::2], strict=True)
+    return slopes(group, moves, [(forth - back) / (2 * step) for forth, back in pairs], turn)
 
 
 def compute_all(

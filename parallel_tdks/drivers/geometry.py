@@ -13,6 +13,7 @@ from ..inputs.model import Setup
 from ..inputs.schema import SystemSettings
 from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
+from ..kohn_sham.symmetry import Operation, keeping_free, point_group
 from ..kohn_sham.systems import Model
 from ..kohn_sham.terms.bias import net_pull
 from ..light.profiles import Beam
@@ -23,6 +24,7 @@ from .ground import progress_line, why_unconverged
 from .planner import GridPlanner
 
 NET_FORCE = 0.02 * EV / ANGSTROM  # that the default grid stays below
+_SAME_PLACE = 2e-3 * ANGSTROM  # a relaxed structure is no more symmetric than the grid lets it be
 
 
 def moving_planner(
@@ -65,6 +67,13 @@ def free_coordinates(key: str, fixed: list[int] | None, planner: GridPlanner) ->
     if (free.any(axis=1) != free.all(axis=1)).any():
         notes.physics["the fixed coordinates"] = np.argwhere(~free).tolist()
     return free
+
+
+def group_of(setup: Setup, free: Array) -> list[Operation]:
+    """Return the operations that the structure, its free coordinates and all terms share."""
+    positions = setup.model.molecule.positions
+    group = keeping_free(point_group(positions, setup.numbers, _SAME_PLACE), free)
+    return setup.model.unbroken(group, positions.mean(axis=0), _SAME_PLACE)
 
 
 def for_forces(settings: SystemSettings, planner: GridPlanner, tolerance_eV: float) -> Convergence:

@@ -13,7 +13,6 @@ from ..errors import InputError
 from ..imaging.reduced_metal import Metal
 from ..inputs.cloud import electron_cloud
 from ..inputs.light import refuse_retardation
-from ..inputs.scanning import plan_scanning
 from ..inputs.schema import ScanSettings
 from ..light.profiles import Beam
 from ..light.pulses import Pulse
@@ -22,7 +21,7 @@ from ..run.fingerprint import fingerprint
 from ..units import ANGSTROM, EV
 from .junction import retardation_warnings
 from .planner import GridPlanner
-from .scans import place_light
+from .scans import place_light, scanning_of
 
 _NOTICEABLE_MISFIT = 0.01
 _HELD_OFF, _NOTICEABLE_TAIL = 1.0 * ANGSTROM, 0.01  # the second in electrons
@@ -40,8 +39,7 @@ class MetalPlanner:
             raise InputError(f"spectrum.energies: pulses beside metal take up to {_MOST_ENERGIES}")
         self._planner, notes = planner, planner.notes
         places, self.light = place_light(planner, settings, frequencies, phase)
-        arguments = planner.outline, frequencies, planner.setup, planner.context, notes
-        self._scanning = plan_scanning(settings, self.light.sources(), places, *arguments)
+        self._scanning = scanning_of(planner, settings, self.light.sources(), places, frequencies)
         self._scene, self.nearest = self._scanning.scenes[0], places.positions[places.sample[0]]
         self._fitted: dict[tuple[tuple[float, float], ...], tuple[Environment, str]] = {}
         self._misfits: dict[str, tuple[float, float]] = {}

@@ -82,6 +82,7 @@ class GridPlanner:
             settings.reports_forces,
             settings.highest_photon,
             settings.excited_states,
+            settings.displaces_atoms,
         )
         tip = settings.tip if isinstance(settings, MetalSettings) else None
         self.outline = make_outline(tip, context, notes) if tip else None
@@ -145,9 +146,9 @@ class GridPlanner:
         report: Report | None = None,
         analysis: Analysis | None = None,
         rival: Rival | None = None,
-        casida: tuple[int, int] | None = None,
+        casida: tuple[int, int, int] | None = None,
     ) -> Plan:
-        """`casida` has the empty and the excited states of an analysis that solves for them."""
+        """`casida` counts an analysis's empty states, excited states and displacements."""
         (part, parts), notes, jobs = self.context.share, self.notes, work.jobs if work else []
         wanted = range(len(jobs))[share := slice(part - 1, None, parts)]
         in_time = work if isinstance(work, Propagations) else None

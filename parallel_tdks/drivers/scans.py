@@ -1,6 +1,7 @@
 """The one set-up of a scan, which images and the spectra beside metal share."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ..aliases import Array
@@ -9,12 +10,14 @@ from ..imaging.imager import Imager
 from ..imaging.positions import ScanPositions
 from ..imaging.refinement import LEAST_TOLERANCE, MapTarget
 from ..imaging.scanning import Scanning
+from ..inputs.cloud import electron_cloud
 from ..inputs.light import Lighting, refuse_own_pulses, refuse_retardation
-from ..inputs.places import find_places, shifts_of
+from ..inputs.places import Shape, find_places, shifts_of
 from ..inputs.scanning import plan_scanning
 from ..inputs.schema import ResponseTable, ScanSettings
 from ..kohn_sham.states import Levels
 from ..light.pulses import Pulse
+from ..light.sources import Source
 from ..response.line_shapes import Damped, LineShape, Pulsed
 from ..run.plan import Notes
 from ..run.results import Result
@@ -51,11 +54,25 @@ def pulse_shape(pulse: Pulse) -> Pulsed:
 def place_light(
     planner: GridPlanner, settings: ScanSettings, frequencies: Array, phase: float
 ) -> tuple[ScanPositions, Lighting]:
-    places = find_places(settings, planner.setup, planner.outline)
+    places = find_places(settings, Shape.of(planner.setup.model), planner.outline)
     light = planner.lighting(settings.source, phase, shifts_of(settings, places))
     if len(frequencies):
         light.warn_of_other_energies(frequencies, planner.notes)
     return places, light
+
+
+def scanning_of(
+    planner: GridPlanner,
+    settings: ScanSettings,
+    sources: Sequence[Source],
+    places: ScanPositions,
+    frequencies: Array,
+) -> Scanning:
+    model, context, notes = planner.setup.model, planner.context, planner.notes
+    system = Shape.of(model), partial(electron_cloud, model)
+    return plan_scanning(
+        settings, sources, places, planner.outline, frequencies, *system, context, notes
+    )
 
 
 def plan_scan(
@@ -78,16 +95,7 @@ def plan_scan(
     warn_of_retardation(
         light.sources(position=nearest), centre, top, notes, hint or "bring it nearer"
     )
-    scanning = plan_scanning(
-        settings,
-        light.sources(),
-        places,
-        planner.outline,
-        frequencies,
-        planner.setup,
-        planner.context,
-        notes,
-    )
+    scanning = scanning_of(planner, settings, light.sources(), places, frequencies)
     notes.warnings += retardation_warnings(scanning.scenes[0].environment, frequencies)
     return PlannedScan(scanning, light, WidthProbe({None: light.without_width(nearest)}))
 

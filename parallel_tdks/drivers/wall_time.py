@@ -65,7 +65,8 @@ def time_real_work(model: Model, load: Workload) -> Timings:
     if model.box.points > _MOST_POINTS:
         box = Box((96, 96, 96), model.box.spacing)
         scale, sweep_scale = model.box.points / box.points, swept / box.points
-        model = replace(model, system=JelliumSphere(8, 20 * box.spacing, 1), box=box)
+        sphere = JelliumSphere(8, 20 * box.spacing, 1)
+        model = replace(model, system=sphere, box=box, double_grid=False, start_moments=None)
     began, hamiltonian = perf_counter(), Hamiltonian(model, Team(Communicator(), Layout()))
     operators = hamiltonian.singles[0], hamiltonian.operators[0]
     densities = np.array([model.system.neutral_density(hamiltonian.grid)] * model.spins)
@@ -198,14 +199,15 @@ class WallTime:
         looking = self._shared(looks * each * self._sweep, self._layout.ranks)
         return looking + 2e9 * self._sweep + solves * self.solves(target, [like_one])
 
-    def excitations(self, empty: int, states: int) -> float:
+    def excitations(self, empty: int, states: int, displacements: int) -> float:
         occupied, points = self._load.orbitals, self._load.box.points
         solved = occupied + 12 + int(1.4 * empty)
         basis = solved + occupied * len(polarisation_orders(occupied))
         products = (6 * basis**2 + 16 * (states + 4) * basis * (occupied + 12)) * points
         fields = (8 * (states + 4) + states**2) * 30 * points
         seconds = 8 * self._filter(solved, 0.02) + products * self._product + fields * self._sweep
-        return self._shared(seconds, self._layout.ranks)
+        seconds += bool(displacements) * 60 * states * self._pass(occupied, 1, 4)
+        return self._shared(seconds, self._layout.ranks) + displacements * self.geometry(0)
 
     def show(self, notes: Notes, seconds: float, rival: Rival | None, planned: float) -> None:
         """`planned` are the seconds that this plan has taken, as the run's will."""

@@ -60,7 +60,14 @@ class Couplings:
         self.count = int(firsts[-1])
         self.orders = lru_cache(maxsize=80)(self._orders)
         self.reflection = lru_cache(maxsize=80)(self._reflection)
-        self.lit = lru_cache(maxsize=80)(self._lit)
+        self.lit = lru_cache(maxsize=400)(self._lit)
+        self._sampled: tuple[bytes, list[Array]] = b"", []
+
+    def sampled_at(self, position: Array) -> list[Array]:
+        """Return a list for the functions' values, which reactions at one position share."""
+        if self._sampled[0] != position.tobytes():
+            self._sampled = position.tobytes(), []
+        return self._sampled[1]
 
     def lift(self, height: float) -> Array:
         """Return the factor on the waves, for the tip's origin at this z."""
@@ -138,7 +145,7 @@ class Scattering(Reaction):
         self._uniform = tuple(sum(uniform, np.zeros(3, complex)).tolist())
         self._dipoles = [source for source in sources if isinstance(source, Dipole)]
         self._below = below(position, sources) if below and self._dipoles else None
-        self._sampled: list[Array] = []
+        self._sampled = couplings.sampled_at(position)
         self._direct: dict[float, tuple[Array | None, Array]] = {}  # the last field, for the force
         self._lit: dict[float, tuple[Array, Array]] = {}
 
@@ -147,7 +154,7 @@ class Scattering(Reaction):
         if not self._sampled or len(self._sampled[0]) < 4 * with_gradient:
             pairs = zip(self._couplings.sets, self._offsets, strict=True)
             rows = (functions.at(offsets, with_gradient) for functions, offsets in pairs)
-            self._sampled = [each.reshape(*each.shape[:2], -1) for each in rows]
+            self._sampled[:] = [each.reshape(*each.shape[:2], -1) for each in rows]
         return self._sampled
 
     def expect_gradients(self) -> None:

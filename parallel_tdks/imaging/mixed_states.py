@@ -17,16 +17,16 @@ _WEAK_MIXING = 0.05  # |Σ_kl| / |ω_k − ω_l|; the shift that is left out is 
 
 
 class MixedStates(NamedTuple):
-    """Each is [position, state]."""
+    """Each is [position, ..., state]."""
 
-    couplings: Array  # to the light, in size
+    couplings: Array  # in size
     self_energies: Array  # the shift, less i times half the width
     stark_shifts: Array
 
 
-def level_energies(frequencies: Array) -> Array:
+def level_energies(frequencies: Array, slack: float = DEGENERATE) -> Array:
     """Each state's, without the splitting that a grid gives a degenerate level."""
-    levels = np.cumsum(np.diff(frequencies, prepend=frequencies[0]) > DEGENERATE)
+    levels = np.cumsum(np.diff(frequencies, prepend=frequencies[0]) > slack)
     return (np.bincount(levels, frequencies) / np.bincount(levels))[levels]
 
 
@@ -40,7 +40,7 @@ def mixing_groups(energies: Array, largest: Array) -> list[Array]:
 def diagonalise(
     energies: Array, couplings: Array, self_energies: Array, stark: Array
 ) -> MixedStates:
-    """Diagonalise one group, with couplings [position, state] and Σ [position, state, state].
+    """Diagonalise one group, with couplings [position, ..., state] and Σ [position, k, l].
 
     The static potential's matrix `stark` mixes the states too, and its part is returned apart.
 
@@ -58,7 +58,8 @@ def diagonalise(
         for row, places, weight in zip(order, values, weights, strict=True):
             chosen = linear_sum_assignment(weight, maximize=True)[1]
             row[:] = chosen[np.lexsort((places.real[chosen], energies))]
-    sizes = np.abs(np.einsum("pks,pk->ps", vectors, couplings))
+    sizes = np.abs(np.einsum("pks,p...k->p...s", vectors, couplings))
     shifts = np.einsum("pks,pkl,pls->ps", vectors.conj(), stark, vectors).real
-    sizes, values, shifts = (np.take_along_axis(each, order, 1) for each in (sizes, values, shifts))
+    values, shifts = (np.take_along_axis(each, order, 1) for each in (values, shifts))
+    sizes = np.take_along_axis(sizes, np.expand_dims(order, (1,) * (sizes.ndim - 2)), -1)
     return MixedStates(sizes, values - offsets - shifts, shifts)

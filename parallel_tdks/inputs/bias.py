@@ -18,7 +18,7 @@ from ..units import ANGSTROM, EV
 from .cloud import electron_cloud
 from .junction import biased_tip
 from .model import Setup
-from .places import find_places
+from .places import Shape, find_places
 from .schema import MetalSettings, SystemSettings
 
 
@@ -59,7 +59,7 @@ def junction_under_voltage(settings: SystemSettings, outline: Outline | None, no
 
 
 def _with_voltage(setup: Setup, settings: MetalSettings, tip: Tip, notes: Notes) -> Setup:
-    places = find_places(settings.placed, setup, tip.outline)
+    places = find_places(settings.placed, Shape.of(setup.model), tip.outline)
     tip.check_reach(places.positions)
     position, (points, electrons) = places.positions[places.sample[0]], electron_cloud(setup.model)
     box, evenly = setup.model.box, electrons + 1e-3 * electrons.max()

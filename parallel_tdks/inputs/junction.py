@@ -16,7 +16,7 @@ from ..run.plan import Context, Notes
 from ..units import ANGSTROM, EV
 from .junction_schema import FilmTable, SubstrateTable, TipTable
 from .materials import make_permittivity, static_permittivity
-from .schema import MetalSettings
+from .schema import Junction
 
 _CONDUCTOR = Oscillators(1e15)
 _LARGEST_A = 3e4
@@ -66,7 +66,7 @@ def make_tip(
 
 
 def make_environment(
-    settings: MetalSettings,
+    settings: Junction,
     outline: Outline | None,
     frequencies: Array,
     context: Context,

@@ -1,6 +1,6 @@
 """From [scan], [tip] and [substrate] to light at many positions."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 import numpy as np
@@ -16,24 +16,23 @@ from ..imaging.tip_forces import Cantilever, TipForces
 from ..light.sources import Dipole, Source, UniformField
 from ..run.plan import Context, Notes
 from ..units import ANGSTROM, N_PER_M
-from .cloud import electron_cloud
 from .junction import make_environment
 from .light import anchor_of
 from .light_schema import ALONG_Z, TimedDipole
-from .model import Setup
-from .places import distance_from_system, gaps_of, z_of_contact
-from .schema import ImageSettings, ScanSettings
+from .places import Shape, distance_from_system, gaps_of, z_of_contact
+from .schema import Imaged, Scanned
 
 _REFUSED, _NOTICEABLE = 0.1, 0.01  # electrons within a metal; an insulator bears ten times as many
 _NODES_TO_THE_LIGHT, _WIDEST, _FOR_FILES = 8.5, 1.2 * ANGSTROM, 0.6 * ANGSTROM
-_Settings = TypeVar("_Settings", bound=ImageSettings)
+_Settings = TypeVar("_Settings", bound=Imaged)
 
 
 def _check_environment(
     scene: Scene,
     environment: Environment,
     places: ScanPositions,
-    setup: Setup,
+    shape: Shape,
+    cloud: Callable[[], tuple[Array, Array]],
     notes: Notes,
 ) -> None:
     positions = places.positions
@@ -44,14 +43,14 @@ def _check_environment(
     for dipole, at in scene.dipoles(positions):
         if environment.distance(positions, at).min() < 2 * dipole.width:
             raise InputError("source: a dipole touches the tip or the substrate; move it away")
-    points, electrons = electron_cloud(setup.model)
+    points, electrons = cloud()
     for key, body in environment.parts().items():
         tried = positions[places.sample[:40] if body.moves else [0]]
         inside = [electrons @ (body.distance(at, points) < 0) for at in tried]
         where = f" at {np.round(tried[np.argmax(inside)] / ANGSTROM, 3).tolist()} Å" * body.moves
         text = f"{key}:{where} it overlaps the electrons, about {max(inside):.2g} of them"
         allowance = 10 if body.is_insulating else 1
-        if max(inside) > allowance * _REFUSED or gaps_of(body, tried, setup).min() < 0:
+        if max(inside) > allowance * _REFUSED or gaps_of(body, tried, shape).min() < 0:
             hint = "its position is that of its centre, so raise it" if body.moves else "lower it"
             raise InputError(f"{text}; {hint}")
         if max(inside) > allowance * _NOTICEABLE:
@@ -60,19 +59,19 @@ def _check_environment(
     environment.check_reach(positions)
 
 
-def _spacing(scene: Scene, places: ScanPositions, setup: Setup) -> float:
+def _spacing(scene: Scene, places: ScanPositions, shape: Shape) -> float:
     """Return that of a lattice that resolves the light at the atoms."""
-    gaps = [distance_from_system(setup, at).min() for _, at in scene.dipoles(places.positions)]
+    gaps = [distance_from_system(shape, at).min() for _, at in scene.dipoles(places.positions)]
     # Image charges lie some way behind a surface, and furthest behind a flat one.
     for body in scene.environment.parts().values() if scene.environment else ():
-        gaps.append((1.2 if body.moves else 1.5) * gaps_of(body, places.positions, setup).min())
+        gaps.append((1.2 if body.moves else 1.5) * gaps_of(body, places.positions, shape).min())
     has_file = any(not isinstance(s, Dipole | UniformField) for s in scene.moving)
     return float(
         min([_FOR_FILES if has_file else _WIDEST, *(np.array(gaps) / _NODES_TO_THE_LIGHT)])
     )
 
 
-def _tip_forces(settings: ScanSettings, notes: Notes) -> TipForces | None:
+def _tip_forces(settings: Scanned, notes: Notes) -> TipForces | None:
     table = settings.tip and settings.tip.cantilever
     if not (settings.tip and settings.gives_forces):
         notes.warnings += ["this task does not use tip.cantilever"] * bool(table)
@@ -87,25 +86,27 @@ def _tip_forces(settings: ScanSettings, notes: Notes) -> TipForces | None:
 
 
 def plan_scanning(
-    settings: ScanSettings,
+    settings: Scanned,
     sources: Sequence[Source],
     places: ScanPositions,
     outline: Outline | None,
     frequencies: Array,
-    setup: Setup,
+    shape: Shape,
+    cloud: Callable[[], tuple[Array, Array]],
     context: Context,
     notes: Notes,
 ) -> Scanning:
+    """`cloud` returns points, and about how many electrons lie at each."""
     environment = make_environment(settings, outline, frequencies, context, notes)
     anchor = None if settings.tip else anchor_of(settings.source)
     moving = [s for s in sources if not isinstance(s, UniformField)]
     moving = [s for s in moving if not settings.tip or (isinstance(s, Dipole) and s.rides)]
     fixed = [s for s in sources if s not in moving]
     home = np.zeros(3) if anchor is None else anchor * ANGSTROM
-    scene = Scene(fixed, moving, home, setup.model.system.centre, environment)
+    scene = Scene(fixed, moving, home, shape.centre, environment)
     if environment:
-        _check_environment(scene, environment, places, setup, notes)
-    spacing, contact = _spacing(scene, places, setup), z_of_contact(setup, outline)
+        _check_environment(scene, environment, places, shape, cloud, notes)
+    spacing, contact = _spacing(scene, places, shape), z_of_contact(shape, outline)
     return Scanning([scene], places, spacing, contact, _tip_forces(settings, notes))
 
 

@@ -264,6 +264,11 @@ class SystemSettings(Table):
         return 0
 
     @property
+    def displaces_atoms(self) -> bool:
+        """Whether it takes the slopes of an optical quantity."""
+        return False
+
+    @property
     def highest_photon(self) -> float:
         """It is in eV, and infinite unless the input lists them all."""
         return math.inf
@@ -290,40 +295,47 @@ class TimedSettings(SystemSettings):
     absorber: AbsorberTable | None = None
 
 
-class MetalSettings(SystemSettings):
+class Junction(Table):
     tip: TipTable | None = None
     substrate: SubstrateTable | None = None
-    voltage_in_ground_state: ClassVar[bool] = True  # if the tip has one position
     gives_forces: ClassVar[bool] = False
-
-    @property
-    def placed(self) -> "ScanSettings":
-        """Return the settings that say where the tip and the sources are."""
-        raise NotImplementedError
 
     @property
     def metal_key(self) -> str:
         return "tip" if self.tip else "substrate" if self.substrate else ""
 
 
-class ScanSettings(MetalSettings):
+class Scanned(Junction):
     """These tables belong to a task that can scan its sources or a tip."""
 
     source: Sources = []
     scan: PositionsTable = PositionsTable()
 
-    @property
-    def placed(self) -> "ScanSettings":
-        return self
 
-
-class ImageSettings(ScanSettings):
+class Imaged(Scanned):
     scan: ScanTable = ScanTable()
 
     @property
     def is_scanned(self) -> bool:
         return self.scan.is_given or bool(self.tip)
 
+
+class MetalSettings(Junction, SystemSettings):
+    voltage_in_ground_state: ClassVar[bool] = True  # if the tip has one position
+
+    @property
+    def placed(self) -> "ScanSettings":
+        """Return the settings that say where the tip and the sources are."""
+        raise NotImplementedError
+
+
+class ScanSettings(Scanned, MetalSettings):
+    @property
+    def placed(self) -> "ScanSettings":
+        return self
+
+
+class ImageSettings(Imaged, ScanSettings):
     @property
     def idle_without_scan(self) -> list[str]:
         return [] if self.is_scanned else ["source", "scan", "substrate"]

@@ -21,7 +21,7 @@ class Point:
     state: GroundState
     densities: Array
     free_energy: float
-    forces: Array
+    forces: Array  # Projectors that are built on site give none.
     dipole: Array
 
 
@@ -59,7 +59,8 @@ class Surface:
                 state = solver.solve(go_on)
         self._solver = solver if state.levels.converged else None
         with stopwatch("forces on the ions"):
-            forces = ion_forces(hamiltonian, state, solver.densities)
+            has_forces = not hamiltonian.model.molecule.on_site
+            forces = ion_forces(hamiltonian, state, solver.densities) if has_forces else np.zeros(0)
         energy = state.levels.free_energy(self.convergence.temperature)
         dipole = dipole_moment(hamiltonian, solver.densities)
         return Point(state, solver.densities, energy, forces, dipole)

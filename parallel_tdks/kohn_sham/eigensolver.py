@@ -92,12 +92,15 @@ class Subspace:
 
     def grow(self, count: int, guesses: Array | None = None) -> None:
         """Add random functions up to `count`; `guesses` replace this rank's first ones."""
-        self._applied = self._space.zeros(0)
+        self.free_scratch()
         kept = self._space.interior(self.block) if guesses is None else guesses
         self.block = random_functions(self._space, self._space.mine(count))
         self.block *= self._envelope
         self._space.interior(self.block)[: len(kept)] = kept
         self._rayleigh_ritz(count)
+
+    def free_scratch(self) -> None:
+        self._applied = self._space.zeros(0)
 
     def refresh(self) -> None:
         """Call it after the operator has changed by more than a step of self-consistency."""

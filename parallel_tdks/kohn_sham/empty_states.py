@@ -42,6 +42,10 @@ class OrbitalFields:
         """Return which of the empty functions are eigenstates."""
         return self.empty_levels < self.last_true_level + DEGENERATE / 5
 
+    def occupied_at(self, points: Array) -> Array:
+        """Return the occupied orbitals at some of the domain's points, given as a mask."""
+        return self.occupied[:, points[self.inside]]
+
     @staticmethod
     def products(left: Array, weights: Array, right: Array) -> Array:
         """Return Σ left_m weights_mn right_n at each point."""

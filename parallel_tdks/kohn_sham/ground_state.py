@@ -207,6 +207,8 @@ class SelfConsistency:
         on_slab = [
             space.interior(space.spread(potential, space.zeros())) for potential in self._potentials
         ]
+        for subspace in self._subspaces.values():
+            subspace.free_scratch()
         orbitals = [space.interior(block).copy() for block in blocks]
         return GroundState(hamiltonian.grid.ranks.broadcast(levels), orbitals, np.array(on_slab))
 

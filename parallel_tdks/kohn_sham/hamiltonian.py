@@ -15,11 +15,17 @@ from ..kernels.library import best_kernels
 from ..parallel.layout import Team
 from .on_site import with_projectors_built
 from .systems import Model
-from .terms import StaticTerm, at_rest, in_light
+from .terms import StaticTerm, Term, at_rest, in_light
+from .terms.hartree import Hartree
 
 
 def potential_of(terms: Sequence[StaticTerm], densities: Array) -> Array:
     return sum((term.potential(densities) for term in terms), np.zeros(densities.shape))
+
+
+def _response_of(terms: Sequence[Term], densities: Array) -> Callable[[Array], Array]:
+    parts = [term.response(densities) for term in terms]
+    return lambda changes: np.broadcast_to(sum(part(changes) for part in parts), changes.shape)
 
 
 class Hamiltonian:
@@ -48,7 +54,7 @@ class Hamiltonian:
     def move_to(self, positions: Array) -> None:
         """The ions move, and the grid stays."""
         operators = self.operators, self.singles
-        self._place(self.model.moved_to(positions))
+        self._place(with_projectors_built(self.model.moved_to(positions), self.grid.ranks))
         for twins in operators:
             projectors = Projectors(twins[0].space, self._sites)
             for operator in twins:
@@ -60,8 +66,11 @@ class Hamiltonian:
 
     def response(self, densities: Array) -> Callable[[Array], Array]:
         """Return the change of the potentials for a small change of these densities."""
-        parts = [term.response(densities) for term in self.terms]
-        return lambda changes: np.broadcast_to(sum(part(changes) for part in parts), changes.shape)
+        return _response_of(self.terms, densities)
+
+    def local_response(self, densities: Array) -> Callable[[Array], Array]:
+        """Return that without Hartree's part, which is the same at all geometries."""
+        return _response_of([t for t in self.terms if not isinstance(t, Hartree)], densities)
 
     def total_energy(
         self, terms: Sequence[StaticTerm], band_energy: float, potentials: Array, densities: Array

@@ -64,7 +64,9 @@ class _Builder:
         correction = -error * erfc((distance - edge) / h) / 2 * (distance < edge + 3 * h)
         potential = (interpolate(atom.potential, distance) + error + correction)[self._cube]
         site = self._site(position, waves, potential, offsets) if atom.waves else None
-        return BuiltAtom(site, nearest - grid.shape[0] // 2, correction.astype(np.float32))
+        return BuiltAtom(
+            position, site, nearest - grid.shape[0] // 2, correction.astype(np.float32)
+        )
 
     def _potential(self, density: Array, shift: Array) -> Array:
         alone = Molecule(shift[None], [self._atom.pseudo], {}, shift)
@@ -122,10 +124,17 @@ class _Builder:
 
 
 def with_projectors_built(model: Model, ranks: Communicator) -> Model:
-    """Return a model that needs no further building. The ranks share the atoms."""
-    if not isinstance(molecule := model.system, Molecule) or not molecule.on_site or molecule.built:
+    """Return a model that needs no further building. The ranks share the atoms that do."""
+    if not isinstance(molecule := model.system, Molecule) or not molecule.on_site:
         return model
-    mine, built = range(ranks.rank, len(molecule.species), ranks.size), dict[int, BuiltAtom]()
+    built = {
+        n: atom
+        for n, atom in enumerate(molecule.built)
+        if np.array_equal(atom.position, molecule.positions[n])
+    }
+    if not (missing := [n for n in range(len(molecule.species)) if n not in built]):
+        return model
+    mine = missing[ranks.rank :: ranks.size]
     builders = {kind: _Builder(kind, model) for kind in {molecule.species[n] for n in mine}}
     try:
         outcome: dict[int, BuiltAtom] | ComputationError = {

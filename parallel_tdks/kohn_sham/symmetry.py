@@ -1,5 +1,6 @@
 """The point group of a structure, and the few displacements that it leaves to be computed."""
 
+from collections.abc import Callable
 from itertools import permutations, product
 from typing import NamedTuple
 
@@ -7,6 +8,8 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..aliases import Array
+
+Turning = Callable[[int, Array], Array]  # what the operation of that number makes of a value
 
 
 class Symmetry(NamedTuple):
@@ -119,16 +122,25 @@ def displacements(group: list[Operation], free: Array) -> list[tuple[int, Array]
     return chosen
 
 
+def of_forces(group: list[Operation]) -> Turning:
+    return lambda n, forces: group[n].of_atoms(forces)
+
+
+def of_tensors(group: list[Operation], rank: int) -> Turning:
+    """Return the turning of a vector, or of a matrix."""
+    return lambda n, value: (group[n].matrix @ value if rank == 2 else value) @ group[n].matrix.T
+
+
 def slopes(
-    group: list[Operation], moves: list[tuple[int, Array]], changes: list[Array], kind: str
+    group: list[Operation], moves: list[tuple[int, Array]], changes: list[Array], turn: Turning
 ) -> Array:
-    """Return derivatives [atom, axis, ...] from the change for each move: of "forces", a
-    "vector" or a "tensor"."""
+    """Return derivatives [atom, axis, ...] from the change for each move."""
     seen: dict[int, list[tuple[Array, Array]]] = {}
-    for operation, ((atom, direction), change) in product(group, zip(moves, changes, strict=True)):
-        turned = operation.of_atoms(change) if kind == "forces" else change @ operation.matrix.T
-        turned = operation.matrix @ turned if kind == "tensor" else turned
-        seen.setdefault(operation.images[atom], []).append((operation.matrix @ direction, turned))
+    for n, ((atom, direction), change) in product(
+        range(len(group)), zip(moves, changes, strict=True)
+    ):
+        pair = group[n].matrix @ direction, turn(n, change)
+        seen.setdefault(group[n].images[atom], []).append(pair)
     result = np.zeros((len(group[0].images), 3, *changes[0].shape), changes[0].dtype)
     for atom, pairs in seen.items():
         along, found = map(np.array, zip(*pairs, strict=True))

@@ -64,6 +64,7 @@ class JelliumSphere:
 class BuiltAtom(NamedTuple):
     """These are one atom's projectors as built on site, and the correction of its local part."""
 
+    position: Array
     site: Site | None
     corner: Array  # the indices in the box of the correction's first point
     correction: Array

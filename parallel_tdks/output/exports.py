@@ -9,10 +9,11 @@ import numpy as np
 from ..aliases import Array
 from ..drivers.files.monomers import MONOMER, save_monomer
 from ..run.atomic import replacing
-from ..run.results import Result
+from ..run.results import Result, save_table
 from ..units import ANGSTROM, ATTONEWTON, FS
 from .images import Image, energy_names, images
 from .labelled import MAPS
+from .luminescence import Luminescence, has_luminescence
 from .structures import structure_files
 
 _IN_MEV = ("coupling", "raman_coupling", "infrared_coupling", "shift", "width", "stark")
@@ -26,6 +27,7 @@ _GWYDDION = {
     "tip_force_gradient_N_per_m": ("tip_force_gradient", "N/m", 1.0),
     "frequency_shift_Hz": ("frequency_shift", "Hz", 1.0),
     "absorbed_power_eV_per_fs": ("absorbed_power", "W", 1.602176634e-4),
+    **{f"{name}_rate_per_ns": (f"{name}_rate", "Hz", 1e9) for name in ("radiative", "metal")},
     "potential_eV": ("potential", "eV", 1.0),
     **{f"{name}_meV": (name, "eV", 1e-3) for name in _IN_MEV},
 }
@@ -51,9 +53,18 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
     for axis in "xyz":
         if f"kick_{axis}" in result.tables:
             writers[f"dm_{axis}.dat"] = partial(_write_gpaw_dipole, result, axis)
-    writers |= _gwyddion_files(result) | structure_files(result)
+    writers |= map_files(result) | structure_files(result)
     if result.monomer:
         writers[MONOMER] = partial(save_monomer, monomer=result.monomer)
+    return writers
+
+
+def map_files(result: Result) -> dict[str, Callable[[Path], None]]:
+    writers = _gwyddion_files(result)
+    if has_luminescence(result):
+        light = Luminescence(result)
+        writers["luminescence.csv"] = partial(save_table, table=light.table())
+        writers |= {"luminescence.h5": light.write} if light.fits_a_file else {}
     return writers
 
 

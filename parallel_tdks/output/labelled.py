@@ -7,6 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..run.named_arrays import unit_of
 from ..run.results import Result
+from .luminescence import LUMINESCENCE, Luminescence, has_luminescence
 
 # The tables of scans, and the column that tells their images apart.
 MAPS = {"force_map": "energy_eV", "photon_map": "state", "vibration_map": "mode"}
@@ -16,7 +17,8 @@ def labelled_map(result: Result, column: str) -> Any:
     if not (name := next((name for name in MAPS if name in result.tables), None)):
         raise InputError("this result has no map; give the run a [scan] or a [tip]")
     table, key = result.tables[name], MAPS[name]
-    if column not in table:
+    is_spectrum = column == LUMINESCENCE and has_luminescence(result)
+    if column not in table and not is_spectrum:
         raise InputError(f"this map has no {column!r:.40}; it has {', '.join(table)}")
     try:
         from xarray import DataArray
@@ -31,8 +33,12 @@ def labelled_map(result: Result, column: str) -> Any:
         for own in (key, "energy_eV", "frequency_per_cm")
         if own in table
     }
-    coordinates = of_images | {axis: ("position", values) for axis, values in places.items()}
-    values = table[column].reshape(-1, count)
+    if is_spectrum:
+        key, light = "energy_eV", Luminescence(result)
+        of_images, values = {key: (key, light.energies_eV)}, light.everywhere().T
+    else:
+        values = table[column].reshape(-1, count)
+    coordinates = of_images | {axis: ("position", along) for axis, along in places.items()}
     array = DataArray(values, coordinates, (key, "position"), column, {"units": unit_of(column)})
     if np.prod([float(len(np.unique(along))) for along in places.values()]) != count:
         return array

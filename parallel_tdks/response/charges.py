@@ -10,6 +10,7 @@ from ..aliases import Array, Points
 from ..units import ANGSTROM
 
 SHELL = (1.4, 2.2)  # where the potential is fitted, in van der Waals radii
+FIT_SPACING = 0.6 * ANGSTROM
 _FLAT = 0.2 * ANGSTROM  # an rms extent below which atoms cannot carry a dipole
 _OUTRIGGER = 0.5 * ANGSTROM
 _RIDGE = 1e-4  # keeps the charges of buried atoms, which the potential barely sees, small
@@ -28,6 +29,14 @@ def in_shell(points: Points, positions: Array, radii: Array) -> Array:
         distance = np.sqrt((points[0] - x) ** 2 + (points[1] - y) ** 2 + (points[2] - z) ** 2)
         nearest = np.minimum(nearest, distance / radius)
     return np.asarray((nearest > SHELL[0]) & (nearest < SHELL[1]))
+
+
+def shell_points(positions: Array, radii: Array, centre: Array) -> Array:
+    """Return the points of an even mesh about the centre at which a potential is fitted."""
+    steps = int((np.abs(positions - centre).max() + SHELL[1] * radii.max()) / FIT_SPACING)
+    axis = FIT_SPACING * np.arange(-steps, steps + 1)
+    x, y, z = np.meshgrid(*(axis + middle for middle in centre), indexing="ij")
+    return np.stack([x, y, z], axis=-1)[in_shell((x, y, z), positions, radii)]
 
 
 def charge_sites(positions: Array) -> Array:

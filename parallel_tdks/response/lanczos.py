@@ -114,12 +114,13 @@ class Lanczos:
         """
         while True:
             if not chain.is_exhausted:
-                self._iterate(chain)
+                self.iterate(chain)
             if self._grid.ranks.on_root(is_done) or chain.is_exhausted:
                 return
             between()
 
-    def _iterate(self, chain: Chain) -> None:
+    def iterate(self, chain: Chain) -> None:
+        """Afterwards the second block of the vectors is the r that it took, times the norm."""
         grid, changes, progress = self._grid, self._changes.values(), self.progress
         products = np.zeros(2)
         with stopwatch("vectors"):
@@ -154,6 +155,11 @@ class Lanczos:
             for spin, liouvillian in self._changes.items():
                 liouvillian.recur(potentials[spin], 1 / beta, -alpha / beta, -beta / before)
         progress.norm = beta
+
+    def unpacked(self, blocks: list[Array], inside: Array, with_partners: bool) -> list[Array]:
+        """For a sum of this chain's r, return [z or y, orbital, point] of each spin."""
+        pairs = zip(self._changes.values(), blocks, strict=True)
+        return [each.unpacked(block, inside, with_partners) for each, block in pairs]
 
     def excess_mass(self) -> Array:
         """⟨r_j − y_j|z_k⟩, from the sketches; on the root."""

@@ -119,6 +119,26 @@ class Liouvillian:
         for members in zip(mine, self._weights[some], self._packed[some], r, y, z, w, strict=True):
             self._space.kernels.call("add_to_tally", self._tally, *members)
 
+    def unpacked(self, r: Array, inside: Array, with_partners: bool) -> Array:
+        """Return z, and y too if asked, as [z or y, orbital, point] over the points `inside`."""
+        space, packing, images = self._space, self.vectors.packing, self._occupied.images
+        source, y, z = space.zeros(3, len(r))
+        source[...] = r
+        self._occupied.operator.run(self._recipes[0], [source, self._w, y, z], self._shifts)
+        for terms in zip(self._offsets, y, z, strict=True):
+            images.add(*terms)
+        blocks = (z, y)[: 1 + with_partners]
+        rows = np.empty((len(blocks), len(packing.packs), np.count_nonzero(inside)), space.dtype)
+        for block, members in zip(blocks, rows, strict=True):
+            for row, number, parity in zip(members, packing.packs, packing.parities, strict=True):
+                index, group = divmod(number, space.groups.size)
+                self._padded[...] = 0
+                if group == space.groups.rank:
+                    weights = projector(packing.mirrors, parity ^ packing.driven)
+                    images.add(weights, block[index], self._padded)
+                row[...] = space.collect(self._padded)[inside]
+        return packing.rotation.astype(space.dtype) @ rows if packing.mirrors else rows
+
     def pair_products(self) -> Array:
         """Return the occupied pairs' part of r·z and z·w."""
         squares = self._gaps * self.vectors.pairs[0] ** 2

@@ -17,7 +17,8 @@ from .core_kernel import CoreKernel
 Multiplicity = Literal["singlet", "triplet"]
 
 
-def _triplet_kernel(hamiltonian: Hamiltonian, densities: Array) -> Callable[[Array], Array]:
+def triplet_kernel(hamiltonian: Hamiltonian, densities: Array) -> Callable[[Array], Array]:
+    """`densities` has the one of both spins."""
     response = hamiltonian.response(np.concatenate([densities, densities]) / 2)
     return lambda change: response(np.concatenate([change, -change]) / 2)
 
@@ -38,7 +39,7 @@ class PairSpace:
         self.ground = self.as_fields(
             [self.filling * np.einsum("ip,ip->p", each.occupied, each.occupied) for each in sets]
         )
-        kernel = _triplet_kernel if self.is_triplet else Hamiltonian.response
+        kernel = triplet_kernel if self.is_triplet else Hamiltonian.response
         self.kernel = kernel(hamiltonian, self.ground.copy())
         self._cores = CoreKernel(hamiltonian.model, self.grid, sets[0]) if self.is_triplet else None
 

@@ -13,7 +13,7 @@ import h5py
 from ..errors import ComputationError, InputError
 from ..version import __version__
 
-FORMAT_VERSION = 7
+FORMAT_VERSION = 8
 PARTIAL_SUFFIX = ".partial"
 
 

@@ -16,6 +16,8 @@ _UNITS = {
     "_A4_per_fs2": "Å⁴/fs²",
     "_A2_per_sr_per_eV": "Å²/(sr eV)",
     **{f"_A{power}_per_eV": f"Å^{power}/eV" for power in range(2, 17, 2)},
+    "_per_ns_per_eV": "1/(ns eV)",
+    "_per_ns": "1/ns",
     "_per_eV": "1/eV",
     "_eV_per_fs": "eV/fs",
     "_A_per_fs": "Å/fs",

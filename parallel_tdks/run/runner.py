@@ -78,8 +78,9 @@ def _plan(data: dict[str, Any], context: Context) -> Plan:
         )
         raise InputError(f"task: {problem}; {suggestion(name, registry.TASKS)}")
     task = registry.load(registry.TASKS[name])
-    unused = "parallel" not in task.Settings.model_fields and data.pop("parallel", None)
-    plan: Plan = task.plan(validate(task.Settings, {**data, "task": name}), context)
+    schema = task.schema_for(data) if hasattr(task, "schema_for") else task.Settings
+    unused = "parallel" not in schema.model_fields and data.pop("parallel", None)
+    plan: Plan = task.plan(validate(schema, {**data, "task": name}), context)
     if unused:
         plan.notes.warnings.append("this task lays out its ranks itself, and does not use parallel")
     plan.notes.physics = {"task": name, **plan.notes.physics}

@@ -10,7 +10,13 @@ from scipy.spatial.transform import Rotation
 
 from parallel_tdks.ions.modes import normal_modes, raman_invariants
 from parallel_tdks.ions.optimiser import Optimiser, model_hessian
-from parallel_tdks.kohn_sham.symmetry import displacements, point_group, slopes
+from parallel_tdks.kohn_sham.symmetry import (
+    displacements,
+    of_forces,
+    of_tensors,
+    point_group,
+    slopes,
+)
 from parallel_tdks.units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
 
 TURN = Rotation.from_rotvec([0.3, 0.5, 0.7]).as_matrix()
@@ -63,8 +69,9 @@ def test_symmetry_gives_the_slopes_of_all_displacements(name, order, count):
         step = 1e-4 * np.outer(np.arange(len(atoms)) == atom, direction)
         return (measured(positions + step)[kind] - measured(positions - step)[kind]) / 2e-4
 
-    for kind in ("forces", "vector", "tensor"):
-        found = slopes(group, moves, [change(*move, kind) for move in moves], kind)
+    turnings = {"vector": of_tensors(group, 1), "tensor": of_tensors(group, 2)}
+    for kind, turn in (turnings | {"forces": of_forces(group)}).items():
+        found = slopes(group, moves, [change(*move, kind) for move in moves], turn)
         direct = np.array(
             [[change(n, axis, kind) for axis in np.eye(3)] for n in range(len(atoms))]
         )

@@ -13,7 +13,13 @@ from ase import Atoms
 from ase.calculators.calculator import Calculator
 from ase.optimize import BFGS
 
-from parallel_tdks.kohn_sham.symmetry import displacements, of_the_cube, point_group, slopes
+from parallel_tdks.kohn_sham.symmetry import (
+    displacements,
+    of_forces,
+    of_the_cube,
+    point_group,
+    slopes,
+)
 from parallel_tdks.units import ANGSTROM, EV
 
 _FIELD, _STEP = 3e-3, 0.02
@@ -64,9 +70,10 @@ def _hessian(pyscf: _Solver, atoms: Atoms) -> np.ndarray:
         moved.positions[atom] += step / ANGSTROM
         return pyscf.solve(moved, np.zeros(3))[1]
 
-    moves = displacements(group := point_group(atoms.positions, atoms.numbers, 2e-3))
+    group = point_group(atoms.positions, atoms.numbers, 2e-3)
+    moves = displacements(group, np.ones((len(atoms), 3), bool))
     changes = [(forces(n, -_STEP * u) - forces(n, _STEP * u)) / (2 * _STEP) for n, u in moves]
-    hessian = slopes(group, moves, changes, "forces").swapaxes(1, 2)
+    hessian = slopes(group, moves, changes, of_forces(group)).swapaxes(1, 2)
     return (hessian + hessian.transpose(1, 0, 3, 2)) / 2
 
 

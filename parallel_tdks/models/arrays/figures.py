@@ -8,6 +8,7 @@ from matplotlib.colors import LogNorm, Normalize, SymLogNorm
 from matplotlib.figure import Figure
 
 from ...aliases import Array
+from ...output import figures as of_maps
 from ...output.figures.captions import light_name
 from ...output.figures.outline import draw_sources, draw_system
 from ...run.figures import Drawing, by_table, legend_beside
@@ -102,6 +103,8 @@ def _field_map(name: str, figure: Figure, result: Result) -> None:
 
 
 def drawings(result: Result) -> dict[str, Drawing]:
+    if "photon_map" in result.tables:
+        return of_maps.drawings(result)
     names = [name for name in result.fields if name.startswith("electric_field_")]
     maps = {name.removesuffix("_V_per_A"): partial(_field_map, name) for name in names}
     return by_table(result, _BY_TABLE) | maps

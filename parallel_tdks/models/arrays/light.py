@@ -13,7 +13,7 @@ from ...units import ANGSTROM, FS
 from .array import Cluster, PlaneWave
 from .schema import ArraySettings, WaveTable
 
-_WIDTH_A = 0.3
+WIDTH_A = 0.3
 _INSIDE_A, _NEAR_A = 1.0, 2.5  # charges are fitted to the potential beyond 1.4 van der Waals radii
 
 
@@ -53,7 +53,7 @@ def array_sources(
             raise InputError(f"{text}, and so inside that cluster; move it away")
         if gap < _NEAR_A:
             notes.warnings.append(f"{text}, where point charges stand badly for the electrons")
-        near += dipoles(table, np.array(table.position) * ANGSTROM, _WIDTH_A * ANGSTROM, phase)
-        notes.resolved["source"][n]["width"] = table.width or _WIDTH_A
+        near += dipoles(table, np.array(table.position) * ANGSTROM, WIDTH_A * ANGSTROM, phase)
+        notes.resolved["source"][n]["width"] = table.width or WIDTH_A
     notes.physics["source"] = notes.resolved["source"]
     return waves, near

@@ -8,17 +8,15 @@ from scipy.spatial.distance import cdist
 from ...aliases import Array
 from ...errors import InputError
 from ...response.charges import (
-    SHELL,
     charge_sites,
     fit_charges,
-    in_shell,
+    shell_points,
     symmetric,
     van_der_waals_radii,
 )
 from ...response.monomer import Monomer, centre_of_charge
 from ...units import ANGSTROM, EV
 
-_SPACING = 0.6 * ANGSTROM
 _POINTS_AT_ONCE = 100
 
 
@@ -75,11 +73,8 @@ def monomer_from_pyscf(solved: Any, hydrogens: bool = True) -> Monomer:
     molecule, states = scf.mol, len(solved.e) + 1
     positions, nuclei = molecule.atom_coords(), molecule.atom_charges()
     numbers = nuclei + np.array([molecule.atom_nelec_core(atom) for atom in range(molecule.natm)])
-    centre, radii = centre_of_charge(numbers, positions), van_der_waals_radii(numbers)
-    reach = np.abs(positions - centre).max() + SHELL[1] * radii.max()
-    axis = _SPACING * np.arange(-int(reach / _SPACING), int(reach / _SPACING) + 1)
-    x, y, z = np.meshgrid(*(axis + middle for middle in centre), indexing="ij")
-    points = np.stack([x, y, z], axis=-1)[in_shell((x, y, z), positions, radii)]
+    centre = centre_of_charge(numbers, positions)
+    points = shell_points(positions, van_der_waals_radii(numbers), centre)
 
     matrices, diagonal = _density_matrices(solved), np.eye(states)[np.triu_indices(states)]
     potentials = np.outer(diagonal, 1 / cdist(points, positions) @ nuclei)

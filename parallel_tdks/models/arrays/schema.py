@@ -5,14 +5,17 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from ...inputs.light_schema import DIPOLE_OR_UNIFORM, DipoleTable, PulseTable, UniformTable
+from ...inputs.schema import Imaged
 from ...run.validation import (
     Angle,
     BadKey,
     Coordinate,
     Count,
     Duration,
+    Energy,
     Flag,
     Number,
+    Photon,
     Positive,
     Size,
     Some,
@@ -21,17 +24,33 @@ from ...run.validation import (
     Triple,
     Word,
     as_list,
+    folded,
 )
 from .array import Coupling
 
 MAX_CLUSTERS = 2000
 
 
+class CubesTable(Table):
+    cubes: Some[str]
+    energies: Some[Positive[Photon]]
+    oscillator_strengths: Some[Annotated[Number, Field(ge=0)]] | None = None
+    hydrogens: Flag = True
+
+
 class Orientation(Table):
-    monomer: Any = None  # a file, or from Python a Monomer
+    monomer: Any = None  # a file, a CubesTable, or from Python a Monomer
+    energies: Some[Positive[Photon]] | None = None
+    shift: Annotated[Energy, Field(ge=-100, le=100)] | None = None
     states: Annotated[Count, Field(ge=2)] | None = None
     rotation: Triple[Angle] = (0, 0, 0)
     mirror: Flag = False
+
+    @model_validator(mode="after")
+    def _moves_lines_once(self) -> Self:
+        if self.energies and self.shift is not None:
+            raise BadKey("shift", "energies already places the lines; remove one of them")
+        return self
 
 
 class ClusterTable(Orientation):
@@ -79,16 +98,12 @@ class FieldTable(Table):
     ) = None
 
 
-class ArraySettings(Table):
+class Arrangement(Table):
     task: str
     array: ArrayTable = ArrayTable()
     cluster: Annotated[
         list[ClusterTable], BeforeValidator(as_list), Field(max_length=MAX_CLUSTERS)
     ] = []
-    pulse: ShiftedPulseTable
-    source: Some[ArraySource]
-    propagation: TimesTable = TimesTable()
-    field: FieldTable = FieldTable()
 
     @model_validator(mode="after")
     def _one_arrangement(self) -> Self:
@@ -99,7 +114,9 @@ class ArraySettings(Table):
                     raise BadKey(
                         f"array.{key}", "does not go with a list of [[cluster]]; remove one of them"
                     )
-        elif not (array.shape and array.distance):
+        elif not (array.shape or array.distance) and array.count in (None, 1):
+            pass  # one cluster
+        elif not (array.shape and (array.distance or array.count == 1)):
             raise BadKey("array", "needs shape and distance, or a list of [[cluster]]")
         elif array.shape == "dimer" and array.count not in (None, 2):
             raise BadKey("array.count", 'a dimer has two; use shape = "chain"')
@@ -110,4 +127,29 @@ class ArraySettings(Table):
         for key in ("tolerance", "max_iterations"):
             if key in array.model_fields_set and array.method != "iterative":
                 raise BadKey(f"array.{key}", 'belongs to method = "iterative"; remove it')
+        return self
+
+
+class ArraySettings(Arrangement):
+    pulse: ShiftedPulseTable
+    source: Some[ArraySource]
+    propagation: TimesTable = TimesTable()
+    field: FieldTable = FieldTable()
+
+
+class MapSettings(Imaged, Arrangement):
+    @model_validator(mode="before")
+    @classmethod
+    def _has_no_pulse(cls, data: Any) -> Any:
+        for key in {"pulse", "propagation", "field"} & folded(data).keys():
+            raise BadKey(
+                key,
+                "an array is mapped without a pulse; remove it, or [scan], [tip] and [substrate]",
+            )
+        return data
+
+    @model_validator(mode="after")
+    def _is_scanned(self) -> Self:
+        if not self.is_scanned:
+            raise BadKey("scan", "is missing; add its positions, or a [tip]")
         return self

@@ -1,6 +1,7 @@
 """From [array] and [[cluster]] to clusters in place."""
 
 import hashlib
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -12,9 +13,11 @@ from ...drivers.files.monomers import load_monomer
 from ...errors import InputError
 from ...response.monomer import Monomer
 from ...run.plan import Context, Notes
+from ...run.validation import validate
 from ...units import ANGSTROM, DEGENERATE, EV
 from .array import Cluster
-from .schema import ArraySettings, ArrayTable, Orientation
+from .cubes import read_monomer
+from .schema import Arrangement, ArrayTable, CubesTable, Orientation
 
 _OVERLAP_A, _CONTACT_A = 0.5, 2.0
 
@@ -27,7 +30,7 @@ def _turn(table: Orientation) -> Array:
 
 def _regular(array: ArrayTable) -> list[tuple[Array, Array]]:
     """Centres in Å and turns. A ring's first cluster is on the x axis; the others turn with it."""
-    count, distance = array.count or 2, array.distance or 0.0
+    count, distance = array.count or 1 + bool(array.shape), array.distance or 0.0
     if array.shape != "ring":
         return [
             (np.array([(n - (count - 1) / 2) * distance, 0, 0]), _turn(array)) for n in range(count)
@@ -37,12 +40,45 @@ def _regular(array: ArrayTable) -> list[tuple[Array, Array]]:
     return [(radius * turn[:, 0], turn @ _turn(array)) for turn in around]
 
 
-def make_clusters(settings: ArraySettings, context: Context, notes: Notes) -> list[Cluster]:
+def _of_cubes(given: dict[str, Any], key: str, context: Context, notes: Notes) -> Monomer:
+    try:
+        table = validate(CubesTable, given)
+        paths = [*map(context.path, table.cubes)]
+        monomer, caveats = read_monomer(
+            paths, table.energies, table.oscillator_strengths, table.hydrogens
+        )
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    notes.warnings += [f"{key}: {caveat}" for caveat in caveats]
+    notes.show("monomer", f"{monomer.method}; its states have no charges of their own")
+    return monomer
+
+
+def _with_lines(monomer: Monomer, table: Orientation, key: str) -> Monomer:
+    """The transition charges stay. States beyond those that are listed move with the last one."""
+    if not (table.energies or table.shift):
+        return monomer
+    energies, given = monomer.energies_eV[1:].copy(), table.energies or []
+    if len(given) > len(energies):
+        raise InputError(f"{key}.energies: the monomer has only {len(energies)} excited states")
+    energies += given[-1] - energies[len(given) - 1] if given else table.shift
+    energies[: len(given)] = given
+    if energies[0] <= 0 or (np.diff(energies) < -1e-12).any():
+        name = "energies" if given else "shift"
+        raise InputError(f"{key}.{name}: the lines must stay positive, and in the monomer's order")
+    return replace(monomer, energies_eV=np.append(0, np.maximum.accumulate(energies)))
+
+
+def make_clusters(settings: Arrangement, context: Context, notes: Notes) -> list[Cluster]:
     loaded: dict[str, Monomer] = {}
 
     def monomer_of(given: Any, key: str) -> Monomer:
         if isinstance(given, Monomer):
             return given
+        if isinstance(given, dict):
+            if repr(given) not in loaded:
+                loaded[repr(given)] = _of_cubes(given, f"{key}.monomer", context, notes)
+            return loaded[repr(given)]
         if not isinstance(given, str):
             raise InputError(
                 f"{key}.monomer: must name a monomer file, as an excitations run writes it"
@@ -59,6 +95,8 @@ def make_clusters(settings: ArraySettings, context: Context, notes: Notes) -> li
     ] or [("array", array, *place) for place in _regular(array)]
     for key, table, centre, turn in placed:
         monomer = monomer_of(array.monomer if table.monomer is None else table.monomer, key)
+        lines = table if table.energies or table.shift is not None else array
+        monomer = _with_lines(monomer, lines, key)
         states = table.states or array.states or len(monomer.energies_eV)
         if states > len(monomer.energies_eV):
             raise InputError(
@@ -79,7 +117,7 @@ def make_clusters(settings: ArraySettings, context: Context, notes: Notes) -> li
         for rows in (0, slice(None))  # the first is all that format 1 has
     )
     for table_of_input in (notes.resolved["array"], *notes.resolved["cluster"]):
-        if not isinstance(table_of_input["monomer"], str | None):
+        if not isinstance(table_of_input["monomer"], str | dict | None):
             table_of_input["monomer"] = "a Monomer object"
     return clusters
 

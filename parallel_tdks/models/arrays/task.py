@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -17,19 +18,24 @@ from .array import Dynamics, Problem
 from .fields import SMOOTHING_PERIODS
 from .integration import Watcher
 from .light import array_pulse, array_sources
+from .maps import plan_maps
 from .mean_field import MeanField
 from .product_space import MATRICES_HELD, eigenstates, solve_product_space
 from .report import Probe, report_dynamics, report_eigenstates, report_fields
-from .schema import ArraySettings
+from .schema import ArraySettings, MapSettings
 from .setup import make_clusters
-
-Settings = ArraySettings
 
 MAX_SAMPLES = 1_000_000
 _SAMPLES_PER_PERIOD = 12  # of the fastest transition, or of the light
 
 
-def plan(settings: Settings, context: Context) -> Plan:
+def schema_for(data: dict[str, Any]) -> type[ArraySettings | MapSettings]:
+    return MapSettings if data.keys() & {"scan", "tip", "substrate"} else ArraySettings
+
+
+def plan(settings: ArraySettings | MapSettings, context: Context) -> Plan:
+    if isinstance(settings, MapSettings):
+        return plan_maps(settings, context)
     notes = Notes(resolved=settings.model_dump())
     clusters, method = make_clusters(settings, context, notes), settings.array.method
     pulse, (waves, dipoles) = array_pulse(settings, notes), array_sources(settings, clusters, notes)

@@ -13,7 +13,7 @@ from ...aliases import Array
 from ...run.figures import Drawing
 from ...run.named_arrays import unit_of
 from ...run.results import Result, Table
-from ...units import DEGENERATE, EV
+from ...units import DEGENERATE, DEGENERATE_EXCITONS, EV
 from ..images import Image, energy_names, images
 from ..slices import Slice
 from .captions import gap_offset, light_name, system_name, tip_place
@@ -159,9 +159,15 @@ def _show_squares(axes: Axes, result: Result, members: list[Image], column: str)
 
 def _photon_image(states: list[Image], kind: str, figure: Figure, result: Result) -> None:
     """A level's line has the mean of its states' shifts or widths, weighted by their brightness."""
-    levels, (title, label) = _degenerate(states, "energy_eV", DEGENERATE / EV), _STATE_MAPS[kind]
-    for axes, members in zip(_panels(figure, len(levels)), levels, strict=True):
-        axes.set_title(f"{_named(members, 'state')}: {members[0].value('energy_eV'):.2f} eV")
+    is_array, (title, label) = result.task == "exciton-array", _STATE_MAPS[kind]
+    levels = _degenerate(
+        states, "energy_eV", (DEGENERATE_EXCITONS if is_array else DEGENERATE) / EV
+    )
+    names = [f"{_named(each, 'state')}: {each[0].value('energy_eV'):.3f} eV" for each in levels]
+    if is_array and kind == "photon" and 1 < len(levels) < _MOST_PANELS > len(result.energies_eV):
+        levels, names = [*levels, states], [*names, "their sum, as of uncoupled clusters"]
+    for axes, members, name in zip(_panels(figure, len(levels)), levels, names, strict=True):
+        axes.set_title(name)
         if kind == "photon":
             _show_squares(axes, result, members, "coupling_meV")
             continue

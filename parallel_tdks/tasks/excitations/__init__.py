@@ -1,17 +1,20 @@
 """The task `excitations`: Casida's states, their transition charges, and the monomer file."""
 
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 import numpy as np
 from pydantic import BeforeValidator, Field
 
 from ...aliases import Array
+from ...drivers.geometry import for_forces, group_of
 from ...drivers.limits import threshold_eV
+from ...drivers.photon_maps import free_lifetimes_ns
 from ...drivers.planner import GridPlanner
 from ...errors import InputError
 from ...inputs.bias import junction_under_voltage
 from ...inputs.model import Setup
+from ...inputs.modes import load_modes
 from ...inputs.on_site import RYDBERG_EV
 from ...inputs.orbitals import OrbitalsTable
 from ...inputs.scanning import with_default_source
@@ -19,22 +22,37 @@ from ...inputs.schema import ImageSettings
 from ...kohn_sham.empty_states import basis_type, polarisation_orders
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
+from ...kohn_sham.symmetry import displacements
 from ...kohn_sham.systems import Model
+from ...output.luminescence import BROADENING_EV
 from ...response.charges import SHELL
 from ...response.monomer import Monomer
 from ...response.pairs import Multiplicity
 from ...run.plan import Context, Plan
 from ...run.results import Result, columns
 from ...run.session import Session
-from ...run.validation import Count, Flag, Index, Table, Word, as_list
+from ...run.validation import (
+    Coordinate,
+    Count,
+    Energy,
+    Flag,
+    Index,
+    Table,
+    Temperature,
+    Triple,
+    Word,
+    as_list,
+)
 from ...structures.bonds import find_bonds, fragments_of
 from ...timing import stopwatch
-from ...units import ANGSTROM, EV
+from ...units import ANGSTROM, EV, KELVIN
 from ..orbitals import ShownOrbitals
 from .charges import make_frame
 from .makeup import report_makeup
 from .photon_map import PhotonMap, plan_photon_map
+from .slopes import LEVELS, SLOPES, SlopesRequest
 from .states import NEEDS_CLOSED_SHELL, StatesRequest, density_name, obtain_states
+from .vibronic import Vibronic
 
 _BRIGHT = 0.01
 
@@ -46,6 +64,15 @@ class ExcitationsTable(Table):
     hydrogens: Flag = True
     densities: list[tuple[Index, Index]] = []
     natural_orbitals: Annotated[list[Count], BeforeValidator(as_list), Field(max_length=200)] = []
+    forces: Flag = False
+    vibrations: Any = None  # a folder or a file, or from Python an object that holds modes
+    temperature: Annotated[Temperature, Field(ge=0, le=1e4)] = 0.0
+    broadening: Annotated[Energy, Field(ge=1e-3, le=1)] = BROADENING_EV
+    spectra_at: Annotated[list[Triple[Coordinate]], Field(max_length=8)] = []
+
+    @property
+    def has_forces(self) -> bool:
+        return self.forces or self.vibrations is not None
 
 
 class Settings(ImageSettings):
@@ -59,6 +86,10 @@ class Settings(ImageSettings):
     @property
     def excited_states(self) -> int:
         return self.excitations.states
+
+    @property
+    def displaces_atoms(self) -> bool:
+        return self.excitations.has_forces
 
     @property
     def is_linear(self) -> bool:
@@ -97,9 +128,35 @@ def _fragments(setup: Setup) -> Array:
     )
 
 
+def _idle(settings: Settings) -> list[str]:
+    has_modes = settings.excitations.vibrations is not None
+    emits = settings.is_scanned and bool(settings.metal_key)
+    keys = ["temperature"] * (not has_modes) + ["spectra_at"] * (not emits)
+    keys += ["broadening"] * (not (has_modes or emits))
+    return settings.idle_without_scan + [f"excitations.{key}" for key in keys]
+
+
+def _plan_forces(settings: Settings, planner: GridPlanner) -> tuple[SlopesRequest, Vibronic]:
+    table, setup = settings.excitations, planner.setup
+    key = "excitations.forces" if table.vibrations is None else "excitations.vibrations"
+    if len(setup.numbers) < 2:
+        raise InputError(f"{key}: a jellium or one atom has no vibrations; remove this key")
+    if not table.forces and settings.given("excitations.forces"):
+        raise InputError(
+            "excitations.forces: excitations.vibrations needs them; remove one of them"
+        )
+    modes = load_modes(table.vibrations, key, setup, planner.context, planner.notes)
+    group = group_of(setup, free := np.ones(setup.positions.shape, bool))
+    planner.notes.show(
+        "forces", f"from {2 * len(displacements(group, free))} displaced ground states"
+    )
+    request = SlopesRequest(group, for_forces(settings, planner, 2e-5))
+    return request, Vibronic(modes, table.temperature * KELVIN, table.broadening * EV)
+
+
 def plan(settings: Settings, context: Context) -> Plan:
     settings = with_default_source(settings)
-    planner = GridPlanner(settings, context, settings.idle_without_scan)
+    planner = GridPlanner(settings, context, _idle(settings))
     table = settings.excitations
     model, notes = planner.setup.model, planner.notes
     multiplicity = _check_spin(settings, model)
@@ -134,9 +191,10 @@ def plan(settings: Settings, context: Context) -> Plan:
     biased = (
         junction_under_voltage(settings, planner.outline, notes) if settings.bias.voltage else None
     )
-    image = (
-        plan_photon_map(settings, planner, table.states, biased) if settings.is_scanned else None
-    )
+    image = None
+    if settings.is_scanned:
+        image = plan_photon_map(settings, planner, table.states, biased, table.spectra_at)
+    slopes, vibronic = _plan_forces(settings, planner) if table.has_forces else (None, None)
     is_snug = model.box.spheres is not None and not settings.grid.domain
     request = StatesRequest(
         table.states,
@@ -148,16 +206,20 @@ def plan(settings: Settings, context: Context) -> Plan:
         bool(biased),
         sorted(set(table.natural_orbitals)),
         _fragments(planner.setup),
+        slopes,
     )
+    shown = ShownOrbitals.planned(settings.output, planner)
+    moves = displacements(slopes.group, np.ones((len(frame.numbers), 3), bool)) if slopes else []
     return planner.finish(
-        analysis=partial(_analyse, request, image, ShownOrbitals.planned(settings.output, planner)),
-        casida=(empty, table.states),
+        analysis=partial(_analyse, request, image, vibronic, shown),
+        casida=(empty, table.states, 2 * len(moves)),
     )
 
 
 def _analyse(
     request: StatesRequest,
     image: PhotonMap | None,
+    vibronic: Vibronic | None,
     shown: ShownOrbitals,
     hamiltonian: Hamiltonian,
     ground: GroundState,
@@ -186,6 +248,8 @@ def _analyse(
         report_monomer(states.monomer, result)
     else:
         _report_lines(states.energies / EV, np.zeros(found), np.zeros((found, 3)), result)
+    if vibronic and session.ranks.is_root:
+        vibronic.report(states.energies, states.makeup[SLOPES], states.makeup[LEVELS], result)
     shown.report(hamiltonian, ground, session, result)
     report_makeup(states, request.natural, hamiltonian.grid, result)
     for name in dict.fromkeys(density_name(*pair) for pair in request.densities):
@@ -201,6 +265,7 @@ def _report_lines(energies_eV: Array, strengths: Array, dipoles_eA: Array, resul
     result.summary |= {
         "energies_eV": energies_eV.tolist(),
         "oscillator_strengths": strengths.tolist(),
+        "radiative_lifetimes_ns": free_lifetimes_ns(energies_eV * EV, strengths),
     }
     result.tables["excitations"] = {
         "state": np.arange(1, len(strengths) + 1),

@@ -11,6 +11,7 @@ from ...inputs.model import Setup
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.systems import JelliumSphere
 from ...response.charges import (
+    FIT_SPACING,
     SHELL,
     charge_sites,
     fit_charges,
@@ -20,8 +21,6 @@ from ...response.charges import (
 )
 from ...response.monomer import Monomer, centre_of_charge
 from ...units import ANGSTROM, EV
-
-_FIT_SPACING = 0.6 * ANGSTROM
 
 
 @dataclass(frozen=True)
@@ -63,7 +62,7 @@ def fit_monomer(
     grid, model = hamiltonian.grid, hamiltonian.model
     centre, count = centre_of_charge(frame.numbers, frame.positions), len(energies) + 1
     sampled = in_shell(grid.points, frame.positions, frame.radii)
-    stride = max(1, round(_FIT_SPACING / grid.box.spacing))
+    stride = max(1, round(FIT_SPACING / grid.box.spacing))
     for along, middle in zip(grid.points, grid.box.centre, strict=True):  # thinned, symmetrically
         sampled &= (
             np.floor(np.abs(along - middle) / grid.box.spacing + 0.25) % stride == stride // 2

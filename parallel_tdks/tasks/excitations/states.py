@@ -27,6 +27,7 @@ from ...timing import stopwatch
 from ..orbitals import SPINS
 from .charges import Frame, fit_monomer
 from .makeup import NATURAL
+from .slopes import SLOPES, SlopesRequest, energy_slopes
 
 _FILE = f"{POINTS}/excitations.h5"
 STARK = "stark_"  # before the name of a relaxed density
@@ -48,6 +49,7 @@ class StatesRequest:
     with_stark: bool
     natural: list[int]  # the states whose natural transition orbitals are kept
     fragments: Array  # of each atom
+    slopes: SlopesRequest | None
 
 
 def density_name(k: int, l: int) -> str:
@@ -128,6 +130,8 @@ def _solve(
             kept |= {STARK + density_name(k, l): density for k, l, density in found}
     with stopwatch("make-up"):
         makeup = _makeup(request, states, kept)
+    if request.slopes:
+        makeup |= energy_slopes(request.slopes, states, ground, session)
     return ExcitedStates(states.energies, multiplicity, reach, monomer, kept, makeup)
 
 
@@ -138,6 +142,7 @@ def obtain_states(
     same = [request.count, request.empty, request.multiplicity, len(request.frame.sites)]
     extras = sorted(density_name(k, l) for k, l in request.densities if k and l)
     extras += [STARK] * request.with_stark + [f"{NATURAL}{state}" for state in request.natural]
+    extras += [SLOPES] * bool(request.slopes)
     saved = session.ranks.on_root(lambda: path and saved_request(path))
     if path and saved and saved["same"] == same and set(extras) <= set(saved["extras"]):
         session.log().write("excitations: the saved states are reused")

@@ -26,7 +26,7 @@ from ...inputs.light import (
     required_pulse,
 )
 from ...inputs.light_schema import PulseTable
-from ...inputs.places import find_places
+from ...inputs.places import Shape, find_places
 from ...inputs.schema import (
     OutputTable,
     ScanSettings,
@@ -115,7 +115,8 @@ def plan(settings: Settings, context: Context) -> Plan:
         pulse = required_pulse(pulse, notes, ', or method = "response" for continuous light')
     table = settings.scan
     if table.gap:
-        at_gaps = find_places(settings, planner.setup, planner.outline).positions / ANGSTROM
+        system = Shape.of(planner.setup.model)
+        at_gaps = find_places(settings, system, planner.outline).positions / ANGSTROM
         table = table.model_copy(update={"positions": [*map(tuple, at_gaps.round(10).tolist())]})
     points = make_points(spectrum, table, pulse, method, notes)
     frequencies = np.unique([point.energy for point in points]) * EV

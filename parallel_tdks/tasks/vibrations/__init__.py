@@ -1,32 +1,45 @@
 """The task `vibrations`: normal modes, infrared and Raman intensities, and their images."""
 
 from dataclasses import replace
-from typing import Annotated
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
 
 from ...drivers.displacements import Light
-from ...drivers.geometry import for_forces, free_coordinates, moving_planner
+from ...drivers.geometry import for_forces, free_coordinates, group_of, moving_planner
 from ...drivers.grid_run import GridRun
 from ...drivers.planner import RESPONSE_KEYS, GridPlanner
 from ...drivers.scans import DAMPING_EV, make_map_solver, plan_scan
 from ...errors import InputError
+from ...inputs.modes import load_modes
+from ...inputs.places import check_scanned
 from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings, ResponseTable
 from ...ions.modes import internal_motions
 from ...ions.stokes import Stokes
-from ...kohn_sham.symmetry import Operation, displacements, keeping_free, point_group
+from ...kohn_sham.symmetry import Operation, displacements
 from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Damped
-from ...run.plan import Context, Plan
-from ...run.validation import Coordinate, Flag, Indices, Length, Photon, Table, Temperature, Triple
+from ...run.plan import Context, Notes, Plan
+from ...run.validation import (
+    Coordinate,
+    Flag,
+    Indices,
+    Length,
+    Photon,
+    Table,
+    Temperature,
+    Triple,
+    Word,
+)
 from ...units import ANGSTROM, EV, KELVIN
 from .driver import Vibrations
 from .imaging import ModeImages
 
-_SAME_PLACE = 2e-3 * ANGSTROM  # a relaxed structure is no more symmetric than the grid lets it be
-_SOLVES_OF_A_MAP = 12
+_SOLVES_OF_A_MAP, _POTENTIALS = 12, 40
+_FEW_MODES = 2  # whose images cost less by direct solves
+_RANKS_TO_AN_ENSEMBLE = 16  # Each finds and keeps the orbitals' changes for itself.
 
 
 class VibrationsTable(Table):
@@ -37,6 +50,8 @@ class VibrationsTable(Table):
     symmetry: Flag = True
     fixed: Indices | None = None
     temperature: Annotated[Temperature, Field(ge=0, le=1e4)] = 0.0
+    method: Word[Literal["variational", "direct"]] | None = None
+    modes_from: Any = None  # a file, or from Python an object of ASE or PySCF
     spectra_at: Annotated[list[Triple[Coordinate]], Field(max_length=8)] = []
 
 
@@ -52,7 +67,12 @@ def _idle(settings: Settings) -> list[str]:
         not settings.vibrations.photon_energy
     )
     if not settings.is_scanned:
-        idle += ["spectrum.max_solves", "vibrations.modes", "vibrations.spectra_at"]
+        idle += [
+            "spectrum.max_solves",
+            "vibrations.modes",
+            "vibrations.spectra_at",
+            "vibrations.method",
+        ]
         idle += ["vibrations.photon_energy", "vibrations.temperature", *RESPONSE_KEYS] * (
             not settings.vibrations.raman
         )
@@ -63,6 +83,15 @@ def _stokes(table: VibrationsTable) -> Stokes:
     return Stokes(table.photon_energy * EV, table.temperature * KELVIN)
 
 
+def _is_variational(table: VibrationsTable, context: Context, notes: Notes) -> bool:
+    """A run that began with direct solves goes on with them."""
+    is_direct = 0 < len(table.modes or ()) <= _FEW_MODES
+    is_direct = is_direct or (bool(context.saved) and context.saved_format < 8)
+    method = table.method or ("direct" if is_direct else "variational")
+    notes.fill("vibrations.method", method)
+    return method == "variational"
+
+
 def _plan_images(
     settings: Settings, planner: GridPlanner, target: ConvergenceTarget, count: int
 ) -> ModeImages:
@@ -71,13 +100,10 @@ def _plan_images(
         raise InputError(f"vibrations.modes: this structure's are numbered from 0 to {count - 1}")
     scanning = plan_scan(planner, settings, target.frequencies).scanning
     positions = len(scanning.places.positions)
-    for place in settings.vibrations.spectra_at:
-        if np.abs(scanning.places.positions / ANGSTROM - place).max(axis=1).min() > 0.01:
-            raise InputError(
-                f"vibrations.spectra_at: the scan has no position {list(place)}; name one of "
-                "its own"
-            )
-    notes.show("images", f"{len(modes)} of {count} modes at {positions:,} positions")
+    check_scanned(settings.vibrations.spectra_at, "vibrations.spectra_at", scanning.places)
+    is_variational = _is_variational(settings.vibrations, planner.context, notes)
+    how = "by the stationary form" if is_variational else "by direct solves"
+    notes.show("images", f"{len(modes)} of {count} modes at {positions:,} positions, {how}")
     solver = make_map_solver(
         planner,
         scanning,
@@ -88,9 +114,16 @@ def _plan_images(
         gives_force=False,
     )
     on_each, on_root = solver.memory(planner.setup.model.box)
-    on_root += len(modes) * (on_each / 3 + 300.0 * positions)
+    on_root += len(modes) * (on_each / (100 if is_variational else 3) + 300.0 * positions)
+    if is_variational:  # the orbitals at rest and their shifts; each solve's density and potential
+        model, parts = planner.setup.model, 1 + bool(target.frequencies[0])
+        functions = model.spins * (model.electrons / model.spins + 2 * parts * _POTENTIALS)
+        on_each += 2.0 * functions * model.box.points / planner.context.ranks
+        size = parts**2 * _POTENTIALS * model.electrons * model.spins / 2 * model.box.points
+        notes.show("scratch", f"about {size / 1e9:.2g} GB in the output folder, while it runs")
     planner.needs_memory(on_each, on_root, "scan fewer positions, or fewer vibrations.modes")
-    return ModeImages(replace(solver, is_exact_afar=True), modes, _stokes(settings.vibrations))
+    solver = replace(solver, is_exact_afar=True)
+    return ModeImages(solver, modes, _stokes(settings.vibrations), is_variational)
 
 
 def plan(settings: Settings, context: Context) -> Plan:
@@ -106,9 +139,14 @@ def plan(settings: Settings, context: Context) -> Plan:
     free = free_coordinates("vibrations.fixed", table.fixed, planner)
     if not (count := internal_motions(positions, setup.masses, free).shape[1]):
         raise InputError("vibrations.fixed: the free coordinates only shift or turn the structure")
-    if table.symmetry:
-        group = keeping_free(point_group(positions, setup.numbers, _SAME_PLACE), free)
-        group = setup.model.unbroken(group, positions.mean(axis=0), _SAME_PLACE)
+    given = load_modes(table.modes_from, "vibrations.modes_from", setup, context, notes)
+    if given:
+        count = len(given.frequencies)
+        if (np.abs(given.shapes).max(axis=0) > 1e-3 * np.abs(given.shapes).max())[
+            ~free.any(axis=1)
+        ].any():
+            raise InputError("vibrations.modes_from: its modes move fixed atoms; set fixed = []")
+    group = group_of(setup, free) if table.symmetry else group
     moves, images = displacements(group, free), None
     notes.settle("vibrations.displacement", table.displacement)
     notes.settle("vibrations.symmetry", table.symmetry)
@@ -137,11 +175,17 @@ def plan(settings: Settings, context: Context) -> Plan:
         images,
         _stokes(table),
         slice(part - 1, None, parts),
+        given,
     )
-    # A mirror plane that reverses a mode spares its second geometry.
-    each = 1 + 0.5 ** setup.model.mirrors.bit_count()
-    imaged, jobs = each * len(images.modes) if images else 0, -(-2 * len(moves) // parts)
-    solves = 3 * table.raman * jobs + _SOLVES_OF_A_MAP * (imaged + bool(images))
-    layout = planner.layout(jobs, jobs + imaged, solves / (jobs + imaged))
+    jobs = -(-2 * len(moves) // parts)
+    if images and images.is_variational:
+        most = -(-context.ranks // _RANKS_TO_AN_ENSEMBLE)
+        layout = planner.layout(
+            min(jobs, most), 1.3 * jobs, (_SOLVES_OF_A_MAP + _POTENTIALS) / jobs
+        )
+    else:  # A mirror plane that reverses a mode spares its second geometry.
+        imaged = (1 + 0.5 ** setup.model.mirrors.bit_count()) * len(images.modes) if images else 0
+        solves = 3 * table.raman * jobs + _SOLVES_OF_A_MAP * (imaged + bool(images))
+        layout = planner.layout(jobs, jobs + imaged, solves / (jobs + imaged))
     run = GridRun(setup, planner.ground, layout, driver, None, np.zeros((0, 3)))
     return Plan(notes, run.execute, has_points=True)

@@ -1,13 +1,20 @@
 """From the ground state to the modes and their intensities."""
 
+from contextlib import closing, nullcontext
 from dataclasses import dataclass
 from functools import partial
-from itertools import product
 
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.displacements import Displaced, Found, Light, compute_all
+from ...drivers.displacements import (
+    Displaced,
+    Found,
+    Light,
+    central_slopes,
+    compute_all,
+    displaced_atoms,
+)
 from ...drivers.geometry import egg_box, stop_check
 from ...drivers.grid_run import Driver, RunContext
 from ...drivers.limits import warn_of_ionisation
@@ -19,15 +26,18 @@ from ...ions.stokes import Stokes, out_of_plane, zero_point_amplitudes
 from ...ions.surface import Point, Surface
 from ...kohn_sham.forces import ion_forces
 from ...kohn_sham.ground_state import Convergence
-from ...kohn_sham.states import Levels, ground_densities
-from ...kohn_sham.symmetry import Operation, slopes
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.states import GroundState, Levels, ground_densities
+from ...kohn_sham.symmetry import Operation, Turning, of_forces, of_tensors
 from ...response.lanczos import Lanczos
 from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
 from ...units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
 from ..ground_state import report_forces
+from .direct import DirectImages
 from .imaging import ModeImages
+from .variational import VariationalImages
 
 _AT_REST = 0.05 * EV / ANGSTROM
 _IMAGINARY = 30 * PER_CM  # below which the grid decides the sign
@@ -45,38 +55,80 @@ class Vibrations(Driver):
     images: ModeImages | None
     stokes: Stokes
     share: slice
+    given_modes: Modes | None  # by another program
 
-    def _jobs(self) -> list[Displaced]:
-        target, jobs = self.light and self.light.target, []
-        purpose = [target.frequencies[0], target.shape.width, target.tolerance] if target else []
-        for (number, (atom, direction)), sign in product(enumerate(self.moves, 1), (1, -1)):
-            positions = self.setup.model.molecule.positions.copy()
-            positions[atom] += sign * self.step * direction
-            name = f"displacement_{number}_{'forth' if sign > 0 else 'back'}"
-            jobs.append(Displaced(name, positions, np.array(purpose)))
-        return jobs
+    def _jobs(self, purpose: Array) -> list[Displaced]:
+        return displaced_atoms(self.setup.model.molecule.positions, self.moves, self.step, purpose)
+
+    def _slopes_of(self, found: list[Found], name: str, turn: Turning) -> Array:
+        return central_slopes(self.group, self.moves, self.step, [f[name] for f in found], turn)
+
+    def _prepare_images(
+        self, hamiltonian: Hamiltonian, ground: GroundState, run: RunContext, result: Result
+    ) -> DirectImages | VariationalImages | None:
+        if not (plan := self.images):
+            return None
+        levels, session = ground.levels, run.session
+        is_whole = bool((levels.occupations > 0.9995 * levels.capacity).all())
+        if plan.is_variational and not is_whole:
+            result.warn(
+                "levels are partly filled, so the images take the direct method, which solves the "
+                "map again for each mode"
+            )
+        if not (is_variational := plan.is_variational and is_whole) and self.share.step > 1:
+            return None
+        lanczos = Lanczos(hamiltonian, ground)
+        rest = plan.solve_at_rest(lanczos, run, result)
+        if not is_variational:
+            return DirectImages.of(plan, rest, lanczos.mirrors, run)
+        images = VariationalImages.of(plan, rest, lanczos, self.group, run)
+        jobs, folder = self._jobs(images.purpose)[self.share], session.folder
+        is_done = session.ranks.on_root(lambda: folder and all(j.saved(folder) for j in jobs))
+        if session.may_compute and not is_done:
+            images.solve(lanczos, ground, run)
+        return images
 
     def follow(self, run: RunContext, result: Result) -> TdksError | None:
         session, (hamiltonian, ground) = run.session, run.hand_over()
         forces = ion_forces(hamiltonian, ground, ground_densities(hamiltonian, ground))
         report_forces(forces, ground.levels.free_energy(self.convergence.temperature), result)
         self._warn_of_forces(forces, session, result)
-        solved = None
-        if self.images and self.share.step == 1:
-            solved = self.images.solve_at_rest(Lanczos(hamiltonian, ground), run, result)
+        images = self._prepare_images(hamiltonian, ground, run, result)
+        spent = run.seconds() - result.summary.get("seconds_map", 0)
         surface = Surface(hamiltonian, self.convergence, ground)
         del ground
-        measure = partial(self._measure, surface, run)
-        if (found := compute_all(self._jobs(), self.share, measure, surface, run, result)) is None:
+        cube = images if isinstance(images, VariationalImages) else None
+        target = self.light and self.light.target
+        purpose = [target.frequencies[0], target.shape.width, target.tolerance] if target else []
+        jobs = self._jobs(cube.purpose if cube else np.array(purpose))
+        with closing(cube) if cube else nullcontext():
+            measure = partial(self._measure, surface, cube, run)
+            found = compute_all(jobs, self.share, measure, surface, run, result)
+        if found is None:
             result.summary["status"] = "part"
             return None
-        modes = session.ranks.on_root(partial(self._report, found, run.levels, result))
-        if solved:
-            solved.image(modes, self.setup, surface, run, result)
+        modes = session.ranks.on_root(partial(self._report, found, cube, run.levels, result))
+        began = run.seconds()
+        if cube:
+            cube.image(modes, partial(self._slopes_of, found), run, result)
+        elif isinstance(images, DirectImages):
+            images.image(modes, self.setup, surface, run, result)
+        if images:
+            spent += run.seconds() - began + (cube.seconds if cube else 0)
+            result.summary["seconds_per_image"] = spent / len(images.plan.chosen(modes))
         return None
 
-    def _measure(self, surface: Surface, run: RunContext, _: Displaced, point: Point) -> Found:
+    def _measure(
+        self,
+        surface: Surface,
+        cube: VariationalImages | None,
+        run: RunContext,
+        _: Displaced,
+        point: Point,
+    ) -> Found:
         found = {"forces": point.forces, "dipole": point.dipole}
+        if cube:
+            return found | cube.measure(surface, point)
         if self.light:
             with stopwatch("response"):
                 lanczos = Lanczos(surface.hamiltonian, point.state, run.levels)
@@ -93,7 +145,7 @@ class Vibrations(Driver):
         largest = np.linalg.norm(
             (internal @ (forces.ravel() @ internal)).reshape(-1, 3), axis=1
         ).max()
-        if largest > _AT_REST:
+        if largest > _AT_REST and not self.given_modes:
             text = (
                 f"the structure is not at a minimum: a force is {largest * ANGSTROM / EV:.2g} eV/Å"
             )
@@ -102,13 +154,8 @@ class Vibrations(Driver):
         if warning := egg_box(forces, self.setup.model):
             result.warn(warning)
 
-    def _report(self, found: list[Found], levels: Levels, result: Result) -> Modes:
-        def slopes_of(name: str, kind: str) -> Array:
-            pairs = zip(found[::2], found[1::2], strict=True)
-            changes = [(forth[name] - back[name]) / (2 * self.step) for forth, back in pairs]
-            return slopes(self.group, self.moves, changes, kind)
-
-        stiffness = slopes_of("forces", "forces")
+    def _own_modes(self, found: list[Found], result: Result) -> Modes:
+        stiffness = self._slopes_of(found, "forces", of_forces(self.group))
         modes = normal_modes(
             stiffness, self.setup.model.molecule.positions, self.setup.masses, self.free
         )
@@ -120,7 +167,22 @@ class Vibrations(Driver):
             )
         moves = self.free.any(axis=1)
         stiffness = stiffness[moves][:, :, moves]
-        infrared = IN_KM_PER_MOL * np.square(modes.along(slopes_of("dipole", "vector"))).sum(axis=1)
+        skew = np.abs(stiffness - stiffness.transpose(2, 3, 0, 1)).max() / np.abs(stiffness).max()
+        if skew > 0.02:
+            result.warn(
+                f"the force constants are uncertain by {skew:.0%} of the largest: the grid is too "
+                "coarse, or the electrons have less symmetry than the atoms. Lower grid.spacing, "
+                "or set vibrations.symmetry = false"
+            )
+        return modes
+
+    def _report(
+        self, found: list[Found], cube: VariationalImages | None, levels: Levels, result: Result
+    ) -> Modes:
+        slopes_of = partial(self._slopes_of, found)
+        modes = self.given_modes or self._own_modes(found, result)
+        dipoles = modes.along(slopes_of("dipole", of_tensors(self.group, 1)))
+        infrared = IN_KM_PER_MOL * np.square(dipoles).sum(axis=1)
         table = result.tables["vibrations"] = {
             "mode": np.arange(len(infrared)),
             "frequency_per_cm": modes.frequencies / PER_CM,
@@ -136,7 +198,12 @@ class Vibrations(Driver):
         }
         result.geometry["modes"] = modes.shapes
         if self.light:
-            tensors = modes.along(slopes_of("polarizability", "tensor")) / ANGSTROM**2
+            if cube:
+                alpha, slopes = cube.polarizability(), cube.polarizability_slopes(slopes_of)
+            else:
+                alpha = found[0]["polarizability"]
+                slopes = slopes_of("polarizability", of_tensors(self.group, 2))
+            tensors = modes.along(slopes) / ANGSTROM**2
             table["raman_A4_per_u"], table["depolarisation"] = raman_invariants(tensors)
             squares = (zero_point_amplitudes(modes.frequencies) / ANGSTROM) ** 2
             table["stokes_A6"] = (
@@ -144,20 +211,11 @@ class Vibrations(Driver):
             )
             result.summary["raman_A4_per_u"] = table["raman_A4_per_u"].tolist()
             result.geometry["raman_tensors"] = (tensors + tensors.mT) / 2
-            self._warn_of_light(self.light, found[0]["polarizability"], levels, result)
+            self._warn_of_light(self.light, alpha, levels, result)
         if count := np.count_nonzero(modes.frequencies < -_IMAGINARY):
             result.warn(
                 f"the structure is not at a minimum: {count} of its frequencies are imaginary; "
                 "move it along mode 0 of modes.xyz, and relax it"
-            )
-        if (
-            skew := np.abs(stiffness - stiffness.transpose(2, 3, 0, 1)).max()
-            / np.abs(stiffness).max()
-        ) > 0.02:
-            result.warn(
-                f"the force constants are uncertain by {skew:.0%} of the largest: the grid is too "
-                "coarse, or the electrons have less symmetry than the atoms. Lower grid.spacing, "
-                "or set vibrations.symmetry = false"
             )
         return modes
 

@@ -1,0 +1,123 @@
+"""The maps of STM luminescence: how transitions couple to a scanned tip or dipole."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from ..aliases import Array
+from ..environment.radiation import radiative_rates
+from ..environment.substrate import Substrate
+from ..imaging.mixed_states import MixedStates, mixing_groups
+from ..imaging.scanning import Scanning
+from ..imaging.scene import Scene
+from ..imaging.state_matrices import PROBES, StateMatrices, mixed_states
+from ..imaging.values import as_numbers
+from ..run.results import Result, columns
+from ..run.session import Session
+from ..units import ANGSTROM, EV, FS
+from .junction import report_junction, retardation_warnings
+from .limits import warn_of_permittivity
+from .map_solver import cover_scan
+
+TOLERANCE = 0.005
+TRIED = 40  # positions, at which it is found which states mix
+_NANOSECOND = 1e6 * FS
+
+
+@dataclass(frozen=True)
+class Transitions:
+    frequencies: Array
+    levels: Array  # the same, and exactly equal within a degenerate level
+    points: Array
+    electrons: Array  # [transition, point]
+    # For a position: the static potential's matrix, for the pairs within each level.
+    stark_at: Callable[[Array], Array] | None = None
+
+
+def map_transitions(
+    scanning: Scanning, scene: Scene, transitions: Transitions, session: Session, result: Result
+) -> MixedStates:
+    """All ranks call it, with a `scene` that is resolved. The root gets the states."""
+    ranks, places, stark_at = session.ranks, scanning.places, transitions.stark_at
+    energies, groups = transitions.levels, list[Array]()
+    matrices = StateMatrices(scene, transitions.points, transitions.electrons, energies)
+    count, pairs = len(energies), len(stark_at(places.positions[0])) if stark_at else 0
+
+    def evaluate(groups: list[Array], positions: Array) -> Array:
+        length = PROBES * count + sum(len(group) ** 2 for group in groups)
+        kinds = [("light", complex, (length,)), ("stark", complex, (pairs,))]
+        for row, position in zip(values := np.zeros(len(positions), kinds), positions, strict=True):
+            row["light"] = matrices.at(position, groups)
+            row["stark"] = stark_at(position) if stark_at else 0
+        return values
+
+    def excess(values: Array, errors: Array) -> float:
+        sizes = np.abs(as_numbers(values)).max(axis=0)
+        kinds = np.split(sizes, [count, PROBES * count, values["light"].shape[1]])
+        kinds[1][...] = np.tile(kinds[1].reshape(3, count).max(axis=0), 3)
+        for kind in kinds:
+            np.maximum(kind, 0.01 * kind.max(initial=0), out=kind)
+        return float((np.abs(as_numbers(errors)) / (sizes + 1e-300)).max() / TOLERANCE)
+
+    if scene.environment:
+        tried = places.positions[places.sample[:TRIED]]
+        near = np.concatenate(session.share_out(partial(evaluate, [np.arange(count)]), tried))
+        largest = ranks.on_root(lambda: np.abs(near["light"][:, PROBES * count :]).max(axis=0))
+        groups = mixing_groups(energies, largest.reshape(count, -1))
+    values = cover_scan(places, partial(evaluate, groups), excess, session)
+
+    def finish() -> MixedStates:
+        mixed = mixed_states(values["light"], values["stark"], energies, groups)
+        _tabulate(scanning, mixed, transitions, result)
+        return mixed
+
+    return ranks.kept_on_root(finish)
+
+
+def _decay(scene: Scene, mixed: MixedStates, frequencies: Array) -> dict[str, Array]:
+    """Return the columns [position, state] that metal adds."""
+    assert scene.environment
+    below = scene.environment.parts().get("substrate")
+    below = below if isinstance(below, Substrate) else None
+    rates = np.array([radiative_rates(below, w, scene.centre[2]) for w in frequencies])
+    radiative = np.einsum("pas,sa->ps", mixed.couplings[:, 1:] ** 2, rates)
+    absorbed = (-2 * mixed.self_energies.imag).clip(0)
+    return {
+        "shift_meV": 1e3 * mixed.self_energies.real / EV,
+        "width_meV": -2e3 * mixed.self_energies.imag / EV,
+        "radiative_rate_per_ns": radiative * _NANOSECOND,
+        "metal_rate_per_ns": absorbed * _NANOSECOND,
+        "photon_yield": radiative / (radiative + absorbed + 1e-300),
+    }
+
+
+def _tabulate(
+    scanning: Scanning, mixed: MixedStates, transitions: Transitions, result: Result
+) -> None:
+    positions, scene = scanning.places.positions, scanning.scenes[0]
+    count = len(frequencies := transitions.frequencies)
+    found = {"coupling_meV": 1e3 * mixed.couplings[:, 0] / EV}
+    found |= _decay(scene, mixed, frequencies) if scene.environment else {}
+    found |= {"stark_meV": 1e3 * mixed.stark_shifts / EV} if transitions.stark_at else {}
+    result.tables["photon_map"] = {
+        "state": np.repeat(np.arange(count) + 1, len(positions)),
+        "energy_eV": np.repeat(frequencies / EV, len(positions)),
+        **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10) + 0.0, (count, 1))),
+        # The columns of earlier releases keep their places.
+        **{name: found[name].T.ravel() for name in sorted(found, key=lambda n: "_meV" not in n)},
+    }
+    warn_of_permittivity(result, scene, frequencies, "states")
+    report_junction(scanning, frequencies, result)
+    for warning in retardation_warnings(scene.environment, frequencies):
+        result.warn(warning)
+
+
+def free_lifetimes_ns(frequencies: Array, strengths: Array) -> list[float | None]:
+    """Return the radiative ones in vacuum; None for a state that is dark."""
+    rates = [
+        1.5 * strength / w * radiative_rates(None, w, 0)[0] * _NANOSECOND
+        for w, strength in zip(frequencies, strengths, strict=True)
+    ]
+    return [float(1 / rate) if rate > 1e-9 else None for rate in rates]

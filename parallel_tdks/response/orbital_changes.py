@@ -1,0 +1,71 @@
+"""The changes of the orbitals in one potential at one frequency.
+
+They are summed while the chain grows, by the LDLᵀ factors of its tridiagonal matrix (Saad,
+Iterative Methods for Sparse Linear Systems, §6.7).
+"""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from ..aliases import Array
+from ..errors import ComputationError
+from .lanczos import Lanczos, Probe
+
+_WATCHED = 2  # iterations, over which V χ V must be steady
+
+
+class Solving(NamedTuple):
+    frequency: complex  # with the damping; zero for a static response
+    cutoff: float
+    max_iterations: int
+
+
+def solve_changes(
+    lanczos: Lanczos,
+    potential: Array,
+    solving: Solving,
+    tolerance: float,
+    inside: Array,
+    check_stop: Callable[[], None],
+) -> list[Array]:
+    """Return [u or w, orbital, point] for each spin, over this rank's points `inside`.
+
+    V χ V meets the tolerance, and so the changes meet its root.
+    """
+    chain = lanczos.start(Probe(potential, lambda _: np.zeros(0)), solving.cutoff)
+    shift = solving.frequency**2 or 0.0
+    kind: Any = np.complex64 if shift else np.float32
+    directions, sums = (
+        [np.zeros(each.blocks[0].shape, kind) for each in lanczos.progress.vectors] for _ in "ds"
+    )
+    pivot, amount, gains = np.inf + 0 * shift, 0.0 * shift, list[complex]()
+    while len(gains) <= _WATCHED or max(map(abs, gains[-_WATCHED:])) > tolerance * abs(sum(gains)):
+        if len(gains) >= solving.max_iterations:
+            raise ComputationError(
+                f"a potential's response did not converge in {len(gains)} iterations; raise "
+                "spectrum.damping, or raise spectrum.max_iterations and --resume"
+            )
+        check_stop()
+        lanczos.iterate(chain)
+        if chain.is_exhausted:
+            break
+        alpha, beta = lanczos.hamiltonian.grid.ranks.broadcast((chain.alphas[-1], chain.betas[-1]))
+        ratio = beta / pivot if gains else 0.0
+        amount, pivot = -ratio * amount if gains else -beta, alpha - shift - ratio * beta
+        gains.append(amount**2 / pivot)
+        for direction, summed, each in zip(directions, sums, lanczos.progress.vectors, strict=True):
+            direction *= kind(-beta / pivot)
+            direction += kind(1 / (pivot * lanczos.progress.norm)) * each.blocks[1]
+            summed += kind(amount) * direction
+    chain.preconditioned_poles(len(chain.alphas))  # It raises if the ground state is unstable.
+    del directions
+    if not shift:
+        return lanczos.unpacked(sums, inside, with_partners=False)
+    real, imaginary = (
+        lanczos.unpacked([part(each) for each in sums], inside, with_partners=True)
+        for part in (np.real, np.imag)
+    )
+    factors = np.array([1, solving.frequency], kind)[:, None, None]
+    return [factors * (first + 1j * second) for first, second in zip(real, imaginary, strict=True)]

@@ -1,0 +1,185 @@
+"""The images of all modes, from the displaced ground states that the force constants need."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from time import perf_counter
+
+import numpy as np
+
+from ...aliases import Array
+from ...drivers.displacements import Found
+from ...drivers.files.arrays import load_arrays, save_arrays
+from ...drivers.grid_run import RunContext
+from ...imaging.imager import POTENTIAL
+from ...ions.closed_basis import (
+    UNIFORM,
+    ClosedBasis,
+    closed_basis,
+    share_left_out,
+    uniform_potentials,
+)
+from ...ions.images import InfraredSlopes, VariationalSlopes
+from ...ions.lattice_turns import LatticeTurns
+from ...ions.modes import Modes
+from ...ions.surface import Point, Surface
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.states import GroundState
+from ...kohn_sham.symmetry import Operation, Turning
+from ...response.convergence import ConvergenceTarget
+from ...response.lanczos import Lanczos
+from ...response.orbital_changes import Solving, solve_changes
+from ...response.stationary_form import StationaryForm
+from ...run.folder import POINTS
+from ...run.results import Result
+from ...timing import stopwatch
+from .imaging import MapAtRest, ModeImages
+
+_FILE, _KIND = f"{POINTS}/closed_basis.h5", "closed basis"
+# The images err at first order in both what the basis leaves out and what the solves do.
+_LEFT_OUT, _OF_A_SOLVE = 4.0, 1e-3  # times spectrum.tolerance
+_LOOSEST = 100  # times that, for the potentials of which the light has least
+
+SlopesOf = Callable[[str, Turning], Array]  # of what was measured, as [atom, axis, ...]
+
+
+def _light(plan: ModeImages, rest: MapAtRest, run: RunContext) -> Array:
+    """Return the local potentials at a sample of the positions: real, on the root's nodes."""
+    solver = plan.solver
+    places, photon = solver.scanning.places, solver.target.frequencies
+    parts = run.session.share_out(
+        lambda some: rest.imager.evaluate(some, photon, POTENTIAL).potentials[:, 0, 0],
+        places.positions[places.sample],
+    )
+    light = np.concatenate(parts)
+    light = np.vstack([light.real, light.imag]) if light.imag.any() else light.real
+    return run.session.ranks.kept_on_root(lambda: rest.refinement.basis.sites.interpolate(light))
+
+
+def _basis(
+    plan: ModeImages, rest: MapAtRest, light: Array, turns: LatticeTurns, run: RunContext
+) -> ClosedBasis:
+    """A saved one serves if it is as good for this light, and so do its displacements."""
+    nodes, solver = rest.imager.nodes, plan.solver
+    slack = _LEFT_OUT * solver.target.tolerance
+    basis = closed_basis(nodes, light, turns, slack, solver.max_solves)
+    if not (folder := run.session.folder):
+        return basis
+    if (folder / _FILE).exists():
+        arrays = load_arrays(folder / _FILE, _KIND)
+        if tuple(arrays.pop("shape")) == nodes.lattice.shape:
+            old, new = (share_left_out(nodes, light, b) for b in (ClosedBasis(**arrays), basis))
+            if old < max(1.5 * new, slack / 4):
+                return ClosedBasis(**arrays)
+    save_arrays(folder / _FILE, _KIND, vars(basis) | {"shape": np.array(nodes.lattice.shape)})
+    return basis
+
+
+@dataclass
+class VariationalImages:
+    plan: ModeImages
+    rest: MapAtRest
+    basis: ClosedBasis
+    turns: LatticeTurns
+    seconds: float = 0.0  # at the displaced geometries
+    _form: StationaryForm | None = None
+
+    @staticmethod
+    def of(
+        plan: ModeImages, rest: MapAtRest, lanczos: Lanczos, group: list[Operation], run: RunContext
+    ) -> "VariationalImages":
+        centre = lanczos.hamiltonian.model.molecule.positions.mean(axis=0)
+        turns = LatticeTurns(rest.imager.nodes.lattice, group, centre, lanczos.mirrors)
+        with stopwatch("map"):
+            light = _light(plan, rest, run)
+            basis = run.session.ranks.on_root(partial(_basis, plan, rest, light, turns, run))
+        return VariationalImages(plan, rest, basis, turns)
+
+    @property
+    def purpose(self) -> Array:
+        """It tells the displacements that were measured for this light in this basis."""
+        target, potentials = self.plan.solver.target, self.basis.potentials
+        weights = self.rest.imager.nodes.metric @ np.cos(np.arange(potentials.shape[1]))
+        marks = 1 + potentials @ weights / np.sqrt(weights @ np.cos(np.arange(len(weights))))
+        return np.r_[
+            -len(marks), target.frequencies[0], target.shape.width, target.tolerance, marks
+        ]
+
+    def solve(self, lanczos: Lanczos, ground: GroundState, run: RunContext) -> None:
+        """Find and keep the orbitals' changes in each potential."""
+        solver, hamiltonian = self.plan.solver, lanczos.hamiltonian
+        photon, shape = float(solver.target.frequencies[0]), solver.target.shape
+        # The preconditioner's bias is not corrected here, and a derivative feels it most.
+        tolerance = solver.target.tolerance / (10 if photon else 1)
+        cutoff = ConvergenceTarget(shape, np.array([photon]), tolerance).first_cutoff(
+            lanczos.top, False
+        )
+        solving = Solving(photon and complex(photon, shape.width), cutoff, solver.max_iterations)
+        count, lattice = len(self.basis.sizes), self.rest.imager.nodes.lattice
+        form = StationaryForm(
+            hamiltonian,
+            ground,
+            count,
+            has_partners=bool(photon),
+            is_complex=bool(photon),
+            scratch=run.session.folder,
+        )
+        tolerances = (
+            _OF_A_SOLVE * solver.target.tolerance * (self.basis.sizes**-2).clip(1, _LOOSEST)
+        )
+        with stopwatch("response"):
+            for n, on_nodes in enumerate(self.basis.potentials):
+                potential = lattice.interpolate(on_nodes, hamiltonian.grid)
+                changes = solve_changes(
+                    lanczos, potential, solving, tolerances[n], form.inside, run.session.check_stop
+                )
+                form.add(n, changes, potential)
+                if (n + 1) % 5 == 0:
+                    run.session.log().write(f"images: potential {n + 1} of {count}")
+        form.finish(Hamiltonian.local_response)
+        self._form = form
+
+    def measure(self, surface: Surface, point: Point) -> Found:
+        assert self._form
+        began = perf_counter()
+        with stopwatch("stationary form"):
+            form = self._form.at(surface.hamiltonian, point.state, point.densities)
+        self.seconds += perf_counter() - began
+        return {"form": form, "electrons": self.rest.electrons(surface, point)}
+
+    def close(self) -> None:
+        if self._form:
+            self._form.close()
+            self._form = None
+
+    def _duals(self) -> Array:
+        return (self.rest.imager.nodes.metric @ self.basis.potentials.T).T
+
+    def _within(self, slopes_of: SlopesOf) -> Array:
+        matrices = self.turns.of_potentials(self.basis.potentials, self._duals())
+        return slopes_of("form", lambda n, form: matrices[n] @ form @ matrices[n].T)
+
+    def polarizability(self) -> Array:
+        """Return the tensor at rest, but for a factor. The map begins with uniform light."""
+        photon = self.plan.solver.target.frequencies[0]
+        return self.rest.imager.chi.matrix(photon).within[:UNIFORM, :UNIFORM]
+
+    def polarizability_slopes(self, slopes_of: SlopesOf) -> Array:
+        parts = uniform_potentials(self.rest.imager.nodes) @ self._duals().T
+        return -parts @ self._within(slopes_of) @ parts.T
+
+    def image(self, modes: Modes, slopes_of: SlopesOf, run: RunContext, result: Result) -> None:
+        chosen, count = self.plan.chosen(modes), len(self.basis.sizes)
+
+        def slopes() -> tuple[VariationalSlopes, InfraredSlopes]:
+            within = modes.along(self._within(slopes_of))[chosen]
+            electrons = modes.along(slopes_of("electrons", self.turns.of_charges))[chosen]
+            duals = self.rest.refinement.basis.sites.gather(self._duals())
+            fewer = count - (count - UNIFORM) // 8, count - (count - UNIFORM) // 4
+            raman = VariationalSlopes(duals, within, fewer)
+            return raman, self.plan.infrared(self.rest, modes, electrons)
+
+        with stopwatch("map"):
+            found = run.session.ranks.on_root(slopes)
+        self.plan.report(self.rest, modes, found, run, result)
+        result.summary["image_potentials"] = count
