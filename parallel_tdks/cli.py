@@ -130,6 +130,10 @@ def _parser() -> argparse.ArgumentParser:
     plot.add_argument("folder", type=Path, metavar="DIR")
     plot.add_argument("--format", type=str.lower, choices=("png", "pdf", "svg"), default="png")
 
+    report = command(_report, "write one HTML page of an output folder, which works offline")
+    report.add_argument("folder", type=Path, metavar="DIR")
+    report.add_argument("--out", type=Path, metavar="FILE", help="default: DIR/report.html")
+
     pseudo = command(_pseudo, "write a built-in pseudopotential here, as ELEMENT.upf")
     pseudo.add_argument("element")
     pseudo.add_argument("--functional", default="pz", help="as system.functional")
@@ -268,6 +272,21 @@ def _plot(arguments: argparse.Namespace) -> None:
     folder = arguments.folder.parent if arguments.folder.is_file() else arguments.folder
     for path in draw_figures(folder, load_results(arguments.folder), arguments.format):
         print(f"wrote {path}")
+
+
+def _report(arguments: argparse.Namespace) -> None:
+    from .output.report import write_report
+    from .run.results import load_results
+
+    folder, out = (
+        arguments.folder.parent if arguments.folder.is_file() else arguments.folder,
+        arguments.out,
+    )
+    if out and out.suffix.lower() not in (".html", ".htm"):
+        raise InputError(f"--out: {out} must name an HTML file, such as report.html")
+    result = load_results(arguments.folder)
+    if _is_first_rank():
+        print(f"wrote {write_report(result, folder, out)}")
 
 
 def _is_first_rank() -> bool:

@@ -108,7 +108,9 @@ class SelfConsistency:
         hamiltonian.move_to(positions)
         before = self._atomic
         self._atomic = hamiltonian.model.system.neutral_density(hamiltonian.grid)
-        moved = self.densities + (self._atomic - before) / len(self.densities)
+        # Each spin takes its own share, or one that nearly vanishes would turn negative.
+        shares = (self.densities + 1e-30) / (self.densities + 1e-30).sum(axis=0)
+        moved = self.densities + shares * (self._atomic - before)
         self._potentials = hamiltonian.potential(moved)
         self._has_moved = True
         self._mixer.forget()

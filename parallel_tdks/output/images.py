@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
-from ..run.results import Table
+from ..run.results import Result, Table
+from ..units import DEGENERATE, DEGENERATE_EXCITONS, EV
 from .slices import Slice, slices
 
 MOST_IMAGES = 100  # of one table; they are then spread evenly over it
@@ -45,6 +46,23 @@ def images(table: Table, key: str) -> Iterator[Image]:
             if at != cuts[0].fixed[a] or at != cuts[-1].fixed[a]
         )
         yield Image(table, block * count, cut, "".join(labels))
+
+
+def degenerate_sets(values: Array, slack: float) -> list[slice]:
+    """Return the runs of ascending energies or frequencies that are seen together."""
+    starts = np.flatnonzero(np.diff(values, prepend=-np.inf) > slack).tolist()
+    return [*map(slice, starts, [*starts[1:], len(values)])]
+
+
+def slack_of_levels(result: Result) -> float:
+    """Return the distance in eV within which the states of a photon map are degenerate."""
+    return (DEGENERATE_EXCITONS if result.task == "exciton-array" else DEGENERATE) / EV
+
+
+def by_brightness(values: Array, couplings: Array) -> Array:
+    """A level's line has the mean of its states' shifts or widths, weighted by their brightness."""
+    weights = np.square(couplings)
+    return np.average(values, 0, weights + 1e-4 * weights.max() + 1e-300)
 
 
 def energy_names(energies_eV: Array) -> dict[float, str]:

@@ -69,6 +69,10 @@ def drawn(result: Result) -> _ShownFigures:
     )
 
 
+def png_of(draw: Drawing, result: Result) -> bytes:
+    return _figure(draw, result)._repr_png_()
+
+
 def save_drawing(draw: Drawing, result: Result, path: Path) -> None:
     figure = _figure(draw, result)
     with replacing(path) as target:

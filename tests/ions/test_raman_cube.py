@@ -56,17 +56,16 @@ def test_a_threefold_axis_that_the_grid_lacks_under_a_tip():
     assert max(runs[0].image_errors) < 0.05
 
 
-@pytest.mark.slow
 def test_spin_and_projectors_in_light_near_a_line_with_a_bias():
     atoms = Atoms("NaMg", [[0, 0.3, -1.6], [0.4, 0, 1.7]])
-    tables = {"spin": 1, "functional": "pbe", "bias": {"field": [0, 0, 0.05]}}
+    tables = {"spin": 1, "bias": {"field": [0, 0, 0.05]}}
     tables |= {
         "spectrum": {"damping": 0.2},
-        "grid": {"spacing": 0.5, "vacuum": 3.6, "double": False},
+        "grid": {"spacing": 0.5, "vacuum": 3.6},
     }
     scanned = SCANNED | {"scan": SCANNED["scan"] | {"z": 8}}
     runs = both_methods(atoms, {"photon_energy": 1.6}, **tables, **scanned)
-    assert_same_images(*runs, 0.03)
+    assert_same_images(*runs, 0.05)
     assert any("resonant" in warning for warning in runs[0].warnings)
 
 

@@ -13,6 +13,16 @@ from ...aliases import Array
 _MOST_NAMED = 4  # sources
 
 
+def bonds_of(geometry: dict[str, Array]) -> Array:
+    """Return their ends [bond, end, axis]."""
+    from ase.data import covalent_radii
+
+    positions, radii = geometry["positions_A"], covalent_radii[geometry["atomic_numbers"]]
+    pairs = KDTree(positions).query_pairs(2.5 * radii.max(), output_type="ndarray")
+    lengths = np.linalg.norm(np.diff(positions[pairs], axis=1)[:, 0], axis=1)
+    return positions[pairs[lengths < 1.25 * radii[pairs].sum(axis=1)]]
+
+
 def draw_system(
     axes: Axes, geometry: dict[str, Array], plane: list[int], colour: str, with_atoms: bool = True
 ) -> None:
@@ -26,9 +36,7 @@ def draw_system(
     if not len(numbers := geometry["atomic_numbers"]):
         return
     positions, radii = geometry["positions_A"], covalent_radii[numbers]
-    pairs = KDTree(positions).query_pairs(2.5 * radii.max(), output_type="ndarray")
-    lengths = np.linalg.norm(np.diff(positions[pairs], axis=1)[:, 0], axis=1)
-    bonds = positions[pairs[lengths < 1.25 * radii[pairs].sum(axis=1)]][..., plane]
+    bonds = bonds_of(geometry)[..., plane]
     axes.add_collection(LineCollection([*bonds], colors=colour, linewidths=0.7, alpha=0.8))
     if with_atoms:
         colours, (x, y) = jmol_colors[numbers.clip(0, len(jmol_colors) - 1)], positions[:, plane].T

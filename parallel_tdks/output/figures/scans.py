@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from functools import partial
-from itertools import groupby, pairwise, product
+from itertools import groupby, product
 from typing import Any
 
 import numpy as np
@@ -13,8 +13,7 @@ from ...aliases import Array
 from ...run.figures import Drawing
 from ...run.named_arrays import unit_of
 from ...run.results import Result, Table
-from ...units import DEGENERATE, DEGENERATE_EXCITONS, EV
-from ..images import Image, energy_names, images
+from ..images import Image, by_brightness, degenerate_sets, energy_names, images, slack_of_levels
 from ..slices import Slice
 from .captions import gap_offset, light_name, system_name, tip_place
 from .outline import draw_system
@@ -130,11 +129,8 @@ def _force_lines(lines: list[Image], of_tip: bool, figure: Figure, result: Resul
 
 
 def _degenerate(shown: list[Image], column: str, slack: float) -> list[list[Image]]:
-    """Sets that are seen together."""
-    starts = np.flatnonzero(
-        np.diff([image.value(column) for image in shown], prepend=-np.inf) > slack
-    )
-    return [shown[first:last] for first, last in pairwise([*starts, len(shown)])]
+    sets = degenerate_sets(np.array([image.value(column) for image in shown]), slack)
+    return [shown[members] for members in sets]
 
 
 def _named(members: list[Image], key: str) -> str:
@@ -158,22 +154,23 @@ def _show_squares(axes: Axes, result: Result, members: list[Image], column: str)
 
 
 def _photon_image(states: list[Image], kind: str, figure: Figure, result: Result) -> None:
-    """A level's line has the mean of its states' shifts or widths, weighted by their brightness."""
-    is_array, (title, label) = result.task == "exciton-array", _STATE_MAPS[kind]
-    levels = _degenerate(
-        states, "energy_eV", (DEGENERATE_EXCITONS if is_array else DEGENERATE) / EV
+    levels, (title, label) = (
+        _degenerate(states, "energy_eV", slack_of_levels(result)),
+        _STATE_MAPS[kind],
     )
     names = [f"{_named(each, 'state')}: {each[0].value('energy_eV'):.3f} eV" for each in levels]
-    if is_array and kind == "photon" and 1 < len(levels) < _MOST_PANELS > len(result.energies_eV):
+    is_whole_array = result.task == "exciton-array" and len(result.energies_eV) < _MOST_PANELS
+    if is_whole_array and kind == "photon" and len(levels) > 1:
         levels, names = [*levels, states], [*names, "their sum, as of uncoupled clusters"]
     for axes, members, name in zip(_panels(figure, len(levels)), levels, names, strict=True):
         axes.set_title(name)
         if kind == "photon":
             _show_squares(axes, result, members, "coupling_meV")
             continue
-        weights = np.array([member["coupling_meV"] for member in members]) ** 2
-        weights += 1e-4 * weights.max() + 1e-300
-        mean = np.average([member[f"{kind}_meV"] for member in members], 0, weights)
+        values, couplings = (
+            np.array([member[f"{name}_meV"] for member in members]) for name in (kind, "coupling")
+        )
+        mean = by_brightness(values, couplings)
         _show_any(axes, result, members[0].cut, mean, label)
     figure.suptitle(f"{title} of {system_name(result)}\nfrom {_scene(result, states[0].cut)}")
 

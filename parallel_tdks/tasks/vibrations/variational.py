@@ -69,7 +69,7 @@ def _basis(
         arrays = load_arrays(folder / _FILE, _KIND)
         if tuple(arrays.pop("shape")) == nodes.lattice.shape:
             old, new = (share_left_out(nodes, light, b) for b in (ClosedBasis(**arrays), basis))
-            if old < max(1.5 * new, slack / 4):
+            if old < max(1.5 * new, min(2 * arrays["sizes"][-1], slack)):
                 return ClosedBasis(**arrays)
     save_arrays(folder / _FILE, _KIND, vars(basis) | {"shape": np.array(nodes.lattice.shape)})
     return basis
