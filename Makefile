@@ -1,7 +1,7 @@
 # Every target sets up what it needs. PYTHON must be 3.11 or later.
 PYTHON ?= python3
 VENV ?= .venv
-EXTRAS ?= mpich,test
+EXTRAS ?= mpich,test,docs
 RANKS ?= 2
 TEST_RANKS ?= 2 3
 MPI_TESTS ?= tests/mpi
@@ -13,7 +13,7 @@ MPIEXEC ?= "$(BIN)/mpiexec"
 OPENMPI ?= mpiexec.openmpi
 INSTALLED := $(VENV)/.installed
 
-.PHONY: install demo test test-slow test-all test-oldest test-mpi test-openmpi test-hosts test-arm test-slurm lint validate bench calibrate
+.PHONY: install demo test test-slow test-all test-oldest test-mpi test-openmpi test-hosts test-arm test-slurm lint validate bench calibrate docs gallery
 
 install: $(INSTALLED)
 
@@ -73,6 +73,14 @@ test-arm:
 
 test-slurm: install
 	PATH="$(BIN):$$PATH" tools/slurm/test_templates.sh
+
+docs: install
+	"$(BIN)/python" tools/docs.py
+	"$(BIN)/mkdocs" build --quiet
+	@echo 'The site is in build/site. To search it: $(PYTHON) -m http.server --bind 127.0.0.1 --directory build/site'
+
+gallery: install
+	$(MPIEXEC) -n $(RANKS) "$(BIN)/python" tools/docs.py $(CASES)
 
 validate: install
 	$(MPIEXEC) -n $(RANKS) "$(BIN)/python" tools/validate.py $(CASES)

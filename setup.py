@@ -1,5 +1,6 @@
-"""The C extensions, which pyproject.toml can hold only together with the metadata."""
+"""The C extensions and the description, which setup.cfg cannot hold."""
 
+import re
 from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
 from typing import Any
@@ -51,9 +52,30 @@ def plain(source: str) -> Extension:
     return Extension(".".join([*package.parts, f"_{name}"]), [source], py_limited_api=True)
 
 
+def description() -> str:
+    """The README. An index of packages cannot follow a link within the checkout, so each leads to
+    the repository that it was cloned from, or becomes plain text where there is none."""
+    config = Path(".git/config")
+    remotes = config.read_text(encoding="utf-8") if config.is_file() else ""
+    origin = re.search(
+        r'"origin"\]\s+url = \S*github\.com[:/]([\w.-]+/[\w.-]+?)(?:\.git)?\s', remotes
+    )
+
+    def absolute(link: re.Match[str]) -> str:
+        is_image, words, target = link.groups()
+        if not origin:
+            return "" if is_image else words
+        base = f"https://github.com/{origin[1]}/{'raw' if is_image else 'blob'}/HEAD"
+        return f"{is_image}[{words}]({base}/{target if target[0] != '#' else 'README.md' + target})"
+
+    text = Path("README.md").read_text(encoding="utf-8")
+    return re.sub(r"(!?)\[([^\]]*)\]\((?!\w+:)([^)]+)\)", absolute, text)
+
+
 small = [plain(f"{SHARED}/processor.c"), plain("parallel_tdks/parallel/c/fence.c")]
 headers = sorted(Path("parallel_tdks").rglob("c/kernels.h"))
 setup(
     ext_modules=[*small, *(kernels(header.parent) for header in headers)],
+    long_description=description(),
     cmdclass={"build_ext": ParallelBuild},
 )

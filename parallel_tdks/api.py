@@ -350,7 +350,8 @@ def excitations(system: Any, **tables: Any) -> Result:
     {system}
     excitations : dict, optional
         It takes the number of `states`, their `multiplicity`, and the pairs of states whose
-        transition `densities` are kept.
+        transition `densities` are kept. `vibrations` (a folder, a file or an object with modes)
+        adds the vibronic spectra at a `temperature`, and `forces` the forces alone.
     scan, sources : optional
         These are as for `force_map`, and ask for each state's coupling to the tip or dipole.
     {metal}
@@ -405,8 +406,8 @@ def vibrations(system: Any, **tables: Any) -> Result:
     ----------
     {system}
     vibrations : dict, optional
-        It takes `raman` (true or false), the `photon_energy`, the `fixed` atoms, and the `modes` to
-        be imaged.
+        It takes `raman` (true or false), the `photon_energy`, the `fixed` atoms, the `modes` to be
+        imaged, and `modes_from` another program.
     spectrum : dict, optional
         The `tolerance` and the `damping` of linear response.
     scan, sources : optional
@@ -431,7 +432,7 @@ def vibrations(system: Any, **tables: Any) -> Result:
 
 @_with_shared_parameters
 def exciton_array(**tables: Any) -> Result:
-    """Propagate an array of monomers that are coupled by their transition charges.
+    """Propagate or map an array of monomers that are coupled by their transition charges.
 
     Parameters
     ----------
@@ -442,12 +443,16 @@ def exciton_array(**tables: Any) -> Result:
         Its photon `energy`, and its `duration` or its `shape` and `fwhm`.
     sources : list of dict
         Each has a `kind`, such as "uniform" with `polarization` and `intensity` (W/cm²).
+    scan : dict, optional
+        In place of `pulse`, it asks for the photon maps of the states of one exciton.
+    {metal}
     {options}
 
     Returns
     -------
     Result
-        It has each cluster's `final_populations`, and tables of them against time.
+        It has each cluster's `final_populations`, and tables of them against time. A map has
+        `energies_eV`, `oscillator_strengths` and the table `photon_map`.
 
     Examples
     --------

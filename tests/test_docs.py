@@ -9,19 +9,8 @@ from support import ROOT, command
 
 from parallel_tdks import load_results
 from parallel_tdks.cli import main
-from parallel_tdks.inputs import junction_schema, light_schema, schema
-from parallel_tdks.models.arrays import schema as array_schema
-from parallel_tdks.models.cages import schema as cage_schema
-from parallel_tdks.models.nuclei import task as nuclear_correlation
-from parallel_tdks.models.thermal import schema as thermal_schema
-from parallel_tdks.run.validation import Table
-from parallel_tdks.tasks import excitations, relax, vibrations
 
-PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-_GRID_TASKS = [
-    import_module(f"parallel_tdks.tasks.{name}")
-    for name in ("pulse", "absorption", "force_spectrum", "force_map")
-]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/**/*.md"))]
 CODE = [
     pytest.param(code, id=page.name)
     for page in PAGES
@@ -36,34 +25,28 @@ def test_code_runs(code, tmp_path, monkeypatch, capsys):
     assert re.search(r"\d", capsys.readouterr().out)
 
 
-@pytest.mark.parametrize(
-    ("module", "page"),
-    [
-        (schema, "maps"),
-        *((task, "maps") for task in _GRID_TASKS),
-        (light_schema, "maps"),
-        (junction_schema, "maps"),
-        (excitations, "excitations"),
-        (relax, "ions"),
-        (vibrations, "ions"),
-        (array_schema, "arrays"),
-        (cage_schema, "cages"),
-        (thermal_schema, "thermal"),
-        (nuclear_correlation, "nuclei"),
-    ],
-)
-def test_every_key_is_documented(module, page):
-    text = "".join(
-        (ROOT / f"docs/{name}.md").read_text()
-        for name in ("input", "response", "maps", "junction", "real-time", page)
+@pytest.fixture
+def manual(monkeypatch):
+    monkeypatch.syspath_prepend(ROOT / "tools")
+    return import_module("docs")
+
+
+def test_the_pages_that_the_code_makes_are_current_and_every_key_is_explained(manual):
+    pages = manual.pages()
+    assert [path.name for path in pages if path.read_text(encoding="utf-8") != pages[path]] == []
+    keys = pages[manual.DOCS / "reference/keys.md"]
+    assert re.findall(r"`([\w.]+)`\]\(../None", keys) == []
+    assert "(../junction.md) | number in Å, ≥ 0.01, ≤ 10000 | required" in keys
+
+
+@pytest.mark.slow
+def test_the_site_builds_with_whole_links_and_an_index_to_search(tmp_path):
+    pytest.importorskip("material")
+    done = subprocess.run(
+        command("-m", "mkdocs", "build", "-d", tmp_path), cwd=ROOT, capture_output=True, text=True
     )
-    words = set(re.findall(r"\w+", " ".join(re.findall("`([^`\n]+)`", text))))
-    tables = [
-        table
-        for table in vars(module).values()
-        if isinstance(table, type) and issubclass(table, Table)
-    ]
-    assert {key for table in tables for key in table.model_fields} <= words
+    assert done.returncode == 0, done.stderr
+    assert "Huang-Rhys" in (tmp_path / "search/search_index.json").read_text()
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

@@ -118,6 +118,8 @@ def test_a_line_of_forces_and_text_that_looks_like_markup(browser, tmp_path):
     click(browser, find("spectrum"), 0.45, 0)
     assert find("step").text == "2.9 eV"
     assert browser.get_log("browser") == []
+    tdks.run(force_map(line(y=11)), folder, resume=True)
+    assert not (folder / "report.html").exists()
 
 
 @pytest.mark.parametrize("version", ["v1", "v7"])

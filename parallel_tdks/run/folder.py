@@ -74,6 +74,11 @@ def record_outputs(folder: Path, names: list[str]) -> None:
         _write_manifest(folder, manifest | {_OUTPUTS: names})
 
 
+def add_output(folder: Path, name: str) -> None:
+    if (manifest := read_manifest(folder)) and name not in manifest[_OUTPUTS]:
+        _write_manifest(folder, manifest | {_OUTPUTS: [*manifest[_OUTPUTS], name]})
+
+
 def claim(
     folder: Path, physics: Physics, origins: dict[str, str], resume: bool, overwrite: bool
 ) -> ExitStack:

@@ -119,6 +119,19 @@ def test_long_steps_go_on(name, steps, tmp_path):
     )
 
 
+@pytest.mark.usefixtures("no_figures")
+@pytest.mark.filterwarnings("ignore::UserWarning")
+@pytest.mark.parametrize(
+    ("task", "key"),
+    [("vibrations", "raman_A4_per_u"), ("excitations", "excitation_forces_eV_per_A")],
+)
+def test_slopes_go_on(task, key, tmp_path):
+    folder, path = tmp_path / "run", SAMPLES / f"v8-slopes/{task}.toml"
+    resumed = tdks.run(path, shutil.copytree(SAMPLES / "v8-slopes" / task, folder), resume=True)
+    assert "forth: finished" not in (folder / "run.log").read_text()
+    assert relative_error(resumed.summary[key], tdks.run(path).summary[key]) < 0.02
+
+
 def test_a_later_format_is_refused(tmp_path):
     shutil.copy(SAMPLES / "v1/results.h5", tmp_path)
     with h5py.File(tmp_path / "results.h5", "r+") as file:

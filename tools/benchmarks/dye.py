@@ -9,7 +9,7 @@ from validation.common import dipole, example
 
 import parallel_tdks as tdks
 
-from .common import mpiexec, print_table, timed
+from .common import mpiexec, print_table, timed, whole_run
 
 
 def _row(name: str) -> list[object]:
@@ -42,4 +42,6 @@ def dye() -> None:
         ["Time step (as)", "Step (s)", "Hours"],
         [[1e3 * step, kick.step, kick.step * 20 / step / 3600]],
     )
-    print_table("Its vibrations", header, [_row("raman")])
+    seconds, result = whole_run(example("zinc-porphine-raman"))
+    row = ["raman", result.input["grid"]["spacing"], round(seconds), result.peak_memory_GB]
+    print_table("Its Raman cube", [*header, "The map (s)"], [[*row, result.seconds_map]])

@@ -62,7 +62,11 @@ def between(quantity: str, ours: list[float], low: float, high: float, source: s
 def example(name: str, **changes: Any) -> Input:
     """A shipped input. A change that is a dictionary updates its table; any other replaces it."""
     settings = tomllib.loads((shipped()[f"{name}.toml"]).read_text(encoding="utf-8"))
-    for table, key in (("system", "structure"), ("array", "monomer")):
+    for table, key in (
+        ("system", "structure"),
+        ("array", "monomer"),
+        ("excitations", "vibrations"),
+    ):
         if file := settings.get(table, {}).get(key):
             settings[table][key] = str(shipped()[file])
     for key, change in copy.deepcopy(changes).items():
@@ -73,6 +77,10 @@ def example(name: str, **changes: Any) -> Input:
 def run(name: str, settings: Input) -> tdks.Result:
     """Finished runs are read back, and interrupted ones go on."""
     return tdks.run(settings, RUNS / name, resume=True, verbose=True)
+
+
+def run_example(name: str) -> tdks.Result:
+    return tdks.run(shipped()[f"{name}.toml"], RUNS / name, resume=True, verbose=True)
 
 
 def dipole(position: Any, moment: Any, **more: Any) -> Input:

@@ -1,4 +1,4 @@
-"""The tables of docs/validation.md, whose rows are written here and not by hand."""
+"""The tables of validations in the manual, whose rows are written here and not by hand."""
 
 import re
 import subprocess
@@ -9,7 +9,7 @@ from .common import Row
 from .known import is_known
 
 ROOT = Path(__file__).parents[2]
-PAGE = ROOT / "docs/validation.md"
+PAGE, EXPERIMENTS = ROOT / "docs/validation.md", ROOT / "docs/experiments.md"
 
 
 def measuring_commit() -> str:
@@ -53,4 +53,5 @@ def replace_rows(text: str, case: str, lines: list[str]) -> str:
 
 
 def record(case: str, lines: list[str]) -> None:
-    PAGE.write_text(replace_rows(PAGE.read_text(encoding="utf-8"), case, lines), encoding="utf-8")
+    page = EXPERIMENTS if f"| `{case}` |" in EXPERIMENTS.read_text(encoding="utf-8") else PAGE
+    page.write_text(replace_rows(page.read_text(encoding="utf-8"), case, lines), encoding="utf-8")

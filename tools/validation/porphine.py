@@ -11,7 +11,7 @@ from parallel_tdks import Result
 from parallel_tdks.parallel.world import world
 from parallel_tdks.units import EV
 
-from .common import RUNS, Row, below, beside, example, near, run, within
+from .common import RUNS, Row, below, beside, example, near, run, run_example, within
 from .figures import REFERENCE, save_marked
 
 
@@ -85,12 +85,12 @@ def porphine_images() -> Iterator[Row]:
 
 
 def porphine_raman() -> Iterator[Row]:
-    """No other code has checked this image, so the row has no verdict."""
-    step("relax")
-    signal = step("raman").tables["vibration_map"]["raman_coupling_meV"]
-    yield beside(
-        "Raman image: change under a quarter turn",
-        "0 (symmetry)",
-        [_fourfold_error(signal)],
-        form=".1e",
+    """No other code has checked these images."""
+    result = run_example("zinc-porphine-raman")
+    lines = np.array(result.frequencies_per_cm)
+    signals = result.tables["vibration_map"]["stokes_meV2"].reshape(len(lines), -1)
+    errors = [*map(_fourfold_error, np.sqrt((np.abs(lines[:, None] - lines) < 1) @ signals))]
+    yield below(
+        "Raman images: the largest change under a quarter turn", max(errors), 0.1, "(symmetry)"
     )
+    yield below("the largest of their `image_errors`", max(result.image_errors), 0.1)

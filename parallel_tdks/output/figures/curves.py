@@ -200,6 +200,8 @@ def _sticks(figure: Figure, result: Result) -> None:
     title = f"{kind.capitalize()} excitations of {system_name(result)}"
     axes.set(xlabel="excitation energy (eV)", ylabel="oscillator strength", title=title)
     axes.set_ylim(top=max(axes.get_ylim()[1], 0.01))
+    margin = 0.05 * np.ptp(table["energy_eV"]) + 0.02  # or a degenerate pair would fill the axis
+    axes.set_xlim(table["energy_eV"][0] - margin, table["energy_eV"][-1] + margin)
 
 
 BY_TABLE = {

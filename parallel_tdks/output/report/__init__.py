@@ -11,13 +11,14 @@ from typing import Any
 
 from ...run.atomic import write_text
 from ...run.figures import drawings_of, png_of
-from ...run.folder import LOG
+from ...run.folder import LOG, add_output
 from ...run.results import Result
 from ...version import __version__
 from .viewer import viewer_data
 
 REPORT = "report.html"
 _OPEN_FIGURES, _LISTED = 12, 12
+_LATER = ("levels", "density", "mode_")  # the beginnings of the names of figures that come last
 _MOST_LOG_BYTES = 200_000
 
 
@@ -58,7 +59,7 @@ def _section(title: str, body: str) -> str:
 def _figures(result: Result, folder: Path) -> str:
     """Those that the run has drawn are taken as they are."""
     shown = []
-    drawings = sorted(drawings_of(result).items(), key=lambda item: item[0].startswith("mode_"))
+    drawings = sorted(drawings_of(result).items(), key=lambda item: item[0].startswith(_LATER))
     for name, draw in drawings:
         saved = folder / f"{name}.png"
         picture = b64encode(
@@ -121,5 +122,8 @@ def page(result: Result, folder: Path) -> str:
 
 
 def write_report(result: Result, folder: Path, path: Path | None = None) -> Path:
+    """The next run in the folder removes its report, which would then be out of date."""
     write_text(path := path or folder / REPORT, page(result, folder))
+    if path == folder / REPORT:
+        add_output(folder, REPORT)
     return path

@@ -54,7 +54,7 @@ from .slopes import LEVELS, SLOPES, SlopesRequest
 from .states import NEEDS_CLOSED_SHELL, StatesRequest, density_name, obtain_states
 from .vibronic import Vibronic
 
-_BRIGHT = 0.01
+_BRIGHT, _FLUORINE = 0.01, 9
 
 
 class ExcitationsTable(Table):
@@ -160,6 +160,11 @@ def plan(settings: Settings, context: Context) -> Plan:
     table = settings.excitations
     model, notes = planner.setup.model, planner.notes
     multiplicity = _check_spin(settings, model)
+    if multiplicity == "triplet" and _FLUORINE in planner.setup.numbers:
+        notes.warnings.append(
+            "with fluorine's potential the lowest triplet of F2 lies 0.24 eV below PySCF's; "
+            "triplets that lie on fluorine may be as low"
+        )
     occupied, empty = (int(model.electrons) + 1) // 2, table.empty_states or table.states + 12
     if table.states > occupied * empty:
         raise InputError(

@@ -1,0 +1,69 @@
+"""The images of all modes against direct solves, and benzene's against FHI-aims."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from ase.build import molecule
+
+import parallel_tdks as tdks
+
+from .common import Row, below, beside, example, run
+
+SHARP_TIP = example("zinc-phthalocyanine-luminescence")["tip"]
+# The mean of the 8 × 8 pixels of mode 11 at each distance from the axis, in Å: example/output of
+# github.com/sabia-group/TERS_Tutorial, which belongs to doi:10.1021/acs.jpclett.3c01216.
+_AIMS = {0.71: 1.0, 1.58: 0.587, 2.12: 0.332, 2.55: 0.179, 2.92: 0.092, 3.54: 0.020}
+
+
+def _images(result: tdks.Result, column: str) -> np.ndarray:
+    """Degenerate modes are summed, since their basis is arbitrary."""
+    lines = np.array(result.frequencies_per_cm)[result.imaged_modes]
+    values = result.tables["vibration_map"][column].reshape(len(lines), -1)
+    return np.sqrt((np.abs(lines[:, None] - lines) < 1) @ values**2)
+
+
+def raman_cube() -> Iterator[Row]:
+    turned = molecule("H2CO")
+    turned.rotate(40, (1, 2, 3))
+    smooth = {"radius": 20, "permittivity": "Ag"}
+    cases = {
+        "C₂H₄ under a smooth sphere": (molecule("C2H4"), {"tip": smooth}, {}),
+        "H₂CO, turned, under a protrusion": (turned, {"tip": SHARP_TIP}, {}),
+        "NH₃ at 2.33 eV": (molecule("NH3"), {"tip": SHARP_TIP}, {"photon_energy": 2.33}),
+        "CH₃ with spin": (molecule("CH3"), {"tip": SHARP_TIP, "functional": "pbe"}, {}),
+    }
+    along = [-4, -2, 0, 2, 4]
+    shared = {"grid": {"vacuum": 3.3}, "scan": {"x": along, "y": along, "gap": 4}}
+    for name, (atoms, tables, table) in cases.items():
+        ours, direct = (
+            tdks.vibrations(
+                atoms, vibrations=table | {"method": how, "raman": False}, **tables, **shared
+            )
+            for how in ("variational", "direct")
+        )
+        errors = {}
+        for kind in ("raman", "infrared"):
+            found, expected = (_images(each, f"{kind}_coupling_meV") for each in (ours, direct))
+            errors[kind] = np.abs(found - expected).max(axis=1) / expected.max(axis=1)
+        source, worst = "(direct solves)", errors["raman"].argmax()
+        yield below(f"{name}: the worst Raman image", errors["raman"][worst], 0.1, source)
+        estimates = ours.image_errors[worst], direct.image_errors[worst]
+        yield beside("its `image_errors`, by either method", "", estimates, form=".2g")
+        yield below("the worst infrared image", errors["infrared"].max(), 0.1, source)
+
+
+def benzene_raman() -> Iterator[Row]:
+    """The A2u mode, whose hydrogens leave the plane together."""
+    radii, angles = np.array([*_AIMS]), np.array([0, np.pi / 6])
+    places = np.outer(radii, np.exp(1j * angles)).ravel()
+    settings = {"task": "vibrations", "system": example("benzene-vibrations")["system"]}
+    for gap in (3, 4):
+        scan = {"positions": [[at.real, at.imag, 54 + gap] for at in places]}
+        result = run("benzene-raman", settings | {"tip": SHARP_TIP, "scan": scan})
+        lines = np.array(result.frequencies_per_cm)
+        mode = np.argmax(result.infrared_km_per_mol * (lines < 800))
+        signal = result.tables["vibration_map"]["stokes_meV2"].reshape(len(lines), len(radii), -1)
+        profile = signal[mode].mean(axis=1) / signal[mode, 0].mean()
+        theirs = ", ".join(f"{value:.2f}" for value in _AIMS.values())
+        quantity = f"{lines[mode]:.0f}/cm at a gap of {gap} Å: from 0.7 to 3.5 Å off the axis"
+        yield beside(quantity, f"{theirs} (FHI-aims)", profile, form=".2f")
