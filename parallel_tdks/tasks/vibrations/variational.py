@@ -37,7 +37,7 @@ from .imaging import MapAtRest, ModeImages
 
 _FILE, _KIND = f"{POINTS}/closed_basis.h5", "closed basis"
 # The images err at first order in both what the basis leaves out and what the solves do.
-_LEFT_OUT, _OF_A_SOLVE = 4.0, 1e-3  # times spectrum.tolerance
+_LEFT_OUT, _OF_A_SOLVE = 4.0, 1e-2  # times spectrum.tolerance
 _LOOSEST = 100  # times that, for the potentials of which the light has least
 
 SlopesOf = Callable[[str, Turning], Array]  # of what was measured, as [atom, axis, ...]
