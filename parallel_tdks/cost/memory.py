@@ -37,5 +37,7 @@ def memory_of_a_rank(work: Workload, layout: Layout) -> float:
         later = copies * orbitals + (4 * batch + 3 * work.spins) * function
         later = (later + 16 * fields + 6 * pairs * work.absorbs) * (not work.mixes_orbitals)
     peak = eigensolver + later if work.moves_atoms else max(eigensolver, later)
+    if work.solves_at_rest:  # before the atoms move, and beside the ground state
+        peak = max(eigensolver, later + orbitals)
     on_root = _ON_THE_ROOT + 8.0 * (4 * work.snapshots + 2) * work.box.points
     return _PROGRAM + always + peak + on_root / sharing

@@ -32,6 +32,7 @@ class Workload:
     folds: int = 0  # the mirror planes of which they keep one side, as `grid.mirrors` counts
     absorbs: bool = False  # which keeps the ground state's orbitals
     moves_atoms: bool = False  # which keeps the eigensolver beside all else
+    solves_at_rest: bool = False  # and not at each geometry
     uses_gradient: bool = False
     spins: int = 1
     ranks_per_node: int = 1  # that can share memory

@@ -128,12 +128,16 @@ class GridPlanner:
         load = replace(load, ranks_per_node=self._sharing, **traits)  # type: ignore[arg-type]
         return load, choose_layout(load, self._parallel, jobs, self._more, self.context, self.notes)
 
-    def layout(self, jobs: int = 0, geometries: float = 0, solves: float = 0) -> Layout:
+    def layout(
+        self, jobs: int = 0, geometries: float = 0, solves: float = 0, solves_at_rest: bool = False
+    ) -> Layout:
         """Choose the layout for work whose time goes into so many ground states, and static
-        solves at each."""
-        load, layout = self._lay_out(
-            workload(self.setup), jobs, moves_atoms=True, responds=solves > 0
+        solves for each."""
+        load = replace(
+            workload(self.setup), mirrors=solves_at_rest * self.setup.model.mirrors.bit_count()
         )
+        traits = {"moves_atoms": True, "responds": solves > 0, "solves_at_rest": solves_at_rest}
+        load, layout = self._lay_out(load, jobs, **traits)
         if self.context.estimates_time:
             clock = WallTime(self.setup, load, layout, jobs)
             seconds = geometries * clock.geometry(solves)

@@ -21,6 +21,10 @@ MODE_VALUES = np.dtype(
 class RamanSlopes(Protocol):
     """The derivatives of χ by the normal coordinates."""
 
+    @property
+    def unseen_error(self) -> float:
+        """The share of an image by which it can err, besides what the cruder ones show."""
+
     def couplings(self, light: Array) -> Array:
         """Return V χ′ V as [best or cruder, position, mode], for the light [position, site].
 
@@ -39,6 +43,7 @@ class DirectSlopes:
     duals: Array
     responses: Array  # [whole or shorter chains, mode, potential, site]
     within: Array  # [the same, mode, potential, potential]
+    unseen_error = 0.0
 
     @staticmethod
     def of(basis: GreedyBasis, imager: Imager, responses: Array) -> "DirectSlopes":
@@ -66,6 +71,7 @@ class VariationalSlopes:
     duals: Array
     within: Array  # [mode, potential, potential]
     fewer: tuple[int, int]  # potentials, of the two cruder calculations
+    unseen_error: float
 
     def couplings(self, light: Array) -> Array:
         parts, counts = light @ self.duals.T, (len(self.duals), *self.fewer)

@@ -39,6 +39,7 @@ def save_marked(file: str, result: Result, name: str, mark: "Callable[[Figure], 
             if legend := axes.get_legend():
                 legend.remove()
         figure.legends.clear()
-        figure.legend(handles.values(), handles, loc="outside lower center", ncols=3)
+        if handles:
+            figure.legend(handles.values(), handles, loc="outside lower center", ncols=3)
 
     save_figure(file, draw, result)

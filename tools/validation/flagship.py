@@ -7,6 +7,7 @@ import numpy as np
 import parallel_tdks as tdks
 
 from .common import RUNS, Input, Row, below, beside, example, run
+from .figures import save_figure
 
 _NAME = "zinc-phthalocyanine-luminescence"
 _ALONG_A_LOBE = {"x": {"start": 0, "stop": 40, "step": 0.25}, "y": 0}
@@ -46,8 +47,28 @@ def _without_a_tip(**changes: Input) -> dict[str, np.ndarray]:
     return {name: values.mean() for name, values in _columns(run(_NAME, settings)).items()}
 
 
+def _four_maps(figure, result: tdks.Result) -> None:
+    from parallel_tdks.output.figures.outline import draw_system
+    from parallel_tdks.output.images import by_brightness
+
+    table = _columns(result)
+    couplings, x = table["coupling_meV"], np.unique(table["source_x_A"])
+    panels = {"Photons": (np.square(couplings).sum(axis=0), "coupling² (meV²)", "inferno")}
+    for title, name in (("Lamb shift", "shift"), ("Line width", "width"), ("Stark shift", "stark")):
+        colours = "viridis" if name == "width" else "viridis_r"
+        panels[title] = by_brightness(table[f"{name}_meV"], couplings), "meV", colours
+    figure.set_size_inches(10.5, 3.6)
+    for axes, title in zip(figure.subplots(1, 4, sharey=True), panels, strict=True):
+        values, label, colours = panels[title]
+        mesh = axes.pcolormesh(x, x, values.reshape(len(x), -1), cmap=colours, shading="gouraud")
+        draw_system(axes, result.geometry, [0, 1], "w", with_atoms=False)
+        axes.set(title=title, aspect="equal", xlim=x[[0, -1]], ylim=x[[0, -1]], xlabel="x (Å)")
+        figure.colorbar(mesh, ax=axes, label=label, location="bottom", shrink=0.9)
+    figure.axes[0].set_ylabel("y (Å)")
+
+
 def junction_choices() -> Iterator[Row]:
-    free = _along_a_lobe()
+    save_figure("phthalocyanine-maps", _four_maps, free := run(_NAME, example(_NAME)))
     yield beside("the Q band (eV)", "", free.energies_eV[:1], form=".3f")
     yield beside("its radiative lifetime in vacuum (ns)", "", free.radiative_lifetimes_ns[:1])
     for name, changes in _JUNCTIONS.items():

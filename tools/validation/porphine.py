@@ -93,4 +93,7 @@ def porphine_raman() -> Iterator[Row]:
     yield below(
         "Raman images: the largest change under a quarter turn", max(errors), 0.1, "(symmetry)"
     )
+    mode = max(np.flatnonzero((lines > 1500) & (lines < 1700)), key=lambda n: signals[n].max())
+    first = np.argmax(np.abs(lines - lines[mode]) < 1)
+    save_marked("porphine-mode", result, f"mode_{first}", lambda _: None)
     yield below("the largest of their `image_errors`", max(result.image_errors), 0.1)

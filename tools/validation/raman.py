@@ -22,6 +22,11 @@ def _images(result: tdks.Result, column: str) -> np.ndarray:
     return np.sqrt((np.abs(lines[:, None] - lines) < 1) @ values**2)
 
 
+def _errors(ours: tdks.Result, reference: tdks.Result, kind: str = "raman") -> np.ndarray:
+    found, expected = (_images(each, f"{kind}_coupling_meV") for each in (ours, reference))
+    return np.abs(found - expected).max(axis=1) / expected.max(axis=1)
+
+
 def raman_cube() -> Iterator[Row]:
     turned = molecule("H2CO")
     turned.rotate(40, (1, 2, 3))
@@ -35,21 +40,20 @@ def raman_cube() -> Iterator[Row]:
     along = [-4, -2, 0, 2, 4]
     shared = {"grid": {"vacuum": 3.3}, "scan": {"x": along, "y": along, "gap": 4}}
     for name, (atoms, tables, table) in cases.items():
-        ours, direct = (
-            tdks.vibrations(
-                atoms, vibrations=table | {"method": how, "raman": False}, **tables, **shared
-            )
-            for how in ("variational", "direct")
+        tables |= shared | {"vibrations": table | {"raman": False}}
+        ours, tight = (
+            tdks.vibrations(atoms, **tables, spectrum={"tolerance": t}) for t in (5e-3, 5e-4)
         )
-        errors = {}
-        for kind in ("raman", "infrared"):
-            found, expected = (_images(each, f"{kind}_coupling_meV") for each in (ours, direct))
-            errors[kind] = np.abs(found - expected).max(axis=1) / expected.max(axis=1)
-        source, worst = "(direct solves)", errors["raman"].argmax()
-        yield below(f"{name}: the worst Raman image", errors["raman"][worst], 0.1, source)
-        estimates = ours.image_errors[worst], direct.image_errors[worst]
-        yield beside("its `image_errors`, by either method", "", estimates, form=".2g")
-        yield below("the worst infrared image", errors["infrared"].max(), 0.1, source)
+        tables["vibrations"] |= {"method": "direct"}
+        direct, source = tdks.vibrations(atoms, **tables), "(direct solves)"
+        yield below(f"{name}: the worst Raman image", _errors(ours, direct).max(), 0.1, source)
+        yield below(
+            "the worst infrared image", _errors(ours, direct, "infrared").max(), 0.1, source
+        )
+        ratio = (_errors(ours, tight) / ours.image_errors).max()
+        yield below(
+            "the largest true error over `image_errors`", ratio, 1, "(a tenth of the tolerance)"
+        )
 
 
 def benzene_raman() -> Iterator[Row]:

@@ -142,9 +142,8 @@ def plan(settings: Settings, context: Context) -> Plan:
     given = load_modes(table.modes_from, "vibrations.modes_from", setup, context, notes)
     if given:
         count = len(given.frequencies)
-        if (np.abs(given.shapes).max(axis=0) > 1e-3 * np.abs(given.shapes).max())[
-            ~free.any(axis=1)
-        ].any():
+        sizes = np.abs(given.shapes).max(axis=(0, 2))
+        if (sizes[~free.any(axis=1)] > 1e-3 * sizes.max()).any():
             raise InputError("vibrations.modes_from: its modes move fixed atoms; set fixed = []")
     group = group_of(setup, free) if table.symmetry else group
     moves, images = displacements(group, free), None
@@ -180,9 +179,8 @@ def plan(settings: Settings, context: Context) -> Plan:
     jobs = -(-2 * len(moves) // parts)
     if images and images.is_variational:
         most = -(-context.ranks // _RANKS_TO_AN_ENSEMBLE)
-        layout = planner.layout(
-            min(jobs, most), 1.3 * jobs, (_SOLVES_OF_A_MAP + _POTENTIALS) / jobs
-        )
+        each = (_SOLVES_OF_A_MAP + _POTENTIALS) / jobs
+        layout = planner.layout(min(jobs, most), 1.3 * jobs, each, solves_at_rest=True)
     else:  # A mirror plane that reverses a mode spares its second geometry.
         imaged = (1 + 0.5 ** setup.model.mirrors.bit_count()) * len(images.modes) if images else 0
         solves = 3 * table.raman * jobs + _SOLVES_OF_A_MAP * (imaged + bool(images))

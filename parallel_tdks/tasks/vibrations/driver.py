@@ -154,8 +154,7 @@ class Vibrations(Driver):
         if warning := egg_box(forces, self.setup.model):
             result.warn(warning)
 
-    def _own_modes(self, found: list[Found], result: Result) -> Modes:
-        stiffness = self._slopes_of(found, "forces", of_forces(self.group))
+    def _own_modes(self, stiffness: Array, result: Result) -> Modes:
         modes = normal_modes(
             stiffness, self.setup.model.molecule.positions, self.setup.masses, self.free
         )
@@ -165,6 +164,9 @@ class Vibrations(Driver):
                 f"{modes.bend / ANGSTROM:.2g} Å off its axis, which can split its bends; "
                 "straighten it, or lower relax.max_force"
             )
+        return modes
+
+    def _warn_of_skew(self, stiffness: Array, result: Result) -> None:
         moves = self.free.any(axis=1)
         stiffness = stiffness[moves][:, :, moves]
         skew = np.abs(stiffness - stiffness.transpose(2, 3, 0, 1)).max() / np.abs(stiffness).max()
@@ -174,13 +176,14 @@ class Vibrations(Driver):
                 "coarse, or the electrons have less symmetry than the atoms. Lower grid.spacing, "
                 "or set vibrations.symmetry = false"
             )
-        return modes
 
     def _report(
         self, found: list[Found], cube: VariationalImages | None, levels: Levels, result: Result
     ) -> Modes:
         slopes_of = partial(self._slopes_of, found)
-        modes = self.given_modes or self._own_modes(found, result)
+        stiffness = slopes_of("forces", of_forces(self.group))
+        modes = self.given_modes or self._own_modes(stiffness, result)
+        self._warn_of_skew(stiffness, result)
         dipoles = modes.along(slopes_of("dipole", of_tensors(self.group, 1)))
         infrared = IN_KM_PER_MOL * np.square(dipoles).sum(axis=1)
         table = result.tables["vibrations"] = {

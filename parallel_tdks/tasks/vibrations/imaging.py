@@ -97,13 +97,19 @@ class ModeImages:
 
         with stopwatch("map"):
             values = cover_scan(self.solver.scanning.places, evaluate, excess, run.session)
-        run.session.ranks.on_root(partial(self._tabulate, rest, values, floors, modes, run, result))
+
+        def finish() -> None:
+            largest = np.maximum(np.abs(values["raman"]).max(axis=0), floors)
+            errors = np.abs(values["errors"]).max(axis=(0, 2)) / largest + slopes[0].unseen_error
+            self._tabulate(rest, values, errors, modes, run, result)
+
+        run.session.ranks.on_root(finish)
 
     def _tabulate(
         self,
         rest: MapAtRest,
         values: Array,
-        floors: Array,
+        errors: Array,
         modes: Modes,
         run: RunContext,
         result: Result,
@@ -126,7 +132,6 @@ class ModeImages:
             "infrared_coupling_meV": (1e3 * infrared * zero_point / EV).ravel(),
             "stokes_meV2": (couplings**2 * self.stokes.factors(frequencies)[:, None]).ravel(),
         }
-        errors = np.abs(values["errors"]).max(axis=(0, 2)) / np.maximum(raman.max(axis=1), floors)
         result.summary |= {"imaged_modes": chosen, "image_errors": errors.tolist()}
         if count := np.count_nonzero(errors > 0.1):
             others = f", and those of {count - 1} more by over 10%" * bool(count > 1)

@@ -168,18 +168,32 @@ class VariationalImages:
         parts = uniform_potentials(self.rest.imager.nodes) @ self._duals().T
         return -parts @ self._within(slopes_of) @ parts.T
 
+    def _fewer(self) -> tuple[int, int]:
+        """Return how many potentials are left without the last eighth, and the last quarter.
+
+        Those that the light has much of stay, since they tell nothing of what was left out.
+        """
+        count, slack = len(self.basis.sizes), _LEFT_OUT * self.plan.solver.target.tolerance
+        strong = int(np.count_nonzero(self.basis.sizes > 3 * slack))
+        first, second = (max(count - (count - UNIFORM) // share, strong) for share in (8, 4))
+        return first, second
+
+    @property
+    def _error_of_solves(self) -> float:
+        """The form has two changes, each of which errs by the root of its tolerance."""
+        return 2 * float(np.sqrt(_OF_A_SOLVE * self.plan.solver.target.tolerance))
+
     def image(self, modes: Modes, slopes_of: SlopesOf, run: RunContext, result: Result) -> None:
-        chosen, count = self.plan.chosen(modes), len(self.basis.sizes)
+        chosen = self.plan.chosen(modes)
 
         def slopes() -> tuple[VariationalSlopes, InfraredSlopes]:
             within = modes.along(self._within(slopes_of))[chosen]
             electrons = modes.along(slopes_of("electrons", self.turns.of_charges))[chosen]
             duals = self.rest.refinement.basis.sites.gather(self._duals())
-            fewer = count - (count - UNIFORM) // 8, count - (count - UNIFORM) // 4
-            raman = VariationalSlopes(duals, within, fewer)
+            raman = VariationalSlopes(duals, within, self._fewer(), self._error_of_solves)
             return raman, self.plan.infrared(self.rest, modes, electrons)
 
         with stopwatch("map"):
             found = run.session.ranks.on_root(slopes)
         self.plan.report(self.rest, modes, found, run, result)
-        result.summary["image_potentials"] = count
+        result.summary["image_potentials"] = len(self.basis.sizes)
