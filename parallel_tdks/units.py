@@ -14,6 +14,7 @@ _FIELD_V_PER_M = constants.value("atomic unit of electric field")
 ANGSTROM = 1e-10 / _BOHR_M
 EV = 1 / constants.value("Hartree energy in eV")
 FS = 1e-15 / constants.value("atomic unit of time")
+NS = 1e6 * FS
 DEBYE = 1e-21 / constants.c / (constants.e * _BOHR_M)
 KELVIN = constants.k / constants.e * EV
 AMU = constants.atomic_mass / constants.m_e

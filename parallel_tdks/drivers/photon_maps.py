@@ -16,14 +16,13 @@ from ..imaging.state_matrices import PROBES, StateMatrices, mixed_states
 from ..imaging.values import as_numbers
 from ..run.results import Result, columns
 from ..run.session import Session
-from ..units import ANGSTROM, EV, FS
+from ..units import ANGSTROM, EV, NS
 from .junction import report_junction, retardation_warnings
 from .limits import warn_of_permittivity
 from .map_solver import cover_scan
 
 TOLERANCE = 0.005
 TRIED = 40  # positions, at which it is found which states mix
-_NANOSECOND = 1e6 * FS
 
 
 @dataclass(frozen=True)
@@ -87,8 +86,8 @@ def _decay(scene: Scene, mixed: MixedStates, frequencies: Array) -> dict[str, Ar
     return {
         "shift_meV": 1e3 * mixed.self_energies.real / EV,
         "width_meV": -2e3 * mixed.self_energies.imag / EV,
-        "radiative_rate_per_ns": radiative * _NANOSECOND,
-        "metal_rate_per_ns": absorbed * _NANOSECOND,
+        "radiative_rate_per_ns": radiative * NS,
+        "metal_rate_per_ns": absorbed * NS,
         "photon_yield": radiative / (radiative + absorbed + 1e-300),
     }
 
@@ -112,12 +111,3 @@ def _tabulate(
     report_junction(scanning, frequencies, result)
     for warning in retardation_warnings(scene.environment, frequencies):
         result.warn(warning)
-
-
-def free_lifetimes_ns(frequencies: Array, strengths: Array) -> list[float | None]:
-    """Return the radiative ones in vacuum; None for a state that is dark."""
-    rates = [
-        1.5 * strength / w * radiative_rates(None, w, 0)[0] * _NANOSECOND
-        for w, strength in zip(frequencies, strengths, strict=True)
-    ]
-    return [float(1 / rate) if rate > 1e-9 else None for rate in rates]

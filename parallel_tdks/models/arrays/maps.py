@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.photon_maps import Transitions, free_lifetimes_ns, map_transitions
+from ...drivers.lines import report_lines
+from ...drivers.photon_maps import Transitions, map_transitions
 from ...errors import InputError
 from ...imaging.mixed_states import level_energies
 from ...imaging.scanning import Scanning
@@ -15,10 +16,10 @@ from ...inputs.light import Lighting, refuse_own_pulses, refuse_retardation
 from ...inputs.places import Shape, distance_from_system, find_places, gaps_of
 from ...inputs.scanning import plan_scanning, with_default_source
 from ...run.plan import Context, Notes, Outcome, Plan
-from ...run.results import Result, columns
+from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
-from ...units import ANGSTROM, DEGENERATE_EXCITONS, EV
+from ...units import ANGSTROM, DEGENERATE_EXCITONS
 from .array import Cluster
 from .excitons import Excitons, one_exciton_states
 from .light import WIDTH_A
@@ -120,18 +121,7 @@ class _MapRun:
 
     def execute(self, session: Session) -> Outcome:
         excitons, result = self.excitons, Result(geometry=self._geometry())
-        strengths = 2 / 3 * excitons.energies * np.square(excitons.dipoles).sum(axis=1)
-        result.summary |= {
-            "energies_eV": (excitons.energies / EV).tolist(),
-            "oscillator_strengths": strengths.tolist(),
-            "radiative_lifetimes_ns": free_lifetimes_ns(excitons.energies, strengths),
-        }
-        result.tables["excitations"] = {
-            "state": np.arange(1, len(strengths) + 1),
-            "energy_eV": excitons.energies / EV,
-            "oscillator_strength": strengths,
-            **columns("transition_dipole_{}_eA", excitons.dipoles / ANGSTROM),
-        }
+        report_lines(excitons.energies, excitons.dipoles, result)
         with stopwatch("photon map"):
             scene = session.ranks.on_root(self._resolved)
             levels = level_energies(excitons.energies, DEGENERATE_EXCITONS)

@@ -97,41 +97,39 @@ def _without_near_field(result: Result) -> str:
     return "without the tip" if result.input.get("tip") else "in uniform light"
 
 
-def _enhanced(figure: Figure, result: Result) -> None:
+def _enhanced(kind: str, figure: Figure, result: Result) -> None:
     """It shows the chosen positions, or else the brightest, above the spectrum of the far field."""
     modes, scan = result.tables["vibrations"], result.tables["vibration_map"]
-    numbers = np.unique(scan["mode"]).astype(int)
-    signals = scan["stokes_meV2"].reshape(len(numbers), -1)
+    settings, numbers = result.input["vibrations"], np.unique(scan["mode"]).astype(int)
+    if kind == "Raman":
+        signals, far, word = scan["stokes_meV2"], "stokes_A6", "Stokes"
+        title = f"Raman spectra of {system_name(result)}, at {settings['temperature']:g} K"
+    else:
+        signals, far, word = scan["infrared_coupling_meV"] ** 2, "infrared_km_per_mol", "signal"
+        title = f"Infrared spectra of {system_name(result)}"
+    signals = signals.reshape(len(numbers), -1)
     places = np.column_stack([scan[f"source_{axis}_A"][: signals.shape[1]] for axis in "xyz"])
-    settings = result.input["vibrations"]
     chosen = [np.abs(places - at).max(axis=1).argmin() for at in settings["spectra_at"]]
     panels = [
         (
             numbers,
             signals[:, n],
-            "stokes_meV2",
+            "meV²",
             "{} at ({:g}, {:g}, {:g}) Å".format(light_name(result), *places[n]),
         )
         for n in chosen or [signals.sum(axis=0).argmax()]
     ]
-    if "stokes_A6" in modes:
+    if far in modes:
         panels.append(
-            (
-                np.arange(len(modes["mode"])),
-                modes["stokes_A6"],
-                "stokes_A6",
-                _without_near_field(result),
-            )
+            (np.arange(len(modes[far])), modes[far], unit_of(far), _without_near_field(result))
         )
-    for axes, (shown, sizes, column, label) in zip(
-        stacked(figure, len(panels)), panels, strict=True
-    ):
+    for axes, (shown, sizes, unit, label) in zip(stacked(figure, len(panels)), panels, strict=True):
         axes.set_ylim(0, 1.25 * _lines(axes, modes, shown, sizes) + 1e-300)
         some = f", {len(shown)} of {len(modes['mode'])} modes" * (len(shown) < len(modes["mode"]))
         axes.set_title(label[0].upper() + label[1:] + some, fontsize="medium", loc="left")
-        axes.set_ylabel(f"Stokes ({unit_of(column)})")
+        axes.set_ylabel(f"{word} ({unit})")
     axes.set_xlabel("wave number (1/cm)")
-    figure.suptitle(f"Raman spectra of {system_name(result)}, at {settings['temperature']:g} K")
+    figure.suptitle(title)
     _add_legend(figure, axes)
 
 
@@ -150,5 +148,6 @@ def drawings(result: Result) -> dict[str, Drawing]:
             title = f"Raman spectrum of {name}, " + (f"at {energy:.3g} eV" if energy else "static")
             found["raman"] = partial(_spectrum, "raman_A4_per_u", title, "activity")
         if "stokes_meV2" in scan:
-            found["raman_near_field"] = _enhanced
+            for kind in ("Raman", "infrared"):
+                found[f"{kind.lower()}_near_field"] = partial(_enhanced, kind)
     return found

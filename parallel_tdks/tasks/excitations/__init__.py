@@ -8,29 +8,21 @@ from pydantic import BeforeValidator, Field
 
 from ...aliases import Array
 from ...drivers.geometry import for_forces, group_of
-from ...drivers.limits import threshold_eV
-from ...drivers.photon_maps import free_lifetimes_ns
 from ...drivers.planner import GridPlanner
 from ...errors import InputError
 from ...inputs.bias import junction_under_voltage
 from ...inputs.model import Setup
 from ...inputs.modes import load_modes
-from ...inputs.on_site import RYDBERG_EV
 from ...inputs.orbitals import OrbitalsTable
 from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings
 from ...kohn_sham.empty_states import basis_type, polarisation_orders
-from ...kohn_sham.hamiltonian import Hamiltonian
-from ...kohn_sham.states import GroundState
 from ...kohn_sham.symmetry import displacements
 from ...kohn_sham.systems import Model
 from ...output.luminescence import BROADENING_EV
 from ...response.charges import SHELL
-from ...response.monomer import Monomer
 from ...response.pairs import Multiplicity
 from ...run.plan import Context, Plan
-from ...run.results import Result, columns
-from ...run.session import Session
 from ...run.validation import (
     Coordinate,
     Count,
@@ -44,17 +36,16 @@ from ...run.validation import (
     as_list,
 )
 from ...structures.bonds import find_bonds, fragments_of
-from ...timing import stopwatch
-from ...units import ANGSTROM, EV, KELVIN
+from ...units import EV, KELVIN
 from ..orbitals import ShownOrbitals
+from .analysis import analyse
 from .charges import make_frame
-from .makeup import report_makeup
-from .photon_map import PhotonMap, plan_photon_map
-from .slopes import LEVELS, SLOPES, SlopesRequest
-from .states import NEEDS_CLOSED_SHELL, StatesRequest, density_name, obtain_states
+from .photon_map import plan_photon_map
+from .slopes import SlopesRequest
+from .states import NEEDS_CLOSED_SHELL, StatesRequest
 from .vibronic import Vibronic
 
-_BRIGHT, _FLUORINE = 0.01, 9
+_FLUORINE = 9
 
 
 class ExcitationsTable(Table):
@@ -216,77 +207,6 @@ def plan(settings: Settings, context: Context) -> Plan:
     shown = ShownOrbitals.planned(settings.output, planner)
     moves = displacements(slopes.group, np.ones((len(frame.numbers), 3), bool)) if slopes else []
     return planner.finish(
-        analysis=partial(_analyse, request, image, vibronic, shown),
+        analysis=partial(analyse, request, image, vibronic, shown),
         casida=(empty, table.states, 2 * len(moves)),
     )
-
-
-def _analyse(
-    request: StatesRequest,
-    image: PhotonMap | None,
-    vibronic: Vibronic | None,
-    shown: ShownOrbitals,
-    hamiltonian: Hamiltonian,
-    ground: GroundState,
-    session: Session,
-    result: Result,
-) -> None:
-    log, states = session.log(), obtain_states(request, hamiltonian, ground, session)
-    result.summary["multiplicity"] = states.multiplicity
-    if (found := len(states.energies)) > request.count:
-        log.write(
-            f"excitations: {found} states are kept, so that the last degenerate level is whole"
-        )
-    if states.energies[-1] > (reach := states.reach):
-        result.warn(
-            f"the empty states are too few: they reach {reach / EV:.2f} eV above the highest "
-            "occupied level, so a state above that may be missing; raise excitations.empty_states"
-        )
-    if states.energies[-1] > (threshold := threshold_eV(result, ground.levels) * EV):
-        result.warn(f"states above {threshold / EV:.2f} eV can ionise, and depend on the box")
-    elif request.warns_of_domain and states.energies[-1] > threshold - RYDBERG_EV * EV:
-        result.warn(
-            f"states above {threshold / EV - RYDBERG_EV:.2f} eV may be diffuse, and this domain "
-            'can raise those by 0.05 eV or more; compare with grid.domain = "box"'
-        )
-    if states.monomer:
-        report_monomer(states.monomer, result)
-    else:
-        _report_lines(states.energies / EV, np.zeros(found), np.zeros((found, 3)), result)
-    if vibronic and session.ranks.is_root:
-        vibronic.report(states.energies, states.makeup[SLOPES], states.makeup[LEVELS], result)
-    shown.report(hamiltonian, ground, session, result)
-    report_makeup(states, request.natural, hamiltonian.grid, result)
-    for name in dict.fromkeys(density_name(*pair) for pair in request.densities):
-        if (whole := hamiltonian.grid.gather(states.densities[name])) is not None:
-            result.fields[f"transition_density_{name}_e_per_A3"] = whole * ANGSTROM**3
-    if image:
-        log.write("excitations: photon map")
-        with stopwatch("photon map"):
-            image.report(hamiltonian.grid, ground.levels, states, session, result)
-
-
-def _report_lines(energies_eV: Array, strengths: Array, dipoles_eA: Array, result: Result) -> None:
-    result.summary |= {
-        "energies_eV": energies_eV.tolist(),
-        "oscillator_strengths": strengths.tolist(),
-        "radiative_lifetimes_ns": free_lifetimes_ns(energies_eV * EV, strengths),
-    }
-    result.tables["excitations"] = {
-        "state": np.arange(1, len(strengths) + 1),
-        "energy_eV": energies_eV,
-        "oscillator_strength": strengths,
-        **columns("transition_dipole_{}_eA", dipoles_eA),
-    }
-
-
-def report_monomer(monomer: Monomer, result: Result) -> None:
-    strengths, errors = monomer.oscillator_strengths, monomer.fit_errors[0, 1:]
-    _report_lines(monomer.energies_eV[1:], strengths, monomer.dipoles_eA[0, 1:], result)
-    result.monomer, result.summary["fit_errors"] = monomer, errors.tolist()
-    result.tables["excitations"]["fit_error"] = errors
-    if (worst := errors[strengths > _BRIGHT].max(initial=0)) > 0.3:
-        result.warn(
-            f"point charges miss {worst:.0%} of a bright transition's potential; near "
-            "neighbours will feel that"
-        )
