@@ -26,6 +26,7 @@ def test_every_example_passes_check(name, capsys):
     # At the paper's distance the porphyrins touch, and two tips are large.
     expected = ["overlap"] * name.startswith("porphyrin")
     expected += ["retardation"] * (name in ("zinc-porphine-junction", "benzene-approach"))
+    expected += ["within 1 Å"] * (name == "zinc-phthalocyanine-pulse")  # of the salt
     assert all(word in line for word, line in zip(expected, warnings, strict=True))
 
 

@@ -2,6 +2,7 @@ import re
 import shlex
 import subprocess
 from importlib import import_module
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -53,6 +54,19 @@ def test_the_site_builds_with_whole_links_and_an_index_to_search(tmp_path):
 def test_links_lead_somewhere(page):
     targets = re.findall(r"\]\(([^)#]+)", page.read_text())
     assert [target for target in targets if not (page.parent / target).exists()] == []
+
+
+def test_the_description_for_an_index_has_no_link_into_the_checkout(tmp_path, monkeypatch):
+    source = (ROOT / "setup.py").read_text()
+    names = {"re": re, "Path": Path}
+    exec(source[source.index("def description") : source.index("small = [")], names)
+    monkeypatch.chdir(tmp_path)
+    Path("README.md").write_text("![map](docs/a.png) [Input](docs/b.md#c) [site](https://a.b/c)")
+    assert names["description"]() == " Input [site](https://a.b/c)"
+    Path(".git").mkdir()
+    Path(".git/config").write_text('[remote "origin"]\n\turl = git@github.com:lab/tdks.git\n')
+    assert "[Input](https://github.com/lab/tdks/blob/HEAD/docs/b.md#c)" in names["description"]()
+    assert "![map](https://github.com/lab/tdks/raw/HEAD/docs/a.png)" in names["description"]()
 
 
 def test_the_tutorial(tmp_path, monkeypatch):

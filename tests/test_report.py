@@ -59,6 +59,7 @@ def shown(find):
     return [*map(float, place.split(", "))], float(value.split(" is ")[1].split()[0])
 
 
+@pytest.mark.slow
 @pytest.mark.usefixtures("no_figures")
 def test_the_slider_picks_a_state_and_a_click_picks_a_pixel(browser, tmp_path):
     from selenium.webdriver import Keys
@@ -102,6 +103,7 @@ def test_the_slider_picks_a_state_and_a_click_picks_a_pixel(browser, tmp_path):
     assert browser.get_log("browser") == []
 
 
+@pytest.mark.slow
 def test_a_line_of_forces_and_text_that_looks_like_markup(browser, tmp_path):
     folder = tmp_path / "<i>&amp;'"
     result = tdks.run(force_map(line(y=11)), folder)

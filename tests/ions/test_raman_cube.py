@@ -56,6 +56,7 @@ def test_a_threefold_axis_that_the_grid_lacks_under_a_tip():
     assert max(runs[0].image_errors) < 0.05
 
 
+@pytest.mark.slow
 def test_spin_and_projectors_in_light_near_a_line_with_a_bias():
     atoms = Atoms("NaMg", [[0, 0.3, -1.6], [0.4, 0, 1.7]])
     tables = {"spin": 1, "bias": {"field": [0, 0, 0.05]}}

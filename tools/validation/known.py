@@ -10,6 +10,7 @@ KNOWN = {
     "vibrations-benzene": ("C6H6: worst frequency",),
     "close-tip": ("benzene at a gap of 3 Å: the domain's error in the gradient",),
     "metal-in-time": ("benzene 3.4 Å above salt, under a sharp tip, at 2 eV: F_z",),
+    "porphine-raman": ("the largest of their",),
     "triplets": ("F2",),
     "response-errors": ("H₂O, to 0.02",),
 }
