@@ -82,7 +82,6 @@ class GridPlanner:
             settings.reports_forces,
             settings.highest_photon,
             settings.excited_states,
-            settings.displaces_atoms,
         )
         tip = settings.tip if isinstance(settings, MetalSettings) else None
         self.outline = make_outline(tip, context, notes) if tip else None

@@ -22,7 +22,6 @@ class Needs:
     reports_forces: bool = False  # on ions at rest, which then get the spacing of moving ones
     highest_photon: float = np.inf  # in eV, if the input tells
     excited_states: int = 0
-    displaces_atoms: bool = False  # for the slopes of excitation energies, which feel the grid
 
     def excursions_A(self, centre: Array, highest_level: float) -> Array:
         return StrongLight.of(self.beams, centre, highest_level).excursions / ANGSTROM

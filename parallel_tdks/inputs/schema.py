@@ -264,11 +264,6 @@ class SystemSettings(Table):
         return 0
 
     @property
-    def displaces_atoms(self) -> bool:
-        """Whether it takes the slopes of an optical quantity."""
-        return False
-
-    @property
     def highest_photon(self) -> float:
         """It is in eV, and infinite unless the input lists them all."""
         return math.inf

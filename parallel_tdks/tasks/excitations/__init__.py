@@ -79,10 +79,6 @@ class Settings(ImageSettings):
         return self.excitations.states
 
     @property
-    def displaces_atoms(self) -> bool:
-        return self.excitations.has_forces
-
-    @property
     def is_linear(self) -> bool:
         return True
 
