@@ -15,19 +15,19 @@ def flagship() -> None:
 
 
 def spectra() -> None:
-    """Anthracene's modes alone, their Raman cube under a sharp tip, and its vibronic spectra."""
-    modes, vibronic = example("anthracene-vibrations"), example("anthracene-vibronic")
-    scanned = {key: vibronic[key] for key in ("tip", "scan")}
+    """Benzene's Raman cube, and anthracene's vibronic spectra, each beside its modes alone."""
+    system, junction = example("benzene-vibrations")["system"], example("zinc-porphine-raman")
+    modes = {"task": "vibrations", "system": system}
     runs = {
-        "The modes, without Raman activities": modes,
-        "With the activities, and the cube": modes | scanned | {"vibrations": {}},
-        "`anthracene-vibronic`": vibronic,
+        "Benzene's modes, without Raman activities": modes | {"vibrations": {"raman": False}},
+        "With the activities, and the cube": modes
+        | {key: junction[key] for key in ("tip", "scan")},
+        "`anthracene-vibrations`": example("anthracene-vibrations"),
+        "`anthracene-vibronic`": example("anthracene-vibronic"),
     }
 
     def row(name: str) -> list[object]:
         seconds, result = whole_run(runs[name])
         return [name, round(seconds), result.summary.get("seconds_map", ""), result.peak_memory_GB]
 
-    print_table(
-        "Anthracene", ["Work", "Seconds", "Of them, the map", "Memory (GB)"], map(row, runs)
-    )
+    print_table("Spectra", ["Work", "Seconds", "Of them, the map", "Memory (GB)"], map(row, runs))

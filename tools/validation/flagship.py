@@ -97,23 +97,21 @@ def junction_choices() -> Iterator[Row]:
 
 def point_charges() -> Iterator[Row]:
     """One cluster as an array, against the task `excitations` with its whole densities."""
-    for name, system in (("ZnPc", _NAME), ("naphthalene", "naphthalene-junction")):
+    states = {_NAME: ["ZnPc's Q band"], "naphthalene-junction": ["naphthalene's La", "its dark Lb"]}
+    for system, names in states.items():
+        errors = []  # [gap, column, state]
         for gap in (2.5, 3, 4, 6):
             scan = {"x": {"start": 0, "stop": 12, "step": 1}, "y": [0, 1.5, 3], "gap": gap}
             settings = example(system, scan=scan) | {"bias": {}}
-            whole = _columns(run(system, settings))
+            whole = _columns(solved := run(system, settings))
             tables = {key: settings[key] for key in ("tip", "substrate", "scan")}
             array = _columns(tdks.exciton_array(array={"monomer": str(RUNS / system)}, **tables))
-            errors = [
-                (np.abs(array[column] - whole[column]).max(axis=1) / scale(whole[column])).max()
-                for column, scale in (
-                    ("coupling_meV", lambda values: values.max(axis=1)),
-                    ("shift_meV", lambda values: np.abs(values).max(axis=1)),
-                    ("width_meV", lambda values: values.max(axis=1)),
-                )
-            ]
-            quantity = f"{name} at {gap:g} Å: errors of coupling, shift and width"
-            yield beside(quantity, "0 (the whole densities)", errors, form=".3f")
+            pairs = ((array[f"{c}_meV"], whole[f"{c}_meV"]) for c in ("coupling", "shift", "width"))
+            errors.append([np.abs(a - b).max(axis=1) / np.abs(b).max(axis=1) for a, b in pairs])
+        for state, name in enumerate(names):
+            quantity = f"{name}, whose `fit_errors` is {solved.fit_errors[state]:.2f}"
+            worst = np.max(errors, axis=1)[:, state]
+            yield beside(quantity, "0 (the whole densities)", worst, form=".3f")
 
 
 def exciton_dimer() -> Iterator[Row]:
