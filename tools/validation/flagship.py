@@ -53,16 +53,16 @@ def _four_maps(figure, result: tdks.Result) -> None:
 
     table = _columns(result)
     couplings, x = table["coupling_meV"], np.unique(table["source_x_A"])
-    panels = {"Photons": (np.square(couplings).sum(axis=0), "coupling² (meV²)", "inferno")}
-    for title, name in (("Lamb shift", "shift"), ("Line width", "width"), ("Stark shift", "stark")):
+    panels = {"photons: coupling² (meV²)": (np.square(couplings).sum(axis=0), "inferno")}
+    for title, name in (("Lamb shift", "shift"), ("line width", "width"), ("Stark shift", "stark")):
         colours = "viridis" if name == "width" else "viridis_r"
-        panels[title] = by_brightness(table[f"{name}_meV"], couplings), "meV", colours
+        panels[f"{title} (meV)"] = by_brightness(table[f"{name}_meV"], couplings), colours
     figure.set_size_inches(10.5, 3.6)
-    for axes, title in zip(figure.subplots(1, 4, sharey=True), panels, strict=True):
-        values, label, colours = panels[title]
+    for axes, label in zip(figure.subplots(1, 4, sharey=True), panels, strict=True):
+        values, colours = panels[label]
         mesh = axes.pcolormesh(x, x, values.reshape(len(x), -1), cmap=colours, shading="gouraud")
         draw_system(axes, result.geometry, [0, 1], "w", with_atoms=False)
-        axes.set(title=title, aspect="equal", xlim=x[[0, -1]], ylim=x[[0, -1]], xlabel="x (Å)")
+        axes.set(aspect="equal", xlim=x[[0, -1]], ylim=x[[0, -1]], xlabel="x (Å)")
         figure.colorbar(mesh, ax=axes, label=label, location="bottom", shrink=0.9)
     figure.axes[0].set_ylabel("y (Å)")
 

@@ -27,28 +27,43 @@ from .schema import MapSettings
 from .setup import make_clusters
 
 MOST_EXCITONS = 200
-# From the nearest atom. The validation case point-charges measures the errors at these gaps.
-_NEAR, _NEAREST = 4.0 * ANGSTROM, 1.5 * ANGSTROM
-_NEAR_A_FLAT_SURFACE = 2.5 * ANGSTROM
+# From the nearest atom. The validation case point-charges measures the errors down to _NEAR.
+_NEAR, _NEAREST = 2.5 * ANGSTROM, 1.5 * ANGSTROM
+_POOR_FIT = 0.1
+
+
+def _check_fits(clusters: list[Cluster], notes: Notes) -> None:
+    """A state's images are about as wrong as the potential of its charges, at any gap."""
+    poor = {
+        (state, float(error))
+        for cluster in clusters
+        for state, error in enumerate(cluster.monomer.fit_errors[0, 1 : cluster.states], 1)
+        if error > _POOR_FIT
+    }
+    if poor:
+        states = ", ".join(map(str, sorted({state for state, _ in poor})))
+        notes.warnings.append(
+            f"array.monomer: point charges give the potential of these states badly: {states}. It "
+            f"is up to {max(error for _, error in poor):.0%} off, and so are their couplings, "
+            "shifts and widths. The task excitations maps one molecule without such charges"
+        )
 
 
 def _check_gaps(scanning: Scanning, shape: Shape, notes: Notes) -> None:
     scene, positions = scanning.scenes[0], scanning.places.positions
     gaps = [
-        ("source", distance_from_system(shape, at).min(), _NEAR)
-        for _, at in scene.dipoles(positions)
+        ("source", distance_from_system(shape, at).min()) for _, at in scene.dipoles(positions)
     ]
     for key, body in scene.environment.parts().items() if scene.environment else ():
-        near = _NEAR if body.moves else _NEAR_A_FLAT_SURFACE
-        gaps.append((key, gaps_of(body, positions, shape).min(), near))
-    for key, gap, near in gaps:
+        gaps.append((key, gaps_of(body, positions, shape).min()))
+    for key, gap in gaps:
         text = f"{key}: it comes within {gap / ANGSTROM:.2g} Å of an atom"
         if gap < _NEAREST:
             raise InputError(f"{text}, and so into the electrons; move it away")
-        if gap < 0.999 * near:
+        if gap < 0.999 * _NEAR:
             notes.warnings.append(
-                f"{text}, where point charges stand badly for the electrons: shifts and widths "
-                f"can be off by a third. Keep {near / ANGSTROM:g} Å, or use the task excitations"
+                f"{text}, where point charges stand badly for the electrons. Keep "
+                f"{_NEAR / ANGSTROM:g} Å, or use the task excitations"
             )
 
 
@@ -90,6 +105,7 @@ def plan_maps(settings: MapSettings, context: Context) -> Plan:
     )
     notes.physics = physics  # Nothing is saved, so a resume may change the light.
     _check_gaps(scanning, shape, notes)
+    _check_fits(clusters, notes)
     notes.show("array", f"{len(clusters)} clusters, {count} excitons and {sites} charges in all")
     notes.show("photon map", f"{len(places.positions):,} positions")
     return Plan(notes, _MapRun(clusters, excitons, shape, scanning).execute)

@@ -1,5 +1,7 @@
 """Arrays under a scanned tip, and monomers from cube files."""
 
+from dataclasses import replace
+
 import ase.io.cube
 import numpy as np
 import pytest
@@ -161,5 +163,13 @@ def test_what_a_map_cannot_do_is_refused_or_named():
     ):
         with pytest.raises(tdks.InputError, match=message):
             tdks.exciton_array(**{"array": array} | tables)
-    near = tdks.exciton_array(array=array, tip=tip, scan={"gap": 2.5})
+    near = tdks.exciton_array(array=array, tip=tip, scan={"gap": 2})
     assert any("point charges stand badly" in warning for warning in near.warnings)
+
+
+@pytest.mark.parametrize(("error", "named"), [(0.02, False), (0.4, True)])
+def test_a_state_whose_charges_fit_badly_is_named(error, named):
+    monomer = replace(SMALL, fit_errors=error * (1 - np.eye(2)))
+    result = tdks.exciton_array(array={"monomer": monomer}, scan={"z": 8})
+    assert any("badly: 1. It is up to 40% off" in text for text in result.warnings) == named
+    assert len(result.warnings) == named
