@@ -25,6 +25,10 @@ class RamanSlopes(Protocol):
     def unseen_error(self) -> float:
         """The share of an image by which it can err, besides what the cruder ones show."""
 
+    @property
+    def noise(self) -> float:
+        """What every image errs by, however weak it is: a share of V χ V, per Å."""
+
     def couplings(self, light: Array) -> Array:
         """Return V χ′ V as [best or cruder, position, mode], for the light [position, site].
 
@@ -43,7 +47,7 @@ class DirectSlopes:
     duals: Array
     responses: Array  # [whole or shorter chains, mode, potential, site]
     within: Array  # [the same, mode, potential, potential]
-    unseen_error = 0.0
+    unseen_error = noise = 0.0
 
     @staticmethod
     def of(basis: GreedyBasis, imager: Imager, responses: Array) -> "DirectSlopes":
@@ -72,6 +76,8 @@ class VariationalSlopes:
     within: Array  # [mode, potential, potential]
     fewer: tuple[int, int]  # potentials, of the two cruder calculations
     unseen_error: float
+    # A weak mode is a small difference of the atoms' slopes. Set on C₂H₄, H₂CO and NH₃.
+    noise = 1.5e-3
 
     def couplings(self, light: Array) -> Array:
         parts, counts = light @ self.duals.T, (len(self.duals), *self.fewer)

@@ -1,11 +1,15 @@
 """The images of all modes against direct solves, and benzene's against FHI-aims."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from unittest.mock import patch
 
 import numpy as np
+from ase import Atoms
 from ase.build import molecule
 
 import parallel_tdks as tdks
+from parallel_tdks.tasks.vibrations.direct import DirectImages
 
 from .common import Row, below, beside, example, run
 
@@ -27,6 +31,19 @@ def _errors(ours: tdks.Result, reference: tdks.Result, kind: str = "raman") -> n
     return np.abs(found - expected).max(axis=1) / expected.max(axis=1)
 
 
+def _by_long_chains(atoms: Atoms, tables: dict) -> tdks.Result:
+    """Direct solves with chains twice as long, since the usual ones leave weak images far off."""
+    usual = DirectImages.of
+
+    def longer(*arguments) -> DirectImages:
+        images = usual(*arguments)
+        return replace(images, chains=[(cutoff, 2 * length) for cutoff, length in images.chains])
+
+    table = tables["vibrations"] | {"method": "direct"}
+    with patch.object(DirectImages, "of", longer):
+        return tdks.vibrations(atoms, **tables | {"vibrations": table})
+
+
 def raman_cube() -> Iterator[Row]:
     turned = molecule("H2CO")
     turned.rotate(40, (1, 2, 3))
@@ -41,19 +58,15 @@ def raman_cube() -> Iterator[Row]:
     shared = {"grid": {"vacuum": 3.3}, "scan": {"x": along, "y": along, "gap": 4}}
     for name, (atoms, tables, table) in cases.items():
         tables |= shared | {"vibrations": table | {"raman": False}}
-        ours, tight = (
-            tdks.vibrations(atoms, **tables, spectrum={"tolerance": t}) for t in (5e-3, 5e-4)
-        )
-        tables["vibrations"] |= {"method": "direct"}
-        direct, source = tdks.vibrations(atoms, **tables), "(direct solves)"
-        yield below(f"{name}: the worst Raman image", _errors(ours, direct).max(), 0.1, source)
-        yield below(
-            "the worst infrared image", _errors(ours, direct, "infrared").max(), 0.1, source
-        )
-        ratio = (_errors(ours, tight) / ours.image_errors).max()
-        yield below(
-            "the largest true error over `image_errors`", ratio, 1, "(a tenth of the tolerance)"
-        )
+        ours, direct = tdks.vibrations(atoms, **tables), _by_long_chains(atoms, tables)
+        errors, source = _errors(ours, direct), "(direct solves)"
+        yield below(f"{name}: the worst Raman image", errors.max(), 0.1, source)
+        sizes = _images(direct, "raman_coupling_meV").max(axis=1)
+        yield beside("its size, over the strongest", "", [sizes[errors.argmax()] / sizes.max()])
+        infrared = _errors(ours, direct, "infrared").max()
+        yield below("the worst infrared image", infrared, 0.1, source)
+        ratio = (errors / ours.image_errors).max()
+        yield below("the largest Raman error over `image_errors`", ratio, 1, source)
 
 
 def benzene_raman() -> Iterator[Row]:

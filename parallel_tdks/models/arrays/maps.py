@@ -51,9 +51,7 @@ def _check_fits(clusters: list[Cluster], notes: Notes) -> None:
 
 def _check_gaps(scanning: Scanning, shape: Shape, notes: Notes) -> None:
     scene, positions = scanning.scenes[0], scanning.places.positions
-    gaps = [
-        ("source", distance_from_system(shape, at).min()) for _, at in scene.dipoles(positions)
-    ]
+    gaps = [("source", distance_from_system(shape, at).min()) for _, at in scene.dipoles(positions)]
     for key, body in scene.environment.parts().items() if scene.environment else ():
         gaps.append((key, gaps_of(body, positions, shape).min()))
     for key, gap in gaps:

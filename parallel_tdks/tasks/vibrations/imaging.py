@@ -29,6 +29,22 @@ _WEAKEST = 0.01  # per Å of the atom that moves most: a smaller change of V χ 
 _TRIED = 3  # positions, at which the light is found at every mode's frequency
 
 
+def _report_errors(chosen: list[int], errors: Array, noise: Array, result: Result) -> None:
+    """A lower tolerance lessens the `errors`, and not the `noise`."""
+    result.summary |= {"imaged_modes": chosen, "image_errors": (errors + noise).tolist()}
+    if count := np.count_nonzero(errors > 0.1):
+        others = f", and those of {count - 1} more by over 10%" * bool(count > 1)
+        result.warn(
+            f"the Raman image of mode {chosen[errors.argmax()]} is uncertain by "
+            f"{min(errors.max(), 1):.0%}{others}; lower spectrum.tolerance and --resume"
+        )
+    if count := np.count_nonzero((errors <= 0.1) & (errors + noise > 0.1)):
+        result.warn(
+            f"of the Raman images, {count} of {len(chosen)} are so weak that they are uncertain by "
+            "over 10%; image_errors tells which. They hardly show in the spectra"
+        )
+
+
 class MapAtRest(NamedTuple):
     imager: Imager
     refinement: MapRefinement  # the root's
@@ -101,18 +117,14 @@ class ModeImages:
         def finish() -> None:
             largest = np.maximum(np.abs(values["raman"]).max(axis=0), floors)
             errors = np.abs(values["errors"]).max(axis=(0, 2)) / largest + slopes[0].unseen_error
-            self._tabulate(rest, values, errors, modes, run, result)
+            noise = slopes[0].noise / _WEAKEST * floors / largest
+            self._tabulate(rest, values, modes, run, result)
+            _report_errors(self.chosen(modes), errors, noise, result)
 
         run.session.ranks.on_root(finish)
 
     def _tabulate(
-        self,
-        rest: MapAtRest,
-        values: Array,
-        errors: Array,
-        modes: Modes,
-        run: RunContext,
-        result: Result,
+        self, rest: MapAtRest, values: Array, modes: Modes, run: RunContext, result: Result
     ) -> None:
         frequencies = modes.frequencies[chosen := self.chosen(modes)]
         positions = self.solver.scanning.places.positions
@@ -132,13 +144,6 @@ class ModeImages:
             "infrared_coupling_meV": (1e3 * infrared * zero_point / EV).ravel(),
             "stokes_meV2": (couplings**2 * self.stokes.factors(frequencies)[:, None]).ravel(),
         }
-        result.summary |= {"imaged_modes": chosen, "image_errors": errors.tolist()}
-        if count := np.count_nonzero(errors > 0.1):
-            others = f", and those of {count - 1} more by over 10%" * bool(count > 1)
-            result.warn(
-                f"the Raman image of mode {chosen[errors.argmax()]} is uncertain by "
-                f"{min(errors.max(), 1):.0%}{others}; lower spectrum.tolerance and --resume"
-            )
         warn_of_permittivity(result, rest.imager.scenes[0], np.abs(frequencies), "modes")
         if result.summary["raman_A4_per_u"] is None:
             energies = (self.solver.target.frequencies / EV).tolist()
