@@ -76,7 +76,7 @@ test-slurm: install
 
 docs: install
 	"$(BIN)/python" tools/docs.py
-	"$(BIN)/mkdocs" build --quiet
+	NO_MKDOCS_2_WARNING=1 "$(BIN)/mkdocs" build
 	@echo 'The site is in build/site. To search it: $(PYTHON) -m http.server --bind 127.0.0.1 --directory build/site'
 
 gallery: install
