@@ -53,7 +53,18 @@ def test_a_threefold_axis_that_the_grid_lacks_under_a_tip():
     scan = {"x": [-3, 0, 2], "y": [0, 3], "gap": 6}
     runs = both_methods(Atoms("Na3", 1.9 * TRIANGLE), charge=1, tip=TIP, scan=scan, **SODIUM)
     assert_same_images(*runs, 0.05)
-    assert max(runs[0].image_errors) < 0.05
+    found, expected = (images(run, "raman_coupling_meV") for run in runs)
+    errors = np.abs(found - expected).max(axis=1) / expected.max(axis=1)
+    assert (errors < runs[0].image_errors).all()
+    assert not [warning for warning in runs[0].warnings if "uncertain" in warning]
+
+
+def test_images_that_symmetry_silences_are_said_to_be_noise():
+    result = tdks.vibrations(
+        Atoms("Na3", 1.9 * TRIANGLE), charge=1, tip=TIP, scan={"gap": 6}, **SODIUM
+    )
+    assert [error > 0.1 for error in result.image_errors] == [True, True, False]
+    assert any("2 of 3 are so weak" in warning for warning in result.warnings)
 
 
 @pytest.mark.slow
