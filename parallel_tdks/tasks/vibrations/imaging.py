@@ -40,8 +40,8 @@ def _report_errors(chosen: list[int], errors: Array, noise: Array, result: Resul
         )
     if count := np.count_nonzero((errors <= 0.1) & (errors + noise > 0.1)):
         result.warn(
-            f"of the Raman images, {count} of {len(chosen)} are so weak that they are uncertain by "
-            "over 10%; image_errors tells which. They hardly show in the spectra"
+            f"of the Raman images, {count} of {len(chosen)} are so weak that they may be over "
+            "10% off; image_errors tells which"
         )
 
 
