@@ -66,7 +66,8 @@ def raman_cube() -> Iterator[Row]:
         infrared = _errors(ours, direct, "infrared").max()
         yield below("the worst infrared image", infrared, 0.1, source)
         ratio = (errors / ours.image_errors).max()
-        yield below("the largest Raman error over `image_errors`", ratio, 1, source)
+        formula = name.split()[0].rstrip(",")
+        yield below(f"{formula}: its largest error over `image_errors`", ratio, 1, source)
 
 
 def benzene_raman() -> Iterator[Row]:
