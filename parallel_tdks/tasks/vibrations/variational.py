@@ -39,6 +39,7 @@ _FILE, _KIND = f"{POINTS}/closed_basis.h5", "closed basis"
 # The images err at first order in both what the basis leaves out and what the solves do.
 _LEFT_OUT, _OF_A_SOLVE = 4.0, 1e-2  # times spectrum.tolerance
 _LOOSEST = 100  # times that, for the potentials of which the light has least
+_WEAK = 0.04  # an image's error, from which a point group that the grid lacks can make it 10%
 
 SlopesOf = Callable[[str, Turning], Array]  # of what was measured, as [atom, axis, ...]
 
@@ -81,6 +82,7 @@ class VariationalImages:
     rest: MapAtRest
     basis: ClosedBasis
     turns: LatticeTurns
+    is_group_of_the_grid: bool
     seconds: float = 0.0  # at the displaced geometries
     _form: StationaryForm | None = None
 
@@ -93,7 +95,8 @@ class VariationalImages:
         with stopwatch("map"):
             light = _light(plan, rest, run)
             basis = run.session.ranks.on_root(partial(_basis, plan, rest, light, turns, run))
-        return VariationalImages(plan, rest, basis, turns)
+        of_the_grid = all(np.abs(turn.matrix).max(axis=1).min() > 1 - 1e-6 for turn in group)
+        return VariationalImages(plan, rest, basis, turns, of_the_grid)
 
     @property
     def purpose(self) -> Array:
@@ -197,3 +200,8 @@ class VariationalImages:
             found = run.session.ranks.on_root(slopes)
         self.plan.report(self.rest, modes, found, run, result)
         result.summary["image_potentials"] = len(self.basis.sizes)
+        if not self.is_group_of_the_grid and max(result.summary.get("image_errors", [0])) > _WEAK:
+            result.warn(
+                "the grid lacks the structure's point group, so weak Raman images can err by twice "
+                "their image_errors; vibrations.symmetry = false avoids that"
+            )
