@@ -4,9 +4,9 @@ import os
 import sys
 import time
 import traceback
-from collections.abc import Iterator
-from contextlib import contextmanager
-from functools import cache
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import cache, partial
 
 from ..errors import InputError, TdksError
 from .communicator import Communicator, abort_job
@@ -34,6 +34,21 @@ def _launched_copies() -> tuple[str, int]:
     return "", 1
 
 
+def _abort_after_output() -> None:
+    sys.stderr.flush()
+    time.sleep(0.5)  # launchers drop the output that they have not yet forwarded
+    abort_job()
+
+
+def _end_all_ranks(show: Callable[..., object], *exception: object) -> None:
+    """A user's script that fails on one rank would leave the others waiting for it."""
+    show(*exception)
+    if not hasattr(sys, "ps1") and not sys.flags.inspect:  # A prompt goes on after an error.
+        with suppress(OSError, ValueError):
+            sys.stdout.flush()
+        _abort_after_output()
+
+
 @cache
 def world() -> Communicator:
     """All ranks of the job; a single rank where there is no MPI library."""
@@ -52,6 +67,8 @@ def world() -> Communicator:
             "Use the mpiexec of that library or the right `srun --mpi=`; "
             "on a machine without MPI install the [mpich] extra and use the mpiexec it brings"
         )
+    if ranks.size > 1:
+        sys.excepthook = partial(_end_all_ranks, sys.excepthook)
     return ranks
 
 
@@ -66,7 +83,6 @@ def all_ranks_or_none(ranks: Communicator) -> Iterator[None]:
     except BaseException:
         if ranks.size > 1:
             report = f"rank {ranks.rank} failed, ending all ranks\n{traceback.format_exc()}"
-            print(report, file=sys.stderr, flush=True)
-            time.sleep(0.5)  # launchers drop the output that they have not yet forwarded
-            abort_job()
+            print(report, file=sys.stderr)
+            _abort_after_output()
         raise

@@ -152,6 +152,15 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
     assert "rank 1 failed" in process.stderr
 
 
+def test_a_script_that_fails_on_one_rank_between_runs_ends_all(tmp_path):
+    (script := tmp_path / "script.py").write_text(
+        "from parallel_tdks.parallel.world import world\nworld().broadcast(1 / world().rank)\n"
+    )
+    process = subprocess.run(command(script, ranks=2), capture_output=True, text=True, timeout=120)
+    assert process.returncode != 0
+    assert "ZeroDivisionError" in process.stderr
+
+
 def test_bad_input_on_many_ranks_is_one_message(tmp_path):
     process = tdks_process(
         "run", write_input(tmp_path, tiny(gird={})), "--out", tmp_path / "out", ranks=2
