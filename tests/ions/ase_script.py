@@ -30,6 +30,7 @@ atoms = sodium(0, 3.3)
 BFGS(atoms, trajectory="path.traj", logfile="path.log").run(fmax=0.005)
 found = {"bond": atoms.get_distance(0, 1), "frames": len(read("path.traj", ":"))}
 (vibrations := Vibrations(atoms, indices=[1])).run()
+ase.parallel.world.barrier()  # ASE's first rank may still be writing the last forces
 found["frequency"] = vibrations.get_frequencies()[-1].real
 
 images = [sodium(0, bond) for bond in (2.6, 2.8, 3.2, 3.6)]
