@@ -76,8 +76,7 @@ class VariationalSlopes:
     within: Array  # [mode, potential, potential]
     fewer: tuple[int, int]  # potentials, of the two cruder calculations
     unseen_error: float
-    # A weak mode is a small difference of the atoms' slopes. Set on C₂H₄, H₂CO and NH₃.
-    noise = 1.5e-3
+    noise: float
 
     def couplings(self, light: Array) -> Array:
         parts, counts = light @ self.duals.T, (len(self.duals), *self.fewer)

@@ -57,7 +57,6 @@ def test_a_threefold_axis_that_the_grid_lacks_under_a_tip():
     errors = np.abs(found - expected).max(axis=1) / expected.max(axis=1)
     assert (errors < runs[0].image_errors).all()
     assert not [warning for warning in runs[0].warnings if "uncertain" in warning]
-    assert any("lacks the structure's point group" in warning for warning in runs[0].warnings)
 
 
 def test_images_that_symmetry_silences_are_said_to_be_noise():
@@ -66,6 +65,7 @@ def test_images_that_symmetry_silences_are_said_to_be_noise():
     )
     assert [error > 0.1 for error in result.image_errors] == [True, True, False]
     assert any("2 of 3 are so weak" in warning for warning in result.warnings)
+    assert any("lacks the structure's point group" in warning for warning in result.warnings)
 
 
 @pytest.mark.slow

@@ -1,15 +1,11 @@
 """The images of all modes against direct solves, and benzene's against FHI-aims."""
 
 from collections.abc import Iterator
-from dataclasses import replace
-from unittest.mock import patch
 
 import numpy as np
-from ase import Atoms
 from ase.build import molecule
 
 import parallel_tdks as tdks
-from parallel_tdks.tasks.vibrations.direct import DirectImages
 
 from .common import Row, below, beside, example, run
 
@@ -31,34 +27,27 @@ def _errors(ours: tdks.Result, reference: tdks.Result, kind: str = "raman") -> n
     return np.abs(found - expected).max(axis=1) / expected.max(axis=1)
 
 
-def _by_long_chains(atoms: Atoms, tables: dict) -> tdks.Result:
-    """Direct solves with chains twice as long, since the usual ones leave weak images far off."""
-    usual = DirectImages.of
-
-    def longer(*arguments) -> DirectImages:
-        images = usual(*arguments)
-        return replace(images, chains=[(cutoff, 2 * length) for cutoff, length in images.chains])
-
-    table = tables["vibrations"] | {"method": "direct"}
-    with patch.object(DirectImages, "of", longer):
-        return tdks.vibrations(atoms, **tables | {"vibrations": table})
-
-
 def raman_cube() -> Iterator[Row]:
-    turned = molecule("H2CO")
+    turned, water = molecule("H2CO"), molecule("H2O")
     turned.rotate(40, (1, 2, 3))
+    water.rotate(70, (3, -1, 2))
     smooth = {"radius": 20, "permittivity": "Ag"}
     cases = {
         "C₂H₄ under a smooth sphere": (molecule("C2H4"), {"tip": smooth}, {}),
         "H₂CO, turned, under a protrusion": (turned, {"tip": SHARP_TIP}, {}),
         "NH₃ at 2.33 eV": (molecule("NH3"), {"tip": SHARP_TIP}, {"photon_energy": 2.33}),
         "CH₃ with spin": (molecule("CH3"), {"tip": SHARP_TIP, "functional": "pbe"}, {}),
+        "H₂O, turned": (water, {"tip": SHARP_TIP}, {}),
     }
     along = [-4, -2, 0, 2, 4]
     shared = {"grid": {"vacuum": 3.3}, "scan": {"x": along, "y": along, "gap": 4}}
     for name, (atoms, tables, table) in cases.items():
-        tables |= shared | {"vibrations": table | {"raman": False}}
-        ours, direct = tdks.vibrations(atoms, **tables), _by_long_chains(atoms, tables)
+        ours, direct = (
+            tdks.vibrations(
+                atoms, vibrations=table | {"raman": False, "method": method}, **tables | shared
+            )
+            for method in ("variational", "direct")
+        )
         errors, source = _errors(ours, direct), "(direct solves)"
         yield below(f"{name}: the worst Raman image", errors.max(), 0.1, source)
         sizes = _images(direct, "raman_coupling_meV").max(axis=1)

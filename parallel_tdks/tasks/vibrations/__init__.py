@@ -183,7 +183,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         layout = planner.layout(min(jobs, most), 1.3 * jobs, each, solves_at_rest=True)
     else:  # A mirror plane that reverses a mode spares its second geometry.
         imaged = (1 + 0.5 ** setup.model.mirrors.bit_count()) * len(images.modes) if images else 0
-        solves = 3 * table.raman * jobs + _SOLVES_OF_A_MAP * (imaged + bool(images))
+        solves = 3 * table.raman * jobs + _SOLVES_OF_A_MAP * (2 * imaged + bool(images))
         layout = planner.layout(jobs, jobs + imaged, solves / (jobs + imaged))
     run = GridRun(setup, planner.ground, layout, driver, None, np.zeros((0, 3)))
     return Plan(notes, run.execute, has_points=True)

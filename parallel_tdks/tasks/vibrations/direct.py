@@ -23,6 +23,8 @@ from ...units import ANGSTROM
 from .imaging import MapAtRest, ModeImages
 
 _STEP = 0.02 * ANGSTROM  # of the atom that moves most
+# A displacement that lowers the symmetry admits lines which the chain at rest never met.
+_LONGER = 2
 
 
 def _is_as_long(chain: Chain, length: int) -> bool:
@@ -41,7 +43,8 @@ class DirectImages:
     def of(plan: ModeImages, rest: MapAtRest, mirrors: int, run: RunContext) -> "DirectImages":
         def solved() -> tuple[Array, list[tuple[float, int]]]:
             chains = (chain for _, chain in sorted(rest.refinement.chains.items()))
-            return rest.refinement.basis.potentials, [(c.cutoff, len(c.alphas)) for c in chains]
+            longer = [(chain.cutoff, _LONGER * len(chain.alphas)) for chain in chains]
+            return rest.refinement.basis.potentials, longer
 
         return DirectImages(plan, rest, *run.session.ranks.on_root(solved), mirrors)
 
@@ -89,7 +92,7 @@ class DirectImages:
                 probe = Probe(lattice.interpolate(potential, grid), lambda _: np.zeros(0), on_nodes)
                 chain = lanczos.start(probe, cutoff)
                 lanczos.converge(chain, partial(_is_as_long, chain, length), check_stop)
-                lengths = length, length - 1 - length // 10
+                lengths = length, length - 1 - length // 5
                 weights = [
                     amplitudes(chain, each, target.frequencies[0], target.shape) for each in lengths
                 ]

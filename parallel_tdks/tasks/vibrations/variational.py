@@ -39,7 +39,9 @@ _FILE, _KIND = f"{POINTS}/closed_basis.h5", "closed basis"
 # The images err at first order in both what the basis leaves out and what the solves do.
 _LEFT_OUT, _OF_A_SOLVE = 4.0, 1e-2  # times spectrum.tolerance
 _LOOSEST = 100  # times that, for the potentials of which the light has least
-_WEAK = 0.04  # an image's error, from which a point group that the grid lacks can make it 10%
+# A weak mode is a small difference of the atoms' slopes, which differ more among atoms that are
+# alike in the molecule and not on the grid. Set on C₂H₄, and on a turned H₂CO.
+_NOISE, _NOISE_OFF_THE_GRID = 1.5e-3, 4e-3
 
 SlopesOf = Callable[[str, Turning], Array]  # of what was measured, as [atom, axis, ...]
 
@@ -193,15 +195,16 @@ class VariationalImages:
             within = modes.along(self._within(slopes_of))[chosen]
             electrons = modes.along(slopes_of("electrons", self.turns.of_charges))[chosen]
             duals = self.rest.refinement.basis.sites.gather(self._duals())
-            raman = VariationalSlopes(duals, within, self._fewer(), self._error_of_solves)
+            noise = _NOISE if self.is_group_of_the_grid else _NOISE_OFF_THE_GRID
+            raman = VariationalSlopes(duals, within, self._fewer(), self._error_of_solves, noise)
             return raman, self.plan.infrared(self.rest, modes, electrons)
 
         with stopwatch("map"):
             found = run.session.ranks.on_root(slopes)
         self.plan.report(self.rest, modes, found, run, result)
         result.summary["image_potentials"] = len(self.basis.sizes)
-        if not self.is_group_of_the_grid and max(result.summary.get("image_errors", [0])) > _WEAK:
+        if not self.is_group_of_the_grid and max(result.summary.get("image_errors", [0])) > 0.1:
             result.warn(
-                "the grid lacks the structure's point group, so weak Raman images can err by twice "
-                "their image_errors; vibrations.symmetry = false avoids that"
+                "the grid lacks the structure's point group, which adds to the errors of weak "
+                "Raman images; vibrations.symmetry = false avoids that"
             )
