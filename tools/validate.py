@@ -110,7 +110,7 @@ NEED_FILES = ("water", "nc6n-levels")
 
 
 def _forget_other_code(commit: str) -> None:
-    """Runs are resumed only by the code that began them. PySCF's values, in files, stay."""
+    """Runs are resumed only by the code that began them."""
     RUNS.mkdir(parents=True, exist_ok=True)
     if not (stamp := RUNS / "commit").exists() or stamp.read_text() != commit or "+" in commit:
         for folder in filter(Path.is_dir, list(RUNS.iterdir())):

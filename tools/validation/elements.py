@@ -1,16 +1,15 @@
 """Molecules across the periodic table, with PBE on the default grid, against PySCF."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
 from ase import Atoms
 
 import parallel_tdks as tdks
-from parallel_tdks.parallel.world import world
 from parallel_tdks.units import ANGSTROM, EV
 
 from .common import RUNS, Row, below, dipole, within
+from .references import by_pyscf
 
 _BASIS, _FIELD = "def2-tzvppd", 1e-3
 _UPPER = 4.0  # eV below the highest level
@@ -82,13 +81,6 @@ def _pyscf(atoms: Atoms) -> tuple[list[float], float]:
     return levels.tolist(), (moments[1] - moments[0]) / (2 * _FIELD) / ANGSTROM**3
 
 
-def reference(name: str) -> tuple[list[float], float]:
-    if not (path := RUNS / f"pyscf-{name}.json").exists():
-        RUNS.mkdir(parents=True, exist_ok=True)
-        path.write_text(json.dumps(_pyscf(MOLECULES[name])))
-    return tuple(json.loads(path.read_text()))
-
-
 def ours(name: str) -> tdks.Result:
     atoms = MOLECULES[name]
     return tdks.absorption(
@@ -123,8 +115,8 @@ def gradient_noise() -> Iterator[Row]:
 
 
 def elements() -> Iterator[Row]:
-    for name in MOLECULES:
-        (levels, polarizability), result = world().on_root(lambda n=name: reference(n)), ours(name)
+    for name, atoms in MOLECULES.items():
+        (levels, polarizability), result = by_pyscf(f"levels-{name}", atoms, _pyscf), ours(name)
         upper = [level for level in levels if level > levels[-1] - _UPPER]
         error = np.abs(np.array(result.eigenvalues_eV[-len(upper) :]) - upper).max()
         yield below(f"{name}: upper levels against PySCF, largest error (eV)", error, 0.15)

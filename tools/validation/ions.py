@@ -1,17 +1,17 @@
 """Forces, bonds and vibrations on the default grid, with PBE, against PySCF."""
 
-import json
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from ase import Atoms
 from scipy.spatial.distance import pdist
 
 import parallel_tdks as tdks
-from parallel_tdks.parallel.world import world
 
 from . import pyscf_vibrations
 from .common import RUNS, Row, below, beside, dipole, near, within
+from .references import by_pyscf
 
 _ANGLES = np.arange(6) * np.pi / 3
 _RING = np.column_stack([np.cos(_ANGLES), np.sin(_ANGLES), np.zeros(6)])
@@ -26,10 +26,10 @@ _STRONG = 0.2  # of the largest intensity
 
 
 def _reference(name: str) -> dict[str, np.ndarray]:
-    if not (path := RUNS / f"pyscf-vibrations-{name}.json").exists():
-        basis = "def2-tzvpd" if name == "C6H6" else "def2-tzvppd"
-        path.write_text(json.dumps(pyscf_vibrations.vibrations(MOLECULES[name], basis)))
-    return {key: np.array(values) for key, values in json.loads(path.read_text()).items()}
+    basis = "def2-tzvpd" if name == "C6H6" else "def2-tzvppd"
+    compute = partial(pyscf_vibrations.vibrations, basis=basis)
+    found = by_pyscf(f"vibrations-{name}", MOLECULES[name], compute)
+    return {key: np.array(values) for key, values in found.items()}
 
 
 def _on_defaults(name: str) -> dict[str, object]:
@@ -43,7 +43,7 @@ def _relaxed(name: str) -> Atoms:
 
 def _compare(name: str) -> Iterator[Row]:
     result = tdks.vibrations(atoms := _relaxed(name), **_on_defaults(f"vibrations-{name}"))
-    theirs = world().on_root(lambda: _reference(name))
+    theirs = _reference(name)
     lengths = pdist(theirs["positions_A"])
     bonds = np.abs(pdist(atoms.positions) - lengths)[lengths < 1.35 * lengths.min()]
     yield below(f"{name}: bonds against PySCF, largest error (Å)", bonds.max(), 0.01)

@@ -1,6 +1,5 @@
 """Zinc porphine's examples, each from the last one's result."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
@@ -8,11 +7,11 @@ from ase import Atoms
 from scipy.stats import norm
 
 from parallel_tdks import Result
-from parallel_tdks.parallel.world import world
 from parallel_tdks.units import EV
 
 from .common import RUNS, Row, below, beside, example, near, run, run_example, within
 from .figures import REFERENCE, save_marked
+from .references import by_pyscf
 
 
 def step(name: str) -> Result:
@@ -43,17 +42,11 @@ def lines_by_pyscf(atoms: Atoms, basis: str = "def2-tzvp") -> list[list[float]]:
     return [(lines.e / EV).tolist(), lines.oscillator_strength().tolist()]
 
 
-def pyscf_lines(atoms: Atoms) -> np.ndarray:
-    if not (path := RUNS / "pyscf-porphine.json").exists():
-        path.write_text(json.dumps(lines_by_pyscf(atoms)))
-    return np.array(json.loads(path.read_text()))
-
-
 def porphine() -> Iterator[Row]:
     relaxed = step("relax")
     atoms = Atoms(relaxed.geometry["atomic_numbers"], relaxed.positions_A)
     result, source = step("absorption"), "(PySCF)"
-    energies, strengths = world().on_root(lambda: pyscf_lines(atoms))
+    energies, strengths = np.array(by_pyscf("lines-porphine", atoms, lines_by_pyscf))
     table, width = result.tables["absorption"], result.input["spectrum"]["broadening"]
     mesh = table["energy_eV"]
     # A line along x has three times its mean over all orientations.

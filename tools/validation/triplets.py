@@ -1,16 +1,17 @@
 """The lowest triplets of first-row molecules on their default grids, beside PySCF's."""
 
 from collections.abc import Iterator
+from functools import partial
 
 import numpy as np
 from ase import Atoms
 from ase.build import molecule
 
 import parallel_tdks as tdks
-from parallel_tdks.parallel.world import world
 from parallel_tdks.units import EV
 
 from .common import Row, near
+from .references import by_pyscf
 
 MOLECULES = ("H2CO", "N2", "CO", "C2H4", "H2O", "HCN", "C2H2", "F2", "HCOOH")
 _PYSCF = {"pbe": "pbe", "pz": "lda,pz"}
@@ -39,6 +40,7 @@ def triplets() -> Iterator[Row]:
     for name, functional in [*((name, "pbe") for name in MOLECULES), ("H2CO", "pz"), ("N2", "pz")]:
         atoms = molecule(name)
         atoms.set_initial_magnetic_moments(None)
-        theirs = world().on_root(lambda: pyscf_triplet(atoms, functional))  # noqa: B023
+        compute = partial(pyscf_triplet, functional=functional)
+        theirs = by_pyscf(f"triplet-{name}-{functional}", atoms, compute)
         quantity = f"{name}, {functional.upper()}: lowest triplet (eV)"
         yield near(quantity, our_triplet(atoms, functional, rng), round(theirs, 3), 0.06, "(PySCF)")

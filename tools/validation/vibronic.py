@@ -1,17 +1,16 @@
 """Huang-Rhys factors against PySCF, with PBE."""
 
-import json
 from collections.abc import Iterator
 
 import numpy as np
 from ase import Atoms
 
 import parallel_tdks as tdks
-from parallel_tdks.parallel.world import world
 from parallel_tdks.units import ANGSTROM, EV, PER_CM
 
 from .common import RUNS, Row, example, near, run, within
 from .figures import REFERENCE, save_marked
+from .references import by_pyscf
 
 _STRONG = 0.05  # Huang-Rhys factor
 _OPTIONS = {"functional": "pbe", "resume": True, "verbose": True}
@@ -33,9 +32,8 @@ def _slopes_by_pyscf(atoms: Atoms, basis: str = "def2-svp") -> dict[str, list]:
 
 
 def anthracene_reference(atoms: Atoms) -> dict[str, np.ndarray]:
-    if not (path := RUNS / "pyscf-anthracene.json").exists():
-        path.write_text(json.dumps(_slopes_by_pyscf(atoms)))
-    return {key: np.array(values) for key, values in json.loads(path.read_text()).items()}
+    found = by_pyscf("slopes-anthracene", atoms, _slopes_by_pyscf)
+    return {key: np.array(values) for key, values in found.items()}
 
 
 def _carbon_monoxide() -> Iterator[Row]:
@@ -54,7 +52,7 @@ def _anthracene() -> Iterator[Row]:
     modes = run("anthracene-vibrations", example("anthracene-vibrations"))
     folder = {"vibrations": str(RUNS / "anthracene-vibrations")}
     result = run("anthracene-vibronic", example("anthracene-vibronic", excitations=folder))
-    theirs = world().on_root(lambda: anthracene_reference(result.atoms))
+    theirs = anthracene_reference(result.atoms)
     quanta, ours = np.array(modes.frequencies_per_cm) * PER_CM / EV, np.array(result.huang_rhys[0])
     # ħ² / u Å² is 4.1802 meV.
     factors = 4.1802e-3 * np.tensordot(modes.geometry["modes"], theirs["slopes"], 2) ** 2
