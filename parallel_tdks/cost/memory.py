@@ -1,7 +1,7 @@
 """The memory that a layout needs, in the stage that needs most."""
 
 from ..grid.orbitals import batch_size
-from ..grid.subspace_algebra import SHARED_FROM
+from ..grid.subspace_algebra import SHARED_FROM, parts_of
 from ..parallel.ghosts import GHOSTS
 from ..parallel.layout import Layout
 from .workload import Workload
@@ -24,7 +24,8 @@ def memory_of_a_rank(work: Workload, layout: Layout) -> float:
     shares = groups * (1 if work.moves_atoms else layout.ensembles)
     count = work.subspace / len(work.channels)
     matrices = 8 * count**2 * ((2 + 8) / sharing if count >= SHARED_FROM else 10)
-    eigensolver = (2 * -(-work.subspace // shares) + 3 * batch + 2) * function + matrices
+    blocks = 1 + 1 / parts_of(int(count), work.box.points)
+    eigensolver = (blocks * -(-work.subspace // shares) + 3 * batch + 2) * function + matrices
     eigensolver += 28 * fields * groups / shares + orbitals * groups / shares
 
     pairs = 8.0 * sum(count**2 for count in work.channels)  # which every rank holds

@@ -1,6 +1,7 @@
 """The matrices of a block of orbitals, and its rotation by what one rank makes of them."""
 
 from collections.abc import Callable
+from functools import partial
 from itertools import islice, pairwise
 
 import numpy as np
@@ -10,9 +11,13 @@ from ..parallel.shared_memory import shared_by_node
 from .orbitals import OrbitalSpace
 
 SHARED_FROM = 500  # orbitals, whose matrices take 4 MB; a node keeps one copy of larger ones
-Solver = Callable[
-    [Array, Array], tuple[Array, Array]
-]  # from H and the overlap to levels and vectors
+IN_PARTS_FROM, PARTS = 1.5e9, 6  # bytes of a whole block, from which H is applied a part at a time
+# From H and the overlap to levels and vectors.
+Solver = Callable[[Array, Array], tuple[Array, Array]]
+
+
+def parts_of(count: int, points: int) -> int:
+    return PARTS if 8 * count * points >= IN_PARTS_FROM and count < SHARED_FROM else 1
 
 
 def diagonalise(
@@ -25,7 +30,31 @@ def diagonalise(
     if count >= SHARED_FROM and space.grid.ranks.size > 1:
         return _OnNodes(space, count).diagonalise(block, applied, solve)
     overlap, matrix = space.overlaps(block, [block, applied], (count, count), symmetric=True)
-    levels, vectors = space.grid.ranks.on_root(lambda: solve(matrix, overlap))
+    return _rotate(space, block, partial(solve, matrix, overlap))
+
+
+def diagonalise_in_parts(
+    space: OrbitalSpace,
+    block: Array,
+    apply: Callable[[Array, Array], None],
+    count: int,
+    solve: Solver,
+) -> Array:
+    """The same, without the memory for H on the whole block."""
+    each, groups = -(-count // (PARTS * space.groups.size)), space.groups.size
+    matrix, scratch = np.zeros((count, count)), space.zeros(each)
+    for first in range(0, count, each * groups):
+        last = min(first + each * groups, count)
+        earlier = block[: len(space.mine(last))]
+        apply(part := earlier[first // groups :], applied := scratch[: len(part)])
+        matrix[:last, first:last] = space.overlaps(earlier, [applied], (last, last - first))[0]
+    matrix = np.triu(matrix) + np.triu(matrix, 1).T
+    (overlap,) = space.overlaps(block, [block], (count, count), symmetric=True)
+    return _rotate(space, block, partial(solve, matrix, overlap))
+
+
+def _rotate(space: OrbitalSpace, block: Array, solve: Callable[[], tuple[Array, Array]]) -> Array:
+    levels, vectors = space.grid.ranks.on_root(solve)
     space.mix(block, vectors)
     return levels
 

@@ -37,7 +37,7 @@ class Surface:
         self._untested = 0.0  # how far the atoms have moved since the state's stability was tested
 
     def at(self, positions: Array, go_on: GoOn) -> Point:
-        """See `state.levels.converged`."""
+        """See `state.levels.converged`. Its orbitals hold until the next call."""
         hamiltonian = self.hamiltonian
         with stopwatch("ground state"):
             if self._start:

@@ -15,7 +15,7 @@ from ..grid.box import kinetic_energy
 from ..grid.factors import Factors, product_recipe, stable_factors
 from ..grid.operator import ZERO, Operator, Sweep
 from ..grid.orbitals import OrbitalSpace
-from ..grid.subspace_algebra import diagonalise
+from ..grid.subspace_algebra import diagonalise, diagonalise_in_parts, parts_of
 from ..timing import stopwatch
 from .hamiltonian import Hamiltonian
 
@@ -146,6 +146,11 @@ class Subspace:
         return float(np.sqrt(self._space.per_orbital(squares, wanted).max()))
 
     def _rayleigh_ritz(self, count: int) -> None:
+        if parts_of(count, self._space.grid.box.points) > 1:
+            with stopwatch("subspace algebra"):
+                apply = self._operator.apply
+                self.levels = diagonalise_in_parts(self._space, self.block, apply, count, _ritz)
+            return
         if len(self._applied) != len(self.block):
             self._applied = self._space.zeros(len(self.block))
         applied = self._applied

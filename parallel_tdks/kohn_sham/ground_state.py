@@ -155,7 +155,7 @@ class SelfConsistency:
         return densities
 
     def solve(self, go_on: GoOn) -> GroundState:
-        """It also sets `densities`."""
+        """It also sets `densities`. The state shares the orbitals, which a move changes."""
         convergence, filling, iteration = self._convergence, self._filling, 0
         while True:
             iteration += 1
@@ -211,7 +211,7 @@ class SelfConsistency:
         ]
         for subspace in self._subspaces.values():
             subspace.free_scratch()
-        orbitals = [space.interior(block).copy() for block in blocks]
+        orbitals = [space.interior(block) for block in blocks]
         return GroundState(hamiltonian.grid.ranks.broadcast(levels), orbitals, np.array(on_slab))
 
 

@@ -212,4 +212,5 @@ def solve_ground_state(
     began = perf_counter()
     state = settle(SelfConsistency(hamiltonian, convergence, start), convergence, go_on)[1]
     seconds = hamiltonian.grid.ranks.broadcast(perf_counter() - began)
-    return replace(state, levels=replace(state.levels, seconds=seconds))
+    orbitals = [block.copy() for block in state.orbitals]  # without the solver's spare functions
+    return replace(state, levels=replace(state.levels, seconds=seconds), orbitals=orbitals)

@@ -201,6 +201,7 @@ class Relaxation:
             )
             if largest < self.goal:
                 return self._report(surface, point, positions, seconds, caveat)
+            del point  # A long move starts a new solver, which needs the room.
             positions = ranks.on_root(lambda: paths[0].next())
         raise ComputationError(
             f"the forces are still above {self.goal * ANGSTROM / EV:g} eV/Å after {self.max_steps} "

@@ -113,3 +113,12 @@ def test_a_run_with_short_messages_and_shared_matrices(ranks_per_node, shared_fo
     assert all(
         relative_error(own, serial.fields[name]) < 1e-6 for name, own in result.fields.items()
     )
+
+
+@pytest.mark.parametrize("key", ["slabs", "orbital_groups"])
+def test_a_block_so_large_that_h_is_applied_in_parts(key, monkeypatch):
+    settings = tiny(task="ground-state")
+    serial = world().on_root(lambda: run_request(Request(settings), Options(), Communicator()))
+    monkeypatch.setattr(subspace_algebra, "IN_PARTS_FROM", 0)
+    result = tdks.run(settings | {"parallel": {key: RANKS}})
+    assert result.eigenvalues_eV == pytest.approx(serial.eigenvalues_eV, abs=1e-7)
