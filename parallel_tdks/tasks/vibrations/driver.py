@@ -1,6 +1,6 @@
 """From the ground state to the modes and their intensities."""
 
-from contextlib import closing, nullcontext
+from contextlib import closing
 from dataclasses import dataclass
 from functools import partial
 
@@ -15,13 +15,12 @@ from ...drivers.displacements import (
     compute_all,
     displaced_atoms,
 )
-from ...drivers.geometry import egg_box, stop_check
+from ...drivers.geometry import egg_box
 from ...drivers.grid_run import Driver, RunContext
 from ...drivers.limits import warn_of_ionisation
 from ...errors import TdksError
 from ...inputs.model import Setup
 from ...ions.modes import STRAIGHT, Modes, internal_motions, normal_modes, raman_invariants
-from ...ions.polarizability import polarizability
 from ...ions.stokes import Stokes, out_of_plane, zero_point_amplitudes
 from ...ions.surface import Point, Surface
 from ...kohn_sham.forces import ion_forces
@@ -32,11 +31,11 @@ from ...kohn_sham.symmetry import Operation, Turning, of_forces, of_tensors
 from ...response.lanczos import Lanczos
 from ...run.results import Result
 from ...run.session import Session
-from ...timing import stopwatch
 from ...units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
 from ..ground_state import report_forces
 from .direct import DirectImages
 from .imaging import ModeImages
+from .polarizabilities import Polarizabilities, SolvedPolarizabilities
 from .variational import VariationalImages
 
 _AT_REST = 0.05 * EV / ANGSTROM
@@ -97,47 +96,30 @@ class Vibrations(Driver):
         spent = run.seconds() - result.summary.get("seconds_map", 0)
         surface = Surface(hamiltonian, self.convergence, ground)
         del ground
-        cube = images if isinstance(images, VariationalImages) else None
-        target = self.light and self.light.target
-        purpose = [target.frequencies[0], target.shape.width, target.tolerance] if target else []
-        jobs = self._jobs(cube.purpose if cube else np.array(purpose))
-        with closing(cube) if cube else nullcontext():
-            measure = partial(self._measure, surface, cube, run)
+        optics: Polarizabilities = SolvedPolarizabilities(self.light, self.group, run)
+        if isinstance(images, VariationalImages):
+            optics = images
+
+        def measure(_: Displaced, point: Point) -> Found:
+            return {"forces": point.forces, "dipole": point.dipole} | optics.measure(surface, point)
+
+        with closing(optics):
+            jobs = self._jobs(optics.purpose)
             found = compute_all(jobs, self.share, measure, surface, run, result)
         if found is None:
             result.summary["status"] = "part"
             return None
-        modes = session.ranks.on_root(partial(self._report, found, cube, run.levels, result))
-        began = run.seconds()
-        if cube:
-            cube.image(modes, partial(self._slopes_of, found), run, result)
-        elif isinstance(images, DirectImages):
+        modes = session.ranks.on_root(partial(self._report, found, optics, run.levels, result))
+        spent -= run.seconds()
+        if isinstance(images, VariationalImages):
+            images.image(modes, partial(self._slopes_of, found), run, result)
+            spent += images.seconds
+        elif images:
             images.image(modes, self.setup, surface, run, result)
-        if images:
-            spent += run.seconds() - began + (cube.seconds if cube else 0)
-            result.summary["seconds_per_image"] = spent / len(images.plan.chosen(modes))
+        if self.images:
+            count = len(self.images.chosen(modes))
+            result.summary["seconds_per_image"] = (spent + run.seconds()) / count
         return None
-
-    def _measure(
-        self,
-        surface: Surface,
-        cube: VariationalImages | None,
-        run: RunContext,
-        _: Displaced,
-        point: Point,
-    ) -> Found:
-        found = {"forces": point.forces, "dipole": point.dipole}
-        if cube:
-            return found | cube.measure(surface, point)
-        if self.light:
-            with stopwatch("response"):
-                lanczos = Lanczos(surface.hamiltonian, point.state, run.levels)
-                target = self.light.target
-                check_stop = stop_check(surface, run.session)
-                found["polarizability"] = polarizability(
-                    lanczos, target, self.light.max_iterations, check_stop
-                )
-        return found
 
     def _warn_of_forces(self, forces: Array, session: Session, result: Result) -> None:
         positions = self.setup.model.molecule.positions
@@ -178,7 +160,7 @@ class Vibrations(Driver):
             )
 
     def _report(
-        self, found: list[Found], cube: VariationalImages | None, levels: Levels, result: Result
+        self, found: list[Found], optics: Polarizabilities, levels: Levels, result: Result
     ) -> Modes:
         slopes_of = partial(self._slopes_of, found)
         stiffness = slopes_of("forces", of_forces(self.group))
@@ -201,11 +183,7 @@ class Vibrations(Driver):
         }
         result.geometry["modes"] = modes.shapes
         if self.light:
-            if cube:
-                alpha, slopes = cube.polarizability(), cube.polarizability_slopes(slopes_of)
-            else:
-                alpha = found[0]["polarizability"]
-                slopes = slopes_of("polarizability", of_tensors(self.group, 2))
+            alpha, slopes = optics.tensor_and_slopes(found, slopes_of)
             tensors = modes.along(slopes) / ANGSTROM**2
             table["raman_A4_per_u"], table["depolarisation"] = raman_invariants(tensors)
             squares = (zero_point_amplitudes(modes.frequencies) / ANGSTROM) ** 2

@@ -1,6 +1,5 @@
 """The images of all modes, from the displaced ground states that the force constants need."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from time import perf_counter
@@ -25,7 +24,7 @@ from ...ions.modes import Modes
 from ...ions.surface import Point, Surface
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
-from ...kohn_sham.symmetry import Operation, Turning
+from ...kohn_sham.symmetry import Operation
 from ...response.convergence import ConvergenceTarget
 from ...response.lanczos import Lanczos
 from ...response.orbital_changes import Solving, solve_changes
@@ -34,6 +33,7 @@ from ...run.folder import POINTS
 from ...run.results import Result
 from ...timing import stopwatch
 from .imaging import MapAtRest, ModeImages
+from .polarizabilities import SlopesOf
 
 _FILE, _KIND = f"{POINTS}/closed_basis.h5", "closed basis"
 # The images err at first order in both what the basis leaves out and what the solves do.
@@ -42,8 +42,6 @@ _LOOSEST = 100  # times that, for the potentials of which the light has least
 # A weak mode is a small difference of the atoms' slopes, which differ more among atoms that are
 # alike in the molecule and not on the grid. Set on C₂H₄, and on a turned H₂CO.
 _NOISE, _NOISE_OFF_THE_GRID = 1.5e-3, 4e-3
-
-SlopesOf = Callable[[str, Turning], Array]  # of what was measured, as [atom, axis, ...]
 
 
 def _light(plan: ModeImages, rest: MapAtRest, run: RunContext) -> Array:
@@ -164,14 +162,12 @@ class VariationalImages:
         matrices = self.turns.of_potentials(self.basis.potentials, self._duals())
         return slopes_of("form", lambda n, form: matrices[n] @ form @ matrices[n].T)
 
-    def polarizability(self) -> Array:
-        """Return the tensor at rest, but for a factor. The map begins with uniform light."""
+    def tensor_and_slopes(self, found: list[Found], slopes_of: SlopesOf) -> tuple[Array, Array]:
+        """The map at rest begins with uniform light."""
         photon = self.plan.solver.target.frequencies[0]
-        return self.rest.imager.chi.matrix(photon).within[:UNIFORM, :UNIFORM]
-
-    def polarizability_slopes(self, slopes_of: SlopesOf) -> Array:
+        alpha = self.rest.imager.chi.matrix(photon).within[:UNIFORM, :UNIFORM]
         parts = uniform_potentials(self.rest.imager.nodes) @ self._duals().T
-        return -parts @ self._within(slopes_of) @ parts.T
+        return alpha, -parts @ self._within(slopes_of) @ parts.T
 
     def _fewer(self) -> tuple[int, int]:
         """Return how many potentials are left without the last eighth, and the last quarter.
