@@ -11,11 +11,7 @@ KNOWN = {
     "close-tip": ("benzene at a gap of 3 Å: the domain's error in the gradient",),
     "metal-in-time": ("benzene 3.4 Å above salt, under a sharp tip, at 2 eV: F_z",),
     "porphine-raman": ("the largest of their",),
-    "raman-cube": (
-        "H₂CO, turned, under a protrusion: the worst",
-        "H₂CO: its",
-        "CH₃ with spin: the worst",
-    ),
+    "raman-cube": ("H₂CO, turned, under a protrusion: the worst", "CH₃ with spin: the worst"),
     "triplets": ("F2",),
     "response-errors": ("H₂O, to 0.02",),
 }
