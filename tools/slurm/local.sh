@@ -13,6 +13,8 @@ start() {
         --pid-file="$folder/munged.pid" --log-file="$folder/munged.log" --seed-file="$folder/munged.seed"
     cat >"$SLURM_CONF" <<END
 ClusterName=tdks
+# MPICH names shared memory after the job, and trips over what a killed job of that number left.
+FirstJobId=$(($(date +%s) % 10000000 + 1))
 SlurmctldHost=localhost(127.0.0.1)
 SlurmctldPort=16817
 SlurmdPort=16818

@@ -13,7 +13,7 @@ common='system = { jellium = { electrons = 8, radius = 3.4, surface_width = 0.4 
 grid = { box = 20, spacing = 1.0 }
 source = [{ kind = "dipole", position = [0, 11, 0], moment = [0.1, 0, 0] }]'
 pulse='a $pulse; input.toml' # a name that must stay text
-printf '%s\n' 'task = "pulse"' 'pulse = { energy = 2, duration = 200 }' "$common" >"$pulse"
+printf '%s\n' 'task = "pulse"' 'pulse = { energy = 2, duration = 400 }' "$common" >"$pulse"
 printf '%s\n' 'task = "force-spectrum"' 'pulse.duration = 3' 'spectrum.energies = [1, 2, 3]' "$common" >scan.toml
 
 # The checks' own sizes; the templates ask for more than one small machine has.
@@ -22,9 +22,11 @@ submit() { sbatch --parsable --nodes 1 --ntasks 2 --ntasks-per-node 2 "$@"; }
 finish() {
     for _ in $(seq 600); do
         [[ -z $(squeue --noheader) ]] && return
-        # SLURM holds a requeued job back for two minutes.
+        # SLURM holds a requeued job back for two minutes. It may go once its old step has gone,
+        # whose sockets have the same names as the new one's, but not in the second in which its credential was revoked.
         for id in $(squeue --noheader --states PD --format '%A %r' | awk '$2 == "BeginTime" { print $1 }'); do
-            scontrol update JobId="$id" StartTime=now || true
+            sleep 2
+            compgen -G "$work/slurm/spool/*[._]$id.*" >/dev/null || scontrol update JobId="$id" StartTime=now || true
         done
         sleep 1
     done
@@ -43,7 +45,9 @@ sys.exit(not (ours["status"] == "done" and error < 1e-6))
 END
 }
 
+began=$SECONDS
 tdks run "$pulse" --out direct/pulse >/dev/null
+too_short=$(((SECONDS - began + 1) / 2)) # two ranks need more than half the time of one, on any machine
 tdks run scan.toml --out direct/scan >/dev/null
 
 id=$(submit "$jobs/single.slurm" "$pulse" single)
@@ -66,7 +70,7 @@ finish
 same array direct/scan
 
 submit "$jobs/requeue.slurm" scan.toml unhurried >/dev/null
-TDKS_WALLTIME=8 submit "$jobs/requeue.slurm" "$pulse" requeued >/dev/null
+TDKS_WALLTIME=$too_short submit "$jobs/requeue.slurm" "$pulse" requeued >/dev/null
 finish
 same unhurried direct/scan
 grep -q 'resumed at step' requeued/run.log
