@@ -84,11 +84,9 @@ def response_growth() -> None:
 
 def force_map() -> None:
     """The example's image, against single positions at a fifth of its tolerance and at its own."""
-    settings, saved = example("benzene-map"), RUNS / "benzene-map-ground"
-    if not (saved / "ground_state.h5").exists():
-        timed(settings | {"task": "ground-state"}, 2, saved.name)
-    settings["ground_state"] = {"file": str(saved)}
+    settings = example("benzene-map")
     image = timed(settings, 2, "benzene-map").summary
+    settings["ground_state"] = {"file": str(RUNS / "benzene-map")}  # and so the same grid
     table = tdks.load_results(RUNS / "benzene-map").tables["force_map"]
     places, forces = (
         np.column_stack([table[pattern.format(axis)] for axis in "xyz"])
