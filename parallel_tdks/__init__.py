@@ -29,12 +29,12 @@ if TYPE_CHECKING:
         vibrations,
     )
     from .drivers.files.monomers import load_monomer, save_monomer
+    from .inputs.smiles import from_smiles
     from .models.arrays.cubes import monomer_from_cubes
     from .models.arrays.pyscf_states import monomer_from_pyscf
     from .models.thermal.calculator import MetalCalculator
     from .response.monomer import Monomer
     from .run.results import Result, load_results
-    from .structures.smiles import from_smiles
     from .tasks.calculator import Calculator
 
 __all__ = [
@@ -75,7 +75,7 @@ _HOMES = {
     "Calculator": ".tasks.calculator",
     "MetalCalculator": ".models.thermal.calculator",
     "Monomer": ".response.monomer",
-    "from_smiles": ".structures.smiles",
+    "from_smiles": ".inputs.smiles",
     "monomer_from_cubes": ".models.arrays.cubes",
     "monomer_from_pyscf": ".models.arrays.pyscf_states",
     **dict.fromkeys(["load_monomer", "save_monomer"], ".drivers.files.monomers"),

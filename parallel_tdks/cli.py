@@ -138,7 +138,9 @@ def _parser() -> argparse.ArgumentParser:
     pseudo.add_argument("element")
     pseudo.add_argument("--functional", default="pz", help="as system.functional")
     pseudo.add_argument(
-        "--kind", type=str.lower, choices=("troullier-martins", "optimised", "hard")
+        "--kind",
+        type=str.lower,
+        choices=("troullier-martins", "optimised", "hard", "tight"),
     )
     pseudo.add_argument("--overwrite", action="store_true", help="replace a file that differs")
     return parser

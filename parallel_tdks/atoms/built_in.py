@@ -7,12 +7,18 @@ from . import optimised, troullier_martins
 from .pseudopotential import Pseudopotential
 
 TROULLIER_MARTINS, OPTIMISED, HARD = "troullier-martins", "optimised", "hard"
-_VALENCES = {
-    OPTIMISED: {s: recipe.valence for s, recipe in optimised.RECIPES.items()},
-    TROULLIER_MARTINS: {s: recipe.valence for s, recipe in troullier_martins.RECIPES.items()},
-    HARD: {s: recipe.valence for s, recipe in optimised.HARD.items()},
+TIGHT = "tight"
+_RECIPES = {
+    OPTIMISED: optimised.RECIPES,
+    HARD: optimised.HARD,
+    TIGHT: optimised.TIGHT,
 }
-KINDS = tuple(_VALENCES)
+_VALENCES = {
+    kind: {symbol: recipe.valence for symbol, recipe in recipes.items()}
+    for kind, recipes in _RECIPES.items()
+}
+_VALENCES[TROULLIER_MARTINS] = {s: each.valence for s, each in troullier_martins.RECIPES.items()}
+KINDS = (OPTIMISED, TROULLIER_MARTINS, HARD, TIGHT)
 ELEMENTS = [*{symbol: None for known in _VALENCES.values() for symbol in known}]
 _FINE, _COARSE = 1.07, 1.2  # times the spacing that a potential is made for
 
@@ -34,7 +40,7 @@ class BuiltIn:
     def generate(self, functional: Functional, spacing: float = 0.0) -> Pseudopotential:
         if self.kind == TROULLIER_MARTINS:
             return troullier_martins.generate(self.symbol, functional, spacing)
-        return optimised.generate(self.symbol, functional, self.kind == HARD)
+        return optimised.generate(self.symbol, functional, _RECIPES[self.kind][self.symbol])
 
 
 KNOWN_ERRORS = {

@@ -50,6 +50,7 @@ class Recipe:
     momenta: int = 3
     local_radius: float | None = None  # by default the same
     relativistic: bool = True
+    p_radius: float | None = None  # A 2p orbital has no node, and so allows a smaller one.
 
 
 def _row(
@@ -89,6 +90,17 @@ HARD = {
     # Its other potential leaves a hole in the density, whose place on the grid a GGA feels.
     "Ag": Recipe(11, 2.2, 0.165, 1.4),
 }
+# For projectors that are built on site. A lone pair is a hybrid of 2s and 2p, which feels the 1s
+# core in the functional, and its d part feels the local potential. Without the core correction and
+# the narrower well, lines that start from it lie 0.08 eV low. A sharper core than these would make
+# them depend on the atom's place between the points. Fluorine's 2p shell is so compact that it
+# also needs smaller radii.
+TIGHT = {
+    "C": replace(HARD["C"], local_radius=0.8),
+    "N": replace(HARD["N"], core_radius=0.55, local_radius=0.8),
+    "O": replace(HARD["O"], core_radius=0.47, local_radius=0.8),
+    "F": Recipe(7, 0.9, 0.11, 0.42, momenta=2, local_radius=0.7, p_radius=0.7),
+}
 
 
 class _State(NamedTuple):
@@ -116,7 +128,7 @@ class _Channel:
 
     def __init__(self, atom: Atom, l: int, recipe: Recipe) -> None:
         self._atom, self._l, r = atom, l, atom.mesh.r
-        self._at = int(np.searchsorted(r, recipe.radius))
+        self._at = int(np.searchsorted(r, (l == 1 and recipe.p_radius) or recipe.radius))
         self._radius = rc = float(r[self._at])
         x = Polynomial([0, 1], [-rc, rc])
         plain = [x ** (l + 1) * Legendre.basis(k)(2 * x**2 - 1) for k in range(_TERMS)]
@@ -204,8 +216,8 @@ def _is_sound(screened: Pseudopotential, l: int, levels: dict[Shell, float]) -> 
 
 
 @cache
-def generate(symbol: str, functional: Functional = "pz", hard: bool = False) -> Pseudopotential:
-    recipe, number = (HARD if hard else RECIPES)[symbol], atomic_number(symbol)
+def generate(symbol: str, functional: Functional, recipe: Recipe) -> Pseudopotential:
+    number = atomic_number(symbol)
     atom = solve_atom(number, functional, recipe.relativistic)
     levels = {shell: atom.levels[shell] for shell in valence_configuration(number, recipe.valence)}
     shells = [[shell for shell in levels if shell[1] == l] for l in range(recipe.momenta)]

@@ -11,7 +11,7 @@ from ..aliases import Array
 from ..ions.surface import Point, Surface
 from ..kohn_sham.symmetry import Operation, Turning, slopes
 from ..response.convergence import ConvergenceTarget
-from ..run.folder import POINTS
+from ..run.ownership import POINTS
 from ..run.results import Result
 from ..timing import stopwatch
 from .farm import JobFarm

@@ -15,8 +15,9 @@ from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.symmetry import Operation, keeping_free, point_group
 from ..kohn_sham.systems import Model
-from ..kohn_sham.terms.bias import net_pull
+from ..kohn_sham.terms.bias import biases_of, net_pull
 from ..light.profiles import Beam
+from ..run.corrections import Doubt
 from ..run.plan import Context
 from ..run.session import Session
 from ..units import ANGSTROM, EV
@@ -24,6 +25,7 @@ from .ground import progress_line, why_unconverged
 from .planner import GridPlanner
 
 NET_FORCE = 0.02 * EV / ANGSTROM  # that the default grid stays below
+FINER = 0.8  # the factor on a default spacing that has proved too coarse
 _SAME_PLACE = 2e-3 * ANGSTROM  # a relaxed structure is no more symmetric than the grid lets it be
 
 
@@ -43,10 +45,11 @@ def free_coordinates(key: str, fixed: list[int] | None, planner: GridPlanner) ->
     structure, notes, context = planner.setup.structure, planner.notes, planner.context
     assert structure
     free = structure.free
-    if structure.other_constraints:
-        notes.warnings.append(
-            f"the structure's constraints {', '.join(structure.other_constraints[:5])} are not "
-            "used: atoms can be fixed whole or along x, y and z. For others, use Calculator"
+    if structure.other_constraints and fixed is None:
+        raise InputError(
+            f"{key}: is missing, and the structure's constraints "
+            f"{', '.join(structure.other_constraints[:5])} cannot be kept: atoms can be fixed "
+            f"whole or along x, y and z. Set {key} = [] to go on without them, or use Calculator"
         )
     if fixed is not None or (
         not free.all() and keeps_earlier_reading(context, "constraints", notes)
@@ -105,8 +108,8 @@ def solve_at(surface: Surface, positions: Array, session: Session, tells: bool =
     return point
 
 
-def near_wall(setup: Setup, positions: Array) -> str:
-    """Return a warning if an atom has come too near one. Raises if it has reached it."""
+def near_wall(setup: Setup, positions: Array) -> Doubt | None:
+    """Return a doubt if an atom has come too near one. Raises if it has reached it."""
     box = setup.model.box
     room, before = box.depth(*positions.T), box.depth(*setup.model.molecule.positions.T).min()
     atom = int(room.argmin())
@@ -115,14 +118,18 @@ def near_wall(setup: Setup, positions: Array) -> str:
     if room[atom] < min(setup.least_room / 3, before / 2):
         raise ComputationError(f"{text}; {hint}")
     is_near = room[atom] < min(setup.least_room, before - 0.3 * ANGSTROM)
-    return f"{text}, which pushes it back; {hint}" * bool(is_near)
+    return Doubt("vacuum", f"{text}, which pushes it back", hint, factor=1.3) if is_near else None
 
 
-def egg_box(forces: Array, model: Model, bound: float = NET_FORCE) -> str:
-    """Return a warning if the forces do not add up to that of a bias on the charge."""
+def egg_box(forces: Array, model: Model, bound: float = NET_FORCE) -> Doubt | None:
+    """Return a doubt if the forces do not add up to that of a bias on the charge."""
+    if any(bias.place is not None for bias in biases_of(model)):  # A tip pulls a neutral system.
+        return None
     net = np.linalg.norm(forces.sum(axis=0) - net_pull(model))
-    text = (
+    if net <= bound * max(1, len(forces) / 12) ** 0.5:
+        return None
+    finding = (
         f"the forces on the ions add up to {net * ANGSTROM / EV:.2g} eV/Å, and so are no better "
-        "than that: the atoms feel the grid, or its walls. Lower grid.spacing"
+        "than that: the atoms feel the grid, or its walls"
     )
-    return text * bool(net > bound * max(1, len(forces) / 12) ** 0.5)
+    return Doubt("spacing", finding, "lower grid.spacing", factor=FINER)

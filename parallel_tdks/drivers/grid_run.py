@@ -146,6 +146,8 @@ class GridRun:
         result = report_ground_state(hamiltonian, ground, not self.driver)
         result.geometry = geometry_of(self.setup, self.sources)
         run = RunContext(team, session, hamiltonian, ground)
+        if session.starts_again(result):
+            return result, None
         if not ground.levels.converged:
             why = why_unconverged(ground.levels, self.ground.convergence)
             return result, Stopped(stopped) if stopped else ComputationError(why)
@@ -154,6 +156,8 @@ class GridRun:
                 with stopwatch("analysis"):
                     self.analysis(hamiltonian, ground, session, result)
             del hamiltonian, ground
+            if session.starts_again(result):
+                return result, None
             return result, self.driver.follow(run, result) if self.driver else None
         except (ComputationError, Stopped) as shortfall:
             return result, shortfall

@@ -54,7 +54,7 @@ def _is_finished(saved: Physics, levels: Levels, wanted: Physics) -> bool:
 
 
 def _named_file(name: str, context: Context) -> Path:
-    return file / GROUND_STATE if (file := context.path(name)).is_dir() else file
+    return file / GROUND_STATE if (file := context.path(name, GROUND_STATE)).is_dir() else file
 
 
 def physics_of_file(table: GroundStateTable, context: Context) -> Physics:
@@ -77,7 +77,7 @@ def plan_ground_state(
     tolerance = _ROUGH_TOLERANCE_EV if is_rough else table.tolerance
     notes.settle("ground_state.tolerance", tolerance)
     notes.settle("ground_state.temperature", table.temperature)
-    physics, file = _of_electrons(notes.physics), None
+    physics, file = _of_electrons(notes.physics) | notes.corrections.as_physics(), None
     if table.file:
         if not is_whole(file := _named_file(table.file, context)):
             raise InputError(f"ground_state.file: {file} lacks a .part file; copy those too")

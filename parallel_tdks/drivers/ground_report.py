@@ -8,12 +8,14 @@ from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..kohn_sham.systems import Model
 from ..kohn_sham.terms.bias import Bias, biases_of
-from ..run.results import Result
+from ..run.corrections import Doubt
+from ..run.results import Result, add_doubt
 from ..units import ANGSTROM, EV
-from .limits import near_walls
+from .limits import near_walls, threshold_eV
 
 _WALL_SHARE = 1e-4
 _LEAST_BINDING = 1.0 * EV
+_HELD_BY_A_BOX = 0.3 * EV  # A level that is bound by less would need over 20 Å of vacuum.
 _TUNNELLING = 16  # the exponent 2κ³/3F, below which the rate exceeds 10⁻⁷ of an atomic unit
 
 
@@ -45,11 +47,14 @@ def report_levels(levels: Levels, model: Model) -> Result:
     if levels.converged:
         _warn_of_filling(levels, model, result)
         if (levels.stability or 0) < -0.02 * EV:
-            start = 'system.spin = "auto"' if model.moment is None else "other system.moments"
-            result.warn(
+            finding = (
                 "the state is unstable: one whose up and down electrons sit in different places "
-                f"lies lower, as in a stretched bond. Look for it with {start}"
+                "lies lower, as in a stretched bond"
             )
+            if model.moment is None:
+                add_doubt(result, Doubt("spin", finding, 'look for it with system.spin = "auto"'))
+            else:
+                result.warn(f"{finding}; look for it with other system.moments")
     if biases := biases_of(model):
         _warn_of_leaks(levels, biases, model, result)
     elif levels.energies[-1] > 0:
@@ -81,10 +86,9 @@ def _warn_of_filling(levels: Levels, model: Model, result: Result) -> None:
     )
     partly = f"the shell is open: {shared} levels are partly filled"
     if shared and model.moment is None and not model.electrons % 2:
-        result.warn(
-            f"{partly}. It is treated without spin, with fractional occupations, and levels can be "
-            'off by 1 eV; system.spin = "auto" finds a state with spin, if that lies lower'
-        )
+        finding = f"{partly}. Without spin, its levels can be off by 1 eV"
+        advice = 'system.spin = "auto" finds a state with spin, if that lies lower'
+        add_doubt(result, Doubt("spin", finding, advice))
     elif (
         model.moment not in (None, "auto") and levels.lowest_empty < levels.energies[-1] - 0.05 * EV
     ):
@@ -103,10 +107,13 @@ def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_densi
     fields = {"density": total(densities)}
     at_walls = grid.integrate(fields["density"][near_walls(grid)])
     if at_walls > _WALL_SHARE * hamiltonian.model.electrons:
-        result.warn(
-            f"the box cuts into the density: {at_walls:.2g} electrons lie within 1 Å of the "
-            "walls; enlarge it"
+        finding = (
+            f"the box cuts into the density: {at_walls:.2g} electrons lie within 1 Å of the walls"
         )
+        if state.levels.converged and threshold_eV(result, state.levels) * EV > _HELD_BY_A_BOX:
+            add_doubt(result, Doubt("vacuum", finding, "enlarge it", factor=1.3))
+        else:
+            result.warn(f"{finding}; they are barely bound, if at all, and so depend on the box")
     if len(densities) == 2:
         fields["spin_density"] = densities[0] - densities[1]
     for name, field in fields.items():

@@ -15,7 +15,7 @@ from ..light.mirrors import even_mirrors
 from ..light.profiles import Beam, beam_signals, carrier_phases
 from ..light.sources import Source
 from ..response.force import instantaneous, time_average, work
-from ..run.folder import CHECKPOINTS, POINTS
+from ..run.ownership import CHECKPOINTS, POINTS
 from ..units import FS
 from .files.records import Record
 

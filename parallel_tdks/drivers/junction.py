@@ -4,26 +4,14 @@ import numpy as np
 
 from ..aliases import Array
 from ..environment.axial import in_half_plane
-from ..environment.base import Demand
 from ..environment.tip import Tip
 from ..imaging.scanning import Scanning
 from ..imaging.tip_forces import TipForces
-from ..light.sources import UniformField
 from ..run.results import Result, Table, columns
 from ..units import ANGSTROM, ATTONEWTON, EV, N_PER_M
 from .limits import NOTICEABLE
 
-_ALONG_Z = UniformField(np.array([0.0, 0, 1]))
 _PIXELS, _SKIN = 90, 1.0 * ANGSTROM
-
-
-def _fields(
-    tip: Tip, position: Array, points: Array, frequencies: Array, coarseness: float = 1
-) -> Array:
-    """Return [frequency, axis, point] in a unit field along z, without the system."""
-    demand = Demand(position[None], points, np.ones(len(points)), np.zeros((1, 0, 3)), 1)
-    reaction = tip.resolved(demand, coarseness).reactions(points, position)(position, [_ALONG_Z])
-    return np.array([reaction.field(w)[1:] for w in frequencies]) + _ALONG_Z.amplitude[:, None]
 
 
 def _section(tip: Tip, position: Array, frequency: float, geometry: dict[str, Array]) -> Table:
@@ -44,7 +32,9 @@ def _section(tip: Tip, position: Array, frequency: float, geometry: dict[str, Ar
     # The boundary elements do not resolve the last ångström, so it shows the field just beyond.
     r, heights = tip.outline.outside(in_half_plane(points[is_outside] - position), _SKIN).T
     felt_at = position + np.column_stack([r, 0 * r, heights])
-    fields = _fields(tip.with_nearest(0.1 * ANGSTROM), position, felt_at, np.array([frequency]))
+    fields = tip.with_nearest(0.1 * ANGSTROM).fields_in_light(
+        position, felt_at, np.array([frequency])
+    )
     sizes[is_outside] = np.linalg.norm(fields[0], axis=0)
     return {
         "junction_x_A": x / ANGSTROM,
@@ -70,7 +60,7 @@ def report_junction(scanning: Scanning, frequencies: Array, result: Result) -> N
     low, high = tip.frequency_range
     top = min(high, max(5 * EV, 1.2 * used[-1]))
     spectrum = np.linspace(min(max(low, 0.5 * EV), top / 2), top, 226)
-    fields = _fields(tip, position, centre[None], np.r_[spectrum, used])[..., 0]
+    fields = tip.fields_in_light(position, centre[None], np.r_[spectrum, used])[..., 0]
     fields, at_used = np.split(fields, [len(spectrum)])
     result.tables["enhancement"] = {
         "energy_eV": spectrum / EV,
@@ -80,14 +70,6 @@ def report_junction(scanning: Scanning, frequencies: Array, result: Result) -> N
     }
     strongest = used[np.linalg.norm(at_used, axis=1).argmax()]
     result.geometry |= _section(tip, position, strongest, result.geometry)
-    coarse = _fields(tip, position, centre[None], used, 2)[..., 0]
-    errors = 2 * np.linalg.norm(coarse - at_used, axis=1) / np.linalg.norm(at_used, axis=1)
-    if errors.max() > NOTICEABLE:
-        result.warn(
-            f"tip: at {used[errors.argmax()] / EV:.3g} eV the intensity under it depends on its "
-            f"boundary elements by about {min(errors.max(), 1):.0%}, as at a plasmon of a sharp "
-            "corner; round the corners in tip.profile, or give the metal more damping"
-        )
     result.summary["retardation"] = float(tip.retardation(used).max())
 
 

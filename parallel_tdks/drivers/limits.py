@@ -1,4 +1,4 @@
-"""Warnings where a limit of the model or of the grid moves this run's result."""
+"""The checks of whether a limit of the model or of the grid moves this run's result."""
 
 from collections.abc import Hashable, Sequence
 from dataclasses import dataclass, field
@@ -9,12 +9,14 @@ from ..aliases import Array
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..imaging.scene import Scene
+from ..inputs.places import Shape, distance_from_system
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import CHARGE, COUPLING, FORCE
 from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..light.sources import CONTACT, Dipole, Source
+from ..run.corrections import Doubt
 from ..run.plan import Notes
-from ..run.results import Result
+from ..run.results import Result, add_doubt
 from ..run.session import Session
 from ..units import ANGSTROM, EV, LIGHT_SPEED
 from .files.records import Record
@@ -24,6 +26,8 @@ _NOTICEABLE_NORM = 1e-4  # per electron
 _NOTICEABLE_ENERGY = 0.05
 _AT_WALLS = 1e-5  # electrons
 NOTICEABLE, _NONLINEAR = 0.03, 0.02
+ADD_AN_ABSORBER = "add [absorber]"
+_IN_THE_DENSITY = 1.5 * ANGSTROM  # from an atom; further out, the run measures what the width does
 
 
 def near_walls(grid: Grid) -> Array:
@@ -42,24 +46,26 @@ def warn_of_records(
     """`total` is the number of electrons."""
     name = max(records, key=lambda name: records[name].at_walls, default="")
     if name and (electrons := records[name].at_walls) > _AT_WALLS:
-        result.warn(
+        finding = (
             f"the light drives {electrons:.1g} electrons to within 1 Å of the walls"
             f"{f' at {name}' * (len(records) > 1)}, which reflect them; that makes false "
-            "harmonics and forces. Add [absorber]"
+            "harmonics and forces"
         )
+        add_doubt(result, Doubt("absorber", finding, ADD_AN_ABSORBER))
     gained = np.concatenate([[0], *(-record.rows[:, CHARGE] for record in records.values())])
+    halve = "see whether half of propagation.time_step changes the result"
     if (error := (gained if absorbs else np.abs(gained)).max()) > _NOTICEABLE_NORM * total:
-        result.warn(
+        finding = (
             f"the norm swings by {error:.1g} electrons, since the light makes some too fast for "
-            "this time step; see whether half of propagation.time_step changes the result"
+            "this time step"
         )
-    if (
-        error := max((record.energy_error for record in records.values()), default=0)
-    ) > _NOTICEABLE_ENERGY:
-        result.warn(
-            f"the energy misses the work of the light by {error:.0%} of the most that was "
-            "exchanged; see whether half of propagation.time_step changes the result"
+        add_doubt(result, Doubt("time_step", finding, halve, factor=0.5))
+    error = max((record.energy_error for record in records.values()), default=0)
+    if error > _NOTICEABLE_ENERGY:
+        finding = (
+            f"the energy misses the work of the light by {error:.0%} of the most that was exchanged"
         )
+        add_doubt(result, Doubt("time_step", finding, halve, factor=0.5))
     if (error := max((record.metal_error for record in records.values()), default=0)) > 0.01:
         result.warn(
             f"the poles that stand for the metal in time miss its answer by {error:.0%} at some "
@@ -82,15 +88,16 @@ def warn_of_ionisation(
     levels: Levels,
     what: str,
     energies: Sequence[float],
-    hint: str = "add [absorber]",
+    hint: str = ADD_AN_ABSORBER,
 ) -> None:
     """Warn of ionisation in a run without an absorber. `energies` are in eV."""
     threshold = threshold_eV(result, levels)
     if above := {energy for energy in energies if energy > threshold}:
-        result.warn(
+        finding = (
             f"{what} above {threshold:.2f} eV can ionise, and depend on the box, whose walls "
-            f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV); {hint}"
+            f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV)"
         )
+        add_doubt(result, Doubt("absorber", finding, hint))
 
 
 def warn_of_permittivity(result: Result, scene: Scene, frequencies: Array, what: str) -> None:
@@ -120,17 +127,26 @@ def warn_of_nonlinearity(result: Result, size: float, where: str) -> None:
         )
 
 
-def warn_of_retardation(
-    sources: Sequence[Source], centre: Array, frequency: float, notes: Notes, hint: str
+def check_retardation(
+    sources: Sequence[Source], centre: Array, frequency: float, notes: Notes, instead: str = ""
 ) -> None:
-    """The terms that the r⁻³ field leaves out change a force by about (kr)²."""
+    """The terms that the r⁻³ field leaves out change a force by about (kr)².
+
+    A method that cannot have the full field says what to do `instead`.
+    """
     static = [s.position for s in sources if isinstance(s, Dipole) and not s.retarded]
     distance = max((float(np.linalg.norm(position - centre)) for position in static), default=0)
     if (size := (frequency / LIGHT_SPEED * distance) ** 2) > NOTICEABLE:
-        notes.warnings.append(
+        finding = (
             f"a dipole is {distance / ANGSTROM:.3g} Å away, where its r⁻³ field is off by about "
-            f"{min(size, 1):.0%} at {frequency / EV:.3g} eV; {hint}"
+            f"{min(size, 1):.0%} at {frequency / EV:.3g} eV"
         )
+        if instead and "retardation" in notes.defaults:
+            raise InputError(
+                f"source: {finding}, and this method has no other; {instead}, or set its "
+                "retarded = false to take that field all the same"
+            )
+        notes.doubts.append(Doubt("retardation", finding, instead or "set its retarded = true"))
 
 
 @dataclass
@@ -139,6 +155,17 @@ class WidthProbe:
 
     dipoles: dict[Hashable, list[Dipole]]  # for each place of a scan
     _terms: dict[Hashable, Array] = field(default_factory=dict)  # the energy and the force
+
+    def refuse_within(self, shape: Shape) -> "WidthProbe":
+        """Raise if a dipole lies so deep in the density that it is sure to need a width."""
+        places = np.reshape([d.position for each in self.dipoles.values() for d in each], (-1, 3))
+        reach = 0.0 if shape.radius else _IN_THE_DENSITY
+        if (distance_from_system(shape, places) < reach).any():
+            raise InputError(
+                "source.width: is missing, and the dipole lies in the density, where the result "
+                "hangs on it; set it to the size of the tip"
+            )
+        return self
 
     def measure(
         self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, __: Result
@@ -172,8 +199,9 @@ class WidthProbe:
             for place, (energy, force) in largest.items()
         ]
         if (share := max(shares, default=0)) > NOTICEABLE:
-            result.warn(
+            finding = (
                 "a source lies in the density, and its width follows grid.spacing: about "
-                f"{min(share, 1):.0%} of the result hangs on that width. Set the dipole's width "
-                "to the size of the tip"
+                f"{min(share, 1):.0%} of the result hangs on that width"
             )
+            advice = "set the dipole's width to the size of the tip"
+            add_doubt(result, Doubt("width", finding, advice))

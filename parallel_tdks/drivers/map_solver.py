@@ -24,7 +24,7 @@ from ..kohn_sham.states import Levels
 from ..response.lanczos import Lanczos, Probe
 from ..response.tolerance import unresolved_torque
 from ..run.file_sets import remove
-from ..run.folder import CHECKPOINTS, POINTS
+from ..run.ownership import CHECKPOINTS, POINTS
 from ..run.results import Result
 from ..run.session import Session
 from ..timing import stopwatch

@@ -9,19 +9,23 @@ import numpy as np
 from ..aliases import Array
 from ..environment.radiation import radiative_rates
 from ..environment.substrate import Substrate
+from ..errors import ComputationError
 from ..imaging.mixed_states import MixedStates, mixing_groups
 from ..imaging.scanning import Scanning
 from ..imaging.scene import Scene
-from ..imaging.state_matrices import PROBES, StateMatrices, mixed_states
+from ..imaging.state_matrices import PROBES, StateMatrices, mixed_states, pairs_in_levels
 from ..imaging.values import as_numbers
 from ..run.results import Result, columns
 from ..run.session import Session
 from ..units import ANGSTROM, EV, NS
 from .junction import report_junction, retardation_warnings
-from .limits import warn_of_permittivity
 from .map_solver import cover_scan
 
 TOLERANCE = 0.005
+_NUMBERS_IN_A_TILE = 8_000_000  # complex ones, which are held about six times over
+TILE_BYTES = 6 * 16.0 * _NUMBERS_IN_A_TILE
+_TOUCHING = 3.99 * ANGSTROM  # Aromatic molecules lie 2.5 to 3.6 Å above a noble metal.
+_INFRARED = 0.5 * EV  # where a metal's permittivity is negative, and an insulator's is not
 TRIED = 40  # positions, at which it is found which states mix
 
 
@@ -34,11 +38,18 @@ class Transitions:
     # For a position: the static potential's matrix, for the pairs within each level.
     stark_at: Callable[[Array], Array] | None = None
 
+    def lowest(self, count: int) -> "Transitions":
+        whole, kept = self.stark_at, pairs_in_levels(self.levels)[1] < count
+        stark_at = (lambda position: whole(position)[kept]) if whole else None
+        frequencies, levels = self.frequencies[:count], self.levels[:count]
+        return Transitions(frequencies, levels, self.points, self.electrons[:count], stark_at)
+
 
 def map_transitions(
     scanning: Scanning, scene: Scene, transitions: Transitions, session: Session, result: Result
-) -> MixedStates:
-    """All ranks call it, with a `scene` that is resolved. The root gets the states."""
+) -> None:
+    """All ranks call it, with a `scene` that is resolved."""
+    transitions = _within_known_range(transitions, scene, result)
     ranks, places, stark_at = session.ranks, scanning.places, transitions.stark_at
     energies, groups = transitions.levels, list[Array]()
     matrices = StateMatrices(scene, transitions.points, transitions.electrons, energies)
@@ -65,14 +76,47 @@ def map_transitions(
         near = np.concatenate(session.share_out(partial(evaluate, [np.arange(count)]), tried))
         largest = ranks.on_root(lambda: np.abs(near["light"][:, PROBES * count :]).max(axis=0))
         groups = mixing_groups(energies, largest.reshape(count, -1))
-    values = cover_scan(places, partial(evaluate, groups), excess, session)
+    # The matrices of states that mix grow as the square of their number, so a large scan of many
+    # states is worked through in tiles.
+    each = PROBES * count + sum(len(group) ** 2 for group in groups)
+    shape = len(places.positions) if ranks.is_root else 0, count
+    mixed = MixedStates(
+        np.zeros((shape[0], PROBES, count)), np.zeros(shape, complex), np.zeros(shape)
+    )
+    for numbers, tile in places.tiles(max(_NUMBERS_IN_A_TILE // each, 1)):
+        values = cover_scan(tile, partial(evaluate, groups), excess, session)
+        if ranks.is_root:
+            found = mixed_states(values["light"], values["stark"], energies, groups)
+            for whole, part in zip(mixed, found, strict=True):
+                whole[numbers] = part
+    ranks.on_root(partial(_tabulate, scanning, mixed, transitions, result))
 
-    def finish() -> MixedStates:
-        mixed = mixed_states(values["light"], values["stark"], energies, groups)
-        _tabulate(scanning, mixed, transitions, result)
-        return mixed
 
-    return ranks.kept_on_root(finish)
+def _within_known_range(transitions: Transitions, scene: Scene, result: Result) -> Transitions:
+    """Leave out the states that lie above all that is known of a permittivity."""
+    for key, body in scene.environment.parts().items() if scene.environment else ():
+        (low, high), levels = body.frequency_range, transitions.levels
+        text = f"{key}.permittivity: it is known from {low / EV:.3g} to {high / EV:.3g} eV"
+        if not low <= levels[0] <= high:
+            raise ComputationError(
+                f"{text}, and the lowest state lies at {levels[0] / EV:.3g} eV; give a file that "
+                "covers it, and --resume"
+            )
+        if (count := int(np.count_nonzero(levels <= high))) < len(levels):
+            result.warn(f"{text}, so the maps end at state {count}")
+            transitions = transitions.lowest(count)
+    return transitions
+
+
+def _lies_on_bare_metal(scene: Scene, geometry: dict[str, Array]) -> bool:
+    below = scene.environment.parts().get("substrate") if scene.environment else None
+    if not isinstance(below, Substrate) or below.film or below.permittivity(_INFRARED).real >= 0:
+        return False
+    heights = (
+        geometry["positions_A"][:, 2] if len(geometry["positions_A"]) else geometry["centre_A"][2:]
+    )
+    lowest = (heights.min() - geometry["jellium_radius_A"]) * ANGSTROM
+    return bool(lowest - below.top < _TOUCHING)
 
 
 def _decay(scene: Scene, mixed: MixedStates, frequencies: Array) -> dict[str, Array]:
@@ -99,6 +143,13 @@ def _tabulate(
     count = len(frequencies := transitions.frequencies)
     found = {"coupling_meV": 1e3 * mixed.couplings[:, 0] / EV}
     found |= _decay(scene, mixed, frequencies) if scene.environment else {}
+    if _lies_on_bare_metal(scene, result.geometry):
+        found = {name: found[name] for name in ("coupling_meV", "shift_meV")}
+        result.warn(
+            f"the system lies within {_TOUCHING / ANGSTROM:g} Å of bare metal, where charge "
+            "transfer quenches its states. That is not modelled, so no widths, rates or yields "
+            "are given; add a substrate.film"
+        )
     found |= {"stark_meV": 1e3 * mixed.stark_shifts / EV} if transitions.stark_at else {}
     result.tables["photon_map"] = {
         "state": np.repeat(np.arange(count) + 1, len(positions)),
@@ -107,7 +158,6 @@ def _tabulate(
         # The columns of earlier releases keep their places.
         **{name: found[name].T.ravel() for name in sorted(found, key=lambda n: "_meV" not in n)},
     }
-    warn_of_permittivity(result, scene, frequencies, "states")
     report_junction(scanning, frequencies, result)
     for warning in retardation_warnings(scene.environment, frequencies):
         result.warn(warning)

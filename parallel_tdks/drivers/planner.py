@@ -18,12 +18,13 @@ from ..inputs.light_schema import GridSource
 from ..inputs.long_steps import Asked
 from ..inputs.model import set_up
 from ..inputs.needs import Needs
-from ..inputs.schema import MetalSettings, SystemSettings, TimedSettings
+from ..inputs.schema import AbsorberTable, MetalSettings, SystemSettings, TimedSettings
 from ..inputs.stepping import choose_stepping
 from ..inputs.strong_light import StrongLight
 from ..kohn_sham.steppers import Stepping
 from ..light.profiles import Beam
 from ..parallel.layout import Layout
+from ..run.corrections import Corrections, Doubt
 from ..run.plan import Context, Notes, Plan
 from ..units import ANGSTROM
 from .grid_run import Analysis, Farming, GridRun, Report
@@ -35,6 +36,7 @@ from .solves import Solves
 from .wall_time import Rival, WallTime, least_mirrors, like_its_solves, likely_iterations
 
 RESPONSE_KEYS = ("spectrum.tolerance", "spectrum.damping", "spectrum.max_iterations")
+_SURELY_ABOVE = 1.3  # times the free atoms' binding energy; the run checks what lies below
 _SOLVES_A_ROUND = 4
 _USUAL_NODE = 64  # ranks, where a check is not told
 
@@ -61,10 +63,10 @@ class GridPlanner:
     ) -> None:
         """`idle` keys belong to the task's schema, but other keys leave them without effect."""
         self._timed, self._more = settings if isinstance(settings, TimedSettings) else None, 0.0
-        self._layer = self._timed.absorber.width if self._timed and self._timed.absorber else 0.0
         self._parallel, self.context, self._began = settings.parallel, context, perf_counter()
         self.notes = notes = Notes(resolved=settings.model_dump())
         if ignored := settings.unused(idle):
+            settings.refuse_dropping(ignored)
             notes.warnings.append(f"this task does not use {', '.join(ignored)}")
         for key in idle:
             table, _, name = key.partition(".")
@@ -73,22 +75,50 @@ class GridPlanner:
         if "ground_state.file" in idle:
             ground = ground.model_copy(update={"file": None})
         earlier = context.saved or physics_of_file(ground, context)
+        notes.corrections = context.corrections
+        if notes.corrections == Corrections():
+            notes.corrections = Corrections.of(earlier)
+        self.absorber = self._absorber()
+        self._layer = self.absorber.width if self.absorber else 0.0
         needs = Needs(
-            self._layer,
-            moves_atoms,
-            earlier,
-            beams,
-            settings.is_optical,
-            settings.reports_forces,
-            settings.highest_photon,
-            settings.excited_states,
+            layer=self._layer,
+            moves_atoms=moves_atoms,
+            earlier=earlier,
+            beams=beams,
+            is_optical=settings.is_optical,
+            reports_forces=settings.reports_forces,
+            highest_photon=settings.highest_photon,
+            excited_states=settings.excited_states,
+            excited_forces=settings.excited_forces,
         )
         tip = settings.tip if isinstance(settings, MetalSettings) else None
         self.outline = make_outline(tip, context, notes) if tip else None
         setup = set_up(settings.system, settings.grid, needs, context, notes)
-        self.setup = with_bias(setup, settings, self.outline, notes)
+        self.setup, self.biased_places = with_bias(setup, settings, self.outline, context, notes)
         is_rough = settings.is_linear and "grid.projectors" in notes.physics
         self.ground = plan_ground_state(ground, is_rough, earlier, context, notes)
+        if ground.file:  # It fixes the grid and the spin.
+            notes.defaults -= {"spin", "whole_box", "absorber", "vacuum", "spacing"}
+
+    def _absorber(self) -> AbsorberTable | None:
+        """The program adds one only outside a box of its own choice."""
+        timed, notes = self._timed, self.notes
+        if not timed or timed.is_linear:
+            return None
+        if timed.absorber is not None or timed.grid.box:
+            return timed.absorber or None
+        if not notes.corrections.absorber:
+            notes.defaults.add("absorber")
+            return None
+        notes.resolved["absorber"] = (usual := AbsorberTable()).model_dump()
+        return usual
+
+    def foresee_ionisation(self, photon: float, is_strong: bool = False) -> None:
+        """Ask for an absorber if light in real time is sure to free electrons."""
+        is_above = photon > _SURELY_ABOVE * self.setup.binding
+        if "absorber" in self.notes.defaults and (is_strong or is_above):
+            finding = "the walls would reflect the electrons that the light frees"
+            self.notes.doubts.append(Doubt("absorber", finding, "add [absorber]"))
 
     def lighting(
         self, sources: Sequence[GridSource], phase: float, shifts: Array | None = None
@@ -103,15 +133,17 @@ class GridPlanner:
 
     def stepping(self, asked: Asked) -> Stepping:
         assert self._timed
-        tables = self._timed.propagation, self._timed.absorber
+        tables = self._timed.propagation, self.absorber
         return choose_stepping(*tables, self.setup, self.context, self.notes, asked)
 
     def strong_light(self, beams: Sequence[Beam]) -> StrongLight:
-        """It warns where the grid cannot hold what these beams do."""
+        """It doubts a grid that cannot hold what these beams do."""
         setup, layer = self.setup, self._layer * ANGSTROM
         light = StrongLight.of(beams, centre := setup.model.system.centre, -setup.binding)
         positions = setup.positions * ANGSTROM if len(setup.numbers) else centre[None]
-        light.warn_of_grid(setup.model.box, positions, layer, self.notes)
+        self.notes.doubts += light.doubts_of_grid(setup.model.box, positions, layer)
+        photon = max((beam.pulse.frequency for beam in beams), default=0.0)
+        self.foresee_ionisation(photon, is_strong=bool(light.fields))
         return light
 
     def needs_memory(self, on_each: float, on_root: float, hint: str) -> None:

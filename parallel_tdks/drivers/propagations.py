@@ -18,8 +18,9 @@ from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels
 from ..kohn_sham.steppers import Stepping
 from ..kohn_sham.systems import Model
+from ..run.corrections import Doubt
 from ..run.plan import Notes
-from ..run.results import Result
+from ..run.results import Result, add_doubt
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import FS
@@ -27,6 +28,7 @@ from .evolution import Evolution, is_spoiled
 from .files.records import Record, load_checkpoint_record, load_point
 from .jobs import Job
 from .limits import check_ground_levels, warn_of_records
+from .watch import UNSTABLE
 
 
 class _Supplies:
@@ -125,6 +127,8 @@ class Propagations:
     def summarise(self, result: Result, levels: Levels, found: dict[int, Record], _: float) -> None:
         if steps := sum(record.timed_steps for record in found.values()):
             result.summary["seconds_per_step"] = sum(r.seconds for r in found.values()) / steps
+        if any(UNSTABLE in why for why in result.summary.get("failures", {}).values()):
+            add_doubt(result, Doubt("time_step", UNSTABLE, "", factor=0.5))
         warn_of_records(
             result,
             {self.jobs[n].name: r for n, r in found.items()},

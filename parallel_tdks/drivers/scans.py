@@ -23,7 +23,7 @@ from ..run.plan import Notes
 from ..run.results import Result
 from ..units import ANGSTROM, EV, FS
 from .junction import retardation_warnings
-from .limits import WidthProbe, warn_of_retardation
+from .limits import WidthProbe, check_retardation
 from .map_solver import MapSolver
 from .planner import GridPlanner
 
@@ -92,7 +92,7 @@ def plan_scan(
     )
     nearest = (places.positions[places.sample[0]] / ANGSTROM).tolist()
     centre, top = planner.setup.model.system.centre, frequencies.max(initial=0)
-    warn_of_retardation(
+    check_retardation(
         light.sources(position=nearest), centre, top, notes, hint or "bring it nearer"
     )
     scanning = scanning_of(planner, settings, light.sources(), places, frequencies)

@@ -19,7 +19,7 @@ from ..response.convergence import ConvergenceTarget, ErrorEstimator
 from ..response.lanczos import Lanczos, Probe, Progress
 from ..response.poles import Chain, Poles
 from ..run.file_sets import is_whole, remove
-from ..run.folder import CHECKPOINTS, POINTS
+from ..run.ownership import CHECKPOINTS, POINTS
 from ..run.results import Result
 from ..run.session import Session
 from ..timing import stopwatch

@@ -13,6 +13,7 @@ from ..units import FS
 from .files.records import Record
 from .jobs import Job
 
+UNSTABLE = "the propagation is unstable"
 NORM_TOLERANCE = 1e-4
 # Verlet's norm swings by (E dt)² / 16 for an electron of energy E, without growing, and Cayley's by
 # about (E dt)³ / 8. In strong light this passes the tolerance, while an instability passes any.
@@ -30,9 +31,9 @@ class Watch:
         self._seen, self._work, self._scale = 0, 0.0, 0.0
         if propagator.has_long_steps and propagator.time_step > self._limit:
             raise ComputationError(
-                f"this system's plasma frequency limits the step to {self._limit / FS:.2g} fs; set "
-                "propagation.time_step a quarter below that and run with --overwrite, which keeps "
-                "the ground state"
+                f"this system's plasma frequency limits the step to {self._limit / FS:.2g} fs, "
+                f"beyond which {UNSTABLE}; set propagation.time_step a quarter below that and run "
+                "with --overwrite, which keeps the ground state"
             )
 
     def _fail(self, what: str, step: int) -> None:
@@ -46,9 +47,7 @@ class Watch:
             if time_step > 0.6 * self._limit:
                 cause = f"the step is near the plasma frequency's limit, {self._limit / FS:.2g} fs"
             hint = f'{cause}. Halve propagation.time_step with method = "cayley", or take "verlet"'
-        raise ComputationError(
-            f"{what} at {step * time_step / FS:.4g} fs, so the propagation is unstable; {hint}"
-        )
+        raise ComputationError(f"{what} at {step * time_step / FS:.4g} fs, so {UNSTABLE}; {hint}")
 
     def check_norm(self, step: int, row: Array) -> None:
         gained, absorbs = -row[CHARGE] / self._electrons, self._propagator.absorbs

@@ -111,6 +111,10 @@ class Environment(ABC):
         """Return how far it can move sideways, at these gaps, before its field changes."""
         return gaps
 
+    def settled(self, position: Array, point: Array, frequencies: Array) -> "Environment":
+        """Return it divided so finely that its field at the point no longer depends on that."""
+        return self
+
     def check_reach(self, positions: Array) -> None:  # noqa: B027
         """Raise InputError if it cannot serve a scan."""
 

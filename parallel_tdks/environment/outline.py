@@ -11,6 +11,7 @@ from scipy.spatial import KDTree
 from ..aliases import Array
 from .base import held_off
 
+_NECK = 1 / 3  # its radius over the protrusion's: about an atom's, on a protrusion of a few atoms
 _CORNER = np.radians(25)  # A user's outline is smooth where it turns by less.
 
 
@@ -116,9 +117,14 @@ def sphere_outline(
     pieces, start = [], 0.0
     if protrusion:
         small, apart = protrusion[0], radius + protrusion[1] - protrusion[0]
-        start = np.arccos((apart**2 + radius**2 - small**2) / (2 * apart * radius))
-        end = np.arctan2(radius * np.sin(start), radius * np.cos(start) - apart)
-        pieces.append(_arc(-apart, small, 0, end))
+        # The neck is a circle that touches both spheres from outside. A corner there would have
+        # plasmons that no boundary elements can converge.
+        neck = _NECK * small
+        from_large, from_small = radius + neck, small + neck
+        start = np.arccos((apart**2 + from_large**2 - from_small**2) / (2 * apart * from_large))
+        end = np.arctan2(from_large * np.sin(start), from_large * np.cos(start) - apart)
+        middle = from_large * np.array([np.sin(start), -np.cos(start)])
+        pieces += [_arc(-apart, small, 0, end), middle - _arc(0, neck, end, start)]
     if not cone:
         return Outline([*pieces, _arc(0, radius, start, np.pi)], description)
     angle, centre = np.pi / 2 - cone[0], cone[1] / np.cos(cone[0]) ** 2

@@ -54,7 +54,43 @@ class MeasuredMetal(Tabulated):
         return self._drude(frequency) if frequency < self._lowest else super().__call__(frequency)
 
 
-Permittivity = Oscillators | Tabulated
+class MeasuredInsulator(Tabulated):
+    """Below its table it goes on as the one oscillator that has the measured static ε."""
+
+    def __init__(
+        self, n: tuple[Array, Array], k: tuple[Array, Array], static: float, optical: float
+    ) -> None:
+        super().__init__(n, k)
+        self._lowest, self._optical, self._at_rest = self.limits[0], optical, 1 / (static - optical)
+        self._change = 1 / (super().__call__(self._lowest) - optical) - self._at_rest
+        self.limits = 0, self.limits[1]
+
+    def __call__(self, frequency: float) -> complex:
+        if (share := frequency / self._lowest) >= 1:
+            return super().__call__(frequency)
+        change = complex(self._change.real * share**2, self._change.imag * share)
+        return self._optical + 1 / (self._at_rest + change)
+
+
+@dataclass(frozen=True)
+class Joined:
+    """At each frequency it is the first of its sources that covers it."""
+
+    sources: tuple[Oscillators | Tabulated, ...]
+
+    @property
+    def limits(self) -> tuple[float, float]:
+        lows, highs = zip(*(source.limits for source in self.sources), strict=True)
+        return min(lows), max(highs)
+
+    def __call__(self, frequency: float) -> complex:
+        def distance(source: Oscillators | Tabulated) -> float:
+            return max(source.limits[0] - frequency, frequency - source.limits[1], 0)
+
+        return min(self.sources, key=distance)(frequency)
+
+
+Permittivity = Oscillators | Tabulated | Joined
 
 # Rakić, Djurišić, Elazar and Majewski, Appl. Opt. 37, 5271 (1998), the Lorentz-Drude fits, in eV:
 # the plasma energy, the top of the fit, and then f, ω and Γ of each term.

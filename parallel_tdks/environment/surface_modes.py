@@ -19,6 +19,7 @@ from .special import ring_potentials
 
 MOST_RINGS = 1200
 _TURN, _GROWTH = 0.04, 0.08  # of the outline along a ring, and of the widths from ring to ring
+_SMOOTH = 0.999  # the cosine of the turn, where two pieces join without a corner
 _AT_CORNERS, _FROM_CORNERS = 0.005, 0.2  # the share of the width there, and its growth
 
 
@@ -51,6 +52,8 @@ def make_rings(outline: Outline, widest: Callable[[Array], Array], coarseness: f
     widths = _slowly_growing(np.minimum(widths, widest(places)), lengths)
     for end in [*range(0, len(lengths), samples), len(lengths) - 1]:
         is_pole = end in (0, len(lengths) - 1) and abs(tangents[end, 1]) < 0.2
+        if 0 < end < len(lengths) - 1 and tangents[end] @ tangents[end - 1] > _SMOOTH:
+            continue
         share = 0.4 if is_pole else _AT_CORNERS
         graded = share * widths[end] + _FROM_CORNERS * np.abs(lengths - lengths[end])
         widths = np.minimum(widths, graded)

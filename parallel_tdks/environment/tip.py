@@ -8,7 +8,8 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
-from ..units import ANGSTROM, LIGHT_SPEED
+from ..light.sources import UniformField
+from ..units import ANGSTROM, EV, LIGHT_SPEED
 from .axial import in_half_plane
 from .base import (
     NEAREST,
@@ -26,6 +27,7 @@ from .scattering import Couplings, Scattering
 from .substrate import Substrate
 from .surface_modes import make_rings, mode_factors, surface_modes
 
+_SETTLED = 0.02
 _TABULATED_FROM = 3000  # positions at one height, whose gaps are interpolated
 
 
@@ -42,6 +44,7 @@ class Tip(Environment):
     substrate: Substrate | None = None
     nearest: float = NEAREST
     static_energy: float | None = None
+    coarseness: float = 1.0  # a factor on the widths of its rings
     _expansion: Expansion | None = None
     is_axial = True
 
@@ -124,11 +127,43 @@ class Tip(Environment):
         below = self.substrate and self.substrate.with_permittivities(change)
         return replace(self, permittivity=change("tip", self.permittivity), substrate=below)
 
-    def resolved(self, demand: Demand, coarseness: float = 1) -> "Tip":
-        """`coarseness` widens the boundary elements."""
+    def fields_in_light(self, position: Array, points: Array, frequencies: Array) -> Array:
+        """Return [frequency, axis, point] in a unit field along z, without the system."""
+        light = UniformField(np.array([0.0, 0, 1]))
+        demand = Demand(position[None], points, np.ones(len(points)), np.zeros((1, 0, 3)), 1)
+        reaction = self.resolved(demand).reactions(points, position)(position, [light])
+        return np.array([reaction.field(w)[1:] for w in frequencies]) + light.amplitude[:, None]
+
+    def settled(self, position: Array, point: Array, frequencies: Array) -> "Tip":
+        """Narrow the rings until the intensity is that of rings twice as wide, within 2%."""
+        used = np.unique(frequencies)[:: -1 - len(frequencies) // 200]
+
+        def fields(coarseness: float) -> Array:
+            tip = replace(self, coarseness=coarseness)
+            return tip.fields_in_light(position, point[None], used)[..., 0]
+
+        coarseness, coarse, fine = 1.0, fields(2), fields(1)
+        while True:
+            # In a dip of the spectrum, the field is held against the incident one.
+            errors = (
+                2 * np.linalg.norm(fine - coarse, axis=1) / np.linalg.norm(fine, axis=1).clip(1)
+            )
+            if errors.max() < _SETTLED:
+                return replace(self, coarseness=coarseness)
+            try:
+                coarse, fine = fine, fields(coarseness := coarseness / 2)
+            except InputError:
+                raise InputError(
+                    f"tip: at {used[errors.argmax()] / EV:.3g} eV the intensity under it still "
+                    f"changes by {min(errors.max(), 1):.0%} with the finest boundary elements, as "
+                    "at a plasmon of a sharp corner; round the corners in tip.profile, or give "
+                    "the metal more damping"
+                ) from None
+
+    def resolved(self, demand: Demand) -> "Tip":
         below = self.substrate and self.substrate.resolved(demand)
         is_charged = self.static_energy is not None
-        expansion = expand(self.outline, self.nearest, below, demand, is_charged, coarseness)
+        expansion = expand(self.outline, self.nearest, below, demand, is_charged, self.coarseness)
         return replace(self, substrate=below, _expansion=expansion)
 
     def spanning_potentials(

@@ -46,6 +46,27 @@ class ScanPositions:
         along = self.positions @ ways
         return self.positions[[*self.sample, *along.argmin(axis=0), *along.argmax(axis=0)]]
 
+    def tiles(self, most: int) -> list[tuple[Array, "ScanPositions"]]:
+        """Return compact parts of at most so many positions, each with their numbers here."""
+        if len(numbers := np.arange(len(self.positions))) <= most:
+            return [(numbers, self)]
+        if not self.axes:
+            halves = [(half, None) for half in np.array_split(numbers, 2)]
+        else:
+            index = int(np.argmax(counts := [len(axis) for axis in self.axes]))
+            blocks = np.array_split(numbers.reshape(counts[::-1]), 2, axis=2 - index)
+            halves = [
+                (block.ravel(), [*self.axes[:index], axis, *self.axes[index + 1 :]])  # type: ignore[misc]
+                for block, axis in zip(blocks, np.array_split(self.axes[index], 2), strict=True)
+            ]
+        return [
+            (half[some], tile)
+            for half, axes in halves
+            for some, tile in ScanPositions(self.positions[half], axes, self.distances[half]).tiles(
+                most
+            )
+        ]
+
     def _thinned(self, axes: list[Array], step: float) -> list[Array]:
         distances, thinned = self.distances.reshape([len(axis) for axis in axes[::-1]]).T, []
         for index, axis in enumerate(axes):

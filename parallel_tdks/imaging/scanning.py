@@ -48,6 +48,10 @@ class Scanning:
                 return nodes
             spacing = max(0.8 * spacing, finest)
 
+    def settled(self, frequencies: Array) -> "Scanning":
+        nearest = self.places.positions[self.places.sample[0]]
+        return replace(self, scenes=[scene.settled(nearest, frequencies) for scene in self.scenes])
+
     def on_sites(self, nodes: LatticeDensity, tolerance: float) -> tuple[Sites, list[Scene]]:
         """Return the sites, and the scenes with an environment that is resolved for them."""
         if not (first := self.scenes[0]).environment:

@@ -60,6 +60,14 @@ class Scene:
         reaction_at = self.environment.reactions(points, self.centre)
         return lambda position: reaction_at(position, self.placed(position))
 
+    def settled(self, position: Array, frequencies: Array) -> "Scene":
+        """Return it with an environment that is divided finely enough for these frequencies."""
+        if not (self.environment and len(frequencies)):
+            return self
+        return replace(
+            self, environment=self.environment.settled(position, self.centre, frequencies)
+        )
+
     def resolved(self, positions: Array, points: Array, electrons: Array) -> "Scene":
         assert self.environment
         dipoles = np.array([*map(self.dipole_places, positions)])

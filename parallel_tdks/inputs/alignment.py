@@ -15,7 +15,7 @@ _SLACK, _MOST_ATOMS = 2e-3, 300  # in Å; the search is left out of larger syste
 _MIRRORS = [np.diag(signs) for signs in 1 - 2 * np.eye(3)]
 
 
-def _mirror_frame(positions: Array, kinds: Array) -> tuple[Array, int]:
+def mirror_frame(positions: Array, kinds: Array) -> tuple[Array, int]:
     """Return axes as rows, from the longest to the shortest, and how many are mirrors' normals."""
     offsets, normals = positions - positions.mean(axis=0), []
     for matrix, _ in point_group(positions, kinds, _SLACK) if len(kinds) > 1 else []:
@@ -39,7 +39,7 @@ def aligned(structure: Structure, notes: Notes) -> Structure:
     if (structure.free.any(axis=1) != structure.free.all(axis=1)).any():
         raise InputError("system.align: the structure fixes atoms along some axes; remove this key")
     kinds, centre = np.array(structure.symbols), structure.centre_of_mass
-    axes, count = _mirror_frame(structure.positions, kinds)
+    axes, count = mirror_frame(structure.positions, kinds)
     middle = structure.positions.mean(axis=0)
     offsets = (structure.positions - middle) @ axes.T
     for mirror in fitting(offsets, kinds, _MIRRORS, 2 * _SLACK):
@@ -57,7 +57,7 @@ def aligned(structure: Structure, notes: Notes) -> Structure:
 def suggest_alignment(structure: Structure, notes: Notes) -> None:
     positions, kinds = structure.positions, np.array(structure.symbols)
     now = len(fitting(positions - positions.mean(axis=0), kinds, _MIRRORS, 5e-5))
-    if len(kinds) <= _MOST_ATOMS and (count := _mirror_frame(positions, kinds)[1]) > now:
+    if len(kinds) <= _MOST_ATOMS and (count := mirror_frame(positions, kinds)[1]) > now:
         notes.show(
             "faster",
             f"system.align = true would put {count} mirror planes on the grid's, against {now} "

@@ -11,14 +11,34 @@ from ..atoms.files import read_pseudopotential
 from ..atoms.ghosts import find_ghost
 from ..atoms.pseudopotential import Pseudopotential
 from ..errors import InputError
-from ..functionals.names import Functional, are_same, has_energy, missing_parts, title_of
+from ..functionals.names import (
+    Functional,
+    are_same,
+    canonical,
+    checked_name,
+    has_energy,
+    missing_parts,
+    title_of,
+)
 from ..run.folder import Physics
 from ..run.plan import Context, Notes
 from ..structures.frame import Frame
 from ..structures.fullerenes import BONDS, build_cage
-from ..structures.smiles import from_smiles
 from ..structures.structure import Structure, check_atoms, check_frame, read_structure
 from .schema import AtomsTable, SystemTable
+from .smiles import atoms_of
+
+_FROM_SMILES = "system.smiles"  # among a run's physics: the string, and the structure it gave
+
+
+def _of_smiles(smiles: str, system: SystemTable, context: Context, notes: Notes) -> Structure:
+    """A resumed run keeps its structure, which another machine would not find to the last digit."""
+    saved, positions = context.saved.get(_FROM_SMILES, ("", None))
+    unpaired = abs(round(system.spin)) if isinstance(system.spin, float) else None
+    atoms = atoms_of(smiles, unpaired, positions if saved == smiles else None)
+    notes.physics[_FROM_SMILES] = [smiles, atoms.positions.tolist()]
+    notes.show("structure", "from the SMILES string, relaxed with GFN2-xTB")
+    return check_atoms(atoms, "the SMILES string")
 
 
 def load_structure(system: AtomsTable, context: Context, notes: Notes) -> Structure:
@@ -28,8 +48,8 @@ def load_structure(system: AtomsTable, context: Context, notes: Notes) -> Struct
             positions = build_cage(system.cage, system.bonds or BONDS)
             structure = check_frame(Frame(["C"] * len(positions), positions), system.cage)
             structure.centre_of_mass = np.zeros(3)
-        elif smiles is not None:
-            structure = check_atoms(from_smiles(smiles), "the SMILES string")
+        elif smiles is not None and isinstance(system, SystemTable):
+            structure = _of_smiles(smiles, system, context, notes)
         elif context.atoms is None:
             structure = read_structure(context.path(system.structure or ""))
         else:
@@ -107,15 +127,34 @@ def warn_of_spin_orbit(symbols: list[str], notes: Notes) -> None:
         )
 
 
+def _functional_of(files: dict[str, Pseudopotential]) -> Functional:
+    """Return the one that all files were made with. Two forms of the LDA count as one."""
+    made_with = {canonical(pseudo.functional) for pseudo in files.values()}
+    if made_with <= {"pz", "pw"}:
+        return "pw" if made_with == {"pw"} else "pz"
+    listed = " and ".join(sorted(made_with))
+    if len(made_with) > 1:
+        raise InputError(f"system.functional: is missing, and the files state {listed}; add it")
+    try:
+        return checked_name(listed)
+    except ValueError:
+        raise InputError(
+            f"system.functional: is missing, and the files state {listed!r:.60}, which is not "
+            "supported; name the one to use"
+        ) from None
+
+
 def choose_functional(
-    system: SystemTable, files: dict[str, Pseudopotential], notes: Notes
+    system: SystemTable, files: dict[str, Pseudopotential], earlier: Physics, notes: Notes
 ) -> Functional:
-    made_with = {pseudo.functional for pseudo in files.values()}
-    functional: Functional = "pw" if made_with == {"pw"} else "pz"
-    if system.functional and system.functional != "lda":
-        functional = system.functional
-    else:
+    functional = system.functional
+    if not functional or functional == "lda":
         notes.origins["system.functional"] = "system.pseudopotentials"
+        saved = earlier.get("system.functional")
+        if functional or (files and saved in ("pz", "pw")):  # Saved work keeps its LDA.
+            functional = "pw" if {each.functional for each in files.values()} == {"pw"} else "pz"
+        else:
+            functional = _functional_of(files)
     for symbol, pseudo in files.items():
         if not are_same(pseudo.functional, functional):
             notes.warnings.append(

@@ -11,15 +11,19 @@ from ..environment.base import Demand
 from ..environment.outline import Outline
 from ..environment.tip import Tip
 from ..errors import InputError
+from ..imaging.positions import ScanPositions
 from ..kohn_sham.terms.bias import Bias
 from ..run.fingerprint import fingerprint
-from ..run.plan import Notes
+from ..run.plan import Context, Notes
 from ..units import ANGSTROM, EV
 from .cloud import electron_cloud
 from .junction import biased_tip
+from .materials import conducts
 from .model import Setup
 from .places import Shape, find_places
 from .schema import MetalSettings, SystemSettings
+
+BIASED_JUNCTION = "the biased junction"
 
 
 def _uniform(field: Array, points: Array) -> Array:
@@ -44,7 +48,9 @@ def _with_term(
     return replace(setup, model=model, lowest_level=setup.lowest_level - drop)
 
 
-def junction_under_voltage(settings: SystemSettings, outline: Outline | None, notes: Notes) -> Tip:
+def junction_under_voltage(
+    settings: SystemSettings, outline: Outline | None, context: Context, notes: Notes
+) -> Tip:
     if not (
         isinstance(settings, MetalSettings) and outline and settings.tip and settings.substrate
     ):
@@ -53,32 +59,29 @@ def junction_under_voltage(settings: SystemSettings, outline: Outline | None, no
             "add those, or give bias.field"
         )
     for key, table in (("tip", settings.tip), ("substrate", settings.substrate)):
-        if isinstance(table.permittivity, float):
-            notes.warnings.append(f"bias.voltage: it takes the {key} as a conductor")
+        if not conducts(table.permittivity, f"{key}.permittivity", context):
+            film = "; give an insulator as substrate.film" if key == "substrate" else ""
+            raise InputError(
+                f"bias.voltage: it lies between two conductors, and the {key} is none{film}"
+            )
     return biased_tip(outline, settings.substrate, settings.bias.voltage or 0, notes)
 
 
-def _with_voltage(setup: Setup, settings: MetalSettings, tip: Tip, notes: Notes) -> Setup:
-    places = find_places(settings.placed, Shape.of(setup.model), tip.outline)
-    tip.check_reach(places.positions)
-    position, (points, electrons) = places.positions[places.sample[0]], electron_cloud(setup.model)
+def _with_voltage(
+    setup: Setup, settings: SystemSettings, tip: Tip, position: Array, notes: Notes
+) -> Setup:
+    points, electrons = electron_cloud(setup.model)
     box, evenly = setup.model.box, electrons + 1e-3 * electrons.max()
     corners = box.centre + box.lengths * (np.indices((3,) * 3).reshape(3, -1).T - 1) / 2
     points, evenly = np.vstack([points, corners]), np.append(evenly, np.zeros(len(corners)))
     resolved = tip.resolved(Demand(position[None], points, evenly, np.zeros((1, 0, 3)), 1))
     light = partial(_of_junction, resolved, position)
     field = (light(setup.model.system.centre[None])[1:, 0] * ANGSTROM / EV).round(4) + 0.0
-    if len(places.positions) > 1 or not settings.voltage_in_ground_state:
-        notes.warnings.append(
-            "bias.voltage is not used: this run has one ground state for all positions and "
-            f"geometries. Under the nearest tip, bias.field = {field.tolist()} stands for it"
-        )
-        return setup
     assert tip.substrate
     film = tip.substrate.film
     shape = fingerprint([tip.outline.vertices[::40].round(6)])
     notes.settle("bias.voltage", settings.bias.voltage)
-    notes.physics["the biased junction"] = [
+    notes.physics[BIASED_JUNCTION] = [
         shape,
         *position,
         tip.substrate.height,
@@ -91,16 +94,23 @@ def _with_voltage(setup: Setup, settings: MetalSettings, tip: Tip, notes: Notes)
 
 
 def with_bias(
-    setup: Setup, settings: SystemSettings, outline: Outline | None, notes: Notes
-) -> Setup:
-    """The Stark shifts of a photon map need no term."""
+    setup: Setup, settings: SystemSettings, outline: Outline | None, context: Context, notes: Notes
+) -> tuple[Setup, ScanPositions | None]:
+    """Also return the positions of a tip under a voltage, if there are several.
+
+    No one term then serves them. Nor do the Stark shifts of a photon map need one.
+    """
     if any(given := settings.bias.field or ()):
         notes.settle("bias.field", [*given])
         notes.show("bias", f"a uniform field of {[*given]} V/Å")
         field = np.array(given) * EV / ANGSTROM
         setup = _with_term(setup, partial(_uniform, field), field, None, notes)
     if settings.bias.voltage and not settings.excited_states:
-        tip = junction_under_voltage(settings, outline, notes)
+        tip = junction_under_voltage(settings, outline, context, notes)
         assert isinstance(settings, MetalSettings)
-        setup = _with_voltage(setup, settings, tip, notes)
-    return setup
+        places = find_places(settings.placed, Shape.of(setup.model), tip.outline)
+        tip.check_reach(places.positions)
+        if len(places.positions) > 1:
+            return setup, places
+        setup = _with_voltage(setup, settings, tip, places.positions[0], notes)
+    return setup, None

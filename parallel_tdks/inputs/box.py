@@ -50,14 +50,9 @@ def decay_length(level: float, charge: float) -> float:
     return (1.3 if charge < 0 else 1) / math.sqrt(2 * max(-level, 2 * EV)) / ANGSTROM
 
 
-def _with_room_for_light(
-    lengths: Array, vacuum: float, extent: Extent, earlier: Physics, notes: Notes
-) -> Array:
-    """Saved work keeps the box that it began with."""
-    if (saved := earlier.get("grid.box")) and (np.array(saved) > lengths - 1e-6).all():
-        return np.array(saved)
-    more = (np.minimum(extent.excursions, _MOST_EXCURSION) - vacuum).clip(0)
-    if more.any():
+def _with_room_for_light(lengths: Array, vacuum: float, extent: Extent, notes: Notes) -> Array:
+    excursions = np.minimum(extent.excursions, _MOST_EXCURSION) * notes.corrections.vacuum
+    if (more := (excursions - vacuum).clip(0)).any():
         room = " × ".join(f"{margin:.3g}" for margin in more + vacuum)
         notes.show("vacuum", f"{room} Å, for the electrons that the light frees and swings")
     return lengths + 2 * more
@@ -69,9 +64,10 @@ def make_box(
     low, high = extent.positions.min(axis=0), extent.positions.max(axis=0)
     centre = (low + high) / 2
     accuracy, domain = ACCURACIES[grid.accuracy], grid.domain or "box"
-    vacuum = grid.vacuum or round(
-        accuracy.vacuum * (extent.usual_vacuum or DECAY_LENGTHS * extent.decay_length), 1
-    )
+    usual = extent.usual_vacuum or DECAY_LENGTHS * extent.decay_length
+    vacuum = grid.vacuum or round(accuracy.vacuum * usual * notes.corrections.vacuum, 1)
+    if not (grid.vacuum or grid.box):
+        notes.defaults.add("vacuum")
     if (
         grid.accuracy != "normal"
         and grid.spacing
@@ -83,7 +79,9 @@ def make_box(
     if domain == "sphere":
         lengths[:] = 2 * (np.linalg.norm(extent.positions - centre, axis=1).max() + reach)
     if domain == "box" and not (grid.box or grid.vacuum) and np.any(extent.excursions):
-        lengths = _with_room_for_light(lengths, vacuum, extent, earlier, notes)
+        saved = np.array(earlier.get("grid.box", 0))
+        is_kept = (saved > lengths - 1e-6).all()  # Saved work keeps the box that it began with.
+        lengths = saved if is_kept else _with_room_for_light(lengths, vacuum, extent, notes)
     if grid.box:
         lengths = np.array(grid.box)
         if grid.vacuum and domain != "atoms":

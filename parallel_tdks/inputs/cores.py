@@ -12,11 +12,12 @@ from ..atoms.pseudopotential import Pseudopotential
 from ..errors import InputError
 from ..functionals.names import Functional, has_energy
 from ..run.plan import Notes
+from ..structures.structure import Structure
 from ..units import ANGSTROM
 from .atoms import built_in_choices
 from .box import ACCURACIES
 from .needs import Needs
-from .on_site import hardest, is_on_site, on_site_spacing
+from .on_site import is_on_site, most_accurate, on_site_spacing, spacing_for_bonds
 from .schema import GridTable, SystemTable
 
 MAX_ELEMENT_SPACING_A = 0.8
@@ -69,9 +70,11 @@ def _default_spacings(
 def _spacing(
     grid: GridTable, defaults: Array, for_forces: bool, needs: Needs, notes: Notes
 ) -> tuple[float, bool]:
-    """Return the spacing, and whether it is coarse."""
+    """Return the spacing, and whether it is coarse. Each default has a usual and a finer value."""
     converged, default = defaults.min(axis=0)[[0, int(for_forces)]].tolist()
-    chosen = round(default * ACCURACIES[grid.accuracy].spacing, 4)
+    chosen = round(default * ACCURACIES[grid.accuracy].spacing * notes.corrections.spacing, 4)
+    if not grid.spacing:
+        notes.defaults.add("spacing")
     saved = None if "accuracy" in grid.model_fields_set else needs.earlier.get("grid.spacing")
     spacing = grid.spacing or saved or chosen
     if spacing > min(2.5 * converged, MAX_ELEMENT_SPACING_A):
@@ -103,27 +106,29 @@ def _has_double_grid(
 def choose_cores(
     system: SystemTable,
     grid: GridTable,
-    symbols: list[str],
+    structure: Structure,
     files: dict[str, Pseudopotential],
     functional: Functional,
     needs: Needs,
     notes: Notes,
 ) -> Cores:
-    """`symbols` has one for each atom."""
-    elements = [*dict.fromkeys(symbols)]
+    elements = [*dict.fromkeys(symbols := structure.symbols)]
     choices = {s: built_in_choices(system, s, needs.earlier) for s in elements if s not in files}
     names_kinds = bool(system.pseudopotentials.keys() & choices)
     if on_site := is_on_site(grid, elements, files, names_kinds, needs, notes):
         filtered = {s: _default_spacings(pseudo, functional)[0] for s, pseudo in files.items()}
-        defaults = [(on_site_spacing(s, functional, filtered.get(s)),) * 2 for s in elements]
-        choices = {symbol: hardest(kinds) for symbol, kinds in choices.items()}
+        usual = min(on_site_spacing(s, functional, filtered.get(s)) for s in elements)
+        defaults = [(usual, min(usual, spacing_for_bonds(structure, needs)))]
     else:  # A resumed run has one kind of potential left, and its default is that of a new run.
         offered = (files.get(s) or built_in_choices(system, s, {}) for s in elements)
         defaults = [_default_spacings(choice, functional) for choice in offered]
     for_forces = needs.reports_forces and has_energy(functional) and len(symbols) > 1
-    for_forces = for_forces or needs.moves_atoms
+    for_forces = for_forces or needs.moves_atoms or on_site
     spacing, is_coarse = _spacing(grid, np.array(defaults), for_forces, needs, notes)
-    best = {symbol: best_for(spacing, kinds) for symbol, kinds in choices.items()}
+    best = {
+        symbol: most_accurate(kinds, spacing) if on_site else best_for(spacing, kinds)
+        for symbol, kinds in choices.items()
+    }
     names = (f"{s}: {best[s].kind if s in best else system.pseudopotentials[s]}" for s in elements)
     notes.show("pseudopotentials", ", ".join(names))
     notes.warnings += [KNOWN_ERRORS[chosen] for chosen in best.values() if chosen in KNOWN_ERRORS]

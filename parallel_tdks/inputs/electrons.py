@@ -7,6 +7,7 @@ import numpy as np
 from ..aliases import Array
 from ..errors import InputError
 from ..kohn_sham.spin import Moment
+from ..run.folder import Physics
 from ..run.plan import Context, Notes
 from ..structures.structure import Structure
 from .schema import AtomsTable, SystemTable
@@ -84,17 +85,20 @@ def _stated_spin(
     A sum that no state can have is a mere guess.
     """
     given, stated, moments = system.spin, structure.moment or 0.0, structure.moments
+    if given is None and structure.is_spin_open:
+        return "auto", None
     if given == "none" or given not in (None, "auto", stated):
         notes.show("moment", f"as in the input, in place of the structure's {stated:g}")
         return None if given == "none" else given, None
     if (given is None or moments is not None) and keeps_earlier_reading(context, "spin", notes):
         return given, None
     if given is None and not _fits(stated, electrons) and moments is None:
-        notes.warnings.append(
-            f"the structure states the multiplicity {stated + 1:g}, which {electrons:g} electrons "
-            "cannot have, and so it is not used; set system.spin"
+        if "charge" in system.model_fields_set and system.charge != (structure.charge or 0):
+            return None, None  # It was that of another charge.
+        raise InputError(
+            f"system.spin: is missing, and the structure states the multiplicity {stated + 1:g}, "
+            f'which {electrons:g} electrons cannot have; set it, or "auto"'
         )
-        return None, None
     notes.show(
         "moment", f"the structure states {stated:g}" + ", atom by atom" * (moments is not None)
     )
@@ -104,10 +108,21 @@ def _stated_spin(
     return given if given is not None else stated if _fits(stated, electrons) else "auto", moments
 
 
+def _default_spin(electrons: float, earlier: Physics, notes: Notes) -> Moment:
+    """An even count starts without spin, and gets it if its shell turns out to be open."""
+    if notes.corrections.spin:
+        return "auto"
+    if electrons % 2 and (not earlier or "system.spin" in earlier):  # Saved work may have none.
+        return "auto"
+    notes.defaults.add("spin")
+    return None
+
+
 def count_electrons(
     positive_charge: float,
     system: SystemTable,
     structure: Structure | None,
+    earlier: Physics,
     context: Context,
     notes: Notes,
 ) -> Electrons:
@@ -120,8 +135,12 @@ def count_electrons(
     moments = None
     if structure and system.moments:
         moment, moments = _given_spin(system, len(structure.symbols), electrons)
-    elif structure and (structure.moment or structure.moments is not None):
+    elif structure and structure.spin_problem and system.spin is None:
+        raise InputError(f"system.spin: is missing, and {structure.spin_problem}")
+    elif structure and structure.states_spin:
         moment, moments = _stated_spin(system, structure, electrons, context, notes)
+    if structure and moment is None and system.spin is None:
+        moment = _default_spin(electrons, earlier, notes)
     if isinstance(moment, float):
         _check_moment(moment, electrons)
     if moments is not None:
@@ -129,7 +148,7 @@ def count_electrons(
     if moment is not None:
         notes.settle("system.spin", moment)
         notes.show("spin", "automatic" if moment == "auto" else f"up − down = {moment:g}")
-    elif electrons % 2:
+    elif electrons % 2 and system.spin is None:
         notes.warnings.append(
             f"the electron count, {electrons:g}, is odd or fractional; it is treated without spin, "
             'with fractional occupations. For spin, set system.spin = "auto"'

@@ -43,7 +43,8 @@ def _from_file(name: str, context: Context, notes: Notes) -> Outline:
 
 def make_outline(table: TipTable, context: Context, notes: Notes) -> Outline:
     if table.profile or not table.radius:
-        notes.warnings += ["tip.radius is not used beside tip.profile"] * bool(table.radius)
+        if table.radius:
+            raise InputError("tip.radius: tip.profile already gives the whole shape; remove one")
         return _from_file(table.profile or "", context, notes)
     text, protrusion, cone = f"a sphere of radius {table.radius:g} Å", None, None
     if bump := table.protrusion:

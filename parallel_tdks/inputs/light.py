@@ -40,6 +40,15 @@ def _rides(table: AnySource) -> bool:
     return isinstance(table, TimedDipole) and bool(table.on_tip)
 
 
+def _with_retardation(table: AnySource, notes: Notes) -> AnySource:
+    """A dipole that does not say has the r⁻³ field, until that proves too rough."""
+    if not isinstance(table, DipoleTable) or table.retarded is not None:
+        return table
+    if not notes.corrections.retardation:
+        notes.defaults.add("retardation")
+    return table.model_copy(update={"retarded": notes.corrections.retardation})
+
+
 class Lighting:
     """The checked [[source]]. A dipole's width is `spacing` unless it has its own.
 
@@ -57,6 +66,7 @@ class Lighting:
     ) -> None:
         if not tables:
             raise InputError("source: is missing; this task needs at least one [[source]]")
+        tables = [_with_retardation(table, notes) for table in tables]
         self._phase, self._tables, self._spacing = phase, tables, spacing
         self.anchor, self._apex = anchor_of(tables), apex
         if apex is None and (riders := [n for n, table in enumerate(tables, 1) if _rides(table)]):
@@ -132,8 +142,9 @@ class Lighting:
 def beams_before_the_grid(
     tables: Sequence[AnySource], pulse: PulseTable | None, energy: float | None, strength: float = 1
 ) -> list[Beam]:
-    """Enough of the light to size a box by: without files, and with a guess of each width."""
-    known = [table for table in tables if not isinstance(table, FileTable)]
+    """Enough of the light to size a box by: with a guess of each width, and without the files and
+    the dipoles on a tip, which are not placed yet."""
+    known = [table for table in tables if not (isinstance(table, FileTable) or _rides(table))]
     if not (pulse and known and (energy := energy or getattr(known[0], "energy", None))):
         return []
     light = Lighting(known, pulse.phase, _USUAL_WIDTH, Notes())
@@ -227,7 +238,7 @@ def dipoles(
     width = table.width * ANGSTROM if table.width else usual_width
     parts = _linear_parts(table, strength * DEBYE * np.array(table.moment), pulse_phase)
     return [
-        Dipole(place, part, width, phase, table.retarded, rides=_rides(table))
+        Dipole(place, part, width, phase, bool(table.retarded), rides=_rides(table))
         for part, phase in parts
     ]
 
@@ -239,6 +250,7 @@ def _note_sources(tables: Sequence[AnySource], spacing: float, notes: Notes) -> 
         if isinstance(table, DipoleTable):
             values["width"] = width = table.width or round(spacing / ANGSTROM, 12)
             if not table.width:
+                notes.defaults.add("width")
                 notes.origins[f"source[{number}].width"] = "grid.spacing"
             if width < 0.7 * spacing / ANGSTROM:
                 notes.warnings.append(

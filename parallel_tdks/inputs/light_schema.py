@@ -69,7 +69,7 @@ class DipoleTable(_SourceTable):
     position: Triple[Coordinate]
     moment: Triple[Moment]
     width: Size | None = None
-    retarded: Flag = False
+    retarded: Flag | None = None
 
     @model_validator(mode="after")
     def _axes(self) -> Self:
@@ -171,6 +171,10 @@ GridSource = Annotated[
 ]
 
 
+# A scan moves it. Along an axis that the scan leaves out, it stays above the system's centre.
+DEFAULT_DIPOLE = TimedDipole.model_validate(
+    {"kind": "dipole", "position": [0, 0, 0], "moment": [0, 0, 1]}
+)
 ALONG_Z = TimedUniform.model_validate(
     {"kind": "uniform", "polarization": [0, 0, 1], "intensity": 1e7}
 )

@@ -1,12 +1,17 @@
 """From the key `permittivity` to ε(ω)."""
 
+from functools import cache
 from importlib.util import find_spec
 from pathlib import Path
+
+import numpy as np
 
 from ..aliases import Array
 from ..environment.permittivity import (
     FITTED_METALS,
     INSULATORS,
+    Joined,
+    MeasuredInsulator,
     MeasuredMetal,
     Oscillators,
     Permittivity,
@@ -15,27 +20,63 @@ from ..environment.permittivity import (
     rakic_fit,
 )
 from ..errors import InputError
-from ..optical_files.indices import read_indices
+from ..optical_files.indices import Indices, read_indices
 from ..run.plan import Context, Notes
 from ..units import EV
 from .junction_schema import DrudeTable, Material
 
 _MEASURED_METALS = ("Ag", "Au", "Cu")
+# Measurements for where an insulator's formula does not hold. The last reaches furthest down.
+_BEYOND_THE_FORMULA = {
+    "NaCl": ("Querry",),
+    "MgO": ("Synowicki",),
+    "SiO2": ("Kischkat", "Franta"),
+    "Al2O3": ("Hagemann", "Querry-o"),
+}
 _NAMES = {
     **{f"{symbol}-Johnson": "Johnson and Christy's measurements" for symbol in _MEASURED_METALS},
     **{f"{symbol}-Rakic": "the Lorentz-Drude fit of Rakić et al." for symbol in FITTED_METALS},
 }
 
 
-def johnson_christy(symbol: str) -> MeasuredMetal:
-    """Phys. Rev. B 6, 4370 (1972), from the database of the package refractiveindex."""
+def _measured(material: str, source: str) -> Indices:
+    """Return a table from the database of the package refractiveindex."""
     # Importing the package would parse its whole catalogue, for the sake of one file.
     if not ((package := find_spec("refractiveindex")) and package.origin):
-        raise InputError("measured metals need the package refractiveindex; install it with pip")
-    indices = read_indices(
-        Path(package.origin).parent / f"database/data/main/{symbol}/nk/Johnson.yml"
-    )
+        raise InputError("measured materials need the package refractiveindex; install it with pip")
+    folder = Path(package.origin).parent / "database/data/main"
+    return read_indices(folder / material / f"nk/{source}.yml")
+
+
+def johnson_christy(symbol: str) -> MeasuredMetal:
+    """Phys. Rev. B 6, 4370 (1972)."""
+    indices = _measured(symbol, "Johnson")
     return MeasuredMetal(indices.n, indices.k)
+
+
+@cache
+def _metal(symbol: str, source: str) -> Joined:
+    """Above the range of its source, it goes on with Hagemann's measurements."""
+    beyond = _measured(symbol, "Hagemann")
+    usual = johnson_christy(symbol) if source == "Johnson" else rakic_fit(symbol)
+    return Joined((usual, Tabulated(beyond.n, beyond.k)))
+
+
+@cache
+def _insulator(name: str) -> Joined:
+    formula = insulator(name)
+    *others, lowest = (_measured(name, source) for source in _BEYOND_THE_FORMULA[name])
+    static, optical = INSULATORS[name].static, formula(2 * EV).real
+    tables = [Tabulated(indices.n, indices.k) for indices in others]
+    return Joined((formula, *tables, MeasuredInsulator(lowest.n, lowest.k, static, optical)))
+
+
+def _refuse_beyond(material: Permittivity, name: str, key: str, frequencies: Array) -> None:
+    if frequencies.max(initial=0) > (top := material.limits[1]) * 1.001:
+        raise InputError(
+            f"{key}: that of {name} is known only up to {top / EV:.3g} eV; keep the light below "
+            "that, or give a file"
+        )
 
 
 def _built_in_name(given: str, key: str, context: Context, notes: Notes) -> str:
@@ -89,21 +130,25 @@ def make_permittivity(
     if not isinstance(given, str):
         return Oscillators(complex(*given) if isinstance(given, tuple) else given)
     if name := _insulator_named(given):
-        low, high = (material := insulator(name)).limits
         notes.show(key, f"{name}, the Sellmeier formula of {INSULATORS[name].source}")
-        if ((frequencies > 0) & (frequencies < low) | (frequencies > high)).any():
-            notes.warnings.append(
-                f"{key}: that of {name} is known only from {low / EV:.2g} to {high / EV:.2g} eV"
-            )
+        _refuse_beyond(material := _insulator(name), name, key, frequencies)
         return material
     if (name := _built_in_name(given, key, context, notes)) in _NAMES:
         symbol, source = name.split("-")
-        metal = johnson_christy(symbol) if source == "Johnson" else rakic_fit(symbol)
         notes.show(key, f"{name}, {_NAMES[name]}")
-        if frequencies.max(initial=0) > (top := metal.limits[1]) * (1 + 1e-9):
-            notes.warnings.append(f"{key}: that of {symbol} is known only up to {top / EV:.3g} eV")
-        return metal
+        if source == "Rakic" and 0 < frequencies.max(initial=0) <= rakic_fit(symbol).limits[1]:
+            return rakic_fit(symbol)  # Its poles serve real time as they are.
+        return _metal(symbol, source)
     if len(name) <= 2 or not ("." in given or context.path(given).exists()):
         known = ", ".join([*FITTED_METALS, *_NAMES, *INSULATORS])
         raise InputError(f"{key}: {given!r} is not built in; use {known}, or a file")
     return _from_file(given, key, frequencies, context, notes)
+
+
+def conducts(given: Material, key: str, context: Context) -> bool:
+    """A conductor's ε is negative, or else huge, at the lowest frequency at which it is known."""
+    if isinstance(given, str) and _insulator_named(given):
+        return False
+    material = make_permittivity(given, key, np.zeros(0), context, Notes())
+    value = complex(material(material.limits[0]))
+    return value.real < 0 or abs(value) >= 1e3

@@ -29,6 +29,7 @@ from .electrons import count_electrons
 from .needs import Needs
 from .on_site import following_the_atoms
 from .schema import GridTable, JelliumTable, SystemTable
+from .smiles import has_short_bonds
 
 CENTRE = "the centre of mass"
 _JELLIUM_LEVEL = -2.5 * EV
@@ -59,16 +60,19 @@ def _jellium(
         raise InputError(f"grid.{key}: it serves atoms, and a jellium has none; remove this key")
     charge, width = system.charge, jellium.surface_width
     notes.physics |= {f"system.jellium.{key}": value for key, value in jellium}
-    filling = count_electrons(jellium.electrons, system, None, context, notes)
+    filling = count_electrons(jellium.electrons, system, None, needs.earlier, context, notes)
     electrons = filling.count
     r_s = jellium.radius / jellium.electrons ** (1 / 3)
     notes.show(
         "system", f"jellium, {electrons:g} electrons, radius {jellium.radius:g} Å, r_s {r_s:.3g} Å"
     )
-    functional = choose_functional(system, {}, notes)
+    functional = choose_functional(system, {}, needs.earlier, notes)
 
     usual = np.clip(2.5 * width, r_s / 6, r_s / 3.3)
-    spacing = grid.spacing or round_down(usual * ACCURACIES[grid.accuracy].spacing)
+    usual *= ACCURACIES[grid.accuracy].spacing * notes.corrections.spacing
+    spacing = grid.spacing or round_down(usual)
+    if not grid.spacing:
+        notes.defaults.add("spacing")
     if spacing > 0.75 * r_s:
         raise InputError(
             f"grid.spacing: {spacing:g} Å cannot resolve the jellium; use about {r_s / 3.3:.2g} Å"
@@ -110,10 +114,10 @@ def _molecule(
     system: SystemTable, grid: GridTable, needs: Needs, context: Context, notes: Notes
 ) -> Setup:
     structure = load_structure(system, context, notes)
-    if system.smiles and not needs.moves_atoms:
-        notes.warnings.append(
-            "system.smiles: its structure is a force field's, which can move lines by 0.1 eV; run "
-            "the task relax first"
+    if system.smiles and not needs.moves_atoms and has_short_bonds(structure.symbols):
+        raise InputError(
+            "system.smiles: GFN2-xTB makes bonds to an alkali metal 0.1 to 0.3 Å too short; run "
+            "the task relax first, and give its relaxed.xyz as system.structure"
         )
     if system.align:
         structure = aligned(structure, notes)
@@ -127,13 +131,13 @@ def _molecule(
     files, digests = read_files(system, list(counts), context, notes)
     kinds = {s: files.get(s) or built_in_choices(system, s, needs.earlier)[0] for s in counts}
     valence = sum(n * kinds[s].valence for s, n in counts.items())
-    filling = count_electrons(valence, system, structure, context, notes)
+    filling = count_electrons(valence, system, structure, needs.earlier, context, notes)
     electrons = filling.count
     formula = "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
     notes.show("system", f"{formula}, {electrons:g} valence electrons")
-    functional = choose_functional(system, files, notes)
+    functional = choose_functional(system, files, needs.earlier, notes)
     check_for_ghosts(files, functional, notes)
-    cores = choose_cores(system, grid, structure.symbols, files, functional, needs, notes)
+    cores = choose_cores(system, grid, structure, files, functional, needs, notes)
     notes.physics |= {f"system.pseudopotentials.{s}": digest for s, digest in digests.items()}
     warn_of_spin_orbit(list(counts), notes)
 

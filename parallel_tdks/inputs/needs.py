@@ -22,6 +22,7 @@ class Needs:
     reports_forces: bool = False  # on ions at rest, which then get the spacing of moving ones
     highest_photon: float = np.inf  # in eV, if the input tells
     excited_states: int = 0
+    excited_forces: bool = False
 
     def excursions_A(self, centre: Array, highest_level: float) -> Array:
         return StrongLight.of(self.beams, centre, highest_level).excursions / ANGSTROM

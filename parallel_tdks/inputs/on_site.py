@@ -5,11 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..atoms.built_in import HARD, TROULLIER_MARTINS, BuiltIn, kinds_of
+from ..atoms.built_in import HARD, TIGHT, TROULLIER_MARTINS, BuiltIn, kinds_of
 from ..atoms.pseudopotential import Pseudopotential
 from ..errors import InputError
 from ..functionals.names import Functional, has_energy
 from ..run.plan import Notes
+from ..structures.bonds import find_bonds
+from ..structures.structure import Structure
 from .box import DECAY_LENGTHS, Extent
 from .needs import Needs
 from .schema import GridTable
@@ -21,6 +23,11 @@ _FINER = {
     0.21: "K V Mn Rb Zr Nb Tc Cs Ta",
     0.18: "Sc Y",
 }
+# Beside these elements fluorine's 2p shell is not full, and light reaches its empty part.
+_OPEN_FLUORINE, _KEEP_ITS_SHELL_OPEN = 0.15, "N O F P S Cl Se Br Kr I Xe"
+# The slope of an excitation energy feels the grid more than the energy does.
+_FOR_FORCES = {"H": _COARSEST, "C": _COARSEST, "F": _OPEN_FLUORINE}
+_OTHERS_FOR_FORCES = 0.21
 _WITH_LB94 = 0.21  # whose potential follows the gradient of the density in the cores
 _OVER_FILTERED = 1.5  # a file's spacing; the built-in potentials reach 1.6 to 2
 _SOFT_FROM = 0.3  # in Å; there potentials that soften with the grid are as good, and cheaper
@@ -40,9 +47,31 @@ def on_site_spacing(
     return min([*finer, _COARSEST, round(_OVER_FILTERED * (filtered_spacing or 1), 2)])
 
 
-def hardest(kinds: list[BuiltIn]) -> list[BuiltIn]:
-    """The grid need not resolve these cores, so the most accurate potential costs nothing."""
-    return [kind for kind in kinds if kind.kind == HARD] or kinds[:1]
+def spacing_for_bonds(structure: Structure, needs: Needs) -> float:
+    """Return the spacing that fluorine's neighbours, or the forces of excited states, call for."""
+    from ase.data import atomic_numbers, covalent_radii
+
+    symbols, spacing = np.array(structure.symbols), _COARSEST
+    if needs.excited_forces:
+        spacing = min(_FOR_FORCES.get(symbol, _OTHERS_FOR_FORCES) for symbol in structure.symbols)
+    if "F" in structure.symbols:
+        radii = covalent_radii[[atomic_numbers[symbol] for symbol in structure.symbols]]
+        bonds = find_bonds(structure.positions, radii)[0]
+        donors = ~np.isin(symbols, _KEEP_ITS_SHELL_OPEN.split())
+        is_filled = np.isin(np.flatnonzero(symbols == "F"), bonds[donors[bonds].any(axis=1)])
+        spacing = spacing if is_filled.all() else _OPEN_FLUORINE
+    return spacing
+
+
+def most_accurate(kinds: list[BuiltIn], spacing: float) -> BuiltIn:
+    """The grid need not resolve these cores, so a hard potential costs nothing.
+
+    Fluorine's hardest is the exception: its valence density needs a fine grid.
+    """
+    preferred = [TIGHT, HARD]
+    if kinds[0].symbol == "F" and spacing > 1.07 * _OPEN_FLUORINE:
+        preferred = []
+    return next((kind for name in preferred for kind in kinds if kind.kind == name), kinds[0])
 
 
 def _has_two_projectors(pseudo: Pseudopotential) -> bool:
@@ -107,6 +136,7 @@ def following_the_atoms(
     is_deep = needs.highest_photon < threshold_eV - RYDBERG_EV
     is_deep = is_deep or 0 < _ELECTRONS_TO_A_STATE * needs.excited_states <= electrons
     is_snug = is_deep and not (grid.box or needs.layer or np.any(extent.excursions))
+    is_snug = is_snug and not notes.corrections.whole_box
     usual = needs.earlier.get("grid.domain") if needs.earlier else "atoms" if is_snug else None
     if not grid.domain and usual == "atoms" and not (is_deep or needs.excited_states):
         notes.warnings.append(
@@ -118,6 +148,8 @@ def following_the_atoms(
         vacuum = max(DECAY_LENGTHS * extent.decay_length, 4 * extent.decay_length + _AROUND_FEW_A)
         vacuum *= _FOR_MANY if is_deep and len(extent.positions) >= _MANY_ATOMS else 1
         if (saved := needs.earlier.get("grid.vacuum")) and "accuracy" not in grid.model_fields_set:
-            vacuum = saved - needs.layer
+            vacuum = (saved - needs.layer) / notes.corrections.vacuum
+        if not grid.domain:
+            notes.defaults.add("whole_box")
         extent = replace(extent, usual_vacuum=vacuum)
     return grid.model_copy(update={"domain": domain}), extent

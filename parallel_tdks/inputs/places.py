@@ -16,6 +16,7 @@ from ..imaging.positions import ScanPositions, mesh_positions
 from ..kohn_sham.systems import JelliumSphere, Model
 from ..units import ANGSTROM
 from .light import anchor_of
+from .light_schema import DEFAULT_DIPOLE
 from .schema import Scanned
 
 MAX_POSITIONS = 4_000_000
@@ -78,7 +79,8 @@ def find_places(settings: Scanned, shape: Shape, outline: Outline | None) -> Sca
             raise InputError("scan.positions: excludes scan.x, y and z; remove one or the other")
         positions = np.array(scan.positions) * ANGSTROM
     else:
-        axes = [np.unique(axis) * ANGSTROM if axis else anchor[[a]] for a, axis in enumerate(given)]
+        rest = shape.centre if settings.source and settings.source[0] is DEFAULT_DIPOLE else anchor
+        axes = [np.unique(axis) * ANGSTROM if axis else rest[[a]] for a, axis in enumerate(given)]
         if (count := np.prod([float(len(axis)) for axis in axes])) > MAX_POSITIONS:
             raise InputError(f"scan: {count:,.0f} positions; the limit is {MAX_POSITIONS:,}")
         positions = mesh_positions(axes)
@@ -87,16 +89,32 @@ def find_places(settings: Scanned, shape: Shape, outline: Outline | None) -> Sca
     return ScanPositions(positions, axes, _beside_sources(settings, shape, positions, anchor))
 
 
-def check_scanned(wanted: Sequence[Sequence[float]], key: str, places: ScanPositions) -> None:
-    """Raise unless each of these places, in Å, is a position of the scan."""
+def scanned_places(
+    wanted: Sequence[Sequence[float]], key: str, places: ScanPositions, contact: float
+) -> list[list[float]]:
+    """Return the scan's positions that these stand for, in Å.
+
+    Each is [x, y] if the scan has one height there, or else has a z or a gap too. The gap
+    vanishes at the height `contact`.
+    """
+    found, positions = [], places.positions / ANGSTROM
     for place in wanted:
-        misses = np.abs(places.positions / ANGSTROM - place).max(axis=1)
-        if misses.min() > 0.01:
-            nearest = (places.positions[misses.argmin()] / ANGSTROM).round(3).tolist()
+        misses = np.abs(positions[:, :2] - place[:2]).max(axis=1)
+        fitting = positions[misses < 0.01]
+        if len(place) == 3:
+            at_z, at_gap = (
+                np.abs(fitting[:, 2] - zero - place[2]) < 0.01 for zero in (0, contact / ANGSTROM)
+            )
+            fitting = fitting[at_z if at_z.any() else at_gap]
+        if not len(fitting):
             raise InputError(
                 f"{key}: the scan has no position {list(place)}; name one of its own, such as "
-                f"{nearest}"
+                f"{positions[misses.argmin()].round(3).tolist()}"
             )
+        if np.ptp(fitting[:, 2]) > 0.02:
+            raise InputError(f"{key}: the scan has several heights at {list(place)}; add the gap")
+        found.append(fitting[0].round(10).tolist())
+    return found
 
 
 def _beside_tip(settings: Scanned, shape: Shape, positions: Array, outline: Outline) -> Array:

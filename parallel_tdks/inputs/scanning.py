@@ -18,7 +18,7 @@ from ..run.plan import Context, Notes
 from ..units import ANGSTROM, N_PER_M
 from .junction import make_environment
 from .light import anchor_of
-from .light_schema import ALONG_Z, TimedDipole
+from .light_schema import ALONG_Z, DEFAULT_DIPOLE
 from .places import Shape, distance_from_system, gaps_of, z_of_contact
 from .schema import Imaged, Scanned
 
@@ -74,7 +74,10 @@ def _spacing(scene: Scene, places: ScanPositions, shape: Shape) -> float:
 def _tip_forces(settings: Scanned, notes: Notes) -> TipForces | None:
     table = settings.tip and settings.tip.cantilever
     if not (settings.tip and settings.gives_forces):
-        notes.warnings += ["this task does not use tip.cantilever"] * bool(table)
+        if table:
+            raise InputError(
+                "tip.cantilever: only forces by linear response follow its swing; remove it"
+            )
         return None
     if not table:
         return TipForces(None)
@@ -106,6 +109,7 @@ def plan_scanning(
     scene = Scene(fixed, moving, home, shape.centre, environment)
     if environment:
         _check_environment(scene, environment, places, shape, cloud, notes)
+        scene = scene.settled(places.positions[places.sample[0]], frequencies)
     spacing, contact = _spacing(scene, places, shape), z_of_contact(shape, outline)
     return Scanning([scene], places, spacing, contact, _tip_forces(settings, notes))
 
@@ -121,5 +125,4 @@ def with_default_source(settings: _Settings) -> _Settings:
         raise InputError(
             "scan.z: is missing; add the height of the tip, its scan.gap, or a [[source]]"
         )
-    dipole = {"kind": "dipole", "position": [0, 0, 0], "moment": [0, 0, 1]}
-    return settings.model_copy(update={"source": [TimedDipole.model_validate(dipole)]})
+    return settings.model_copy(update={"source": [DEFAULT_DIPOLE]})

@@ -8,8 +8,17 @@ import math
 from collections.abc import Callable, Sequence
 from typing import Annotated, Any, ClassVar, Literal, Self
 
-from pydantic import AfterValidator, BeforeValidator, Field, PrivateAttr, model_validator
+from pydantic import (
+    AfterValidator,
+    BeforeValidator,
+    Discriminator,
+    Field,
+    PrivateAttr,
+    Tag,
+    model_validator,
+)
 
+from ..errors import InputError
 from ..functionals.names import checked_name
 from ..kohn_sham.propagators import PROPAGATORS
 from ..run.validation import (
@@ -141,6 +150,14 @@ class AbsorberTable(Table):
     strength: Positive[Energy] = 15.0
 
 
+# False keeps the program from adding one, and true takes the usual one.
+AbsorberOrNone = Annotated[
+    Annotated[AbsorberTable, Tag("<table>")] | Annotated[Literal[False], Tag("<off>")],
+    Discriminator(lambda value: "<off>" if value is False else "<table>"),
+    BeforeValidator(lambda value: {} if value is True else value),
+]
+
+
 class ResponseTable(Table):
     """The keys of [spectrum] that control linear response."""
 
@@ -230,7 +247,7 @@ class SystemSettings(Table):
         data, aside = folded(data), []
         for table, keys in _SHARED_KEYS.items():
             if table not in cls.model_fields:
-                if data.pop(table, None) is not None:
+                if data.pop(table, None) not in (None, False):
                     if table in cls.refused:
                         raise BadKey(table, cls.refused[table])
                     aside.append(table)
@@ -264,6 +281,10 @@ class SystemSettings(Table):
         return 0
 
     @property
+    def excited_forces(self) -> bool:
+        return False
+
+    @property
     def highest_photon(self) -> float:
         """It is in eV, and infinite unless the input lists them all."""
         return math.inf
@@ -276,6 +297,23 @@ class SystemSettings(Table):
             keys, key=lambda key: [*_SHARED_KEYS, table := key.split(".")[0]].index(table)
         )
 
+    def refuse_dropping(self, unused: Sequence[str]) -> None:
+        """Raise if one of these keys would change the result, and so cannot just be left out."""
+        is_lit = bool(getattr(self, "source", None) or getattr(self, "tip", None))
+        for key in unused:
+            table = key.split(".")[0]
+            if table == "scan" and is_lit and key != "scan.source":
+                reason = "this task cannot scan in this way"
+            elif table == "substrate" and table in type(self).model_fields:
+                reason = "it acts only on a map, which needs a [tip] or a [scan]"
+            elif table == "absorber" and (self.is_optical or is_lit):
+                reason = "this task works by linear response, which has no absorber"
+            elif key == "ions.temperature":
+                reason = "the ions are at rest without ions.move = true"
+            else:
+                continue
+            raise InputError(f"{key}: {reason}; remove it")
+
     def given(self, key: str) -> bool:
         """Return whether the user wrote "table" or "table.key"."""
         table, _, name = key.partition(".")
@@ -287,7 +325,7 @@ class TimedSettings(SystemSettings):
     """These tables belong to a task that can propagate in time."""
 
     propagation: PropagationTable = PropagationTable()
-    absorber: AbsorberTable | None = None
+    absorber: AbsorberOrNone | None = None
 
 
 class Junction(Table):
@@ -316,8 +354,6 @@ class Imaged(Scanned):
 
 
 class MetalSettings(Junction, SystemSettings):
-    voltage_in_ground_state: ClassVar[bool] = True  # if the tip has one position
-
     @property
     def placed(self) -> "ScanSettings":
         """Return the settings that say where the tip and the sources are."""

@@ -128,6 +128,16 @@ def choose_stepping(
     method, step, propagator, remark = _choose(
         table, setup, asked, {} if differs else context.saved, notes
     )
+    if not table.time_step:
+        notes.defaults.add("time_step")
+        is_saved = not differs and step == context.saved.get("propagation.time_step")
+        if (factor := notes.corrections.time_step) < 1 and not is_saved:
+            shorter = round_down(factor * step)
+            method, step, propagator, remark = (
+                _long_steps(shorter, setup, asked, notes)
+                if method == "cayley"
+                else _short_steps(method, shorter, setup, asked, notes)
+            )
     if step > 10 * _period(asked) / _STEPS_PER_CYCLE:
         raise InputError(
             f"propagation.time_step: {step:g} fs cannot follow light of {asked.frequency / EV:g} "

@@ -9,7 +9,7 @@ from ..aliases import Array
 from ..grid.box import Box
 from ..light.profiles import Beam
 from ..light.strong_field import StrongField
-from ..run.plan import Notes
+from ..run.corrections import Doubt
 from ..units import ANGSTROM, EV
 
 _LEAST_BINDING = 0.5 * EV
@@ -42,22 +42,28 @@ class StrongLight:
         """Zero for weak light."""
         return max((field.cutoff(self.binding) for field in self.fields), default=0.0)
 
-    def warn_of_grid(self, box: Box, positions: Array, layer: float, notes: Notes) -> None:
+    def doubts_of_grid(self, box: Box, positions: Array, layer: float) -> list[Doubt]:
         """`positions` are those of the atoms, and `layer` is the absorber's width."""
+        doubts = []
         for axis, excursion in enumerate(self.excursions if self.fields else ()):
             ends = positions[[positions[:, axis].argmin(), positions[:, axis].argmax()]]
             ends[:, axis] += np.array([-1, 1]) * _LEAST_ROOM * excursion
             if excursion > 2 * ANGSTROM and box.depth(*ends.T).min() < layer:
-                notes.warnings.append(
+                finding = (
                     f"the light swings freed electrons {excursion / ANGSTROM:.3g} Å out along "
                     f"{'xyz'[axis]}, into the {'absorber' if layer else 'walls'}, before they can "
-                    "return. That loses absorbed energy and high harmonics; allow that much room "
-                    "on both sides in grid.box"
+                    "return. That loses absorbed energy and high harmonics"
                 )
+                advice = "allow that much room on both sides in grid.box"
+                doubts.append(Doubt("vacuum", finding, advice, factor=1.3))
         energy = self.cutoff - self.binding
         if energy > (_RESOLVED / box.spacing) ** 2 / 2:
-            notes.warnings.append(
-                f"the light gives returning electrons up to {energy / EV:.3g} eV, which this grid "
-                "does not resolve; lower grid.spacing to "
-                f"{_RESOLVED / np.sqrt(2 * energy) / ANGSTROM:.2g} Å"
+            needed = _RESOLVED / np.sqrt(2 * energy)
+            finding = (
+                f"the light gives returning electrons up to {energy / EV:.3g} eV, which a spacing "
+                f"of {box.spacing / ANGSTROM:.3g} Å does not resolve"
             )
+            advice = f"lower grid.spacing to {needed / ANGSTROM:.2g} Å"
+            factor = float(0.98 * needed / box.spacing)
+            doubts.append(Doubt("spacing", finding, advice, factor, is_enough=True))
+        return doubts

@@ -85,6 +85,10 @@ class LatticeTurns:
         orbit, factors = self.orbit(potentials), (self._factors[n] for n in self._inverses)
         return np.array([self.flipped(orbit[n], image) @ duals.T for n, image in factors])
 
+    def of_potential(self, operation: int, potential: Array) -> Array:
+        turn, image = self._factors[operation]
+        return self.flipped(self._weights(turn, True) @ potential if turn else potential, image)
+
     def of_charges(self, operation: int, charges: Array) -> Array:
         turn, image = self._factors[operation]
         return self.flipped(charges @ self._weights(turn, False) if turn else charges, image)

@@ -80,6 +80,8 @@ class MovingOperator:
             for operator, own in self._swept:
                 operator.projectors = Projectors(operator.space, own(sites), operator.shares, True)
             self._tables = [*map(self._sampled, self._places[-2:])]
+            if self._places:  # Until the next step begins, H₀ stays that of the present positions.
+                self.arrive()
         padded = (
             self._space.spread(potentials[each.spin], self._space.zeros())
             for each in self._steppers

@@ -40,6 +40,10 @@ class Levels:
         """Return the electrons that fit into a level."""
         return 2 if self.spins is None else 1
 
+    @property
+    def is_open_shell(self) -> bool:
+        return abs(self.moment) > 0.01 or bool((self.occupations < 0.9995 * self.capacity).any())
+
     def free_energy(self, temperature: float) -> float:
         shares = self.occupations / self.capacity
         entropy = self.capacity * np.sum(entr(shares) + entr(1 - shares))

@@ -36,7 +36,9 @@ class Luminescence:
         shifts = by_state("shift_meV") + by_state("stark_meV")
         self._self_energies = 1e-3 * EV * (shifts - 0.5j * by_state("width_meV").clip(0))
         frequencies = np.abs(result.summary.get("frequencies_per_cm", [])).clip(1) * PER_CM
-        factors = np.reshape(result.summary.get("huang_rhys", []), (count, len(frequencies)))
+        factors = np.reshape(
+            result.summary.get("huang_rhys", [])[:count], (count, len(frequencies))
+        )
         widths = (
             settings.get("temperature", 0) * KELVIN,
             settings.get("broadening", BROADENING_EV) * EV,

@@ -22,6 +22,12 @@ def polarizability(
     return fourier_integral(response * damping[:, None], time_step, frequencies)
 
 
+def ringing(response: Array, time_step: float, frequencies: Array, broadening: float) -> Array:
+    """Return what α owes to the signal's abrupt end: its change when that end is faded out."""
+    fading = erfc(20 * (0.85 - np.linspace(0, 1, len(response)))) / 2
+    return polarizability(response * fading[:, None], time_step, frequencies, broadening)
+
+
 def strength_function(frequencies: Array, alpha: Array) -> Array:
     """S(ω) = (2ω/π) Im α, whose integral counts the electrons."""
     return 2 / np.pi * frequencies[:, None] * alpha.imag
@@ -49,6 +55,12 @@ def dispersion_coefficient(modes: Array, strengths: Array) -> float:
 class Line:
     frequency: float
     strength: float  # ∫ S dω between the minima on either side
+
+
+def stands_out(line: Line, frequencies: Array, strength: Array, ripples: Array) -> bool:
+    """Return whether it is higher than the ripples of a cut-off signal can be at its place."""
+    height, ripple = (np.interp(line.frequency, frequencies, each) for each in (strength, ripples))
+    return bool(height > 3 * ripple)
 
 
 def _maxima(values: Array) -> Array:

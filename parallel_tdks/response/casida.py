@@ -12,11 +12,12 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError
 from ..kohn_sham.empty_states import OrbitalFields
-from ..kohn_sham.occupations import whole_sets
+from ..units import EV
 from .davidson import lowest_eigenpairs
 from .pairs import PairSpace
 
-_TOLERANCE = 2e-5  # in hartree²; it leaves energies good to a meV and strengths to a per cent
+TOLERANCE = 2e-5  # in hartree²; it leaves energies good to a meV and strengths to a per cent
+SPLITTING = 0.12 * EV  # A grid splits a degenerate level by less than half of this.
 
 
 @dataclass(frozen=True)
@@ -31,18 +32,27 @@ class Excitations:
         return self.amplitudes * np.sqrt(self.pairs.gaps / self.energies[:, None])
 
 
-def solve_casida(pairs: PairSpace, count: int, check_stop: Callable[[], None]) -> Excitations:
-    """Return the lowest `count` states, and those that are degenerate with the last."""
+def solve_casida(
+    pairs: PairSpace, count: int, check_stop: Callable[[], None], tolerance: float = TOLERANCE
+) -> Excitations:
+    """Return the lowest `count` states, and those that may be degenerate with the last."""
     gaps, hamiltonian = pairs.gaps, pairs.hamiltonian
 
     def apply(vectors: Array) -> Array:
         check_stop()
         return gaps**2 * vectors + np.sqrt(gaps) * pairs.couple(np.sqrt(gaps) * vectors)
 
-    def wanted(squares: Array) -> int:
-        return whole_sets(np.sqrt(squares.clip(0)), count)
+    def just_above(square: float) -> float:
+        return square + (2 * abs(square) ** 0.5 + SPLITTING) * SPLITTING
 
-    squares, vectors = lowest_eigenpairs(apply, gaps**2, wanted, _TOLERANCE, pairs.grid.ranks)
+    squares, vectors = lowest_eigenpairs(
+        apply,
+        gaps**2,
+        count=count,
+        just_above=just_above,
+        tolerance=tolerance,
+        ranks=pairs.grid.ranks,
+    )
     if squares[0] <= 0:
         hint = "check the structure"
         if pairs.is_triplet:

@@ -7,8 +7,10 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError
 from ..parallel.communicator import Communicator
+from .completeness import missing_direction
 
-_SPARE = 4  # roots that are followed beyond those wanted, in case one of them comes down
+_SPARE = 2  # roots that are followed beyond those wanted; the check finds any other that is lower
+_MOST_ROUNDS = 400
 
 
 def _new_directions(vectors: Array, basis: Array) -> Array:
@@ -23,28 +25,30 @@ def _new_directions(vectors: Array, basis: Array) -> Array:
 def lowest_eigenpairs(
     apply: Callable[[Array], Array],
     diagonal: Array,
-    wanted: Callable[[Array], int],
+    *,
+    count: int,
+    just_above: Callable[[float], float],
     tolerance: float,
     ranks: Communicator,
 ) -> tuple[Array, Array]:
-    """`wanted` says how many, given ascending estimates. Vectors are rows.
+    """Return the lowest `count`, and those up to `just_above` the last. Vectors are rows.
 
-    All ranks hold them whole, and the root makes the decisions.
+    None is missing up to halfway there. All ranks hold them whole, and the root decides.
     """
-    order = np.argsort(diagonal, kind="stable")
-    start = order[: 2 * (wanted(diagonal[order]) + _SPARE)]
+    start = np.argsort(diagonal, kind="stable")[: 2 * count + 8]
     new = np.zeros((len(start), len(diagonal)))
     new[np.arange(len(start)), start] = 1
     basis, applied = new[:0], new[:0]
 
-    def step() -> tuple[Array, Array, Array]:
+    def step() -> tuple[Array, Array, Array, float]:
         values, mixing = np.linalg.eigh(basis @ applied.T)
-        count = wanted(values)
-        values, mixing = values[: count + _SPARE], mixing[:, : count + _SPARE].T
+        wanted = int(np.searchsorted(values, just_above(values[count - 1])))
+        values, mixing = values[: wanted + _SPARE], mixing[:, : wanted + _SPARE].T
         vectors = mixing @ basis
         residuals = mixing @ applied - values[:, None] * vectors
         # Spare roots need only be known well enough to tell that they lie higher.
-        bounds = np.maximum(tolerance, (values - values[count - 1]) / 2)
+        last = values[wanted - 1]
+        bounds = np.maximum(tolerance, (values - last) / 2)
         open_roots = np.linalg.norm(residuals, axis=1) > bounds
         gaps = diagonal - values[open_roots, None]
         corrections = residuals[open_roots] / np.where(np.abs(gaps) < 1e-4, 1e-4, gaps)
@@ -52,11 +56,16 @@ def lowest_eigenpairs(
             corrections = _new_directions(corrections, basis)
             if not len(corrections):
                 corrections = _new_directions(residuals[open_roots], basis)
-        return values[:count], vectors[:count], corrections
+        limit = (last + min([just_above(last), *values[wanted:]])) / 2
+        return values[:wanted], vectors[:wanted], corrections, limit
 
-    for _ in range(60):
+    for _ in range(_MOST_ROUNDS):
         basis, applied = np.vstack([basis, new]), np.vstack([applied, apply(new)])
-        values, vectors, new = ranks.on_root(step)
-        if not len(new):
+        values, vectors, new, limit = ranks.on_root(step)
+        if len(new):
+            continue
+        missing = missing_direction(apply, diagonal, basis, applied, limit, ranks)
+        if missing is None:
             return values, vectors
+        new = ranks.broadcast(_new_directions(missing[None], basis))
     raise ComputationError("the excitations did not converge; ask for fewer excitations.states")

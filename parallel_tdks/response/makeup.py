@@ -8,10 +8,12 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..aliases import Array
+from ..units import ANGSTROM, EV
 from .casida import Excitations, natural_orbitals
 
 HIGHER = -1  # in place of an empty orbital's number: all those that were not solved for
 _MAIN, _MOST = 0.05, 6  # the least weight that is listed, and how many at most
+_LAYER, _LEAST_BINDING = 1.0 * ANGSTROM, 0.2 * EV  # beside the walls; of a state that feels them
 _SHOWN = 0.1  # the least weight of a further pair of natural orbitals
 
 
@@ -68,3 +70,47 @@ def charge_transfer(states: Excitations, positions: Array, fragments: Array) -> 
             )
             staying[state] += np.vdot(*grid.integrate_sums(sums))
     return (1 - staying).clip(0, 1)
+
+
+def spin_squared(states: Excitations) -> Array:
+    """Return ⟨S²⟩ of an open shell's states, each taken as the sum of its singly excited
+    determinants. It is S_z (S_z + 1) + N↓ − ⟨Σ Δ_pq Δ_rs E↑_pr E↓_sq⟩, with Δ = ⟨p↑|q↓⟩."""
+    pairs = states.pairs
+    counts = [len(orbitals.occupied) for orbitals in pairs.sets]
+    half = abs(counts[0] - sum(counts[1:])) / 2
+    if len(counts) == 1:
+        return np.full(len(states.energies), half * (half + 1))
+    up, down = pairs.sets
+    ones = np.ones(up.occupied.shape[1])
+    oo, oe, eo, ee = (
+        pairs.grid.integrate_sums(up.sums(left, ones, right))
+        for left in (up.occupied, up.empty)
+        for right in (down.occupied, down.empty)
+    )
+    found = []
+    for a, b in zip(*pairs.by_spin(states.amplitudes), strict=True):
+        gained = np.square(a @ eo).sum() + np.square(b @ oe.T).sum()
+        lost = np.square(a.T @ oo).sum() + np.square(oo @ b).sum()
+        paired = np.square(oo).sum() + gained - lost + 2 * np.vdot(a @ ee @ b.T, oo)
+        found.append(half * (half + 1) + min(counts) - paired)
+    return np.array(found)
+
+
+def wall_shifts(states: Excitations) -> Array:
+    """Return about how far the walls raise each state.
+
+    A wall presses on the excited electron with ½ ∮ |∂ψ/∂n|² (Hadamard), and that pressure falls as
+    exp(−2κ L) with the wall's distance L. Beside it, ψ rises as sinh(κ d).
+    """
+    pairs, grid = states.pairs, states.pairs.grid
+    is_near = grid.box.depth(*grid.points) < (layer := max(_LAYER, grid.box.spacing))
+    electrons = np.zeros(len(states.energies))
+    for orbitals, amplitudes in zip(pairs.sets, pairs.by_spin(states.amplitudes), strict=True):
+        at_walls = orbitals.empty[:, is_near[orbitals.inside]]
+        overlaps = (at_walls @ at_walls.T).astype(float)
+        electrons += np.einsum("kia,kia->k", amplitudes @ overlaps, amplitudes)
+    highest = max(orbitals.occupied_levels[-1] for orbitals in pairs.sets)
+    kappa = np.sqrt(2 * (-highest - states.energies).clip(_LEAST_BINDING))
+    depth = layer + grid.box.spacing / 2  # Orbitals vanish at the first point outside.
+    shape = (np.sinh(2 * kappa * depth) / (4 * kappa) - depth / 2) / kappa**2
+    return np.asarray(grid.integrate_sums(electrons) / (2 * shape) / (2 * kappa))

@@ -15,7 +15,7 @@ from ..kohn_sham.hamiltonian import potential_of
 from .casida import Excitations
 from .pairs import PairSpace
 
-_TOLERANCE = 2e-3
+_TOLERANCE = 5e-4  # The second order of a Stark shift is a difference of two such densities.
 _STEP = 0.01  # along a transition density, for the third derivative of the energy
 
 

@@ -13,7 +13,8 @@ import h5py
 from ..errors import ComputationError, InputError
 from ..version import __version__
 
-FORMAT_VERSION = 8
+FORMAT_VERSION = 9
+OWN_NAME = "written_as"  # the attribute by which a file is told from a user's copy of it
 PARTIAL_SUFFIX = ".partial"
 
 
@@ -84,6 +85,7 @@ def writing_hdf5(path: Path, kind: str) -> Iterator[h5py.File]:
             file.attrs.update(
                 format=kind, format_version=FORMAT_VERSION, package_version=__version__
             )
+            file.attrs[OWN_NAME] = path.name
             yield file
         if raw.failure:
             raise raw.failure

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from .. import registry
 from .atomic import replacing
+from .ownership import SIGNATURE
 from .results import Result
 
 Drawing = Callable[[Figure, Result], None]
@@ -76,4 +77,4 @@ def png_of(draw: Drawing, result: Result) -> bytes:
 def save_drawing(draw: Drawing, result: Result, path: Path) -> None:
     figure = _figure(draw, result)
     with replacing(path) as target:
-        figure.savefig(target, format=path.suffix[1:])
+        figure.savefig(target, format=path.suffix[1:], metadata={"Creator": SIGNATURE})

@@ -2,19 +2,23 @@
 
 import json
 import re
-import shutil
+from collections.abc import Collection
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from .atomic import FORMAT_VERSION, PARTIAL_SUFFIX, check_version, write_text
+from .corrections import PREFIX
+from .file_sets import parts_of
 from .lock import LOCK, OWNER, lock
+from .ownership import CHECKPOINTS, POINTS, half_written, is_signed, saved_work
+from .results import RESULTS, SUMMARY
 
 MANIFEST, LOG = "run.json", "run.log"
-GROUND_STATE, POINTS, CHECKPOINTS = "ground_state.h5", "points", "checkpoints"
+GROUND_STATE = "ground_state.h5"
 SPECTRA = "spectra"  # the folders of a thermal run's snapshots
-_OUTPUTS = "outputs"
+_OUTPUTS, _RUNS = "outputs", "runs"  # in the manifest: its files, and the folders of inner runs
 
 Physics = dict[str, Any]  # what a saved calculation depends on, by input key
 
@@ -35,7 +39,8 @@ def first_difference(
     """`origins` names what the user wrote, for the keys that follow from others."""
     now, origins = json.loads(json.dumps(now)), origins or {}
     changed = [key for key in {**saved, **now} if not _same(saved.get(key), now.get(key))]
-    if not changed:
+    # What the program has corrected shows in the settings themselves.
+    if not (changed := [key for key in changed if not key.startswith(PREFIX)]):
         return None
     key = next((key for key in changed if key not in origins), changed[0])
     before, after = (json.dumps(values.get(key)) for values in (saved, now))
@@ -53,17 +58,45 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     try:
         manifest = json.loads(path.read_bytes())
         check_version(path, manifest["format_version"])
-        return manifest | {"physics": dict(manifest["physics"]), _OUTPUTS: list(manifest[_OUTPUTS])}
+        manifest |= {"physics": dict(manifest["physics"]), _OUTPUTS: list(manifest[_OUTPUTS])}
     except (FileNotFoundError, NotADirectoryError):
         return None
     except OSError as error:
         raise InputError(f"{path} cannot be read ({error.strerror})") from None
     except (ValueError, LookupError, TypeError) as error:
-        raise InputError(f"{path} is damaged ({error}); choose another --out") from None
+        raise InputError(
+            f"{path} is damaged, or is not a run's ({error}); move it away, or choose another --out"
+        ) from None
+    if _RUNS not in manifest:  # Before format 9 only a thermal run had any, and did not list them.
+        snapshots = folder.glob(f"{SPECTRA}/*K_frame_*")
+        manifest[_RUNS] = [f"{SPECTRA}/{snapshot.name}" for snapshot in snapshots]
+    return dict(manifest)
 
 
 def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
+
+
+def _begin_manifest(folder: Path, physics: Physics) -> None:
+    manifest = {"format_version": FORMAT_VERSION, "physics": physics, _OUTPUTS: [], _RUNS: []}
+    _write_manifest(folder, manifest)
+
+
+def taken_names(folder: Path, names: Collection[str]) -> list[str]:
+    """Return those of these names that a file of the user's has."""
+    recorded = manifest[_OUTPUTS] if (manifest := read_manifest(folder)) else []
+    present = [name for name in names if (folder / name).exists() or (folder / name).is_symlink()]
+    return [name for name in present if name not in recorded and not is_signed(folder / name)]
+
+
+def in_the_way(folder: Path, names: list[str]) -> str:
+    listed = ", ".join(str(folder / name) for name in names)
+    return f"{listed}: no run in this folder wrote that, so it is not replaced; move it away"
+
+
+def refuse_taken(folder: Path, names: Collection[str]) -> None:
+    if taken := taken_names(folder, names):
+        raise InputError(in_the_way(folder, taken))
 
 
 def record_outputs(folder: Path, names: list[str]) -> None:
@@ -79,16 +112,91 @@ def add_output(folder: Path, name: str) -> None:
         _write_manifest(folder, manifest | {_OUTPUTS: [*manifest[_OUTPUTS], name]})
 
 
+def add_runs(folder: Path, names: list[str]) -> None:
+    """Note the folders, such as "spectra/a", in which this run is about to start others."""
+    if manifest := read_manifest(folder):
+        _write_manifest(folder, manifest | {_RUNS: [*dict.fromkeys(manifest[_RUNS] + names)]})
+
+
+def _inner_runs(folder: Path) -> list[Path]:
+    names = manifest[_RUNS] if (manifest := read_manifest(folder)) else []
+    return [folder / name for name in names if re.fullmatch(r"\w+/\w[^/]*", name)]
+
+
+def _results_in(folder: Path) -> list[Path]:
+    """Return the files that a new start removes: all that is recorded but the ground state."""
+    if not (manifest := read_manifest(folder)):
+        return []
+    found = [folder / Path(name).name for name in manifest[_OUTPUTS]] + saved_work(folder)
+    for inner in filter(read_manifest, _inner_runs(folder)):
+        own = (GROUND_STATE, LOG, LOCK, MANIFEST)
+        found += [*_results_in(inner), *parts_of(inner / GROUND_STATE), *(inner / n for n in own)]
+    return found
+
+
+def start_again(folder: Path, physics: Physics) -> None:
+    """Remove the results. The manifest changes last, so a job killed here leaves a known folder."""
+    inner = _inner_runs(folder)
+    for path in _results_in(folder):
+        path.unlink(missing_ok=True)
+    places = [run / name for run in (*inner, folder) for name in (POINTS, CHECKPOINTS)]
+    for place in (*places, *inner, *{run.parent for run in inner}):
+        with suppress(OSError):  # It holds the user's files.
+            place.rmdir()
+    _begin_manifest(folder, physics)
+
+
+def revise(folder: Path, physics: Physics) -> None:
+    """Go on with corrected settings. Saved work stays if it does not depend on them."""
+    manifest = read_manifest(folder)
+    if manifest and not first_difference(manifest["physics"], physics):
+        _write_manifest(folder, manifest | {"physics": physics})
+    else:
+        start_again(folder, physics)
+
+
+def _check_own_files(folder: Path, reads: Collection[Path]) -> None:
+    """Refuse a folder in which the run would remove or replace what is not its own to lose."""
+    wanted = {path.resolve() for path in reads}
+    for path in _results_in(folder) if wanted else ():
+        if path.parent.resolve() / path.name in wanted:
+            raise InputError(
+                f"the input reads {path}, which a run in {folder} would remove; choose another "
+                "--out, or copy that file elsewhere and name the copy"
+            )
+    taken, ground = taken_names(folder, (RESULTS, SUMMARY)), folder / GROUND_STATE
+    is_known = read_manifest(folder) is not None
+    if not is_known and (folder / LOG).exists():
+        taken.append(LOG)
+    if ground.exists() and not is_known and ground.resolve() not in wanted:
+        taken.append(GROUND_STATE)
+    taken += [name for name in (POINTS, CHECKPOINTS) if (folder / name).is_file()]
+    if not is_known:  # These would be taken for this run's own.
+        taken += [str(path.relative_to(folder)) for path in saved_work(folder)[:1]]
+    if taken:
+        raise InputError(f"{in_the_way(folder, taken)}, or choose another --out")
+
+
 def claim(
-    folder: Path, physics: Physics, origins: dict[str, str], resume: bool, overwrite: bool
+    folder: Path,
+    physics: Physics,
+    origins: dict[str, str],
+    *,
+    reads: Collection[Path],
+    resume: bool,
+    overwrite: bool,
 ) -> ExitStack:
-    """Make the folder ready for this calculation and lock it."""
+    """Make the folder ready for this calculation and lock it. The input `reads` those files."""
     try:
         folder.mkdir(parents=True, exist_ok=True)
         _check_vacant(folder, resume, overwrite, unless=LOCK)
+        if not (folder / LOCK).exists():  # A refusal then leaves not even a lock behind.
+            _check_own_files(folder, reads)
         with ExitStack() as held:
             held.enter_context(lock(folder))
-            _prepare(folder, physics, origins, resume, overwrite)
+            _check_vacant(folder, resume, overwrite)
+            _check_own_files(folder, reads)
+            _prepare(folder, physics, origins, overwrite)
             return held.pop_all()
     except OSError as error:
         raise InputError(
@@ -107,29 +215,17 @@ def _check_vacant(folder: Path, resume: bool, overwrite: bool, unless: str = "")
     )
 
 
-def _prepare(
-    folder: Path, physics: Physics, origins: dict[str, str], resume: bool, overwrite: bool
-) -> None:
-    _check_vacant(folder, resume, overwrite)
-    for place in (folder, folder / POINTS, folder / CHECKPOINTS):
-        for leftover in place.glob(f".*{PARTIAL_SUFFIX}"):
-            leftover.unlink()
-    if overwrite:
-        # The manifest goes last, so that a job killed here leaves a folder that is still known.
-        with suppress(InputError):
-            record_outputs(folder, [])
-        if (folder / MANIFEST).exists():
-            for name in (POINTS, CHECKPOINTS, SPECTRA):
-                shutil.rmtree(folder / name, ignore_errors=True)
-        for name in (LOG, MANIFEST):
-            (folder / name).unlink(missing_ok=True)
-    if manifest := read_manifest(folder):
-        if difference := first_difference(manifest["physics"], physics, origins):
-            raise InputError(
-                f"{folder} cannot be resumed: {difference}. Restore it, start again with "
-                "--overwrite, or choose another --out"
-            )
-    else:
-        _write_manifest(
-            folder, {"format_version": FORMAT_VERSION, "physics": physics, _OUTPUTS: []}
+def _prepare(folder: Path, physics: Physics, origins: dict[str, str], overwrite: bool) -> None:
+    manifest = read_manifest(folder)
+    for leftover in half_written(folder, [MANIFEST, *(manifest[_OUTPUTS] if manifest else [])]):
+        leftover.unlink()
+    if not manifest:
+        _begin_manifest(folder, physics)
+    elif overwrite:
+        (folder / LOG).unlink(missing_ok=True)
+        start_again(folder, physics)
+    elif difference := first_difference(manifest["physics"], physics, origins):
+        raise InputError(
+            f"{folder} cannot be resumed: {difference}. Restore it, start again with "
+            "--overwrite, or choose another --out"
         )

@@ -7,8 +7,9 @@ from typing import Any
 
 from ..errors import InputError, TdksError
 from .atomic import FORMAT_VERSION
+from .corrections import Corrections, Doubt, Setting
 from .folder import Physics
-from .results import Result, Table, load_results
+from .results import RESULTS, Result, Table, load_results
 from .session import Session
 
 
@@ -25,9 +26,14 @@ class Context:
     atoms: Any = None  # an ASE Atoms object that stands in for the structure file
     estimates_time: bool = False  # which takes a moment to measure the machine
     share: tuple[int, int] = (1, 1)  # this job does part i of n
+    corrections: Corrections = field(default_factory=Corrections)
+    reads: set[Path] = field(default_factory=set)  # the files that the input has named so far
 
-    def path(self, name: str) -> Path:
-        return self.base / (Path.home() / name[2:] if name.startswith("~/") else name)
+    def path(self, name: str, in_a_folder: str = RESULTS) -> Path:
+        """Return the path of a file that the input reads. Of a folder it reads one file."""
+        path = self.base / (Path.home() / name[2:] if name.startswith("~/") else name)
+        self.reads.update((path, path / in_a_folder))
+        return path
 
     def require_memory(self, needed: float, hint: str) -> None:
         if needed > self.memory_per_rank:
@@ -62,6 +68,9 @@ class Notes:
 
     origins: dict[str, str] = field(default_factory=dict)  # of keys that the user did not write
     checkpoint_bytes: float = 0.0
+    defaults: set[Setting] = field(default_factory=set)  # which the run may correct
+    doubts: list[Doubt] = field(default_factory=list)
+    corrections: Corrections = field(default_factory=Corrections)  # that are in force
 
     def show(self, label: str, text: str) -> None:
         self.rows.append((label, text))

@@ -12,9 +12,11 @@ from .. import registry
 from ..aliases import Array
 from ..version import __version__
 from .atomic import FORMAT_VERSION, reading_hdf5, replacing, write_text, writing_hdf5
+from .corrections import Doubt
 from .named_arrays import read_arrays, write_arrays
 
 RESULTS, SUMMARY = "results.h5", "summary.json"
+DOUBTS = "doubts"
 
 Table = dict[str, Array]  # columns of equal length, with the unit in each name
 
@@ -87,6 +89,15 @@ class Result:
     def warn(self, message: str) -> None:
         """Add a message to `warnings`."""
         self.summary.setdefault("warnings", []).append(message)
+
+
+def add_doubt(result: Result, doubt: Doubt) -> None:
+    """Until a run ends, its doubts of its own settings wait in the summary."""
+    result.summary.setdefault(DOUBTS, []).append(doubt)
+
+
+def doubts_of(result: Result) -> list[Doubt]:
+    return [*result.summary.get(DOUBTS, [])]
 
 
 def plain(value: Any) -> Any:

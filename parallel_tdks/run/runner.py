@@ -1,9 +1,11 @@
 """Every task's course: plan, claim the folder, compute, write the result, account for the time."""
 
 import json
+import traceback
 from collections.abc import Sequence
 from contextlib import ExitStack, suppress
 from dataclasses import dataclass, field, replace
+from functools import partial
 from pathlib import Path
 from time import monotonic
 from typing import Any
@@ -17,14 +19,18 @@ from ..parallel.world import all_ranks_or_none, world
 from ..stopping import StopRequest
 from ..timing import stopwatch
 from ..version import __version__
+from .corrections import Doubt, curable
 from .disk_speed import measure_disk
 from .file_sets import adopt
-from .folder import GROUND_STATE, POINTS, claim, first_difference, read_manifest
+from .folder import GROUND_STATE, claim, first_difference, read_manifest, revise
 from .output import write_output
+from .ownership import POINTS
 from .plan import Context, Plan
-from .results import Result, plain
+from .results import DOUBTS, Result, doubts_of, plain
 from .session import Session
 from .validation import BadKey, folded, read_input, suggestion, validate
+
+_CORRECTS_FROM_FORMAT = 9
 
 
 @dataclass(frozen=True)
@@ -33,6 +39,7 @@ class Request:
 
     source: Path | dict[str, Any]
     atoms: Any = None
+    base: Path | None = None  # of the paths in a dictionary
 
 
 @dataclass(frozen=True)
@@ -65,7 +72,7 @@ def _import_task(request: Request, ranks: Communicator) -> None:
         registry.load(name)
 
 
-def _plan(data: dict[str, Any], context: Context) -> Plan:
+def _plan_once(data: dict[str, Any], context: Context) -> Plan:
     try:
         data = folded(data)
     except BadKey as error:
@@ -88,12 +95,40 @@ def _plan(data: dict[str, Any], context: Context) -> Plan:
     return plan
 
 
+def _plan(data: dict[str, Any], context: Context) -> Plan:
+    """Plan again for as long as the plan doubts one of its own defaults."""
+    corrected: list[Doubt] = []
+    while True:
+        notes = (plan := _plan_once(data, context)).notes
+        if context.saved and context.saved_format < _CORRECTS_FROM_FORMAT:
+            notes.defaults.clear()  # A correction would discard what the user has stored.
+        if not (doubts := curable(notes.doubts, notes.defaults, notes.corrections)):
+            break
+        context, corrected = (
+            replace(context, corrections=notes.corrections.after(doubts)),
+            [
+                *corrected,
+                *doubts,
+            ],
+        )
+    for doubt in notes.doubts:
+        if doubt.setting in notes.defaults:
+            raise InputError(doubt.warning)
+        if doubt.advice:
+            notes.warnings.append(doubt.warning)
+    for doubt in corrected:
+        notes.show("chosen", f"{doubt.remedy}, since otherwise {doubt.finding}")
+    notes.physics |= notes.corrections.as_physics()
+    return plan
+
+
 def make_plan(request: Request, context: Context) -> Plan:
     best_variant()
     context = replace(context, atoms=request.atoms)
     if isinstance(request.source, dict):
-        return _plan(plain(request.source), context)
+        return _plan(plain(request.source), replace(context, base=request.base or context.base))
     data = read_input(request.source)
+    context.reads.add(request.source)
     try:
         return _plan(data, replace(context, base=request.source.parent))
     except InputError as error:
@@ -136,9 +171,27 @@ def _open(request: Request, options: Options, context: Context, held: ExitStack)
         if options.overwrite and options.out.resolve() in map(Path.resolve, options.merge):
             raise InputError(f"{options.out} is one of the parts; leave --overwrite out")
         resume = options.resume or bool(options.merge)
-        physics, origins = plan.notes.physics, plan.notes.origins
-        held.enter_context(claim(options.out, physics, origins, resume, options.overwrite))
+        held.enter_context(
+            claim(
+                options.out,
+                plan.notes.physics,
+                plan.notes.origins,
+                reads=context.reads,
+                resume=resume,
+                overwrite=options.overwrite,
+            )
+        )
         _take_parts(options.merge, options.out)
+    return plan
+
+
+def _plan_again(request: Request, options: Options, context: Context) -> Plan:
+    try:
+        plan = make_plan(request, replace(context, share=options.share))
+    except InputError as error:
+        raise ComputationError(f"the run cannot correct its settings: {error}") from None
+    if options.out:
+        revise(options.out, plan.notes.physics)
     return plan
 
 
@@ -170,24 +223,60 @@ def run_request(request: Request, options: Options, ranks: Communicator | None =
         )
         log = session.log()
         log.write(f"parallel_tdks {__version__}")
-        log.table(plan.notes.rows)
-        for warning in plan.notes.warnings:
-            log.write(f"warning: {warning}")
         try:
-            return _execute(plan, session, draw=not options.nested)
+            while True:
+                log.table((notes := plan.notes).rows)
+                for warning in notes.warnings:
+                    log.write(f"warning: {warning}")
+                session.defaults, session.corrections = frozenset(notes.defaults), notes.corrections
+                result, shortfall = plan.execute(session)
+                if not (doubts := ranks.broadcast(_to_correct(result, shortfall, session))):
+                    return _finish(plan, result, shortfall, session, draw=not options.nested)
+                for doubt in doubts:
+                    log.write(f"{doubt.finding}; the run starts again with {doubt.remedy}")
+                context = replace(context, corrections=notes.corrections.after(doubts))
+                del result
+                with stopwatch("set-up"):
+                    plan = ranks.on_root(partial(_plan_again, request, options, context))
         except TdksError as error:
             log.write(
                 f"{'stopped' if isinstance(error, Stopped) else 'error'}: {error}", echo=False
             )
+            raise
+        except Exception:
+            text = f"error: rank {ranks.rank} met an unexpected error\n{traceback.format_exc()}"
+            session.log(speaks=True).write(text, echo=False)
             raise
         finally:
             log.write("Time on rank 0")
             log.table(stopwatch.breakdown(monotonic() - options.stop.began))
 
 
-def _execute(plan: Plan, session: Session, draw: bool) -> Result:
+def _to_correct(result: Result, shortfall: TdksError | None, session: Session) -> list[Doubt]:
+    """What only one part of a scan has found must not give it other settings than the rest."""
+    is_part = result.summary.get("status") == "part" or not session.may_compute
+    if is_part or isinstance(shortfall, Stopped):
+        return []
+    return curable(doubts_of(result), session.defaults, session.corrections)
+
+
+def _settle_doubts(result: Result, session: Session) -> TdksError | None:
+    """Warn of the settings that the user has stated. A default still in doubt fails the run."""
+    failure = None
+    for doubt in result.summary.pop(DOUBTS, []):
+        if doubt.advice and doubt.setting in session.defaults:
+            failure = failure or ComputationError(doubt.warning)
+        elif doubt.advice:
+            result.warn(doubt.warning)
+    return failure
+
+
+def _finish(
+    plan: Plan, result: Result, shortfall: TdksError | None, session: Session, draw: bool
+) -> Result:
     ranks, log = session.ranks, session.log()
-    result, shortfall = plan.execute(session)
+    failure = ranks.broadcast(_settle_doubts(result, session))
+    shortfall = shortfall or failure
     memory = sum(ranks.gather(peak_memory()))
 
     def close() -> Result:

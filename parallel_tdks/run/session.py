@@ -12,7 +12,9 @@ from ..errors import ComputationError, Stopped
 from ..parallel.communicator import Communicator
 from ..stopping import StopRequest
 from .console import Log
+from .corrections import Corrections, curable
 from .folder import LOG
+from .results import Result, doubts_of
 
 T = TypeVar("T")
 _ITEMS_A_TURN = 2000  # between two looks at the clock
@@ -27,6 +29,14 @@ class Session:
     checkpoint_seconds: float = 900.0
     may_compute: bool = True  # not while merging
     resuming: bool = False
+    defaults: frozenset[str] = frozenset()  # the settings that the run may correct
+    corrections: Corrections = field(default_factory=Corrections)
+
+    def starts_again(self, result: Result) -> bool:
+        """Return whether the root's doubts so far will be corrected, which voids further work."""
+        return self.ranks.broadcast(
+            bool(curable(doubts_of(result), self.defaults, self.corrections))
+        )
 
     def check_stop(self) -> None:
         """Raise if told to stop.

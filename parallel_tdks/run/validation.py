@@ -116,6 +116,7 @@ Intensity = Annotated[float, quantity("intensity")]
 Temperature = Annotated[float, quantity("temperature")]
 Angle = Annotated[float, quantity("angle")]
 Coordinate = Annotated[Length, Field(ge=-1e9, le=1e9)]
+Spot = Annotated[list[Coordinate], Field(min_length=2, max_length=3)]  # in a scan: x, y, maybe z
 Size = Annotated[Length, Field(ge=0.01, le=1e4)]
 Duration = Annotated[Time, Field(ge=1e-6, le=1e9)]
 Energies = Annotated[list[Annotated[Photon, Field(ge=0)]], Field(min_length=1), series("photon")]

@@ -39,6 +39,9 @@ class Frame:
     velocities: dict[int, Any] = field(default_factory=dict)  # in Å/fs, where their unit is known
     momenta: Array | None = None  # in ASE's unit, √(u eV)
     may_omit_hydrogens: bool = False
+    is_unrestricted: bool = False  # Its two spins may differ, even if they are as many.
+    is_spin_open: bool = False  # It has unpaired electrons, and does not say how they couple.
+    spin_problem: str = ""  # why what it says of its spin cannot be used
     warnings: list[str] = field(default_factory=list)
     refusal: str = ""  # which matters only if this frame is the one used
 

@@ -10,6 +10,7 @@ from .frame import MAX_ATOMS, Frame, Misread, element, known_element, number, nu
 
 _CHARGE = re.compile(r"\s*([-+]?\d+)[\s,]+([1-9]\d?)([\s,]+[-+]?\d+[\s,]+-?\d+)*[\s,]*")
 _VARIABLE = re.compile(r"\s*([A-Za-z]\w*)[\s=,]+([-+]?[\d.]+(?:[de][-+]?\d+)?)(\s+[a-z].*)?", re.I)
+_CONDITIONS = re.compile(r"[\d.]+([\s,]+[\d.]+){1,2}")
 _Row = tuple[int, list[str]]
 
 
@@ -74,11 +75,40 @@ def _read_options(frame: Frame, route: str, lines: list[tuple[int, str]], atoms:
         else:
             frame.other_constraints.append(repr(" ".join(words)[:30]))
     if "readiso" in route:
-        frame.warnings.append("the list of ReadIsotopes is not used; write them like C(Iso=13)")
-    if re.search(r"guess\S*mix", route) or re.search(
-        r"-\d", " ".join(lines[0][1].replace(",", " ").split()[3::2])
-    ):
-        frame.warnings.append("its start with opposite spins is not used; set system.moments")
+        _read_isotopes(frame, [line.strip() for _, line in lines[1 + atoms :]])
+    frame.is_unrestricted = bool(re.search(r"guess\s*=?\s*(\([^)]*)?\s*mix", route))
+
+
+def _read_isotopes(frame: Frame, below: list[str]) -> None:
+    """ReadIsotopes lists a temperature and a pressure, and then one mass for each atom."""
+    shapes = "".join(
+        "m" if re.fullmatch(r"\d+\.?\d*", line) else "c" if _CONDITIONS.fullmatch(line) else "-"
+        for line in below
+    )
+    if not (found := re.search(rf"c(m{{{len(frame.symbols)}}})(?!m)", shapes)):
+        frame.refusal = (
+            "ReadIsotopes needs a line with a temperature and a pressure, and one mass for each "
+            "atom; or write them like C(Iso=13)"
+        )
+        return
+    for atom, mass in enumerate(below[found.start(1) : found.end(1)]):
+        frame.set_isotope(atom, float(mass))
+
+
+def _read_fragments(frame: Frame, charges: str, fragments: list[int]) -> None:
+    """Spread each fragment's moment over its atoms. A negative multiplicity means spin down."""
+    multiplicities = [int(word) for word in charges.replace(",", " ").split()[3::2]]
+    if min(multiplicities, default=1) > 0:
+        return
+    if set(fragments) != set(range(1, len(multiplicities) + 1)):
+        frame.spin_problem = (
+            "the structure gives opposite spins to fragments that its atoms do not name; set "
+            "system.moments"
+        )
+        return
+    for atom, fragment in enumerate(fragments):
+        multiplicity = multiplicities[fragment - 1]
+        frame.moments[atom] = (multiplicity - np.sign(multiplicity)) / fragments.count(fragment)
 
 
 def _job(lines: list[tuple[int, str]]) -> Frame | None:
@@ -101,6 +131,7 @@ def _job(lines: list[tuple[int, str]]) -> Frame | None:
         ) from None
     positions = positions / (ANGSTROM if re.search(r"\b(au|bohrs?)\b", units) else 1)
     frame, texts = Frame(charge=int(stated[1]), moment=int(stated[2]) - 1), dict(lines)
+    fragments = []
     for (at, words), position in zip(rows, positions, strict=True):
         name, *kinds = (label := words[0]).lower().split("-")
         if name == "tv":
@@ -108,11 +139,14 @@ def _job(lines: list[tuple[int, str]]) -> Frame | None:
         elif not (re.fullmatch(r"(x|xx|bq)\d*|0|", name) or "bq" in kinds):  # dummies and ghosts
             letters = "".join(takewhile(str.isalpha, name))
             frame.add(element(name) or known_element(letters or label, at), position, name)
+            fragment = re.search(r"\bfragment\s*=\s*(\d+)", texts[at], re.IGNORECASE)
+            fragments.append(int(fragment[1]) if fragment else 0)
             if isotope := re.search(r"\biso\s*=\s*(\d+\.?\d*)", texts[at], re.IGNORECASE):
                 frame.set_isotope(frame.last, float(isotope[1]))
             if len(rows[0][1]) > 3 and _has_flag(words) and words[1] == "-1":
                 frame.fix(frame.last)
     _read_options(frame, head, lines[starts[0] :], len(rows))
+    _read_fragments(frame, lines[starts[0]][1], fragments)
     return frame
 
 

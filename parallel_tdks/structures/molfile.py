@@ -123,10 +123,10 @@ def _record(lines: _Lines) -> Frame:
     )
     if is_drawing and len(table.atoms) > 1 and not any(z for *_, z in frame.positions):
         frame.refusal = "it is a 2D drawing, and 3D coordinates are needed; export a 3D conformer"
-    if missing := _implicit_hydrogens(table):
-        frame.warnings.append(
-            f"its bonds imply {missing} hydrogens that it does not list, and the run is without "
-            "them; save it with explicit hydrogens"
+    if (missing := _implicit_hydrogens(table)) and not frame.refusal:
+        frame.refusal = (
+            f"its bonds imply {missing} hydrogens that it does not list; save it with explicit "
+            "hydrogens, or as XYZ if it has none"
         )
     return frame
 

@@ -27,18 +27,24 @@ def read_keys(frame: Frame, keys: Mapping[str, Any]) -> None:
     """The net charge and the spin."""
     numbers = {}
     for key, value in keys.items():
-        if (key := str(key).lower()) in KEYS:
+        if (key := str(key).lower()) in _SPIN_KEYS and str(value).lower() == "auto":
+            frame.is_spin_open = True
+        elif key in KEYS:
             try:
                 numbers[key] = float(value)
             except (TypeError, ValueError):
-                frame.warnings.append(f"its {key}, {value!r:.20}, is not a number, and is not used")
+                problem = f"its {key}, {value!r:.20}, is not a number; correct it"
+                if key in _CHARGE_KEYS:
+                    frame.refusal = problem
+                else:
+                    frame.spin_problem = f"the structure cannot tell: {problem}"
     frame.charge = next((numbers[key] for key in _CHARGE_KEYS if key in numbers), None)
     moments = (numbers[key] - offset for key, offset in _SPIN_KEYS.items() if key in numbers)
     frame.moment = next(moments, None)
     if numbers.get("spin") and frame.moment is None:
-        frame.warnings.append(
-            f"its spin={numbers['spin']:g} may mean S, 2S or 2S + 1, and is not used; state its "
-            "multiplicity, or set system.spin"
+        frame.spin_problem = (
+            f"the structure's spin={numbers['spin']:g} may mean S, 2S or 2S + 1; set it, or state "
+            "the structure's multiplicity"
         )
 
 

@@ -35,6 +35,7 @@ _READERS = {  # by the file's name
 _ROUNDING = 0.05  # by which the charges or moments of all atoms may miss a whole number
 _OVERLAP = 0.5  # the shortest bond of all, that of H₂, is 0.74 Å
 _OVERLAP_SHARE, _SHORT_SHARE = 0.35, 0.68  # of the covalent radii; N₂ has 0.77
+_LONGEST_OF_HYDROGEN = 1.3  # H₂⁺ has 1.06 Å, and H₂ has 1.40 bohr
 IDLE_VELOCITIES = "its velocities are not used"
 
 
@@ -54,6 +55,14 @@ class Structure:
     free: Array  # [atom, axis]: whether it may move
     other_constraints: list[str]
     velocities: Array | None = None  # in Å/fs
+    is_unrestricted: bool = False  # See `Frame` for these three.
+    is_spin_open: bool = False
+    spin_problem: str = ""
+
+    @property
+    def states_spin(self) -> bool:
+        has_moments = bool(self.moment) or self.moments is not None
+        return has_moments or self.is_unrestricted or self.is_spin_open
 
 
 def _frames(path: Path) -> list[Frame]:
@@ -115,7 +124,8 @@ def check_frame(frame: Frame, name: str) -> Structure:
         _refuse_overlap(name, symbols, positions, radii)
 
     pairs, lengths = find_bonds(positions, radii)
-    caveats = [*frame.warnings, *_caveats(frame, positions, radii, pairs, lengths)]
+    _refuse_sketch(name, frame, positions, pairs, lengths)
+    caveats = [*frame.warnings, *_caveats(frame, positions, radii)]
     warnings = [f"{name}: {caveat}" for caveat in caveats]
     if periodic:
         warnings.append(f"{name} is periodic; it is treated as one isolated copy")
@@ -147,6 +157,9 @@ def check_frame(frame: Frame, name: str) -> Structure:
         ~_by_atom(frame.fixed, np.zeros(positions.shape, bool)),
         sorted(set(frame.other_constraints)),
         _velocities(frame, masses, name),
+        is_unrestricted=frame.is_unrestricted,
+        is_spin_open=frame.is_spin_open,
+        spin_problem=frame.spin_problem,
     )
 
 
@@ -197,9 +210,7 @@ def _refuse_overlap(name: str, symbols: list[str], positions: Array, radii: Arra
             )
 
 
-def _caveats(
-    frame: Frame, positions: Array, radii: Array, pairs: Array, lengths: Array
-) -> list[str]:
+def _caveats(frame: Frame, positions: Array, radii: Array) -> list[str]:
     caveats, symbols = [], np.array(frame.symbols)
     if frame.has_velocities:
         is_known = frame.velocities or frame.momenta is not None
@@ -216,24 +227,32 @@ def _caveats(
                 f"{names} are {distance:.2f} Å apart, where a bond has about {usual:.1f} Å; "
                 "check for a doubled atom, and that the coordinates are in Å"
             )
-        elif distance > 1.4 * usual:
+        elif distance > max(1.4 * usual, _LONGEST_OF_HYDROGEN):
             caveats.append(
                 f"no two atoms are close enough to bond (nearest {distance:.2f} Å). "
                 "If the coordinates are in bohr, multiply them by 0.529177"
             )
+    return caveats
+
+
+def _refuse_sketch(name: str, frame: Frame, positions: Array, pairs: Array, lengths: Array) -> None:
+    """Refuse a flat drawing, and a structure whose hydrogens are left out."""
+    symbols = np.array(frame.symbols)
     neighbours = np.bincount(pairs.ravel(), minlength=len(symbols))
-    if (
-        np.ptp(positions, axis=0).min() < 1e-3
-        and (flat := (symbols == "C") & (neighbours > 3)).any()
-    ):
-        caveats.append(
-            f"atom {np.argmax(flat) + 1} (C) has four bonds in one plane, as in a 2D drawing; "
-            "3D coordinates are needed"
+    # Among metal atoms a carbon can have four bonds in a plane.
+    organic = pairs[np.isin(symbols[pairs], ["H", "C", "N", "O", "F", "S", "Cl"]).all(axis=1)]
+    flat = (symbols == "C") & (np.bincount(organic.ravel(), minlength=len(symbols)) > 3)
+    if np.ptp(positions, axis=0).min() < 1e-3 and flat.any():
+        raise InputError(
+            f"{name}: atom {np.argmax(flat) + 1} (C) has four bonds in one plane, as in a 2D "
+            "drawing; 3D coordinates are needed"
         )
     shortest = np.full(len(symbols), np.inf)
     np.minimum.at(shortest, pairs.ravel(), np.repeat(lengths, 2))
     bare = (symbols == "C") & (neighbours < 3) & (shortest > 1.33)
     bare |= np.isin(symbols, ["N", "O"]) & (neighbours == 0)
     if frame.may_omit_hydrogens and "H" not in symbols and bare.any():
-        caveats.append("it lists no hydrogens, though its bonds call for some; add them")
-    return caveats
+        raise InputError(
+            f"{name}: it lists no hydrogens, though its bonds call for some; add them, or save "
+            "it as XYZ if it has none"
+        )

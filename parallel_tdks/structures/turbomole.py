@@ -68,5 +68,8 @@ def read_turbomole(text: str) -> list[Frame]:
         f"${name}" for name in ("fix", "constrain", "intdef") if name in groups
     ]
     if "isosub" in groups or re.search(r"\bmass\s*=", text, re.IGNORECASE):
-        frame.warnings.append("its masses are not used; save it as XYZ with a column of masses")
+        frame.refusal = (
+            "its masses ($isosub, or mass= in $atoms) cannot be used; remove them, or save it as "
+            "XYZ with a column of masses"
+        )
     return [frame]

@@ -15,7 +15,7 @@ from ..drivers.ground_report import report_levels
 from ..errors import InputError
 from ..inputs.model import Setup
 from ..inputs.schema import SystemSettings, SystemTable
-from ..ions.surface import Surface
+from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..parallel.communicator import Communicator
@@ -24,7 +24,7 @@ from ..parallel.machine import one_blas_thread
 from ..parallel.world import all_ranks_or_none, world
 from ..run.fingerprint import fingerprint
 from ..run.plan import Context
-from ..run.results import plain
+from ..run.results import Result, doubts_of, plain
 from ..run.runner import machine_context
 from ..run.session import Session
 from ..run.validation import validate
@@ -69,6 +69,7 @@ class _Placement:
     convergence: Convergence
     layout: Layout
     statements: str
+    may_add_spin: bool  # The settings leave it open, and it has none yet.
 
 
 def _statements(atoms: Any) -> str:
@@ -150,9 +151,11 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         atoms.set_momenta(None)
         planner = moving_planner(self._settings, replace(context, atoms=atoms), idle)
         convergence = for_forces(self._settings, planner, _TOLERANCE_EV)
-        return _Placement(
-            planner.setup, convergence, planner.layout(), statements
-        ), planner.notes.warnings
+        may_add_spin = "spin" in planner.notes.defaults
+        placement = _Placement(
+            planner.setup, convergence, planner.layout(), statements, may_add_spin
+        )
+        return placement, planner.notes.warnings
 
     def _agreed_structure(self, ranks: Communicator) -> tuple[Array, str]:
         positions, statements = ranks.broadcast(
@@ -176,6 +179,14 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         is_clear = np.abs(cells - cells.round()).max() < 0.25
         return positions - cells.round() @ lattice if is_clear else None
 
+    def _solve(self, placement: _Placement, ranks: Communicator) -> tuple[Point, Result]:
+        model = placement.setup.model
+        if not self._surface:
+            team = Team(ranks, placement.layout).as_one_ensemble()
+            self._surface = Surface(Hamiltonian(model, team), placement.convergence)
+        point = solve_at(self._surface, self._positions, Session(ranks))
+        return point, report_levels(point.state.levels, model)
+
     def calculate(
         self, atoms: Any = None, properties: Any = None, system_changes: Any = all_changes
     ) -> None:
@@ -193,18 +204,21 @@ class Calculator(AseCalculator):  # type: ignore[misc]
                     partial(self._place, machine_context(ranks), statements)
                 )
                 self._placement, positions = placement, placement.setup.model.molecule.positions
-            caveats.append(near_wall(placement.setup, positions))
-            if not self._surface:
-                team, model = Team(ranks, placement.layout).as_one_ensemble(), placement.setup.model
-                self._surface = Surface(Hamiltonian(model, team), placement.convergence)
+            wall = near_wall(placement.setup, positions)
             self._positions: Array = positions
-            point = solve_at(self._surface, positions, Session(ranks))
+            point, report = self._solve(placement, ranks)
+            if placement.may_add_spin and any(d.setting == "spin" for d in doubts_of(report)):
+                setup = replace(
+                    placement.setup, model=replace(placement.setup.model, moment="auto")
+                )
+                self._surface = None
+                self._placement = placement = replace(placement, setup=setup, may_add_spin=False)
+                point, report = self._solve(placement, ranks)
         model, levels = placement.setup.model, point.state.levels
-        caveats += [
-            *report_levels(levels, model).summary.get("warnings", []),
-            egg_box(point.forces, self._surface.hamiltonian.model),
-        ]
-        for caveat in filter(None, caveats):
+        # The grid stays as it is, since ASE needs one smooth surface for all its structures.
+        doubts = (wall, *doubts_of(report), egg_box(point.forces, model))
+        caveats += report.summary.get("warnings", []) + [doubt.warning for doubt in doubts if doubt]
+        for caveat in caveats:
             if ranks.is_root and (kind := "".join(filter(str.isalpha, caveat))) not in self._told:
                 self._told.add(kind)
                 warnings.warn(caveat, stacklevel=2)

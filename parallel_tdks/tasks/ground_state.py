@@ -16,7 +16,7 @@ from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, ground_densities
 from ..kohn_sham.systems import Molecule
 from ..run.plan import Context, Plan
-from ..run.results import Result, columns
+from ..run.results import Result, add_doubt, columns
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import ANGSTROM, DEBYE, EV
@@ -66,5 +66,5 @@ def _analyse(
         with stopwatch("forces on the ions"):
             forces = ion_forces(hamiltonian, ground, densities)
         report_forces(forces, ground.levels.free_energy(temperature), result)
-        if warning := egg_box(forces, model, 5 * NET_FORCE):
-            result.warn(warning)
+        if noise := egg_box(forces, model, 5 * NET_FORCE):
+            add_doubt(result, noise)

@@ -31,9 +31,11 @@ from ..kohn_sham.symmetry import keeping_free, of_the_cube, symmetrised
 from ..kohn_sham.terms.bias import net_pull
 from ..output.structures import TRAJECTORY, write_trajectory
 from ..parallel.layout import Layout, Team
-from ..run.folder import POINTS
+from ..run.corrections import Doubt
+from ..run.folder import add_output, refuse_taken
+from ..run.ownership import POINTS
 from ..run.plan import Context, Outcome, Plan
-from ..run.results import Result
+from ..run.results import Result, add_doubt
 from ..run.session import Session
 from ..run.validation import Count, Indices, Number, Table, Word
 from ..timing import stopwatch
@@ -92,7 +94,12 @@ class _Path:
     def resume(self) -> Array:
         """Return where to go on. A path that has arrived gives its end, whose state is not
         saved."""
-        if not (self._folder and (self._folder / _PATH).exists()):
+        if not self._folder:
+            return self._start
+        if not (has_begun := (self._folder / _PATH).exists()):
+            refuse_taken(self._folder, [TRAJECTORY])
+        add_output(self._folder, TRAJECTORY)
+        if not has_begun:
             return self._start
         saved = load_arrays(self._folder / _PATH, _KIND)
         *earlier, last = zip(saved["positions"], saved["energies"], saved["forces"], strict=True)
@@ -190,14 +197,17 @@ class Relaxation:
             began, caveat = perf_counter(), near_wall(self.setup, positions)
             point = solve_at(surface, positions, session, tells=step == first)
             seconds.append(perf_counter() - began)
+            if not step:
+                start = report_ground_state(surface.hamiltonian, point.state, False)
+                if session.starts_again(start):
+                    return start
             with stopwatch("files"):
                 ranks.on_root(partial(lambda *taken: paths[0].add(*taken), positions, point))
             largest = ranks.broadcast(self.largest(point.forces))
             log.write(
                 f"relax: step {step}, {point.free_energy / EV:.5f} eV, largest force "
                 f"{largest * ANGSTROM / EV:.4f} eV/Å, {point.state.levels.iterations} iterations"
-                + f"; {caveat}"
-                * bool(caveat)
+                + (f"; {caveat.warning}" if caveat else "")
             )
             if largest < self.goal:
                 return self._report(surface, point, positions, seconds, caveat)
@@ -209,7 +219,12 @@ class Relaxation:
         )
 
     def _report(
-        self, surface: Surface, point: Point, positions: Array, seconds: list[float], caveat: str
+        self,
+        surface: Surface,
+        point: Point,
+        positions: Array,
+        seconds: list[float],
+        caveat: Doubt | None,
     ) -> Result:
         state = replace(point.state, levels=replace(point.state.levels, seconds=seconds[0]))
         result, model = report_ground_state(surface.hamiltonian, state, True), self.setup.model
@@ -220,6 +235,8 @@ class Relaxation:
             "dipole_D": (dipole / DEBYE).tolist(),
             "seconds_per_geometry": float(np.mean(seconds[1:])) if seconds[1:] else None,
         }
-        for warning in filter(None, (caveat, egg_box(point.forces, model))):
-            result.warn(warning)
+        if caveat:
+            add_doubt(result, caveat)
+        if noise := egg_box(point.forces, model):
+            add_doubt(result, noise)
         return result

@@ -24,7 +24,8 @@ _KIND = "excited states"
 class ExcitedStates:
     energies: Array
     multiplicity: str | None
-    reach: float  # from the highest occupied level to the last true empty one
+    symmetries: list[str]  # They are missing before format 9.
+    point_group: str
     monomer: Monomer | None  # Triplets have none.
     densities: dict[str, Array]  # this rank's planes, and those of natural transition orbitals
     makeup: dict[str, Array]  # small arrays that tell what the states are made of
@@ -34,7 +35,11 @@ def save_excited_states(
     path: Path, space: OrbitalSpace, states: ExcitedStates, request: dict[str, Any]
 ) -> None:
     def describe(file: h5py.File) -> None:
-        about = {"request": request, "multiplicity": states.multiplicity, "reach": states.reach}
+        about: dict[str, Any] = {
+            "request": request,
+            "multiplicity": states.multiplicity,
+        }
+        about |= {"symmetries": states.symmetries, "point_group": states.point_group}
         file.attrs["about"] = json.dumps(about | {"densities": [*states.densities]})
         file.attrs["units"] = "Hartree atomic units"
         write_arrays(file, {"energies": states.energies})
@@ -67,5 +72,11 @@ def load_excited_states(path: Path, space: OrbitalSpace) -> ExcitedStates:
     fields = space.to_fields(block, len(names := about["densities"]))
     densities = dict(zip(names, fields, strict=True))
     return ExcitedStates(
-        energies, about["multiplicity"], about["reach"], monomer, densities, about["makeup"]
+        energies=energies,
+        multiplicity=about["multiplicity"],
+        symmetries=about.get("symmetries", []),
+        point_group=about.get("point_group", ""),
+        monomer=monomer,
+        densities=densities,
+        makeup=about["makeup"],
     )

@@ -29,7 +29,7 @@ def _write_node(file: h5py.File, space: OrbitalSpace, sets: Sets, members: list[
     """Write into data sets of the whole shape, where what is not written takes no room."""
     node, shape, groups = space.grid.ranks.node(), space.grid.box.shape, space.groups.size
     for name, (functions, count) in sets.items():
-        options = {"chunks": (1, 1, *shape[1:]), "fletcher32": True}
+        options = {"chunks": (1, 1, *shape[1:]), "fletcher32": True} if count else {}
         table = file.create_dataset(name, (count, *shape), space.dtype, **options)
         for sender, rank in enumerate(members):
             planes = _slabs(space)[rank // groups]

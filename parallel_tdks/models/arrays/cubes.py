@@ -133,22 +133,21 @@ def read_monomer(
     moments = np.column_stack([np.zeros(len(cubes)), dipoles])
     potentials = np.array([_potential(cube, points) for cube in cubes])
     fit = fit_charges(sites, points, potentials, moments, centre)
-    own, caveats = 2 / 3 * energies * EV * np.square(dipoles).sum(axis=1), []
-    scale = 1.0
+    own = 2 / 3 * energies * EV * np.square(dipoles).sum(axis=1)
+    listed = ", ".join(f"{strength:.3g}" for strength in own[:8])
     if wanted is None:
-        listed = ", ".join(f"{strength:.3g}" for strength in own[:8])
-        caveats.append(
-            f"the cubes give the oscillator strengths {listed}. Programs differ by √2 or 2 in how "
-            "they normalise them, so compare with yours, or give oscillator_strengths"
+        raise InputError(
+            "oscillator_strengths: is missing; programs differ by √2 or 2 in how they normalise "
+            f"transition densities, so add those of yours. As they are, the cubes give {listed}"
         )
-    elif min(own.sum(), wanted.sum()) < 1e-4:
-        raise InputError("oscillator_strengths: dark states cannot set the scale; leave them out")
-    else:  # One factor serves all, so that dark states get it too.
-        scale = float(np.sqrt(wanted.sum() / own.sum()))
-        if np.abs(scale**2 * own - wanted).max() > 0.1 * wanted.max():
-            caveats.append(
-                "no one factor gives the cubes those oscillator strengths; check their order"
-            )
+    if min(own.sum(), wanted.sum()) < 1e-4:
+        raise InputError("oscillator_strengths: dark states cannot set the scale; add a bright one")
+    scale = float(np.sqrt(wanted.sum() / own.sum()))  # One factor serves the dark states too.
+    if np.abs(scale**2 * own - wanted).max() > 0.1 * wanted.max():
+        raise InputError(
+            f"oscillator_strengths: the cubes give {listed}, and no one factor makes those of "
+            "them; check their order"
+        )
     order, count = np.argsort(energies, kind="stable"), len(cubes) + 1
     charges, errors = np.zeros((count, count, len(sites))), np.zeros((count, count))
     charges[0, 1:] = charges[1:, 0] = scale * fit.charges[order]
@@ -162,7 +161,7 @@ def read_monomer(
         errors,
         f"transition densities from cube files, times {scale:.3g}",
     )
-    return monomer, [*(caveat for cube in cubes for caveat in cube.caveats), *caveats]
+    return monomer, [caveat for cube in cubes for caveat in cube.caveats]
 
 
 def monomer_from_cubes(
@@ -179,7 +178,7 @@ def monomer_from_cubes(
         One cube file for each transition from the ground state, in atomic units.
     energies_eV : list of float
         The energy of each transition.
-    oscillator_strengths : list of float, optional
+    oscillator_strengths : list of float
         The other program's. They set one factor on all densities, whose norm differs by program.
     hydrogens : bool
         Whether hydrogen atoms carry charges too.

@@ -6,7 +6,7 @@ import numpy as np
 
 from ...aliases import Array
 from ...drivers.lines import report_lines
-from ...drivers.photon_maps import Transitions, map_transitions
+from ...drivers.photon_maps import TILE_BYTES, Transitions, map_transitions
 from ...errors import InputError
 from ...imaging.mixed_states import level_energies
 from ...imaging.scanning import Scanning
@@ -94,13 +94,15 @@ def plan_maps(settings: MapSettings, context: Context) -> Plan:
     outline = make_outline(settings.tip, context, notes) if settings.tip else None
     places = find_places(settings, shape, outline)
     apex = outline.lowest / ANGSTROM if outline else None
-    context.require_memory(800.0 * len(places.positions) * (count + 4), "scan fewer positions")
+    needed = TILE_BYTES + 400.0 * len(places.positions) * (count + 4)
+    context.require_memory(needed, "scan fewer positions")
     physics = notes.physics | {"array.coupling": settings.array.coupling}
     sources = Lighting(settings.source, 0, WIDTH_A * ANGSTROM, notes, None, apex).sources()
     cloud = excitons.sites, np.ones(len(excitons.sites))
     scanning = plan_scanning(
         settings, sources, places, outline, np.zeros(0), shape, lambda: cloud, context, notes
     )
+    scanning = scanning.settled(excitons.energies)
     notes.physics = physics  # Nothing is saved, so a resume may change the light.
     _check_gaps(scanning, shape, notes)
     _check_fits(clusters, notes)

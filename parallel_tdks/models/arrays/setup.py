@@ -11,10 +11,11 @@ from scipy.spatial.transform import Rotation
 from ...aliases import Array
 from ...drivers.files.monomers import load_monomer
 from ...errors import InputError
+from ...kohn_sham.occupations import whole_sets
 from ...response.monomer import Monomer
 from ...run.plan import Context, Notes
 from ...run.validation import validate
-from ...units import ANGSTROM, DEGENERATE, EV
+from ...units import ANGSTROM, EV
 from .array import Cluster
 from .cubes import read_monomer
 from .schema import Arrangement, ArrayTable, CubesTable, Orientation
@@ -103,12 +104,11 @@ def make_clusters(settings: Arrangement, context: Context, notes: Notes) -> list
                 f"{key}.states: the monomer has {len(monomer.energies_eV)}, with the ground "
                 "state; use no more"
             )
-        if np.diff(monomer.energies_eV)[states - 1 : states].min(initial=1) < DEGENERATE / EV:
-            cut = (
-                f"{key}.states = {states} cuts the monomer's degenerate level at "
-                f"{monomer.energies_eV[states]:.3f} eV, which breaks its symmetry; take it whole"
-            )
-            notes.warnings += [cut] * (not any(" cuts the " in w for w in notes.warnings))
+        if (whole := whole_sets(monomer.energies_eV * EV, states)) > states:
+            row = "states", f"{whole} in place of {states}, to keep a degenerate level whole"
+            if row not in notes.rows:
+                notes.show(*row)
+            states = whole
         clusters.append(Cluster(monomer, states, centre * ANGSTROM, turn))
     _check_apart(clusters, notes)
 

@@ -7,7 +7,7 @@ from scipy.spatial.distance import pdist
 
 from ...aliases import Array
 from ...atoms.elements import atomic_number
-from ...drivers.limits import warn_of_retardation
+from ...drivers.limits import check_retardation
 from ...errors import InputError
 from ...inputs.atoms import load_structure
 from ...inputs.electrons import net_charge
@@ -94,14 +94,14 @@ def _force_plan(
     sources = light.sources()
     if any(source.retarded for source in sources):
         raise InputError("source: this task has only the r⁻³ field; remove retarded")
-    warn_of_retardation(sources, centre, max(energies) * EV, notes, "keep it closer")
+    check_retardation(sources, centre, max(energies) * EV, notes, "keep it closer")
     for number, source in enumerate(settings.source, 1):
         if source.kind == "dipole" and not source.width:
             nearest = np.linalg.norm(atoms - source.position, axis=1).min()
             if nearest < _DENSITY_REACH_A:
-                notes.warnings.append(
-                    f"source[{number}] lies in the density, {nearest:.2g} Å from an atom, so the "
-                    f"force depends on its width; set source[{number}].width"
+                raise InputError(
+                    f"source[{number}].width: is missing, and the dipole lies in the density, "
+                    f"{nearest:.2g} Å from an atom, where the force depends on it; add it"
                 )
     centred = [
         replace(s, position=s.position - centre) if isinstance(s, Dipole) else s for s in sources

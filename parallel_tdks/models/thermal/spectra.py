@@ -10,7 +10,7 @@ from ...atoms.built_in import KINDS
 from ...errors import ComputationError, InputError, TdksError
 from ...parallel.farm import farm
 from ...parallel.layout import Layout, Team
-from ...run.folder import SPECTRA
+from ...run.folder import SPECTRA, add_runs
 from ...run.plan import Context, Notes
 from ...run.results import Result, Table
 from ...run.runner import Options, Request, make_plan, run_request
@@ -67,6 +67,8 @@ class SpectraPlan:
         names = [f"{group}_frame_{frame}" for group, frame, _ in drawn]
         ensembles = max(n for n in range(1, len(drawn) + 1) if ranks.size % n == 0)
         team = Team(ranks, Layout(ranks.size // ensembles, 1, ensembles))
+        if folder := session.folder:
+            ranks.on_root(lambda: add_runs(folder, [f"{SPECTRA}/{name}" for name in names]))
 
         def solve(index: int) -> Table:
             out = session.folder and session.folder / SPECTRA / names[index]
@@ -182,7 +184,8 @@ def plan_spectra(
             'spectra.run: needs task = "absorption" or "force-spectrum", and neither a '
             "structure nor [parallel]"
         )
-    inner["system"] = system | {"structure": "the snapshot"}
+    # The thesis's electrons have no spin, and hot clusters are often open shells.
+    inner["system"] = {"spin": "none"} | system | {"structure": "the snapshot"}
     if isinstance(files := system.get("pseudopotentials"), dict):
         inner["system"]["pseudopotentials"] = {
             symbol: name if str(name).lower() in KINDS else str(context.path(str(name)))

@@ -10,7 +10,7 @@ from ...aliases import Array
 from ...errors import ComputationError, InputError, Stopped
 from ...parallel.farm import farm
 from ...parallel.layout import Layout, Team
-from ...run.folder import CHECKPOINTS, POINTS
+from ...run.ownership import CHECKPOINTS, POINTS
 from ...run.plan import Context, Notes, Outcome, Plan
 from ...run.results import Result
 from ...run.session import Session

@@ -11,7 +11,8 @@ from typing import Any
 
 from ...run.atomic import write_text
 from ...run.figures import drawings_of, png_of
-from ...run.folder import LOG, add_output
+from ...run.folder import LOG, add_output, refuse_taken
+from ...run.ownership import SIGNATURE
 from ...run.results import Result
 from ...version import __version__
 from .viewer import viewer_data
@@ -117,12 +118,14 @@ def page(result: Result, folder: Path) -> str:
         f'<link rel="icon" href="data:,"><title>{title}</title><style>{style}</style></head>'
         f"<body><h1>{title}</h1><nav>{links}</nav>"
         + "".join(map(_section, sections, sections.values()))
-        + f"<footer>Written by parallel_tdks {__version__}</footer></body></html>\n"
+        + f"<footer>{SIGNATURE} {__version__}</footer></body></html>\n"
     )
 
 
 def write_report(result: Result, folder: Path, path: Path | None = None) -> Path:
     """The next run in the folder removes its report, which would then be out of date."""
+    if not path:
+        refuse_taken(folder, [REPORT])
     write_text(path := path or folder / REPORT, page(result, folder))
     if path == folder / REPORT:
         add_output(folder, REPORT)

@@ -90,6 +90,13 @@ def plan(settings: Settings, context: Context) -> Plan:
             *["spectrum.method"] * (spectrum.method != "kick"),
         ]
         planner = GridPlanner(settings, context, idle)
+        if not settings.propagation.duration:
+            planner.notes.defaults.add("duration")
+            duration *= planner.notes.corrections.duration
+            if spectrum.broadening:  # The signal must have died away at the end.
+                least = default_broadening(duration * FS) / EV
+                duration *= max(1, np.ceil(10 * least / spectrum.broadening) / 10)
+        planner.foresee_ionisation(frequencies.max())
         return plan_kicks(
             planner, axes, frequencies, bool(spectrum.energies), duration, spectrum.broadening
         )

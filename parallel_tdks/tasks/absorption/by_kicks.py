@@ -7,6 +7,7 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.files.records import Record
 from ...drivers.jobs import Job
+from ...drivers.limits import ADD_AN_ABSORBER
 from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
@@ -20,12 +21,14 @@ from ...response.absorption import (
     default_broadening,
     oscillator_sum,
     polarizability,
+    ringing,
     static_polarizability,
 )
 from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Gaussian
+from ...run.corrections import Doubt
 from ...run.plan import Plan
-from ...run.results import Result, columns
+from ...run.results import Result, add_doubt, columns
 from ...units import ANGSTROM, EV, FS
 from .optics import Optics
 
@@ -68,7 +71,7 @@ def plan_kicks(
         )
         for axis in axes
     ]
-    hint = "" if stepping.absorber else "add [absorber]"
+    hint = "" if stepping.absorber else ADD_AN_ABSORBER
     optics = Optics(axes, frequencies[frequencies <= highest], broadening, hint)
     target = ConvergenceTarget(Gaussian(broadening), optics.frequencies, SpectrumTable().tolerance)
     rival = None if stepping.absorber else (target, [job.sources for job in jobs])
@@ -95,8 +98,9 @@ def _report(
     static = static_polarizability(response, step)
     shorter = static_polarizability(response[: int(0.8 * len(response))], step)
     if (error := np.abs(shorter / static - 1).max()) > 0.02:
-        result.warn(
-            f"the static polarizability is uncertain by {error:.0%}; lengthen propagation.duration"
-        )
+        finding = f"the static polarizability is uncertain by {error:.0%}"
+        add_doubt(result, Doubt("duration", finding, "lengthen propagation.duration", factor=2))
     alpha_at = partial(polarizability, response, step, broadening=optics.width)
-    optics.report(alpha_at, static, float(oscillator_sum(response, step).mean()), levels, result)
+    ringing_at = partial(ringing, response, step, broadening=optics.width)
+    total = float(oscillator_sum(response, step).mean())
+    optics.report(alpha_at, static, total, levels, result, ringing_at)

@@ -77,7 +77,7 @@ def _report(
 
     static = np.array([solution.static()[axis] for axis, solution in driven.items()])
     total = result.summary["oscillator_sum_expected"]
-    optics.report(diagonal, static, total, levels, result, rings=False)
+    optics.report(diagonal, static, total, levels, result)
 
     optics.report_tensor(
         np.array([solution.at(shape, optics.frequencies) for solution in driven.values()]),

@@ -9,7 +9,7 @@ from ...aliases import Array
 from ...drivers.limits import warn_of_ionisation
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, Levels, expectations
-from ...response.absorption import find_lines, strength_function
+from ...response.absorption import find_lines, stands_out, strength_function
 from ...run.results import Result, columns
 from ...run.session import Session
 from ...units import ANGSTROM, EV
@@ -48,9 +48,12 @@ class Optics:
         total: float,
         levels: Levels,
         result: Result,
-        rings: bool = True,
+        ringing_at: Callable[[Array], Array] | None = None,
     ) -> None:
-        """`alpha_at` gives [frequency, axis]; `total` is the sum of all oscillator strengths."""
+        """`alpha_at` gives [frequency, axis]; `total` is the sum of all oscillator strengths.
+
+        `ringing_at` gives the part of α that comes from cutting a signal off.
+        """
         frequencies, names = self.frequencies, ["xyz"[axis] for axis in self.axes]
         alpha = alpha_at(frequencies)
         strength = strength_function(frequencies, alpha) * EV
@@ -70,9 +73,12 @@ class Optics:
             for n in find_lines(mesh, fine)
             if frequencies.min() <= n.frequency <= frequencies.max()
         ]
+        if ringing_at:
+            ripples = strength_function(mesh, 1j * np.abs(ringing_at(mesh))).mean(axis=1)
+            lines = [line for line in lines if stands_out(line, mesh, fine, ripples)]
         # A dye's colour can come from a line far too weak for that list. Ringing would mimic one.
         first = min((line.frequency for line in lines), default=0.0)
-        weak = [] if rings else find_lines(mesh, fine, _WEAKEST)
+        weak = [] if ringing_at else find_lines(mesh, fine, _WEAKEST)
         weak = [line for line in weak if frequencies.min() <= line.frequency < first]
         in_range = (mesh >= frequencies.min()) & (mesh <= frequencies.max())
         if self.hint:

@@ -24,14 +24,13 @@ from ...response.charges import SHELL
 from ...response.pairs import Multiplicity
 from ...run.plan import Context, Plan
 from ...run.validation import (
-    Coordinate,
     Count,
     Energy,
     Flag,
     Index,
+    Spot,
     Table,
     Temperature,
-    Triple,
     Word,
     as_list,
 )
@@ -45,8 +44,6 @@ from .slopes import SlopesRequest
 from .states import NEEDS_CLOSED_SHELL, StatesRequest
 from .vibronic import Vibronic
 
-_FLUORINE = 9
-
 
 class ExcitationsTable(Table):
     states: Annotated[Count, Field(le=200)] = 8
@@ -59,7 +56,7 @@ class ExcitationsTable(Table):
     vibrations: Any = None  # a folder or a file, or from Python an object that holds modes
     temperature: Annotated[Temperature, Field(ge=0, le=1e4)] = 0.0
     broadening: Annotated[Energy, Field(ge=1e-3, le=1)] = BROADENING_EV
-    spectra_at: Annotated[list[Triple[Coordinate]], Field(max_length=8)] = []
+    spectra_at: Annotated[list[Spot], Field(max_length=8)] = []
 
     @property
     def has_forces(self) -> bool:
@@ -77,6 +74,10 @@ class Settings(ImageSettings):
     @property
     def excited_states(self) -> int:
         return self.excitations.states
+
+    @property
+    def excited_forces(self) -> bool:
+        return self.excitations.has_forces
 
     @property
     def is_linear(self) -> bool:
@@ -132,7 +133,8 @@ def _plan_forces(settings: Settings, planner: GridPlanner) -> tuple[SlopesReques
         raise InputError(
             "excitations.forces: excitations.vibrations needs them; remove one of them"
         )
-    modes = load_modes(table.vibrations, key, setup, planner.context, planner.notes)
+    # A Huang-Rhys factor goes as 1/ω³, which magnifies what rounding mixes into a soft mode.
+    modes = load_modes(table.vibrations, key, setup, planner.context, planner.notes, most_rounded=2)
     group = group_of(setup, free := np.ones(setup.positions.shape, bool))
     planner.notes.show(
         "forces", f"from {2 * len(displacements(group, free))} displaced ground states"
@@ -147,11 +149,6 @@ def plan(settings: Settings, context: Context) -> Plan:
     table = settings.excitations
     model, notes = planner.setup.model, planner.notes
     multiplicity = _check_spin(settings, model)
-    if multiplicity == "triplet" and _FLUORINE in planner.setup.numbers:
-        notes.warnings.append(
-            "with fluorine's potential the lowest triplet of F2 lies 0.24 eV below PySCF's; "
-            "triplets that lie on fluorine may be as low"
-        )
     occupied, empty = (int(model.electrons) + 1) // 2, table.empty_states or table.states + 12
     if table.states > occupied * empty:
         raise InputError(
@@ -181,24 +178,24 @@ def plan(settings: Settings, context: Context) -> Plan:
     needed *= model.spins
     planner.needs_memory(needed, 0, "use more ranks, fewer excitations.states or a smaller grid")
     biased = (
-        junction_under_voltage(settings, planner.outline, notes) if settings.bias.voltage else None
+        junction_under_voltage(settings, planner.outline, context, notes)
+        if settings.bias.voltage
+        else None
     )
     image = None
     if settings.is_scanned:
         image = plan_photon_map(settings, planner, table.states, biased, table.spectra_at)
     slopes, vibronic = _plan_forces(settings, planner) if table.has_forces else (None, None)
-    is_snug = model.box.spheres is not None and not settings.grid.domain
     request = StatesRequest(
-        table.states,
-        empty,
-        multiplicity,
-        frame,
-        table.densities,
-        is_snug,
-        bool(biased),
-        sorted(set(table.natural_orbitals)),
-        _fragments(planner.setup),
-        slopes,
+        count=table.states,
+        empty=empty,
+        multiplicity=multiplicity,
+        frame=frame,
+        densities=table.densities,
+        with_stark=bool(biased),
+        natural=sorted(set(table.natural_orbitals)),
+        fragments=_fragments(planner.setup),
+        slopes=slopes,
     )
     shown = ShownOrbitals.planned(settings.output, planner)
     moves = displacements(slopes.group, np.ones((len(frame.numbers), 3), bool)) if slopes else []

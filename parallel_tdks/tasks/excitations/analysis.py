@@ -2,9 +2,7 @@
 
 import numpy as np
 
-from ...drivers.limits import threshold_eV
 from ...drivers.lines import report_lines
-from ...inputs.on_site import RYDBERG_EV
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
 from ...response.monomer import Monomer
@@ -32,30 +30,26 @@ def analyse(
     session: Session,
     result: Result,
 ) -> None:
-    log, states = session.log(), obtain_states(request, hamiltonian, ground, session)
-    result.summary["multiplicity"] = states.multiplicity
+    if not (states := obtain_states(request, hamiltonian, ground, session, result)):
+        return
+    log = session.log()
+    result.summary |= {"multiplicity": states.multiplicity, "point_group": states.point_group}
     if (found := len(states.energies)) > request.count:
         log.write(
             f"excitations: {found} states are kept, so that the last degenerate level is whole"
-        )
-    if states.energies[-1] > (reach := states.reach):
-        result.warn(
-            f"the empty states are too few: they reach {reach / EV:.2f} eV above the highest "
-            "occupied level, so a state above that may be missing; raise excitations.empty_states"
-        )
-    if states.energies[-1] > (threshold := threshold_eV(result, ground.levels) * EV):
-        result.warn(f"states above {threshold / EV:.2f} eV can ionise, and depend on the box")
-    elif request.warns_of_domain and states.energies[-1] > threshold - RYDBERG_EV * EV:
-        result.warn(
-            f"states above {threshold / EV - RYDBERG_EV:.2f} eV may be diffuse, and this domain "
-            'can raise those by 0.05 eV or more; compare with grid.domain = "box"'
         )
     if states.monomer:
         report_monomer(states.monomer, result)
     else:
         report_lines(states.energies, np.zeros((found, 3)), result)
+    result.summary["symmetries"] = states.symmetries
+    if (squares := states.makeup.get("spin_squared")) is not None:
+        result.summary["spin_squared"] = squares.tolist()
+        result.tables["excitations"]["spin_squared"] = squares
     if vibronic and session.ranks.is_root:
         vibronic.report(states.energies, states.makeup[SLOPES], states.makeup[LEVELS], result)
+    if session.starts_again(result):
+        return
     shown.report(hamiltonian, ground, session, result)
     report_makeup(states, request.natural, hamiltonian.grid, result)
     for name in dict.fromkeys(density_name(*pair) for pair in request.densities):
@@ -64,7 +58,7 @@ def analyse(
     if image:
         log.write("excitations: photon map")
         with stopwatch("photon map"):
-            image.report(hamiltonian.grid, ground.levels, states, session, result)
+            image.report(request, hamiltonian, ground, states, session, result)
 
 
 def report_monomer(monomer: Monomer, result: Result) -> None:

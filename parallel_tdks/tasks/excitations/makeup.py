@@ -21,7 +21,7 @@ def _in_words(spin: int, below: int, above: int, weight: float, has_spin: bool) 
 
 def report_makeup(states: ExcitedStates, shown: list[int], grid: Grid, result: Result) -> None:
     """`shown` are the states whose natural transition orbitals are wanted."""
-    if not (makeup := states.makeup):  # Up to format 6 it was not saved.
+    if "transitions" not in (makeup := states.makeup):  # Up to format 6 it was not saved.
         return
     has_spin, rows = states.multiplicity is None, makeup["transitions"]
     if len(result.summary.get("empty_eigenvalues_eV", ())) < len(makeup["levels_0"]):

@@ -1,7 +1,7 @@
 """The excited states of a run: read from its folder, or else solved for and saved."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -17,19 +17,33 @@ from ...imaging.mixed_states import level_energies
 from ...kohn_sham.empty_states import solve_empty_states
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, ground_densities
-from ...response.casida import Excitations, solve_casida, transition_densities
-from ...response.makeup import charge_transfer, main_transitions, transition_orbitals
+from ...response.casida import TOLERANCE, Excitations, solve_casida, transition_densities
+from ...response.makeup import (
+    charge_transfer,
+    main_transitions,
+    spin_squared,
+    transition_orbitals,
+    wall_shifts,
+)
 from ...response.pairs import Multiplicity, PairSpace
 from ...response.relaxed_densities import stark_densities
-from ...run.folder import POINTS
+from ...response.state_symmetry import Classified, classify
+from ...run.file_sets import remove
+from ...run.ownership import POINTS
+from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
+from ...units import DEGENERATE
 from ..orbitals import SPINS
 from .charges import Frame, fit_monomer
 from .makeup import NATURAL
 from .slopes import SLOPES, SlopesRequest, energy_slopes
+from .walls import check_walls
 
-_FILE = f"{POINTS}/excitations.h5"
+_FILE, STARK_FILE = f"{POINTS}/excitations.h5", f"{POINTS}/stark.h5"
+SAMPLES, TURNS = "samples", "point_group"  # in the make-up; see response/state_symmetry.py
+WALLS = "wall_shifts"
+_MOST_EMPTY = 2000
 STARK = "stark_"  # before the name of a relaxed density
 _UNPAIRED = 0.02  # electrons
 NEEDS_CLOSED_SHELL = (
@@ -45,7 +59,6 @@ class StatesRequest:
     multiplicity: Multiplicity | None  # if one is asked for
     frame: Frame
     densities: list[tuple[int, int]]  # besides those from the ground state
-    warns_of_domain: bool
     with_stark: bool
     natural: list[int]  # the states whose natural transition orbitals are kept
     fragments: Array  # of each atom
@@ -81,6 +94,8 @@ def _makeup(
     """It adds the natural transition orbitals to `kept`."""
     makeup, rows = {"transitions": main_transitions(states)}, []
     makeup |= {f"levels_{s.spin}": s.empty_levels[s.is_true] for s in states.pairs.sets}
+    if states.pairs.filling == 1:
+        makeup["spin_squared"] = spin_squared(states)
     if request.fragments.any():
         makeup["charge_transfer"] = charge_transfer(
             states, request.frame.positions, request.fragments
@@ -96,21 +111,42 @@ def _makeup(
     return makeup | {"natural": np.reshape(rows, (-1, 4))}
 
 
-def _solve(
+def lowest_states(
     request: StatesRequest, hamiltonian: Hamiltonian, ground: GroundState, session: Session
-) -> ExcitedStates:
+) -> Excitations:
+    """Take more empty orbitals until they reach as high as the last state does."""
     log, multiplicity = session.log(), _multiplicity(request.multiplicity, hamiltonian, ground)
-    log.write("excitations: empty states")
-    with stopwatch("empty states"):
-        sets = [
-            solve_empty_states(hamiltonian, ground, channel, request.empty, session.check_stop)
-            for channel in ground.channels[: 1 if multiplicity else 2]
-        ]
-    with stopwatch("Casida"):
-        pairs = PairSpace(hamiltonian, sets, multiplicity)
-        log.write(f"excitations: Casida's equation for {len(pairs.gaps)} pairs")
-        states = solve_casida(pairs, request.count, session.check_stop)
-    reach = float(min(each.last_true_level - each.occupied_levels[-1] for each in sets))
+    channels, empty = ground.channels[: 1 if multiplicity else 2], request.empty
+    # The second order of a Stark shift is a small change of the states.
+    tolerance = TOLERANCE / 10 if request.with_stark else TOLERANCE
+    while True:
+        log.write(f"excitations: {empty} empty states")
+        with stopwatch("empty states"):
+            sets = [
+                solve_empty_states(hamiltonian, ground, channel, empty, session.check_stop)
+                for channel in channels
+            ]
+        with stopwatch("Casida"):
+            pairs = PairSpace(hamiltonian, sets, multiplicity)
+            log.write(f"excitations: Casida's equation for {len(pairs.gaps)} pairs")
+            states = solve_casida(pairs, request.count, session.check_stop, tolerance)
+        reach = min(each.last_true_level - each.occupied_levels[-1] for each in sets)
+        if hamiltonian.grid.ranks.broadcast(states.energies[request.count - 1] <= reach):
+            return states
+        points = hamiltonian.grid.integrate(1.0 * sets[0].inside) / hamiltonian.grid.cell_volume
+        if (empty := 2 * empty) > min(_MOST_EMPTY, points / 20):
+            raise ComputationError(
+                "this grid cannot hold the empty states that so high an excitation needs; ask "
+                "for fewer excitations.states"
+            )
+        del sets, pairs, states
+
+
+def _describe(
+    request: StatesRequest, found: Classified, ground: GroundState, session: Session
+) -> ExcitedStates:
+    log, states, pairs = session.log(), found.states, found.states.pairs
+    hamiltonian = pairs.hamiltonian
     kept, monomer = dict[str, Array](), None
 
     def keeping() -> Iterator[tuple[int, int, Array]]:
@@ -126,30 +162,72 @@ def _solve(
     if request.with_stark:
         log.write("excitations: relaxed densities")
         with stopwatch("relaxed densities"):
-            found = stark_densities(states, level_energies(states.energies), session.check_stop)
-            kept |= {STARK + density_name(k, l): density for k, l, density in found}
+            relaxed = stark_densities(states, level_energies(states.energies), session.check_stop)
+            kept |= {STARK + density_name(k, l): density for k, l, density in relaxed}
     with stopwatch("make-up"):
         makeup = _makeup(request, states, kept)
+    if request.with_stark:
+        makeup |= {SAMPLES: found.samples, TURNS: found.sampler.group.matrices}
     if request.slopes:
         makeup |= energy_slopes(request.slopes, states, ground, session)
-    return ExcitedStates(states.energies, multiplicity, reach, monomer, kept, makeup)
+    return ExcitedStates(
+        energies=states.energies,
+        multiplicity=("triplet" if pairs.is_triplet else "singlet") if pairs.filling == 2 else None,
+        symmetries=found.symmetries,
+        point_group=found.sampler.group.name,
+        monomer=monomer,
+        densities=kept,
+        makeup=makeup,
+    )
+
+
+def _confirmed(saved: ExcitedStates, found: Classified) -> ExcitedStates | None:
+    """Before format 9 a state could be missed or a level be cut, so saved ones are checked."""
+    energies = found.states.energies
+    if (
+        len(energies) != len(saved.energies)
+        or np.abs(energies - saved.energies).max() > DEGENERATE / 2
+    ):
+        return None
+    return replace(saved, symmetries=found.symmetries, point_group=found.sampler.group.name)
 
 
 def obtain_states(
-    request: StatesRequest, hamiltonian: Hamiltonian, ground: GroundState, session: Session
-) -> ExcitedStates:
+    request: StatesRequest,
+    hamiltonian: Hamiltonian,
+    ground: GroundState,
+    session: Session,
+    result: Result,
+) -> ExcitedStates | None:
+    """Return None if the walls disturb them, and the run is going to start again."""
     path, space = session.folder and session.folder / _FILE, hamiltonian.space
     same = [request.count, request.empty, request.multiplicity, len(request.frame.sites)]
     extras = sorted(density_name(k, l) for k, l in request.densities if k and l)
     extras += [STARK] * request.with_stark + [f"{NATURAL}{state}" for state in request.natural]
     extras += [SLOPES] * bool(request.slopes)
     saved = session.ranks.on_root(lambda: path and saved_request(path))
+    states = None
     if path and saved and saved["same"] == same and set(extras) <= set(saved["extras"]):
-        session.log().write("excitations: the saved states are reused")
         with stopwatch("files"):
-            return load_excited_states(path, space)
-    states = _solve(request, hamiltonian, ground, session)
+            states = load_excited_states(path, space)
+    if states and states.symmetries:
+        session.log().write("excitations: the saved states are reused")
+        check_walls(states.energies, states.makeup[WALLS], hamiltonian.model, ground.levels, result)
+        return states
+    solved = lowest_states(request, hamiltonian, ground, session)
+    with stopwatch("make-up"):
+        found = classify(solved, request.count)
+        shifts = wall_shifts(found.states)
+    check_walls(found.states.energies, shifts, hamiltonian.model, ground.levels, result)
+    if session.starts_again(result):
+        return None
+    if states and not request.with_stark and (states := _confirmed(states, found)):
+        session.log().write("excitations: the saved states are reused")
+        return states
+    states = _describe(request, found, ground, session)
+    states.makeup[WALLS] = shifts
     if path:
+        session.ranks.on_root(lambda: remove(path.parents[1] / STARK_FILE))
         with stopwatch("files"):
             session.ranks.on_root(lambda: path.parent.mkdir(exist_ok=True))
             save_excited_states(path, space, states, {"same": same, "extras": extras})

@@ -5,16 +5,18 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.geometry import FINER
 from ...ions.modes import Modes
 from ...response.vibronic import Band, huang_rhys_factors, mesh_for
-from ...run.results import Result
+from ...run.corrections import Doubt
+from ...run.results import Result, add_doubt
 from ...units import AMU, ANGSTROM, EV, PER_CM
 
 _SOFTEST = 20 * PER_CM  # Below it a mode is no oscillator.
 _BRIGHT = 1e-4  # oscillator strength
 _JAHN_TELLER = 0.02  # the Huang-Rhys factor from which the run tells of it
 _FAR = 0.25 * ANGSTROM  # An atom that relaxes so far has left the harmonic range.
-_NET = 0.1  # of a state's largest force
+_NET, _WEAK_FORCE = 0.1, 1.0  # of a state's largest force, or of this one in eV/Å
 
 
 def _within_levels(slopes: Array, levels: Array) -> tuple[Array, Array]:
@@ -39,12 +41,13 @@ class Vibronic:
         forces = -np.moveaxis(_within_levels(slopes, levels)[0], -1, 0) * ANGSTROM / EV
         result.summary["excitation_forces_eV_per_A"] = forces.tolist()
         nets = np.linalg.norm(forces.sum(axis=1), axis=1)
-        shares = nets / np.linalg.norm(forces, axis=2).max(axis=1).clip(0.1)
+        shares = nets / np.linalg.norm(forces, axis=2).max(axis=1).clip(_WEAK_FORCE)
         if shares.max() > _NET:
-            result.warn(
+            finding = (
                 f"the forces of state {shares.argmax() + 1} add up to {nets[shares.argmax()]:.2g} "
-                "eV/Å, and so are no better than that; lower grid.spacing"
+                "eV/Å, and so are no better than that"
             )
+            add_doubt(result, Doubt("spacing", finding, "lower grid.spacing", factor=FINER))
         if self.modes:
             self._report_bands(self.modes, energies, slopes, levels, result)
         elif len(set(levels.tolist())) < len(levels):

@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.biased_scan import ScannedTable, at_each_position
 from ...drivers.junction import tip_force_columns
 from ...drivers.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...drivers.planner import GridPlanner, refuse_beyond_response
@@ -21,6 +22,7 @@ from ...imaging.scanning import Scanning
 from ...imaging.values import as_numbers, trapping_potential
 from ...inputs.light import make_pulse, photon_energies, required_pulse
 from ...inputs.light_schema import PulseTable
+from ...inputs.places import Shape
 from ...inputs.schema import ImageSettings, SpectrumSettings
 from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
@@ -89,6 +91,7 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     if len((places := scanning.places).positions) * len(energies) > MAX_POINTS:
         raise InputError(f"scan: positions times energies may be {MAX_POINTS:,} at most")
+    probe.refuse_within(Shape.of(planner.setup.model))
     notes.show("map", f"{len(places.positions):,} positions at {len(energies)} energies")
     if len(energies) * len(slices(places.positions)) > MOST_IMAGES:
         notes.show("figures", f"{MOST_IMAGES} of its planes or lines; the table holds all")
@@ -97,7 +100,16 @@ def plan(settings: Settings, context: Context) -> Plan:
     shape: LineShape = pulse_shape(slowest) if pulse else continuous_light(spectrum, notes)
     report = partial(_report, scanning, energies, probe)
     solver = make_map_solver(planner, scanning, spectrum, energies * EV, shape, report)
-    return planner.finish_map(solver, probe.measure)
+    whole = planner.finish_map(solver, probe.measure)
+    table = ScannedTable("force_map", ("energy_eV",), _summarise_biased)
+    return at_each_position(whole, planner, settings, table)
+
+
+def _summarise_biased(result: Result, count: int) -> None:
+    forces = [result.tables["force_map"][f"force_{axis}_aN"].reshape(-1, count) for axis in "xyz"]
+    largest = np.linalg.norm(forces, axis=0).max(axis=1).tolist()
+    result.summary |= {"positions": count, "largest_force_aN": largest, "has_potential": False}
+    result.tables.pop("traps", None)
 
 
 def _report(

@@ -6,7 +6,8 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ...drivers.limits import WidthProbe, warn_of_retardation
+from ...drivers.biased_scan import at_each_position
+from ...drivers.limits import ADD_AN_ABSORBER, WidthProbe, check_retardation
 from ...drivers.metal import MetalPlanner
 from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
 from ...drivers.scans import (
@@ -132,29 +133,32 @@ def plan(settings: Settings, context: Context) -> Plan:
     notes.settle("spectrum.method", method)
     home = settings.tip.position if settings.tip else None
     moved = {point.position: point.position or home for point in points}
-    hint = USE_AN_ABSORBER if method == "response" else "add [absorber]"
+    hint = USE_AN_ABSORBER if method == "response" else ADD_AN_ABSORBER
     scan = Scan(
         points,
         {place: light.sources(position=at) for place, at in moved.items()},
         WidthProbe({place: light.without_width(at) for place, at in moved.items()}),
         saved_table(spectrum.absorption, "spectrum.absorption", "absorption", context),
-        absorbs=bool(settings.absorber),
+        absorbs=bool(planner.absorber),
         hint=ENLARGE_THE_BOX if scanning else hint,
     )
+    scan.probe.refuse_within(Shape.of(planner.setup.model))
+    planner.foresee_ionisation(frequencies[-1])
     if not scanning:
         everywhere = [source for sources in scan.sources.values() for source in sources]
-        hint = 'set its retarded = true, with method = "pulses"'
-        warn_of_retardation(
-            everywhere, planner.setup.model.system.centre, frequencies[-1], notes, hint
-        )
+        instead = "bring it nearer" if metal else "" if method == "pulses" else 'use "pulses"'
+        centre = planner.setup.model.system.centre
+        check_retardation(everywhere, centre, frequencies[-1], notes, instead)
     if method == "pulses":
-        return plan_pulses(planner, scan, light, settings.output.atom_forces, metal, home)
+        whole = plan_pulses(planner, scan, light, settings.output.atom_forces, metal, home)
+        return at_each_position(whole, planner, settings, beside_metal.SCANNED)
     if method == "kick":
         return plan_kicks(planner, scan, settings.propagation.duration)
     shape = pulse_shape(points[0].pulse) if points[0].pulse else continuous_light(spectrum, notes)
     if scanning:
         report = partial(beside_metal.report, scan, scanning)
         solver = make_map_solver(planner, scanning, spectrum, frequencies, shape, report)
-        return planner.finish_map(solver, scan.probe.measure)
+        whole = planner.finish_map(solver, scan.probe.measure)
+        return at_each_position(whole, planner, settings, beside_metal.SCANNED)
     accuracy = spectrum.tolerance, spectrum.max_iterations
     return plan_response(planner, scan, shape, *accuracy, settings.output.energies or [])

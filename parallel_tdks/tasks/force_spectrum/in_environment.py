@@ -3,6 +3,7 @@
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.biased_scan import ScannedTable
 from ...drivers.junction import tip_force_columns
 from ...imaging.imager import Imager
 from ...imaging.scanning import Scanning
@@ -11,6 +12,23 @@ from ...kohn_sham.states import Levels
 from ...run.results import Result
 from ...units import EV
 from .points import Scan, over_many_cycles
+
+
+def _summarise_biased(result: Result, _: int) -> None:
+    table = result.tables["force_spectrum"]
+    result.summary |= {name: table[name].tolist() for name in table if name in result.summary}
+    result.summary |= {
+        "energies_eV": table["energy_eV"].tolist(),
+        "strengths": table["strength"].tolist(),
+        "nonlinearity": float(table["nonlinearity"].max()) if "nonlinearity" in table else None,
+    }
+    for key, pattern in (("mean_force_aN", "force_{}_aN"), ("positions_A", "source_{}_A")):
+        result.summary[key] = np.transpose([table[pattern.format(a)] for a in "xyz"]).tolist()
+
+
+SCANNED = ScannedTable(
+    "force_spectrum", ("energy_eV", "strength"), _summarise_biased, is_by_position=True
+)
 
 
 def report(

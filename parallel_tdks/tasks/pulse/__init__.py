@@ -10,7 +10,7 @@ import numpy as np
 
 from ...drivers.geometry import free_coordinates, moving_planner
 from ...drivers.jobs import Job
-from ...drivers.limits import WidthProbe, warn_of_retardation
+from ...drivers.limits import WidthProbe, check_retardation
 from ...drivers.metal import MetalPlanner
 from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
@@ -26,6 +26,7 @@ from ...inputs.light import (
 from ...inputs.light_schema import PulseTable
 from ...inputs.long_steps import Asked, highest_harmonic
 from ...inputs.moving_ions import IonsTable, plan_ions
+from ...inputs.places import Shape
 from ...inputs.schema import OutputTable, PositionsTable, ScanSettings, TimedSettings
 from ...inputs.stepping import count_steps
 from ...inputs.strong_light import StrongLight
@@ -127,8 +128,8 @@ class _Light:
                 name_of(d): light.beams(pulse, 1, position, {scanned: d * FS}) for d in delays
             }
         for beam in beams:
-            hint, centre = "set its retarded = true", planner.setup.model.system.centre
-            warn_of_retardation(beam.sources, centre, beam.pulse.frequency, notes, hint)
+            instead, centre = "bring it nearer" if metal else "", planner.setup.model.system.centre
+            check_retardation(beam.sources, centre, beam.pulse.frequency, notes, instead)
         pulses, felt = [beam.pulse for beam in beams], metal.enhanced(beams) if metal else beams
         self.strong, sources = (
             planner.strong_light(felt),
@@ -142,7 +143,9 @@ class _Light:
         )
         self._frequency, self.probe = (
             pulse.frequency,
-            WidthProbe({None: light.without_width(position)}),
+            WidthProbe({None: light.without_width(position)}).refuse_within(
+                Shape.of(planner.setup.model)
+            ),
         )
         if metal:
             notes.physics["the metal's position"] = metal.nearest.tolist()
@@ -246,4 +249,4 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     if settings.output.atom_forces:
         jobs = with_atom_forces(jobs, time_step, planner)
-    return planner.finish(Propagations(jobs, stepping), report, light.probe.measure)
+    return planner.finish(Propagations(jobs, stepping), report, single.measure)

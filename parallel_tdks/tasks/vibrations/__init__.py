@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 import numpy as np
 from pydantic import Field
 
+from ...drivers.biased_scan import ScannedTable, at_each_position
 from ...drivers.displacements import Light
 from ...drivers.geometry import for_forces, free_coordinates, group_of, moving_planner
 from ...drivers.grid_run import GridRun
@@ -13,7 +14,7 @@ from ...drivers.planner import RESPONSE_KEYS, GridPlanner
 from ...drivers.scans import DAMPING_EV, make_map_solver, plan_scan
 from ...errors import InputError
 from ...inputs.modes import load_modes
-from ...inputs.places import check_scanned
+from ...inputs.places import scanned_places
 from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings, ResponseTable
 from ...ions.modes import internal_motions
@@ -22,15 +23,15 @@ from ...kohn_sham.symmetry import Operation, displacements
 from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Damped
 from ...run.plan import Context, Notes, Plan
+from ...run.results import Result
 from ...run.validation import (
-    Coordinate,
     Flag,
     Indices,
     Length,
     Photon,
+    Spot,
     Table,
     Temperature,
-    Triple,
     Word,
 )
 from ...units import ANGSTROM, EV, KELVIN
@@ -52,12 +53,10 @@ class VibrationsTable(Table):
     temperature: Annotated[Temperature, Field(ge=0, le=1e4)] = 0.0
     method: Word[Literal["variational", "direct"]] | None = None
     modes_from: Any = None  # a file, or from Python an object of ASE or PySCF
-    spectra_at: Annotated[list[Triple[Coordinate]], Field(max_length=8)] = []
+    spectra_at: Annotated[list[Spot], Field(max_length=8)] = []
 
 
 class Settings(ImageSettings):
-    voltage_in_ground_state = False
-
     spectrum: ResponseTable = ResponseTable()
     vibrations: VibrationsTable = VibrationsTable()
 
@@ -100,7 +99,8 @@ def _plan_images(
         raise InputError(f"vibrations.modes: this structure's are numbered from 0 to {count - 1}")
     scanning = plan_scan(planner, settings, target.frequencies).scanning
     positions = len(scanning.places.positions)
-    check_scanned(settings.vibrations.spectra_at, "vibrations.spectra_at", scanning.places)
+    key, spots = "vibrations.spectra_at", settings.vibrations.spectra_at
+    notes.fill(key, scanned_places(spots, key, scanning.places, scanning.z_of_contact))
     is_variational = _is_variational(settings.vibrations, planner.context, notes)
     how = "by the stationary form" if is_variational else "by direct solves"
     notes.show("images", f"{len(modes)} of {count} modes at {positions:,} positions, {how}")
@@ -186,4 +186,13 @@ def plan(settings: Settings, context: Context) -> Plan:
         solves = 3 * table.raman * jobs + _SOLVES_OF_A_MAP * (2 * imaged + bool(images))
         layout = planner.layout(jobs, jobs + imaged, solves / (jobs + imaged))
     run = GridRun(setup, planner.ground, layout, driver, None, np.zeros((0, 3)))
-    return Plan(notes, run.execute, has_points=True)
+    scanned = ScannedTable("vibration_map", ("mode", "frequency_per_cm"), follow=_with_modes_of)
+    at_one = {"modes_from": table.modes_from, "spectra_at": []}
+    whole = Plan(notes, run.execute, has_points=True)
+    return at_each_position(whole, planner, settings, scanned, vibrations=at_one)
+
+
+def _with_modes_of(data: dict[str, Any], nearest: Result) -> dict[str, Any]:
+    """An image belongs to one mode, so all positions take the modes under the nearest tip."""
+    modes = Result(tables={"vibrations": nearest.tables["vibrations"]}, geometry=nearest.geometry)
+    return data | {"vibrations": data["vibrations"] | {"modes_from": modes}}

@@ -15,7 +15,7 @@ from ...drivers.displacements import (
     compute_all,
     displaced_atoms,
 )
-from ...drivers.geometry import egg_box
+from ...drivers.geometry import FINER, egg_box
 from ...drivers.grid_run import Driver, RunContext
 from ...drivers.limits import warn_of_ionisation
 from ...errors import TdksError
@@ -29,7 +29,8 @@ from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, Levels, ground_densities
 from ...kohn_sham.symmetry import Operation, Turning, of_forces, of_tensors
 from ...response.lanczos import Lanczos
-from ...run.results import Result
+from ...run.corrections import Doubt
+from ...run.results import Result, add_doubt
 from ...run.session import Session
 from ...units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
 from ..ground_state import report_forces
@@ -92,6 +93,8 @@ class Vibrations(Driver):
         forces = ion_forces(hamiltonian, ground, ground_densities(hamiltonian, ground))
         report_forces(forces, ground.levels.free_energy(self.convergence.temperature), result)
         self._warn_of_forces(forces, session, result)
+        if session.starts_again(result):
+            return None
         images = self._prepare_images(hamiltonian, ground, run, result)
         spent = run.seconds() - result.summary.get("seconds_map", 0)
         surface = Surface(hamiltonian, self.convergence, ground)
@@ -110,6 +113,8 @@ class Vibrations(Driver):
             result.summary["status"] = "part"
             return None
         modes = session.ranks.on_root(partial(self._report, found, optics, run.levels, result))
+        if session.starts_again(result):
+            return None
         spent -= run.seconds()
         if isinstance(images, VariationalImages):
             images.image(modes, partial(self._slopes_of, found), run, result)
@@ -133,8 +138,8 @@ class Vibrations(Driver):
             )
             session.log().write(f"vibrations: {text}")
             result.warn(f"{text}. Run the task relax first, with the same [system] and [grid]")
-        if warning := egg_box(forces, self.setup.model):
-            result.warn(warning)
+        if noise := egg_box(forces, self.setup.model):
+            add_doubt(result, noise)
 
     def _own_modes(self, stiffness: Array, result: Result) -> Modes:
         modes = normal_modes(
@@ -148,16 +153,21 @@ class Vibrations(Driver):
             )
         return modes
 
-    def _warn_of_skew(self, stiffness: Array, result: Result) -> None:
+    def _check_skew(self, stiffness: Array, levels: Levels, result: Result) -> None:
         moves = self.free.any(axis=1)
         stiffness = stiffness[moves][:, :, moves]
         skew = np.abs(stiffness - stiffness.transpose(2, 3, 0, 1)).max() / np.abs(stiffness).max()
-        if skew > 0.02:
+        if skew <= 0.02:
+            return
+        finding = f"the force constants are uncertain by {skew:.0%} of the largest"
+        if len(self.group) > 1 and levels.is_open_shell:
             result.warn(
-                f"the force constants are uncertain by {skew:.0%} of the largest: the grid is too "
-                "coarse, or the electrons have less symmetry than the atoms. Lower grid.spacing, "
-                "or set vibrations.symmetry = false"
+                f"{finding}: the electrons may have less symmetry than the atoms; set "
+                "vibrations.symmetry = false"
             )
+        else:
+            finding += ": the grid is too coarse"
+            add_doubt(result, Doubt("spacing", finding, "lower grid.spacing", factor=FINER))
 
     def _report(
         self, found: list[Found], optics: Polarizabilities, levels: Levels, result: Result
@@ -165,7 +175,7 @@ class Vibrations(Driver):
         slopes_of = partial(self._slopes_of, found)
         stiffness = slopes_of("forces", of_forces(self.group))
         modes = self.given_modes or self._own_modes(stiffness, result)
-        self._warn_of_skew(stiffness, result)
+        self._check_skew(stiffness, levels, result)
         dipoles = modes.along(slopes_of("dipole", of_tensors(self.group, 1)))
         infrared = IN_KM_PER_MOL * np.square(dipoles).sum(axis=1)
         table = result.tables["vibrations"] = {

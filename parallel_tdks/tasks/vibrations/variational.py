@@ -29,7 +29,7 @@ from ...response.convergence import ConvergenceTarget
 from ...response.lanczos import Lanczos
 from ...response.orbital_changes import Solving, solve_changes
 from ...response.stationary_form import StationaryForm
-from ...run.folder import POINTS
+from ...run.ownership import POINTS
 from ...run.results import Result
 from ...timing import stopwatch
 from .imaging import MapAtRest, ModeImages

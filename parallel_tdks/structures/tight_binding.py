@@ -1,0 +1,51 @@
+"""First structures by GFN2-xTB (Bannwarth, Ehlert and Grimme, J. Chem. Theory Comput. 15, 1652
+(2019)), through the library tblite. Lengths are in Å."""
+
+from typing import NamedTuple
+
+from scipy.optimize import minimize
+
+from ..aliases import Array
+from ..units import ANGSTROM, KELVIN
+
+_TEMPERATURES = (300, 3000)  # of the electrons, in K; the second serves where the first fails
+
+
+class Relaxed(NamedTuple):
+    energy: float
+    positions: Array
+    unpaired: int
+
+
+def relax(
+    numbers: Array, positions: Array, charge: int, unpaired: int, largest_force: float, steps: int
+) -> Relaxed | None:
+    """Return the nearest minimum, or the last of so many steps, unless the electrons fail."""
+    from tblite.exceptions import TBLiteRuntimeError, TBLiteValueError
+    from tblite.interface import Calculator
+
+    def descend(temperature: float) -> Relaxed:
+        method = Calculator("GFN2-xTB", numbers, positions * ANGSTROM, charge, unpaired)
+        method.set("verbosity", 0)
+        method.set("temperature", temperature * KELVIN)
+        if unpaired:  # Without it, unpaired electrons gain nothing from exchange.
+            method.add("spin-polarization", 1.0)
+        last = None
+
+        def energy_and_gradient(flat: Array) -> tuple[float, Array]:
+            nonlocal last
+            method.update(flat.reshape(-1, 3))
+            last = method.singlepoint(last)
+            return float(last.get("energy")), last.get("gradient").ravel()
+
+        options = {"gtol": largest_force, "ftol": 0, "maxfun": steps, "maxcor": 100}
+        start = positions.ravel() * ANGSTROM
+        found = minimize(energy_and_gradient, start, jac=True, method="L-BFGS-B", options=options)
+        return Relaxed(found.fun, found.x.reshape(-1, 3) / ANGSTROM, unpaired)
+
+    for temperature in _TEMPERATURES:
+        try:
+            return descend(temperature)
+        except (TBLiteRuntimeError, TBLiteValueError):
+            continue
+    return None

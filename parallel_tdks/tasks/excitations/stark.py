@@ -1,0 +1,166 @@
+"""The Stark shifts of second order, from the states in a few of the junction's potentials."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from ...aliases import Array
+from ...drivers.files.arrays import load_arrays, save_arrays
+from ...drivers.files.excited_states import ExcitedStates
+from ...drivers.ground import why_unconverged
+from ...errors import ComputationError
+from ...imaging.mixed_states import level_energies
+from ...imaging.nodes import LatticeDensity
+from ...imaging.second_order import SecondOrder
+from ...imaging.sites import Sites
+from ...imaging.state_matrices import pairs_in_levels
+from ...ions.lattice_turns import LatticeTurns
+from ...kohn_sham.ground_state import Convergence, SelfConsistency
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.irreps import PointGroup
+from ...kohn_sham.states import GroundState
+from ...kohn_sham.symmetry import Operation
+from ...kohn_sham.terms.lattice_potential import LatticePotential
+from ...response.casida import Excitations
+from ...response.relaxed_densities import stark_densities
+from ...response.state_symmetry import Sampler
+from ...run.session import Session
+from ...units import EV
+from .states import SAMPLES, STARK, STARK_FILE, TURNS, StatesRequest, density_name, lowest_states
+
+_KIND = "Stark shifts"
+_LEFT_OUT = 0.03  # of the largest variance that the potential has over the electrons
+_MOST_SOLVES = 40
+_DEEPEST = 1.0 * EV  # A potential is scaled down to this range, so that no electron leaks.
+_TAIL = 1e-4  # of the most electrons at a node; beyond, the potential is held within its range
+
+
+def _nearest_orthogonal(matrix: Array) -> Array:
+    left, _, right = np.linalg.svd(matrix)
+    return np.asarray(left @ right)
+
+
+@dataclass
+class StarkSolver:
+    """All ranks use it together."""
+
+    request: StatesRequest
+    convergence: Convergence
+    hamiltonian: Hamiltonian
+    ground: GroundState
+    states: ExcitedStates
+    nodes: LatticeDensity
+    session: Session
+
+    def __post_init__(self) -> None:
+        self._levels = level_energies(self.states.energies)
+        self._same_level = self._levels[:, None] == self._levels
+        self._pairs = pairs_in_levels(self._levels)
+        sampler = Sampler.of(self.hamiltonian.model, len(self.ground.channels[0].energies))
+        group = PointGroup(self.states.makeup[TURNS], sampler.group.offsets)
+        self._sampler = replace(sampler, group=group)
+        self.first_order = self._on_nodes(
+            {(k, l): self.states.densities[STARK + density_name(k, l)] for k, l in self._numbers}
+        )
+
+    @property
+    def _numbers(self) -> list[list[int]]:
+        return (np.transpose(self._pairs) + 1).tolist()
+
+    def _on_nodes(self, densities: dict[tuple[int, int], Array]) -> Array:
+        """Return [pair within a level, node]."""
+        grid = self.hamiltonian.grid
+        sums = np.array([self.nodes.lattice.sums(densities[k, l], grid) for k, l in self._numbers])
+        return self.nodes.neutral(grid.integrate_sums(sums))
+
+    def _like_ours(self, found: Excitations) -> Excitations:
+        """Return the combinations of these states that continue those without a potential."""
+        ours, theirs = self.states.makeup[SAMPLES], self._sampler.samples(found)
+        parts = ours.reshape(len(ours), -1) @ np.linalg.pinv(theirs.reshape(len(theirs), -1))
+        chosen = linear_sum_assignment(self._same_level @ parts**2, maximize=True)[1]
+        turn = _nearest_orthogonal(parts[:, chosen] * self._same_level)
+        energies = self._same_level @ found.energies[chosen] / self._same_level.sum(axis=1)
+        shared = found.pairs.grid.ranks.broadcast((energies, turn @ found.amplitudes[chosen]))
+        return Excitations(shared[0], found.pairs, shared[1])
+
+    def _response(self, potential: Array) -> Array:
+        """Return by how much the potential changes the charges of first order."""
+        model, session = self.hamiltonian.model, self.session
+        scale = min(1.0, _DEEPEST / np.ptp(potential))
+        term = LatticePotential(self.nodes.lattice, scale * potential)
+        hamiltonian = Hamiltonian(
+            replace(model, terms=(*model.terms, term)), self.hamiltonian.grid.team
+        )
+
+        def go_on(_: int, __: float) -> bool:
+            session.check_stop()
+            return True
+
+        ground = SelfConsistency(hamiltonian, self.convergence, self.ground).solve(go_on)
+        if not ground.levels.converged:
+            raise ComputationError(why_unconverged(ground.levels, self.convergence))
+        request = replace(self.request, count=len(self._levels))
+        states = self._like_ours(lowest_states(request, hamiltonian, ground, session))
+        found = stark_densities(states, self._levels, session.check_stop)
+        return (self._on_nodes({(k, l): each for k, l, each in found}) - self.first_order) / scale
+
+    def _with_images(self, solved: list[tuple[Array, Array]], sites: Sites) -> SecondOrder:
+        """Each solve also stands for those that the molecule's symmetry about z makes of it."""
+        matrices = self._sampler.group.matrices
+        turns = self._sampler.overlaps(self.states.makeup[SAMPLES]) * self._same_level
+        is_true = np.linalg.svd(turns, compute_uv=False).min(axis=1) > 0.9
+        is_identity = np.arange(len(turns)) == self._sampler.group.identity
+        kept = np.flatnonzero((is_true | is_identity) & (matrices[:, 2, 2] > 0.999))
+        group = [Operation(matrices[g], np.zeros(0, int)) for g in kept]
+        mirrors = self.hamiltonian.model.mirrors
+        on_nodes = LatticeTurns(self.nodes.lattice, group, self._sampler.centre, mirrors)
+        potentials, charges = [], []
+        for n, turn in enumerate(map(_nearest_orthogonal, turns[kept])):
+            rows, columns = (turn[each] for each in self._pairs)
+            k, l = self._pairs
+            among_pairs = rows[:, k] * columns[:, l] + (k != l) * rows[:, l] * columns[:, k]
+            for potential, response in solved:
+                potentials.append(on_nodes.of_potential(n, potential))
+                charges.append(among_pairs @ on_nodes.of_charges(n, response))
+        shares = self.nodes.electrons / self.nodes.electrons.sum()
+        return SecondOrder.of(np.array(potentials), np.array(charges), shares, sites)
+
+    def _saved(self) -> list[tuple[Array, Array]]:
+        if not (self.session.folder and (path := self.session.folder / STARK_FILE).exists()):
+            return []
+        saved = load_arrays(path, _KIND)
+        if tuple(saved["shape"]) != self.nodes.lattice.shape:
+            return []
+        return [*zip(saved["potentials"], saved["charges"], strict=True)]
+
+    def _save(self, solved: list[tuple[Array, Array]]) -> None:
+        if folder := self.session.folder:
+            potentials, charges = map(np.array, zip(*solved, strict=True))
+            arrays = {"potentials": potentials, "charges": charges}
+            shape = np.array(self.nodes.lattice.shape)
+            save_arrays(folder / STARK_FILE, _KIND, arrays | {"shape": shape})
+
+    def second_order(self, sample: Array, sites: Sites) -> SecondOrder:
+        """Solve until those potentials [position, site] are held well enough."""
+        ranks, electrons = self.session.ranks, self.nodes.electrons
+        on_nodes, shares = sites.interpolate(sample), electrons / electrons.sum()
+        on_nodes -= (on_nodes @ shares)[:, None]
+        variances, solved = np.square(on_nodes) @ shares, ranks.on_root(self._saved)
+        while len(solved) <= _MOST_SOLVES:
+            missing = variances
+            if solved:
+                form = ranks.on_root(partial(self._with_images, solved, sites))
+                missing = variances - form.variance_held(sample)
+                if ranks.broadcast(missing.max() < _LEFT_OUT * variances.max()):
+                    return form
+            self.session.log().write(
+                f"excitations: the states in static potential {len(solved) + 1}"
+            )
+            potential = ranks.broadcast(on_nodes[missing.argmax()])
+            felt = potential[electrons > _TAIL * electrons.max()]
+            potential = potential.clip(felt.min(), felt.max())
+            solved.append((potential, self._response(potential)))
+            ranks.on_root(partial(self._save, solved))
+        raise ComputationError("the Stark shifts of second order did not converge; widen the gap")
