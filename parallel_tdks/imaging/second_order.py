@@ -37,5 +37,9 @@ class SecondOrder:
         parts = self.duals @ potential
         return np.asarray(parts @ (self.charges @ potential) - self.within @ parts @ parts / 2)
 
+    def change(self, potential: Array) -> Array:
+        """Return that of the charges [matrix element, site], to first order."""
+        return np.tensordot(self.duals @ potential, self.charges, 1)
+
     def variance_held(self, potentials: Array) -> Array:
         return np.asarray(np.square(potentials @ self.duals.T).sum(axis=1))

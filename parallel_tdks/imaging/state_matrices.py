@@ -62,6 +62,29 @@ class StateMatrices:
         return np.concatenate([couplings, *blocks], axis=None)
 
 
+class LambShiftChanges:
+    """A static potential changes the transitions' charges, and with them the metal's shift."""
+
+    def __init__(self, scene: Scene, points: Array, charges: Array, energies: Array) -> None:
+        assert scene.environment
+        self._charges, self._energies = charges + 0j, energies
+        self._reactions = scene.environment.reactions(points, scene.centre)
+        background = scene.environment.background(points)
+        self._images = {
+            w: background.potentials(w, self._charges[energies == w]) for w in np.unique(energies)
+        }
+
+    def at(self, position: Array, changes: Array) -> Array:
+        """Return it for the pairs within levels, to first order in the `changes` of the charges."""
+        reaction, found = self._reactions(position, []), np.zeros((len(changes),) * 2)
+        for energy, images in self._images.items():
+            level = np.flatnonzero(self._energies == energy)
+            both = reaction.energies(energy, np.vstack([self._charges[level], changes[level]]))[1]
+            cross = (both[: len(level), len(level) :] + images @ changes[level].T).real
+            found[level[:, None], level] = cross + cross.T
+        return found[pairs_in_levels(self._energies)]
+
+
 def mixed_states(values: Array, stark: Array, energies: Array, groups: list[Array]) -> MixedStates:
     """`values` are those of `at`, and `stark` is [position, pair] for the pairs within levels."""
     count = len(energies)

@@ -21,8 +21,9 @@ from .alignment import mirror_frame
 _MOST_LETTERS, _MOST_ATOMS, _HEAVIEST = 2000, 300, 86
 # The largest force that is left, and the most steps: for each conformer, and for the lowest.
 _ROUGH, _TIGHT = (0.03 * EV / ANGSTROM, 60), (0.002 * EV / ANGSTROM, 1500)
-_SYMMETRIC_A = 0.04  # What the relaxation leaves of an asymmetry is less.
-_FEW_ATOMS, _SHAKING_A = 8, 0.2
+_SYMMETRIC_A, _SOFTLY_BENT_A = 0.02, 0.2  # what a relaxation leaves of an asymmetry
+_SAME_ENERGY = 1e-3 * EV
+_FEW_ATOMS, _SHAKING_A = 10, 0.2
 _HALOGENS = {"F", "Cl", "Br", "I"}
 _WELL_FITTED = {"H", "B", "C", "N", "O", "Si", "P", "S", "As", "Se"}
 _ATOMS_IN_ALL = 100  # of the conformers that are relaxed, if one alone has fewer
@@ -63,11 +64,11 @@ def _unpaired_counts(molecule: Any) -> range:
     return range(electrons % 2, max(radicals, electrons % 2) + 1, 2)
 
 
-def _made_symmetric(positions: Array, numbers: Array) -> Array:
+def _made_symmetric(positions: Array, numbers: Array, slack: float = _SYMMETRIC_A) -> Array:
     """Even out a small asymmetry, and lay the molecule flat with its mirrors along the axes."""
     offsets = positions - positions.mean(axis=0)
     for _ in range(12):  # Each round finds the operations more exactly.
-        offsets = symmetrised(offsets, point_group(offsets, numbers, _SYMMETRIC_A))
+        offsets = symmetrised(offsets, point_group(offsets, numbers, slack))
     return np.asarray(offsets @ mirror_frame(offsets, numbers)[0].T)
 
 
@@ -121,7 +122,12 @@ def _positions(smiles: str, unpaired: int | None) -> Array:
         for trial in sorted(filter(None, filter(is_sound, trials)), key=lambda each: each.energy):
             best = relax(numbers, trial.positions, charge, trial.unpaired, *_TIGHT)
             if is_sound(best) and best:
-                positions = _made_symmetric(best.positions, numbers)
+                # A soft bend is the last to relax, and may stop short of a symmetric minimum.
+                even = _made_symmetric(best.positions, numbers, _SOFTLY_BENT_A)
+                other = relax(numbers, even, charge, best.unpaired, *_ROUGH)
+                is_as_low = other and other.energy < best.energy + _SAME_ENERGY
+                positions = other.positions if other and is_as_low else best.positions
+                positions = _made_symmetric(positions, numbers)
                 if len(numbers) <= _FEW_ATOMS and _has_odd_bonds(molecule):
                     spin = unpaired if spins == [unpaired] else "auto" if spins != [0] else None
                     positions = _relaxed_on_the_grid(numbers, positions, charge, spin)

@@ -31,6 +31,11 @@ class Excitations:
         """X + Y"""
         return self.amplitudes * np.sqrt(self.pairs.gaps / self.energies[:, None])
 
+    def transition_density(self, state: int) -> Array:
+        """Return that from the ground state, for both spins together. States count from 0."""
+        response = self.amplitudes[state] * np.sqrt(self.pairs.gaps / self.energies[state])
+        return np.sqrt(self.pairs.filling) * self.pairs.densities(response).sum(axis=0)
+
 
 def solve_casida(
     pairs: PairSpace, count: int, check_stop: Callable[[], None], tolerance: float = TOLERANCE
@@ -87,8 +92,8 @@ def transition_densities(states: Excitations) -> Iterator[tuple[int, int, Array]
     """
     pairs = states.pairs
     yield 0, 0, (ground := pairs.ground.sum(axis=0))
-    for k, response in enumerate(states.responses, 1):
-        yield 0, k, np.sqrt(pairs.filling) * pairs.densities(response).sum(axis=0)
+    for k in range(len(states.energies)):
+        yield 0, k + 1, states.transition_density(k)
 
     def natural(k: int) -> list[tuple[Array, ...]]:
         return [*map(natural_orbitals, pairs.sets, pairs.by_spin(states.amplitudes[k]))]

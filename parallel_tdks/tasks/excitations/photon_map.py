@@ -17,6 +17,7 @@ from ...imaging.mixed_states import level_energies
 from ...imaging.positions import ScanPositions
 from ...imaging.scanning import Scanning
 from ...imaging.sites import Sites
+from ...imaging.state_matrices import LambShiftChanges
 from ...inputs.places import scanned_places
 from ...inputs.schema import ImageSettings
 from ...kohn_sham.ground_state import Convergence
@@ -83,18 +84,20 @@ class PhotonMap:
         names = [density_name(0, k + 1) for k in range(len(states.energies))]
         sums = np.array([nodes.lattice.sums(densities[name], grid) for name in names])
         charges, stark_at = sites.gather(nodes.neutral(grid.integrate_sums(sums))), None
+        levels = level_energies(states.energies)
         if static_at := self._static_potential(sites, session):
             solver = StarkSolver(
                 request, self.convergence, hamiltonian, ground, states, nodes, session
             )
-            stark_at = _stark_shifts(solver, static_at, sites, scanning.places, result)
-        levels = level_energies(states.energies)
+            lamb = LambShiftChanges(scene, sites.points, charges, levels)
+            stark_at = _stark_shifts(solver, lamb, static_at, sites, scanning.places, result)
         transitions = Transitions(states.energies, levels, sites.points, charges, stark_at)
         map_transitions(scanning, scene.widened(nodes.least_width), transitions, session, result)
 
 
 def _stark_shifts(
     solver: StarkSolver,
+    lamb: LambShiftChanges,
     static_at: Callable[[Array], Array],
     sites: Sites,
     places: ScanPositions,
@@ -103,11 +106,12 @@ def _stark_shifts(
     """Return their matrix within each level, as a function of the tip's position."""
     sample = np.array([*map(static_at, places.positions[places.sample])])
     first, second = sites.gather(solver.first_order), solver.second_order(sample, sites)
-    largest = max(float(np.abs(second.at(potential)).max()) for potential in sample)
+    largest = max(float(np.abs(second.at(potential)[: len(first)]).max()) for potential in sample)
     result.summary["stark_second_order_meV"] = 1e3 * largest / EV
 
     def shifts(position: Array) -> Array:
         potential = static_at(position)
-        return np.asarray(first @ potential + second.at(potential))
+        of_levels = first @ potential + second.at(potential)[: len(first)]
+        return np.asarray(of_levels + lamb.at(position, second.change(potential)[len(first) :]))
 
     return shifts

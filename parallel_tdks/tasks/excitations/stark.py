@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+from scipy.linalg import block_diag
 from scipy.optimize import linear_sum_assignment
 
 from ...aliases import Array
@@ -61,18 +62,18 @@ class StarkSolver:
         sampler = Sampler.of(self.hamiltonian.model, len(self.ground.channels[0].energies))
         group = PointGroup(self.states.makeup[TURNS], sampler.group.offsets)
         self._sampler = replace(sampler, group=group)
-        self.first_order = self._on_nodes(
-            {(k, l): self.states.densities[STARK + density_name(k, l)] for k, l in self._numbers}
-        )
+        stored = self.states.densities
+        relaxed = [
+            stored[STARK + density_name(k + 1, l + 1)] for k, l in zip(*self._pairs, strict=True)
+        ]
+        transitions = [stored[density_name(0, k + 1)] for k in range(len(self._levels))]
+        # The rows are the relaxed density of each pair within a level, and then each transition's.
+        self._charges = self._on_nodes(relaxed + transitions)
+        self.first_order = self._charges[: len(relaxed)]
 
-    @property
-    def _numbers(self) -> list[list[int]]:
-        return (np.transpose(self._pairs) + 1).tolist()
-
-    def _on_nodes(self, densities: dict[tuple[int, int], Array]) -> Array:
-        """Return [pair within a level, node]."""
+    def _on_nodes(self, densities: list[Array]) -> Array:
         grid = self.hamiltonian.grid
-        sums = np.array([self.nodes.lattice.sums(densities[k, l], grid) for k, l in self._numbers])
+        sums = np.array([self.nodes.lattice.sums(density, grid) for density in densities])
         return self.nodes.neutral(grid.integrate_sums(sums))
 
     def _like_ours(self, found: Excitations) -> Excitations:
@@ -86,7 +87,7 @@ class StarkSolver:
         return Excitations(shared[0], found.pairs, shared[1])
 
     def _response(self, potential: Array) -> Array:
-        """Return by how much the potential changes the charges of first order."""
+        """Return by how much the potential changes the charges."""
         model, session = self.hamiltonian.model, self.session
         scale = min(1.0, _DEEPEST / np.ptp(potential))
         term = LatticePotential(self.nodes.lattice, scale * potential)
@@ -104,7 +105,9 @@ class StarkSolver:
         request = replace(self.request, count=len(self._levels))
         states = self._like_ours(lowest_states(request, hamiltonian, ground, session))
         found = stark_densities(states, self._levels, session.check_stop)
-        return (self._on_nodes({(k, l): each for k, l, each in found}) - self.first_order) / scale
+        relaxed = [density for *_, density in sorted(found, key=lambda entry: entry[:2])]
+        transitions = [*map(states.transition_density, range(len(self._levels)))]
+        return (self._on_nodes(relaxed + transitions) - self._charges) / scale
 
     def _with_images(self, solved: list[tuple[Array, Array]], sites: Sites) -> SecondOrder:
         """Each solve also stands for those that the molecule's symmetry about z makes of it."""
@@ -123,7 +126,7 @@ class StarkSolver:
             among_pairs = rows[:, k] * columns[:, l] + (k != l) * rows[:, l] * columns[:, k]
             for potential, response in solved:
                 potentials.append(on_nodes.of_potential(n, potential))
-                charges.append(among_pairs @ on_nodes.of_charges(n, response))
+                charges.append(block_diag(among_pairs, turn) @ on_nodes.of_charges(n, response))
         shares = self.nodes.electrons / self.nodes.electrons.sum()
         return SecondOrder.of(np.array(potentials), np.array(charges), shares, sites)
 
