@@ -1,6 +1,7 @@
 import re
 import shlex
 import subprocess
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 
@@ -97,13 +98,17 @@ def test_every_case_has_its_place_in_the_manual(tool, page):
 def test_validation_writes_its_own_rows_and_tells_a_regression(monkeypatch):
     monkeypatch.syspath_prepend(ROOT / "tools")
     page, row = import_module("validation.page"), import_module("validation.common").Row
-    rows = [row("Fig. 6: ratio", "2", "1", False), row("new", "1", "|3|", False)]
+    known = row("Fig. 6: ratio", "2", "0.61, 0.56", False)
+    for changed in ([], [replace(known, ours="0.5, 0.56")], [replace(known, met=True)]):
+        assert len(page.regressions("porphyrin-ring", changed)) == 1
+    rows = [known, row("new", "1", "|3|", False)]
     assert [page.is_regression("porphyrin-ring", own) for own in rows] == [False, True]
     before = page.PAGE.read_text(encoding="utf-8")
     lines = page.formatted("porphyrin-ring", rows, "abc1234")
     after = page.replace_rows(before, "porphyrin-ring", lines)
     assert (
-        "| 1 | no, known | abc1234 |\n|  | new | 1 | \\|3\\| | **no** | abc1234 |\n| `ring" in after
+        "0.56 | no, known | abc1234 |\n|  | new | 1 | \\|3\\| | **no** | abc1234 |\n| `ring"
+        in after
     )
     assert before.count("\n") - after.count("\n") == 2
     assert "**no**" not in before

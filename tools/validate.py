@@ -2,7 +2,7 @@
 
 Usage: [mpiexec -n N] python tools/validate.py [CASE ...]      (no case: all of them)
 
-The status is 1 if a row misses its reference and is not among the known disagreements.
+The status is 1 if a row misses its reference and is not a known miss, or if a known miss drifts.
 """
 
 import shutil
@@ -19,6 +19,7 @@ from validation import (
     ions,
     junctions,
     kills,
+    lone_pairs,
     molecules,
     nc6n,
     nuclei,
@@ -46,6 +47,7 @@ _CASES = (
     elements.elements,
     on_site.on_site,
     triplets.triplets,
+    lone_pairs.lone_pairs,
     elements.gradient_noise,
     ions.oxygen,
     ions.vibrations_small,
@@ -129,12 +131,12 @@ def main(names: list[str]) -> int:
             ranks.on_root(partial(print, f"{name} is skipped: TDKS_PSEUDO_DIR names no folder"))
             continue
         rows = list(CASES[name]())
-        regressions += [f"{name}: {r.quantity}" for r in rows if page.is_regression(name, r)]
+        regressions += page.regressions(name, rows)
         if ranks.is_root:
             page.record(name, lines := page.formatted(name, rows, commit))
             print("\n".join(lines), flush=True)
     if ranks.is_root and regressions:
-        print("These rows miss their references, and are not known to:", *regressions, sep="\n")
+        print("These rows are not as tools/validation/known.py expects:", *regressions, sep="\n")
     return int(ranks.broadcast(bool(regressions)))
 
 

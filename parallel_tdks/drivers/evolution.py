@@ -1,6 +1,6 @@
 """One propagation from start to end: measured, watched and checkpointed."""
 
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from time import perf_counter
 
@@ -159,7 +159,8 @@ class Evolution:
                 record.ion_forces[step] = self._propagator.ion_forces(self._fields.densities)
         if self._walls is not None and step and step % self._walls_every == 0:
             induced = self._fields.induced_density()
-            record.at_walls = max(record.at_walls, self._grid.integrate(induced[self._walls]))
+            record.left_at_walls = self._grid.integrate(induced[self._walls])
+            record.at_walls = max(record.at_walls, record.left_at_walls)
         if step in job.snapshots:
             induced = self._fields.induced_density()
             field = np.zeros((3, *induced.shape)) + (self._metal.field() if self._metal else 0)
@@ -186,8 +187,28 @@ class Evolution:
             forces = self._in_light.forces(ions.positions, signals)
             forces += self._metal.forces(ions.positions) if self._metal else 0
             velocities = ions.push(self._fields.densities, forces)
+            if self._job.beams:
+                self.record.pulls[ions.step] = self._pull_on_ground_state(signals)
         if ions.step % self._energy_every == 0 or ions.step == self._job.steps:
             self.record.ions[ions.step] = np.array([ions.positions, velocities])
+
+    @cached_property
+    def _pulls_on_electrons(self) -> Array:
+        """Return each profile's force on the electrons of the ground state."""
+        density = total(self._propagator.ground_densities)
+        return -self._grid.integrate_sums(
+            np.array([np.tensordot(profile.field, density, 3) for profile in self._profiles])
+        )
+
+    def _pull_on_ground_state(self, signals: Array) -> Array:
+        assert self._in_light
+        positions = self._propagator.hamiltonian.model.molecule.positions
+        pull = self._in_light.forces(positions, signals).sum(axis=0)
+        pull += signals @ self._pulls_on_electrons
+        if self._metal:
+            pull += self._metal.forces(positions).sum(axis=0)
+            pull += self._metal.force_on(total(self._propagator.ground_densities))
+        return np.asarray(pull)
 
     def _own_stop_reason(self, lap: float) -> str:
         return self._session.stop.reason(self._bytes, next_chance=lap)

@@ -51,7 +51,13 @@ def warn_of_records(
             f"{f' at {name}' * (len(records) > 1)}, which reflect them; that makes false "
             "harmonics and forces"
         )
-        add_doubt(result, Doubt("absorber", finding, ADD_AN_ABSORBER))
+        # Freed electrons stay at the walls, and those of the density's tail leave with the light.
+        if records[name].left_at_walls > 0.2 * electrons:
+            add_doubt(result, Doubt("absorber", finding, ADD_AN_ABSORBER))
+        else:
+            add_doubt(
+                result, Doubt("vacuum", finding, f"enlarge the box, or {ADD_AN_ABSORBER}", 1.3)
+            )
     gained = np.concatenate([[0], *(-record.rows[:, CHARGE] for record in records.values())])
     halve = "see whether half of propagation.time_step changes the result"
     if (error := (gained if absorbs else np.abs(gained)).max()) > _NOTICEABLE_NORM * total:

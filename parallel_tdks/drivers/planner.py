@@ -101,11 +101,11 @@ class GridPlanner:
             notes.defaults -= {"spin", "whole_box", "absorber", "vacuum", "spacing"}
 
     def _absorber(self) -> AbsorberTable | None:
-        """The program adds one only outside a box of its own choice."""
+        """The program adds one only to a box of its own choice."""
         timed, notes = self._timed, self.notes
         if not timed or timed.is_linear:
             return None
-        if timed.absorber is not None or timed.grid.box:
+        if timed.absorber is not None or timed.grid.box or timed.grid.vacuum:
             return timed.absorber or None
         if not notes.corrections.absorber:
             notes.defaults.add("absorber")

@@ -136,5 +136,12 @@ class MetalInTime:
         core = self._present["amounts"].sum(axis=0) @ self._core
         return (self._system.charges * (self._at_ions(positions)[1:4] @ core)).T
 
+    def force_on(self, density: Array) -> Array:
+        """Return that on these electrons."""
+        overlaps = self._grid.integrate_sums(
+            (self._sums(density)[1:4] @ self._core.T).astype(float)
+        )
+        return np.asarray(-overlaps @ self._present["amounts"].sum(axis=0))
+
     def advance(self) -> None:
         self.state = self._present

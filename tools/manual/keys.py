@@ -84,9 +84,9 @@ def keys_of(schema: type[Table], prefix: str = "") -> Iterator[tuple[str, str, s
     """Yield each key with what it takes, and its default."""
     for name, field in schema.model_fields.items():
         tables = dict.fromkeys(filter(_is_table, _parts(field.annotation)))
-        if not tables or any(
-            part in _KINDS for part in _parts(field.annotation) if isinstance(part, type)
-        ):
+        parts = [*_parts(field.annotation)]
+        is_plain = any(part in _KINDS for part in parts if isinstance(part, type))
+        if not tables or is_plain or Literal[False] in parts:
             yield prefix + name, _words(field.annotation, tuple(field.metadata)), _default(field)
         for table in tables:
             yield from keys_of(table, f"{prefix}{name}.")

@@ -1,21 +1,70 @@
-"""The rows that are known to miss their reference. docs/validation.md says why, at its top."""
+"""The rows that are known to miss their reference. docs/validation.md says why, at its top.
 
-# For each case, how the quantities of those rows begin.
+Each has the value that was measured. A row that drifts from it, or starts to pass, fails the
+validation until this list and the manual say so.
+"""
+
+import re
+from typing import NamedTuple
+
+_NUMBER = r"-?\d+\.?\d*(?:e[-+]?\d+)?"
+
+
+class Known(NamedTuple):
+    start: str  # of the row's quantity
+    ours: str
+    drift: float = 0.1  # the share by which each of its numbers may move
+
+    def still_holds(self, ours: str) -> bool:
+        before, now = ([*map(float, re.findall(_NUMBER, text))] for text in (self.ours, ours))
+        return len(before) == len(now) and all(
+            abs(new - old) <= self.drift * abs(old) for old, new in zip(before, now, strict=True)
+        )
+
+
+# Where a row gives a value and not its error, the drift is about a quarter of the miss. Sodium's
+# rows come from finite trajectories, and scatter from run to run.
 KNOWN = {
-    "nc6n-near-field": ("Fig. 1.5c, d", "Fig. 1.7: least, mean and largest"),
-    "porphyrin-dimer": ("Fig. 3b: largest population of Z", "Fig. 4c: swing", "Fig. 4c, d"),
-    "porphyrin-ring": ("Fig. 6",),
-    "sodium-melting": ("Fig. 4.2", "Fig. 4.3", "Fig. 4.4", "Fig. 4.9", "Fig. 4.10: its relative"),
-    "elements": ("CuH: upper", "AgH: upper", "PtH2", "GaH: polar", "PdH2: polar"),
-    "vibrations-benzene": ("C6H6: worst frequency",),
-    "close-tip": ("benzene at a gap of 3 Å: the domain's error in the gradient",),
-    "metal-in-time": ("benzene 3.4 Å above salt, under a sharp tip, at 2 eV: F_z",),
-    "porphine-raman": ("the largest of their",),
-    "raman-cube": ("H₂CO, turned, under a protrusion: the worst", "CH₃ with spin: the worst"),
-    "triplets": ("F2",),
-    "response-errors": ("H₂O, to 0.02",),
+    "nc6n-near-field": (
+        Known("Fig. 1.5c, d", "0.000925, 0.0149"),
+        Known("Fig. 1.7: least, mean and largest", "-0.00644, -0.00128, 0.000774"),
+    ),
+    "porphyrin-dimer": (
+        Known("Fig. 3b: largest population of Z", "1.74e-01"),
+        Known("Fig. 4c: swing", "0.28"),
+        Known("Fig. 4c, d", "95.4%"),
+    ),
+    "porphyrin-ring": (Known("Fig. 6", "0.609, 0.56", 0.03),),
+    "sodium-melting": (
+        Known("Fig. 4.2", "2.19, 3.14, 3.1, 3.3, 3.5", 0.05),
+        Known("Fig. 4.3: the heat capacity's lower", "none, 340, 220, 290, 280", 0.25),
+        Known("Fig. 4.3: the heat capacity's upper", "880, 900, 930, 1000, 1100"),
+        Known("Fig. 4.4", "100, 45, 45, 60, 125", 0.35),
+        Known("Fig. 4.9", "0.58, 0.85, 0.90, 0.42, 0.73", 0.25),
+        Known("Fig. 4.10: its relative", "0.049, 0.048, 0.046, 0.031, 0.027", 0.25),
+    ),
+    "elements": (
+        Known("CuH: upper", "3.13e-01"),
+        Known("PtH2: upper", "1.76e-01"),
+        Known("PtH2: polar", "6.054", 0.015),
+        Known("GaH: polar", "8.211", 0.015),
+        Known("PdH2: polar", "5.571", 0.015),
+    ),
+    "vibrations-benzene": (Known("C6H6: worst frequency", "1338", 0.007),),
+    "close-tip": (
+        Known("benzene at a gap of 3 Å: the domain's error in the gradient", "3.15e-02", 0.25),
+    ),
+    "metal-in-time": (
+        Known("benzene 3.4 Å above salt, under a sharp tip, at 2 eV: F_z", "452.1", 0.01),
+    ),
+    "porphine-raman": (Known("the largest of their", "4.42e-01"),),
+    "raman-cube": (
+        Known("H₂CO, turned, under a protrusion: the worst", "1.20e-01"),
+        Known("CH₃ with spin: the worst", "1.05e-01"),
+    ),
+    "response-errors": (Known("H₂O, to 0.02", "3.3e-02, estimated 1.9e-02"),),
 }
 
 
-def is_known(case: str, quantity: str) -> bool:
-    return quantity.startswith(KNOWN.get(case, ()))
+def known_miss(case: str, quantity: str) -> Known | None:
+    return next((row for row in KNOWN.get(case, ()) if quantity.startswith(row.start)), None)

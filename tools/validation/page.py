@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from pathlib import Path
 
 from .common import Row
-from .known import is_known
+from .known import KNOWN, known_miss
 
 ROOT = Path(__file__).parents[2]
 PAGE, EXPERIMENTS = ROOT / "docs/validation.md", ROOT / "docs/experiments.md"
@@ -30,7 +30,21 @@ def measuring_commit() -> str:
 
 
 def is_regression(case: str, row: Row) -> bool:
-    return row.met is False and not is_known(case, row.quantity)
+    """A known miss must go on missing, and by about as much."""
+    if known := known_miss(case, row.quantity):
+        return row.met is not False or not known.still_holds(row.ours)
+    return row.met is False
+
+
+def regressions(case: str, rows: Sequence[Row]) -> list[str]:
+    found = []
+    for row in (row for row in rows if is_regression(case, row)):
+        before = f", and was {known.ours}" if (known := known_miss(case, row.quantity)) else ""
+        found.append(f"{case}: {row.quantity} is {row.ours}{before}; it should be {row.reference}")
+    seen = {known_miss(case, row.quantity) for row in rows}
+    return found + [
+        f"{case}: no row {row.start!r}" for row in KNOWN.get(case, ()) if row not in seen
+    ]
 
 
 def formatted(case: str, rows: Sequence[Row], commit: str) -> list[str]:

@@ -26,6 +26,7 @@ class Record:
     seconds: float = 0.0  # spent in steps
     timed_steps: int = 0
     at_walls: float = 0.0  # the most electrons that light has driven there
+    left_at_walls: float = 0.0  # those that were there at the end
     ground_levels: float = 0.0  # their sum, which tells one ground state from another
     energy_error: float = 0.0  # when it was last watched, over the energy that has been exchanged
     metal_error: float = 0.0  # of the poles that stand for it
@@ -34,6 +35,7 @@ class Record:
     ion_forces: dict[int, Array] = field(default_factory=dict)
     snapshots: dict[int, Array] = field(default_factory=dict)  # [δρ, then force density; x, y, z]
     ions: dict[int, Array] = field(default_factory=dict)  # [positions or velocities, atom, axis]
+    pulls: dict[int, Array] = field(default_factory=dict)  # on the ground state, where ions move
     state: dict[str, Array] = field(default_factory=dict)  # of ions and metal, for a checkpoint
 
     @property
@@ -43,7 +45,7 @@ class Record:
     def until(self, step: int) -> "Record":
         earlier: dict[str, Any] = {
             name: {at: array for at, array in getattr(self, name).items() if at <= step}
-            for name in ("energies", "ion_forces", "snapshots", "ions")
+            for name in ("energies", "ion_forces", "snapshots", "ions", "pulls")
         }
         return replace(self, rows=self.rows[: step + 1], **earlier)
 
@@ -53,6 +55,7 @@ _ADDED_LATER: dict[str, Any] = {
     "energy_error": 0.0,
     "metal_error": 0.0,
     "at_walls": 0.0,
+    "left_at_walls": 0.0,
     "ground_levels": 0.0,
     "first_format": 1,
 }
@@ -71,6 +74,9 @@ def _write(file: h5py.File, record: Record) -> None:
     if record.ions:
         file["ion_steps"] = list(record.ions)
         file.create_dataset("ions", data=[*record.ions.values()], fletcher32=True)
+    if record.pulls:
+        file["pull_steps"] = list(record.pulls)
+        file.create_dataset("pulls", data=[*record.pulls.values()], fletcher32=True)
     for name, values in record.state.items():
         file.create_dataset(f"state/{name}", data=values, fletcher32=bool(values.size))
     snapshots = file.create_group("snapshots")
@@ -84,7 +90,9 @@ def _read(file: h5py.File, with_snapshots: bool = True) -> Record:
         (file["force_steps"][()].tolist(), file["ion_forces"][()]) if "ion_forces" in file else ()
     )
     ions = (file["ion_steps"][()].tolist(), file["ions"][()]) if "ions" in file else ()
+    pulls = (file["pull_steps"][()].tolist(), file["pulls"][()]) if "pulls" in file else ()
     return Record(
+        pulls=dict(zip(*pulls, strict=True)),
         ions=dict(zip(*ions, strict=True)),
         state={name: values[()] for name, values in file.get("state", {}).items()},
         ion_forces=dict(zip(*forces, strict=True)),

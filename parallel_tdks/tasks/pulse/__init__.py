@@ -249,4 +249,4 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     if settings.output.atom_forces:
         jobs = with_atom_forces(jobs, time_step, planner)
-    return planner.finish(Propagations(jobs, stepping), report, single.measure)
+    return planner.finish(Propagations(jobs, stepping), report, light.probe.measure)

@@ -1,6 +1,6 @@
 """From the record of one pulse to its result."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -10,16 +10,12 @@ from ...drivers.jobs import Job
 from ...drivers.limits import WidthProbe, warn_of_ionisation
 from ...imaging.metal_in_time import REACTION
 from ...inputs.model import Setup
-from ...ions.in_light import IonsInLight
-from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.observables import CHARGE, DIPOLE, FORCE, QUADRUPOLE, QUADRUPOLE_NAMES, TORQUE
-from ...kohn_sham.states import GroundState, Levels, ground_densities
+from ...kohn_sham.states import Levels
 from ...kohn_sham.terms.bias import biases_of
-from ...light.profiles import sample_profiles
 from ...light.sources import UniformField
 from ...run.corrections import Doubt
 from ...run.results import Result, add_doubt, columns
-from ...run.session import Session
 from ...units import ANGSTROM, ATTONEWTON, EV, FS
 from ..atom_forces import mean_atom_forces, report_atom_forces
 from .harmonics import Harmonics
@@ -54,44 +50,6 @@ class PulseReport:
     absorbs: bool
     probe: WidthProbe
     setup: Setup
-    _pulls: list[Array] = field(default_factory=list)  # of each profile, on the ground state
-
-    def measure(
-        self, hamiltonian: Hamiltonian, ground: GroundState, session: Session, result: Result
-    ) -> None:
-        """Find what the report needs of the ground state."""
-        self.probe.measure(hamiltonian, ground, session, result)
-        if not (job := self.jobs[0]).ions or not job.beams:
-            return
-        grid, molecule = hamiltonian.grid, hamiltonian.model.molecule
-        density, ions = (
-            ground_densities(hamiltonian, ground).sum(axis=0),
-            IonsInLight(molecule, job.groups),
-        )
-        profiles = [
-            profile
-            for sources, frequency in job.groups
-            for profile in sample_profiles(sources, grid, molecule.centre, frequency)
-        ]
-        for profile, signals in zip(profiles, np.eye(len(profiles)), strict=True):
-            on_electrons = [-grid.integrate(density * part) for part in profile.field]
-            self._pulls.append(ions.forces(molecule.positions, signals).sum(axis=0) + on_electrons)
-
-    def _report_momentum(self, job: Job, record: Record, series: Array, result: Result) -> None:
-        """The force of the time series is that on the change of the charge. The light also pulls
-        the charge of the ground state, and the ions gain the momentum of both."""
-        impulse = series[:, FORCE].sum(axis=0) * record.time_step
-        if self._pulls and not job.metal:
-            signals = job.signals(record.steps, record.time_step)
-            on_charge = signals.sum(axis=0) @ self._pulls * record.time_step
-            duration = min(job.end_of_light, record.steps * record.time_step)
-            mean = on_charge / duration / ATTONEWTON
-            result.summary["mean_force_on_ground_state_aN"] = mean.tolist()
-            impulse += on_charge
-        model = self.setup.model
-        is_known = not job.metal or model.electrons == model.system.positive_charge
-        if is_known and job.ions and job.ions.free.all() and not (self.absorbs or biases_of(model)):
-            _check_momentum(job, impulse, result)
 
     def __call__(self, result: Result, levels: Levels, records: dict[int, Record]) -> None:
         if not (record := records.get(0)):  # another part has it
@@ -127,8 +85,16 @@ class PulseReport:
             report_atom_forces(result, forces[None], means[None, FORCE], {})
         if record.steps in record.energies:
             result.summary |= energy_balance(job, record, self.absorbs, result)
-        if job.ions:
-            self._report_momentum(job, record, series, result)
+        if job.ions and job.beams and 0 in record.pulls:
+            # The time series has the force on the change of the charge. The light also pulls the
+            # charge of the ground state, and the ions gain the momentum of both.
+            times = np.array([*record.pulls]) * record.time_step
+            on_charge = np.trapezoid([*record.pulls.values()], times, axis=0)
+            mean = on_charge / min(job.end_of_light, times[-1]) / ATTONEWTON
+            result.summary["mean_force_on_ground_state_aN"] = mean.tolist()
+            if job.ions.free.all() and not (self.absorbs or biases_of(self.setup.model)):
+                impulse = on_charge + series[:, FORCE].sum(axis=0) * record.time_step
+                _check_momentum(job, impulse, result)
         if missed := sorted(set(job.snapshots) - set(record.snapshots)):
             result.warn(
                 f"output.snapshots: {missed[0] * to_fs:g} fs had passed before the run was resumed"
