@@ -52,7 +52,6 @@ nav:
       - reference/keys.md
       - reference/python.md
       - output.md
-      - upgrading.md
       - method.md
       - response.md
       - glossary.md

@@ -161,6 +161,7 @@ class Evolution:
             induced = self._fields.induced_density()
             record.left_at_walls = self._grid.integrate(induced[self._walls])
             record.at_walls = max(record.at_walls, record.left_at_walls)
+            record.moved = max(record.moved, self._grid.integrate(induced.clip(0)))
         if step in job.snapshots:
             induced = self._fields.induced_density()
             field = np.zeros((3, *induced.shape)) + (self._metal.field() if self._metal else 0)

@@ -24,10 +24,11 @@ from .files.records import Record
 _WALL_LAYER = 1.0 * ANGSTROM
 _NOTICEABLE_NORM = 1e-4  # per electron
 _NOTICEABLE_ENERGY = 0.05
-_AT_WALLS = 1e-5  # electrons
+_AT_WALLS, _OF_THE_MOVED = 1e-5, 0.01  # electrons; and their share of those that the light moves
 NOTICEABLE, _NONLINEAR = 0.03, 0.02
 ADD_AN_ABSORBER = "add [absorber]"
-_IN_THE_DENSITY = 1.5 * ANGSTROM  # from an atom; further out, the run measures what the width does
+# How far the density reaches. Further out, the run measures what a dipole's width does.
+_FROM_AN_ATOM, _FROM_A_JELLIUM = 2.5 * ANGSTROM, 2.0 * ANGSTROM
 
 
 def near_walls(grid: Grid) -> Array:
@@ -54,7 +55,7 @@ def warn_of_records(
         # Freed electrons stay at the walls, and those of the density's tail leave with the light.
         if records[name].left_at_walls > 0.2 * electrons:
             add_doubt(result, Doubt("absorber", finding, ADD_AN_ABSORBER))
-        else:
+        elif electrons > _OF_THE_MOVED * records[name].moved:
             add_doubt(
                 result, Doubt("vacuum", finding, f"enlarge the box, or {ADD_AN_ABSORBER}", 1.3)
             )
@@ -71,7 +72,10 @@ def warn_of_records(
         finding = (
             f"the energy misses the work of the light by {error:.0%} of the most that was exchanged"
         )
-        add_doubt(result, Doubt("time_step", finding, halve, factor=0.5))
+        if absorbs:  # The energy rises as the absorber takes electrons that are still bound.
+            add_doubt(result, Doubt("vacuum", finding, f"enlarge the box, or {halve}", factor=1.4))
+        else:
+            add_doubt(result, Doubt("time_step", finding, halve, factor=0.5))
     if (error := max((record.metal_error for record in records.values()), default=0)) > 0.01:
         result.warn(
             f"the poles that stand for the metal in time miss its answer by {error:.0%} at some "
@@ -165,7 +169,7 @@ class WidthProbe:
     def refuse_within(self, shape: Shape) -> "WidthProbe":
         """Raise if a dipole lies so deep in the density that it is sure to need a width."""
         places = np.reshape([d.position for each in self.dipoles.values() for d in each], (-1, 3))
-        reach = 0.0 if shape.radius else _IN_THE_DENSITY
+        reach = _FROM_A_JELLIUM if shape.radius else _FROM_AN_ATOM
         if (distance_from_system(shape, places) < reach).any():
             raise InputError(
                 "source.width: is missing, and the dipole lies in the density, where the result "

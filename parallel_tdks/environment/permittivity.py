@@ -33,7 +33,8 @@ class Tabulated:
 
     def __init__(self, n: tuple[Array, Array], k: tuple[Array, Array]) -> None:
         self.limits = max(n[0][0], k[0][0]), min(n[0][-1], k[0][-1])
-        self._n, self._k = PchipInterpolator(*n), PchipInterpolator(*k)
+        with np.errstate(over="ignore"):  # It divides by the slopes, and k may be flat.
+            self._n, self._k = PchipInterpolator(*n), PchipInterpolator(*k)
 
     def __call__(self, frequency: float) -> complex:
         w = np.clip(frequency, *self.limits)

@@ -249,8 +249,9 @@ def _note_sources(tables: Sequence[AnySource], spacing: float, notes: Notes) -> 
         values = table.model_dump()
         if isinstance(table, DipoleTable):
             values["width"] = width = table.width or round(spacing / ANGSTROM, 12)
-            if not table.width:
+            if not table.width and "spacing" in notes.defaults:
                 notes.defaults.add("width")
+            if not table.width:
                 notes.origins[f"source[{number}].width"] = "grid.spacing"
             if width < 0.7 * spacing / ANGSTROM:
                 notes.warnings.append(

@@ -146,9 +146,12 @@ def make_permittivity(
 
 
 def conducts(given: Material, key: str, context: Context) -> bool:
-    """A conductor's ε is negative, or else huge, at the lowest frequency at which it is known."""
+    """A conductor's ε is negative, lossy or huge, at the lowest frequency at which it is known.
+
+    An ε of 1 is no material, but an electrode that light does not see.
+    """
     if isinstance(given, str) and _insulator_named(given):
         return False
     material = make_permittivity(given, key, np.zeros(0), context, Notes())
     value = complex(material(material.limits[0]))
-    return value.real < 0 or abs(value) >= 1e3
+    return value.real < 0 or value.imag >= abs(value) / 2 or abs(value) >= 1e3 or value == 1

@@ -48,7 +48,9 @@ def plan_ions(
         velocities, start = free * stated * ANGSTROM / FS, "with the structure's velocities"
         notes.warnings[:] = [text for text in notes.warnings if not text.endswith(IDLE_VELOCITIES)]
         if table.temperature:
-            raise InputError("ions.temperature: the structure has velocities; remove one of them")
+            notes.warnings.append(
+                "ions.temperature is not used, since the structure has velocities"
+            )
         if stated[~free].any():
             notes.warnings.append("the structure's velocities of fixed coordinates are not used")
     if (speed := np.linalg.norm(velocities, axis=1).max()) > _FASTEST:

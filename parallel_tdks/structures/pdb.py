@@ -50,7 +50,9 @@ def read_pdb(text: str) -> list[Frame]:
             if not (symbol := _element(line)):
                 raise Misread(f"{line[12:16].strip()!r} names no element; fill columns 77-78", at)
             frame.add(symbol, position, line[76:78].strip() or line[12:16])
-            frame.lattice, frame.may_omit_hydrogens = lattice, True
+            frame.lattice = lattice
+            # An atom on its own is meant as such, unless it is the oxygen of a water.
+            frame.may_omit_hydrogens = len(frame.symbols) > 1 or line[17:20] in ("HOH", "WAT")
             if charge := re.fullmatch(r"(\d)([-+])|([-+]\d)", line[78:80]):
                 frame.charges[frame.last] = int(charge[3] or charge[2] + charge[1])
     return [frame for frame in frames if frame.symbols]

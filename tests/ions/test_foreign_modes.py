@@ -3,11 +3,13 @@
 import numpy as np
 import pytest
 from ase import Atoms
+from ase.io import read, write
 from ase.units import Bohr
 from ase.vibrations import VibrationsData
 from support import plan
 
 import parallel_tdks as tdks
+from parallel_tdks.run.examples import shipped
 from parallel_tdks.units import PER_CM
 
 WATER = Atoms("OH2", [[0, 0, 0.12], [0, 0.76, -0.47], [0, -0.76, -0.47]])
@@ -107,9 +109,8 @@ def test_pyscf_gives_its_hessian_or_its_analysis():
 
 
 def test_what_does_not_fit_is_refused_or_named(tmp_path):
-    straight, heavy = WATER.copy(), WATER.copy()
+    straight = WATER.copy()
     straight.positions[0, 2] = -0.47
-    heavy.set_masses([16, 2.014, 1.008])
     (cut := tmp_path / "cut").write_text(molden(turned())[:-80])
     (text := tmp_path / "text").write_text("no modes here\n")
     for given, atoms, message in (
@@ -123,8 +124,29 @@ def test_what_does_not_fit_is_refused_or_named(tmp_path):
     ):
         with pytest.raises(tdks.InputError, match=f"vibrations.modes_from: .*{message}"):
             planned(given, atoms)
-    assert any("masses are used" in warning for warning in planned(turned(), heavy)[1])
-    assert any("other masses" in w for w in planned(saved("molden", tmp_path), heavy)[1])
+
+
+@pytest.mark.parametrize("kind", ["molden", None])
+def test_the_structures_isotopes_weight_the_modes_again(kind, tmp_path):
+    (heavy := WATER.copy()).set_masses([16, 2.014, 1.008])
+    modes = planned(saved(kind, tmp_path) if kind else turned(), heavy)[0]
+    expected = springs(heavy).get_frequencies()[6:].real
+    assert modes.frequencies / PER_CM == pytest.approx(expected, abs=0.5)
+
+
+def test_modes_on_other_atoms_or_of_two_decimals_are_refused(tmp_path):
+    frames = read(shipped()["anthracene-modes.xyz"], ":")
+    settings = {"task": "excitations", "system": {"structure": ""}}
+    for change, message in (
+        (lambda mode: mode[[1, 0, *range(2, 24)]], "shifts or turns the whole structure"),
+        (lambda mode: (mode / np.linalg.norm(mode)).round(2), "only two decimals"),
+    ):
+        changed = [frame.copy() for frame in frames]
+        for frame in changed:
+            frame.arrays["mode"] = change(frame.arrays["mode"])
+        write(path := tmp_path / "modes.xyz", changed)
+        with pytest.raises(tdks.InputError, match=message):
+            plan(settings | {"excitations": {"vibrations": str(path)}}, frames[0])
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -100,9 +100,25 @@ def test_pdb_elements(read, name, residue, tail, symbol):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("two.sdf", FILES["water.sdf"] * 2, "holds 2 frames; the last is used"),
         ("a.mol", MOL.replace(" O  ", " C  "), "imply 2 hydrogens"),
         ("a.pdb", pdb_atom(" O  ", [0, 0, 0], "HOH"), "no hydrogens"),
+        ("a.xyz", "5\n\nC 0 0 0\nH 1 0 0\nH 0 1 0\nH -1 0 0\nH 0 -1 0\n", "2D drawing"),
+    ],
+)
+def test_a_sketch_is_refused(read, name, content, message):
+    with pytest.raises(InputError, match=message):
+        read(name, content)
+
+
+def test_the_ion_of_hydrogen_is_not_taken_to_be_in_bohr(read):
+    assert read("ion.xyz", "2\n\nH 0 0 0\nH 0 0 1.06\n").warnings == []
+    assert "bohr" in read("bohr.xyz", "2\n\nH 0 0 0\nH 0 0 1.4\n").warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("name", "content", "message"),
+    [
+        ("two.sdf", FILES["water.sdf"] * 2, "holds 2 frames; the last is used"),
         (
             "a.pdb",
             "".join(pdb_atom("AR", [x, 0, 0], location=k) for x, k in enumerate("AB")),
@@ -110,7 +126,6 @@ def test_pdb_elements(read, name, residue, tail, symbol):
         ),
         ("a.xyz", "1\n0 3\nO 0 0 0\n", "may be a charge and a multiplicity"),
         ("a.xyz", "2\n\nNa 0 0 0\nNa 0 0 1.6\n", "1.60 Å apart"),
-        ("a.xyz", "5\n\nC 0 0 0\nH 1 0 0\nH 0 1 0\nH -1 0 0\nH 0 -1 0\n", "2D drawing"),
     ],
 )
 def test_warnings(read, name, content, message):

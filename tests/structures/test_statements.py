@@ -139,16 +139,40 @@ def test_the_input_comes_first_and_then_the_structure(atoms, system, electrons, 
 @pytest.mark.parametrize(
     ("atoms", "task", "message"),
     [
-        (hydrogen(constraint=FixBondLength(0, 1)), "relax", "FixBondLengths are not used"),
+        (hydrogen(constraint=FixBondLength(0, 1)), "relax", "FixBondLengths cannot be kept"),
         (hydrogen(constraint=FixedLine(0, (1, 1, 0))), "relax", "slanted"),
-        (hydrogen(info={"spin": 1}), "ground-state", "may mean S, 2S or 2S + 1"),
+        (hydrogen(info={"spin": 1}), "ground-state", "may mean S, 2S or 2S"),
         (hydrogen(info={"multiplicity": 2}), "ground-state", "2 electrons cannot have"),
+    ],
+)
+def test_what_cannot_be_used_is_refused(atoms, task, message):
+    with pytest.raises(tdks.InputError, match=message):
+        planned(atoms, task)
+
+
+@pytest.mark.parametrize(
+    ("atoms", "task", "message"),
+    [
         (hydrogen(momenta=np.eye(2, 3)), "ground-state", "velocities are not used"),
         (hydrogen(charges=[1, 0], info={"charge": -1}), "ground-state", "add up to 1"),
     ],
 )
 def test_what_is_not_used_is_named(atoms, task, message):
     assert message in " ".join(planned(atoms, task)[1])
+
+
+def test_gaussian_states_isotopes_and_opposite_spins(tmp_path):
+    def read(route, spins, below=""):
+        atoms = "H(Fragment=1) 0 0 0\nH(Fragment=2) 0 0 1.2\n"
+        (tmp_path / "h2.com").write_text(f"# {route}\n\ntitle\n\n{spins}\n{atoms}\n{below}")
+        return read_structure(tmp_path / "h2.com")
+
+    heavy = read("freq=ReadIsotopes", "0 1", "298.15 1.0\n2\n3\n")
+    assert heavy.masses == pytest.approx([2.0141, 3.0160], abs=1e-4)
+    assert read("guess=fragment=2", "0,1 0,2 0,-2").moments.tolist() == [1, -1]
+    assert read("guess=(mix,always)", "0 1").states_spin
+    with pytest.raises(tdks.InputError, match="ReadIsotopes needs"):
+        read("freq=readiso", "0 1")
 
 
 @pytest.mark.usefixtures("no_figures")

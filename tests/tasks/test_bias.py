@@ -92,7 +92,7 @@ def test_stark_maps_against_ground_states_in_the_junction(atoms, keys, monkeypat
     tables = keys | {"grid": COARSE, "substrate": BELOW, "excitations": {"states": 3}}
     tables |= {"tip": TIP | {"position": [3, 1, 26]}}
     result = tdks.excitations(atoms, bias={"voltage": 0.3}, **tables)
-    first_order = result.tables["photon_map"]["stark_meV"]
+    shifts = result.tables["photon_map"]["stark_meV"]
 
     def direct(voltage):
         """The junction enters the ground state, as it does in the other tasks."""
@@ -112,19 +112,52 @@ def test_stark_maps_against_ground_states_in_the_junction(atoms, keys, monkeypat
     # Reversing the voltage reverses the order of the states into which it splits a level.
     order = np.lexsort((-np.arange(3), np.round(result.energies_eV, 2)))
     ahead, behind = direct(0.3), direct(-0.3)[order]
-    assert first_order == pytest.approx((ahead - behind) / 2, abs=0.06 * np.abs(first_order).max())
-    assert 0.1 < np.abs(ahead + behind).max() / 2 / result.stark_second_order_meV < 10
+    assert shifts == pytest.approx(ahead, abs=0.06 * np.abs(shifts).max())
+    second_order = np.abs(ahead + behind).max() / 2
+    assert result.stark_second_order_meV == pytest.approx(second_order, rel=0.3)
 
 
-def test_a_scan_says_that_it_cannot_put_the_voltage_into_its_ground_state():
-    settings = {"task": "force-map", "system": {"structure": "it"}, "bias": {"voltage": -1}}
-    settings |= {
-        "tip": TIP,
-        "substrate": BELOW,
-        "scan": {"gap": [6, 7]},
-        "spectrum": {"energies": [2]},
-    }
-    settings["source"] = [{"kind": "uniform", "polarization": [0, 0, 1], "intensity": 1}]
-    warnings = " ".join(plan(settings, HYDRIDE).notes.warnings)
-    assert "bias.voltage is not used" in warnings
-    assert "bias.field = [0.0, 0.0, -0.0" in warnings
+JUNCTION = {
+    "tip": {"radius": 12, "permittivity": "Au"},
+    "substrate": {"height": -9, "permittivity": "Ag"},
+    "bias": {"voltage": 1.5},
+    "grid": {"spacing": 0.6, "vacuum": 4},
+}
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_stark_shifts_hold_between_the_potentials_that_were_solved_for():
+    """Each position on its own is solved for. In the map, most come from turned images."""
+
+    def shifts(scan):
+        found = tdks.excitations(square, charge=2, excitations={"states": 1}, scan=scan, **JUNCTION)
+        return found.tables["photon_map"]["stark_meV"].reshape(2, -1), found.stark_second_order_meV
+
+    square = Atoms("Na4", [[2.3, 0, 0], [0, 2.3, 0], [-2.3, 0, 0], [0, -2.3, 0]])
+    mapped, second_order = shifts({"x": [-5, 0, 5], "y": [-5, 0, 5], "gap": 5})
+    for index, x, y in ((2, 5, -5), (3, -5, 0)):
+        alone = shifts({"x": x, "y": y, "gap": 5})[0][:, 0]
+        assert mapped[:, index] == pytest.approx(alone, abs=0.1 * second_order)
+
+
+@pytest.mark.usefixtures("no_figures")
+def test_each_position_of_a_scan_feels_the_voltage(tmp_path):
+    def forces(x, **changes):
+        tables = JUNCTION | {"scan": {"x": x, "y": 0, "gap": 6}, "spectrum": {"energies": [2, 2.8]}}
+        light = {"kind": "uniform", "polarization": [0, 0, 1], "intensity": 1e7}
+        result = tdks.force_map(HYDRIDE, sources=[light], **tables | changes)
+        return result.tables["force_map"]["force_z_aN"].reshape(2, -1)
+
+    for _ in range(2):
+        scanned = forces([0, 3], out=tmp_path, resume=True)
+    assert (tmp_path / "run.log").read_text().count("is finished") == 1
+    assert scanned == pytest.approx(np.hstack([forces(0), forces(3)]), rel=1e-3)
+    assert np.abs(scanned / forces([0, 3], bias={}) - 1).max() > 0.2
+
+
+@pytest.mark.parametrize("material", ["SiO2", 3.8, "2.1+0.01i"])
+@pytest.mark.parametrize("key", ["tip", "substrate"])
+def test_a_voltage_on_an_insulator_is_refused(key, material):
+    settings = JUNCTION | {"task": "excitations", "system": {"structure": ""}, "scan": {"gap": 6}}
+    with pytest.raises(tdks.InputError, match=f"the {key} is none"):
+        plan(settings | {key: JUNCTION[key] | {"permittivity": material}}, HYDRIDE)

@@ -17,7 +17,7 @@ pytestmark = [
     pytest.mark.filterwarnings("ignore::UserWarning"),
     pytest.mark.usefixtures("no_figures"),
 ]
-PAIR, COARSE = tdks.Jellium(2, 2.2), {"spacing": 1}
+PAIR, COARSE = tdks.Jellium(2, 2.2, 0.3), {"spacing": 1}
 HYDROGEN = Atoms("H2", [[-0.37, 0, 0], [0.37, 0, 0]])
 
 
@@ -74,15 +74,6 @@ def test_a_cation_gets_room_for_its_rydberg_states():
     assert ours.energies_eV[:4] == pytest.approx(ample.energies_eV[:4], abs=0.03)
     assert tight.energies_eV[3] > ample.energies_eV[3] + 0.1
     assert (ours.warnings, "enlarge grid.vacuum" in str(tight.warnings)) == ([], True)
-
-
-def test_too_few_empty_states_are_added_to():
-    grid = COARSE | {"box": 16}
-    few, many = (
-        tdks.excitations(PAIR, grid=grid, excitations={"states": 9, "empty_states": count})
-        for count in (9, 60)
-    )
-    assert few.energies_eV == pytest.approx(many.energies_eV, abs=0.01)
 
 
 def test_light_that_ionises_gets_an_absorber_unless_it_is_refused():

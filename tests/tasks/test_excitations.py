@@ -51,10 +51,12 @@ def test_bright_lines_against_the_real_time_spectrum(tmp_path):
     assert (tmp_path / "array/populations.png").exists()
 
 
-def test_too_few_empty_states_are_reported():
+def test_too_few_empty_states_are_added_to():
     sphere = {"jellium": {"electrons": 20, "radius": 4.6, "surface_width": 0.4}}
-    with pytest.warns(UserWarning, match="empty states are too few"):
-        tdks.run(jellium(states=10, empty_states=1) | {"system": sphere})
+    few, many = (
+        tdks.run(jellium(states=10, empty_states=count) | {"system": sphere}) for count in (1, 40)
+    )
+    assert few.energies_eV[:10] == pytest.approx(many.energies_eV[:10], abs=0.01)
 
 
 def test_open_shells_are_refused():

@@ -58,7 +58,9 @@ def test_one_failed_point_does_not_lose_the_others(tmp_path):
     with pytest.raises(tdks.ComputationError, match="1 of 3 points failed"):
         tdks.run(
             spectrum(
-                [2.0], scan={"strengths": [1, 1e7, 2]}, source=[DIPOLE | {"position": [0, 3, 0]}]
+                [2.0],
+                scan={"strengths": [1, 1e7, 2]},
+                source=[DIPOLE | {"position": [0, 3, 0], "width": 1}],
             ),
             tmp_path,
         )

@@ -1,11 +1,20 @@
 """Shaped tips, films, and what a force microscope records."""
 
+from dataclasses import replace
+from pathlib import Path
+
 import numpy as np
 import pytest
+from ase import Atoms
 from exact_response import map_errors
-from support import DIPOLE, UNIFORM, force_map, line, plan, relative_error, vectors
+from support import DIPOLE, UNIFORM, force_map, line, plan, relative_error, two_level, vectors
 
 import parallel_tdks as tdks
+from parallel_tdks.environment.outline import sphere_outline
+from parallel_tdks.environment.tip import Tip
+from parallel_tdks.inputs.materials import johnson_christy, make_permittivity
+from parallel_tdks.run.plan import Context, Notes
+from parallel_tdks.units import ANGSTROM, EV, PER_CM
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 PAIR, GRID = tdks.Jellium(2, 2.2, 0.3), {"spacing": 1.0, "vacuum": 4.3}
@@ -20,11 +29,83 @@ def image(scan, tip=SHARP, energy=2.0, **tables):
     return tdks.force_map(PAIR, grid=GRID, scan=scan, tip=tip, **tables)
 
 
+def test_the_rings_on_a_silver_protrusion_have_settled():
+    outline = sphere_outline(50 * ANGSTROM, (3 * ANGSTROM, 4 * ANGSTROM), None, "")
+    at, point = np.array([0, 0, 59 * ANGSTROM]), np.zeros(3)
+    photons = np.array([2.9, 3.2, 3.4]) * EV
+    tip = Tip(outline, johnson_christy("Ag")).settled(at, point, photons)
+    ours, finer = (
+        np.abs(each.fields_in_light(at, point[None], photons)[:, 2, 0]) ** 2
+        for each in (tip, replace(tip, coarseness=tip.coarseness / 3))
+    )
+    assert ours == pytest.approx(finer, rel=0.02)
+
+
+def test_a_molecule_on_bare_metal_has_no_widths_or_yields():
+    def columns(substrate):
+        array = {"monomer": two_level()}
+        tip, scan = {"radius": 20, "permittivity": "Au"}, {"x": [0, 3], "gap": 5}
+        result = tdks.exciton_array(array=array, tip=tip, substrate=substrate, scan=scan)
+        return "photon_yield" in result.tables["photon_map"], "quenches" in str(result.warnings)
+
+    assert columns({"height": -3, "permittivity": "Ag"}) == (False, True)
+    assert columns({"height": -3, "permittivity": "SiO2"}) == (True, False)
+    film = {"thickness": 6, "permittivity": "NaCl"}
+    assert columns({"height": -9, "permittivity": "Ag", "film": film}) == (True, False)
+
+
+def test_a_map_in_tiles_is_the_whole_map(monkeypatch):
+    def widths():
+        array = {"monomer": two_level(), "shape": "chain", "count": 3, "distance": 7}
+        scan = {"x": [-6, -2, 0, 3, 7], "y": [0, 2, 5], "gap": [5, 6]}
+        result = tdks.exciton_array(
+            array=array, tip={"radius": 20, "permittivity": "Au"}, scan=scan
+        )
+        return result.tables["photon_map"]["width_meV"]
+
+    whole = widths()
+    monkeypatch.setattr("parallel_tdks.drivers.photon_maps._NUMBERS_IN_A_TILE", 100)
+    assert widths() == pytest.approx(whole, rel=1e-9)
+
+
+def test_the_default_dipole_and_the_spectra_are_where_the_molecule_is():
+    pair = Atoms("Na2", [[28.5, 20, 5], [31.5, 20, 5]])
+    tables = {"grid": {"spacing": 0.7, "vacuum": 4}, "scan": {"x": [28, 30], "gap": 5}}
+    table = tdks.excitations(pair, excitations={"states": 1}, **tables).tables["photon_map"]
+    assert table["source_y_A"] == pytest.approx([20, 20])
+    settings = {
+        "task": "excitations",
+        "system": {"structure": ""},
+        "tip": {"radius": 9, "permittivity": "Au"},
+    }
+    spots = {"spectra_at": [[28, 20], [30, 20, 5], [30, 20, 19]]}
+    found = plan(settings | tables | {"excitations": spots}, pair).notes.resolved["excitations"]
+    assert found["spectra_at"] == [[28, 20, 19], [30, 20, 19], [30, 20, 19]]
+
+
+@pytest.mark.parametrize(
+    ("name", "static", "band"), [("SiO2", 3.8, 1120), ("Al2O3", 9.34, 750), ("MgO", 9.65, 550)]
+)
+def test_an_oxide_is_lossy_and_metallic_between_its_phonons(name, static, band):
+    material = make_permittivity(name, "", np.zeros(0), Context(Path()), Notes())
+    assert material(0) == pytest.approx(static)
+    assert material(band * PER_CM).real < 0 < material(band * PER_CM).imag
+    values = np.array([material(w) for w in np.geomspace(1, 50_000, 2000) * PER_CM])
+    assert values.imag.min() >= 0
+    assert np.abs(1 / (values + 1)).max() < 20
+
+
 @pytest.mark.usefixtures("no_figures")
 def test_a_protrusion_and_a_film_against_another_program(tmp_path):
     """Its field is from boundary elements of its own, and its force from that field as a file."""
     plain = {"radius": 40, "permittivity": DRUDE, "feedback": False}
-    bump = plain | {"protrusion": {"radius": 4}}
+    # Its protrusion of radius 4 Å meets the sphere in a corner, so that is drawn here.
+    joint = 2 * np.arcsin(2 / 40)
+    small, large = np.linspace(0, (np.pi - joint) / 2, 60), np.linspace(joint, np.pi, 300)[1:]
+    r = np.r_[4 * np.sin(small), 40 * np.sin(large)]
+    z = np.r_[-40 - 4 * np.cos(small), -40 * np.cos(large)]
+    np.savetxt(profile := tmp_path / "tip.txt", np.column_stack([r, z]))
+    bump = {"profile": str(profile), "permittivity": DRUDE, "feedback": False}
     film = {"height": -14, "permittivity": DRUDE, "film": {"thickness": 6, "permittivity": 2.3}}
     for tip, substrate, field, force in (
         (plain, None, 2.424 + 0.033j, 349.5),
@@ -39,7 +120,7 @@ def test_a_protrusion_and_a_film_against_another_program(tmp_path):
             scan={"gap": 5.8},
             tip=tip,
             substrate=substrate,
-            out=tmp_path,
+            out=tmp_path / "run",
             resume=True,
         )
         table = result.tables["enhancement"]

@@ -50,11 +50,10 @@ def test_escaped_energy_counts_as_absorbed():
 @pytest.mark.parametrize(
     ("source", "words"),
     [
-        (DIPOLE | {"position": [0, 2.5, 0]}, "lies in the density"),
-        (DIPOLE | {"position": [0, 0, 0]}, "lies in the density"),
+        (DIPOLE | {"position": [0, 5, 0]}, "lies in the density"),
         (DIPOLE | {"position": [0, 2.5, 0], "width": 1}, None),
         (DIPOLE | {"position": [0, 11, 0]}, None),
-        (DIPOLE | {"position": [0, 400, 0]}, "retarded = true"),
+        (DIPOLE | {"position": [0, 400, 0], "retarded": False}, "retarded = true"),
         (UNIFORM | {"intensity": 3e12}, "of the walls"),
         (UNIFORM, None),
     ],
@@ -68,7 +67,7 @@ def test_sources(source, words):
 def test_an_open_shell_with_an_even_count():
     for electrons, is_open in ((4, True), (2, False)):
         result = tdks.ground_state(tdks.Jellium(electrons, 2.5, 0.4), grid={"spacing": 1})
-        assert says(result, "without spin") == is_open
+        assert says(result, "Without spin") == is_open
 
 
 def test_the_sum_rule_of_silver_is_that_of_its_radial_atom():
@@ -113,9 +112,9 @@ def test_a_degenerate_level_is_whole(table):
     assert dipoles.T @ dipoles / np.sum(dipoles**2) == pytest.approx(np.eye(3) / 3, abs=3e-3)
 
 
-def test_an_array_that_cuts_a_level():
+def test_an_array_keeps_a_level_whole():
     usual = random_monomer(4, 0)
     monomer = tdks.Monomer([0, 2, 3, 3], usual.sites_A, usual.charges)
-    for states, count in ((2, 0), (3, 1), (4, 0)):
+    for states, count in ((2, 2), (3, 4), (4, 4)):
         settings = array_input(monomer=monomer, states=states, shape="dimer", distance=20)
-        assert len(plan(settings).notes.warnings) == count
+        assert f"2 clusters, {2 * count} states" in dict(plan(settings).notes.rows)["array"]

@@ -54,7 +54,12 @@ def test_continuous_light_against_the_polarizability():
     tensor = optics.tables["polarizability"]
     coulomb, debye, joule_per_A_in_aN = 14.399645, 0.2081943, 1.602177e9
     far = tdks.run(
-        response(energies, table, pulse=None, source=[DIPOLE | {"position": [0, 150, 0]}])
+        response(
+            energies,
+            table,
+            pulse=None,
+            source=[DIPOLE | {"position": [0, 150, 0], "retarded": False}],
+        )
     )
     pull = 1.5 * tensor["real_xx_A3"] * coulomb * (0.01 * debye) ** 2 / 150**7 * joule_per_A_in_aN
     assert relative_error(forces(far)[:, 1], pull) < 0.015

@@ -8,7 +8,6 @@ import pytest
 from ase import Atoms
 from ase.vibrations import VibrationsData
 from scipy.special import iv
-from support import plan
 
 import parallel_tdks as tdks
 from parallel_tdks.environment.permittivity import Oscillators
@@ -146,19 +145,6 @@ def test_a_dipole_radiates_as_its_image_says():
     # On glass it radiates as just inside, where its field along z is n² times less.
     assert rates(2.25, height=0) == pytest.approx(rates(2.25, Film(300.0, Oscillators(2.25)), 300))
     assert 1.2 < rates(2.25)[0] < 1.5 < rates(2.25)[2] < 2.5
-
-
-def test_a_triplet_with_fluorine_is_warned_of():
-    settings = {"task": "excitations", "system": {"structure": ""}}
-    warnings = [
-        " ".join(
-            plan(
-                settings | {"excitations": {"multiplicity": kind}}, diatomic("F2", 1.4)
-            ).notes.warnings
-        )
-        for kind in ("singlet", "triplet")
-    ]
-    assert ["fluorine" in text for text in warnings] == [False, True]
 
 
 def test_keys_that_cannot_serve_are_refused_or_named():

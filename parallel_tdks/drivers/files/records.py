@@ -27,6 +27,7 @@ class Record:
     timed_steps: int = 0
     at_walls: float = 0.0  # the most electrons that light has driven there
     left_at_walls: float = 0.0  # those that were there at the end
+    moved: float = 0.0  # the most electrons that it has moved anywhere
     ground_levels: float = 0.0  # their sum, which tells one ground state from another
     energy_error: float = 0.0  # when it was last watched, over the energy that has been exchanged
     metal_error: float = 0.0  # of the poles that stand for it
@@ -56,6 +57,7 @@ _ADDED_LATER: dict[str, Any] = {
     "metal_error": 0.0,
     "at_walls": 0.0,
     "left_at_walls": 0.0,
+    "moved": 0.0,
     "ground_levels": 0.0,
     "first_format": 1,
 }

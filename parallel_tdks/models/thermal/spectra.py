@@ -184,7 +184,8 @@ def plan_spectra(
             'spectra.run: needs task = "absorption" or "force-spectrum", and neither a '
             "structure nor [parallel]"
         )
-    # The thesis's electrons have no spin, and hot clusters are often open shells.
+    # All snapshots must be treated alike, and as in the thesis: without spin, and in a closed box.
+    inner.setdefault("absorber", False)
     inner["system"] = {"spin": "none"} | system | {"structure": "the snapshot"}
     if isinstance(files := system.get("pseudopotentials"), dict):
         inner["system"]["pseudopotentials"] = {
