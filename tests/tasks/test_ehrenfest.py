@@ -78,6 +78,25 @@ def test_the_ions_gain_the_impulse_of_the_optical_force(tip):
     assert result.momentum_gained_aN_fs[2] == pytest.approx(4.1 * result.mean_force_aN[2], rel=0.03)
 
 
+@pytest.mark.parametrize("method", ["cayley", "verlet"])
+def test_the_total_energy_is_smooth_where_the_projectors_are_laid_anew(method):
+    """They are when an atom has moved by 0.08 Å."""
+    tables = {"propagation": {"duration": 3, "method": method}, "output": {"energy_interval": 0.01}}
+    result = tdks.pulse(hydrogen(0.9), grid=GRID, ions=MOVE, **tables)
+    assert np.ptp(bonds(result)) > 2 * 0.08
+    assert np.abs(np.diff(result.tables["energy"]["total_energy_eV"])).max() < 5e-4
+
+
+def test_an_ion_gains_the_impulse_of_the_field_on_its_charge():
+    source = {"kind": "uniform", "polarization": [0, 0, 1], "field": 0.05}
+    tables = {"grid": GRID, "pulse": {"energy": 0.4, "duration": 3}, "charge": 1, "spin": 1}
+    atoms = Atoms("H2", [[-0.55, 0, 0], [0.55, 0, 0]], masses=[40, 40])
+    result = tdks.pulse(atoms, sources=[source], ions=MOVE, **tables)
+    force = result.mean_force_on_ground_state_aN[2] + result.mean_force_aN[2]
+    assert result.momentum_gained_aN_fs[2] == pytest.approx(3 * force, rel=0.03)
+    assert "impulse" not in " ".join(result.warnings)
+
+
 def test_a_fixed_atom_stays_and_a_run_goes_on_from_its_checkpoint_or_its_trajectory(tmp_path):
     atoms = hydrogen(0.85, constraint=FixAtoms([0]))
 
