@@ -74,7 +74,7 @@ def _spin_flips(solver: SelfConsistency, state: GroundState) -> Iterator[tuple[f
     potentials, terms = hamiltonian.space.own_planes(state.potentials), hamiltonian.static_terms
     moment = parity + 2 * round((state.levels.moment - parity) / 2)
     before, tried = hamiltonian.total_energy(terms, 0, potentials, solver.densities), set()
-    for source, target in permutations(solver.frontier(1)):
+    for source, target in permutations(solver.frontier(1), 2):
         after = moment + (2 if target.spin == 0 else -2)
         if (
             source.shares[0] < 0.5
@@ -202,6 +202,12 @@ def settle(solver: SelfConsistency, convergence: Convergence, go_on: GoOn) -> So
     return solver, replace(state, levels=levels)
 
 
+def _with_spins_swapped(state: GroundState) -> GroundState:
+    assert state.levels.spins is not None
+    levels = replace(state.levels, spins=1 - state.levels.spins)
+    return GroundState(levels, state.orbitals[::-1], state.potentials[::-1].copy())
+
+
 def solve_ground_state(
     hamiltonian: Hamiltonian,
     convergence: Convergence,
@@ -211,6 +217,9 @@ def solve_ground_state(
     """Iterate until converged, out of iterations, or `go_on` says no: see `levels.converged`."""
     began = perf_counter()
     state = settle(SelfConsistency(hamiltonian, convergence, start), convergence, go_on)[1]
+    model = hamiltonian.model
+    if model.moment == "auto" and model.start_moments is None and state.levels.moment < -0.5:
+        state = _with_spins_swapped(state)  # Nothing prefers a direction, so most point up.
     seconds = hamiltonian.grid.ranks.broadcast(perf_counter() - began)
     orbitals = [block.copy() for block in state.orbitals]  # without the solver's spare functions
     return replace(state, levels=replace(state.levels, seconds=seconds), orbitals=orbitals)

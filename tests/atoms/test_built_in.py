@@ -41,7 +41,8 @@ def test_against_the_all_electron_atom(chosen):
 
 def test_the_checks_see_a_ghost(monkeypatch):
     monkeypatch.setattr(optimised, "_is_sound", lambda *_: True)
-    assert Checks(optimised.generate.__wrapped__("Cu", "pbe")).ghosts() > 0
+    copper = optimised.generate.__wrapped__("Cu", "pbe", optimised.RECIPES["Cu"])
+    assert Checks(copper).ghosts() > 0
 
 
 @pytest.mark.parametrize(

@@ -41,7 +41,7 @@ def test_below_the_table_they_go_on_as_passive_metals(name):
 
 def test_a_run_that_began_with_the_fit_keeps_it():
     old = built_in("Ag", notes := Notes(), saved={"task": "force-map"}, saved_format=4)
-    assert old == rakic_fit("Ag")
+    assert old(3.5 * EV) == rakic_fit("Ag")(3.5 * EV)
     assert "Ag-Johnson" in notes.warnings[0]
     new = built_in("Ag", saved={"task": "force-map"})
     assert new(3.5 * EV) == built_in("ag-johnson", saved={"task": ""}, saved_format=4)(3.5 * EV)

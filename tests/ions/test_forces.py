@@ -23,6 +23,7 @@ BENT = [[0, 0, 0], [1.1, 0.9, 0.3], [-0.9, 1.2, -0.2]]
             "SiH2",
             {
                 "charge": 0.5,
+                "spin": "none",
                 "ground_state": {"temperature": "0.5 eV"},
                 "grid": {"spacing": 0.3, "vacuum": 2.7, "domain": "atoms"},
             },
@@ -46,7 +47,7 @@ def test_forces_are_the_slope_of_the_free_energy(formula, tables):
         atoms.positions = BENT + sign * 2e-3 * step
         energies.append(atoms.get_potential_energy(force_consistent=True))
     assert (energies[1] - energies[0]) / 4e-3 == pytest.approx(slope, abs=1e-3)
-    assert atoms.get_magnetic_moment() == tables.get("spin", 0)
+    assert atoms.get_magnetic_moment() == (1 if formula == "LiH2" else 0)
 
 
 def test_an_atom_on_a_point_of_the_grid_feels_no_force():

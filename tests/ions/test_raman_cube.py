@@ -104,7 +104,8 @@ def test_another_scan_of_the_region_displaces_no_atom_again(tmp_path):
 
 def test_partly_filled_levels_take_direct_solves_and_say_so():
     atoms = Atoms("Na2", [[-1.7, 0, 0], [1.7, 0, 0]])
-    result = tdks.vibrations(atoms, charge=1, vibrations={"raman": False}, **SODIUM, **SCANNED)
+    tables = {"charge": 1, "spin": "none", "vibrations": {"raman": False}}
+    result = tdks.vibrations(atoms, **tables, **SODIUM, **SCANNED)
     assert any("direct method" in warning for warning in result.warnings)
     assert result.tables["vibration_map"]["raman_coupling_meV"].min() > 0
 

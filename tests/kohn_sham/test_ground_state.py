@@ -88,5 +88,5 @@ def test_a_core_correction_converges_on_a_coarse_grid():
     corners = 1.8 * np.array([[1, 1, 0], [-1, 1, 0], [1, -1, 0.4], [-1.4, -1, 0]])
     grid, limit = {"spacing": 0.65, "domain": "atoms"}, {"max_iterations": 40}
     assert tdks.ground_state(
-        Atoms("Na4", corners), grid=grid, ground_state=limit
+        Atoms("Na4", corners), spin="none", grid=grid, ground_state=limit
     ).ground_state_converged

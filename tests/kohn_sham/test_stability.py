@@ -14,7 +14,7 @@ def test_a_stretched_bond_breaks_the_symmetry_of_the_spins():
     """PySCF (LDA, aug-cc-pVTZ) has it 0.191 eV below the triplet, and 0.668 below equal spins."""
     automatic, fixed, started, triplet, equal = (
         tdks.ground_state(STRETCHED, grid=GRID, **keys)
-        for keys in ({"spin": "auto"}, {"spin": 0}, {"moments": [1, -1]}, {"spin": 2}, {})
+        for keys in ({}, {"spin": 0}, {"moments": [1, -1]}, {"spin": 2}, {"spin": "none"})
     )
     lowest = automatic.total_energy_eV
     assert [fixed.total_energy_eV, started.total_energy_eV] == pytest.approx([lowest] * 2, abs=1e-5)

@@ -6,7 +6,7 @@ import ase.io.cube
 import numpy as np
 import pytest
 from ase import Atoms
-from ase.units import Bohr
+from ase.units import Bohr, Hartree
 from scipy.special import voigt_profile
 from support import relative_error, two_level
 
@@ -90,7 +90,10 @@ def test_a_dimer_against_casidas_equation_for_the_whole_and_from_cubes(tmp_path)
     }
     whole = tdks.excitations(both, grid=grid, excitations={"states": 4}, **metal)
     excitons = np.flatnonzero(np.array(whole.charge_transfer) < 0.5)[:2]
-    cubes = {"cubes": [str(tmp_path / "transition_density_0_1.cube")]}
+    cubes = {
+        "cubes": [str(tmp_path / "transition_density_0_1.cube")],
+        "oscillator_strengths": monomer.oscillator_strengths,
+    }
     for source in (str(tmp_path), cubes | {"energies": monomer.energies_eV}):
         array = tdks.exciton_array(
             array={"monomer": source, "shape": "dimer", "distance": 13}, **metal
@@ -103,7 +106,6 @@ def test_a_dimer_against_casidas_equation_for_the_whole_and_from_cubes(tmp_path)
                 run.tables["photon_map"][column].reshape(-1, 6) for run in (array, whole)
             )
             assert relative_error(ours, theirs[excitons]) < 0.1
-    assert any("differ by √2" in warning for warning in array.warnings)
 
 
 def write_cube(path, function, points=25):
@@ -122,7 +124,10 @@ def bell(places, x):
 
 def test_a_cube_of_two_bells_gives_their_charges_however_it_is_saved(tmp_path):
     path = write_cube(tmp_path / "a.cube", lambda r: 0.2 * (bell(r, -0.7) - bell(r, 0.7)))
-    monomer = tdks.monomer_from_cubes([path], [3.0])
+    strength = 2 / 3 * (3.0 / Hartree) * (0.28 / Bohr) ** 2
+    with pytest.raises(tdks.InputError, match=f"differ by √2.*cubes give {strength:.3g}"):
+        tdks.monomer_from_cubes([path], [3.0])
+    monomer = tdks.monomer_from_cubes([path], [3.0], [strength])
     assert monomer.dipoles_eA[0, 1] == pytest.approx([0.28, 0, 0], abs=1e-4)
     assert monomer.fit_errors[0, 1] < 0.01
     path.write_bytes(path.read_text().replace("\n", "\r\n").encode("utf-16") + b"\r\0\n\0")
