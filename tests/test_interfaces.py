@@ -10,9 +10,9 @@ import parallel_tdks as tdks
 from parallel_tdks.environment.base import Environment, Reaction
 from parallel_tdks.inputs import junction
 from parallel_tdks.inputs import model as model_input
-from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.kohn_sham.terms import TERMS
 from parallel_tdks.light.sources import total_light
+from parallel_tdks.real_time.propagators import PROPAGATORS
 from parallel_tdks.units import ANGSTROM, ATTONEWTON
 
 PAIR, GRID = tdks.Jellium(2, 2.2, 0.3), {"spacing": 1.0, "vacuum": 4.3}

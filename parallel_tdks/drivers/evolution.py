@@ -8,15 +8,15 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import Stopped
-from ..imaging.metal_in_time import MetalInTime
-from ..imaging.reduced_metal import ReducedMetal
-from ..ions.ehrenfest import Ehrenfest
-from ..ions.in_light import IonsInLight
 from ..kohn_sham.observables import row_length, variation
-from ..kohn_sham.propagation import SplitOperator
 from ..kohn_sham.spin import total
-from ..kohn_sham.step_fields import StepFields
 from ..light.profiles import Profile, sample_profiles
+from ..real_time.ehrenfest import Ehrenfest
+from ..real_time.ions_in_light import IonsInLight
+from ..real_time.metal_in_time import MetalInTime
+from ..real_time.propagation import SplitOperator
+from ..real_time.reduced_metal import ReducedMetal
+from ..real_time.step_fields import StepFields
 from ..run.file_sets import is_whole, remove
 from ..run.session import Session
 from ..timing import stopwatch

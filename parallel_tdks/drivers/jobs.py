@@ -7,13 +7,13 @@ from pathlib import Path
 import numpy as np
 
 from ..aliases import Array
-from ..imaging.reduced_metal import Metal
-from ..ions.ehrenfest import Ions
 from ..kohn_sham.observables import COUPLING, by_profile
 from ..kohn_sham.systems import Model
 from ..light.mirrors import even_mirrors
 from ..light.profiles import Beam, beam_signals, carrier_phases
 from ..light.sources import Source
+from ..real_time.ehrenfest import Ions
+from ..real_time.reduced_metal import Metal
 from ..response.force import instantaneous, time_average, work
 from ..run.ownership import CHECKPOINTS, POINTS
 from ..units import FS

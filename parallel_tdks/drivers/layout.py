@@ -14,12 +14,12 @@ from ..functionals.names import form_of
 from ..inputs.model import Setup
 from ..inputs.schema import ParallelTable
 from ..kernels.library import LANES, best_variant
-from ..kohn_sham.cayley import Cayley
 from ..kohn_sham.ground_state import subspace_size
 from ..kohn_sham.observables import row_length
 from ..kohn_sham.spin import electrons_by_spin
-from ..kohn_sham.steppers import Stepping
 from ..parallel.layout import Layout
+from ..real_time.cayley import Cayley
+from ..real_time.steppers import Stepping
 from ..run.plan import Context, Notes
 from .evolution import VOTES
 from .jobs import Job

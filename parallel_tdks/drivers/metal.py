@@ -10,13 +10,13 @@ from ..environment.base import Environment
 from ..environment.causal import causal, misfit
 from ..environment.permittivity import Permittivity
 from ..errors import InputError
-from ..imaging.reduced_metal import Metal
 from ..inputs.cloud import electron_cloud
 from ..inputs.light import refuse_retardation
 from ..inputs.schema import ScanSettings
 from ..light.profiles import Beam
 from ..light.pulses import Pulse
 from ..light.sources import UniformField
+from ..real_time.reduced_metal import Metal
 from ..run.fingerprint import fingerprint
 from ..units import ANGSTROM, EV
 from .junction import retardation_warnings

@@ -21,9 +21,9 @@ from ..inputs.needs import Needs
 from ..inputs.schema import AbsorberTable, MetalSettings, SystemSettings, TimedSettings
 from ..inputs.stepping import choose_stepping
 from ..inputs.strong_light import StrongLight
-from ..kohn_sham.steppers import Stepping
 from ..light.profiles import Beam
 from ..parallel.layout import Layout
+from ..real_time.steppers import Stepping
 from ..run.corrections import Corrections, Doubt
 from ..run.plan import Context, Notes, Plan
 from ..units import ANGSTROM

@@ -8,16 +8,16 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import ComputationError
-from ..imaging.reduced_metal import ReducedMetal, reduce_metal
 from ..inputs.box import round_down
-from ..ions.ehrenfest import Ehrenfest
-from ..kohn_sham.cayley import Cayley
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.propagation import SplitOperator
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels
-from ..kohn_sham.steppers import Stepping
 from ..kohn_sham.systems import Model
+from ..real_time.cayley import Cayley
+from ..real_time.ehrenfest import Ehrenfest
+from ..real_time.propagation import SplitOperator
+from ..real_time.reduced_metal import ReducedMetal, reduce_metal
+from ..real_time.steppers import Stepping
 from ..run.corrections import Doubt
 from ..run.plan import Notes
 from ..run.results import Result, add_doubt

@@ -22,12 +22,12 @@ from ..inputs.model import Setup
 from ..kohn_sham.eigensolver import highest_kinetic_energy
 from ..kohn_sham.empty_states import polarisation_orders
 from ..kohn_sham.hamiltonian import Hamiltonian, potential_of
-from ..kohn_sham.propagators import verlet
 from ..kohn_sham.systems import JelliumSphere, Model
 from ..light.profiles import profile_at
 from ..light.sources import Source, UniformField
 from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
+from ..real_time.propagators import verlet
 from ..response.convergence import ConvergenceTarget
 from ..response.preconditioner import MOST_STIFFNESS, degree_for
 from ..run.plan import Notes

@@ -4,10 +4,10 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
-from ..kohn_sham.cayley import plasma_limit
 from ..kohn_sham.observables import CHARGE, COUPLING, by_profile
-from ..kohn_sham.propagation import SplitOperator
 from ..kohn_sham.spin import total
+from ..real_time.cayley import plasma_limit
+from ..real_time.propagation import SplitOperator
 from ..response.force import work
 from ..units import FS
 from .files.records import Record

@@ -7,10 +7,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..kohn_sham.cayley import plasma_limit, pumping_limit
 from ..kohn_sham.systems import JelliumSphere, Model
 from ..light.pulses import Pulse
 from ..light.sources import Dipole, Source
+from ..real_time.cayley import plasma_limit, pumping_limit
 from ..units import EV, FS
 from .light import deepest_potential
 

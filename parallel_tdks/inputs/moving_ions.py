@@ -7,7 +7,7 @@ from pydantic import Field
 
 from ..aliases import Array
 from ..errors import InputError
-from ..ions.ehrenfest import Ions
+from ..real_time.ehrenfest import Ions
 from ..run.plan import Notes
 from ..run.validation import Flag, Index, Indices, Table, Temperature
 from ..structures.structure import IDLE_VELOCITIES

@@ -20,7 +20,7 @@ from pydantic import (
 
 from ..errors import InputError
 from ..functionals.names import checked_name
-from ..kohn_sham.propagators import PROPAGATORS
+from ..real_time.propagators import PROPAGATORS
 from ..run.validation import (
     MAX_VALUES,
     BadKey,

@@ -4,12 +4,12 @@ import math
 from typing import NamedTuple
 
 from ..errors import InputError
-from ..kohn_sham.absorber import Absorber
-from ..kohn_sham.cayley import Cayley, plasma_limit
 from ..kohn_sham.eigensolver import highest_kinetic_energy
-from ..kohn_sham.propagators import PROPAGATORS, Propagator
-from ..kohn_sham.steppers import Stepping
 from ..light.sources import Dipole
+from ..real_time.absorber import Absorber
+from ..real_time.cayley import Cayley, plasma_limit
+from ..real_time.propagators import PROPAGATORS, Propagator
+from ..real_time.steppers import Stepping
 from ..run.folder import Physics, first_difference
 from ..run.plan import Context, Notes
 from ..units import ANGSTROM, EV, FS

@@ -20,14 +20,14 @@ from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import SplitOperator
-from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
-from parallel_tdks.kohn_sham.step_fields import StepFields
-from parallel_tdks.kohn_sham.steppers import Stepping
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
 from parallel_tdks.kohn_sham.terms import TERMS
 from parallel_tdks.light.profiles import Profile
+from parallel_tdks.real_time.propagation import SplitOperator
+from parallel_tdks.real_time.propagators import PROPAGATORS
+from parallel_tdks.real_time.step_fields import StepFields
+from parallel_tdks.real_time.steppers import Stepping
 
 NINE_POINT = np.array([-9, 128, -1008, 8064, -14350, 8064, -1008, 128, -9]) / 5040
 BOXES = [

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from parallel_tdks.kohn_sham.cayley import Cayley
+from parallel_tdks.real_time.cayley import Cayley
 
 
 def step_matrices(recipe, energies, dtype=float):

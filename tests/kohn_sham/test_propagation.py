@@ -5,7 +5,7 @@ from support import DIPOLE, UNIFORM, hamiltonian, relative_error, tiny
 
 import parallel_tdks as tdks
 from parallel_tdks.kohn_sham.eigensolver import highest_level
-from parallel_tdks.kohn_sham.propagators import PROPAGATORS
+from parallel_tdks.real_time.propagators import PROPAGATORS
 
 STRONG = [UNIFORM | {"intensity": 2e11}]
 

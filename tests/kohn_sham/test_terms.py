@@ -12,13 +12,13 @@ from parallel_tdks.kohn_sham.empty_states import solve_empty_states
 from parallel_tdks.kohn_sham.ground_state import Convergence
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.observables import COUPLING, DIPOLE, by_profile
-from parallel_tdks.kohn_sham.propagation import SplitOperator
 from parallel_tdks.kohn_sham.stability import solve_ground_state
-from parallel_tdks.kohn_sham.step_fields import StepFields
-from parallel_tdks.kohn_sham.steppers import Stepping
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
 from parallel_tdks.kohn_sham.terms import ExchangeCorrelation, Hartree
 from parallel_tdks.light.profiles import Profile
+from parallel_tdks.real_time.propagation import SplitOperator
+from parallel_tdks.real_time.step_fields import StepFields
+from parallel_tdks.real_time.steppers import Stepping
 from parallel_tdks.response.casida import solve_casida
 from parallel_tdks.response.pairs import PairSpace
 

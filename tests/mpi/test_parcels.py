@@ -14,11 +14,11 @@ from parallel_tdks.grid.operator import Operator, PhaseAndDensity
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
 from parallel_tdks.kohn_sham.eigensolver import random_functions
-from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.shared_memory import shared_zeros
 from parallel_tdks.parallel.world import world
+from parallel_tdks.real_time.propagators import PROPAGATORS
 
 pytestmark = pytest.mark.mpi
 

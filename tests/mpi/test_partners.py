@@ -10,15 +10,15 @@ from support import on_nodes, planned_run, tiny
 
 from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import SplitOperator
-from parallel_tdks.kohn_sham.propagators import PROPAGATORS
 from parallel_tdks.kohn_sham.states import GroundState, Levels
-from parallel_tdks.kohn_sham.step_fields import StepFields
-from parallel_tdks.kohn_sham.steppers import Stepping
 from parallel_tdks.light.profiles import Profile
 from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
+from parallel_tdks.real_time.propagation import SplitOperator
+from parallel_tdks.real_time.propagators import PROPAGATORS
+from parallel_tdks.real_time.step_fields import StepFields
+from parallel_tdks.real_time.steppers import Stepping
 
 pytestmark = [
     pytest.mark.mpi(min_size=2),

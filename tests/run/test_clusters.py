@@ -113,7 +113,7 @@ def test_ranks_with_different_kernels_agree_on_one(tmp_path):
 def test_a_rank_that_dies_ends_the_job_although_the_launcher_waits(tmp_path):
     script = (
         "import os, parallel_tdks as tdks\n"
-        "from parallel_tdks.kohn_sham.propagation import SplitOperator\n"
+        "from parallel_tdks.real_time.propagation import SplitOperator\n"
         "from parallel_tdks.parallel import watchdog, world\n"
         "watchdog._GRACE = watchdog._PAUSE = 0.2\n"
         "if world.world().rank == 1:\n"

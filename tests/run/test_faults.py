@@ -141,7 +141,7 @@ def test_an_exception_on_one_rank_ends_all(tmp_path):
     script = Path(tmp_path / "script.py")
     script.write_text(
         "import parallel_tdks as tdks\n"
-        "from parallel_tdks.kohn_sham.propagation import SplitOperator\n"
+        "from parallel_tdks.real_time.propagation import SplitOperator\n"
         "from parallel_tdks.parallel.world import world\n"
         "if world().rank == 1:\n"
         "    SplitOperator.advance = lambda *_: 1 / 0\n"

@@ -224,7 +224,7 @@ def test_terahertz_and_fields_are_units(given):
 def test_the_absorbers_longest_pause_takes_as_many_electrons(monkeypatch):
     def lost(orbitals_to_a_step):
         monkeypatch.setattr(
-            "parallel_tdks.kohn_sham.absorber._ORBITALS_TO_A_STEP", orbitals_to_a_step
+            "parallel_tdks.real_time.absorber._ORBITALS_TO_A_STEP", orbitals_to_a_step
         )
         light = {"source": [UNIFORM], "pulse": {"energy": 7, "duration": 4}, "grid": {"box": 24}}
         stepping = {"method": "cayley", "time_step": 0.01, "duration": 8}

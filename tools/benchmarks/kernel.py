@@ -11,9 +11,9 @@ from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.operator import Operator
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.kernels.library import Kernels, supported_variants
-from parallel_tdks.kohn_sham.propagators import verlet
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
+from parallel_tdks.real_time.propagators import verlet
 
 from .common import RUNS, print_table
 

@@ -16,11 +16,11 @@ from parallel_tdks.drivers.evolution import Evolution
 from parallel_tdks.drivers.grid_run import GridRun
 from parallel_tdks.drivers.ground import obtain_ground_state
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
-from parallel_tdks.kohn_sham.propagation import SplitOperator
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.machine import one_blas_thread
 from parallel_tdks.parallel.world import world
+from parallel_tdks.real_time.propagation import SplitOperator
 from parallel_tdks.run.plan import Context
 from parallel_tdks.run.runner import Request, make_plan
 from parallel_tdks.run.session import Session

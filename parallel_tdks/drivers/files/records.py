@@ -7,7 +7,7 @@ from typing import Any
 import h5py
 
 from ...aliases import Array
-from ...kohn_sham.propagation import SplitOperator
+from ...real_time.propagation import SplitOperator
 from ...run.atomic import FORMAT_VERSION, reading_hdf5, writing_hdf5
 from .orbitals import SUFFIXES, Sets, reading_orbitals, save_orbitals
 

@@ -12,7 +12,6 @@ from ...drivers.metal import MetalPlanner
 from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
-from ...imaging.metal_in_time import REACTION
 from ...inputs.light import Lighting
 from ...inputs.long_steps import Asked
 from ...inputs.schema import SpectrumTable
@@ -20,9 +19,10 @@ from ...inputs.stepping import count_steps
 from ...inputs.strong_light import StrongLight
 from ...kohn_sham.observables import FORCE, by_profile
 from ...kohn_sham.states import Levels
-from ...kohn_sham.steppers import Stepping
 from ...light.pulses import Pulse
 from ...light.strong_field import StrongField
+from ...real_time.metal_in_time import REACTION
+from ...real_time.steppers import Stepping
 from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Pulsed
 from ...run.plan import Plan

@@ -15,7 +15,6 @@ from ...drivers.metal import MetalPlanner
 from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
-from ...imaging.reduced_metal import Metal
 from ...inputs.light import (
     as_strong_in,
     beams_before_the_grid,
@@ -30,9 +29,10 @@ from ...inputs.places import Shape
 from ...inputs.schema import OutputTable, PositionsTable, ScanSettings, TimedSettings
 from ...inputs.stepping import count_steps
 from ...inputs.strong_light import StrongLight
-from ...kohn_sham.cayley import Cayley
-from ...kohn_sham.steppers import Stepping
 from ...light.profiles import Beam, beam_signals
+from ...real_time.cayley import Cayley
+from ...real_time.reduced_metal import Metal
+from ...real_time.steppers import Stepping
 from ...run.plan import Context, Plan
 from ...units import ANGSTROM, EV, FS
 from ..atom_forces import with_atom_forces

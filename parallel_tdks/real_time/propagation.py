@@ -14,14 +14,14 @@ import numpy as np
 from ..aliases import Array
 from ..functionals.names import has_energy
 from ..grid.projectors import Site
+from ..kohn_sham.forces import ProjectorForces, term_forces
+from ..kohn_sham.hamiltonian import Hamiltonian, potential_of
+from ..kohn_sham.states import GroundState
+from ..kohn_sham.terms import StaticTerm
 from .cayley import Cayley
 from .cayley_stepper import CayleyStepper
-from .forces import ProjectorForces, term_forces
-from .hamiltonian import Hamiltonian, potential_of
 from .parities import parity_bases
-from .states import GroundState
 from .steppers import PolynomialStepper, Stepper, Stepping
-from .terms import StaticTerm
 
 
 class SplitOperator:

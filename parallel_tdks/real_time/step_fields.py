@@ -10,11 +10,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ..aliases import Array
+from ..kohn_sham.observables import Meter
+from ..kohn_sham.spin import total
 from ..light.profiles import Profile
 from ..timing import stopwatch
-from .observables import Meter
 from .propagation import SplitOperator
-from .spin import total
 
 
 class StepFields:

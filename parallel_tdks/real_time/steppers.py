@@ -11,12 +11,12 @@ from ..grid.operator import Operator, PhaseAndDensity
 from ..grid.orbitals import OrbitalSpace
 from ..grid.projectors import Site
 from ..grid.step_functions import StepFunctions
+from ..kohn_sham.forces import ProjectorForces
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.states import Channel
 from .absorber import Absorber, Mask
 from .cayley import Cayley
-from .forces import ProjectorForces
-from .hamiltonian import Hamiltonian
 from .propagators import PROPAGATORS, Propagator
-from .states import Channel
 
 
 @dataclass(frozen=True)

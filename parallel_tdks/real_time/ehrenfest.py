@@ -13,19 +13,19 @@ from ..aliases import Array
 from ..errors import ComputationError
 from ..grid.mirrors import MIRRORS
 from ..grid.projectors import Site
-from ..kohn_sham.cayley import pumping_limit
 from ..kohn_sham.forces import ProjectorForces
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.propagation import SplitOperator
 from ..kohn_sham.states import GroundState
-from ..kohn_sham.steppers import Stepping
 from ..kohn_sham.symmetry import Operation, fitting
 from ..kohn_sham.systems import Model
 from ..kohn_sham.terms import moved_terms
 from ..kohn_sham.terms.bias import biases_of
 from ..timing import stopwatch
 from ..units import ANGSTROM, FS
+from .cayley import pumping_limit
 from .moving_operator import MovingOperator, Parabola, moving_sites, of_free_atoms
+from .propagation import SplitOperator
+from .steppers import Stepping
 
 _SHARE_OF_LIMIT, _CATCHING_UP = 0.4, 0.2
 _AT_A_WALL = 1.0 * ANGSTROM

@@ -14,14 +14,14 @@ from ..aliases import Array
 from ..environment.poles import Poles, fit_poles
 from ..grid.grid import Grid
 from ..grid.lattice import Lattice
+from ..imaging.nodes import LatticeDensity
+from ..imaging.positions import ScanPositions
+from ..imaging.scanning import MOST_NODES
+from ..imaging.scene import Scene
+from ..imaging.sites import Sites, choose_sites
 from ..light.profiles import carrier_phases
 from ..light.sources import Dipole, Source, UniformField
 from ..units import EV
-from .nodes import LatticeDensity
-from .positions import ScanPositions
-from .scanning import MOST_NODES
-from .scene import Scene
-from .sites import Sites, choose_sites
 
 _LEFT_OUT = 2e-3  # of the light that the metal scatters, and of its strongest reaction
 _FOR_FREED_ELECTRONS = 1e-3  # the share of the weight that is spread over the whole box

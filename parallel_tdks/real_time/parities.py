@@ -11,7 +11,7 @@ from ..grid.grid import Grid
 from ..grid.mirrors import Images, mirror_matrix, with_parities
 from ..grid.orbitals import OrbitalSpace
 from ..kernels.library import best_kernels
-from .states import Channel
+from ..kohn_sham.states import Channel
 
 _OTHER_PARITY, _MIXED = 3e-6, 1e-4  # the most weight in an orbital, and coupling between two
 

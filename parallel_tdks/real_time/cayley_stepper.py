@@ -18,14 +18,14 @@ from ..grid.orbitals import OrbitalSpace
 from ..grid.projectors import Site
 from ..grid.step_functions import StepFunctions
 from ..kernels.library import best_kernels
+from ..kohn_sham.forces import ProjectorForces
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.states import Channel
 from ..timing import stopwatch
 from .absorber import Mask
 from .cayley import Cayley
-from .forces import ProjectorForces
-from .hamiltonian import Hamiltonian
 from .occupied_space import OccupiedSpace
 from .parities import ParityBasis
-from .states import Channel
 from .steppers import Stepping, SweptOperator
 
 _LEVELS_MOVE = 0.4  # in hartree: the most that the polynomial has room for

@@ -13,12 +13,12 @@ import numpy as np
 from ..aliases import Array
 from ..grid.projectors import Projectors, Site
 from ..kohn_sham.hamiltonian import Hamiltonian, potential_of
-from ..kohn_sham.steppers import Stepper
 from ..kohn_sham.systems import Model
 from ..kohn_sham.terms import StaticTerm
 from ..kohn_sham.terms.exchange_correlation import ExchangeCorrelation
 from ..kohn_sham.terms.hartree import Hartree
 from ..kohn_sham.terms.ionic import Ionic
+from .steppers import Stepper
 
 _SKIN = 0.15  # bohr that an atom may move before its projectors need other points
 

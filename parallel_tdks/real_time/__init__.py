@@ -1,0 +1,1 @@
+"""Steps in time: the propagators, the absorber, moving ions, and metal that answers."""
