@@ -29,11 +29,11 @@ if TYPE_CHECKING:
         vibrations,
     )
     from .drivers.files.monomers import load_monomer, save_monomer
+    from .excited.monomer import Monomer
     from .inputs.smiles import from_smiles
     from .models.arrays.cubes import monomer_from_cubes
     from .models.arrays.pyscf_states import monomer_from_pyscf
     from .models.thermal.calculator import MetalCalculator
-    from .response.monomer import Monomer
     from .run.results import Result, load_results
     from .tasks.calculator import Calculator
 
@@ -74,7 +74,7 @@ del globals()["run"]  # the name is the function's; a folder takes it only when 
 _HOMES = {
     "Calculator": ".tasks.calculator",
     "MetalCalculator": ".models.thermal.calculator",
-    "Monomer": ".response.monomer",
+    "Monomer": ".excited.monomer",
     "from_smiles": ".inputs.smiles",
     "monomer_from_cubes": ".models.arrays.cubes",
     "monomer_from_pyscf": ".models.arrays.pyscf_states",

@@ -7,6 +7,8 @@ from ase.build import molecule
 from support import hamiltonian, relative_error, serial_team, tiny
 
 import parallel_tdks as tdks
+from parallel_tdks.excited.casida import solve_casida
+from parallel_tdks.excited.pairs import PairSpace
 from parallel_tdks.grid.box import Box
 from parallel_tdks.kohn_sham.empty_states import solve_empty_states
 from parallel_tdks.kohn_sham.ground_state import Convergence
@@ -19,8 +21,6 @@ from parallel_tdks.light.profiles import Profile
 from parallel_tdks.real_time.propagation import SplitOperator
 from parallel_tdks.real_time.step_fields import StepFields
 from parallel_tdks.real_time.steppers import Stepping
-from parallel_tdks.response.casida import solve_casida
-from parallel_tdks.response.pairs import PairSpace
 
 ON_A_SMALL_GRID = {
     "task": "ground-state",

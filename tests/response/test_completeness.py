@@ -6,12 +6,12 @@ from ase import Atoms
 from support import hamiltonian, planned_run
 
 import parallel_tdks as tdks
+from parallel_tdks.excited.casida import solve_casida
+from parallel_tdks.excited.davidson import lowest_eigenpairs
+from parallel_tdks.excited.pairs import PairSpace
 from parallel_tdks.kohn_sham.empty_states import solve_empty_states
 from parallel_tdks.kohn_sham.stability import solve_ground_state
 from parallel_tdks.parallel.communicator import Communicator
-from parallel_tdks.response.casida import solve_casida
-from parallel_tdks.response.davidson import lowest_eigenpairs
-from parallel_tdks.response.pairs import PairSpace
 from parallel_tdks.run.examples import shipped
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

@@ -9,8 +9,8 @@ import h5py
 import numpy as np
 
 from ...aliases import Array
+from ...excited.monomer import Monomer
 from ...grid.orbitals import OrbitalSpace
-from ...response.monomer import Monomer
 from ...run.atomic import reading_hdf5
 from ...run.file_sets import is_whole
 from ...run.named_arrays import read_arrays, write_arrays

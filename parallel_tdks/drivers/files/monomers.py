@@ -5,7 +5,7 @@ from pathlib import Path
 import h5py
 
 from ...errors import InputError
-from ...response.monomer import Monomer
+from ...excited.monomer import Monomer
 from ...run.atomic import reading_hdf5, writing_hdf5
 from ...run.named_arrays import read_arrays, write_arrays
 

@@ -7,10 +7,10 @@ import numpy as np
 from scipy.spatial.distance import cdist
 
 from ...aliases import Array
+from ...excited.monomer import Monomer
 from ...light.profiles import profile_at
 from ...light.pulses import Pulse
 from ...light.sources import Dipole
-from ...response.monomer import Monomer
 from ...units import ANGSTROM, EV, LIGHT_SPEED
 
 Coupling = Literal["charges", "dipoles"]

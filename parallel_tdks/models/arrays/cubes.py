@@ -13,8 +13,8 @@ from scipy.special import erf
 
 from ...aliases import Array
 from ...errors import InputError
-from ...response.charges import charge_sites, fit_charges, shell_points, van_der_waals_radii
-from ...response.monomer import MAX_STATES, Monomer, centre_of_charge
+from ...excited.charges import charge_sites, fit_charges, shell_points, van_der_waals_radii
+from ...excited.monomer import MAX_STATES, Monomer, centre_of_charge
 from ...text import read_text
 from ...units import ANGSTROM, EV
 

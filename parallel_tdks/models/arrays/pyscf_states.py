@@ -7,14 +7,14 @@ from scipy.spatial.distance import cdist
 
 from ...aliases import Array
 from ...errors import InputError
-from ...response.charges import (
+from ...excited.charges import (
     charge_sites,
     fit_charges,
     shell_points,
     symmetric,
     van_der_waals_radii,
 )
-from ...response.monomer import Monomer, centre_of_charge
+from ...excited.monomer import Monomer, centre_of_charge
 from ...units import ANGSTROM, EV
 
 _POINTS_AT_ONCE = 100

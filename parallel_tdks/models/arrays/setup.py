@@ -11,8 +11,8 @@ from scipy.spatial.transform import Rotation
 from ...aliases import Array
 from ...drivers.files.monomers import load_monomer
 from ...errors import InputError
+from ...excited.monomer import Monomer
 from ...kohn_sham.occupations import whole_sets
-from ...response.monomer import Monomer
 from ...run.plan import Context, Notes
 from ...run.validation import validate
 from ...units import ANGSTROM, EV

@@ -10,6 +10,8 @@ from ...aliases import Array
 from ...drivers.geometry import for_forces, group_of
 from ...drivers.planner import GridPlanner
 from ...errors import InputError
+from ...excited.charges import SHELL
+from ...excited.pairs import Multiplicity
 from ...inputs.bias import junction_under_voltage
 from ...inputs.model import Setup
 from ...inputs.modes import load_modes
@@ -20,8 +22,6 @@ from ...kohn_sham.empty_states import basis_type, polarisation_orders
 from ...kohn_sham.symmetry import displacements
 from ...kohn_sham.systems import Model
 from ...output.luminescence import BROADENING_EV
-from ...response.charges import SHELL
-from ...response.pairs import Multiplicity
 from ...run.plan import Context, Plan
 from ...run.validation import (
     Count,

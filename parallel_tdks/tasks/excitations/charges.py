@@ -7,10 +7,7 @@ import numpy as np
 
 from ...aliases import Array
 from ...errors import InputError
-from ...inputs.model import Setup
-from ...kohn_sham.hamiltonian import Hamiltonian
-from ...kohn_sham.systems import JelliumSphere
-from ...response.charges import (
+from ...excited.charges import (
     FIT_SPACING,
     SHELL,
     charge_sites,
@@ -19,7 +16,10 @@ from ...response.charges import (
     symmetric,
     van_der_waals_radii,
 )
-from ...response.monomer import Monomer, centre_of_charge
+from ...excited.monomer import Monomer, centre_of_charge
+from ...inputs.model import Setup
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.systems import JelliumSphere
 from ...units import ANGSTROM, EV
 
 

@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...drivers.files.excited_states import ExcitedStates
+from ...excited.makeup import HIGHER
 from ...grid.grid import Grid
 from ...inputs.orbitals import orbital_name
-from ...response.makeup import HIGHER
 from ...run.results import Result
 from ..orbitals import add_orbital, report_empty_levels
 

@@ -9,16 +9,16 @@ from scipy.sparse.csgraph import connected_components
 from ...aliases import Array
 from ...drivers.displacements import central_slopes, displaced_atoms
 from ...drivers.geometry import solve_at
+from ...excited.casida import Excitations
+from ...excited.completed_states import completed_changes
+from ...excited.pairs import triplet_kernel
+from ...excited.state_turns import state_turns
 from ...imaging.mixed_states import level_energies
-from ...ions.state_turns import state_turns
 from ...ions.surface import Surface
 from ...kohn_sham.ground_state import Convergence
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
 from ...kohn_sham.symmetry import Operation, displacements
-from ...response.casida import Excitations
-from ...response.completed_states import completed_changes
-from ...response.pairs import triplet_kernel
 from ...response.stationary_form import StationaryForm
 from ...run.session import Session
 from ...timing import stopwatch

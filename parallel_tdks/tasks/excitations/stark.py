@@ -12,6 +12,9 @@ from ...drivers.files.arrays import load_arrays, save_arrays
 from ...drivers.files.excited_states import ExcitedStates
 from ...drivers.ground import why_unconverged
 from ...errors import ComputationError
+from ...excited.casida import Excitations
+from ...excited.relaxed_densities import stark_densities
+from ...excited.state_symmetry import Sampler
 from ...imaging.mixed_states import level_energies
 from ...imaging.nodes import LatticeDensity
 from ...imaging.second_order import SecondOrder
@@ -24,9 +27,6 @@ from ...kohn_sham.irreps import PointGroup
 from ...kohn_sham.states import GroundState
 from ...kohn_sham.symmetry import Operation
 from ...kohn_sham.terms.lattice_potential import LatticePotential
-from ...response.casida import Excitations
-from ...response.relaxed_densities import stark_densities
-from ...response.state_symmetry import Sampler
 from ...run.session import Session
 from ...units import EV
 from .states import SAMPLES, STARK, STARK_FILE, TURNS, StatesRequest, density_name, lowest_states

@@ -13,21 +13,21 @@ from ...drivers.files.excited_states import (
     saved_request,
 )
 from ...errors import ComputationError
-from ...imaging.mixed_states import level_energies
-from ...kohn_sham.empty_states import solve_empty_states
-from ...kohn_sham.hamiltonian import Hamiltonian
-from ...kohn_sham.states import GroundState, ground_densities
-from ...response.casida import TOLERANCE, Excitations, solve_casida, transition_densities
-from ...response.makeup import (
+from ...excited.casida import TOLERANCE, Excitations, solve_casida, transition_densities
+from ...excited.makeup import (
     charge_transfer,
     main_transitions,
     spin_squared,
     transition_orbitals,
     wall_shifts,
 )
-from ...response.pairs import Multiplicity, PairSpace
-from ...response.relaxed_densities import stark_densities
-from ...response.state_symmetry import Classified, classify
+from ...excited.pairs import Multiplicity, PairSpace
+from ...excited.relaxed_densities import stark_densities
+from ...excited.state_symmetry import Classified, classify
+from ...imaging.mixed_states import level_energies
+from ...kohn_sham.empty_states import solve_empty_states
+from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.states import GroundState, ground_densities
 from ...run.file_sets import remove
 from ...run.ownership import POINTS
 from ...run.results import Result

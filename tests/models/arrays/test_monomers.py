@@ -4,7 +4,7 @@ from scipy.spatial.distance import cdist
 from support import random_monomer
 
 import parallel_tdks as tdks
-from parallel_tdks.response.charges import charge_sites, fit_charges
+from parallel_tdks.excited.charges import charge_sites, fit_charges
 from parallel_tdks.units import ANGSTROM
 
 
