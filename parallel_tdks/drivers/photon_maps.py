@@ -10,11 +10,11 @@ from ..aliases import Array
 from ..environment.radiation import radiative_rates
 from ..environment.substrate import Substrate
 from ..errors import ComputationError
-from ..imaging.mixed_states import MixedStates, mixing_groups
 from ..imaging.scanning import Scanning
 from ..imaging.scene import Scene
-from ..imaging.state_matrices import PROBES, StateMatrices, mixed_states, pairs_in_levels
 from ..imaging.values import as_numbers
+from ..luminescence.mixed_states import MixedStates, mixing_groups
+from ..luminescence.state_matrices import PROBES, StateMatrices, mixed_states, pairs_in_levels
 from ..run.results import Result, columns
 from ..run.session import Session
 from ..units import ANGSTROM, EV, NS

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 from ..aliases import Array
-from ..response.vibronic import Band, mesh_for
+from ..luminescence.vibronic import Band, mesh_for
 from ..run.atomic import writing_hdf5
 from ..run.named_arrays import write_arrays
 from ..run.results import Result, Table, columns

@@ -5,7 +5,7 @@ import pytest
 from ase import Atoms
 
 import parallel_tdks as tdks
-from parallel_tdks.imaging.mixed_states import diagonalise, level_energies, mixing_groups
+from parallel_tdks.luminescence.mixed_states import diagonalise, level_energies, mixing_groups
 from parallel_tdks.units import EV
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")

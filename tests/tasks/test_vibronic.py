@@ -13,7 +13,7 @@ import parallel_tdks as tdks
 from parallel_tdks.environment.permittivity import Oscillators
 from parallel_tdks.environment.radiation import radiative_rates
 from parallel_tdks.environment.substrate import Film, Substrate
-from parallel_tdks.response.vibronic import Band, mesh_for
+from parallel_tdks.luminescence.vibronic import Band, mesh_for
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 SODIUM = {"spacing": 0.55, "box": [12.1, 12.1, 14.3]}

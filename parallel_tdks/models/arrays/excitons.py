@@ -7,7 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from ...aliases import Array
-from ...imaging.mixed_states import level_energies
+from ...luminescence.mixed_states import level_energies
 from .array import Cluster, Coupling, site_coupling
 
 

@@ -8,13 +8,13 @@ from ...aliases import Array
 from ...drivers.lines import report_lines
 from ...drivers.photon_maps import TILE_BYTES, Transitions, map_transitions
 from ...errors import InputError
-from ...imaging.mixed_states import level_energies
 from ...imaging.scanning import Scanning
 from ...imaging.scene import Scene
 from ...inputs.junction import make_outline
 from ...inputs.light import Lighting, refuse_own_pulses, refuse_retardation
 from ...inputs.places import Shape, distance_from_system, find_places, gaps_of
 from ...inputs.scanning import plan_scanning, with_default_source
+from ...luminescence.mixed_states import level_energies
 from ...run.plan import Context, Notes, Outcome, Plan
 from ...run.results import Result
 from ...run.session import Session

@@ -13,12 +13,12 @@ from ...excited.casida import Excitations
 from ...excited.completed_states import completed_changes
 from ...excited.pairs import triplet_kernel
 from ...excited.state_turns import state_turns
-from ...imaging.mixed_states import level_energies
 from ...ions.surface import Surface
 from ...kohn_sham.ground_state import Convergence
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
 from ...kohn_sham.symmetry import Operation, displacements
+from ...luminescence.mixed_states import level_energies
 from ...response.stationary_form import StationaryForm
 from ...run.session import Session
 from ...timing import stopwatch

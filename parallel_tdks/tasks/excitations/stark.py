@@ -15,11 +15,8 @@ from ...errors import ComputationError
 from ...excited.casida import Excitations
 from ...excited.relaxed_densities import stark_densities
 from ...excited.state_symmetry import Sampler
-from ...imaging.mixed_states import level_energies
 from ...imaging.nodes import LatticeDensity
-from ...imaging.second_order import SecondOrder
 from ...imaging.sites import Sites
-from ...imaging.state_matrices import pairs_in_levels
 from ...ions.lattice_turns import LatticeTurns
 from ...kohn_sham.ground_state import Convergence, SelfConsistency
 from ...kohn_sham.hamiltonian import Hamiltonian
@@ -27,6 +24,9 @@ from ...kohn_sham.irreps import PointGroup
 from ...kohn_sham.states import GroundState
 from ...kohn_sham.symmetry import Operation
 from ...kohn_sham.terms.lattice_potential import LatticePotential
+from ...luminescence.mixed_states import level_energies
+from ...luminescence.second_order import SecondOrder
+from ...luminescence.state_matrices import pairs_in_levels
 from ...run.session import Session
 from ...units import EV
 from .states import SAMPLES, STARK, STARK_FILE, TURNS, StatesRequest, density_name, lowest_states

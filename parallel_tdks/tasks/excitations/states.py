@@ -24,10 +24,10 @@ from ...excited.makeup import (
 from ...excited.pairs import Multiplicity, PairSpace
 from ...excited.relaxed_densities import stark_densities
 from ...excited.state_symmetry import Classified, classify
-from ...imaging.mixed_states import level_energies
 from ...kohn_sham.empty_states import solve_empty_states
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, ground_densities
+from ...luminescence.mixed_states import level_energies
 from ...run.file_sets import remove
 from ...run.ownership import POINTS
 from ...run.results import Result

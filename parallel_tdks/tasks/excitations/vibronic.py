@@ -7,7 +7,7 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.geometry import FINER
 from ...ions.modes import Modes
-from ...response.vibronic import Band, huang_rhys_factors, mesh_for
+from ...luminescence.vibronic import Band, huang_rhys_factors, mesh_for
 from ...run.corrections import Doubt
 from ...run.results import Result, add_doubt
 from ...units import AMU, ANGSTROM, EV, PER_CM

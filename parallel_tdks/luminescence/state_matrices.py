@@ -6,10 +6,10 @@ They are smooth over a scan, and the mixed states are not. So these are interpol
 import numpy as np
 
 from ..aliases import Array
+from ..imaging.scene import Scene
 from ..light.sources import UniformField
 from ..units import EV
 from .mixed_states import MixedStates, diagonalise
-from .scene import Scene
 
 # A transition couples to the light, and to a unit field along each axis. By reciprocity those three
 # are the dipole with which it radiates, the tip's included.

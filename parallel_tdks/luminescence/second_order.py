@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
-from .sites import Sites
+from ..imaging.sites import Sites
 
 _INDEPENDENT = 0.03  # of the largest potential; a smaller difference of two is mostly noise
 
