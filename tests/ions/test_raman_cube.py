@@ -8,7 +8,7 @@ from support import DIPOLE
 import parallel_tdks as tdks
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.lattice import Lattice
-from parallel_tdks.ions.lattice_turns import LatticeTurns
+from parallel_tdks.imaging.lattice_turns import LatticeTurns
 from parallel_tdks.kohn_sham.symmetry import point_group
 from parallel_tdks.parallel.spill import Spill
 

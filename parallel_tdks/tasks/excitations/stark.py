@@ -15,9 +15,9 @@ from ...errors import ComputationError
 from ...excited.casida import Excitations
 from ...excited.relaxed_densities import stark_densities
 from ...excited.state_symmetry import Sampler
+from ...imaging.lattice_turns import LatticeTurns
 from ...imaging.nodes import LatticeDensity
 from ...imaging.sites import Sites
-from ...ions.lattice_turns import LatticeTurns
 from ...kohn_sham.ground_state import Convergence, SelfConsistency
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.irreps import PointGroup

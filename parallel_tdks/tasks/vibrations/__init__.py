@@ -18,8 +18,9 @@ from ...inputs.places import scanned_places
 from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings, ResponseTable
 from ...ions.modes import internal_motions
-from ...ions.stokes import Stokes
 from ...kohn_sham.symmetry import Operation, displacements
+from ...raman.images import ModeImages
+from ...raman.stokes import Stokes
 from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Damped
 from ...run.plan import Context, Notes, Plan
@@ -36,7 +37,6 @@ from ...run.validation import (
 )
 from ...units import ANGSTROM, EV, KELVIN
 from .driver import Vibrations
-from .imaging import ModeImages
 
 _SOLVES_OF_A_MAP, _POTENTIALS = 12, 40
 _FEW_MODES = 2  # whose images cost less by direct solves

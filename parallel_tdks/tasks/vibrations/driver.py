@@ -21,23 +21,23 @@ from ...drivers.limits import warn_of_ionisation
 from ...errors import TdksError
 from ...inputs.model import Setup
 from ...ions.modes import STRAIGHT, Modes, internal_motions, normal_modes, raman_invariants
-from ...ions.stokes import Stokes, out_of_plane, zero_point_amplitudes
 from ...ions.surface import Point, Surface
 from ...kohn_sham.forces import ion_forces
 from ...kohn_sham.ground_state import Convergence
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, Levels, ground_densities
 from ...kohn_sham.symmetry import Operation, Turning, of_forces, of_tensors
+from ...raman.activities import Polarizabilities, SolvedPolarizabilities
+from ...raman.direct import DirectImages
+from ...raman.images import ModeImages
+from ...raman.stokes import Stokes, out_of_plane, zero_point_amplitudes
+from ...raman.variational import VariationalImages
 from ...response.lanczos import Lanczos
 from ...run.corrections import Doubt
 from ...run.results import Result, add_doubt
 from ...run.session import Session
 from ...units import ANGSTROM, EV, IN_KM_PER_MOL, PER_CM
 from ..ground_state import report_forces
-from .direct import DirectImages
-from .imaging import ModeImages
-from .polarizabilities import Polarizabilities, SolvedPolarizabilities
-from .variational import VariationalImages
 
 _AT_REST = 0.05 * EV / ANGSTROM
 _IMAGINARY = 30 * PER_CM  # below which the grid decides the sign

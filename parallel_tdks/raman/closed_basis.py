@@ -9,8 +9,8 @@ import numpy as np
 
 from ..aliases import Array
 from ..grid.mirrors import IMAGES, projector
+from ..imaging.lattice_turns import LatticeTurns
 from ..imaging.nodes import LatticeDensity
-from .lattice_turns import LatticeTurns
 
 UNIFORM = 3  # The first potentials are x, y and z.
 # Weak modes are seen through high multipoles alone. Smooth light has few, so more are kept.

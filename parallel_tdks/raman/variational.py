@@ -6,34 +6,34 @@ from time import perf_counter
 
 import numpy as np
 
-from ...aliases import Array
-from ...drivers.displacements import Found
-from ...drivers.files.arrays import load_arrays, save_arrays
-from ...drivers.grid_run import RunContext
-from ...imaging.imager import POTENTIAL
-from ...ions.closed_basis import (
+from ..aliases import Array
+from ..drivers.displacements import Found
+from ..drivers.files.arrays import load_arrays, save_arrays
+from ..drivers.grid_run import RunContext
+from ..imaging.imager import POTENTIAL
+from ..imaging.lattice_turns import LatticeTurns
+from ..ions.modes import Modes
+from ..ions.surface import Point, Surface
+from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.states import GroundState
+from ..kohn_sham.symmetry import Operation
+from ..response.convergence import ConvergenceTarget
+from ..response.lanczos import Lanczos
+from ..response.orbital_changes import Solving, solve_changes
+from ..response.stationary_form import StationaryForm
+from ..run.ownership import POINTS
+from ..run.results import Result
+from ..timing import stopwatch
+from .activities import SlopesOf
+from .closed_basis import (
     UNIFORM,
     ClosedBasis,
     closed_basis,
     share_left_out,
     uniform_potentials,
 )
-from ...ions.images import InfraredSlopes, VariationalSlopes
-from ...ions.lattice_turns import LatticeTurns
-from ...ions.modes import Modes
-from ...ions.surface import Point, Surface
-from ...kohn_sham.hamiltonian import Hamiltonian
-from ...kohn_sham.states import GroundState
-from ...kohn_sham.symmetry import Operation
-from ...response.convergence import ConvergenceTarget
-from ...response.lanczos import Lanczos
-from ...response.orbital_changes import Solving, solve_changes
-from ...response.stationary_form import StationaryForm
-from ...run.ownership import POINTS
-from ...run.results import Result
-from ...timing import stopwatch
-from .imaging import MapAtRest, ModeImages
-from .polarizabilities import SlopesOf
+from .images import MapAtRest, ModeImages
+from .slopes import InfraredSlopes, VariationalSlopes
 
 _FILE, _KIND = f"{POINTS}/closed_basis.h5", "closed basis"
 # The images err at first order in both what the basis leaves out and what the solves do.

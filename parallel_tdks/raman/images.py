@@ -6,22 +6,22 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...aliases import Array
-from ...drivers.grid_run import RunContext
-from ...drivers.limits import warn_of_ionisation, warn_of_permittivity
-from ...drivers.map_solver import MapSolver, cover_scan
-from ...errors import ComputationError
-from ...imaging.imager import Imager
-from ...imaging.refinement import MapRefinement
-from ...ions.images import InfraredSlopes, RamanSlopes, evaluate_modes
-from ...ions.modes import Modes
-from ...ions.stokes import Stokes, zero_point_amplitudes
-from ...ions.surface import Point, Surface
-from ...kohn_sham.spin import total
-from ...response.lanczos import Lanczos
-from ...run.results import Result, columns
-from ...timing import stopwatch
-from ...units import ANGSTROM, EV, PER_CM
+from ..aliases import Array
+from ..drivers.grid_run import RunContext
+from ..drivers.limits import warn_of_ionisation, warn_of_permittivity
+from ..drivers.map_solver import MapSolver, cover_scan
+from ..errors import ComputationError
+from ..imaging.imager import Imager
+from ..imaging.refinement import MapRefinement
+from ..ions.modes import Modes
+from ..ions.surface import Point, Surface
+from ..kohn_sham.spin import total
+from ..response.lanczos import Lanczos
+from ..run.results import Result, columns
+from ..timing import stopwatch
+from ..units import ANGSTROM, EV, PER_CM
+from .slopes import InfraredSlopes, RamanSlopes, evaluate_modes
+from .stokes import Stokes, zero_point_amplitudes
 
 _DEGENERATE = 1.0 * PER_CM
 _TOLERANCE = 0.01  # of the interpolation between positions

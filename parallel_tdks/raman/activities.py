@@ -6,15 +6,15 @@ from typing import Protocol
 
 import numpy as np
 
-from ...aliases import Array
-from ...drivers.displacements import Found, Light
-from ...drivers.geometry import stop_check
-from ...drivers.grid_run import RunContext
-from ...ions.polarizability import polarizability
-from ...ions.surface import Point, Surface
-from ...kohn_sham.symmetry import Operation, Turning, of_tensors
-from ...response.lanczos import Lanczos
-from ...timing import stopwatch
+from ..aliases import Array
+from ..drivers.displacements import Found, Light
+from ..drivers.geometry import stop_check
+from ..drivers.grid_run import RunContext
+from ..ions.surface import Point, Surface
+from ..kohn_sham.symmetry import Operation, Turning, of_tensors
+from ..response.lanczos import Lanczos
+from ..timing import stopwatch
+from .polarizability import polarizability
 
 SlopesOf = Callable[[str, Turning], Array]  # of what was measured, as [atom, axis, ...]
 

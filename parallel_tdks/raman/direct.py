@@ -5,22 +5,22 @@ from functools import partial
 
 import numpy as np
 
-from ...aliases import Array
-from ...drivers.displacements import Displaced, Found, compute_all
-from ...drivers.geometry import stop_check
-from ...drivers.grid_run import RunContext
-from ...inputs.model import Setup
-from ...ions.images import DirectSlopes, InfraredSlopes
-from ...ions.modes import Modes
-from ...ions.polarizability import amplitudes
-from ...ions.surface import Point, Surface
-from ...kohn_sham.symmetry import of_the_cube
-from ...response.lanczos import Lanczos, Probe
-from ...response.poles import Chain
-from ...run.results import Result
-from ...timing import stopwatch
-from ...units import ANGSTROM
-from .imaging import MapAtRest, ModeImages
+from ..aliases import Array
+from ..drivers.displacements import Displaced, Found, compute_all
+from ..drivers.geometry import stop_check
+from ..drivers.grid_run import RunContext
+from ..inputs.model import Setup
+from ..ions.modes import Modes
+from ..ions.surface import Point, Surface
+from ..kohn_sham.symmetry import of_the_cube
+from ..response.lanczos import Lanczos, Probe
+from ..response.poles import Chain
+from ..run.results import Result
+from ..timing import stopwatch
+from ..units import ANGSTROM
+from .images import MapAtRest, ModeImages
+from .polarizability import amplitudes
+from .slopes import DirectSlopes, InfraredSlopes
 
 _STEP = 0.02 * ANGSTROM  # of the atom that moves most
 # A displacement that lowers the symmetry admits lines which the chain at rest never met.

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
+from ..ions.modes import Modes
 from ..units import AMU, ANGSTROM, PER_CM
-from .modes import Modes
 
 _SOFTEST = 10 * PER_CM
 _FLAT = 0.5 * ANGSTROM
