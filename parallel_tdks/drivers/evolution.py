@@ -17,13 +17,13 @@ from ..real_time.metal_in_time import MetalInTime
 from ..real_time.propagation import SplitOperator
 from ..real_time.reduced_metal import ReducedMetal
 from ..real_time.step_fields import StepFields
+from ..reports.limits import check_ground_levels, near_walls
 from ..run.file_sets import is_whole, remove
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import FS
 from .files.records import Record, load_checkpoint, save_checkpoint, save_point
 from .jobs import Job
-from .limits import check_ground_levels, near_walls
 from .watch import Watch
 
 VOTES = 2  # to stop, and to write a checkpoint

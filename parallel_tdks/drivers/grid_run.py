@@ -14,6 +14,7 @@ from ..inputs.model import Setup
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, Levels
 from ..parallel.layout import Layout, Team
+from ..reports.ground_state import report_ground_state
 from ..run.plan import Outcome
 from ..run.results import Result
 from ..run.session import Session
@@ -21,7 +22,6 @@ from ..timing import stopwatch
 from ..units import ANGSTROM
 from .farm import JobFarm
 from .ground import GroundPlan, obtain_ground_state, why_unconverged
-from .ground_report import report_ground_state
 
 Found = dict[int, Any]  # what each job has come to, by its number
 # Adds a task's own part to the result.

@@ -21,6 +21,8 @@ from ..imaging.scanning import MOST_NODES, Scanning
 from ..imaging.values import MapValues, as_numbers, magnitudes, sizes
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import Levels
+from ..reports.junction import report_junction
+from ..reports.limits import NOTICEABLE, check_ground_levels
 from ..response.lanczos import Lanczos, Probe
 from ..response.tolerance import unresolved_torque
 from ..run.file_sets import remove
@@ -31,8 +33,6 @@ from ..timing import stopwatch
 from .farm import JobFarm
 from .files.arrays import load_arrays, save_arrays
 from .grid_run import Driver, RunContext
-from .junction import report_junction
-from .limits import NOTICEABLE, check_ground_levels
 from .solves import Kept, Solution, saved_solution, solve
 
 _POTENTIALS = f"{POINTS}/potentials.h5"

@@ -17,9 +17,9 @@ from ..light.profiles import Beam
 from ..light.pulses import Pulse
 from ..light.sources import UniformField
 from ..real_time.reduced_metal import Metal
+from ..reports.junction import retardation_warnings
 from ..run.fingerprint import fingerprint
 from ..units import ANGSTROM, EV
-from .junction import retardation_warnings
 from .planner import GridPlanner
 from .scans import place_light, scanning_of
 

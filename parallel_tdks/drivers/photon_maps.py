@@ -15,10 +15,10 @@ from ..imaging.scene import Scene
 from ..imaging.values import as_numbers
 from ..luminescence.mixed_states import MixedStates, mixing_groups
 from ..luminescence.state_matrices import PROBES, StateMatrices, mixed_states, pairs_in_levels
+from ..reports.junction import report_junction, retardation_warnings
 from ..run.results import Result, columns
 from ..run.session import Session
 from ..units import ANGSTROM, EV, NS
-from .junction import report_junction, retardation_warnings
 from .map_solver import cover_scan
 
 TOLERANCE = 0.005

@@ -18,6 +18,7 @@ from ..real_time.ehrenfest import Ehrenfest
 from ..real_time.propagation import SplitOperator
 from ..real_time.reduced_metal import ReducedMetal, reduce_metal
 from ..real_time.steppers import Stepping
+from ..reports.limits import check_ground_levels, warn_of_records
 from ..run.corrections import Doubt
 from ..run.plan import Notes
 from ..run.results import Result, add_doubt
@@ -27,7 +28,6 @@ from ..units import FS
 from .evolution import Evolution, is_spoiled
 from .files.records import Record, load_checkpoint_record, load_point
 from .jobs import Job
-from .limits import check_ground_levels, warn_of_records
 from .watch import UNSTABLE
 
 

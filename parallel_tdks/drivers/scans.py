@@ -18,12 +18,12 @@ from ..inputs.schema import ResponseTable, ScanSettings
 from ..kohn_sham.states import Levels
 from ..light.pulses import Pulse
 from ..light.sources import Source
+from ..reports.junction import retardation_warnings
+from ..reports.limits import WidthProbe, check_retardation
 from ..response.line_shapes import Damped, LineShape, Pulsed
 from ..run.plan import Notes
 from ..run.results import Result
 from ..units import ANGSTROM, EV, FS
-from .junction import retardation_warnings
-from .limits import WidthProbe, check_retardation
 from .map_solver import MapSolver
 from .planner import GridPlanner
 

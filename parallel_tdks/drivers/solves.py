@@ -15,6 +15,7 @@ from ..kohn_sham.observables import field_meter
 from ..kohn_sham.states import GroundState, Levels
 from ..light.profiles import sample_profiles
 from ..light.sources import Source
+from ..reports.limits import check_ground_levels
 from ..response.convergence import ConvergenceTarget, ErrorEstimator
 from ..response.lanczos import Lanczos, Probe, Progress
 from ..response.poles import Chain, Poles
@@ -25,7 +26,6 @@ from ..run.session import Session
 from ..timing import stopwatch
 from ..units import EV
 from .files.chains import load_chain, load_checkpoint, save_chain, save_checkpoint
-from .limits import check_ground_levels
 
 _FOR_MASS = 0.8  # of the tolerance, beyond which the solve starts again, with a higher cutoff
 _FIRST_TRIAL = 6.0

@@ -8,7 +8,6 @@ import numpy as np
 
 from ..aliases import Array
 from ..drivers.grid_run import RunContext
-from ..drivers.limits import warn_of_ionisation, warn_of_permittivity
 from ..drivers.map_solver import MapSolver, cover_scan
 from ..errors import ComputationError
 from ..imaging.imager import Imager
@@ -16,6 +15,7 @@ from ..imaging.refinement import MapRefinement
 from ..ions.modes import Modes
 from ..ions.surface import Point, Surface
 from ..kohn_sham.spin import total
+from ..reports.limits import warn_of_ionisation, warn_of_permittivity
 from ..response.lanczos import Lanczos
 from ..run.results import Result, columns
 from ..timing import stopwatch

@@ -11,7 +11,6 @@ from ase.calculators.calculator import all_changes
 
 from ..aliases import Array
 from ..drivers.geometry import egg_box, for_forces, moving_planner, near_wall, solve_at
-from ..drivers.ground_report import report_levels
 from ..errors import InputError
 from ..inputs.model import Setup
 from ..inputs.schema import SystemSettings, SystemTable
@@ -22,6 +21,7 @@ from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
 from ..parallel.machine import one_blas_thread
 from ..parallel.world import all_ranks_or_none, world
+from ..reports.ground_state import report_levels
 from ..run.fingerprint import fingerprint
 from ..run.plan import Context
 from ..run.results import Result, doubts_of, plain

@@ -19,7 +19,6 @@ from ..drivers.geometry import (
     solve_at,
 )
 from ..drivers.grid_run import geometry_of
-from ..drivers.ground_report import report_ground_state
 from ..errors import ComputationError, InputError, Stopped, TdksError
 from ..inputs.model import Setup
 from ..inputs.schema import SystemSettings
@@ -31,6 +30,7 @@ from ..kohn_sham.symmetry import keeping_free, of_the_cube, symmetrised
 from ..kohn_sham.terms.bias import net_pull
 from ..output.structures import TRAJECTORY, write_trajectory
 from ..parallel.layout import Layout, Team
+from ..reports.ground_state import report_ground_state
 from ..run.corrections import Doubt
 from ..run.folder import add_output, refuse_taken
 from ..run.ownership import POINTS

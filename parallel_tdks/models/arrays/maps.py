@@ -5,7 +5,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.lines import report_lines
 from ...drivers.photon_maps import TILE_BYTES, Transitions, map_transitions
 from ...errors import InputError
 from ...imaging.scanning import Scanning
@@ -15,6 +14,7 @@ from ...inputs.light import Lighting, refuse_own_pulses, refuse_retardation
 from ...inputs.places import Shape, distance_from_system, find_places, gaps_of
 from ...inputs.scanning import plan_scanning, with_default_source
 from ...luminescence.mixed_states import level_energies
+from ...reports.lines import report_lines
 from ...run.plan import Context, Notes, Outcome, Plan
 from ...run.results import Result
 from ...run.session import Session

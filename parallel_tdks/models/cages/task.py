@@ -7,12 +7,12 @@ from scipy.spatial.distance import pdist
 
 from ...aliases import Array
 from ...atoms.elements import atomic_number
-from ...drivers.limits import check_retardation
 from ...errors import InputError
 from ...inputs.atoms import load_structure
 from ...inputs.electrons import net_charge
 from ...inputs.light import Lighting, make_pulse, photon_energies, required_pulse
 from ...light.sources import Dipole
+from ...reports.limits import check_retardation
 from ...run.plan import Context, Notes, Plan, saved_table
 from ...structures.structure import Structure
 from ...units import ANGSTROM, EV, FS

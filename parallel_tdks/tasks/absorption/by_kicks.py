@@ -7,7 +7,6 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.files.records import Record
 from ...drivers.jobs import Job
-from ...drivers.limits import ADD_AN_ABSORBER
 from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
@@ -17,6 +16,7 @@ from ...inputs.stepping import count_steps
 from ...kohn_sham.observables import CHARGE, DIPOLE
 from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
+from ...reports.limits import ADD_AN_ABSORBER
 from ...response.absorption import (
     default_broadening,
     oscillator_sum,

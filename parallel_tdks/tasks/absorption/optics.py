@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.limits import warn_of_ionisation
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, Levels, expectations
+from ...reports.limits import warn_of_ionisation
 from ...response.absorption import find_lines, stands_out, strength_function
 from ...run.results import Result, columns
 from ...run.session import Session

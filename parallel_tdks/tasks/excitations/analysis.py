@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from ...drivers.lines import report_lines
 from ...excited.monomer import Monomer
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
+from ...reports.lines import report_lines
 from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch

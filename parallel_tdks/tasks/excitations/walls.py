@@ -3,9 +3,9 @@
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.limits import threshold_eV
 from ...kohn_sham.states import Levels
 from ...kohn_sham.systems import Model
+from ...reports.limits import threshold_eV
 from ...run.corrections import Doubt
 from ...run.results import Result, add_doubt
 from ...units import EV

@@ -6,8 +6,6 @@ import numpy as np
 
 from ...aliases import Array
 from ...drivers.biased_scan import ScannedTable, at_each_position
-from ...drivers.junction import tip_force_columns
-from ...drivers.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...drivers.planner import GridPlanner, refuse_beyond_response
 from ...drivers.scans import (
     ENLARGE_THE_BOX,
@@ -28,6 +26,8 @@ from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
 from ...output.images import MOST_IMAGES
 from ...output.slices import slices
+from ...reports.junction import tip_force_columns
+from ...reports.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...response.line_shapes import LineShape
 from ...run.plan import Context, Plan
 from ...run.results import Result, columns

@@ -7,7 +7,6 @@ import numpy as np
 from pydantic import Field
 
 from ...drivers.biased_scan import at_each_position
-from ...drivers.limits import ADD_AN_ABSORBER, WidthProbe, check_retardation
 from ...drivers.metal import MetalPlanner
 from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
 from ...drivers.scans import (
@@ -35,6 +34,7 @@ from ...inputs.schema import (
     SpectrumTable,
     TimedSettings,
 )
+from ...reports.limits import ADD_AN_ABSORBER, WidthProbe, check_retardation
 from ...run.plan import Context, Plan, saved_table
 from ...run.validation import Energies
 from ...units import ANGSTROM, EV

@@ -4,11 +4,11 @@ import numpy as np
 
 from ...aliases import Array
 from ...drivers.biased_scan import ScannedTable
-from ...drivers.junction import tip_force_columns
 from ...imaging.imager import Imager
 from ...imaging.scanning import Scanning
 from ...imaging.values import as_numbers
 from ...kohn_sham.states import Levels
+from ...reports.junction import tip_force_columns
 from ...run.results import Result
 from ...units import EV
 from .points import Scan, over_many_cycles

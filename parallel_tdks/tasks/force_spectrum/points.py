@@ -6,7 +6,6 @@ from itertools import product
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...errors import InputError
 from ...inputs.light import make_pulse, photon_energies
 from ...inputs.light_schema import PulseTable
@@ -16,6 +15,7 @@ from ...kohn_sham.states import Levels
 from ...light.profiles import carrier_phases
 from ...light.pulses import Pulse
 from ...light.sources import Source
+from ...reports.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...response.force import convolve_response, instantaneous, time_average, work
 from ...run.plan import Notes
 from ...run.results import Result, Table, columns

@@ -10,7 +10,6 @@ import numpy as np
 
 from ...drivers.geometry import free_coordinates, moving_planner
 from ...drivers.jobs import Job
-from ...drivers.limits import WidthProbe, check_retardation
 from ...drivers.metal import MetalPlanner
 from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
@@ -33,6 +32,7 @@ from ...light.profiles import Beam, beam_signals
 from ...real_time.cayley import Cayley
 from ...real_time.reduced_metal import Metal
 from ...real_time.steppers import Stepping
+from ...reports.limits import WidthProbe, check_retardation
 from ...run.plan import Context, Plan
 from ...units import ANGSTROM, EV, FS
 from ..atom_forces import with_atom_forces

@@ -17,7 +17,6 @@ from ...drivers.displacements import (
 )
 from ...drivers.geometry import FINER, egg_box
 from ...drivers.grid_run import Driver, RunContext
-from ...drivers.limits import warn_of_ionisation
 from ...errors import TdksError
 from ...inputs.model import Setup
 from ...ions.modes import STRAIGHT, Modes, internal_motions, normal_modes, raman_invariants
@@ -32,6 +31,7 @@ from ...raman.direct import DirectImages
 from ...raman.images import ModeImages
 from ...raman.stokes import Stokes, out_of_plane, zero_point_amplitudes
 from ...raman.variational import VariationalImages
+from ...reports.limits import warn_of_ionisation
 from ...response.lanczos import Lanczos
 from ...run.corrections import Doubt
 from ...run.results import Result, add_doubt

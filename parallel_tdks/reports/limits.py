@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..aliases import Array
+from ..drivers.files.records import Record
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..imaging.scene import Scene
@@ -19,7 +20,6 @@ from ..run.plan import Notes
 from ..run.results import Result, add_doubt
 from ..run.session import Session
 from ..units import ANGSTROM, EV, LIGHT_SPEED
-from .files.records import Record
 
 _WALL_LAYER = 1.0 * ANGSTROM
 _NOTICEABLE_NORM = 1e-4  # per electron
