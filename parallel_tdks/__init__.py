@@ -30,10 +30,10 @@ if TYPE_CHECKING:
     )
     from .drivers.files.monomers import load_monomer, save_monomer
     from .excited.monomer import Monomer
-    from .inputs.smiles import from_smiles
     from .models.arrays.cubes import monomer_from_cubes
     from .models.arrays.pyscf_states import monomer_from_pyscf
     from .models.thermal.calculator import MetalCalculator
+    from .planning.system.smiles import from_smiles
     from .run.results import Result, load_results
     from .tasks.calculator import Calculator
 
@@ -75,7 +75,7 @@ _HOMES = {
     "Calculator": ".tasks.calculator",
     "MetalCalculator": ".models.thermal.calculator",
     "Monomer": ".excited.monomer",
-    "from_smiles": ".inputs.smiles",
+    "from_smiles": ".planning.system.smiles",
     "monomer_from_cubes": ".models.arrays.cubes",
     "monomer_from_pyscf": ".models.arrays.pyscf_states",
     **dict.fromkeys(["load_monomer", "save_monomer"], ".drivers.files.monomers"),

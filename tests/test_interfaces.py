@@ -8,10 +8,10 @@ from support import relative_error
 
 import parallel_tdks as tdks
 from parallel_tdks.environment.base import Environment, Reaction
-from parallel_tdks.inputs import junction
-from parallel_tdks.inputs import model as model_input
 from parallel_tdks.kohn_sham.terms import TERMS
 from parallel_tdks.light.sources import total_light
+from parallel_tdks.planning.grid import model as model_input
+from parallel_tdks.planning.junction import bodies as junction
 from parallel_tdks.real_time.propagators import PROPAGATORS
 from parallel_tdks.units import ANGSTROM, ATTONEWTON
 

@@ -15,10 +15,11 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError, InputError, Stopped
 from ..imaging.positions import ScanPositions
-from ..inputs.bias import BIASED_JUNCTION
 from ..inputs.schema import MetalSettings
 from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
+from ..planning.groundwork import GridPlanner
+from ..planning.junction.bias import BIASED_JUNCTION
 from ..run.fingerprint import fingerprint
 from ..run.folder import add_runs
 from ..run.ownership import POINTS
@@ -29,7 +30,6 @@ from ..run.session import Session
 from ..units import ANGSTROM
 from .farm import JobFarm
 from .files.arrays import load_arrays, save_arrays
-from .planner import GridPlanner
 
 _KIND, _WARNINGS = "position under a voltage", "warnings"
 _TOLERANCE = 0.01  # of the interpolation between positions

@@ -8,8 +8,6 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError, InputError
 from ..functionals.names import has_energy
-from ..inputs.electrons import keeps_earlier_reading
-from ..inputs.model import Setup
 from ..inputs.schema import SystemSettings
 from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
@@ -17,12 +15,14 @@ from ..kohn_sham.symmetry import Operation, keeping_free, point_group
 from ..kohn_sham.systems import Model
 from ..kohn_sham.terms.bias import biases_of, net_pull
 from ..light.profiles import Beam
+from ..planning.grid.model import Setup
+from ..planning.groundwork import GridPlanner
+from ..planning.system.electrons import keeps_earlier_reading
 from ..run.corrections import Doubt
 from ..run.plan import Context
 from ..run.session import Session
 from ..units import ANGSTROM, EV
 from .ground import progress_line, why_unconverged
-from .planner import GridPlanner
 
 NET_FORCE = 0.02 * EV / ANGSTROM  # that the default grid stays below
 FINER = 0.8  # the factor on a default spacing that has proved too coarse

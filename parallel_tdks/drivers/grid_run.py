@@ -10,10 +10,10 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError, Stopped, TdksError
-from ..inputs.model import Setup
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, Levels
 from ..parallel.layout import Layout, Team
+from ..planning.grid.model import Setup
 from ..reports.ground_state import report_ground_state
 from ..run.plan import Outcome
 from ..run.results import Result

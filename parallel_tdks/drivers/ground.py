@@ -7,12 +7,12 @@ from pathlib import Path
 from time import perf_counter
 
 from ..errors import InputError
-from ..inputs.model import CENTRE
 from ..inputs.schema import GroundStateTable
 from ..kohn_sham.ground_state import Convergence, solves
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.stability import solve_ground_state
 from ..kohn_sham.states import GroundState, Levels
+from ..planning.grid.model import CENTRE
 from ..run.file_sets import adopt, is_whole
 from ..run.folder import GROUND_STATE, Physics, first_difference
 from ..run.plan import Context, Notes

@@ -8,11 +8,11 @@ from pathlib import Path
 import numpy as np
 
 from ..errors import ComputationError
-from ..inputs.box import round_down
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels
 from ..kohn_sham.systems import Model
+from ..planning.grid.box import round_down
 from ..real_time.cayley import Cayley
 from ..real_time.ehrenfest import Ehrenfest
 from ..real_time.propagation import SplitOperator

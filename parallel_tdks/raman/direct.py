@@ -9,10 +9,10 @@ from ..aliases import Array
 from ..drivers.displacements import Displaced, Found, compute_all
 from ..drivers.geometry import stop_check
 from ..drivers.grid_run import RunContext
-from ..inputs.model import Setup
 from ..ions.modes import Modes
 from ..ions.surface import Point, Surface
 from ..kohn_sham.symmetry import of_the_cube
+from ..planning.grid.model import Setup
 from ..response.lanczos import Lanczos, Probe
 from ..response.poles import Chain
 from ..run.results import Result

@@ -10,11 +10,11 @@ from ..drivers.files.records import Record
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..imaging.scene import Scene
-from ..inputs.places import Shape, distance_from_system
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import CHARGE, COUPLING, FORCE
 from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..light.sources import CONTACT, Dipole, Source
+from ..planning.scan.places import Shape, distance_from_system
 from ..run.corrections import Doubt
 from ..run.plan import Notes
 from ..run.results import Result, add_doubt

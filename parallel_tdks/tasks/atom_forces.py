@@ -7,10 +7,10 @@ import numpy as np
 from ..aliases import Array
 from ..drivers.files.records import Record
 from ..drivers.jobs import Job
-from ..drivers.planner import GridPlanner
 from ..errors import InputError
 from ..functionals.names import has_energy
-from ..inputs.on_site import NO_FORCES
+from ..planning.grid.on_site import NO_FORCES
+from ..planning.groundwork import GridPlanner
 from ..run.results import Result, columns
 from ..units import ATTONEWTON
 

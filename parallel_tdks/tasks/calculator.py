@@ -12,7 +12,6 @@ from ase.calculators.calculator import all_changes
 from ..aliases import Array
 from ..drivers.geometry import egg_box, for_forces, moving_planner, near_wall, solve_at
 from ..errors import InputError
-from ..inputs.model import Setup
 from ..inputs.schema import SystemSettings, SystemTable
 from ..ions.surface import Point, Surface
 from ..kohn_sham.ground_state import Convergence
@@ -21,6 +20,7 @@ from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
 from ..parallel.machine import one_blas_thread
 from ..parallel.world import all_ranks_or_none, world
+from ..planning.grid.model import Setup
 from ..reports.ground_state import report_levels
 from ..run.fingerprint import fingerprint
 from ..run.plan import Context

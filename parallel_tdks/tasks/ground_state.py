@@ -6,15 +6,15 @@ import numpy as np
 
 from ..aliases import Array
 from ..drivers.geometry import NET_FORCE, egg_box
-from ..drivers.planner import GridPlanner
 from ..functionals.names import has_energy
-from ..inputs.on_site import NO_FORCES
 from ..inputs.orbitals import OrbitalsTable
 from ..inputs.schema import SystemSettings
 from ..kohn_sham.forces import dipole_moment, ion_forces
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, ground_densities
 from ..kohn_sham.systems import Molecule
+from ..planning.grid.on_site import NO_FORCES
+from ..planning.groundwork import GridPlanner
 from ..run.plan import Context, Plan
 from ..run.results import Result, add_doubt, columns
 from ..run.session import Session

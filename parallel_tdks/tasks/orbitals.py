@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
-from ..drivers.planner import GridPlanner
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..inputs.orbitals import OrbitalsTable, orbital_name
 from ..kohn_sham.empty_states import lowest_states
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState
+from ..planning.groundwork import GridPlanner
 from ..run.results import Result
 from ..run.session import Session
 from ..timing import stopwatch

@@ -20,7 +20,6 @@ from ..drivers.geometry import (
 )
 from ..drivers.grid_run import geometry_of
 from ..errors import ComputationError, InputError, Stopped, TdksError
-from ..inputs.model import Setup
 from ..inputs.schema import SystemSettings
 from ..ions.optimiser import Method, Optimiser
 from ..ions.surface import Point, Surface
@@ -30,6 +29,7 @@ from ..kohn_sham.symmetry import keeping_free, of_the_cube, symmetrised
 from ..kohn_sham.terms.bias import net_pull
 from ..output.structures import TRAJECTORY, write_trajectory
 from ..parallel.layout import Layout, Team
+from ..planning.grid.model import Setup
 from ..reports.ground_state import report_ground_state
 from ..run.corrections import Doubt
 from ..run.folder import add_output, refuse_taken

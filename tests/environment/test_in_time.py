@@ -4,7 +4,7 @@ import pytest
 from parallel_tdks.environment.causal import causal, misfit
 from parallel_tdks.environment.permittivity import Oscillators, insulator, rakic_fit
 from parallel_tdks.environment.poles import fit_poles
-from parallel_tdks.inputs.materials import johnson_christy
+from parallel_tdks.planning.junction.materials import johnson_christy
 from parallel_tdks.units import EV
 
 

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from parallel_tdks.environment.permittivity import insulator, rakic_fit
-from parallel_tdks.inputs.materials import make_permittivity
+from parallel_tdks.planning.junction.materials import make_permittivity
 from parallel_tdks.run.plan import Context, Notes
 from parallel_tdks.units import EV
 

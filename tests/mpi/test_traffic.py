@@ -10,12 +10,12 @@ from support import on_nodes, planned_run, tiny
 from parallel_tdks.cost.layouts import possible_layouts
 from parallel_tdks.cost.transfers import Transfers
 from parallel_tdks.drivers.evolution import Evolution, Job
-from parallel_tdks.drivers.layout import workload
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Team
 from parallel_tdks.parallel.world import world
+from parallel_tdks.planning.work.layout import workload
 from parallel_tdks.real_time.propagation import SplitOperator
 from parallel_tdks.run.session import Session
 

@@ -53,5 +53,5 @@ def test_radical_electrons_couple_as_is_lowest(smiles, moment, angle):
 def test_a_resumed_run_keeps_its_structure(tmp_path, monkeypatch):
     settings = {"task": "ground-state", "system": {"smiles": "[H][H]"}, "grid": {"spacing": 0.5}}
     first = tdks.run(path := write_input(tmp_path, settings), tmp_path / "out")
-    monkeypatch.setattr("parallel_tdks.inputs.smiles._positions", None)
+    monkeypatch.setattr("parallel_tdks.planning.system.smiles._positions", None)
     assert tdks.run(path, tmp_path / "out", resume=True).total_energy_eV == first.total_energy_eV

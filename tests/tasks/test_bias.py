@@ -104,7 +104,7 @@ def test_stark_maps_against_ground_states_in_the_junction(atoms, keys, monkeypat
         settings |= {key: tables[key] for key in ("grid", "tip", "substrate")}
         settings["system"] = keys | ({"jellium": vars(atoms)} if not keys else settings["system"])
         run = planned_run(settings | {"spectrum": {"energies": [2]}}, atoms if keys else None)
-        monkeypatch.setattr("parallel_tdks.inputs.model.TERMS", run.setup.model.terms)
+        monkeypatch.setattr("parallel_tdks.planning.grid.model.TERMS", run.setup.model.terms)
         lines = tdks.excitations(atoms, grid=COARSE, excitations={"states": 3}, **keys).energies_eV
         monkeypatch.undo()
         return 1e3 * np.subtract(lines, result.energies_eV)

@@ -10,7 +10,7 @@ import parallel_tdks as tdks
 from parallel_tdks.atoms.built_in import built_in
 from parallel_tdks.atoms.upf import format_upf
 from parallel_tdks.cli import main
-from parallel_tdks.inputs import box
+from parallel_tdks.planning.grid import box
 from parallel_tdks.reports import limits
 
 pytestmark = [

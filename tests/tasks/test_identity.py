@@ -15,7 +15,7 @@ from support import tiny
 import parallel_tdks as tdks
 from parallel_tdks.atoms.files import read_pseudopotential
 from parallel_tdks.atoms.pseudopotential import Pseudopotential
-from parallel_tdks.inputs.field_files import Samples
+from parallel_tdks.planning.scan.field_files import Samples
 from parallel_tdks.run.fingerprint import fingerprint
 from parallel_tdks.run.plan import Context
 from parallel_tdks.run.runner import Request, make_plan

@@ -12,7 +12,7 @@ from support import DIPOLE, UNIFORM, force_map, line, plan, relative_error, two_
 import parallel_tdks as tdks
 from parallel_tdks.environment.outline import sphere_outline
 from parallel_tdks.environment.tip import Tip
-from parallel_tdks.inputs.materials import johnson_christy, make_permittivity
+from parallel_tdks.planning.junction.materials import johnson_christy, make_permittivity
 from parallel_tdks.run.plan import Context, Notes
 from parallel_tdks.units import ANGSTROM, EV, PER_CM
 

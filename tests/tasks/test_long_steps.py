@@ -177,7 +177,7 @@ def test_an_instability_ends_the_run_with_its_cause(monkeypatch):
     with pytest.raises(tdks.ComputationError, match="plasma frequency limits the step"):
         tdks.run(settings)
     monkeypatch.setattr(watch, "plasma_limit", lambda _: 20.0)
-    monkeypatch.setattr("parallel_tdks.inputs.stepping.plasma_limit", lambda _: 20.0)
+    monkeypatch.setattr("parallel_tdks.planning.work.stepping.plasma_limit", lambda _: 20.0)
     settings["propagation"]["time_step"] = 0.45
     with pytest.raises(tdks.ComputationError, match=r"unstable; the step is near the plasma"):
         tdks.run(settings)

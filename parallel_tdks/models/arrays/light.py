@@ -5,9 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from ...errors import InputError
-from ...inputs.light import complete_pulse, dipoles, make_pulse, uniform_fields
 from ...light.pulses import Pulse
 from ...light.sources import Dipole
+from ...planning.scan.light import complete_pulse, dipoles, make_pulse, uniform_fields
 from ...run.plan import Notes
 from ...units import ANGSTROM, FS
 from .array import Cluster, PlaneWave

@@ -9,11 +9,11 @@ from ...drivers.photon_maps import TILE_BYTES, Transitions, map_transitions
 from ...errors import InputError
 from ...imaging.scanning import Scanning
 from ...imaging.scene import Scene
-from ...inputs.junction import make_outline
-from ...inputs.light import Lighting, refuse_own_pulses, refuse_retardation
-from ...inputs.places import Shape, distance_from_system, find_places, gaps_of
-from ...inputs.scanning import plan_scanning, with_default_source
 from ...luminescence.mixed_states import level_energies
+from ...planning.junction.bodies import make_outline
+from ...planning.scan.light import Lighting, refuse_own_pulses, refuse_retardation
+from ...planning.scan.places import Shape, distance_from_system, find_places, gaps_of
+from ...planning.scan.scanning import plan_scanning, with_default_source
 from ...reports.lines import report_lines
 from ...run.plan import Context, Notes, Outcome, Plan
 from ...run.results import Result

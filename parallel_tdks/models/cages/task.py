@@ -8,10 +8,10 @@ from scipy.spatial.distance import pdist
 from ...aliases import Array
 from ...atoms.elements import atomic_number
 from ...errors import InputError
-from ...inputs.atoms import load_structure
-from ...inputs.electrons import net_charge
-from ...inputs.light import Lighting, make_pulse, photon_energies, required_pulse
 from ...light.sources import Dipole
+from ...planning.scan.light import Lighting, make_pulse, photon_energies, required_pulse
+from ...planning.system.atoms import load_structure
+from ...planning.system.electrons import net_charge
 from ...reports.limits import check_retardation
 from ...run.plan import Context, Notes, Plan, saved_table
 from ...structures.structure import Structure

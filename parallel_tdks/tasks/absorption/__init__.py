@@ -8,14 +8,6 @@ import numpy as np
 from pydantic import Field
 
 from ...aliases import Array
-from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
-from ...drivers.scans import (
-    ENLARGE_THE_BOX,
-    USE_AN_ABSORBER,
-    continuous_light,
-    make_map_solver,
-    plan_scan,
-)
 from ...errors import InputError
 from ...inputs.light_schema import ALONG_Z
 from ...inputs.schema import (
@@ -26,6 +18,14 @@ from ...inputs.schema import (
     TimedSettings,
 )
 from ...light.sources import UniformField
+from ...planning.groundwork import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
+from ...planning.work.scans import (
+    ENLARGE_THE_BOX,
+    USE_AN_ABSORBER,
+    continuous_light,
+    make_map_solver,
+    plan_scan,
+)
 from ...response.absorption import default_broadening
 from ...response.line_shapes import Damped, Gaussian
 from ...run.plan import Context, Plan

@@ -7,15 +7,15 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.files.records import Record
 from ...drivers.jobs import Job
-from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
-from ...inputs.long_steps import Asked
 from ...inputs.schema import SpectrumTable
-from ...inputs.stepping import count_steps
 from ...kohn_sham.observables import CHARGE, DIPOLE
 from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
+from ...planning.groundwork import GridPlanner
+from ...planning.work.long_steps import Asked
+from ...planning.work.stepping import count_steps
 from ...reports.limits import ADD_AN_ABSORBER
 from ...response.absorption import (
     default_broadening,

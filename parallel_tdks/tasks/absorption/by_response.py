@@ -6,11 +6,11 @@ from typing import NamedTuple
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.planner import GridPlanner
 from ...drivers.solves import Solution, Solve, Solves
 from ...kohn_sham.observables import DIPOLE
 from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
+from ...planning.groundwork import GridPlanner
 from ...response.absorption import dispersion_coefficient
 from ...response.convergence import OpticsTarget
 from ...response.line_shapes import LineShape

@@ -8,20 +8,20 @@ from pydantic import BeforeValidator, Field
 
 from ...aliases import Array
 from ...drivers.geometry import for_forces, group_of
-from ...drivers.planner import GridPlanner
 from ...errors import InputError
 from ...excited.charges import SHELL
 from ...excited.pairs import Multiplicity
-from ...inputs.bias import junction_under_voltage
-from ...inputs.model import Setup
-from ...inputs.modes import load_modes
 from ...inputs.orbitals import OrbitalsTable
-from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings
 from ...kohn_sham.empty_states import basis_type, polarisation_orders
 from ...kohn_sham.symmetry import displacements
 from ...kohn_sham.systems import Model
 from ...output.luminescence import BROADENING_EV
+from ...planning.grid.model import Setup
+from ...planning.groundwork import GridPlanner
+from ...planning.junction.bias import junction_under_voltage
+from ...planning.scan.scanning import with_default_source
+from ...planning.work.modes import load_modes
 from ...run.plan import Context, Plan
 from ...run.validation import (
     Count,

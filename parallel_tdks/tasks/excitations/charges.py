@@ -17,9 +17,9 @@ from ...excited.charges import (
     van_der_waals_radii,
 )
 from ...excited.monomer import Monomer, centre_of_charge
-from ...inputs.model import Setup
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.systems import JelliumSphere
+from ...planning.grid.model import Setup
 from ...units import ANGSTROM, EV
 
 

@@ -9,20 +9,20 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.files.excited_states import ExcitedStates
 from ...drivers.photon_maps import TOLERANCE, Transitions, map_transitions
-from ...drivers.planner import GridPlanner
-from ...drivers.scans import plan_scan
 from ...environment.base import Demand
 from ...environment.tip import Tip
 from ...imaging.positions import ScanPositions
 from ...imaging.scanning import Scanning
 from ...imaging.sites import Sites
-from ...inputs.places import scanned_places
 from ...inputs.schema import ImageSettings
 from ...kohn_sham.ground_state import Convergence
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
 from ...luminescence.mixed_states import level_energies
 from ...luminescence.state_matrices import LambShiftChanges
+from ...planning.groundwork import GridPlanner
+from ...planning.scan.places import scanned_places
+from ...planning.work.scans import plan_scan
 from ...run.results import Result
 from ...run.session import Session
 from ...units import EV

@@ -6,26 +6,26 @@ import numpy as np
 
 from ...aliases import Array
 from ...drivers.biased_scan import ScannedTable, at_each_position
-from ...drivers.planner import GridPlanner, refuse_beyond_response
-from ...drivers.scans import (
+from ...errors import InputError
+from ...imaging.imager import Imager
+from ...imaging.scanning import Scanning
+from ...imaging.values import as_numbers, trapping_potential
+from ...inputs.light_schema import PulseTable
+from ...inputs.schema import ImageSettings, SpectrumSettings
+from ...kohn_sham.states import Levels
+from ...light.pulses import Pulse
+from ...output.images import MOST_IMAGES
+from ...output.slices import slices
+from ...planning.groundwork import GridPlanner, refuse_beyond_response
+from ...planning.scan.light import make_pulse, photon_energies, required_pulse
+from ...planning.scan.places import Shape
+from ...planning.work.scans import (
     ENLARGE_THE_BOX,
     continuous_light,
     make_map_solver,
     plan_scan,
     pulse_shape,
 )
-from ...errors import InputError
-from ...imaging.imager import Imager
-from ...imaging.scanning import Scanning
-from ...imaging.values import as_numbers, trapping_potential
-from ...inputs.light import make_pulse, photon_energies, required_pulse
-from ...inputs.light_schema import PulseTable
-from ...inputs.places import Shape
-from ...inputs.schema import ImageSettings, SpectrumSettings
-from ...kohn_sham.states import Levels
-from ...light.pulses import Pulse
-from ...output.images import MOST_IMAGES
-from ...output.slices import slices
 from ...reports.junction import tip_force_columns
 from ...reports.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...response.line_shapes import LineShape

@@ -7,9 +7,25 @@ import numpy as np
 from pydantic import Field
 
 from ...drivers.biased_scan import at_each_position
-from ...drivers.metal import MetalPlanner
-from ...drivers.planner import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
-from ...drivers.scans import (
+from ...errors import InputError
+from ...inputs.light_schema import PulseTable
+from ...inputs.schema import (
+    OutputTable,
+    ScanSettings,
+    SpectrumSettings,
+    SpectrumTable,
+    TimedSettings,
+)
+from ...planning.groundwork import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
+from ...planning.scan.light import (
+    beams_before_the_grid,
+    refuse_own_pulses,
+    refuse_retardation,
+    required_pulse,
+)
+from ...planning.scan.places import Shape, find_places
+from ...planning.work.metal import MetalPlanner
+from ...planning.work.scans import (
     ENLARGE_THE_BOX,
     USE_AN_ABSORBER,
     continuous_light,
@@ -17,22 +33,6 @@ from ...drivers.scans import (
     place_light,
     plan_scan,
     pulse_shape,
-)
-from ...errors import InputError
-from ...inputs.light import (
-    beams_before_the_grid,
-    refuse_own_pulses,
-    refuse_retardation,
-    required_pulse,
-)
-from ...inputs.light_schema import PulseTable
-from ...inputs.places import Shape, find_places
-from ...inputs.schema import (
-    OutputTable,
-    ScanSettings,
-    SpectrumSettings,
-    SpectrumTable,
-    TimedSettings,
 )
 from ...reports.limits import ADD_AN_ABSORBER, WidthProbe, check_retardation
 from ...run.plan import Context, Plan, saved_table

@@ -6,7 +6,6 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.planner import GridPlanner
 from ...drivers.solves import Solution, Solve, Solves
 from ...grid.grid import Grid
 from ...kohn_sham.observables import by_profile
@@ -15,6 +14,7 @@ from ...kohn_sham.systems import Model
 from ...light.profiles import sample_profiles
 from ...parallel.communicator import Communicator
 from ...parallel.layout import Layout, Team
+from ...planning.groundwork import GridPlanner
 from ...response.convergence import ForceTarget
 from ...response.line_shapes import LineShape
 from ...run.plan import Plan

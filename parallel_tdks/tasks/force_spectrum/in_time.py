@@ -8,19 +8,19 @@ import numpy as np
 from ...drivers.files.records import Record
 from ...drivers.grid_run import Report
 from ...drivers.jobs import Job
-from ...drivers.metal import MetalPlanner
-from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
-from ...inputs.light import Lighting
-from ...inputs.long_steps import Asked
 from ...inputs.schema import SpectrumTable
-from ...inputs.stepping import count_steps
-from ...inputs.strong_light import StrongLight
 from ...kohn_sham.observables import FORCE, by_profile
 from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
 from ...light.strong_field import StrongField
+from ...planning.grid.strong_light import StrongLight
+from ...planning.groundwork import GridPlanner
+from ...planning.scan.light import Lighting
+from ...planning.work.long_steps import Asked
+from ...planning.work.metal import MetalPlanner
+from ...planning.work.stepping import count_steps
 from ...real_time.metal_in_time import REACTION
 from ...real_time.steppers import Stepping
 from ...response.convergence import ConvergenceTarget

@@ -7,7 +7,6 @@ import numpy as np
 
 from ...aliases import Array
 from ...errors import InputError
-from ...inputs.light import make_pulse, photon_energies
 from ...inputs.light_schema import PulseTable
 from ...inputs.schema import PositionsTable, SpectrumTable
 from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
@@ -15,6 +14,7 @@ from ...kohn_sham.states import Levels
 from ...light.profiles import carrier_phases
 from ...light.pulses import Pulse
 from ...light.sources import Source
+from ...planning.scan.light import make_pulse, photon_energies
 from ...reports.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...response.force import convolve_response, instantaneous, time_average, work
 from ...run.plan import Notes

@@ -10,25 +10,25 @@ import numpy as np
 
 from ...drivers.geometry import free_coordinates, moving_planner
 from ...drivers.jobs import Job
-from ...drivers.metal import MetalPlanner
-from ...drivers.planner import GridPlanner
 from ...drivers.propagations import Propagations
 from ...errors import InputError
-from ...inputs.light import (
+from ...inputs.light_schema import PulseTable
+from ...inputs.schema import OutputTable, PositionsTable, ScanSettings, TimedSettings
+from ...light.profiles import Beam, beam_signals
+from ...planning.grid.strong_light import StrongLight
+from ...planning.groundwork import GridPlanner
+from ...planning.scan.light import (
     as_strong_in,
     beams_before_the_grid,
     deepest_potential,
     make_pulse,
     required_pulse,
 )
-from ...inputs.light_schema import PulseTable
-from ...inputs.long_steps import Asked, highest_harmonic
-from ...inputs.moving_ions import IonsTable, plan_ions
-from ...inputs.places import Shape
-from ...inputs.schema import OutputTable, PositionsTable, ScanSettings, TimedSettings
-from ...inputs.stepping import count_steps
-from ...inputs.strong_light import StrongLight
-from ...light.profiles import Beam, beam_signals
+from ...planning.scan.places import Shape
+from ...planning.work.long_steps import Asked, highest_harmonic
+from ...planning.work.metal import MetalPlanner
+from ...planning.work.moving_ions import IonsTable, plan_ions
+from ...planning.work.stepping import count_steps
 from ...real_time.cayley import Cayley
 from ...real_time.reduced_metal import Metal
 from ...real_time.steppers import Stepping

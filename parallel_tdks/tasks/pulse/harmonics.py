@@ -9,9 +9,9 @@ from pydantic import Field
 from ...aliases import Array
 from ...drivers.files.records import Record
 from ...inputs.schema import MOST_ORDERS
-from ...inputs.strong_light import StrongLight
 from ...kohn_sham.observables import DIPOLE, QUADRUPOLE, QUADRUPOLE_NAMES
 from ...kohn_sham.states import Levels
+from ...planning.grid.strong_light import StrongLight
 from ...response.harmonics import Window, acceleration_power
 from ...run.results import Result, columns
 from ...run.results import Table as Columns

@@ -7,11 +7,11 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.files.records import Record
 from ...drivers.jobs import Job
-from ...inputs.model import Setup
 from ...kohn_sham.observables import CHARGE, DIPOLE, FORCE, QUADRUPOLE, QUADRUPOLE_NAMES, TORQUE
 from ...kohn_sham.states import Levels
 from ...kohn_sham.terms.bias import biases_of
 from ...light.sources import UniformField
+from ...planning.grid.model import Setup
 from ...real_time.metal_in_time import REACTION
 from ...reports.limits import WidthProbe, warn_of_ionisation
 from ...run.corrections import Doubt

@@ -10,15 +10,15 @@ from ...drivers.biased_scan import ScannedTable, at_each_position
 from ...drivers.displacements import Light
 from ...drivers.geometry import for_forces, free_coordinates, group_of, moving_planner
 from ...drivers.grid_run import GridRun
-from ...drivers.planner import RESPONSE_KEYS, GridPlanner
-from ...drivers.scans import DAMPING_EV, make_map_solver, plan_scan
 from ...errors import InputError
-from ...inputs.modes import load_modes
-from ...inputs.places import scanned_places
-from ...inputs.scanning import with_default_source
 from ...inputs.schema import ImageSettings, ResponseTable
 from ...ions.modes import internal_motions
 from ...kohn_sham.symmetry import Operation, displacements
+from ...planning.groundwork import RESPONSE_KEYS, GridPlanner
+from ...planning.scan.places import scanned_places
+from ...planning.scan.scanning import with_default_source
+from ...planning.work.modes import load_modes
+from ...planning.work.scans import DAMPING_EV, make_map_solver, plan_scan
 from ...raman.images import ModeImages
 from ...raman.stokes import Stokes
 from ...response.convergence import ConvergenceTarget

@@ -18,7 +18,6 @@ from ...drivers.displacements import (
 from ...drivers.geometry import FINER, egg_box
 from ...drivers.grid_run import Driver, RunContext
 from ...errors import TdksError
-from ...inputs.model import Setup
 from ...ions.modes import STRAIGHT, Modes, internal_motions, normal_modes, raman_invariants
 from ...ions.surface import Point, Surface
 from ...kohn_sham.forces import ion_forces
@@ -26,6 +25,7 @@ from ...kohn_sham.ground_state import Convergence
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, Levels, ground_densities
 from ...kohn_sham.symmetry import Operation, Turning, of_forces, of_tensors
+from ...planning.grid.model import Setup
 from ...raman.activities import Polarizabilities, SolvedPolarizabilities
 from ...raman.direct import DirectImages
 from ...raman.images import ModeImages

@@ -1,0 +1,1 @@
+"""From a checked input to a plan, in one direction: system, grid, junction, scan and work."""

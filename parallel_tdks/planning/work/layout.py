@@ -1,0 +1,158 @@
+"""The layout and the memory of a task on the grid, and the size of job that suits it."""
+
+import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from ...cost.layouts import efficiency, fastest_layout, possible_layouts
+from ...cost.memory import memory_of_a_rank
+from ...cost.transfers import of_busiest_rank
+from ...cost.workload import Workload
+from ...drivers.evolution import VOTES
+from ...drivers.jobs import Job
+from ...errors import InputError
+from ...functionals.names import form_of
+from ...inputs.schema import ParallelTable
+from ...kernels.library import LANES, best_variant
+from ...kohn_sham.ground_state import subspace_size
+from ...kohn_sham.observables import row_length
+from ...kohn_sham.spin import electrons_by_spin
+from ...parallel.layout import Layout
+from ...real_time.cayley import Cayley
+from ...real_time.steppers import Stepping
+from ...run.plan import Context, Notes
+from ..grid.model import Setup
+
+_SWEEPS_OF_A_FILTER = 25
+_EFFICIENT, _MOST_SUGGESTED = 0.7, 2**16
+_USUAL_MEMORY = 2e9  # of a core in a cluster
+
+
+def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int) -> list[Layout]:
+    limits = {
+        "slabs": (
+            work.max_slabs,
+            f"the {work.box.shape[0]} planes along x make slabs of at least 4",
+        ),
+        "orbital_groups": (max(work.channels), "each group needs an occupied orbital"),
+    }
+    for key, (most, reason) in limits.items():
+        if (getattr(given, key) or 1) > most:
+            raise InputError(f"parallel.{key}: {reason}; use at most {most}, or leave it out")
+    fixed = {key: value for key, value in given if value}
+    layouts = [
+        layout
+        for layout in possible_layouts(work, ranks)
+        if all(getattr(layout, key) == value for key, value in fixed.items())
+        and (layout.ensembles <= max(jobs, 1) or "ensembles" in fixed)
+    ]
+    if not layouts:
+        wanted = ", ".join(f"{key} = {value}" for key, value in fixed.items())
+        raise InputError(
+            f"parallel: {wanted} cannot use {ranks} rank{'s' * (ranks > 1)}: slabs × "
+            f"orbital_groups × ensembles must equal the ranks. Start {math.prod(fixed.values())} "
+            "(for check, add --ranks), or leave [parallel] out"
+        )
+    return layouts
+
+
+def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job] = ()) -> Workload:
+    model, sites = setup.model, setup.model.system.sites()
+    profiles = max((job.profile_count for job in jobs if job.measures_force), default=0)
+    radius = max((site.radius for site in sites), default=0.0)
+    volumes = (len(site.strengths) * 4 / 3 * np.pi * site.radius**3 for site in sites)
+    moment = model.electrons % 2 if model.moment == "auto" else model.moment
+    channels = [n * model.spins / 2 for n in electrons_by_spin(model.electrons, moment) if n]
+    return Workload(
+        model.box,
+        channels=tuple(map(math.ceil, channels)),
+        subspace=sum(map(subspace_size, channels)),
+        projectors=sum(len(site.strengths) for site in sites),
+        projector_radius=radius,
+        projector_points=sum(volumes) / model.box.spacing**3,
+        length=np.ptp([site.position[0] for site in sites]) + radius if sites else math.inf,
+        sweeps=stepping.propagator.sweeps if stepping else _SWEEPS_OF_A_FILTER,
+        mixes_orbitals=not stepping,
+        measured=row_length(profiles) + VOTES,
+        snapshots=max((len(job.snapshots) for job in jobs), default=0),
+        lanes=LANES[best_variant()],
+        is_single=bool(stepping and isinstance(stepping.propagator, Cayley)),
+        folds=min((job.mirrors for job in jobs), key=int.bit_count, default=0),
+        absorbs=bool(stepping and stepping.absorber),
+        uses_gradient=form_of(model.functional).uses_gradient,
+        spins=model.spins,
+    )
+
+
+def _suggestion(work: Workload, jobs: int, more: float, context: Context) -> str:
+    """Return the most ranks that fit and are efficient, or else the fewest that fit."""
+    found, ranks, node = "", 1, context.ranks_per_node
+    while ranks <= _MOST_SUGGESTED:
+        memory = context.memory_per_rank * max(node / ranks, 1) - more * context.ranks / ranks
+        layouts = [
+            candidate
+            for candidate in possible_layouts(work, ranks)
+            if candidate.ensembles <= max(jobs, 1)
+        ]
+        layout = fastest_layout(work, layouts, jobs, memory)
+        if memory_of_a_rank(work, layout) <= memory:
+            if (share := efficiency(work, layout, jobs)) < _EFFICIENT and found:
+                break
+            where = f" on {ranks // node} nodes" if 0 < node < ranks else ""
+            found = f"{ranks} rank{'s' * (ranks > 1)}{where}, {share:.0%} efficient as predicted"
+        ranks = node if ranks < node < 2 * ranks else 2 * ranks
+    return found
+
+
+def _warn_of_idle_ranks(work: Workload, layout: Layout, jobs: int, notes: Notes) -> None:
+    if idle := max(layout.ensembles - max(jobs, 1), 0):
+        notes.warnings.append(f"parallel.ensembles: {idle} of {layout.ensembles} will have no work")
+    if (empty := layout.orbital_groups - (groups := max(work.channels))) > 0:
+        counts = [
+            f"{groups} groups",
+            f"{work.max_slabs} slabs",
+            *[f"{jobs} ensembles"] * (jobs > 1),
+        ]
+        notes.warnings.append(
+            f"{empty * layout.slabs * layout.ensembles} of the {layout.ranks} ranks hold no "
+            f"orbital; at most {groups * work.max_slabs * max(jobs, 1)} can ({' × '.join(counts)})"
+        )
+
+
+def choose_layout(
+    work: Workload, given: ParallelTable, jobs: int, more: float, context: Context, notes: Notes
+) -> Layout:
+    """`more` are the bytes that the task itself needs on each rank."""
+    layouts = _allowed_layouts(work, given, context.ranks, jobs)
+    layout = fastest_layout(work, layouts, jobs, context.memory_per_rank - more)
+    memory = memory_of_a_rank(work, layout) + more
+    is_asked = context.estimates_time or memory > context.memory_per_rank
+    suggested = _suggestion(work, jobs, more, context) if is_asked else ""
+    hint = f"use more nodes{f' ({suggested})' * bool(suggested)}, fewer ranks on each"
+    context.require_memory(memory, f"{hint}, a smaller grid.box or a larger grid.spacing")
+    _warn_of_idle_ranks(work, layout, jobs, notes)
+    if not context.ranks_per_node and context.ranks > 1 and memory > _USUAL_MEMORY:
+        notes.warnings.append(
+            f"each rank needs {memory / 1e9:.3g} GB, which few nodes have for every core; check "
+            "with --ranks-per-node and --node-memory"
+        )
+    notes.resolved["parallel"] = {key: getattr(layout, key) for key in ParallelTable.model_fields}
+    notes.checkpoint_bytes = 16.0 * work.orbitals * work.box.points * layout.ensembles
+    notes.show("ranks", f"{context.ranks}: {layout}")
+    notes.show("kernel", f"C, {best_variant()}")
+    total = f", {memory * layout.ranks / 1e9:.3g} GB in all" * (layout.ranks > 1)
+    notes.show("memory", f"about {memory / 1e9:.2f} GB per rank{total}")
+    if not work.mixes_orbitals and layout.ranks_per_ensemble > 1:
+        sent = of_busiest_rank(work, layout).traffic()
+        size, count = sent.bytes.total(), sent.messages.total()
+        notes.show(
+            "exchange",
+            f"{'about ' * bool(work.folds)}{size:,} bytes in {count:,} messages per step from "
+            "the busiest rank",
+        )
+    if context.estimates_time:
+        if layout.ranks > 1:
+            notes.show("efficiency", f"{efficiency(work, layout, jobs):.0%}, predicted")
+        notes.show("suggested size", suggested or "none of up to 65,536 ranks has the memory")
+    return layout
