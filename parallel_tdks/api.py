@@ -13,8 +13,9 @@ from typing import Any, TypeVar, get_args
 
 from .errors import InputError, TdksError
 from .parallel.world import world
+from .run.planning import Request
 from .run.results import Result
-from .run.runner import Options, Request, run_request
+from .run.runner import Options, run_request
 from .structures.fullerenes import Cage
 
 _SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "spin", "moments", "bonds", "align")

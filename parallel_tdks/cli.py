@@ -224,42 +224,45 @@ def _elsewhere(context: "Context", arguments: argparse.Namespace) -> tuple["Cont
 def _check(arguments: argparse.Namespace) -> None:
     from .parallel.world import all_ranks_or_none, world
     from .run.console import format_rows
-    from .run.runner import Request, machine_context, make_plan
+    from .run.planning import Request, machine_context, make_plan
+    from .run.remarks import Remarks
 
     ranks, assumed = world(), ""
     context = replace(machine_context(ranks), estimates_time=True)
     if arguments.ranks or arguments.ranks_per_node or arguments.node_memory:
         context, assumed = _elsewhere(context, arguments)
     with all_ranks_or_none(ranks), one_blas_thread():
-        notes = ranks.on_root(lambda: make_plan(Request(arguments.input), context).notes)
+        remarks = ranks.on_root(lambda: make_plan(Request(arguments.input), context).remarks)
     if assumed:
-        notes.show("nodes", assumed)
+        remarks += Remarks.row("nodes", assumed)
     if ranks.is_root:
-        print(f"{arguments.input} is valid\n{format_rows(notes.rows)}")
-        for warning in notes.warnings:
+        print(f"{arguments.input} is valid\n{format_rows(remarks.rows)}")
+        for warning in remarks.warnings:
             print(f"warning: {warning}")
 
 
 def _run(arguments: argparse.Namespace) -> None:
     stop = StopRequest(arguments.walltime or float("inf"))
     with stop.listening():
-        from .run.runner import Options, Request, run_request
+        from .run.planning import Request
+        from .run.runner import Options, run_request
 
         out = arguments.out or Path(arguments.input.stem + ".out")
         options = Options(
             out,
-            arguments.resume,
-            arguments.overwrite,
-            True,
-            stop,
-            arguments.checkpoint_every,
-            arguments.part,
+            resume=arguments.resume,
+            overwrite=arguments.overwrite,
+            echo=True,
+            stop=stop,
+            checkpoint_seconds=arguments.checkpoint_every,
+            share=arguments.part,
         )
         run_request(Request(arguments.input), options)
 
 
 def _merge(arguments: argparse.Namespace) -> None:
-    from .run.runner import Options, Request, run_request
+    from .run.planning import Request
+    from .run.runner import Options, run_request
 
     options = Options(
         arguments.out, overwrite=arguments.overwrite, echo=True, merge=arguments.parts

@@ -23,7 +23,7 @@ TASKS = {
     "nuclear-correlation": "models.nuclei.task",
 }
 # Attributes of a result that are objects, and the modules that `write` and `read` them.
-ATTACHMENTS = {"monomer": "drivers.files.monomers"}
+ATTACHMENTS = {"monomer": "drivers.files.monomers", "emission": "drivers.files.emission"}
 
 
 def load(module: str) -> Any:
@@ -32,6 +32,10 @@ def load(module: str) -> Any:
 
 def package_of(task: str) -> str:
     return TASKS[task].rpartition(".")[0]
+
+
+def is_on_the_grid(task: str) -> bool:
+    return package_of(task) == "tasks"
 
 
 def beside(task: str, name: str) -> Any:

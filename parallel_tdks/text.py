@@ -1,18 +1,15 @@
-"""Reading text files as editors on any system save them."""
+"""Text: read as editors on any system save it, and worded for messages."""
 
-import codecs
+from collections.abc import Sequence
 from pathlib import Path
+
+from charset_normalizer import from_bytes
 
 from .errors import InputError
 
 MAX_FILE_BYTES = 50_000_000
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
 
 
 def read_start(path: Path, count: int = 128) -> bytes:
@@ -33,13 +30,20 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
-    """Return the text with plain spaces and line ends. Bytes of a legacy code page become
-    U+FFFD."""
-    raw = read_bytes(path, limit)
-    encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), "utf-8")
-    if encoding == "utf-8" and b"\0" in raw[:2]:
-        encoding = "utf-16-be" if raw[0] == 0 else "utf-16-le"
-    text = raw.decode(encoding, errors="replace").lstrip("\ufeff").rstrip("\x1a")
+    """Return the text with plain spaces and line ends."""
+    # A table of numbers and symbols is no prose, so no text is turned down for looking odd.
+    text = str(from_bytes(read_bytes(path, limit), cp_isolation=_ENCODINGS, threshold=100).best())
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as UTF-8 text")
-    return text.replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+    return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")
+
+
+def counted(count: int, noun: str) -> str:
+    """Return "1 rank" or "2 ranks"."""
+    return f"{count} {noun}" if count == 1 else f"{count} {noun}s"
+
+
+def numbered(noun: str, numbers: Sequence[int]) -> str:
+    """Return "state 2" or "states 2, 5"."""
+    listed = ", ".join(map(str, numbers))
+    return f"{noun} {listed}" if len(numbers) == 1 else f"{noun}s {listed}"

@@ -31,19 +31,27 @@ DEGENERATE_EXCITONS = 1e-6 * EV  # An array of monomers has no grid.
 W_PER_CM2 = 1e4 / (constants.epsilon_0 * constants.c * _FIELD_V_PER_M**2 / 2)
 
 _PHOTON_EV_ANGSTROM = 2 * math.pi * LIGHT_SPEED / EV / ANGSTROM
-_LENGTHS = {"Å": 1, "A": 1, "ang": 1, "angstrom": 1, "nm": 10, "pm": 0.01, "um": 1e4, "µm": 1e4}
-_HARTREES = dict.fromkeys(["Ha", "hartree", "au"], 1 / EV)
+_HERTZ = constants.h / constants.e  # in eV
+_LENGTHS = {
+    **{"Å": 1, "nm": 10, "pm": 0.01, "bohr": 1 / ANGSTROM, "au": 1 / ANGSTROM},
+    **{"um": 1e4, "mm": 1e7, "cm": 1e8, "m": 1e10},
+    **{"A": 1, "ang": 1, "angstrom": 1, "µm": 1e4, "micron": 1e4},
+}
+_VOLTS = {"V": 1, "kV": 1e3, "MV": 1e6, "GV": 1e9, "mV": 1e-3}
+# The quantities in which a photon's energy may be given, and their units in eV.
+ENERGY_SCALES: dict[str, dict[str, float]] = {
+    "energy": {"eV": 1, "meV": 1e-3, "Ha": 1 / EV, "Ry": 0.5 / EV, "hartree": 1 / EV, "keV": 1e3},
+    "wave number": dict.fromkeys(["cm-1", "cm⁻¹", "1/cm"], _PHOTON_EV_ANGSTROM / 1e8),
+    "frequency": {"THz": 1e12 * _HERTZ, "PHz": 1e15 * _HERTZ, "GHz": 1e9 * _HERTZ, "Hz": _HERTZ},
+    "angular frequency": {"rad/s": _HERTZ / (2 * math.pi)},
+}
 
 # For each dimension, the size of every unit in the unit of bare numbers, which comes first.
 UNITS: dict[str, dict[str, float]] = {
-    "length": {**_LENGTHS, "bohr": 1 / ANGSTROM, "au": 1 / ANGSTROM},
+    "length": _LENGTHS,
     "energy": {
-        "eV": 1,
-        "meV": 1e-3,
-        **_HARTREES,
-        "Ry": 0.5 / EV,
-        "cm-1": _PHOTON_EV_ANGSTROM / 1e8,
-        "THz": 2e-3 * math.pi / FS / EV,
+        **{name: size for units in ENERGY_SCALES.values() for name, size in units.items()},
+        "au": 1 / EV,
     },
     "time": {"fs": 1, "as": 1e-3, "ps": 1e3, "ns": 1e6, "au": 1 / FS},
     "dipole": {"D": 1, "debye": 1, "au": 1 / DEBYE, "eA": ANGSTROM / DEBYE},
@@ -61,9 +69,7 @@ UNITS: dict[str, dict[str, float]] = {
         "au": ANGSTROM,
     },
     "field": {
-        **dict.fromkeys(["V/Å", "V/A"], 1),
-        **{"V/nm": 0.1, "V/m": 1e-10, "V/cm": 1e-8, "kV/cm": 1e-5, "GV/m": 0.1},
-        **{"MV/cm": 1e-2, "MV/m": 1e-4},
+        **{f"{v}/{n}": _VOLTS[v] / _LENGTHS[n] for v in _VOLTS for n in _LENGTHS},
         "au": _FIELD_V_PER_M * 1e-10,
     },
     "voltage": {"V": 1, "mV": 1e-3},
@@ -73,37 +79,39 @@ UNITS: dict[str, dict[str, float]] = {
 }
 
 _OTHER_WAYS = {"photon": " or nm", "intensity": ", or a peak field in V/nm"}
+_MOST_NAMED = 10  # units, in a message
 _QUANTITY = re.compile(r"([-+]?(?:\d+\.?\d*|\.\d+)(?:[eE][-+]?\d+)?)\s*(.*)", re.ASCII | re.DOTALL)
 
 
 def _spelling(unit: str) -> str:
-    return re.sub(r"[\s^.*]", "", unit).replace("²", "2").casefold()
+    """Letter case is free, except where it separates milli from mega."""
+    spelled = re.sub(r"[\s^.*]", "", unit).replace("²", "2").casefold()
+    return f"M{spelled[1:]}" if unit.startswith(("MV", "Mv")) else spelled
+
+
+def size_among(unit: str, units: dict[str, float]) -> float | None:
+    """Return the size of a unit as people write it, in the singular or in the plural."""
+    for doubtful in ("MeV", "Mev", "meV", "mW", "mHz"):
+        if unit.startswith(doubtful) and not any(name.startswith(doubtful) for name in units):
+            return None
+    sizes, spelled = {_spelling(name): size for name, size in units.items()}, _spelling(unit)
+    return sizes.get(spelled) or (sizes.get(spelled[:-1]) if len(spelled) > 4 else None)
 
 
 def _size(unit: str, dimension: str) -> float | None:
-    # Case is free, except where it separates milli from mega.
-    refused = {"nuclear energy": ("meV",), "field": ("mV",)}
-    if unit.startswith(refused.get(dimension, ("MeV", "Mev", "mW", "MV", "mHz"))):
-        return None
-    sizes = {_spelling(name): size for name, size in UNITS[dimension].items()}
-    spelled = _spelling(unit)
-    return sizes.get(spelled) or (sizes.get(spelled[:-1]) if len(spelled) > 4 else None)
+    if dimension == "field" and unit.startswith(("mV", "mv")):
+        return None  # No light or bias is so weak, and so it is a slip for MV.
+    return size_among(unit, UNITS[dimension])
 
 
 def parse_unit(text: str, dimension: str) -> float:
     """Return a unit of "length" in Å, or of "field" in V/m, such as "nm", "20 nm" or "kV/cm"."""
-    lengths = UNITS["length"] | {"m": 1e10, "cm": 1e8, "mm": 1e7, "micron": 1e4}
-    sizes = {_spelling(name): size for name, size in lengths.items()}
     match = _QUANTITY.fullmatch(text.strip())
     factor, unit = (float(match[1]), match[2]) if match else (1.0, text.strip())
-    if dimension == "field":
-        volts = {"v": 1, "kv": 1e3, "mv": 1e6 if unit.startswith("M") else 1e-3, "gv": 1e9}
-        sizes = {f"{v}/{n}": 1e10 * a / b for v, a in volts.items() for n, b in sizes.items()}
-        sizes["au"] = _FIELD_V_PER_M
-    if not (0 < factor < 1e30 and _spelling(unit) in sizes):
+    if not (0 < factor < 1e30 and (size := size_among(unit, UNITS[dimension]))):
         example = "V/m or V/nm" if dimension == "field" else "Å, nm, um or m"
         raise ValueError(f"{text!r} is not a unit of {dimension}, such as {example}")
-    return factor * sizes[_spelling(unit)]
+    return factor * (size / UNITS["field"]["V/m"] if dimension == "field" else size)
 
 
 def intensity_of(field: float) -> float:
@@ -131,7 +139,7 @@ def parse_quantity(value: object, dimension: str) -> float:
         elif dimension == "intensity" and (size := _size(unit, "field")):
             number = math.copysign(intensity_of(number * size), number)
         else:
-            known = ", ".join(UNITS[kind]) + _OTHER_WAYS.get(dimension, "")
+            known = ", ".join([*UNITS[kind]][:_MOST_NAMED]) + _OTHER_WAYS.get(dimension, "")
             raise ValueError(f"{unit!r} is not a unit of {kind}; use {known}")
     elif isinstance(value, int | float) and not isinstance(value, bool):
         number = float(value) if abs(value) < 1e300 else math.inf

@@ -17,7 +17,7 @@ from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
 from parallel_tdks.run.plan import Context
-from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.run.planning import Request, make_plan
 
 ROOT = Path(__file__).parent.parent
 SHARED_FILES = ROOT.parent / "shared/data/pseudopotentials"
@@ -28,13 +28,14 @@ WITHOUT_MPI = {"MPI4PY_LIBMPI": "/no/such/libmpi.so"}
 
 DIPOLE = {"kind": "dipole", "position": [0, 9, 0], "moment": [0.01, 0, 0]}
 UNIFORM = {"kind": "uniform", "polarization": [1, 0, 0], "intensity": 1e8}
+DEFAULT_STEPS = {"time_step": None, "method": None}
 TINY = {
     "task": "pulse",
     "system": {"jellium": {"electrons": 8, "radius": 3.4, "surface_width": 0.4}},
     "grid": {"box": [17, 16, 16], "spacing": 1.0},
     "pulse": {"energy": 2.0, "duration": 3},
     "source": [DIPOLE],
-    "propagation": {"time_step": 0.015},
+    "propagation": {"time_step": 0.015, "method": "verlet"},
     "output": {"snapshots": []},
 }
 WATER = "3\nwater\nO 0 0 0.1173\nH 0.7572 0 -0.4692\nH -0.7572 0 -0.4692\n"
@@ -87,8 +88,13 @@ def write_input(folder, settings, name="input.toml"):
     return path
 
 
-def plan(settings, atoms=None, ranks=1):
-    return make_plan(Request(settings, atoms), Context(Path(), ranks, 8e9))
+def plan(settings, atoms=None, ranks=1, resumed=None):
+    return make_plan(Request(settings, atoms), Context(Path(), ranks, 8e9), resumed)
+
+
+def filled_in(settings, atoms=None):
+    """The input with its defaults."""
+    return plan(settings, atoms).remarks.as_input()
 
 
 def planned_run(settings, atoms=None):

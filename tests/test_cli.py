@@ -7,7 +7,7 @@ import sys
 import h5py
 import numpy as np
 import pytest
-from support import ROOT, WITHOUT_MPI, relative_error, spectrum, tiny, write_input
+from support import DEFAULT_STEPS, ROOT, WITHOUT_MPI, relative_error, spectrum, tiny, write_input
 
 import parallel_tdks as tdks
 from parallel_tdks.cli import _seconds, main
@@ -25,8 +25,8 @@ def test_every_example_passes_check(name, capsys):
     warnings = [line for line in capsys.readouterr().out.splitlines() if "warning" in line]
     # At the paper's distance the porphyrins touch, and two tips are large.
     expected = ["overlap"] * name.startswith("porphyrin")
-    expected += ["retardation"] * (name in ("zinc-porphine-junction", "benzene-approach"))
-    expected += ["within 1 Å"] * (name == "zinc-phthalocyanine-pulse")  # of the salt
+    expected += ["retardation"] if name in ("zinc-porphine-junction", "benzene-approach") else []
+    expected += ["within 1 Å"] if name == "zinc-phthalocyanine-pulse" else []  # of the salt
     assert all(word in line for word, line in zip(expected, warnings, strict=True))
 
 
@@ -88,7 +88,7 @@ def test_run_writes_the_output_folder_and_plot_redraws_it(tmp_path, capsys):
 
 @pytest.mark.usefixtures("no_figures")
 def test_the_resolved_input_runs_again():
-    first = tdks.run(tiny(grid={"box": None}, propagation={"time_step": None}))
+    first = tdks.run(tiny(grid={"box": None}, propagation=DEFAULT_STEPS))
     again = tdks.run(first.input)
     assert again.mean_force_aN == first.mean_force_aN
 

@@ -1,4 +1,4 @@
-"""An environment, a term and a propagator that the package does not know of."""
+"""An environment, two kinds of term and a propagator that the package does not know of."""
 
 import numpy as np
 import pytest
@@ -9,9 +9,13 @@ from support import relative_error
 import parallel_tdks as tdks
 from parallel_tdks.environment.base import Environment, Reaction
 from parallel_tdks.kohn_sham.terms import TERMS
+from parallel_tdks.kohn_sham.terms.hartree import Hartree
+from parallel_tdks.kohn_sham.terms.ionic import Ionic
+from parallel_tdks.kohn_sham.terms.on_orbitals import OrbitalTerm
 from parallel_tdks.light.sources import total_light
-from parallel_tdks.planning.grid import model as model_input
+from parallel_tdks.planning import grid as model_input
 from parallel_tdks.planning.junction import bodies as junction
+from parallel_tdks.real_time.polynomials import OfWholeOrbitals
 from parallel_tdks.real_time.propagators import PROPAGATORS
 from parallel_tdks.units import ANGSTROM, ATTONEWTON
 
@@ -109,7 +113,80 @@ def test_a_bias_makes_the_stretch_of_hydrogen_infrared_active(monkeypatch):
     assert biased.infrared_km_per_mol[0] == pytest.approx(974.88 * slope**2, rel=0.1)
 
 
-class Exact:
+class Exchange(OrbitalTerm):
+    """Fock's operator, on one rank: X u = −Σ f ψ (the potential of ψ u)."""
+
+    def __init__(self, model, grid):
+        self.grid = grid
+
+    @staticmethod
+    def breaks(model, symmetry):
+        return False
+
+    def between(self, left, right, shares, function):
+        """−Σ f |left⟩⟨right| / r, applied to the function."""
+        pairs = zip(shares, left, right, strict=True)
+        return -sum(f * a * self.grid.poisson.solve(b * function) for f, a, b in pairs)
+
+    def energy(self, orbitals):
+        fields, shares = orbitals
+        applied = [self.between(fields, fields, shares, orbital) for orbital in fields]
+        return shares @ [*map(self.grid.integrate, fields, applied)] / 2
+
+    def operator(self, orbitals, space):
+        def apply(block):
+            applied = space.zeros(len(block))
+            for row, function in zip(*map(space.interior, (applied, block)), strict=True):
+                row[...] = self.between(orbitals.fields, *orbitals, function)
+            return applied
+
+        return apply
+
+    def coupling(self, orbitals, changes, sign):
+        fields, shares = orbitals
+        return np.array(
+            [
+                self.between(changes, fields, shares, orbital)
+                + sign * self.between(fields, changes, shares, orbital)
+                for orbital in fields
+            ]
+        )
+
+
+class HalfHartree(Hartree):
+    def energy(self, densities):
+        return super().energy(densities) / 2
+
+    def potential(self, densities):
+        return super().potential(densities) / 2
+
+    def response(self, densities):
+        whole = Hartree(None, self.grid).response(densities)
+        return lambda change: whole(change) / 2
+
+
+def test_fock_exchange_of_two_electrons_is_minus_half_of_hartree(monkeypatch, tmp_path):
+    """That holds for the ground state and for singlets, though A and B differ, as do the levels."""
+    found, grid = [], {"spacing": 1.0, "box": 13}
+    spectrum = {"energies": [1.0, 2.0], "damping": 0.1, "axes": "z", "tolerance": 0.001}
+    for n, terms in enumerate([(HalfHartree, Ionic), (Hartree, Ionic, Exchange)]):
+        monkeypatch.setattr(model_input, "TERMS", terms)
+        out = tmp_path / str(n)
+        states = tdks.excitations(PAIR, grid=grid, excitations={"states": 3}, out=out / "states")
+        optics = tdks.absorption(PAIR, grid=grid, spectrum=spectrum, out=out / "optics")
+        found.append((states, optics.tables["absorption"]["real_polarizability_z_A3"]))
+    (local, alpha), (fock, fock_alpha) = found
+    assert "reused" in (out / "optics/run.log").read_text()
+    assert fock.empty_eigenvalues_eV[0] > local.empty_eigenvalues_eV[0] + 1
+    assert fock.total_energy_eV == pytest.approx(local.total_energy_eV, abs=1e-5)
+    assert fock.energies_eV == pytest.approx(local.energies_eV, abs=1e-3)
+    assert fock.oscillator_strengths == pytest.approx(local.oscillator_strengths, rel=5e-3)
+    assert fock_alpha == pytest.approx(alpha, rel=2e-3)
+    with pytest.raises(tdks.ComputationError, match="acts on orbitals"):
+        tdks.absorption(PAIR, grid=grid, spectrum={"method": "kick"})
+
+
+class Exact(OfWholeOrbitals):
     """It diagonalises H, and so has no limit to its step."""
 
     sweeps = 100
@@ -153,5 +230,5 @@ def test_an_exact_propagator_takes_steps_that_the_polynomials_refuse(monkeypatch
 
     monkeypatch.setitem(PROPAGATORS, "exact", Exact())
     with pytest.raises(tdks.InputError, match="stability limit"):
-        force(time_step=0.03)
+        force(method="verlet", time_step=0.03)
     assert relative_error(np.array(force(method="exact", time_step=0.03)), np.array(force())) < 0.01

@@ -11,7 +11,7 @@ from support import ROOT, command, tiny
 
 from parallel_tdks.run.examples import shipped
 from parallel_tdks.run.plan import Context
-from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.run.planning import Request, make_plan
 from parallel_tdks.run.validation import Table
 
 EXAMPLES = "silver-force silver-spectrum ag3-dimer c20-plasmons sodium-melting nuclear-curvature"

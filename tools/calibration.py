@@ -27,7 +27,7 @@ from parallel_tdks.response.lanczos import Lanczos
 from parallel_tdks.response.line_shapes import Damped, Gaussian
 from parallel_tdks.response.tolerance import error_scales
 from parallel_tdks.run.plan import Context
-from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.run.planning import Request, make_plan
 from parallel_tdks.run.session import Session
 from parallel_tdks.units import EV
 

@@ -68,6 +68,11 @@ def kinds_of(symbol: str, kind: str | None = None) -> list[BuiltIn]:
     return [BuiltIn(symbol, name) for name in ([kind] if kind else kinds)]
 
 
+def kind_of_label(label: str) -> str | None:
+    """Return the built-in kind that a saved run names so, unless that was a file."""
+    return next((kind for kind in KINDS if BuiltIn("", kind).label == label), None)
+
+
 def built_in(symbol: str, kind: str | None = None) -> BuiltIn:
     return kinds_of(symbol, kind)[0]
 

@@ -66,9 +66,3 @@ def by_momentum(shells: Iterable[tuple[int, float]]) -> tuple[float, ...]:
     """Return the electrons with l = 0 to 3, from pairs of l and electrons."""
     pairs = list(shells)
     return tuple(sum(max(count, 0.0) for pair, count in pairs if pair == l) for l in range(4))
-
-
-def madelung_valence(number: int, valence: float) -> tuple[float, ...]:
-    """Return the guess behind the folders of format 1."""
-    whole = configuration(number, exceptions=number in _COINAGE_METALS)
-    return by_momentum((l, n) for (_, l), n in _outermost(list(whole.items()), valence).items())

@@ -56,10 +56,7 @@ class Pseudopotential:
         return float(RADII[np.argmax(outside < 1e-6)])
 
     def digest(self) -> str:
-        """Identifies the numbers, and ignores differences in rounding between machines.
-
-        The part before the dash is all that format 1 has.
-        """
+        """Identifies the numbers, and ignores differences in rounding between machines."""
         core = 0 * RADII if self.core_density is None else self.core_density
         few = [self.valence, *self.local[:300:50], core[50], *(p.strength for p in self.projectors)]
         # Every point enters these sums. Products are blind to how the projectors are combined.

@@ -160,8 +160,8 @@ def generate(symbol: str, functional: Functional = "pz", spacing: float = 0.0) -
         symbol,
         recipe.valence,
         functional,
-        local,
-        diagonal_projectors(momenta, [resample(r, beta) for beta in betas], coupling),
-        core,
-        recipe.relativistic,
+        local=local,
+        projectors=diagonal_projectors(momenta, [resample(r, beta) for beta in betas], coupling),
+        core_density=core,
+        relativistic=recipe.relativistic,
     )

@@ -1,10 +1,8 @@
 """A scan under a voltage. The tip's field changes the ground state, so each position is a run."""
 
-import hashlib
 import json
 import re
-from collections.abc import Callable
-from contextlib import suppress
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -13,19 +11,15 @@ from typing import Any
 import numpy as np
 
 from ..aliases import Array
-from ..errors import ComputationError, InputError, Stopped
+from ..errors import ComputationError, Stopped
 from ..imaging.positions import ScanPositions
-from ..inputs.schema import MetalSettings
-from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
-from ..planning.groundwork import GridPlanner
-from ..planning.junction.bias import BIASED_JUNCTION
-from ..run.fingerprint import fingerprint
 from ..run.folder import add_runs
 from ..run.ownership import POINTS
-from ..run.plan import Outcome, Plan
-from ..run.results import Result, Table, columns, plain
-from ..run.runner import Options, Request, make_plan, run_request
+from ..run.plan import Outcome
+from ..run.planning import Request
+from ..run.results import Result, Table, columns
+from ..run.runner import Options, run_request
 from ..run.session import Session
 from ..units import ANGSTROM
 from .farm import JobFarm
@@ -49,24 +43,22 @@ class ScannedTable:
     follow: Callable[[Input, Result], Input] | None = None  # the others' input, after the nearest
 
 
-def _at(data: Input, position: Array) -> Input:
+def input_at(data: Input, position: Array) -> Input:
     scan = {key: value for key, value in data.get("scan", {}).items() if key == "strengths"}
     return data | {"scan": scan | {"positions": [(position / ANGSTROM).round(10).tolist()]}}
 
 
 @dataclass(frozen=True)
-class _BiasedScan:
+class BiasedScan:
     data: Input
     request: Request  # It has the atoms and the base of the paths.
     label: str  # of all that a position's result depends on
     places: ScanPositions
     table: ScannedTable
     ensembles: int
-    told: list[str]  # the warnings of the plan
+    told: Sequence[str]  # the warnings of the plan
 
-    def _run(
-        self, data: Input, position: Array, session: Session, ranks: Communicator, out: Path | None
-    ) -> Result:
+    def _run(self, data: Input, position: Array, session: Session, out: Path | None) -> Result:
         options = Options(
             out,
             resume=bool(out),
@@ -74,7 +66,9 @@ class _BiasedScan:
             checkpoint_seconds=session.checkpoint_seconds,
             nested=True,
         )
-        return run_request(replace(self.request, source=_at(data, position)), options, ranks)
+        return run_request(
+            replace(self.request, source=input_at(data, position)), options, session.ranks
+        )
 
     def _name(self, position: Array) -> str:
         return f"at_{'_'.join(f'{x:.8g}' for x in (position / ANGSTROM).round(6))}_{self.label}"
@@ -99,8 +93,8 @@ class _BiasedScan:
             return load_arrays(path, _KIND) if path.exists() else None
 
         def work(number: int) -> Table:
-            replace(session, ranks=team.ensemble).check_stop()
-            arrays = self._arrays(self._run(data, positions[number], session, team.ensemble, None))
+            (of_ensemble := replace(session, ranks=team.ensemble)).check_stop()
+            arrays = self._arrays(self._run(data, positions[number], of_ensemble, out=None))
             if folder := session.folder:
                 path = folder / POINTS / f"{names[number]}.h5"
                 team.ensemble.on_root(partial(save_arrays, path, _KIND, arrays))
@@ -127,7 +121,7 @@ class _BiasedScan:
         if folder := session.folder:
             ranks.on_root(lambda: add_runs(folder, [f"nearest/{self._name(nearest)}"]))
         session.log().write("bias: the position nearest to the system")
-        result = self._run(self.data, nearest, session, ranks, out)
+        result = self._run(self.data, nearest, session, out)
         first, known = result.tables[self.table.name], {self._name(nearest): self._arrays(result)}
         data = self.table.follow(self.data, result) if self.table.follow else self.data
         # With a ground state that follows the tip, no force is the slope of a potential.
@@ -180,50 +174,3 @@ def _excess(values: Array, errors: Array) -> float:
         sizes[kind] = np.maximum(sizes.get(kind, 1e-300), size.clip(0.1 * size.max()))
     shares = (np.abs(errors[name]) / sizes[kind] for name, kind in kinds.items())
     return float(max(map(np.max, shares)) / _TOLERANCE)
-
-
-def at_each_position(
-    plan: Plan,
-    planner: GridPlanner,
-    settings: MetalSettings,
-    table: ScannedTable,
-    **overrides: Input,
-) -> Plan:
-    """Return the plan as it is, unless it scans a tip under a voltage.
-
-    `overrides` has for a table the keys that the run of one position takes as they are given here.
-    """
-    if not (places := planner.biased_places):
-        return plan
-    if settings.ground_state.file:
-        raise InputError("ground_state.file: under a voltage each position has its own; remove it")
-    context, notes = planner.context, plan.notes
-    data = plain(settings.model_dump(exclude_unset=True, exclude_none=True))
-    files = (path for path in sorted(context.reads) if path.suffix != ".toml" and path.is_file())
-    contents = [hashlib.sha256(path.read_bytes()).hexdigest() for path in files]
-    settled = {key: value for key, value in data.items() if key not in ("scan", "parallel")}
-    label = fingerprint([repr(settled), data.get("scan", {}).get("strengths"), *contents])[:12]
-    data |= {name: data.get(name, {}) | keys for name, keys in overrides.items()}
-    data["ground_state"] = data.get("ground_state", {}) | {"reuse": False}
-    data["parallel"] = {k: v for k, v in data.get("parallel", {}).items() if k != "ensembles"}
-    request = Request(_at(data, places.positions[places.sample[0]]), context.atoms, context.base)
-    fresh = replace(context, saved={}, share=(1, 1), estimates_time=False)
-    nearest, ensembles = make_plan(request, fresh).notes, 1
-    most = settings.parallel.ensembles or min(context.ranks, len(places.positions))
-    for count in (n for n in range(most, 1, -1) if not context.ranks % n):
-        with suppress(InputError):  # So few ranks lack the memory for a position.
-            make_plan(request, replace(fresh, ranks=context.ranks // count))
-            ensembles = count
-            break
-    shape, _, _, _, *substrate = nearest.physics[BIASED_JUNCTION]
-    notes.settle("bias.voltage", settings.bias.voltage)
-    notes.physics[BIASED_JUNCTION] = [shape, *substrate]
-    notes.defaults.clear()  # Each position's run corrects its own.
-    notes.show(
-        "bias",
-        f"{settings.bias.voltage:g} V. Each of up to {len(places.positions):,} positions is a run "
-        "with its own ground state, and takes about as long as the whole scan without a voltage",
-    )
-    return Plan(
-        notes, _BiasedScan(data, request, label, places, table, ensembles, notes.warnings).execute
-    )

@@ -77,11 +77,12 @@ def central_slopes(
 
 def compute_all(
     jobs: Sequence[Displaced],
-    wanted: slice,
     measure: Callable[[Displaced, Point], Found],
     surface: Surface,
     run: RunContext,
     result: Result,
+    *,
+    wanted: slice = slice(None),
 ) -> list[Found] | None:
     """Return, on the root, what is measured at each; None on all ranks while some are another
     part's."""

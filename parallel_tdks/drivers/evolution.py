@@ -15,6 +15,7 @@ from ..real_time.ehrenfest import Ehrenfest
 from ..real_time.ions_in_light import IonsInLight
 from ..real_time.metal_in_time import MetalInTime
 from ..real_time.propagation import SplitOperator
+from ..real_time.record import Record
 from ..real_time.reduced_metal import ReducedMetal
 from ..real_time.step_fields import StepFields
 from ..reports.limits import check_ground_levels, near_walls
@@ -22,7 +23,7 @@ from ..run.file_sets import is_whole, remove
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import FS
-from .files.records import Record, load_checkpoint, save_checkpoint, save_point
+from .files.records import load_checkpoint, save_checkpoint, save_point
 from .jobs import Job
 from .watch import Watch
 
@@ -30,11 +31,6 @@ VOTES = 2  # to stop, and to write a checkpoint
 _WALL_INTERVAL = 0.2 * FS
 _KICK_RMS, _KICK_PEAK = 1e-4, 3e-3  # radians: far above the ground state's error, and still linear
 _WATCHED_EVERY = 100  # long steps, where the job needs no energies
-
-
-def is_spoiled(record: Record, absorbs: bool) -> bool:
-    """The absorber of format 1 ate the ground state's tail, which swamps a kick's response."""
-    return absorbs and record.first_format == 1 and bool(record.kick)
 
 
 class Evolution:
@@ -51,11 +47,14 @@ class Evolution:
         ]
         self._fields = StepFields(propagator, profiles, job.measures_force)
         self._profiles = self._fields.profiles
-        self._rows = np.zeros((job.steps + 1, row_length(job.profile_count * job.measures_force)))
+        measured = job.profile_count if job.measures_force else 0
+        self._rows = np.zeros((job.steps + 1, row_length(measured)))
         self._signals = job.signals(job.steps, propagator.time_step)
         self._watch = Watch(job, propagator, self._signals)
         self._metal: MetalInTime | None = None
-        self._energy_every = job.energy_every or _WATCHED_EVERY * propagator.has_long_steps
+        self._energy_every = job.energy_every or (
+            _WATCHED_EVERY if propagator.has_long_steps else 0
+        )
         self._ions = propagator if isinstance(propagator, Ehrenfest) else None
         self._in_light = self._ions and IonsInLight(hamiltonian.model.molecule, job.groups)
         orbitals = len(self._occupations) * self._grid.team.layout.ensembles
@@ -72,8 +71,7 @@ class Evolution:
         path, propagator = self._checkpoint, self._propagator
         if not (path and self._grid.ranks.on_root(lambda: is_whole(path))):
             return False
-        if is_spoiled(record := load_checkpoint(path, propagator), propagator.absorbs):
-            return False
+        record = load_checkpoint(path, propagator)
         check_ground_levels(self._job.name, record.ground_levels, propagator.ground_levels)
         self.record = record
         self._rows[: record.steps + 1] = record.rows

@@ -1,91 +1,23 @@
 """What the tasks share whose atoms move."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 
 from ..aliases import Array
-from ..errors import ComputationError, InputError
-from ..functionals.names import has_energy
-from ..inputs.schema import SystemSettings
+from ..errors import ComputationError
 from ..ions.surface import Point, Surface
-from ..kohn_sham.ground_state import Convergence
-from ..kohn_sham.symmetry import Operation, keeping_free, point_group
 from ..kohn_sham.systems import Model
 from ..kohn_sham.terms.bias import biases_of, net_pull
-from ..light.profiles import Beam
-from ..planning.grid.model import Setup
-from ..planning.groundwork import GridPlanner
-from ..planning.system.electrons import keeps_earlier_reading
 from ..run.corrections import Doubt
-from ..run.plan import Context
 from ..run.session import Session
 from ..units import ANGSTROM, EV
 from .ground import progress_line, why_unconverged
+from .setup import Setup
 
 NET_FORCE = 0.02 * EV / ANGSTROM  # that the default grid stays below
 FINER = 0.8  # the factor on a default spacing that has proved too coarse
-_SAME_PLACE = 2e-3 * ANGSTROM  # a relaxed structure is no more symmetric than the grid lets it be
-
-
-def moving_planner(
-    settings: SystemSettings, context: Context, idle: Sequence[str], beams: Sequence[Beam] = ()
-) -> GridPlanner:
-    if settings.system.jellium:
-        raise InputError("system.jellium: it has no atoms to move; give a structure")
-    if not has_energy(settings.system.functional or "pz"):
-        raise InputError('system.functional: LB94 gives no forces on ions; use "pbe"')
-    return GridPlanner(settings, context, idle, moves_atoms=True, beams=beams)
-
-
-def free_coordinates(key: str, fixed: list[int] | None, planner: GridPlanner) -> Array:
-    """Return the free coordinates [atom, axis], from the input's list of fixed atoms, or else
-    from the structure."""
-    structure, notes, context = planner.setup.structure, planner.notes, planner.context
-    assert structure
-    free = structure.free
-    if structure.other_constraints and fixed is None:
-        raise InputError(
-            f"{key}: is missing, and the structure's constraints "
-            f"{', '.join(structure.other_constraints[:5])} cannot be kept: atoms can be fixed "
-            f"whole or along x, y and z. Set {key} = [] to go on without them, or use Calculator"
-        )
-    if fixed is not None or (
-        not free.all() and keeps_earlier_reading(context, "constraints", notes)
-    ):
-        if max(fixed or [0]) >= len(free):
-            raise InputError(f"{key}: the atoms are numbered from 0 to {len(free) - 1}")
-        if not free.all():
-            notes.show("constraints", "the structure's own are not used")
-        free = np.repeat(~np.isin(np.arange(len(free)), fixed or []), 3).reshape(-1, 3)
-    elif not free.all():
-        notes.origins |= dict.fromkeys([key, "the fixed coordinates"], "system.structure")
-        notes.show("constraints", f"the structure fixes {np.count_nonzero(~free)} coordinates")
-    if not free.any():
-        raise InputError(f"{key}: it holds every atom; free one, or use the task ground-state")
-    notes.fill(key, np.flatnonzero(~free.any(axis=1)).tolist())
-    if not free.all() or key == "relax.fixed":
-        notes.physics[key] = np.flatnonzero(~free.any(axis=1)).tolist()
-    if (free.any(axis=1) != free.all(axis=1)).any():
-        notes.physics["the fixed coordinates"] = np.argwhere(~free).tolist()
-    return free
-
-
-def group_of(setup: Setup, free: Array) -> list[Operation]:
-    """Return the operations that the structure, its free coordinates and all terms share."""
-    positions = setup.model.molecule.positions
-    group = keeping_free(point_group(positions, setup.numbers, _SAME_PLACE), free)
-    return setup.model.unbroken(group, positions.mean(axis=0), _SAME_PLACE)
-
-
-def for_forces(settings: SystemSettings, planner: GridPlanner, tolerance_eV: float) -> Convergence:
-    """A force errs by about the tolerance per Å. One that the input gives comes first."""
-    convergence = planner.ground.convergence
-    tolerance = (
-        convergence.tolerance if settings.given("ground_state.tolerance") else tolerance_eV * EV
-    )
-    return replace(convergence, tolerance=tolerance, orbital_tolerance=max(tolerance, 1e-10))
 
 
 def stop_check(surface: Surface, session: Session) -> Callable[[], None]:

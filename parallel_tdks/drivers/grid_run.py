@@ -11,9 +11,8 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError, Stopped, TdksError
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.states import GroundState, Levels
+from ..kohn_sham.states import GroundState, Levels, follow_ground_state
 from ..parallel.layout import Layout, Team
-from ..planning.grid.model import Setup
 from ..reports.ground_state import report_ground_state
 from ..run.plan import Outcome
 from ..run.results import Result
@@ -22,6 +21,7 @@ from ..timing import stopwatch
 from ..units import ANGSTROM
 from .farm import JobFarm
 from .ground import GroundPlan, obtain_ground_state, why_unconverged
+from .setup import Setup
 
 Found = dict[int, Any]  # what each job has come to, by its number
 # Adds a task's own part to the result.
@@ -79,7 +79,9 @@ class RunContext:
         of_ensemble = Hamiltonian(solved.model, self.team)
         shares = zip(ground.orbitals, ground.levels.counts, strict=True)
         orbitals = [of_ensemble.space.take_over(solved.space, *share) for share in shares]
-        return of_ensemble, GroundState(ground.levels, orbitals, ground.potentials)
+        ground = GroundState(ground.levels, orbitals, ground.potentials)
+        follow_ground_state(of_ensemble, ground)
+        return of_ensemble, ground
 
     def seconds(self) -> float:
         """Since the ground state, without files."""

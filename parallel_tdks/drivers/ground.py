@@ -7,88 +7,43 @@ from pathlib import Path
 from time import perf_counter
 
 from ..errors import InputError
-from ..inputs.schema import GroundStateTable
 from ..kohn_sham.ground_state import Convergence, solves
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.stability import solve_ground_state
-from ..kohn_sham.states import GroundState, Levels
-from ..planning.grid.model import CENTRE
+from ..kohn_sham.states import GroundState, Levels, follow_ground_state
 from ..run.file_sets import adopt, is_whole
-from ..run.folder import GROUND_STATE, Physics, first_difference
-from ..run.plan import Context, Notes
+from ..run.folder import GROUND_STATE
+from ..run.identity import Identity, first_difference
 from ..run.session import Session
 from ..timing import stopwatch
-from ..units import EV, KELVIN
+from ..units import EV
 from .files.ground_states import load_ground_state, read_header, save_ground_state
 
 _NEIGHBOURS_SEARCHED = 500
-_ROUGH = "a ground state for linear response alone"
-_ROUGH_TOLERANCE_EV, _ROUGH_ORBITALS = 5e-5, 3e-6
+# Two keys of an identity that the input does not have.
+CENTRE, ROUGH = "the centre of mass", "a ground state for linear response alone"
 
 
 @dataclass(frozen=True)
 class GroundPlan:
     convergence: Convergence
-    physics: Physics
+    identity: Identity
     reuse: bool
     file: Path | None
 
 
-def _of_electrons(physics: Physics) -> Physics:
-    """The masses do not enter a ground state."""
-    return {key: value for key, value in physics.items() if key != CENTRE}
-
-
-def _difference(saved: Physics, wanted: Physics) -> str | None:
+def difference_of_states(saved: Identity, wanted: Identity) -> str | None:
     """Return what keeps a saved state from being the wanted one, or the start of its solve."""
-    keys = (CENTRE, _ROUGH, "ground_state.tolerance") if _ROUGH in saved | wanted else (CENTRE,)
+    keys = (CENTRE, ROUGH, "ground_state.tolerance") if ROUGH in saved | wanted else (CENTRE,)
     first, second = ({k: v for k, v in each.items() if k not in keys} for each in (saved, wanted))
     return first_difference(first, second)
 
 
-def _is_finished(saved: Physics, levels: Levels, wanted: Physics) -> bool:
-    if _ROUGH not in saved | wanted:
+def _is_finished(saved: Identity, levels: Levels, wanted: Identity) -> bool:
+    if ROUGH not in saved | wanted:
         return levels.converged
     is_tight = saved["ground_state.tolerance"] <= wanted["ground_state.tolerance"]
-    return levels.converged and is_tight and (_ROUGH in wanted or _ROUGH not in saved)
-
-
-def _named_file(name: str, context: Context) -> Path:
-    return file / GROUND_STATE if (file := context.path(name, GROUND_STATE)).is_dir() else file
-
-
-def physics_of_file(table: GroundStateTable, context: Context) -> Physics:
-    try:
-        return read_header(_named_file(table.file, context))[0] if table.file else {}
-    except InputError as error:
-        raise InputError(f"ground_state.file: {error}") from None
-
-
-def plan_ground_state(
-    table: GroundStateTable, may_be_rough: bool, earlier: Physics, context: Context, notes: Notes
-) -> GroundPlan:
-    """Call it when the notes hold the system and the grid, and nothing more.
-
-    Linear response works in single precision, and so a rough state serves it.
-    """
-    is_rough = may_be_rough and "tolerance" not in table.model_fields_set
-    if is_rough := is_rough and (not earlier or _ROUGH in earlier):
-        notes.physics[_ROUGH] = True
-    tolerance = _ROUGH_TOLERANCE_EV if is_rough else table.tolerance
-    notes.settle("ground_state.tolerance", tolerance)
-    notes.settle("ground_state.temperature", table.temperature)
-    physics, file = _of_electrons(notes.physics) | notes.corrections.as_physics(), None
-    if table.file:
-        if not is_whole(file := _named_file(table.file, context)):
-            raise InputError(f"ground_state.file: {file} lacks a .part file; copy those too")
-        if difference := _difference(physics_of_file(table, context), physics):
-            raise InputError(
-                f"ground_state.file: {file} is for another system: {difference}; remove this key"
-            )
-    convergence = Convergence(tolerance * EV, table.max_iterations, table.temperature * KELVIN)
-    if is_rough:
-        convergence = replace(convergence, orbital_tolerance=_ROUGH_ORBITALS)
-    return GroundPlan(convergence, physics, table.reuse, file)
+    return levels.converged and is_tight and (ROUGH in wanted or ROUGH not in saved)
 
 
 def _find_saved(plan: GroundPlan, folder: Path | None, resuming: bool) -> Path | None:
@@ -103,9 +58,9 @@ def _find_saved(plan: GroundPlan, folder: Path | None, resuming: bool) -> Path |
     unfinished = None
     for path in candidates:
         with suppress(InputError, OSError):
-            physics, levels = read_header(path)
-            if is_whole(path) and not _difference(physics, plan.physics):
-                if _is_finished(physics, levels, plan.physics):
+            identity, levels = read_header(path)
+            if is_whole(path) and not difference_of_states(identity, plan.identity):
+                if _is_finished(identity, levels, plan.identity):
                     return path
                 unfinished = unfinished or path
     return unfinished
@@ -122,7 +77,8 @@ def obtain_ground_state(
         try:
             with stopwatch("files"):
                 state = load_ground_state(saved, space)
-                if not ranks.on_root(lambda: _is_finished(*read_header(saved), plan.physics)):
+                follow_ground_state(hamiltonian, state)
+                if not ranks.on_root(lambda: _is_finished(*read_header(saved), plan.identity)):
                     state = replace(state, levels=replace(state.levels, converged=False))
                 is_foreign = state.levels.converged and not solves(
                     hamiltonian, state, plan.convergence
@@ -139,10 +95,8 @@ def obtain_ground_state(
             )
         log.write(f"ground state: {saved} belongs to another system, and is not used")
         state = None
-    # Up to format 4 a state with spin was saved untested. A run that has begun keeps its own.
+    # A state with spin is final only once its stability has been tested.
     is_untested = state and state.levels.spins is not None and state.levels.stability is None
-    if session.resuming and folder and saved == folder / GROUND_STATE:
-        is_untested = False
     if saved and state and state.levels.converged and not is_untested:
         log.write(f"ground state: reused from {saved}")
         if folder:
@@ -166,7 +120,7 @@ def obtain_ground_state(
         state = solve_ground_state(hamiltonian, plan.convergence, state, go_on)
     if folder:
         with stopwatch("files"), session.stop.writing(size):
-            save_ground_state(folder / GROUND_STATE, space, state, plan.physics)
+            save_ground_state(folder / GROUND_STATE, space, state, plan.identity)
     return state, "" if state.levels.converged else stopped
 
 

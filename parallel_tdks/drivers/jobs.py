@@ -13,11 +13,11 @@ from ..light.mirrors import even_mirrors
 from ..light.profiles import Beam, beam_signals, carrier_phases
 from ..light.sources import Source
 from ..real_time.ehrenfest import Ions
+from ..real_time.record import Record
 from ..real_time.reduced_metal import Metal
 from ..response.force import instantaneous, time_average, work
 from ..run.ownership import CHECKPOINTS, POINTS
 from ..units import FS
-from .files.records import Record
 
 _FORCE_INTERVAL = 0.03 * FS
 

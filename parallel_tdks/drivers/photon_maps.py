@@ -7,32 +7,26 @@ from functools import partial
 import numpy as np
 
 from ..aliases import Array
-from ..environment.radiation import radiative_rates
-from ..environment.substrate import Substrate
 from ..errors import ComputationError
-from ..imaging.scanning import Scanning
 from ..imaging.scene import Scene
 from ..imaging.values import as_numbers
 from ..luminescence.mixed_states import MixedStates, mixing_groups
 from ..luminescence.state_matrices import PROBES, StateMatrices, mixed_states, pairs_in_levels
-from ..reports.junction import report_junction, retardation_warnings
-from ..run.results import Result, columns
+from ..reports.photon_map import PhotonMapReport
+from ..run.results import Result
 from ..run.session import Session
-from ..units import ANGSTROM, EV, NS
+from ..units import EV
 from .map_solver import cover_scan
 
 TOLERANCE = 0.005
 _NUMBERS_IN_A_TILE = 8_000_000  # complex ones, which are held about six times over
 TILE_BYTES = 6 * 16.0 * _NUMBERS_IN_A_TILE
-_TOUCHING = 3.99 * ANGSTROM  # Aromatic molecules lie 2.5 to 3.6 Å above a noble metal.
-_INFRARED = 0.5 * EV  # where a metal's permittivity is negative, and an insulator's is not
 TRIED = 40  # positions, at which it is found which states mix
 
 
 @dataclass(frozen=True)
 class Transitions:
-    frequencies: Array
-    levels: Array  # the same, and exactly equal within a degenerate level
+    levels: Array  # their energies, made exactly equal within a degenerate level
     points: Array
     electrons: Array  # [transition, point]
     # For a position: the static potential's matrix, for the pairs within each level.
@@ -41,16 +35,19 @@ class Transitions:
     def lowest(self, count: int) -> "Transitions":
         whole, kept = self.stark_at, pairs_in_levels(self.levels)[1] < count
         stark_at = (lambda position: whole(position)[kept]) if whole else None
-        frequencies, levels = self.frequencies[:count], self.levels[:count]
-        return Transitions(frequencies, levels, self.points, self.electrons[:count], stark_at)
+        return Transitions(self.levels[:count], self.points, self.electrons[:count], stark_at)
 
 
 def map_transitions(
-    scanning: Scanning, scene: Scene, transitions: Transitions, session: Session, result: Result
+    report: PhotonMapReport,
+    scene: Scene,
+    transitions: Transitions,
+    session: Session,
+    result: Result,
 ) -> None:
     """All ranks call it, with a `scene` that is resolved."""
     transitions = _within_known_range(transitions, scene, result)
-    ranks, places, stark_at = session.ranks, scanning.places, transitions.stark_at
+    ranks, places, stark_at = session.ranks, report.scanning.places, transitions.stark_at
     energies, groups = transitions.levels, list[Array]()
     matrices = StateMatrices(scene, transitions.points, transitions.electrons, energies)
     count, pairs = len(energies), len(stark_at(places.positions[0])) if stark_at else 0
@@ -89,7 +86,7 @@ def map_transitions(
             found = mixed_states(values["light"], values["stark"], energies, groups)
             for whole, part in zip(mixed, found, strict=True):
                 whole[numbers] = part
-    ranks.on_root(partial(_tabulate, scanning, mixed, transitions, result))
+    ranks.on_root(partial(report.report, mixed, result, has_voltage=bool(stark_at)))
 
 
 def _within_known_range(transitions: Transitions, scene: Scene, result: Result) -> Transitions:
@@ -106,58 +103,3 @@ def _within_known_range(transitions: Transitions, scene: Scene, result: Result) 
             result.warn(f"{text}, so the maps end at state {count}")
             transitions = transitions.lowest(count)
     return transitions
-
-
-def _lies_on_bare_metal(scene: Scene, geometry: dict[str, Array]) -> bool:
-    below = scene.environment.parts().get("substrate") if scene.environment else None
-    if not isinstance(below, Substrate) or below.film or below.permittivity(_INFRARED).real >= 0:
-        return False
-    heights = (
-        geometry["positions_A"][:, 2] if len(geometry["positions_A"]) else geometry["centre_A"][2:]
-    )
-    lowest = (heights.min() - geometry["jellium_radius_A"]) * ANGSTROM
-    return bool(lowest - below.top < _TOUCHING)
-
-
-def _decay(scene: Scene, mixed: MixedStates, frequencies: Array) -> dict[str, Array]:
-    """Return the columns [position, state] that metal adds."""
-    assert scene.environment
-    below = scene.environment.parts().get("substrate")
-    below = below if isinstance(below, Substrate) else None
-    rates = np.array([radiative_rates(below, w, scene.centre[2]) for w in frequencies])
-    radiative = np.einsum("pas,sa->ps", mixed.couplings[:, 1:] ** 2, rates)
-    absorbed = (-2 * mixed.self_energies.imag).clip(0)
-    return {
-        "shift_meV": 1e3 * mixed.self_energies.real / EV,
-        "width_meV": -2e3 * mixed.self_energies.imag / EV,
-        "radiative_rate_per_ns": radiative * NS,
-        "metal_rate_per_ns": absorbed * NS,
-        "photon_yield": radiative / (radiative + absorbed + 1e-300),
-    }
-
-
-def _tabulate(
-    scanning: Scanning, mixed: MixedStates, transitions: Transitions, result: Result
-) -> None:
-    positions, scene = scanning.places.positions, scanning.scenes[0]
-    count = len(frequencies := transitions.frequencies)
-    found = {"coupling_meV": 1e3 * mixed.couplings[:, 0] / EV}
-    found |= _decay(scene, mixed, frequencies) if scene.environment else {}
-    if _lies_on_bare_metal(scene, result.geometry):
-        found = {name: found[name] for name in ("coupling_meV", "shift_meV")}
-        result.warn(
-            f"the system lies within {_TOUCHING / ANGSTROM:g} Å of bare metal, where charge "
-            "transfer quenches its states. That is not modelled, so no widths, rates or yields "
-            "are given; add a substrate.film"
-        )
-    found |= {"stark_meV": 1e3 * mixed.stark_shifts / EV} if transitions.stark_at else {}
-    result.tables["photon_map"] = {
-        "state": np.repeat(np.arange(count) + 1, len(positions)),
-        "energy_eV": np.repeat(frequencies / EV, len(positions)),
-        **columns("source_{}_A", np.tile((positions / ANGSTROM).round(10) + 0.0, (count, 1))),
-        # The columns of earlier releases keep their places.
-        **{name: found[name].T.ravel() for name in sorted(found, key=lambda n: "_meV" not in n)},
-    }
-    report_junction(scanning, frequencies, result)
-    for warning in retardation_warnings(scene.environment, frequencies):
-        result.warn(warning)

@@ -11,22 +11,20 @@ from ..errors import ComputationError
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels
-from ..kohn_sham.systems import Model
-from ..planning.grid.box import round_down
-from ..real_time.cayley import Cayley
 from ..real_time.ehrenfest import Ehrenfest
 from ..real_time.propagation import SplitOperator
+from ..real_time.record import Record
 from ..real_time.reduced_metal import ReducedMetal, reduce_metal
 from ..real_time.steppers import Stepping
 from ..reports.limits import check_ground_levels, warn_of_records
+from ..rounding import round_down
 from ..run.corrections import Doubt
-from ..run.plan import Notes
 from ..run.results import Result, add_doubt
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import FS
-from .evolution import Evolution, is_spoiled
-from .files.records import Record, load_checkpoint_record, load_point
+from .evolution import Evolution
+from .files.records import load_checkpoint_record, load_point
 from .jobs import Job
 from .watch import UNSTABLE
 
@@ -81,7 +79,7 @@ class Propagations:
             if path.exists() and (record := load(path)).steps >= job.steps:
                 if job.energy_every and not job.extendable and job.steps not in record.energies:
                     return None  # Its balance needs the energy at its new end.
-                return None if is_spoiled(record, self.absorbs) else record.until(job.steps)
+                return record.until(job.steps)
         return None
 
     def check(self, levels: Levels, found: dict[int, Record]) -> None:
@@ -94,15 +92,6 @@ class Propagations:
                 f"this system's own stability limit is {round_down(limit / FS, 3):g} fs; set "
                 "propagation.time_step below that and run with --overwrite, which keeps the "
                 "ground state"
-            )
-
-    def find_mirrors(self, model: Model, notes: Notes) -> None:
-        """Long steps need only one side of each plane that a job shares with the system."""
-        if isinstance(self.stepping.propagator, Cayley):
-            self.jobs = [job.with_mirrors(model) for job in self.jobs]
-            counts = sorted({job.mirrors.bit_count() for job in self.jobs})
-            notes.show(
-                "mirror planes", f"{' or '.join(map(str, counts))} shared by system and light"
             )
 
     def worker(

@@ -184,9 +184,10 @@ class _Run:
         chain = self._lanczos.start(self._probe, cutoff)
         packings = [vectors.packing for vectors in self._lanczos.progress.vectors]
         counts = np.sum([packing.members.shape for packing in packings], axis=0)
-        text = "; by symmetry {} orbitals share {} functions".format(*counts)
-        text *= any(packing.mirrors for packing in packings)
-        self._log.write(f"{self._job.name}: cutoff {cutoff / EV:.3g} eV{text}")
+        text = f"{self._job.name}: cutoff {cutoff / EV:.3g} eV"
+        if any(packing.mirrors for packing in packings):
+            text += "; by symmetry {} orbitals share {} functions".format(*counts)
+        self._log.write(text)
         return chain
 
     def converge(self, chain: Chain) -> Solution:

@@ -8,9 +8,9 @@ from ..kohn_sham.observables import CHARGE, COUPLING, by_profile
 from ..kohn_sham.spin import total
 from ..real_time.cayley import plasma_limit
 from ..real_time.propagation import SplitOperator
+from ..real_time.record import Record
 from ..response.force import work
 from ..units import FS
-from .files.records import Record
 from .jobs import Job
 
 UNSTABLE = "the propagation is unstable"

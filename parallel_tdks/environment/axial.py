@@ -88,7 +88,8 @@ class Region:
             np.reshape(np.gradient(planes, along, axis=a), values.shape)
             for a, along in enumerate((self.rho, self.z))
         ]
-        parts += [m * values / self.nodes[:, :1]] * bool(m)
+        if m:
+            parts.append(m * values / self.nodes[:, :1])
         return np.vstack([self.weights[held, None] * part[held] for part in parts])
 
 

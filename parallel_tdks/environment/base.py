@@ -11,17 +11,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
-from ..light.sources import Source
-from ..units import ANGSTROM, EV
+from ..light.sources import Source, UniformField
+from ..units import EV
+from .outline import Outline
 from .permittivity import Permittivity
-
-NEAREST, _SOFTNESS = 0.7 * ANGSTROM, 0.3 * ANGSTROM
-
-
-def held_off(gaps: Array, nearest: float) -> Array:
-    """The tail of the density reaches the metal, where image charges would be singular. So it feels
-    the field a little outside; 1.5 Å from the surface, that changes its distance by 0.02 Å."""
-    return nearest + _SOFTNESS * np.logaddexp(0, (gaps - nearest) / _SOFTNESS)
+from .radiation import rate_in_vacuum
 
 
 class Reaction(ABC):
@@ -103,6 +97,39 @@ class Environment(ABC):
     def parts(self) -> "dict[str, Environment]":
         """Return its bodies, by the names that messages use."""
         return {"environment": self}
+
+    @property
+    def profile(self) -> Outline | None:
+        """Return the outline of the tip that a scan moves, if it has one."""
+        return None
+
+    @property
+    def surfaces(self) -> list[float]:
+        """Return the heights of its flat surfaces, from the lowest up."""
+        return []
+
+    @property
+    def bare_metal(self) -> float:
+        """Return the height of a metal that the system could lie on, with no film between."""
+        return -np.inf
+
+    def retardation(self, frequencies: Array) -> Array:
+        """Return by what share retardation would change the intensity near it."""
+        return np.zeros(len(frequencies))
+
+    def radiative_rates(self, frequency: float, height: float) -> Array:
+        """Return the rates at which a unit dipole along x, y and z sends light far away.
+
+        What a tip adds to the dipole is part of its reaction.
+        """
+        return np.full(3, rate_in_vacuum(frequency))
+
+    def fields_in_light(self, position: Array, points: Array, frequencies: Array) -> Array:
+        """Return [frequency, axis, point] in a unit field along z, without the system."""
+        light = UniformField(np.array([0.0, 0, 1]))
+        demand = Demand(position[None], points, np.ones(len(points)), np.zeros((1, 0, 3)), orders=1)
+        reaction = self.resolved(demand).reactions(points, position)(position, [light])
+        return np.array([reaction.field(w)[1:] for w in frequencies]) + light.amplitude[:, None]
 
     def description(self) -> str:
         return type(self).__name__

@@ -9,9 +9,11 @@ from scipy.interpolate import CubicSpline
 from scipy.spatial import KDTree
 
 from ..aliases import Array
-from .base import held_off
+from .surface_layer import held_off
 
-_NECK = 1 / 3  # its radius over the protrusion's: about an atom's, on a protrusion of a few atoms
+# The neck's radius over the protrusion's. It is small, so that the shape stays that of two spheres,
+# and yet needs no finer rings than a wider one.
+_NECK = 0.1
 _CORNER = np.radians(25)  # A user's outline is smooth where it turns by less.
 
 

@@ -7,7 +7,6 @@ import numpy as np
 
 from ..aliases import Array
 from ..units import LIGHT_SPEED
-from .substrate import Substrate
 
 _ANGLES = 200
 _TRANSPARENT = 0.01  # the most Im ε / Re ε of a substrate that light leaves through
@@ -30,16 +29,21 @@ def _fresnel(media: list[complex], thickness: float, along: Array) -> tuple[Arra
     return (near + far * phase**2) / echoes, (1 + near) * (1 + far) * phase / echoes
 
 
-def radiative_rates(substrate: Substrate | None, frequency: float, height: float) -> Array:
-    """Return the rates of a unit transition dipole along x, y and z, at this z."""
-    in_vacuum = 4 * frequency**3 / (3 * LIGHT_SPEED**3)
-    if not substrate:
-        return np.full(3, in_vacuum)
+def rate_in_vacuum(frequency: float) -> float:
+    """Return that of a unit transition dipole."""
+    return 4 * frequency**3 / (3 * LIGHT_SPEED**3)
+
+
+def rates_above(
+    below: complex, layer: complex, thickness: float, height: float, frequency: float
+) -> Array:
+    """Return the rates of a unit transition dipole along x, y and z, at a height above a film.
+
+    `below` and `layer` are the permittivities of the substrate and of the film.
+    """
     cosines, weights = np.polynomial.legendre.leggauss(_ANGLES)
     cosines, weights, k = (cosines + 1) / 2, weights / 2, frequency / LIGHT_SPEED
-    sines, lift, film = np.sqrt(1 - cosines**2), k * (height - substrate.top), substrate.film
-    below = substrate.permittivity(frequency)
-    layer, thickness = (film.permittivity(frequency), k * film.thickness) if film else (1.0, 0.0)
+    sines, lift, thickness = np.sqrt(1 - cosines**2), k * height, k * thickness
     s, p = _fresnel([1, layer, below], thickness, sines)[0] * np.exp(2j * lift * cosines)
     squares = np.abs([1 + s, cosines * (1 - p), sines * (1 + p)]) ** 2 @ weights
     if below.real > 0 and below.imag < _TRANSPARENT * below.real:
@@ -48,4 +52,4 @@ def radiative_rates(substrate: Substrate | None, frequency: float, height: float
         s, p = _fresnel([below.real, layer, 1], thickness, along)[1] * np.exp(1j * lift * across)
         squares += index * np.abs([s, index * across * p, index * along * p]) ** 2 @ weights
     parallel = 3 / 8 * (squares[0] + squares[1])
-    return in_vacuum * np.array([parallel, parallel, 3 / 4 * squares[2]])
+    return rate_in_vacuum(frequency) * np.array([parallel, parallel, 3 / 4 * squares[2]])

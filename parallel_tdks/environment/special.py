@@ -15,7 +15,14 @@ Recurrence = Callable[[int, Array], tuple[Array, float]]  # a and b of f_(m+1) =
 
 
 def _table(
-    x: Array, first: Array, second: Array, terms: Recurrence, rises: Array, orders: int, start: int
+    x: Array,
+    first: Array,
+    second: Array,
+    terms: Recurrence,
+    *,
+    rises: Array,
+    orders: int,
+    start: int,
 ) -> Array:
     table, upwards = np.empty((orders, *x.shape)), [first[rises], second[rises]]
     arguments = x[rises]
@@ -36,7 +43,9 @@ def _table(
 def bessel_functions(x: Array, orders: int) -> Array:
     """Return J_m(x) as [m, ...]."""
     x, start = x.clip(1e-30), orders + 8 + int(4 * orders ** (1 / 3))
-    return _table(x, j0(x), j1(x), lambda m, x: (2 * m / x, 1.0), x > orders, orders, start)
+    return _table(
+        x, j0(x), j1(x), lambda m, x: (2 * m / x, 1.0), rises=x > orders, orders=orders, start=start
+    )
 
 
 def ring_potentials(targets: Array, rings: Array, orders: int) -> Array:
@@ -56,5 +65,7 @@ def ring_potentials(targets: Array, rings: Array, orders: int) -> Array:
         return 4 * m / (2 * m + 1) * chi, (2 * m - 1) / (2 * m + 1)
 
     rises = excess < np.cosh(6 / (orders + 2)) - 1
-    table = _table(1 + excess, first, second, terms, rises, orders, 3 * orders + 4)
+    table = _table(
+        1 + excess, first, second, terms, rises=rises, orders=orders, start=3 * orders + 4
+    )
     return table / (np.pi * np.sqrt(product))

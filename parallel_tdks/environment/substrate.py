@@ -12,23 +12,17 @@ import numpy as np
 from ..aliases import Array
 from ..light.sources import Dipole, Source, amplitude_of, total_light
 from ..products import real_times
-from ..units import ANGSTROM
+from ..units import ANGSTROM, EV
 from .axial import AxialFunctions, Region, in_half_plane
-from .base import (
-    NEAREST,
-    Background,
-    Demand,
-    Environment,
-    Reaction,
-    Reactions,
-    held_off,
-    random_dipole_potential,
-)
+from .base import Background, Demand, Environment, Reaction, Reactions, random_dipole_potential
 from .permittivity import Permittivity
+from .radiation import rates_above
+from .surface_layer import NEAREST, held_off
 from .waves import Waves
 
 _LEFT_OUT = 3e-4  # of the functions that stand for the waves
 _MOST_ORDERS = 60
+_INFRARED = 0.5 * EV  # where a metal's permittivity is negative, and an insulator's is not
 
 
 @dataclass(frozen=True)
@@ -107,9 +101,27 @@ class Substrate(Environment):
     def parts(self) -> dict[str, Environment]:
         return {"substrate": self}
 
+    @property
+    def surfaces(self) -> list[float]:
+        return [self.height, self.top]
+
+    @property
+    def bare_metal(self) -> float:
+        is_metal = self.permittivity(_INFRARED).real < 0
+        return self.height if is_metal and not self.film else -np.inf
+
+    def radiative_rates(self, frequency: float, height: float) -> Array:
+        return rates_above(
+            below=self.permittivity(frequency),
+            layer=self.film.permittivity(frequency) if self.film else 1.0,
+            thickness=self.top - self.height,
+            height=height - self.top,
+            frequency=frequency,
+        )
+
     def description(self) -> str:
-        film = f", under a film up to {self.top / ANGSTROM:g} Å" * bool(self.film)
-        return f"below z = {self.height / ANGSTROM:g} Å{film}"
+        text = f"below z = {self.height / ANGSTROM:g} Å"
+        return f"{text}, under a film up to {self.top / ANGSTROM:g} Å" if self.film else text
 
     def with_nearest(self, nearest: float) -> "Substrate":
         return replace(self, nearest=nearest)

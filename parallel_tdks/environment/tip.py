@@ -8,23 +8,15 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
-from ..light.sources import UniformField
 from ..units import ANGSTROM, EV, LIGHT_SPEED
 from .axial import in_half_plane
-from .base import (
-    NEAREST,
-    Background,
-    Demand,
-    Environment,
-    Reactions,
-    held_off,
-    random_dipole_potential,
-)
+from .base import Background, Demand, Environment, Reactions, random_dipole_potential
 from .expansion import Expansion, expand
 from .outline import Outline
 from .permittivity import Permittivity
 from .scattering import Couplings, Scattering
 from .substrate import Substrate
+from .surface_layer import NEAREST, held_off
 from .surface_modes import make_rings, mode_factors, surface_modes
 
 _SETTLED = 0.02
@@ -127,12 +119,22 @@ class Tip(Environment):
         below = self.substrate and self.substrate.with_permittivities(change)
         return replace(self, permittivity=change("tip", self.permittivity), substrate=below)
 
-    def fields_in_light(self, position: Array, points: Array, frequencies: Array) -> Array:
-        """Return [frequency, axis, point] in a unit field along z, without the system."""
-        light = UniformField(np.array([0.0, 0, 1]))
-        demand = Demand(position[None], points, np.ones(len(points)), np.zeros((1, 0, 3)), 1)
-        reaction = self.resolved(demand).reactions(points, position)(position, [light])
-        return np.array([reaction.field(w)[1:] for w in frequencies]) + light.amplitude[:, None]
+    @property
+    def profile(self) -> Outline:
+        return self.outline
+
+    @property
+    def surfaces(self) -> list[float]:
+        return self.substrate.surfaces if self.substrate else []
+
+    @property
+    def bare_metal(self) -> float:
+        return self.substrate.bare_metal if self.substrate else -np.inf
+
+    def radiative_rates(self, frequency: float, height: float) -> Array:
+        if self.substrate:
+            return self.substrate.radiative_rates(frequency, height)
+        return super().radiative_rates(frequency, height)
 
     def settled(self, position: Array, point: Array, frequencies: Array) -> "Tip":
         """Narrow the rings until the intensity is that of rings twice as wide, within 2%."""
@@ -163,7 +165,14 @@ class Tip(Environment):
     def resolved(self, demand: Demand) -> "Tip":
         below = self.substrate and self.substrate.resolved(demand)
         is_charged = self.static_energy is not None
-        expansion = expand(self.outline, self.nearest, below, demand, is_charged, self.coarseness)
+        expansion = expand(
+            self.outline,
+            self.nearest,
+            below,
+            demand,
+            is_charged=is_charged,
+            coarseness=self.coarseness,
+        )
         return replace(self, substrate=below, _expansion=expansion)
 
     def spanning_potentials(

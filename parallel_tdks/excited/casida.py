@@ -1,11 +1,11 @@
 """Excitations in TDDFT that keep the moment (Casida, 1995), without forming the matrix.
 
-With D the differences of levels and K_ia,jb = (ia| 1/r + f_xc |jb), the squares of the excitation
-energies are the eigenvalues of D² + 2 √D K √D.
+With A − B = L Lᵀ, the squares of the excitation energies are the eigenvalues of Lᵀ (A + B) L.
 """
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -26,15 +26,21 @@ class Excitations:
     pairs: PairSpace
     amplitudes: Array  # [state, pair], orthonormal: the c of Lisinetskaya et al., Eq. 13
 
-    @property
+    @cached_property
     def responses(self) -> Array:
         """X + Y"""
-        return self.amplitudes * np.sqrt(self.pairs.gaps / self.energies[:, None])
+        return self.pairs.apply_factor(self.amplitudes) / np.sqrt(self.energies[:, None])
+
+    @cached_property
+    def partners(self) -> Array:
+        """X − Y"""
+        if self.pairs.operator.is_local:
+            return self.responses * self.energies[:, None] / self.pairs.gaps
+        return self.pairs.apply_sum(self.responses) / self.energies[:, None]
 
     def transition_density(self, state: int) -> Array:
         """Return that from the ground state, for both spins together. States count from 0."""
-        response = self.amplitudes[state] * np.sqrt(self.pairs.gaps / self.energies[state])
-        return np.sqrt(self.pairs.filling) * self.pairs.densities(response).sum(axis=0)
+        return np.sqrt(self.pairs.filling) * self.pairs.densities(self.responses[state]).sum(axis=0)
 
 
 def solve_casida(
@@ -45,7 +51,7 @@ def solve_casida(
 
     def apply(vectors: Array) -> Array:
         check_stop()
-        return gaps**2 * vectors + np.sqrt(gaps) * pairs.couple(np.sqrt(gaps) * vectors)
+        return pairs.apply_factor(pairs.apply_sum(pairs.apply_factor(vectors)), transposed=True)
 
     def just_above(square: float) -> float:
         return square + (2 * abs(square) ** 0.5 + SPLITTING) * SPLITTING

@@ -92,9 +92,8 @@ def completed_changes(
         operator = hamiltonian.singles[orbitals.spin]
         operator.set_potential(operator.space.own_planes(ground.potentials[orbitals.spin]))
         spaces.append(_HigherStates(operator, orbitals))
-    for energy, plus in zip(states.energies, states.responses, strict=True):
-        minus = plus * energy / pairs.gaps
-        potentials, found = pairs.kernel(weight * pairs.densities(plus)), []
+    for energy, plus, minus in zip(states.energies, states.responses, states.partners, strict=True):
+        potentials, found = pairs.operator.potentials(weight * pairs.densities(plus)), []
         for orbitals, higher, *amplitudes in zip(
             pairs.sets,
             spaces,

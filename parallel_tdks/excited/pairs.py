@@ -4,7 +4,7 @@ In a closed shell the pairs of one spin stand for those of the other: with the s
 singlet, and with the opposite one in a triplet.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Literal
 
 import numpy as np
@@ -12,15 +12,12 @@ import numpy as np
 from ..aliases import Array
 from ..kohn_sham.empty_states import OrbitalFields
 from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.terms.on_orbitals import FilledOrbitals
+from ..response.operator import DIFFERENCE, SUM, ResponseOperator
 from .core_kernel import CoreKernel
+from .square_root import root_times
 
 Multiplicity = Literal["singlet", "triplet"]
-
-
-def triplet_kernel(hamiltonian: Hamiltonian, densities: Array) -> Callable[[Array], Array]:
-    """`densities` has the one of both spins."""
-    response = hamiltonian.response(np.concatenate([densities, densities]) / 2)
-    return lambda change: response(np.concatenate([change, -change]) / 2)
 
 
 class PairSpace:
@@ -39,8 +36,9 @@ class PairSpace:
         self.ground = self.as_fields(
             [self.filling * np.einsum("ip,ip->p", each.occupied, each.occupied) for each in sets]
         )
-        kernel = triplet_kernel if self.is_triplet else Hamiltonian.response
-        self.kernel = kernel(hamiltonian, self.ground.copy())
+        self.operator = ResponseOperator(
+            hamiltonian, self.ground.copy(), is_triplet=self.is_triplet
+        )
         self._cores = CoreKernel(hamiltonian.model, self.grid, sets[0]) if self.is_triplet else None
 
     def by_spin(self, vectors: Array) -> list[Array]:
@@ -69,9 +67,40 @@ class PairSpace:
         ]
         return self.grid.integrate_sums(np.concatenate(sums, axis=None))
 
-    def couple(self, vectors: Array) -> Array:
-        """Return 2 filling K times each row."""
-        coupled = np.array([self.elements(self.kernel(self.densities(row))) for row in vectors])
+    def _of_orbital_terms(self, vector: Array, sign: int) -> Array:
+        parts = []
+        for each, amounts in zip(self.sets, self.by_spin(vector), strict=True):
+            occupied, changes = np.zeros((2, len(amounts), *self.grid.shape))
+            occupied[:, each.inside], changes[:, each.inside] = each.occupied, amounts @ each.empty
+            orbitals = FilledOrbitals(occupied, np.ones(len(occupied)))
+            parts.append(
+                self.operator.coupling(orbitals, changes, sign)[:, each.inside] @ each.empty.T
+            )
+        return self.grid.integrate_sums(np.concatenate(parts, axis=None))
+
+    def apply_sum(self, vectors: Array) -> Array:
+        """Return A + B times each row."""
+        potentials = (self.operator.potentials(self.densities(row)) for row in vectors)
+        coupled = np.array([*map(self.elements, potentials)])
         if self._cores:
             coupled += self._cores.couple(self.by_spin(vectors)[0]).reshape(coupled.shape)
-        return 2 * self.filling * coupled
+        applied = self.gaps * vectors + 2 * self.filling * coupled
+        if not self.operator.is_local:
+            applied += [self._of_orbital_terms(row, SUM) for row in vectors]
+        return applied
+
+    def apply_factor(self, vectors: Array, *, transposed: bool = False) -> Array:
+        """Return L or Lᵀ times each row, where A − B = L Lᵀ.
+
+        With D the gaps, L = √D √S. The matrix S is one unless a term acts on orbitals.
+        """
+        roots = np.sqrt(self.gaps)
+        if self.operator.is_local:
+            return roots * vectors
+
+        def apply_s(vector: Array) -> Array:
+            return vector + self._of_orbital_terms(vector / roots, DIFFERENCE) / roots
+
+        rows = roots * vectors if transposed else vectors
+        rows = np.array([root_times(apply_s, row, self.grid.ranks) for row in rows])
+        return rows if transposed else roots * rows

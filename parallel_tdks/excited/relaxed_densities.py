@@ -20,7 +20,7 @@ _STEP = 0.01  # along a transition density, for the third derivative of the ener
 
 
 def _static_response(pairs: PairSpace, vector: Array, check_stop: Callable[[], None]) -> Array:
-    """Solve (D + 2 filling K) Z = vector by conjugate gradients."""
+    """Solve (A + B) Z = vector by conjugate gradients."""
     solution, residual = 0 * vector, vector
     direction = residual / pairs.gaps
     first = size = residual @ direction
@@ -28,7 +28,7 @@ def _static_response(pairs: PairSpace, vector: Array, check_stop: Callable[[], N
         if pairs.grid.ranks.broadcast(size <= _TOLERANCE**2 * first):
             return solution
         check_stop()
-        applied = pairs.gaps * direction + pairs.couple(direction[None])[0]
+        applied = pairs.apply_sum(direction[None])[0]
         step = size / (direction @ applied)
         solution, residual = solution + step * direction, residual - step * applied
         size, before = residual @ (residual / pairs.gaps), size
@@ -49,7 +49,7 @@ def _relaxed(pairs: PairSpace, plus: Array, minus: Array, check_stop: Callable[[
             for each, p, m in by_set
         ]
     )
-    potentials, turning = pairs.kernel(transition := pairs.densities(plus)), []
+    potentials, turning = pairs.operator.potentials(transition := pairs.densities(plus)), []
     for each, p, _ in by_set:
         potential = potentials[each.spin, each.inside]
         among_empty = each.sums(p.astype(each.empty.dtype) @ each.empty, potential, each.empty)
@@ -58,7 +58,10 @@ def _relaxed(pairs: PairSpace, plus: Array, minus: Array, check_stop: Callable[[
         potential_of(pairs.hamiltonian.terms, (pairs.ground + step * transition).clip(0))
         for step in (_STEP, 0, -_STEP)
     )
-    felt = pairs.kernel(unrelaxed) + pairs.filling * (ahead - 2 * middle + behind) / _STEP**2
+    felt = (
+        pairs.operator.potentials(unrelaxed)
+        + pairs.filling * (ahead - 2 * middle + behind) / _STEP**2
+    )
     source = grid.integrate_sums(np.concatenate(turning, axis=None)) + pairs.elements(felt)
     relaxation = _static_response(pairs, 2 * pairs.filling * source, check_stop)
     return (unrelaxed - pairs.densities(relaxation)).sum(axis=0)
@@ -68,8 +71,8 @@ def stark_densities(
     states: Excitations, levels: Array, check_stop: Callable[[], None]
 ) -> Iterator[tuple[int, int, Array]]:
     """Yield them for each state, counted from 1, and between the states with equal `levels`."""
-    plus = states.responses
-    minus = plus * states.energies[:, None] / states.pairs.gaps
+    states.pairs.operator.require_local("Stark shifts")
+    plus, minus = states.responses, states.partners
     own = [_relaxed(states.pairs, *pair, check_stop) for pair in zip(plus, minus, strict=True)]
     yield from ((k, k, density) for k, density in enumerate(own, 1))
     for k, l in combinations(range(len(own)), 2):

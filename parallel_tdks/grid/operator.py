@@ -1,6 +1,6 @@
 """H = −∇²/2 + V(r) + Σ_p |β_p⟩ strength_p ⟨β_p| acting on blocks of real functions."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
@@ -18,6 +18,7 @@ from .orbitals import OrbitalSpace
 from .projectors import Projectors, Site, spans_two_slabs_at_most
 
 ZERO = -1
+AddedOperator = Callable[[Array], Array]  # from a block to a new one, which is zero in its padding
 _CAUSES = ("stencil", "projectors", "phase and density", "ghost exchange")  # as in c/sweeps.h
 
 
@@ -77,6 +78,7 @@ class Operator:
     ) -> None:
         self.space, self.projectors = space, Projectors(space, sites, shares)
         self._mirrors, self.shares = list(mirrors), shares
+        self.added: list[AddedOperator] = []  # further parts of H, which the kernel does not know
         self._potential, self._zero = space.zeros(), space.zeros()
         self._outside = np.ones(space.padded_shape, bool)
         space.interior(self._outside)[...] = ~space.inside
@@ -167,7 +169,25 @@ class Operator:
         shifts: Array,
         around: PhaseAndDensity | None = None,
     ) -> None:
-        """Take each function through all sweeps while it is in cache."""
+        if not self.added:
+            self._run_in_cache(recipe, blocks, shifts, around)
+            return
+        assert not around, "steps in time take no added operator"
+        scratch = self.space.zeros(max(blocks_used(recipe) - len(blocks), 0), len(shifts))
+        every = [*blocks, *scratch]
+        for sweep in recipe:
+            self._run_in_cache([sweep], every, shifts, None)
+            for operator in self.added:
+                every[sweep.target] += sweep.scale * operator(every[sweep.source])
+
+    def _run_in_cache(
+        self,
+        recipe: Sequence[Sweep],
+        blocks: Sequence[Array],
+        shifts: Array,
+        around: PhaseAndDensity | None,
+    ) -> None:
+        """Take each function through all sweeps before the next."""
         waiting, at_once = list(self.space.batches(len(shifts))), len(self._overlaps)
         with (
             stopwatch("waiting for slabs" if self._posts else "stencil"),

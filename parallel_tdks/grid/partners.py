@@ -34,7 +34,7 @@ class SteppedOrbitals:
             return np.cumsum([count * size, count * size, *room, CACHE_LINE, count])
 
         shared = shared_zeros(pair, pieces(len(shifts))[-1])
-        self.parts = [space.zeros(len(shifts) * (not shared)) for _ in range(2)]
+        self.parts = [space.zeros(0 if shared else len(shifts)) for _ in range(2)]
         for rank, (memory, levels) in enumerate(zip(shared, pair.all_gather(shifts), strict=False)):
             *blocks, scratch, overlaps, left, marks, _ = np.split(memory, pieces(len(levels)))
             counts = {

@@ -99,7 +99,8 @@ class Projectors:
             numbers = np.arange(count, count := count + values.size, dtype=np.int32)
             bundles += self._bundles(indices, numbers.reshape(values.shape), first=len(strengths))
             strengths += site.strengths.tolist()
-            self._points += [offsets + site.position] * moves
+            if moves:
+                self._points.append(offsets + site.position)
         bundles.sort(key=attrgetter("brick", "first"))
         strengths += [0.0] * (-len(strengths) % CACHE_LINE)  # parcels are whole lines
         self.total = len(strengths)

@@ -69,7 +69,15 @@ class GreedyBasis:
         mixing, duals = self._duals()
         points = self.sites.points
         return ReducedSusceptibility(
-            points, self._metric, duals, mixing, modes, chains, energies, shape, lowest_line
+            points=points,
+            metric=self._metric,
+            duals=duals,
+            orthonormal=mixing,
+            modes=modes,
+            chains=chains,
+            energies=energies,
+            shape=shape,
+            lowest_line=lowest_line,
         )
 
     def _scaled(self, trained: MapValues) -> Array:

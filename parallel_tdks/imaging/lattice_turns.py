@@ -60,7 +60,8 @@ class LatticeTurns:
                 if np.abs(flips[image] @ turn - matrix).max() < _SAME
             )
             self._factors.append(next(known, (len(self._turns), 0)))
-            self._turns += [matrix] * (self._factors[-1][0] == len(self._turns))
+            if self._factors[-1][0] == len(self._turns):
+                self._turns.append(matrix)
         matrices = np.array([operation.matrix for operation in group])
         self._inverses = np.einsum("gab,hba->gh", matrices, matrices).argmax(axis=1)
         self._weights = cache(self._make_weights)

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..aliases import Array
-from ..environment.base import NEAREST
+from ..environment.surface_layer import NEAREST
 from ..response.line_shapes import LineShape
 from ..response.poles import Chain, Poles
 from .basis import BasisTarget, GreedyBasis
@@ -123,12 +123,19 @@ class MapRefinement:
         evenly = np.linspace(0, len(frequencies) - 1, count).round().astype(int)
         rows = np.unique(np.r_[evenly, strongest, amplifications(values).argmax(axis=1)])
         scales = sizes(values)[:, rows]
-        scales[..., : 2 * (not self.target.gives_force)] = np.inf
+        if not self.target.gives_force:
+            scales[..., :2] = np.inf  # so that no error of force or torque counts
         lights = imager.evaluate(positions, frequencies[rows], WHOLE_LIGHT).lights
         chains = [self.chains[n] for n in range(len(self.chains))]
         errors = np.array([self._chain_errors[n] for n in range(len(chains))])
         measured = measure_errors(
-            imager.chi, chains, errors, lights, self._scenes[0].centre, frequencies[rows], scales
+            imager.chi,
+            chains,
+            errors=errors,
+            lights=lights,
+            centre=self._scenes[0].centre,
+            frequencies=frequencies[rows],
+            scales=scales,
         )
         self._factors = measured.remainder_factors.clip(1)
         self._sensitivities, self._mass_effects = measured.sensitivities, measured.mass_effects
@@ -199,7 +206,8 @@ class MapRefinement:
             self._goal *= 0.8
         self._is_spanned = False
         self._frequencies.add(frequency)
-        self._positions += [position] * (position not in self._positions)
+        if position not in self._positions:
+            self._positions.append(position)
         return False
 
     def errors(self, imager: Imager, values: Array) -> MapErrors:

@@ -26,6 +26,7 @@ class Scanning:
     places: ScanPositions
     spacing: float  # of a lattice that resolves it at the atoms
     z_of_contact: float  # where the gap vanishes
+    gives_forces: bool  # or else only the couplings must converge
     tip_forces: TipForces | None
 
     def nodes(self, grid: Grid, density: Array, levels: Levels, tolerance: float) -> LatticeDensity:

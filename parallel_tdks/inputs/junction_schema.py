@@ -106,7 +106,8 @@ class TipTable(Table):
     def _has_one_shape(self) -> Self:
         if not (self.radius or self.profile):
             raise BadKey("radius", "is missing; add it, or a profile")
-        if self.profile and (key := "protrusion" if self.protrusion else "cone" * bool(self.cone)):
+        if self.profile and (self.protrusion or self.cone):
+            key = "protrusion" if self.protrusion else "cone"
             raise BadKey(key, "tip.profile already gives the whole shape; remove one of them")
         if self.protrusion and self.protrusion.radius >= (self.radius or 0):
             raise BadKey("protrusion", "its radius must be less than tip.radius")
@@ -128,3 +129,15 @@ class SubstrateTable(Table):
 class BiasTable(Table):
     field: Triple[Annotated[float, quantity("field"), Field(ge=-10, le=10)]] | None = None
     voltage: Annotated[float, quantity("voltage"), Field(ge=-1000, le=1000)] | None = None
+
+
+class JunctionTables(Table):
+    """These tables belong to a task that takes a tip and a substrate."""
+
+    tip: TipTable | None = None
+    substrate: SubstrateTable | None = None
+
+    @property
+    def metal_key(self) -> str:
+        """Return the table that a message about them names, or nothing if there is neither."""
+        return "tip" if self.tip else "substrate" if self.substrate else ""

@@ -19,7 +19,7 @@ def _checked(value: Any) -> str:
 def orbital_name(place: int) -> str:
     """Places count from the lowest empty orbital, so the highest occupied one has −1."""
     name, step = ("lumo", place) if place >= 0 else ("homo", place + 1)
-    return name + f"{step:+d}" * bool(step)
+    return f"{name}{step:+d}" if step else name
 
 
 class OrbitalsTable(Table):

@@ -18,7 +18,6 @@ from pydantic import (
     model_validator,
 )
 
-from ..errors import InputError
 from ..functionals.names import checked_name
 from ..real_time.propagators import PROPAGATORS
 from ..run.validation import (
@@ -30,6 +29,8 @@ from ..run.validation import (
     Energies,
     Energy,
     Flag,
+    Index,
+    Indices,
     Length,
     Number,
     Positive,
@@ -45,7 +46,7 @@ from ..run.validation import (
     series,
 )
 from ..structures.fullerenes import Cage
-from .junction_schema import BiasTable, SubstrateTable, TipTable
+from .junction_schema import BiasTable, JunctionTables
 from .light_schema import GridSource
 
 MOST_ORDERS = 1000  # of harmonics
@@ -63,8 +64,8 @@ def _moment(value: Any) -> Any:
 
 
 def _propagator(name: str) -> str:
-    if name not in (known := ["cayley", *PROPAGATORS]):
-        raise ValueError(f"must be {' or '.join(map(repr, known))}, not {name!r:.60}")
+    if name not in PROPAGATORS:
+        raise ValueError(f"must be {' or '.join(map(repr, PROPAGATORS))}, not {name!r:.60}")
     return name
 
 
@@ -80,6 +81,10 @@ class JelliumTable(Table):
     electrons: Annotated[Number, Field(ge=1, le=1e5)]
     radius: Size
     surface_width: Size = 0.2
+
+    @property
+    def wigner_seitz_radius(self) -> float:
+        return self.radius / self.electrons ** (1 / 3)
 
 
 class AtomsTable(Table):
@@ -169,7 +174,7 @@ class ResponseTable(Table):
 
 class SpectrumTable(ResponseTable):
     energies: Energies | None = None
-    method: Word[Literal["pulses", "kick", "response"]] = "pulses"
+    method: Word[Literal["pulses", "kick", "response"]] | None = None
 
     @property
     def highest(self) -> float:
@@ -232,6 +237,7 @@ class SystemSettings(Table):
     """Every task on the grid has these tables, and adds those that it uses."""
 
     refused: ClassVar[dict[str, str]] = {}  # tables that would change the result, and the messages
+    starts_from_a_ground_state: ClassVar[bool] = True  # which may then come from a file
 
     task: Word[str]
     system: SystemTable
@@ -261,34 +267,6 @@ class SystemSettings(Table):
         settings._of_other_tasks = aside
         return settings
 
-    @property
-    def is_optical(self) -> bool:
-        """Whether the run needs no forces on the ions."""
-        return False
-
-    @property
-    def is_linear(self) -> bool:
-        """Whether all its light is treated by linear response, and none in real time."""
-        return False
-
-    @property
-    def reports_forces(self) -> bool:
-        """Whether its result has the forces on ions at rest."""
-        return False
-
-    @property
-    def excited_states(self) -> int:
-        return 0
-
-    @property
-    def excited_forces(self) -> bool:
-        return False
-
-    @property
-    def highest_photon(self) -> float:
-        """It is in eV, and infinite unless the input lists them all."""
-        return math.inf
-
     def unused(self, idle: Sequence[str]) -> list[str]:
         """Return the keys that were given in vain; `idle` ones are off because of other keys."""
         keys = self._of_other_tasks + [key for key in idle if self.given(key)]
@@ -296,23 +274,6 @@ class SystemSettings(Table):
         return sorted(
             keys, key=lambda key: [*_SHARED_KEYS, table := key.split(".")[0]].index(table)
         )
-
-    def refuse_dropping(self, unused: Sequence[str]) -> None:
-        """Raise if one of these keys would change the result, and so cannot just be left out."""
-        is_lit = bool(getattr(self, "source", None) or getattr(self, "tip", None))
-        for key in unused:
-            table = key.split(".")[0]
-            if table == "scan" and is_lit and key != "scan.source":
-                reason = "this task cannot scan in this way"
-            elif table == "substrate" and table in type(self).model_fields:
-                reason = "it acts only on a map, which needs a [tip] or a [scan]"
-            elif table == "absorber" and (self.is_optical or is_lit):
-                reason = "this task works by linear response, which has no absorber"
-            elif key == "ions.temperature":
-                reason = "the ions are at rest without ions.move = true"
-            else:
-                continue
-            raise InputError(f"{key}: {reason}; remove it")
 
     def given(self, key: str) -> bool:
         """Return whether the user wrote "table" or "table.key"."""
@@ -327,70 +288,29 @@ class TimedSettings(SystemSettings):
     propagation: PropagationTable = PropagationTable()
     absorber: AbsorberOrNone | None = None
 
-
-class Junction(Table):
-    tip: TipTable | None = None
-    substrate: SubstrateTable | None = None
-    gives_forces: ClassVar[bool] = False
-
     @property
-    def metal_key(self) -> str:
-        return "tip" if self.tip else "substrate" if self.substrate else ""
+    def asks_for_real_time(self) -> bool:
+        """Return whether the input states something that only a propagation can use."""
+        return bool(self.absorber or self.propagation.time_step or self.propagation.method)
 
 
-class Scanned(Junction):
-    """These tables belong to a task that can scan its sources or a tip."""
+class ImageTables(JunctionTables):
+    """These tables belong to a task that makes images with its sources or a tip."""
 
     source: Sources = []
-    scan: PositionsTable = PositionsTable()
-
-
-class Imaged(Scanned):
     scan: ScanTable = ScanTable()
 
     @property
     def is_scanned(self) -> bool:
         return self.scan.is_given or bool(self.tip)
 
-
-class MetalSettings(Junction, SystemSettings):
-    @property
-    def placed(self) -> "ScanSettings":
-        """Return the settings that say where the tip and the sources are."""
-        raise NotImplementedError
-
-
-class ScanSettings(Scanned, MetalSettings):
-    @property
-    def placed(self) -> "ScanSettings":
-        return self
-
-
-class ImageSettings(Imaged, ScanSettings):
     @property
     def idle_without_scan(self) -> list[str]:
         return [] if self.is_scanned else ["source", "scan", "substrate"]
 
 
-class SpectrumSettings(MetalSettings):
-    """These tables belong to a task whose spectrum comes from real time or from linear response."""
-
-    spectrum: SpectrumTable = SpectrumTable()
-
-    @property
-    def method(self) -> str:
-        """Beside metal the default is linear response."""
-        is_implied = self.metal_key and not (self.given("spectrum.method") or self.has_pulse)
-        return "response" if is_implied else self.spectrum.method
-
-    @property
-    def has_pulse(self) -> bool:
-        return False
-
-    @property
-    def is_linear(self) -> bool:
-        return self.method == "response"
-
-    @property
-    def highest_photon(self) -> float:
-        return self.spectrum.highest
+class IonsTable(Table):
+    move: Flag = False
+    temperature: Annotated[Temperature, Field(ge=0, le=1e5)] = 0.0
+    fixed: Indices | None = None
+    seed: Index = 0

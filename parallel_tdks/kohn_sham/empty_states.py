@@ -172,11 +172,11 @@ def solve_empty_states(
     matrix = np.hstack([*_hamiltonian_columns(hamiltonian, channel.spin, empty, inside)])
     empty_levels, mixing = grid.ranks.on_root(lambda: tuple(np.linalg.eigh(matrix)))
     return OrbitalFields(
-        channel.spin,
-        inside,
-        known[:occupied],
-        _mix(empty, mixing.T.astype(empty.dtype), empty),
-        levels[:occupied],
-        empty_levels,
-        levels[wanted - 1],
+        spin=channel.spin,
+        inside=inside,
+        occupied=known[:occupied],
+        empty=_mix(empty, mixing.T.astype(empty.dtype), empty),
+        occupied_levels=levels[:occupied],
+        empty_levels=empty_levels,
+        last_true_level=levels[wanted - 1],
     )

@@ -154,6 +154,14 @@ class SelfConsistency:
             densities[spin] = self.hamiltonian.density(of_spin, self._subspaces[spin].block)
         return densities
 
+    def _follow_orbitals(self, occupations: dict[int, Array]) -> float:
+        """Return by how much that changes the operator, as an rms over the electrons."""
+        squares = sum(
+            self.hamiltonian.follow(spin, of_spin, self._subspaces[spin].block)
+            for spin, of_spin in occupations.items()
+        )
+        return float(np.sqrt(squares / self.hamiltonian.model.electrons))
+
     def solve(self, go_on: GoOn) -> GroundState:
         """It also sets `densities`. The state shares the orbitals, which a move changes."""
         convergence, filling, iteration = self._convergence, self._filling, 0
@@ -162,6 +170,8 @@ class SelfConsistency:
             occupations = self._occupations()
             returned = self.hamiltonian.potential(densities := self._densities(occupations))
             residual = _rms(self.hamiltonian, densities, returned - self._potentials)
+            if self.hamiltonian.orbital_terms:
+                residual = max(residual, self._follow_orbitals(occupations))
             converged = residual < convergence.tolerance and filling.is_final
             is_over = converged or iteration == convergence.max_iterations
             if not go_on(iteration, residual) or is_over:
@@ -186,6 +196,10 @@ class SelfConsistency:
         filled, order = np.concatenate([*occupations.values()]), np.argsort(energies, kind="stable")
         self.densities = self._densities(occupations)
         self._highest = self._highest or max(highest_level(hamiltonian.singles[s]) for s in found)
+        band_energy = float(filled @ energies) + sum(
+            hamiltonian.orbital_energy(spin, of_spin, self._subspaces[spin].block)
+            for spin, of_spin in occupations.items()
+        )
         levels = Levels(
             energies[order],
             filled[order],
@@ -194,7 +208,7 @@ class SelfConsistency:
             ),
             highest=self._highest,
             total_energy=hamiltonian.total_energy(
-                hamiltonian.static_terms, float(filled @ energies), self._potentials, self.densities
+                hamiltonian.static_terms, band_energy, self._potentials, self.densities
             ),
             residual=residual,
             iterations=iterations,

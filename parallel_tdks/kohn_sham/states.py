@@ -24,9 +24,7 @@ class Levels:
     converged: bool
     seconds: float
     spins: Array | None = None  # of each level, 0 for up and 1 for down
-    stability: float | None = (
-        None  # the least curvature of the energy that was found; see stability.py
-    )
+    stability: float | None = None  # the least curvature of the energy; see stability.py
 
     def of_each_spin(self, values: Array) -> list[Array]:
         return [values] if self.spins is None else [values[self.spins == s] for s in (0, 1)]
@@ -87,6 +85,13 @@ def ground_densities(hamiltonian: Hamiltonian, state: GroundState) -> Array:
         np.einsum("n,n...,n...->...", local, orbitals, orbitals, out=space.interior(padded))
         densities[spin] = space.collect(padded)
     return densities
+
+
+def follow_ground_state(hamiltonian: Hamiltonian, state: GroundState) -> None:
+    """A Hamiltonian that has not solved this state itself must take its orbital terms from it."""
+    for channel in state.channels if hamiltonian.orbital_terms else ():
+        block = hamiltonian.space.padded(channel.orbitals)
+        hamiltonian.follow(channel.spin, channel.occupations, block)
 
 
 def expectations(

@@ -28,6 +28,11 @@ class Band:
     temperature: float
     broadening: float  # the standard deviation of a Gaussian
 
+    @staticmethod
+    def bare(energy: float, broadening: float) -> "Band":
+        """Return a line without sidebands."""
+        return Band(energy, np.zeros(0), np.zeros(0), 0.0, broadening)
+
     @property
     def reorganisation(self) -> float:
         return float(self.factors @ self.frequencies)

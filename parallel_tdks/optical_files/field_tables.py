@@ -8,7 +8,7 @@ import numpy as np
 from scipy import constants
 
 from ..aliases import Array
-from ..units import parse_unit
+from ..units import ENERGY_SCALES, parse_unit, size_among
 from .field import FieldData
 from .headers import Column, Header, Vocabulary, read_header, refusal, without_comment_mark
 from .numbers import parse_rows
@@ -35,7 +35,7 @@ _ANGLES = {"deg": np.pi / 180, "degree": np.pi / 180, "degrees": np.pi / 180, "�
 _ANGLES |= dict.fromkeys(["rad", "radian", "radians"], 1.0)
 # COMSOL follows each name with the parameters of its solution: "@ 1: lda0=500 nm, gap=2 nm".
 _VALUE = r"[-+]?[\d.]+(?:e[-+]?\d+)?"
-_VALUE_UNIT = r"\[[^]]*\]| ?(?!e_?[xyz]|(?:re|im|real|imag)\b)[a-zµμ°\ufffd]+(?:/\w+)?(?![\w.(=])"
+_VALUE_UNIT = r"\[[^]]*\]| ?(?!e_?[xyz]|(?:re|im|real|imag)\b)[a-zµμ°]+(?:/\w+)?(?![\w.(=])"
 _PARAMETERS = re.compile(
     rf"@(?:\s*\d+:)?(?:(?:[,;]?\s*[\w.]+\s*=\s*| ){_VALUE}(?:{_VALUE_UNIT})?)+", re.IGNORECASE
 )
@@ -52,7 +52,7 @@ def _understand(name: str) -> tuple[str, str] | None:
         return None
     if found["field"] != "e":
         return "other", ""
-    return " ".join([*parts, f"E{found['axis']}"]), "scattered" * bool(found["scattered"])
+    return " ".join([*parts, f"E{found['axis']}"]), "scattered" if found["scattered"] else ""
 
 
 def _size(unit: str, dimension: str) -> float | None:
@@ -155,7 +155,7 @@ def _read_field(data: FieldData, header: Header, arrays: list[Array]) -> None:
             f"it has no imaginary part of {', '.join(bare)}, which is taken as zero"
         )
     meanings = [
-        f"as {column.quantity}" + f" in {column.unit}" * bool(column.unit)
+        f"as {column.quantity}" + (f" in {column.unit}" if column.unit else "")
         if n in electric or column.quantity in _AXES
         else "not used"
         for n, column in enumerate(header.columns)
@@ -197,7 +197,7 @@ def _read_grid(data: FieldData, parts: list[Section]) -> None:
         columns = [Column("", f"E{axis}") for axis in _AXES]
     _read_field(data, Header(columns, " ".join(column.name for column in columns)), blocks)
     stated = re.search(r"length unit\W+(\S+?)[\s,;\"]*$", "\n".join(head), re.I | re.M)
-    data.length_unit = stated[1].replace("\ufffd", "u") if stated else ""
+    data.length_unit = stated[1] if stated else ""
 
 
 def _names_of_blocks(lines: list[str], count: int) -> list[Column]:
@@ -215,10 +215,12 @@ def _hertz(parameters: str) -> float:
     if not found or not re.search("[1-9]", found[2]):
         return 0.0
     with suppress(ValueError):
-        value, unit = float(found[2]), found[3].replace("\ufffd", "u")
+        value, unit = float(found[2]), found[3]
         if found[1].lower() == "freq":
-            factor = {"thz": 1e12, "ghz": 1e9, "hz": 1.0}.get(unit.lower(), float(value > 1e11))
-            return value * factor
+            units = ENERGY_SCALES["frequency"]
+            if size := size_among(unit, units):
+                return value * size / units["Hz"]
+            return value if value > 1e11 else 0.0
         if unit or value < 1e-4:
             return constants.c * 1e10 / (value * parse_unit(unit or "m", "length"))
     return 0.0

@@ -46,7 +46,7 @@ def without_comment_mark(line: str) -> str:
 
 
 def _bare(text: str) -> str:
-    return text.strip(' ()[]{}"').replace("\ufffd", "u").replace("_per_", "/")
+    return text.strip(' ()[]{}"').replace("_per_", "/")
 
 
 def _without_unit(name: str, vocabulary: Vocabulary) -> Iterator[tuple[str, str]]:

@@ -2,16 +2,16 @@
 
 import re
 from dataclasses import dataclass
-from itertools import takewhile
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-from scipy import constants
+import yaml
 
 from ..aliases import Array
 from ..errors import InputError
 from ..text import read_text
-from ..units import EV, parse_quantity, parse_unit
+from ..units import ENERGY_SCALES, EV, parse_quantity, parse_unit, size_among
 from .headers import Column, Header, Vocabulary, refusal
 from .numbers import parse_rows, starts_with_number
 from .table import Table, describe, listed, read_tables, sections
@@ -19,13 +19,6 @@ from .table import Table, describe, listed, read_tables, sections
 Curve = tuple[Array, Array]  # ascending frequencies, and values
 
 _NOISE = 0.3  # a k further below zero is no error of measurement, but the convention n − ik
-_IN_EV = constants.h / constants.e
-_PROPORTIONAL_UNITS = {  # in eV
-    "energy": {"ev": 1.0, "mev": 1e-3, "kev": 1e3, "ha": 1 / EV, "hartree": 1 / EV, "ry": 0.5 / EV},
-    "frequency": {f"{p}hz": _IN_EV * 1e3**n for n, p in ((0, ""), (3, "g"), (4, "t"), (5, "p"))},
-    "angular frequency": {"rad/s": _IN_EV / (2 * np.pi)},
-    "wave number": dict.fromkeys(["cm-1", "cm^-1", "cm⁻¹", "1/cm"], 100 * constants.c * _IN_EV),
-}
 _PERMITTIVITY = r"(?:eps(?:ilon)?r?|[εϵe]|permittivity)"
 _NAMES = {
     ("photon", ""): r"(?:vacuum)?(?:wl|wave-?length|wvl|wavelen|lambda0?|lam|λ)s?",
@@ -50,8 +43,8 @@ class Indices:
 
 def _kind_of_unit(unit: str) -> str | None:
     """Return the variant of the photon's column that it measures; a wavelength has none."""
-    for kind, units in _PROPORTIONAL_UNITS.items():
-        if unit.lower() in units and not unit.startswith(("MeV", "Mev")):
+    for kind, units in ENERGY_SCALES.items():
+        if size_among(unit, units):
             return kind
     try:
         parse_unit(unit, "length")
@@ -73,7 +66,7 @@ def _takes_unit(column: Column, unit: str) -> bool:
     if column.quantity != "photon" or (kind := _kind_of_unit(unit)) is None:
         return False
     # A frequency is often given as an energy or a wave number, but never as a length.
-    is_frequency = column.variant in _PROPORTIONAL_UNITS
+    is_frequency = column.variant in ENERGY_SCALES
     return not column.name or (bool(kind) if is_frequency else not (kind or column.variant))
 
 
@@ -93,7 +86,7 @@ def _unit_of_photons(column: Column, header: Header) -> str:
     usual = {"": "µm", "energy": "eV"}
     if unit := column.unit or usual.get(column.variant):
         return unit
-    if column.variant in _PROPORTIONAL_UNITS:
+    if column.variant in ENERGY_SCALES:
         raise refusal(header.text, f"{column.name!r} has no unit", INDICES)
     return column.variant  # the unit is its whole name
 
@@ -101,8 +94,8 @@ def _unit_of_photons(column: Column, header: Header) -> str:
 def _frequencies(values: Array, unit: str) -> Array:
     if not (values[~np.isnan(values)] > 0).all() or np.isinf(values).any():
         raise ValueError("its wavelengths or energies must be positive numbers")
-    if kind := _kind_of_unit(unit):
-        return values * _PROPORTIONAL_UNITS[kind][unit.lower()] * EV
+    if _kind_of_unit(unit):
+        return values * parse_quantity(f"1 {unit}", "energy") * EV
     return parse_quantity("1 Å", "photon") / (values * parse_unit(unit, "length")) * EV
 
 
@@ -161,7 +154,8 @@ def _of_tables(tables: list[Table]) -> Indices:
             meaning = f"as {column.quantity}" if column.quantity else "not used"
             if column is photons[0][0]:
                 meaning = f"as {_kind_of_unit(unit) or 'wavelength'} in {unit}"
-                meaning += " (by default)" * (unit not in (column.unit, column.variant))
+                if unit not in (column.unit, column.variant):
+                    meaning += " (by default)"
             elif column.quantity == "photon":
                 meaning = "not used"
             described.append(describe(column.name, number, meaning))
@@ -177,24 +171,33 @@ def _of_tables(tables: list[Table]) -> Indices:
     return Indices(curves["n"], curves["k"], listed(described), caveats)
 
 
+def _yaml_table(entry: dict[str, Any]) -> Table:
+    """Its type names its columns, and its wavelengths are in µm."""
+    if (kind := str(entry.get("type")).strip().lower()).startswith("formula"):
+        raise ValueError("it holds a formula; save the CSV table of that page instead")
+    if not (names := re.fullmatch(r"tabulated\s+(nk|n|k)", kind)):
+        raise ValueError(f"its type {kind[:30]!r} is not a table of n and k; use one of those")
+    data = entry.get("data")
+    rows = [*filter(starts_with_number, data.splitlines())] if isinstance(data, str) else []
+    columns = [Column("", "photon", unit="µm"), *(Column("", name) for name in names[1])]
+    if not rows or (numbers := parse_rows(rows)).shape[1] != len(columns):
+        raise ValueError(f"its rows must hold a wavelength, then {' and '.join(names[1])}")
+    return Table(Header(columns, ""), numbers)
+
+
+def _lower_keys(table: Any) -> dict[str, Any]:
+    return {key.lower(): value for key, value in table.items()} if isinstance(table, dict) else {}
+
+
 def _yaml_tables(text: str) -> list[Table]:
-    """Each entry of DATA has a type that names its columns, and wavelengths in µm."""
-    tables = []
-    if data := re.search(r"(?ims)^data:[ \t]*$(.*?)(?=^(?!data:)[a-z_]+:|\Z)", text):
-        text = data[1]  # other sections have types too
-    for kind, body in re.findall(r"(?ims)^[ \t-]*type:([^\n]*)(.*?)(?=^[ \t-]*type:|\Z)", text):
-        if (kind := kind.strip(" \t\"'").lower()).startswith("formula"):
-            raise ValueError("it holds a formula; save the CSV table of that page instead")
-        if not (names := re.fullmatch(r"tabulated\s+(nk|n|k)", kind)):
-            raise ValueError(f"its type {kind[:30]!r} is not a table of n and k; use one of those")
-        lines = re.split(r"(?im)^\s*data:.*", body, maxsplit=1)[-1].split("\n")
-        lines = [line for line in lines if line.strip() and not line.lstrip().startswith("#")]
-        rows = [*takewhile(starts_with_number, lines)]
-        columns = [Column("", "photon", unit="µm"), *(Column("", name) for name in names[1])]
-        if not rows or (numbers := parse_rows(rows)).shape[1] != len(columns):
-            raise ValueError(f"its rows must hold a wavelength, then {' and '.join(names[1])}")
-        tables.append(Table(Header(columns, ""), numbers))
-    return tables
+    try:
+        document = yaml.load(text, yaml.BaseLoader)  # which gives only text, lists and tables
+    except (yaml.YAMLError, RecursionError) as error:
+        raise ValueError(f"it is not valid YAML: {' '.join(str(error).split()):.200}") from None
+    entries = document if isinstance(document, list) else _lower_keys(document).get("data")
+    if not isinstance(entries, list):
+        raise ValueError("it has no list DATA; save the whole file from refractiveindex.info")
+    return [_yaml_table(_lower_keys(entry)) for entry in entries]
 
 
 def read_indices(path: Path) -> Indices:

@@ -38,9 +38,9 @@ class Table:
                 f"{order}; add a line of names"
             ]
         unknown = [repr(column.name[:30]) for column in header.columns if not column.quantity]
-        return [f"its columns {', '.join(unknown[:5])} are not understood, and not used"] * bool(
-            unknown
-        )
+        if not unknown:
+            return []
+        return [f"its columns {', '.join(unknown[:5])} are not understood, and not used"]
 
 
 def describe(name: str, number: int, meaning: str) -> str:

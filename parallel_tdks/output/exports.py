@@ -13,7 +13,7 @@ from ..run.results import Result, save_table
 from ..units import ANGSTROM, ATTONEWTON, FS
 from .images import Image, energy_names, images
 from .labelled import MAPS
-from .luminescence import Luminescence, has_luminescence
+from .luminescence import Luminescence
 from .structures import structure_files
 
 _IN_MEV = ("coupling", "raman_coupling", "infrared_coupling", "shift", "width", "stark")
@@ -61,8 +61,8 @@ def exports(result: Result) -> dict[str, Callable[[Path], None]]:
 
 def map_files(result: Result) -> dict[str, Callable[[Path], None]]:
     writers = _gwyddion_files(result)
-    if has_luminescence(result):
-        light = Luminescence(result)
+    if result.emission:
+        light = Luminescence(result.emission)
         writers["luminescence.csv"] = partial(save_table, table=light.table())
         writers |= {"luminescence.h5": light.write} if light.fits_a_file else {}
     return writers

@@ -7,7 +7,7 @@ import numpy as np
 from ..errors import InputError
 from ..run.named_arrays import unit_of
 from ..run.results import Result
-from .luminescence import LUMINESCENCE, Luminescence, has_luminescence
+from .luminescence import LUMINESCENCE, Luminescence
 
 # The tables of scans, and the column that tells their images apart.
 MAPS = {"force_map": "energy_eV", "photon_map": "state", "vibration_map": "mode"}
@@ -17,7 +17,7 @@ def labelled_map(result: Result, column: str) -> Any:
     if not (name := next((name for name in MAPS if name in result.tables), None)):
         raise InputError("this result has no map; give the run a [scan] or a [tip]")
     table, key = result.tables[name], MAPS[name]
-    is_spectrum = column == LUMINESCENCE and has_luminescence(result)
+    is_spectrum = column == LUMINESCENCE and result.emission
     if column not in table and not is_spectrum:
         raise InputError(f"this map has no {column!r:.40}; it has {', '.join(table)}")
     try:
@@ -34,7 +34,7 @@ def labelled_map(result: Result, column: str) -> Any:
         if own in table
     }
     if is_spectrum:
-        key, light = "energy_eV", Luminescence(result)
+        key, light = "energy_eV", Luminescence(result.emission)
         of_images, values = {key: (key, light.energies_eV)}, light.everywhere().T
     else:
         values = table[column].reshape(-1, count)

@@ -61,7 +61,9 @@ def _add_charge_and_spin(result: Result, atoms: Any) -> None:
 
 def _columns(atoms: Any, free: Array) -> list[str]:
     others = [name for name in atoms.arrays if name not in ("numbers", "positions")]
-    return ["symbols", "positions", *others, *["move_mask"] * (not free.all())]
+    if not free.all():
+        others.append("move_mask")
+    return ["symbols", "positions", *others]
 
 
 def final_atoms(result: Result, frame: int = -1) -> Any:

@@ -9,16 +9,18 @@ from ..aliases import Array
 from ..drivers.displacements import Displaced, Found, compute_all
 from ..drivers.geometry import stop_check
 from ..drivers.grid_run import RunContext
+from ..drivers.setup import Setup
 from ..ions.modes import Modes
 from ..ions.surface import Point, Surface
 from ..kohn_sham.symmetry import of_the_cube
-from ..planning.grid.model import Setup
 from ..response.lanczos import Lanczos, Probe
 from ..response.poles import Chain
 from ..run.results import Result
 from ..timing import stopwatch
 from ..units import ANGSTROM
+from .activities import Polarizabilities, SlopesOf
 from .images import MapAtRest, ModeImages
+from .methods import AtRest
 from .polarizability import amplitudes
 from .slopes import DirectSlopes, InfraredSlopes
 
@@ -32,21 +34,44 @@ def _is_as_long(chain: Chain, length: int) -> bool:
 
 
 @dataclass(frozen=True)
+class Direct:
+    plan: ModeImages
+
+    def begin(self, start: AtRest, result: Result) -> "DirectImages | None":
+        if start.is_part:
+            return None
+        lanczos = Lanczos(start.hamiltonian, start.ground)
+        rest = self.plan.solve_at_rest(lanczos, start.run, result)
+
+        def solved() -> tuple[Array, list[tuple[float, int]]]:
+            chains = (chain for _, chain in sorted(rest.refinement.chains.items()))
+            longer = [(chain.cutoff, _LONGER * len(chain.alphas)) for chain in chains]
+            return rest.refinement.basis.potentials, longer
+
+        potentials, chains = start.run.session.ranks.on_root(solved)
+        return DirectImages(
+            plan=self.plan,
+            rest=rest,
+            potentials=potentials,
+            chains=chains,
+            mirrors=lanczos.mirrors,
+            setup=start.setup,
+            run=start.run,
+            optics=start.solved,
+        )
+
+
+@dataclass(frozen=True)
 class DirectImages:
     plan: ModeImages
     rest: MapAtRest
     potentials: Array
     chains: list[tuple[float, int]]  # the cutoff and the length of each
     mirrors: int
-
-    @staticmethod
-    def of(plan: ModeImages, rest: MapAtRest, mirrors: int, run: RunContext) -> "DirectImages":
-        def solved() -> tuple[Array, list[tuple[float, int]]]:
-            chains = (chain for _, chain in sorted(rest.refinement.chains.items()))
-            longer = [(chain.cutoff, _LONGER * len(chain.alphas)) for chain in chains]
-            return rest.refinement.basis.potentials, longer
-
-        return DirectImages(plan, rest, *run.session.ranks.on_root(solved), mirrors)
+    setup: Setup
+    run: RunContext
+    optics: Polarizabilities
+    seconds: float = 0.0  # It measures nothing of its own at the force constants' geometries.
 
     def _flipped(self, charges: Array, axis: int) -> Array:
         cubes = charges.reshape(-1, *self.rest.imager.nodes.lattice.shape)
@@ -101,9 +126,8 @@ class DirectImages:
         electrons = self.rest.electrons(surface, point)
         return {"responses": responses.astype(np.complex64), "electrons": electrons}
 
-    def image(
-        self, modes: Modes, setup: Setup, surface: Surface, run: RunContext, result: Result
-    ) -> None:
+    def image(self, modes: Modes, slopes_of: SlopesOf, surface: Surface, result: Result) -> None:
+        setup, run = self.setup, self.run
         target, session, chosen = self.plan.solver.target, run.session, self.plan.chosen(modes)
         steps = _STEP / np.linalg.norm(modes.shapes, axis=2).max(axis=1)
         mirrors = {n: self._reversing_mirror(modes.shapes[n], setup) for n in chosen}
@@ -120,12 +144,14 @@ class DirectImages:
         # Ensembles that would have no geometry take some of another's potentials.
         shares = max(min(run.team.layout.ensembles // len(geometries), len(self.chains)), 1)
         jobs = [
-            Displaced(name + f"_{k + 1}_of_{shares}" * (shares > 1), places, purpose, (k, shares))
+            Displaced(
+                f"{name}_{k + 1}_of_{shares}" if shares > 1 else name, places, purpose, (k, shares)
+            )
             for name, places in geometries.items()
             for k in range(shares)
         ]
         measure = partial(self._measure, surface, run)
-        found = iter(compute_all(jobs, slice(None), measure, surface, run, result) or [])
+        found = iter(compute_all(jobs, measure, surface, run, result) or [])
 
         def next_geometry() -> Found:
             parts = [next(found) for _ in range(shares)]

@@ -33,7 +33,7 @@ def _report_errors(chosen: list[int], errors: Array, noise: Array, result: Resul
     """A lower tolerance lessens the `errors`, and not the `noise`."""
     result.summary |= {"imaged_modes": chosen, "image_errors": (errors + noise).tolist()}
     if count := np.count_nonzero(errors > 0.1):
-        others = f", and those of {count - 1} more by over 10%" * bool(count > 1)
+        others = f", and those of {count - 1} more by over 10%" if count > 1 else ""
         result.warn(
             f"the Raman image of mode {chosen[errors.argmax()]} is uncertain by "
             f"{min(errors.max(), 1):.0%}{others}; lower spectrum.tolerance and --resume"
@@ -62,7 +62,6 @@ class ModeImages:
     solver: MapSolver
     modes: list[int]
     stokes: Stokes
-    is_variational: bool
 
     def solve_at_rest(self, lanczos: Lanczos, run: RunContext, result: Result) -> MapAtRest:
         imager, values, refinement = self.solver.converge(lanczos, run, result)

@@ -14,7 +14,6 @@ from ..imaging.imager import POTENTIAL
 from ..imaging.lattice_turns import LatticeTurns
 from ..ions.modes import Modes
 from ..ions.surface import Point, Surface
-from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState
 from ..kohn_sham.symmetry import Operation
 from ..response.convergence import ConvergenceTarget
@@ -24,7 +23,7 @@ from ..response.stationary_form import StationaryForm
 from ..run.ownership import POINTS
 from ..run.results import Result
 from ..timing import stopwatch
-from .activities import SlopesOf
+from .activities import Polarizabilities, SlopesOf
 from .closed_basis import (
     UNIFORM,
     ClosedBasis,
@@ -32,7 +31,9 @@ from .closed_basis import (
     share_left_out,
     uniform_potentials,
 )
+from .direct import Direct
 from .images import MapAtRest, ModeImages
+from .methods import AtRest, Images
 from .slopes import InfraredSlopes, VariationalSlopes
 
 _FILE, _KIND = f"{POINTS}/closed_basis.h5", "closed basis"
@@ -76,6 +77,28 @@ def _basis(
     return basis
 
 
+@dataclass(frozen=True)
+class Variational:
+    plan: ModeImages
+
+    def begin(self, start: AtRest, result: Result) -> Images | None:
+        plan, run, levels = self.plan, start.run, start.ground.levels
+        if (levels.occupations <= 0.9995 * levels.capacity).any():
+            result.warn(
+                "levels are partly filled, so the images take the direct method, which solves the "
+                "map again for each mode"
+            )
+            return Direct(plan).begin(start, result)
+        lanczos = Lanczos(start.hamiltonian, start.ground)
+        rest = plan.solve_at_rest(lanczos, run, result)
+        images = VariationalImages.of(plan, rest, lanczos, start.group, run)
+        jobs, folder = start.jobs(images.purpose), run.session.folder
+        is_done = run.session.ranks.on_root(lambda: folder and all(j.saved(folder) for j in jobs))
+        if run.session.may_compute and not is_done:
+            images.solve(lanczos, start.ground, run)
+        return images
+
+
 @dataclass
 class VariationalImages:
     plan: ModeImages
@@ -83,6 +106,7 @@ class VariationalImages:
     basis: ClosedBasis
     turns: LatticeTurns
     is_group_of_the_grid: bool
+    run: RunContext
     seconds: float = 0.0  # at the displaced geometries
     _form: StationaryForm | None = None
 
@@ -96,7 +120,14 @@ class VariationalImages:
             light = _light(plan, rest, run)
             basis = run.session.ranks.on_root(partial(_basis, plan, rest, light, turns, run))
         of_the_grid = all(np.abs(turn.matrix).max(axis=1).min() > 1 - 1e-6 for turn in group)
-        return VariationalImages(plan, rest, basis, turns, of_the_grid)
+        return VariationalImages(
+            plan, rest, basis, turns, is_group_of_the_grid=of_the_grid, run=run
+        )
+
+    @property
+    def optics(self) -> Polarizabilities:
+        """The stationary form gives the activities too."""
+        return self
 
     @property
     def purpose(self) -> Array:
@@ -139,7 +170,6 @@ class VariationalImages:
                 form.add(n, changes, potential)
                 if (n + 1) % 5 == 0:
                     run.session.log().write(f"images: potential {n + 1} of {count}")
-        form.finish(Hamiltonian.local_response)
         self._form = form
 
     def measure(self, surface: Surface, point: Point) -> Found:
@@ -184,8 +214,8 @@ class VariationalImages:
         """The form has two changes, each of which errs by the root of its tolerance."""
         return 2 * float(np.sqrt(_OF_A_SOLVE * self.plan.solver.target.tolerance))
 
-    def image(self, modes: Modes, slopes_of: SlopesOf, run: RunContext, result: Result) -> None:
-        chosen = self.plan.chosen(modes)
+    def image(self, modes: Modes, slopes_of: SlopesOf, surface: Surface, result: Result) -> None:
+        chosen, run = self.plan.chosen(modes), self.run
 
         def slopes() -> tuple[VariationalSlopes, InfraredSlopes]:
             within = modes.along(self._within(slopes_of))[chosen]

@@ -8,7 +8,6 @@ with m = 1 / (1 + a²). Here m is a polynomial, 1 / (a² + s(a)). The step is sy
 stable where s > 0, and its static response is exact; s − 1 is how far it is from a rotation.
 """
 
-from dataclasses import dataclass
 from functools import cache
 from itertools import count, zip_longest
 
@@ -21,8 +20,6 @@ from ..grid.operator import Sweep
 
 _REAL, _IMAGINARY, _SCRATCH = 0, 1, (2, 3)
 _ROUGH_SHARE = 0.03  # of an orbital's change, in the upper spectrum
-_ROOM, _ROOM_TO_MOVE = 0.1, 0.5  # in hartree, on either side of the spectrum
-_DEEP_WELL = 0.1  # the phase that it gives in a step
 _UNEVEN = 1e-4  # |m(a) − m(−a)| among the occupied levels, whose mixing must cancel
 _NEAR_ZERO = 2e-5  # |s − 1| ≤ _NEAR_ZERO + |a|³ / (1 + a²), and s ≥ 1/2
 
@@ -106,7 +103,7 @@ def _factors(top: float, depth: float) -> Array:
     return _quietest_order(np.real([(z + w, z * w) for z, w in pairs]), top)
 
 
-def _recipe(dt: float, top: float, depth: float) -> list[Sweep]:
+def step_recipe(dt: float, top: float, depth: float) -> list[Sweep]:
     """Return a step for eigenvalues of H − ε from −depth to top."""
     shear = Sweep(_REAL, _IMAGINARY, _IMAGINARY, -dt / 2)
     sweeps, source, (target, spare) = [shear], _IMAGINARY, _SCRATCH
@@ -118,33 +115,3 @@ def _recipe(dt: float, top: float, depth: float) -> list[Sweep]:
             sweeps.append(Sweep(source, target, source, -s * dt / 2))
         source = target
     return [*sweeps, Sweep(source, _REAL, _REAL, dt), shear]
-
-
-@dataclass(frozen=True)
-class Cayley:
-    """With `has_wells` the kicks take Cayley's form too, (1 − iΔV dt/2) / (1 + iΔV dt/2). A state
-    in the deep well of a source then solves its static equation exactly; free electrons fare better
-    with the exponential."""
-
-    dt: float
-    top: float  # of the spectrum of H, above the lowest level, as foreseen
-    depth: float  # of that level below the highest occupied one
-    has_wells: bool = False
-
-    @staticmethod
-    def foreseen(dt: float, top: float, depth: float, well: float) -> "Cayley":
-        """`well` is the depth of the sources' potential."""
-        return Cayley(dt, top, depth, well * dt > _DEEP_WELL)
-
-    @property
-    def sweeps(self) -> int:
-        return len(self.recipe())
-
-    def recipe(self, top: float = 0, depth: float = 0, moves_ions: bool = False) -> list[Sweep]:
-        """It holds the spectrum that was foreseen, and the true one that is given."""
-        room = _ROOM_TO_MOVE if moves_ions else _ROOM
-        return _recipe(self.dt, 1.02 * max(top, self.top) + room, max(depth, self.depth) + room)
-
-    def longest_step(self, spread: float) -> float:
-        """The spectrum of H sets no limit; the plasma frequency does."""
-        return np.inf

@@ -6,6 +6,7 @@ move, φ is no eigenfunction, and the whole orbital is swept.
 """
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
@@ -19,37 +20,27 @@ from ..grid.projectors import Site
 from ..grid.step_functions import StepFunctions
 from ..kernels.library import best_kernels
 from ..kohn_sham.forces import ProjectorForces
-from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.states import Channel
 from ..timing import stopwatch
 from .absorber import Mask
-from .cayley import Cayley
+from .cayley import step_recipe
 from .occupied_space import OccupiedSpace
-from .parities import ParityBasis
-from .steppers import Stepping, SweptOperator
+from .steppers import Outlook, Propagator, Start, Stepping, SweptOperator
 
+_ROOM, _ROOM_TO_MOVE = 0.1, 0.5  # in hartree, on either side of the spectrum
+_DEEP_WELL = 0.1  # the phase that it gives in a step
 _LEVELS_MOVE = 0.4  # in hartree: the most that the polynomial has room for
 _TIME_TO_TURN_BACK = 10.0  # an orbital that has gained a phase
 
 
 class CayleyStepper:
-    """`sites` are given if they will move, and `highest` is the top of the spectrum of H."""
-
-    def __init__(
-        self,
-        hamiltonian: Hamiltonian,
-        channel: Channel,
-        stepping: Stepping,
-        sites: list[Site] | None,
-        basis: ParityBasis,
-        highest: float,
-    ) -> None:
+    def __init__(self, propagator: "Cayley", start: Start) -> None:
+        hamiltonian, channel, stepping = start.hamiltonian, start.channel, start.stepping
+        sites, basis = start.moving_sites, start.basis
         self.spin, self.count, grid = channel.spin, len(channel.energies), hamiltonian.grid
         self._whole, self.functions = hamiltonian.space, StepFunctions(hamiltonian.space)
         self.stored_space = OrbitalSpace(grid, best_kernels(single.__name__))
         mine, orbitals = self._whole.mine(self.count), self.stored_space.padded(channel.orbitals)
-        assert isinstance(stepping.propagator, Cayley)
-        self._basis, self._has_wells = basis, stepping.propagator.has_wells
+        self._basis, self._has_wells = basis, propagator.has_wells
         self._fold, self._parities = Fold(grid, basis.mirrors), basis.parities[mine]
         self._space = space = self._fold.space
         self._ground, self._moves = self._folded(orbitals), sites is not None
@@ -63,18 +54,15 @@ class CayleyStepper:
         self._parts = space.zeros(len(mine)), space.zeros(len(mine))
         self._angle, self._density, self._room = space.zeros(), space.zeros(), space.zeros(3, 1)
         self._at_rest = np.zeros(self._fold.kept(self._density).shape)
-        for occupation, orbital in zip(self._occupations, self._ground, strict=True):
-            self._at_rest += (
-                (not self._moves) * occupation * np.square(self._fold.kept(orbital), dtype=float)
-            )
+        if not self._moves:
+            for occupation, orbital in zip(self._occupations, self._ground, strict=True):
+                self._at_rest += occupation * np.square(self._fold.kept(orbital), dtype=float)
 
         self._make_operators(hamiltonian.model.system.sites() if sites is None else sites)
         for operator, _ in self.operators:
             operator.set_padded_potential(self._fold.fold(channel.potential))
-        top, depth = np.array([highest, channel.energies[-1]]) - channel.energies[0]
-        self._recipe = grid.ranks.on_root(
-            partial(stepping.propagator.recipe, top, depth, self._moves)
-        )
+        top, depth = np.array([start.highest, channel.energies[-1]]) - channel.energies[0]
+        self._recipe = grid.ranks.on_root(partial(propagator.recipe, top, depth, self._moves))
         self._mask, self._lags = self._make_mask(stepping), self._find_lags(stepping.time_step)
         weights = self._fold.weights if basis.mirrors else None
         self._occupied = OccupiedSpace(
@@ -109,7 +97,8 @@ class CayleyStepper:
         interval, parities = absorber.interval(stepping.time_step, self.count), self._basis.parities
         kept = self.as_swept(absorber.kept(self._whole, interval * stepping.time_step))
         duals = self._ground * self._fold.weights if self._basis.mirrors else self._ground
-        return Mask(interval, kept, self._space, self._ground, duals, parities[:, None] == parities)
+        alike = parities[:, None] == parities
+        return Mask(interval, kept, self._space, self._ground, duals=duals, may_overlap=alike)
 
     def as_swept(self, padded: Array, into: Array | None = None) -> Array:
         return self._fold.fold(self._whole.interior(padded), into)
@@ -158,9 +147,9 @@ class CayleyStepper:
                 angle,
                 occupations,
                 self._density,
-                self._rest(some),
-                self._lags[some],
-                some.start > 0,
+                ground=self._rest(some),
+                lags=self._lags[some],
+                adds_to_density=some.start > 0,
             )
             blocks = [part[some] for part in self._parts]
             operator.run(self._recipe, blocks, self._levels[some], around)
@@ -232,3 +221,39 @@ class CayleyStepper:
     def restore(self, blocks: list[Array]) -> None:
         for block, part in zip(blocks if self._basis.mirrors else (), self._parts, strict=False):
             self._folded(block, part)
+
+
+@dataclass(frozen=True)
+class Cayley(Propagator):
+    """With `has_wells` the kicks take Cayley's form too, (1 − iΔV dt/2) / (1 + iΔV dt/2). A state
+    in the deep well of a source then solves its static equation exactly; free electrons fare better
+    with the exponential."""
+
+    has_long_steps = True
+
+    outlook: Outlook | None = None
+
+    @property
+    def has_wells(self) -> bool:
+        return bool(self.outlook and self.outlook.well * self.outlook.time_step > _DEEP_WELL)
+
+    def suited_to(self, outlook: Outlook) -> "Cayley":
+        return Cayley(outlook)
+
+    def stepper(self, start: Start) -> CayleyStepper:
+        return CayleyStepper(self, start)
+
+    @property
+    def sweeps(self) -> int:
+        return len(self.recipe())
+
+    def recipe(self, top: float = 0, depth: float = 0, moves_ions: bool = False) -> list[Sweep]:
+        """It holds the spectrum that was foreseen, and the true one that is given."""
+        room = _ROOM_TO_MOVE if moves_ions else _ROOM
+        assert self.outlook, "it has not been suited to a run"
+        top, depth = max(top, self.outlook.spread), max(depth, self.outlook.depth)
+        return step_recipe(self.outlook.time_step, 1.02 * top + room, depth + room)
+
+    def longest_step(self, spread: float) -> float:
+        """The spectrum of H sets no limit; the plasma frequency does."""
+        return np.inf

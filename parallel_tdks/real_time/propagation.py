@@ -9,19 +9,20 @@ is merged with the first factor of the next step. The ground state is stationary
 orbitals are eigenfunctions of H₀, however self-consistent H₀ is.
 """
 
+from functools import partial
+
 import numpy as np
 
 from ..aliases import Array
+from ..errors import ComputationError
 from ..functionals.names import has_energy
 from ..grid.projectors import Site
 from ..kohn_sham.forces import ProjectorForces, term_forces
 from ..kohn_sham.hamiltonian import Hamiltonian, potential_of
 from ..kohn_sham.states import GroundState
 from ..kohn_sham.terms import StaticTerm
-from .cayley import Cayley
-from .cayley_stepper import CayleyStepper
 from .parities import parity_bases
-from .steppers import PolynomialStepper, Stepper, Stepping
+from .steppers import Start, Stepping
 
 
 class SplitOperator:
@@ -30,18 +31,25 @@ class SplitOperator:
     def __init__(
         self, hamiltonian: Hamiltonian, ground: GroundState, stepping: Stepping, mirrors: int = 0
     ) -> None:
+        if hamiltonian.orbital_terms:  # The splitting needs a ΔV that is local.
+            raise ComputationError("steps in time cannot be had with a term that acts on orbitals")
         self.hamiltonian, self.time_step = hamiltonian, stepping.time_step
         self.ground_levels, self.absorbs = ground.levels, stepping.absorber is not None
-        self.has_long_steps = isinstance(stepping.propagator, Cayley)
+        self.has_long_steps = stepping.propagator.has_long_steps
         self._space = space = hamiltonian.space
         self.terms: list[StaticTerm] = [*hamiltonian.terms]
         self.step, sites, channels = 0, self._moving_sites(), ground.channels
-        bases = parity_bases(hamiltonian.grid, channels, mirrors * self.has_long_steps)
+        bases = parity_bases(hamiltonian.grid, channels, mirrors if self.has_long_steps else 0)
         self.mirrors = bases[0].mirrors  # that it uses
-        self.steppers: list[Stepper] = [
-            CayleyStepper(hamiltonian, channel, stepping, sites, basis, ground.levels.highest)
-            if self.has_long_steps
-            else PolynomialStepper(hamiltonian, channel, stepping, sites)
+        start = partial(
+            Start,
+            hamiltonian=hamiltonian,
+            stepping=stepping,
+            moving_sites=sites,
+            highest=ground.levels.highest,
+        )
+        self.steppers = [
+            stepping.propagator.stepper(start(channel=channel, basis=basis))
             for channel, basis in zip(channels, bases, strict=True)
         ]
         self._projectors: ProjectorForces | None = None
@@ -58,7 +66,7 @@ class SplitOperator:
         """Make the ground state's energy the one that its solver found."""
         levels, known = self.ground_levels, has_energy(self.hamiltonian.model.functional)
         at_start = self._energy(float(levels.occupations @ levels.energies), self.ground_densities)
-        self.ground_energy = known * levels.total_energy
+        self.ground_energy = levels.total_energy if known else 0.0
         self._zero_of_energy = at_start - self.ground_energy
 
     def _moving_sites(self) -> list[Site] | None:

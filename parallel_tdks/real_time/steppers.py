@@ -1,29 +1,80 @@
-"""The orbitals of one spin as they are propagated, without the last factor of their last step."""
+"""The interfaces of a propagator and of its stepper.
 
+A stepper holds the orbitals of one spin, without the last factor of their last step.
+"""
+
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import NamedTuple, Protocol
+from typing import ClassVar, NamedTuple, Protocol
 
-import numpy as np
-
-from ..aliases import Array, Points
-from ..grid.operator import Operator, PhaseAndDensity
+from ..aliases import Array
+from ..grid.operator import Operator
 from ..grid.orbitals import OrbitalSpace
 from ..grid.projectors import Site
 from ..grid.step_functions import StepFunctions
 from ..kohn_sham.forces import ProjectorForces
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import Channel
-from .absorber import Absorber, Mask
-from .cayley import Cayley
-from .propagators import PROPAGATORS, Propagator
+from .absorber import Absorber
+from .parities import ParityBasis
+
+
+class Outlook(NamedTuple):
+    """It holds what planning foresees of a propagation."""
+
+    time_step: float
+    spread: float  # of the spectrum of H
+    depth: float  # of the lowest level below the highest occupied one
+    well: float  # the depth of the sources' potential
+
+
+class Propagator(ABC):
+    """It applies exp(−i (H − ε) dt) to an orbital R + iI of level ε.
+
+    Taking out each orbital's own level leaves errors that depend on excitation energies alone.
+    """
+
+    # Long steps are limited by their accuracy and by the plasma frequency, and not by the spectrum
+    # of H. They work in single precision, on one side of each mirror plane.
+    has_long_steps: ClassVar[bool] = False
+
+    @property
+    @abstractmethod
+    def sweeps(self) -> int:
+        """Return the cost of a step: how often it applies H to one real function of each
+        orbital."""
+
+    @abstractmethod
+    def longest_step(self, spread: float) -> float:
+        """Return the longest stable step for a spectrum of H that is this wide."""
+
+    @abstractmethod
+    def stepper(self, start: "Start") -> "Stepper":
+        """All ranks call it together."""
+
+    def suited_to(self, outlook: Outlook) -> "Propagator":
+        """Return the form of it that takes these steps."""
+        return self
 
 
 @dataclass(frozen=True)
 class Stepping:
     time_step: float
-    propagator: Propagator | Cayley = PROPAGATORS["verlet"]
+    propagator: Propagator
     absorber: Absorber | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Start:
+    """It holds what the stepper of one spin begins with."""
+
+    hamiltonian: Hamiltonian
+    channel: Channel
+    stepping: Stepping
+    moving_sites: list[Site] | None  # if the ions will move
+    basis: ParityBasis
+    highest: float  # the top of the spectrum of H
 
 
 class SweptOperator(NamedTuple):
@@ -67,90 +118,3 @@ class Stepper(Protocol):
 
     def restore(self, blocks: list[Array]) -> None:
         """Take back the blocks of `stored`, which have been filled."""
-
-
-class PolynomialStepper:
-    """It propagates whole orbitals in double precision. `sites` are given if they will move."""
-
-    stored_names = ("real", "imaginary")
-
-    def __init__(
-        self,
-        hamiltonian: Hamiltonian,
-        channel: Channel,
-        stepping: Stepping,
-        sites: list[Site] | None,
-    ) -> None:
-        assert not isinstance(stepping.propagator, Cayley)
-        self.spin, self.count = channel.spin, len(channel.energies)
-        self._space = self.stored_space = space = hamiltonian.space
-        self._operator = (
-            hamiltonian.operators[self.spin] if sites is None else Operator(space, sites)
-        )
-        self.operators, mine = [SweptOperator(self._operator, list)], space.mine(self.count)
-        self._operator.set_padded_potential(space.padded(channel.potential))
-        self.orbitals = stepping.propagator.orbitals(
-            self._operator, channel.energies[mine], stepping.time_step
-        )
-        self.real, self.imaginary = self.orbitals.parts
-        self.functions, self._occupations = StepFunctions(space), channel.occupations[mine]
-        self._room, self._mask = space.zeros(4, space.batch), None
-        if absorber := stepping.absorber:
-            interval, occupied = (
-                absorber.interval(stepping.time_step),
-                space.padded(channel.orbitals),
-            )
-            kept = absorber.kept(space, interval * stepping.time_step)
-            self._mask = Mask(interval, kept, space, occupied, occupied, np.ones((self.count,) * 2))
-
-    def start(self, orbitals: Array) -> None:
-        self._space.interior(self.real)[...] = orbitals
-        self._space.interior(self.imaginary)[...] = 0
-
-    def as_swept(self, padded: Array) -> Array:
-        return padded
-
-    def kick(self, angle: Array) -> None:
-        self._space.rotate_phase(self.real, self.imaginary, angle)
-
-    def begin(self) -> None:
-        self.functions.density[...] = 0
-        self._space.add_density(self.functions.density, self._occupations, *self.orbitals.parts)
-
-    def advance(self, step: int) -> None:
-        around = PhaseAndDensity(self.functions.angle, self._occupations, self.functions.density)
-        if self._mask and step and step % self._mask.interval == 0:
-            self._mask.apply(self.orbitals.parts)
-        self.orbitals.step(around)
-
-    def follow_levels(self, time_step: float) -> None:
-        """Short steps do not depend on them."""
-
-    def band_energy(self, step: int) -> float:
-        space, band, (angle, *scratch) = self._space, np.zeros(len(self.real)), self._room
-        np.multiply(self.functions.angle, 0.5 if step else 0, out=angle[0])
-        for batch in space.batches(len(self.real)):
-            real, imaginary, applied = (part[: batch.stop - batch.start] for part in scratch)
-            real[...], imaginary[...] = self.real[batch], self.imaginary[batch]
-            space.rotate_phase(real, imaginary, angle[0])
-            for part in (real, imaginary):
-                self._operator.apply(part, applied)
-                band[batch] += space.dot(part, applied)
-        return float(self._occupations @ band)
-
-    def projector_forces(self, projectors: ProjectorForces, step: int) -> Array:
-        real, imaginary, angle = map(
-            self._space.interior, (*self.orbitals.parts, self.functions.angle)
-        )
-
-        def completed(at: Points) -> Array:
-            turn = np.exp(-0.5j * bool(step) * angle[at])
-            return (real[:, *at] + 1j * imaginary[:, *at]) * turn
-
-        return projectors.forces(completed, self._occupations)
-
-    def stored(self) -> list[Array]:
-        return self.orbitals.parts
-
-    def restore(self, blocks: list[Array]) -> None:
-        """They are the orbitals themselves."""

@@ -97,8 +97,9 @@ def _warn_of_filling(levels: Levels, model: Model, result: Result) -> None:
             'less energy; system.spin = "auto" finds it'
         )
     elif shared and model.moment is not None and not model.electrons % 1:
-        other = ', or another moment, which system.spin = "auto" finds' * (model.moment != "auto")
-        result.warn(f"{partly}. A distorted structure{other}{',' * bool(other)} may lie lower")
+        other = ', or another moment, which system.spin = "auto" finds,'
+        other = "" if model.moment == "auto" else other
+        result.warn(f"{partly}. A distorted structure{other} may lie lower")
 
 
 def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_density: bool) -> Result:

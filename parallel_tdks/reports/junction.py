@@ -4,9 +4,12 @@ import numpy as np
 
 from ..aliases import Array
 from ..environment.axial import in_half_plane
-from ..environment.tip import Tip
+from ..environment.base import Environment
+from ..environment.outline import Outline
 from ..imaging.scanning import Scanning
+from ..imaging.scene import Scene
 from ..imaging.tip_forces import TipForces
+from ..luminescence.emission import Enhancement
 from ..run.results import Result, Table, columns
 from ..units import ANGSTROM, ATTONEWTON, EV, N_PER_M
 from .limits import NOTICEABLE
@@ -14,23 +17,25 @@ from .limits import NOTICEABLE
 _PIXELS, _SKIN = 90, 1.0 * ANGSTROM
 
 
-def _section(tip: Tip, position: Array, frequency: float, geometry: dict[str, Array]) -> Table:
+def _section(
+    tip: Environment, outline: Outline, position: Array, frequency: float, geometry: Table
+) -> Table:
     atoms = np.vstack([geometry["positions_A"], geometry["centre_A"]]) * ANGSTROM
     margin = geometry["jellium_radius_A"] * ANGSTROM + 5 * ANGSTROM
-    apex = tip.outline.nearest(
+    apex = outline.nearest(
         np.array([[np.hypot(*(atoms[-1] - position)[:2]), atoms[-1, 2] - position[2]]])
     )[0][0]
     side = position[0] + np.copysign(apex[0], atoms[-1, 0] - position[0])
     seen = np.vstack([atoms[:, ::2], [side, position[2] + apex[1]]])
     low, high = seen.min(axis=0) - margin, seen.max(axis=0) + 2 * margin * np.array([0.5, 1])
-    if tip.substrate:
-        low[1] = max(min(tip.substrate.height - 3 * ANGSTROM, low[1]), low[1] - 6 * margin)
+    if tip.surfaces:
+        low[1] = max(min(tip.surfaces[0] - 3 * ANGSTROM, low[1]), low[1] - 6 * margin)
     more = np.array([max(1.3 * (high[1] - low[1]) - (high[0] - low[0]), 0) / 2, 0])
     x, z = np.linspace(low - more, high + more, _PIXELS).T
     points = np.stack(np.broadcast_arrays(x[:, None], position[1], z), axis=-1).reshape(-1, 3)
     is_outside, sizes = tip.distance(position, points) > 0, np.zeros(len(points))
     # The boundary elements do not resolve the last ångström, so it shows the field just beyond.
-    r, heights = tip.outline.outside(in_half_plane(points[is_outside] - position), _SKIN).T
+    r, heights = outline.outside(in_half_plane(points[is_outside] - position), _SKIN).T
     felt_at = position + np.column_stack([r, 0 * r, heights])
     fields = tip.with_nearest(0.1 * ANGSTROM).fields_in_light(
         position, felt_at, np.array([frequency])
@@ -42,19 +47,18 @@ def _section(tip: Tip, position: Array, frequency: float, geometry: dict[str, Ar
         "junction_enhancement": sizes.reshape(_PIXELS, _PIXELS),
         "junction_energy_eV": np.array(frequency / EV),
         "tip_position_A": position / ANGSTROM,
-        "tip_outline_A": tip.outline.vertices / ANGSTROM,
-        "surfaces_A": np.array([tip.substrate.height, tip.substrate.top] if tip.substrate else [])
-        / ANGSTROM,
+        "tip_outline_A": outline.vertices / ANGSTROM,
+        "surfaces_A": np.array(tip.surfaces) / ANGSTROM,
     }
 
 
-def report_junction(scanning: Scanning, frequencies: Array, result: Result) -> None:
+def report_junction(scanning: Scanning, frequencies: Array, result: Result) -> Enhancement | None:
     """It is on the root. The tip is at the scan's position nearest to the system's centre."""
     result.geometry["z_of_contact_A"] = np.array(scanning.z_of_contact / ANGSTROM)
-    if not isinstance(tip := scanning.scenes[0].environment, Tip):
-        return
+    if not ((tip := scanning.scenes[0].environment) and (outline := tip.profile)):
+        return None
     centre, positions = scanning.scenes[0].centre, scanning.places.positions
-    apices = np.add(positions, [0, 0, tip.outline.lowest])
+    apices = np.add(positions, [0, 0, outline.lowest])
     position = positions[np.linalg.norm(apices - centre, axis=1).argmin()]
     used = np.unique(frequencies)[:: 1 + len(frequencies) // 40]
     low, high = tip.frequency_range
@@ -69,21 +73,24 @@ def report_junction(scanning: Scanning, frequencies: Array, result: Result) -> N
         "imaginary_field_z": fields[:, 2].imag,
     }
     strongest = used[np.linalg.norm(at_used, axis=1).argmax()]
-    result.geometry |= _section(tip, position, strongest, result.geometry)
+    result.geometry |= _section(tip, outline, position, strongest, result.geometry)
     result.summary["retardation"] = float(tip.retardation(used).max())
+    return Enhancement(spectrum, np.linalg.norm(fields, axis=1))
 
 
-def retardation_warnings(tip: object, frequencies: Array) -> list[str]:
-    if not (isinstance(tip, Tip) and len(frequencies)):
+def retardation_warnings(scene: Scene, frequencies: Array) -> list[str]:
+    if not (scene.environment and len(frequencies)):
         return []
-    changes = tip.retardation(used := np.unique(frequencies)[:: -1 - len(frequencies) // 40])
+    used = np.unique(frequencies)[:: -1 - len(frequencies) // 40]
+    if (changes := scene.environment.retardation(used)).max() <= NOTICEABLE:
+        return []
     share = f"about {changes.max():.0%}" if changes.max() < 0.5 else "more than half"
     text = (
         f"tip: it is quasi-static, and retardation would change the intensity under it, and so "
         f"forces, by {share} at {used[changes.argmax()] / EV:.3g} eV. The shape of an image, and "
         "the shifts and widths of lines, change far less"
     )
-    return [text] * bool(changes.max() > NOTICEABLE)
+    return [text]
 
 
 def tip_force_columns(forces: TipForces | None, values: Array) -> Table:

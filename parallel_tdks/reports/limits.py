@@ -6,20 +6,19 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from ..aliases import Array
-from ..drivers.files.records import Record
 from ..errors import InputError
 from ..grid.grid import Grid
 from ..imaging.scene import Scene
+from ..imaging.shape import Shape
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import CHARGE, COUPLING, FORCE
 from ..kohn_sham.states import GroundState, Levels, ground_densities
-from ..light.sources import CONTACT, Dipole, Source
-from ..planning.scan.places import Shape, distance_from_system
+from ..light.sources import CONTACT, Dipole
+from ..real_time.record import Record
 from ..run.corrections import Doubt
-from ..run.plan import Notes
 from ..run.results import Result, add_doubt
 from ..run.session import Session
-from ..units import ANGSTROM, EV, LIGHT_SPEED
+from ..units import ANGSTROM, EV
 
 _WALL_LAYER = 1.0 * ANGSTROM
 _NOTICEABLE_NORM = 1e-4  # per electron
@@ -47,10 +46,10 @@ def warn_of_records(
     """`total` is the number of electrons."""
     name = max(records, key=lambda name: records[name].at_walls, default="")
     if name and (electrons := records[name].at_walls) > _AT_WALLS:
+        where = f" at {name}" if len(records) > 1 else ""
         finding = (
-            f"the light drives {electrons:.1g} electrons to within 1 Å of the walls"
-            f"{f' at {name}' * (len(records) > 1)}, which reflect them; that makes false "
-            "harmonics and forces"
+            f"the light drives {electrons:.1g} electrons to within 1 Å of the walls{where}, which "
+            "reflect them; that makes false harmonics and forces"
         )
         # Freed electrons stay at the walls, and those of the density's tail leave with the light.
         if records[name].left_at_walls > 0.2 * electrons:
@@ -81,11 +80,6 @@ def warn_of_records(
             f"the poles that stand for the metal in time miss its answer by {error:.0%} at some "
             "frequency; give its permittivity more damping"
         )
-    if absorbs and any(record.first_format == 1 for record in records.values()):
-        result.warn(
-            "this run began in a release whose absorber also ate the ground state's tail, which "
-            "matters in weak light; compute it again with --overwrite"
-        )
 
 
 def threshold_eV(result: Result, levels: Levels) -> float:
@@ -99,15 +93,20 @@ def warn_of_ionisation(
     what: str,
     energies: Sequence[float],
     hint: str = ADD_AN_ABSORBER,
+    *,
+    only_warns: bool = False,
 ) -> None:
-    """Warn of ionisation in a run without an absorber. `energies` are in eV."""
+    """Doubt a run without an absorber whose light can ionise. `energies` are in eV."""
     threshold = threshold_eV(result, levels)
     if above := {energy for energy in energies if energy > threshold}:
         finding = (
             f"{what} above {threshold:.2f} eV can ionise, and depend on the box, whose walls "
             f"reflect the electrons (here {len(above)}, from {min(above):.2f} eV)"
         )
-        add_doubt(result, Doubt("absorber", finding, hint))
+        if only_warns:
+            result.warn(f"{finding}; {hint}")
+        else:
+            add_doubt(result, Doubt("absorber", finding, hint))
 
 
 def warn_of_permittivity(result: Result, scene: Scene, frequencies: Array, what: str) -> None:
@@ -131,32 +130,11 @@ def nonlinearity(frequencies: Array, couplings: Array, depths: Array, levels: Le
 def warn_of_nonlinearity(result: Result, size: float, where: str) -> None:
     result.summary["nonlinearity"] = float(size)
     if size > _NONLINEAR:
-        result.warn(
-            "the source may be too strong for linear response: the nonlinearity reaches "
-            f'{size:.2g} at {where}, against {_NONLINEAR}; check with method = "pulses"'
-        )
-
-
-def check_retardation(
-    sources: Sequence[Source], centre: Array, frequency: float, notes: Notes, instead: str = ""
-) -> None:
-    """The terms that the r⁻³ field leaves out change a force by about (kr)².
-
-    A method that cannot have the full field says what to do `instead`.
-    """
-    static = [s.position for s in sources if isinstance(s, Dipole) and not s.retarded]
-    distance = max((float(np.linalg.norm(position - centre)) for position in static), default=0)
-    if (size := (frequency / LIGHT_SPEED * distance) ** 2) > NOTICEABLE:
         finding = (
-            f"a dipole is {distance / ANGSTROM:.3g} Å away, where its r⁻³ field is off by about "
-            f"{min(size, 1):.0%} at {frequency / EV:.3g} eV"
+            "the source may be too strong for linear response: the nonlinearity reaches "
+            f"{size:.2g} at {where}, against {_NONLINEAR}"
         )
-        if instead and "retardation" in notes.defaults:
-            raise InputError(
-                f"source: {finding}, and this method has no other; {instead}, or set its "
-                "retarded = false to take that field all the same"
-            )
-        notes.doubts.append(Doubt("retardation", finding, instead or "set its retarded = true"))
+        add_doubt(result, Doubt("real_time", finding, 'check with method = "pulses"'))
 
 
 @dataclass
@@ -170,7 +148,7 @@ class WidthProbe:
         """Raise if a dipole lies so deep in the density that it is sure to need a width."""
         places = np.reshape([d.position for each in self.dipoles.values() for d in each], (-1, 3))
         reach = _FROM_A_JELLIUM if shape.radius else _FROM_AN_ATOM
-        if (distance_from_system(shape, places) < reach).any():
+        if (shape.distance_of(places) < reach).any():
             raise InputError(
                 "source.width: is missing, and the dipole lies in the density, where the result "
                 "hangs on it; set it to the size of the tip"

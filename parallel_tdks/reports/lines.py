@@ -3,7 +3,7 @@
 import numpy as np
 
 from ..aliases import Array
-from ..environment.radiation import radiative_rates
+from ..environment.radiation import rate_in_vacuum
 from ..run.results import Result, columns
 from ..units import ANGSTROM, EV, NS
 
@@ -13,7 +13,7 @@ _DARK = 1e-9 / NS  # A state that radiates more slowly is given no lifetime.
 def report_lines(frequencies: Array, dipoles: Array, result: Result) -> None:
     squares = np.square(dipoles).sum(axis=1)
     strengths = 2 / 3 * frequencies * squares
-    rates = squares * [radiative_rates(None, frequency, 0)[0] for frequency in frequencies]
+    rates = squares * [*map(rate_in_vacuum, frequencies)]
     result.summary |= {
         "energies_eV": (frequencies / EV).tolist(),
         "oscillator_strengths": strengths.tolist(),

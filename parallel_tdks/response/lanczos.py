@@ -15,6 +15,7 @@ from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..timing import stopwatch
 from .liouvillian import Liouvillian, Occupied, Vectors
+from .operator import ResponseOperator
 from .packing import Packing, pack
 from .poles import Chain
 from .preconditioner import inverse_mass
@@ -60,9 +61,13 @@ class Lanczos:
         self.top, self._depth = top_of(mass_of), float(np.ptp(mass_of.energies))
         self._grid, self.space = hamiltonian.grid, hamiltonian.singles[0].space
         densities = ground_densities(hamiltonian, ground)
-        self.density, self._response = total(densities), hamiltonian.response(densities)
+        self.density, self._operator = total(densities), ResponseOperator(hamiltonian, densities)
         self._weight, self._changed = self.density / self.levels.occupations.sum(), 0 * densities
         self._images, self.mirrors = Images(self.space), hamiltonian.model.mirrors
+        if not self._operator.is_local:  # Such a term needs each orbital apart, and whole.
+            self.mirrors = 0
+            if (self.levels.occupations < 0.9995 * self.levels.capacity).any():
+                self._operator.require_local("the response of partly filled levels")
         self._occupied = []
         for spin, energies, occupations, orbitals, _ in ground.channels:
             operator, block = hamiltonian.singles[spin], self.space.zeros(len(orbitals))
@@ -70,7 +75,9 @@ class Lanczos:
             for single, orbital in zip(self.space.interior(block), orbitals, strict=True):
                 single[...] = orbital * (np.abs(orbital) > 1e-15)  # whose squares would be denormal
             weights = np.sqrt(2 * occupations)
-            self._occupied.append(Occupied(spin, operator, self._images, block, energies, weights))
+            self._occupied.append(
+                Occupied(spin, operator, self._images, block, levels=energies, weights=weights)
+            )
             # The electrons may have less symmetry than the model.
             mirrors, odd = self._images.parities(potential, self._weight, _ASYMMETRY)
             self.mirrors &= mirrors & ~odd
@@ -93,7 +100,7 @@ class Lanczos:
         span = self.top / cutoff, self._depth / cutoff
         factors = self._grid.ranks.on_root(partial(inverse_mass, *span))
         self._changes = {
-            occupied.spin: Liouvillian(occupied, vectors, factors, cutoff)
+            occupied.spin: Liouvillian(occupied, self._operator, vectors, factors, cutoff)
             for occupied, vectors in zip(self._occupied, progress.vectors, strict=True)
         }
 
@@ -127,7 +134,7 @@ class Lanczos:
             for spin, liouvillian in self._changes.items():
                 part, self._changed[spin] = liouvillian.apply_mass()
                 products += part
-        potentials, density = self._response(self._changed), total(self._changed)
+        potentials, density = self._operator.potentials(self._changed), total(self._changed)
         products[1] += np.vdot(self._changed, potentials)
         sums = grid.integrate_sums(np.r_[products, self._measure(density)])
         square, curvature = sums[:2] + sum(liouvillian.pair_products() for liouvillian in changes)

@@ -1,7 +1,8 @@
 """The orbitals' side of linear response; docs/response.md has the equations.
 
-The change of orbital i is u_i, with δρ = Σ √(2 f_i) ψ_i u_i. It obeys ü = −G (K u + v), where
-G = D m(D) stands for D = H − ε_i. Each iteration has the vectors r, y = m r, z = D y and w = D z.
+The change of orbital i is u_i, with δρ = Σ √(2 f_i) ψ_i u_i. It obeys ü = −G ((A + B) u + v), where
+G stands for A − B: it has D m(D) in place of D = H − ε_i. Each iteration has the vectors r,
+y = m r, z = G r, and w, which is (A + B) z without the local potential.
 """
 
 from dataclasses import dataclass
@@ -15,7 +16,9 @@ from ..grid.mirrors import Images, projector
 from ..grid.operator import ZERO, Operator, Sweep
 from ..grid.orbitals import OrbitalSpace
 from ..kernels.library import constants
+from ..kohn_sham.terms.on_orbitals import FilledOrbitals
 from ..timing import stopwatch
+from .operator import DIFFERENCE, SUM, ResponseOperator
 from .packing import Packing
 
 _R, _W, _Y, _Z = range(4)
@@ -53,8 +56,14 @@ class Liouvillian:
     """The vectors of one chain, and what an iteration does to them."""
 
     def __init__(
-        self, occupied: Occupied, vectors: Vectors, factors: Factors, cutoff: float
+        self,
+        occupied: Occupied,
+        operator: ResponseOperator,
+        vectors: Vectors,
+        factors: Factors,
+        cutoff: float,
     ) -> None:
+        self._operator = operator
         self._occupied, self.vectors, packing = occupied, vectors, vectors.packing
         self._space = space = occupied.operator.space
         self._mine = mine = space.mine(packing.members.shape[1])
@@ -94,8 +103,12 @@ class Liouvillian:
         space, packing, tally = self._space, self.vectors.packing, self._tally
         self._padded[...], self.sketch[...], tally.products = 0, 0, (0, 0)
         at_once = self._occupied.operator.at_once
+        z = None if self._operator.is_local else self._coupled(self.vectors.blocks[0], DIFFERENCE)
         for first in range(0, len(self._mine), at_once):
-            self._take_through(slice(first, first + at_once))
+            self._take_through(slice(first, first + at_once), z)
+        if z is not None:
+            self._w += (coupled := self._coupled(z, SUM))
+            tally.products[1] += space.dot(z, coupled).sum() / space.grid.cell_volume
         density = self._padded
         if self._pair_shares.any():
             mixed, amplitudes = space.zeros(len(self._mine)), self._gaps * self.vectors.pairs[0]
@@ -108,14 +121,27 @@ class Liouvillian:
         with stopwatch("density exchange"):
             return np.array(list(tally.products)), space.collect(density)
 
-    def _take_through(self, some: slice) -> None:
-        """While they are in cache."""
+    def _coupled(self, block: Array, sign: int) -> Array:
+        """Return what the terms on orbitals add to A ± B, without its occupied part."""
+        space, orbitals, count = self._space, self._occupied.orbitals, len(self._occupied.levels)
+        occupied, changes = (np.array([*space.to_fields(b, count)]) for b in (orbitals, block))
+        fields = self._operator.coupling(FilledOrbitals(occupied, np.ones(count)), changes, sign)
+        coupled = space.from_fields([*fields])
+        (overlaps,) = space.overlaps(orbitals, [coupled], (count, count))
+        space.mix(orbitals, -overlaps, add_to=coupled)
+        return coupled
+
+    def _take_through(self, some: slice, whole_z: Array | None) -> None:
+        """Do so while they are in cache. `whole_z` brings the orbital terms' part, and keeps z."""
         r, w, mine = self.vectors.blocks[0][some], self._w[some], self._mine[some]
         y, z = self._scratch[:, : len(mine)]
         for recipe, sources, targets in zip(self._recipes, (y, z), (z, w), strict=True):
             self._occupied.operator.run(recipe, [r, w, y, z], self._shifts[some])
             for terms in zip(self._offsets[some], sources, targets, strict=True):
                 self._occupied.images.add(*terms)
+            if whole_z is not None and targets is z:
+                z += whole_z[some]
+                whole_z[some] = z
         for members in zip(mine, self._weights[some], self._packed[some], r, y, z, w, strict=True):
             self._space.kernels.call("add_to_tally", self._tally, *members)
 

@@ -22,9 +22,8 @@ from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import Channel, GroundState, ground_densities
 from ..parallel.spill import Spill
+from .operator import ResponseOperator
 
-# From the ground state's densities to the change of the potentials for a change of them.
-Kernel = Callable[[Hamiltonian, Array], Callable[[Array], Array]]
 _THINNEST = 3e-7  # density; where it is lower, the orbitals' changes add nothing
 
 
@@ -71,7 +70,7 @@ class StationaryForm:
         *,
         has_partners: bool,
         is_complex: bool,
-        kernel: Kernel = Hamiltonian.response,
+        is_triplet: bool = False,
         scratch: Path | None = None,
         is_closed_shell: bool = False,
     ) -> None:
@@ -79,7 +78,8 @@ class StationaryForm:
         self._grid, space, self._is_closed = hamiltonian.grid, hamiltonian.space, is_closed_shell
         densities = self._of_spins(ground_densities(hamiltonian, ground))
         self.inside = total(densities) > _THINNEST
-        self._respond = kernel(hamiltonian, densities)
+        self._operator = ResponseOperator(hamiltonian, densities, is_triplet=is_triplet)
+        self._operator.require_local("the stationary form")
         self._positions = hamiltonian.model.molecule.positions
         self._parts, self._type = 1 + has_partners, np.complex64 if is_complex else np.float32
         points, self._spins = np.count_nonzero(self.inside), list[_AtRest]()
@@ -88,13 +88,13 @@ class StationaryForm:
             shape = count, (1 + is_complex) * self._parts * orbitals, int(points)
             self._spins.append(
                 _AtRest(
-                    channel.spin,
-                    2 / len(densities) ** 0.5,
-                    channel.energies,
-                    _rows(space, channel, self.inside),
-                    space.own_planes(channel.potential)[self.inside],
-                    self._grid.ranks.together(partial(Spill, shape, scratch)),
-                    np.zeros((count, orbitals, orbitals), self._type),
+                    spin=channel.spin,
+                    weight=2 / len(densities) ** 0.5,
+                    levels=channel.energies,
+                    orbitals=_rows(space, channel, self.inside),
+                    potential=space.own_planes(channel.potential)[self.inside],
+                    changes=self._grid.ranks.together(partial(Spill, shape, scratch)),
+                    couplings=np.zeros((count, orbitals, orbitals), self._type),
                 )
             )
         self._densities, self._potentials = np.zeros((2, count, len(densities), points), self._type)
@@ -117,7 +117,7 @@ class StationaryForm:
             rows = parts.reshape(self._parts * len(rest.levels), -1)
             rows = np.vstack([rows.real, rows.imag]) if np.iscomplexobj(density) else rows
             self._grid.ranks.together(partial(rest.changes.write, number, rows))
-        potential[...] = self._through(self._respond, density)
+        potential[...] = self._through(self._operator.potentials, density)
         potential += 0 if driving is None else driving[self.inside].astype(np.float32)
         for rest in self._spins:
             for unit, part in ((1, np.real), (1j, np.imag))[: 1 + np.iscomplexobj(potential)]:
@@ -133,11 +133,6 @@ class StationaryForm:
         )
         return [_nearest_rotation(self._grid.integrate_sums(each)) for each in sums]
 
-    def finish(self, kernel: Kernel) -> None:
-        """Call it after the last solve, with that part of the kernel which follows the atoms."""
-        self._kernel: Kernel = kernel
-        del self._respond
-
     def close(self) -> None:
         for rest in self._spins:
             rest.changes.close()
@@ -149,10 +144,10 @@ class StationaryForm:
         """
         channels = zip(self._spins, state.channels, strict=False)
         form = sum(self._of_orbitals(hamiltonian, *pair) for pair in channels)
-        respond = self._kernel(hamiltonian, self._of_spins(densities))
+        moved = self._operator.following_the_atoms(hamiltonian, self._of_spins(densities))
         flat = self._densities.reshape(len(self._densities), -1)
         sums = [
-            flat @ self._through(respond, density).astype(self._type).ravel()
+            flat @ self._through(moved.potentials, density).astype(self._type).ravel()
             for density in self._densities
         ]
         form = form + self._grid.integrate_sums(np.array(sums).astype(np.result_type(form)))

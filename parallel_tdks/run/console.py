@@ -1,7 +1,7 @@
 """The log, on the terminal and in run.log, and progress with the time remaining."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from datetime import timedelta
 from pathlib import Path
@@ -29,7 +29,7 @@ class Log:
                 sys.stdout.write(text + "\n")
                 sys.stdout.flush()
 
-    def table(self, rows: list[tuple[str, str]]) -> None:
+    def table(self, rows: Sequence[tuple[str, str]]) -> None:
         self.write(format_rows(rows))
 
     @contextmanager
@@ -69,6 +69,6 @@ class Log:
                 bar.stop()
 
 
-def format_rows(rows: list[tuple[str, str]]) -> str:
+def format_rows(rows: Sequence[tuple[str, str]]) -> str:
     width = max((len(label) for label, _ in rows), default=0)
     return "\n".join(f"  {label:<{width}}  {text}" for label, text in rows)

@@ -11,10 +11,10 @@ from typing import Any, Literal
 # A dipole's width is the one default that nothing can correct: only the user knows the source.
 Setting = Literal[
     "spin", "whole_box", "absorber", "retardation", "vacuum", "spacing", "time_step", "duration",
-    "width",
+    "real_time", "width",
 ]  # fmt: skip
 
-PREFIX = "corrected "  # of their keys among a run's physics
+PREFIX = "corrected "  # of their keys among a run's identity
 # The factors beyond which a result is not going to settle.
 _LIMITS = {"vacuum": (1, 4), "spacing": (0.5, 1), "time_step": (0.12, 1), "duration": (1, 8)}
 _SWITCHES = {
@@ -22,6 +22,7 @@ _SWITCHES = {
     "whole_box": "the whole box",
     "absorber": "an absorber",
     "retardation": "the dipoles' full field",
+    "real_time": "pulses in real time",
 }
 
 
@@ -51,18 +52,19 @@ class Corrections:
     whole_box: bool = False
     absorber: bool = False
     retardation: bool = False
+    real_time: bool = False
     vacuum: float = 1.0
     spacing: float = 1.0
     time_step: float = 1.0
     duration: float = 1.0
 
     @staticmethod
-    def of(physics: Mapping[str, Any]) -> "Corrections":
+    def of(identity: Mapping[str, Any]) -> "Corrections":
         """Return those with which saved work was made."""
-        names = [each.name for each in fields(Corrections) if PREFIX + each.name in physics]
-        return Corrections(**{name: physics[PREFIX + name] for name in names})
+        names = [each.name for each in fields(Corrections) if PREFIX + each.name in identity]
+        return Corrections(**{name: identity[PREFIX + name] for name in names})
 
-    def as_physics(self) -> dict[str, Any]:
+    def as_identity(self) -> dict[str, Any]:
         usual = asdict(Corrections())
         return {PREFIX + name: v for name, v in asdict(self).items() if v != usual[name]}
 

@@ -2,15 +2,15 @@
 
 import json
 import re
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 from contextlib import ExitStack, suppress
 from pathlib import Path
 from typing import Any
 
 from ..errors import InputError
 from .atomic import FORMAT_VERSION, PARTIAL_SUFFIX, check_version, write_text
-from .corrections import PREFIX
 from .file_sets import parts_of
+from .identity import Identity, first_difference
 from .lock import LOCK, OWNER, lock
 from .ownership import CHECKPOINTS, POINTS, half_written, is_signed, saved_work
 from .results import RESULTS, SUMMARY
@@ -19,38 +19,6 @@ MANIFEST, LOG = "run.json", "run.log"
 GROUND_STATE = "ground_state.h5"
 SPECTRA = "spectra"  # the folders of a thermal run's snapshots
 _OUTPUTS, _RUNS = "outputs", "runs"  # in the manifest: its files, and the folders of inner runs
-
-Physics = dict[str, Any]  # what a saved calculation depends on, by input key
-
-
-def _same(saved: Any, now: Any) -> bool:
-    if isinstance(saved, list) and isinstance(now, list):
-        return len(saved) == len(now) and all(map(_same, saved, now))
-    if isinstance(saved, int | float) and isinstance(now, int | float):
-        return abs(saved - now) <= 1e-9 * max(abs(saved), abs(now)) + 1e-13
-    if isinstance(saved, str) and isinstance(now, str) and re.fullmatch("[0-9a-f]{12}", saved):
-        return now.split("-")[0] == saved  # format 1 has only the first part of a digest
-    return bool(saved == now)
-
-
-def first_difference(
-    saved: Physics, now: Physics, origins: dict[str, str] | None = None
-) -> str | None:
-    """`origins` names what the user wrote, for the keys that follow from others."""
-    now, origins = json.loads(json.dumps(now)), origins or {}
-    changed = [key for key in {**saved, **now} if not _same(saved.get(key), now.get(key))]
-    # What the program has corrected shows in the settings themselves.
-    if not (changed := [key for key in changed if not key.startswith(PREFIX)]):
-        return None
-    key = next((key for key in changed if key not in origins), changed[0])
-    before, after = (json.dumps(values.get(key)) for values in (saved, now))
-    name = f"{key}, which follows from {origins[key]}," if key in origins else key
-    before, after = (text.replace("null", "left out") for text in (before, after))
-    return (
-        f"{name} was {before} and is now {after}"
-        if len(before + after) < 120
-        else f"{name} differs"
-    )
 
 
 def read_manifest(folder: Path) -> dict[str, Any] | None:
@@ -73,12 +41,28 @@ def read_manifest(folder: Path) -> dict[str, Any] | None:
     return dict(manifest)
 
 
+def why_it_cannot_go_on(
+    manifest: dict[str, Any], identity: Identity, origins: Mapping[str, str]
+) -> str | None:
+    """Return what a saved run did that this calculation would not repeat, if anything."""
+    saved, version = manifest["physics"], manifest["format_version"]
+    if difference := first_difference(saved, identity, origins):
+        if version < FORMAT_VERSION:
+            return (
+                f"{difference} (an earlier release began it; CHANGELOG.md lists the new defaults)"
+            )
+        return difference
+    if version == 1 and "absorber.width" in saved:
+        return "its absorber also took the tail of the ground state, which this release keeps"
+    return None
+
+
 def _write_manifest(folder: Path, manifest: dict[str, Any]) -> None:
     write_text(folder / MANIFEST, json.dumps(manifest, indent=1) + "\n")
 
 
-def _begin_manifest(folder: Path, physics: Physics) -> None:
-    manifest = {"format_version": FORMAT_VERSION, "physics": physics, _OUTPUTS: [], _RUNS: []}
+def _begin_manifest(folder: Path, identity: Identity) -> None:
+    manifest = {"format_version": FORMAT_VERSION, "physics": identity, _OUTPUTS: [], _RUNS: []}
     _write_manifest(folder, manifest)
 
 
@@ -134,7 +118,7 @@ def _results_in(folder: Path) -> list[Path]:
     return found
 
 
-def start_again(folder: Path, physics: Physics) -> None:
+def start_again(folder: Path, identity: Identity) -> None:
     """Remove the results. The manifest changes last, so a job killed here leaves a known folder."""
     inner = _inner_runs(folder)
     for path in _results_in(folder):
@@ -143,16 +127,16 @@ def start_again(folder: Path, physics: Physics) -> None:
     for place in (*places, *inner, *{run.parent for run in inner}):
         with suppress(OSError):  # It holds the user's files.
             place.rmdir()
-    _begin_manifest(folder, physics)
+    _begin_manifest(folder, identity)
 
 
-def revise(folder: Path, physics: Physics) -> None:
+def revise(folder: Path, identity: Identity) -> None:
     """Go on with corrected settings. Saved work stays if it does not depend on them."""
     manifest = read_manifest(folder)
-    if manifest and not first_difference(manifest["physics"], physics):
-        _write_manifest(folder, manifest | {"physics": physics})
+    if manifest and not first_difference(manifest["physics"], identity):
+        _write_manifest(folder, manifest | {"physics": identity})
     else:
-        start_again(folder, physics)
+        start_again(folder, identity)
 
 
 def _check_own_files(folder: Path, reads: Collection[Path]) -> None:
@@ -179,8 +163,8 @@ def _check_own_files(folder: Path, reads: Collection[Path]) -> None:
 
 def claim(
     folder: Path,
-    physics: Physics,
-    origins: dict[str, str],
+    identity: Identity,
+    origins: Mapping[str, str],
     *,
     reads: Collection[Path],
     resume: bool,
@@ -196,7 +180,7 @@ def claim(
             held.enter_context(lock(folder))
             _check_vacant(folder, resume, overwrite)
             _check_own_files(folder, reads)
-            _prepare(folder, physics, origins, overwrite)
+            _prepare(folder, identity, origins, overwrite)
             return held.pop_all()
     except OSError as error:
         raise InputError(
@@ -215,17 +199,17 @@ def _check_vacant(folder: Path, resume: bool, overwrite: bool, unless: str = "")
     )
 
 
-def _prepare(folder: Path, physics: Physics, origins: dict[str, str], overwrite: bool) -> None:
+def _prepare(folder: Path, identity: Identity, origins: Mapping[str, str], overwrite: bool) -> None:
     manifest = read_manifest(folder)
     for leftover in half_written(folder, [MANIFEST, *(manifest[_OUTPUTS] if manifest else [])]):
         leftover.unlink()
     if not manifest:
-        _begin_manifest(folder, physics)
+        _begin_manifest(folder, identity)
     elif overwrite:
         (folder / LOG).unlink(missing_ok=True)
-        start_again(folder, physics)
-    elif difference := first_difference(manifest["physics"], physics, origins):
+        start_again(folder, identity)
+    elif reason := why_it_cannot_go_on(manifest, identity, origins):
         raise InputError(
-            f"{folder} cannot be resumed: {difference}. Restore it, start again with "
-            "--overwrite, or choose another --out"
+            f"{folder} cannot be resumed: {reason}. Its results still open. Restore the input, "
+            "start again with --overwrite, or choose another --out"
         )

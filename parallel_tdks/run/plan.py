@@ -1,16 +1,18 @@
 """What every task decides before it computes. A plan is made on the root and sent to all ranks."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Generic, Self, TypeVar
 
 from ..errors import InputError, TdksError
-from .atomic import FORMAT_VERSION
-from .corrections import Corrections, Doubt, Setting
-from .folder import Physics
+from .corrections import Corrections
+from .identity import Identity
+from .remarks import Remarks
 from .results import RESULTS, Result, Table, load_results
 from .session import Session
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -21,8 +23,6 @@ class Context:
     ranks: int = 1
     memory_per_rank: float = float("inf")
     ranks_per_node: int = 0  # by default, all
-    saved: Physics = field(default_factory=dict)  # of the run that is being resumed
-    saved_format: int = FORMAT_VERSION
     atoms: Any = None  # an ASE Atoms object that stands in for the structure file
     estimates_time: bool = False  # which takes a moment to measure the machine
     share: tuple[int, int] = (1, 1)  # this job does part i of n
@@ -34,6 +34,11 @@ class Context:
         path = self.base / (Path.home() / name[2:] if name.startswith("~/") else name)
         self.reads.update((path, path / in_a_folder))
         return path
+
+    @property
+    def jobs_of_part(self) -> slice:
+        part, parts = self.share
+        return slice(part - 1, None, parts)
 
     def require_memory(self, needed: float, hint: str) -> None:
         if needed > self.memory_per_rank:
@@ -57,40 +62,48 @@ def saved_table(folder: str | None, key: str, name: str, context: Context) -> Ta
         ) from None
 
 
-@dataclass
-class Notes:
-    """It holds what planning has found, for the log, the result and a later resume."""
+@dataclass(frozen=True, kw_only=True)
+class Planned:
+    """What a step of planning returns: a value that carries its own identity and remarks."""
 
-    rows: list[tuple[str, str]] = field(default_factory=list)
-    warnings: list[str] = field(default_factory=list)
-    physics: Physics = field(default_factory=dict)
-    resolved: dict[str, Any] = field(default_factory=dict)  # the input with its defaults
+    identity: Identity = field(default_factory=dict)
+    remarks: Remarks = field(default_factory=Remarks)
 
-    origins: dict[str, str] = field(default_factory=dict)  # of keys that the user did not write
-    checkpoint_bytes: float = 0.0
-    defaults: set[Setting] = field(default_factory=set)  # which the run may correct
-    doubts: list[Doubt] = field(default_factory=list)
-    corrections: Corrections = field(default_factory=Corrections)  # that are in force
+    def after(self, *earlier: "Planned | Remarks | None") -> Self:
+        """Return a copy that also carries what the steps before it have found."""
+        identity: Identity = {}
+        remarks = Remarks()
+        for step in filter(None, (*earlier, self)):
+            if isinstance(step, Planned):
+                identity |= step.identity
+                remarks += step.remarks
+            else:
+                remarks += step
+        return replace(self, identity=identity, remarks=remarks)
 
-    def show(self, label: str, text: str) -> None:
-        self.rows.append((label, text))
 
-    def settle(self, key: str, value: Any) -> None:
-        """Record the value that "table.key" has in this run, on which its results depend."""
-        self.fill(key, value)
-        self.physics[key] = value
+@dataclass(frozen=True)
+class Chosen(Planned, Generic[T]):
+    """A value of the physics, which knows nothing of plans, with those two."""
 
-    def fill(self, key: str, value: Any) -> None:
-        table, name = key.split(".")
-        self.resolved[table] = {**(self.resolved.get(table) or {}), name: value}
+    value: T
+
+
+def settled(values: Identity) -> Planned:
+    """Return keys of the input whose values saved work depends on."""
+    return Planned(identity=values, remarks=Remarks(values=values))
 
 
 # Whatever was computed, on the root, and why the task fell short, if it did.
 Outcome = tuple[Result, TdksError | None]
 
 
-@dataclass
-class Plan:
-    notes: Notes
+@dataclass(frozen=True)
+class Plan(Planned):
     execute: Callable[[Session], Outcome]
     has_points: bool = False  # which separate jobs can compute, and `merge` can assemble
+    checkpoint_bytes: float = 0.0
+
+    def without_defaults(self) -> "Plan":
+        """Return it with nothing left that the run may correct."""
+        return replace(self, remarks=replace(self.remarks, defaults=frozenset()))

@@ -42,6 +42,8 @@ class Result:
         The input, with its defaults filled in.
     monomer : Monomer or None
         The states and transition charges that `excitations` has found.
+    emission : object or None
+        The states of a photon map with their rates, from which its spectra are computed.
 
     Examples
     --------
@@ -55,6 +57,7 @@ class Result:
     geometry: dict[str, Array] = field(default_factory=dict)
     input: dict[str, Any] = field(default_factory=dict)
     monomer: Any = None  # of the task `excitations`; see registry.ATTACHMENTS
+    emission: Any = None
 
     def __getattr__(self, name: str) -> Any:
         summary = self.__dict__.get("summary", {})
@@ -163,15 +166,16 @@ def load_results(folder: str | Path) -> Result:
     """
     path = Path(folder)
     with reading_hdf5(path if os.path.isfile(path) else path / RESULTS, "results") as file:  # noqa: PTH113
-        return Result(
-            json.loads(file["summary"][()]),
-            {name: read_arrays(group) for name, group in file["tables"].items()},
-            read_arrays(file["fields"]),
-            read_arrays(file["geometry"]),
-            json.loads(file["input"][()]),
-            **{
-                k: registry.load(m).read(file[k])
-                for k, m in registry.ATTACHMENTS.items()
-                if k in file
-            },
+        result = Result(
+            summary=json.loads(file["summary"][()]),
+            tables={name: read_arrays(group) for name, group in file["tables"].items()},
+            fields=read_arrays(file["fields"]),
+            geometry=read_arrays(file["geometry"]),
+            input=json.loads(file["input"][()]),
         )
+        for name, module in registry.ATTACHMENTS.items():
+            if name in file:
+                setattr(result, name, registry.load(module).read(file[name]))
+    if "photon_map" in result.tables and not result.emission:
+        result.emission = registry.load(registry.ATTACHMENTS["emission"]).migrate(result)
+    return result

@@ -3,43 +3,32 @@
 import json
 import traceback
 from collections.abc import Sequence
-from contextlib import ExitStack, suppress
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
 from functools import partial
 from pathlib import Path
 from time import monotonic
 from typing import Any
 
-from .. import registry
 from ..errors import ComputationError, InputError, Stopped, TdksError
-from ..kernels.library import agree_on_variant, best_variant
 from ..parallel.communicator import Communicator
-from ..parallel.machine import node_memory, one_blas_thread, peak_memory
+from ..parallel.machine import one_blas_thread, peak_memory
 from ..parallel.world import all_ranks_or_none, world
 from ..stopping import StopRequest
 from ..timing import stopwatch
 from ..version import __version__
-from .corrections import Doubt, curable
+from .corrections import Corrections, Doubt, curable
 from .disk_speed import measure_disk
 from .file_sets import adopt
-from .folder import GROUND_STATE, claim, first_difference, read_manifest, revise
+from .folder import GROUND_STATE, claim, read_manifest, revise, why_it_cannot_go_on
 from .output import write_output
 from .ownership import POINTS
 from .plan import Context, Plan
+from .planning import Request, import_task, machine_context, make_plan
 from .results import DOUBTS, Result, doubts_of, plain
 from .session import Session
-from .validation import BadKey, folded, read_input, suggestion, validate
 
 _CORRECTS_FROM_FORMAT = 9
-
-
-@dataclass(frozen=True)
-class Request:
-    """An input file, or the same tables as a dictionary."""
-
-    source: Path | dict[str, Any]
-    atoms: Any = None
-    base: Path | None = None  # of the paths in a dictionary
 
 
 @dataclass(frozen=True)
@@ -55,98 +44,12 @@ class Options:
     nested: bool = False  # within another task, which accounts for the time and draws the figures
 
 
-def _task_name(data: dict[str, Any]) -> str:
-    return str(data.get("task", "")).strip().lower().replace("_", "-")
-
-
-def _import_task(request: Request, ranks: Communicator) -> None:
-    """All ranks import it at once, or the others would begin when the root has made its plan."""
-
-    def module() -> str | None:
-        with suppress(InputError, BadKey):  # Planning reports these.
-            if isinstance(request.source, Path) and request.source.is_file():  # and not a pipe
-                return registry.TASKS.get(_task_name(folded(read_input(request.source))))
-        return None
-
-    if ranks.size > 1 and (name := ranks.on_root(module)):
-        registry.load(name)
-
-
-def _plan_once(data: dict[str, Any], context: Context) -> Plan:
-    try:
-        data = folded(data)
-    except BadKey as error:
-        raise InputError(f"{error.key}: {error}") from None
-    if (name := _task_name(data)) not in registry.TASKS:
-        problem = (
-            f"{data['task']!r:.60} is not a task"
-            if "task" in data
-            else "is missing from the top of the input"
-        )
-        raise InputError(f"task: {problem}; {suggestion(name, registry.TASKS)}")
-    task = registry.load(registry.TASKS[name])
-    schema = task.schema_for(data) if hasattr(task, "schema_for") else task.Settings
-    unused = "parallel" not in schema.model_fields and data.pop("parallel", None)
-    plan: Plan = task.plan(validate(schema, {**data, "task": name}), context)
-    if unused:
-        plan.notes.warnings.append("this task lays out its ranks itself, and does not use parallel")
-    plan.notes.physics = {"task": name, **plan.notes.physics}
-    plan.notes.rows.insert(0, ("task", name))
-    return plan
-
-
-def _plan(data: dict[str, Any], context: Context) -> Plan:
-    """Plan again for as long as the plan doubts one of its own defaults."""
-    corrected: list[Doubt] = []
-    while True:
-        notes = (plan := _plan_once(data, context)).notes
-        if context.saved and context.saved_format < _CORRECTS_FROM_FORMAT:
-            notes.defaults.clear()  # A correction would discard what the user has stored.
-        if not (doubts := curable(notes.doubts, notes.defaults, notes.corrections)):
-            break
-        context, corrected = (
-            replace(context, corrections=notes.corrections.after(doubts)),
-            [
-                *corrected,
-                *doubts,
-            ],
-        )
-    for doubt in notes.doubts:
-        if doubt.setting in notes.defaults:
-            raise InputError(doubt.warning)
-        if doubt.advice:
-            notes.warnings.append(doubt.warning)
-    for doubt in corrected:
-        notes.show("chosen", f"{doubt.remedy}, since otherwise {doubt.finding}")
-    notes.physics |= notes.corrections.as_physics()
-    return plan
-
-
-def make_plan(request: Request, context: Context) -> Plan:
-    best_variant()
-    context = replace(context, atoms=request.atoms)
-    if isinstance(request.source, dict):
-        return _plan(plain(request.source), replace(context, base=request.base or context.base))
-    data = read_input(request.source)
-    context.reads.add(request.source)
-    try:
-        return _plan(data, replace(context, base=request.source.parent))
-    except InputError as error:
-        raise InputError(f"{request.source}: {error}") from None
-
-
-def machine_context(ranks: Communicator) -> Context:
-    agree_on_variant(ranks)
-    memory = -ranks.max(-node_memory() / ranks.node().size)
-    return Context(Path(), ranks.size, memory, int(ranks.max(ranks.node().size)))
-
-
 def _check_parts(parts: Sequence[Path], plan: Plan) -> None:
     for part in parts:
         if not (manifest := read_manifest(part)):
             raise InputError(f"{part} is not an output folder; name the folders of the parts")
-        if difference := first_difference(manifest["physics"], plan.notes.physics):
-            raise InputError(f"{part} belongs to another calculation: {difference}; leave it out")
+        if reason := why_it_cannot_go_on(manifest, plan.identity, plan.remarks.origins):
+            raise InputError(f"{part} belongs to another calculation: {reason}; leave it out")
 
 
 def _take_parts(parts: Sequence[Path], folder: Path) -> None:
@@ -161,9 +64,9 @@ def _take_parts(parts: Sequence[Path], folder: Path) -> None:
 def _open(request: Request, options: Options, context: Context, held: ExitStack) -> Plan:
     earlier = options.merge[0] if options.merge else options.resume and options.out
     saved = read_manifest(earlier) if earlier else None
-    if saved:
-        context = replace(context, saved=saved["physics"], saved_format=saved["format_version"])
-    plan = make_plan(request, replace(context, share=options.share))
+    plan = make_plan(request, replace(context, share=options.share), saved and saved["physics"])
+    if saved and saved["format_version"] < _CORRECTS_FROM_FORMAT:
+        plan = plan.without_defaults()  # A correction would discard what the user has stored.
     if (options.merge or options.share != (1, 1)) and not plan.has_points:
         raise InputError("this task has no separate points for --part or merge; run it whole")
     _check_parts(options.merge, plan)
@@ -174,8 +77,8 @@ def _open(request: Request, options: Options, context: Context, held: ExitStack)
         held.enter_context(
             claim(
                 options.out,
-                plan.notes.physics,
-                plan.notes.origins,
+                plan.identity,
+                plan.remarks.origins,
                 reads=context.reads,
                 resume=resume,
                 overwrite=options.overwrite,
@@ -191,7 +94,7 @@ def _plan_again(request: Request, options: Options, context: Context) -> Plan:
     except InputError as error:
         raise ComputationError(f"the run cannot correct its settings: {error}") from None
     if options.out:
-        revise(options.out, plan.notes.physics)
+        revise(options.out, plan.identity)
     return plan
 
 
@@ -208,10 +111,10 @@ def run_request(request: Request, options: Options, ranks: Communicator | None =
             stopwatch.seconds.clear()
         context = machine_context(ranks)
         with stopwatch("set-up"):
-            _import_task(request, ranks)
+            import_task(request, ranks)
             plan = ranks.on_root(lambda: _open(request, options, context, held))
         if options.out:
-            measure_disk(options.stop, plan.notes.checkpoint_bytes, options.out, ranks)
+            measure_disk(options.stop, plan.checkpoint_bytes, options.out, ranks)
         session = Session(
             ranks,
             options.out,
@@ -225,16 +128,17 @@ def run_request(request: Request, options: Options, ranks: Communicator | None =
         log.write(f"parallel_tdks {__version__}")
         try:
             while True:
-                log.table((notes := plan.notes).rows)
-                for warning in notes.warnings:
+                log.table(plan.remarks.rows)
+                for warning in plan.remarks.warnings:
                     log.write(f"warning: {warning}")
-                session.defaults, session.corrections = frozenset(notes.defaults), notes.corrections
+                session.defaults = plan.remarks.defaults
+                session.corrections = Corrections.of(plan.identity)
                 result, shortfall = plan.execute(session)
                 if not (doubts := ranks.broadcast(_to_correct(result, shortfall, session))):
                     return _finish(plan, result, shortfall, session, draw=not options.nested)
                 for doubt in doubts:
                     log.write(f"{doubt.finding}; the run starts again with {doubt.remedy}")
-                context = replace(context, corrections=notes.corrections.after(doubts))
+                context = replace(context, corrections=session.corrections.after(doubts))
                 del result
                 with stopwatch("set-up"):
                     plan = ranks.on_root(partial(_plan_again, request, options, context))
@@ -284,9 +188,12 @@ def _finish(
         status = "stopped" if isinstance(shortfall, Stopped) else "failed" if shortfall else "done"
         status = result.summary.pop("status", status) if status == "done" else status
         result.summary.pop("status", None)
-        result.summary = {"task": plan.notes.physics["task"], "status": status, **result.summary}
-        result.summary |= {"peak_memory_GB": memory / 1e9, "warnings": plan.notes.warnings + found}
-        result.input = plain(plan.notes.resolved)
+        result.summary = {"task": plan.identity["task"], "status": status, **result.summary}
+        result.summary |= {
+            "peak_memory_GB": memory / 1e9,
+            "warnings": [*plan.remarks.warnings, *found],
+        }
+        result.input = plain(plan.remarks.as_input())
         _refuse_nan(result)
         for warning in found:
             log.write(f"warning: {warning}")

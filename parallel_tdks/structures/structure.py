@@ -9,7 +9,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import InputError
-from ..text import read_text
+from ..text import counted, read_text
 from ..units import AMU, ANGSTROM, EV, FS
 from . import through_ase
 from .aims import read_aims
@@ -135,28 +135,29 @@ def check_frame(frame: Frame, name: str) -> Structure:
         for word, pick in (("shortest", np.argmin), ("longest", np.argmax))
         for n in ([pick(lengths)] if len(lengths) else [])
     ]
-    bonds = f"{', '.join(ends) or 'none'}; {fragments} fragment{'s' * (fragments > 1)}"
+    bonds = f"{', '.join(ends) or 'none'}; {counted(fragments, 'fragment')}"
     if moved := int((positions != given).any(axis=1).sum()):
-        bonds += f"; joined across the cell by moving {moved} atom{'s' * (moved > 1)}"
+        bonds += f"; joined across the cell by moving {counted(moved, 'atom')}"
     masses = _by_atom(frame.masses, natural := atomic_masses[numbers])
     if not (masses.min() > 0 and masses.max() < 1e9):
         raise InputError(f"{name}: its masses must be positive numbers; correct them")
     charges, moments = (_by_atom(stated, 0 * masses) for stated in (frame.charges, frame.moments))
+    has_isotopes = not np.allclose(masses, natural, rtol=1e-9)
     return Structure(
-        symbols,
-        positions,
-        np.average(positions, 0, masses),
-        bonds,
-        warnings,
-        masses,
-        None if np.allclose(masses, natural, rtol=1e-9) else np.average(positions, 0, natural),
-        _total(frame.charge, charges, name),
-        _total(frame.moment, moments, name),
-        charges if charges.any() else None,
-        moments if moments.any() else None,
-        ~_by_atom(frame.fixed, np.zeros(positions.shape, bool)),
-        sorted(set(frame.other_constraints)),
-        _velocities(frame, masses, name),
+        symbols=symbols,
+        positions=positions,
+        centre_of_mass=np.average(positions, 0, masses),
+        bonds=bonds,
+        warnings=warnings,
+        masses=masses,
+        natural_centre=np.average(positions, 0, natural) if has_isotopes else None,
+        charge=_total(frame.charge, charges, name),
+        moment=_total(frame.moment, moments, name),
+        charges=charges if charges.any() else None,
+        moments=moments if moments.any() else None,
+        free=~_by_atom(frame.fixed, np.zeros(positions.shape, bool)),
+        other_constraints=sorted(set(frame.other_constraints)),
+        velocities=_velocities(frame, masses, name),
         is_unrestricted=frame.is_unrestricted,
         is_spin_open=frame.is_spin_open,
         spin_problem=frame.spin_problem,

@@ -5,27 +5,28 @@ from collections.abc import Sequence
 import numpy as np
 
 from ..aliases import Array
-from ..drivers.files.records import Record
 from ..drivers.jobs import Job
+from ..drivers.setup import Setup
 from ..errors import InputError
 from ..functionals.names import has_energy
 from ..planning.grid.on_site import NO_FORCES
-from ..planning.groundwork import GridPlanner
+from ..real_time.record import Record
+from ..run.plan import Chosen, settled
 from ..run.results import Result, columns
 from ..units import ATTONEWTON
 
 
-def with_atom_forces(jobs: list[Job], time_step: float, planner: GridPlanner) -> list[Job]:
+def with_atom_forces(jobs: list[Job], time_step: float, setup: Setup) -> Chosen[list[Job]]:
     """Return the jobs, and then their opposites."""
-    if not len(planner.setup.numbers):
+    if not len(setup.numbers):
         raise InputError("output.atom_forces: a jellium has no atoms; remove this key")
-    if not has_energy(planner.setup.model.functional):
+    if not has_energy(setup.model.functional):
         raise InputError('output.atom_forces: LB94 gives no forces on ions; use "pbe"')
-    if planner.setup.model.molecule.on_site:
+    if setup.model.molecule.on_site:
         raise InputError(f"output.atom_forces: {NO_FORCES} for grid.projectors")
-    planner.notes.settle("output.atom_forces", True)
     pairs = [job.with_atom_forces(time_step) for job in jobs]
-    return [pair[way] for way in (0, 1) for pair in pairs]
+    both = [pair[way] for way in (0, 1) for pair in pairs]
+    return Chosen(both).after(settled({"output.atom_forces": True}))
 
 
 def mean_atom_forces(job: Job, records: Sequence[Record]) -> Array:

@@ -10,7 +10,8 @@ from ase.calculators.calculator import Calculator as AseCalculator
 from ase.calculators.calculator import all_changes
 
 from ..aliases import Array
-from ..drivers.geometry import egg_box, for_forces, moving_planner, near_wall, solve_at
+from ..drivers.geometry import egg_box, near_wall, solve_at
+from ..drivers.setup import Setup
 from ..errors import InputError
 from ..inputs.schema import SystemSettings, SystemTable
 from ..ions.surface import Point, Surface
@@ -20,12 +21,15 @@ from ..parallel.communicator import Communicator
 from ..parallel.layout import Layout, Team
 from ..parallel.machine import one_blas_thread
 from ..parallel.world import all_ranks_or_none, world
-from ..planning.grid.model import Setup
+from ..planning.grid.needs import Needs
+from ..planning.ground_state import for_forces
+from ..planning.groundwork import plan_groundwork
+from ..planning.work import Geometries, lay_out_geometries
 from ..reports.ground_state import report_levels
 from ..run.fingerprint import fingerprint
 from ..run.plan import Context
+from ..run.planning import machine_context
 from ..run.results import Result, doubts_of, plain
-from ..run.runner import machine_context
 from ..run.session import Session
 from ..run.validation import validate
 from ..structures.frame import Misread
@@ -48,6 +52,10 @@ def share_ranks_with_ase(ranks: Communicator) -> None:
         raise InputError(
             f"ASE sees {proxy.size} of the {ranks.size} ranks; unset ASE_PARALLEL_WORLD_HOOK"
         )
+
+
+class _Settings(SystemSettings):
+    starts_from_a_ground_state = False
 
 
 class _Results(dict[str, Any]):
@@ -125,9 +133,7 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         if system.get("align"):
             raise InputError("align: the calculator leaves the atoms where ASE has them; remove it")
         system["structure"] = "the Atoms object"
-        self._settings = validate(
-            SystemSettings, given | {"task": "ground-state", "system": system}
-        )
+        self._settings = validate(_Settings, given | {"task": "ground-state", "system": system})
         self.parameters.update(tables)
         self._surface = self._placement = None
         self.reset()
@@ -149,13 +155,17 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         atoms = self.atoms.copy()
         del atoms.constraints  # these and the momenta are ASE's to use
         atoms.set_momenta(None)
-        planner = moving_planner(self._settings, replace(context, atoms=atoms), idle)
-        convergence = for_forces(self._settings, planner, _TOLERANCE_EV)
-        may_add_spin = "spin" in planner.notes.defaults
+        settings, context = self._settings, replace(context, atoms=atoms)
+        groundwork = plan_groundwork(settings, Needs(moves_atoms=True), context, idle=idle)
+        laid_out = lay_out_geometries(groundwork, Geometries()).after(groundwork)
         placement = _Placement(
-            planner.setup, convergence, planner.layout(), statements, may_add_spin
+            setup=groundwork.setup,
+            convergence=for_forces(settings.ground_state, groundwork.ground, _TOLERANCE_EV),
+            layout=laid_out.layout,
+            statements=statements,
+            may_add_spin="spin" in groundwork.remarks.defaults,
         )
-        return placement, planner.notes.warnings
+        return placement, [*laid_out.remarks.warnings]
 
     def _agreed_structure(self, ranks: Communicator) -> tuple[Array, str]:
         positions, statements = ranks.broadcast(

@@ -13,8 +13,10 @@ from ..kohn_sham.forces import dipole_moment, ion_forces
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, ground_densities
 from ..kohn_sham.systems import Molecule
+from ..planning.grid.needs import Needs
 from ..planning.grid.on_site import NO_FORCES
-from ..planning.groundwork import GridPlanner
+from ..planning.groundwork import plan_groundwork
+from ..planning.work import plan_analysis
 from ..run.plan import Context, Plan
 from ..run.results import Result, add_doubt, columns
 from ..run.session import Session
@@ -26,15 +28,14 @@ from .orbitals import ShownOrbitals
 class Settings(SystemSettings):
     output: OrbitalsTable = OrbitalsTable()
 
-    @property
-    def reports_forces(self) -> bool:
-        return True
-
 
 def plan(settings: Settings, context: Context) -> Plan:
-    planner = GridPlanner(settings, context)
-    shown = ShownOrbitals.planned(settings.output, planner)
-    return planner.finish(analysis=partial(_analyse, planner.ground.convergence.temperature, shown))
+    groundwork = plan_groundwork(settings, Needs(reports_forces=True), context)
+    shown = ShownOrbitals.of(settings.output, model := groundwork.setup.model)
+    analysis = partial(_analyse, groundwork.ground.convergence.temperature, shown)
+    return plan_analysis(groundwork, analysis, [shown.memory(model, context.ranks)]).after(
+        groundwork
+    )
 
 
 def report_forces(forces: Array, free_energy: float, result: Result) -> None:

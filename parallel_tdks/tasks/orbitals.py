@@ -12,7 +12,8 @@ from ..inputs.orbitals import OrbitalsTable, orbital_name
 from ..kohn_sham.empty_states import lowest_states
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState
-from ..planning.groundwork import GridPlanner
+from ..kohn_sham.systems import Model
+from ..planning.work.layout import Memory
 from ..run.results import Result
 from ..run.session import Session
 from ..timing import stopwatch
@@ -42,8 +43,8 @@ class ShownOrbitals:
     empty: int
 
     @staticmethod
-    def planned(table: OrbitalsTable, planner: GridPlanner) -> "ShownOrbitals":
-        model, places = planner.setup.model, table.places
+    def of(table: OrbitalsTable, model: Model) -> "ShownOrbitals":
+        places = table.places
         empty = max([table.empty_levels, *(place + 1 for place in places)])
         occupied = math.ceil(model.electrons / 2)
         if -min(places, default=0) > (model.electrons if model.spins == 2 else occupied):
@@ -52,12 +53,18 @@ class ShownOrbitals:
             )
         if empty and 20 * (occupied + empty) > np.diff(model.box.spans()).clip(0).sum():
             raise InputError("output: too many empty levels for this grid; ask for fewer")
-        size = 8.0 * model.box.points
-        on_each = 3 * (occupied + 1.4 * empty + 12) * size / planner.context.ranks * bool(empty)
-        planner.needs_memory(
-            on_each, size * len(places) * model.spins, "ask for fewer orbitals or empty levels"
-        )
         return ShownOrbitals(places, empty)
+
+    def memory(self, model: Model, ranks: int) -> Memory:
+        size, solved = (
+            8.0 * model.box.points,
+            math.ceil(model.electrons / 2) + 1.4 * self.empty + 12,
+        )
+        return Memory(
+            on_each=3 * solved * size / ranks if self.empty else 0.0,
+            on_root=size * len(self.places) * model.spins,
+            hint="ask for fewer orbitals or empty levels",
+        )
 
     def report(
         self, hamiltonian: Hamiltonian, ground: GroundState, session: Session, result: Result
@@ -72,7 +79,7 @@ class ShownOrbitals:
                     )
                 found.append(subspace.levels[occupied:count])
             block = subspace.block if self.empty else space.padded(channel.orbitals)
-            suffix = SPINS[channel.spin] * has_spin
+            suffix = SPINS[channel.spin] if has_spin else ""
             for place, field in enumerate(space.to_fields(block, count), -occupied):
                 if place in self.places:
                     add_orbital(f"orbital_{orbital_name(place)}{suffix}", field, space.grid, result)

@@ -10,15 +10,9 @@ from pydantic import Field
 
 from ..aliases import Array
 from ..drivers.files.arrays import load_arrays, save_arrays
-from ..drivers.geometry import (
-    egg_box,
-    for_forces,
-    free_coordinates,
-    moving_planner,
-    near_wall,
-    solve_at,
-)
+from ..drivers.geometry import egg_box, near_wall, solve_at
 from ..drivers.grid_run import geometry_of
+from ..drivers.setup import Setup
 from ..errors import ComputationError, InputError, Stopped, TdksError
 from ..inputs.schema import SystemSettings
 from ..ions.optimiser import Method, Optimiser
@@ -29,12 +23,17 @@ from ..kohn_sham.symmetry import keeping_free, of_the_cube, symmetrised
 from ..kohn_sham.terms.bias import net_pull
 from ..output.structures import TRAJECTORY, write_trajectory
 from ..parallel.layout import Layout, Team
-from ..planning.grid.model import Setup
+from ..planning.grid.needs import Needs
+from ..planning.ground_state import for_forces
+from ..planning.groundwork import plan_groundwork
+from ..planning.work import Geometries, lay_out_geometries
+from ..planning.work.free_atoms import free_coordinates
 from ..reports.ground_state import report_ground_state
 from ..run.corrections import Doubt
 from ..run.folder import add_output, refuse_taken
 from ..run.ownership import POINTS
-from ..run.plan import Context, Outcome, Plan
+from ..run.plan import Context, Outcome, Plan, settled
+from ..run.remarks import Remarks
 from ..run.results import Result, add_doubt
 from ..run.session import Session
 from ..run.validation import Count, Indices, Number, Table, Word
@@ -54,29 +53,38 @@ class RelaxTable(Table):
 
 
 class Settings(SystemSettings):
+    starts_from_a_ground_state = False
+
     relax: RelaxTable = RelaxTable()
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    idle = ("ground_state.file", "ground_state.reuse")
-    planner, table = moving_planner(settings, context, idle), settings.relax
-    notes, count = planner.notes, len(planner.setup.numbers)
-    free = free_coordinates("relax.fixed", table.fixed, planner)
-    if np.abs(net_pull(planner.setup.model) * free.all(axis=0)).max() > 0:
+    idle, table = ("ground_state.file", "ground_state.reuse"), settings.relax
+    groundwork = plan_groundwork(settings, Needs(moves_atoms=True), context, idle=idle)
+    setup = groundwork.setup
+    free = free_coordinates("relax.fixed", table.fixed, setup)
+    if np.abs(net_pull(setup.model)[free.value.all(axis=0)]).max(initial=0) > 0:
         raise InputError("bias.field: it would carry a charged system away; add relax.fixed")
-    convergence = for_forces(settings, planner, min(table.max_force / 20, 1e-3))
-    notes.fill("ground_state.tolerance", convergence.tolerance / EV)
-    notes.settle("relax.optimizer", table.optimizer)
-    notes.show(
-        "relaxation",
-        f"{free.any(axis=1).sum()} atoms by {table.optimizer}, to {table.max_force:g} eV/Å",
+    tolerance_eV = min(table.max_force / 20, 1e-3)
+    convergence = for_forces(settings.ground_state, groundwork.ground, tolerance_eV)
+    text = f"{free.value.any(axis=1).sum()} atoms by {table.optimizer}, to {table.max_force:g} eV/Å"
+    remarks = Remarks.row("relaxation", text)
+    remarks += Remarks.value("ground_state.tolerance", convergence.tolerance / EV)
+    laid_out = lay_out_geometries(
+        groundwork, Geometries(ground_states=4 + 2 * len(setup.numbers) ** 0.5)
     )
-    goal = table.max_force * EV / ANGSTROM
-    layout = planner.layout(geometries=4 + 2 * count**0.5)
     run = Relaxation(
-        planner.setup, layout, convergence, free, table.optimizer, goal, table.max_steps
+        setup=setup,
+        layout=laid_out.layout,
+        convergence=convergence,
+        free=free.value,
+        method=table.optimizer,
+        goal=table.max_force * EV / ANGSTROM,
+        max_steps=table.max_steps,
     )
-    return Plan(notes, run.execute)
+    return Plan(run.execute, checkpoint_bytes=laid_out.checkpoint_bytes).after(
+        groundwork, free, settled({"relax.optimizer": table.optimizer}), remarks, laid_out
+    )
 
 
 class _Path:

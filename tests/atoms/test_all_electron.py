@@ -36,7 +36,7 @@ def test_against_quantum_espresso(number, total, levels):
 def test_pbe_against_pyscf(symbol):
     from pyscf import dft, gto
 
-    shells = [(0, 30, 0.05, 1.9)] + [(1, 19, 0.06, 1.9)] * (symbol == "Ne")
+    shells = [(0, 30, 0.05, 1.9)] + ([(1, 19, 0.06, 1.9)] if symbol == "Ne" else [])
     solver = dft.RKS(gto.M(atom=symbol, basis=gto.etbs(shells), verbose=0), xc="pbe")
     solver.grids.atom_grid, solver.grids.prune = (200, 14), None
     atom = solve_atom(gto.charge(symbol), "pbe")

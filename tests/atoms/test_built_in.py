@@ -5,7 +5,7 @@ from dataclasses import replace
 import pytest
 from ase import Atoms
 from atom_checks import Checks
-from support import ROOT, plan
+from support import plan
 
 import parallel_tdks as tdks
 from parallel_tdks.atoms import optimised
@@ -14,8 +14,6 @@ from parallel_tdks.atoms.elements import atomic_number
 from parallel_tdks.atoms.files import read_pseudopotential
 from parallel_tdks.cli import main
 from parallel_tdks.errors import InputError
-from parallel_tdks.run.plan import Context
-from parallel_tdks.run.runner import Request, make_plan
 
 QUICK = ("H", "Cu")
 FAILING = BuiltIn("Ne", TROULLIER_MARTINS)
@@ -52,15 +50,16 @@ def test_the_checks_see_a_ghost(monkeypatch):
         ("relax", {}, {}, (0.2, "hard", True)),
         ("ground-state", {"grid": {"spacing": 0.2}}, {}, (0.2, "hard", True)),
         ("ground-state", {"grid": {"spacing": 0.4}}, {}, (0.4, "built-in", None)),
-        ("ground-state", {}, {"system.pseudopotentials.H": "built-in"}, (0.27, "built-in", None)),
+        ("ground-state", {}, {"H": "troullier-martins"}, (0.27, "built-in", None)),
     ],
     ids=["at rest", "moving", "fine", "coarse", "saved"],
 )
 def test_the_spacing_chooses_the_potential_and_saved_runs_keep_theirs(
     task, tables, saved, expected
 ):
-    request = Request({"task": task, "system": {"structure": ""}} | tables, Atoms("H"))
-    physics = make_plan(request, Context(ROOT, saved=saved)).notes.physics
+    settings = {"task": task, "system": {"structure": ""}} | tables
+    earlier = plan(settings | {"system": {"structure": "", "pseudopotentials": saved}}, Atoms("H"))
+    physics = plan(settings, Atoms("H"), resumed=earlier.identity).identity
     assert (
         tuple(map(physics.get, ("grid.spacing", "system.pseudopotentials.H", "grid.double")))
         == expected
@@ -75,13 +74,13 @@ def test_a_kind_that_is_not_there():
 def test_the_one_potential_that_fails_says_by_how_much():
     error = Checks(FAILING.generate("pbe")).excitation_error()
     system = {"structure": "", "pseudopotentials": {"Ne": TROULLIER_MARTINS}}
-    notes = plan({"task": "ground-state", "system": system}, Atoms("Ne")).notes
-    assert f"is {error:.2f} eV off" in notes.warnings[0]
+    remarks = plan({"task": "ground-state", "system": system}, Atoms("Ne")).remarks
+    assert f"is {error:.2f} eV off" in remarks.warnings[0]
 
 
 def test_a_heavy_element_is_warned_of():
-    notes = plan({"task": "ground-state", "system": {"structure": ""}}, Atoms("Xe")).notes
-    assert "spin-orbit coupling is left out" in notes.warnings[0]
+    remarks = plan({"task": "ground-state", "system": {"structure": ""}}, Atoms("Xe")).remarks
+    assert "spin-orbit coupling is left out" in remarks.warnings[0]
 
 
 def test_gold_as_a_file(tmp_path, monkeypatch):

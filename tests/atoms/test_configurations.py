@@ -56,7 +56,7 @@ def test_ghosts(tmp_path):
         (tmp_path / "H.gth").write_text(HYDROGEN.format(*strengths))
         system = {"structure": "", "pseudopotentials": {"H": str(tmp_path / "H.gth")}}
         settings = {"task": "ground-state", "system": system, "grid": {"spacing": 0.2}}
-        return plan(settings, Atoms("H2", [[0, 0, 0], [0, 0, 0.74]])).notes.warnings
+        return plan(settings, Atoms("H2", [[0, 0, 0], [0, 0, 0.74]])).remarks.warnings
 
     assert warnings(0.5, 0) == []
     assert "ghost state with l = 0" in warnings(-4, 0)[0]

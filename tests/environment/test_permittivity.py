@@ -7,12 +7,12 @@ import pytest
 
 from parallel_tdks.environment.permittivity import insulator, rakic_fit
 from parallel_tdks.planning.junction.materials import make_permittivity
-from parallel_tdks.run.plan import Context, Notes
+from parallel_tdks.run.plan import Context
 from parallel_tdks.units import EV
 
 
-def built_in(name, notes=None, **context):
-    return make_permittivity(name, "tip", np.zeros(0), Context(Path(), **context), notes or Notes())
+def built_in(name):
+    return make_permittivity(name, "tip", np.zeros(0), Context(Path())).value
 
 
 @pytest.mark.parametrize(
@@ -39,12 +39,8 @@ def test_below_the_table_they_go_on_as_passive_metals(name):
     assert abs(1 / metal(0)) < 1e-6
 
 
-def test_a_run_that_began_with_the_fit_keeps_it():
-    old = built_in("Ag", notes := Notes(), saved={"task": "force-map"}, saved_format=4)
-    assert old(3.5 * EV) == rakic_fit("Ag")(3.5 * EV)
-    assert "Ag-Johnson" in notes.warnings[0]
-    new = built_in("Ag", saved={"task": "force-map"})
-    assert new(3.5 * EV) == built_in("ag-johnson", saved={"task": ""}, saved_format=4)(3.5 * EV)
+def test_a_bare_symbol_means_the_measurements():
+    assert built_in("Ag")(3.5 * EV) == built_in("ag-johnson")(3.5 * EV) != rakic_fit("Ag")(3.5 * EV)
 
 
 @pytest.mark.parametrize(

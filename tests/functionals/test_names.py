@@ -16,7 +16,9 @@ LIBRARY = "".join(
 
 def warnings_of(**system):
     settings = {"task": "ground-state", "system": {"structure": "it"} | system}
-    return plan(settings | {"grid": {"spacing": 0.3}}, Atoms("H2", np.eye(2, 3) / 2)).notes.warnings
+    return plan(
+        settings | {"grid": {"spacing": 0.3}}, Atoms("H2", np.eye(2, 3) / 2)
+    ).remarks.warnings
 
 
 @pytest.mark.parametrize(

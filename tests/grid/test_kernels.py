@@ -247,7 +247,7 @@ def test_step_fields(kernels, box, step, count, measures_force, monkeypatch):
     levels = Levels(np.zeros(1), np.full(1, 2.0), 0, 0, 0, 0, 0, True, 0)
     before, now = rng.normal(size=(2, 1, *box.shape)) * space.inside
     ground = GroundState(levels, [before], np.zeros((1, *box.shape)))
-    propagator = SplitOperator(h, ground, Stepping(0.1))
+    propagator = SplitOperator(h, ground, Stepping(0.1, PROPAGATORS["verlet"]))
     profiles = [
         Profile(values[0], values[1:]) for values in rng.normal(size=(count, 4, *box.shape))
     ]

@@ -16,9 +16,11 @@ from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.observables import COUPLING, DIPOLE, by_profile
 from parallel_tdks.kohn_sham.stability import solve_ground_state
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
-from parallel_tdks.kohn_sham.terms import ExchangeCorrelation, Hartree
+from parallel_tdks.kohn_sham.terms.exchange_correlation import ExchangeCorrelation
+from parallel_tdks.kohn_sham.terms.hartree import Hartree
 from parallel_tdks.light.profiles import Profile
 from parallel_tdks.real_time.propagation import SplitOperator
+from parallel_tdks.real_time.propagators import PROPAGATORS
 from parallel_tdks.real_time.step_fields import StepFields
 from parallel_tdks.real_time.steppers import Stepping
 
@@ -127,7 +129,7 @@ def test_a_term_from_outside_has_the_kohn_mode():
 
     # Three profiles, each with a signal of its own: a kick along each axis, at its own time.
     propagator, dt, kicked_at = (
-        SplitOperator(h, ground, Stepping(0.05)),
+        SplitOperator(h, ground, Stepping(0.05, PROPAGATORS["verlet"])),
         0.05,
         np.array([1, 40, 90]),
     )

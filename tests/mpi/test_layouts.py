@@ -19,7 +19,8 @@ from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
-from parallel_tdks.run.runner import Options, Request, run_request
+from parallel_tdks.run.planning import Request
+from parallel_tdks.run.runner import Options, run_request
 
 pytestmark = [pytest.mark.mpi, pytest.mark.usefixtures("no_figures")]
 
@@ -99,7 +100,7 @@ def test_more_ranks_than_orbitals():
     assert relative_error(result.mean_force_aN, alone(settings).mean_force_aN) < 1e-6
 
 
-FARMS = [Layout(ensembles=RANKS)] + [Layout(2, 1, 2), Layout(1, 2, 2)] * (RANKS == 4)
+FARMS = [Layout(ensembles=RANKS)] + ([Layout(2, 1, 2), Layout(1, 2, 2)] if RANKS == 4 else [])
 
 
 @pytest.mark.filterwarnings("ignore:parallel.ensembles", "ignore:the static")

@@ -20,7 +20,8 @@ from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.world import world
 from parallel_tdks.run import atomic
 from parallel_tdks.run.file_sets import adopt, is_whole
-from parallel_tdks.run.runner import Options, Request, run_request
+from parallel_tdks.run.planning import Request
+from parallel_tdks.run.runner import Options, run_request
 
 pytestmark = [pytest.mark.mpi(min_size=2), pytest.mark.usefixtures("no_figures")]
 RANKS, BOX = world().size, Box((19, 8, 9), 1.0)
@@ -105,7 +106,7 @@ def test_a_run_with_short_messages_and_shared_matrices(ranks_per_node, shared_fo
     ranks = Communicator(Watched(world().mpi.Dup()), on_nodes(ranks_per_node).nodes)
     for duration in (0.15, 0.3):
         more = {"propagation": {"time_step": 0.015, "duration": duration}, "parallel": {"slabs": 1}}
-        more["output"] = {"snapshots": [0.2] * (duration > 0.2)}
+        more["output"] = {"snapshots": ([0.2] if duration > 0.2 else [])}
         result = run_request(Request(settings | more), Options(shared_folder, resume=True), ranks)
     assert 4000 < world().max(Watched.longest) <= 12_000
     assert result.eigenvalues_eV == pytest.approx(serial.eigenvalues_eV, abs=1e-8)

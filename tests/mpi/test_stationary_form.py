@@ -6,7 +6,8 @@ from support import DIPOLE, relative_error, two_level
 
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.world import world
-from parallel_tdks.run.runner import Options, Request, run_request
+from parallel_tdks.run.planning import Request
+from parallel_tdks.run.runner import Options, run_request
 
 pytestmark = [
     pytest.mark.mpi(min_size=2),

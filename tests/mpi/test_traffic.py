@@ -9,7 +9,8 @@ from support import on_nodes, planned_run, tiny
 
 from parallel_tdks.cost.layouts import possible_layouts
 from parallel_tdks.cost.transfers import Transfers
-from parallel_tdks.drivers.evolution import Evolution, Job
+from parallel_tdks.drivers.evolution import Evolution
+from parallel_tdks.drivers.jobs import Job
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.parallel.communicator import traffic

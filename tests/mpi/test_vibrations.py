@@ -4,7 +4,8 @@ from support import DIPOLE, relative_error
 
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.world import world
-from parallel_tdks.run.runner import Options, Request, run_request
+from parallel_tdks.run.planning import Request
+from parallel_tdks.run.runner import Options, run_request
 
 
 @pytest.mark.mpi(min_size=4)

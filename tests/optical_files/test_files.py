@@ -104,8 +104,8 @@ def test_meep(tmp_path):
             file[f"e{a}_0.r"], file[f"e{a}_0.i"] = part.real, part.imag
     check(path, keys := {"spacing": "0.25 nm", "field_unit": "1e6 V/m"})
     for promise, count in (({}, 1), ({"yee_grid": False}, 0)):
-        notes = plan(tiny(source=[{"kind": "file", "file": str(path)} | keys | promise])).notes
-        assert sum("yee_grid=True" in warning for warning in notes.warnings) == count
+        remarks = plan(tiny(source=[{"kind": "file", "file": str(path)} | keys | promise])).remarks
+        assert sum("yee_grid=True" in warning for warning in remarks.warnings) == count
     with pytest.raises(InputError, match="no coordinates"):
         check(path, UNITS)
 

@@ -205,7 +205,7 @@ def field_file(path, lowered=0.0):
 
 
 def test_the_plan_shows_how_each_column_was_read(tmp_path):
-    shown = dict(plan(field_file(tmp_path / "field.txt")).notes.rows)["source[1] columns"]
+    shown = dict(plan(field_file(tmp_path / "field.txt")).remarks.rows)["source[1] columns"]
     assert shown.startswith("'x(A)' as x in A, ")
     assert "'Ex(V/m)' as Ex in V/m" in shown
 

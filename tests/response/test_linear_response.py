@@ -11,7 +11,8 @@ from parallel_tdks.kohn_sham.ground_state import Convergence
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.stability import solve_ground_state
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
-from parallel_tdks.kohn_sham.terms import ExchangeCorrelation, Hartree
+from parallel_tdks.kohn_sham.terms.exchange_correlation import ExchangeCorrelation
+from parallel_tdks.kohn_sham.terms.hartree import Hartree
 from parallel_tdks.light.pulses import Pulse
 from parallel_tdks.light.sources import UniformField
 from parallel_tdks.parallel.communicator import Communicator

@@ -161,7 +161,7 @@ def test_requeue_with_and_without_a_limit(left, flag, tmp_path):
 @pytest.mark.parametrize("fresh", [True, False])
 def test_requeue_sees_a_stop_behind_a_killed_rank(fresh, tmp_path):
     (tmp_path / "summary.json").write_text(json.dumps({"status": "stopped"}))
-    does = "echo >>summary.json; " * fresh + "exit 137"
+    does = ("echo >>summary.json; " if fresh else "") + "exit 137"
     assert template("requeue", tmp_path, "a", ".", tdks_does=does, LEFT="9").wait() == (
         75 if fresh else 137
     )

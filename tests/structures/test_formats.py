@@ -146,7 +146,7 @@ def test_a_stated_charge_is_not_lost(tmp_path):
 
     def charge(**system):
         system["structure"] = str(tmp_path / "ion.com")
-        return plan({"task": "ground-state", "system": system}).notes.physics["system.charge"]
+        return plan({"task": "ground-state", "system": system}).identity["system.charge"]
 
     assert (charge(), charge(charge=1), charge(charge=0)) == (2, 1, 0)
 

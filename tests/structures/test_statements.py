@@ -114,7 +114,7 @@ def test_constraints_of_atoms(constraint, free):
 
 def planned(atoms, task="ground-state", **system):
     settings = {"task": task, "system": {"structure": "it"} | system, "grid": GRID}
-    return planned_run(settings, atoms).setup.model, plan(settings, atoms).notes.warnings
+    return planned_run(settings, atoms).setup.model, plan(settings, atoms).remarks.warnings
 
 
 @pytest.mark.parametrize(

@@ -6,7 +6,8 @@ from gsffile import read_gsf
 from support import DIPOLE, UNIFORM, force_map, line, plan, relative_error, vectors
 
 import parallel_tdks as tdks
-from parallel_tdks.run.runner import Options, Request, run_request
+from parallel_tdks.run.planning import Request
+from parallel_tdks.run.runner import Options, run_request
 from parallel_tdks.stopping import StopRequest
 from parallel_tdks.tasks.force_map.traps import escape_level
 

@@ -8,7 +8,8 @@ from support import DIPOLE, UNIFORM, absorption, plan, relative_error, spectrum,
 
 import parallel_tdks as tdks
 from parallel_tdks.cli import main
-from parallel_tdks.run.runner import Options, Request, run_request
+from parallel_tdks.run.planning import Request
+from parallel_tdks.run.runner import Options, run_request
 from parallel_tdks.stopping import StopRequest
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -192,9 +193,9 @@ def test_what_it_cannot_do(settings, message):
 
 
 def test_settings_without_effect_are_named():
-    assert "spectrum.damping" in plan(response([2], {"damping": 1})).notes.warnings[0]
+    assert "spectrum.damping" in plan(response([2], {"damping": 1})).remarks.warnings[0]
     kick = tiny(task="force-spectrum", spectrum={"method": "kick", "tolerance": 0.1}, output=None)
-    assert "spectrum.tolerance" in plan(kick).notes.warnings[0]
+    assert "spectrum.tolerance" in plan(kick).remarks.warnings[0]
 
 
 def test_check_gives_a_wall_time_and_a_faster_method(tmp_path, capsys):

@@ -13,7 +13,7 @@ from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.kernels.library import Kernels, supported_variants
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
-from parallel_tdks.real_time.propagators import verlet
+from parallel_tdks.real_time.polynomials import verlet
 
 from .common import RUNS, print_table
 

@@ -19,7 +19,7 @@ from parallel_tdks.cost.memory import memory_of_a_rank
 from parallel_tdks.cost.workload import Workload
 from parallel_tdks.planning.work.layout import workload
 from parallel_tdks.run.plan import Context
-from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.run.planning import Request, make_plan
 
 from .common import mpiexec, print_table
 

@@ -22,7 +22,7 @@ from parallel_tdks.parallel.machine import one_blas_thread
 from parallel_tdks.parallel.world import world
 from parallel_tdks.real_time.propagation import SplitOperator
 from parallel_tdks.run.plan import Context
-from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.run.planning import Request, make_plan
 from parallel_tdks.run.session import Session
 
 ROUNDS = 30

@@ -20,7 +20,7 @@ _TWO_HOSTS = {
 }
 
 if sys.argv[1] != "--inside":
-    unshare = ["unshare", "--net", *["--map-root-user"] * bool(os.geteuid())]
+    unshare = ["unshare", "--net", *(["--map-root-user"] if os.geteuid() else [])]
     if sys.platform != "linux" or subprocess.run([*unshare, "true"]).returncode:
         print("skipped: this machine gives no network namespace")
         sys.exit(0)

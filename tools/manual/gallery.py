@@ -41,7 +41,7 @@ def save_picture(name: str, result: tdks.Result, docs: Path) -> None:
 
     from parallel_tdks.run.figures import drawings_of, png_of
 
-    drawings, of_pulses = drawings_of(result), ["force"] * (result.task == "pulse")
+    drawings, of_pulses = drawings_of(result), (["force"] if result.task == "pulse" else [])
     starts = [*filter(None, [_CHOSEN.get(name)]), *_TELLING.split(), *of_pulses, ""]
     chosen = next(figure for start in starts for figure in drawings if figure.startswith(start))
     picture = Image.open(io.BytesIO(png_of(drawings[chosen], result))).convert("RGB")
@@ -53,7 +53,7 @@ def markdown(docs: Path) -> str:
     blocks, about = [_HEAD.strip()], descriptions()
     tasks = {name: read_input(shipped()[f"{name}.toml"])["task"] for name in about}
     for task in sorted(registry.TASKS, key=[*_TITLES].index):
-        blocks += [f"## {_TITLES[task]}"] * (task in tasks.values())
+        blocks += [f"## {_TITLES[task]}"] if task in tasks.values() else []
         for name in (name for name in about if tasks[name] == task):
             blocks += [f"### {name}", f"{about[name]}."]
             if (docs / (picture := f"{FIGURES}/{name}.png")).exists():

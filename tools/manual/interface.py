@@ -23,7 +23,7 @@ def _signature(name: str, thing: Any) -> str:
         for p in inspect.signature(thing).parameters.values()
         if p.name != "self"
     ]
-    return f"{'class ' * inspect.isclass(thing)}{name}({', '.join(map(str, parameters))})"
+    return f"{'class ' if inspect.isclass(thing) else ''}{name}({', '.join(map(str, parameters))})"
 
 
 def _sections(thing: Any) -> Iterator[str]:

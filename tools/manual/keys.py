@@ -110,7 +110,7 @@ def markdown(docs: Path) -> str:
         for row in (row for schema in schemas(task) for row in keys_of(schema)):
             if "." in row[0]:
                 tasks = rows.setdefault(row[0].split(".")[0], {}).setdefault(row, [])
-                tasks += [task] * (task not in tasks)
+                tasks += [] if task in tasks else [task]
     on_the_grid = [task for task in registry.TASKS if task not in _OWN_PAGES]
     lines = [_HEAD, f"`task` is one of {', '.join(f'`{task}`' for task in registry.TASKS)}."]
     for table, keys in sorted(rows.items()):

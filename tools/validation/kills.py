@@ -53,7 +53,9 @@ def _start(task: str, folder: Path, ranks: int, layout: str) -> subprocess.Popen
     folder.mkdir(parents=True, exist_ok=True)
     text = f'task = "{task}"\nground_state.reuse = false\n{_TASKS[task][0]}\n[parallel]\n{layout}'
     (folder / "input.toml").write_text(text)
-    launcher = [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] * (ranks > 1)
+    launcher = (
+        [str(Path(sys.executable).with_name("mpiexec")), "-n", str(ranks)] if ranks > 1 else []
+    )
     arguments = ["run", "input.toml", "--out", "out", "--resume", "--checkpoint-every", "0.02"]
     outside = {k: v for k, v in os.environ.items() if not k.startswith(("PMI", "HYDRA", "MPI_"))}
     with (folder / "errors").open("a") as errors:

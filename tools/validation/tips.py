@@ -44,7 +44,7 @@ def two_spheres() -> Iterator[Row]:
         )
         for energy, force in zip(result.energies_eV, result.mean_force_aN, strict=True):
             reference = radial_force(sphere, energy, feedback)
-            name = f"force at {energy:g} eV, with{'out' * (not feedback)} feedback (aN)"
+            name = f"force at {energy:g} eV, with{'' if feedback else 'out'} feedback (aN)"
             yield within(name, force[2], reference, 0.05, "(radial.py)")
 
 

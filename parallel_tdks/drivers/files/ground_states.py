@@ -10,18 +10,18 @@ import numpy as np
 from ...grid.orbitals import OrbitalSpace
 from ...kohn_sham.states import GroundState, Levels
 from ...run.atomic import reading_hdf5
-from ...run.folder import Physics
+from ...run.identity import Identity
 from .orbitals import SUFFIXES, reading_orbitals, save_orbitals
 
 _KIND = "ground state"
 
 
 def save_ground_state(
-    path: Path, space: OrbitalSpace, state: GroundState, physics: Physics
+    path: Path, space: OrbitalSpace, state: GroundState, identity: Identity
 ) -> None:
     def describe(file: h5py.File) -> None:
         file.attrs["units"] = "Hartree atomic units"
-        file["physics"] = json.dumps(physics)
+        file["physics"] = json.dumps(identity)
         for name, value in asdict(state.levels).items():
             if value is not None:
                 file[f"levels/{name}"] = value
@@ -35,7 +35,7 @@ def save_ground_state(
     save_orbitals(path, _KIND, space, sets, describe)
 
 
-def read_header(path: Path) -> tuple[Physics, Levels]:
+def read_header(path: Path) -> tuple[Identity, Levels]:
     with reading_hdf5(path, _KIND) as file:
         values = {name: data[()] for name, data in file["levels"].items()}
         levels = Levels(**{name: v if np.ndim(v) else v.item() for name, v in values.items()})

@@ -1,6 +1,6 @@
-"""What one propagation has measured, and the checkpoints that let it go on."""
+"""The files of a propagation: its record, and the checkpoints that let it go on."""
 
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -8,48 +8,9 @@ import h5py
 
 from ...aliases import Array
 from ...real_time.propagation import SplitOperator
-from ...run.atomic import FORMAT_VERSION, reading_hdf5, writing_hdf5
+from ...real_time.record import Record
+from ...run.atomic import reading_hdf5, writing_hdf5
 from .orbitals import SUFFIXES, Sets, reading_orbitals, save_orbitals
-
-
-@dataclass
-class Record:
-    """It holds the time series of a propagation, in atomic units.
-
-    Snapshots are held by the root of the ensemble alone.
-    """
-
-    rows: Array  # one for each step from zero, as kohn_sham/observables.py lays them out
-    time_step: float
-    kick: float = 0.0
-    deepest_potential: float = 0.0  # of a kick's profile, where there are electrons
-    seconds: float = 0.0  # spent in steps
-    timed_steps: int = 0
-    at_walls: float = 0.0  # the most electrons that light has driven there
-    left_at_walls: float = 0.0  # those that were there at the end
-    moved: float = 0.0  # the most electrons that it has moved anywhere
-    ground_levels: float = 0.0  # their sum, which tells one ground state from another
-    energy_error: float = 0.0  # when it was last watched, over the energy that has been exchanged
-    metal_error: float = 0.0  # of the poles that stand for it
-    first_format: int = FORMAT_VERSION  # of the release that began it
-    energies: dict[int, float] = field(default_factory=dict)
-    ion_forces: dict[int, Array] = field(default_factory=dict)
-    snapshots: dict[int, Array] = field(default_factory=dict)  # [δρ, then force density; x, y, z]
-    ions: dict[int, Array] = field(default_factory=dict)  # [positions or velocities, atom, axis]
-    pulls: dict[int, Array] = field(default_factory=dict)  # on the ground state, where ions move
-    state: dict[str, Array] = field(default_factory=dict)  # of ions and metal, for a checkpoint
-
-    @property
-    def steps(self) -> int:
-        return len(self.rows) - 1
-
-    def until(self, step: int) -> "Record":
-        earlier: dict[str, Any] = {
-            name: {at: array for at, array in getattr(self, name).items() if at <= step}
-            for name in ("energies", "ion_forces", "snapshots", "ions", "pulls")
-        }
-        return replace(self, rows=self.rows[: step + 1], **earlier)
-
 
 _SCALARS = ("time_step", "kick", "deepest_potential", "seconds", "timed_steps")
 _ADDED_LATER: dict[str, Any] = {
@@ -59,7 +20,6 @@ _ADDED_LATER: dict[str, Any] = {
     "left_at_walls": 0.0,
     "moved": 0.0,
     "ground_levels": 0.0,
-    "first_format": 1,
 }
 
 

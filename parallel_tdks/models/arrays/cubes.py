@@ -156,10 +156,10 @@ def read_monomer(
         np.append(0, energies[order]),
         sites / ANGSTROM,
         charges,
-        first.numbers,
-        first.positions / ANGSTROM,
-        errors,
-        f"transition densities from cube files, times {scale:.3g}",
+        atomic_numbers=first.numbers,
+        atom_positions_A=first.positions / ANGSTROM,
+        fit_errors=errors,
+        method=f"transition densities from cube files, times {scale:.3g}",
     )
     return monomer, [caveat for cube in cubes for caveat in cube.caveats]
 

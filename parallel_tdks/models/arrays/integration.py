@@ -32,7 +32,13 @@ def evolve(
     # Bounded, so that a step cannot pass over a pulse that has not begun.
     longest = min(np.pi / pulse.frequency, pulse.duration / 20)
     solver = DOP853(
-        slope, 0, start.astype(complex), times[-1], longest, _TOLERANCE, _TOLERANCE / 10
+        slope,
+        0,
+        start.astype(complex),
+        times[-1],
+        max_step=longest,
+        rtol=_TOLERANCE,
+        atol=_TOLERANCE / 10,
     )
     states, done = np.empty((len(times), len(start)), complex), 0
     while done < len(times):

@@ -8,7 +8,8 @@ from ...errors import InputError
 from ...light.pulses import Pulse
 from ...light.sources import Dipole
 from ...planning.scan.light import complete_pulse, dipoles, make_pulse, uniform_fields
-from ...run.plan import Notes
+from ...run.plan import Chosen, settled
+from ...run.remarks import Remarks
 from ...units import ANGSTROM, FS
 from .array import Cluster, PlaneWave
 from .schema import ArraySettings, WaveTable
@@ -17,27 +18,28 @@ WIDTH_A = 0.3
 _INSIDE_A, _NEAR_A = 1.0, 2.5  # charges are fitted to the potential beyond 1.4 van der Waals radii
 
 
-def array_pulse(settings: ArraySettings, notes: Notes) -> Pulse:
-    table, centre = complete_pulse(settings.pulse, notes), settings.pulse.centre
+def array_pulse(settings: ArraySettings) -> Chosen[Pulse]:
+    completed, centre, remarks = complete_pulse(settings.pulse), settings.pulse.centre, Remarks()
+    table = completed.value
     if not table.energy:
         raise InputError("pulse.energy: is missing; add the photon energy")
     pulse = make_pulse(table, table.energy)
-    notes.physics |= {f"pulse.{key}": value for key, value in table}
     if centre is not None:
         pulse = replace(pulse, delay=centre * FS - pulse.duration / 2)
     if (onset := pulse.envelope(np.array(-pulse.delay))) > 0.1 and pulse.delay < 0:
-        notes.warnings.append(
+        remarks += Remarks.warning(
             f"pulse.centre: the light is switched on at {onset:.0%} of its peak, which excites "
             "other energies too; make it later"
         )
     peak = (pulse.delay + pulse.duration / 2) / FS
-    notes.show("pulse", f"{table.energy:.6g} eV, {table.shape}, centred on {peak:g} fs")
-    return pulse
+    remarks += Remarks.row("pulse", f"{table.energy:.6g} eV, {table.shape}, centred on {peak:g} fs")
+    return Chosen(pulse, remarks=remarks).after(completed)
 
 
 def array_sources(
-    settings: ArraySettings, clusters: list[Cluster], notes: Notes
-) -> tuple[list[PlaneWave], list[Dipole]]:
+    settings: ArraySettings, clusters: list[Cluster]
+) -> Chosen[tuple[list[PlaneWave], list[Dipole]]]:
+    values, remarks = [table.model_dump() for table in settings.source], Remarks()
     waves, near, phase = [], [], settings.pulse.phase
     sites = np.vstack([cluster.sites for cluster in clusters]) / ANGSTROM
     for n, table in enumerate(settings.source):
@@ -52,8 +54,7 @@ def array_sources(
         if gap < _INSIDE_A:
             raise InputError(f"{text}, and so inside that cluster; move it away")
         if gap < _NEAR_A:
-            notes.warnings.append(f"{text}, where point charges stand badly for the electrons")
+            remarks += Remarks.warning(f"{text}, where point charges stand badly for the electrons")
         near += dipoles(table, np.array(table.position) * ANGSTROM, WIDTH_A * ANGSTROM, phase)
-        notes.resolved["source"][n]["width"] = table.width or WIDTH_A
-    notes.physics["source"] = notes.resolved["source"]
-    return waves, near
+        values[n]["width"] = table.width or WIDTH_A
+    return Chosen((waves, near), remarks=remarks).after(settled({"source": values}))

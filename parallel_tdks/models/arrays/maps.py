@@ -9,17 +9,23 @@ from ...drivers.photon_maps import TILE_BYTES, Transitions, map_transitions
 from ...errors import InputError
 from ...imaging.scanning import Scanning
 from ...imaging.scene import Scene
+from ...imaging.shape import Shape
+from ...inputs.junction_schema import BiasTable
+from ...luminescence.emission import BROADENING_EV
 from ...luminescence.mixed_states import level_energies
-from ...planning.junction.bodies import make_outline
-from ...planning.scan.light import Lighting, refuse_own_pulses, refuse_retardation
-from ...planning.scan.places import Shape, distance_from_system, find_places, gaps_of
+from ...luminescence.vibronic import Band
+from ...planning.junction import plan_junction
+from ...planning.scan import ScanInput, place_light
+from ...planning.scan.light import refuse_own_pulses, refuse_retardation
 from ...planning.scan.scanning import plan_scanning, with_default_source
 from ...reports.lines import report_lines
-from ...run.plan import Context, Notes, Outcome, Plan
+from ...reports.photon_map import PhotonMapReport
+from ...run.plan import Context, Outcome, Plan
+from ...run.remarks import Remarks
 from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
-from ...units import ANGSTROM, DEGENERATE_EXCITONS
+from ...units import ANGSTROM, DEGENERATE_EXCITONS, EV
 from .array import Cluster
 from .excitons import Excitons, one_exciton_states
 from .light import WIDTH_A
@@ -32,7 +38,7 @@ _NEAR, _NEAREST = 2.5 * ANGSTROM, 1.5 * ANGSTROM
 _POOR_FIT = 0.1
 
 
-def _check_fits(clusters: list[Cluster], notes: Notes) -> None:
+def _check_fits(clusters: list[Cluster]) -> Remarks:
     """A state's images are about as wrong as the potential of its charges, at any gap."""
     poor = {
         (state, float(error))
@@ -42,48 +48,58 @@ def _check_fits(clusters: list[Cluster], notes: Notes) -> None:
     }
     if poor:
         states = ", ".join(map(str, sorted({state for state, _ in poor})))
-        notes.warnings.append(
+        return Remarks.warning(
             f"array.monomer: point charges give the potential of these states badly: {states}. It "
             f"is up to {max(error for _, error in poor):.0%} off, and so are their couplings, "
             "shifts and widths. The task excitations maps one molecule without such charges"
         )
+    return Remarks()
 
 
-def _check_gaps(scanning: Scanning, shape: Shape, notes: Notes) -> None:
-    scene, positions = scanning.scenes[0], scanning.places.positions
-    gaps = [("source", distance_from_system(shape, at).min()) for _, at in scene.dipoles(positions)]
+def _check_gaps(scanning: Scanning, shape: Shape) -> Remarks:
+    scene, positions, remarks = scanning.scenes[0], scanning.places.positions, Remarks()
+    gaps = [("source", shape.distance_of(at).min()) for _, at in scene.dipoles(positions)]
     for key, body in scene.environment.parts().items() if scene.environment else ():
-        gaps.append((key, gaps_of(body, positions, shape).min()))
+        gaps.append((key, shape.gaps_to(body, positions).min()))
     for key, gap in gaps:
         text = f"{key}: it comes within {gap / ANGSTROM:.2g} Å of an atom"
         if gap < _NEAREST:
             raise InputError(f"{text}, and so into the electrons; move it away")
         if gap < 0.999 * _NEAR:
-            notes.warnings.append(
+            remarks += Remarks.warning(
                 f"{text}, where point charges stand badly for the electrons. Keep "
                 f"{_NEAR / ANGSTROM:g} Å, or use the task excitations"
             )
+    return remarks
+
+
+def _check_keys(settings: MapSettings) -> Remarks:
+    if files := [n for n, source in enumerate(settings.source, 1) if source.kind == "file"]:
+        raise InputError(f'source[{files[0]}].kind: an array takes "dipole" or "uniform"')
+    refuse_retardation(settings.source, "source", "remove retarded")
+    refuse_own_pulses(settings.source, "remove it")
+    values, remarks = settings.as_written(), Remarks()
+    for key in ("method", "tolerance", "max_iterations"):
+        del values["array"][key]
+        if key in settings.array.model_fields_set:
+            remarks += Remarks.warning(
+                f"a map does not use array.{key}, which belongs to a [pulse]"
+            )
+    return Remarks(values=values) + remarks
 
 
 def plan_maps(settings: MapSettings, context: Context) -> Plan:
     settings = with_default_source(settings)
-    notes = Notes(resolved=settings.model_dump())
-    for key in ("method", "tolerance", "max_iterations"):
-        del notes.resolved["array"][key]
-        if key in settings.array.model_fields_set:
-            notes.warnings.append(f"a map does not use array.{key}, which belongs to a [pulse]")
-    clusters = make_clusters(settings, context, notes)
+    keys, arranged = _check_keys(settings), make_clusters(settings, context)
+    clusters = arranged.value
     if (count := sum(cluster.states - 1 for cluster in clusters)) > MOST_EXCITONS:
         raise InputError(
             f"array.states: the array has {count} states of one exciton, and a map takes "
             f"{MOST_EXCITONS}; keep fewer of each cluster"
         )
-    if files := [n for n, source in enumerate(settings.source, 1) if source.kind == "file"]:
-        raise InputError(f'source[{files[0]}].kind: an array takes "dipole" or "uniform"')
-    refuse_retardation(settings.source, "source", "remove retarded")
-    refuse_own_pulses(settings.source, "remove it")
     sites = sum(len(cluster.sites) for cluster in clusters)
-    context.require_memory(2e8 + 60.0 * sites**2 * bool(settings.substrate), "use fewer clusters")
+    of_images = 60.0 * sites**2 if settings.substrate else 0.0
+    context.require_memory(2e8 + of_images, "use fewer clusters")
     excitons = one_exciton_states(clusters, settings.array.coupling)
     if excitons.energies[0] <= 0:
         raise InputError(
@@ -91,24 +107,19 @@ def plan_maps(settings: MapSettings, context: Context) -> Plan:
         )
     atoms = np.vstack([cluster.place(cluster.monomer.atom_positions_A) for cluster in clusters])
     shape = Shape(atoms, 0.0, np.mean([cluster.centre for cluster in clusters], axis=0))
-    outline = make_outline(settings.tip, context, notes) if settings.tip else None
-    places = find_places(settings, shape, outline)
-    apex = outline.lowest / ANGSTROM if outline else None
-    needed = TILE_BYTES + 400.0 * len(places.positions) * (count + 4)
-    context.require_memory(needed, "scan fewer positions")
-    physics = notes.physics | {"array.coupling": settings.array.coupling}
-    sources = Lighting(settings.source, 0, WIDTH_A * ANGSTROM, notes, None, apex).sources()
-    cloud = excitons.sites, np.ones(len(excitons.sites))
-    scanning = plan_scanning(
-        settings, sources, places, outline, np.zeros(0), shape, lambda: cloud, context, notes
-    )
-    scanning = scanning.settled(excitons.energies)
-    notes.physics = physics  # Nothing is saved, so a resume may change the light.
-    _check_gaps(scanning, shape, notes)
-    _check_fits(clusters, notes)
-    notes.show("array", f"{len(clusters)} clusters, {count} excitons and {sites} charges in all")
-    notes.show("photon map", f"{len(places.positions):,} positions")
-    return Plan(notes, _MapRun(clusters, excitons, shape, scanning).execute)
+    given = ScanInput(bodies=settings, sources=settings.source, positions=settings.scan)
+    junction = plan_junction(settings, BiasTable(), given.frequencies, context)
+    scan = place_light(given, junction, shape, WIDTH_A * ANGSTROM)
+    positions = len(scan.places.positions)
+    context.require_memory(TILE_BYTES + 400.0 * positions * (count + 4), "scan fewer positions")
+    planned = plan_scanning(scan, lambda: (excitons.sites, np.ones(len(excitons.sites))))
+    scanning = planned.value.settled(excitons.energies)
+    remarks = _check_gaps(scanning, shape) + _check_fits(clusters)
+    text = f"{len(clusters)} clusters, {count} excitons and {sites} charges in all"
+    remarks += Remarks.row("array", text) + Remarks.row("photon map", f"{positions:,} positions")
+    # Nothing that is saved depends on the junction or the light, so a resume may change them.
+    work = Plan(_MapRun(clusters, excitons, shape, scanning).execute, remarks=remarks)
+    return work.after(keys, arranged, junction.remarks, scan.remarks, planned)
 
 
 @dataclass(frozen=True)
@@ -141,6 +152,8 @@ class _MapRun:
         with stopwatch("photon map"):
             scene = session.ranks.on_root(self._resolved)
             levels = level_energies(excitons.energies, DEGENERATE_EXCITONS)
-            transitions = Transitions(excitons.energies, levels, excitons.sites, -excitons.charges)
-            map_transitions(self.scanning, scene, transitions, session, result)
+            transitions = Transitions(levels, excitons.sites, -excitons.charges)
+            lines = [Band.bare(energy, BROADENING_EV * EV) for energy in excitons.energies]
+            report = PhotonMapReport(self.scanning, lines, self.shape.bottom)
+            map_transitions(report, scene, transitions, session, result)
         return result, None

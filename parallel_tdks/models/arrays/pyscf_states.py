@@ -92,14 +92,15 @@ def monomer_from_pyscf(solved: Any, hydrogens: bool = True) -> Monomer:
     fit = fit_charges(
         sites, points, potentials, np.column_stack([molecule.charge * diagonal, dipoles]), centre
     )
+    method = (
+        f"PySCF {type(solved).__name__}, {getattr(scf, 'xc', 'Hartree-Fock')}, {molecule.basis}"
+    )
     return Monomer(
         np.append(0, solved.e) / EV,
         sites / ANGSTROM,
         symmetric(fit.charges, states),
-        numbers,
-        positions / ANGSTROM,
-        symmetric(fit.errors, states),
-        f"PySCF {type(solved).__name__}, {getattr(scf, 'xc', 'Hartree-Fock')}, {molecule.basis}"[
-            :200
-        ],
+        atomic_numbers=numbers,
+        atom_positions_A=positions / ANGSTROM,
+        fit_errors=symmetric(fit.errors, states),
+        method=method[:200],
     )

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import BeforeValidator, Field, Tag, model_validator
 
 from ...inputs.light_schema import DIPOLE_OR_UNIFORM, DipoleTable, PulseTable, UniformTable
-from ...inputs.schema import Imaged
+from ...inputs.schema import ImageTables
 from ...run.validation import (
     Angle,
     BadKey,
@@ -105,6 +105,14 @@ class Arrangement(Table):
         list[ClusterTable], BeforeValidator(as_list), Field(max_length=MAX_CLUSTERS)
     ] = []
 
+    def as_written(self) -> dict[str, Any]:
+        """Return the input with its defaults, and with a name in place of each object."""
+        values = self.model_dump()
+        for table in (values["array"], *values["cluster"]):
+            if table["monomer"] is not None and not isinstance(table["monomer"], str | dict):
+                table["monomer"] = "a Monomer object"
+        return values
+
     @model_validator(mode="after")
     def _one_arrangement(self) -> Self:
         array = self.array
@@ -137,7 +145,7 @@ class ArraySettings(Arrangement):
     field: FieldTable = FieldTable()
 
 
-class MapSettings(Imaged, Arrangement):
+class MapSettings(ImageTables, Arrangement):
     @model_validator(mode="before")
     @classmethod
     def _has_no_pulse(cls, data: Any) -> Any:

@@ -13,7 +13,8 @@ from ...drivers.files.monomers import load_monomer
 from ...errors import InputError
 from ...excited.monomer import Monomer
 from ...kohn_sham.occupations import whole_sets
-from ...run.plan import Context, Notes
+from ...run.plan import Chosen, Context
+from ...run.remarks import Remarks
 from ...run.validation import validate
 from ...units import ANGSTROM, EV
 from .array import Cluster
@@ -41,7 +42,7 @@ def _regular(array: ArrayTable) -> list[tuple[Array, Array]]:
     return [(radius * turn[:, 0], turn @ _turn(array)) for turn in around]
 
 
-def _of_cubes(given: dict[str, Any], key: str, context: Context, notes: Notes) -> Monomer:
+def _of_cubes(given: dict[str, Any], key: str, context: Context) -> Chosen[Monomer]:
     try:
         table = validate(CubesTable, given)
         paths = [*map(context.path, table.cubes)]
@@ -50,9 +51,20 @@ def _of_cubes(given: dict[str, Any], key: str, context: Context, notes: Notes) -
         )
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    notes.warnings += [f"{key}: {caveat}" for caveat in caveats]
-    notes.show("monomer", f"{monomer.method}; its states have no charges of their own")
-    return monomer
+    remarks = Remarks.warning(*(f"{key}: {caveat}" for caveat in caveats))
+    remarks += Remarks.row("monomer", f"{monomer.method}; its states have no charges of their own")
+    return Chosen(monomer, remarks=remarks)
+
+
+def _load(given: Any, key: str, context: Context) -> Chosen[Monomer]:
+    if isinstance(given, dict):
+        return _of_cubes(given, key, context)
+    if not isinstance(given, str):
+        raise InputError(f"{key}: must name a monomer file, as an excitations run writes it")
+    try:
+        return Chosen(load_monomer(context.path(given)))
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
 
 
 def _with_lines(monomer: Monomer, table: Orientation, key: str) -> Monomer:
@@ -70,26 +82,17 @@ def _with_lines(monomer: Monomer, table: Orientation, key: str) -> Monomer:
     return replace(monomer, energies_eV=np.append(0, np.maximum.accumulate(energies)))
 
 
-def make_clusters(settings: Arrangement, context: Context, notes: Notes) -> list[Cluster]:
-    loaded: dict[str, Monomer] = {}
+def make_clusters(settings: Arrangement, context: Context) -> Chosen[list[Cluster]]:
+    loaded: dict[str, Chosen[Monomer]] = {}
 
     def monomer_of(given: Any, key: str) -> Monomer:
         if isinstance(given, Monomer):
             return given
-        if isinstance(given, dict):
-            if repr(given) not in loaded:
-                loaded[repr(given)] = _of_cubes(given, f"{key}.monomer", context, notes)
-            return loaded[repr(given)]
-        if not isinstance(given, str):
-            raise InputError(
-                f"{key}.monomer: must name a monomer file, as an excitations run writes it"
-            )
-        try:
-            return loaded.get(given) or loaded.setdefault(given, load_monomer(context.path(given)))
-        except InputError as error:
-            raise InputError(f"{key}.monomer: {error}") from None
+        if repr(given) not in loaded:
+            loaded[repr(given)] = _load(given, f"{key}.monomer", context)
+        return loaded[repr(given)].value
 
-    array, clusters = settings.array, []
+    array, clusters, remarks = settings.array, [], Remarks()
     placed: list[tuple[str, Orientation, Array, Array]] = [
         (f"cluster[{n}]", table, np.array(table.position), _turn(table))
         for n, table in enumerate(settings.cluster, 1)
@@ -106,20 +109,17 @@ def make_clusters(settings: Arrangement, context: Context, notes: Notes) -> list
             )
         if (whole := whole_sets(monomer.energies_eV * EV, states)) > states:
             row = "states", f"{whole} in place of {states}, to keep a degenerate level whole"
-            if row not in notes.rows:
-                notes.show(*row)
+            if row not in remarks.rows:
+                remarks += Remarks.row(*row)
             states = whole
         clusters.append(Cluster(monomer, states, centre * ANGSTROM, turn))
-    _check_apart(clusters, notes)
-
-    notes.physics["array"] = "-".join(
+    digest = "-".join(
         _digest([part for c in clusters for part in (c.energies, c.sites, c.charges[rows])])
-        for rows in (0, slice(None))  # the first is all that format 1 has
+        for rows in (0, slice(None))
     )
-    for table_of_input in (notes.resolved["array"], *notes.resolved["cluster"]):
-        if not isinstance(table_of_input["monomer"], str | dict | None):
-            table_of_input["monomer"] = "a Monomer object"
-    return clusters
+    identity = {"array": digest, "array.coupling": array.coupling}
+    chosen = Chosen(clusters, identity=identity, remarks=remarks + _check_apart(clusters))
+    return chosen.after(*loaded.values())
 
 
 def _digest(arrays: list[Array]) -> str:
@@ -140,13 +140,12 @@ def _closest(places: list[Array]) -> tuple[float, str]:
     return distances.min(), f"clusters {first} and {second} come within {distances.min():.2f} Å"
 
 
-def _check_apart(clusters: list[Cluster], notes: Notes) -> None:
+def _check_apart(clusters: list[Cluster]) -> Remarks:
     gap, charges = _closest([cluster.sites for cluster in clusters])
     if gap < _OVERLAP_A:
         raise InputError(f"array: {charges}, and overlap; move them apart")
     atoms = _closest([cluster.place(cluster.monomer.atom_positions_A) for cluster in clusters])[1]
-    if charges or atoms:
-        notes.warnings.append(
-            f"the {f'charges of {charges}' if charges else f'uncharged atoms of {atoms}'}; the "
-            "model leaves out the overlap of their electrons"
-        )
+    if not (charges or atoms):
+        return Remarks()
+    near = f"charges of {charges}" if charges else f"uncharged atoms of {atoms}"
+    return Remarks.warning(f"the {near}; the model leaves out the overlap of their electrons")

@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from ...errors import ComputationError, InputError
-from ...run.plan import Context, Notes, Outcome, Plan
+from ...run.plan import Context, Outcome, Plan
+from ...run.remarks import Remarks
 from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
@@ -36,9 +37,9 @@ def schema_for(data: dict[str, Any]) -> type[ArraySettings | MapSettings]:
 def plan(settings: ArraySettings | MapSettings, context: Context) -> Plan:
     if isinstance(settings, MapSettings):
         return plan_maps(settings, context)
-    notes = Notes(resolved=settings.model_dump())
-    clusters, method = make_clusters(settings, context, notes), settings.array.method
-    pulse, (waves, dipoles) = array_pulse(settings, notes), array_sources(settings, clusters, notes)
+    arranged, timing = make_clusters(settings, context), array_pulse(settings)
+    clusters, pulse, method = arranged.value, timing.value, settings.array.method
+    light, remarks = array_sources(settings, clusters), Remarks()
     duration = settings.propagation.duration or pulse.end / FS
     fastest = max(pulse.frequency, *(cluster.energies[-1] for cluster in clusters))
     shown = max(math.ceil(duration * FS * fastest * _SAMPLES_PER_PERIOD / (2 * np.pi)), 50)
@@ -75,28 +76,37 @@ def plan(settings: ArraySettings | MapSettings, context: Context) -> Plan:
             )
         memory += needed
         if context.ranks > 1:
-            notes.warnings.append('array.method = "full" runs on one rank; the others wait')
+            remarks += Remarks.warning('array.method = "full" runs on one rank; the others wait')
     else:
         memory += 8.0 * sites**2 / context.ranks
     context.require_memory(
         memory, "use more ranks, fewer clusters or a shorter propagation.duration"
     )
 
-    notes.fill("propagation.duration", duration)
-    notes.fill("field.maps", maps)
-    notes.physics |= {"array.coupling": settings.array.coupling, "array.method": method}
-    notes.show("array", f"{len(clusters)} clusters, {states} states and {sites} charges in all")
-    notes.show("method", f"{method}, coupled by {settings.array.coupling}")
-    notes.show("samples", f"{shown + 1}, every {step / FS:.3g} fs")
-    notes.show("ranks", f"{context.ranks}, about {(memory + 2e8) / 1e9:.2f} GB each")
+    remarks += Remarks.value("propagation.duration", duration)
+    remarks += Remarks.value("field.maps", maps)
+    remarks += Remarks.row(
+        "array", f"{len(clusters)} clusters, {states} states and {sites} charges in all"
+    )
+    remarks += Remarks.row("method", f"{method}, coupled by {settings.array.coupling}")
+    remarks += Remarks.row("samples", f"{shown + 1}, every {step / FS:.3g} fs")
+    remarks += Remarks.row("ranks", f"{context.ranks}, about {(memory + 2e8) / 1e9:.2f} GB each")
     problem = Problem(
-        clusters, settings.array.coupling, waves, dipoles, pulse, step * np.arange(samples), shown
+        clusters=clusters,
+        coupling=settings.array.coupling,
+        waves=light.value[0],
+        dipoles=light.value[1],
+        pulse=pulse,
+        times=step * np.arange(samples),
+        last=shown,
     )
     probed = clusters[field.cluster - 1]
     centre = probed.centre if field.centre is None else probed.place(np.array(field.centre))
     probe = Probe(centre, field.radius * ANGSTROM, field.width * ANGSTROM, [t * FS for t in maps])
     limits = settings.array.tolerance, settings.array.max_iterations
-    return Plan(notes, _ArrayRun(problem, probe, method, *limits).execute)
+    run = _ArrayRun(problem, probe, method, *limits)
+    work = Plan(run.execute, identity={"array.method": method}, remarks=remarks)
+    return work.after(Remarks(values=settings.as_written()), arranged, timing, light)
 
 
 @dataclass(frozen=True)

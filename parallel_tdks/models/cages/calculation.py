@@ -172,7 +172,13 @@ class CageRun:
                 show(done)
 
             factor = structure_factor(
-                pairs, sites, coulomb, self.frequencies, momenta, session.ranks, watch
+                pairs,
+                sites,
+                coulomb,
+                frequencies=self.frequencies,
+                momenta=momenta,
+                ranks=session.ranks,
+                watch=watch,
             )
         asked, for_loss = np.split(factor, [len(self.momenta)], axis=1)
         if asked.size:

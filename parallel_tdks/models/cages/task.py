@@ -9,11 +9,17 @@ from ...aliases import Array
 from ...atoms.elements import atomic_number
 from ...errors import InputError
 from ...light.sources import Dipole
-from ...planning.scan.light import Lighting, make_pulse, photon_energies, required_pulse
+from ...planning.scan.light import (
+    make_pulse,
+    photon_energies,
+    plan_light,
+    required_pulse,
+    unretarded,
+)
 from ...planning.system.atoms import load_structure
 from ...planning.system.electrons import net_charge
-from ...reports.limits import check_retardation
-from ...run.plan import Context, Notes, Plan, saved_table
+from ...run.plan import Chosen, Context, Plan, saved_table
+from ...run.remarks import Remarks
 from ...structures.structure import Structure
 from ...units import ANGSTROM, EV, FS
 from .calculation import CageRun, ForcePlan, LossPlan
@@ -48,13 +54,18 @@ def _on_site(structure: Structure, table: TightBindingTable) -> Array:
 
 
 def _hopping(table: TightBindingTable) -> Hopping:
-    ss, sp, pp, pi = np.array([table.ss_sigma, table.sp_sigma, table.pp_sigma, table.pp_pi]) * EV
     return Hopping(
-        ss, sp, pp, pi, table.distance * ANGSTROM, table.exponent, table.cutoff * ANGSTROM
+        ss_sigma=table.ss_sigma * EV,
+        sp_sigma=table.sp_sigma * EV,
+        pp_sigma=table.pp_sigma * EV,
+        pp_pi=table.pp_pi * EV,
+        distance=table.distance * ANGSTROM,
+        exponent=table.exponent,
+        cutoff=table.cutoff * ANGSTROM,
     )
 
 
-def _check_geometry(settings: Settings, positions: Array, cutoff: float, notes: Notes) -> None:
+def _check_geometry(settings: Settings, positions: Array, cutoff: float) -> Remarks:
     if len(positions) > MAX_ATOMS:
         raise InputError(
             f"system: {len(positions)} atoms are past this task's limit of {MAX_ATOMS}"
@@ -65,10 +76,6 @@ def _check_geometry(settings: Settings, positions: Array, cutoff: float, notes: 
             "system: the structure has no bonds shorter than tight_binding.cutoff, "
             f"{cutoff / ANGSTROM:g} Å; check that it is in Å"
         )
-    if len(bonded) < len(positions):
-        notes.warnings.append(
-            f"{len(positions) - len(bonded)} atoms have no bond within tight_binding.cutoff"
-        )
     if pdist(positions).max() > _MAX_DIAMETER:
         raise InputError(
             f"system: the structure is wider than the limit of {_MAX_DIAMETER / ANGSTROM:g} Å"
@@ -76,25 +83,30 @@ def _check_geometry(settings: Settings, positions: Array, cutoff: float, notes: 
     radii = np.linalg.norm(positions, axis=1)
     if settings.response.method == "spherical" and np.ptp(radii) > 0.05 * radii.mean():
         raise InputError('response.method: the atoms do not lie on a sphere; use "full"')
+    if lone := len(positions) - len(bonded):
+        return Remarks.warning(f"{lone} atoms have no bond within tight_binding.cutoff")
+    return Remarks()
 
 
 def _force_plan(
-    settings: Settings, centre: Array, atoms: Array, context: Context, notes: Notes
-) -> ForcePlan | None:
+    settings: Settings, centre: Array, atoms: Array, context: Context
+) -> Chosen[ForcePlan | None]:
     if not (settings.pulse or settings.source or settings.spectrum.model_fields_set):
-        return None
-    table = required_pulse(settings.pulse, notes)
-    light = Lighting(settings.source, table.phase, _SOURCE_WIDTH, notes)
+        return Chosen(None)
+    pulse = required_pulse(settings.pulse)
+    table, remarks = pulse.value, pulse.remarks
+    light = plan_light(settings.source, table.phase, _SOURCE_WIDTH)
     energies = photon_energies(settings.spectrum.energies, table)
     if table.energy and settings.spectrum.energies:
-        notes.warnings.append("this task does not use pulse.energy beside spectrum.energies")
+        remarks += Remarks.warning("this task does not use pulse.energy beside spectrum.energies")
     pulses = [make_pulse(table, energy) for energy in energies]
     if not 0.1 * FS <= pulses[0].duration <= _MAX_PULSE_FS * FS:
         raise InputError(f"pulse.duration: this task takes 0.1 to {_MAX_PULSE_FS} fs")
     sources = light.sources()
     if any(source.retarded for source in sources):
         raise InputError("source: this task has only the r⁻³ field; remove retarded")
-    check_retardation(sources, centre, max(energies) * EV, notes, "keep it closer")
+    offsets = unretarded(sources) - centre
+    remarks += light.check_retardation(offsets, max(energies) * EV, "keep it closer")
     for number, source in enumerate(settings.source, 1):
         if source.kind == "dipole" and not source.width:
             nearest = np.linalg.norm(atoms - source.position, axis=1).min()
@@ -107,7 +119,8 @@ def _force_plan(
         replace(s, position=s.position - centre) if isinstance(s, Dipole) else s for s in sources
     ]
     other = saved_table(settings.spectrum.compare, "spectrum.compare", "force_spectrum", context)
-    return ForcePlan(centred, pulses, energies, other)
+    force = ForcePlan(centred, pulses, energies, other)
+    return Chosen(force, identity=light.identity, remarks=light.remarks + remarks)
 
 
 def _loss_plan(settings: Settings, energies: Array, diameter: float) -> LossPlan | None:
@@ -129,16 +142,16 @@ def _loss_plan(settings: Settings, energies: Array, diameter: float) -> LossPlan
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    notes, response = Notes(resolved=settings.model_dump()), settings.response
-    structure = load_structure(settings.system, context, notes)
+    loaded, response = load_structure(settings.system, context), settings.response
+    structure, charge = loaded.value, net_charge(settings.system, loaded.value)
     centre, hopping = structure.positions.mean(axis=0) * ANGSTROM, _hopping(settings.tight_binding)
     positions = structure.positions * ANGSTROM - centre
     on_site = _on_site(structure, settings.tight_binding)
-    _check_geometry(settings, positions, hopping.cutoff, notes)
+    remarks = _check_geometry(settings, positions, hopping.cutoff)
     numbers = np.array([atomic_number(symbol) for symbol in structure.symbols])
-    electrons = float((numbers - 2).sum() - net_charge(settings.system, structure, context, notes))
+    electrons = float((numbers - 2).sum() - charge.value)
     if structure.moment or structure.moments is not None:
-        notes.warnings.append("the structure's spin is not used, since this model has none")
+        remarks += Remarks.warning("the structure's spin is not used, since this model has none")
     if not 2 <= electrons <= 8 * len(numbers) - 2:
         raise InputError(
             f"system.charge: it leaves {electrons:g} electrons; choose a smaller charge"
@@ -157,7 +170,7 @@ def plan(settings: Settings, context: Context) -> Plan:
     )
     loss = _loss_plan(settings, energies, pdist(positions).max())
     momenta = np.array(response.momenta) / ANGSTROM
-    force = _force_plan(settings, centre, structure.positions, context, notes)
+    force = _force_plan(settings, centre, structure.positions, context)
     bands = solve_bands(positions, on_site, hopping, electrons)
 
     size = 10 * len(numbers)
@@ -171,20 +184,33 @@ def plan(settings: Settings, context: Context) -> Plan:
         panels = len(panel_edges(np.array([0, np.ptp(bands.levels)]), frequencies))
         memory += 4.0 * size**2 * (NODES * panels / 2 + matrices + 50)
         if response.method == "spherical" or response.axis:
-            notes.warnings.append(
+            remarks += Remarks.warning(
                 "S(ω, q) and the loss are for the full geometry, averaged over orientations"
             )
     context.require_memory(memory, "raise response.broadening, or use fewer ranks on a node")
 
-    notes.fill("response.multipoles", multipoles)
-    notes.physics["tight_binding"] = notes.resolved["tight_binding"]
-    notes.show("system", f"{len(numbers)} atoms, {electrons:g} electrons, {size} site densities")
+    remarks += Remarks.value("response.multipoles", multipoles)
+    remarks += Remarks.row(
+        "system", f"{len(numbers)} atoms, {electrons:g} electrons, {size} site densities"
+    )
     width = f"{response.broadening:g} eV" if response.broadening else "ω/8"
-    notes.show(
+    remarks += Remarks.row(
         "response",
         f"{response.method} RPA, L = {multipoles}, {len(energies)} energies, η = {width}",
     )
-    notes.show("ranks", f"{context.ranks}, about {memory / 1e9:.2f} GB each")
-    form = response.method == "spherical", response.axis
-    run = CageRun(numbers, positions, bands, *form, multipoles, frequencies, momenta, loss, force)
-    return Plan(notes, run.execute)
+    remarks += Remarks.row("ranks", f"{context.ranks}, about {memory / 1e9:.2f} GB each")
+    run = CageRun(
+        numbers=numbers,
+        positions=positions,
+        bands=bands,
+        spherical=response.method == "spherical",
+        axis=response.axis,
+        multipoles=multipoles,
+        frequencies=frequencies,
+        momenta=momenta,
+        loss=loss,
+        force=force.value,
+    )
+    identity = {"tight_binding": settings.tight_binding.model_dump()}
+    work = Plan(run.execute, identity=identity, remarks=remarks)
+    return work.after(Remarks(values=settings.model_dump()), loaded, charge, force)

@@ -8,7 +8,8 @@ import numpy as np
 from pydantic import Field, field_validator
 
 from ...errors import InputError
-from ...run.plan import Context, Notes, Outcome, Plan
+from ...run.plan import Context, Outcome, Plan
+from ...run.remarks import Remarks
 from ...run.results import Result
 from ...run.session import Session
 from ...run.validation import Count, Number, Some, Table, quantity
@@ -56,7 +57,7 @@ def _nucleus(well: Well, pairing: float, protons: int, orders: int | None = None
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    notes, table = Notes(resolved=settings.model_dump()), settings.nuclei
+    remarks, table = Remarks(values=settings.model_dump()), settings.nuclei
     well = Well(table.depth, table.radius, table.diffuseness, table.spin_orbit)
     nucleus = partial(_nucleus, well, table.pairing)
     for protons in table.protons:
@@ -71,20 +72,23 @@ def plan(settings: Settings, context: Context) -> Plan:
                 "MeV; deepen the well"
             )
         if filling.shell_gap < max(_LEAST_GAP_MEV, table.pairing / np.sqrt(8 * protons)):
-            notes.warnings.append(
+            remarks += Remarks.warning(
                 f"Z = {protons}: its shell ends in a gap of only {filling.shell_gap:.2f} MeV. "
                 "Levels beyond a magic number neither fill nor pair in this model, so its energy "
                 "cannot be trusted; choose nuclei.spin_orbit nearer to its default"
             )
     if len(table.protons) < 4:
-        notes.warnings.append("there is no mass-formula fit with fewer than four nuclei")
-    notes.physics |= {f"nuclei.{key}": value for key, value in table if key != "protons"}
-    notes.show("nuclei", f"N = Z = {', '.join(map(str, table.protons))}")
-    notes.show(
+        remarks += Remarks.warning("there is no mass-formula fit with fewer than four nuclei")
+    identity = {f"nuclei.{key}": value for key, value in table if key != "protons"}
+    remarks += Remarks.row("nuclei", f"N = Z = {', '.join(map(str, table.protons))}")
+    remarks += Remarks.row(
         "well", f"{table.depth:g} MeV, {table.radius:g} ∛A fm, diffuseness {table.diffuseness:g} fm"
     )
-    notes.show("frequencies", f"real, η = {table.eta:g} MeV" if table.eta else "imaginary")
-    return Plan(notes, partial(_execute, nucleus, table.protons, table.eta, table.cutoff_width))
+    remarks += Remarks.row(
+        "frequencies", f"real, η = {table.eta:g} MeV" if table.eta else "imaginary"
+    )
+    execute = partial(_execute, nucleus, table.protons, table.eta, table.cutoff_width)
+    return Plan(execute, identity=identity, remarks=remarks)
 
 
 def _execute(

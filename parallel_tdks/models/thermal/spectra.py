@@ -11,9 +11,11 @@ from ...errors import ComputationError, InputError, TdksError
 from ...parallel.farm import farm
 from ...parallel.layout import Layout, Team
 from ...run.folder import SPECTRA, add_runs
-from ...run.plan import Context, Notes
+from ...run.plan import Chosen, Context
+from ...run.planning import Request, make_plan
+from ...run.remarks import Remarks
 from ...run.results import Result, Table
-from ...run.runner import Options, Request, make_plan, run_request
+from ...run.runner import Options, run_request
 from ...run.session import Session
 from ...run.validation import folded
 from ...timing import stopwatch
@@ -154,11 +156,10 @@ def plan_spectra(
     number: int,
     samples: int,
     context: Context,
-    notes: Notes,
-) -> SpectraPlan | None:
+) -> Chosen[SpectraPlan | None]:
     """Checks the inner task's input on a trial geometry, before the dynamics."""
     if not (table := settings.spectra):
-        return None
+        return Chosen(None)
     temperatures = table.temperatures or settings.thermal.temperatures
     if missing := set(temperatures) - set(settings.thermal.temperatures):
         raise InputError(
@@ -195,12 +196,12 @@ def plan_spectra(
     try:
         checked = make_plan(
             _request(inner, number, trial / ANGSTROM),
-            replace(context, ranks=1, saved={}, share=(1, 1)),
+            replace(context, ranks=1, share=(1, 1)),
         )
     except InputError as error:
         raise InputError(f"spectra.run.{error}") from None
-    notes.warnings += checked.notes.warnings
-    notes.show(
-        "spectra", f"{task} of {table.snapshots} snapshots at {len(temperatures)} temperatures"
+    text = f"{task} of {table.snapshots} snapshots at {len(temperatures)} temperatures"
+    return Chosen(
+        SpectraPlan(inner, task, number, temperatures, snapshots=table.snapshots, cold=table.cold),
+        remarks=Remarks.warning(*checked.remarks.warnings) + Remarks.row("spectra", text),
     )
-    return SpectraPlan(inner, task, number, temperatures, table.snapshots, table.cold)

@@ -11,7 +11,8 @@ from ...errors import ComputationError, InputError, Stopped
 from ...parallel.farm import farm
 from ...parallel.layout import Layout, Team
 from ...run.ownership import CHECKPOINTS, POINTS
-from ...run.plan import Context, Notes, Outcome, Plan
+from ...run.plan import Context, Outcome, Plan
+from ...run.remarks import Remarks
 from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
@@ -78,7 +79,6 @@ def _try_time_step(cluster: Cluster, positions: Array, time_step: float) -> None
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    notes = Notes(resolved=settings.model_dump())
     table = settings.thermal
     atoms = settings.cluster.atoms
     potential, number, mass = _metal(settings.cluster)
@@ -99,43 +99,45 @@ def plan(settings: Settings, context: Context) -> Plan:
             Cluster(potential, atoms, mass, temperature * KELVIN), trial, table.time_step * FS
         )
 
-    notes.fill("cluster.hops", hops)
-    notes.fill("thermal.equilibration", equilibration)
-    for name in ("cluster", "thermal"):
-        free = ("temperatures", "liquid_temperature")
-        notes.physics |= {
-            f"{name}.{key}": v for key, v in notes.resolved[name].items() if key not in free
-        }
-    notes.show(
+    chosen = {"cluster.hops": hops, "thermal.equilibration": equilibration}
+    remarks = Remarks(values=settings.model_dump() | chosen)
+    identity = {
+        f"{name}.{key}": value
+        for name in ("cluster", "thermal")
+        for key, value in remarks.as_input()[name].items()
+        if key not in ("temperatures", "liquid_temperature")  # A resume may add to these.
+    }
+    remarks += Remarks.row(
         "cluster",
         f"{settings.cluster.element}{atoms}; {_SEARCHES} searches of {hops} hops for its minimum",
     )
-    notes.show(
+    remarks += Remarks.row(
         "work",
         f"{len(table.temperatures)} temperatures, each {table.duration:g} fs after "
         f"{equilibration:g} fs",
     )
-    notes.show("ranks", f"{context.ranks}, each an ensemble of its own")
-    spectra = plan_spectra(settings, trial, number, per_block * BLOCKS, context, notes)
+    remarks += Remarks.row("ranks", f"{context.ranks}, each an ensemble of its own")
+    spectra = plan_spectra(settings, trial, number, per_block * BLOCKS, context)
     warm_up = round(equilibration / (table.time_step * stride))
     run = _ThermalRun(
-        table.temperatures,
-        table.liquid_temperature,
-        table.time_step * FS,
-        table.seed,
-        table.frames,
-        potential,
-        atoms,
-        number,
-        mass,
-        hops,
-        stride,
-        warm_up,
-        per_block,
-        context.share,
-        spectra,
+        temperatures=table.temperatures,
+        liquid_temperature=table.liquid_temperature,
+        time_step=table.time_step * FS,
+        seed=table.seed,
+        frames=table.frames,
+        potential=potential,
+        atoms=atoms,
+        number=number,
+        mass=mass,
+        hops=hops,
+        stride=stride,
+        warm_up=warm_up,
+        per_block=per_block,
+        share=context.jobs_of_part,
+        spectra=spectra.value,
     )
-    return Plan(notes, run.execute, has_points=True)
+    work = Plan(run.execute, has_points=True, identity=identity)
+    return work.after(remarks, spectra)
 
 
 @dataclass(frozen=True)
@@ -153,7 +155,7 @@ class _ThermalRun:
     stride: int  # steps between samples
     warm_up: int  # samples that are thrown away
     per_block: int
-    share: tuple[int, int]
+    share: slice  # of the temperatures
     spectra: SpectraPlan | None
 
     @property
@@ -173,11 +175,7 @@ class _ThermalRun:
             for index, name in enumerate(names):
                 if saved := load_arrays(self._file(session, POINTS, name)):
                     finished[index] = Samples(**saved)
-            return [
-                index
-                for index in range(len(names))[self.share[0] - 1 :: self.share[1]]
-                if index not in finished
-            ]
+            return [index for index in range(len(names))[self.share] if index not in finished]
 
         pending = ranks.on_root(find_pending)
         session.require_computing([names[index] for index in pending], len(names))

@@ -26,7 +26,7 @@ def system_name(result: Result) -> str:
 def light_name(result: Result) -> str:
     if tip := result.input.get("tip"):
         metal = _METALS.get(str(tip["permittivity"]).lower().split("-")[0], "a")
-        return f"{metal} tip{' with a protrusion' * bool(tip.get('protrusion'))}"
+        return f"{metal} tip{' with a protrusion' if tip.get('protrusion') else ''}"
     kinds = [source["kind"] for source in result.input.get("source") or []]
     dipoles = kinds.count("dipole")
     names = {
@@ -50,5 +50,5 @@ def gap_offset(result: Result) -> float | None:
 
 def tip_place(result: Result, z: float) -> str:
     if (offset := gap_offset(result)) is None or z <= offset:
-        return f"{'with its centre ' * bool(result.input.get('tip'))}at z = {z:g} Å"
+        return f"{'with its centre ' if result.input.get('tip') else ''}at z = {z:g} Å"
     return f"at a gap of {z - offset:.3g} Å"

@@ -139,7 +139,7 @@ def drawings(result: Result) -> dict[str, Drawing]:
         found["ions"] = _motion
     if table := result.tables.get("vibrations"):
         name, scan = system_name(result), result.tables.get("vibration_map", {})
-        name += f" {_without_near_field(result)}" * bool(scan)
+        name += f" {_without_near_field(result)}" if scan else ""
         found["infrared"] = partial(
             _spectrum, "infrared_km_per_mol", f"Infrared spectrum of {name}", "intensity"
         )

@@ -96,7 +96,15 @@ def _in_fullest_plane(name: str, label: str, title: str, figure: Figure, result:
     normal = int(np.argmax([each.max() for each in sums]))
     if len(positions) and np.sort(sizes := np.ptp(positions, axis=0))[1] > 1:
         normal = int(sizes.argmin())
-    _show(figure.subplots(), result, name, values, normal, label, int(sums[normal].argmax()))
+    _show(
+        figure.subplots(),
+        result,
+        name,
+        values,
+        normal=normal,
+        label=label,
+        plane=int(sums[normal].argmax()),
+    )
     figure.set_size_inches(5.6, 5.6)
     figure.suptitle(f"{title} of {system_name(result)}")
 

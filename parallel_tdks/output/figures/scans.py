@@ -30,7 +30,7 @@ _STATE_MAPS = {
 def _scene(result: Result, cut: Slice) -> str:
     places = [f"{'xy'[axis]} = {at:g} Å" for axis, at in cut.fixed.items() if axis < 2]
     height = [tip_place(result, cut.fixed[2])] if 2 in cut.fixed else []
-    sideways = [f"at {', '.join(places)}"] * bool(places)
+    sideways = [f"at {', '.join(places)}"] if places else []
     return f"{light_name(result)} scanned {' and '.join(height + sideways)}"
 
 
@@ -225,7 +225,7 @@ def drawings(result: Result) -> dict[str, Drawing]:
         kinds = [kind for kind in _STATE_MAPS if kind == "photon" or f"{kind}_meV" in table]
         for kind, (place, states) in product(kinds, _by_place([*images(table, "state")]).items()):
             for first in range(0, len(states), _MOST_PANELS):
-                name = f"{kind}_map{place}" + f"_from_{first + 1}" * bool(first)
+                name = f"{kind}_map{place}" + (f"_from_{first + 1}" if first else "")
                 found[name] = partial(_photon_image, states[first : first + _MOST_PANELS], kind)
     if table := result.tables.get("vibration_map"):
         for place, modes in _by_place([*images(table, "mode")]).items():

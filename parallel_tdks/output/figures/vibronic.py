@@ -4,7 +4,7 @@ from matplotlib.figure import Figure
 
 from ...run.figures import Drawing, legend_beside
 from ...run.results import Result
-from ..luminescence import Luminescence, has_luminescence
+from ..luminescence import Luminescence
 from .captions import light_name, system_name
 from .curves import stacked
 
@@ -39,7 +39,7 @@ def _factors(figure: Figure, result: Result) -> None:
 
 
 def _luminescence(figure: Figure, result: Result) -> None:
-    light, axes = Luminescence(result), figure.subplots()
+    light, axes = Luminescence(result.emission), figure.subplots()
     for place, curve in zip(
         light.places[light.shown], spectra := light.at(light.shown), strict=True
     ):
@@ -55,4 +55,4 @@ def drawings(result: Result) -> dict[str, Drawing]:
     found: dict[str, Drawing] = {}
     if "vibronic_spectrum" in result.tables:
         found |= {"vibronic_spectrum": _spectra, "huang_rhys": _factors}
-    return found | ({"luminescence": _luminescence} if has_luminescence(result) else {})
+    return found | ({"luminescence": _luminescence} if result.emission else {})

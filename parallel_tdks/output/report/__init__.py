@@ -4,10 +4,11 @@ import hashlib
 import json
 from base64 import b64encode
 from collections.abc import Iterator
-from html import escape
 from importlib.resources import files
 from pathlib import Path
 from typing import Any
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from ...run.atomic import write_text
 from ...run.figures import drawings_of, png_of
@@ -30,7 +31,9 @@ def _text(value: Any) -> str:
         return "{ " + ", ".join(pairs) + " }"
     if isinstance(value, list):
         shown = [*map(_text, value[:_LISTED])]
-        return f"[{', '.join(shown)}{f', … {len(value):,} in all' * (len(value) > _LISTED)}]"
+        if len(value) > _LISTED:
+            shown.append(f"… {len(value):,} in all")
+        return f"[{', '.join(shown)}]"
     return f"{value:.6g}" if isinstance(value, float) else json.dumps(value, ensure_ascii=False)
 
 
@@ -44,81 +47,53 @@ def _settings(settings: dict[str, Any]) -> Iterator[tuple[str, Any]]:
             yield table, content
 
 
-def _table(rows: Iterator[tuple[str, Any]]) -> str:
-    cells = (
-        f"<tr><th>{escape(key)}</th><td>{escape(_text(value))}</td></tr>"
-        for key, value in rows
-        if value not in (None, [], {})
-    )
-    return f"<table>{''.join(cells)}</table>"
+def _rows(pairs: Iterator[tuple[str, Any]]) -> list[tuple[str, str]]:
+    return [(key, _text(value)) for key, value in pairs if value not in (None, [], {})]
 
 
-def _section(title: str, body: str) -> str:
-    return f'<section id="{title.lower()}"><h2>{title}</h2>{body}</section>' * bool(body)
-
-
-def _figures(result: Result, folder: Path) -> str:
-    """Those that the run has drawn are taken as they are."""
-    shown = []
+def _figures(result: Result, folder: Path) -> Iterator[tuple[str, str]]:
+    """Yield each one's name and picture. Those that the run has drawn are taken as they are."""
     drawings = sorted(drawings_of(result).items(), key=lambda item: item[0].startswith(_LATER))
     for name, draw in drawings:
         saved = folder / f"{name}.png"
-        picture = b64encode(
-            saved.read_bytes() if saved.is_file() else png_of(draw, result)
-        ).decode()
-        image = f'<img alt="{escape(name)}" src="data:image/png;base64,{picture}">'
-        shown.append(f"<figure>{image}<figcaption>{escape(name)}.png</figcaption></figure>")
-    first, rest = ("".join(part) for part in (shown[:_OPEN_FIGURES], shown[_OPEN_FIGURES:]))
-    more = f'<summary>{len(shown) - _OPEN_FIGURES} more</summary><div class="figures">{rest}</div>'
-    return f'<div class="figures">{first}</div>' * bool(
-        first
-    ) + f"<details>{more}</details>" * bool(rest)
+        picture = saved.read_bytes() if saved.is_file() else png_of(draw, result)
+        yield name, b64encode(picture).decode()
 
 
 def _log(folder: Path) -> str:
     if not (path := folder / LOG).is_file():
         return ""
-    text = path.read_bytes()[-_MOST_LOG_BYTES:].decode(errors="replace")
-    return f"<details><summary>The end of {LOG}</summary><pre>{escape(text)}</pre></details>"
+    return path.read_bytes()[-_MOST_LOG_BYTES:].decode(errors="replace")
 
 
 def page(result: Result, folder: Path) -> str:
-    style, script, markup = (
+    style, script = (
         files(__package__).joinpath(name).read_text(encoding="utf-8")
-        for name in ("page.css", "viewer.js", "viewer.html")
+        for name in ("page.css", "viewer.js")
     )
-    viewer = ""
-    if data := viewer_data(result):  # No "<" may end the element that holds it.
-        text = json.dumps(data, separators=(",", ":")).replace("<", "\\u003c")
-        viewer = f'{markup}<script type="application/json" id="data">{text}</script>'
-        viewer += f"<script>{script}</script>"
     warnings = [*result.summary.get("warnings", [])]
     if (status := result.summary.get("status", "done")) != "done":
         warnings.insert(0, f"This run has not finished: its status is {status!r}.")
-    items = "".join(f"<li>{escape(warning)}</li>" for warning in warnings)
-    hidden = ("task", "warnings")
-    sections = {
-        "Warnings": f"<ul>{items}</ul>" * bool(items),
-        "Map": viewer,
-        "Figures": _figures(result, folder),
-        "Results": _table((k, v) for k, v in result.summary.items() if k not in hidden),
-        "Settings": _table(_settings(result.input)),
-        "Log": _log(folder),
-    }
-    links = " ".join(f'<a href="#{name.lower()}">{name}</a>' for name in sections if sections[name])
-    digest = b64encode(hashlib.sha256(script.encode()).digest()).decode()
-    policy = "default-src 'none'; img-src data:; style-src 'unsafe-inline'; "
-    policy += f"script-src 'sha256-{digest}'"
+    templates = Environment(
+        loader=PackageLoader(__package__, ""), autoescape=True, undefined=StrictUndefined
+    )
+    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":")}
     name = folder.resolve().name.encode(errors="replace").decode()
-    title = escape(f"{name}: {result.summary.get('task')}")
-    return (
-        '<!doctype html>\n<html lang="en"><head><meta charset="utf-8">'
-        f'<meta http-equiv="Content-Security-Policy" content="{policy}">'
-        '<meta name="viewport" content="width=device-width, initial-scale=1">'
-        f'<link rel="icon" href="data:,"><title>{title}</title><style>{style}</style></head>'
-        f"<body><h1>{title}</h1><nav>{links}</nav>"
-        + "".join(map(_section, sections, sections.values()))
-        + f"<footer>{SIGNATURE} {__version__}</footer></body></html>\n"
+    return templates.get_template("page.html").render(
+        title=f"{name}: {result.summary.get('task')}",
+        style=style,
+        script=script,
+        script_digest=b64encode(hashlib.sha256(script.encode()).digest()).decode(),
+        warnings=warnings,
+        viewer=viewer_data(result),
+        figures=[*_figures(result, folder)],
+        open_figures=_OPEN_FIGURES,
+        results=_rows(
+            item for item in result.summary.items() if item[0] not in ("task", "warnings")
+        ),
+        settings=_rows(_settings(result.input)),
+        log=_log(folder),
+        signature=f"{SIGNATURE} {__version__}",
     )
 
 

@@ -14,7 +14,7 @@ from ...run.results import Result, Table
 from ..figures.outline import bonds_of
 from ..images import by_brightness, degenerate_sets, scan_slices, slack_of_levels
 from ..labelled import MAPS
-from ..luminescence import Luminescence, has_luminescence
+from ..luminescence import Luminescence
 
 _MOST_VALUES, _MOST_POSITIONS = 3_000_000, 300_000  # of a layer
 _MOST_ENERGIES = 300  # of a luminescence spectrum
@@ -66,7 +66,7 @@ def _state_layers(result: Result, table: Table, count: int) -> Iterator[_Layer]:
     rows = {name: column.reshape(-1, count) for name, column in table.items()}
     couplings = rows["coupling_meV"]
     yield "photon map", "meV²", axis, np.array([np.square(couplings[s]).sum(0) for s in sets])
-    if has_luminescence(result) and (light := Luminescence(result)).fits_a_file:
+    if result.emission and (light := Luminescence(result.emission)).fits_a_file:
         spectra = light.everywhere().T
         seen = np.flatnonzero(spectra.max(axis=1) >= 1e-3 * spectra.max())
         kept = slice(seen[0], seen[-1] + 1, 1 + np.ptp(seen) // _MOST_ENERGIES)

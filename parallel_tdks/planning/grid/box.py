@@ -10,8 +10,9 @@ from ...aliases import Array
 from ...errors import InputError
 from ...grid.box import Box
 from ...inputs.schema import GridTable
-from ...run.folder import Physics
-from ...run.plan import Notes
+from ...run.corrections import Corrections
+from ...run.plan import Chosen, Planned, settled
+from ...run.remarks import Remarks
 from ...units import ANGSTROM, EV
 
 MAX_AXIS_POINTS = 1200
@@ -37,12 +38,8 @@ class Extent:
     radius: float
     decay_length: float
     excursions: Array | float = 0.0  # of the electrons that strong light frees, along each axis
+    usual_domain: str = "box"
     usual_vacuum: float = 0.0  # if it is not that of a box
-
-
-def round_down(value: float, digits: int = 2) -> float:
-    unit = 10.0 ** (math.floor(math.log10(value)) - digits + 1)
-    return float(f"{math.floor(value / unit + 1e-9) * unit:.12g}")
 
 
 def decay_length(level: float, charge: float) -> float:
@@ -50,43 +47,34 @@ def decay_length(level: float, charge: float) -> float:
     return (1.3 if charge < 0 else 1) / math.sqrt(2 * max(-level, 2 * EV)) / ANGSTROM
 
 
-def _with_room_for_light(lengths: Array, vacuum: float, extent: Extent, notes: Notes) -> Array:
-    excursions = np.minimum(extent.excursions, _MOST_EXCURSION) * notes.corrections.vacuum
-    if (more := (excursions - vacuum).clip(0)).any():
-        room = " × ".join(f"{margin:.3g}" for margin in more + vacuum)
-        notes.show("vacuum", f"{room} Å, for the electrons that the light frees and swings")
-    return lengths + 2 * more
+def _with_room_for_light(lengths: Array, vacuum: float, excursions: Array) -> Chosen[Array]:
+    if not (more := (excursions - vacuum).clip(0)).any():
+        return Chosen(lengths)
+    room = " × ".join(f"{margin:.3g}" for margin in more + vacuum)
+    text = f"{room} Å, for the electrons that the light frees and swings"
+    return Chosen(lengths + 2 * more, remarks=Remarks.row("vacuum", text))
 
 
 def make_box(
-    grid: GridTable, spacing: float, extent: Extent, layer: float, earlier: Physics, notes: Notes
-) -> Box:
+    grid: GridTable, spacing: float, extent: Extent, layer: float, corrections: Corrections
+) -> Chosen[Box]:
     low, high = extent.positions.min(axis=0), extent.positions.max(axis=0)
-    centre = (low + high) / 2
-    accuracy, domain = ACCURACIES[grid.accuracy], grid.domain or "box"
+    centre, domain = (low + high) / 2, grid.domain or extent.usual_domain
+    if grid.box and grid.vacuum and domain != "atoms":
+        raise InputError("grid.vacuum: grid.box already fixes the size; remove one of them")
     usual = extent.usual_vacuum or DECAY_LENGTHS * extent.decay_length
-    vacuum = grid.vacuum or round(accuracy.vacuum * usual * notes.corrections.vacuum, 1)
-    if not (grid.vacuum or grid.box):
-        notes.defaults.add("vacuum")
-    if (
-        grid.accuracy != "normal"
-        and grid.spacing
-        and (grid.vacuum or (grid.box and domain != "atoms"))
-    ):
-        notes.warnings.append("grid.accuracy is not used, since the spacing and the size are given")
+    vacuum = grid.vacuum or round(ACCURACIES[grid.accuracy].vacuum * usual * corrections.vacuum, 1)
     reach = extent.radius + vacuum + layer
-    lengths = high - low + 2 * reach
-    if domain == "sphere":
-        lengths[:] = 2 * (np.linalg.norm(extent.positions - centre, axis=1).max() + reach)
-    if domain == "box" and not (grid.box or grid.vacuum) and np.any(extent.excursions):
-        saved = np.array(earlier.get("grid.box", 0))
-        is_kept = (saved > lengths - 1e-6).all()  # Saved work keeps the box that it began with.
-        lengths = saved if is_kept else _with_room_for_light(lengths, vacuum, extent, notes)
+    size = Chosen(high - low + 2 * reach)
     if grid.box:
-        lengths = np.array(grid.box)
-        if grid.vacuum and domain != "atoms":
-            raise InputError("grid.vacuum: grid.box already fixes the size; remove one of them")
-    nx, ny, nz = (math.ceil(length / spacing - 1e-6) for length in lengths)
+        size = Chosen(np.array(grid.box))
+    elif domain == "sphere":
+        radius = np.linalg.norm(extent.positions - centre, axis=1).max() + reach
+        size = Chosen(np.full(3, 2 * radius))
+    elif domain == "box" and not grid.vacuum:
+        excursions = np.minimum(extent.excursions, _MOST_EXCURSION) * corrections.vacuum
+        size = _with_room_for_light(size.value, vacuum, excursions)
+    nx, ny, nz = (math.ceil(length / spacing - 1e-6) for length in size.value)
     if not 8 <= min(nx, ny, nz) <= max(nx, ny, nz) <= MAX_AXIS_POINTS:
         raise InputError(
             f"grid: box and spacing give {nx} × {ny} × {nz} points, which memory and the limits of "
@@ -94,35 +82,45 @@ def make_box(
         )
     spheres = {
         "box": None,
-        "sphere": np.array([[*centre, lengths.min() / 2]]) * ANGSTROM,
+        "sphere": np.array([[*centre, size.value.min() / 2]]) * ANGSTROM,
         "atoms": np.column_stack([extent.positions, np.full(len(extent.positions), reach)])
         * ANGSTROM,
     }[domain]
     box = Box((nx, ny, nz), spacing * ANGSTROM, centre * ANGSTROM, spheres)
-
-    notes.settle("grid.spacing", spacing)
-    notes.settle("grid.box", [round(n * spacing, 9) for n in box.shape])
-    notes.settle("grid.domain", domain)
-    notes.physics["grid.vacuum"] = None if spheres is None else spheres[0, 3] / ANGSTROM
-    given = "grid.vacuum" if grid.vacuum else "the default grid.vacuum"
-    notes.origins["grid.vacuum"] = f"{given} and absorber.width"
-    if not grid.box:
-        notes.origins["grid.box"] = notes.origins["grid.vacuum"]
+    remarks = _of_keys(grid, domain) + _check_room(box, extent, layer)
     if domain == "atoms":
-        notes.fill("grid.vacuum", vacuum)
+        remarks += Remarks.value("grid.vacuum", vacuum)
+    return Chosen(box, remarks=remarks).after(size, _described(box, spacing, domain))
+
+
+def _of_keys(grid: GridTable, domain: str) -> Remarks:
+    given = "grid.vacuum" if grid.vacuum else "the default grid.vacuum"
+    remarks = Remarks.origin("grid.vacuum", f"{given} and absorber.width")
+    if not grid.box:
+        remarks += Remarks.origin("grid.box", f"{given} and absorber.width")
+    if not (grid.vacuum or grid.box):
+        remarks += Remarks.default("vacuum")
+    has_size = grid.vacuum or (grid.box and domain != "atoms")
+    if grid.accuracy != "normal" and grid.spacing and has_size:
+        text = "grid.accuracy is not used, since the spacing and the size are given"
+        remarks += Remarks.warning(text)
+    return remarks
+
+
+def _described(box: Box, spacing: float, domain: str) -> Planned:
+    points = " × ".join(map(str, box.shape))
     size = " × ".join(f"{n * spacing:.4g}" for n in box.shape)
-    notes.show("grid", f"{nx} × {ny} × {nz} points, spacing {spacing:.4g} Å, box {size} Å")
-    _check_room(box, extent, layer, notes)
-    if spheres is not None:
-        held = np.diff(box.spans()).clip(0).sum() / box.points
-        notes.show(
-            "domain",
-            f"{domain}, radius {spheres[0, 3] / ANGSTROM:.4g} Å, {held:.0%} of the box",
-        )
-    return box
+    remarks = Remarks.row("grid", f"{points} points, spacing {spacing:.4g} Å, box {size} Å")
+    radius = None
+    if box.spheres is not None:
+        radius, held = box.spheres[0, 3] / ANGSTROM, np.diff(box.spans()).clip(0).sum() / box.points
+        remarks += Remarks.row("domain", f"{domain}, radius {radius:.4g} Å, {held:.0%} of the box")
+    lengths = [round(n * spacing, 9) for n in box.shape]
+    values = settled({"grid.spacing": spacing, "grid.box": lengths, "grid.domain": domain})
+    return Planned(identity={"grid.vacuum": radius}, remarks=remarks).after(values)
 
 
-def _check_room(box: Box, extent: Extent, layer: float, notes: Notes) -> None:
+def _check_room(box: Box, extent: Extent, layer: float) -> Remarks:
     room = box.depth(*(extent.positions.T * ANGSTROM)) / ANGSTROM - extent.radius
     tightest, wanted = int(np.argmin(room)), DECAY_LENGTHS * extent.decay_length
     what = "the jellium" if extent.radius else f"atom {tightest + 1}"
@@ -135,7 +133,8 @@ def _check_room(box: Box, extent: Extent, layer: float, notes: Notes) -> None:
         raise InputError(f"absorber.width: the layer covers {what}; {hint}")
     if room[tightest] - layer < wanted / 2:
         wall = "the absorber" if layer else "the wall"
-        notes.warnings.append(
+        return Remarks.warning(
             f"the box cuts into the density: {what} is {room[tightest] - layer:.1f} Å from "
             f"{wall}; {hint}"
         )
+    return Remarks()

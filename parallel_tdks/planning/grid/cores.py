@@ -4,29 +4,37 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ...aliases import Array
 from ...atoms.built_in import KNOWN_ERRORS, BuiltIn, best_for, known_spacing
 from ...atoms.filtering import UNRESOLVED, filter_to_grid, unresolved_energy
 from ...atoms.pseudo_atom import PseudoAtom, solve_pseudo_atom
 from ...atoms.pseudopotential import Pseudopotential
 from ...errors import InputError
 from ...functionals.names import Functional, has_energy
-from ...inputs.schema import GridTable, SystemTable
-from ...run.plan import Notes
+from ...inputs.schema import GridTable
+from ...run.corrections import Corrections
+from ...run.plan import Chosen, Planned, settled
+from ...run.remarks import Remarks
 from ...structures.structure import Structure
 from ...units import ANGSTROM
-from ..system.atoms import built_in_choices
+from ..system import System
 from .box import ACCURACIES
 from .needs import Needs
-from .on_site import is_on_site, most_accurate, on_site_spacing, spacing_for_bonds
+from .on_site import (
+    choose_projectors,
+    most_accurate,
+    on_site_spacing,
+    spacing_for_bonds,
+    spacing_for_kinds,
+)
 
 MAX_ELEMENT_SPACING_A = 0.8
+_COARSE = 1.2  # times the spacing that serves the optics
 _FOR_MOVING_ATOMS = 0.8  # of the default spacing
 _FINE_ENOUGH_A = 0.135  # below this, 0.9 of it serves as well
 
 
 @dataclass(frozen=True)
-class Cores:
+class Cores(Planned):
     potentials: dict[str, Pseudopotential | BuiltIn]
     functional: Functional
     spacing_A: float
@@ -68,72 +76,84 @@ def _default_spacings(
 
 
 def _spacing(
-    grid: GridTable, defaults: Array, for_forces: bool, needs: Needs, notes: Notes
-) -> tuple[float, bool]:
-    """Return the spacing, and whether it is coarse. Each default has a usual and a finer value."""
-    converged, default = defaults.min(axis=0)[[0, int(for_forces)]].tolist()
-    chosen = round(default * ACCURACIES[grid.accuracy].spacing * notes.corrections.spacing, 4)
-    if not grid.spacing:
-        notes.defaults.add("spacing")
-    saved = None if "accuracy" in grid.model_fields_set else needs.earlier.get("grid.spacing")
-    spacing = grid.spacing or saved or chosen
+    grid: GridTable, converged: float, default: float, needs: Needs, corrections: Corrections
+) -> Chosen[float]:
+    """`converged` serves the optics, and `default` may be finer for the sake of forces."""
+    chosen = round(default * ACCURACIES[grid.accuracy].spacing * corrections.spacing, 4)
+    spacing = grid.spacing or chosen
     if spacing > min(2.5 * converged, MAX_ELEMENT_SPACING_A):
         raise InputError(
             f"grid.spacing: {spacing:g} Å cannot resolve these atoms; use about {default:g} Å"
         )
+    remarks = Remarks() if grid.spacing else Remarks.default("spacing")
     text = f"the spacing is coarse; the default for this system is {default:g} Å"
-    if is_coarse := spacing > 1.2 * converged:
-        notes.show("accuracy", text)
+    if spacing > _COARSE * converged:
+        remarks += Remarks.row("accuracy", text)
     if needs.moves_atoms and spacing > 1.07 * default:
-        notes.warnings.append(f"{text}. Bonds may be off by 0.01 Å or more, and frequencies by 5%")
-    return spacing, is_coarse
+        remarks += Remarks.warning(
+            f"{text}. Bonds may be off by 0.01 Å or more, and frequencies by 5%"
+        )
+    return Chosen(spacing, remarks=remarks)
 
 
-def _has_double_grid(
-    grid: GridTable, functional: str, is_coarse: bool, needs: Needs, notes: Notes
-) -> bool:
+def _double_grid(grid: GridTable, functional: str, by_default: bool) -> Chosen[bool]:
     if grid.double and not has_energy(functional):
         raise InputError("grid.double: it serves forces on ions, which LB94 lacks; remove this key")
-    double = has_energy(functional) and (needs.moves_atoms or not is_coarse)
-    double = bool(needs.earlier.get("grid.double")) if needs.earlier else double
-    notes.fill("grid.double", double := double if grid.double is None else grid.double)
-    if double:
-        notes.settle("grid.double", True)
-        notes.show("double grid", "for the ground state's exchange and correlation")
-    return double
+    if not (by_default and has_energy(functional) if grid.double is None else grid.double):
+        return Chosen(False, remarks=Remarks.value("grid.double", False))
+    remarks = Remarks.row("double grid", "for the ground state's exchange and correlation")
+    return Chosen(True, remarks=remarks).after(settled({"grid.double": True}))
+
+
+def _defaults_on_site(system: System, structure: Structure, needs: Needs) -> tuple[float, float]:
+    functional = system.functional
+    filtered = {s: _default_spacings(pseudo, functional)[0] for s, pseudo in system.files.items()}
+    usual = min(on_site_spacing(s, functional, filtered.get(s)) for s in set(structure.symbols))
+    return usual, min(usual, spacing_for_bonds(structure, needs), spacing_for_kinds(system))
+
+
+def _defaults_if_filtered(system: System, atoms: int, needs: Needs) -> tuple[float, float]:
+    offered: list[list[BuiltIn] | Pseudopotential] = [
+        *system.files.values(),
+        *system.built_in.values(),
+    ]
+    at_rest, moving = np.min([_default_spacings(each, system.functional) for each in offered], 0)
+    gives_forces = needs.reports_forces and has_energy(system.functional) and atoms > 1
+    return float(at_rest), float(moving if gives_forces or needs.moves_atoms else at_rest)
 
 
 def choose_cores(
-    system: SystemTable,
-    grid: GridTable,
-    structure: Structure,
-    files: dict[str, Pseudopotential],
-    functional: Functional,
-    needs: Needs,
-    notes: Notes,
+    system: System, structure: Structure, grid: GridTable, needs: Needs, corrections: Corrections
 ) -> Cores:
-    elements = [*dict.fromkeys(symbols := structure.symbols)]
-    choices = {s: built_in_choices(system, s, needs.earlier) for s in elements if s not in files}
-    names_kinds = bool(system.pseudopotentials.keys() & choices)
-    if on_site := is_on_site(grid, elements, files, names_kinds, needs, notes):
-        filtered = {s: _default_spacings(pseudo, functional)[0] for s, pseudo in files.items()}
-        usual = min(on_site_spacing(s, functional, filtered.get(s)) for s in elements)
-        defaults = [(usual, min(usual, spacing_for_bonds(structure, needs)))]
-    else:  # A resumed run has one kind of potential left, and its default is that of a new run.
-        offered = (files.get(s) or built_in_choices(system, s, {}) for s in elements)
-        defaults = [_default_spacings(choice, functional) for choice in offered]
-    for_forces = needs.reports_forces and has_energy(functional) and len(symbols) > 1
-    for_forces = for_forces or needs.moves_atoms or on_site
-    spacing, is_coarse = _spacing(grid, np.array(defaults), for_forces, needs, notes)
+    on_site = choose_projectors(system, grid, needs)
+    if on_site.value:
+        converged, default = _defaults_on_site(system, structure, needs)
+    else:
+        converged, default = _defaults_if_filtered(system, len(structure.symbols), needs)
+    spacing = _spacing(grid, converged, default, needs, corrections)
     best = {
-        symbol: most_accurate(kinds, spacing) if on_site else best_for(spacing, kinds)
-        for symbol, kinds in choices.items()
+        symbol: most_accurate(kinds, spacing.value)
+        if on_site.value
+        else best_for(spacing.value, kinds)
+        for symbol, kinds in system.built_in.items()
     }
-    names = (f"{s}: {best[s].kind if s in best else system.pseudopotentials[s]}" for s in elements)
-    notes.show("pseudopotentials", ", ".join(names))
-    notes.warnings += [KNOWN_ERRORS[chosen] for chosen in best.values() if chosen in KNOWN_ERRORS]
-    notes.physics |= {f"system.pseudopotentials.{s}": kind.label for s, kind in best.items()}
-    double = not on_site and _has_double_grid(grid, functional, is_coarse, needs, notes)
-    return Cores(
-        {s: files.get(s) or best[s] for s in elements}, functional, spacing, on_site, double
+    double = Chosen(False)
+    if not on_site.value:
+        is_fine = spacing.value <= _COARSE * converged
+        double = _double_grid(grid, system.functional, by_default=needs.moves_atoms or is_fine)
+    remarks = Remarks.warning(
+        *(KNOWN_ERRORS[kind] for kind in best.values() if kind in KNOWN_ERRORS)
     )
+    if best:
+        kinds = ", ".join(f"{symbol}: {chosen.kind}" for symbol, chosen in best.items())
+        remarks += Remarks.row("pseudopotentials", kinds)
+    cores = Cores(
+        potentials={s: system.files.get(s) or best[s] for s in dict.fromkeys(structure.symbols)},
+        functional=system.functional,
+        spacing_A=spacing.value,
+        on_site=on_site.value,
+        double_grid=double.value,
+        identity={f"system.pseudopotentials.{s}": kind.label for s, kind in best.items()},
+        remarks=remarks,
+    )
+    return cores.after(on_site, spacing, double)

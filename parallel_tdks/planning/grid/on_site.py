@@ -1,18 +1,20 @@
 """The choices and the limits that go with projectors that are built on the grid."""
 
-from collections.abc import Mapping
 from dataclasses import replace
 
 import numpy as np
 
-from ...atoms.built_in import HARD, TIGHT, TROULLIER_MARTINS, BuiltIn, kinds_of
+from ...atoms.built_in import HARD, TIGHT, TROULLIER_MARTINS, BuiltIn, built_in, kinds_of
 from ...atoms.pseudopotential import Pseudopotential
 from ...errors import InputError
 from ...functionals.names import Functional, has_energy
 from ...inputs.schema import GridTable
-from ...run.plan import Notes
+from ...run.corrections import Corrections
+from ...run.plan import Chosen, settled
+from ...run.remarks import Remarks
 from ...structures.bonds import find_bonds
 from ...structures.structure import Structure
+from ..system import System
 from .box import DECAY_LENGTHS, Extent
 from .needs import Needs
 
@@ -33,8 +35,6 @@ _OVER_FILTERED = 1.5  # a file's spacing; the built-in potentials reach 1.6 to 2
 _SOFT_FROM = 0.3  # in Å; there potentials that soften with the grid are as good, and cheaper
 _MOST_OVER_DEFAULT = 1.35
 _AROUND_FEW_A, _MANY_ATOMS, _FOR_MANY = 2.1, 12, 0.85
-RYDBERG_EV = 1.5  # Lines this near the threshold feel the corners of the box.
-_ELECTRONS_TO_A_STATE = 12  # So few states of a dye are its valence lines; the run checks that.
 NO_FORCES = 'projectors that are built on site give no forces on ions; use "filtered"'
 
 
@@ -43,7 +43,8 @@ def on_site_spacing(
 ) -> float:
     """A file tells how hard it is by the spacing that its filtered form needs."""
     finer = [spacing for spacing, symbols in _FINER.items() if symbol in symbols.split()]
-    finer += [_WITH_LB94] * (not has_energy(functional))
+    if not has_energy(functional):
+        finer.append(_WITH_LB94)
     return min([*finer, _COARSEST, round(_OVER_FILTERED * (filtered_spacing or 1), 2)])
 
 
@@ -63,6 +64,12 @@ def spacing_for_bonds(structure: Structure, needs: Needs) -> float:
     return spacing
 
 
+def spacing_for_kinds(system: System) -> float:
+    """Return the spacing that the input's own choice of a hard potential for fluorine needs."""
+    is_hard = "F" in system.named and system.built_in["F"][0].kind in (TIGHT, HARD)
+    return _OPEN_FLUORINE if is_hard else _COARSEST
+
+
 def most_accurate(kinds: list[BuiltIn], spacing: float) -> BuiltIn:
     """The grid need not resolve these cores, so a hard potential costs nothing.
 
@@ -80,76 +87,60 @@ def _has_two_projectors(pseudo: Pseudopotential) -> bool:
     return all(momenta.count(l) > 1 for l, count in enumerate(pseudo.electrons()) if count)
 
 
-def _suits(spacing: float | None, symbols: list[str], files: Mapping[str, object]) -> bool:
+def _suits(spacing: float | None, system: System) -> bool:
     if not spacing:
         return True
-    are_soft = all(s in files or BuiltIn(s, TROULLIER_MARTINS) in kinds_of(s) for s in symbols)
+    are_soft = all(BuiltIn(s, TROULLIER_MARTINS) in kinds_of(s) for s in system.built_in)
     if are_soft and spacing >= _SOFT_FROM:
         return False
+    symbols = [*system.files, *system.built_in]
     return spacing <= _MOST_OVER_DEFAULT * min(map(on_site_spacing, symbols))
 
 
-def is_on_site(
-    grid: GridTable,
-    symbols: list[str],
-    files: Mapping[str, Pseudopotential],
-    names_kinds: bool,
-    needs: Needs,
-    notes: Notes,
-) -> bool:
-    """Saved work keeps its projectors, and a kind of potential that is named stays filtered."""
-    unsuited = [symbol for symbol, pseudo in files.items() if not _has_two_projectors(pseudo)]
+def _can_be_built_on_site(system: System) -> bool:
+    named = [system.built_in[s][0] for s in system.named if system.built_in[s][0] != built_in(s)]
+    others = [*system.files.values(), *(kind.generate(system.functional) for kind in named)]
+    return all(map(_has_two_projectors, others))
+
+
+def choose_projectors(system: System, grid: GridTable, needs: Needs) -> Chosen[bool]:
+    """Return whether they are built on site."""
     if grid.projectors:
         on_site = grid.projectors == "on-site"
-    elif needs.earlier:
-        on_site = needs.earlier.get("grid.projectors") == "on-site"
     else:
-        on_site = needs.is_optical and not (grid.double or names_kinds or unsuited)
-        on_site = on_site and _suits(grid.spacing, symbols, files)
-    notes.fill("grid.projectors", "on-site" if on_site else "filtered")
+        on_site = needs.is_optical and not grid.double and _suits(grid.spacing, system)
+        on_site = on_site and _can_be_built_on_site(system)
     if not on_site:
-        return False
+        return Chosen(False, remarks=Remarks.value("grid.projectors", "filtered"))
     if needs.moves_atoms:
         raise InputError(f"grid.projectors: {NO_FORCES}")
     if grid.double:
         raise InputError('grid.double: it belongs to projectors = "filtered"; remove this key')
-    if names_kinds or unsuited:
-        notes.warnings.append(
+    remarks = Remarks.row("projectors", "built on site")
+    if grid.projectors and not _can_be_built_on_site(system):
+        remarks += Remarks.warning(
             "projectors that are built on site are validated for the default potentials, and for "
-            "files with two projectors in each occupied channel; compare the result with a finer "
+            "others with two projectors in each occupied channel; compare the result with a finer "
             'grid.spacing, or with projectors = "filtered"'
         )
-    notes.settle("grid.projectors", "on-site")
-    notes.show("projectors", "built on site")
-    return True
+    return Chosen(True, remarks=remarks).after(settled({"grid.projectors": "on-site"}))
 
 
 def following_the_atoms(
-    grid: GridTable,
-    extent: Extent,
-    threshold_eV: float,
-    electrons: float,
-    needs: Needs,
-    notes: Notes,
-) -> tuple[GridTable, Extent]:
+    grid: GridTable, extent: Extent, needs: Needs, corrections: Corrections, *, are_deep: bool
+) -> Chosen[Extent]:
     """Leave out the corners of the box, unless freed electrons or Rydberg states need them."""
-    is_deep = needs.highest_photon < threshold_eV - RYDBERG_EV
-    is_deep = is_deep or 0 < _ELECTRONS_TO_A_STATE * needs.excited_states <= electrons
-    is_snug = is_deep and not (grid.box or needs.layer or np.any(extent.excursions))
-    is_snug = is_snug and not notes.corrections.whole_box
-    usual = needs.earlier.get("grid.domain") if needs.earlier else "atoms" if is_snug else None
-    if not grid.domain and usual == "atoms" and not (is_deep or needs.excited_states):
-        notes.warnings.append(
-            "the saved run's domain follows the atoms, which can raise lines near the ionisation "
-            "threshold by 0.05 eV; for those, start again with --overwrite"
+    needs_corners = grid.box or needs.layer or np.any(extent.excursions) or corrections.whole_box
+    if (grid.domain or ("atoms" if are_deep and not needs_corners else "box")) != "atoms":
+        return Chosen(extent)
+    remarks = Remarks() if grid.domain else Remarks.default("whole_box")
+    if not (are_deep or needs.excited_states or needs.layer) and np.isfinite(needs.highest_photon):
+        remarks += Remarks.warning(
+            'grid.domain: "atoms" can raise lines near the ionisation threshold by 0.05 eV; for '
+            'those, compute a new run with "box"'
         )
-    if (domain := grid.domain or usual) == "atoms":
-        # The wall is near on all sides of a few atoms, and on only two of most in a large molecule.
-        vacuum = max(DECAY_LENGTHS * extent.decay_length, 4 * extent.decay_length + _AROUND_FEW_A)
-        vacuum *= _FOR_MANY if is_deep and len(extent.positions) >= _MANY_ATOMS else 1
-        if (saved := needs.earlier.get("grid.vacuum")) and "accuracy" not in grid.model_fields_set:
-            vacuum = (saved - needs.layer) / notes.corrections.vacuum
-        if not grid.domain:
-            notes.defaults.add("whole_box")
-        extent = replace(extent, usual_vacuum=vacuum)
-    return grid.model_copy(update={"domain": domain}), extent
+    # The wall is near on all sides of a few atoms, and on only two of most in a large molecule.
+    vacuum = max(DECAY_LENGTHS * extent.decay_length, 4 * extent.decay_length + _AROUND_FEW_A)
+    if are_deep and len(extent.positions) >= _MANY_ATOMS:
+        vacuum *= _FOR_MANY
+    return Chosen(replace(extent, usual_domain="atoms", usual_vacuum=vacuum), remarks=remarks)

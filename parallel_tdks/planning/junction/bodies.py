@@ -1,4 +1,4 @@
-"""From [tip] and [substrate] to an environment."""
+"""From [tip] and [substrate] to their shapes and materials."""
 
 from dataclasses import replace
 
@@ -11,18 +11,19 @@ from ...environment.permittivity import Oscillators, Permittivity
 from ...environment.substrate import Film, Substrate
 from ...environment.tip import Tip
 from ...errors import InputError
-from ...inputs.junction_schema import FilmTable, SubstrateTable, TipTable
-from ...inputs.schema import Junction
+from ...inputs.junction_schema import JunctionTables, SubstrateTable, TipTable
 from ...optical_files.profiles import read_profile
-from ...run.plan import Context, Notes
+from ...run.plan import Chosen, Context
+from ...run.remarks import Remarks
+from ...text import counted
 from ...units import ANGSTROM, EV
-from .materials import make_permittivity, static_permittivity
+from .materials import conducts, make_permittivity, static_permittivity
 
 _CONDUCTOR = Oscillators(1e15)
 _LARGEST_A = 3e4
 
 
-def _from_file(name: str, context: Context, notes: Notes) -> Outline:
+def _from_file(name: str, context: Context) -> Chosen[Outline]:
     try:
         profile = read_profile(context.path(name))
         if not 1 <= (size := np.ptp(profile.points_A, axis=0).max()) <= _LARGEST_A:
@@ -35,17 +36,17 @@ def _from_file(name: str, context: Context, notes: Notes) -> Outline:
         raise InputError(f"tip.profile: {error}") from None
     except ValueError as error:
         raise InputError(f"tip.profile: {name}: {error}") from None
-    corners = len(outline.pieces) - 1
-    notes.show("tip.profile", f"{profile.columns}; {corners} corner{'s' * (corners != 1)}")
-    notes.warnings += [f"tip.profile: {name}: {caveat}" for caveat in profile.caveats]
-    return outline
+    corners = counted(len(outline.pieces) - 1, "corner")
+    remarks = Remarks.row("tip.profile", f"{profile.columns}; {corners}")
+    remarks += Remarks.warning(*(f"tip.profile: {name}: {caveat}" for caveat in profile.caveats))
+    return Chosen(outline, remarks=remarks)
 
 
-def make_outline(table: TipTable, context: Context, notes: Notes) -> Outline:
+def make_outline(table: TipTable, context: Context) -> Chosen[Outline]:
     if table.profile or not table.radius:
         if table.radius:
             raise InputError("tip.radius: tip.profile already gives the whole shape; remove one")
-        return _from_file(table.profile or "", context, notes)
+        return _from_file(table.profile or "", context)
     text, protrusion, cone = f"a sphere of radius {table.radius:g} Å", None, None
     if bump := table.protrusion:
         height = bump.height or bump.radius
@@ -55,7 +56,7 @@ def make_outline(table: TipTable, context: Context, notes: Notes) -> Outline:
         cone = np.radians(shaft.angle), shaft.length * ANGSTROM
         text += f", a shaft of {shaft.angle:g}° and {shaft.length:g} Å"
     try:
-        return sphere_outline(table.radius * ANGSTROM, protrusion, cone, text)
+        return Chosen(sphere_outline(table.radius * ANGSTROM, protrusion, cone, text))
     except ValueError as error:
         raise InputError(f"tip.protrusion: {error}") from None
 
@@ -67,38 +68,44 @@ def make_tip(
 
 
 def make_environment(
-    settings: Junction,
-    outline: Outline | None,
-    frequencies: Array,
-    context: Context,
-    notes: Notes,
-) -> Environment | None:
-    def material(table: TipTable | SubstrateTable | FilmTable, key: str) -> Permittivity:
-        return make_permittivity(
-            table.permittivity, f"{key}.permittivity", frequencies, context, notes
-        )
-
-    tip, substrate = settings.tip, None
-    metal = tip and material(tip, "tip")
-    if table := settings.substrate:
-        film = None
-        if layer := table.film:
-            film = Film(layer.thickness * ANGSTROM, material(layer, "substrate.film"))
-        substrate = Substrate(table.height * ANGSTROM, material(table, "substrate"), film)
-    return (
-        make_tip(outline, metal, tip.feedback, substrate)
-        if tip and metal and outline
-        else substrate
-    )
+    tables: JunctionTables, outline: Outline | None, frequencies: Array, context: Context
+) -> Chosen[Environment | None]:
+    tip, below = tables.tip, tables.substrate
+    layer = below.film if below else None
+    materials = {
+        key: make_permittivity(table.permittivity, f"{key}.permittivity", frequencies, context)
+        for key, table in {"tip": tip, "substrate.film": layer, "substrate": below}.items()
+        if table
+    }
+    film = Film(layer.thickness * ANGSTROM, materials["substrate.film"].value) if layer else None
+    substrate = None
+    if below:
+        substrate = Substrate(below.height * ANGSTROM, materials["substrate"].value, film)
+    environment: Environment | None = substrate
+    if tip and outline:
+        environment = make_tip(outline, materials["tip"].value, tip.feedback, substrate)
+    return Chosen(environment).after(*materials.values())
 
 
-def biased_tip(outline: Outline, table: SubstrateTable, voltage: float, notes: Notes) -> Tip:
+def make_electrodes(
+    tip: TipTable, outline: Outline, below: SubstrateTable, voltage: float, context: Context
+) -> Chosen[Tip]:
     """Return the junction's two conductors. A positive substrate raises an electron on the tip."""
-    substrate = Substrate(table.height * ANGSTROM, _CONDUCTOR)
-    if film := table.film:
+    if not conducts(tip.permittivity, "tip.permittivity", context):
+        raise InputError("bias.voltage: it lies between two conductors, and the tip is none")
+    if not conducts(below.permittivity, "substrate.permittivity", context):
+        raise InputError(
+            "bias.voltage: it lies between two conductors, and the substrate is none; give an "
+            "insulator as substrate.film"
+        )
+    substrate, remarks = Substrate(below.height * ANGSTROM, _CONDUCTOR), Remarks()
+    if film := below.film:
         static = film.static_permittivity or static_permittivity(film.permittivity)
         if not static:
             raise InputError("substrate.film.static_permittivity: is missing; a voltage needs it")
-        notes.show("film", f"its static permittivity is {static:g}")
+        remarks = Remarks.row("film", f"its static permittivity is {static:g}")
         substrate = replace(substrate, film=Film(film.thickness * ANGSTROM, Oscillators(static)))
-    return Tip(outline, _CONDUCTOR, False, substrate, static_energy=voltage * EV)
+    charged = Tip(
+        outline, _CONDUCTOR, feedback=False, substrate=substrate, static_energy=voltage * EV
+    )
+    return Chosen(charged, remarks=remarks)

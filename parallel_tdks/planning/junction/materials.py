@@ -22,7 +22,8 @@ from ...environment.permittivity import (
 from ...errors import InputError
 from ...inputs.junction_schema import DrudeTable, Material
 from ...optical_files.indices import Indices, read_indices
-from ...run.plan import Context, Notes
+from ...run.plan import Chosen, Context
+from ...run.remarks import Remarks
 from ...units import EV
 
 _MEASURED_METALS = ("Ag", "Au", "Cu")
@@ -79,14 +80,9 @@ def _refuse_beyond(material: Permittivity, name: str, key: str, frequencies: Arr
         )
 
 
-def _built_in_name(given: str, key: str, context: Context, notes: Notes) -> str:
+def _built_in_name(given: str) -> str:
     name = "-".join(word.capitalize() for word in given.strip().replace("ć", "c").split("-"))
-    if name in _MEASURED_METALS and context.saved and context.saved_format <= 4:
-        notes.warnings.append(
-            f"{key}: this run began when {name} meant a fit, and keeps that; for measured data, "
-            f'which differ near a plasmon, write "{name}-Johnson"'
-        )
-    elif name in _MEASURED_METALS:
+    if name in _MEASURED_METALS:
         return f"{name}-Johnson"
     return f"{name}-Rakic" if name in FITTED_METALS else name
 
@@ -103,46 +99,45 @@ def static_permittivity(given: Material) -> float | None:
     return given if isinstance(given, float) else None
 
 
-def _from_file(
-    name: str, key: str, frequencies: Array, context: Context, notes: Notes
-) -> Tabulated:
+def _from_file(name: str, key: str, frequencies: Array, context: Context) -> Chosen[Permittivity]:
     try:
         indices = read_indices(context.path(name))
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    notes.show(key, f"{name}: {indices.columns}")
-    notes.warnings += [f"{key}: {name}: {caveat}" for caveat in indices.caveats]
     low, high = (table := Tabulated(indices.n, indices.k)).limits
     if ((frequencies < low * 0.999) | (frequencies > high * 1.001)).any():
         raise InputError(
             f"{key}: {name} covers {low / EV:.3g} to {high / EV:.3g} eV, read with "
             f"{indices.columns}; keep the light within that, or state the unit in its header"
         )
-    return table
+    remarks = Remarks.row(key, f"{name}: {indices.columns}")
+    remarks += Remarks.warning(*(f"{key}: {name}: {caveat}" for caveat in indices.caveats))
+    return Chosen(table, remarks=remarks)
 
 
 def make_permittivity(
-    given: Material, key: str, frequencies: Array, context: Context, notes: Notes
-) -> Permittivity:
+    given: Material, key: str, frequencies: Array, context: Context
+) -> Chosen[Permittivity]:
     """It must serve at these frequencies."""
     if isinstance(given, DrudeTable):
-        return Oscillators(given.background, (((given.plasma * EV) ** 2, 0, given.damping * EV),))
+        free_electrons = (given.plasma * EV) ** 2, 0, given.damping * EV
+        return Chosen(Oscillators(given.background, (free_electrons,)))
     if not isinstance(given, str):
-        return Oscillators(complex(*given) if isinstance(given, tuple) else given)
+        return Chosen(Oscillators(complex(*given) if isinstance(given, tuple) else given))
     if name := _insulator_named(given):
-        notes.show(key, f"{name}, the Sellmeier formula of {INSULATORS[name].source}")
         _refuse_beyond(material := _insulator(name), name, key, frequencies)
-        return material
-    if (name := _built_in_name(given, key, context, notes)) in _NAMES:
+        text = f"{name}, the Sellmeier formula of {INSULATORS[name].source}"
+        return Chosen(material, remarks=Remarks.row(key, text))
+    if (name := _built_in_name(given)) in _NAMES:
         symbol, source = name.split("-")
-        notes.show(key, f"{name}, {_NAMES[name]}")
+        remarks = Remarks.row(key, f"{name}, {_NAMES[name]}")
         if source == "Rakic" and 0 < frequencies.max(initial=0) <= rakic_fit(symbol).limits[1]:
-            return rakic_fit(symbol)  # Its poles serve real time as they are.
-        return _metal(symbol, source)
+            return Chosen(rakic_fit(symbol), remarks=remarks)  # Real time takes its own poles.
+        return Chosen(_metal(symbol, source), remarks=remarks)
     if len(name) <= 2 or not ("." in given or context.path(given).exists()):
         known = ", ".join([*FITTED_METALS, *_NAMES, *INSULATORS])
         raise InputError(f"{key}: {given!r} is not built in; use {known}, or a file")
-    return _from_file(given, key, frequencies, context, notes)
+    return _from_file(given, key, frequencies, context)
 
 
 def conducts(given: Material, key: str, context: Context) -> bool:
@@ -152,6 +147,6 @@ def conducts(given: Material, key: str, context: Context) -> bool:
     """
     if isinstance(given, str) and _insulator_named(given):
         return False
-    material = make_permittivity(given, key, np.zeros(0), context, Notes())
+    material = make_permittivity(given, key, np.zeros(0), context).value
     value = complex(material(material.limits[0]))
     return value.real < 0 or value.imag >= abs(value) / 2 or abs(value) >= 1e3 or value == 1

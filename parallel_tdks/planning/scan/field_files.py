@@ -1,6 +1,5 @@
 """From a [[source]] of the kind "file" to a field that covers the electrons."""
 
-import hashlib
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -18,8 +17,9 @@ from ...optical_files.field import FieldData
 from ...optical_files.field_tables import read_field_table
 from ...optical_files.mesh import Mesh, as_mesh, crop, filled, resample
 from ...run.fingerprint import fingerprint
-from ...run.plan import Context, Notes
-from ...text import read_start, read_text
+from ...run.plan import Chosen, Context, Planned
+from ...run.remarks import Remarks
+from ...text import counted, read_start, read_text
 from ...units import ANGSTROM, EV, V_PER_M, parse_unit
 from ..grid.cloud import electron_cloud
 
@@ -28,7 +28,7 @@ _REFUSED, _NOTICEABLE = 2e-3, 2e-4  # shares of the electrons that lie where it 
 
 
 @dataclass(frozen=True)
-class LoadedField:
+class LoadedField(Planned):
     parts: list[SampledField]  # in phase and, if there is one, a quarter period behind
     frequency: float | None  # at which it was computed, if the file says
 
@@ -82,7 +82,7 @@ def _mesh(samples: Samples, low: Array, high: Array) -> Mesh:
     return crop(*mesh, low, high) if mesh else resample(points, samples.values, low, high)
 
 
-def _check_cover(mesh: Mesh, origins: Array, model: Model, key: str, notes: Notes) -> None:
+def _check_cover(mesh: Mesh, origins: Array, model: Model, key: str) -> Remarks:
     (axes, values), (points, electrons) = mesh, electron_cloud(model)
     is_known = np.isfinite(values).all(axis=-1)
     known = RegularGridInterpolator(axes, 1.0 * is_known, bounds_error=False, fill_value=0)
@@ -96,7 +96,8 @@ def _check_cover(mesh: Mesh, origins: Array, model: Model, key: str, notes: Note
     if max(shares) > _REFUSED:
         raise ValueError(f"it does not cover the electrons: {text}; check length_unit and position")
     if max(shares) > _NOTICEABLE:
-        notes.warnings.append(f"{key}.file: {text}; they feel the nearest value that is known")
+        return Remarks.warning(f"{key}.file: {text}; they feel the nearest value that is known")
+    return Remarks()
 
 
 def _main_phase(values: Array) -> tuple[float, bool]:
@@ -107,54 +108,47 @@ def _main_phase(values: Array) -> tuple[float, bool]:
 
 
 def _parts(
-    samples: Samples, position: Array, origins: Array, model: Model, key: str, notes: Notes
-) -> list[SampledField]:
+    samples: Samples, position: Array, origins: Array, model: Model, key: str
+) -> Chosen[list[SampledField]]:
     low, high = (model.box.centre + sign * model.box.lengths / 2 for sign in (-1, 1))
     axes, values = _mesh(samples, low - origins.max(0), high - origins.min(0))
-    _check_cover((axes, values), origins, model, key, notes)
+    remarks = _check_cover((axes, values), origins, model, key)
     if not 0 < np.abs(values := filled(values)).max() < 1e6:
         raise ValueError("its field is zero, or too large for any unit")
     everywhere = samples.values.reshape(-1, 3)
     common, has_rest = _main_phase(np.where(np.isfinite(everywhere), everywhere, 0))
     values = values * np.exp(-1j * common)
-    return [
-        SampledField(field_spline(axes, part), position, phase=-common - lag)
-        for part, lag in ((values.real, 0), (values.imag, np.pi / 2))[: 1 + has_rest]
-    ]
+    parts = [SampledField(field_spline(axes, values.real), position, phase=-common)]
+    if has_rest:
+        lagging = field_spline(axes, values.imag)
+        parts.append(SampledField(lagging, position, phase=-common - np.pi / 2))
+    return Chosen(parts, remarks=remarks)
 
 
-def _digest_of_format_4(values: Array, size: float) -> str:
-    """It lacks the coordinates."""
-    known = np.nan_to_num(values.reshape(-1, 3), posinf=0, neginf=0).astype(np.complex64)
-    return hashlib.sha256(known.tobytes() + size.hex().encode()).hexdigest()[:16]
-
-
-def _note_reading(data: FieldData, table: FileTable, key: str, notes: Notes) -> None:
-    notes.warnings += [f"{key}.file: {caveat}" for caveat in data.caveats]
+def _how_it_is_read(data: FieldData, table: FileTable, key: str, is_conjugate: bool) -> Remarks:
+    units = table.field_unit or data.field_unit
+    if not table.spacing:
+        units += f" and {table.length_unit or data.length_unit}"
+    sign = "+" if is_conjugate else "−"
+    remarks = Remarks.row(f"{key} file", f"from {data.program}, in {units}, as exp({sign}iωt)")
+    remarks += Remarks.warning(*(f"{key}.file: {caveat}" for caveat in data.caveats))
     if data.columns:
-        notes.show(f"{key} columns", data.columns)
+        remarks += Remarks.row(f"{key} columns", data.columns)
     if table.spacing:
-        notes.show(f"{key} mesh", "its position is that of the array's centre")
+        remarks += Remarks.row(f"{key} mesh", "its position is that of the array's centre")
     if data.program == "Meep" and table.yee_grid is None:
-        notes.warnings.append(
+        remarks += Remarks.warning(
             f"{key}.file: a file of Meep's does not say where its values lie. They are taken at "
             "the cells' centres, which is wrong by half a cell if it was written with "
             "yee_grid=True; and position must be the centre that get_array_metadata gives, as Meep "
             "moves a region onto its grid. Set yee_grid = false once you have checked both"
         )
+    return remarks
 
 
-def _load(
-    data: FieldData,
-    table: FileTable,
-    key: str,
-    origins: Array,
-    model: Model,
-    context: Context,
-    notes: Notes,
-) -> LoadedField:
+def _load(data: FieldData, table: FileTable, key: str, origins: Array, model: Model) -> LoadedField:
     if (sets := len(data.values)) < (table.index or 1) or (sets > 1 and not table.index):
-        raise ValueError(f"it holds {sets} field{'s' * (sets > 1)}; set index, from 1 to {sets}")
+        raise ValueError(f"it holds {counted(sets, 'field')}; set index, from 1 to {sets}")
     index = (table.index or 1) - 1
     size = table.scale * _unit("field_unit", table.field_unit, data.field_unit, "field") * V_PER_M
     default = "engineering" if data.is_engineering else "physics"
@@ -163,31 +157,24 @@ def _load(
         samples = Samples(
             size * (values.conj() if is_conjugate else values), _coordinates(data, table)
         )
-    parts = _parts(samples, np.array(table.position) * ANGSTROM, origins, model, key, notes)
-
-    saved, notes.physics[f"{key}.file"] = context.saved.get(f"{key}.file"), fingerprint(samples)
-    if saved and context.saved_format <= 4 and saved == _digest_of_format_4(values, size):
-        notes.physics[f"{key}.file"] = saved
-        notes.warnings.append(
-            f"{key}.file: the release that began this run did not record the file's coordinates; "
-            "if they have changed since, start again with --overwrite"
-        )
-    units = f"{table.field_unit or data.field_unit}"
-    units += "" if table.spacing else f" and {table.length_unit or data.length_unit}"
-    notes.show(f"{key} file", f"from {data.program}, in {units}, as exp({'−+'[is_conjugate]}iωt)")
-    _note_reading(data, table, key, notes)
+    parts = _parts(samples, np.array(table.position) * ANGSTROM, origins, model, key)
     hertz = data.hertz[index] if len(data.hertz) == sets else 0
-    return LoadedField(parts, hertz * constants.h / constants.e * EV or None)
+    return LoadedField(
+        parts.value,
+        frequency=hertz * constants.h / constants.e * EV or None,
+        identity={f"{key}.file": fingerprint(samples)},
+        remarks=parts.remarks + _how_it_is_read(data, table, key, is_conjugate),
+    )
 
 
 def load_field(
-    table: FileTable, key: str, shifts: Array, model: Model, context: Context, notes: Notes
+    table: FileTable, key: str, shifts: Array, model: Model, context: Context
 ) -> LoadedField:
     """`shifts` [place, axis] are the extremes of where a scan takes it."""
     path = context.path(table.file)
     try:
         origins = np.array(table.position) * ANGSTROM + shifts
-        return _load(_read(path), table, key, origins, model, context, notes)
+        return _load(_read(path), table, key, origins, model)
     except ValueError as error:
         raise InputError(f"{key}.file: {path}: {error}") from None
     except InputError as error:

@@ -1,7 +1,8 @@
 """From [pulse] and [[source]] to light."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import replace
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,18 +20,22 @@ from ...inputs.light_schema import (
 from ...light.profiles import Beam
 from ...light.pulses import Pulse
 from ...light.sources import Dipole, Source, UniformField
-from ...run.plan import Notes
-from ...units import ANGSTROM, DEBYE, EV, FS, W_PER_CM2
+from ...reports.limits import NOTICEABLE
+from ...run.corrections import Doubt
+from ...run.plan import Chosen, Planned
+from ...run.remarks import Remarks
+from ...units import ANGSTROM, DEBYE, EV, FS, LIGHT_SPEED, W_PER_CM2
 from .field_files import LoadedField
 
 _USUAL_WIDTH = 0.3 * ANGSTROM
+_MOST_DESCRIBED = 8  # sources, in the log
 _WIDTHS_PER_GAUSSIAN = 6  # the field at either end is then 4e-6 of its peak
 
 
-def required_pulse(table: PulseTable | None, notes: Notes, otherwise: str = "") -> PulseTable:
+def required_pulse(table: PulseTable | None, otherwise: str = "") -> Chosen[PulseTable]:
     if not table:
         raise InputError(f"pulse: is missing; this task needs a [pulse] table{otherwise}")
-    return complete_pulse(table, notes)
+    return complete_pulse(table)
 
 
 AnySource = DipoleTable | UniformTable | FileTable
@@ -43,71 +48,48 @@ def anchor_of(tables: Sequence[AnySource]) -> Array | None:
     return np.array(placed[0].position) if placed else None
 
 
-def _rides(table: AnySource) -> bool:
+def rides_on_the_tip(table: AnySource) -> bool:
     return isinstance(table, TimedDipole) and bool(table.on_tip)
 
 
-def _with_retardation(table: AnySource, notes: Notes) -> AnySource:
-    """A dipole that does not say has the r⁻³ field, until that proves too rough."""
-    if not isinstance(table, DipoleTable) or table.retarded is not None:
-        return table
-    if not notes.corrections.retardation:
-        notes.defaults.add("retardation")
-    return table.model_copy(update={"retarded": notes.corrections.retardation})
+@dataclass(frozen=True)
+class Lighting(Planned):
+    """The checked [[source]]."""
 
+    tables: Sequence[AnySource]
+    phase: float  # of the pulse, in degrees
+    width: float  # of a dipole that states none
+    apex: float | None = None  # With a tip, its lowest point lies so many Å above its position.
+    files: dict[int, LoadedField] = field(default_factory=dict)  # by the source's index
 
-class Lighting:
-    """The checked [[source]]. A dipole's width is `spacing` unless it has its own.
-
-    With a tip, `apex` is the height in Å of its lowest point above its position.
-    """
-
-    def __init__(
-        self,
-        tables: Sequence[AnySource],
-        phase: float,
-        spacing: float,
-        notes: Notes,
-        load: Callable[[FileTable, str], LoadedField] | None = None,
-        apex: float | None = None,
-    ) -> None:
-        if not tables:
-            raise InputError("source: is missing; this task needs at least one [[source]]")
-        tables = [_with_retardation(table, notes) for table in tables]
-        self._phase, self._tables, self._spacing = phase, tables, spacing
-        self.anchor, self._apex = anchor_of(tables), apex
-        if apex is None and (riders := [n for n, table in enumerate(tables, 1) if _rides(table)]):
-            raise InputError(f"source[{riders[0]}].on_tip: this run has no [tip]; remove this key")
-        _note_sources(tables, spacing, notes)
-        self._files = {
-            n: load(table, f"source[{n + 1}]")
-            for n, table in enumerate(tables)
-            if load and isinstance(table, FileTable)
-        }
+    @property
+    def anchor(self) -> Array | None:
+        return anchor_of(self.tables)
 
     def _place(self, table: DipoleTable | FileTable, position: Sequence[float] | None) -> Array:
-        if self._apex is not None:  # The position is the tip's.
-            shift = _rides(table) * np.add(position or (0, 0, 0), [0, 0, self._apex])
-        else:
-            shift = 0.0 if position is None else np.subtract(position, self.anchor)  # type: ignore[arg-type]
+        shift = np.zeros(3)
+        if self.apex is not None and rides_on_the_tip(table):  # The position is the tip's.
+            shift = np.add(position or (0, 0, 0), [0, 0, self.apex])
+        elif self.apex is None and position is not None:
+            shift = np.array(position) - self.anchor
         return (np.array(table.position) + shift) * ANGSTROM
 
     def _parts(self, n: int, strength: float, position: Sequence[float] | None) -> list[Source]:
-        if isinstance(table := self._tables[n], UniformTable):
-            return [*uniform_fields(table, self._phase, strength)]
+        if isinstance(table := self.tables[n], UniformTable):
+            return [*uniform_fields(table, self.phase, strength)]
         place = self._place(table, position)
         if isinstance(table, FileTable):
-            phase = np.radians(table.phase + self._phase)
+            phase = np.radians(table.phase + self.phase)
             return [
                 replace(part, position=place, strength=strength, phase=part.phase + phase)
-                for part in self._files[n].parts
+                for part in self.files[n].parts
             ]
-        return [*dipoles(table, place, self._spacing, self._phase, strength)]
+        return [*dipoles(table, place, self.width, self.phase, strength)]
 
     def sources(self, strength: float = 1, position: Sequence[float] | None = None) -> list[Source]:
         """All sources times `strength`, moved together to put the anchor at `position`."""
         return [
-            part for n in range(len(self._tables)) for part in self._parts(n, strength, position)
+            part for n in range(len(self.tables)) for part in self._parts(n, strength, position)
         ]
 
     def beams(
@@ -123,7 +105,7 @@ class Lighting:
         """
         by_pulse: dict[Pulse, list[Source]] = {}
         earliest = min([0, *(delays or {}).values()])
-        for n, table in enumerate(self._tables):
+        for n, table in enumerate(self.tables):
             own = _own_pulse(table, pulse, f"source[{n + 1}]")  # type: ignore[arg-type]
             own = replace(own, delay=(delays or {}).get(n, own.delay) - earliest)
             by_pulse.setdefault(own, []).extend(self._parts(n, strength, position))
@@ -131,19 +113,74 @@ class Lighting:
 
     def without_width(self, position: Sequence[float] | None = None) -> list[Dipole]:
         return [
-            Dipole(self._place(table, position), np.array(table.moment) * DEBYE, self._spacing)
-            for table in self._tables
+            Dipole(self._place(table, position), np.array(table.moment) * DEBYE, self.width)
+            for table in self.tables
             if isinstance(table, DipoleTable) and not table.width
         ]
 
-    def warn_of_other_energies(self, frequencies: Array, notes: Notes) -> None:
-        for n, field in self._files.items():
-            stated = (self._tables[n].energy or 0) * EV or frequencies  # type: ignore[union-attr]
-            if field.frequency and np.abs(stated / field.frequency - 1).max() > 0.02:
-                notes.warnings.append(
-                    f"source[{n + 1}].file was computed at {field.frequency / EV:.3g} eV, and is "
+    def warn_of_other_energies(self, frequencies: Array) -> Remarks:
+        remarks = Remarks()
+        for n, file in self.files.items():
+            stated = (getattr(self.tables[n], "energy", None) or 0) * EV or frequencies
+            if file.frequency and np.abs(stated / file.frequency - 1).max(initial=0) > 0.02:
+                remarks += Remarks.warning(
+                    f"source[{n + 1}].file was computed at {file.frequency / EV:.3g} eV, and is "
                     "used unchanged at other energies"
                 )
+        return remarks
+
+    def check_retardation(self, offsets: Array, frequency: float, instead: str = "") -> Remarks:
+        """The terms that the r⁻³ field leaves out change a force by about (kr)².
+
+        `offsets` are those of the dipoles with that field from the system's centre. A method that
+        cannot have the full field says what to do `instead`.
+        """
+        distance = float(np.linalg.norm(offsets, axis=1).max(initial=0))
+        if (size := (frequency / LIGHT_SPEED * distance) ** 2) <= NOTICEABLE:
+            return Remarks()
+        finding = (
+            f"a dipole is {distance / ANGSTROM:.3g} Å away, where its r⁻³ field is off by about "
+            f"{min(size, 1):.0%} at {frequency / EV:.3g} eV"
+        )
+        if instead and "retardation" in self.remarks.defaults:
+            raise InputError(
+                f"source: {finding}, and this method has no other; {instead}, or set its "
+                "retarded = false to take that field all the same"
+            )
+        return Remarks.doubt(Doubt("retardation", finding, instead or "set its retarded = true"))
+
+
+def unretarded(sources: Sequence[Source]) -> Array:
+    """Return the positions of the dipoles that have the r⁻³ field."""
+    return source_positions([source for source in sources if not source.retarded])
+
+
+def plan_light(
+    tables: Sequence[AnySource],
+    phase: float,
+    width: float,
+    *,
+    apex: float | None = None,
+    is_retarded: bool = False,
+    load: Callable[[FileTable, str], LoadedField] | None = None,
+) -> Lighting:
+    """A dipole that does not say has the r⁻³ field, unless it `is_retarded`."""
+    if not tables:
+        raise InputError("source: is missing; this task needs at least one [[source]]")
+    completed, files, described = [*tables], {}, list[Planned | Remarks]()
+    for n, table in enumerate(tables):
+        if apex is None and rides_on_the_tip(table):
+            raise InputError(f"source[{n + 1}].on_tip: this run has no [tip]; remove this key")
+        if isinstance(table, DipoleTable) and table.retarded is None:
+            completed[n] = table.model_copy(update={"retarded": is_retarded})
+            if not is_retarded:
+                described.append(Remarks.default("retardation"))
+        described.append(_describe(completed[n], n + 1, width))
+        if load and isinstance(table, FileTable):
+            files[n] = load(table, f"source[{n + 1}]")
+    values = Remarks.value("source", [_values_of(table, width) for table in completed])
+    light = Lighting(completed, phase, width, apex, files, remarks=values)
+    return light.after(*described, *files.values())
 
 
 def beams_before_the_grid(
@@ -151,11 +188,13 @@ def beams_before_the_grid(
 ) -> list[Beam]:
     """Enough of the light to size a box by: with a guess of each width, and without the files and
     the dipoles on a tip, which are not placed yet."""
-    known = [table for table in tables if not (isinstance(table, FileTable) or _rides(table))]
+    known = [
+        table for table in tables if not (isinstance(table, FileTable) or rides_on_the_tip(table))
+    ]
     if not (pulse and known and (energy := energy or getattr(known[0], "energy", None))):
         return []
-    light = Lighting(known, pulse.phase, _USUAL_WIDTH, Notes())
-    return light.beams(make_pulse(complete_pulse(pulse, Notes()), energy), strength)
+    light = Lighting(known, pulse.phase, _USUAL_WIDTH)
+    return light.beams(make_pulse(complete_pulse(pulse).value, energy), strength)
 
 
 def refuse_own_pulses(tables: Sequence[AnySource], hint: str) -> None:
@@ -196,22 +235,26 @@ def photon_energies(listed: list[float] | None, pulse: PulseTable | None) -> lis
     return energies
 
 
-def complete_pulse(table: PulseTable, notes: Notes) -> PulseTable:
+def complete_pulse(table: PulseTable) -> Chosen[PulseTable]:
     """Return the table with a Gaussian's duration and width both filled in."""
+    remarks = Remarks()
     if table.shape == "gaussian":
         duration = table.duration or _WIDTHS_PER_GAUSSIAN * (table.fwhm or 0)
         fwhm = table.fwhm or duration / _WIDTHS_PER_GAUSSIAN
         if duration < 4 * fwhm:
-            notes.warnings.append(
+            remarks += Remarks.warning(
                 "pulse.duration cuts the Gaussian off; make it 4 times pulse.fwhm or more"
             )
         if not table.duration:
-            notes.origins["pulse.duration"] = "pulse.fwhm"
+            remarks += Remarks.origin("pulse.duration", "pulse.fwhm")
         if not table.fwhm:
-            notes.origins["pulse.fwhm"] = "pulse.duration"
+            remarks += Remarks.origin("pulse.fwhm", "pulse.duration")
         table = table.model_copy(update={"duration": duration, "fwhm": fwhm})
-    notes.resolved["pulse"] = table.model_dump()
-    return table
+    return Chosen(
+        table,
+        identity={f"pulse.{key}": value for key, value in table},
+        remarks=remarks + Remarks.value("pulse", table.model_dump()),
+    )
 
 
 def make_pulse(table: PulseTable, energy: float) -> Pulse:
@@ -245,43 +288,43 @@ def dipoles(
     width = table.width * ANGSTROM if table.width else usual_width
     parts = _linear_parts(table, strength * DEBYE * np.array(table.moment), pulse_phase)
     return [
-        Dipole(place, part, width, phase, bool(table.retarded), rides=_rides(table))
+        Dipole(
+            place, part, width, phase, retarded=bool(table.retarded), rides=rides_on_the_tip(table)
+        )
         for part, phase in parts
     ]
 
 
-def _note_sources(tables: Sequence[AnySource], spacing: float, notes: Notes) -> None:
-    notes.resolved["source"] = []
-    for number, table in enumerate(tables, 1):
-        values = table.model_dump()
-        if isinstance(table, DipoleTable):
-            values["width"] = width = table.width or round(spacing / ANGSTROM, 12)
-            if not table.width and "spacing" in notes.defaults:
-                notes.defaults.add("width")
-            if not table.width:
-                notes.origins[f"source[{number}].width"] = "grid.spacing"
-            if width < 0.7 * spacing / ANGSTROM:
-                notes.warnings.append(
-                    f"source[{number}].width is not resolved; keep it above grid.spacing"
-                )
-            field = "retarded" if table.retarded else "r⁻³"
-            place = f"{list(table.position)} Å{' from the apex' * _rides(table)}"
-            text = f"{field} dipole {list(table.moment)} D at {place}, width {width:.3g} Å"
-        elif isinstance(table, FileTable):
-            text = f"the field of {table.file}, with its origin at {list(table.position)} Å"
-        else:
-            text = f"uniform field along {list(table.polarization)}, {table.intensity:.3g} W/cm²"
-        timing = [
-            f"{key} {values[key]}" for key in Timing.model_fields if values.get(key) is not None
-        ]
-        text += "; its own " * bool(timing) + ", ".join(timing)
-        notes.resolved["source"].append(values)
-        values = {
-            key: value for key, value in values.items() if key not in ("yee_grid", "on_tip")
-        }  # The first is a mere promise, and nothing that is saved depends on a tip.
-        notes.physics |= {f"source[{number}].{key}": value for key, value in values.items()}
-        if number <= 8:
-            notes.show(f"source {number}", text)
+def _values_of(table: AnySource, width: float) -> dict[str, Any]:
+    if isinstance(table, DipoleTable):
+        return table.model_dump() | {"width": table.width or round(width / ANGSTROM, 12)}
+    return table.model_dump()
+
+
+def _in_words(table: AnySource, values: dict[str, Any]) -> str:
+    if isinstance(table, DipoleTable):
+        kind = "retarded" if table.retarded else "r⁻³"
+        place = f"{list(table.position)} Å{' from the apex' if rides_on_the_tip(table) else ''}"
+        text = f"{kind} dipole {list(table.moment)} D at {place}, width {values['width']:.3g} Å"
+    elif isinstance(table, FileTable):
+        text = f"the field of {table.file}, with its origin at {list(table.position)} Å"
+    else:
+        text = f"uniform field along {list(table.polarization)}, {table.intensity:.3g} W/cm²"
+    timing = [f"{key} {values[key]}" for key in Timing.model_fields if values.get(key) is not None]
+    return f"{text}; its own {', '.join(timing)}" if timing else text
+
+
+def _describe(table: AnySource, number: int, width: float) -> Planned:
+    key, values, remarks = f"source[{number}]", _values_of(table, width), Remarks()
+    if number <= _MOST_DESCRIBED:
+        remarks += Remarks.row(f"source {number}", _in_words(table, values))
+    if isinstance(table, DipoleTable) and not table.width:
+        remarks += Remarks.default("width") + Remarks.origin(f"{key}.width", "grid.spacing")
+    elif isinstance(table, DipoleTable) and values["width"] < 0.7 * width / ANGSTROM:
+        remarks += Remarks.warning(f"{key}.width is not resolved; keep it above grid.spacing")
+    # The first is a mere promise, and nothing that is saved depends on a tip.
+    names = (name for name in values if name not in ("yee_grid", "on_tip"))
+    return Planned(identity={f"{key}.{name}": values[name] for name in names}, remarks=remarks)
 
 
 def source_positions(sources: Sequence[Source]) -> Array:

@@ -8,7 +8,8 @@ import numpy as np
 from ...aliases import Array
 from ...errors import InputError
 from ...kohn_sham.symmetry import fitting, point_group, symmetrised
-from ...run.plan import Notes
+from ...run.plan import Chosen
+from ...run.remarks import Remarks
 from ...structures.structure import Structure
 
 _SLACK, _MOST_ATOMS = 2e-3, 300  # in Å; the search is left out of larger systems' checks
@@ -34,7 +35,7 @@ def mirror_frame(positions: Array, kinds: Array) -> tuple[Array, int]:
     return axes, len(chosen)
 
 
-def aligned(structure: Structure, notes: Notes) -> Structure:
+def aligned(structure: Structure) -> Chosen[Structure]:
     """Turn it about its centre of mass, and even out what rounding has left of an asymmetry."""
     if (structure.free.any(axis=1) != structure.free.all(axis=1)).any():
         raise InputError("system.align: the structure fixes atoms along some axes; remove this key")
@@ -44,22 +45,28 @@ def aligned(structure: Structure, notes: Notes) -> Structure:
     offsets = (structure.positions - middle) @ axes.T
     for mirror in fitting(offsets, kinds, _MIRRORS, 2 * _SLACK):
         offsets = (offsets + symmetrised(offsets, [mirror])) / 2
-    notes.show("alignment", f"turned to lie flat, with {count} mirror planes on the grid's")
     natural = structure.natural_centre
-    return replace(
+    turned = replace(
         structure,
         positions=offsets + (middle - centre) @ axes.T + centre,
         velocities=None if structure.velocities is None else structure.velocities @ axes.T,
         natural_centre=None if natural is None else (natural - centre) @ axes.T + centre,
     )
+    text = f"turned to lie flat, with {count} mirror planes on the grid's"
+    return Chosen(
+        turned,
+        identity={"system.structure": [turned.symbols, turned.positions.round(8).tolist()]},
+        remarks=Remarks.row("alignment", text),
+    )
 
 
-def suggest_alignment(structure: Structure, notes: Notes) -> None:
+def suggest_alignment(structure: Structure) -> Remarks:
     positions, kinds = structure.positions, np.array(structure.symbols)
     now = len(fitting(positions - positions.mean(axis=0), kinds, _MIRRORS, 5e-5))
-    if len(kinds) <= _MOST_ATOMS and (count := mirror_frame(positions, kinds)[1]) > now:
-        notes.show(
-            "faster",
-            f"system.align = true would put {count} mirror planes on the grid's, against {now} "
-            "now; linear response gains up to twofold from each that the light shares",
-        )
+    if len(kinds) > _MOST_ATOMS or (count := mirror_frame(positions, kinds)[1]) <= now:
+        return Remarks()
+    return Remarks.row(
+        "faster",
+        f"system.align = true would put {count} mirror planes on the grid's, against {now} "
+        "now; linear response gains up to twofold from each that the light shares",
+    )

@@ -1,12 +1,11 @@
 """From [system] to a structure, its pseudopotentials and its functional."""
 
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from ...atoms.built_in import KINDS, BuiltIn, kinds_of
-from ...atoms.elements import atomic_number, madelung_valence
+from ...atoms.elements import atomic_number
 from ...atoms.files import read_pseudopotential
 from ...atoms.ghosts import find_ghost
 from ...atoms.pseudopotential import Pseudopotential
@@ -21,86 +20,89 @@ from ...functionals.names import (
     title_of,
 )
 from ...inputs.schema import AtomsTable, SystemTable
-from ...run.folder import Physics
-from ...run.plan import Context, Notes
+from ...run.plan import Chosen, Context, settled
+from ...run.remarks import Remarks
 from ...structures.frame import Frame
 from ...structures.fullerenes import BONDS, build_cage
-from ...structures.structure import Structure, check_atoms, check_frame, read_structure
+from ...structures.structure import (
+    IDLE_VELOCITIES,
+    Structure,
+    check_atoms,
+    check_frame,
+    read_structure,
+)
 from .smiles import atoms_of
 
-_FROM_SMILES = "system.smiles"  # among a run's physics: the string, and the structure it gave
+FROM_SMILES = "system.smiles"  # in a run's identity: the string, and the structure that it gave
 
 
-def _of_smiles(smiles: str, system: SystemTable, context: Context, notes: Notes) -> Structure:
-    """A resumed run keeps its structure, which another machine would not find to the last digit."""
-    saved, positions = context.saved.get(_FROM_SMILES, ("", None))
-    unpaired = abs(round(system.spin)) if isinstance(system.spin, float) else None
-    atoms = atoms_of(smiles, unpaired, positions if saved == smiles else None)
-    notes.physics[_FROM_SMILES] = [smiles, atoms.positions.tolist()]
-    notes.show("structure", "from the SMILES string, relaxed with GFN2-xTB")
-    return check_atoms(atoms, "the SMILES string")
+def _of_smiles(smiles: str, spin: object, context: Context) -> Chosen[Structure]:
+    atoms = context.atoms
+    if atoms is None:
+        atoms = atoms_of(smiles, abs(round(spin)) if isinstance(spin, float) else None)
+    return Chosen(
+        check_atoms(atoms, "the SMILES string"),
+        identity={FROM_SMILES: [smiles, atoms.positions.tolist()]},
+        remarks=Remarks.row("structure", "from the SMILES string, relaxed with GFN2-xTB"),
+    )
 
 
-def load_structure(system: AtomsTable, context: Context, notes: Notes) -> Structure:
-    smiles = system.smiles if isinstance(system, SystemTable) else None
+def _of_table(system: AtomsTable, context: Context) -> Structure:
+    if system.cage:
+        positions = build_cage(system.cage, system.bonds or BONDS)
+        structure = check_frame(Frame(["C"] * len(positions), positions), system.cage)
+        return replace(structure, centre_of_mass=np.zeros(3))
+    if context.atoms is None:
+        return read_structure(context.path(system.structure or ""))
+    return check_atoms(context.atoms, "the Atoms object")
+
+
+def load_structure(
+    system: AtomsTable,
+    context: Context,
+    *,
+    smiles: str | None = None,
+    uses_velocities: bool = False,
+) -> Chosen[Structure]:
     try:
-        if system.cage:
-            positions = build_cage(system.cage, system.bonds or BONDS)
-            structure = check_frame(Frame(["C"] * len(positions), positions), system.cage)
-            structure.centre_of_mass = np.zeros(3)
-        elif smiles is not None and isinstance(system, SystemTable):
-            structure = _of_smiles(smiles, system, context, notes)
-        elif context.atoms is None:
-            structure = read_structure(context.path(system.structure or ""))
+        if smiles is None:
+            found = Chosen(_of_table(system, context))
         else:
-            structure = check_atoms(context.atoms, "the Atoms object")
+            found = _of_smiles(smiles, getattr(system, "spin", None), context)
     except InputError as error:
         raise InputError(f"system.{'structure' if smiles is None else 'smiles'}: {error}") from None
-    notes.warnings += structure.warnings
-    notes.show("bonds", structure.bonds)
-    notes.physics["system.structure"] = [structure.symbols, structure.positions.tolist()]
-    return structure
+    structure, caveats = found.value, found.value.warnings
+    if uses_velocities:
+        caveats = [text for text in caveats if not text.endswith(IDLE_VELOCITIES)]
+    return Chosen(
+        structure,
+        identity={"system.structure": [structure.symbols, structure.positions.tolist()]},
+        remarks=Remarks.warning(*caveats) + Remarks.row("bonds", structure.bonds),
+    ).after(found)
 
 
 def read_files(
-    system: SystemTable, symbols: list[str], context: Context, notes: Notes
-) -> tuple[dict[str, Pseudopotential], dict[str, str]]:
-    """Return the potentials, and what identifies each."""
-    files, digests = {}, {}
+    system: SystemTable, symbols: list[str], context: Context
+) -> Chosen[dict[str, Pseudopotential]]:
+    files, remarks = {}, Remarks()
     for symbol, name in system.pseudopotentials.items():
+        key = f"system.pseudopotentials.{symbol}"
         if symbol not in symbols:
-            notes.warnings.append(
-                f"system.pseudopotentials.{symbol} is ignored: the structure has no {symbol}"
-            )
-            continue
-        if name.lower() in KINDS:
-            continue
-        try:
-            read = partial(read_pseudopotential, context.path(name), symbol)
-            files[symbol], saved = (
-                read(system.functional or "lda"),
-                context.saved.get(f"system.pseudopotentials.{symbol}"),
-            )
-            if saved and context.saved_format <= 4 and not files[symbol].digest().startswith(saved):
-                # Those releases knew only a library's entries for PBE and the LDA.
-                files[symbol] = read("pbe" if system.functional in ("pbe", "pbesol") else "lda")
-        except InputError as error:
-            raise InputError(f"system.pseudopotentials.{symbol}: {error}") from None
-        digest = files[symbol].digest()
-        if saved == digest.split("-")[0]:
-            # A folder of format 1, whose grid and filter rest on this guess.
-            guess = madelung_valence(atomic_number(symbol), files[symbol].valence)
-            files[symbol], digest = replace(files[symbol], stated=guess), digest.split("-")[0]
-        digests[symbol] = digest
-    return files, digests
+            remarks += Remarks.warning(f"{key} is ignored: the structure has no {symbol}")
+        elif name.lower() not in KINDS:
+            try:
+                path = context.path(name)
+                files[symbol] = read_pseudopotential(path, symbol, system.functional or "lda")
+            except InputError as error:
+                raise InputError(f"{key}: {error}") from None
+            remarks += Remarks.row(f"potential of {symbol}", name)
+    digests = {f"system.pseudopotentials.{s}": pseudo.digest() for s, pseudo in files.items()}
+    return Chosen(files, identity=digests, remarks=remarks)
 
 
-def built_in_choices(system: SystemTable, symbol: str, earlier: Physics) -> list[BuiltIn]:
-    """Saved work keeps its own."""
+def built_in_choices(system: SystemTable, symbol: str) -> list[BuiltIn]:
     try:
-        choices = kinds_of(symbol, system.pseudopotentials.get(symbol, "").lower())
-        saved = earlier.get(f"system.pseudopotentials.{symbol}")
-        return [choice for choice in choices if choice.label == saved] or choices
+        return kinds_of(symbol, system.pseudopotentials.get(symbol, "").lower())
     except ValueError as error:
         raise InputError(
             f"system.pseudopotentials: {error}; or give a norm-conserving file, as in "
@@ -108,23 +110,24 @@ def built_in_choices(system: SystemTable, symbol: str, earlier: Physics) -> list
         ) from None
 
 
-def check_for_ghosts(
-    files: dict[str, Pseudopotential], functional: Functional, notes: Notes
-) -> None:
+def check_for_ghosts(files: dict[str, Pseudopotential], functional: Functional) -> Remarks:
+    remarks = Remarks()
     for symbol, pseudo in files.items():
         if ghost := find_ghost(pseudo, functional):
             message = f"system.pseudopotentials.{symbol}: {ghost}; use another file"
             if ghost.takes_electrons:
                 raise InputError(message)
-            notes.warnings.append(message)
+            remarks += Remarks.warning(message)
+    return remarks
 
 
-def warn_of_spin_orbit(symbols: list[str], notes: Notes) -> None:
-    if heavy := [s for s in symbols if atomic_number(s) >= 52 and s not in ("Cs", "Ba")]:
-        notes.warnings.append(
-            f"spin-orbit coupling is left out; it splits the p or d levels of {', '.join(heavy)}, "
-            "and the lines that start from them, by about 0.5 eV or more"
-        )
+def warn_of_spin_orbit(symbols: list[str]) -> Remarks:
+    if not (heavy := [s for s in symbols if atomic_number(s) >= 52 and s not in ("Cs", "Ba")]):
+        return Remarks()
+    return Remarks.warning(
+        f"spin-orbit coupling is left out; it splits the p or d levels of {', '.join(heavy)}, "
+        "and the lines that start from them, by about 0.5 eV or more"
+    )
 
 
 def _functional_of(files: dict[str, Pseudopotential]) -> Functional:
@@ -144,27 +147,22 @@ def _functional_of(files: dict[str, Pseudopotential]) -> Functional:
         ) from None
 
 
-def choose_functional(
-    system: SystemTable, files: dict[str, Pseudopotential], earlier: Physics, notes: Notes
-) -> Functional:
-    functional = system.functional
-    if not functional or functional == "lda":
-        notes.origins["system.functional"] = "system.pseudopotentials"
-        saved = earlier.get("system.functional")
-        if functional or (files and saved in ("pz", "pw")):  # Saved work keeps its LDA.
-            functional = "pw" if {each.functional for each in files.values()} == {"pw"} else "pz"
-        else:
-            functional = _functional_of(files)
+def choose_functional(system: SystemTable, files: dict[str, Pseudopotential]) -> Chosen[Functional]:
+    functional, remarks = system.functional or _functional_of(files), Remarks()
+    if functional == "lda":
+        functional = "pw" if {each.functional for each in files.values()} == {"pw"} else "pz"
+    if functional != system.functional:
+        remarks += Remarks.origin("system.functional", "system.pseudopotentials")
     for symbol, pseudo in files.items():
         if not are_same(pseudo.functional, functional):
-            notes.warnings.append(
+            remarks += Remarks.warning(
                 f"the {symbol} pseudopotential was made with the functional "
                 f"{title_of(pseudo.functional)}, and this run uses "
                 f"{title_of(functional)}; match the file and system.functional"
             )
-    notes.settle("system.functional", functional)
-    notes.show("functional", title_of(functional))
-    notes.warnings += [f"system.functional: {lack}" for lack in missing_parts(functional)]
+    remarks += Remarks.row("functional", title_of(functional))
+    remarks += Remarks.warning(*(f"system.functional: {gap}" for gap in missing_parts(functional)))
     if not has_energy(functional):
-        notes.show("not given", "a total energy and forces on ions, since LB94 is only a potential")
-    return functional
+        text = "a total energy and forces on ions, since LB94 is only a potential"
+        remarks += Remarks.row("not given", text)
+    return Chosen(functional, remarks=remarks).after(settled({"system.functional": functional}))

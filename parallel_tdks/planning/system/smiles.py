@@ -12,7 +12,8 @@ from ...aliases import Array
 from ...errors import InputError, TdksError
 from ...kohn_sham.symmetry import point_group, symmetrised
 from ...parallel.communicator import Communicator
-from ...run.runner import Options, Request, run_request
+from ...run.planning import Request
+from ...run.runner import Options, run_request
 from ...structures.conformers import fault_of, rough_structures
 from ...structures.tight_binding import Relaxed, relax
 from ...units import ANGSTROM, EV

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -11,6 +12,7 @@ from ...cost.transfers import of_busiest_rank
 from ...cost.workload import Workload
 from ...drivers.evolution import VOTES
 from ...drivers.jobs import Job
+from ...drivers.setup import Setup
 from ...errors import InputError
 from ...functionals.names import form_of
 from ...inputs.schema import ParallelTable
@@ -19,14 +21,34 @@ from ...kohn_sham.ground_state import subspace_size
 from ...kohn_sham.observables import row_length
 from ...kohn_sham.spin import electrons_by_spin
 from ...parallel.layout import Layout
-from ...real_time.cayley import Cayley
 from ...real_time.steppers import Stepping
-from ...run.plan import Context, Notes
-from ..grid.model import Setup
+from ...run.plan import Context, Planned
+from ...run.remarks import Remarks
+from ...text import counted
 
 _SWEEPS_OF_A_FILTER = 25
 _EFFICIENT, _MOST_SUGGESTED = 0.7, 2**16
 _USUAL_MEMORY = 2e9  # of a core in a cluster
+_USUAL_NODE = 64  # ranks, where a check is not told
+
+
+@dataclass(frozen=True, kw_only=True)
+class Memory:
+    """These are bytes that a task needs besides those of its solvers."""
+
+    on_each: float = 0.0
+    on_root: float = 0.0
+    hint: str  # if they do not fit
+
+
+@dataclass(frozen=True)
+class LaidOut(Planned):
+    load: Workload
+    layout: Layout
+
+    @property
+    def checkpoint_bytes(self) -> float:
+        return 16.0 * self.load.orbitals * self.load.box.points * self.layout.ensembles
 
 
 def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int) -> list[Layout]:
@@ -50,7 +72,7 @@ def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int
     if not layouts:
         wanted = ", ".join(f"{key} = {value}" for key, value in fixed.items())
         raise InputError(
-            f"parallel: {wanted} cannot use {ranks} rank{'s' * (ranks > 1)}: slabs × "
+            f"parallel: {wanted} cannot use {counted(ranks, 'rank')}: slabs × "
             f"orbital_groups × ensembles must equal the ranks. Start {math.prod(fixed.values())} "
             "(for check, add --ranks), or leave [parallel] out"
         )
@@ -77,7 +99,7 @@ def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job]
         measured=row_length(profiles) + VOTES,
         snapshots=max((len(job.snapshots) for job in jobs), default=0),
         lanes=LANES[best_variant()],
-        is_single=bool(stepping and isinstance(stepping.propagator, Cayley)),
+        is_single=bool(stepping and stepping.propagator.has_long_steps),
         folds=min((job.mirrors for job in jobs), key=int.bit_count, default=0),
         absorbs=bool(stepping and stepping.absorber),
         uses_gradient=form_of(model.functional).uses_gradient,
@@ -100,59 +122,67 @@ def _suggestion(work: Workload, jobs: int, more: float, context: Context) -> str
             if (share := efficiency(work, layout, jobs)) < _EFFICIENT and found:
                 break
             where = f" on {ranks // node} nodes" if 0 < node < ranks else ""
-            found = f"{ranks} rank{'s' * (ranks > 1)}{where}, {share:.0%} efficient as predicted"
+            found = f"{counted(ranks, 'rank')}{where}, {share:.0%} efficient as predicted"
         ranks = node if ranks < node < 2 * ranks else 2 * ranks
     return found
 
 
-def _warn_of_idle_ranks(work: Workload, layout: Layout, jobs: int, notes: Notes) -> None:
+def _warn_of_idle_ranks(work: Workload, layout: Layout, jobs: int) -> Remarks:
+    remarks = Remarks()
     if idle := max(layout.ensembles - max(jobs, 1), 0):
-        notes.warnings.append(f"parallel.ensembles: {idle} of {layout.ensembles} will have no work")
+        text = f"parallel.ensembles: {idle} of {layout.ensembles} will have no work"
+        remarks += Remarks.warning(text)
     if (empty := layout.orbital_groups - (groups := max(work.channels))) > 0:
-        counts = [
-            f"{groups} groups",
-            f"{work.max_slabs} slabs",
-            *[f"{jobs} ensembles"] * (jobs > 1),
-        ]
-        notes.warnings.append(
+        counts = f"{groups} groups × {work.max_slabs} slabs"
+        if jobs > 1:
+            counts += f" × {jobs} ensembles"
+        remarks += Remarks.warning(
             f"{empty * layout.slabs * layout.ensembles} of the {layout.ranks} ranks hold no "
-            f"orbital; at most {groups * work.max_slabs * max(jobs, 1)} can ({' × '.join(counts)})"
+            f"orbital; at most {groups * work.max_slabs * max(jobs, 1)} can ({counts})"
         )
+    return remarks
+
+
+def _describe(work: Workload, layout: Layout, memory: float) -> Remarks:
+    total = f", {memory * layout.ranks / 1e9:.3g} GB in all" if layout.ranks > 1 else ""
+    counts = {key: getattr(layout, key) for key in ParallelTable.model_fields}
+    remarks = Remarks.value("parallel", counts) + Remarks.row("ranks", f"{layout.ranks}: {layout}")
+    remarks += Remarks.row("kernel", f"C, {best_variant()}")
+    remarks += Remarks.row("memory", f"about {memory / 1e9:.2f} GB per rank{total}")
+    if work.mixes_orbitals or layout.ranks_per_ensemble == 1:
+        return remarks
+    sent = of_busiest_rank(work, layout).traffic()
+    text = f"{sent.bytes.total():,} bytes in {sent.messages.total():,} messages per step"
+    text += " from the busiest rank"
+    return remarks + Remarks.row("exchange", f"about {text}" if work.folds else text)
 
 
 def choose_layout(
-    work: Workload, given: ParallelTable, jobs: int, more: float, context: Context, notes: Notes
-) -> Layout:
-    """`more` are the bytes that the task itself needs on each rank."""
+    work: Workload, given: ParallelTable, jobs: int, of_task: Sequence[Memory], context: Context
+) -> LaidOut:
+    sharing, more = context.ranks_per_node or min(context.ranks, _USUAL_NODE), 0.0
+    for part in of_task:
+        more += part.on_each + part.on_root / sharing
+        context.require_memory(more, part.hint)
+    work = replace(work, ranks_per_node=sharing)
     layouts = _allowed_layouts(work, given, context.ranks, jobs)
     layout = fastest_layout(work, layouts, jobs, context.memory_per_rank - more)
     memory = memory_of_a_rank(work, layout) + more
     is_asked = context.estimates_time or memory > context.memory_per_rank
     suggested = _suggestion(work, jobs, more, context) if is_asked else ""
-    hint = f"use more nodes{f' ({suggested})' * bool(suggested)}, fewer ranks on each"
-    context.require_memory(memory, f"{hint}, a smaller grid.box or a larger grid.spacing")
-    _warn_of_idle_ranks(work, layout, jobs, notes)
+    nodes = f"more nodes ({suggested})" if suggested else "more nodes"
+    context.require_memory(
+        memory, f"use {nodes}, fewer ranks on each, a smaller grid.box or a larger grid.spacing"
+    )
+    remarks = _warn_of_idle_ranks(work, layout, jobs) + _describe(work, layout, memory)
     if not context.ranks_per_node and context.ranks > 1 and memory > _USUAL_MEMORY:
-        notes.warnings.append(
+        remarks += Remarks.warning(
             f"each rank needs {memory / 1e9:.3g} GB, which few nodes have for every core; check "
             "with --ranks-per-node and --node-memory"
         )
-    notes.resolved["parallel"] = {key: getattr(layout, key) for key in ParallelTable.model_fields}
-    notes.checkpoint_bytes = 16.0 * work.orbitals * work.box.points * layout.ensembles
-    notes.show("ranks", f"{context.ranks}: {layout}")
-    notes.show("kernel", f"C, {best_variant()}")
-    total = f", {memory * layout.ranks / 1e9:.3g} GB in all" * (layout.ranks > 1)
-    notes.show("memory", f"about {memory / 1e9:.2f} GB per rank{total}")
-    if not work.mixes_orbitals and layout.ranks_per_ensemble > 1:
-        sent = of_busiest_rank(work, layout).traffic()
-        size, count = sent.bytes.total(), sent.messages.total()
-        notes.show(
-            "exchange",
-            f"{'about ' * bool(work.folds)}{size:,} bytes in {count:,} messages per step from "
-            "the busiest rank",
-        )
     if context.estimates_time:
         if layout.ranks > 1:
-            notes.show("efficiency", f"{efficiency(work, layout, jobs):.0%}, predicted")
-        notes.show("suggested size", suggested or "none of up to 65,536 ranks has the memory")
-    return layout
+            remarks += Remarks.row("efficiency", f"{efficiency(work, layout, jobs):.0%}, predicted")
+        size = suggested or "none of up to 65,536 ranks has the memory"
+        remarks += Remarks.row("suggested size", size)
+    return LaidOut(work, layout, remarks=remarks)

@@ -7,13 +7,14 @@ import numpy as np
 from scipy.spatial.transform import Rotation
 
 from ...aliases import Array
+from ...drivers.setup import Setup
 from ...errors import InputError
 from ...ions.modes import Modes, internal_motions, normal_modes
-from ...run.plan import Context, Notes
+from ...run.plan import Chosen, Context
+from ...run.remarks import Remarks
 from ...run.results import RESULTS, Result, load_results
 from ...structures.mode_files import ForeignModes, modes_of_object, read_modes
 from ...units import AMU, ANGSTROM, PER_CM
-from ..grid.model import Setup
 
 _NOTICEABLE_A, _REFUSED_A = 0.03, 0.3  # the distance of an atom from its place in the modes' source
 _RIGID, _SOFT = 0.01, 150 * PER_CM  # Rounding to two decimals leaves 0.001 of a mode rigid.
@@ -58,12 +59,12 @@ def _check_atoms(found: ForeignModes, setup: Setup) -> None:
         )
 
 
-def _turned(found: ForeignModes, setup: Setup, key: str, notes: Notes) -> tuple[Array, Array]:
+def _turned(found: ForeignModes, setup: Setup, key: str) -> tuple[Array, Array, Remarks]:
     """Return the displacements and the atoms' places in the structure's frame, by Kabsch's
     superposition."""
     if found.positions is None:
-        notes.warnings.append(f"{key}: it has no structure, so its frame is taken to be this one's")
-        return found.displacements, setup.positions * ANGSTROM
+        text = f"{key}: it has no structure, so its frame is taken to be this one's"
+        return found.displacements, setup.positions * ANGSTROM, Remarks.warning(text)
     ours, theirs = (each - each.mean(axis=0) for each in (setup.positions, found.positions))
     # The axes, with little weight, settle the turn about a linear molecule.
     axes = 1e-4 * np.eye(3)
@@ -72,9 +73,10 @@ def _turned(found: ForeignModes, setup: Setup, key: str, notes: Notes) -> tuple[
     text = f"atom {misses.argmax() + 1} lies {misses.max():.2f} Å from its place in the structure"
     if misses.max() > _REFUSED_A:
         raise InputError(f"{text}, however they are turned; use its structure, in its order")
+    remarks = Remarks()
     if misses.max() > _NOTICEABLE_A:
-        notes.warnings.append(f"{key}: its {text}; the modes are used as they are")
-    return found.displacements @ turn.T, theirs @ turn.T * ANGSTROM
+        remarks = Remarks.warning(f"{key}: its {text}; the modes are used as they are")
+    return found.displacements @ turn.T, theirs @ turn.T * ANGSTROM, remarks
 
 
 def _normalised(moves: Array, masses: Array) -> tuple[Array, float]:
@@ -134,7 +136,7 @@ def _with_isotopes(modes: Modes, masses: Array, setup: Setup) -> Modes:
     return normal_modes(-hessian, setup.positions * ANGSTROM, setup.masses, free)
 
 
-def _fitted(found: ForeignModes, setup: Setup, key: str, notes: Notes) -> Modes:
+def _fitted(found: ForeignModes, setup: Setup, key: str) -> Chosen[Modes]:
     moving = np.abs(found.displacements).max(axis=(1, 2)) > 0  # Some list rigid motions as zeros.
     found = replace(
         found,
@@ -143,11 +145,13 @@ def _fitted(found: ForeignModes, setup: Setup, key: str, notes: Notes) -> Modes:
     )
     if not moving.any():
         raise InputError("none of its modes moves an atom")
-    moves, positions = _turned(found, setup, key, notes)
+    moves, positions, remarks = _turned(found, setup, key)
     roots = np.sqrt(masses := _masses_of(found, moves, setup))[:, None]
     (shapes, skew), (unweighted, other) = (_normalised(m, masses) for m in (moves, moves / roots))
     if other < min(skew / 3, _SKEW) and skew > _SKEW / 2:
-        notes.show("modes", "their displacements are taken as weighted by the roots of the masses")
+        remarks += Remarks.row(
+            "modes", "their displacements are taken as weighted by the roots of the masses"
+        )
         shapes, skew = unweighted, other
     kept = np.argsort(found.frequencies_per_cm, kind="stable")
     internal = internal_motions(positions, masses, np.ones(shapes.shape[1:], bool))
@@ -165,34 +169,34 @@ def _fitted(found: ForeignModes, setup: Setup, key: str, notes: Notes) -> Modes:
     change = np.abs(masses / setup.masses - 1).max()
     if setup.structure.natural_centre is None:  # The structure states no isotopes.
         if change > _OTHER_ISOTOPES:
-            notes.show("masses", "those of the modes' source, which has isotopes")
+            remarks += Remarks.row("masses", "those of the modes' source, which has isotopes")
     elif change > 1e-3 and len(kept) >= internal.shape[1]:
-        notes.show("masses", "the structure's, with which the modes are weighted again")
-        return _with_isotopes(modes, masses, setup)
+        remarks += Remarks.row("masses", "the structure's, with which the modes are weighted again")
+        return Chosen(_with_isotopes(modes, masses, setup), remarks=remarks)
     elif change > _OTHER_ISOTOPES:
         raise InputError(
             "its masses are not the structure's, and only a full set can be given others"
         )
     if len(kept) < internal.shape[1]:
-        notes.warnings.append(
+        remarks += Remarks.warning(
             f"{key}: it has {len(kept)} modes, and the free structure has {internal.shape[1]}; "
             "the others are left out"
         )
-    return modes
+    return Chosen(modes, remarks=remarks)
 
 
 def load_modes(
-    given: Any, key: str, setup: Setup, context: Context, notes: Notes, most_rounded: int = 6
-) -> Modes | None:
+    given: Any, key: str, setup: Setup, context: Context, *, most_rounded: int = 6
+) -> Chosen[Modes | None]:
     """Displacements of two decimals serve a molecule of up to `most_rounded` atoms."""
     if given is None:
-        return None
+        return Chosen(None)
     try:
         _check_atoms(found := _read(given, context), setup)
         _refuse_rounded(found.displacements, most_rounded)
-        modes = _fitted(found, setup, key, notes)
+        modes = _fitted(found, setup, key)
     except InputError as error:
         raise InputError(f"{key}: {error}") from None
-    notes.fill(key, given if isinstance(given, str) else f"an object, from {found.origin}")
-    notes.show("modes", f"{len(modes.frequencies)}, from {found.origin}")
-    return modes
+    source = given if isinstance(given, str) else f"an object, from {found.origin}"
+    remarks = Remarks.row("modes", f"{len(modes.value.frequencies)}, from {found.origin}")
+    return Chosen(modes.value, remarks=modes.remarks + remarks + Remarks.value(key, source))

@@ -1,21 +1,22 @@
 """The time step of a task on the grid."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass, replace
 
+from ...drivers.setup import Setup
 from ...errors import InputError
-from ...inputs.schema import AbsorberTable, PropagationTable
+from ...inputs.schema import PropagationTable
 from ...kohn_sham.eigensolver import highest_kinetic_energy
 from ...light.sources import Dipole
 from ...real_time.absorber import Absorber
-from ...real_time.cayley import Cayley, plasma_limit
-from ...real_time.propagators import PROPAGATORS, Propagator
-from ...real_time.steppers import Stepping
-from ...run.folder import Physics, first_difference
-from ...run.plan import Context, Notes
+from ...real_time.cayley import plasma_limit
+from ...real_time.propagators import PROPAGATORS
+from ...real_time.steppers import Outlook, Propagator, Stepping
+from ...rounding import round_down
+from ...run.plan import Chosen, Planned, settled
+from ...run.remarks import Remarks
 from ...units import ANGSTROM, EV, FS
-from ..grid.box import round_down
-from ..grid.model import Setup
+from ..groundwork import Groundwork
 from ..scan.light import deepest_potential
 from .long_steps import WIDEST_SPECTRUM, Asked, accuracy_limits, longest_step, peak_density
 
@@ -26,11 +27,11 @@ _OVER_PLASMA_GUESS = 1.5  # The run checks again, with the true density.
 _STEPS_PER_CYCLE = 100  # of short steps, by default; fewer than a tenth of these are refused
 
 
-class _Choice(NamedTuple):
+@dataclass(frozen=True)
+class _Choice(Planned):
     method: str
     step: float  # in fs
-    propagator: Propagator | Cayley
-    remark: str
+    reason: str
 
 
 def _spread(setup: Setup) -> float:
@@ -47,10 +48,8 @@ def _usual_short_step(propagator: Propagator, setup: Setup, asked: Asked) -> flo
     return round_down(min(limit, _period(asked) / _STEPS_PER_CYCLE))
 
 
-def _short_steps(
-    method: str, step: float | None, setup: Setup, asked: Asked, notes: Notes
-) -> _Choice:
-    propagator = PROPAGATORS[method]
+def _short_steps(method: str, step: float | None, setup: Setup, asked: Asked) -> _Choice:
+    propagator, remarks = PROPAGATORS[method], Remarks()
     limit = round_down(exact := propagator.longest_step(_spread(setup)) / FS, 3)
     default = _usual_short_step(propagator, setup, asked)
     if (step := step or default) > exact:
@@ -59,13 +58,13 @@ def _short_steps(
             f"{limit:g} fs; use {default:g}, or leave it out"
         )
     if deepest_potential(asked.sources, setup.model.box) * step * FS > 0.5:
-        notes.warnings.append(
+        remarks = Remarks.warning(
             f"the light is too strong for this propagation.time_step; use {default:g} fs"
         )
-    return _Choice(method, step, propagator, f"the stability limit is {limit:g} fs")
+    return _Choice(method, step, f"the stability limit is {limit:g} fs", remarks=remarks)
 
 
-def _long_steps(given: float | None, setup: Setup, asked: Asked, notes: Notes) -> _Choice:
+def _long_steps(method: str, given: float | None, setup: Setup, asked: Asked) -> _Choice:
     longest, reason = longest_step(asked, setup.model, _spread(setup))
     default, limit = round_down(longest / FS), plasma_limit(peak_density(setup.model)) / FS
     if (step := given or default) > _OVER_PLASMA_GUESS * limit:
@@ -81,77 +80,71 @@ def _long_steps(given: float | None, setup: Setup, asked: Asked, notes: Notes) -
     missed = [
         what for what, most in accuracy_limits(asked, setup.model).items() if step * FS > 1.1 * most
     ]
+    remarks = Remarks()
     if missed:
-        notes.warnings.append(
+        remarks = Remarks.warning(
             f"a propagation.time_step of {step:g} fs is too long for {' and '.join(missed)}; "
             f"{default:g} fs keeps forces within 1%, lines within 10 meV and harmonics within 20%"
         )
-    remark = f"it is set by {reason}" if step == default else f"the default is {default:g} fs"
-    well = deepest_potential([s for s in asked.sources if isinstance(s, Dipole)], setup.model.box)
-    depth = setup.highest_level - setup.lowest_level
-    return _Choice("cayley", step, Cayley.foreseen(step * FS, _spread(setup), depth, well), remark)
+    reason = f"it is set by {reason}" if step == default else f"the default is {default:g} fs"
+    return _Choice(method, step, reason, remarks=remarks)
 
 
-def _choose(
-    table: PropagationTable, setup: Setup, asked: Asked, saved: Physics, notes: Notes
-) -> _Choice:
-    """A resumed run keeps its method and its step, unless that cannot follow the light."""
-    method, step, earlier = table.method, table.time_step, saved.get("propagation.method")
-    if step:
-        method = method or ("cayley" if earlier == "cayley" else "verlet")
-    elif earlier:
-        method = earlier if method in (None, "cayley") and earlier != "taylor" else method
-        if (step := saved["propagation.time_step"]) > 10 * _period(asked) / _STEPS_PER_CYCLE:
-            step, notes.origins["propagation.time_step"] = None, "the highest photon energy"
-    if method not in (None, "cayley"):
-        return _short_steps(str(method), step, setup, asked, notes)
+def _steps_of(method: str, step: float | None, setup: Setup, asked: Asked) -> _Choice:
+    choose = _long_steps if PROPAGATORS[method].has_long_steps else _short_steps
+    return choose(method, step, setup, asked)
+
+
+def _choose(table: PropagationTable, setup: Setup, asked: Asked) -> _Choice:
+    """Take Cayley's steps, unless only Verlet's are accurate enough at a length that pays."""
+    method, step, verlet = table.method, table.time_step, PROPAGATORS["verlet"]
+    if method and (step or method != "cayley"):
+        return _steps_of(method, step, setup, asked)
     longest, reason = longest_step(asked, setup.model, _spread(setup))
-    if step or longest > _WORTH_IT * FS * _usual_short_step(PROPAGATORS["verlet"], setup, asked):
-        return _long_steps(step, setup, asked, notes)
-    remark = f"Cayley's steps would be no longer, because of {reason}"
-    notes.warnings += [f"propagation.method: the run takes Verlet's; {remark}"] * bool(table.method)
-    return _short_steps("verlet", None, setup, asked, notes)._replace(remark=remark)
+    if step:
+        needs_verlet = 1.1 * longest < step * FS <= verlet.longest_step(_spread(setup))
+        return _steps_of("verlet" if needs_verlet else "cayley", step, setup, asked)
+    if longest > _WORTH_IT * FS * _usual_short_step(verlet, setup, asked):
+        return _steps_of("cayley", None, setup, asked)
+    reason = f"Cayley's steps would be no longer, because of {reason}"
+    choice = replace(_steps_of("verlet", None, setup, asked), reason=reason)
+    if method:
+        return choice.after(
+            Remarks.warning(f"propagation.method: the run takes Verlet's; {reason}")
+        )
+    return choice
 
 
 def choose_stepping(
-    table: PropagationTable,
-    layer: AbsorberTable | None,
-    setup: Setup,
-    context: Context,
-    notes: Notes,
-    asked: Asked,
-) -> Stepping:
-    # The saved step does not count if the resume is going to be refused for another reason.
-    differs = first_difference(
-        {key: context.saved.get(key) for key in notes.physics}, notes.physics
-    )
-    method, step, propagator, remark = _choose(
-        table, setup, asked, {} if differs else context.saved, notes
-    )
+    table: PropagationTable, groundwork: Groundwork, asked: Asked
+) -> Chosen[Stepping]:
+    setup, choice = groundwork.setup, _choose(table, groundwork.setup, asked)
     if not table.time_step:
-        notes.defaults.add("time_step")
-        is_saved = not differs and step == context.saved.get("propagation.time_step")
-        if (factor := notes.corrections.time_step) < 1 and not is_saved:
-            shorter = round_down(factor * step)
-            method, step, propagator, remark = (
-                _long_steps(shorter, setup, asked, notes)
-                if method == "cayley"
-                else _short_steps(method, shorter, setup, asked, notes)
-            )
-    if step > 10 * _period(asked) / _STEPS_PER_CYCLE:
+        if (factor := groundwork.context.corrections.time_step) < 1:
+            choice = _steps_of(choice.method, round_down(factor * choice.step), setup, asked)
+        choice = choice.after(Remarks.default("time_step"))
+    if choice.step > 10 * _period(asked) / _STEPS_PER_CYCLE:
         raise InputError(
-            f"propagation.time_step: {step:g} fs cannot follow light of {asked.frequency / EV:g} "
-            "eV; leave it out"
+            f"propagation.time_step: {choice.step:g} fs cannot follow light of "
+            f"{asked.frequency / EV:g} eV; leave it out"
         )
-    notes.settle("propagation.time_step", step)
-    notes.settle("propagation.method", method)
-    notes.show("time step", f"{step:g} fs ({method}); {remark}")
-    absorber = None
-    if layer:
+    dipoles = [source for source in asked.sources if isinstance(source, Dipole)]
+    outlook = Outlook(
+        time_step=choice.step * FS,
+        spread=_spread(setup),
+        depth=setup.highest_level - setup.lowest_level,
+        well=deepest_potential(dipoles, setup.model.box),
+    )
+    remarks = Remarks.row("time step", f"{choice.step:g} fs ({choice.method}); {choice.reason}")
+    absorber, identity = None, {}
+    if layer := groundwork.absorber:
         absorber = Absorber(layer.width * ANGSTROM, layer.strength * EV)
-        notes.physics |= {f"absorber.{key}": value for key, value in layer}
-        notes.show("absorber", f"{layer.width:g} Å wide, {layer.strength:g} eV at the wall")
-    return Stepping(step * FS, propagator, absorber)
+        identity = {f"absorber.{key}": value for key, value in layer}
+        text = f"{layer.width:g} Å wide, {layer.strength:g} eV at the wall"
+        remarks += Remarks.row("absorber", text)
+    stepping = Stepping(outlook.time_step, PROPAGATORS[choice.method].suited_to(outlook), absorber)
+    values = settled({"propagation.time_step": choice.step, "propagation.method": choice.method})
+    return Chosen(stepping, identity=identity, remarks=remarks).after(choice, values)
 
 
 def count_steps(duration: float, stepping: Stepping, key: str) -> int:

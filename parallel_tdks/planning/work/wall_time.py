@@ -18,6 +18,7 @@ from ...cost.layouts import Speeds
 from ...cost.workload import Workload
 from ...drivers.jobs import Job
 from ...drivers.map_solver import MapSolver
+from ...drivers.setup import Setup
 from ...grid.box import Box
 from ...grid.mirrors import MIRRORS
 from ...kohn_sham.eigensolver import highest_kinetic_energy
@@ -28,11 +29,10 @@ from ...light.profiles import profile_at
 from ...light.sources import Source, UniformField
 from ...parallel.communicator import Communicator
 from ...parallel.layout import Layout, Team
-from ...real_time.propagators import verlet
+from ...real_time.polynomials import verlet
 from ...response.convergence import ConvergenceTarget
 from ...response.preconditioner import MOST_STIFFNESS, degree_for
-from ...run.plan import Notes
-from ..grid.model import Setup
+from ...run.remarks import Remarks
 
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
 _AROUND = 1.3e9  # start, files and figures, in sweeps of one point
@@ -128,7 +128,11 @@ def likely_iterations(setup: Setup, target: ConvergenceTarget, packs: int) -> in
 
 
 class WallTime:
-    def __init__(self, setup: Setup, load: Workload, layout: Layout, jobs: int) -> None:
+    def __init__(
+        self, setup: Setup, load: Workload, layout: Layout, jobs: int, planned: float
+    ) -> None:
+        """`planned` are the seconds that this plan has taken, as the run's will."""
+        self._planned = planned
         self._setup, self._load, self._layout, self._jobs = setup, load, layout, jobs
         self._timed = time_real_work(setup.model, load)
         self._sweep, self._product = self._timed.point, self._timed.product
@@ -209,13 +213,15 @@ class WallTime:
         seconds += bool(displacements) * 60 * states * self._pass(occupied, 1, 4)
         return self._shared(seconds, self._layout.ranks) + displacements * self.geometry(0)
 
-    def show(self, notes: Notes, seconds: float, rival: Rival | None, planned: float) -> None:
-        """`planned` are the seconds that this plan has taken, as the run's will."""
-        before = planned + self._timed.set_up + _AROUND * self._sweep + self.ground_state()
-        text = f"about {_spoken(before + seconds)} on cores like this one"
-        notes.show(
-            "wall time", f"{text}, {_spoken(self.ground_state())} of it for the ground state"
+    def remarks(self, seconds: float, rival: Rival | None = None) -> Remarks:
+        """`seconds` are those of the work after the ground state."""
+        before = self._planned + self._timed.set_up + _AROUND * self._sweep + self.ground_state()
+        remarks = Remarks.row(
+            "wall time",
+            f"about {_spoken(before + seconds)} on cores like this one, "
+            f"{_spoken(self.ground_state())} of it for the ground state",
         )
         if rival and _MUCH_FASTER * (other := before + self.solves(*rival)) < before + seconds:
             text = f'spectrum.method = "response" would take about {_spoken(other)}'
-            notes.show("much faster", f"{text}, if the light is weak")
+            remarks += Remarks.row("much faster", f"{text}, if the light is weak")
+        return remarks

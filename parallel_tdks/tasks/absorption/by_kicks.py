@@ -5,17 +5,18 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.files.records import Record
 from ...drivers.jobs import Job
 from ...drivers.propagations import Propagations
 from ...errors import InputError
-from ...inputs.schema import SpectrumTable
+from ...inputs.schema import PropagationTable, SpectrumTable
 from ...kohn_sham.observables import CHARGE, DIPOLE
 from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
-from ...planning.groundwork import GridPlanner
+from ...planning.groundwork import Groundwork
+from ...planning.work import plan_propagations
 from ...planning.work.long_steps import Asked
-from ...planning.work.stepping import count_steps
+from ...planning.work.stepping import choose_stepping, count_steps
+from ...real_time.record import Record
 from ...reports.limits import ADD_AN_ABSORBER
 from ...response.absorption import (
     default_broadening,
@@ -28,6 +29,7 @@ from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Gaussian
 from ...run.corrections import Doubt
 from ...run.plan import Plan
+from ...run.remarks import Remarks
 from ...run.results import Result, add_doubt, columns
 from ...units import ANGSTROM, EV, FS
 from .optics import Optics
@@ -36,14 +38,17 @@ _KICK = 1e-5  # momentum given to each electron
 
 
 def plan_kicks(
-    planner: GridPlanner,
+    groundwork: Groundwork,
+    table: PropagationTable,
+    *,
     axes: list[int],
     frequencies: Array,
     are_given: bool,
     duration_fs: float,
     broadening_eV: float | None,
 ) -> Plan:
-    notes, stepping = planner.notes, planner.stepping(Asked(lines=frequencies.max()))
+    chosen = choose_stepping(table, groundwork, Asked(lines=frequencies.max()))
+    stepping, remarks = chosen.value, Remarks()
     steps = count_steps(duration_fs * FS, stepping, "propagation.duration")
     if frequencies.max() > (highest := 1 / stepping.time_step) and are_given:
         raise InputError(
@@ -53,14 +58,16 @@ def plan_kicks(
     least = default_broadening(steps * stepping.time_step)
     broadening = broadening_eV * EV if broadening_eV else least
     if broadening < 0.7 * least:
-        notes.warnings.append(
+        remarks += Remarks.warning(
             f"spectrum.broadening is too narrow for {duration_fs:g} fs and will leave ripples; "
             f"use {least / EV:.2g} eV, or a longer propagation.duration"
         )
-    notes.fill("propagation.duration", duration_fs)
-    notes.fill("spectrum.broadening", broadening / EV)
+    remarks += Remarks.value("propagation.duration", duration_fs)
+    remarks += Remarks.value("spectrum.broadening", broadening / EV)
     names = ", ".join("xyz"[axis] for axis in axes)
-    notes.show("kicks", f"{names}; {duration_fs:g} fs, lines {broadening / EV:.3g} eV wide (σ)")
+    remarks += Remarks.row(
+        "kicks", f"{names}; {duration_fs:g} fs, lines {broadening / EV:.3g} eV wide (σ)"
+    )
     jobs = [
         Job(
             f"kick_{'xyz'[axis]}",
@@ -75,8 +82,9 @@ def plan_kicks(
     optics = Optics(axes, frequencies[frequencies <= highest], broadening, hint)
     target = ConvergenceTarget(Gaussian(broadening), optics.frequencies, SpectrumTable().tolerance)
     rival = None if stepping.absorber else (target, [job.sources for job in jobs])
-    return planner.finish(
-        Propagations(jobs, stepping), partial(_report, optics, steps), optics.expect_sum, rival
+    work, report = Propagations(jobs, stepping), partial(_report, optics, steps)
+    return plan_propagations(groundwork, work, report, optics.expect_sum, rival).after(
+        chosen, remarks
     )
 
 
@@ -103,4 +111,4 @@ def _report(
     alpha_at = partial(polarizability, response, step, broadening=optics.width)
     ringing_at = partial(ringing, response, step, broadening=optics.width)
     total = float(oscillator_sum(response, step).mean())
-    optics.report(alpha_at, static, total, levels, result, ringing_at)
+    optics.report(alpha_at, static, total, levels, result, ringing_at=ringing_at)

@@ -7,10 +7,12 @@ import numpy as np
 
 from ...aliases import Array
 from ...drivers.solves import Solution, Solve, Solves
+from ...inputs.schema import ResponseTable
 from ...kohn_sham.observables import DIPOLE
 from ...kohn_sham.states import Levels
 from ...light.sources import UniformField
-from ...planning.groundwork import GridPlanner
+from ...planning.groundwork import Groundwork
+from ...planning.work import plan_solves
 from ...response.absorption import dispersion_coefficient
 from ...response.convergence import OpticsTarget
 from ...response.line_shapes import LineShape
@@ -28,29 +30,24 @@ class Densities(NamedTuple):
     peaks: int  # so many of the highest
 
 
-def plan_response(
-    planner: GridPlanner,
-    optics: Optics,
-    shape: LineShape,
-    tolerance: float,
-    max_iterations: int,
-    shown: Densities,
+def plan_by_response(
+    groundwork: Groundwork, optics: Optics, shape: LineShape, table: ResponseTable, shown: Densities
 ) -> Plan:
-    gives_c6 = len(optics.axes) == 3 or len(planner.setup.numbers) <= 1  # which is round
-    c6_cutoff = -1.5 * planner.setup.lowest_level * gives_c6
+    gives_c6 = len(optics.axes) == 3 or len(groundwork.setup.numbers) <= 1  # which is round
+    c6_cutoff = -1.5 * groundwork.setup.lowest_level if gives_c6 else 0.0
     jobs = [
         Solve(
             f"response_{'xyz'[axis]}",
             [UniformField(np.eye(3)[axis])],
             profile=0,
-            target=OpticsTarget(shape, optics.frequencies, tolerance, axis, c6_cutoff),
+            target=OpticsTarget(shape, optics.frequencies, table.tolerance, axis, c6_cutoff),
             measures_force=False,
             keeps_densities=bool(shown.energies_eV or shown.peaks),
         )
         for axis in optics.axes
     ]
     report = partial(_report, optics, shape, gives_c6, shown)
-    return planner.finish(Solves(jobs, max_iterations), report, optics.expect_sum)
+    return plan_solves(groundwork, Solves(jobs, table.max_iterations), report, optics.expect_sum)
 
 
 def _report(

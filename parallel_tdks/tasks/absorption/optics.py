@@ -8,7 +8,7 @@ import numpy as np
 from ...aliases import Array
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState, Levels, expectations
-from ...reports.limits import warn_of_ionisation
+from ...reports.limits import threshold_eV, warn_of_ionisation
 from ...response.absorption import find_lines, stands_out, strength_function
 from ...run.results import Result, columns
 from ...run.session import Session
@@ -23,6 +23,7 @@ class Optics:
     frequencies: Array
     width: float  # of a line
     hint: str  # for lines that can ionise; none is needed under an absorber
+    is_linear: bool = False
 
     def expect_sum(
         self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, result: Result
@@ -48,6 +49,7 @@ class Optics:
         total: float,
         levels: Levels,
         result: Result,
+        *,
         ringing_at: Callable[[Array], Array] | None = None,
     ) -> None:
         """`alpha_at` gives [frequency, axis]; `total` is the sum of all oscillator strengths.
@@ -82,9 +84,11 @@ class Optics:
         weak = [line for line in weak if frequencies.min() <= line.frequency < first]
         in_range = (mesh >= frequencies.min()) & (mesh <= frequencies.max())
         if self.hint:
-            warn_of_ionisation(
-                result, levels, "peaks", [n.frequency / EV for n in lines], self.hint
-            )
+            # Linear response can have no absorber. It gives way to kicks only if it has found no
+            # line below the threshold, and so nothing that is free of the box.
+            peaks = [line.frequency / EV for line in lines]
+            serves = self.is_linear and min(peaks, default=0) < threshold_eV(result, levels)
+            warn_of_ionisation(result, levels, "peaks", peaks, self.hint, only_warns=serves)
         known = dict(zip(self.axes, (static / ANGSTROM**3).tolist(), strict=True))
         result.summary |= {
             "polarizability_A3": [known.get(axis) for axis in range(3)],

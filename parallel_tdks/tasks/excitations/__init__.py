@@ -1,87 +1,56 @@
 """The task `excitations`: Casida's states, their transition charges, and the monomer file."""
 
-from functools import partial
-from typing import Annotated, Any
+from dataclasses import dataclass
 
 import numpy as np
-from pydantic import BeforeValidator, Field
 
 from ...aliases import Array
-from ...drivers.geometry import for_forces, group_of
+from ...drivers.setup import Setup
 from ...errors import InputError
 from ...excited.charges import SHELL
 from ...excited.pairs import Multiplicity
 from ...inputs.orbitals import OrbitalsTable
-from ...inputs.schema import ImageSettings
+from ...inputs.schema import ImageTables, SystemSettings
+from ...ions.modes import Modes
 from ...kohn_sham.empty_states import basis_type, polarisation_orders
 from ...kohn_sham.symmetry import displacements
 from ...kohn_sham.systems import Model
-from ...output.luminescence import BROADENING_EV
-from ...planning.grid.model import Setup
-from ...planning.groundwork import GridPlanner
-from ...planning.junction.bias import junction_under_voltage
+from ...luminescence.emission import BROADENING_EV as BROADENING_EV
+from ...planning.grid.needs import Needs
+from ...planning.ground_state import for_forces
+from ...planning.groundwork import Groundwork, plan_groundwork
+from ...planning.scan import ScanInput
 from ...planning.scan.scanning import with_default_source
+from ...planning.work import CasidaSize, plan_analysis
+from ...planning.work.free_atoms import group_of
+from ...planning.work.layout import Memory
 from ...planning.work.modes import load_modes
-from ...run.plan import Context, Plan
-from ...run.validation import (
-    Count,
-    Energy,
-    Flag,
-    Index,
-    Spot,
-    Table,
-    Temperature,
-    Word,
-    as_list,
-)
+from ...run.plan import Context, Plan, Planned
+from ...run.remarks import Remarks
+from ...run.validation import Count as Count
+from ...run.validation import Energy as Energy
+from ...run.validation import Flag as Flag
+from ...run.validation import Index as Index
+from ...run.validation import Spot as Spot
+from ...run.validation import Table as Table
+from ...run.validation import Temperature as Temperature
+from ...run.validation import Word as Word
+from ...run.validation import as_list as as_list
 from ...structures.bonds import find_bonds, fragments_of
 from ...units import EV, KELVIN
 from ..orbitals import ShownOrbitals
-from .analysis import analyse
+from .analysis import ExcitationAnalysis
 from .charges import make_frame
 from .photon_map import plan_photon_map
+from .schema import ExcitationsTable
 from .slopes import SlopesRequest
 from .states import NEEDS_CLOSED_SHELL, StatesRequest
 from .vibronic import Vibronic
 
 
-class ExcitationsTable(Table):
-    states: Annotated[Count, Field(le=200)] = 8
-    empty_states: Annotated[Count, Field(le=2000)] | None = None
-    multiplicity: Word[Multiplicity] = "singlet"
-    hydrogens: Flag = True
-    densities: list[tuple[Index, Index]] = []
-    natural_orbitals: Annotated[list[Count], BeforeValidator(as_list), Field(max_length=200)] = []
-    forces: Flag = False
-    vibrations: Any = None  # a folder or a file, or from Python an object that holds modes
-    temperature: Annotated[Temperature, Field(ge=0, le=1e4)] = 0.0
-    broadening: Annotated[Energy, Field(ge=1e-3, le=1)] = BROADENING_EV
-    spectra_at: Annotated[list[Spot], Field(max_length=8)] = []
-
-    @property
-    def has_forces(self) -> bool:
-        return self.forces or self.vibrations is not None
-
-
-class Settings(ImageSettings):
+class Settings(ImageTables, SystemSettings):
     excitations: ExcitationsTable = ExcitationsTable()
     output: OrbitalsTable = OrbitalsTable()
-
-    @property
-    def is_optical(self) -> bool:
-        return True
-
-    @property
-    def excited_states(self) -> int:
-        return self.excitations.states
-
-    @property
-    def excited_forces(self) -> bool:
-        return self.excitations.has_forces
-
-    @property
-    def is_linear(self) -> bool:
-        return True
 
 
 def _check_spin(settings: Settings, model: Model) -> Multiplicity | None:
@@ -117,15 +86,29 @@ def _fragments(setup: Setup) -> Array:
 
 
 def _idle(settings: Settings) -> list[str]:
+    idle = settings.idle_without_scan
     has_modes = settings.excitations.vibrations is not None
     emits = settings.is_scanned and bool(settings.metal_key)
-    keys = ["temperature"] * (not has_modes) + ["spectra_at"] * (not emits)
-    keys += ["broadening"] * (not (has_modes or emits))
-    return settings.idle_without_scan + [f"excitations.{key}" for key in keys]
+    if not has_modes:
+        idle.append("excitations.temperature")
+    if not emits:
+        idle.append("excitations.spectra_at")
+    if not (has_modes or emits):
+        idle.append("excitations.broadening")
+    return idle
 
 
-def _plan_forces(settings: Settings, planner: GridPlanner) -> tuple[SlopesRequest, Vibronic]:
-    table, setup = settings.excitations, planner.setup
+@dataclass(frozen=True)
+class _Forces(Planned):
+    request: SlopesRequest | None = None
+    modes: Modes | None = None
+    displacements: int = 0
+
+
+def _plan_forces(settings: Settings, groundwork: Groundwork) -> _Forces:
+    table, setup = settings.excitations, groundwork.setup
+    if not table.has_forces:
+        return _Forces()
     key = "excitations.forces" if table.vibrations is None else "excitations.vibrations"
     if len(setup.numbers) < 2:
         raise InputError(f"{key}: a jellium or one atom has no vibrations; remove this key")
@@ -134,22 +117,15 @@ def _plan_forces(settings: Settings, planner: GridPlanner) -> tuple[SlopesReques
             "excitations.forces: excitations.vibrations needs them; remove one of them"
         )
     # A Huang-Rhys factor goes as 1/ω³, which magnifies what rounding mixes into a soft mode.
-    modes = load_modes(table.vibrations, key, setup, planner.context, planner.notes, most_rounded=2)
+    modes = load_modes(table.vibrations, key, setup, groundwork.context, most_rounded=2)
     group = group_of(setup, free := np.ones(setup.positions.shape, bool))
-    planner.notes.show(
-        "forces", f"from {2 * len(displacements(group, free))} displaced ground states"
-    )
-    request = SlopesRequest(group, for_forces(settings, planner, 2e-5))
-    return request, Vibronic(modes, table.temperature * KELVIN, table.broadening * EV)
+    count = 2 * len(displacements(group, free))
+    request = SlopesRequest(group, for_forces(settings.ground_state, groundwork.ground, 2e-5))
+    remarks = Remarks.row("forces", f"from {count} displaced ground states")
+    return _Forces(request, modes.value, count, remarks=remarks).after(modes)
 
 
-def plan(settings: Settings, context: Context) -> Plan:
-    settings = with_default_source(settings)
-    planner = GridPlanner(settings, context, _idle(settings))
-    table = settings.excitations
-    model, notes = planner.setup.model, planner.notes
-    multiplicity = _check_spin(settings, model)
-    occupied, empty = (int(model.electrons) + 1) // 2, table.empty_states or table.states + 12
+def _check_counts(table: ExcitationsTable, model: Model, occupied: int, empty: int) -> None:
     if table.states > occupied * empty:
         raise InputError(
             "excitations.empty_states: they make fewer transitions than there are states; raise it"
@@ -162,44 +138,65 @@ def plan(settings: Settings, context: Context) -> Plan:
         )
     if max(table.natural_orbitals, default=0) > table.states:
         raise InputError(f"excitations.natural_orbitals: the states run from 1 to {table.states}")
-    frame = make_frame(planner.setup, table.hydrogens)
+
+
+def _memory(model: Model, occupied: int, empty: int, states: int, ranks: int) -> Memory:
+    basis = occupied + 12 + int(1.4 * empty) + occupied * len(polarisation_orders(occupied))
+    size = basis_type(basis, model.box.points).itemsize
+    functions = size * (basis + 4 * min(occupied, 60)) + 8 * (states + 40)
+    needed = functions * model.box.points / ranks + 240.0 * states * occupied * basis
+    hint = "use more ranks, fewer excitations.states or a smaller grid"
+    return Memory(on_each=model.spins * needed, hint=hint)
+
+
+def _groundwork(settings: Settings, context: Context) -> Groundwork:
+    table, light = settings.excitations, None
+    needs = Needs(
+        is_optical=True,
+        is_linear=True,
+        excited_states=table.states,
+        excited_forces=table.has_forces,
+    )
+    if settings.is_scanned:
+        light = ScanInput(bodies=settings, sources=settings.source, positions=settings.scan)
+    return plan_groundwork(settings, needs, context, idle=_idle(settings), light=light)
+
+
+def plan(settings: Settings, context: Context) -> Plan:
+    settings = with_default_source(settings)
+    groundwork, table = _groundwork(settings, context), settings.excitations
+    setup, model = groundwork.setup, groundwork.setup.model
+    multiplicity = _check_spin(settings, model)
+    occupied, empty = (int(model.electrons) + 1) // 2, table.empty_states or table.states + 12
+    _check_counts(table, model, occupied, empty)
+    frame = make_frame(setup, table.hydrogens)
     if (model.box.depth(*frame.positions.T) < 1.1 * SHELL[0] * frame.radii).any():
         raise InputError(
             "grid: there is no room around the system to fit its potential; enlarge the box"
         )
+    text = f"{table.states}, from {occupied} occupied and {empty} empty states"
+    counts = Remarks.row("excitations", text) + Remarks.value("excitations.empty_states", empty)
 
-    notes.fill("excitations.empty_states", empty)
-    notes.show("excitations", f"{table.states}, from {occupied} occupied and {empty} empty states")
-    solved = occupied + 12 + int(1.4 * empty)
-    basis = solved + occupied * len(polarisation_orders(occupied))
-    size = basis_type(basis, model.box.points).itemsize
-    functions = size * (basis + 4 * min(occupied, 60)) + 8 * (table.states + 40)
-    needed = functions * model.box.points / context.ranks + 240.0 * table.states * occupied * basis
-    needed *= model.spins
-    planner.needs_memory(needed, 0, "use more ranks, fewer excitations.states or a smaller grid")
-    biased = (
-        junction_under_voltage(settings, planner.outline, context, notes)
-        if settings.bias.voltage
-        else None
-    )
-    image = None
-    if settings.is_scanned:
-        image = plan_photon_map(settings, planner, table.states, biased, table.spectra_at)
-    slopes, vibronic = _plan_forces(settings, planner) if table.has_forces else (None, None)
+    image = plan_photon_map(groundwork, table.spectra_at) if settings.is_scanned else None
+    forces, shown = _plan_forces(settings, groundwork), ShownOrbitals.of(settings.output, model)
+    memory = [_memory(model, occupied, empty, table.states, context.ranks)]
+    memory.append(shown.memory(model, context.ranks))
+    if image:
+        memory.append(image.value.memory(table.states))
     request = StatesRequest(
         count=table.states,
         empty=empty,
         multiplicity=multiplicity,
         frame=frame,
         densities=table.densities,
-        with_stark=bool(biased),
+        with_stark=bool(image and image.value.electrodes),
         natural=sorted(set(table.natural_orbitals)),
-        fragments=_fragments(planner.setup),
-        slopes=slopes,
+        fragments=_fragments(setup),
+        slopes=forces.request,
     )
-    shown = ShownOrbitals.planned(settings.output, planner)
-    moves = displacements(slopes.group, np.ones((len(frame.numbers), 3), bool)) if slopes else []
-    return planner.finish(
-        analysis=partial(analyse, request, image, vibronic, shown),
-        casida=(empty, table.states, 2 * len(moves)),
+    vibronic = Vibronic(forces.modes, table.temperature * KELVIN, table.broadening * EV)
+    analysis = ExcitationAnalysis(request, image.value if image else None, vibronic, shown)
+    size = CasidaSize(empty, table.states, forces.displacements)
+    return plan_analysis(groundwork, analysis, memory, size).after(
+        groundwork, counts, image, forces
     )

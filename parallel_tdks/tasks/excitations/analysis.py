@@ -1,7 +1,10 @@
 """From the ground state to the excited states, and to all that the result says of them."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
+from ...drivers.files.excited_states import ExcitedStates
 from ...excited.monomer import Monomer
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
@@ -14,51 +17,59 @@ from ..orbitals import ShownOrbitals
 from .makeup import report_makeup
 from .photon_map import PhotonMap
 from .slopes import LEVELS, SLOPES
-from .states import StatesRequest, density_name, obtain_states
+from .states import Solved, StatesRequest, density_name, obtain_states
 from .vibronic import Vibronic
 
 _BRIGHT = 0.01
 
 
-def analyse(
-    request: StatesRequest,
-    image: PhotonMap | None,
-    vibronic: Vibronic | None,
-    shown: ShownOrbitals,
-    hamiltonian: Hamiltonian,
-    ground: GroundState,
-    session: Session,
-    result: Result,
-) -> None:
-    if not (states := obtain_states(request, hamiltonian, ground, session, result)):
-        return
-    log = session.log()
+@dataclass(frozen=True)
+class ExcitationAnalysis:
+    request: StatesRequest
+    image: PhotonMap | None
+    vibronic: Vibronic
+    shown: ShownOrbitals
+
+    def __call__(
+        self, hamiltonian: Hamiltonian, ground: GroundState, session: Session, result: Result
+    ) -> None:
+        request, log = self.request, session.log()
+        if not (states := obtain_states(request, hamiltonian, ground, session, result)):
+            return
+        if (found := len(states.energies)) > request.count:
+            log.write(
+                f"excitations: {found} states are kept, so that the last degenerate level is whole"
+            )
+        _report_states(states, result)
+        bands = self.vibronic.bare_lines(states.energies)
+        if request.slopes and session.ranks.is_root:
+            slopes, levels = states.makeup[SLOPES], states.makeup[LEVELS]
+            bands = self.vibronic.report(states.energies, slopes, levels, result)
+        if session.starts_again(result):
+            return
+        self.shown.report(hamiltonian, ground, session, result)
+        report_makeup(states, request.natural, hamiltonian.grid, result)
+        for name in dict.fromkeys(density_name(*pair) for pair in request.densities):
+            if (whole := hamiltonian.grid.gather(states.densities[name])) is not None:
+                result.fields[f"transition_density_{name}_e_per_A3"] = whole * ANGSTROM**3
+        if self.image:
+            log.write("excitations: photon map")
+            with stopwatch("photon map"):
+                self.image.report(
+                    Solved(request, hamiltonian, ground, states), bands, session, result
+                )
+
+
+def _report_states(states: ExcitedStates, result: Result) -> None:
     result.summary |= {"multiplicity": states.multiplicity, "point_group": states.point_group}
-    if (found := len(states.energies)) > request.count:
-        log.write(
-            f"excitations: {found} states are kept, so that the last degenerate level is whole"
-        )
     if states.monomer:
         report_monomer(states.monomer, result)
     else:
-        report_lines(states.energies, np.zeros((found, 3)), result)
+        report_lines(states.energies, np.zeros((len(states.energies), 3)), result)
     result.summary["symmetries"] = states.symmetries
     if (squares := states.makeup.get("spin_squared")) is not None:
         result.summary["spin_squared"] = squares.tolist()
         result.tables["excitations"]["spin_squared"] = squares
-    if vibronic and session.ranks.is_root:
-        vibronic.report(states.energies, states.makeup[SLOPES], states.makeup[LEVELS], result)
-    if session.starts_again(result):
-        return
-    shown.report(hamiltonian, ground, session, result)
-    report_makeup(states, request.natural, hamiltonian.grid, result)
-    for name in dict.fromkeys(density_name(*pair) for pair in request.densities):
-        if (whole := hamiltonian.grid.gather(states.densities[name])) is not None:
-            result.fields[f"transition_density_{name}_e_per_A3"] = whole * ANGSTROM**3
-    if image:
-        log.write("excitations: photon map")
-        with stopwatch("photon map"):
-            image.report(request, hamiltonian, ground, states, session, result)
 
 
 def report_monomer(monomer: Monomer, result: Result) -> None:

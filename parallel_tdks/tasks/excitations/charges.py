@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
+from ...drivers.setup import Setup
 from ...errors import InputError
 from ...excited.charges import (
     FIT_SPACING,
@@ -19,7 +20,6 @@ from ...excited.charges import (
 from ...excited.monomer import Monomer, centre_of_charge
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.systems import JelliumSphere
-from ...planning.grid.model import Setup
 from ...units import ANGSTROM, EV
 
 
@@ -83,6 +83,7 @@ def fit_monomer(
     pieces = grid.ranks.gather((points, np.array(potentials)))
 
     def fit() -> Monomer:
+        spacing = grid.box.spacing / ANGSTROM
         totals = (model.system.positive_charge - model.electrons) * np.eye(count)[
             np.triu_indices(count)
         ]
@@ -94,10 +95,10 @@ def fit_monomer(
             np.append(0, energies) / EV,
             frame.sites / ANGSTROM,
             symmetric(fitted.charges, count),
-            frame.numbers,
-            frame.positions / ANGSTROM,
-            symmetric(fitted.errors, count),
-            f"TDDFT ({model.functional}) at a spacing of {grid.box.spacing / ANGSTROM:.3g} Å",
+            atomic_numbers=frame.numbers,
+            atom_positions_A=frame.positions / ANGSTROM,
+            fit_errors=symmetric(fitted.errors, count),
+            method=f"TDDFT ({model.functional}) at a spacing of {spacing:.3g} Å",
         )
 
     return grid.ranks.on_root(fit)

@@ -7,6 +7,7 @@ from ...excited.makeup import HIGHER
 from ...grid.grid import Grid
 from ...inputs.orbitals import orbital_name
 from ...run.results import Result
+from ...text import numbered
 from ..orbitals import add_orbital, report_empty_levels
 
 NATURAL = "natural_"  # before the name of a natural transition orbital
@@ -15,14 +16,13 @@ _MOSTLY = 0.5
 
 def _in_words(spin: int, below: int, above: int, weight: float, has_spin: bool) -> str:
     target = "higher" if above == HIGHER else orbital_name(above).upper()
-    source, word = orbital_name(-1 - below).upper(), (" up", " down")[spin] * has_spin
+    source, word = orbital_name(-1 - below).upper(), (" up", " down")[spin] if has_spin else ""
     return f"{source} → {target}{word} {weight:.0%}"
 
 
 def report_makeup(states: ExcitedStates, shown: list[int], grid: Grid, result: Result) -> None:
     """`shown` are the states whose natural transition orbitals are wanted."""
-    if "transitions" not in (makeup := states.makeup):  # Up to format 6 it was not saved.
-        return
+    makeup = states.makeup
     has_spin, rows = states.multiplicity is None, makeup["transitions"]
     if len(result.summary.get("empty_eigenvalues_eV", ())) < len(makeup["levels_0"]):
         report_empty_levels(
@@ -51,7 +51,7 @@ def report_makeup(states: ExcitedStates, shown: list[int], grid: Grid, result: R
     )
     if flagged := (1 + np.flatnonzero(moved > _MOSTLY)).tolist():
         result.warn(
-            f"state{'s' * (len(flagged) > 1)} {', '.join(map(str, flagged))}: most of the charge "
+            f"{numbered('state', flagged)}: most of the charge "
             "moves between fragments. The LDA and GGAs put such states far too low, often by "
             "over 1 eV; raise excitations.states to reach those within the fragments"
         )

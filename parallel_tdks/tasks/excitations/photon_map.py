@@ -7,76 +7,72 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.files.excited_states import ExcitedStates
 from ...drivers.photon_maps import TOLERANCE, Transitions, map_transitions
-from ...environment.base import Demand
-from ...environment.tip import Tip
+from ...environment.base import Demand, Environment
 from ...imaging.positions import ScanPositions
 from ...imaging.scanning import Scanning
 from ...imaging.sites import Sites
-from ...inputs.schema import ImageSettings
 from ...kohn_sham.ground_state import Convergence
-from ...kohn_sham.hamiltonian import Hamiltonian
-from ...kohn_sham.states import GroundState
 from ...luminescence.mixed_states import level_energies
 from ...luminescence.state_matrices import LambShiftChanges
-from ...planning.groundwork import GridPlanner
-from ...planning.scan.places import scanned_places
-from ...planning.work.scans import plan_scan
+from ...luminescence.vibronic import Band
+from ...planning.groundwork import Groundwork
+from ...planning.work.layout import Memory
+from ...planning.work.maps import plan_imaging
+from ...reports.photon_map import PhotonMapReport
+from ...run.plan import Chosen
+from ...run.remarks import Remarks
 from ...run.results import Result
 from ...run.session import Session
 from ...units import EV
 from .stark import StarkSolver
-from .states import StatesRequest, density_name
+from .states import Solved, density_name
 
 
 def plan_photon_map(
-    settings: ImageSettings,
-    planner: GridPlanner,
-    states: int,
-    biased: Tip | None,
-    spectra_at: Sequence[Sequence[float]],
-) -> "PhotonMap":
-    scanning = plan_scan(planner, settings, np.zeros(0)).scanning
-    count = len(scanning.places.positions)
-    key = "excitations.spectra_at"
-    planner.notes.fill(key, scanned_places(spectra_at, key, scanning.places, scanning.z_of_contact))
-    planner.needs_memory(
-        0, 800.0 * count * (states + 4), "scan fewer positions, or ask for fewer states"
+    groundwork: Groundwork, spectra_at: Sequence[Sequence[float]]
+) -> "Chosen[PhotonMap]":
+    scan, imaging = groundwork.scan, plan_imaging(groundwork)
+    spots = scan.find(spectra_at, "excitations.spectra_at")
+    remarks = Remarks.row("photon map", f"{len(scan.places.positions):,} positions")
+    if voltage := scan.junction.voltage:
+        remarks += Remarks.row("bias", f"{voltage:g} V, for Stark shifts to second order")
+    image = PhotonMap(
+        scanning=imaging.scanning,
+        electrodes=scan.junction.electrodes,
+        convergence=groundwork.ground.convergence,
+        bottom=scan.shape.bottom,
+        spectra_at=spots.value,
     )
-    planner.notes.show("photon map", f"{count:,} positions")
-    if biased:
-        planner.notes.show("bias", f"{settings.bias.voltage:g} V, for Stark shifts to second order")
-    return PhotonMap(scanning, biased, planner.ground.convergence)
+    return Chosen(image, remarks=remarks).after(imaging, spots)
 
 
 @dataclass(frozen=True)
 class PhotonMap:
     scanning: Scanning
-    biased: Tip | None
+    electrodes: Environment | None  # under a voltage
     convergence: Convergence
+    bottom: float  # of the system
+    spectra_at: list[int]
+
+    def memory(self, states: int) -> Memory:
+        size = 800.0 * len(self.scanning.places.positions) * (states + 4)
+        return Memory(on_root=size, hint="scan fewer positions, or ask for fewer states")
 
     def _static_potential(self, sites: Sites, session: Session) -> Callable[[Array], Array] | None:
         """Return that of the voltage on the sites, as a function of the position."""
-        if not self.biased:
+        if not self.electrodes:
             return None
         positions = self.scanning.places.outermost
         demand = Demand(
             positions, sites.points, sites.electrons, np.zeros((len(positions), 0, 3)), 1
         )
-        tip = session.ranks.on_root(partial(self.biased.resolved, demand))
+        tip = session.ranks.on_root(partial(self.electrodes.resolved, demand))
         reaction_at = tip.reactions(sites.points, positions[0])
         return lambda position: reaction_at(position, []).potential(0).real
 
-    def report(
-        self,
-        request: StatesRequest,
-        hamiltonian: Hamiltonian,
-        ground: GroundState,
-        states: ExcitedStates,
-        session: Session,
-        result: Result,
-    ) -> None:
+    def report(self, solved: Solved, bands: list[Band], session: Session, result: Result) -> None:
+        _, hamiltonian, ground, states = solved
         ranks, grid, densities = session.ranks, hamiltonian.grid, states.densities
         nodes = self.scanning.nodes(grid, densities[density_name(0, 0)], ground.levels, TOLERANCE)
         scanning = ranks.on_root(partial(self.scanning.settled, states.energies))
@@ -86,13 +82,14 @@ class PhotonMap:
         charges, stark_at = sites.gather(nodes.neutral(grid.integrate_sums(sums))), None
         levels = level_energies(states.energies)
         if static_at := self._static_potential(sites, session):
-            solver = StarkSolver(
-                request, self.convergence, hamiltonian, ground, states, nodes, session
-            )
+            solver = StarkSolver(solved, self.convergence, nodes, session)
             lamb = LambShiftChanges(scene, sites.points, charges, levels)
-            stark_at = _stark_shifts(solver, lamb, static_at, sites, scanning.places, result)
-        transitions = Transitions(states.energies, levels, sites.points, charges, stark_at)
-        map_transitions(scanning, scene.widened(nodes.least_width), transitions, session, result)
+            stark_at = _stark_shifts(
+                solver, lamb, static_at, sites, places=scanning.places, result=result
+            )
+        transitions = Transitions(levels, sites.points, charges, stark_at)
+        report = PhotonMapReport(scanning, bands, self.bottom, self.spectra_at)
+        map_transitions(report, scene.widened(nodes.least_width), transitions, session, result)
 
 
 def _stark_shifts(
@@ -100,6 +97,7 @@ def _stark_shifts(
     lamb: LambShiftChanges,
     static_at: Callable[[Array], Array],
     sites: Sites,
+    *,
     places: ScanPositions,
     result: Result,
 ) -> Callable[[Array], Array]:

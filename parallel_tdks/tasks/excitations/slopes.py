@@ -11,11 +11,9 @@ from ...drivers.displacements import central_slopes, displaced_atoms
 from ...drivers.geometry import solve_at
 from ...excited.casida import Excitations
 from ...excited.completed_states import completed_changes
-from ...excited.pairs import triplet_kernel
 from ...excited.state_turns import state_turns
 from ...ions.surface import Surface
 from ...kohn_sham.ground_state import Convergence
-from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
 from ...kohn_sham.symmetry import Operation, displacements
 from ...luminescence.mixed_states import level_energies
@@ -43,14 +41,13 @@ def _form_of(states: Excitations, ground: GroundState, session: Session) -> Stat
         len(states.energies),
         has_partners=True,
         is_complex=False,
-        kernel=triplet_kernel if pairs.is_triplet else Hamiltonian.response,
+        is_triplet=pairs.is_triplet,
         scratch=session.folder,
         is_closed_shell=pairs.filling == 2,
     )
     turns = form.turns_from([each.occupied_at(form.inside) for each in pairs.sets])
     for n, changes in enumerate(completed_changes(states, ground, form.inside, session.check_stop)):
         form.add(n, [turn.astype(np.float32) @ u for turn, u in zip(turns, changes, strict=True)])
-    form.finish(triplet_kernel if pairs.is_triplet else Hamiltonian.local_response)
     return form
 
 

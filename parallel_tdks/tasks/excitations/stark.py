@@ -9,7 +9,6 @@ from scipy.optimize import linear_sum_assignment
 
 from ...aliases import Array
 from ...drivers.files.arrays import load_arrays, save_arrays
-from ...drivers.files.excited_states import ExcitedStates
 from ...drivers.ground import why_unconverged
 from ...errors import ComputationError
 from ...excited.casida import Excitations
@@ -21,7 +20,6 @@ from ...imaging.sites import Sites
 from ...kohn_sham.ground_state import Convergence, SelfConsistency
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.irreps import PointGroup
-from ...kohn_sham.states import GroundState
 from ...kohn_sham.symmetry import Operation
 from ...kohn_sham.terms.lattice_potential import LatticePotential
 from ...luminescence.mixed_states import level_energies
@@ -29,7 +27,7 @@ from ...luminescence.second_order import SecondOrder
 from ...luminescence.state_matrices import pairs_in_levels
 from ...run.session import Session
 from ...units import EV
-from .states import SAMPLES, STARK, STARK_FILE, TURNS, StatesRequest, density_name, lowest_states
+from .states import SAMPLES, STARK, STARK_FILE, TURNS, Solved, density_name, lowest_states
 
 _KIND = "Stark shifts"
 _LEFT_OUT = 0.03  # of the largest variance that the potential has over the electrons
@@ -47,15 +45,13 @@ def _nearest_orthogonal(matrix: Array) -> Array:
 class StarkSolver:
     """All ranks use it together."""
 
-    request: StatesRequest
+    solved: Solved
     convergence: Convergence
-    hamiltonian: Hamiltonian
-    ground: GroundState
-    states: ExcitedStates
     nodes: LatticeDensity
     session: Session
 
     def __post_init__(self) -> None:
+        self.request, self.hamiltonian, self.ground, self.states = self.solved
         self._levels = level_energies(self.states.energies)
         self._same_level = self._levels[:, None] == self._levels
         self._pairs = pairs_in_levels(self._levels)

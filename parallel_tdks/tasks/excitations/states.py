@@ -1,7 +1,8 @@
 """The excited states of a run: read from its folder, or else solved for and saved."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -33,7 +34,6 @@ from ...run.ownership import POINTS
 from ...run.results import Result
 from ...run.session import Session
 from ...timing import stopwatch
-from ...units import DEGENERATE
 from ..orbitals import SPINS
 from .charges import Frame, fit_monomer
 from .makeup import NATURAL
@@ -65,6 +65,15 @@ class StatesRequest:
     slopes: SlopesRequest | None
 
 
+class Solved(NamedTuple):
+    """These are the states, with all that they were solved from."""
+
+    request: StatesRequest
+    hamiltonian: Hamiltonian
+    ground: GroundState
+    states: ExcitedStates
+
+
 def density_name(k: int, l: int) -> str:
     return f"{min(k, l)}_{max(k, l)}"
 
@@ -75,7 +84,7 @@ def _multiplicity(
     """Return None for an open shell."""
     levels, densities = ground.levels, ground_densities(hamiltonian, ground)
     if (levels.occupations < 0.9995 * levels.capacity).any():
-        hint = '; try system.spin = "auto"' * (levels.spins is None)
+        hint = '; try system.spin = "auto"' if levels.spins is None else ""
         raise ComputationError(
             "the ground state is an open shell with partly filled levels, and excitations need "
             f"whole occupations{hint}"
@@ -102,7 +111,7 @@ def _makeup(
         )
     for state in request.natural:
         for spin, pair, weight, hole, particle in transition_orbitals(states, state):
-            suffix = f"_{pair}" + SPINS[spin] * (states.pairs.filling == 1)
+            suffix = f"_{pair}{SPINS[spin]}" if states.pairs.filling == 1 else f"_{pair}"
             kept |= {
                 f"{NATURAL}{state}_hole{suffix}": hole,
                 f"{NATURAL}{state}_particle{suffix}": particle,
@@ -181,17 +190,6 @@ def _describe(
     )
 
 
-def _confirmed(saved: ExcitedStates, found: Classified) -> ExcitedStates | None:
-    """Before format 9 a state could be missed or a level be cut, so saved ones are checked."""
-    energies = found.states.energies
-    if (
-        len(energies) != len(saved.energies)
-        or np.abs(energies - saved.energies).max() > DEGENERATE / 2
-    ):
-        return None
-    return replace(saved, symmetries=found.symmetries, point_group=found.sampler.group.name)
-
-
 def obtain_states(
     request: StatesRequest,
     hamiltonian: Hamiltonian,
@@ -203,14 +201,17 @@ def obtain_states(
     path, space = session.folder and session.folder / _FILE, hamiltonian.space
     same = [request.count, request.empty, request.multiplicity, len(request.frame.sites)]
     extras = sorted(density_name(k, l) for k, l in request.densities if k and l)
-    extras += [STARK] * request.with_stark + [f"{NATURAL}{state}" for state in request.natural]
-    extras += [SLOPES] * bool(request.slopes)
+    extras += [f"{NATURAL}{state}" for state in request.natural]
+    if request.with_stark:
+        extras.append(STARK)
+    if request.slopes:
+        extras.append(SLOPES)
     saved = session.ranks.on_root(lambda: path and saved_request(path))
     states = None
     if path and saved and saved["same"] == same and set(extras) <= set(saved["extras"]):
         with stopwatch("files"):
             states = load_excited_states(path, space)
-    if states and states.symmetries:
+    if states and states.symmetries:  # Without those, the set has not been shown complete.
         session.log().write("excitations: the saved states are reused")
         check_walls(states.energies, states.makeup[WALLS], hamiltonian.model, ground.levels, result)
         return states
@@ -221,9 +222,6 @@ def obtain_states(
     check_walls(found.states.energies, shifts, hamiltonian.model, ground.levels, result)
     if session.starts_again(result):
         return None
-    if states and not request.with_stark and (states := _confirmed(states, found)):
-        session.log().write("excitations: the saved states are reused")
-        return states
     states = _describe(request, found, ground, session)
     states.makeup[WALLS] = shifts
     if path:

@@ -10,6 +10,7 @@ from ...ions.modes import Modes
 from ...luminescence.vibronic import Band, huang_rhys_factors, mesh_for
 from ...run.corrections import Doubt
 from ...run.results import Result, add_doubt
+from ...text import numbered
 from ...units import AMU, ANGSTROM, EV, PER_CM
 
 _SOFTEST = 20 * PER_CM  # Below it a mode is no oscillator.
@@ -36,8 +37,11 @@ class Vibronic:
     temperature: float
     broadening: float
 
-    def report(self, energies: Array, slopes: Array, levels: Array, result: Result) -> None:
-        """`slopes` is [atom, axis, state, state]."""
+    def bare_lines(self, energies: Array) -> list[Band]:
+        return [Band.bare(energy, self.broadening) for energy in energies]
+
+    def report(self, energies: Array, slopes: Array, levels: Array, result: Result) -> list[Band]:
+        """Return each state's band. `slopes` is [atom, axis, state, state]."""
         forces = -np.moveaxis(_within_levels(slopes, levels)[0], -1, 0) * ANGSTROM / EV
         result.summary["excitation_forces_eV_per_A"] = forces.tolist()
         nets = np.linalg.norm(forces.sum(axis=1), axis=1)
@@ -49,16 +53,17 @@ class Vibronic:
             )
             add_doubt(result, Doubt("spacing", finding, "lower grid.spacing", factor=FINER))
         if self.modes:
-            self._report_bands(self.modes, energies, slopes, levels, result)
-        elif len(set(levels.tolist())) < len(levels):
+            return self._report_bands(self.modes, energies, slopes, levels, result)
+        if len(set(levels.tolist())) < len(levels):
             result.warn(
                 "the states of a degenerate level have its mean force; what splits the level, as "
                 "in the Jahn-Teller effect, is given only with excitations.vibrations"
             )
+        return self.bare_lines(energies)
 
     def _report_bands(
         self, modes: Modes, energies: Array, slopes: Array, levels: Array, result: Result
-    ) -> None:
+    ) -> list[Band]:
         if count := np.count_nonzero(is_soft := modes.frequencies < _SOFTEST):
             result.warn(
                 f"excitations.vibrations: {count} of its modes are imaginary or below "
@@ -97,11 +102,12 @@ class Vibronic:
         moves = np.einsum("km,max->kax", mean / (AMU * frequencies**2), modes.shapes)
         if far := np.flatnonzero(np.linalg.norm(moves, axis=2).max(axis=1) > _FAR).tolist():
             result.warn(
-                f"in state{'s' * (len(far) > 1)} {', '.join(str(n + 1) for n in far)} an atom "
+                f"in {numbered('state', [n + 1 for n in far])} an atom "
                 f"would relax by over {_FAR / ANGSTROM:g} Å, where the modes are not harmonic; "
                 "only the mean and the width of the absorption band hold there"
             )
         _report_spectra(bands, np.array(result.summary["oscillator_strengths"]), result)
+        return bands
 
 
 def _report_spectra(bands: list[Band], strengths: Array, result: Result) -> None:

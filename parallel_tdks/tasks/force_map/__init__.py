@@ -5,31 +5,39 @@ from functools import partial
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.biased_scan import ScannedTable, at_each_position
+from ...drivers.biased_scan import ScannedTable
 from ...errors import InputError
 from ...imaging.imager import Imager
 from ...imaging.scanning import Scanning
+from ...imaging.shape import Shape as Shape
 from ...imaging.values import as_numbers, trapping_potential
 from ...inputs.light_schema import PulseTable
-from ...inputs.schema import ImageSettings, SpectrumSettings
+from ...inputs.schema import ImageTables, SpectrumTable, SystemSettings
 from ...kohn_sham.states import Levels
 from ...light.pulses import Pulse
 from ...output.images import MOST_IMAGES
 from ...output.slices import slices
-from ...planning.groundwork import GridPlanner, refuse_beyond_response
-from ...planning.scan.light import make_pulse, photon_energies, required_pulse
-from ...planning.scan.places import Shape
-from ...planning.work.scans import (
+from ...planning.grid.needs import Needs
+from ...planning.groundwork import Groundwork, plan_groundwork
+from ...planning.scan import ScanInput
+from ...planning.scan import plan_scan as plan_scan
+from ...planning.scan.light import complete_pulse, make_pulse, photon_energies
+from ...planning.scan.light import required_pulse as required_pulse
+from ...planning.work import plan_map
+from ...planning.work.maps import (
     ENLARGE_THE_BOX,
-    continuous_light,
+    line_shape,
     make_map_solver,
-    plan_scan,
-    pulse_shape,
+    plan_imaging,
+    refuse_beyond_response,
 )
+from ...planning.work.maps import continuous_light as continuous_light
+from ...planning.work.under_voltage import at_each_position
 from ...reports.junction import tip_force_columns
 from ...reports.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
-from ...response.line_shapes import LineShape
+from ...response.line_shapes import LineShape as LineShape
 from ...run.plan import Context, Plan
+from ...run.remarks import Remarks
 from ...run.results import Result, columns
 from ...units import ANGSTROM, ATTONEWTON, EV, FS
 from .traps import has_potential, trap_table
@@ -38,20 +46,11 @@ MAX_POINTS = 20_000_000
 _ONE_BY_ONE = "use force-spectrum with scan.positions"
 
 
-class Settings(ImageSettings, SpectrumSettings):
+class Settings(ImageTables, SystemSettings):
     refused = {"absorber": f"linear response has no absorber; remove it, or {_ONE_BY_ONE}"}
 
-    gives_forces = True
-
+    spectrum: SpectrumTable = SpectrumTable()
     pulse: PulseTable | None = None
-
-    @property
-    def is_optical(self) -> bool:
-        return True
-
-    @property
-    def method(self) -> str:
-        return "response"
 
 
 def _check_cycles(pulse: Pulse, tolerance: float) -> None:
@@ -67,11 +66,10 @@ def _check_cycles(pulse: Pulse, tolerance: float) -> None:
             )
 
 
-def plan(settings: Settings, context: Context) -> Plan:
-    spectrum, scan = settings.spectrum, settings.scan
-    if settings.given("spectrum.method") and spectrum.method != "response":
+def _check(settings: Settings) -> None:
+    if settings.spectrum.method not in (None, "response"):
         raise InputError(f'spectrum.method: a map takes "response"; remove it, or {_ONE_BY_ONE}')
-    if not scan.is_given:
+    if not settings.scan.is_given:
         raise InputError(
             "scan: is missing; give x, y, z or gap, like { start = -8, stop = 8, step = 1 }"
         )
@@ -79,30 +77,57 @@ def plan(settings: Settings, context: Context) -> Plan:
         raise InputError(
             f"{key}: a map beside it needs continuous light; remove [pulse], or {_ONE_BY_ONE}"
         )
-    refuse_beyond_response(spectrum.energies or [settings.pulse.energy if settings.pulse else 0])
-    idle = ["spectrum.damping"] * bool(settings.pulse) + ["pulse.energy"] * bool(spectrum.energies)
-    planner = GridPlanner(settings, context, idle)
-    notes = planner.notes
-    pulse = required_pulse(settings.pulse, notes) if settings.pulse else None
-    energies = np.unique(photon_energies(spectrum.energies, pulse))
-    notes.fill("spectrum.energies", energies.tolist())
-    scanning, _, probe = plan_scan(
-        planner, settings, energies * EV, pulse.phase if pulse else 0, _ONE_BY_ONE
+
+
+def _groundwork(settings: Settings, energies: Array, context: Context) -> Groundwork:
+    idle = []
+    if settings.pulse:
+        idle.append("spectrum.damping")
+    if settings.spectrum.energies:
+        idle.append("pulse.energy")
+    light = ScanInput(
+        bodies=settings,
+        sources=settings.source,
+        positions=settings.scan,
+        frequencies=energies * EV,
+        phase=settings.pulse.phase if settings.pulse else 0,
     )
-    if len((places := scanning.places).positions) * len(energies) > MAX_POINTS:
+    needs = Needs(is_optical=True, is_linear=True, highest_photon=settings.spectrum.highest)
+    return plan_groundwork(settings, needs, context, idle=idle, light=light)
+
+
+def _describe(positions: Array, energies: Array) -> Remarks:
+    if len(positions) * len(energies) > MAX_POINTS:
         raise InputError(f"scan: positions times energies may be {MAX_POINTS:,} at most")
-    probe.refuse_within(Shape.of(planner.setup.model))
-    notes.show("map", f"{len(places.positions):,} positions at {len(energies)} energies")
-    if len(energies) * len(slices(places.positions)) > MOST_IMAGES:
-        notes.show("figures", f"{MOST_IMAGES} of its planes or lines; the table holds all")
-    if pulse:
-        _check_cycles(slowest := make_pulse(pulse, energies[0]), spectrum.tolerance)
-    shape: LineShape = pulse_shape(slowest) if pulse else continuous_light(spectrum, notes)
-    report = partial(_report, scanning, energies, probe)
-    solver = make_map_solver(planner, scanning, spectrum, energies * EV, shape, report)
-    whole = planner.finish_map(solver, probe.measure)
+    remarks = Remarks.row("map", f"{len(positions):,} positions at {len(energies)} energies")
+    if len(energies) * len(slices(positions)) > MOST_IMAGES:
+        remarks += Remarks.row(
+            "figures", f"{MOST_IMAGES} of its planes or lines; the table holds all"
+        )
+    return remarks + Remarks.value("spectrum.energies", energies.tolist())
+
+
+def plan(settings: Settings, context: Context) -> Plan:
+    _check(settings)
+    spectrum, pulse = settings.spectrum, complete_pulse(settings.pulse) if settings.pulse else None
+    energies = np.unique(photon_energies(spectrum.energies, settings.pulse))
+    refuse_beyond_response(energies.tolist())
+    groundwork = _groundwork(settings, energies, context)
+    described = _describe(groundwork.scan.places.positions, energies)
+    imaging = plan_imaging(groundwork, gives_forces=True, hint=_ONE_BY_ONE)
+    probe = imaging.probe.refuse_within(groundwork.scan.shape)
+    if slowest := make_pulse(pulse.value, energies[0]) if pulse else None:
+        _check_cycles(slowest, spectrum.tolerance)
+    shape, report = (
+        line_shape(slowest, spectrum),
+        partial(_report, imaging.scanning, energies, probe),
+    )
+    solver = make_map_solver(imaging.scanning, spectrum, energies * EV, shape.value, report=report)
+    whole = plan_map(groundwork, solver, probe.measure).after(
+        groundwork, pulse and pulse.remarks, imaging, described, shape
+    )
     table = ScannedTable("force_map", ("energy_eV",), _summarise_biased)
-    return at_each_position(whole, planner, settings, table)
+    return at_each_position(whole, groundwork, settings, table)
 
 
 def _summarise_biased(result: Result, count: int) -> None:

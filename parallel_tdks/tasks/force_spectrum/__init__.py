@@ -1,164 +1,164 @@
 """The task `force-spectrum`: the mean force against frequency, source strength and position."""
 
+from dataclasses import replace
 from functools import partial
-from typing import Annotated
 
 import numpy as np
-from pydantic import Field
 
-from ...drivers.biased_scan import at_each_position
-from ...errors import InputError
 from ...inputs.light_schema import PulseTable
-from ...inputs.schema import (
-    OutputTable,
-    ScanSettings,
-    SpectrumSettings,
-    SpectrumTable,
-    TimedSettings,
-)
-from ...planning.groundwork import RESPONSE_KEYS, GridPlanner, refuse_beyond_response
+from ...planning.grid.needs import Needs
+from ...planning.groundwork import Groundwork, choose_absorber, plan_groundwork
+from ...planning.scan import ScanInput
 from ...planning.scan.light import (
     beams_before_the_grid,
-    refuse_own_pulses,
-    refuse_retardation,
+    photon_energies,
     required_pulse,
+    unretarded,
 )
-from ...planning.scan.places import Shape, find_places
-from ...planning.work.metal import MetalPlanner
-from ...planning.work.scans import (
+from ...planning.work import plan_map
+from ...planning.work.ionisation import foresee_ionisation
+from ...planning.work.maps import (
     ENLARGE_THE_BOX,
     USE_AN_ABSORBER,
-    continuous_light,
+    line_shape,
     make_map_solver,
-    place_light,
-    plan_scan,
-    pulse_shape,
+    plan_imaging,
 )
-from ...reports.limits import ADD_AN_ABSORBER, WidthProbe, check_retardation
-from ...run.plan import Context, Plan, saved_table
-from ...run.validation import Energies
+from ...planning.work.under_voltage import at_each_position
+from ...reports.limits import ADD_AN_ABSORBER, WidthProbe
+from ...run.plan import Chosen, Context, Plan, Planned, saved_table, settled
+from ...run.remarks import Remarks
 from ...units import ANGSTROM, EV
 from . import in_environment as beside_metal
-from .by_response import plan_response
+from .by_response import plan_by_response
 from .in_time import plan_kicks, plan_pulses
-from .points import Scan, StrengthsTable, make_points
+from .points import Position, Spectrum, make_points
+from .schema import Method, Settings, choose_method, idle_keys
+
+__all__ = ["Settings", "plan"]
 
 
-class ForceSpectrumTable(SpectrumTable):
-    absorption: str | None = None
+def _may_turn_to_pulses(settings: Settings) -> bool:
+    return settings.spectrum.method is None and settings.pulse is not None
 
 
-class DensitiesTable(OutputTable):
-    energies: Annotated[Energies, Field(max_length=50)] | None = None
+def _groundwork(settings: Settings, method: Method, context: Context) -> Groundwork:
+    pulse, energies = settings.pulse, photon_energies(settings.spectrum.energies, settings.pulse)
+    beams, absorber = [], None
+    if method == "pulses":  # The slowest light swings freed electrons furthest.
+        strength = max(settings.scan.strengths)
+        beams = beams_before_the_grid(settings.source, pulse, min(energies), strength)
+    if method != "response" or _may_turn_to_pulses(settings):
+        absorber = choose_absorber(settings, context.corrections)
+    needs = Needs(
+        is_optical=not settings.output.atom_forces,
+        is_linear=method == "response",
+        highest_photon=settings.spectrum.highest,
+        beams=beams,
+    )
+    own = [source.energy for source in settings.source if source.energy]
+    light = ScanInput(
+        bodies=settings,
+        sources=settings.source,
+        positions=settings.scan,
+        frequencies=np.union1d(energies, own) * EV,
+        phase=pulse.phase if pulse else 0,
+    )
+    idle = idle_keys(settings, method)
+    return plan_groundwork(settings, needs, context, idle=idle, light=light, absorber=absorber)
 
 
-class Settings(TimedSettings, SpectrumSettings, ScanSettings):
-    pulse: PulseTable | None = None
-    spectrum: ForceSpectrumTable = ForceSpectrumTable()
-    scan: StrengthsTable = StrengthsTable()
-    output: DensitiesTable = DensitiesTable()
+def _spectrum(
+    settings: Settings, method: Method, pulse: PulseTable | None, groundwork: Groundwork
+) -> Chosen[Spectrum]:
+    scan, table = groundwork.scan, settings.scan
+    positions: list[Position] = [*table.positions] if table.positions else [None]
+    if table.gap:
+        positions = [*map(tuple, (scan.places.positions / ANGSTROM).round(10).tolist())]
+    energies = photon_energies(settings.spectrum.energies, pulse)
+    points = make_points(energies, table.strengths, positions, pulse)
+    home = None if scan.junction.home_A is None else tuple(scan.junction.home_A)
+    moved = {position: position or home for position in positions}
+    hint = ADD_AN_ABSORBER
+    if method == "response":
+        hint = ENLARGE_THE_BOX if settings.metal_key else USE_AN_ABSORBER
+    key, context = "spectrum.absorption", groundwork.context
+    spectrum = Spectrum(
+        points=points,
+        sources={place: scan.light.sources(position=at) for place, at in moved.items()},
+        probe=WidthProbe({place: scan.light.without_width(at) for place, at in moved.items()}),
+        absorption=saved_table(settings.spectrum.absorption, key, "absorption", context),
+        absorbs=bool(groundwork.absorber),
+        hint=hint,
+    )
+    spectrum.probe.refuse_within(scan.shape)
+    pulses = f", pulses of {pulse.duration:g} fs" if pulse else ""
+    remarks = Remarks.row("spectrum", f"{len(points)} points by {method}{pulses}")
+    remarks += Remarks.value("spectrum.energies", energies)
+    return Chosen(spectrum, remarks=remarks + foresee_ionisation(groundwork, max(energies) * EV))
 
-    @property
-    def is_optical(self) -> bool:
-        return not self.output.atom_forces
 
-    @property
-    def has_pulse(self) -> bool:
-        return self.pulse is not None
+def _check_light(
+    settings: Settings, method: Method, spectrum: Spectrum, groundwork: Groundwork
+) -> Planned:
+    scan, instead = groundwork.scan, 'use "pulses"'
+    if settings.metal_key:
+        instead = "bring it nearer"
+    elif method == "pulses" or _may_turn_to_pulses(settings):
+        instead = ""
+    everywhere = [source for sources in spectrum.sources.values() for source in sources]
+    offsets = unretarded(everywhere) - scan.shape.centre
+    remarks = scan.light.check_retardation(offsets, spectrum.frequencies()[-1], instead)
+    remarks += scan.light.warn_of_other_energies(spectrum.frequencies())
+    return Planned(identity=scan.identity, remarks=remarks)
 
-    @property
-    def gives_forces(self) -> bool:  # type: ignore[override]
-        return self.is_linear
+
+def _plan_beside_metal(settings: Settings, spectrum: Spectrum, groundwork: Groundwork) -> Plan:
+    imaging, shape = (
+        plan_imaging(groundwork, gives_forces=True),
+        line_shape(None, settings.spectrum),
+    )
+    solver = make_map_solver(
+        imaging.scanning,
+        settings.spectrum,
+        spectrum.frequencies(),
+        shape.value,
+        report=partial(beside_metal.report, spectrum, imaging.scanning),
+    )
+    return plan_map(groundwork, solver, spectrum.probe.measure).after(imaging, shape)
 
 
-def _idle(settings: Settings, method: str) -> list[str]:
-    idle = ["pulse.energy"] * bool(settings.spectrum.energies)
-    idle += ["output" if settings.metal_key and method == "response" else "spectrum.max_solves"]
-    if method != "response":
-        idle += ["propagation.duration"] * (method == "pulses")
-        shown = ("output.snapshots", "output.energies", "output.energy_interval")
-        return [*idle, *(shown if settings.output.atom_forces else ["output"]), *RESPONSE_KEYS]
-    idle += ["spectrum.damping"] * bool(settings.pulse)
-    return [*idle, "propagation", "output.snapshots", "output.energy_interval"]
+def _plan_work(
+    settings: Settings, method: Method, spectrum: Spectrum, groundwork: Groundwork
+) -> Plan:
+    if method == "response" and settings.metal_key:
+        return _plan_beside_metal(settings, spectrum, groundwork)
+    light = _check_light(settings, method, spectrum, groundwork)
+    if method == "pulses":
+        work = plan_pulses(groundwork, spectrum, settings.propagation, settings.output.atom_forces)
+    elif method == "kick":
+        work = plan_kicks(groundwork, spectrum, settings.propagation)
+    else:
+        work = plan_by_response(
+            groundwork, spectrum, settings.spectrum, settings.output.energies or []
+        )
+        if _may_turn_to_pulses(settings):
+            work = work.after(Remarks.default("real_time"))
+    return work.after(light)
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    spectrum, pulse = settings.spectrum, settings.pulse
-    if (method := settings.method) == "kick" and (key := settings.metal_key):
-        raise InputError(f'{key}: it needs spectrum.method = "response" or "pulses"')
-    if method == "response" and pulse and (key := settings.metal_key):
-        raise InputError(
-            f"{key}: linear response beside it needs continuous light; remove [pulse], or use "
-            'spectrum.method = "pulses"'
-        )
-    if settings.output.atom_forces and (key := settings.metal_key):
-        raise InputError(f"output.atom_forces: it excludes [{key}]; remove one of them")
-    if method != "pulses":
-        if settings.output.atom_forces:
-            raise InputError(
-                "output.atom_forces: they are of second order in the light, which kicks and linear "
-                'response are not; use spectrum.method = "pulses"'
-            )
-        refuse_retardation(settings.source, "spectrum.method", 'use "pulses"')
-        refuse_own_pulses(settings.source, 'use spectrum.method = "pulses"')
-    energies = spectrum.energies or [(pulse and pulse.energy) or 0.0]
-    if method == "response":
-        refuse_beyond_response(energies + (settings.output.energies or []), settings.absorber)
-    # The slowest light swings freed electrons furthest.
-    beams = beams_before_the_grid(
-        settings.source, pulse, min(energies), max(settings.scan.strengths)
+    method, pulse = choose_method(settings, context.corrections), None
+    if settings.pulse or method != "response":
+        pulse = required_pulse(settings.pulse, ', or method = "response" for continuous light')
+        # Only pulses are saved with their shape, and each has its energy in its name.
+        kept = {
+            k: v for k, v in pulse.identity.items() if method == "pulses" and k != "pulse.energy"
+        }
+        pulse = replace(pulse, identity=kept)
+    groundwork = _groundwork(settings, method, context)
+    spectrum = _spectrum(settings, method, pulse.value if pulse else None, groundwork)
+    whole = _plan_work(settings, method, spectrum.value, groundwork).after(
+        groundwork, pulse, settled({"spectrum.method": method}), spectrum
     )
-    planner = GridPlanner(
-        settings, context, _idle(settings, method), beams=beams if method == "pulses" else ()
-    )
-    notes, phase = planner.notes, pulse.phase if pulse else 0
-    if pulse or method != "response":
-        pulse = required_pulse(pulse, notes, ', or method = "response" for continuous light')
-    table = settings.scan
-    if table.gap:
-        system = Shape.of(planner.setup.model)
-        at_gaps = find_places(settings, system, planner.outline).positions / ANGSTROM
-        table = table.model_copy(update={"positions": [*map(tuple, at_gaps.round(10).tolist())]})
-    points = make_points(spectrum, table, pulse, method, notes)
-    frequencies = np.unique([point.energy for point in points]) * EV
-    scanning = metal = None
-    if settings.metal_key and method == "pulses":
-        own = [source.energy * EV for source in settings.source if source.energy]
-        metal = MetalPlanner(planner, settings, np.union1d(frequencies, own), phase)
-        light = metal.light
-    elif settings.metal_key:
-        scanning, light, _ = plan_scan(planner, settings, frequencies, phase)
-    else:
-        light = place_light(planner, settings, frequencies, phase)[1]
-    notes.settle("spectrum.method", method)
-    home = settings.tip.position if settings.tip else None
-    moved = {point.position: point.position or home for point in points}
-    hint = USE_AN_ABSORBER if method == "response" else ADD_AN_ABSORBER
-    scan = Scan(
-        points,
-        {place: light.sources(position=at) for place, at in moved.items()},
-        WidthProbe({place: light.without_width(at) for place, at in moved.items()}),
-        saved_table(spectrum.absorption, "spectrum.absorption", "absorption", context),
-        absorbs=bool(planner.absorber),
-        hint=ENLARGE_THE_BOX if scanning else hint,
-    )
-    scan.probe.refuse_within(Shape.of(planner.setup.model))
-    planner.foresee_ionisation(frequencies[-1])
-    if not scanning:
-        everywhere = [source for sources in scan.sources.values() for source in sources]
-        instead = "bring it nearer" if metal else "" if method == "pulses" else 'use "pulses"'
-        centre = planner.setup.model.system.centre
-        check_retardation(everywhere, centre, frequencies[-1], notes, instead)
-    if method == "pulses":
-        whole = plan_pulses(planner, scan, light, settings.output.atom_forces, metal, home)
-        return at_each_position(whole, planner, settings, beside_metal.SCANNED)
-    if method == "kick":
-        return plan_kicks(planner, scan, settings.propagation.duration)
-    shape = pulse_shape(points[0].pulse) if points[0].pulse else continuous_light(spectrum, notes)
-    if scanning:
-        report = partial(beside_metal.report, scan, scanning)
-        solver = make_map_solver(planner, scanning, spectrum, frequencies, shape, report)
-        whole = planner.finish_map(solver, scan.probe.measure)
-        return at_each_position(whole, planner, settings, beside_metal.SCANNED)
-    accuracy = spectrum.tolerance, spectrum.max_iterations
-    return plan_response(planner, scan, shape, *accuracy, settings.output.energies or [])
+    return at_each_position(whole, groundwork, settings, beside_metal.SCANNED)

@@ -8,51 +8,60 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.solves import Solution, Solve, Solves
 from ...grid.grid import Grid
+from ...inputs.schema import ResponseTable
 from ...kohn_sham.observables import by_profile
 from ...kohn_sham.states import Levels
 from ...kohn_sham.systems import Model
 from ...light.profiles import sample_profiles
 from ...parallel.communicator import Communicator
 from ...parallel.layout import Layout, Team
-from ...planning.groundwork import GridPlanner
+from ...planning.groundwork import Groundwork
+from ...planning.work import plan_solves
+from ...planning.work.maps import line_shape
 from ...response.convergence import ForceTarget
 from ...response.line_shapes import LineShape
 from ...run.plan import Plan
 from ...run.results import Result
 from ...units import ANGSTROM, ATTONEWTON, EV
-from .points import LinearMeans, Point, Position, Scan, over_many_cycles, place_name, under_pulse
+from .points import (
+    LinearMeans,
+    Point,
+    Position,
+    Spectrum,
+    over_many_cycles,
+    place_name,
+    under_pulse,
+)
 
 _MANY_CYCLES = 100  # radians in a pulse, from which on its line shape alone is exact to 1e-5
 
 
-def plan_response(
-    planner: GridPlanner,
-    scan: Scan,
-    shape: LineShape,
-    tolerance: float,
-    max_iterations: int,
-    mapped_eV: list[float],
+def plan_by_response(
+    groundwork: Groundwork, spectrum: Spectrum, table: ResponseTable, mapped_eV: list[float]
 ) -> Plan:
-    phases, window = np.array(scan.phases), np.union1d(scan.frequencies(), np.array(mapped_eV) * EV)
+    shape, phases = line_shape(spectrum.points[0].pulse, table), np.array(spectrum.phases)
+    window = np.union1d(spectrum.frequencies(), np.array(mapped_eV) * EV)
     targets = [
-        ForceTarget(shape, window, tolerance, np.exp(1j * (phases - phase))) for phase in phases
+        ForceTarget(shape.value, window, table.tolerance, np.exp(1j * (phases - phase)))
+        for phase in phases
     ]
     jobs = [
         Solve(
             f"response_{b + 1}{place_name(at)}",
-            scan.sources[at],
-            b,
-            targets[b],
+            spectrum.sources[at],
+            profile=b,
+            target=targets[b],
             keeps_densities=bool(mapped_eV),
         )
-        for at, b in scan.profiles()
+        for at, b in spectrum.profiles()
     ]
-    report = partial(_report, scan, targets, planner.setup.model, mapped_eV)
-    return planner.finish(Solves(jobs, max_iterations), report, scan.probe.measure)
+    report = partial(_report, spectrum, targets, groundwork.setup.model, mapped_eV)
+    work = Solves(jobs, table.max_iterations)
+    return plan_solves(groundwork, work, report, spectrum.probe.measure).after(shape)
 
 
 def _report(
-    scan: Scan,
+    spectrum: Spectrum,
     targets: list[ForceTarget],
     model: Model,
     mapped_eV: list[float],
@@ -61,18 +70,26 @@ def _report(
     found: dict[int, Solution],
 ) -> None:
     means: dict[Point, LinearMeans] = {}
-    for position, numbers in scan.by_position({**found}).items():
+    for position, numbers in spectrum.by_position({**found}).items():
         solutions = [found[number] for number in numbers]
         means |= _means(
-            [p for p in scan.points if p.position == position], scan, targets, solutions
+            [p for p in spectrum.points if p.position == position], spectrum, targets, solutions
         )
         if mapped_eV:
-            _add_densities(scan, position, model, targets[0].shape, solutions, mapped_eV, result)
-    scan.tabulate_with_power(means, levels, result)
+            _add_densities(
+                spectrum,
+                position,
+                model,
+                targets[0].shape,
+                solutions,
+                energies_eV=mapped_eV,
+                result=result,
+            )
+    spectrum.tabulate_with_power(means, levels, result)
 
 
 def _means(
-    points: list[Point], scan: Scan, targets: list[ForceTarget], solutions: list[Solution]
+    points: list[Point], spectrum: Spectrum, targets: list[ForceTarget], solutions: list[Solution]
 ) -> dict[Point, LinearMeans]:
     frequencies, pulse = np.array([point.energy for point in points]) * EV, points[0].pulse
     depth = sum(solution.chain.deepest_potential for solution in solutions)
@@ -89,16 +106,17 @@ def _means(
         steps = max(int(fastest * pulse.duration / 0.5), 200)
         step = pulse.duration / steps
         response = np.array([by_profile(s.poles.after_kick(step, steps)) for s in solutions])
-        found |= {p: under_pulse(p, scan.phases, response, step, depth) for p in few_cycles}
+        found |= {p: under_pulse(p, spectrum.phases, response, step, depth) for p in few_cycles}
     return found
 
 
 def _add_densities(
-    scan: Scan,
+    spectrum: Spectrum,
     position: Position,
     model: Model,
     shape: LineShape,
     solutions: list[Solution],
+    *,
     energies_eV: list[float],
     result: Result,
 ) -> None:
@@ -106,9 +124,9 @@ def _add_densities(
 
     Amplitudes are those at a pulse's peak; the force is a mean.
     """
-    grid, first = Grid(model.box, Team(Communicator(), Layout())), scan.points[0]
-    profiles = sample_profiles(scan.sources[position], grid, model.system.centre, 0)
-    turns = np.exp(1j * (np.array(scan.phases) - scan.phases[0]))
+    grid, first = Grid(model.box, Team(Communicator(), Layout())), spectrum.points[0]
+    profiles = sample_profiles(spectrum.sources[position], grid, model.system.centre, 0)
+    turns = np.exp(1j * (np.array(spectrum.phases) - spectrum.phases[0]))
     for energy in energies_eV:
         induced: Array = np.zeros(grid.shape, complex)
         for turn, solution in zip(turns, solutions, strict=True):

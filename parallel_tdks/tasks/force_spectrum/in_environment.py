@@ -11,7 +11,7 @@ from ...kohn_sham.states import Levels
 from ...reports.junction import tip_force_columns
 from ...run.results import Result
 from ...units import EV
-from .points import Scan, over_many_cycles
+from .points import Spectrum, over_many_cycles
 
 
 def _summarise_biased(result: Result, _: int) -> None:
@@ -32,9 +32,14 @@ SCANNED = ScannedTable(
 
 
 def report(
-    scan: Scan, scanning: Scanning, result: Result, levels: Levels, imager: Imager, values: Array
+    spectrum: Spectrum,
+    scanning: Scanning,
+    result: Result,
+    levels: Levels,
+    imager: Imager,
+    values: Array,
 ) -> None:
-    frequencies, numbers = scan.frequencies(), {at: n for n, at in enumerate(scan.sources)}
+    frequencies, numbers = spectrum.frequencies(), {at: n for n, at in enumerate(spectrum.sources)}
     strongest = np.abs(values["means"]["coupling"][:, 0]).argmax(axis=1)
     depths = [
         imager.deepest_potential(position, frequency)
@@ -43,11 +48,11 @@ def report(
         )
     ]
     found, rows = {}, []
-    for point in scan.points:
+    for point in spectrum.points:
         n, row = numbers[point.position], np.searchsorted(frequencies, point.energy * EV)
         found[point] = over_many_cycles(point, as_numbers(values["means"])[n, 0, row], depths[n])
         rows.append(values[n, 0, row])
-    scan.tabulate_with_power(found, levels, result)
-    squares = np.array([point.strength**2 for point in scan.points])
+    spectrum.tabulate_with_power(found, levels, result)
+    squares = np.array([point.strength**2 for point in spectrum.points])
     for name, column in tip_force_columns(scanning.tip_forces, np.array(rows)).items():
         result.tables["force_spectrum"][name] = squares * column

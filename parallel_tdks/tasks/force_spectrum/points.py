@@ -8,16 +8,15 @@ import numpy as np
 from ...aliases import Array
 from ...errors import InputError
 from ...inputs.light_schema import PulseTable
-from ...inputs.schema import PositionsTable, SpectrumTable
+from ...inputs.schema import PositionsTable
 from ...kohn_sham.observables import COUPLING, FORCE, TORQUE
 from ...kohn_sham.states import Levels
 from ...light.profiles import carrier_phases
 from ...light.pulses import Pulse
 from ...light.sources import Source
-from ...planning.scan.light import make_pulse, photon_energies
+from ...planning.scan.light import make_pulse
 from ...reports.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
 from ...response.force import convolve_response, instantaneous, time_average, work
-from ...run.plan import Notes
 from ...run.results import Result, Table, columns
 from ...run.validation import Number, Positive, Some
 from ...units import ANGSTROM, ATTONEWTON, EV, FS
@@ -54,25 +53,19 @@ class Point:
 
 
 def make_points(
-    spectrum: SpectrumTable,
-    scan: StrengthsTable,
+    energies: list[float],
+    strengths: list[float],
+    positions: list[Position],
     pulse: PulseTable | None,
-    method: str,
-    notes: Notes,
 ) -> list[Point]:
-    energies = photon_energies(spectrum.energies, pulse)
-    positions: list[Position] = [*(scan.positions or [])] or [None]
-    if len(positions) * len(scan.strengths) * len(energies) > MAX_POINTS:
+    if len(positions) * len(strengths) * len(energies) > MAX_POINTS:
         raise InputError(f"scan: more than {MAX_POINTS} points; split it into several runs")
     points = [
         Point(energy, strength, position, make_pulse(pulse, energy) if pulse else None)
-        for position, strength, energy in product(positions, scan.strengths, energies)
+        for position, strength, energy in product(positions, strengths, energies)
     ]
     if len({point.name for point in points}) < len(points):
         raise InputError("spectrum.energies or [scan]: a value is given twice; remove one")
-    notes.fill("spectrum.energies", energies)
-    pulses = f", pulses of {pulse.duration:g} fs" if pulse else ""
-    notes.show("spectrum", f"{len(points)} points by {method}{pulses}")
     return points
 
 
@@ -114,7 +107,7 @@ def under_pulse(
 
 
 @dataclass(frozen=True)
-class Scan:
+class Spectrum:
     points: list[Point]
     sources: dict[Position, list[Source]]  # at unit strength
     probe: WidthProbe

@@ -8,49 +8,55 @@ from functools import partial
 
 import numpy as np
 
-from ...drivers.geometry import free_coordinates, moving_planner
 from ...drivers.jobs import Job
 from ...drivers.propagations import Propagations
 from ...errors import InputError
+from ...imaging.shape import Shape as Shape
+from ...inputs.junction_schema import JunctionTables
 from ...inputs.light_schema import PulseTable
-from ...inputs.schema import OutputTable, PositionsTable, ScanSettings, TimedSettings
+from ...inputs.schema import IonsTable, OutputTable, PositionsTable, Sources, TimedSettings
 from ...light.profiles import Beam, beam_signals
-from ...planning.grid.strong_light import StrongLight
-from ...planning.groundwork import GridPlanner
+from ...planning.grid.needs import Needs
+from ...planning.grid.strong_light import StrongLight as StrongLight
+from ...planning.groundwork import Groundwork, choose_absorber, plan_groundwork
+from ...planning.scan import ScanInput
+from ...planning.scan.light import as_strong_in as as_strong_in
 from ...planning.scan.light import (
-    as_strong_in,
     beams_before_the_grid,
-    deepest_potential,
-    make_pulse,
     required_pulse,
 )
-from ...planning.scan.places import Shape
-from ...planning.work.long_steps import Asked, highest_harmonic
-from ...planning.work.metal import MetalPlanner
-from ...planning.work.moving_ions import IonsTable, plan_ions
-from ...planning.work.stepping import count_steps
-from ...real_time.cayley import Cayley
-from ...real_time.reduced_metal import Metal
+from ...planning.scan.light import deepest_potential as deepest_potential
+from ...planning.scan.light import make_pulse as make_pulse
+from ...planning.work import plan_propagations
+from ...planning.work.free_atoms import free_coordinates as free_coordinates
+from ...planning.work.long_steps import Asked as Asked
+from ...planning.work.long_steps import highest_harmonic
+from ...planning.work.moving_ions import plan_ions
+from ...planning.work.stepping import choose_stepping, count_steps
+from ...real_time.cayley_stepper import Cayley as Cayley
+from ...real_time.ehrenfest import Ions
+from ...real_time.reduced_metal import Metal as Metal
 from ...real_time.steppers import Stepping
-from ...reports.limits import WidthProbe, check_retardation
-from ...run.plan import Context, Plan
-from ...units import ANGSTROM, EV, FS
+from ...reports.limits import WidthProbe as WidthProbe
+from ...run.plan import Chosen, Context, Plan
+from ...run.remarks import Remarks
+from ...units import ANGSTROM as ANGSTROM
+from ...units import EV, FS
 from ..atom_forces import with_atom_forces
-from .delays import DelaysTable, name_of, report_delays
+from .delays import DelaysTable, report_delays
+from .delays import name_of as name_of
 from .harmonics import Harmonics, HarmonicsTable
+from .light import PulsedLight, plan_pulsed_light
 from .report import PulseReport
 
 
-class Settings(TimedSettings, ScanSettings):
+class Settings(JunctionTables, TimedSettings):
+    source: Sources = []
     pulse: PulseTable | None = None
     harmonics: HarmonicsTable = HarmonicsTable()
     output: OutputTable = OutputTable()
     scan: DelaysTable = DelaysTable()
     ions: IonsTable = IonsTable()
-
-    @property
-    def is_optical(self) -> bool:
-        return not (self.output.atom_forces or self.ions.move)
 
     @property
     def is_dark(self) -> bool:
@@ -72,118 +78,89 @@ class Settings(TimedSettings, ScanSettings):
         top = max(self.photons, default=math.inf) * (self.harmonics.max_order or 1)
         return top + 2 / (shortest * FS) / EV
 
-    @property
-    def placed(self) -> ScanSettings:
-        if len((gap := self.scan.gap if self.tip else None) or ()) > 1:
-            raise InputError("scan.gap: a pulse has the tip at one place; give one gap")
-        return ScanSettings.model_construct(
-            tip=self.tip, substrate=self.substrate, source=self.source, scan=PositionsTable(gap=gap)
-        )
 
-    @property
-    def idle(self) -> list[str]:
-        idle = ["scan.positions", *["scan.gap"] * (not self.tip)]
-        idle += ["output.snapshots"] if self.scan.delays else ["scan.source"]
-        idle += ["ions.temperature", "ions.fixed", "ions.seed"] * (not self.ions.move)
-        return idle + ["pulse", "harmonics"] * self.is_dark
+def _idle(settings: Settings) -> list[str]:
+    idle = ["scan.positions", "output.snapshots" if settings.scan.delays else "scan.source"]
+    if not settings.tip:
+        idle.append("scan.gap")
+    if not settings.ions.move:
+        idle += ["ions.temperature", "ions.fixed", "ions.seed"]
+    if settings.is_dark:
+        idle += ["pulse", "harmonics"]
+    return idle
 
 
-class _Light:
-    """It holds the beams of each job, the metal beside them, and what they ask of the step."""
+def _check_combinations(settings: Settings) -> None:
+    others = {
+        "[ions]": settings.ions.move,
+        "scan.delays": settings.scan.delays,
+        f"[{settings.metal_key}]": settings.metal_key,
+    }
+    if settings.output.atom_forces and (other := next(filter(others.get, others), "")):
+        raise InputError(f"output.atom_forces: it excludes {other}; remove one of them")
+    if settings.is_dark and (settings.metal_key or settings.scan.delays):
+        raise InputError(f"{settings.metal_key or 'scan.delays'}: it needs a [[source]]; add one")
+    if settings.tip and len(settings.scan.gap or ()) > 1:
+        raise InputError("scan.gap: a pulse has the tip at one place; give one gap")
 
-    def __init__(self, settings: Settings, planner: GridPlanner) -> None:
-        notes, self._settings, self._planner = planner.notes, settings, planner
-        self.of_jobs: dict[str, list[Beam]] = {"pulse": []}
-        self.asked, self.strong, self.probe = Asked(), StrongLight([], 0), WidthProbe({})
-        self._frequency = 0.0
-        self.metal: Metal | None = None
-        if not settings.is_dark:
-            self._add_beams(required_pulse(settings.pulse, notes))
-        elif settings.metal_key or settings.scan.delays:
-            raise InputError(
-                f"{settings.metal_key or 'scan.delays'}: it needs a [[source]]; add one"
-            )
 
-    def _add_beams(self, table: PulseTable) -> None:
-        settings, planner, notes = self._settings, self._planner, self._planner.notes
-        if not all(photons := settings.photons):
+def _groundwork(settings: Settings, pulse: PulseTable | None, context: Context) -> Groundwork:
+    light, moves = None, settings.ions.move
+    if pulse:
+        if not all(settings.photons):
             raise InputError("pulse.energy: is missing; add the photon energy")
-        frequencies, position, metal = np.unique(photons) * EV, None, None
-        if settings.metal_key:
-            metal = MetalPlanner(planner, settings.placed, frequencies, table.phase)
-            light, position = (
-                metal.light,
-                (metal.nearest / ANGSTROM).tolist() if settings.tip else None,
-            )
-        else:
-            light = planner.lighting(settings.source, table.phase)
-        pulse = make_pulse(table, energy := table.energy or photons[0])
-        light.warn_of_other_energies(np.array([pulse.frequency]), notes)
-        notes.physics |= {f"pulse.{key}": value for key, value in table}
-        notes.show("pulse", f"{energy:.6g} eV, {table.duration:g} fs, {table.shape}")
-        self.of_jobs = {"pulse": (beams := light.beams(pulse, 1, position))}
-        if delays := settings.scan.delays:
-            scanned = settings.scan.scanned(settings.source, notes)
-            self.of_jobs = {
-                name_of(d): light.beams(pulse, 1, position, {scanned: d * FS}) for d in delays
-            }
-        for beam in beams:
-            instead, centre = "bring it nearer" if metal else "", planner.setup.model.system.centre
-            check_retardation(beam.sources, centre, beam.pulse.frequency, notes, instead)
-        pulses, felt = [beam.pulse for beam in beams], metal.enhanced(beams) if metal else beams
-        self.strong, sources = (
-            planner.strong_light(felt),
-            [s for beam in felt for s in beam.sources],
+        light = ScanInput(
+            bodies=settings,
+            sources=settings.source,
+            positions=PositionsTable(gap=settings.scan.gap)
+            if settings.tip and settings.scan.gap
+            else PositionsTable(),
+            frequencies=np.unique(settings.photons) * EV,
+            phase=pulse.phase,
         )
-        depth = deepest_potential(sources, planner.setup.model.box)
-        self.asked = Asked(
-            [as_strong_in(planner.setup.model.box, source) for source in sources],
-            pulses,
-            harmonics=settings.harmonics.highest_energy(self.strong, pulse.frequency, depth),
-        )
-        self._frequency, self.probe = (
-            pulse.frequency,
-            WidthProbe({None: light.without_width(position)}).refuse_within(
-                Shape.of(planner.setup.model)
-            ),
-        )
-        if metal:
-            notes.physics["the metal's position"] = metal.nearest.tolist()
-            self.metal = metal.at(metal.nearest, pulses)
-            metal.finish(bool(self.strong.fields))
-
-    def harmonics(self, stepping: Stepping) -> Harmonics | None:
-        if not self._frequency:
-            return None
-        table, held = self._settings.harmonics, math.inf
-        self._planner.notes.fill(
-            "harmonics.max_order", order := table.orders(self.strong, self._frequency)
-        )
-        if isinstance(stepping.propagator, Cayley):
-            held = highest_harmonic(stepping.time_step, self.asked.duration)
-        if held < order * self._frequency:
-            text = f"this step holds them to order {max(int(held / self._frequency), 1)}"
-            self._planner.notes.show("harmonics", f"{text}; harmonics.max_order asks for more")
-        return Harmonics(self._frequency, table.window, order, self.strong, held)
+    needs = Needs(
+        is_optical=not (settings.output.atom_forces or moves),
+        moves_atoms=moves,
+        uses_velocities=moves,
+        highest_photon=settings.highest_photon,
+        beams=beams_before_the_grid(settings.source, pulse, pulse.energy if pulse else None),
+    )
+    absorber = choose_absorber(settings, context.corrections)
+    return plan_groundwork(
+        settings, needs, context, idle=_idle(settings), light=light, absorber=absorber
+    )
 
 
-def _count_steps(
-    settings: Settings, beams: Sequence[Beam], stepping: Stepping, planner: GridPlanner
-) -> int:
-    notes, end = planner.notes, max((beam.pulse.end for beam in beams), default=0.0)
+def _harmonics(
+    table: HarmonicsTable, light: PulsedLight, stepping: Stepping
+) -> Chosen[Harmonics | None]:
+    if not light.frequency:
+        return Chosen(None)
+    order, held = table.orders(light.strong, light.frequency), math.inf
+    remarks = Remarks.value("harmonics.max_order", order)
+    if stepping.propagator.has_long_steps:
+        held = highest_harmonic(stepping.time_step, light.asked.duration)
+    if held < order * light.frequency:
+        text = f"this step holds them to order {max(int(held / light.frequency), 1)}"
+        remarks += Remarks.row("harmonics", f"{text}; harmonics.max_order asks for more")
+    return Chosen(
+        Harmonics(light.frequency, table.window, order, light.strong, held), remarks=remarks
+    )
+
+
+def _count_steps(given_fs: float | None, beams: Sequence[Beam], stepping: Stepping) -> int:
     for beam in beams:
         count_steps(beam.pulse.duration, stepping, "pulse.duration")
-    if not (duration := settings.propagation.duration or end / FS):
+    if not (duration := given_fs or _end_fs(beams)):
         raise InputError("propagation.duration: is missing; without a [[source]] the ions need it")
-    if not settings.scan.delays:
-        notes.fill("propagation.duration", duration)
-    text = "propagation.duration ends before the pulse; means are over that time alone"
-    if duration * FS < end * (1 - 1e-9) and text not in notes.warnings:
-        notes.warnings.append(text)
     return count_steps(duration * FS, stepping, "propagation.duration")
 
 
-def _with_snapshots(job: Job, output: OutputTable, time_step: float, planner: GridPlanner) -> Job:
+def _end_fs(beams: Sequence[Beam]) -> float:
+    return max((beam.pulse.end for beam in beams), default=0.0) / FS
+
+
+def _with_snapshots(job: Job, output: OutputTable, time_step: float) -> Job:
     snapshots = [round(time * FS / time_step) for time in output.snapshots or ()]
     if output.snapshots is None and job.beams:
         signals = beam_signals(job.beams, np.arange(job.steps + 1) * time_step)
@@ -193,45 +170,21 @@ def _with_snapshots(job: Job, output: OutputTable, time_step: float, planner: Gr
             f"output.snapshots: the run ends at {job.steps * time_step / FS:.6g} fs; give "
             "times up to that"
         )
-    planner.notes.fill("output.snapshots", [step * time_step / FS for step in snapshots])
     return replace(job, snapshots=tuple(snapshots))
 
 
-def plan(settings: Settings, context: Context) -> Plan:
-    others = {
-        "[ions]": settings.ions.move,
-        "scan.delays": settings.scan.delays,
-        f"[{settings.metal_key}]": settings.metal_key,
-    }
-    if settings.output.atom_forces and (other := next(filter(others.get, others), "")):
-        raise InputError(f"output.atom_forces: it excludes {other}; remove one of them")
-    beams = beams_before_the_grid(
-        settings.source, settings.pulse, settings.pulse.energy if settings.pulse else None
-    )
-    make_planner = moving_planner if settings.ions.move else GridPlanner
-    planner = make_planner(settings, context, settings.idle, beams=beams)
-    light = _Light(settings, planner)
-    stepping, ions, interval = (
-        planner.stepping(replace(light.asked, moves_ions=settings.ions.move)),
-        None,
-        1,
-    )
-    time_step = stepping.time_step
-    if settings.ions.move:
-        free = free_coordinates("ions.fixed", settings.ions.fixed, planner)
-        ions = plan_ions(
-            settings.ions, planner.setup, free, time_step, light.asked.frequency, planner.notes
-        )
-        interval = ions.interval
-    energy_every = interval * max(
-        1, round(settings.output.energy_interval * FS / time_step / interval)
-    )
+def _jobs(
+    settings: Settings, light: PulsedLight, stepping: Stepping, ions: Ions | None
+) -> Chosen[list[Job]]:
+    time_step, duration, remarks = stepping.time_step, settings.propagation.duration, Remarks()
+    interval = ions.interval if ions else 1
+    energy_every = max(1, round(settings.output.energy_interval * FS / time_step / interval))
     jobs = [
         Job(
             name,
-            interval * math.ceil(_count_steps(settings, beams, stepping, planner) / interval),
-            beams,
-            energy_every=energy_every,
+            steps=interval * math.ceil(_count_steps(duration, beams, stepping) / interval),
+            beams=beams,
+            energy_every=interval * energy_every,
             extendable=not settings.scan.delays,
             ionises=bool(light.strong.fields),
             ions=ions,
@@ -239,14 +192,44 @@ def plan(settings: Settings, context: Context) -> Plan:
         )
         for name, beams in light.of_jobs.items()
     ]
+    end = max(map(_end_fs, light.of_jobs.values()))
+    if duration and duration < end * (1 - 1e-9):
+        text = "propagation.duration ends before the pulse; means are over that time alone"
+        remarks += Remarks.warning(text)
     if not settings.scan.delays:
-        jobs = [_with_snapshots(jobs[0], settings.output, time_step, planner)]
-    single = PulseReport(
-        jobs, light.harmonics(stepping), bool(stepping.absorber), light.probe, planner.setup
+        jobs = [_with_snapshots(jobs[0], settings.output, time_step)]
+        times = [step * time_step / FS for step in jobs[0].snapshots]
+        remarks += Remarks(
+            values={"propagation.duration": duration or end, "output.snapshots": times}
+        )
+    return Chosen(jobs, remarks=remarks)
+
+
+def plan(settings: Settings, context: Context) -> Plan:
+    _check_combinations(settings)
+    pulse = None if settings.is_dark else required_pulse(settings.pulse)
+    groundwork, light = (
+        _groundwork(settings, pulse.value if pulse else None, context),
+        PulsedLight(),
     )
-    report = (
-        partial(report_delays, settings.scan.delays, single) if settings.scan.delays else single
-    )
+    setup = groundwork.setup
+    if pulse:
+        energy = pulse.value.energy or settings.photons[0]
+        light = plan_pulsed_light(
+            groundwork, pulse.value, energy, settings.scan, settings.harmonics
+        )
+    asked = replace(light.asked, moves_ions=settings.ions.move)
+    stepping, ions = choose_stepping(settings.propagation, groundwork, asked), None
+    if settings.ions.move:
+        ions = plan_ions(settings.ions, setup, stepping.value.time_step, asked.frequency)
+    jobs = _jobs(settings, light, stepping.value, ions.value if ions else None)
+    harmonics = _harmonics(settings.harmonics, light, stepping.value)
+    single = PulseReport(jobs.value, harmonics.value, bool(groundwork.absorber), light.probe, setup)
+    delays = settings.scan.delays
+    report = partial(report_delays, delays, single) if delays else single
     if settings.output.atom_forces:
-        jobs = with_atom_forces(jobs, time_step, planner)
-    return planner.finish(Propagations(jobs, stepping), report, light.probe.measure)
+        jobs = with_atom_forces(jobs.value, stepping.value.time_step, setup).after(jobs)
+    work = Propagations(jobs.value, stepping.value)
+    return plan_propagations(groundwork, work, report, light.probe.measure).after(
+        groundwork, pulse, light, stepping, ions, jobs, harmonics
+    )

@@ -6,13 +6,14 @@ from typing import Annotated
 import numpy as np
 from pydantic import Field
 
-from ...drivers.files.records import Record
 from ...errors import InputError
-from ...inputs.light_schema import GridSource
 from ...inputs.schema import PositionsTable
 from ...kohn_sham.observables import CHARGE, FORCE
 from ...kohn_sham.states import Levels
-from ...run.plan import Notes
+from ...planning.scan.light import AnySource
+from ...real_time.record import Record
+from ...run.plan import Chosen, settled
+from ...run.remarks import Remarks
 from ...run.results import Result, columns
 from ...run.validation import Count, Time, series
 from ...units import ANGSTROM, ATTONEWTON, EV, FS
@@ -30,7 +31,7 @@ class DelaysTable(PositionsTable):
     ) = None
     source: Count | None = None
 
-    def scanned(self, sources: Sequence[GridSource], notes: Notes) -> int:
+    def scanned(self, sources: Sequence[AnySource]) -> Chosen[int]:
         """Return the index of the source whose delay is scanned."""
         assert self.delays
         if len(sources) < 2:
@@ -39,12 +40,11 @@ class DelaysTable(PositionsTable):
             raise InputError(f"scan.source: the sources are numbered from 1 to {len(sources)}")
         if len(set(map(name_of, self.delays))) < len(self.delays):
             raise InputError("scan.delays: a value is given twice; remove one")
-        if sources[number - 1].delay:
-            notes.warnings.append(f"source[{number}].delay is not used beside scan.delays")
-        notes.settle("scan.source", number)
         ends = f"{min(self.delays):g} to {max(self.delays):g} fs"
-        notes.show("delays", f"{len(self.delays)} of source {number}, from {ends}")
-        return number - 1
+        remarks = Remarks.row("delays", f"{len(self.delays)} of source {number}, from {ends}")
+        if getattr(sources[number - 1], "delay", None):
+            remarks += Remarks.warning(f"source[{number}].delay is not used beside scan.delays")
+        return Chosen(number - 1, remarks=remarks).after(settled({"scan.source": number}))
 
 
 def name_of(delay_fs: float) -> str:

@@ -7,11 +7,11 @@ import numpy as np
 from pydantic import Field
 
 from ...aliases import Array
-from ...drivers.files.records import Record
 from ...inputs.schema import MOST_ORDERS
 from ...kohn_sham.observables import DIPOLE, QUADRUPOLE, QUADRUPOLE_NAMES
 from ...kohn_sham.states import Levels
 from ...planning.grid.strong_light import StrongLight
+from ...real_time.record import Record
 from ...response.harmonics import Window, acceleration_power
 from ...run.results import Result, columns
 from ...run.results import Table as Columns
@@ -19,9 +19,8 @@ from ...run.validation import Count, Table, Word
 from ...units import ANGSTROM, EV, FS
 
 _POINTS_PER_ORDER, _LEAST_ORDERS = 50, 16
-_NONLINEAR = (
-    0.5 * EV
-)  # the light's potential, from which harmonics are held without being asked for
+# The light's potential, from which harmonics are held without being asked for.
+_NONLINEAR = 0.5 * EV
 
 
 class HarmonicsTable(Table):
@@ -40,9 +39,9 @@ class HarmonicsTable(Table):
             return self.max_order * frequency
         if light.fields:
             return light.cutoff + 0.5 * light.binding
-        return min(1.5 * light.binding + frequency, _LEAST_ORDERS * frequency) * (
-            depth > _NONLINEAR
-        )
+        if depth <= _NONLINEAR:
+            return 0.0
+        return min(1.5 * light.binding + frequency, _LEAST_ORDERS * frequency)
 
 
 @dataclass(frozen=True)

@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from ...aliases import Array
-from ...drivers.files.records import Record
 from ...drivers.jobs import Job
+from ...drivers.setup import Setup
 from ...kohn_sham.observables import CHARGE, DIPOLE, FORCE, QUADRUPOLE, QUADRUPOLE_NAMES, TORQUE
 from ...kohn_sham.states import Levels
 from ...kohn_sham.terms.bias import biases_of
 from ...light.sources import UniformField
-from ...planning.grid.model import Setup
 from ...real_time.metal_in_time import REACTION
+from ...real_time.record import Record
 from ...reports.limits import WidthProbe, warn_of_ionisation
 from ...run.corrections import Doubt
 from ...run.results import Result, add_doubt, columns

@@ -17,22 +17,18 @@ from ...drivers.displacements import (
 )
 from ...drivers.geometry import FINER, egg_box
 from ...drivers.grid_run import Driver, RunContext
+from ...drivers.setup import Setup
 from ...errors import TdksError
 from ...ions.modes import STRAIGHT, Modes, internal_motions, normal_modes, raman_invariants
 from ...ions.surface import Point, Surface
 from ...kohn_sham.forces import ion_forces
 from ...kohn_sham.ground_state import Convergence
-from ...kohn_sham.hamiltonian import Hamiltonian
-from ...kohn_sham.states import GroundState, Levels, ground_densities
+from ...kohn_sham.states import Levels, ground_densities
 from ...kohn_sham.symmetry import Operation, Turning, of_forces, of_tensors
-from ...planning.grid.model import Setup
 from ...raman.activities import Polarizabilities, SolvedPolarizabilities
-from ...raman.direct import DirectImages
-from ...raman.images import ModeImages
+from ...raman.methods import AtRest, ImageMethod
 from ...raman.stokes import Stokes, out_of_plane, zero_point_amplitudes
-from ...raman.variational import VariationalImages
 from ...reports.limits import warn_of_ionisation
-from ...response.lanczos import Lanczos
 from ...run.corrections import Doubt
 from ...run.results import Result, add_doubt
 from ...run.session import Session
@@ -52,7 +48,7 @@ class Vibrations(Driver):
     moves: list[tuple[int, Array]]
     step: float
     light: Light | None
-    images: ModeImages | None
+    images: ImageMethod | None
     stokes: Stokes
     share: slice
     given_modes: Modes | None  # by another program
@@ -63,31 +59,6 @@ class Vibrations(Driver):
     def _slopes_of(self, found: list[Found], name: str, turn: Turning) -> Array:
         return central_slopes(self.group, self.moves, self.step, [f[name] for f in found], turn)
 
-    def _prepare_images(
-        self, hamiltonian: Hamiltonian, ground: GroundState, run: RunContext, result: Result
-    ) -> DirectImages | VariationalImages | None:
-        if not (plan := self.images):
-            return None
-        levels, session = ground.levels, run.session
-        is_whole = bool((levels.occupations > 0.9995 * levels.capacity).all())
-        if plan.is_variational and not is_whole:
-            result.warn(
-                "levels are partly filled, so the images take the direct method, which solves the "
-                "map again for each mode"
-            )
-        if not (is_variational := plan.is_variational and is_whole) and self.share.step > 1:
-            return None
-        lanczos = Lanczos(hamiltonian, ground)
-        rest = plan.solve_at_rest(lanczos, run, result)
-        if not is_variational:
-            return DirectImages.of(plan, rest, lanczos.mirrors, run)
-        images = VariationalImages.of(plan, rest, lanczos, self.group, run)
-        jobs, folder = self._jobs(images.purpose)[self.share], session.folder
-        is_done = session.ranks.on_root(lambda: folder and all(j.saved(folder) for j in jobs))
-        if session.may_compute and not is_done:
-            images.solve(lanczos, ground, run)
-        return images
-
     def follow(self, run: RunContext, result: Result) -> TdksError | None:
         session, (hamiltonian, ground) = run.session, run.hand_over()
         forces = ion_forces(hamiltonian, ground, ground_densities(hamiltonian, ground))
@@ -95,35 +66,40 @@ class Vibrations(Driver):
         self._warn_of_forces(forces, session, result)
         if session.starts_again(result):
             return None
-        images = self._prepare_images(hamiltonian, ground, run, result)
+        optics: Polarizabilities = SolvedPolarizabilities(self.light, self.group, run)
+        start = AtRest(
+            setup=self.setup,
+            hamiltonian=hamiltonian,
+            ground=ground,
+            group=self.group,
+            run=run,
+            solved=optics,
+            jobs=lambda purpose: self._jobs(purpose)[self.share],
+            is_part=self.share.step > 1,
+        )
+        if images := self.images and self.images.begin(start, result):
+            optics = images.optics
         spent = run.seconds() - result.summary.get("seconds_map", 0)
         surface = Surface(hamiltonian, self.convergence, ground)
-        del ground
-        optics: Polarizabilities = SolvedPolarizabilities(self.light, self.group, run)
-        if isinstance(images, VariationalImages):
-            optics = images
+        del ground, start
 
         def measure(_: Displaced, point: Point) -> Found:
             return {"forces": point.forces, "dipole": point.dipole} | optics.measure(surface, point)
 
         with closing(optics):
             jobs = self._jobs(optics.purpose)
-            found = compute_all(jobs, self.share, measure, surface, run, result)
+            found = compute_all(jobs, measure, surface, run, result, wanted=self.share)
         if found is None:
             result.summary["status"] = "part"
             return None
         modes = session.ranks.on_root(partial(self._report, found, optics, run.levels, result))
         if session.starts_again(result):
             return None
-        spent -= run.seconds()
-        if isinstance(images, VariationalImages):
-            images.image(modes, partial(self._slopes_of, found), run, result)
-            spent += images.seconds
-        elif images:
-            images.image(modes, self.setup, surface, run, result)
-        if self.images:
-            count = len(self.images.chosen(modes))
-            result.summary["seconds_per_image"] = (spent + run.seconds()) / count
+        if images:
+            spent += images.seconds - run.seconds()
+            images.image(modes, partial(self._slopes_of, found), surface, result)
+            if imaged := result.summary.get("imaged_modes"):
+                result.summary["seconds_per_image"] = (spent + run.seconds()) / len(imaged)
         return None
 
     def _warn_of_forces(self, forces: Array, session: Session, result: Result) -> None:

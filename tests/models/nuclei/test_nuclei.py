@@ -108,7 +108,7 @@ def test_bad_input(nuclei, message):
 def test_a_shell_without_a_gap_is_named():
     def warnings(**keys):
         nuclei = {"protons": [4, 10, 20, 28]} | keys
-        return plan({"task": "nuclear-correlation", "nuclei": nuclei}).notes.warnings
+        return plan({"task": "nuclear-correlation", "nuclei": nuclei}).remarks.warnings
 
     assert warnings() == []
     assert any(

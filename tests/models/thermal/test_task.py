@@ -4,7 +4,8 @@ from ase.io import read
 from support import DIPOLE
 
 import parallel_tdks as tdks
-from parallel_tdks.run.runner import Options, Request, run_request
+from parallel_tdks.run.planning import Request
+from parallel_tdks.run.runner import Options, run_request
 from parallel_tdks.stopping import StopRequest
 
 pytestmark = pytest.mark.filterwarnings(

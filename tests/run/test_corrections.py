@@ -52,7 +52,7 @@ def test_the_functional_is_that_of_the_files(tmp_path):
         (tmp_path / f"{symbol}.upf").write_text(text)
     files = {symbol: str(tmp_path / f"{symbol}.upf") for symbol in ("H", "Li")}
     settings = {"task": "ground-state", "system": {"structure": "", "pseudopotentials": files}}
-    assert plan(settings, HYDROGEN).notes.physics["system.functional"] == "pbe"
+    assert plan(settings, HYDROGEN).identity["system.functional"] == "pbe"
     with pytest.raises(tdks.InputError, match="the files state pbe and pz"):
         plan(settings, molecule("LiH"))
 
@@ -87,10 +87,10 @@ def test_light_that_ionises_gets_an_absorber_unless_it_is_refused():
 def test_strong_light_gets_the_spacing_that_its_electrons_need():
     light = UNIFORM | {"intensity": 2e13}
     settings = tiny(grid=None, pulse={"energy": 1}, source=[light], propagation=None)
-    notes = plan(settings).notes
+    planned = plan(settings)
     ponderomotive = 9.33e-14 * 2e13 * 1.24**2 / 27.211
-    assert notes.physics["grid.spacing"] / 0.529177 < 2 / np.sqrt(2 * 3.17 * ponderomotive)
-    assert notes.warnings == []
+    assert planned.identity["grid.spacing"] / 0.529177 < 2 / np.sqrt(2 * 3.17 * ponderomotive)
+    assert not planned.remarks.warnings
 
 
 def test_a_doubted_step_is_halved_and_stays_so_when_resumed(tmp_path, monkeypatch):
@@ -107,9 +107,11 @@ def test_a_doubted_step_is_halved_and_stays_so_when_resumed(tmp_path, monkeypatc
 
 def test_a_distant_dipole_has_its_full_field_or_is_refused():
     far = DIPOLE | {"position": [0, 400, 0], "moment": [1e3, 0, 0]}
-    assert plan(tiny(source=[far])).notes.resolved["source"][0]["retarded"] is True
-    assert plan(tiny()).notes.resolved["source"][0]["retarded"] is False
-    assert "r⁻³ field is off" in str(plan(tiny(source=[far | {"retarded": False}])).notes.warnings)
+    assert plan(tiny(source=[far])).remarks.as_input()["source"][0]["retarded"] is True
+    assert plan(tiny()).remarks.as_input()["source"][0]["retarded"] is False
+    assert "r⁻³ field is off" in str(
+        plan(tiny(source=[far | {"retarded": False}])).remarks.warnings
+    )
     with pytest.raises(tdks.InputError, match="retarded = false"):
         plan(force_map({"x": [0, 1]}, source=[far]))
 

@@ -22,7 +22,7 @@ from parallel_tdks import InputError
 from parallel_tdks.atoms.troullier_martins import generate
 from parallel_tdks.atoms.upf import format_upf
 from parallel_tdks.run.plan import Context
-from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.run.planning import Request, make_plan
 
 MOLECULE = {"task": "ground-state", "system": {"structure": "water.xyz"}}
 
@@ -98,9 +98,9 @@ def plan_file(path):
 )
 def test_inputs_as_people_save_them(tmp_path, resave):
     path = write_input(tmp_path, TINY)
-    expected = plan_file(path).notes.physics
+    expected = plan_file(path).identity
     path.write_bytes(resave(path.read_text()))
-    assert plan_file(path).notes.physics == expected
+    assert plan_file(path).identity == expected
 
 
 @pytest.mark.parametrize(
@@ -121,10 +121,10 @@ def test_broken_toml(tmp_path, text, message):
 def test_settings_without_effect_are_reported():
     assert (
         "does not use pulse, propagation, output.snapshots, source"
-        in plan(tiny(task="ground-state")).notes.warnings[0]
+        in plan(tiny(task="ground-state")).remarks.warnings[0]
     )
-    assert "pulse.energy" in plan(spectrum([1, 2], pulse={})).notes.warnings[0]
-    assert plan(TINY).notes.warnings == []
+    assert "pulse.energy" in plan(spectrum([1, 2], pulse={})).remarks.warnings[0]
+    assert not plan(TINY).remarks.warnings
 
 
 @pytest.mark.parametrize(
@@ -144,12 +144,12 @@ def test_paths_are_relative_to_the_input_and_functionals_are_compared(tmp_path):
     (tmp_path / "water.xyz").write_text(WATER)
     (tmp_path / "O.dat").write_text(format_upf(generate("O", "pw"), "pw"))
     system = {"structure": "water.xyz", "pseudopotentials": {"o": "O.dat"}}
-    notes = plan_file(write_input(tmp_path, MOLECULE | {"system": system})).notes
-    assert (notes.physics["system.functional"], notes.warnings) == ("pw", [])
-    notes = plan_file(
+    planned = plan_file(write_input(tmp_path, MOLECULE | {"system": system}))
+    assert (planned.identity["system.functional"], planned.remarks.warnings) == ("pw", ())
+    remarks = plan_file(
         write_input(tmp_path, MOLECULE | {"system": system | {"functional": "PZ"}})
-    ).notes
-    assert "made with the functional Perdew-Wang" in notes.warnings[0]
+    ).remarks
+    assert "made with the functional Perdew-Wang" in remarks.warnings[0]
 
 
 @pytest.mark.parametrize("ranks", [1, 2, 3, 7, 11, 60, 97, 4096])
@@ -271,7 +271,7 @@ def test_any_value_gives_a_plan_or_a_message(sound, data, value):
         table = table[key]
     table[last] = value
     try:
-        outcome = plan(changed).notes.rows
+        outcome = plan(changed).remarks.rows
     except InputError as error:
         outcome = ": " in str(error)
     assert outcome

@@ -13,7 +13,7 @@ import parallel_tdks as tdks
 from parallel_tdks.environment.outline import sphere_outline
 from parallel_tdks.environment.tip import Tip
 from parallel_tdks.planning.junction.materials import johnson_christy, make_permittivity
-from parallel_tdks.run.plan import Context, Notes
+from parallel_tdks.run.plan import Context
 from parallel_tdks.units import ANGSTROM, EV, PER_CM
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -79,7 +79,7 @@ def test_the_default_dipole_and_the_spectra_are_where_the_molecule_is():
         "tip": {"radius": 9, "permittivity": "Au"},
     }
     spots = {"spectra_at": [[28, 20], [30, 20, 5], [30, 20, 19]]}
-    found = plan(settings | tables | {"excitations": spots}, pair).notes.resolved["excitations"]
+    found = plan(settings | tables | {"excitations": spots}, pair).remarks.as_input()["excitations"]
     assert found["spectra_at"] == [[28, 20, 19], [30, 20, 19], [30, 20, 19]]
 
 
@@ -87,7 +87,7 @@ def test_the_default_dipole_and_the_spectra_are_where_the_molecule_is():
     ("name", "static", "band"), [("SiO2", 3.8, 1120), ("Al2O3", 9.34, 750), ("MgO", 9.65, 550)]
 )
 def test_an_oxide_is_lossy_and_metallic_between_its_phonons(name, static, band):
-    material = make_permittivity(name, "", np.zeros(0), Context(Path()), Notes())
+    material = make_permittivity(name, "", np.zeros(0), Context(Path())).value
     assert material(0) == pytest.approx(static)
     assert material(band * PER_CM).real < 0 < material(band * PER_CM).imag
     values = np.array([material(w) for w in np.geomspace(1, 50_000, 2000) * PER_CM])
@@ -280,7 +280,7 @@ def test_junctions_that_are_refused(changes, message):
 
 def test_a_large_tip_says_what_retardation_would_change():
     tip = {"radius": 300, "permittivity": "Au"}
-    (warning,) = plan(force_map({"gap": 6}, [1.5], source=[ALONG], tip=tip)).notes.warnings
+    (warning,) = plan(force_map({"gap": 6}, [1.5], source=[ALONG], tip=tip)).remarks.warnings
     assert "retardation would change the intensity under it, and so forces, by about 1" in warning
 
 

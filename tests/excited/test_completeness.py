@@ -59,7 +59,7 @@ def test_any_count_gives_the_lowest_states_of_the_dense_matrix(seed, multiplicit
     orbitals = solve_empty_states(h, ground, ground.channels[0], 14, lambda: None)
     pairs = PairSpace(h, [orbitals], multiplicity)
     roots = np.diag(np.sqrt(pairs.gaps))
-    dense = np.sqrt(np.linalg.eigvalsh(roots**4 + pairs.couple(roots) @ roots))
+    dense = np.sqrt(np.linalg.eigvalsh(pairs.apply_sum(roots) @ roots))
     for count in (1, 2, 3, 5, 8):
         found = solve_casida(pairs, count, lambda: None).energies
         assert found[:count] == pytest.approx(dense[:count], abs=4e-5)

@@ -71,7 +71,7 @@ def gaussian(data):
 def planned(given, atoms=WATER):
     settings = {"task": "vibrations", "system": {"structure": ""}, "grid": {"spacing": 0.3}}
     found = plan(settings | {"vibrations": {"modes_from": given}}, atoms)
-    return found.execute.__self__.driver.given_modes, found.notes.warnings
+    return found.execute.__self__.driver.given_modes, found.remarks.warnings
 
 
 def saved(kind, folder):

@@ -7,8 +7,6 @@ from support import UNIFORM, plan
 
 import parallel_tdks as tdks
 from parallel_tdks.light.strong_field import StrongField
-from parallel_tdks.run.plan import Context
-from parallel_tdks.run.runner import Request, make_plan
 from parallel_tdks.units import ANGSTROM, EV, W_PER_CM2
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
@@ -36,12 +34,13 @@ def test_the_textbook_values_at_800_nm():
 
 def test_the_box_and_the_harmonics_follow_the_light():
     strong, weak, far_infrared = (
-        plan(own, HYDROGEN).notes for own in (harmonics(), harmonics(1e11), harmonics(1e9, "10 um"))
+        plan(own, HYDROGEN).remarks
+        for own in (harmonics(), harmonics(1e11), harmonics(1e9, "10 um"))
     )
-    assert strong.resolved["grid"]["box"] == pytest.approx([18, 18, 58], abs=0.5)
-    assert strong.resolved["harmonics"]["max_order"] > 40
-    assert weak.resolved["grid"]["box"] == far_infrared.resolved["grid"]["box"] < [19] * 3
-    assert weak.resolved["harmonics"]["max_order"] == 16
+    assert strong.as_input()["grid"]["box"] == pytest.approx([18, 18, 58], abs=0.5)
+    assert strong.as_input()["harmonics"]["max_order"] > 40
+    assert weak.as_input()["grid"]["box"] == far_infrared.as_input()["grid"]["box"] < [19] * 3
+    assert weak.as_input()["harmonics"]["max_order"] == 16
     assert not strong.warnings + weak.warnings + far_infrared.warnings
 
 
@@ -49,17 +48,15 @@ def test_the_box_and_the_harmonics_follow_the_light():
 def test_the_users_box_is_kept_with_a_warning(grid):
     scan = {"task": "force-spectrum", "spectrum": {"energies": [1.55, 5]}}
     for tables in ({}, scan):
-        notes = plan(harmonics(grid=grid | {"spacing": 0.4}, **tables), HYDROGEN).notes
-        assert "24.6 Å out along z" in " ".join(notes.warnings)
+        remarks = plan(harmonics(grid=grid | {"spacing": 0.4}, **tables), HYDROGEN).remarks
+        assert "24.6 Å out along z" in " ".join(remarks.warnings)
 
 
 def test_a_resumed_run_keeps_its_box():
-    saved = plan(harmonics(grid={"spacing": 0.4, "vacuum": 5}), HYDROGEN).notes.physics
-    notes = make_plan(
-        Request(harmonics(), HYDROGEN), Context(None, saved=saved, saved_format=4)
-    ).notes
-    assert notes.physics["grid.box"] == saved["grid.box"]
-    assert "swings freed electrons" in notes.warnings[0]
+    saved = plan(harmonics(grid={"spacing": 0.4, "vacuum": 5}), HYDROGEN).identity
+    resumed = plan(harmonics(), HYDROGEN, resumed=saved)
+    assert resumed.identity == saved
+    assert "swings freed electrons" in resumed.remarks.warnings[0]
 
 
 def test_the_default_step_holds_in_a_strong_near_field():

@@ -11,7 +11,7 @@ from scipy.special import iv
 
 import parallel_tdks as tdks
 from parallel_tdks.environment.permittivity import Oscillators
-from parallel_tdks.environment.radiation import radiative_rates
+from parallel_tdks.environment.radiation import rate_in_vacuum
 from parallel_tdks.environment.substrate import Film, Substrate
 from parallel_tdks.luminescence.vibronic import Band, mesh_for
 
@@ -134,7 +134,7 @@ def test_a_degenerate_level_has_the_jahn_teller_coupling_of_its_split_energies()
 def test_a_dipole_radiates_as_its_image_says():
     def rates(permittivity, film=None, height=1.0):
         below = Substrate(0.0, Oscillators(permittivity), film)
-        return radiative_rates(below, 0.1, height) / radiative_rates(None, 0.1, 0)
+        return below.radiative_rates(0.1, height) / rate_in_vacuum(0.1)
 
     assert rates(1.0) == pytest.approx([1, 1, 1])
     assert rates(1.0, Film(500.0, Oscillators(1.0)), 600) == pytest.approx([1, 1, 1])

@@ -1,24 +1,21 @@
 """Saved work is reused only for what it was made for, and a refusal names what the user wrote."""
 
 import json
-import shutil
 from dataclasses import replace
-from pathlib import Path
 
 import h5py
 import numpy as np
 import pytest
 from ase import Atoms
 from ase.build import molecule
-from support import tiny
+from support import DEFAULT_STEPS, plan, tiny
 
 import parallel_tdks as tdks
 from parallel_tdks.atoms.files import read_pseudopotential
 from parallel_tdks.atoms.pseudopotential import Pseudopotential
 from parallel_tdks.planning.scan.field_files import Samples
 from parallel_tdks.run.fingerprint import fingerprint
-from parallel_tdks.run.plan import Context
-from parallel_tdks.run.runner import Request, make_plan
+from parallel_tdks.run.identity import first_difference
 
 pytestmark = [
     pytest.mark.usefixtures("no_figures"),
@@ -73,7 +70,7 @@ def test_a_folder_with_the_short_digest_resumes(tmp_path):
 
 
 BASE = {"grid": {"box": None, "vacuum": 4}, "pulse": {"duration": 0.3}, "absorber": {"width": 2}}
-BASE["propagation"] = {"time_step": None}
+BASE["propagation"] = DEFAULT_STEPS
 JELLIUM = tiny()["system"]["jellium"]
 DIPOLE = tiny()["source"][0]
 CHANGES = {
@@ -117,15 +114,13 @@ def test_each_changed_key_is_refused_by_name(tmp_path):
     )
 
 
-def test_kicks_under_the_absorber_of_format_1_are_computed_again(tmp_path):
-    settings = tiny(**BASE, task="absorption", spectrum={"axes": "x"}, source=None, output=None)
-    settings["propagation"] = {"duration": 0.5}
-    right = tdks.run(settings, tmp_path).polarizability_A3[0]
-    shutil.rmtree(tmp_path / "checkpoints")
-    with h5py.File(tmp_path / "points/kick_x.h5", "r+") as file:
-        del file.attrs["first_format"]
-        file["rows"][...] = 2 * file["rows"][...]
-    assert tdks.run(settings, tmp_path, resume=True).polarizability_A3[0] == pytest.approx(right)
+def test_a_run_under_the_absorber_of_format_1_is_refused_and_still_opens(tmp_path):
+    first = tdks.run(tiny(**BASE), tmp_path)
+    manifest = json.loads((tmp_path / "run.json").read_text()) | {"format_version": 1}
+    (tmp_path / "run.json").write_text(json.dumps(manifest))
+    with pytest.raises(tdks.InputError, match="cannot be resumed: its absorber"):
+        tdks.run(tiny(**BASE), tmp_path, resume=True)
+    assert tdks.load_results(tmp_path).mean_force_aN == first.mean_force_aN
 
 
 def test_messages_speak_python(tmp_path):
@@ -147,19 +142,33 @@ def test_every_field_enters_a_fingerprint():
     assert fingerprint(replace(samples, values=samples.values * (1 + 1e-13))) in digests
 
 
-def test_a_resumed_run_names_the_same_default_spacing():
-    settings = {"task": "relax", "system": {"structure": "it"}, "grid": {"spacing": 0.24}}
-    request = Request(settings, molecule("C2H4"))
-    first = make_plan(request, Context(Path())).notes
-    again = make_plan(request, Context(Path(), saved=first.physics)).notes
-    assert "is 0.155 Å" in again.warnings[0] == first.warnings[0]
+@pytest.mark.parametrize(
+    "stated",
+    [
+        {"grid": {"spacing": 0.25, "projectors": "filtered", "double": True, "vacuum": 4.4}},
+        {"grid": {"domain": "sphere"}, "spectrum": {"method": "kick"}},
+        {"grid": {"domain": "atoms", "vacuum": 4.1}, "ground_state": {"tolerance": 1e-6}},
+        {"system": {"structure": "", "pseudopotentials": {"C": "hard"}}},
+        {"propagation": {"method": "taylor", "time_step": 0.0003}, "absorber": False},
+    ],
+)
+def test_keys_that_are_left_out_keep_the_values_of_the_saved_run(stated):
+    bare, atoms = {"task": "absorption", "system": {"structure": ""}}, molecule("CH4")
+    saved = plan(bare | {"absorber": False} | stated, atoms).identity
+    assert first_difference(saved, plan(bare, atoms).identity)
+    assert not first_difference(saved, plan(bare, atoms, resumed=saved).identity)
 
 
-def test_a_run_that_began_without_the_structures_charge_and_spin_keeps_that():
-    settings = {"task": "ground-state", "system": {"structure": "it"}, "grid": {"spacing": 0.3}}
-    saved = make_plan(Request(settings, atoms := molecule("H2")), Context(Path())).notes.physics
-    atoms.info |= {"charge": 1, "multiplicity": 2}
-    atoms.set_masses([1, 2])
-    notes = make_plan(Request(settings, atoms), Context(Path(), saved=saved, saved_format=4)).notes
-    assert notes.physics == saved
-    assert ["dropped the structure's" in own for own in notes.warnings] == [True] * 2
+def test_a_resumed_run_may_still_correct_its_defaults():
+    settings, atoms = {"task": "excitations", "system": {"structure": ""}}, molecule("CH4")
+    first = plan(settings, atoms)
+    assert plan(settings, atoms, resumed=first.identity).remarks == first.remarks
+    assert "vacuum" in first.remarks.defaults
+
+
+def test_a_run_that_dropped_the_structures_charge_is_refused_by_name(tmp_path):
+    atoms, grid = molecule("H2"), {"spacing": 0.3, "vacuum": 3}
+    tdks.ground_state(atoms, grid=grid, out=tmp_path)
+    atoms.info["charge"] = 1
+    with pytest.raises(tdks.InputError, match=r"resumed: .*(spin|charge).* Its results still open"):
+        tdks.ground_state(atoms, grid=grid, out=tmp_path, resume=True)

@@ -117,4 +117,4 @@ def test_an_array_keeps_a_level_whole():
     monomer = tdks.Monomer([0, 2, 3, 3], usual.sites_A, usual.charges)
     for states, count in ((2, 2), (3, 4), (4, 4)):
         settings = array_input(monomer=monomer, states=states, shape="dimer", distance=20)
-        assert f"2 clusters, {2 * count} states" in dict(plan(settings).notes.rows)["array"]
+        assert f"2 clusters, {2 * count} states" in dict(plan(settings).remarks.rows)["array"]

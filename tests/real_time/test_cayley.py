@@ -1,7 +1,8 @@
 import numpy as np
 import pytest
 
-from parallel_tdks.real_time.cayley import Cayley
+from parallel_tdks.real_time.cayley_stepper import Cayley
+from parallel_tdks.real_time.steppers import Outlook
 
 
 def step_matrices(recipe, energies, dtype=float):
@@ -15,7 +16,7 @@ def step_matrices(recipe, energies, dtype=float):
 
 @pytest.mark.parametrize(("dt", "top"), [(0.05, 40), (0.2, 12), (0.4, 45), (0.45, 150), (0.8, 130)])
 def test_a_step_is_symplectic_stable_and_crank_and_nicolsons(dt, top):
-    recipe, energies = Cayley(dt, top, 0.9).recipe(), np.linspace(-0.9, top, 20_000)
+    recipe, energies = Cayley(Outlook(dt, top, 0.9, 0)).recipe(), np.linspace(-0.9, top, 20_000)
     matrices = step_matrices(recipe, energies)
     assert np.linalg.det(matrices) == pytest.approx(1, abs=1e-7)
     cosines, a = np.trace(matrices, axis1=1, axis2=2) / 2, energies * dt / 2

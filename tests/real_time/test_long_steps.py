@@ -2,7 +2,17 @@ import numpy as np
 import pytest
 from ase import Atoms
 from ase.build import molecule
-from support import DIPOLE, UNIFORM, absorption, plan, relative_error, spectrum, tiny, vectors
+from support import (
+    DEFAULT_STEPS,
+    DIPOLE,
+    UNIFORM,
+    absorption,
+    plan,
+    relative_error,
+    spectrum,
+    tiny,
+    vectors,
+)
 
 import parallel_tdks as tdks
 from parallel_tdks.drivers import watch
@@ -12,7 +22,7 @@ pytestmark = [
     pytest.mark.usefixtures("no_figures"),
     pytest.mark.filterwarnings("ignore::UserWarning"),
 ]
-LONG, SHORT = {"time_step": None}, {"time_step": 0.002}
+LONG, SHORT = DEFAULT_STEPS, {"time_step": 0.002}
 OPEN_SHELL = {"jellium": {"electrons": 5, "radius": 2.9, "surface_width": 0.4}}
 
 
@@ -21,26 +31,29 @@ def dipoles(result):
 
 
 def chosen(settings):
-    notes = plan(settings).notes
-    return (
-        notes.resolved["propagation"]["method"],
-        notes.resolved["propagation"]["time_step"],
-        notes,
-    )
+    remarks = plan(settings).remarks
+    return remarks.values["propagation.method"], remarks.values["propagation.time_step"], remarks
 
 
 def test_the_method_follows_the_input():
     fine = {"grid": {"box": 15, "spacing": 0.5}, "pulse": {"duration": 10}}
     method, step, _ = chosen(tiny(propagation=LONG, **fine))
-    assert (method, chosen(tiny(propagation=SHORT, **fine))[0]) == ("cayley", "verlet")
+    assert method == "cayley"
+    for given in (0.002, 0.015):  # The second is past Verlet's limit.
+        assert chosen(tiny(propagation=LONG | {"time_step": given}, **fine))[:2] == (
+            "cayley",
+            given,
+        )
+    demanding = tiny(propagation=LONG | {"time_step": 0.006}, harmonics={"max_order": 40}, **fine)
+    assert chosen(demanding)[0] == "verlet"
     assert chosen(tiny(propagation=LONG, harmonics={"max_order": 5}, **fine))[1] < step
-    method, _, notes = chosen(
+    method, _, remarks = chosen(
         tiny(propagation=LONG | {"method": "cayley"}, harmonics={"max_order": 40}, **fine)
     )
     assert method == "verlet"
-    assert "the run takes Verlet's" in " ".join(notes.warnings)
-    notes = chosen(tiny(propagation={"method": "cayley", "time_step": 0.06}, **fine))[2]
-    assert "too long for light of 2 eV" in " ".join(notes.warnings)
+    assert "the run takes Verlet's" in " ".join(remarks.warnings)
+    remarks = chosen(tiny(propagation={"method": "cayley", "time_step": 0.06}, **fine))[2]
+    assert "too long for light of 2 eV" in " ".join(remarks.warnings)
     with pytest.raises(tdks.InputError, match="plasma frequency"):
         plan(tiny(propagation={"method": "cayley", "time_step": 0.5}))
 
@@ -216,7 +229,7 @@ def test_bad_input(changes, message):
 @pytest.mark.parametrize("given", [{"field": "1 V/nm"}, {"field": 0.1}, {"intensity": "10 MV/cm"}])
 def test_terahertz_and_fields_are_units(given):
     source = {"kind": "uniform", "polarization": [1, 0, 0]} | given
-    resolved = plan(tiny(source=[source], pulse={"energy": "1 THz"})).notes.resolved
+    resolved = plan(tiny(source=[source], pulse={"energy": "1 THz"})).remarks.as_input()
     assert resolved["pulse"]["energy"] == pytest.approx(4.135668e-3)
     assert resolved["source"][0]["intensity"] == pytest.approx(1.32721e11, rel=1e-5)
 

@@ -1,0 +1,69 @@
+"""The spectrum of the light that the states emit, at each position of a scan."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from ..aliases import Array
+from .rates import Rates
+from .vibronic import Band, mesh_for
+
+BROADENING_EV = 0.005
+_AT_ONCE = 500  # positions
+
+
+class Enhancement(NamedTuple):
+    """This is the size of the field under a tip, over that of the light."""
+
+    frequencies: Array
+    sizes: Array
+
+
+@dataclass(frozen=True)
+class Emission:
+    """With one excitation in a state, its photons are its radiative rate, spread over its band."""
+
+    bands: Sequence[Band]  # of each state
+    positions: Array
+    shifts: Array  # [position, state], by the metal and by the voltage
+    rates: Rates
+    enhancement: Enhancement | None
+    chosen: Array  # the numbers of the positions whose spectra are shown
+
+    @cached_property
+    def _self_energies(self) -> Array:
+        return self.shifts - 0.5j * self.rates.into_metal
+
+    @cached_property
+    def energies(self) -> Array:
+        margin = np.abs(self._self_energies.real) + 12 * np.abs(self._self_energies.imag)
+        return mesh_for([*self.bands], (-1,), margin.max())
+
+    @property
+    def shown(self) -> Array:
+        """Return the chosen positions, or else the brightest."""
+        if len(self.chosen):
+            return self.chosen
+        return np.array([self.rates.radiative.sum(axis=1).argmax()])
+
+    def _density_of_light(self, energies: Array) -> Array:
+        """Sidebands radiate as ω³, times the junction's intensity at their own energy."""
+        if not self.enhancement:
+            return energies**3
+        return energies**3 * np.interp(energies, *self.enhancement) ** 2
+
+    def spectra(self, positions: Array) -> Array:
+        """Return the photons for each time and energy, as [position, energy]."""
+        spectra = np.zeros((len(positions), len(self.energies)), np.float32)
+        for state, band in enumerate(self.bands):
+            light = self._density_of_light(self.energies)
+            light /= self._density_of_light(np.array(band.vertical))
+            for first in range(0, len(positions), _AT_ONCE):
+                some = positions[first : first + _AT_ONCE]
+                shapes = band.shapes(self.energies, -1, self._self_energies[some, state])
+                rates = self.rates.radiative[some, state]
+                spectra[first : first + _AT_ONCE] += rates[:, None] * light * shapes
+        return spectra
