@@ -154,15 +154,8 @@ class Exchange(OrbitalTerm):
 
 
 class HalfHartree(Hartree):
-    def energy(self, densities):
-        return super().energy(densities) / 2
-
     def potential(self, densities):
         return super().potential(densities) / 2
-
-    def response(self, densities):
-        whole = Hartree(None, self.grid).response(densities)
-        return lambda change: whole(change) / 2
 
 
 def test_fock_exchange_of_two_electrons_is_minus_half_of_hartree(monkeypatch, tmp_path):

@@ -165,13 +165,19 @@ class SelfConsistency:
     def solve(self, go_on: GoOn) -> GroundState:
         """It also sets `densities`. The state shares the orbitals, which a move changes."""
         convergence, filling, iteration = self._convergence, self._filling, 0
+        lag = np.inf if self.hamiltonian.orbital_terms else 0.0
         while True:
             iteration += 1
             occupations = self._occupations()
             returned = self.hamiltonian.potential(densities := self._densities(occupations))
             residual = _rms(self.hamiltonian, densities, returned - self._potentials)
-            if self.hamiltonian.orbital_terms:
-                residual = max(residual, self._follow_orbitals(occupations))
+            # An operator on orbitals stays fixed until the potential has caught up with it. Were
+            # both to change at once, the mixer's history would mislead it.
+            is_due = residual < max(lag / 5, convergence.tolerance)
+            if self.hamiltonian.orbital_terms and is_due:
+                lag = self._follow_orbitals(occupations)
+                self._mixer.forget()
+            residual = max(residual, lag)
             converged = residual < convergence.tolerance and filling.is_final
             is_over = converged or iteration == convergence.max_iterations
             if not go_on(iteration, residual) or is_over:

@@ -29,7 +29,7 @@ from .system import System, plan_system
 from .system.alignment import suggest_alignment
 from .system.smiles import has_short_bonds
 
-_FIXED_BY_A_FILE = {"spin", "whole_box", "absorber", "vacuum", "spacing"}
+_FIXED_BY_A_FILE = {"spin", "open_shell", "whole_box", "absorber", "vacuum", "spacing"}
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from ..run.results import Result, add_doubt
 from ..units import ANGSTROM, EV
 from .limits import near_walls, threshold_eV
 
-_WALL_SHARE = 1e-4
+_WALL_SHARE, _UNPAIRED = 1e-4, 0.1  # the second in electrons
 _LEAST_BINDING = 1.0 * EV
 _HELD_BY_A_BOX = 0.3 * EV  # A level that is bound by less would need over 20 Å of vacuum.
 _TUNNELLING = 16  # the exponent 2κ³/3F, below which the rate exceeds 10⁻⁷ of an atomic unit
@@ -117,6 +117,8 @@ def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_densi
             result.warn(f"{finding}; they are barely bound, if at all, and so depend on the box")
     if len(densities) == 2:
         fields["spin_density"] = densities[0] - densities[1]
+        if grid.integrate(np.abs(fields["spin_density"])) > _UNPAIRED:
+            add_doubt(result, Doubt("open_shell", "the molecule has unpaired electrons", ""))
     for name, field in fields.items():
         if with_density and (whole := grid.gather(field)) is not None:
             result.fields[f"{name}_e_per_A3"] = whole * ANGSTROM**3

@@ -8,6 +8,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
+from ..grid.factors import Factors
 from ..grid.mirrors import Images, mirror_matrix
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import variation
@@ -98,7 +99,9 @@ class Lanczos:
     def resume(self, probe: Probe, cutoff: float, progress: Progress) -> None:
         self._measure, self._keep, self.progress = probe.measure, probe.keep, progress
         span = self.top / cutoff, self._depth / cutoff
-        factors = self._grid.ranks.on_root(partial(inverse_mass, *span))
+        factors: Factors = ()
+        if self._operator.is_local:  # Otherwise a compressed D would not keep A − B positive.
+            factors = self._grid.ranks.on_root(partial(inverse_mass, *span))
         self._changes = {
             occupied.spin: Liouvillian(occupied, self._operator, vectors, factors, cutoff)
             for occupied, vectors in zip(self._occupied, progress.vectors, strict=True)

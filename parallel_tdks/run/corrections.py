@@ -11,7 +11,7 @@ from typing import Any, Literal
 # A dipole's width is the one default that nothing can correct: only the user knows the source.
 Setting = Literal[
     "spin", "whole_box", "absorber", "retardation", "vacuum", "spacing", "time_step", "duration",
-    "real_time", "width",
+    "real_time", "open_shell", "width",
 ]  # fmt: skip
 
 PREFIX = "corrected "  # of their keys among a run's identity
@@ -23,6 +23,7 @@ _SWITCHES = {
     "absorber": "an absorber",
     "retardation": "the dipoles' full field",
     "real_time": "pulses in real time",
+    "open_shell": "the potentials for open shells",
 }
 
 
@@ -53,6 +54,7 @@ class Corrections:
     absorber: bool = False
     retardation: bool = False
     real_time: bool = False
+    open_shell: bool = False
     vacuum: float = 1.0
     spacing: float = 1.0
     time_step: float = 1.0

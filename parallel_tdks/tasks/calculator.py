@@ -227,7 +227,9 @@ class Calculator(AseCalculator):  # type: ignore[misc]
         model, levels = placement.setup.model, point.state.levels
         # The grid stays as it is, since ASE needs one smooth surface for all its structures.
         doubts = (wall, *doubts_of(report), egg_box(point.forces, model))
-        caveats += report.summary.get("warnings", []) + [doubt.warning for doubt in doubts if doubt]
+        caveats += report.summary.get("warnings", []) + [
+            d.warning for d in doubts if d and d.advice
+        ]
         for caveat in caveats:
             if ranks.is_root and (kind := "".join(filter(str.isalpha, caveat))) not in self._told:
                 self._told.add(kind)

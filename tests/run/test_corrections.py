@@ -162,3 +162,44 @@ def test_triplets_of_lone_pairs(name, line):
     table = {"states": 1, "multiplicity": "triplet"}
     result = tdks.excitations(molecule(name), functional="pbe", excitations=table)
     assert result.energies_eV[0] == pytest.approx(line, abs=0.05)
+
+
+@pytest.mark.parametrize("spin", [None, "auto", 2])
+def test_the_levels_of_oxygen_hold_where_its_atoms_lie_on_a_row_of_points(spin):
+    """The references are PySCF's, in aug-cc-pVTZ."""
+    atoms, spectrum = Atoms("O2", [[0, 0, 0], [0, 0, 1.208]]), {"energies": [1], "axes": "z"}
+    grid = {"box": [8.37, 8.37, 9.72]}
+    result = tdks.absorption(atoms, functional="pbe", spin=spin, grid=grid, spectrum=spectrum)
+    assert result.eigenvalues_up_eV[-1] == pytest.approx(-6.826, abs=0.1)
+    assert result.eigenvalues_down_eV[-1] == pytest.approx(-11.70, abs=0.12)
+
+
+def test_a_force_spectrum_takes_linear_response_until_the_light_is_too_strong():
+    def result(moment, **spectrum):
+        source = DIPOLE | {"moment": [moment, 0, 0], "width": 1}
+        settings = tiny(task="force-spectrum", source=[source], propagation=None, output=None)
+        return tdks.run(settings | {"spectrum": spectrum})
+
+    assert result(0.01).input["spectrum"]["method"] == "response"
+    strong = result(10)
+    assert strong.input["spectrum"]["method"] == "pulses"
+    assert strong.mean_force_aN == result(10, method="pulses").mean_force_aN
+    assert "too strong for linear" in str(result(10, method="response").warnings)
+
+
+def test_absorption_takes_kicks_only_where_the_input_or_the_box_calls_for_them():
+    bare = {"task": "absorption", "system": {"jellium": {"electrons": 2, "radius": 2.2}}}
+    bare |= {"grid": {"spacing": 1}, "spectrum": {"axes": "z", "broadening": 0.3}}
+    assert tdks.run(bare).input["spectrum"]["method"] == "response"
+    for stated in ({"absorber": True}, {"propagation": {"time_step": 0.01}}):
+        assert plan(bare | stated).remarks.values["spectrum.method"] == "kick"
+
+
+@pytest.mark.slow
+def test_absorption_turns_to_an_absorber_if_no_line_lies_below_the_threshold():
+    hydrogen = tdks.absorption(
+        HYDROGEN,
+        grid={"spacing": 0.36},
+        spectrum={"axes": "z", "energies": [9, 13], "broadening": 0.5},
+    )
+    assert (hydrogen.input["absorber"]["width"], hydrogen.warnings) == (4, [])

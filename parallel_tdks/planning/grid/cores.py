@@ -21,6 +21,7 @@ from .box import ACCURACIES
 from .needs import Needs
 from .on_site import (
     choose_projectors,
+    has_sharp_core,
     most_accurate,
     on_site_spacing,
     spacing_for_bonds,
@@ -131,8 +132,9 @@ def choose_cores(
     else:
         converged, default = _defaults_if_filtered(system, len(structure.symbols), needs)
     spacing = _spacing(grid, converged, default, needs, corrections)
+    is_open = system.electrons.are_unpaired or corrections.spin or corrections.open_shell
     best = {
-        symbol: most_accurate(kinds, spacing.value)
+        symbol: most_accurate(kinds, spacing.value, is_open_shell=is_open)
         if on_site.value
         else best_for(spacing.value, kinds)
         for symbol, kinds in system.built_in.items()
@@ -144,8 +146,13 @@ def choose_cores(
     remarks = Remarks.warning(
         *(KNOWN_ERRORS[kind] for kind in best.values() if kind in KNOWN_ERRORS)
     )
+    chosen = (kind for symbol, kind in best.items() if symbol not in system.named)
+    if system.electrons.moment is not None and any(
+        has_sharp_core(k, spacing.value) for k in chosen
+    ):
+        remarks += Remarks.default("open_shell")
     if best:
-        kinds = ", ".join(f"{symbol}: {chosen.kind}" for symbol, chosen in best.items())
+        kinds = ", ".join(f"{symbol}: {kind.kind}" for symbol, kind in best.items())
         remarks += Remarks.row("pseudopotentials", kinds)
     cores = Cores(
         potentials={s: system.files.get(s) or best[s] for s in dict.fromkeys(structure.symbols)},

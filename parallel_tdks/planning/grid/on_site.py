@@ -70,7 +70,13 @@ def spacing_for_kinds(system: System) -> float:
     return _OPEN_FLUORINE if is_hard else _COARSEST
 
 
-def most_accurate(kinds: list[BuiltIn], spacing: float) -> BuiltIn:
+def has_sharp_core(kind: BuiltIn, spacing: float) -> bool:
+    """The spin's potential at such a core hangs on where the atom sits between the points: by up
+    to 0.3 eV for the levels of O₂."""
+    return kind.kind == TIGHT and kind.symbol in ("N", "O") and spacing > 1.07 * _OPEN_FLUORINE
+
+
+def most_accurate(kinds: list[BuiltIn], spacing: float, *, is_open_shell: bool) -> BuiltIn:
     """The grid need not resolve these cores, so a hard potential costs nothing.
 
     Fluorine's hardest is the exception: its valence density needs a fine grid.
@@ -78,6 +84,8 @@ def most_accurate(kinds: list[BuiltIn], spacing: float) -> BuiltIn:
     preferred = [TIGHT, HARD]
     if kinds[0].symbol == "F" and spacing > 1.07 * _OPEN_FLUORINE:
         preferred = []
+    elif is_open_shell and has_sharp_core(BuiltIn(kinds[0].symbol, TIGHT), spacing):
+        preferred = [HARD]
     return next((kind for name in preferred for kind in kinds if kind.kind == name), kinds[0])
 
 

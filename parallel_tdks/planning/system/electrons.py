@@ -22,6 +22,14 @@ class Electrons(Planned):
     moment: Moment
     start_moments: Array | None  # of each atom
 
+    @property
+    def are_unpaired(self) -> bool:
+        """Return whether that is known before the ground state is."""
+        if self.moment is None:
+            return False
+        is_stated = self.moment not in (0, "auto") or self.start_moments is not None
+        return is_stated or bool(self.count % 2)
+
 
 @dataclass(frozen=True)
 class _Spin:
