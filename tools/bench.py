@@ -6,12 +6,10 @@ Usage: python tools/bench.py [CASE ...]      (no case: all of them)
 import sys
 
 from benchmarks import (
-    baseline,
     companions,
     dye,
     estimates,
     flagship,
-    gains,
     kernel,
     pyscf_dye,
     real_time,
@@ -21,12 +19,12 @@ from benchmarks import (
     scaling,
     steps,
     turbo,
+    whole_runs,
 )
 
 _CASES = (
     steps.ground_states,
     steps.steps,
-    baseline.earlier_steps,
     steps.default_grid,
     steps.speed_up,
     steps.options,
@@ -38,10 +36,8 @@ _CASES = (
     flagship.flagship,
     flagship.spectra,
     dye.dye,
-    gains.gains,
-    gains.gains_of_silver,
-    gains.gains_of_a_map,
-    gains.junction,
+    whole_runs.absorption,
+    whole_runs.junction,
     pyscf_dye.pyscf,
     real_time.real_time,
     real_time.long_harmonics,
@@ -49,7 +45,6 @@ _CASES = (
     real_time.real_time_options,
     turbo.turbo,
     estimates.estimates,
-    baseline.earlier_ground_states,
     kernel.kernel,
     rival.gpaw,
     salmon.salmon,

@@ -5,6 +5,7 @@ Usage: [mpiexec -n N] python tools/validate.py [CASE ...]      (no case: all of 
 The status is 1 if a row misses its reference and is not a known miss, or if a known miss drifts.
 """
 
+import hashlib
 import shutil
 import sys
 from functools import partial
@@ -111,21 +112,24 @@ CASES = {case.__name__.replace("_", "-"): case for case in _CASES}
 NEED_FILES = ("water", "nc6n-levels")
 
 
-def _forget_other_code(commit: str) -> None:
+def _forget_other_code() -> None:
     """Runs are resumed only by the code that began them."""
+    folders = page.ROOT / "parallel_tdks", page.ROOT / "tools/validation"
+    sources = sorted(path for folder in folders for path in folder.rglob("*"))
+    texts = (path.read_bytes() for path in sources if path.suffix in (".py", ".c", ".h"))
+    digest = hashlib.sha256(b"".join(texts)).hexdigest()
     RUNS.mkdir(parents=True, exist_ok=True)
-    if not (stamp := RUNS / "commit").exists() or stamp.read_text() != commit or "+" in commit:
+    if not (stamp := RUNS / "code").exists() or stamp.read_text() != digest:
         for folder in filter(Path.is_dir, list(RUNS.iterdir())):
             shutil.rmtree(folder)
-    stamp.write_text(commit)
+    stamp.write_text(digest)
 
 
 def main(names: list[str]) -> int:
     if unknown := [name for name in names if name not in CASES]:
         sys.exit(f"no case {unknown[0]}; choose from {', '.join(CASES)}")
     ranks, regressions = world(), []
-    commit = ranks.on_root(page.measuring_commit)
-    ranks.on_root(partial(_forget_other_code, commit))
+    ranks.on_root(_forget_other_code)
     for name in names or CASES:
         if name in NEED_FILES and not molecules.FILES.is_dir():
             ranks.on_root(partial(print, f"{name} is skipped: TDKS_PSEUDO_DIR names no folder"))
@@ -133,7 +137,7 @@ def main(names: list[str]) -> int:
         rows = list(CASES[name]())
         regressions += page.regressions(name, rows)
         if ranks.is_root:
-            page.record(name, lines := page.formatted(name, rows, commit))
+            page.record(name, lines := page.formatted(name, rows))
             print("\n".join(lines), flush=True)
     if ranks.is_root and regressions:
         print("These rows are not as tools/validation/known.py expects:", *regressions, sep="\n")

@@ -16,7 +16,6 @@ from validation.common import Input, example
 import parallel_tdks as tdks
 
 RUNS = Path("runs/bench")
-BASELINE = "7d8a521"
 SYSTEMS = {"NC6N": "nc6n-hhg", "C60": "c60-force", "silver": "silver-force"}
 
 _RUN = """
@@ -72,13 +71,11 @@ def mpiexec(ranks: int, *arguments: object) -> list[str]:
     ]
 
 
-def timed(
-    settings: Input, ranks: int, out: str = "", kernel: str = "", checkout: Path = Path()
-) -> Timing:
+def timed(settings: Input, ranks: int, out: str = "", kernel: str = "") -> Timing:
     began = time.perf_counter()
     printed = subprocess.check_output(
         mpiexec(ranks, "-P", "-W", "ignore", "-c", _RUN, json.dumps(settings), out and RUNS / out),
-        env=os.environ | {"TDKS_KERNEL": kernel, "PYTHONPATH": str(checkout)},
+        env=os.environ | {"TDKS_KERNEL": kernel},
     )
     summary, resolved, parts = json.loads(printed)
     return Timing(summary, resolved, parts, time.perf_counter() - began)
@@ -90,49 +87,23 @@ def _toml(value: object) -> str:
     return f"[{', '.join(map(_toml, value))}]" if isinstance(value, list) else json.dumps(value)
 
 
-def whole_run(
-    settings: Input, checkout: Path = Path(), ranks: int = 2
-) -> tuple[float, tdks.Result]:
+def whole_run(settings: Input, ranks: int = 2) -> tuple[float, tdks.Result]:
     """The seconds of `tdks run` from its start to its end, with its files and figures."""
     RUNS.mkdir(parents=True, exist_ok=True)
     with TemporaryDirectory(dir=RUNS) as name:
         lines = (f"{key} = {_toml(value)}\n" for key, value in settings.items())
         (path := Path(name) / "input.toml").write_text("".join(lines))
         arguments = "-P", "-m", "parallel_tdks", "run", path, "--out", path.with_suffix("")
-        environment, began = os.environ | {"PYTHONPATH": str(checkout)}, time.perf_counter()
-        subprocess.run(
-            mpiexec(ranks, *arguments), env=environment, check=True, stdout=subprocess.DEVNULL
-        )
+        began = time.perf_counter()
+        subprocess.run(mpiexec(ranks, *arguments), check=True, stdout=subprocess.DEVNULL)
         return time.perf_counter() - began, tdks.load_results(path.with_suffix(""))
-
-
-def earlier(commit: str = BASELINE) -> Path:
-    """A checkout of an earlier commit, with its kernels built."""
-    checkout = RUNS / commit
-    if not list(checkout.glob("parallel_tdks/**/*.so")):
-        checkout.mkdir(parents=True, exist_ok=True)
-        archive = subprocess.check_output(["git", "archive", commit])
-        subprocess.run(["tar", "-xC", checkout], input=archive, check=True)
-        install = [
-            "-m",
-            "pip",
-            "install",
-            "-q",
-            "--no-deps",
-            "--target",
-            checkout / "built",
-            checkout,
-        ]
-        subprocess.run([sys.executable, *install], check=True)
-        for library in checkout.glob("built/parallel_tdks/**/*.so"):
-            library.rename(checkout / library.relative_to(checkout / "built"))
-    return checkout
 
 
 def shortened(system: str, steps: int, /, **changes: Any) -> Input:
     """A shipped example's first steps, from a ground state that is saved once."""
     settings = example(SYSTEMS[system], output={"snapshots": []}, **changes)
     settings["propagation"]["duration"] = steps * settings["propagation"]["time_step"]
+    settings["propagation"].setdefault("method", "verlet")
     saved = RUNS / f"{system}-{settings['grid'].get('domain', 'box')}"
     for key in {"functional", "spin"} & set(settings["system"]):
         saved = saved.with_name(f"{saved.name}-{key}-{settings['system'][key]}")

@@ -43,7 +43,7 @@ def _cases() -> dict[str, Input]:
         "open jellium, ground state": {"system": {"jellium": {"electrons": 50, "radius": 7.7}}}
         | ground,
         "jellium, pulse": jellium | aside | pulse | {"task": "pulse"},
-        "Na₂, kick": sodium | {"task": "absorption", "spectrum": {"axes": "z"}},
+        "Na₂, kick": sodium | {"task": "absorption", "spectrum": {"method": "kick", "axes": "z"}},
         "water, absorption to 4 eV": water | _response("absorption", 4),
         "water, absorption to 10 eV": water | _response("absorption", 10, axes="z"),
         "Na₂, absorption to 5 eV": sodium | _response("absorption", 5),

@@ -1,4 +1,4 @@
-"""Long time steps against an earlier release, Verlet's steps and GPAW, and what rides on them."""
+"""Long time steps against Verlet's steps and GPAW, and the cost of their options."""
 
 import os
 import re
@@ -10,35 +10,16 @@ from validation.common import Input, dipole, example
 
 from parallel_tdks.run.examples import shipped
 
-from .common import RUNS, earlier, print_table, timed, whole_run
-from .gains import turned_system
-
-_BEFORE = "c2ced22"
+from .common import RUNS, print_table, timed, whole_run
+from .whole_runs import turned_system
 
 
-def _whole_from_stretch(
-    settings: Input, stretch: float, checkout: Path = Path()
-) -> tuple[float, float]:
-    """Return the seconds of a whole process, with a stretch for its steps, and its step in as."""
+def _whole_from_stretch(settings: Input, stretch: float) -> list[object]:
+    """Return the step in as, and the seconds of a whole process from those of its first stretch."""
     short = settings | {"propagation": settings.get("propagation", {}) | {"duration": stretch}}
-    seconds, result = whole_run(short, checkout)
+    seconds, result = whole_run(short)
     step, left = result.input["propagation"]["time_step"], settings["pulse"]["duration"] - stretch
-    return seconds + left / step * result.seconds_per_step, 1e3 * step
-
-
-def _row(name: str, settings: Input, other: tuple[float, float]) -> list[object]:
-    seconds, result = whole_run(settings)
-    step = 1e3 * result.input["propagation"]["time_step"]
-    return [
-        name,
-        f"{other[1]:.2g}, {step:.2g}",
-        f"{other[0]:.0f}, {seconds:.0f}",
-        other[0] / seconds,
-        result.peak_memory_GB,
-    ]
-
-
-_HEADER = ["Work", "Step (as)", "Seconds", "Gain", "Memory (GB)"]
+    return [1e3 * step, seconds + left / step * result.seconds_per_step]
 
 
 def real_time() -> None:
@@ -47,28 +28,24 @@ def real_time() -> None:
         "system": turned_system("acetamide", molecule("CH3CONH2")),
         "source": [dipole([1, 2, 7], [0, 0, 1])],
     }
-    rows = (
-        _row(name, settings, _whole_from_stretch(settings, stretch, earlier(_BEFORE)))
-        for name, settings, stretch in (
-            ("Zinc porphine", dye, 0.012),
-            ("Acetamide, turned", turned, 0.1),
-        )
-    )
-    print_table(f"A pulse of 20 fs on 2 ranks, in {_BEFORE} and now", _HEADER, rows)
+
+    def row(name: str, settings: Input) -> list[object]:
+        seconds, result = whole_run(settings)
+        step = 1e3 * result.input["propagation"]["time_step"]
+        return [name, step, seconds, result.peak_memory_GB]
+
+    rows = [row("Zinc porphine", dye), row("Acetamide, turned", turned)]
+    header = ["System", "Step (as)", "Seconds", "Memory (GB)"]
+    print_table("A pulse of 20 fs on 2 ranks", header, rows)
 
 
 def long_harmonics() -> None:
-    verlet = example("nc6n-hhg")
-    sides = _whole_from_stretch(verlet, 0.6), _whole_from_stretch(verlet | {"propagation": {}}, 2.5)
-    steps, seconds = (
-        f"{sides[0][1]:.2g}, {sides[1][1]:.2g}",
-        f"{sides[0][0]:.0f}, {sides[1][0]:.0f}",
-    )
-    print_table(
-        "With Verlet's steps and Cayley's",
-        _HEADER[:-1],
-        [["NC₆N", steps, seconds, sides[0][0] / sides[1][0]]],
-    )
+    verlet = example("nc6n-hhg", propagation={"method": "verlet"})
+    rows = [
+        ["Verlet", *_whole_from_stretch(verlet, 0.6)],
+        ["Cayley", *_whole_from_stretch(verlet | {"propagation": {}}, 2.5)],
+    ]
+    print_table("NC₆N's harmonics on 2 ranks", ["Method", "Step (as)", "Seconds"], rows)
 
 
 def _per_fs(settings: Input) -> float:

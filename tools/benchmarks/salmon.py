@@ -92,7 +92,7 @@ def salmon() -> None:
         system={"pseudopotentials": {s: str(FILES / f"{s}.tm.upf") for s in "CN"}},
         grid={"box": [SPACING * n for n in POINTS]},
         source=[{"kind": "uniform", "polarization": [1, 0, 0], "intensity": 1e12}],
-        propagation={"duration": 3 * STEPS * STEP_FS},
+        propagation={"method": "verlet", "duration": 3 * STEPS * STEP_FS},
         output={"snapshots": []},
     )
     rounds = [

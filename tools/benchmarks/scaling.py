@@ -56,9 +56,17 @@ def counts() -> None:
 def prediction() -> None:
     def rows() -> Iterator[list[object]]:
         for name, request, sizes in (
-            ("C60", Request(example("c60-force")), (64, 256, 1024)),
-            ("Ag500", _silver(), (1024, 2048, 8192)),
-            ("Ag500, long steps", _silver(spectrum={"energies": [1, 5]}), (1024, 2048, 8192)),
+            (
+                "C60",
+                Request(example("c60-force", propagation={"method": "verlet"})),
+                (64, 256, 1024),
+            ),
+            ("Ag500", _silver(propagation={"method": "verlet"}), (1024, 2048, 8192)),
+            (
+                "Ag500, long steps",
+                _silver(spectrum={"method": "kick", "energies": [1, 5]}),
+                (1024, 2048, 8192),
+            ),
         ):
             work = _workload(request)
             for ranks in sizes:

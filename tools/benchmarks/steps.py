@@ -44,7 +44,8 @@ def steps() -> None:
         memory = max(run.summary["peak_memory_GB"] for run in runs)
         return [system, layout, *spreads, f"{seconds.min() / shortest_unit:.3f}", f"{memory:.2f}"]
 
-    columns = ["Step (ms)", "Yardstick (s)", "Yardsticks", "Least over least", "Memory (GB)"]
+    fastest = "Fastest run over fastest yardstick"
+    columns = ["Step (ms)", "Yardstick (s)", "Step in yardsticks", fastest, "Memory (GB)"]
     print_table(
         f"A whole step: the median and range of {ROUNDS} runs",
         ["System", "Layout", *columns],
@@ -168,7 +169,11 @@ def options() -> None:
 
 
 def ensembles() -> None:
-    scan = example("jellium-force", task="force-spectrum", spectrum={"energies": [1, 2, 3, 4]})
+    scan = example(
+        "jellium-force",
+        task="force-spectrum",
+        spectrum={"method": "pulses", "energies": [1, 2, 3, 4]},
+    )
     del scan["pulse"]["energy"]
     rounds = [
         [timed(scan | {"parallel": {"ensembles": n}}, n).wall for n in (1, 2)] for _ in range(3)
@@ -192,7 +197,7 @@ def growth() -> None:
             "surface_width": 0.5,
         }
         settings |= {
-            "propagation": {"time_step": 0.01, "duration": 0.6},
+            "propagation": {"method": "verlet", "time_step": 0.01, "duration": 0.6},
             "ground_state": {"tolerance": 0.01},
         }
         timing = timed(settings, 2)

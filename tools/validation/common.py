@@ -1,6 +1,7 @@
 """What the validation cases share."""
 
 import copy
+import math
 import tomllib
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -21,6 +22,7 @@ class Row:
     reference: str
     ours: str
     met: bool | None  # None where no bound is set
+    columns: tuple[str, ...] = ()  # in place of the reference and ours, in a table of its own
 
 
 def near(quantity: str, ours: float, reference: float, bound: float, source: str = "") -> Row:
@@ -51,6 +53,13 @@ def beside(
 ) -> Row:
     """For a statement in words, or several numbers."""
     return Row(quantity, reference, listed(ours, form), None if met is None else bool(met))
+
+
+def in_columns(label: str, values: Iterable[float], met: Any = None, form: str = ".3g") -> Row:
+    """For several quantities, which the header of the case's table names."""
+    columns = tuple("" if math.isnan(value) else format(value, form) for value in values)
+    verdict = None if met is None else bool(met)
+    return Row(label, "within its table's bounds", ", ".join(columns), verdict, columns)
 
 
 def between(quantity: str, ours: list[float], low: float, high: float, source: str) -> Row:

@@ -6,7 +6,7 @@ import numpy as np
 
 import parallel_tdks as tdks
 
-from .common import RUNS, Input, Row, below, beside, example, run
+from .common import RUNS, Input, Row, below, beside, example, in_columns, run
 from .figures import save_figure
 
 _NAME = "zinc-phthalocyanine-luminescence"
@@ -14,7 +14,7 @@ _ALONG_A_LOBE = {"x": {"start": 0, "stop": 40, "step": 0.25}, "y": 0}
 _TWO_LAYERS = {"height": -8.6, "film": {"thickness": 5.6, "permittivity": "NaCl"}}
 _LOSSY = {"permittivity": "Ag-Rakic"}
 _JUNCTIONS: dict[str, Input] = {
-    "the example's": {},
+    "the example": {},
     "a gap of 3 Å": {"scan": {"gap": 3}},
     "a gap of 6 Å": {"scan": {"gap": 6}},
     "a protrusion of radius 1.5 Å and height 2.5 Å": {
@@ -68,15 +68,13 @@ def _four_maps(figure, result: tdks.Result) -> None:
 
 
 def junction_choices() -> Iterator[Row]:
-    save_figure("phthalocyanine-maps", _four_maps, free := run(_NAME, example(_NAME)))
-    yield beside("the Q band (eV)", "", free.energies_eV[:1], form=".3f")
-    yield beside("its radiative lifetime in vacuum (ns)", "", free.radiative_lifetimes_ns[:1])
+    save_figure("phthalocyanine-maps", _four_maps, run(_NAME, example(_NAME)))
     for name, changes in _JUNCTIONS.items():
         alone = _without_a_tip(**{k: v for k, v in changes.items() if k == "substrate"})
-        if name == "the example's" or "substrate" in changes:
+        if name == "the example" or "substrate" in changes:
             lifetime = 1e3 / (alone["radiative_rate_per_ns"] + alone["metal_rate_per_ns"])
-            values = lifetime, alone["shift_meV"]
-            yield beside(f"no tip, {name}: lifetime (ps), shift (meV)", "", values)
+            values = lifetime, alone["shift_meV"], np.nan, np.nan, np.nan, np.nan
+            yield in_columns(f"{name}, without a tip", values)
         table = _columns(_along_a_lobe(**changes))
         signal, x = np.square(table["coupling_meV"]).sum(axis=0), table["source_x_A"][0]
         # The first maximum, or else the highest; a wide tip has its own far from the molecule.
@@ -92,7 +90,7 @@ def junction_choices() -> Iterator[Row]:
             x[peak],
             np.ptp(rise),
         )
-        yield beside(name, "", values)
+        yield in_columns(name, values)
 
 
 def point_charges() -> Iterator[Row]:
@@ -111,12 +109,15 @@ def point_charges() -> Iterator[Row]:
         for state, name in enumerate(names):
             quantity = f"{name}, whose `fit_errors` is {solved.fit_errors[state]:.2f}"
             worst = np.max(errors, axis=1)[:, state]
-            yield beside(quantity, "0 (the whole densities)", worst, form=".3f")
+            yield in_columns(quantity, worst, form=".3f")
 
 
 def exciton_dimer() -> Iterator[Row]:
     result = run("zinc-phthalocyanine-dimer", example("zinc-phthalocyanine-dimer"))
     table, lines = _columns(result), np.array(result.energies_eV)
+    monomer = run(_NAME, example(_NAME))
+    yield beside("ZnPc: the Q band (eV)", "", monomer.energies_eV[:1], form=".3f")
+    yield beside("its radiative lifetime in vacuum (ns)", "", monomer.radiative_lifetimes_ns[:1])
     yield beside("ZnPc's dimer: excitons about their mean (meV)", "", 1e3 * (lines - lines.mean()))
     far = np.hypot(table["source_x_A"][0], table["source_y_A"][0]).argmax()
     screened = 1e3 * lines + table["shift_meV"][:, far]

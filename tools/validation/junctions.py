@@ -7,7 +7,7 @@ import numpy as np
 import parallel_tdks as tdks
 from parallel_tdks.aliases import Array
 
-from .common import RUNS, Row, below, beside, example, near, run, within
+from .common import RUNS, Row, below, beside, example, in_columns, near, run, within
 from .tips import LIGHT
 
 
@@ -77,9 +77,8 @@ def resolution() -> Iterator[Row]:
         name = f"radius {radius} Å, height {height} Å" if radius else "no protrusion"
         lobes = np.array([_lobes(tip, gap) for gap in (3, 4, 6)])
         for state in (1, 2):
-            places, widths = lobes[:, state - 1].T
-            yield beside(f"{name}, state {state}: the lobe's place (Å)", "", [*places], form=".1f")
-            yield beside("its width (Å)", "", [*widths], form=".1f")
+            values = lobes[:, state - 1].T.ravel()  # three places, then three widths
+            yield in_columns(f"{name}, state {state}", values, form=".1f")
 
 
 def close_tip() -> Iterator[Row]:

@@ -30,7 +30,11 @@ _RESPONSE = 'spectrum = { method = "response", energies = [1, 2, 3], damping = 0
 _TASKS = {
     "ground-state": (_CHAIN, "total_energy_eV", 1e-8),
     "pulse": (f"{_SPHERE}{_DIPOLE}pulse = {{ energy = 2, duration = 2 }}", "mean_force_aN", 1e-5),
-    "absorption": (f"{_SPHERE}propagation.duration = 0.6", "polarizability_A3", 1e-5),
+    "absorption": (
+        f"{_SPHERE}propagation.duration = 0.6\nspectrum.method = 'kick'",
+        "polarizability_A3",
+        1e-5,
+    ),
     "force-spectrum": (_SPHERE + _DIPOLE + _RESPONSE, "mean_force_aN", 5e-3),
     "force-map": (
         f"{_SPHERE}{_DIPOLE}spectrum.energies = 1\nscan.x = [0, 3]",

@@ -62,7 +62,14 @@ KNOWN = {
         Known("H₂CO, turned, under a protrusion: the worst", "1.20e-01"),
         Known("CH₃ with spin: the worst", "1.05e-01"),
     ),
-    "response-errors": (Known("H₂O, to 0.02", "3.3e-02, estimated 1.9e-02"),),
+    "response-errors": (Known("H₂O, to 0.02", "3.3e-02, 1.9e-02"),),
+    "lone-pairs": (
+        Known("O3, turned: lowest triplet", "0.8247", 0.04),
+        Known("F2O, turned: lowest singlet", "3.776", 0.004),
+        Known("F2O, turned: lowest triplet", "2.345", 0.012),
+        Known("ClF, turned: lowest triplet", "2.371", 0.015),
+        Known("HF, turned: lowest triplet", "8.269", 0.002),
+    ),
 }
 
 

@@ -13,7 +13,7 @@ from parallel_tdks.atoms.all_electron import solve_atom
 from parallel_tdks.run.examples import shipped
 from parallel_tdks.units import EV
 
-from .common import RUNS, Row, below, dipole, near, within
+from .common import RUNS, Row, below, dipole, in_columns, near, within
 
 # PseudoDojo v0.4 LDA files, and Troullier-Martins C and N from ld1.x; see docs/validation.md.
 FILES = Path(os.environ.get("TDKS_PSEUDO_DIR", "../shared/data/pseudopotentials"))
@@ -131,5 +131,4 @@ def grid_shift() -> Iterator[Row]:
             ]
             levels = np.ptp([result.eigenvalues_eV for result in results], axis=0).max()
             total = np.ptp([result.total_energy_eV for result in results])
-            quantity = f"{name} at {spacing} Å: spread of levels, of total energy (eV)"
-            yield Row(quantity, "0", f"{levels:.3f}, {total:.3f}", None)
+            yield in_columns(f"{name} at {spacing} Å", [levels, total], form=".3f")

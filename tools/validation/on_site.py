@@ -8,7 +8,7 @@ from ase.build import molecule
 
 import parallel_tdks as tdks
 
-from .common import Row, beside
+from .common import Row, in_columns
 
 _BOUNDS = np.array([0.1, 0.05, 2])  # of levels and lines in eV, and of α in per cent
 _DIMERS = {
@@ -26,7 +26,7 @@ _DIMERS = {
     "AuF": 1.92,
     "PbS": 2.29,
 }
-# None of them has chosen a spacing; tools/on_site_spacings.py does that with hydrides.
+# None of them was used to set the default spacings; tools/on_site_spacings.py takes hydrides.
 MOLECULES = {name: molecule(name) for name in ("H2CO", "N2", "ClF", "SO2", "SiO")} | {
     name: Atoms(name, [[0, 0, 0], [0, 0, bond]]) for name, bond in _DIMERS.items()
 }
@@ -53,5 +53,4 @@ def on_site() -> Iterator[Row]:
         turned.euler_rotate(*rng.uniform(0, 180, 3))
         errors = np.array([np.abs(a - b).max() for a, b in zip(_optics(turned), fine, strict=True)])
         errors[2] *= 100 / fine[2]
-        quantity = f"{name}: errors of levels (eV), lowest line (eV), α (%)"
-        yield beside(quantity, "< 0.1, 0.05, 2 (0.16 Å)", errors, (errors < _BOUNDS).all(), ".2g")
+        yield in_columns(name, errors, (errors < _BOUNDS).all(), ".2g")

@@ -1,7 +1,6 @@
 """The tables of validations in the manual, whose rows are written here and not by hand."""
 
 import re
-import subprocess
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -10,23 +9,6 @@ from .known import KNOWN, known_miss
 
 ROOT = Path(__file__).parents[2]
 PAGE, EXPERIMENTS = ROOT / "docs/validation.md", ROOT / "docs/experiments.md"
-
-
-def measuring_commit() -> str:
-    """The last that changed the package or the cases; with a + if they have changed since."""
-
-    def git(*arguments: str) -> str:
-        command = ["git", *arguments, "--", "parallel_tdks", "tools/validation"]
-        return subprocess.run(command, cwd=ROOT, capture_output=True, text=True).stdout.strip()
-
-    try:
-        commit, changes = (
-            git("log", "-1", "--abbrev=7", "--format=%h"),
-            git("status", "--porcelain"),
-        )
-    except OSError:
-        return "unknown"
-    return (commit or "unknown") + "+" * bool(changes)
 
 
 def is_regression(case: str, row: Row) -> bool:
@@ -47,12 +29,13 @@ def regressions(case: str, rows: Sequence[Row]) -> list[str]:
     ]
 
 
-def formatted(case: str, rows: Sequence[Row], commit: str) -> list[str]:
+def formatted(case: str, rows: Sequence[Row]) -> list[str]:
     lines = []
     for number, row in enumerate(rows):
         missed = "**no**" if is_regression(case, row) else "no, known"
         verdict = {True: "yes", False: missed, None: ""}[row.met]
-        cells = f"`{case}`" * (not number), row.quantity, row.reference, row.ours, verdict, commit
+        values = row.columns or (row.reference, row.ours)
+        cells = ["" if number else f"`{case}`", row.quantity, *values, verdict]
         lines.append("| " + " | ".join(cell.replace("|", r"\|") for cell in cells) + " |")
     return lines
 

@@ -33,7 +33,7 @@ def _long_and_short(name: str, task: Any, system: Any, **tables: Any) -> list[td
         return task(system, **given, out=RUNS / f"{name}-{label}", resume=True)
 
     step = result("verlet", method="verlet", duration=0.05).input["propagation"]["time_step"]
-    return [result("cayley"), result("quarter", time_step=step / 4)]
+    return [result("cayley"), result("quarter", method="verlet", time_step=step / 4)]
 
 
 def _label(name: str, result: tdks.Result) -> str:

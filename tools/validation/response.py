@@ -7,7 +7,7 @@ from ase import Atoms
 
 import parallel_tdks as tdks
 
-from .common import RUNS, Input, Row, dipole, near, within
+from .common import RUNS, Input, Row, dipole, in_columns, near, within
 from .molecules import ACETYLENE, BENZENE, WATER
 
 
@@ -19,7 +19,7 @@ def _on(spacing: float, vacuum: float, domain: str = "box", **more: object) -> I
     return {"grid": {"spacing": spacing, "vacuum": vacuum, "domain": domain}, **more}
 
 
-_SLOW = {"propagation": {"time_step": 0.005}}  # or the kick's own error would show
+_SLOW = {"propagation": {"method": "verlet", "time_step": 0.005}}  # or the kick would err
 # Each with its tables, and the top of its window in eV.
 SYSTEMS = {
     "jellium 8": (tdks.Jellium(8, 3.4, 0.4), _on(0.9, 6, **_SLOW), 4),
@@ -68,9 +68,8 @@ def response_errors() -> Iterator[Row]:
         for tolerance in (0.005, 0.02):
             result, ours = run({"method": "response", "tolerance": tolerance})
             error = (np.abs(ours - kick).max(axis=(1, 2)) / sizes.clip(sizes[0])).max()
-            text = f"{error:.1e}, estimated {result.response_error:.1e}"
-            quantity = f"{name}, to {tolerance}: against the kick"
-            yield Row(quantity, f"< {tolerance}", text, bool(error < tolerance))
+            errors = error, result.response_error
+            yield in_columns(f"{name}, to {tolerance}", errors, error < tolerance, ".1e")
 
 
 def benzene() -> Iterator[Row]:

@@ -16,7 +16,7 @@ from .figures import REFERENCE, save_marked
 COARSE = {
     "source": [dipole([0, 10, 0], [0.01, 0, 0], width=0.9)],
     "grid": {"spacing": 0.9, "domain": "sphere"},
-    "propagation": {"time_step": 0.016},
+    "propagation": {"method": "verlet", "time_step": 0.016},
 }
 CHAPTER = {1.0: 16.8, 2.7: 16.9}  # aN, at these photon energies
 
