@@ -248,7 +248,7 @@ def absorption(system: Any, **tables: Any) -> Result:
     {system}
     spectrum : dict, optional
         It takes `energies` (a list, or `start`, `stop` and `step`), `axes`, `broadening`, and the
-        `method`: "kick" in real time, or "response" with a `tolerance` and a `damping`.
+        `method`: by default "response", with a `tolerance` and a `damping`, or "kick" in real time.
     propagation, absorber : dict, optional
         They set the `duration` and the `time_step` of a kick, and an absorbing layer.
     {metal}
@@ -262,7 +262,7 @@ def absorption(system: Any, **tables: Any) -> Result:
     Examples
     --------
     >>> pair, grid = tdks.Jellium(2, 2.2), {"spacing": 1}
-    >>> spectrum = {"method": "response", "energies": {"start": 0, "stop": 3, "step": 0.02}}
+    >>> spectrum = {"energies": {"start": 0, "stop": 3, "step": 0.02}}
     >>> 2 < tdks.absorption(pair, grid=grid, spectrum=spectrum).peaks_eV[0] < 3
     True
     """
@@ -279,7 +279,8 @@ def force_spectrum(system: Any, **tables: Any) -> Result:
     {sources}
     spectrum : dict
         It takes `energies` and the `method`: "pulses" at any strength, or "kick" and "response" for
-        weak light. The last takes a `tolerance` and a `damping`.
+        weak light. The last takes a `tolerance` and a `damping`, and is the default unless the
+        input needs real time.
     pulse : dict, optional
         Its `duration` or `fwhm`. Without it the light is continuous, which needs "response".
     scan : dict, optional
@@ -299,7 +300,7 @@ def force_spectrum(system: Any, **tables: Any) -> Result:
     --------
     >>> pair, grid = tdks.Jellium(2, 2.2), {"spacing": 1}
     >>> dipole = {"kind": "dipole", "position": [0, 0, 10], "moment": [0, 0, 0.01]}
-    >>> spectrum = {"method": "response", "energies": [1, 2]}
+    >>> spectrum = {"energies": [1, 2]}
     >>> tdks.force_spectrum(pair, grid=grid, sources=[dipole], spectrum=spectrum).energies_eV
     [1.0, 2.0]
     """

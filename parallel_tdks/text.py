@@ -9,7 +9,10 @@ from .errors import InputError
 
 MAX_FILE_BYTES = 50_000_000
 
-_ENCODINGS = ["utf_8", "utf_16", "utf_16_le", "utf_16_be", "utf_32", "cp1252", "latin_1"]
+# A table of numbers and symbols is no prose, so the lowest rank that decodes it is taken, however
+# odd the text looks. The library's own judgement decides only the byte order.
+_RANKS = {"utf_8": 0, "utf_16": 0, "utf_32": 0, "cp1252": 1, "latin_1": 2}
+_RANKS |= {"utf_16_le": 3, "utf_16_be": 3}
 
 
 def read_start(path: Path, count: int = 128) -> bytes:
@@ -31,8 +34,8 @@ def read_bytes(path: Path, limit: int = MAX_FILE_BYTES) -> bytes:
 
 def read_text(path: Path, limit: int = MAX_FILE_BYTES) -> str:
     """Return the text with plain spaces and line ends."""
-    # A table of numbers and symbols is no prose, so no text is turned down for looking odd.
-    text = str(from_bytes(read_bytes(path, limit), cp_isolation=_ENCODINGS, threshold=100).best())
+    found = from_bytes(read_bytes(path, limit), cp_isolation=[*_RANKS], threshold=100)
+    text = str(min(found, key=lambda match: ("\0" in str(match), _RANKS.get(match.encoding, 0))))
     if "\0" in text:
         raise InputError(f"{path}: not a text file; save it as UTF-8 text")
     return text.rstrip("\x1a").replace("\r\n", "\n").replace("\r", "\n").replace("\xa0", " ")

@@ -92,11 +92,6 @@ def plan(settings, atoms=None, ranks=1, resumed=None):
     return make_plan(Request(settings, atoms), Context(Path(), ranks, 8e9), resumed)
 
 
-def filled_in(settings, atoms=None):
-    """The input with its defaults."""
-    return plan(settings, atoms).remarks.as_input()
-
-
 def planned_run(settings, atoms=None):
     return plan(settings, atoms).execute.__self__
 

@@ -54,6 +54,8 @@ def why_it_cannot_go_on(
         return difference
     if version == 1 and "absorber.width" in saved:
         return "its absorber also took the tail of the ground state, which this release keeps"
+    if version == 4 and saved.get("system.spin") is not None:
+        return "the stability of its ground state with spin was never tested"
     return None
 
 

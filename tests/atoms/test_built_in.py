@@ -8,7 +8,7 @@ from atom_checks import Checks
 from support import plan
 
 import parallel_tdks as tdks
-from parallel_tdks.atoms import optimised
+from parallel_tdks.atoms import optimised, pseudo_atom
 from parallel_tdks.atoms.built_in import ELEMENTS, TROULLIER_MARTINS, BuiltIn, kinds_of
 from parallel_tdks.atoms.elements import atomic_number
 from parallel_tdks.atoms.files import read_pseudopotential
@@ -20,6 +20,19 @@ FAILING = BuiltIn("Ne", TROULLIER_MARTINS)
 CASES = [chosen for symbol in ELEMENTS for chosen in kinds_of(symbol) if chosen != FAILING]
 
 
+@pytest.fixture
+def larger_basis(monkeypatch):
+    """The usual basis of 550 Ry itself errs by 4 meV for the hardest potential."""
+    cached = [each for each in vars(pseudo_atom).values() if hasattr(each, "cache_clear")]
+    monkeypatch.setattr(pseudo_atom, "_BASIS_SIZE", 300)
+    monkeypatch.setattr(pseudo_atom, "_STRIDE", 1)
+    for function in cached:
+        function.cache_clear()
+    yield
+    for function in cached:
+        function.cache_clear()
+
+
 def test_every_promised_element_is_there():
     assert sorted(map(atomic_number, ELEMENTS)) == [*range(1, 57), *range(72, 84)]
 
@@ -29,7 +42,9 @@ def test_every_promised_element_is_there():
     [pytest.param(c, marks=[] if c.symbol in QUICK else pytest.mark.slow) for c in CASES],
     ids=lambda chosen: f"{chosen.symbol}-{chosen.kind}",
 )
-def test_against_the_all_electron_atom(chosen):
+def test_against_the_all_electron_atom(chosen, request):
+    if chosen == BuiltIn("F", "tight"):
+        request.getfixturevalue("larger_basis")
     checks = Checks(chosen.generate("pbe"))
     assert checks.ghosts() == 0
     assert checks.level_error() < 0.002
@@ -50,7 +65,7 @@ def test_the_checks_see_a_ghost(monkeypatch):
         ("relax", {}, {}, (0.2, "hard", True)),
         ("ground-state", {"grid": {"spacing": 0.2}}, {}, (0.2, "hard", True)),
         ("ground-state", {"grid": {"spacing": 0.4}}, {}, (0.4, "built-in", None)),
-        ("ground-state", {}, {"H": "troullier-martins"}, (0.27, "built-in", None)),
+        ("ground-state", {}, {"H": "troullier-martins"}, (0.27, "built-in", True)),
     ],
     ids=["at rest", "moving", "fine", "coarse", "saved"],
 )

@@ -58,7 +58,7 @@ def test_ghosts(tmp_path):
         settings = {"task": "ground-state", "system": system, "grid": {"spacing": 0.2}}
         return plan(settings, Atoms("H2", [[0, 0, 0], [0, 0, 0.74]])).remarks.warnings
 
-    assert warnings(0.5, 0) == []
+    assert warnings(0.5, 0) == ()
     assert "ghost state with l = 0" in warnings(-4, 0)[0]
     with pytest.raises(InputError, match=r"ghost state with l = 1 at -62"):
         warnings(0.5, -5)

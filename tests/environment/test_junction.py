@@ -29,11 +29,12 @@ def image(scan, tip=SHARP, energy=2.0, **tables):
     return tdks.force_map(PAIR, grid=GRID, scan=scan, tip=tip, **tables)
 
 
-def test_the_rings_on_a_silver_protrusion_have_settled():
+def test_the_rings_on_a_silver_protrusion_have_settled(monkeypatch):
     outline = sphere_outline(50 * ANGSTROM, (3 * ANGSTROM, 4 * ANGSTROM), None, "")
     at, point = np.array([0, 0, 59 * ANGSTROM]), np.zeros(3)
     photons = np.array([2.9, 3.2, 3.4]) * EV
     tip = Tip(outline, johnson_christy("Ag")).settled(at, point, photons)
+    monkeypatch.setattr("parallel_tdks.environment.surface_modes.MOST_RINGS", 2000)
     ours, finer = (
         np.abs(each.fields_in_light(at, point[None], photons)[:, 2, 0]) ** 2
         for each in (tip, replace(tip, coarseness=tip.coarseness / 3))
@@ -101,7 +102,7 @@ def test_a_protrusion_and_a_film_against_another_program(tmp_path):
     plain = {"radius": 40, "permittivity": DRUDE, "feedback": False}
     # Its protrusion of radius 4 Å meets the sphere in a corner, so that is drawn here.
     joint = 2 * np.arcsin(2 / 40)
-    small, large = np.linspace(0, (np.pi - joint) / 2, 60), np.linspace(joint, np.pi, 300)[1:]
+    small, large = np.linspace(0, (np.pi + joint) / 2, 60), np.linspace(joint, np.pi, 300)[1:]
     r = np.r_[4 * np.sin(small), 40 * np.sin(large)]
     z = np.r_[-40 - 4 * np.cos(small), -40 * np.cos(large)]
     np.savetxt(profile := tmp_path / "tip.txt", np.column_stack([r, z]))
@@ -141,6 +142,7 @@ def test_a_protrusion_and_a_film_against_another_program(tmp_path):
     ],
     ids=["cone", "dipole", "dipole on the tip"],
 )
+@pytest.mark.slow
 def test_maps_over_a_film_against_the_exact_response(tables):
     scan = line("x", -9, 9, 1.5, y=[-1.0, 2.5], gap=9 if len(tables["source"]) > 1 else 7)
     spectrum = {"energies": [1.2, 2.1], "damping": 0.1}

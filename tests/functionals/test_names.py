@@ -68,4 +68,4 @@ def test_a_functional_that_divides_by_the_gradient_is_the_ldas_without_one():
 def test_a_library_gives_the_entry_of_the_functional(name, entry, tmp_path):
     (path := tmp_path / "GTH_POTENTIALS").write_text(LIBRARY)
     assert read_pseudopotential(path, "H", name).functional == entry
-    assert warnings_of(functional=name, pseudopotentials={"H": str(path)}) == []
+    assert warnings_of(functional=name, pseudopotentials={"H": str(path)}) == ()

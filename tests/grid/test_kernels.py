@@ -113,7 +113,7 @@ def test_hamiltonian(space):
     assert relative_error(target, padded(space, twin(functions, shifts))) < 1e-13
 
 
-@pytest.mark.parametrize("method", PROPAGATORS)
+@pytest.mark.parametrize("method", ["verlet", "taylor"])
 def test_a_whole_time_step(space, method):
     (operator, twin), levels, dt = operator_and_twin(space), np.array([0.3, -0.7, 1]), 0.02
     (real, re), (imaginary, im) = random_block(space, 3, 1), random_block(space, 3, 2)

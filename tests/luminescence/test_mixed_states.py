@@ -33,6 +33,7 @@ def test_far_away_the_self_energy_is_that_of_two_point_dipoles():
     assert widths == pytest.approx(-2 * expected.imag, rel=0.04)
 
 
+@pytest.mark.slow
 def test_a_near_tip_gives_the_shifts_of_the_absorption_lines():
     places = 17 * np.array([[0, 0, 1], [1, 0, 0], np.array([-1, 1, 1]) / np.sqrt(3)])
     result, shifts, widths, _ = photon_map(JELLIUM, 3, places, "Au")

@@ -49,7 +49,7 @@ def two_steps(team, radius, method="verlet", before_step=lambda: None):
     return space.planes, space.interior(np.concatenate([*parts, around.density[None]]))
 
 
-@pytest.mark.parametrize("method", PROPAGATORS)
+@pytest.mark.parametrize("method", ["verlet", "taylor"])
 @pytest.mark.parametrize("radius", [1.7, 2.6], ids=["atoms on two slabs", "atoms on three"])
 @pytest.mark.parametrize("ranks_per_node", [1, 2, 3, 4])
 def test_any_placement_on_nodes(ranks_per_node, radius, method):

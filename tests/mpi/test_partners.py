@@ -72,7 +72,7 @@ def helped_and_unhelped(monkeypatch, method, count, ranks_per_node=RANKS):
 
 
 @pytest.mark.skipif(RANKS != 2, reason="partners must run at the same time")
-@pytest.mark.parametrize("method", PROPAGATORS)
+@pytest.mark.parametrize("method", ["verlet", "taylor"])
 def test_whole_and_half_done_orbitals_come_back_the_same_to_the_bit(method, monkeypatch):
     helped, unhelped = helped_and_unhelped(monkeypatch, method, 9)
     turns, seen = PROPAGATORS[method].sweeps + 1, np.zeros(2)

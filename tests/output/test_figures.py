@@ -69,9 +69,8 @@ def test_a_weak_line_below_the_strong_ones_is_listed_and_magnified(rings):
     result = tdks.Result({"task": "absorption"}, input=tiny())
     levels = Levels(np.array([-1.0]), np.array([2.0]), 0, 1, 0, 0, 1, True, 0)
     optics = Optics([0], np.linspace(1, 5, 401) * EV, width, "")
-    optics.report(
-        alpha_at, np.ones(1), 3, levels, result, (lambda w: 0 * alpha_at(w)) if rings else None
-    )
+    ringing_at = (lambda w: 0 * alpha_at(w)) if rings else None
+    optics.report(alpha_at, np.ones(1), 3, levels, result, ringing_at=ringing_at)
     assert result.peaks_eV == pytest.approx([3.0], abs=1e-3)
     assert result.weak_peaks_eV == pytest.approx([] if rings else [2.0], abs=1e-3)
     assert result.weak_peak_strengths == pytest.approx([] if rings else [2e-4], rel=0.02)

@@ -3,7 +3,6 @@
 import json
 from dataclasses import replace
 
-import h5py
 import numpy as np
 import pytest
 from ase import Atoms
@@ -57,16 +56,14 @@ def test_a_ground_state_is_checked_against_the_hamiltonian(tmp_path, monkeypatch
         hydrogen(tmp_path, "a", wider, resume=True)
 
 
-def test_a_folder_with_the_short_digest_resumes(tmp_path):
+def test_a_folder_that_names_only_a_part_of_its_potential_is_refused_and_still_opens(tmp_path):
     energy, key = hydrogen(tmp_path, "a").total_energy_eV, "system.pseudopotentials.H"
     manifest = json.loads((tmp_path / "a/run.json").read_text()) | {"format_version": 1}
     manifest["physics"][key] = manifest["physics"][key].split("-")[0]
     (tmp_path / "a/run.json").write_text(json.dumps(manifest))
-    with h5py.File(tmp_path / "a/ground_state.h5", "r+") as file:
-        file["physics"][()] = json.dumps(
-            {k: v for k, v in manifest["physics"].items() if k != "task"}
-        )
-    assert hydrogen(tmp_path, "a", resume=True).total_energy_eV == energy
+    with pytest.raises(tdks.InputError, match=r"pseudopotentials\.H was .*an earlier release"):
+        hydrogen(tmp_path, "a", resume=True)
+    assert tdks.load_results(tmp_path / "a").total_energy_eV == energy
 
 
 BASE = {"grid": {"box": None, "vacuum": 4}, "pulse": {"duration": 0.3}, "absorber": {"width": 2}}

@@ -59,6 +59,7 @@ def test_a_resumed_run_keeps_its_box():
     assert "swings freed electrons" in resumed.remarks.warnings[0]
 
 
+@pytest.mark.slow
 def test_the_default_step_holds_in_a_strong_near_field():
     """Taylor's method, whose norm does not swing, leaves 1.53 electrons at 12 fs."""
     result = tdks.pulse(

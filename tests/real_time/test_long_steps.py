@@ -115,7 +115,9 @@ def test_a_long_kick_does_not_drift():
     atoms = Atoms("H4", [[0, 0, 0], [0.5, 0.5, 0.2], [5, 0, 0], [5.2, 0.1, 0.7]])
     tables = {"grid": {"vacuum": 2.2, "spacing": 0.33, "domain": "atoms"}}
     wanted = {"axes": "x", "energies": [1, 5]}
-    kicked = tdks.absorption(atoms, spectrum=wanted, propagation={"duration": 40}, **tables)
+    kicked = tdks.absorption(
+        atoms, spectrum=wanted | {"method": "kick"}, propagation={"duration": 40}, **tables
+    )
     solved = tdks.absorption(
         atoms, spectrum=wanted | {"method": "response", "tolerance": 1e-3}, **tables
     )

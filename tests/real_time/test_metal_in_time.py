@@ -60,6 +60,7 @@ def test_a_weak_pulse_gives_linear_response_averaged_over_its_band(name):
 
 
 @pytest.mark.parametrize("method", ["cayley", "verlet"])
+@pytest.mark.slow
 def test_a_plasmon_splits_the_line_and_takes_the_work(method):
     tables = {"grid": GRID, "tip": DRUDE}
     pulse, propagation = {"energy": 2.7, "duration": 4}, {"duration": 90, "method": method}

@@ -23,6 +23,7 @@ def says(result, words):
     return any(words in warning for warning in result.warnings)
 
 
+@pytest.mark.slow
 def test_the_absorber_spares_the_response_below_the_threshold():
     tables = {"grid": {"spacing": 0.65, "vacuum": 4.5}, "propagation": {"duration": 10}}
     light = {"pulse": {"duration": 10}, "sources": [DIPOLE | {"position": [0, 0, 14]}]}
@@ -70,6 +71,7 @@ def test_an_open_shell_with_an_even_count():
         assert says(result, "Without spin") == is_open
 
 
+@pytest.mark.slow
 def test_the_sum_rule_of_silver_is_that_of_its_radial_atom():
     pseudo = generate("Ag")
     atom, radial = solve_pseudo_atom(pseudo, "pz"), 0

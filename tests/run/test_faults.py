@@ -62,6 +62,7 @@ def is_free(folder):
     ],
     ids=["pulse", "scan"],
 )
+@pytest.mark.slow
 def test_killed_at_many_moments_and_resumed_on_other_ranks(tmp_path, settings, table, kills):
     """With a checkpoint at every step, most moments fall inside a write."""
     path, out, rng = write_input(tmp_path, settings), tmp_path / "out", random.Random(1)
@@ -104,6 +105,7 @@ def test_a_signal_stops_the_run_in_good_order(tmp_path, number, ranks):
     assert json.loads((out / "summary.json").read_text())["status"] == "stopped"
 
 
+@pytest.mark.slow
 def test_walltime_stops_the_run_and_every_try_gets_further(tmp_path):
     path, out = write_input(tmp_path, LONG), tmp_path / "out"
     for _ in range(2):
@@ -112,6 +114,7 @@ def test_walltime_stops_the_run_and_every_try_gets_further(tmp_path):
     assert "unfinished" in log_of(out) or "resumed at step" in log_of(out)
 
 
+@pytest.mark.slow
 def test_a_full_disk_leaves_the_last_checkpoint(tmp_path):
     out, longer = tmp_path / "out", tiny(propagation={"duration": 4.5})
     tdks.run(tiny(), out)

@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import h5py
+import numpy as np
 import pytest
 from support import relative_error
 
@@ -72,9 +73,13 @@ def test_a_run_with_spin_that_two_nodes_wrote_goes_on(tmp_path):
     folder = shutil.copytree(SAMPLES / "v4-nodes", tmp_path / "run")
     settings = read_input(folder / "input.toml")
     settings["propagation"]["duration"] *= 2
+    with pytest.raises(tdks.InputError, match="stability of its ground state"):
+        tdks.run(settings, folder, resume=True)
+    # This state is stable, so its files can stand for those of the next format.
+    manifest = json.loads((folder / "run.json").read_text()) | {"format_version": 5}
+    (folder / "run.json").write_text(json.dumps(manifest))
     extended, fresh = tdks.run(settings, folder, resume=True), tdks.run(settings)
-    log = (folder / "run.log").read_text()
-    assert ("reused" in log, "resumed at step 10" in log) == (True, True)
+    assert "resumed at step 10" in (folder / "run.log").read_text()
     assert relative_error(extended.mean_force_aN, fresh.mean_force_aN) < 1e-5
     assert not [*folder.glob("checkpoints/*.part")]
 
@@ -97,10 +102,11 @@ def test_atoms_that_move_go_on(task, key, tmp_path):
 
 @pytest.mark.usefixtures("no_figures")
 @pytest.mark.filterwarnings("ignore::UserWarning")
-def test_excited_states_go_on(tmp_path):
+def test_excited_states_that_were_not_checked_for_gaps_are_solved_again(tmp_path):
     folder = shutil.copytree(SAMPLES / "v6-excitations", tmp_path / "run")
     resumed = tdks.run(folder / "input.toml", folder, resume=True)
-    assert "the saved states are reused" in (folder / "run.log").read_text()
+    log = (folder / "run.log").read_text()
+    assert ("ground state: reused" in log, "Casida's equation" in log) == (True, True)
     fresh = tdks.run(folder / "input.toml")
     assert resumed.energies_eV == pytest.approx(fresh.energies_eV, abs=1e-4)
 
@@ -128,8 +134,18 @@ def test_long_steps_go_on(name, steps, tmp_path):
 def test_slopes_go_on(task, key, tmp_path):
     folder, path = tmp_path / "run", SAMPLES / f"v8-slopes/{task}.toml"
     resumed = tdks.run(path, shutil.copytree(SAMPLES / "v8-slopes" / task, folder), resume=True)
-    assert "forth: finished" not in (folder / "run.log").read_text()
+    is_redone = "forth: finished" in (folder / "run.log").read_text()
+    assert is_redone == (task == "excitations")  # whose states are checked for gaps
     assert relative_error(resumed.summary[key], tdks.run(path).summary[key]) < 0.02
+
+
+def test_luminescence_is_rebuilt_from_the_columns_of_format_8(tmp_path):
+    sample = SAMPLES / "v8-luminescence"
+    (tmp_path / "results.h5").write_bytes(gzip.decompress((sample / "results.h5.gz").read_bytes()))
+    spectra = tdks.load_results(tmp_path).map("luminescence_per_ns_per_eV")
+    *_, energies, written = np.loadtxt(sample / "luminescence.csv", delimiter=",", skiprows=1).T
+    rebuilt = np.interp(energies, spectra.energy_eV, spectra.sel(x_A=3).squeeze())
+    assert rebuilt == pytest.approx(written, rel=1e-6)
 
 
 def test_a_later_format_is_refused(tmp_path):

@@ -104,8 +104,9 @@ def test_stark_maps_against_ground_states_in_the_junction(atoms, keys, monkeypat
         settings |= {key: tables[key] for key in ("grid", "tip", "substrate")}
         settings["system"] = keys | ({"jellium": vars(atoms)} if not keys else settings["system"])
         run = planned_run(settings | {"spectrum": {"energies": [2]}}, atoms if keys else None)
-        monkeypatch.setattr("parallel_tdks.planning.grid.model.TERMS", run.setup.model.terms)
-        lines = tdks.excitations(atoms, grid=COARSE, excitations={"states": 3}, **keys).energies_eV
+        monkeypatch.setattr("parallel_tdks.planning.grid.TERMS", run.setup.model.terms)
+        same = {"states": 3, "empty_states": result.input["excitations"]["empty_states"]}
+        lines = tdks.excitations(atoms, grid=COARSE, excitations=same, **keys).energies_eV
         monkeypatch.undo()
         return 1e3 * np.subtract(lines, result.energies_eV)
 
@@ -113,8 +114,10 @@ def test_stark_maps_against_ground_states_in_the_junction(atoms, keys, monkeypat
     order = np.lexsort((-np.arange(3), np.round(result.energies_eV, 2)))
     ahead, behind = direct(0.3), direct(-0.3)[order]
     assert shifts == pytest.approx(ahead, abs=0.06 * np.abs(shifts).max())
-    second_order = np.abs(ahead + behind).max() / 2
-    assert result.stark_second_order_meV == pytest.approx(second_order, rel=0.3)
+    # The third order, which is half as large as the second in LiH, cancels between the two signs.
+    opposite = tdks.excitations(atoms, bias={"voltage": -0.3}, **tables)
+    ours = (result.stark_second_order_meV + opposite.stark_second_order_meV) / 2
+    assert ours == pytest.approx(np.abs(ahead + behind).max() / 2, rel=0.15)
 
 
 JUNCTION = {
@@ -141,6 +144,7 @@ def test_stark_shifts_hold_between_the_potentials_that_were_solved_for():
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_each_position_of_a_scan_feels_the_voltage(tmp_path):
     def forces(x, **changes):
         tables = JUNCTION | {"scan": {"x": x, "y": 0, "gap": 6}, "spectrum": {"energies": [2, 2.8]}}

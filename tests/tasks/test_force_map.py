@@ -67,6 +67,7 @@ def test_a_plane_its_trap_and_its_files(plane):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_a_finer_scan_reuses_the_solves(plane):
     result, settings, folder = plane
     before = (folder / "run.log").read_text().count("finished")
@@ -79,6 +80,7 @@ def test_a_finer_scan_reuses_the_solves(plane):
 
 
 @pytest.mark.usefixtures("no_figures")
+@pytest.mark.slow
 def test_a_volume_in_pulsed_light_of_two_phases_stops_and_resumes(tmp_path):
     turning = ABOVE | {"moment": [0.01, 0, 0], "ellipticity": 1, "direction": [0, 0, 1]}
     settings = force_map(

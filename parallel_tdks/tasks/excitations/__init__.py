@@ -167,7 +167,11 @@ def plan(settings: Settings, context: Context) -> Plan:
     groundwork, table = _groundwork(settings, context), settings.excitations
     setup, model = groundwork.setup, groundwork.setup.model
     multiplicity = _check_spin(settings, model)
-    occupied, empty = (int(model.electrons) + 1) // 2, table.empty_states or table.states + 12
+    occupied = (int(model.electrons) + 1) // 2
+    # The second order of a Stark shift sums over the empty states. Few occupied orbitals make few
+    # functions that stand in for the higher ones.
+    spare = 24 if settings.bias.voltage and occupied <= 21 else 12
+    empty = table.empty_states or table.states + spare
     _check_counts(table, model, occupied, empty)
     frame = make_frame(setup, table.hydrogens)
     if (model.box.depth(*frame.positions.T) < 1.1 * SHELL[0] * frame.radii).any():

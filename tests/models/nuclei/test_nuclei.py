@@ -110,7 +110,7 @@ def test_a_shell_without_a_gap_is_named():
         nuclei = {"protons": [4, 10, 20, 28]} | keys
         return plan({"task": "nuclear-correlation", "nuclei": nuclei}).remarks.warnings
 
-    assert warnings() == []
+    assert warnings() == ()
     assert any(
         "Z = 28: its shell ends in a gap of only 0.00" in own for own in warnings(spin_orbit=1e-6)
     )
