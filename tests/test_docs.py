@@ -21,10 +21,53 @@ CODE = [
 
 
 @pytest.mark.parametrize("code", CODE)
-def test_code_runs(code, tmp_path, monkeypatch, capsys):
+def test_code_runs(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    exec(code, {})
-    assert re.search(r"\d", capsys.readouterr().out)
+    printed = []
+    exec(code, {"print": lambda *values: printed.extend(map(np.ravel, values))})
+    numbers = np.concatenate(printed).astype(float)
+    assert np.isfinite(numbers).all()
+    assert np.abs(numbers).max() > 0.1
+
+
+# What each guide says of its first input: a key of the summary, and its first values.
+GUIDES = {
+    "absorption": ("peaks_eV", [2.91]),
+    "arrays": ("energies_eV", [1.98]),
+    "cages": ("gap_eV", [2.22]),
+    "excitations": ("energies_eV", [4.12, 4.29]),
+    "fields": ("mean_force_aN", [0, 0, 200, 0, 0, 301]),
+    "functionals": ("magnetic_moment", [2]),
+    "ions": ("positions_A", [0, 0.08, 0, -0.767, -0.513]),
+    "junction": ("mean_force_aN", [0, 0, 3.6, 0, 0, 1.42]),
+    "luminescence": ("energies_eV", [4.1]),
+    "maps": ("largest_force_aN", [265]),
+    "nuclei": ("energy_per_cbrt_A_MeV", [-4.44]),
+    "pseudopotentials": ("dipole_D", [0, -1.89]),
+    "raman": ("frequencies_per_cm", [1590, 3700, 3810]),
+    "real-time": ("mean_force_aN", [0, 9.6]),
+    "thermal": ("minimum_energy_eV", [-7.36]),
+    "vibronic": ("energies_eV", [2.88]),
+}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("guide", GUIDES)
+def test_a_guide_starts_with_an_input_that_gives_what_it_says(guide, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before, rest = (ROOT / f"docs/{guide}.md").read_text(encoding="utf-8").split("```toml\n", 1)
+    settings, after = rest.split("```\n\n", 1)
+    for words in re.findall(r"`tdks ((?:example|pseudo) \S+)`", before):
+        assert main(words.split()) == 0
+    for text in re.findall(r"```text\n(.*?)```", before, re.DOTALL):
+        Path(text.splitlines()[1]).write_text(text)
+    Path("guide.toml").write_text(settings)
+    assert main(["run", "guide.toml"]) == 0
+    result, (key, values) = load_results("guide.out"), GUIDES[guide]
+    assert result.warnings == []
+    assert np.ravel(result.summary[key])[: len(values)] == pytest.approx(values, 0.02, 0.005)
+    named = re.findall(r"`([\w.]+\.(?:png|csv|xyz|h5))`", after.split("\n\n")[0])
+    assert [name for name in named if not Path("guide.out", name).exists()] == []
 
 
 @pytest.fixture
@@ -70,17 +113,19 @@ def test_the_description_for_an_index_has_no_link_into_the_checkout(tmp_path, mo
     assert "![map](https://github.com/lab/tdks/raw/HEAD/docs/a.png)" in names["description"]()
 
 
+@pytest.mark.slow
 def test_the_tutorial(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     blocks = re.findall(r"```(\w+)\n(.*?)```", (ROOT / "docs/tutorial.md").read_text(), re.DOTALL)
     for kind, code in blocks:
-        if kind != "sh" and "tdks" not in code:  # the dye's commands belong to make validate
+        if kind != "sh":
             (tmp_path / re.search(r"\w+\.(xyz|toml)", code)[0]).write_text(code)
     commands = re.findall(r"tdks (.*)", "".join(code for kind, code in blocks if kind == "sh"))
     assert [main(shlex.split(command)) for command in commands] == [0] * 7
     relaxed, spectrum, image = map(load_results, ("relax.out", "spectrum.out", "image.out"))
-    assert np.ptp(relaxed.positions_A) == pytest.approx(3.1, abs=0.05)
-    assert sorted(spectrum.peaks_eV[:2]) == pytest.approx([2.1, 2.7], abs=0.05)
+    assert relaxed.warnings + spectrum.warnings + image.warnings == []
+    assert np.ptp(relaxed.positions_A) == pytest.approx(3.07, abs=0.01)
+    assert sorted(spectrum.peaks_eV[:2]) == pytest.approx([2.06, 2.63], abs=0.01)
     table = image.tables["force_map"]
     below, above = table["force_z_aN"][(table["source_x_A"] == 0) & (table["source_y_A"] == 0)]
     assert below > 0 > above
@@ -104,11 +149,8 @@ def test_validation_writes_its_own_rows_and_tells_a_regression(monkeypatch):
     rows = [known, row("new", "1", "|3|", False)]
     assert [page.is_regression("porphyrin-ring", own) for own in rows] == [False, True]
     before = page.PAGE.read_text(encoding="utf-8")
-    lines = page.formatted("porphyrin-ring", rows, "abc1234")
+    lines = page.formatted("porphyrin-ring", rows)
     after = page.replace_rows(before, "porphyrin-ring", lines)
-    assert (
-        "0.56 | no, known | abc1234 |\n|  | new | 1 | \\|3\\| | **no** | abc1234 |\n| `ring"
-        in after
-    )
+    assert "0.56 | no, known |\n|  | new | 1 | \\|3\\| | **no** |\n| `ring" in after
     assert before.count("\n") - after.count("\n") == 2
     assert "**no**" not in before
