@@ -33,7 +33,7 @@ MOLECULE = tiny(
     grid={"box": [19 * 0.4, 6, 6], "spacing": 0.4},
     pulse={"energy": 10, "duration": 0.3},
     source=[DIPOLE | {"position": [1, 4, 0]}],
-    propagation={"time_step": 0.003},
+    propagation={"method": "verlet", "time_step": 0.003},
     output={"snapshots": [0.15]},
 )
 QUARTET = {"jellium": {"electrons": 5, "radius": 3.0, "surface_width": 0.4}, "spin": "auto"}
@@ -116,7 +116,9 @@ def test_ensembles(layout, shared_folder):
 
 def test_a_failed_point_in_one_ensemble_reaches_all_ranks(shared_folder):
     scan = spectrum(
-        [2], scan={"strengths": [1, 1e7, 2, 3]}, source=[DIPOLE | {"position": [0, 3, 0]}]
+        [2],
+        scan={"strengths": [1, 1e7, 2, 3]},
+        source=[DIPOLE | {"position": [0, 3, 0], "width": 1}],
     )
     with pytest.raises(tdks.ComputationError, match="1 of 4 points failed"):
         tdks.run(in_layout(scan, FARMS[-1]), shared_folder)
@@ -127,7 +129,7 @@ def test_a_failed_point_in_one_ensemble_reaches_all_ranks(shared_folder):
 def test_a_run_goes_on_in_another_layout(system, end, shared_folder):
     for duration, layout in zip((end / 2, end), (LAYOUTS[0], LAYOUTS[-1]), strict=True):
         stepping = {
-            "propagation": {"time_step": 0.015, "duration": duration},
+            "propagation": {"method": "verlet", "time_step": 0.015, "duration": duration},
             "output": {"snapshots": []},
         }
         settings = in_layout(SYSTEMS[system][0] | stepping, layout)

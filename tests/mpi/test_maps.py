@@ -54,6 +54,7 @@ def test_saved_states_serve_another_junction(shared_folder):
     run(7, out=shared_folder)
     again, fresh = run(5, out=shared_folder, resume=True), run(5)
     log = world().on_root((shared_folder / "run.log").read_text)
-    assert log.count("excitations: empty states") == log.count("the saved states are reused") == 1
+    assert log.count("excitations: transition charges") == 1
+    assert log.count("the saved states are reused") == 1
     for column in ("shift_meV", "width_meV", "stark_meV"):
         assert relative_error(again[column], fresh[column]) < 1e-4

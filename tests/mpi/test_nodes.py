@@ -105,7 +105,10 @@ def test_a_run_with_short_messages_and_shared_matrices(ranks_per_node, shared_fo
     monkeypatch.setattr(Watched, "longest", 0)
     ranks = Communicator(Watched(world().mpi.Dup()), on_nodes(ranks_per_node).nodes)
     for duration in (0.15, 0.3):
-        more = {"propagation": {"time_step": 0.015, "duration": duration}, "parallel": {"slabs": 1}}
+        more = {
+            "propagation": {"method": "verlet", "time_step": 0.015, "duration": duration},
+            "parallel": {"slabs": 1},
+        }
         more["output"] = {"snapshots": ([0.2] if duration > 0.2 else [])}
         result = run_request(Request(settings | more), Options(shared_folder, resume=True), ranks)
     assert 4000 < world().max(Watched.longest) <= 12_000

@@ -37,7 +37,7 @@ def two_atoms():
     settings = tiny(
         system={"jellium": None, "structure": ""},
         grid={"box": [11, 10, 10], "spacing": 0.4},
-        propagation={"time_step": 0.003},
+        propagation={"method": "verlet", "time_step": 0.003},
     )
     atoms = Atoms("C2", [[0, 0, 0], [1.2, 0.1, 0]])
     return world().on_root(lambda: planned_run(settings, atoms).setup.model)

@@ -31,7 +31,7 @@ def test_counted_messages_equal_the_model(ranks_per_node, system):
     settings = tiny(
         system={"jellium": None, "structure": ""} | system,
         grid={"box": [37 * 0.4, 9, 10], "spacing": 0.4},
-        propagation={"time_step": 0.003},
+        propagation={"method": "verlet", "time_step": 0.003},
     )
     run = ranks.on_root(lambda: planned_run(settings, Atoms("C13", [[x, 0, 0] for x in range(13)])))
     work = workload(run.setup, run.driver.work.stepping, run.driver.work.jobs)
