@@ -72,9 +72,11 @@ def test_images_that_symmetry_silences_are_said_to_be_noise():
 def test_spin_and_projectors_in_light_near_a_line_with_a_bias():
     atoms = Atoms("NaMg", [[0, 0.3, -1.6], [0.4, 0, 1.7]])
     tables = {"spin": 1, "functional": "pbe", "bias": {"field": [0, 0, 0.05]}}
+    # At 0.5 Å the direct solves are no reference: with PBE their result moves by 13% with the size
+    # of their displacement, since the atoms feel the grid.
     tables |= {
         "spectrum": {"damping": 0.2},
-        "grid": {"spacing": 0.5, "vacuum": 3.6, "double": False},
+        "grid": {"spacing": 0.4, "vacuum": 3.6, "double": False},
     }
     scanned = SCANNED | {"scan": SCANNED["scan"] | {"z": 8}}
     runs = both_methods(atoms, {"photon_energy": 1.6}, **tables, **scanned)
