@@ -140,6 +140,7 @@ def test_slopes_go_on(task, key, tmp_path):
 
 
 def test_luminescence_is_rebuilt_from_the_columns_of_format_8(tmp_path):
+    pytest.importorskip("xarray")
     sample = SAMPLES / "v8-luminescence"
     (tmp_path / "results.h5").write_bytes(gzip.decompress((sample / "results.h5.gz").read_bytes()))
     spectra = tdks.load_results(tmp_path).map("luminescence_per_ns_per_eV")

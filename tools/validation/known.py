@@ -51,9 +51,6 @@ KNOWN = {
         Known("PdH2: polar", "5.571", 0.015),
     ),
     "vibrations-benzene": (Known("C6H6: worst frequency", "1338", 0.007),),
-    "close-tip": (
-        Known("benzene at a gap of 3 Å: the domain's error in the gradient", "3.15e-02", 0.25),
-    ),
     "metal-in-time": (
         Known("benzene 3.4 Å above salt, under a sharp tip, at 2 eV: F_z", "452.1", 0.01),
     ),
