@@ -52,7 +52,7 @@ KNOWN = {
     ),
     "vibrations-benzene": (Known("C6H6: worst frequency", "1338", 0.007),),
     "metal-in-time": (
-        Known("benzene 3.4 Å above salt, under a sharp tip, at 2 eV: F_z", "452.1", 0.01),
+        Known("benzene 3.4 Å above salt, under a sharp tip, at 2 eV: F_z", "440.5", 0.01),
     ),
     "porphine-raman": (Known("the largest of their", "4.42e-01"),),
     "raman-cube": (

@@ -69,7 +69,7 @@ def long_steps() -> Iterator[Row]:
             0.01,
             _SOURCE,
         )
-    spectrum = {"axes": "x", "energies": {"start": 6, "stop": 10, "step": 0.01}}
+    spectrum = {"method": "kick", "axes": "x", "energies": {"start": 6, "stop": 10, "step": 0.01}}
     long, short = _long_and_short(
         "lines",
         tdks.absorption,
