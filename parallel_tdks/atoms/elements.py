@@ -7,7 +7,6 @@ Shell = tuple[int, int]  # n, l
 _FILLING = sorted(
     ((n, l) for n in range(1, 8) for l in range(min(n, 4))), key=lambda s: (sum(s), s)
 )
-_COINAGE_METALS = (29, 47, 79)
 # Ground states off Madelung's rule (NIST Atomic Spectra Database): electrons that move, from, to.
 _EXCEPTIONS: dict[int, tuple[int, Shell, Shell]] = {
     **dict.fromkeys((24, 29), (1, (4, 0), (3, 2))),

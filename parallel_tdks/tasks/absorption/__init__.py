@@ -16,7 +16,6 @@ from ...light.sources import UniformField
 from ...planning.grid.needs import Needs
 from ...planning.groundwork import choose_absorber, plan_groundwork
 from ...planning.scan import ScanInput
-from ...planning.scan import plan_scan as plan_scan
 from ...planning.work import plan_map
 from ...planning.work.ionisation import foresee_ionisation
 from ...planning.work.maps import (

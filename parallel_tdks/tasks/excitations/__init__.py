@@ -15,7 +15,6 @@ from ...ions.modes import Modes
 from ...kohn_sham.empty_states import basis_type, polarisation_orders
 from ...kohn_sham.symmetry import displacements
 from ...kohn_sham.systems import Model
-from ...luminescence.emission import BROADENING_EV as BROADENING_EV
 from ...planning.grid.needs import Needs
 from ...planning.ground_state import for_forces
 from ...planning.groundwork import Groundwork, plan_groundwork
@@ -27,15 +26,6 @@ from ...planning.work.layout import Memory
 from ...planning.work.modes import load_modes
 from ...run.plan import Context, Plan, Planned
 from ...run.remarks import Remarks
-from ...run.validation import Count as Count
-from ...run.validation import Energy as Energy
-from ...run.validation import Flag as Flag
-from ...run.validation import Index as Index
-from ...run.validation import Spot as Spot
-from ...run.validation import Table as Table
-from ...run.validation import Temperature as Temperature
-from ...run.validation import Word as Word
-from ...run.validation import as_list as as_list
 from ...structures.bonds import find_bonds, fragments_of
 from ...units import EV, KELVIN
 from ..orbitals import ShownOrbitals

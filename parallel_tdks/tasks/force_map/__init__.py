@@ -9,7 +9,6 @@ from ...drivers.biased_scan import ScannedTable
 from ...errors import InputError
 from ...imaging.imager import Imager
 from ...imaging.scanning import Scanning
-from ...imaging.shape import Shape as Shape
 from ...imaging.values import as_numbers, trapping_potential
 from ...inputs.light_schema import PulseTable
 from ...inputs.schema import ImageTables, SpectrumTable, SystemSettings
@@ -20,9 +19,7 @@ from ...output.slices import slices
 from ...planning.grid.needs import Needs
 from ...planning.groundwork import Groundwork, plan_groundwork
 from ...planning.scan import ScanInput
-from ...planning.scan import plan_scan as plan_scan
 from ...planning.scan.light import complete_pulse, make_pulse, photon_energies
-from ...planning.scan.light import required_pulse as required_pulse
 from ...planning.work import plan_map
 from ...planning.work.maps import (
     ENLARGE_THE_BOX,
@@ -31,11 +28,9 @@ from ...planning.work.maps import (
     plan_imaging,
     refuse_beyond_response,
 )
-from ...planning.work.maps import continuous_light as continuous_light
 from ...planning.work.under_voltage import at_each_position
 from ...reports.junction import tip_force_columns
 from ...reports.limits import WidthProbe, nonlinearity, warn_of_ionisation, warn_of_nonlinearity
-from ...response.line_shapes import LineShape as LineShape
 from ...run.plan import Context, Plan
 from ...run.remarks import Remarks
 from ...run.results import Result, columns

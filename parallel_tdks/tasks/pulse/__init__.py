@@ -11,40 +11,28 @@ import numpy as np
 from ...drivers.jobs import Job
 from ...drivers.propagations import Propagations
 from ...errors import InputError
-from ...imaging.shape import Shape as Shape
 from ...inputs.junction_schema import JunctionTables
 from ...inputs.light_schema import PulseTable
 from ...inputs.schema import IonsTable, OutputTable, PositionsTable, Sources, TimedSettings
 from ...light.profiles import Beam, beam_signals
 from ...planning.grid.needs import Needs
-from ...planning.grid.strong_light import StrongLight as StrongLight
 from ...planning.groundwork import Groundwork, choose_absorber, plan_groundwork
 from ...planning.scan import ScanInput
-from ...planning.scan.light import as_strong_in as as_strong_in
 from ...planning.scan.light import (
     beams_before_the_grid,
     required_pulse,
 )
-from ...planning.scan.light import deepest_potential as deepest_potential
-from ...planning.scan.light import make_pulse as make_pulse
 from ...planning.work import plan_propagations
-from ...planning.work.free_atoms import free_coordinates as free_coordinates
-from ...planning.work.long_steps import Asked as Asked
 from ...planning.work.long_steps import highest_harmonic
 from ...planning.work.moving_ions import plan_ions
 from ...planning.work.stepping import choose_stepping, count_steps
-from ...real_time.cayley_stepper import Cayley as Cayley
 from ...real_time.ehrenfest import Ions
-from ...real_time.reduced_metal import Metal as Metal
 from ...real_time.steppers import Stepping
-from ...reports.limits import WidthProbe as WidthProbe
 from ...run.plan import Chosen, Context, Plan
 from ...run.remarks import Remarks
-from ...units import ANGSTROM as ANGSTROM
 from ...units import EV, FS
 from ..atom_forces import with_atom_forces
 from .delays import DelaysTable, report_delays
-from .delays import name_of as name_of
 from .harmonics import Harmonics, HarmonicsTable
 from .light import PulsedLight, plan_pulsed_light
 from .report import PulseReport

@@ -7,7 +7,6 @@ import numpy as np
 from ...aliases import Array
 from ...drivers.biased_scan import ScannedTable
 from ...drivers.displacements import Light
-from ...drivers.grid_run import GridRun as GridRun
 from ...errors import InputError
 from ...inputs.schema import ImageTables, ResponseTable, SystemSettings
 from ...ions.modes import Modes, internal_motions
@@ -16,32 +15,18 @@ from ...planning.grid.needs import Needs
 from ...planning.ground_state import for_forces
 from ...planning.groundwork import Groundwork, plan_groundwork
 from ...planning.scan import ScanInput
-from ...planning.scan import plan_scan as plan_scan
-from ...planning.scan.places import scanned_places as scanned_places
 from ...planning.scan.scanning import with_default_source
 from ...planning.work import Geometries, grid_plan, lay_out_geometries
 from ...planning.work.free_atoms import free_coordinates, group_of
 from ...planning.work.maps import DAMPING_EV, RESPONSE_KEYS
-from ...planning.work.maps import make_map_solver as make_map_solver
 from ...planning.work.modes import load_modes
 from ...planning.work.under_voltage import at_each_position
-from ...raman.images import ModeImages as ModeImages
-from ...raman.stokes import Stokes as Stokes
 from ...response.convergence import ConvergenceTarget
 from ...response.line_shapes import Damped
 from ...run.plan import Chosen, Context, Plan, settled
 from ...run.remarks import Remarks
 from ...run.results import Result
-from ...run.validation import Flag as Flag
-from ...run.validation import Indices as Indices
-from ...run.validation import Length as Length
-from ...run.validation import Photon as Photon
-from ...run.validation import Spot as Spot
-from ...run.validation import Table as Table
-from ...run.validation import Temperature as Temperature
-from ...run.validation import Word as Word
 from ...units import ANGSTROM, EV
-from ...units import KELVIN as KELVIN
 from .driver import Vibrations
 from .planning import plan_images
 from .schema import VibrationsTable
