@@ -1,7 +1,6 @@
 """The memory that a layout needs, in the stage that needs most."""
 
 from ..grid.orbitals import batch_size
-from ..grid.subspace_algebra import SHARED_FROM, parts_of
 from ..parallel.ghosts import GHOSTS
 from ..parallel.layout import Layout
 from .workload import Workload
@@ -23,8 +22,8 @@ def memory_of_a_rank(work: Workload, layout: Layout) -> float:
     # Moving atoms have an eigensolver in each ensemble; otherwise all ensembles share one.
     shares = groups * (1 if work.moves_atoms else layout.ensembles)
     count = work.subspace / len(work.channels)
-    matrices = 8 * count**2 * ((2 + 8) / sharing if count >= SHARED_FROM else 10)
-    blocks = 1 + 1 / parts_of(int(count), work.box.points)
+    matrices = 8 * count**2 * 10
+    blocks = 0.2
     eigensolver = (blocks * -(-work.subspace // shares) + 3 * batch + 2) * function + matrices
     eigensolver += 28 * fields * groups / shares + orbitals * groups / shares
 

@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..grid.box import Box
-from ..grid.folding import folded_box, usable_mirrors
+from ..grid.folded.fold import folded_box, usable_mirrors
 from ..grid.orbitals import batch_size, padded_shape
 from ..parallel.ghosts import GHOSTS
 from ..parallel.layout import Layout

@@ -88,8 +88,8 @@ class Evolution:
         self._metal = MetalInTime(reduced, self._grid, system, self._propagator.time_step)
         return self._metal
 
-    def start(self, orbitals: list[Array], metal: ReducedMetal | None = None) -> None:
-        self._propagator.start(orbitals)
+    def start(self, metal: ReducedMetal | None = None) -> None:
+        self._propagator.start()
         if metal:
             self._place_metal(metal)
         if self._job.kicked:

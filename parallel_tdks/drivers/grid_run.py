@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from itertools import pairwise
 from pathlib import Path
 from time import perf_counter
 from typing import Any, Protocol
@@ -13,6 +14,7 @@ from ..errors import ComputationError, Stopped, TdksError
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, Levels, follow_ground_state
 from ..parallel.layout import Layout, Team
+from ..parallel.ranges import add_across
 from ..reports.ground_state import report_ground_state
 from ..run.plan import Outcome
 from ..run.results import Result
@@ -77,9 +79,17 @@ class RunContext:
         if self.team.layout.ensembles == 1:
             return solved, ground
         of_ensemble = Hamiltonian(solved.model, self.team)
-        shares = zip(ground.orbitals, ground.levels.counts, strict=True)
-        orbitals = [of_ensemble.space.take_over(solved.space, *share) for share in shares]
-        ground = GroundState(ground.levels, orbitals, ground.potentials)
+        folded, grid = of_ensemble.folded(ground.mirrors), of_ensemble.grid
+        potentials = np.zeros((len(ground.potentials), *grid.shape))
+        add_across(
+            solved.grid.ranks,
+            np.moveaxis(ground.potentials, 1, -1),
+            [*pairwise(solved.grid.edges)],
+            np.moveaxis(potentials, 1, -1),
+            solved.grid.ranks.all_gather((grid.planes.start, grid.planes.stop)),
+        )
+        orbitals = [each.handed_to(folded) for each in ground.orbitals]
+        ground = GroundState(ground.levels, orbitals, potentials)
         follow_ground_state(of_ensemble, ground)
         return of_ensemble, ground
 

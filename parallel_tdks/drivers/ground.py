@@ -71,12 +71,12 @@ def obtain_ground_state(
 ) -> tuple[GroundState, str]:
     """Return the ground state, and the reason if it was told to stop. The state may be
     unconverged."""
-    ranks, folder, log, space = session.ranks, session.folder, session.log(), hamiltonian.space
+    ranks, folder, log = session.ranks, session.folder, session.log()
     state = None
     if saved := ranks.on_root(lambda: _find_saved(plan, folder, session.resuming)):
         try:
             with stopwatch("files"):
-                state = load_ground_state(saved, space)
+                state = load_ground_state(saved, hamiltonian)
                 follow_ground_state(hamiltonian, state)
                 if not ranks.on_root(lambda: _is_finished(*read_header(saved), plan.identity)):
                     state = replace(state, levels=replace(state.levels, converged=False))
@@ -107,7 +107,7 @@ def obtain_ground_state(
         log.write(f"ground state: starting from the unfinished one in {saved}")
     stopped, last = "", perf_counter()
     model = hamiltonian.model
-    size = 4 * model.electrons * model.spins * model.box.points
+    size = 4 * model.electrons * model.spins * model.box.points / 2 ** model.mirrors.bit_count()
 
     def go_on(iteration: int, residual: float) -> bool:
         nonlocal stopped, last
@@ -120,7 +120,7 @@ def obtain_ground_state(
         state = solve_ground_state(hamiltonian, plan.convergence, state, go_on)
     if folder:
         with stopwatch("files"), session.stop.writing(size):
-            save_ground_state(folder / GROUND_STATE, space, state, plan.identity)
+            save_ground_state(folder / GROUND_STATE, state, plan.identity)
     return state, "" if state.levels.converged else stopped
 
 

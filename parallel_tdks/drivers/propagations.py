@@ -104,7 +104,7 @@ class Propagations:
             self._begun.clear()
             self._begun.append(evolution := Evolution(job, supplies.propagator(job), session))
             if not evolution.resume():
-                evolution.start(supplies.ground.orbitals, supplies.metal(job))
+                evolution.start(supplies.metal(job))
         if is_last:
             del supplies.ground
         with np.errstate(all="ignore"):  # the norm's check reports overflow

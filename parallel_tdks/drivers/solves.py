@@ -100,7 +100,7 @@ def solve(
     """Without a folder, `kept` takes the place of a few checkpoints."""
     with stopwatch("response"):
         run = _Run(job, lanczos, session, max_iterations)
-        is_smooth = not lanczos.hamiltonian.operators[0].projector_count
+        is_smooth = not lanczos.hamiltonian.sites
         cutoff = job.target.first_cutoff(lanczos.top, is_smooth)
         chain = run.resume(kept or {}) or run.start(cutoff)
         while (solution := run.converge(chain)).error > job.target.tolerance:
@@ -165,7 +165,11 @@ class _Run:
             chain, progress = kept.pop(job.name)
         elif path and ranks.on_root(lambda: is_whole(path)):
             with stopwatch("files"):
-                chain, progress = load_checkpoint(path, self._lanczos.space)
+                chain, saved = load_checkpoint(path, self._lanczos)
+            if not saved:
+                self._log.write(f"{job.name}: its checkpoint has another ground state's parities")
+                return None
+            progress = saved
         else:
             return None
         check_ground_levels(job.name, chain.ground_levels, self._lanczos.levels)
@@ -182,11 +186,10 @@ class _Run:
 
     def start(self, cutoff: float) -> Chain:
         chain = self._lanczos.start(self._probe, cutoff)
-        packings = [vectors.packing for vectors in self._lanczos.progress.vectors]
-        counts = np.sum([packing.members.shape for packing in packings], axis=0)
-        text = f"{self._job.name}: cutoff {cutoff / EV:.3g} eV"
-        if any(packing.mirrors for packing in packings):
-            text += "; by symmetry {} orbitals share {} functions".format(*counts)
+        text, folded = f"{self._job.name}: cutoff {cutoff / EV:.3g} eV", self._lanczos.folded
+        if folded.mirrors:
+            driven = len(self._lanczos.parities)
+            text += f"; the light drives {driven} of {len(folded.parities)} parities"
         self._log.write(text)
         return chain
 
@@ -244,9 +247,7 @@ class _Run:
     def _save(self, chain: Chain) -> None:
         if self._checkpoint:
             with stopwatch("files"):
-                save_checkpoint(
-                    self._checkpoint, self._lanczos.space, chain, self._lanczos.progress
-                )
+                save_checkpoint(self._checkpoint, chain, self._lanczos.progress)
         self._saved_at = perf_counter()
 
     def finish(self, solution: Solution, keeps_checkpoint: bool) -> None:

@@ -6,12 +6,15 @@ With A − B = L Lᵀ, the squares of the excitation energies are the eigenvalue
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from typing import NamedTuple
 
 import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
-from ..kohn_sham.empty_states import OrbitalFields
+from ..grid.folded.orbitals import Orbitals
+from ..kohn_sham.empty_states import OrbitalSet
 from ..units import EV
 from .davidson import lowest_eigenpairs
 from .pairs import PairSpace
@@ -59,6 +62,7 @@ def solve_casida(
     squares, vectors = lowest_eigenpairs(
         apply,
         gaps**2,
+        sectors=pairs.parities,
         count=count,
         just_above=just_above,
         tolerance=tolerance,
@@ -77,18 +81,41 @@ def solve_casida(
     return Excitations(np.sqrt(squares), pairs, vectors)
 
 
-def natural_orbitals(orbitals: OrbitalFields, amplitude: Array) -> tuple[Array, ...]:
-    """Few pairs of them carry a state. Holes and particles, as coefficients and as fields."""
-    holes, weights, particles = np.linalg.svd(amplitude, full_matrices=False)
-    kept = np.cumsum(weights[::-1] ** 2)[::-1] > 1e-5
-    holes, particles = holes[:, kept].T, weights[kept, None] * particles[kept]
-    holes, particles = (each.astype(orbitals.empty.dtype) for each in (holes, particles))
-    return holes, particles, holes @ orbitals.occupied, particles @ orbitals.empty
+class NaturalOrbitals(NamedTuple):
+    """Few pairs of them carry a state. The weightiest come first, and the particles have the root
+    of the weight as their norm."""
+
+    hole_amounts: Array  # [pair, occupied]
+    particle_amounts: Array  # [pair, empty]
+    holes: Orbitals
+    particles: Orbitals
 
 
-def _between(first: tuple[Array, ...], second: tuple[Array, ...]) -> Array:
-    gained = OrbitalFields.products(first[3], first[0] @ second[0].T, second[3])
-    return gained - OrbitalFields.products(first[2], first[1] @ second[1].T, second[2])
+def natural_orbitals(orbitals: OrbitalSet, amplitude: Array) -> NaturalOrbitals:
+    occupied, empty, found = orbitals.occupied, orbitals.empty, list[tuple[float, Array]]()
+    for left, right in product(occupied.blocks.values(), empty.blocks.values()):
+        rows, columns = occupied.numbers[left], empty.numbers[right]
+        if (block := amplitude[np.ix_(rows, columns)]).any():
+            holes, weights, particles = np.linalg.svd(block, full_matrices=False)
+            amounts = np.zeros((len(weights), len(occupied) + len(empty)))
+            amounts[:, rows], amounts[:, len(occupied) + columns] = (
+                holes.T,
+                (weights * particles.T).T,
+            )
+            found += zip(weights, amounts, strict=True)
+    found.sort(key=lambda pair: -pair[0])
+    rests = np.cumsum([weight**2 for weight, _ in found[::-1]])[::-1]
+    kept = np.reshape([row for _, row in found], (len(found), len(occupied) + len(empty)))[
+        rests > 1e-5
+    ]
+    holes, particles = np.split(occupied.grid.ranks.broadcast(kept), [len(occupied)], axis=1)
+    return NaturalOrbitals(holes, particles, occupied.combined(holes), empty.combined(particles))
+
+
+def _between(first: NaturalOrbitals, second: NaturalOrbitals) -> Array:
+    gained = first.particles.products(first.hole_amounts @ second.hole_amounts.T, second.particles)
+    shared = first.particle_amounts @ second.particle_amounts.T
+    return gained - first.holes.products(shared, second.holes)
 
 
 def transition_densities(states: Excitations) -> Iterator[tuple[int, int, Array]]:
@@ -101,7 +128,7 @@ def transition_densities(states: Excitations) -> Iterator[tuple[int, int, Array]
     for k in range(len(states.energies)):
         yield 0, k + 1, states.transition_density(k)
 
-    def natural(k: int) -> list[tuple[Array, ...]]:
+    def natural(k: int) -> list[NaturalOrbitals]:
         return [*map(natural_orbitals, pairs.sets, pairs.by_spin(states.amplitudes[k]))]
 
     for k in range(count := len(states.energies)):  # Keeping them all would take most memory.

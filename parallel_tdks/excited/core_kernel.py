@@ -21,8 +21,7 @@ from ..atoms.sampling import interpolate
 from ..functionals.names import Functional, form_of
 from ..functionals.pointwise import evaluate, second_derivatives
 from ..functionals.slopes import REACH, Slopes
-from ..grid.grid import Grid
-from ..kohn_sham.empty_states import OrbitalFields
+from ..kohn_sham.empty_states import OrbitalSet
 from ..kohn_sham.systems import Model, Molecule
 
 _CORE, _EDGE = 1.3, 0.4  # in bohr: the sphere in which the kernel is replaced, and its soft edge
@@ -112,20 +111,21 @@ def _spin_kernel(samples: _Samples, density_matrix: Array, functional: Functiona
 class CoreKernel:
     """All ranks make it together, and each can then apply all of it."""
 
-    def __init__(self, model: Model, grid: Grid, orbitals: OrbitalFields) -> None:
+    def __init__(self, model: Model, orbitals: OrbitalSet) -> None:
         self._atoms: list[tuple[Array, Array, Array]] = []
         if not isinstance(molecule := model.system, Molecule):
             return
-        points = np.array([np.broadcast_to(r, grid.shape)[orbitals.inside] for r in grid.points])
+        grid = orbitals.occupied.grid.whole
         for pseudo, position in zip(molecule.species, molecule.positions, strict=True):
             number = atomic_number(pseudo.symbol)
             if not (number == pseudo.valence + 2 <= 10 and all(pseudo.electrons()[:2])):
                 continue
-            squares = np.square(offsets := points - position[:, None]).sum(axis=0)
-            near = np.flatnonzero(squares < (radius := max(_CORE, 2 * grid.box.spacing)) ** 2)
-            waves = _pseudo_waves(pseudo, model.functional, offsets[:, near])
-            functions = np.vstack([waves, orbitals.occupied[:, near], orbitals.empty[:, near]])
-            sums = grid.integrate_sums(functions * (1 - squares[near] / radius**2) @ waves.T)
+            radius = max(_CORE, 2 * grid.box.spacing)
+            offsets, values = orbitals.occupied.near(position, radius)
+            waves = _pseudo_waves(pseudo, model.functional, offsets.T)
+            functions = np.vstack([waves, values, orbitals.empty.near(position, radius)[1]])
+            window = 1 - np.square(offsets).sum(axis=1) / radius**2
+            sums = grid.integrate_sums(functions * window @ waves.T)
             parts = sums[4:] @ np.linalg.inv(sums[:4])
             occupied, empty = np.split(parts, [len(orbitals.occupied)])
             true, sampled = (

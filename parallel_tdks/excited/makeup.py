@@ -43,32 +43,27 @@ def transition_orbitals(
     for orbitals, block in zip(
         pairs.sets, pairs.by_spin(states.amplitudes[state - 1]), strict=True
     ):
-        _, coefficients, holes, particles = natural_orbitals(orbitals, block)
-        for n, weight in enumerate(np.square(coefficients, dtype=float).sum(axis=1).tolist()):
+        natural = natural_orbitals(orbitals, block)
+        for n, weight in enumerate(np.square(natural.particle_amounts).sum(axis=1).tolist()):
             if weight >= _SHOWN or not n:
-                hole, particle = np.zeros((2, *pairs.grid.shape))
-                hole[orbitals.inside], particle[orbitals.inside] = (
-                    holes[n],
-                    particles[n] / weight**0.5,
-                )
-                yield orbitals.spin, n + 1, weight, hole, particle
+                (hole,), (particle,) = natural.holes.fields([n]), natural.particles.fields([n])
+                yield orbitals.spin, n + 1, weight, hole, particle / weight**0.5
 
 
 def charge_transfer(states: Excitations, positions: Array, fragments: Array) -> Array:
     """Return for each state the odds that hole and particle lie on different fragments. A point
     belongs to that of its nearest atom."""
     pairs, grid = states.pairs, states.pairs.grid
-    points = np.stack(np.broadcast_arrays(*grid.points), axis=-1)[pairs.sets[0].inside]
+    points = np.stack(np.broadcast_arrays(*grid.points), axis=-1)
     owners = fragments[KDTree(positions).query(points)[1]]
-    regions = [np.flatnonzero(owners == fragment) for fragment in np.unique(fragments)]
+    regions = [1.0 * (owners == fragment) for fragment in np.unique(fragments)]
     staying = np.zeros(len(states.energies))
     for state, amplitudes in enumerate(states.amplitudes):
         for orbitals, block in zip(pairs.sets, pairs.by_spin(amplitudes), strict=True):
-            sides = natural_orbitals(orbitals, block)[2:]
-            sums = np.array(
-                [[each[:, at] @ each[:, at].T for at in regions] for each in sides], float
-            )
-            staying[state] += np.vdot(*grid.integrate_sums(sums))
+            _, _, holes, particles = natural_orbitals(orbitals, block)
+            for region in regions:
+                within = holes.elements(region, holes), particles.elements(region, particles)
+                staying[state] += np.vdot(*within)
     return (1 - staying).clip(0, 1)
 
 
@@ -81,9 +76,8 @@ def spin_squared(states: Excitations) -> Array:
     if len(counts) == 1:
         return np.full(len(states.energies), half * (half + 1))
     up, down = pairs.sets
-    ones = np.ones(up.occupied.shape[1])
     oo, oe, eo, ee = (
-        pairs.grid.integrate_sums(up.sums(left, ones, right))
+        left.overlaps(right)
         for left in (up.occupied, up.empty)
         for right in (down.occupied, down.empty)
     )
@@ -106,8 +100,11 @@ def wall_shifts(states: Excitations) -> Array:
     is_near = grid.box.depth(*grid.points) < (layer := max(_LAYER, grid.box.spacing))
     electrons = np.zeros(len(states.energies))
     for orbitals, amplitudes in zip(pairs.sets, pairs.by_spin(states.amplitudes), strict=True):
-        at_walls = orbitals.empty[:, is_near[orbitals.inside]]
-        overlaps = (at_walls @ at_walls.T).astype(float)
+        empty, overlaps = orbitals.empty, np.zeros((len(orbitals.empty),) * 2)
+        columns = np.flatnonzero(empty.grid.parts(1.0 * is_near, [0])[0] > 0.5)
+        for rows in empty.blocks.values():
+            at_walls = empty.rows[rows].take(columns, axis=1)
+            overlaps[np.ix_(empty.numbers[rows], empty.numbers[rows])] = at_walls @ at_walls.T
         electrons += np.einsum("kia,kia->k", amplitudes @ overlaps, amplitudes)
     highest = max(orbitals.occupied_levels[-1] for orbitals in pairs.sets)
     kappa = np.sqrt(2 * (-highest - states.energies).clip(_LEAST_BINDING))

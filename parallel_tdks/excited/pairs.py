@@ -10,10 +10,11 @@ from typing import Literal
 import numpy as np
 
 from ..aliases import Array
-from ..kohn_sham.empty_states import OrbitalFields
+from ..kohn_sham.empty_states import OrbitalSet
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.terms.on_orbitals import FilledOrbitals
 from ..response.operator import DIFFERENCE, SUM, ResponseOperator
+from ..timing import stopwatch
 from .core_kernel import CoreKernel
 from .square_root import root_times
 
@@ -26,20 +27,21 @@ class PairSpace:
     def __init__(
         self,
         hamiltonian: Hamiltonian,
-        sets: Sequence[OrbitalFields],
+        sets: Sequence[OrbitalSet],
         multiplicity: Multiplicity | None,
     ) -> None:
         self.hamiltonian, self.sets, self.grid = hamiltonian, sets, hamiltonian.grid
         self.filling, self.is_triplet = 2 if multiplicity else 1, multiplicity == "triplet"
         self._blocks = [each.empty_levels - each.occupied_levels[:, None] for each in sets]
         self.gaps = np.concatenate(self._blocks, axis=None)
+        self.parities = np.concatenate([each.pair_parities for each in sets], axis=None)
         self.ground = self.as_fields(
-            [self.filling * np.einsum("ip,ip->p", each.occupied, each.occupied) for each in sets]
+            [each.occupied.density(np.full(len(each.occupied), self.filling)) for each in sets]
         )
         self.operator = ResponseOperator(
             hamiltonian, self.ground.copy(), is_triplet=self.is_triplet
         )
-        self._cores = CoreKernel(hamiltonian.model, self.grid, sets[0]) if self.is_triplet else None
+        self._cores = CoreKernel(hamiltonian.model, sets[0]) if self.is_triplet else None
 
     def by_spin(self, vectors: Array) -> list[Array]:
         """Return [..., occupied, empty] for each set."""
@@ -48,40 +50,47 @@ class PairSpace:
         return [part.reshape(*part.shape[:-1], *block.shape) for part, block in pairs]
 
     def as_fields(self, values: Sequence[Array]) -> Array:
-        """Return [spin, x, y, z] from each set's values inside the domain."""
+        """Return [spin, x, y, z] from a field for each set."""
         fields = np.zeros((2 // self.filling, *self.grid.shape))
         for each, of_set in zip(self.sets, values, strict=True):
-            fields[each.spin, each.inside] = of_set
+            fields[each.spin] = of_set
         return fields
 
     def densities(self, vector: Array) -> Array:
         """Return Σ vector_ia φ_i φ_a for each spin."""
         pairs = zip(self.sets, self.by_spin(vector), strict=True)
-        return self.as_fields([each.products(each.occupied, w, each.empty) for each, w in pairs])
+        return self.as_fields([each.occupied.products(w, each.empty) for each, w in pairs])
 
-    def elements(self, potentials: Array) -> Array:
-        """Return the vector ⟨i|potential|a⟩."""
-        sums = [
-            each.sums(each.occupied, potentials[each.spin, each.inside], each.empty)
+    def parities_of(self, vector: Array) -> list[int]:
+        """Return those of the pairs that the vector has."""
+        return np.flatnonzero(np.bincount(self.parities[vector != 0])).tolist()
+
+    def elements(self, potentials: Array, parities: Sequence[int] | None = None) -> Array:
+        """Return the vector ⟨i|potential|a⟩, on all pairs or on those of some parities."""
+        parts = [
+            each.occupied.elements(potentials[each.spin], each.empty, parities)
             for each in self.sets
         ]
-        return self.grid.integrate_sums(np.concatenate(sums, axis=None))
+        return np.concatenate(parts, axis=None)
 
     def _of_orbital_terms(self, vector: Array, sign: int) -> Array:
-        parts = []
-        for each, amounts in zip(self.sets, self.by_spin(vector), strict=True):
-            occupied, changes = np.zeros((2, len(amounts), *self.grid.shape))
-            occupied[:, each.inside], changes[:, each.inside] = each.occupied, amounts @ each.empty
-            orbitals = FilledOrbitals(occupied, np.ones(len(occupied)))
-            parts.append(
-                self.operator.coupling(orbitals, changes, sign)[:, each.inside] @ each.empty.T
-            )
-        return self.grid.integrate_sums(np.concatenate(parts, axis=None))
+        found = np.zeros(len(vector))
+        for each, amounts, part in zip(self.sets, *map(self.by_spin, (vector, found)), strict=True):
+            filled = FilledOrbitals(each.occupied, np.ones(len(each.occupied)))
+            for parity in self.parities_of(vector):
+                changes = each.empty.add_to(each.occupied.blank(parity), amounts.T)
+                part += self.operator.coupling(filled, changes, sign).overlaps(each.empty)
+        return found
+
+    def _through_kernel(self, vector: Array) -> Array:
+        densities = self.densities(vector)
+        with stopwatch("kernel"):
+            potentials = self.operator.potentials(densities)
+        return self.elements(potentials, self.parities_of(vector))
 
     def apply_sum(self, vectors: Array) -> Array:
         """Return A + B times each row."""
-        potentials = (self.operator.potentials(self.densities(row)) for row in vectors)
-        coupled = np.array([*map(self.elements, potentials)])
+        coupled = np.array([*map(self._through_kernel, vectors)])
         if self._cores:
             coupled += self._cores.couple(self.by_spin(vectors)[0]).reshape(coupled.shape)
         applied = self.gaps * vectors + 2 * self.filling * coupled

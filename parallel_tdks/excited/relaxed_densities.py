@@ -38,22 +38,22 @@ def _static_response(pairs: PairSpace, vector: Array, check_stop: Callable[[], N
 
 def _relaxed(pairs: PairSpace, plus: Array, minus: Array, check_stop: Callable[[], None]) -> Array:
     """`plus` and `minus` are X + Y and X − Y."""
-    grid, by_set = (
-        pairs.grid,
-        [*zip(pairs.sets, pairs.by_spin(plus), pairs.by_spin(minus), strict=True)],
-    )
+    by_set = [*zip(pairs.sets, pairs.by_spin(plus), pairs.by_spin(minus), strict=True)]
+    parities = pairs.parities_of(plus)
     unrelaxed = pairs.as_fields(
         [
-            each.products(each.empty, (p.T @ p + m.T @ m) / 2, each.empty)
-            - each.products(each.occupied, (p @ p.T + m @ m.T) / 2, each.occupied)
+            each.empty.products((p.T @ p + m.T @ m) / 2, each.empty)
+            - each.occupied.products((p @ p.T + m @ m.T) / 2, each.occupied)
             for each, p, m in by_set
         ]
     )
     potentials, turning = pairs.operator.potentials(transition := pairs.densities(plus)), []
     for each, p, _ in by_set:
-        potential = potentials[each.spin, each.inside]
-        among_empty = each.sums(p.astype(each.empty.dtype) @ each.empty, potential, each.empty)
-        turning.append(among_empty - each.sums(each.occupied, potential, each.occupied) @ p)
+        occupied, empty, potential = each.occupied, each.empty, potentials[each.spin]
+        part = -occupied.elements(potential, occupied, parities) @ p
+        for parity in parities:
+            part += empty.add_to(occupied.blank(parity), p.T).elements(potential, empty, parities)
+        turning.append(part)
     ahead, middle, behind = (
         potential_of(pairs.hamiltonian.terms, (pairs.ground + step * transition).clip(0))
         for step in (_STEP, 0, -_STEP)
@@ -62,7 +62,8 @@ def _relaxed(pairs: PairSpace, plus: Array, minus: Array, check_stop: Callable[[
         pairs.operator.potentials(unrelaxed)
         + pairs.filling * (ahead - 2 * middle + behind) / _STEP**2
     )
-    source = grid.integrate_sums(np.concatenate(turning, axis=None)) + pairs.elements(felt)
+    of_products = sorted({first ^ second for first in parities for second in parities})
+    source = np.concatenate(turning, axis=None) + pairs.elements(felt, of_products)
     relaxation = _static_response(pairs, 2 * pairs.filling * source, check_stop)
     return (unrelaxed - pairs.densities(relaxation)).sum(axis=0)
 

@@ -11,8 +11,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from ..aliases import Array
-from ..grid.grid import Grid
-from ..kohn_sham.empty_states import OrbitalFields
+from ..grid.folded.orbitals import Orbitals
 from ..kohn_sham.irreps import Irrep, PointGroup
 from ..kohn_sham.occupations import whole_sets
 from ..kohn_sham.symmetry import Symmetry
@@ -28,21 +27,17 @@ _FROM_NUCLEI, _ABOUT_ATOMS = 0.5 * ANGSTROM, 0.7 * ANGSTROM
 _PURE, _KEPT = 0.7, 0.85  # of a state in one irrep; of an occupied space under an operation
 
 
-def _values_at(grid: Grid, orbitals: OrbitalFields, functions: Array, places: Array) -> Array:
+def _values_at(functions: Orbitals, places: Array) -> Array:
     """Return [function, place], interpolated linearly."""
-    box, inside = grid.box, orbitals.inside
-    columns = np.full(inside.shape, -1, np.int32)
-    columns[inside] = np.arange(functions.shape[1])
+    box = functions.grid.whole.box
     steps = (places - [box.axis(axis)[0] for axis in range(3)]) / box.spacing
     values = np.zeros((len(functions), len(places)))
     for corner in product((0, 1), repeat=3):
         points = np.floor(steps).astype(int) + corner
         weights = (1 - np.abs(steps - points)).prod(axis=1)
-        points[:, 0] -= grid.planes.start
-        mine = np.flatnonzero(((points >= 0) & (points < inside.shape)).all(axis=1))
-        mine = mine[columns[*points[mine].T] >= 0]
-        values[:, mine] += weights[mine] * functions[:, columns[*points[mine].T]]
-    return grid.integrate_sums(values) / box.spacing**3
+        is_held, there = functions.at(points.T)
+        values[:, is_held] += weights[is_held] * there
+    return functions.grid.ranks.sum(values)
 
 
 @dataclass(frozen=True, eq=False)
@@ -79,8 +74,8 @@ class Sampler:
         """Return [state, spin, operation, orbit]."""
         pairs, found = states.pairs, []
         for orbitals, amplitudes in zip(pairs.sets, pairs.by_spin(states.amplitudes), strict=True):
-            holes = _values_at(pairs.grid, orbitals, orbitals.occupied, self._places(0))
-            particles = _values_at(pairs.grid, orbitals, orbitals.empty, self._places(1))
+            holes = _values_at(orbitals.occupied, self._places(0))
+            particles = _values_at(orbitals.empty, self._places(1))
             found.append([(each @ particles * holes).sum(axis=0) for each in amplitudes])
         shape = len(states.energies), len(found), len(self.group.matrices), -1
         return np.swapaxes(found, 0, 1).reshape(shape)
@@ -98,7 +93,7 @@ class Sampler:
         the electrons lack that symmetry."""
         signs = np.ones(order := len(self.group.matrices))
         for orbitals in pairs.sets if pairs.filling == 1 else ():
-            values = _values_at(pairs.grid, orbitals, orbitals.occupied, self._places(0))
+            values = _values_at(orbitals.occupied, self._places(0))
             space = np.linalg.qr(values.T).Q.T
             for g in range(order):
                 turned = self.turned(space.reshape(len(space), order, -1), g)

@@ -23,6 +23,7 @@ class Box:
     With `spheres` (rows of x, y, z, radius) they also vanish outside the domain: each row of
     points along z, from where it first enters a sphere to where it last leaves one. The last
     `guards` points along y and z lie outside it too; a folded box keeps mirror images there.
+    So do the first `lead` points along z.
     """
 
     shape: tuple[int, int, int]
@@ -30,6 +31,7 @@ class Box:
     centre: Array = field(default_factory=lambda: np.zeros(3))
     spheres: Array | None = None
     guards: tuple[int, int] = (0, 0)
+    lead: int = 0
 
     @property
     def is_full(self) -> bool:
@@ -58,6 +60,7 @@ class Box:
             half = np.where(square >= 0, np.sqrt(np.abs(square)), -np.inf)
             low, high = np.minimum(low, cz - half), np.maximum(high, cz + half)
         spans = np.stack([np.searchsorted(z, low), np.searchsorted(z, high)], axis=-1)
+        spans[..., 0] = np.maximum(spans[..., 0], self.lead)
         spans[..., 1] = np.minimum(spans[..., 1], len(z) - self.guards[1])
         spans[:, len(y) - self.guards[0] :] = 0
         spans[spans[..., 0] >= spans[..., 1]] = len(z), 0

@@ -1,6 +1,6 @@
 """H = −∇²/2 + V(r) + Σ_p |β_p⟩ strength_p ⟨β_p| acting on blocks of real functions."""
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from copy import copy
 from dataclasses import dataclass
@@ -18,8 +18,8 @@ from .orbitals import OrbitalSpace
 from .projectors import Projectors, Site, spans_two_slabs_at_most
 
 ZERO = -1
-AddedOperator = Callable[[Array], Array]  # from a block to a new one, which is zero in its padding
 _CAUSES = ("stencil", "projectors", "phase and density", "ghost exchange")  # as in c/sweeps.h
+_CAUSES_FOR_ROWS = ("stencil", "projectors", "trading orbitals", "ghost exchange")
 
 
 class Sweep(NamedTuple):
@@ -75,10 +75,10 @@ class Operator:
         sites: Sequence[Site] = (),
         mirrors: Sequence[dict[str, Any]] = (),
         shares: Array | None = None,
+        scratch_blocks: int = 0,
     ) -> None:
         self.space, self.projectors = space, Projectors(space, sites, shares)
         self._mirrors, self.shares = list(mirrors), shares
-        self.added: list[AddedOperator] = []  # further parts of H, which the kernel does not know
         self._potential, self._zero = space.zeros(), space.zeros()
         self._outside = np.ones(space.padded_shape, bool)
         space.interior(self._outside)[...] = ~space.inside
@@ -98,7 +98,7 @@ class Operator:
         self._overlaps = np.zeros((max(1, len(self._posts)), space.batch, total), space.dtype)
         self.at_once = space.batch * len(self._overlaps)  # orbitals that make a full call
         self._amounts, self.projector_count = np.zeros(total, space.dtype), total
-        self._make_batches(scratch_blocks=0)
+        self._make_batches(scratch_blocks)
 
     def _make_batches(self, scratch_blocks: int) -> None:
         self._scratch_blocks = scratch_blocks
@@ -114,6 +114,22 @@ class Operator:
         other._potential = self.space.zeros()
         other._potential[self._outside] = np.nan
         return other
+
+    def with_sites(self, sites: Sequence[Site], mirrors: Sequence[dict[str, Any]]) -> "Operator":
+        """One for another parity, with no more projectors than this one has. It shares all else."""
+        other = copy(self)
+        other.projectors = Projectors(self.space, sites, self.shares, total=self.projectors.total)
+        other._mirrors = list(mirrors)
+        return other
+
+    def of_parity(self, other: "Operator") -> "Operator":
+        """One that shares this one's potential, and all else with the other."""
+        joined = copy(other)
+        joined._potential = self._potential
+        return joined
+
+    def set_potential_at(self, offsets: Array, values: Array) -> None:
+        self._potential.reshape(-1)[offsets] = values
 
     def set_potential(self, field: Array) -> None:
         self.space.spread(field, self._potential)
@@ -135,6 +151,7 @@ class Operator:
         blocks: Sequence[Array],
         shifts: Array,
         around: PhaseAndDensity | None = None,
+        rows: Any = None,
     ) -> Iterator[Any]:
         """The `sweep_job` of c/sweeps.h, whose time is booked afterwards."""
         used, new = max(blocks_used(recipe), len(blocks)), self.space.kernels.new
@@ -157,10 +174,12 @@ class Operator:
             blocks=list(blocks),
             amounts=self._amounts,
             mirrors=self._mirrors,
+            rows=rows,
             **(vars(around) if around else {}),
         )
         yield job
-        stopwatch.rebook(dict(zip(_CAUSES, job.watch.seconds, strict=True)))
+        causes = _CAUSES if rows is None else _CAUSES_FOR_ROWS
+        stopwatch.rebook(dict(zip(causes, job.watch.seconds, strict=True)))
 
     def run(
         self,
@@ -168,36 +187,23 @@ class Operator:
         blocks: Sequence[Array],
         shifts: Array,
         around: PhaseAndDensity | None = None,
-    ) -> None:
-        if not self.added:
-            self._run_in_cache(recipe, blocks, shifts, around)
-            return
-        assert not around, "steps in time take no added operator"
-        scratch = self.space.zeros(max(blocks_used(recipe) - len(blocks), 0), len(shifts))
-        every = [*blocks, *scratch]
-        for sweep in recipe:
-            self._run_in_cache([sweep], every, shifts, None)
-            for operator in self.added:
-                every[sweep.target] += sweep.scale * operator(every[sweep.source])
-
-    def _run_in_cache(
-        self,
-        recipe: Sequence[Sweep],
-        blocks: Sequence[Array],
-        shifts: Array,
-        around: PhaseAndDensity | None,
+        rows: Any = None,
     ) -> None:
         """Take each function through all sweeps before the next."""
         waiting, at_once = list(self.space.batches(len(shifts))), len(self._overlaps)
         with (
             stopwatch("waiting for slabs" if self._posts else "stencil"),
-            self.job(recipe, blocks, shifts, around) as job,
+            self.job(recipe, blocks, shifts, around, rows) as job,
         ):
             for first in range(0, len(waiting), at_once):
                 self._run_batches(job, waiting[first : first + at_once])
         parcels = len(recipe) * len(self._posts[0].to_send) if self._posts else 0
         size = self.space.dtype.itemsize * self._parcel_length * len(shifts)
         traffic.add("ghost planes", parcels * len(waiting), parcels * size)
+
+    def run_on_rows(self, recipe: Sequence[Sweep], rows: Any, shifts: Array) -> None:
+        """All blocks are scratch, and the `row_set` of c/rows.h fills and empties them."""
+        self.run(recipe, [], shifts, rows=rows)
 
     def _run_batches(self, job: Any, members: list[slice]) -> None:
         for n, orbitals in enumerate(members):

@@ -1,6 +1,6 @@
 """Orbitals in slabs and orbital groups, stored as the kernels want them."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -16,11 +16,14 @@ from .grid import Grid
 BRICK_PLANES = constants(__package__)["BRICK_PLANES"]
 _BATCH_BYTES = 1_500_000  # of real functions that go through all their sweeps while in cache
 _BRICK_BYTES = 28_672  # of a plane, so that the planes under the stencil stay in L2
+_SHORT_ROW = constants(__package__)["SHORT_ROW"]
 _TRANSPOSE_BYTES, _STRETCH = 600_000, constants(__package__)["STRETCH"]
 
 
 def padded_shape(box: Box, planes: int, lanes: int) -> tuple[int, int, int]:
     row = -(-(box.shape[2] + GHOSTS) // lanes) * lanes
+    if lanes == 16 and box.shape[2] <= _SHORT_ROW * lanes:  # Its kernel needs no zeros for walls.
+        row = -(-box.shape[2] // lanes) * lanes
     return planes + 2 * GHOSTS, box.shape[1] + GHOSTS, row
 
 
@@ -96,21 +99,6 @@ class OrbitalSpace:
     def batches(self, count: int) -> Iterator[slice]:
         return (slice(n, min(n + self.batch, count)) for n in range(0, count, self.batch))
 
-    def own_planes(self, on_slab: Array) -> Array:
-        """This rank's field from values on the whole slab."""
-        return on_slab[..., self._shares[self.groups.rank], :, :].copy()
-
-    def take_over(self, other: "OrbitalSpace", orbitals: Array, count: int) -> Array:
-        """My share of unpadded orbitals that `other` spreads over more groups on the same slabs."""
-        mine, passing = np.empty((len(self.mine(count)), *self.shape)), np.empty(self.shape)
-        for n in range(count):
-            index, owner = divmod(n, other.groups.size)
-            orbital = orbitals[index] if owner == other.groups.rank else passing
-            other.groups.broadcast_array(orbital, owner)
-            if n % self.groups.size == self.groups.rank:
-                mine[n // self.groups.size] = orbital
-        return mine
-
     def shares(self, padded: Array) -> list[Array]:
         """Return the planes of a padded function that belong to each group's field."""
         return [padded[GHOSTS:-GHOSTS][planes] for planes in self._shares]
@@ -130,13 +118,22 @@ class OrbitalSpace:
             self.groups.sum_parts(whole.ravel(), self.share_edges, planes.ravel(), "density")
         return self.add_up([planes], np.empty(self.grid.shape))
 
+    def on_slab(self, fields: Iterable[Array]) -> Iterator[Array]:
+        """Yield those functions that this rank holds, each padded until the next is asked for."""
+        passing = self.zeros()
+        for n, field in enumerate(fields):
+            self.spread(field, passing)
+            if n % self.groups.size == self.groups.rank:
+                yield passing
+
+    def fill(self, block: Array, fields: Iterable[Array]) -> Array:
+        for n, function in enumerate(self.on_slab(fields)):
+            block[n] = function
+        return block
+
     def from_fields(self, fields: Sequence[Array]) -> Array:
         """Return this rank's block of these functions."""
-        block, passing = self.zeros(len(self.mine(len(fields)))), self.zeros()
-        for n, field in enumerate(fields):
-            index, group = divmod(n, self.groups.size)
-            self.spread(field, block[index] if group == self.groups.rank else passing)
-        return block
+        return self.fill(self.zeros(len(self.mine(len(fields)))), fields)
 
     def to_fields(self, block: Array, count: int) -> Iterator[Array]:
         """Yield the first `count` functions, each as a field."""

@@ -1,5 +1,8 @@
 """A separable operator Σ_p |β_p⟩ strength_p ⟨β_p| made of functions localised on atoms."""
 
+from itertools import pairwise
+from ..kernels.library import aligned_zeros
+from ..parallel.communicator import share
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby, product
@@ -14,7 +17,8 @@ from ..parallel.ghosts import CACHE_LINE, GHOSTS
 from .box import Box
 from .orbitals import OrbitalSpace
 
-_BUNDLE = 4  # projectors that c/projectors.h takes at a time
+
+_SHARES = np.array([0, 0.125, 0.25, 0.5, 1], np.float32)  # that a point can have
 
 
 @dataclass(frozen=True)
@@ -48,25 +52,27 @@ def points_of(site: Site, space: OrbitalSpace) -> tuple[Array, Array]:
 class _Bundle(NamedTuple):
     brick: int
     first: int  # the number of its first projector
-    offsets: Array  # of its vectors
+    points: Array  # [vector, lane]: offsets into a padded function
     numbers: (
         Array  # [vector, projector, lane]: places in the list of all values, which begins with 0
     )
 
 
-def _overlaps_with_later_bundles(bundles: list[_Bundle], samples: Array, total: int) -> Any:
+def _overlaps_with_later_bundles(
+    bundles: list[_Bundle], samples: Array, total: int, shares: Array | None
+) -> Any:
     """Σ_r β_p β_q on this slab as a sparse matrix, where q's bundle comes after p's."""
     overlaps, first_of = csr_array((total, total)), np.zeros(total)
     for _, in_brick in groupby(bundles, attrgetter("brick")):  # one at a time, to save memory
         entries = []
-        for _, first, offsets, numbers in in_brick:
-            values = samples[numbers]
-            vector, projector, lane = np.indices(values.shape).reshape(3, -1)
-            entries.append((values.ravel(), first + projector, offsets[vector] + lane))
-            first_of[first : first + values.shape[1]] = first
+        for _, first, points, numbers in in_brick:
+            vector, projector, lane = at = np.nonzero(numbers)
+            entries.append((samples[numbers[at]], first + projector, points[vector, lane]))
+            first_of[first : first + numbers.shape[1]] = first
         values, rows, points = map(np.concatenate, zip(*entries, strict=True))
+        values = values * np.sqrt(1.0 if shares is None else shares.take(points), dtype=float)
         columns = points - points.min()
-        table = csr_array((values.astype(float), (rows, columns)), (total, columns.max() + 1))
+        table = csr_array((values, (rows, columns)), (total, columns.max() + 1))
         overlaps += table @ table.T
     pairs = overlaps.tocoo()
     pairs.data[first_of[pairs.col] <= first_of[pairs.row]] = 0
@@ -87,8 +93,10 @@ class Projectors:
         sites: Sequence[Site],
         shares: Array | None = None,
         moves: bool = False,
+        total: int = 0,
     ) -> None:
         self._space, self._points = space, list[Array]()
+        self._part = 4 if space.kernels.lanes == 16 else space.kernels.lanes  # as in the kernel
         bundles: list[_Bundle] = []
         strengths: list[float] = []
         pieces: list[Array] = [np.zeros(1)]
@@ -102,31 +110,35 @@ class Projectors:
             if moves:
                 self._points.append(offsets + site.position)
         bundles.sort(key=attrgetter("brick", "first"))
+        strengths += [0.0] * max(total - len(strengths), 0)
         strengths += [0.0] * (-len(strengths) % CACHE_LINE)  # parcels are whole lines
         self.total = len(strengths)
 
-        table, offsets_at, values_at = [], 0, 0
-        for _, first, _, numbers in bundles:
-            table.append((*numbers.shape[:2], first, offsets_at, values_at))
-            offsets_at, values_at = offsets_at + len(numbers), values_at + numbers.size
         samples = np.concatenate(pieces, axis=None, dtype=np.float32)
-        order = np.concatenate([np.empty(0, np.int32), *(b.numbers for b in bundles)], axis=None)
-        self._values, self._order = samples[order], order if moves else None
-        self._shares = None if shares is None else self._spread(shares, bundles)
-        self._duals = self._values if self._shares is None else self._values * self._shares
-        is_fused = shares is None and not moves
-        later = _overlaps_with_later_bundles(bundles * is_fused, samples, self.total)
+        table, offsets, orders, offsets_at, values_at = [], [np.empty(0, int)], [], 0, 0
+        for _, first, points, numbers in bundles:
+            table.append((*numbers.shape[:2], first, offsets_at, values_at))
+            offsets.append(points[:, :: self._part].ravel())
+            if shares is not None:  # Their places follow those of the values.
+                places = len(samples) + np.searchsorted(_SHARES, shares.take(points))
+                numbers = np.hstack([numbers, places[:, None]])
+            orders.append(numbers)
+            offsets_at, values_at = offsets_at + len(offsets[-1]), values_at + numbers.size
+        order = np.concatenate([np.empty(0, np.int32), *orders], axis=None, dtype=np.int32)
+        self._values = aligned_zeros(order.shape, np.float32)
+        self.fill(np.append(samples, _SHARES)[order])
+        self._order = order if moves else None
+        later = _overlaps_with_later_bundles(bundles * (not moves), samples, self.total, shares)
         self.tables = space.kernels.new(
             "projector_set",
             total=self.total,
             strengths=(np.array(strengths) * space.grid.cell_volume).astype(space.dtype),
             starts=np.searchsorted([b.brick for b in bundles], np.arange(space.bricks + 1)),
             bundles=space.kernels.new("bundle", *table),
-            offsets=np.concatenate(
-                [np.empty(0, int), *(b.offsets for b in bundles)], dtype=np.int32
-            ),
+            offsets=np.concatenate(offsets, dtype=np.int32),
             values=self._values,
-            duals=None if is_fused else self._duals,
+            has_shares=shares is not None,
+            is_fused=not moves,
             later_starts=later.indptr.astype(np.int32),
             later=later.indices.astype(np.int32),
             later_overlaps=later.data.astype(space.dtype),
@@ -136,31 +148,24 @@ class Projectors:
         """Return the values for `fill`, of sites that have moved."""
         pairs = zip(sites, self._points, strict=True)
         pieces = [np.zeros(1), *(site.evaluate(points - site.position) for site, points in pairs)]
-        return np.concatenate(pieces, axis=None, dtype=np.float32)[self._order]
+        return np.concatenate([*pieces, _SHARES], axis=None, dtype=np.float32)[self._order]
 
     def fill(self, values: Array) -> None:
         self._values[...] = values
-        if self._shares is not None:
-            np.multiply(values, self._shares, out=self._duals)
-
-    def _spread(self, padded: Array, bundles: list[_Bundle]) -> Array:
-        """Return a function's value for each entry of the table."""
-        lanes = np.arange(self._space.kernels.lanes)
-        places = (
-            np.broadcast_to(b.offsets[:, None, None] + lanes, b.numbers.shape) for b in bundles
-        )
-        return padded.take(np.concatenate([np.empty(0, int), *places], axis=None))
 
     def _bundles(self, indices: Array, numbers: Array, first: int) -> Iterator[_Bundle]:
         """`numbers` is [projector, point], for the points of one site."""
         space, lanes, (x, y, z) = self._space, self._space.kernels.lanes, indices
         flat = np.ravel_multi_index((x + GHOSTS, y, z), space.padded_shape)
-        # Sixteen lanes would mostly miss the sphere, unless they begin where it does in each row.
-        _, firsts, rows = np.unique(flat - z, return_index=True, return_inverse=True)
-        lane = (flat - (flat[firsts][rows] if lanes > 8 else 0)) % lanes
-        vectors, which = np.unique(flat - lane, return_inverse=True)
-        in_vectors = np.zeros((len(numbers), len(vectors), lanes), np.int32)
-        in_vectors[:, which, lane], bricks = numbers, space.brick_of(vectors)
-        for brick, start in product(np.unique(bricks), range(0, len(numbers), _BUNDLE)):
-            some = in_vectors[start : start + _BUNDLE, bricks == brick]
-            yield _Bundle(brick, first + start, vectors[bricks == brick], some.swapaxes(0, 1))
+        parts, which = np.unique(flat - flat % self._part, return_inverse=True)
+        in_parts = np.zeros((len(numbers), len(parts) + 1, self._part), np.int32)
+        in_parts[:, which, flat % self._part], bricks = numbers, space.brick_of(parts)
+        points = np.append(parts, 0)[:, None] + np.arange(self._part)  # The last lies in no domain.
+        sizes = share(len(numbers), -(-len(numbers) // (9 if lanes == 16 else 4)) or 1)
+        for brick in np.unique(bricks):
+            own = np.flatnonzero(bricks == brick)
+            own = np.append(own, [-1] * (-len(own) % (lanes // self._part))).astype(int)
+            in_vectors = in_parts[:, own].reshape(len(numbers), -1, lanes).swapaxes(0, 1)
+            for start, end in pairwise(sizes.tolist()):
+                some = in_vectors[:, start:end]
+                yield _Bundle(brick, first + start, points[own].reshape(-1, lanes), some)

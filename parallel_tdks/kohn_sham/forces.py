@@ -1,12 +1,13 @@
 """The forces on the ions, by Hellmann and Feynman. The grid stays put, so none is Pulay's."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from itertools import product
 
 import numpy as np
 
 from ..aliases import Array, Points
 from ..grid.orbitals import OrbitalSpace
-from ..grid.projectors import points_of
+from ..grid.projectors import Site, points_of
 from .hamiltonian import Hamiltonian
 from .spin import total
 from .states import GroundState
@@ -16,21 +17,33 @@ from .terms import StaticTerm
 _STEP = 3e-4  # for the gradient of a projector, which so is good to 1e-6
 
 
+def _table(site: Site, offsets: Array) -> Array:
+    """Return [projector, value or gradient, point]."""
+    moved = offsets + _STEP * np.vstack([np.eye(4, 3, -1), -np.eye(3)])[:, None]
+    values = site.evaluate(moved.reshape(-1, 3)).reshape(len(site.strengths), 7, len(offsets))
+    table = values[:, :4].copy()
+    table[:, 1:] = (values[:, 1:4] - values[:, 4:]) / (2 * _STEP)
+    return table
+
+
+def _force(strengths: Array, overlaps: Array, occupations: Array) -> Array:
+    """Return that of Σ f ⟨ψ|V_nonlocal|ψ⟩ on one atom, from the orbitals' overlaps with its table."""
+    return 2 * strengths @ ((overlaps[:, 1:] * overlaps[:, :1].conj()).real @ occupations)
+
+
+def _sites_by_atom(molecule: Molecule) -> Iterator[tuple[int, Site]]:
+    atoms = [n for n, species in enumerate(molecule.species) if species.projectors]
+    return zip(atoms, molecule.sites(), strict=True)
+
+
 class ProjectorForces:
-    """It gives the forces of Σ f ⟨ψ|V_nonlocal|ψ⟩. All ranks use it together."""
+    """It gives the projectors' forces for orbitals on slabs. All ranks use it together."""
 
     def __init__(self, space: OrbitalSpace, molecule: Molecule) -> None:
         self._space, self._shape, self._sites = space, molecule.positions.shape, []
-        atoms = [n for n, species in enumerate(molecule.species) if species.projectors]
-        for atom, site in zip(atoms, molecule.sites(), strict=True):
+        for atom, site in _sites_by_atom(molecule):
             (x, y, z), offsets = points_of(site, space)
-            moved = offsets + _STEP * np.vstack([np.eye(4, 3, -1), -np.eye(3)])[:, None]
-            values = site.evaluate(moved.reshape(-1, 3)).reshape(
-                len(site.strengths), 7, len(offsets)
-            )
-            table = values[:, :4].copy()
-            table[:, 1:] = (values[:, 1:4] - values[:, 4:]) / (2 * _STEP)
-            self._sites.append((atom, site.strengths, (x, y, z), table))
+            self._sites.append((atom, site.strengths, (x, y, z), _table(site, offsets)))
 
     def forces(self, orbitals_at: Callable[[Points], Array], occupations: Array) -> Array:
         """Return the forces for this rank's orbitals, given as [orbital, point] at any indices
@@ -38,8 +51,7 @@ class ProjectorForces:
         space, forces = self._space, np.zeros(self._shape)
         for atom, strengths, indices, table in self._sites:
             overlaps = space.slabs.sum(table @ orbitals_at(indices).T * space.grid.cell_volume)
-            products = (overlaps[:, 1:] * overlaps[:, :1].conj()).real
-            forces[atom] = 2 * strengths @ (products @ occupations)
+            forces[atom] = _force(strengths, overlaps, occupations)
         return space.groups.sum(forces)
 
 
@@ -50,15 +62,15 @@ def term_forces(hamiltonian: Hamiltonian, terms: Sequence[StaticTerm], densities
 
 def ion_forces(hamiltonian: Hamiltonian, state: GroundState, densities: Array) -> Array:
     """Minus the slope of the free energy, as [atom, axis]."""
-    space, molecule = hamiltonian.space, hamiltonian.model.molecule
+    grid, molecule = hamiltonian.grid, hamiltonian.model.molecule
     forces = term_forces(hamiltonian, hamiltonian.static_terms, densities)
     # Most of what self-consistency still lacks: Chan, Bohnen and Ho, Phys. Rev. B 47, 4771 (1993).
-    lacking = hamiltonian.potential(densities) - space.own_planes(state.potentials)
+    lacking = hamiltonian.potential(densities) - state.potentials
     forces += molecule.pulls(hamiltonian.grid, lacking.mean(axis=0), molecule.free_atoms)
-    projectors = ProjectorForces(space, molecule)
-    for _, _, occupations, orbitals, _ in state.channels:
-        local = occupations[space.mine(len(occupations))]
-        forces += projectors.forces(lambda at, block=orbitals: block[:, *at], local)  # type: ignore[misc]
+    for (atom, site), channel in product(_sites_by_atom(molecule), state.channels):
+        offsets, values = channel.orbitals.near(site.position, site.radius)
+        overlaps = grid.integrate_sums(_table(site, offsets) @ values.T)
+        forces[atom] += _force(site.strengths, overlaps, channel.occupations)
     return forces
 
 

@@ -9,17 +9,25 @@ from typing import NamedTuple
 import numpy as np
 
 from ..aliases import Array
+from ..grid.folded.fold import usable_mirrors
+from ..grid.folded.orbitals import Orbitals
+from ..grid.folded.points import FoldedGrid
 from ..mixing import PulayMixer
 from ..units import EV
-from .eigensolver import Subspace, highest_level
+from .eigensolver import BUFFER, Subspace
+from .first_guesses import atomic_orbitals
 from .hamiltonian import Hamiltonian
 from .occupations import Filling
 from .screening import screened
 from .spin import Moment, electrons_by_spin
 from .states import GroundState, Levels, expectations, ground_densities
+from .systems import Molecule
 
 _FOREIGN = 2e-5  # in hartree: far above what another machine's rounding makes of a potential
-_BUFFER = 0.5 * EV  # the subspace reaches at least this far above the occupied levels
+_ASYMMETRY = 1e-5  # in hartree: a potential's odd part that still counts as none
+# Single precision resolves a potential and an orbital's residual down to these, in hartree.
+_SINGLE_POTENTIAL, _SINGLE_RESIDUAL = 1e-6, 8e-6
+_PATIENCE = 5  # iterations near that limit, after which rounding is taken to be in the way
 
 GoOn = Callable[[int, float], bool]  # given the iteration and the residual
 
@@ -40,15 +48,15 @@ def _rms(hamiltonian: Hamiltonian, densities: Array, change: Array) -> float:
 
 def solves(hamiltonian: Hamiltonian, state: GroundState, convergence: Convergence) -> bool:
     """Return whether a saved state is this Hamiltonian's, whatever its label says."""
-    densities = ground_densities(hamiltonian, state)
-    change = hamiltonian.potential(densities) - hamiltonian.space.own_planes(state.potentials)
+    densities = ground_densities(state)
+    change = hamiltonian.potential(densities) - state.potentials
     rms = _rms(hamiltonian, densities, change)
     residual = np.sqrt(expectations(hamiltonian, state)[1].max())
-    return bool(residual < _FOREIGN and rms < _FOREIGN + 30 * convergence.tolerance)
-
-
-def subspace_size(orbitals: float) -> int:
-    return int(np.ceil(orbitals)) + 5 + int(orbitals / 15)
+    # Single precision leaves a residual in proportion to the top of the spectrum.
+    return bool(
+        residual < _FOREIGN + 3e-7 * state.levels.highest
+        and rms < _FOREIGN + 30 * convergence.tolerance
+    )
 
 
 class Frontier(NamedTuple):
@@ -72,10 +80,10 @@ class SelfConsistency:
         moment: Moment = None,
     ) -> None:
         self.hamiltonian, self._convergence, self._began = hamiltonian, convergence, perf_counter()
-        grid, space, model = hamiltonian.grid, hamiltonian.space, hamiltonian.model
+        grid, model = hamiltonian.grid, hamiltonian.model
         model = model if moment is None else replace(model, moment=moment)
         self._atomic = model.system.neutral_density(grid)
-        self._highest, self._has_moved = 0.0, False
+        self._has_moved = False
         guess = self._atomic.clip(1e-20)
         guess *= model.electrons / grid.integrate(guess)
         electrons = np.array(electrons_by_spin(model.electrons, model.moment))
@@ -83,24 +91,41 @@ class SelfConsistency:
         if model.start_moments is not None:
             excess = model.molecule.spin_density(grid, model.start_moments).clip(-guess, guess)
             densities = np.array([guess + excess, guess - excess]) / 2
-        self._potentials = (
-            space.own_planes(start.potentials) if start else hamiltonian.potential(densities)
-        )
+        self._potentials = start.potentials if start else hamiltonian.potential(densities)
         self._filling = Filling(model.electrons, model.moment, convergence.temperature)
         self._mixer = PulayMixer(
             guess, 0.8, 16, grid.integrate_sums, partial(screened, grid, guess)
         )
         self._subspaces: dict[int, Subspace] = {}
+        folded = self._folded(start.mirrors if start else model.mirrors, guess)
         for spin in self._filling.spins:
             count = (
                 model.electrons if model.moment == "auto" else electrons[spin] * model.spins
             ) / 2
-            subspace = self._subspaces[spin] = Subspace(
-                hamiltonian, spin, self._potentials[spin], np.sqrt(guess)
+            guesses = self._guesses(folded, start.orbitals[spin] if start else None)
+            self._subspaces[spin] = Subspace(
+                hamiltonian, spin, self._potentials[spin], guesses, np.sqrt(guess)
             )
-            least = start.levels.counts[spin] + 4 if start else 0
-            subspace.grow(max(subspace_size(count), least), start.orbitals[spin] if start else None)
-            _settle(subspace, int(np.ceil(count)))
+            self._subspaces[spin].hold(
+                max(int(np.ceil(count)), start.levels.counts[spin] if start else 0)
+            )
+
+    def _folded(self, mirrors: int, density: Array) -> FoldedGrid:
+        """Return the grid for those of the mirrors that the model and the potentials have."""
+        hamiltonian = self.hamiltonian
+        mirrors = usable_mirrors(mirrors & hamiltonian.model.mirrors, hamiltonian.grid.box)
+        for potential in self._potentials:
+            for parity in hamiltonian.folded(mirrors).parities_in(potential, density, _ASYMMETRY):
+                mirrors &= ~parity
+        return hamiltonian.folded(mirrors)
+
+    def _guesses(self, grid: FoldedGrid, start: Orbitals | None) -> Orbitals:
+        system, single = self.hamiltonian.model.system, np.dtype(np.float32)
+        if start is not None and len(start):
+            return start.chosen(np.arange(len(start))).on(grid)
+        if isinstance(system, Molecule):
+            return atomic_orbitals(system, grid, single)
+        return Orbitals.zeros(grid, np.zeros(0, int), single)
 
     def move_to(self, positions: Array) -> None:
         """Move the atoms after a solve. Each atom takes its own density along."""
@@ -114,9 +139,10 @@ class SelfConsistency:
         self._potentials = hamiltonian.potential(moved)
         self._has_moved = True
         self._mixer.forget()
+        mirrors = next(iter(self._subspaces.values())).orbitals.grid.mirrors
+        folded = self._folded(mirrors, self._atomic)
         for spin, subspace in self._subspaces.items():
-            subspace.set_potential(self._potentials[spin])
-            subspace.refresh()
+            subspace.move_to(folded, self._potentials[spin])
         self._refine(self._occupations(), with_rest=True)
 
     def _occupations(self) -> dict[int, Array]:
@@ -130,18 +156,17 @@ class SelfConsistency:
             subspace.set_potential(self._potentials[spin])
             occupied = max(1, int(np.count_nonzero(occupations[spin] > 1e-3)))
             # The empty states follow a move once, unless electrons may enter them.
-            is_open = np.ptp(subspace.levels[occupied - 1 : occupied + 1]) < _BUFFER
-            _refine(subspace, occupied, 16, with_rest or is_open)
+            is_open = np.ptp(subspace.levels[occupied - 1 : occupied + 1]) < BUFFER
+            subspace.refine(occupied, 16, with_rest=with_rest or is_open)
 
     def frontier(self, count: int) -> list[Frontier]:
         """Return, for each spin, up to `count` orbitals on either side of the Fermi level."""
-        space, found = self.hamiltonian.space, []
+        found = []
         for spin, filled in self._filling.occupations(self._levels()).items():
             subspace, shares = self._subspaces[spin], filled * self.hamiltonian.model.spins / 2
             top = int(np.count_nonzero(shares > 0.5))
             numbers = np.arange(max(top - count, 0), min(top + count, len(shares)))
-            mine = dict(zip(space.mine(len(shares)).tolist(), subspace.block, strict=True))
-            fields = [space.collect(mine.get(n, space.zeros())) for n in numbers.tolist()]
+            fields = [*subspace.orbitals.fields(numbers)]
             found.append(Frontier(spin, subspace.levels[numbers], shares[numbers], fields))
         return found
 
@@ -151,20 +176,36 @@ class SelfConsistency:
     def _densities(self, occupations: dict[int, Array]) -> Array:
         densities = np.zeros(self._potentials.shape)
         for spin, of_spin in occupations.items():
-            densities[spin] = self.hamiltonian.density(of_spin, self._subspaces[spin].block)
+            densities[spin] = self._subspaces[spin].orbitals.density(of_spin)
         return densities
+
+    def _lowest(self, spin: int, count: int) -> Orbitals:
+        """A spin without electrons has no subspace, and gets no orbitals from another."""
+        subspace = self._subspaces.get(spin) or next(iter(self._subspaces.values()))
+        return subspace.orbitals.chosen(np.arange(count))
+
+    def _widen_if_due(self, residuals: list[float]) -> None:
+        """Go over to double precision where single precision has given what it can."""
+        near = [residual for residual in residuals if residual < 30 * _SINGLE_POTENTIAL]
+        is_too_coarse = self._convergence.tolerance < _SINGLE_POTENTIAL
+        is_stuck = len(near) > _PATIENCE and min(near[-_PATIENCE:]) > near[-_PATIENCE - 1] / 2
+        if near and (is_too_coarse or is_stuck):
+            for subspace in self._subspaces.values():
+                subspace.widen()
 
     def _follow_orbitals(self, occupations: dict[int, Array]) -> float:
         """Return by how much that changes the operator, as an rms over the electrons."""
         squares = sum(
-            self.hamiltonian.follow(spin, of_spin, self._subspaces[spin].block)
+            self.hamiltonian.follow(spin, of_spin, self._lowest(spin, len(of_spin)))
             for spin, of_spin in occupations.items()
+            if len(of_spin)
         )
         return float(np.sqrt(squares / self.hamiltonian.model.electrons))
 
     def solve(self, go_on: GoOn) -> GroundState:
         """It also sets `densities`. The state shares the orbitals, which a move changes."""
         convergence, filling, iteration = self._convergence, self._filling, 0
+        residuals: list[float] = []
         lag = np.inf if self.hamiltonian.orbital_terms else 0.0
         while True:
             iteration += 1
@@ -185,9 +226,11 @@ class SelfConsistency:
             self._potentials = self._mixer.next_input(self._potentials, returned)
             if filling.update(self._levels(), residual):
                 self._mixer.forget()
+            residuals.append(residual)
+            self._widen_if_due(residuals)
             self._refine(occupations, with_rest=not self._has_moved)
         converged = converged and all(
-            _polish(self._subspaces[spin], len(of_spin), convergence.orbital_tolerance)
+            polish(self._subspaces[spin], len(of_spin), convergence.orbital_tolerance)
             for spin, of_spin in occupations.items()
             if len(of_spin)
         )
@@ -196,14 +239,14 @@ class SelfConsistency:
     def _state(
         self, occupations: dict[int, Array], residual: float, iterations: int, converged: bool
     ) -> GroundState:
-        hamiltonian, space, found = self.hamiltonian, self.hamiltonian.space, self._levels()
+        hamiltonian, found = self.hamiltonian, self._levels()
         counts = [len(occupations.get(spin, ())) for spin in range(len(self._potentials))]
         energies = np.concatenate([of_spin[: counts[spin]] for spin, of_spin in found.items()])
         filled, order = np.concatenate([*occupations.values()]), np.argsort(energies, kind="stable")
         self.densities = self._densities(occupations)
-        self._highest = self._highest or max(highest_level(hamiltonian.singles[s]) for s in found)
+        orbitals = [self._lowest(spin, count) for spin, count in enumerate(counts)]
         band_energy = float(filled @ energies) + sum(
-            hamiltonian.orbital_energy(spin, of_spin, self._subspaces[spin].block)
+            hamiltonian.orbital_energy(spin, of_spin, orbitals[spin])
             for spin, of_spin in occupations.items()
         )
         levels = Levels(
@@ -212,7 +255,7 @@ class SelfConsistency:
             lowest_empty=float(
                 min(of_spin[min(counts[s], len(of_spin) - 1)] for s, of_spin in found.items())
             ),
-            highest=self._highest,
+            highest=max(subspace.highest for subspace in self._subspaces.values()),
             total_energy=hamiltonian.total_energy(
                 hamiltonian.static_terms, band_energy, self._potentials, self.densities
             ),
@@ -222,41 +265,19 @@ class SelfConsistency:
             seconds=perf_counter() - self._began,
             spins=None if len(counts) == 1 else np.repeat([0, 1], counts)[order],
         )
-        blocks = [
-            self._subspaces[spin].block[: len(space.mine(count))] if count else space.zeros(0)
-            for spin, count in enumerate(counts)
-        ]
-        on_slab = [
-            space.interior(space.spread(potential, space.zeros())) for potential in self._potentials
-        ]
-        for subspace in self._subspaces.values():
-            subspace.free_scratch()
-        orbitals = [space.interior(block) for block in blocks]
-        return GroundState(hamiltonian.grid.ranks.broadcast(levels), orbitals, np.array(on_slab))
+        return GroundState(hamiltonian.grid.ranks.broadcast(levels), orbitals, self._potentials)
 
 
-def _settle(subspace: Subspace, occupied: int) -> None:
-    """Bring random functions down to the bottom of the spectrum."""
-    for _ in range(30):
-        top = subspace.levels[-1]
-        subspace.refine(occupied, gain=16)
-        if top - subspace.levels[-1] < 4.0 * EV:
-            return
-
-
-def _refine(subspace: Subspace, occupied: int, gain: float, with_rest: bool = True) -> None:
-    """The filter cannot tell the occupied states from the rest without a buffer above them."""
-    count = len(subspace.levels)
-    if subspace.levels[-1] - subspace.levels[occupied - 1] < _BUFFER and count < 2 * occupied + 20:
-        subspace.grow(count + 4 + count // 10)
-        _settle(subspace, occupied)
-    subspace.refine(occupied, gain, with_rest)
-
-
-def _polish(subspace: Subspace, occupied: int, tolerance: float) -> bool:
+def polish(subspace: Subspace, occupied: int, tolerance: float) -> bool:
+    """Return whether the residuals of the lowest states have come below the tolerance."""
+    before = np.inf
     for _ in range(40):
-        excess = subspace.residual(occupied) / tolerance
-        if excess < 1:
+        if tolerance < _SINGLE_RESIDUAL:
+            subspace.widen()
+        if (excess := subspace.residuals(occupied).max() / tolerance) < 1:
             return True
-        _refine(subspace, occupied, gain=10 * excess)
+        if excess > before / 2:
+            subspace.widen()
+        subspace.refine(occupied, gain=10 * excess)
+        before = excess
     return False

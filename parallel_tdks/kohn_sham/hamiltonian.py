@@ -1,18 +1,17 @@
 """A system on a grid: the operator H and the terms of its potential."""
 
 from collections.abc import Callable, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from ..aliases import Array
-from ..grid import single
+from ..grid.folded.operator import AddedOperator, FoldedOperator, Sweeper
+from ..grid.folded.orbitals import Orbitals
+from ..grid.folded.points import FoldedGrid
 from ..grid.grid import Grid
-from ..grid.operator import Operator
 from ..grid.orbitals import OrbitalSpace
-from ..grid.projectors import Projectors
-from ..kernels.library import best_kernels
 from ..parallel.layout import Team
+from ..timing import stopwatch
 from .on_site import with_projectors_built
 from .systems import Model
 from .terms import StaticTerm, at_rest, in_light
@@ -33,33 +32,42 @@ class Hamiltonian:
     def __init__(self, model: Model, team: Team) -> None:
         self.grid = Grid(model.box, team)
         self.space = OrbitalSpace(self.grid)
+        self._folded: dict[int, FoldedGrid] = {}
+        self._added: list[list[AddedOperator]] = [[] for _ in range(model.spins)]
+        self._top = 0.0
         self._place(with_projectors_built(model, self.grid.ranks))
-        self.operators = self._for_each_spin(self.space)
 
     def _place(self, model: Model) -> None:
-        self.model, self._sites = model, model.system.sites()
+        self.model, self.sites = model, model.system.sites()
+        self._sweepers: dict[tuple[int, np.dtype], Sweeper] = {}
         terms = [make(model, self.grid) for make in model.terms]
         self.orbital_terms = [term for term in terms if isinstance(term, OrbitalTerm)]
         self.terms = [in_light(t, model, self.grid) for t in terms if t not in self.orbital_terms]
         self.static_terms = [at_rest(term, model, self.grid) for term in self.terms]
 
-    def _for_each_spin(self, space: OrbitalSpace) -> list[Operator]:
-        first = Operator(space, self._sites)
-        return [first, *(first.twin() for _ in range(1, self.model.spins))]
-
-    @cached_property
-    def singles(self) -> list[Operator]:
-        """H in single precision, with potentials of its own. All ranks must ask together."""
-        return self._for_each_spin(OrbitalSpace(self.grid, best_kernels(single.__name__)))
-
     def move_to(self, positions: Array) -> None:
-        """The ions move, and the grid stays."""
-        operators = self.operators, self.singles
+        """The ions move, and the grid stays. Operators that were made before do not follow."""
         self._place(with_projectors_built(self.model.moved_to(positions), self.grid.ranks))
-        for twins in operators:
-            projectors = Projectors(twins[0].space, self._sites)
-            for operator in twins:
-                operator.projectors = projectors
+
+    def folded(self, mirrors: int) -> FoldedGrid:
+        """All ranks must ask together."""
+        if mirrors not in self._folded:
+            self._folded[mirrors] = FoldedGrid(self.grid, mirrors)
+        return self._folded[mirrors]
+
+    def operator(
+        self, grid: FoldedGrid, spin: int, potential: Array, dtype: np.dtype | type = np.float32
+    ) -> FoldedOperator:
+        """Return H with this local potential. All ranks must ask together."""
+        if (key := (grid.mirrors, np.dtype(dtype))) not in self._sweepers:
+            with stopwatch("tables of projectors"):
+                self._sweepers[key] = Sweeper(grid, self.sites, dtype)
+        return FoldedOperator(self._sweepers[key], potential, self._added[spin])
+
+    def top_of(self, operator: FoldedOperator, find: Callable[[FoldedOperator], float]) -> float:
+        """Return the top of the spectrum, which hardly depends on the potential, and is kept."""
+        self._top = self._top or self.grid.ranks.broadcast(find(operator))
+        return self._top
 
     def potential(self, densities: Array) -> Array:
         """Return the Kohn-Sham potential of a ground state."""
@@ -71,40 +79,26 @@ class Hamiltonian:
         parts = [term.response(densities) for term in terms]
         return lambda changes: np.broadcast_to(sum(part(changes) for part in parts), changes.shape)
 
-    def _filled(self, occupations: Array, block: Array) -> FilledOrbitals:
-        fields = np.array([*self.space.to_fields(block, len(occupations))])
-        return FilledOrbitals(fields, occupations * self.model.spins / 2)
+    def _orbital_part(self, spin: int, orbitals: Orbitals) -> Orbitals:
+        """Return X ψ."""
+        parts = (added(orbitals).rows for added in self._added[spin])
+        return orbitals.holding(sum(parts, 0 * orbitals.rows))
 
-    def _orbital_part(self, spin: int, occupations: Array, block: Array) -> Array:
-        """Return X ψ for this rank's occupied orbitals."""
-        occupied = block[: len(self.space.mine(len(occupations)))]
-        return sum((added(occupied) for added in self.operators[spin].added), 0 * occupied)
+    def follow(self, spin: int, occupations: Array, orbitals: Orbitals) -> float:
+        """Make the orbital terms those of these occupied orbitals. Return Σ f |δX ψ|²."""
+        before = self._orbital_part(spin, orbitals)
+        filled = FilledOrbitals(orbitals, occupations * self.model.spins / 2)
+        self._added[spin][:] = [term.operator(filled) for term in self.orbital_terms]
+        change = orbitals.holding(self._orbital_part(spin, orbitals).rows - before.rows)
+        return float(occupations @ change.dots(change))
 
-    def _over_orbitals(self, occupations: Array, left: Array, right: Array) -> float:
-        products = self.space.dot(left[: len(right)], right)
-        return float(occupations @ self.space.per_orbital(products, len(occupations)))
-
-    def follow(self, spin: int, occupations: Array, block: Array) -> float:
-        """Make the orbital terms those of these orbitals. Return Σ f |δX ψ|²."""
-        if not (self.orbital_terms and len(occupations)):
-            return 0.0
-        before, filled = (
-            self._orbital_part(spin, occupations, block),
-            self._filled(occupations, block),
-        )
-        for operator in (self.operators[spin], self.singles[spin]):
-            operator.added = [term.operator(filled, operator.space) for term in self.orbital_terms]
-        change = self._orbital_part(spin, occupations, block) - before
-        return self._over_orbitals(occupations, change, change)
-
-    def orbital_energy(self, spin: int, occupations: Array, block: Array) -> float:
+    def orbital_energy(self, spin: int, occupations: Array, orbitals: Orbitals) -> float:
         """Return the energy of the orbital terms, less what the band energy holds of them."""
         if not (self.orbital_terms and len(occupations)):
             return 0.0
-        filled = self._filled(occupations, block)
+        filled = FilledOrbitals(orbitals, occupations * self.model.spins / 2)
         energy = 2 / self.model.spins * sum(term.energy(filled) for term in self.orbital_terms)
-        applied = self._orbital_part(spin, occupations, block)
-        return energy - self._over_orbitals(occupations, block, applied)
+        return float(energy - occupations @ orbitals.dots(self._orbital_part(spin, orbitals)))
 
     def total_energy(
         self, terms: Sequence[StaticTerm], band_energy: float, potentials: Array, densities: Array
@@ -112,12 +106,3 @@ class Hamiltonian:
         """`band_energy` is Σ f ⟨ψ|H|ψ⟩ for the H in which the terms have these `potentials`."""
         kinetic_and_nonlocal = band_energy - self.grid.integrate(densities, potentials)
         return kinetic_and_nonlocal + sum(term.energy(densities) for term in terms)
-
-    def density(self, occupations: Array, block: Array) -> Array:
-        """Return the density of one spin.
-
-        The block may hold more orbitals than there are occupations.
-        """
-        padded, mine = self.space.zeros(), self.space.mine(len(occupations))
-        self.space.add_density(padded, occupations[mine], block[: len(mine)])
-        return self.space.collect(padded)

@@ -71,7 +71,7 @@ def _softest_rotation(solver: SelfConsistency) -> tuple[float, Array | None]:
 def _spin_flips(solver: SelfConsistency, state: GroundState) -> Iterator[tuple[float, Array]]:
     """Return the moment and the densities after one electron turns over, where that may pay."""
     hamiltonian, parity = solver.hamiltonian, solver.hamiltonian.model.electrons % 2
-    potentials, terms = hamiltonian.space.own_planes(state.potentials), hamiltonian.static_terms
+    potentials, terms = state.potentials, hamiltonian.static_terms
     moment = parity + 2 * round((state.levels.moment - parity) / 2)
     before, tried = hamiltonian.total_energy(terms, 0, potentials, solver.densities), set()
     for source, target in permutations(solver.frontier(1), 2):
@@ -128,14 +128,9 @@ class _Search:
     def solve(self, start: GroundState, moment: Moment, densities: Array | None = None) -> Solved:
         """With `densities`, it is a rough trial from their potentials."""
         hamiltonian = self._hamiltonian
-        space = self._hamiltonian.space
         convergence = self._convergence
         if densities is not None:
-            potentials = [
-                space.spread(potential, space.zeros())
-                for potential in hamiltonian.potential(densities)
-            ]
-            start = replace(start, potentials=np.array([*map(space.interior, potentials)]))
+            start = replace(start, potentials=hamiltonian.potential(densities))
             convergence = replace(convergence, **_TRIAL)
         solver = SelfConsistency(hamiltonian, convergence, start, moment)
         return solver, solver.solve(self._step)
@@ -221,5 +216,4 @@ def solve_ground_state(
     if model.moment == "auto" and model.start_moments is None and state.levels.moment < -0.5:
         state = _with_spins_swapped(state)  # Nothing prefers a direction, so most point up.
     seconds = hamiltonian.grid.ranks.broadcast(perf_counter() - began)
-    orbitals = [block.copy() for block in state.orbitals]  # without the solver's spare functions
-    return replace(state, levels=replace(state.levels, seconds=seconds), orbitals=orbitals)
+    return replace(state, levels=replace(state.levels, seconds=seconds))

@@ -1,5 +1,6 @@
 """A ground state, and what follows from its orbitals."""
 
+from itertools import count
 from dataclasses import dataclass
 from typing import NamedTuple
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.special import entr
 
 from ..aliases import Array
+from ..grid.folded.orbitals import Orbitals
 from .hamiltonian import Hamiltonian
 
 
@@ -58,57 +60,55 @@ class Channel(NamedTuple):
     spin: int
     energies: Array
     occupations: Array
-    orbitals: Array
+    orbitals: Orbitals
     potential: Array
 
 
 @dataclass(frozen=True)
 class GroundState:
     levels: Levels
-    orbitals: list[Array]  # for each spin: [this rank's orbitals, x, y, z] on its slab, unpadded
-    potentials: Array  # on the whole slab; the orbitals are their eigenfunctions
+    orbitals: list[Orbitals]  # the occupied ones of each spin, counted from the lowest
+    potentials: Array  # of which the orbitals are eigenfunctions
+
+    @property
+    def mirrors(self) -> int:
+        """Return those in which every orbital is even or odd."""
+        return self.orbitals[0].grid.mirrors
 
     @property
     def channels(self) -> list[Channel]:
         """Return the spin channels that hold electrons."""
         levels = self.levels
-        parts = *map(levels.of_each_spin, (levels.energies, levels.occupations)), self.orbitals
-        of_spins = enumerate(zip(*parts, self.potentials, strict=True))
-        every = (Channel(spin, *of_spin) for spin, of_spin in of_spins)
+        energies, occupations = map(levels.of_each_spin, (levels.energies, levels.occupations))
+        every = map(Channel, count(), energies, occupations, self.orbitals, self.potentials)
         return [channel for channel in every if len(channel.energies)]
 
 
-def ground_densities(hamiltonian: Hamiltonian, state: GroundState) -> Array:
-    space, densities = hamiltonian.space, np.zeros((len(state.orbitals), *hamiltonian.grid.shape))
-    for spin, _, occupations, orbitals, _ in state.channels:
-        padded, local = space.zeros(), occupations[space.mine(len(occupations))]
-        np.einsum("n,n...,n...->...", local, orbitals, orbitals, out=space.interior(padded))
-        densities[spin] = space.collect(padded)
+def ground_densities(state: GroundState) -> Array:
+    densities = np.zeros(state.potentials.shape)
+    for channel in state.channels:
+        densities[channel.spin] = channel.orbitals.density(channel.occupations)
     return densities
 
 
 def follow_ground_state(hamiltonian: Hamiltonian, state: GroundState) -> None:
     """A Hamiltonian that has not solved this state itself must take its orbital terms from it."""
     for channel in state.channels if hamiltonian.orbital_terms else ():
-        block = hamiltonian.space.padded(channel.orbitals)
-        hamiltonian.follow(channel.spin, channel.occupations, block)
+        hamiltonian.follow(channel.spin, channel.occupations, channel.orbitals)
 
 
 def expectations(
-    hamiltonian: Hamiltonian, state: GroundState, factor: Array | float = 1.0
+    hamiltonian: Hamiltonian, state: GroundState, axis: int | None = None
 ) -> tuple[Array, Array]:
-    """⟨φ|H − ε|φ⟩ and |(H − ε) φ|² for each φ = factor · ψ, with the factor on the whole slab."""
-    space, levels = hamiltonian.space, state.levels
-    found, scratch = np.zeros((2, len(levels.energies))), space.zeros(2, space.batch)
+    """Return ⟨φ|H − ε|φ⟩ and |(H − ε) φ|² for each orbital φ, or for its product with the distance
+    from the box's middle along an axis."""
+    levels, found = state.levels, np.zeros((2, len(state.levels.energies)))
     places = levels.of_each_spin(np.arange(len(levels.energies)))
-    for spin, energies, _, orbitals, _ in state.channels:
-        operator, mine = hamiltonian.operators[spin], space.mine(len(energies))
-        operator.set_potential(space.own_planes(state.potentials[spin]))
-        for batch in space.batches(len(mine)):
-            functions, applied = scratch[:, : batch.stop - batch.start]
-            space.interior(functions)[...] = factor * orbitals[batch]
-            operator.apply(functions, applied, energies[mine[batch]])
-            products = space.dot(functions, applied), space.dot(applied, applied)
-            found[:, places[spin][mine[batch]]] = products
-    means, squares = hamiltonian.grid.ranks.sum(found)
-    return means, squares
+    for spin, energies, _, orbitals, potential in state.channels:
+        grid, functions = orbitals.grid, orbitals.converted(np.float32)
+        if axis is not None:
+            offsets = grid.offsets_from(grid.whole.box.centre)[axis].astype(np.float32)
+            functions = functions.holding(functions.rows * offsets, grid.mirrors & 1 << axis)
+        operator = hamiltonian.operator(grid, spin, potential)
+        found[:, places[spin]] = operator.expectations(functions, energies)
+    return found[0], found[1]

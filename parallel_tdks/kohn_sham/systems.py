@@ -21,6 +21,7 @@ from ..grid.projectors import Site
 from .spin import Moment, spin_count
 from .symmetry import Operation, Symmetry, fitting
 
+EXACTLY = 1e-9  # in bohr; planning evens out what rounded coordinates leave of a mirror plane
 SITE_MARGIN = 2  # spacings by which projectors that are built on site reach beyond the core
 
 
@@ -215,7 +216,7 @@ class Model:
     def mirrors(self) -> int:
         """Return the box's middle planes that the domain and all terms share, as `grid.mirrors`
         counts."""
-        planes = (Symmetry(np.diag(signs), self.box.centre, 1e-4) for signs in 1 - 2 * np.eye(3))
+        planes = (Symmetry(np.diag(signs), self.box.centre, EXACTLY) for signs in 1 - 2 * np.eye(3))
         return sum(compress(MIRRORS, map(self.has, planes))) & mirrors_of_domain(self.box)
 
     @property

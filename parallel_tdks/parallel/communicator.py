@@ -123,6 +123,15 @@ class Communicator:
         traffic.add(purpose, depth, depth * array.nbytes)
         return [self.mpi.Iallreduce(_mpi().IN_PLACE, piece) for piece in _pieces(array)]
 
+    def sum_on(self, rank: int, array: Array, purpose: str) -> Array:
+        """Add up a contiguous array over the ranks, in place on that one."""
+        if self.size > 1:
+            traffic.add(purpose, self.rank != rank, array.nbytes * (self.rank != rank))
+            for piece in _pieces(array):
+                buffers = (_mpi().IN_PLACE, piece) if self.rank == rank else (piece, None)
+                self.mpi.Reduce(*buffers, root=rank)
+        return array
+
     def sum_parts(self, array: Array, edges: Array, local: Array, purpose: str) -> None:
         """Fill `own` with my part of the sum of a flat array, which the edges cut for each rank."""
         traffic.add(purpose, tree_depth(self.size), array.nbytes - local.nbytes)

@@ -1,6 +1,7 @@
 """Ranks as ensembles × slabs × orbital groups."""
 
-from dataclasses import dataclass
+from copy import copy
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -43,8 +44,22 @@ class Team:
         group, slab = np.divmod(places, layout.slabs)
         self.ensemble_index = int(ensembles[ranks.rank])
         self.ensemble = ranks.split(ensembles.tolist(), (slab * groups + group).tolist())
+        self._split_ensemble()
+
+    def _split_ensemble(self) -> None:
+        size, groups = self.ensemble.size, self.layout.orbital_groups
         self.slabs = self.ensemble.split([rank % groups for rank in range(size)])
         self.groups = self.ensemble.split([rank // groups for rank in range(size)])
+
+    def with_slabs_up_to(self, most: int) -> "Team":
+        """Return the same ensemble, with further orbital groups in place of too many slabs."""
+        if self.layout.slabs <= most:
+            return self
+        slabs = max(n for n in range(1, max(most, 1) + 1) if self.layout.slabs % n == 0)
+        other, size = copy(self), self.ensemble.size
+        other.layout = replace(self.layout, slabs=slabs, orbital_groups=size // slabs)
+        other._split_ensemble()
+        return other
 
     def as_one_ensemble(self) -> "Team":
         """Return the ranks of all ensembles as further orbital groups. Every rank keeps its

@@ -15,7 +15,7 @@ from ..run.plan import Chosen, Context
 from ..run.remarks import Remarks
 from ..units import EV, KELVIN
 
-_ROUGH_TOLERANCE_EV, _ROUGH_ORBITALS = 5e-5, 3e-6
+_ROUGH_TOLERANCE_EV, _ROUGH_ORBITALS = 5e-5, 1e-5
 
 
 def _named_file(name: str, context: Context) -> Path:

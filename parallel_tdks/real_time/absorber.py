@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array
+from ..grid.folded.orbitals import PANEL
 from ..grid.grid import Grid
 from ..grid.orbitals import OrbitalSpace
 from ..timing import stopwatch
@@ -50,17 +51,25 @@ class Mask:
     space: OrbitalSpace
     occupied: Array
     duals: Array  # the occupied orbitals times the points' weights
-    may_overlap: Array  # [orbital, orbital]
+    parities: Array  # of the orbitals of all groups
 
-    def _overlaps(self, parts: list[Array]) -> Array:
-        count = len(self.may_overlap)
-        return self.may_overlap * self.space.overlaps(self.duals, parts, (count, count))
+    def _overlaps(self, parts: list[Array], parities: Array) -> Array:
+        shape = len(self.parities), len(parities)
+        return (self.parities[:, None] == parities) * self.space.overlaps(self.duals, parts, shape)
 
     def apply(self, parts: list[Array]) -> None:
+        """It takes a panel of orbitals at a time, so that no rank holds all their overlaps."""
+        groups = self.space.groups.size
+        each = -(-PANEL // groups)
         with stopwatch("absorber"):
-            before = self._overlaps(parts)
-            for part, overlaps in zip(parts, before, strict=True):
-                self.space.mix(self.occupied, -overlaps, add_to=part)
-                part *= self.kept
-            for part, overlaps in zip(parts, before - self._overlaps(parts), strict=True):
-                self.space.mix(self.occupied, overlaps, add_to=part)
+            for first in range(0, -(-len(self.parities) // groups), each):
+                parities = self.parities[first * groups : (first + each) * groups]
+                self._apply_to([part[first : first + each] for part in parts], parities)
+
+    def _apply_to(self, parts: list[Array], parities: Array) -> None:
+        before = self._overlaps(parts, parities)
+        for part, overlaps in zip(parts, before, strict=True):
+            self.space.mix(self.occupied, -overlaps, add_to=part)
+            part *= self.kept
+        for part, overlaps in zip(parts, before - self._overlaps(parts, parities), strict=True):
+            self.space.mix(self.occupied, overlaps, add_to=part)

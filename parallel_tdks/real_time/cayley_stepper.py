@@ -13,7 +13,7 @@ import numpy as np
 
 from ..aliases import Array, Points
 from ..grid import single
-from ..grid.folding import Fold, FoldedSites
+from ..grid.folded.fold import Fold, FoldedSites
 from ..grid.operator import ZERO, Operator, PhaseAndDensity, Sweep
 from ..grid.orbitals import OrbitalSpace
 from ..grid.projectors import Site
@@ -32,23 +32,34 @@ _LEVELS_MOVE = 0.4  # in hartree: the most that the polynomial has room for
 _TIME_TO_TURN_BACK = 10.0  # an orbital that has gained a phase
 
 
+def _by_parity_in_each_group(parities: Array, groups: int) -> Array:
+    """Return an order of the orbitals that leaves each in its group."""
+    order = np.arange(len(parities))
+    for group in range(groups):
+        order[group::groups] = group + groups * np.argsort(parities[group::groups], kind="stable")
+    return order
+
+
 class CayleyStepper:
     def __init__(self, propagator: "Cayley", start: Start) -> None:
         hamiltonian, channel, stepping = start.hamiltonian, start.channel, start.stepping
-        sites, basis = start.moving_sites, start.basis
+        sites, kernels = start.moving_sites, best_kernels(single.__name__)
         self.spin, self.count, grid = channel.spin, len(channel.energies), hamiltonian.grid
         self._whole, self.functions = hamiltonian.space, StepFunctions(hamiltonian.space)
-        self.stored_space = OrbitalSpace(grid, best_kernels(single.__name__))
-        mine, orbitals = self._whole.mine(self.count), self.stored_space.padded(channel.orbitals)
-        self._basis, self._has_wells = basis, propagator.has_wells
-        self._fold, self._parities = Fold(grid, basis.mirrors), basis.parities[mine]
+        self.stored_space, self._has_wells = OrbitalSpace(grid, kernels), propagator.has_wells
+        self._fold, self._moves = Fold(grid, start.mirrors, kernels), sites is not None
         self._space = space = self._fold.space
-        self._ground, self._moves = self._folded(orbitals), sites is not None
-        del orbitals
+        mine, parities = space.mine(self.count), channel.orbitals.counted_parities & start.mirrors
+        order = _by_parity_in_each_group(parities, space.groups.size)
+        self._all_parities, self._parities = parities[order], parities[order][mine]
+        self._stored_places = order[mine] // space.groups.size
+        self._ground = space.zeros(len(mine))
+        for n, orbital in enumerate(self._whole.on_slab(channel.orbitals.fields(order))):
+            self.as_swept(orbital, self._ground[n])
         self.stored_names = (
             ("real", "imaginary") if self._moves else ("real_change", "imaginary_change")
         )
-        levels, occupations = np.array([channel.energies, channel.occupations]) @ basis.rotation**2
+        levels, occupations = channel.energies[order], channel.occupations[order]
         self._levels, self._occupations = levels[mine], occupations[mine]
         self._first_levels = self._levels
         self._parts = space.zeros(len(mine)), space.zeros(len(mine))
@@ -59,14 +70,15 @@ class CayleyStepper:
                 self._at_rest += occupation * np.square(self._fold.kept(orbital), dtype=float)
 
         self._make_operators(hamiltonian.model.system.sites() if sites is None else sites)
+        potential = self.as_swept(self._whole.spread(channel.potential, self._whole.zeros()))
         for operator, _ in self.operators:
-            operator.set_padded_potential(self._fold.fold(channel.potential))
+            operator.set_padded_potential(potential)
         top, depth = np.array([start.highest, channel.energies[-1]]) - channel.energies[0]
         self._recipe = grid.ranks.on_root(partial(propagator.recipe, top, depth, self._moves))
         self._mask, self._lags = self._make_mask(stepping), self._find_lags(stepping.time_step)
-        weights = self._fold.weights if basis.mirrors else None
+        weights = self._fold.weights if start.mirrors else None
         self._occupied = OccupiedSpace(
-            space, weights, levels, occupations, basis.parities, bool(self._mask)
+            space, weights, levels, occupations, self._all_parities, bool(self._mask)
         )
 
     def _find_lags(self, time_step: float) -> Array:
@@ -94,23 +106,18 @@ class CayleyStepper:
     def _make_mask(self, stepping: Stepping) -> Mask | None:
         if not (absorber := stepping.absorber):
             return None
-        interval, parities = absorber.interval(stepping.time_step, self.count), self._basis.parities
+        interval = absorber.interval(stepping.time_step, self.count)
         kept = self.as_swept(absorber.kept(self._whole, interval * stepping.time_step))
-        duals = self._ground * self._fold.weights if self._basis.mirrors else self._ground
-        alike = parities[:, None] == parities
-        return Mask(interval, kept, self._space, self._ground, duals=duals, may_overlap=alike)
+        duals = self._ground * self._fold.weights if self._fold.mirrors else self._ground
+        return Mask(
+            interval, kept, self._space, self._ground, duals=duals, parities=self._all_parities
+        )
 
     def as_swept(self, padded: Array, into: Array | None = None) -> Array:
         return self._fold.fold(self._whole.interior(padded), into)
 
     def _phase(self, angle: Array) -> Array:
         return 2 * np.arctan(angle / 2) if self._has_wells else angle
-
-    def _folded(self, block: Array, into: Array | None = None) -> Array:
-        """It overwrites the block, which has functions in the order of the ground state."""
-        if self._basis.mirrors:
-            self.stored_space.mix(block, self._basis.rotation)
-        return self._fold.fold(self.stored_space.interior(block), into)
 
     def _by_parity(self) -> Iterator[tuple[Operator, slice]]:
         return zip((swept.operator for swept in self.operators), self._members, strict=True)
@@ -119,7 +126,7 @@ class CayleyStepper:
         """Return what the swept parts leave out."""
         return None if self._moves else self._ground[some]
 
-    def start(self, orbitals: Array) -> None:
+    def start(self) -> None:
         self._parts[0][...], self._parts[1][...] = self._ground if self._moves else 0, 0
 
     def kick(self, angle: Array) -> None:
@@ -206,21 +213,18 @@ class CayleyStepper:
 
     def stored(self) -> list[Array]:
         """They are unfolded and in the ground state's order, which no layout changes."""
-        if not self._basis.mirrors:
+        if not self._fold.mirrors:
             return [*self._parts]
-        space = self.stored_space
-        blocks = [space.zeros(len(self._levels)) for _ in self._parts]
-        for block, part in zip(blocks, self._parts, strict=True):
-            for function in zip(
-                self._fold.kept(part), self._parities, space.interior(block), strict=True
-            ):
-                self._fold.unfold(*function)
-            space.mix(block, self._basis.rotation.T)
+        blocks = [self.stored_space.zeros(len(self._levels)) for _ in self._parts]
+        for block, part in zip(map(self.stored_space.interior, blocks), self._parts, strict=True):
+            for n, place in enumerate(self._stored_places):
+                self._fold.unfold(self._fold.kept(part[n]), self._parities[n], block[place])
         return blocks
 
     def restore(self, blocks: list[Array]) -> None:
-        for block, part in zip(blocks if self._basis.mirrors else (), self._parts, strict=False):
-            self._folded(block, part)
+        for block, part in zip(blocks if self._fold.mirrors else (), self._parts, strict=False):
+            for n, place in enumerate(self._stored_places):
+                self._fold.fold(self.stored_space.interior(block[place]), part[n])
 
 
 @dataclass(frozen=True)

@@ -79,7 +79,7 @@ class Ehrenfest(SplitOperator):
         spread = ground.levels.highest - ground.levels.energies[0]
         self._most_lag = _SHARE_OF_LIMIT * pumping_limit(spread, self.time_step)
         self.terms, self._potentials = [*hamiltonian.static_terms], list[Array]()
-        self._place(self._space.own_planes(ground.potentials))
+        self._place(ground.potentials)
         self.zero_energy()
 
     def _moving_sites(self) -> list[Site]:

@@ -79,11 +79,10 @@ class WholeOrbitalStepper:
         sites = start.moving_sites
         self.spin, self.count = channel.spin, len(channel.energies)
         self._space = self.stored_space = space = hamiltonian.space
-        self._operator = (
-            hamiltonian.operators[self.spin] if sites is None else Operator(space, sites)
-        )
+        self._operator = Operator(space, hamiltonian.sites if sites is None else sites)
+        self._ground = channel.orbitals
         self.operators, mine = [SweptOperator(self._operator, list)], space.mine(self.count)
-        self._operator.set_padded_potential(space.padded(channel.potential))
+        self._operator.set_potential(channel.potential)
         self.orbitals = propagator.orbitals(
             self._operator, channel.energies[mine], stepping.time_step
         )
@@ -91,10 +90,8 @@ class WholeOrbitalStepper:
         self.functions, self._occupations = StepFunctions(space), channel.occupations[mine]
         self._room, self._mask = space.zeros(4, space.batch), None
         if absorber := stepping.absorber:
-            interval, occupied = (
-                absorber.interval(stepping.time_step),
-                space.padded(channel.orbitals),
-            )
+            interval, occupied = absorber.interval(stepping.time_step), space.zeros(len(mine))
+            space.fill(occupied, channel.orbitals.fields())
             kept = absorber.kept(space, interval * stepping.time_step)
             self._mask = Mask(
                 interval,
@@ -102,11 +99,11 @@ class WholeOrbitalStepper:
                 space,
                 occupied,
                 duals=occupied,
-                may_overlap=np.ones((self.count,) * 2),
+                parities=np.zeros(self.count, int),
             )
 
-    def start(self, orbitals: Array) -> None:
-        self._space.interior(self.real)[...] = orbitals
+    def start(self) -> None:
+        self._space.fill(self.real, self._ground.fields())
         self._space.interior(self.imaginary)[...] = 0
 
     def as_swept(self, padded: Array) -> Array:

@@ -16,13 +16,24 @@ import numpy as np
 from ..aliases import Array
 from ..errors import ComputationError
 from ..functionals.names import has_energy
+from ..grid.folded.fold import usable_mirrors
 from ..grid.projectors import Site
+from ..kohn_sham.eigensolver import Subspace
 from ..kohn_sham.forces import ProjectorForces, term_forces
+from ..kohn_sham.ground_state import Convergence, polish
 from ..kohn_sham.hamiltonian import Hamiltonian, potential_of
-from ..kohn_sham.states import GroundState
+from ..kohn_sham.states import Channel, GroundState
 from ..kohn_sham.terms import StaticTerm
-from .parities import parity_bases
 from .steppers import Start, Stepping
+
+
+def _exact_on_whole_box(hamiltonian: Hamiltonian, channel: Channel) -> Channel:
+    """Folding rounds the projectors anew, and steps in double precision would feel that."""
+    orbitals, count = channel.orbitals.on(hamiltonian.folded(0)), len(channel.energies)
+    envelope = np.sqrt(channel.orbitals.density(channel.occupations))
+    subspace = Subspace(hamiltonian, channel.spin, channel.potential, orbitals, envelope)
+    polish(subspace, count, Convergence.orbital_tolerance)
+    return channel._replace(orbitals=subspace.orbitals.chosen(np.arange(count)))
 
 
 class SplitOperator:
@@ -39,21 +50,21 @@ class SplitOperator:
         self._space = space = hamiltonian.space
         self.terms: list[StaticTerm] = [*hamiltonian.terms]
         self.step, sites, channels = 0, self._moving_sites(), ground.channels
-        bases = parity_bases(hamiltonian.grid, channels, mirrors if self.has_long_steps else 0)
-        self.mirrors = bases[0].mirrors  # that it uses
+        slabs, mirrors = space.slabs.size, mirrors & ground.mirrors if self.has_long_steps else 0
+        self.mirrors = usable_mirrors(mirrors, hamiltonian.grid.box, slabs)  # that it uses
+        if ground.mirrors and not self.has_long_steps:
+            channels = [_exact_on_whole_box(hamiltonian, channel) for channel in channels]
         start = partial(
             Start,
             hamiltonian=hamiltonian,
             stepping=stepping,
             moving_sites=sites,
+            mirrors=self.mirrors,
             highest=ground.levels.highest,
         )
-        self.steppers = [
-            stepping.propagator.stepper(start(channel=channel, basis=basis))
-            for channel, basis in zip(channels, bases, strict=True)
-        ]
+        self.steppers = [stepping.propagator.stepper(start(channel=each)) for each in channels]
         self._projectors: ProjectorForces | None = None
-        self.start(ground.orbitals)
+        self.start()
         self.begin()
         self.ground_densities = np.zeros((len(ground.potentials), *hamiltonian.grid.shape))
         for stepper in self.steppers:  # rounded as in every step
@@ -72,10 +83,10 @@ class SplitOperator:
     def _moving_sites(self) -> list[Site] | None:
         return None
 
-    def start(self, orbitals: list[Array]) -> None:
+    def start(self) -> None:
         self.step = 0
         for stepper in self.steppers:
-            stepper.start(orbitals[stepper.spin])
+            stepper.start()
 
     def kick(self, impulse: Array) -> None:
         """Apply the potential impulse · δ(t)."""

@@ -17,7 +17,6 @@ from ..kohn_sham.forces import ProjectorForces
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import Channel
 from .absorber import Absorber
-from .parities import ParityBasis
 
 
 class Outlook(NamedTuple):
@@ -73,7 +72,7 @@ class Start:
     channel: Channel
     stepping: Stepping
     moving_sites: list[Site] | None  # if the ions will move
-    basis: ParityBasis
+    mirrors: int  # that the light and the ground state share
     highest: float  # the top of the spectrum of H
 
 
@@ -92,8 +91,8 @@ class Stepper(Protocol):
     stored_space: OrbitalSpace
     stored_names: tuple[str, str]
 
-    def start(self, orbitals: Array) -> None:
-        """Return to the ground state, whose orbitals these are."""
+    def start(self) -> None:
+        """Return to the ground state."""
 
     def as_swept(self, padded: Array) -> Array:
         """Return a function in the space of its operators."""

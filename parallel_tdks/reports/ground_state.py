@@ -104,7 +104,7 @@ def _warn_of_filling(levels: Levels, model: Model, result: Result) -> None:
 
 def report_ground_state(hamiltonian: Hamiltonian, state: GroundState, with_density: bool) -> Result:
     grid, result = hamiltonian.grid, report_levels(state.levels, hamiltonian.model)
-    densities = ground_densities(hamiltonian, state)
+    densities = ground_densities(state)
     fields = {"density": total(densities)}
     at_walls = grid.integrate(fields["density"][near_walls(grid)])
     if at_walls > _WALL_SHARE * hamiltonian.model.electrons:

@@ -158,7 +158,7 @@ class WidthProbe:
     def measure(
         self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, __: Result
     ) -> None:
-        grid, density = hamiltonian.grid, ground_densities(hamiltonian, ground).sum(axis=0)
+        grid, density = hamiltonian.grid, ground_densities(ground).sum(axis=0)
         sums = np.zeros((len(self.dipoles), 4))
         for row, dipoles in zip(sums, self.dipoles.values(), strict=True):
             for dipole in dipoles:

@@ -1,15 +1,16 @@
 """Linear response by Lanczos's method; docs/response.md has the equations."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import partial
+from itertools import product
 
 import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
 from ..grid.factors import Factors
-from ..grid.mirrors import Images, mirror_matrix
+from ..grid.folded.orbitals import Orbitals
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import variation
 from ..kohn_sham.spin import total
@@ -17,11 +18,10 @@ from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..timing import stopwatch
 from .liouvillian import Liouvillian, Occupied, Vectors
 from .operator import ResponseOperator
-from .packing import Packing, pack
 from .poles import Chain
 from .preconditioner import inverse_mass
 
-_ASYMMETRY = 1e-5  # that still counts as none: in hartree, and as a share of a driving potential
+_ASYMMETRY = 1e-5  # that still counts as none: as a share of a driving potential
 
 
 @dataclass(frozen=True)
@@ -38,7 +38,7 @@ class Probe:
 class Progress:
     """It holds what a chain needs to go on."""
 
-    vectors: list[Vectors]  # of each spin that has electrons
+    vectors: list[Vectors]  # for each parity of the potential, and each spin that has electrons
     sketches: list[Array]  # of every r − y and z, on the root
     norm: float  # of the earlier r; at the start, what the first was divided by
 
@@ -60,40 +60,34 @@ class Lanczos:
         self.hamiltonian, self.levels = hamiltonian, ground.levels
         mass_of = mass_of or ground.levels
         self.top, self._depth = top_of(mass_of), float(np.ptp(mass_of.energies))
-        self._grid, self.space = hamiltonian.grid, hamiltonian.singles[0].space
-        densities = ground_densities(hamiltonian, ground)
+        self._grid, self.folded = hamiltonian.grid, ground.orbitals[0].grid
+        densities, self.mirrors = ground_densities(ground), ground.mirrors
         self.density, self._operator = total(densities), ResponseOperator(hamiltonian, densities)
-        self._weight, self._changed = self.density / self.levels.occupations.sum(), 0 * densities
-        self._images, self.mirrors = Images(self.space), hamiltonian.model.mirrors
-        if not self._operator.is_local:  # Such a term needs each orbital apart, and whole.
-            self.mirrors = 0
-            if (self.levels.occupations < 0.9995 * self.levels.capacity).any():
-                self._operator.require_local("the response of partly filled levels")
-        self._occupied = []
-        for spin, energies, occupations, orbitals, _ in ground.channels:
-            operator, block = hamiltonian.singles[spin], self.space.zeros(len(orbitals))
-            operator.set_potential(potential := self.space.own_planes(ground.potentials[spin]))
-            for single, orbital in zip(self.space.interior(block), orbitals, strict=True):
-                single[...] = orbital * (np.abs(orbital) > 1e-15)  # whose squares would be denormal
-            weights = np.sqrt(2 * occupations)
-            self._occupied.append(
-                Occupied(spin, operator, self._images, block, levels=energies, weights=weights)
+        self._changed = 0 * densities
+        if (self.levels.occupations < 0.9995 * self.levels.capacity).any():
+            self._operator.require_local("the response of partly filled levels")
+        self.occupied = {
+            spin: Occupied(
+                spin,
+                hamiltonian.operator(self.folded, spin, potential),
+                orbitals.converted(np.float32),
+                levels=energies,
+                weights=np.sqrt(2 * occupations),
             )
-            # The electrons may have less symmetry than the model.
-            mirrors, odd = self._images.parities(potential, self._weight, _ASYMMETRY)
-            self.mirrors &= mirrors & ~odd
+            for spin, energies, occupations, orbitals, potential in ground.channels
+        }
+        self._changes: list[Liouvillian] = []
 
     def start(self, probe: Probe, cutoff: float) -> Chain:
         rms, _, depth = variation(self._grid, self.density, probe.potential)
-        potential = probe.potential - self._grid.integrate(self._weight, probe.potential)
-        potential /= rms or 1.0
-        mirrors, parity = self._images.parities(potential, self._weight, _ASYMMETRY)
-        mirrors &= self.mirrors
-        packings = (self._packing(occupied, mirrors, parity, cutoff) for occupied in self._occupied)
-        vectors = [Vectors.zeros(self.space, packing) for packing in packings]
-        self.resume(probe, cutoff, Progress(vectors, [], rms or 1.0))
-        for changes in self._changes.values():
-            changes.recur(potential, 1, 0, 0)
+        mean = self._grid.integrate(self.density, probe.potential) / self.levels.occupations.sum()
+        potential = (probe.potential - mean) / (rms or 1.0)
+        parities = self.folded.parities_in(potential, self.density, _ASYMMETRY) or [0]
+        self._changes, self.progress = [], Progress([], [], rms or 1.0)  # The last chain's can go.
+        for occupied, parity in product(self.occupied.values(), parities):
+            self.progress.vectors.append(Vectors.zeros(occupied, parity))
+        self.resume(probe, cutoff, self.progress)
+        self._recur([potential] * len(self._changed), 1, 0, 0)
         return Chain(cutoff, float(self.levels.energies.sum()), depth)
 
     def resume(self, probe: Probe, cutoff: float, progress: Progress) -> None:
@@ -102,18 +96,21 @@ class Lanczos:
         factors: Factors = ()
         if self._operator.is_local:  # Otherwise a compressed D would not keep A − B positive.
             factors = self._grid.ranks.on_root(partial(inverse_mass, *span))
-        self._changes = {
-            occupied.spin: Liouvillian(occupied, self._operator, vectors, factors, cutoff)
-            for occupied, vectors in zip(self._occupied, progress.vectors, strict=True)
-        }
+        self.parities = sorted({vectors.parity for vectors in progress.vectors})
+        self._changes = [
+            vectors.liouvillian(self.occupied[vectors.spin], self._operator, factors, cutoff)
+            for vectors in progress.vectors
+        ]
 
-    def _packing(self, occupied: Occupied, mirrors: int, parity: int, cutoff: float) -> Packing:
-        levels, orbitals = occupied.levels, occupied.orbitals
-        if not mirrors:
-            return Packing.none(len(levels))
-        matrix = mirror_matrix(self.space, self._images, orbitals, len(levels), mirrors)
-        choose = partial(pack, mirrors, parity & mirrors, matrix, levels, cutoff)
-        return self._grid.ranks.on_root(choose)
+    def _of_spin(self, spin: int) -> list[Liouvillian]:
+        return [each for each in self._changes if each.vectors.spin == spin]
+
+    def _recur(self, potentials: Sequence[Array] | Array, a: float, b: float, c: float) -> None:
+        for spin in self.occupied:
+            with stopwatch("folding"):
+                parts = self.folded.parts(potentials[spin], self.parities)
+            for liouvillian, part in zip(self._of_spin(spin), parts, strict=True):
+                liouvillian.recur(part, a, b, c)
 
     def converge(
         self, chain: Chain, is_done: Callable[[], bool], between: Callable[[], None]
@@ -131,13 +128,16 @@ class Lanczos:
 
     def iterate(self, chain: Chain) -> None:
         """Afterwards the second block of the vectors is the r that it took, times the norm."""
-        grid, changes, progress = self._grid, self._changes.values(), self.progress
+        grid, changes, progress = self._grid, self._changes, self.progress
         products = np.zeros(2)
-        with stopwatch("vectors"):
-            for spin, liouvillian in self._changes.items():
-                part, self._changed[spin] = liouvillian.apply_mass()
-                products += part
-        potentials, density = self._operator.potentials(self._changed), total(self._changed)
+        for spin in self.occupied:
+            with stopwatch("vectors"):
+                parts, rows = zip(*(each.apply_mass() for each in self._of_spin(spin)), strict=True)
+            with stopwatch("folding"):
+                self._changed[spin] = self.folded.field(np.array(rows), self.parities)
+            products += sum(parts)
+        with stopwatch("kernel"):
+            potentials, density = self._operator.potentials(self._changed), total(self._changed)
         products[1] += np.vdot(self._changed, potentials)
         sums = grid.integrate_sums(np.r_[products, self._measure(density)])
         square, curvature = sums[:2] + sum(liouvillian.pair_products() for liouvillian in changes)
@@ -155,21 +155,28 @@ class Lanczos:
         chain.alphas.append(alpha)
         chain.rows.append(sums[2:] / beta)
         scale = 0 if chain.is_exhausted else 1 / beta
-        sketch = grid.ranks.sum(np.hstack([liouvillian.sketch for liouvillian in changes]))
+        sketch = changes[0].add_sketch(None)
+        for liouvillian in changes[1:]:
+            sketch = liouvillian.add_sketch(sketch)
+        grid.ranks.sum(sketch)
         sketch *= grid.cell_volume**0.5 * scale
         kept = self._keep(density * scale) if self._keep else None
         if grid.ranks.is_root:
             progress.sketches.append(sketch.astype(np.float16))
             chain.densities += [] if kept is None else [kept.astype(np.float32)]
         if not chain.is_exhausted:
-            for spin, liouvillian in self._changes.items():
-                liouvillian.recur(potentials[spin], 1 / beta, -alpha / beta, -beta / before)
+            self._recur(potentials, 1 / beta, -alpha / beta, -beta / before)
         progress.norm = beta
 
-    def unpacked(self, blocks: list[Array], inside: Array, with_partners: bool) -> list[Array]:
+    def unfolded(self, sums: list[Orbitals], inside: Array, with_partners: bool) -> list[Array]:
         """For a sum of this chain's r, return [z or y, orbital, point] of each spin."""
-        pairs = zip(self._changes.values(), blocks, strict=True)
-        return [each.unpacked(block, inside, with_partners) for each, block in pairs]
+        found: dict[int, Array] = {}
+        for liouvillian, r in zip(self._changes, sums, strict=True):
+            parts = liouvillian.changes_of(r)[: 1 + with_partners]
+            rows = np.array([part.unfolded_at(inside) for part in parts])
+            spin = liouvillian.vectors.spin
+            found[spin] = found[spin] + rows if spin in found else rows
+        return [*found.values()]
 
     def excess_mass(self) -> Array:
         """⟨r_j − y_j|z_k⟩, from the sketches; on the root."""

@@ -12,6 +12,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..errors import ComputationError
+from ..grid.folded.orbitals import Orbitals
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.terms.on_orbitals import FilledOrbitals
 
@@ -49,10 +50,10 @@ class ResponseOperator:
             changes = np.concatenate([changes, -changes]) / 2
         return self._kernel(changes)
 
-    def coupling(self, orbitals: FilledOrbitals, changes: Array, sign: int) -> Array:
+    def coupling(self, orbitals: FilledOrbitals, changes: Orbitals, sign: int) -> Orbitals:
         """Return δX ψ for one spin, in the SUM or in the DIFFERENCE."""
-        parts = (term.coupling(orbitals, changes, sign) for term in self._orbital_terms)
-        return sum(parts, np.zeros(changes.shape))
+        parts = (term.coupling(orbitals, changes, sign).rows for term in self._orbital_terms)
+        return changes.holding(sum(parts, 0 * changes.rows))
 
     def following_the_atoms(self, moved: Hamiltonian, densities: Array) -> "ResponseOperator":
         """Return it at another geometry, without Hartree's part, which is the same at all."""

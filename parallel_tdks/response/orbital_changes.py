@@ -38,7 +38,8 @@ def solve_changes(
     shift = solving.frequency**2 or 0.0
     kind: Any = np.complex64 if shift else np.float32
     directions, sums = (
-        [np.zeros(each.blocks[0].shape, kind) for each in lanczos.progress.vectors] for _ in "ds"
+        [np.zeros(each.blocks[0].rows.shape, kind) for each in lanczos.progress.vectors]
+        for _ in "ds"
     )
     pivot, amount, gains = np.inf + 0 * shift, 0.0 * shift, list[complex]()
     while len(gains) <= _WATCHED or max(map(abs, gains[-_WATCHED:])) > tolerance * abs(sum(gains)):
@@ -57,15 +58,18 @@ def solve_changes(
         gains.append(amount**2 / pivot)
         for direction, summed, each in zip(directions, sums, lanczos.progress.vectors, strict=True):
             direction *= kind(-beta / pivot)
-            direction += kind(1 / (pivot * lanczos.progress.norm)) * each.blocks[1]
+            direction += kind(1 / (pivot * lanczos.progress.norm)) * each.blocks[1].rows
             summed += kind(amount) * direction
     chain.preconditioned_poles(len(chain.alphas))  # It raises if the ground state is unstable.
     del directions
+
+    def unfolded(part: Callable[[Array], Array]) -> list[Array]:
+        pairs = zip(lanczos.progress.vectors, sums, strict=True)
+        blocks = [each.blocks[0].holding(np.ascontiguousarray(part(rows))) for each, rows in pairs]
+        return lanczos.unfolded(blocks, inside, with_partners=bool(shift))
+
     if not shift:
-        return lanczos.unpacked(sums, inside, with_partners=False)
-    real, imaginary = (
-        lanczos.unpacked([part(each) for each in sums], inside, with_partners=True)
-        for part in (np.real, np.imag)
-    )
+        return unfolded(np.real)
+    real, imaginary = unfolded(np.real), unfolded(np.imag)
     factors = np.array([1, solving.frequency], kind)[:, None, None]
     return [factors * (first + 1j * second) for first, second in zip(real, imaginary, strict=True)]

@@ -16,8 +16,6 @@ from pathlib import Path
 import numpy as np
 
 from ..aliases import Array
-from ..grid.orbitals import OrbitalSpace
-from ..kohn_sham.empty_states import OrbitalFields
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import Channel, GroundState, ground_densities
@@ -27,15 +25,13 @@ from .operator import ResponseOperator
 _THINNEST = 3e-7  # density; where it is lower, the orbitals' changes add nothing
 
 
-def _rows(space: OrbitalSpace, channel: Channel, inside: Array) -> Array:
-    """Return the orbitals as [orbital, point], over this rank's points."""
-    count, passing = len(channel.energies), space.zeros()
-    rows = np.empty((count, np.count_nonzero(inside)), np.float32)
-    for n, row in enumerate(rows):
-        index, group = divmod(n, space.groups.size)
-        space.interior(passing)[...] = channel.orbitals[index] if group == space.groups.rank else 0
-        row[...] = space.collect(passing)[inside]
-    return rows
+def _sums(left: Array, factor: Array, right: Array) -> Array:
+    """Return Σ left_m factor right_n over this rank's points, a few thousand at a time."""
+    factor, total = factor.astype(right.dtype), np.zeros((len(left), len(right)))
+    for first in range(0, left.shape[1], 2048):
+        at = slice(first, first + 2048)
+        total += left[:, at] * factor[at] @ right[:, at].T
+    return total
 
 
 def _nearest_rotation(overlaps: Array) -> Array:
@@ -75,8 +71,8 @@ class StationaryForm:
         is_closed_shell: bool = False,
     ) -> None:
         """In a closed shell the first spin stands for both, though the model may have two."""
-        self._grid, space, self._is_closed = hamiltonian.grid, hamiltonian.space, is_closed_shell
-        densities = self._of_spins(ground_densities(hamiltonian, ground))
+        self._grid, self._is_closed = hamiltonian.grid, is_closed_shell
+        densities = self._of_spins(ground_densities(ground))
         self.inside = total(densities) > _THINNEST
         self._operator = ResponseOperator(hamiltonian, densities, is_triplet=is_triplet)
         self._operator.require_local("the stationary form")
@@ -91,8 +87,8 @@ class StationaryForm:
                     spin=channel.spin,
                     weight=2 / len(densities) ** 0.5,
                     levels=channel.energies,
-                    orbitals=_rows(space, channel, self.inside),
-                    potential=space.own_planes(channel.potential)[self.inside],
+                    orbitals=channel.orbitals.unfolded_at(self.inside),
+                    potential=channel.potential[self.inside],
                     changes=self._grid.ranks.together(partial(Spill, shape, scratch)),
                     couplings=np.zeros((count, orbitals, orbitals), self._type),
                 )
@@ -121,14 +117,14 @@ class StationaryForm:
         potential += 0 if driving is None else driving[self.inside].astype(np.float32)
         for rest in self._spins:
             for unit, part in ((1, np.real), (1j, np.imag))[: 1 + np.iscomplexobj(potential)]:
-                sums = OrbitalFields.sums(rest.orbitals, part(potential[rest.spin]), rest.orbitals)
+                sums = _sums(rest.orbitals, part(potential[rest.spin]), rest.orbitals)
                 rest.couplings[number] += unit * self._grid.integrate_sums(sums)
 
     def turns_from(self, orbitals: Sequence[Array]) -> list[Array]:
         """Return for each spin the matrix that takes changes of other occupied `orbitals`, such as
         those with other signs, to changes of the ground state's."""
         sums = (
-            OrbitalFields.sums(rest.orbitals, np.ones(rows.shape[1]), rows)
+            _sums(rest.orbitals, np.ones(rows.shape[1]), rows)
             for rest, rows in zip(self._spins, orbitals, strict=True)
         )
         return [_nearest_rotation(self._grid.integrate_sums(each)) for each in sums]
@@ -167,19 +163,19 @@ class StationaryForm:
                 values[-1][:, near] = site.evaluate(offsets[near]) if near.any() else 0
         return np.concatenate(strengths), np.vstack(values)
 
-    def _turned_onto(self, rest: _AtRest, space: OrbitalSpace, moved: Channel) -> tuple[Array, ...]:
+    def _turned_onto(self, rest: _AtRest, moved: Channel) -> tuple[Array, ...]:
         """Return the change of the orbitals that has no part among them, and that of ⟨i|H|j⟩."""
-        rows = _rows(space, moved, self.inside)
-        overlaps = OrbitalFields.sums(rows, np.ones(rows.shape[1]), rest.orbitals)
+        rows = moved.orbitals.unfolded_at(self.inside)
+        overlaps = _sums(rows, np.ones(rows.shape[1]), rest.orbitals)
         turn = _nearest_rotation(self._grid.integrate_sums(overlaps))
         rows = turn.T.astype(np.float32) @ rows
         rows -= rest.orbitals
         return rows, (turn.T * moved.energies @ turn - np.diag(rest.levels)).astype(np.float32)
 
     def _of_orbitals(self, hamiltonian: Hamiltonian, rest: _AtRest, moved: Channel) -> Array:
-        space, count, orbitals = hamiltonian.space, len(self._densities), len(rest.levels)
-        shifted, levels = self._turned_onto(rest, space, moved)
-        local = space.own_planes(moved.potential)[self.inside] - rest.potential
+        count, orbitals = len(self._densities), len(rest.levels)
+        shifted, levels = self._turned_onto(rest, moved)
+        local = moved.potential[self.inside] - rest.potential
         strengths, projectors = self._moved_projectors(hamiltonian)
         wide = np.result_type(self._type, float)
         form, mixed = np.zeros((2, count, count), wide)

@@ -59,7 +59,7 @@ def _analyse(
     result: Result,
 ) -> None:
     shown.report(hamiltonian, ground, session, result)
-    model, densities = hamiltonian.model, ground_densities(hamiltonian, ground)
+    model, densities = hamiltonian.model, ground_densities(ground)
     result.summary["dipole_D"] = (dipole_moment(hamiltonian, densities) / DEBYE).tolist()
     if isinstance(model.system, Molecule) and model.system.on_site:
         result.warn(NO_FORCES + " if you need those")

@@ -69,20 +69,22 @@ class ShownOrbitals:
     def report(
         self, hamiltonian: Hamiltonian, ground: GroundState, session: Session, result: Result
     ) -> None:
-        space, has_spin, found = hamiltonian.space, ground.levels.spins is not None, []
+        has_spin, found = ground.levels.spins is not None, []
         for channel in ground.channels if self.places or self.empty else ():
             occupied = count = len(channel.energies)
             if self.empty:
                 with stopwatch("empty states"):
                     subspace, count = lowest_states(
-                        hamiltonian, ground, channel, occupied + self.empty, session.check_stop
+                        hamiltonian, channel, occupied + self.empty, session.check_stop
                     )
                 found.append(subspace.levels[occupied:count])
-            block = subspace.block if self.empty else space.padded(channel.orbitals)
+            orbitals = subspace.orbitals if self.empty else channel.orbitals
             suffix = SPINS[channel.spin] if has_spin else ""
-            for place, field in enumerate(space.to_fields(block, count), -occupied):
-                if place in self.places:
-                    add_orbital(f"orbital_{orbital_name(place)}{suffix}", field, space.grid, result)
+            places = [place for place in self.places if -occupied <= place < count - occupied]
+            for place, field in zip(places, orbitals.fields(np.add(places, occupied)), strict=True):
+                add_orbital(
+                    f"orbital_{orbital_name(place)}{suffix}", field, hamiltonian.grid, result
+                )
             if missing := [
                 orbital_name(place) + suffix for place in self.places if place < -occupied
             ]:

@@ -15,7 +15,7 @@ from ...run.atomic import reading_hdf5
 from ...run.file_sets import is_whole
 from ...run.named_arrays import read_arrays, write_arrays
 from . import monomers
-from .orbitals import reading_orbitals, save_orbitals
+from .orbitals import reading_orbitals, save_sets
 
 _KIND = "excited states"
 
@@ -48,7 +48,7 @@ def save_excited_states(
             monomers.write(file.create_group("monomer"), states.monomer)
 
     block, count = space.from_fields([*states.densities.values()]), len(states.densities)
-    save_orbitals(path, _KIND, space, {"densities": (space.interior(block), count)}, describe)
+    save_sets(path, _KIND, space, describe, on_slabs={"densities": (space.interior(block), count)})
 
 
 def saved_request(path: Path) -> dict[str, Any] | None:

@@ -10,7 +10,7 @@ from ...aliases import Array
 from ...real_time.propagation import SplitOperator
 from ...real_time.record import Record
 from ...run.atomic import reading_hdf5, writing_hdf5
-from .orbitals import SUFFIXES, Sets, reading_orbitals, save_orbitals
+from .orbitals import SUFFIXES, Sets, reading_orbitals, save_sets
 
 _SCALARS = ("time_step", "kick", "deepest_potential", "seconds", "timed_steps")
 _ADDED_LATER: dict[str, Any] = {
@@ -89,7 +89,7 @@ def _sets(propagator: SplitOperator, blocks: list[list[Array]]) -> Sets:
 def save_checkpoint(path: Path, propagator: SplitOperator, record: Record) -> None:
     space = propagator.steppers[0].stored_space
     sets = _sets(propagator, [stepper.stored() for stepper in propagator.steppers])
-    save_orbitals(path, "checkpoint", space, sets, lambda file: _write(file, record))
+    save_sets(path, "checkpoint", space, lambda file: _write(file, record), on_slabs=sets)
 
 
 def load_checkpoint_record(path: Path) -> Record:

@@ -10,6 +10,7 @@
 #include "pointwise.h"
 #include "poisson.h"
 #include "projectors.h"
+#include "rows.h"
 #include "stencil.h"
 
 #include "sweeps.h"

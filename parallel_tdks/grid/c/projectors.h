@@ -1,5 +1,9 @@
-/* Separable potentials. A bundle is up to four projectors of one atom within one brick. They share
-   a list of vectors of grid points, so that the function is read once for all of them. */
+/* Separable potentials. A bundle is a few projectors of one atom within one brick. They share a
+   list of vectors of grid points, so that the function is read once for all of them. Sixteen lanes
+   would mostly miss an atom's sphere, so such a vector is put together from four parts. */
+
+#define PARTS (LANES == 16 ? 4 : 1)
+#define MOST_IN_BUNDLE (LANES == 16 ? 9 : 4)
 
 typedef struct {
     int64_t vectors, size, first;  /* `size` projectors, from number `first` on */
@@ -11,9 +15,10 @@ typedef struct {
     const number *strengths;
     const int64_t *starts;  /* the first bundle of each brick, and then the end */
     const bundle *bundles;
-    const int32_t *offsets; /* of every vector in the padded slab */
-    const float *values;    /* per bundle: [vectors][size][LANES] */
-    const float *duals;     /* null, or likewise: those to project with, in a pass of their own */
+    const int32_t *offsets; /* of every part in the padded slab */
+    const float *values;    /* per bundle: [vectors][size + has_shares][LANES] */
+    int64_t has_shares;     /* whether the last of those weighs the points in an overlap */
+    int64_t is_fused;       /* whether one pass both expands and projects */
     /* As compressed rows: each projector's overlaps, on this slab, with those of later bundles. */
     const int32_t *later_starts, *later;
     const number *later_overlaps;
@@ -23,26 +28,53 @@ typedef struct {
    every sweep. The arithmetic is that of the function, and the operator stays exactly symmetric. */
 INLINE vec widen(const float *from)
 {
+#ifdef SINGLE
+    return load(from);
+#else
     vec wide;
     UNROLL for (int lane = 0; lane < LANES; lane++) wide[lane] = from[lane];
     return wide;
+#endif
 }
+
+#if VECTOR_BYTES == 64 && defined(SINGLE)
+INLINE vec load_parts(const number *function, const int32_t *at)
+{
+    __m512 whole = _mm512_broadcast_f32x4(_mm_loadu_ps(function + at[0]));
+    UNROLL for (int k = 1; k < 4; k++)
+        whole = _mm512_mask_broadcast_f32x4(whole, 15 << 4 * k, _mm_loadu_ps(function + at[k]));
+    return (vec)whole;
+}
+
+INLINE void store_parts(number *function, const int32_t *at, vec whole)
+{
+    _mm_storeu_ps(function + at[0], _mm512_castps512_ps128((__m512)whole));
+    _mm_storeu_ps(function + at[1], _mm512_extractf32x4_ps((__m512)whole, 1));
+    _mm_storeu_ps(function + at[2], _mm512_extractf32x4_ps((__m512)whole, 2));
+    _mm_storeu_ps(function + at[3], _mm512_extractf32x4_ps((__m512)whole, 3));
+}
+#else
+INLINE vec load_parts(const number *function, const int32_t *at) { return load(function + *at); }
+INLINE void store_parts(number *function, const int32_t *at, vec whole) { store(function + *at, whole); }
+#endif
 
 INLINE void pass_bundle(const projector_set *set, const bundle *b, const int size, number *function,
                         const int expands, const number *amounts, const int projects,
                         number *overlaps)
 {
-    const int32_t *offsets = set->offsets + b->offsets_at, *end = offsets + b->vectors;
-    const float *values = (expands || !set->duals ? set->values : set->duals) + b->values_at;
-    vec amount[4], sum[4] = {{0}};
+    const int32_t *offsets = set->offsets + b->offsets_at, *end = offsets + PARTS * b->vectors;
+    const float *values = set->values + b->values_at;
+    const int64_t has_shares = set->has_shares;
+    vec amount[MOST_IN_BUNDLE], sum[MOST_IN_BUNDLE] = {{0}};
     UNROLL for (int p = 0; p < size; p++) amount[p] = splat(expands ? amounts[b->first + p] : 0);
-    for (; offsets < end; offsets++, values += size * LANES) {
-        vec here = load(function + *offsets), projector[4];
+    for (; offsets < end; offsets += PARTS, values += (size + has_shares) * LANES) {
+        vec here = load_parts(function, offsets), projector[MOST_IN_BUNDLE];
         UNROLL for (int p = 0; p < size; p++) projector[p] = widen(values + p * LANES);
         if (expands) {
             UNROLL for (int p = 0; p < size; p++) here += amount[p] * projector[p];
-            store(function + *offsets, here);
+            store_parts(function, offsets, here);
         }
+        if (projects && has_shares) here *= widen(values + size * LANES);
         if (projects) UNROLL for (int p = 0; p < size; p++) sum[p] += here * projector[p];
     }
     if (projects) UNROLL for (int p = 0; p < size; p++) overlaps[b->first + p] += sum_lanes(sum[p]);
@@ -54,7 +86,7 @@ INLINE void pass_brick(const projector_set *set, int64_t index, number *function
                        const number *amounts, const int projects, number *overlaps)
 {
     for (int64_t i = set->starts[index]; i < set->starts[index + 1]; i++)
-        UNROLL for (int size = 1; size <= 4; size++)
+        UNROLL for (int size = 1; size <= MOST_IN_BUNDLE; size++)
             if (set->bundles[i].size == size)
                 pass_bundle(set, set->bundles + i, size, function, expands, amounts, projects,
                             overlaps);
@@ -64,7 +96,7 @@ INLINE void pass_brick(const projector_set *set, int64_t index, number *function
 static __attribute__((noinline)) TARGET void apply_projectors(const projector_set *set,
     int64_t index, number *target, const number *amounts, number *next, number *overlaps)
 {
-    if (target && target == next && !set->duals) {
+    if (target && target == next && set->is_fused) {
         pass_brick(set, index, target, 1, amounts, 1, overlaps);
         return;
     }

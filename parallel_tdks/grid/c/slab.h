@@ -1,10 +1,12 @@
 /* How a slab of one real function is stored, and the order in which the kernels walk it. */
 
 #define GHOSTS 4
+#define SHORT_ROW 6
 #define BRICK_PLANES 3 /* these share their x neighbours in registers */
 
 /* GHOSTS planes on either side, and at least GHOSTS zeros after each row and GHOSTS zero rows
-   after each plane, which serve as the wall on both sides. */
+   after each plane, which serve as the wall on both sides. With sixteen lanes, a row of up to
+   SHORT_ROW vectors may do without its zeros. */
 typedef struct {
     int64_t nx, ny, nz;   /* points that this rank owns */
     int64_t row, plane;   /* strides, in numbers */

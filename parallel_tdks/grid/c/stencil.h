@@ -1,7 +1,6 @@
 /* target = base + scale * (-laplacian/2 + potential - shift) source, on real functions.
    The potential is NaN outside the domain and in the padding, and there the target becomes zero. */
 
-#define SHORT_ROW 4 /* vectors */
 #define SMALL_FUNCTION (2000000 / (int64_t)sizeof(number))
 
 typedef struct {
@@ -26,7 +25,8 @@ INLINE number *moved(const number *at, intptr_t bytes) { return (number *)((intp
 /* One vector in each of the planes, after which the pointers move on. weight[0] multiplies the
    centre, like scale * potential. */
 INLINE void stencil_vectors(const number **p, distances to, vec scale, const vec *weight,
-                            const int planes, const int64_t row)
+                            const int planes, const int64_t row, const int at_start,
+                            const int at_end)
 {
     const int last = planes - 1;
     vec sum[BRICK_PLANES], line[BRICK_PLANES + 2 * GHOSTS];
@@ -40,8 +40,8 @@ INLINE void stencil_vectors(const number **p, distances to, vec scale, const vec
         line[GHOSTS - d] = load(moved(p[0], d == 3 ? to.three_down : d * to.down));
         line[GHOSTS + last + d] = load(moved(p[last], d == 3 ? to.three_up : d * to.up));
         UNROLL for (int i = 0; i < planes; i++) {
-            const vec ring = row_neighbours(p[i], d) + load(p[i] - d * row) + load(p[i] + d * row);
-            sum[i] += weight[d] * (ring + line[GHOSTS + i - d] + line[GHOSTS + i + d]);
+            sum[i] += weight[d] * (row_neighbours(p[i], d, at_start, at_end) + line[GHOSTS + i - d]);
+            sum[i] += weight[d] * (load(p[i] - d * row) + load(p[i] + d * row) + line[GHOSTS + i + d]);
             IN_ORDER(sum[i]);
         }
     }
@@ -105,8 +105,26 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
     const int64_t first = (part.x0 + GHOSTS) * box->plane;
     const number *p[BRICK_PLANES];
 
+    if (LANES == 16 && row <= SHORT_ROW * LANES) {
+        for (int64_t y = part.y0; y < part.y1; y++) {
+            const extent along = extent_of_rows(box, part.x0, y, planes);
+            const number *const start = source + first + y * row;
+            if (!along.end) continue;
+            UNROLL for (int i = 0; i < planes; i++) p[i] = moved(start + along.begin, i * up);
+            OPAQUE(to.up);
+            OPAQUE(to.down);
+            if (!along.begin) stencil_vectors(p, to, scale, weight, planes, row, 1, row == LANES);
+            while (p[0] < start + least(along.end, row - LANES)) {
+                OPAQUE(to.up);
+                OPAQUE(to.down);
+                stencil_vectors(p, to, scale, weight, planes, row, 0, 0);
+            }
+            if (p[0] < start + along.end) stencil_vectors(p, to, scale, weight, planes, row, 0, 1);
+        }
+        return;
+    }
     /* Short rows are walked as one, since each start of the loop costs as much as a vector. */
-    if (row <= SHORT_ROW * LANES && box->size <= SMALL_FUNCTION) {
+    if (row <= 4 * LANES && box->size <= SMALL_FUNCTION) {
         int64_t low = part.y0, high = part.y1;
         while (low < high && !extent_of_rows(box, part.x0, low, planes).end) low++;
         while (low < high && !extent_of_rows(box, part.x0, high - 1, planes).end) high--;
@@ -117,7 +135,7 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
             if (job->needed_soon)
                 UNROLL for (int i = 0; i < planes; i++)
                     __builtin_prefetch(job->needed_soon + (p[i] - source), 0, 2);
-            stencil_vectors(p, to, scale, weight, planes, row);
+            stencil_vectors(p, to, scale, weight, planes, row, 0, 0);
         }
         return;
     }
@@ -130,7 +148,7 @@ INLINE void stencil_planes(const slab *box, const stencil_job *job, brick part, 
             OPAQUE(to.up);
             OPAQUE(to.down);
             if (fetches) fetch_on(fetch, to.up, planes);
-            stencil_vectors(p, to, scale, weight, planes, row);
+            stencil_vectors(p, to, scale, weight, planes, row, 0, 0);
         }
     }
 }
@@ -152,7 +170,7 @@ static __attribute__((noinline)) TARGET void stencil(const slab *box, const sten
         return;
     }
     switch (box->row) {
-        FOUR_CASES(2) FOUR_CASES(6) FOUR_CASES(10) FOUR_CASES(14)
+        ROW_CASE(1) FOUR_CASES(2) FOUR_CASES(6) FOUR_CASES(10) FOUR_CASES(14)
 #ifndef SINGLE
         FOUR_CASES(18) FOUR_CASES(22) FOUR_CASES(26) FOUR_CASES(30) FOUR_CASES(34)
 #endif

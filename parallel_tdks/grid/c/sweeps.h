@@ -33,6 +33,7 @@ typedef struct {
     const number *angle, *occupations, *ground, *lags;
     number *density;
     int64_t adds_to_density;
+    const row_set *rows; /* null, or whence block 0 comes and where the results go */
     mirror_plane mirrors[3];
     number *amounts; /* room for one number per projector */
     stopwatch watch;
@@ -61,6 +62,10 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
     number *next_source = stage < job->sweeps ? function[job->recipe[stage].source] : NULL;
     const number *ground = job->ground ? job->ground + orbital * box->size : NULL;
 
+    if (!stage && job->rows) {
+        expand_row(job->rows, orbital, function[0]);
+        book(&job->watch, PHASE_AND_DENSITY);
+    }
     stencil_job local = {0};
     if (stage) {
         const sweep *now = job->recipe + stage - 1;
@@ -69,7 +74,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
                               job->shifts[orbital], now->scale, needed_soon(job, orbital, stage)};
         unpack(box, &work->post, job->parcel_length, n, function[now->source], overlaps);
         if (work->post.sent) book(&job->watch, GHOST_EXCHANGE);
-        reflect(box, job->mirrors, function[now->source]);
+        reflect_across_x(box, job->mirrors[0], function[now->source]);
         for (int64_t p = 0; p < set->total; p++)
             job->amounts[p] = now->scale * set->strengths[p] * overlaps[p];
     }
@@ -78,6 +83,7 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
     for (int64_t index = 0; index < count_bricks(box); index++) {
         const brick part = brick_at(box, index);
         if (stage) {
+            reflect_brick(box, job->mirrors, part, function[job->recipe[stage - 1].source]);
             stencil(box, &local, part);
             book(&job->watch, STENCIL);
         } else if (job->angle) {
@@ -95,9 +101,14 @@ static TARGET void run_stage(sweep_job *job, const batch *work, int64_t n, int64
             book(&job->watch, PHASE_AND_DENSITY);
         }
     }
-    if (set->total && !set->duals && stage && next_source == local.target) {
+    if (set->total && set->is_fused && stage && next_source == local.target) {
         add_later_bundles(set, job->amounts, overlaps);
         book(&job->watch, PROJECTORS);
+    }
+    if (!next_source && job->rows) {
+        for (int64_t k = 0; k < job->rows->outputs; k++)
+            compress_row(job->rows, orbital, k, function[job->rows->blocks[k]]);
+        book(&job->watch, PHASE_AND_DENSITY);
     }
     if (next_source) pack(box, &work->post, job->parcel_length, n, next_source, overlaps);
     if (work->post.sent) book(&job->watch, GHOST_EXCHANGE);

@@ -61,20 +61,25 @@ INLINE number sum_lanes(vec value)
 #endif
 #define EIGHT(k) k, k + 1, k + 2, k + 3, k + 4, k + 5, k + 6, k + 7
 #ifdef SINGLE
-#define WINDOW(a, b, k) SHUFFLE(a, b, EIGHT(k), EIGHT(k + 8))
+#include <immintrin.h>
+#define WINDOW(a, b, k) (vec)_mm512_alignr_epi32((__m512i)(b), (__m512i)(a), k)
 #else
 #define WINDOW(a, b, k) SHUFFLE(a, b, EIGHT(k))
 #endif
 #define PAIR(d) (WINDOW(left, centre, LANES - d) + WINDOW(centre, right, d))
 
-/* p[-d] + p[d]. Every shifted load would straddle two cache lines, so shuffle. */
-INLINE vec row_neighbours(const number *p, const int d)
+/* p[-d] + p[d], or zero beyond a wall. Every shifted load would straddle two cache lines, so shuffle. */
+INLINE vec row_neighbours(const number *p, const int d, const int at_start, const int at_end)
 {
-    vec left = load(p - LANES), centre = load(p), right = load(p + LANES);
+    vec left = at_start ? splat(0) : load(p - LANES), centre = load(p);
+    vec right = at_end ? splat(0) : load(p + LANES);
     return d == 1 ? PAIR(1) : d == 2 ? PAIR(2) : d == 3 ? PAIR(3) : PAIR(4);
 }
 #else
-INLINE vec row_neighbours(const number *p, const int d) { return load(p - d) + load(p + d); }
+INLINE vec row_neighbours(const number *p, const int d, const int at_start, const int at_end)
+{
+    return load(p - d) + load(p + d);
+}
 #endif
 
 /* Keeps the compiler from moving later arithmetic ahead of `value`, and so out of registers. */

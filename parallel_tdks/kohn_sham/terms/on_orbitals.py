@@ -8,14 +8,14 @@ from abc import ABC, abstractmethod
 from typing import NamedTuple
 
 from ...aliases import Array
-from ...grid.operator import AddedOperator
-from ...grid.orbitals import OrbitalSpace
+from ...grid.folded.operator import AddedOperator
+from ...grid.folded.orbitals import Orbitals
 
 
 class FilledOrbitals(NamedTuple):
     """These are the occupied orbitals of one spin."""
 
-    fields: Array  # [orbital, x, y, z] on this rank's planes
+    orbitals: Orbitals
     shares: Array  # how full each is, from 0 to 1
 
 
@@ -30,9 +30,12 @@ class OrbitalTerm(ABC):
         """Return that of one spin."""
 
     @abstractmethod
-    def operator(self, orbitals: FilledOrbitals, space: OrbitalSpace) -> AddedOperator:
-        """Return X for the blocks of this space. All slabs of a group apply it together."""
+    def operator(self, orbitals: FilledOrbitals) -> AddedOperator:
+        """Return X, which keeps the arrangement and the precision of what it is applied to."""
 
     @abstractmethod
-    def coupling(self, orbitals: FilledOrbitals, changes: Array, sign: int) -> Array:
-        """Return δX ψ_i for δγ = Σ f (|u_j⟩⟨ψ_j| + sign |ψ_j⟩⟨u_j|), with the `changes` u."""
+    def coupling(self, orbitals: FilledOrbitals, changes: Orbitals, sign: int) -> Orbitals:
+        """Return δX ψ_i for δγ = Σ f (|u_j⟩⟨ψ_j| + sign |ψ_j⟩⟨u_j|), with the `changes` u.
+
+        The result is arranged as they are.
+        """

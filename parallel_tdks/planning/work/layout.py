@@ -17,7 +17,7 @@ from ...errors import InputError
 from ...functionals.names import form_of
 from ...inputs.schema import ParallelTable
 from ...kernels.library import LANES, best_variant
-from ...kohn_sham.ground_state import subspace_size
+from ...kohn_sham.eigensolver import spare_states
 from ...kohn_sham.observables import row_length
 from ...kohn_sham.spin import electrons_by_spin
 from ...parallel.layout import Layout
@@ -89,7 +89,7 @@ def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job]
     return Workload(
         model.box,
         channels=tuple(map(math.ceil, channels)),
-        subspace=sum(map(subspace_size, channels)),
+        subspace=sum(math.ceil(n) + spare_states(n, 1) for n in channels),
         projectors=sum(len(site.strengths) for site in sites),
         projector_radius=radius,
         projector_points=sum(volumes) / model.box.spacing**3,

@@ -29,10 +29,9 @@ class Optics:
         self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, result: Result
     ) -> None:
         """The sum rule ⟨[x, [H, x]]⟩, which a non-local potential moves off the electron count."""
-        box, sums = hamiltonian.grid.box, []
-        offsets = np.ix_(box.axis(0)[hamiltonian.space.planes], box.axis(1), box.axis(2))
+        sums = []
         for axis in self.axes:
-            means = expectations(hamiltonian, ground, offsets[axis] - box.centre[axis])[0]
+            means = expectations(hamiltonian, ground, axis)[0]
             sums.append(2 * ground.levels.occupations @ means)
         result.summary["oscillator_sum_expected"] = expected = float(np.mean(sums))
         if expected > 1.5 * (electrons := hamiltonian.model.electrons):

@@ -12,7 +12,7 @@ from ...excited.pairs import Multiplicity
 from ...inputs.orbitals import OrbitalsTable
 from ...inputs.schema import ImageTables, SystemSettings
 from ...ions.modes import Modes
-from ...kohn_sham.empty_states import basis_type, polarisation_orders
+from ...kohn_sham.empty_states import polarisation_orders
 from ...kohn_sham.symmetry import displacements
 from ...kohn_sham.systems import Model
 from ...planning.grid.needs import Needs
@@ -132,7 +132,7 @@ def _check_counts(table: ExcitationsTable, model: Model, occupied: int, empty: i
 
 def _memory(model: Model, occupied: int, empty: int, states: int, ranks: int) -> Memory:
     basis = occupied + 12 + int(1.4 * empty) + occupied * len(polarisation_orders(occupied))
-    size = basis_type(basis, model.box.points).itemsize
+    size = 4 / 2 ** model.mirrors.bit_count()
     functions = size * (basis + 4 * min(occupied, 60)) + 8 * (states + 40)
     needed = functions * model.box.points / ranks + 240.0 * states * occupied * basis
     hint = "use more ranks, fewer excitations.states or a smaller grid"

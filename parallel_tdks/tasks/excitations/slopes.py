@@ -45,7 +45,7 @@ def _form_of(states: Excitations, ground: GroundState, session: Session) -> Stat
         scratch=session.folder,
         is_closed_shell=pairs.filling == 2,
     )
-    turns = form.turns_from([each.occupied_at(form.inside) for each in pairs.sets])
+    turns = form.turns_from([each.occupied.unfolded_at(form.inside) for each in pairs.sets])
     for n, changes in enumerate(completed_changes(states, ground, form.inside, session.check_stop)):
         form.add(n, [turn.astype(np.float32) @ u for turn, u in zip(turns, changes, strict=True)])
     return form

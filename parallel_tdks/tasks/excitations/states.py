@@ -82,7 +82,7 @@ def _multiplicity(
     asked: Multiplicity | None, hamiltonian: Hamiltonian, ground: GroundState
 ) -> Multiplicity | None:
     """Return None for an open shell."""
-    levels, densities = ground.levels, ground_densities(hamiltonian, ground)
+    levels, densities = ground.levels, ground_densities(ground)
     if (levels.occupations < 0.9995 * levels.capacity).any():
         hint = '; try system.spin = "auto"' if levels.spins is None else ""
         raise ComputationError(
@@ -132,7 +132,7 @@ def lowest_states(
         log.write(f"excitations: {empty} empty states")
         with stopwatch("empty states"):
             sets = [
-                solve_empty_states(hamiltonian, ground, channel, empty, session.check_stop)
+                solve_empty_states(hamiltonian, channel, empty, session.check_stop)
                 for channel in channels
             ]
         with stopwatch("Casida"):
@@ -142,7 +142,7 @@ def lowest_states(
         reach = min(each.last_true_level - each.occupied_levels[-1] for each in sets)
         if hamiltonian.grid.ranks.broadcast(states.energies[request.count - 1] <= reach):
             return states
-        points = hamiltonian.grid.integrate(1.0 * sets[0].inside) / hamiltonian.grid.cell_volume
+        points = np.diff(hamiltonian.grid.box.spans()).clip(0).sum()
         if (empty := 2 * empty) > min(_MOST_EMPTY, points / 20):
             raise ComputationError(
                 "this grid cannot hold the empty states that so high an excitation needs; ask "

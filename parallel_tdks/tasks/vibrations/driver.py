@@ -61,7 +61,7 @@ class Vibrations(Driver):
 
     def follow(self, run: RunContext, result: Result) -> TdksError | None:
         session, (hamiltonian, ground) = run.session, run.hand_over()
-        forces = ion_forces(hamiltonian, ground, ground_densities(hamiltonian, ground))
+        forces = ion_forces(hamiltonian, ground, ground_densities(ground))
         report_forces(forces, ground.levels.free_energy(self.convergence.temperature), result)
         self._warn_of_forces(forces, session, result)
         if session.starts_again(result):

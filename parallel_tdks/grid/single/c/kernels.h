@@ -10,9 +10,8 @@
 #include "../../c/parcels.h"
 #include "../../c/pointwise.h"
 #include "../../c/projectors.h"
+#include "../../c/rows.h"
 #include "../../c/stencil.h"
 
 #include "../../c/sweeps.h"
-#include "convert.h"
 #include "lanczos.h"
-#include "mirrors.h"

@@ -1,0 +1,1 @@
+"""Orbitals of definite parity, held on one side of each mirror plane."""
