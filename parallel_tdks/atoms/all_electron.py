@@ -10,7 +10,7 @@ from ..errors import ComputationError
 from ..functionals.names import Functional
 from ..mixing import PulayMixer
 from .elements import Shell, configuration
-from .exchange_correlation import screening_potential, xc_energy_per_electron
+from .exchange_correlation import Shells, screening_potential, xc_energy_per_electron
 from .radial import LogMesh, RadialEquation
 
 
@@ -29,6 +29,16 @@ def spherical_density(
 ) -> Array:
     shells = sum((count * orbitals[shell] ** 2 for shell, count in electrons.items()), 0 * r)
     return shells / (4 * np.pi * r**2)
+
+
+def shells_of(
+    r: Array,
+    orbitals: dict[Shell, Array],
+    electrons: dict[Shell, float],
+    levels: dict[Shell, float],
+) -> Shells:
+    occupied = ((shell, count) for shell, count in electrons.items() if count)
+    return [(levels[shell], spherical_density(r, orbitals, {shell: n})) for shell, n in occupied]
 
 
 @cache
@@ -58,7 +68,9 @@ def solve_atom(
             levels[n, l], orbitals[n, l] = equation.bound_state(n - l - 1, levels[n, l])
         density = spherical_density(r, orbitals, occupations)
         hartree, charge = mesh.hartree(density), 4 * np.pi * r**2 * density
-        returned = screening_potential(r, density, hartree, functional)
+        returned = screening_potential(
+            r, density, hartree, functional, shells_of(r, orbitals, occupations, levels)
+        )
         if mesh.integrate(charge * np.abs(returned - screening)) < 1e-8 * number:
             per_electron = hartree / 2 + xc_energy_per_electron(r, density, functional) - screening
             energy = sum(occupations[shell] * level for shell, level in levels.items())

@@ -118,8 +118,11 @@ def solve_from(
             states += [State(l, *state) for state in zip(filling, levels, vectors.T, strict=False)]
         squares = [s.electrons * s.radial_function**2 for s in states]
         density = np.sum(squares, axis=0) / (4 * np.pi)
+        shells = [
+            (s.level, square / (4 * np.pi)) for s, square in zip(states, squares, strict=True)
+        ]
         returned = screening_potential(
-            RADII, density + core, hartree_potential(density), functional
+            RADII, density + core, hartree_potential(density), functional, shells
         )
         if np.average(np.abs(returned - screening), weights=density * RADII**2) < 1e-7:
             return PseudoAtom(states, density, screening)

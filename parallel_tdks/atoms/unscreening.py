@@ -4,7 +4,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..functionals.names import Functional
-from .all_electron import Atom, spherical_density
+from .all_electron import Atom, shells_of, spherical_density
 from .elements import Shell
 from .exchange_correlation import screening_potential
 from .matching import smooth_inside
@@ -31,7 +31,11 @@ def unscreened(
         core = spherical_density(r, atom.orbitals, inner)
         core = smooth_inside(r, core, int(np.flatnonzero((core > density) | (r < core_radius))[-1]))
     local = screened - screening_potential(
-        r, density + core, atom.mesh.hartree(density), functional
+        r,
+        density + core,
+        atom.mesh.hartree(density),
+        functional,
+        shells_of(r, orbitals, electrons, atom.levels),
     )
     return resample_local(
         r, local, sum(electrons.values())

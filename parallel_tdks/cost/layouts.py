@@ -3,7 +3,9 @@
 import math
 from dataclasses import dataclass
 
+from ..grid.folded.rayleigh_ritz import ranks_for
 from ..grid.partners import heaviest_load
+from ..parallel.ghosts import GHOSTS
 from ..parallel.layout import Layout
 from .memory import memory_of_a_rank
 from .transfers import of_busiest_rank
@@ -24,7 +26,7 @@ class Speeds:
     fields: float = 35e-9  # per point: Poisson, exchange-correlation, observables
     gradient: float = 25e-9  # per point, more for a GGA
     product: float = 0.06e-9  # a multiplication and addition of matrices
-    transposes: float = 40e-9  # per point of an orbital, to mix it with those of other groups
+    trade: float = 0.6e-9  # per point of a row that goes to another group, or comes back
     call: float = 2e-6  # per sweep over a batch
     message: float = 2e-6
     byte: float = 0.2e-9  # a network of 5 GB/s per rank
@@ -32,8 +34,42 @@ class Speeds:
     byte_within_node: float = 0.13e-9  # ghost planes take 7% of C60's step on two slabs
 
 
+def _of_a_solver(work: Workload, layout: Layout, speeds: Speeds) -> dict[str, float]:
+    """Return those of an iteration of the ground state or of linear response."""
+    ranks, slabs, blocks = layout.ranks_per_ensemble, work.folded_slabs(layout), work.blocks
+    groups, planes, points = ranks // slabs, work.folded.shape[0], work.folded_points
+    rows = work.driven * sum(-(-count // groups) for count in work.channels)
+    is_local = ranks <= work.ranks_per_node
+    message = speeds.message_within_node if is_local else speeds.message
+    byte = speeds.byte_within_node if is_local else speeds.byte
+    swept = work.swept_points * speeds.sweep + work.projector_points * speeds.projector
+    sweep = speeds.single * swept / blocks * -(-planes // slabs) / planes
+    if slabs > 1:  # Slabs of a domain have unequal work, and wait for each other in every sweep.
+        sweep = (
+            1.3 * sweep + speeds.call + 2 * GHOSTS * points / planes * 4 * speeds.byte_within_node
+        )
+    trades = 4 * rows * points / slabs * (speeds.trade + (1 - 1 / groups) * 4 * byte)
+    sizes = [count / blocks for count in work.channels]
+    squares = blocks * sum(size**2 for size in sizes)
+    per_point = work.spins * (speeds.fields + work.uses_gradient * speeds.gradient)
+    parts = {
+        "orbitals": rows * work.sweeps * sweep,
+        "trading": trades + 2 * (groups - 1) * message * (1 + rows / 8),
+        "products": work.driven * squares * points / ranks * speeds.product,
+        "fields": -(-work.box.shape[0] // ranks) * work.box.points / work.box.shape[0] * per_point,
+        "sums": (ranks > 1)
+        * (16 * squares * byte + (20 + 4 * blocks) * ranks.bit_length() * message),
+    }
+    if not work.responds:
+        sharing = min(blocks, ranks) * ranks_for(int(max(sizes)), blocks, ranks) ** 0.5
+        parts["matrices"] = _SOLVE_PRODUCTS * squares * max(sizes) * speeds.product / sharing
+    return parts
+
+
 def seconds(work: Workload, layout: Layout, speeds: Speeds) -> dict[str, float]:
     """Return the slowest rank's, by cause."""
+    if work.mixes_orbitals:
+        return _of_a_solver(work, layout, speeds)
     (nx, ny, nz), planes, groups = work.box.shape, work.planes(layout), layout.orbital_groups
     load, points = sum(heaviest_load(count, layout) for count in work.channels), planes * ny * nz
     sweep = work.swept_points * planes / nx * speeds.sweep + work.covered(layout) * speeds.projector
@@ -47,14 +83,6 @@ def seconds(work: Workload, layout: Layout, speeds: Speeds) -> dict[str, float]:
     }
     if work.is_single:
         parts["folding"] = work.spins * points * speeds.folding
-    if work.mixes_orbitals:
-        squares, moved = sum(n**2 for n in work.channels), work.orbitals_of(0, layout) * points
-        cubes = 0 if work.responds else _SOLVE_PRODUCTS * squares * max(work.channels)
-        parts |= {
-            "transposes": (1 - 1 / groups) * moved * speeds.transposes,
-            "products": 2 * squares * points / groups * speeds.product,
-            "matrices": cubes * speeds.product + 16 * squares * speeds.byte * (layout.ranks > 1),
-        }
     for transfer in of_busiest_rank(work, layout):
         wait, byte = speeds.message, speeds.byte
         if transfer.is_within_node:

@@ -27,7 +27,9 @@ class Workload:
     lanes: int = 4
     mixes_orbitals: bool = False  # after its sweeps, as the eigensolver and linear response do
     responds: bool = False
-    mirrors: int = 0  # that each solve of linear response can use
+    mirrors: int = 0  # of the ground state, as `grid.mirrors` counts
+    driven: int = 1  # the parities that a solve of linear response drives
+    is_rough: bool = False  # The ground state stays in single precision.
     is_single: bool = False  # in precision, as long time steps are
     folds: int = 0  # the mirror planes of which they keep one side, as `grid.mirrors` counts
     absorbs: bool = False  # which keeps the ground state's orbitals
@@ -50,6 +52,23 @@ class Workload:
     def swept_points(self) -> float:
         """The walk through the box costs something outside the domain too."""
         return 0.3 * self.box.points + 0.7 * int(np.diff(self.box.spans()).clip(0).sum())
+
+    @cached_property
+    def blocks(self) -> int:
+        """Return how many parities the ground state has."""
+        return int(2 ** usable_mirrors(self.mirrors, self.box).bit_count())
+
+    @cached_property
+    def folded(self) -> Box:
+        return folded_box(self.box, usable_mirrors(self.mirrors, self.box))
+
+    @cached_property
+    def folded_points(self) -> int:
+        return int(np.diff(self.folded.spans()).clip(0).sum())
+
+    def folded_slabs(self, layout: Layout) -> int:
+        """The solvers turn slabs that the folded box cannot hold into orbital groups."""
+        return max(1, min(layout.slabs, self.folded.shape[0] // (GHOSTS + (self.mirrors & 1))))
 
     @property
     def plane_bytes(self) -> int:

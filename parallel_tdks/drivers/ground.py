@@ -11,9 +11,11 @@ from ..kohn_sham.ground_state import Convergence, solves
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.stability import solve_ground_state
 from ..kohn_sham.states import GroundState, Levels, follow_ground_state
+from ..kohn_sham.unfolded_states import with_parities
 from ..run.file_sets import adopt, is_whole
 from ..run.folder import GROUND_STATE
 from ..run.identity import Identity, first_difference
+from ..run.ownership import CHECKPOINTS
 from ..run.session import Session
 from ..timing import stopwatch
 from ..units import EV
@@ -32,11 +34,16 @@ class GroundPlan:
     file: Path | None
 
 
-def difference_of_states(saved: Identity, wanted: Identity) -> str | None:
-    """Return what keeps a saved state from being the wanted one, or the start of its solve."""
+def comparable(saved: Identity, wanted: Identity) -> tuple[Identity, Identity]:
+    """Return them without the keys in which a state may differ, and still serve as a start."""
     keys = (CENTRE, ROUGH, "ground_state.tolerance") if ROUGH in saved | wanted else (CENTRE,)
     first, second = ({k: v for k, v in each.items() if k not in keys} for each in (saved, wanted))
-    return first_difference(first, second)
+    return first, second
+
+
+def difference_of_states(saved: Identity, wanted: Identity) -> str | None:
+    """Return what keeps a saved state from being the wanted one, or the start of its solve."""
+    return first_difference(*comparable(saved, wanted))
 
 
 def _is_finished(saved: Identity, levels: Levels, wanted: Identity) -> bool:
@@ -99,7 +106,14 @@ def obtain_ground_state(
     is_untested = state and state.levels.spins is not None and state.levels.stability is None
     if saved and state and state.levels.converged and not is_untested:
         log.write(f"ground state: reused from {saved}")
-        if folder:
+        # Checkpoints hold changes of the very orbitals that they began with.
+        is_bound = ranks.on_root(lambda: folder and any(folder.glob(f"{CHECKPOINTS}/*.h5")))
+        if not is_bound and (folded := with_parities(hamiltonian, state)):
+            state = folded
+            if folder:
+                identity = ranks.on_root(lambda: read_header(saved)[0])
+                save_ground_state(folder / GROUND_STATE, state, identity)
+        elif folder:
             ranks.on_root(lambda: adopt(saved, folder / GROUND_STATE))
         return state, ""
 

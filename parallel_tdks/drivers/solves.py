@@ -9,9 +9,11 @@ from typing import Protocol
 
 import numpy as np
 
+from ..aliases import Array
 from ..errors import ComputationError, Stopped
+from ..grid.box import Turn
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.observables import field_meter
+from ..kohn_sham.observables import field_meter, turned_back
 from ..kohn_sham.states import GroundState, Levels
 from ..light.profiles import sample_profiles
 from ..light.sources import Source
@@ -55,11 +57,18 @@ class Solve:
     target: ConvergenceTarget
     measures_force: bool = True
     keeps_densities: bool = False
+    turn: Turn | None = None  # from the frame of its sources and results to the grid's
 
     def probe(self, hamiltonian: Hamiltonian) -> Probe:
         centre = hamiltonian.model.system.centre
-        profiles = sample_profiles(self.sources, hamiltonian.grid, centre, 0)
-        measure = field_meter(hamiltonian, profiles, self.measures_force)
+        profiles = sample_profiles(self.sources, hamiltonian.grid, centre, 0, self.turn)
+        on_grid = field_meter(hamiltonian, profiles, self.measures_force)
+
+        def measure(density: Array) -> Array:
+            return (
+                turned_back(on_grid(density), self.turn.matrix) if self.turn else on_grid(density)
+            )
+
         keep = hamiltonian.grid.gather if self.keeps_densities else None
         return Probe(profiles[self.profile].potential.copy(), measure, keep)
 
@@ -100,8 +109,7 @@ def solve(
     """Without a folder, `kept` takes the place of a few checkpoints."""
     with stopwatch("response"):
         run = _Run(job, lanczos, session, max_iterations)
-        is_smooth = not lanczos.hamiltonian.sites
-        cutoff = job.target.first_cutoff(lanczos.top, is_smooth)
+        cutoff = job.target.first_cutoff(lanczos.top, lanczos.hamiltonian.model)
         chain = run.resume(kept or {}) or run.start(cutoff)
         while (solution := run.converge(chain)).error > job.target.tolerance:
             chain = run.start(max(cutoff, 1.6 * chain.cutoff))
@@ -154,7 +162,9 @@ class _Run:
         self._job, self._lanczos, self._session, self._most = job, lanczos, session, most
         self._grid, self._probe = lanczos.hamiltonian.grid, job.probe(lanczos.hamiltonian)
         orbitals = len(lanczos.levels.energies) * self._grid.team.layout.ensembles
-        self._bytes = 8 * orbitals * self._grid.box.points  # of all ensembles' checkpoints, at most
+        self._bytes = (
+            8 * orbitals * lanczos.folded.total * len(lanczos.folded.parities)
+        )  # of all ensembles' checkpoints, at most
         self._log = session.log(speaks=self._grid.ranks.is_root)
         self._checkpoint = session.folder and session.folder / CHECKPOINTS / f"{job.name}.h5"
         self._saved_at = self._last_seen = perf_counter()

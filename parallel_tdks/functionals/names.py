@@ -9,12 +9,14 @@ from .pbe import PBE, PBESOL
 from .pointwise import Form
 
 Functional = str
+GLLB = "gllb-sc"
 _OWN: dict[Functional, tuple[Form, str]] = {
     "pz": (Lda(False), "Perdew-Zunger LDA"),
     "pw": (Lda(True), "Perdew-Wang LDA"),
     "pbe": (PBE, "PBE"),
     "pbesol": (PBESOL, "PBEsol"),
     "lb94": (Lda(False), "LB94, with the LDA's kernel"),
+    GLLB: (Lda(True), "GLLB-SC, with the LDA's kernel"),
 }
 _IN_LIBXC = {
     "lda_c_pz+lda_x": "pz",
@@ -30,6 +32,7 @@ _SHORT_NAMES = {
     **dict.fromkeys(["blyp", "b-lyp", "b88+lyp"], "gga_x_b88+gga_c_lyp"),
     **dict.fromkeys(["bp", "bp86", "b-p", "b88+p86"], "gga_x_b88+gga_c_p86"),
     **{f"hcth{n}": f"gga_xc_hcth_{n}" for n in (93, 120, 147, 407)},
+    **dict.fromkeys(["gllbsc", "gllb_sc"], GLLB),
     "pbe+pbe": "pbe",
     "pbepbe": "pbe",
     "revpbe": "gga_x_pbe_r+gga_c_pbe",
@@ -61,7 +64,7 @@ def title_of(functional: Functional) -> str:
 
 
 def has_energy(functional: Functional) -> bool:
-    return functional != "lb94"
+    return functional not in ("lb94", GLLB)
 
 
 def missing_parts(functional: Functional) -> list[str]:
@@ -97,3 +100,7 @@ def checked_name(typed: str) -> Functional:
         )
     form_of(name)
     return name
+
+
+def short_title(functional: Functional) -> str:
+    return title_of(functional).split(",")[0]

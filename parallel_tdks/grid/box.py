@@ -1,6 +1,7 @@
 """The geometry of the grid, the same on every rank."""
 
 from dataclasses import dataclass, field
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,6 +15,17 @@ def kinetic_energy(wave_number: Array | float, spacing: float) -> Array:
     """Return what the stencil makes of k²/2 along one axis."""
     cosines = np.cos(np.multiply.outer(wave_number, spacing * np.arange(1, 5)))
     return np.asarray(-(STENCIL[0] + 2 * cosines @ STENCIL[1:]) / (2 * spacing**2))
+
+
+class Turn(NamedTuple):
+    """It takes the user's frame to the grid's, about a point that both have in common."""
+
+    matrix: Array
+    centre: Array
+
+    def back(self, positions: Array) -> Array:
+        """Return places [..., axis] on the grid as the user knows them."""
+        return np.asarray(self.centre + (positions - self.centre) @ self.matrix)
 
 
 @dataclass(frozen=True, eq=False)

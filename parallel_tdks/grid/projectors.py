@@ -1,11 +1,8 @@
 """A separable operator Σ_p |β_p⟩ strength_p ⟨β_p| made of functions localised on atoms."""
 
-from itertools import pairwise
-from ..kernels.library import aligned_zeros
-from ..parallel.communicator import share
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from itertools import groupby, product
+from itertools import groupby, pairwise
 from operator import attrgetter
 from typing import Any, NamedTuple
 
@@ -13,10 +10,11 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from ..aliases import Array
+from ..kernels.library import aligned_zeros
+from ..parallel.communicator import share
 from ..parallel.ghosts import CACHE_LINE, GHOSTS
 from .box import Box
 from .orbitals import OrbitalSpace
-
 
 _SHARES = np.array([0, 0.125, 0.25, 0.5, 1], np.float32)  # that a point can have
 
@@ -115,15 +113,15 @@ class Projectors:
         self.total = len(strengths)
 
         samples = np.concatenate(pieces, axis=None, dtype=np.float32)
-        table, offsets, orders, offsets_at, values_at = [], [np.empty(0, int)], [], 0, 0
+        table, parts, orders, offsets_at, values_at = [], [np.empty(0, int)], [], 0, 0
         for _, first, points, numbers in bundles:
             table.append((*numbers.shape[:2], first, offsets_at, values_at))
-            offsets.append(points[:, :: self._part].ravel())
+            parts.append(points[:, :: self._part].ravel())
             if shares is not None:  # Their places follow those of the values.
                 places = len(samples) + np.searchsorted(_SHARES, shares.take(points))
                 numbers = np.hstack([numbers, places[:, None]])
             orders.append(numbers)
-            offsets_at, values_at = offsets_at + len(offsets[-1]), values_at + numbers.size
+            offsets_at, values_at = offsets_at + len(parts[-1]), values_at + numbers.size
         order = np.concatenate([np.empty(0, np.int32), *orders], axis=None, dtype=np.int32)
         self._values = aligned_zeros(order.shape, np.float32)
         self.fill(np.append(samples, _SHARES)[order])
@@ -135,7 +133,7 @@ class Projectors:
             strengths=(np.array(strengths) * space.grid.cell_volume).astype(space.dtype),
             starts=np.searchsorted([b.brick for b in bundles], np.arange(space.bricks + 1)),
             bundles=space.kernels.new("bundle", *table),
-            offsets=np.concatenate(offsets, dtype=np.int32),
+            offsets=np.concatenate(parts, dtype=np.int32),
             values=self._values,
             has_shares=shares is not None,
             is_fused=not moves,

@@ -167,13 +167,16 @@ class Subspace:
             more = max(1, round(4 / len(counts) ** 0.5)) + counts // 10
             self._resize(counts + is_short * more, wanted)
 
-    def refine(self, wanted: int, gain: float, *, with_rest: bool = True, beyond: int = 0) -> None:
+    def refine(
+        self, wanted: int, gain: float, *, with_rest: bool = True, beyond: int = 0, done: int = 0
+    ) -> None:
         """Shrink the error of the first `wanted` states by about `gain`, and that of the rest.
 
-        In each block, so many `beyond` those count as wanted too.
+        In each block, so many `beyond` those count as wanted too. The first `done` states are
+        left as they are.
         """
         self._keep_room(wanted)
-        self._filter(wanted, gain, with_rest=with_rest, beyond=beyond)
+        self._filter(wanted, gain, with_rest=with_rest, beyond=beyond, done=done)
 
     def _degrees(self, levels: Array, wanted: int, gain: float) -> Array:
         """Return those for one block."""
@@ -187,14 +190,18 @@ class Subspace:
         degrees = np.minimum(np.arccosh(gain) / rates, min(most, _MAX_DEGREE, 40 / fastest))
         return np.asarray(2 * np.round(degrees / 2).astype(int).clip(1) + 1)
 
-    def _filter(self, wanted: int, gain: float, *, with_rest: bool = True, beyond: int = 0) -> None:
+    def _filter(
+        self, wanted: int, gain: float, *, with_rest: bool = True, beyond: int = 0, done: int = 0
+    ) -> None:
         gain = float(2 ** np.round(np.log2(np.clip(gain, 4, _MAX_GAIN))))
         functions, shifts = self.orbitals, self.levels[self.orbitals.numbers]
         unit, degrees = float(np.ceil(self._ceiling - self.levels[0])), []
         for rows, taken in zip(functions.blocks.values(), self._counts(wanted), strict=True):
             degrees += self._degrees(shifts[rows], taken + beyond, gain).tolist()
         recipes = [
-            _recipe(degree, gain, unit, self.is_single) if with_rest or number < wanted else None
+            _recipe(degree, gain, unit, self.is_single)
+            if done <= number < (len(degrees) if with_rest else wanted)
+            else None
             for degree, number in zip(degrees, functions.numbers, strict=True)
         ]
         given = functions if self.is_single else self._residuals(recipes, shifts)

@@ -64,11 +64,13 @@ def lowest_states(
     envelope = hamiltonian.grid.zeros() + 1
     subspace = Subspace(hamiltonian, channel.spin, channel.potential, guesses, envelope)
     subspace.hold(wanted := least, spare)
+    done = len(channel.energies)
     for _ in range(100):
         check_stop()
-        subspace.refine(wanted, gain=100, beyond=1)
+        subspace.refine(wanted, gain=100, beyond=1, done=done)
         wanted = whole_sets(subspace.levels, least)
         nexts, residuals = subspace.firsts_beyond(wanted), subspace.residuals(len(subspace.levels))
+        done = int(np.argmax(np.append(residuals[:wanted], 1) > _TOLERANCE / 2))
         # The next state of each parity need only be known well enough to tell that it lies higher.
         bounds = np.maximum(1e-3, (subspace.levels[nexts] - subspace.levels[wanted - 1]) / 5)
         is_enclosed = len(nexts) == len(guesses.grid.parities) and (residuals[nexts] < bounds).all()

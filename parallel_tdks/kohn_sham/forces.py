@@ -27,7 +27,7 @@ def _table(site: Site, offsets: Array) -> Array:
 
 
 def _force(strengths: Array, overlaps: Array, occupations: Array) -> Array:
-    """Return that of Σ f ⟨ψ|V_nonlocal|ψ⟩ on one atom, from the orbitals' overlaps with its table."""
+    """Return that of Σ f ⟨ψ|V_nonlocal|ψ⟩ on one atom, from the overlaps with its table."""
     return 2 * strengths @ ((overlaps[:, 1:] * overlaps[:, :1].conj()).real @ occupations)
 
 

@@ -176,7 +176,9 @@ class SelfConsistency:
     def _densities(self, occupations: dict[int, Array]) -> Array:
         densities = np.zeros(self._potentials.shape)
         for spin, of_spin in occupations.items():
-            densities[spin] = self._subspaces[spin].orbitals.density(of_spin)
+            subspace = self._subspaces[spin]
+            densities[spin] = subspace.orbitals.density(of_spin)
+            self.hamiltonian.follow_levels(spin, subspace.levels, of_spin, subspace.orbitals)
         return densities
 
     def _lowest(self, spin: int, count: int) -> Orbitals:

@@ -15,6 +15,7 @@ from ..timing import stopwatch
 from .on_site import with_projectors_built
 from .systems import Model
 from .terms import StaticTerm, at_rest, in_light
+from .terms.exchange_correlation import WithLevels
 from .terms.hartree import Hartree
 from .terms.on_orbitals import FilledOrbitals, OrbitalTerm
 
@@ -78,6 +79,14 @@ class Hamiltonian:
         terms = [term for term in self.terms if has_hartree or not isinstance(term, Hartree)]
         parts = [term.response(densities) for term in terms]
         return lambda changes: np.broadcast_to(sum(part(changes) for part in parts), changes.shape)
+
+    def follow_levels(
+        self, spin: int, levels: Array, occupations: Array, orbitals: Orbitals
+    ) -> None:
+        """Give them to a local potential that depends on them."""
+        for term in self.static_terms:
+            if isinstance(term, WithLevels):
+                term.follow(spin, levels, occupations, orbitals)
 
     def _orbital_part(self, spin: int, orbitals: Orbitals) -> Orbitals:
         """Return X ψ."""

@@ -59,6 +59,7 @@ class PointGroup:
     matrices: Array
     offsets: Array  # of the atoms, from the point that it keeps
     shape: str = ""  # LINEAR or SPHERICAL, if it stands for an infinite group
+    has_own_axes: bool = True  # or else x, y and z are only those of the grid
 
     @staticmethod
     def of(positions: Array, kinds: Array, slack: float) -> "PointGroup":
@@ -151,7 +152,7 @@ class PointGroup:
         axes = self._rotations(2)
         if self._order != 2 or len(axes) != 3 or self._rotations(4, is_proper=False):
             return []
-        if all(np.abs(turn.axis).max() > 0.999 for turn in axes):
+        if self.has_own_axes and all(np.abs(turn.axis).max() > 0.999 for turn in axes):
             return sorted(axes, key=lambda turn: -np.abs(turn.axis).argmax())
         spreads = {turn.number: np.square(self.offsets @ turn.axis).sum() for turn in axes}
         x, *rest = sorted(axes, key=lambda turn: spreads[turn.number])

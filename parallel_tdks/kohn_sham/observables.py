@@ -82,6 +82,17 @@ def field_meter(
     return measure
 
 
+def turned_back(row: Array, matrix: Array) -> Array:
+    """Return a row of the grid's frame in the user's, which the matrix turns into the grid's."""
+    found, pairs = row.copy(), np.array([[*map("xyz".index, name)] for name in QUADRUPOLE_NAMES]).T
+    moments = np.zeros((3, 3))
+    moments[*pairs] = moments[*pairs[::-1]] = row[QUADRUPOLE]
+    found[DIPOLE], found[QUADRUPOLE] = row[DIPOLE] @ matrix, (matrix.T @ moments @ matrix)[*pairs]
+    for of_profile in found[MOMENTS:].reshape(-1, PER_PROFILE):
+        of_profile[:COUPLING] = (of_profile[:COUPLING].reshape(2, 3) @ matrix).ravel()
+    return found
+
+
 def variation(grid: Grid, density: Array, potential: Array) -> tuple[float, float, float]:
     """Return a potential about its mean: its rms, its peak, and its peak where there are
     electrons."""

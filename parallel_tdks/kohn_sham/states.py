@@ -1,7 +1,7 @@
 """A ground state, and what follows from its orbitals."""
 
-from itertools import count
 from dataclasses import dataclass
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -9,6 +9,7 @@ from scipy.special import entr
 
 from ..aliases import Array
 from ..grid.folded.orbitals import Orbitals
+from ..grid.mirrors import MIRRORS
 from .hamiltonian import Hamiltonian
 
 
@@ -93,22 +94,28 @@ def ground_densities(state: GroundState) -> Array:
 
 def follow_ground_state(hamiltonian: Hamiltonian, state: GroundState) -> None:
     """A Hamiltonian that has not solved this state itself must take its orbital terms from it."""
-    for channel in state.channels if hamiltonian.orbital_terms else ():
-        hamiltonian.follow(channel.spin, channel.occupations, channel.orbitals)
+    for spin, energies, occupations, orbitals, _ in state.channels:
+        hamiltonian.follow_levels(spin, energies, occupations, orbitals)
+        if hamiltonian.orbital_terms:
+            hamiltonian.follow(spin, occupations, orbitals)
 
 
 def expectations(
-    hamiltonian: Hamiltonian, state: GroundState, axis: int | None = None
+    hamiltonian: Hamiltonian, state: GroundState, direction: Array | None = None
 ) -> tuple[Array, Array]:
     """Return ⟨φ|H − ε|φ⟩ and |(H − ε) φ|² for each orbital φ, or for its product with the distance
-    from the box's middle along an axis."""
+    from the box's middle in a direction."""
     levels, found = state.levels, np.zeros((2, len(state.levels.energies)))
     places = levels.of_each_spin(np.arange(len(levels.energies)))
     for spin, energies, _, orbitals, potential in state.channels:
         grid, functions = orbitals.grid, orbitals.converted(np.float32)
-        if axis is not None:
-            offsets = grid.offsets_from(grid.whole.box.centre)[axis].astype(np.float32)
-            functions = functions.holding(functions.rows * offsets, grid.mirrors & 1 << axis)
         operator = hamiltonian.operator(grid, spin, potential)
-        found[:, places[spin]] = operator.expectations(functions, energies)
+        if direction is None:
+            found[:, places[spin]] = operator.expectations(functions, energies)
+            continue
+        flips = np.array(MIRRORS) & grid.mirrors
+        for flip in np.unique(flips[direction != 0]):  # Parts of different parities do not mix.
+            along = direction * (flips == flip) @ grid.offsets_from(grid.whole.box.centre)
+            part = functions.holding(functions.rows * along.astype(np.float32), flip)
+            found[:, places[spin]] += operator.expectations(part, energies)
     return found[0], found[1]

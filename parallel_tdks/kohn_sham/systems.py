@@ -14,7 +14,7 @@ from ..atoms.pseudo_atom import PseudoAtom
 from ..atoms.pseudopotential import RADII, Pseudopotential
 from ..atoms.sampling import Radial, projector_site
 from ..functionals.names import Functional
-from ..grid.box import Box
+from ..grid.box import Box, Turn
 from ..grid.grid import Grid
 from ..grid.mirrors import MIRRORS, mirrors_of_domain
 from ..grid.projectors import Site
@@ -203,6 +203,7 @@ class Model:
     moment: Moment = None
     double_grid: bool = False
     start_moments: Array | None = None  # of each atom, from which self-consistency begins
+    turn: Turn | None = None  # by which the molecule has been laid on the grid
     terms: tuple[TermMaker, ...] = field(kw_only=True)
 
     def has(self, symmetry: Symmetry) -> bool:

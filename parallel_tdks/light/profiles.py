@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..aliases import Array, Points
+from ..grid.box import Turn
 from ..grid.grid import Grid
 from ..units import LIGHT_SPEED
 from .pulses import Pulse
@@ -39,14 +40,20 @@ def profile_at(
 
 
 def sample_profiles(
-    sources: Sequence[Source], grid: Grid, origin: Array, frequency: float
+    sources: Sequence[Source], grid: Grid, origin: Array, frequency: float, turn: Turn | None = None
 ) -> list[Profile]:
-    """Return the profile of each of the carrier phases."""
+    """Return the profile of each of the carrier phases, in the grid's frame."""
     profiles, (x, y, z) = [], grid.points
     for phase in carrier_phases(sources):
         values = np.empty((4, *grid.shape))
         for plane in range(grid.shape[0]):  # one at a time, to keep the temporaries small
-            values[:, plane] = profile_at(sources, (x[plane], y[0], z[0]), origin, frequency, phase)
+            points = x[plane], y[0], z[0]
+            if turn:
+                places = turn.back(np.stack(np.broadcast_arrays(*points), axis=-1))
+                points = places[..., 0], places[..., 1], places[..., 2]
+            values[:, plane] = profile_at(sources, points, origin, frequency, phase)
+            if turn:
+                values[1:, plane] = np.tensordot(turn.matrix, values[1:, plane], 1)
         profiles.append(Profile(values[0], values[1:]))
     return profiles
 

@@ -4,13 +4,13 @@ from dataclasses import replace
 from pathlib import Path
 
 from ..drivers.files.ground_states import read_header
-from ..drivers.ground import CENTRE, ROUGH, GroundPlan, difference_of_states
+from ..drivers.ground import CENTRE, ROUGH, GroundPlan, comparable, difference_of_states
 from ..errors import InputError
 from ..inputs.schema import GroundStateTable
 from ..kohn_sham.ground_state import Convergence
 from ..run.file_sets import is_whole
 from ..run.folder import GROUND_STATE
-from ..run.identity import Identity
+from ..run.identity import Identity, only_the_frame_differs
 from ..run.plan import Chosen, Context
 from ..run.remarks import Remarks
 from ..units import EV, KELVIN
@@ -29,10 +29,13 @@ def identity_of_file(name: str, context: Context) -> Identity:
         raise InputError(f"ground_state.file: {error}") from None
 
 
-def _fitting_file(name: str, wanted: Identity, context: Context) -> Path:
+def _fitting_file(name: str, wanted: Identity, context: Context) -> Path | None:
+    """Return None for the state of the same molecule in another frame, which is solved anew."""
     saved = identity_of_file(name, context)
     if not is_whole(file := _named_file(name, context)):
         raise InputError(f"ground_state.file: {file} lacks a .part file; copy those too")
+    if only_the_frame_differs(*comparable(saved, wanted)):
+        return None
     if difference := difference_of_states(saved, wanted):
         raise InputError(
             f"ground_state.file: {file} is for another system: {difference}; remove this key"

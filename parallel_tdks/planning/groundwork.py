@@ -12,9 +12,10 @@ import numpy as np
 from ..drivers.ground import GroundPlan
 from ..drivers.setup import Setup
 from ..errors import InputError
-from ..functionals.names import has_energy
+from ..functionals.names import has_energy, short_title
 from ..inputs.junction_schema import JunctionTables
 from ..inputs.schema import AbsorberTable, ParallelTable, SystemSettings, SystemTable, TimedSettings
+from ..kohn_sham.systems import Model
 from ..run.corrections import Corrections
 from ..run.plan import Chosen, Context, Planned
 from ..run.remarks import Remarks
@@ -26,7 +27,7 @@ from .junction import plan_junction
 from .keys import check_keys
 from .scan import Scan, ScanInput, plan_scan
 from .system import System, plan_system
-from .system.alignment import suggest_alignment
+from .system.alignment import laid_on_grid, without_rounding
 from .system.smiles import has_short_bonds
 
 _FIXED_BY_A_FILE = {"spin", "open_shell", "whole_box", "absorber", "vacuum", "spacing"}
@@ -64,14 +65,20 @@ def choose_absorber(
 def _check_moving(table: SystemTable) -> None:
     if table.jellium:
         raise InputError("system.jellium: it has no atoms to move; give a structure")
-    if not has_energy(table.functional or "pz"):
-        raise InputError('system.functional: LB94 gives no forces on ions; use "pbe"')
+    if not has_energy(functional := table.functional or "pz"):
+        name = short_title(functional)
+        raise InputError(f'system.functional: {name} gives no forces on ions; use "pbe"')
 
 
 def _system(table: SystemTable, needs: Needs, context: Context) -> System:
     if needs.moves_atoms:
         _check_moving(table)
-    system = plan_system(table, context, uses_velocities=needs.uses_velocities)
+    system = plan_system(
+        table,
+        context,
+        uses_velocities=needs.uses_velocities,
+        needs_spin=not needs.is_optical or bool(needs.excited_states),
+    )
     if not (structure := system.structure):
         return system
     if table.smiles and not needs.moves_atoms and has_short_bonds(structure.symbols):
@@ -79,9 +86,30 @@ def _system(table: SystemTable, needs: Needs, context: Context) -> System:
             "system.smiles: GFN2-xTB makes bonds to an alkali metal 0.1 to 0.3 Å too short; run "
             "the task relax first, and give its relaxed.xyz as system.structure"
         )
-    if context.estimates_time and needs.is_optical and not table.align:
-        return replace(system, remarks=system.remarks + suggest_alignment(structure))
-    return system
+    return replace(system, structure=without_rounding(structure))
+
+
+def _grids(
+    settings: SystemSettings, system: System, needs: Needs, corrections: Corrections
+) -> tuple[Chosen[Setup], Model]:
+    """Return the set-up; and the model in the user's frame, among which the light is placed."""
+    grid, structure = plan_grid(system, settings.grid, needs, corrections), system.structure
+    if not structure or not needs.is_optical or needs.moves_atoms or settings.given("system.align"):
+        return grid, grid.value.model
+    may_turn = needs.may_turn and not (settings.grid.box or settings.given("bias"))
+    laid = laid_on_grid(structure, may_turn=may_turn)
+    if laid.value.structure is structure:
+        return grid.after(laid), grid.value.model
+    on_grid = plan_grid(
+        replace(system, structure=laid.value.structure), settings.grid, needs, corrections
+    )
+    if not (turn := laid.value.turn):
+        return on_grid.after(laid), on_grid.value.model
+    model = replace(on_grid.value.model, turn=turn)
+    setup = replace(on_grid.value, model=model, positions=structure.positions, structure=structure)
+    values = {key: value for key, value in on_grid.remarks.values.items() if key != "grid.box"}
+    remarks = replace(on_grid.remarks, values=values)  # A stated box would be in the user's frame.
+    return replace(on_grid, value=setup, remarks=remarks).after(laid), grid.value.model
 
 
 def plan_groundwork(
@@ -98,12 +126,12 @@ def plan_groundwork(
     needs = replace(needs, layer=layer.width if layer else 0.0)
     keys = check_keys(settings, idle, needs)
     system = _system(settings.system, needs, context)
-    grid = plan_grid(system, settings.grid, needs, context.corrections)
+    grid, as_given = _grids(settings, system, needs, context.corrections)
     bodies, frequencies = (
         (light.bodies, light.frequencies) if light else (JunctionTables(), np.zeros(0))
     )
     junction = plan_junction(bodies, settings.bias, frequencies, context)
-    scan = plan_scan(light, junction, grid.value.model, context) if light else None
+    scan = plan_scan(light, junction, as_given, context) if light else None
 
     # Excited states feel the voltage as a perturbation, and a scan has a run for each position.
     stays = scan and len(scan.places.positions) == 1 and not needs.excited_states

@@ -12,7 +12,7 @@ from ..atoms.built_in import kind_of_label
 from ..drivers.ground import ROUGH
 from ..inputs.schema import AbsorberTable, SystemSettings
 from ..run.corrections import Corrections
-from ..run.identity import Identity, first_difference
+from ..run.identity import ALIGNED, TURNED, Identity, first_difference
 from ..run.plan import Chosen, Context, Plan
 from ..run.remarks import Remarks
 from .ground_state import identity_of_file
@@ -53,7 +53,9 @@ class Overlay:
                 tables[name] = table.model_copy(update={in_table: value}) if in_table else value
         if kinds := self._kinds(settings):
             files = kinds | settings.system.pseudopotentials
-            tables["system"] = settings.system.model_copy(update={"pseudopotentials": files})
+            tables["system"] = tables.get("system", settings.system).model_copy(
+                update={"pseudopotentials": files}
+            )
         text = "the keys that the input leaves out have the values of the saved work"
         return Chosen(settings.model_copy(update=tables), remarks=Remarks.row("settings", text))
 
@@ -73,6 +75,8 @@ class Overlay:
             "grid.domain": saved["grid.domain"],
             "grid.projectors": saved.get("grid.projectors", "filtered"),
         }
+        if ALIGNED not in saved:
+            values[ALIGNED] = False
         if not settings.given("grid.accuracy"):
             values |= {"grid.spacing": saved["grid.spacing"], **self._size(settings)}
         if "grid.projectors" not in saved:
@@ -97,7 +101,7 @@ class Overlay:
             if Corrections.of(saved).absorber:
                 inside = AbsorberTable().width + saved.get("system.jellium.radius", 0)
             return {"grid.vacuum": radius - inside}
-        if grid.vacuum:
+        if grid.vacuum or saved.get(ALIGNED) == TURNED:  # A stated box keeps the user's frame.
             return {}
         return {"grid.box": (2 * radius,) * 3 if radius else tuple(saved["grid.box"])}
 

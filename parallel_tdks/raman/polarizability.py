@@ -36,7 +36,8 @@ def polarizability(
 
     def along(potential: Array) -> Array:
         chain = lanczos.start(
-            Probe(potential + grid.zeros(), measure), finer.first_cutoff(lanczos.top, False)
+            Probe(potential + grid.zeros(), measure),
+            finer.first_cutoff(lanczos.top, lanczos.hamiltonian.model),
         )
         dipoles = [np.zeros(3)]
 

@@ -146,7 +146,7 @@ class VariationalImages:
         # The preconditioner's bias is not corrected here, and a derivative feels it most.
         tolerance = solver.target.tolerance / (10 if photon else 1)
         cutoff = ConvergenceTarget(shape, np.array([photon]), tolerance).first_cutoff(
-            lanczos.top, False
+            lanczos.top, hamiltonian.model
         )
         solving = Solving(photon and complex(photon, shape.width), cutoff, solver.max_iterations)
         count, lattice = len(self.basis.sizes), self.rest.imager.nodes.lattice

@@ -6,10 +6,11 @@ from ..functionals.names import has_energy
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels, ground_densities
-from ..kohn_sham.systems import Model
+from ..kohn_sham.systems import Model, Molecule
 from ..kohn_sham.terms.bias import Bias, biases_of
 from ..run.corrections import Doubt
 from ..run.results import Result, add_doubt
+from ..structures.metals import is_metal_particle
 from ..units import ANGSTROM, EV
 from .limits import near_walls, threshold_eV
 
@@ -80,12 +81,17 @@ def _warn_of_leaks(levels: Levels, biases: list[Bias], model: Model, result: Res
         )
 
 
+def _is_particle(model: Model) -> bool:
+    system = model.system
+    return isinstance(system, Molecule) and is_metal_particle([s.symbol for s in system.species])
+
+
 def _warn_of_filling(levels: Levels, model: Model, result: Result) -> None:
     shared = np.count_nonzero(
         np.minimum(levels.occupations, levels.capacity - levels.occupations) > 0.05
     )
     partly = f"the shell is open: {shared} levels are partly filled"
-    if shared and model.moment is None and not model.electrons % 2:
+    if shared and model.moment is None and not (model.electrons % 2 or _is_particle(model)):
         finding = f"{partly}. Without spin, its levels can be off by 1 eV"
         advice = 'system.spin = "auto" finds a state with spin, if that lies lower'
         add_doubt(result, Doubt("spin", finding, advice))

@@ -162,8 +162,10 @@ class WidthProbe:
         sums = np.zeros((len(self.dipoles), 4))
         for row, dipoles in zip(sums, self.dipoles.values(), strict=True):
             for dipole in dipoles:
-                w, weights = dipole.width, []
-                for offset in map(np.ravel, grid.offsets_from(dipole.position)):
+                w, weights, place = dipole.width, [], dipole.position
+                if turn := hamiltonian.model.turn:  # Only the size of the force is used.
+                    place = turn.centre + turn.matrix @ (place - turn.centre)
+                for offset in map(np.ravel, grid.offsets_from(place)):
                     bell = np.exp(-((offset / w) ** 2)) / (np.sqrt(np.pi) * w)
                     weights.append(np.array([bell, 2 * offset / w**2 * bell]))
                 if all(weight[0].max(initial=0) > 1e-12 for weight in weights):

@@ -7,6 +7,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..kohn_sham.observables import COUPLING, DIPOLE, FORCE, TORQUE, by_profile
+from ..kohn_sham.systems import Model, Molecule
 from .absorption import dispersion_coefficient
 from .line_shapes import Damped, LineShape
 from .poles import SLOWEST_RESOLVED, Chain, Poles
@@ -51,12 +52,16 @@ class ConvergenceTarget:
         crowding = min(lines * (highest / threshold) ** 2, 0.5 * highest / self.shape.width)
         return max(12, int(np.log(1 / self.tolerance) * self.cutoff() / highest * crowding))
 
-    def first_cutoff(self, top: float, is_smooth: bool) -> float:
+    def first_cutoff(self, top: float, model: Model) -> float:
         """Return the cutoff for a spectrum that reaches `top`.
 
-        A jellium is smooth, and its lines fall less.
+        A jellium is smooth, and its lines fall less. Those of a d band fall more.
         """
-        return max(self.cutoff() * (0.9 if is_smooth else 1), top / MOST_STIFFNESS)
+        factor = 0.9
+        if isinstance(model.system, Molecule):
+            in_d_shells = sum(sum(each.electrons()[2:3]) for each in model.system.species)
+            factor = 1.15 if in_d_shells > model.electrons / 2 else 1
+        return max(self.cutoff() * factor, top / MOST_STIFFNESS)
 
     def cutoff(self) -> float:
         """A line at ω falls by about 0.009 ω³ / cutoff^2.3 under the preconditioner."""

@@ -10,7 +10,7 @@ from typing import Any
 from ..errors import InputError
 from .atomic import FORMAT_VERSION, PARTIAL_SUFFIX, check_version, write_text
 from .file_sets import parts_of
-from .identity import Identity, first_difference
+from .identity import Identity, first_difference, only_the_frame_differs
 from .lock import LOCK, OWNER, lock
 from .ownership import CHECKPOINTS, POINTS, half_written, is_signed, saved_work
 from .results import RESULTS, SUMMARY
@@ -209,6 +209,8 @@ def _prepare(folder: Path, identity: Identity, origins: Mapping[str, str], overw
         _begin_manifest(folder, identity)
     elif overwrite:
         (folder / LOG).unlink(missing_ok=True)
+        start_again(folder, identity)
+    elif only_the_frame_differs(manifest["physics"], identity):
         start_again(folder, identity)
     elif reason := why_it_cannot_go_on(manifest, identity, origins):
         raise InputError(

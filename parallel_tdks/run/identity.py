@@ -7,6 +7,7 @@ from typing import Any
 from .corrections import PREFIX
 
 Identity = dict[str, Any]
+ALIGNED, TURNED = "system.align", "turned"  # where a run has aligned its molecule by itself
 
 
 def _same(saved: Any, now: Any) -> bool:
@@ -33,3 +34,12 @@ def first_difference(
     if len(before + after) >= 120:
         return f"{name} differs"
     return f"{name} was {before} and is now {after}"
+
+
+def only_the_frame_differs(saved: Identity, now: Identity) -> bool:
+    """Return whether saved work had its molecule turned, which these results do not allow."""
+    first, second = (
+        {key: value for key, value in each.items() if key not in (ALIGNED, "grid.box")}
+        for each in (saved, now)
+    )
+    return saved.get(ALIGNED) == TURNED != now.get(ALIGNED) and not first_difference(first, second)

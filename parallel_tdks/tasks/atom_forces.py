@@ -8,7 +8,7 @@ from ..aliases import Array
 from ..drivers.jobs import Job
 from ..drivers.setup import Setup
 from ..errors import InputError
-from ..functionals.names import has_energy
+from ..functionals.names import has_energy, short_title
 from ..planning.grid.on_site import NO_FORCES
 from ..real_time.record import Record
 from ..run.plan import Chosen, settled
@@ -21,7 +21,8 @@ def with_atom_forces(jobs: list[Job], time_step: float, setup: Setup) -> Chosen[
     if not len(setup.numbers):
         raise InputError("output.atom_forces: a jellium has no atoms; remove this key")
     if not has_energy(setup.model.functional):
-        raise InputError('output.atom_forces: LB94 gives no forces on ions; use "pbe"')
+        name = short_title(setup.model.functional)
+        raise InputError(f'output.atom_forces: {name} gives no forces on ions; use "pbe"')
     if setup.model.molecule.on_site:
         raise InputError(f"output.atom_forces: {NO_FORCES} for grid.projectors")
     pairs = [job.with_atom_forces(time_step) for job in jobs]

@@ -39,7 +39,14 @@ def folded_box(box: Box, mirrors: int, lanes: int = 1) -> Box:
     leads = np.array([0, 0, is_folded[2] * (-kept[2] % lanes)])
     nx, ny, nz = (leads + kept + guards).tolist()
     centre = box.centre + (kept + guards - leads - whole) * box.spacing / 2
-    return Box((nx, ny, nz), box.spacing, centre, box.spheres, (int(guards[1]), int(guards[2])), int(leads[2]))
+    return Box(
+        (nx, ny, nz),
+        box.spacing,
+        centre,
+        box.spheres,
+        (int(guards[1]), int(guards[2])),
+        int(leads[2]),
+    )
 
 
 class Fold:
@@ -51,7 +58,9 @@ class Fold:
         box = folded_box(grid.box, mirrors, kernels.lanes)
         self.space = OrbitalSpace(Grid(box, grid.team), kernels)
         self._reaches = [self.space.planes.stop == box.shape[0], True, True]  # each plane
-        self._kept = x, y, z = np.subtract(self.space.shape, (0, box.guards[0], box.guards[1] + box.lead)).tolist()
+        self._kept = x, y, z = np.subtract(
+            self.space.shape, (0, box.guards[0], box.guards[1] + box.lead)
+        ).tolist()
         self.lead = box.lead
         self._part = (slice(x), slice(y), slice(z))
         self._has_middle = [
@@ -87,7 +96,9 @@ class Fold:
         for axis in self.axes:
             places[axis] = np.minimum(indices[axis], self.whole.shape[axis] - 1 - indices[axis])
             crossed += MIRRORS[axis] * (places[axis] < indices[axis])
-        flat = np.ravel_multi_index((places[0] + GHOSTS, places[1], places[2] + self.lead), self.space.padded_shape)
+        flat = np.ravel_multi_index(
+            (places[0] + GHOSTS, places[1], places[2] + self.lead), self.space.padded_shape
+        )
         signs = 1 - 2 * (np.bitwise_count(np.arange(8)[:, None] & crossed) % 2).astype(np.float32)
         return block.reshape(len(block), self.space.slab.size).take(flat, axis=1) * signs[parities]
 
@@ -95,7 +106,8 @@ class Fold:
         """Return those of c/folding.h."""
         return [
             {
-                "kept": (self._kept[axis] + self.lead * (axis == 2)) * (axis in self.axes and self._reaches[axis]),
+                "kept": (self._kept[axis] + self.lead * (axis == 2))
+                * (axis in self.axes and self._reaches[axis]),
                 "has_middle": self._has_middle[axis],
                 "sign": -1 if parity & mirror else 1,
             }

@@ -4,12 +4,12 @@ from collections.abc import Callable, Sequence
 from typing import Protocol
 
 from ...aliases import Array
-from ...functionals.names import has_energy
+from ...functionals.names import GLLB, has_energy
 from ...grid.grid import Grid
 from ..systems import Model, Molecule, TermMaker
 from .bias import InBias
 from .double_grid import OnDoubleGrid, has_deep_holes
-from .exchange_correlation import ExchangeCorrelation, WithTail
+from .exchange_correlation import ExchangeCorrelation, WithLevels, WithTail
 from .hartree import Hartree
 from .ionic import Ionic
 
@@ -54,6 +54,8 @@ def at_rest(term: Term, model: Model, grid: Grid) -> StaticTerm:
     """
     if not isinstance(term, ExchangeCorrelation):
         return term
+    if model.functional == GLLB:
+        return WithLevels(model, grid)
     if not has_energy(model.functional):
         return WithTail(model, grid)
     return OnDoubleGrid(model, grid) if model.double_grid else term

@@ -3,9 +3,11 @@ from collections.abc import Callable
 import numpy as np
 
 from ...aliases import Array
+from ...functionals import gllb
 from ...functionals.lb94 import tail_correction
 from ...functionals.names import form_of
 from ...functionals.pointwise import evaluate, second_derivatives
+from ...grid.folded.orbitals import Orbitals
 from ...grid.grid import Grid
 from ...timing import stopwatch
 from ..spin import total
@@ -99,6 +101,27 @@ class WithTail(ExchangeCorrelation):
         hole = grid.poisson.solve(density) / -grid.integrate(density)
         correction = tail_correction(n, grid.slopes.gradients(n)[1][::2], hole)
         return super().potential(densities) + correction
+
+
+class WithLevels(ExchangeCorrelation):
+    """GLLB-SC, whose potential depends on the levels, and is the slope of no energy."""
+
+    def __init__(self, model: Model, grid: Grid) -> None:
+        super().__init__(model, grid)
+        self._form, self._weighted = gllb.WITH_CORRELATION, np.zeros((model.spins, *grid.shape))
+
+    def follow(self, spin: int, levels: Array, occupations: Array, orbitals: Orbitals) -> None:
+        """The highest level is the last that whole occupations would fill."""
+        filled = int(np.ceil(occupations.sum() * len(self._weighted) / 2 - 1e-6))
+        weights = gllb.response_weights(levels[: len(occupations)], levels[max(filled, 1) - 1])
+        self._weighted[spin] = orbitals.density(occupations * weights)
+
+    def potential(self, densities: Array) -> Array:
+        """Each spin has the screening of an unpolarised density twice its own."""
+        n = self._with_core(densities)
+        doubled = len(n) * n
+        screening = gllb.screening(doubled, self._grid.slopes.gradients(doubled)[1][::2])
+        return super().potential(densities) + screening + gllb.response(self._weighted, n)
 
 
 def _times(matrix: list[list[Array]], fields: list[Array]) -> Array:

@@ -8,7 +8,7 @@ from ...atoms.elements import atomic_number
 from ...drivers.ground import CENTRE
 from ...drivers.setup import Setup
 from ...errors import ComputationError, InputError
-from ...functionals.names import has_energy
+from ...functionals.names import GLLB
 from ...inputs.schema import GridTable, JelliumTable
 from ...kohn_sham.systems import JelliumSphere, Model, Molecule
 from ...kohn_sham.terms import TERMS
@@ -16,6 +16,7 @@ from ...rounding import round_down
 from ...run.corrections import Corrections
 from ...run.plan import Chosen
 from ...run.remarks import Remarks
+from ...structures.metals import is_metal_particle
 from ...structures.structure import Structure
 from ...units import ANGSTROM, EV
 from ..system import System
@@ -24,6 +25,8 @@ from .cores import choose_cores
 from .needs import Needs
 from .on_site import following_the_atoms
 
+# Boxes are fitted to the LDA's levels. These lie deeper, and LB94 binds wider empty states.
+_OF_LDA_LEVEL = {"lb94": 0.6, GLLB: 0.75}
 _JELLIUM_LEVEL = -2.5 * EV
 
 
@@ -85,8 +88,7 @@ def _of_molecule(
     atoms = {symbol: cores.free_atom(symbol) for symbol in cores.potentials}
     levels = [state.level for atom in atoms.values() for state in atom.states]
     binding = 3 * EV * electrons.charge - max(levels)
-    # Boxes are fitted to the LDA's levels; LB94's lie deeper, and it binds wider empty states.
-    outermost = max(levels) if has_energy(system.functional) else 0.6 * max(levels)
+    outermost = max(levels) * _OF_LDA_LEVEL.get(system.functional, 1.0)
     extent = Extent(
         positions=structure.positions,
         radius=0.0,
@@ -96,7 +98,10 @@ def _of_molecule(
     domain = Chosen(extent)
     if cores.on_site:
         are_deep = needs.has_only_deep_lines(binding / EV, electrons.count)
-        domain = following_the_atoms(grid, extent, needs, corrections, are_deep=are_deep)
+        is_particle = needs.is_linear and is_metal_particle(structure.symbols)
+        domain = following_the_atoms(
+            grid, extent, needs, corrections, are_deep=are_deep, is_particle=is_particle
+        )
     box = make_box(grid, cores.spacing_A, domain.value, needs.layer, corrections)
     species = {symbol: cores.on_the_grid(symbol) for symbol in atoms}
     molecule = Molecule(

@@ -9,7 +9,7 @@ from ...atoms.filtering import UNRESOLVED, filter_to_grid, unresolved_energy
 from ...atoms.pseudo_atom import PseudoAtom, solve_pseudo_atom
 from ...atoms.pseudopotential import Pseudopotential
 from ...errors import InputError
-from ...functionals.names import Functional, has_energy
+from ...functionals.names import Functional, has_energy, short_title
 from ...inputs.schema import GridTable
 from ...run.corrections import Corrections
 from ...run.plan import Chosen, Planned, settled
@@ -99,7 +99,8 @@ def _spacing(
 
 def _double_grid(grid: GridTable, functional: str, by_default: bool) -> Chosen[bool]:
     if grid.double and not has_energy(functional):
-        raise InputError("grid.double: it serves forces on ions, which LB94 lacks; remove this key")
+        name = short_title(functional)
+        raise InputError(f"grid.double: it serves forces on ions, which {name} lacks; remove it")
     if not (by_default and has_energy(functional) if grid.double is None else grid.double):
         return Chosen(False, remarks=Remarks.value("grid.double", False))
     remarks = Remarks.row("double grid", "for the ground state's exchange and correlation")

@@ -7,7 +7,7 @@ import numpy as np
 from ...atoms.built_in import HARD, TIGHT, TROULLIER_MARTINS, BuiltIn, built_in, kinds_of
 from ...atoms.pseudopotential import Pseudopotential
 from ...errors import InputError
-from ...functionals.names import Functional, has_energy
+from ...functionals.names import Functional
 from ...inputs.schema import GridTable
 from ...run.corrections import Corrections
 from ...run.plan import Chosen, settled
@@ -43,7 +43,7 @@ def on_site_spacing(
 ) -> float:
     """A file tells how hard it is by the spacing that its filtered form needs."""
     finer = [spacing for spacing, symbols in _FINER.items() if symbol in symbols.split()]
-    if not has_energy(functional):
+    if functional == "lb94":
         finer.append(_WITH_LB94)
     return min([*finer, _COARSEST, round(_OVER_FILTERED * (filtered_spacing or 1), 2)])
 
@@ -135,20 +135,27 @@ def choose_projectors(system: System, grid: GridTable, needs: Needs) -> Chosen[b
 
 
 def following_the_atoms(
-    grid: GridTable, extent: Extent, needs: Needs, corrections: Corrections, *, are_deep: bool
+    grid: GridTable,
+    extent: Extent,
+    needs: Needs,
+    corrections: Corrections,
+    *,
+    are_deep: bool,
+    is_particle: bool,
 ) -> Chosen[Extent]:
     """Leave out the corners of the box, unless freed electrons or Rydberg states need them."""
     needs_corners = grid.box or needs.layer or np.any(extent.excursions) or corrections.whole_box
-    if (grid.domain or ("atoms" if are_deep and not needs_corners else "box")) != "atoms":
+    is_inside = are_deep or is_particle
+    if (grid.domain or ("atoms" if is_inside and not needs_corners else "box")) != "atoms":
         return Chosen(extent)
     remarks = Remarks() if grid.domain else Remarks.default("whole_box")
-    if not (are_deep or needs.excited_states or needs.layer) and np.isfinite(needs.highest_photon):
+    if not (is_inside or needs.excited_states or needs.layer) and np.isfinite(needs.highest_photon):
         remarks += Remarks.warning(
             'grid.domain: "atoms" can raise lines near the ionisation threshold by 0.05 eV; for '
             'those, compute a new run with "box"'
         )
     # The wall is near on all sides of a few atoms, and on only two of most in a large molecule.
     vacuum = max(DECAY_LENGTHS * extent.decay_length, 4 * extent.decay_length + _AROUND_FEW_A)
-    if are_deep and len(extent.positions) >= _MANY_ATOMS:
+    if are_deep and not is_particle and len(extent.positions) >= _MANY_ATOMS:
         vacuum *= _FOR_MANY
     return Chosen(replace(extent, usual_domain="atoms", usual_vacuum=vacuum), remarks=remarks)

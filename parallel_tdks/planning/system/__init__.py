@@ -47,7 +47,9 @@ def _jellium(table: SystemTable, jellium: JelliumTable, context: Context) -> Sys
     return System(electrons, functional.value, jellium=jellium).after(sphere, electrons, functional)
 
 
-def _molecule(table: SystemTable, context: Context, uses_velocities: bool) -> System:
+def _molecule(
+    table: SystemTable, context: Context, uses_velocities: bool, needs_spin: bool
+) -> System:
     structure = load_structure(table, context, smiles=table.smiles, uses_velocities=uses_velocities)
     if table.align:
         structure = aligned(structure.value).after(structure)
@@ -55,7 +57,9 @@ def _molecule(table: SystemTable, context: Context, uses_velocities: bool) -> Sy
     files = read_files(table, list(counts), context)
     built_in = {s: built_in_choices(table, s) for s in counts if s not in files.value}
     valence = sum(n * (files.value.get(s) or built_in[s][0]).valence for s, n in counts.items())
-    electrons = count_electrons(valence, table, structure.value, context.corrections)
+    electrons = count_electrons(
+        valence, table, structure.value, context.corrections, needs_spin=needs_spin
+    )
     formula = "".join(f"{symbol}{n if n > 1 else ''}" for symbol, n in counts.items())
     functional = choose_functional(table, files.value)
     system = System(
@@ -71,10 +75,12 @@ def _molecule(table: SystemTable, context: Context, uses_velocities: bool) -> Sy
     return system.after(structure, electrons, described, functional, files)
 
 
-def plan_system(table: SystemTable, context: Context, *, uses_velocities: bool = False) -> System:
+def plan_system(
+    table: SystemTable, context: Context, *, uses_velocities: bool = False, needs_spin: bool = True
+) -> System:
     if table.jellium:
         return _jellium(table, table.jellium, context)
     try:
-        return _molecule(table, context, uses_velocities)
+        return _molecule(table, context, uses_velocities, needs_spin)
     except ComputationError as error:
         raise InputError(f"system.pseudopotentials: {error}; try another file") from None

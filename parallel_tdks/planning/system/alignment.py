@@ -2,17 +2,22 @@
 
 from dataclasses import replace
 from itertools import combinations
+from typing import NamedTuple
 
 import numpy as np
 
 from ...aliases import Array
 from ...errors import InputError
-from ...kohn_sham.symmetry import fitting, point_group, symmetrised
+from ...grid.box import Turn
+from ...kohn_sham.symmetry import Operation, fitting, point_group, symmetrised
+from ...run.identity import ALIGNED, TURNED
 from ...run.plan import Chosen
 from ...run.remarks import Remarks
 from ...structures.structure import Structure
+from ...units import ANGSTROM
 
-_SLACK, _MOST_ATOMS = 2e-3, 300  # in Å; the search is left out of larger systems' checks
+_SLACK, _ROUNDING = 2e-3, 2e-6  # in Å; the second is what six decimals leave
+_MOST_ATOMS = 1000  # that are searched for mirror planes without being asked
 _MIRRORS = [np.diag(signs) for signs in 1 - 2 * np.eye(3)]
 
 
@@ -35,23 +40,35 @@ def mirror_frame(positions: Array, kinds: Array) -> tuple[Array, int]:
     return axes, len(chosen)
 
 
+def _turned(structure: Structure, axes: Array) -> Structure:
+    centre, natural = structure.centre_of_mass, structure.natural_centre
+    return replace(
+        structure,
+        positions=(structure.positions - centre) @ axes.T + centre,
+        velocities=None if structure.velocities is None else structure.velocities @ axes.T,
+        natural_centre=None if natural is None else (natural - centre) @ axes.T + centre,
+    )
+
+
+def _on_the_grids(structure: Structure, slack: float) -> list[Operation]:
+    """Return the mirror planes across x, y and z."""
+    offsets = structure.positions - structure.positions.mean(axis=0)
+    return fitting(offsets, np.array(structure.symbols), _MIRRORS, slack)
+
+
+def _evened_out(structure: Structure, slack: float) -> Structure:
+    offsets = structure.positions - (middle := structure.positions.mean(axis=0))
+    for mirror in _on_the_grids(structure, slack):
+        offsets = (offsets + symmetrised(offsets, [mirror])) / 2
+    return replace(structure, positions=offsets + middle)
+
+
 def aligned(structure: Structure) -> Chosen[Structure]:
     """Turn it about its centre of mass, and even out what rounding has left of an asymmetry."""
     if (structure.free.any(axis=1) != structure.free.all(axis=1)).any():
         raise InputError("system.align: the structure fixes atoms along some axes; remove this key")
-    kinds, centre = np.array(structure.symbols), structure.centre_of_mass
-    axes, count = mirror_frame(structure.positions, kinds)
-    middle = structure.positions.mean(axis=0)
-    offsets = (structure.positions - middle) @ axes.T
-    for mirror in fitting(offsets, kinds, _MIRRORS, 2 * _SLACK):
-        offsets = (offsets + symmetrised(offsets, [mirror])) / 2
-    natural = structure.natural_centre
-    turned = replace(
-        structure,
-        positions=offsets + (middle - centre) @ axes.T + centre,
-        velocities=None if structure.velocities is None else structure.velocities @ axes.T,
-        natural_centre=None if natural is None else (natural - centre) @ axes.T + centre,
-    )
+    axes, count = mirror_frame(structure.positions, np.array(structure.symbols))
+    turned = _evened_out(_turned(structure, axes), 2 * _SLACK)
     text = f"turned to lie flat, with {count} mirror planes on the grid's"
     return Chosen(
         turned,
@@ -60,13 +77,40 @@ def aligned(structure: Structure) -> Chosen[Structure]:
     )
 
 
-def suggest_alignment(structure: Structure) -> Remarks:
-    positions, kinds = structure.positions, np.array(structure.symbols)
-    now = len(fitting(positions - positions.mean(axis=0), kinds, _MIRRORS, 5e-5))
-    if len(kinds) > _MOST_ATOMS or (count := mirror_frame(positions, kinds)[1]) <= now:
-        return Remarks()
-    return Remarks.row(
-        "faster",
-        f"system.align = true would put {count} mirror planes on the grid's, against {now} "
-        "now; linear response gains up to twofold from each that the light shares",
-    )
+class Laid(NamedTuple):
+    """This is the structure as the grid gets it."""
+
+    structure: Structure
+    turn: Turn | None = None
+
+
+def without_rounding(structure: Structure) -> Structure:
+    """Make exact the mirror planes that only the last digits of a file break."""
+    even = _evened_out(structure, _ROUNDING)
+    return even if np.abs(even.positions - structure.positions).max() > 1e-12 else structure
+
+
+def laid_on_grid(structure: Structure, *, may_turn: bool) -> Chosen[Laid]:
+    """Give it as many of the grid's mirror planes as it can have, if its results allow that."""
+    exact, near = (len(_on_the_grids(structure, slack)) for slack in (_ROUNDING, 2 * _SLACK))
+    if exact == 3 or len(structure.symbols) > _MOST_ATOMS:
+        return Chosen(Laid(structure))
+    axes, count = mirror_frame(structure.positions, np.array(structure.symbols))
+    remarks, laid = Remarks(), Laid(_evened_out(structure, 2 * _SLACK))
+    if count > near and may_turn:
+        turn = Turn(axes, structure.centre_of_mass * ANGSTROM)
+        laid = Laid(_evened_out(_turned(structure, axes), 2 * _SLACK), turn)
+        text = f"turned, to put {count} mirror planes on the grid's; the results are turned back"
+        remarks = Remarks.row("alignment", text)
+    elif count > near:
+        remarks = Remarks.row(
+            "faster",
+            f"system.align = true would put {count} mirror planes on the grid's, against {near} "
+            "now; each can halve the time",
+        )
+    if not laid.turn and near == exact:
+        return Chosen(Laid(structure), remarks=remarks)
+    if not laid.turn:
+        text = f"{near} mirror planes are evened out, by at most {_SLACK:g} Å"
+        remarks += Remarks.row("alignment", text)
+    return Chosen(laid, identity={ALIGNED: TURNED if laid.turn else "evened out"}, remarks=remarks)

@@ -17,6 +17,7 @@ from ...functionals.names import (
     checked_name,
     has_energy,
     missing_parts,
+    short_title,
     title_of,
 )
 from ...inputs.schema import AtomsTable, SystemTable
@@ -163,6 +164,7 @@ def choose_functional(system: SystemTable, files: dict[str, Pseudopotential]) ->
     remarks += Remarks.row("functional", title_of(functional))
     remarks += Remarks.warning(*(f"system.functional: {gap}" for gap in missing_parts(functional)))
     if not has_energy(functional):
-        text = "a total energy and forces on ions, since LB94 is only a potential"
+        name = short_title(functional)
+        text = f"a total energy and forces on ions, since {name} is only a potential"
         remarks += Remarks.row("not given", text)
     return Chosen(functional, remarks=remarks).after(settled({"system.functional": functional}))

@@ -12,6 +12,7 @@ from ...run.corrections import Corrections
 from ...run.identity import Identity
 from ...run.plan import Chosen, Planned, settled
 from ...run.remarks import Remarks
+from ...structures.metals import is_metal_particle
 from ...structures.structure import Structure
 
 
@@ -36,6 +37,7 @@ class _Spin:
     moment: Moment
     of_atoms: Array | None = None
     remarks: Remarks = field(default_factory=Remarks)
+    is_idle: bool = False
 
 
 def net_charge(system: AtomsTable, structure: Structure | None) -> Chosen[float]:
@@ -108,7 +110,12 @@ def _stated_spin(system: SystemTable, structure: Structure, electrons: float) ->
 
 
 def _spin(
-    system: SystemTable, structure: Structure | None, electrons: float, corrections: Corrections
+    system: SystemTable,
+    structure: Structure | None,
+    electrons: float,
+    corrections: Corrections,
+    *,
+    needs_spin: bool,
 ) -> _Spin:
     spin = _Spin(None if system.spin == "none" else system.spin)
     if not structure:
@@ -121,6 +128,9 @@ def _spin(
         spin = _stated_spin(system, structure, electrons)
     if spin.moment is not None or system.spin is not None:
         return spin
+    if not needs_spin and not corrections.spin and is_metal_particle(structure.symbols):
+        text = "none, since it hardly changes how a particle of this metal answers to light"
+        return _Spin(None, remarks=Remarks.row("spin", text), is_idle=True)
     if electrons % 2 or corrections.spin:
         return _Spin("auto")
     # An even count starts without spin, and gets it if its shell turns out to be open.
@@ -132,6 +142,8 @@ def count_electrons(
     system: SystemTable,
     structure: Structure | None,
     corrections: Corrections,
+    *,
+    needs_spin: bool = True,
 ) -> Electrons:
     charge = net_charge(system, structure)
     count = positive_charge - charge.value
@@ -139,7 +151,7 @@ def count_electrons(
         raise InputError(
             f"system.charge: {charge.value:g} leaves {count:g} electrons; choose a smaller charge"
         )
-    spin = _spin(system, structure, count, corrections)
+    spin = _spin(system, structure, count, corrections, needs_spin=needs_spin)
     values: Identity = {}
     moment, remarks = spin.moment, spin.remarks
     if isinstance(moment, float):
@@ -151,7 +163,7 @@ def count_electrons(
         remarks += Remarks.row(
             "spin", "automatic" if moment == "auto" else f"up − down = {moment:g}"
         )
-    elif count % 2 and system.spin is None:
+    elif count % 2 and system.spin is None and not spin.is_idle:
         remarks += Remarks.warning(
             f"the electron count, {count:g}, is odd or fractional; it is treated without spin, "
             'with fractional occupations. For spin, set system.spin = "auto"'

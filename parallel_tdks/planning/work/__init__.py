@@ -17,7 +17,7 @@ from ...text import counted
 from ..groundwork import Groundwork
 from ..scan.light import source_positions
 from .layout import LaidOut, Memory, choose_layout, workload
-from .wall_time import Rival, WallTime, least_mirrors, like_its_solves, likely_iterations
+from .wall_time import Rival, WallTime, driven_parities, likely_iterations
 
 _SOLVES_A_ROUND = 4
 
@@ -92,7 +92,7 @@ def plan_analysis(
     casida: CasidaSize | None = None,
 ) -> Plan:
     """Plan work that all ranks do together on the ground state."""
-    laid_out = _lay_out(groundwork, workload(groundwork.setup), 0, memory)
+    laid_out = _lay_out(groundwork, workload(groundwork), 0, memory)
     if clock := _clock(groundwork, laid_out, 0):
         laid_out = _with_row(laid_out, clock.remarks(clock.excitations(*casida) if casida else 0))
     return grid_plan(groundwork, laid_out, analysis=analysis)
@@ -115,7 +115,7 @@ def plan_propagations(
         "work", f"{counted(len(work.jobs), 'propagation')} of {longest.steps} steps"
     )
     wanted, of_part = _of_part(groundwork, len(work.jobs))
-    load = workload(groundwork.setup, work.stepping, work.jobs)
+    load = workload(groundwork, work.stepping, work.jobs)
     series = Memory(
         on_root=32.0 * load.measured * sum(job.steps for job in work.jobs),
         hint="its time series are too long; shorten the duration, or the scan",
@@ -136,15 +136,17 @@ def plan_propagations(
 def plan_solves(groundwork: Groundwork, work: Solves, report: Report, analysis: Analysis) -> Plan:
     setup, first, memory = groundwork.setup, work.jobs[0], []
     wanted, of_part = _of_part(groundwork, len(work.jobs))
-    mirrors = least_mirrors(setup, [job.sources for job in work.jobs])
-    load = replace(workload(setup), mirrors=mirrors, responds=True)
+    driven = max(driven_parities(setup, job.sources, job.turn) for job in work.jobs)
+    load = replace(workload(groundwork), driven=driven, responds=True)
     if first.keeps_densities:
-        densities = likely_iterations(setup, first.target, load.orbitals) * len(work.jobs)
+        densities = likely_iterations(
+            setup, first.target, load.orbitals * driven / load.blocks
+        ) * len(work.jobs)
         hint = "output.energies keeps a density for each iteration; ask for fewer positions or axes"
         memory.append(Memory(on_root=12.0 * load.box.points * densities, hint=hint))
     laid_out = _lay_out(groundwork, load, len(wanted), memory)
     if clock := _clock(groundwork, laid_out, len(wanted)):
-        seconds = clock.solves(first.target, [work.jobs[n].sources for n in wanted])
+        seconds = clock.solves(first.target, [work.jobs[n].sources for n in wanted], first.turn)
         laid_out = _with_row(laid_out, clock.remarks(seconds))
     return grid_plan(
         groundwork,
@@ -160,8 +162,7 @@ def plan_map(groundwork: Groundwork, solver: MapSolver, analysis: Analysis) -> P
     setup = groundwork.setup
     on_each, on_root = solver.memory(setup.model.box)
     memory = Memory(on_each=on_each, on_root=on_root, hint="scan fewer positions or energies")
-    mirrors = least_mirrors(setup, [like_its_solves(setup, solver)])
-    load = replace(workload(setup), mirrors=mirrors, responds=True)
+    load = replace(workload(groundwork), responds=True)
     laid_out = _lay_out(groundwork, load, _SOLVES_A_ROUND, [memory])
     if clock := _clock(groundwork, laid_out, _SOLVES_A_ROUND):
         laid_out = _with_row(laid_out, clock.remarks(clock.solver(solver)))
@@ -180,8 +181,9 @@ def lay_out_geometries(
     groundwork: Groundwork, work: Geometries, memory: Sequence[Memory] = ()
 ) -> LaidOut:
     load = replace(
-        workload(groundwork.setup),
-        mirrors=groundwork.setup.model.mirrors.bit_count() if work.solves_at_rest else 0,
+        workload(groundwork),
+        mirrors=0,  # The atoms leave their planes.
+        is_rough=False,
         moves_atoms=True,
         responds=work.solves_at_each > 0,
         solves_at_rest=work.solves_at_rest,

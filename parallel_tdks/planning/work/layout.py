@@ -11,8 +11,8 @@ from ...cost.memory import memory_of_a_rank
 from ...cost.transfers import of_busiest_rank
 from ...cost.workload import Workload
 from ...drivers.evolution import VOTES
+from ...drivers.ground import ROUGH
 from ...drivers.jobs import Job
-from ...drivers.setup import Setup
 from ...errors import InputError
 from ...functionals.names import form_of
 from ...inputs.schema import ParallelTable
@@ -25,6 +25,7 @@ from ...real_time.steppers import Stepping
 from ...run.plan import Context, Planned
 from ...run.remarks import Remarks
 from ...text import counted
+from ..groundwork import Groundwork
 
 _SWEEPS_OF_A_FILTER = 25
 _EFFICIENT, _MOST_SUGGESTED = 0.7, 2**16
@@ -48,7 +49,9 @@ class LaidOut(Planned):
 
     @property
     def checkpoint_bytes(self) -> float:
-        return 16.0 * self.load.orbitals * self.load.box.points * self.layout.ensembles
+        load = self.load
+        points = load.driven * load.folded_points / 2 if load.mixes_orbitals else load.box.points
+        return 16.0 * load.orbitals * points * self.layout.ensembles
 
 
 def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int) -> list[Layout]:
@@ -79,8 +82,11 @@ def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int
     return layouts
 
 
-def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job] = ()) -> Workload:
-    model, sites = setup.model, setup.model.system.sites()
+def workload(
+    groundwork: Groundwork, stepping: Stepping | None = None, jobs: Sequence[Job] = ()
+) -> Workload:
+    model = groundwork.setup.model
+    sites, blocks = model.system.sites(), 2 ** model.mirrors.bit_count()
     profiles = max((job.profile_count for job in jobs if job.measures_force), default=0)
     radius = max((site.radius for site in sites), default=0.0)
     volumes = (len(site.strengths) * 4 / 3 * np.pi * site.radius**3 for site in sites)
@@ -89,7 +95,7 @@ def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job]
     return Workload(
         model.box,
         channels=tuple(map(math.ceil, channels)),
-        subspace=sum(math.ceil(n) + spare_states(n, 1) for n in channels),
+        subspace=sum(math.ceil(n) + blocks * spare_states(n, blocks) for n in channels),
         projectors=sum(len(site.strengths) for site in sites),
         projector_radius=radius,
         projector_points=sum(volumes) / model.box.spacing**3,
@@ -104,6 +110,8 @@ def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job]
         absorbs=bool(stepping and stepping.absorber),
         uses_gradient=form_of(model.functional).uses_gradient,
         spins=model.spins,
+        mirrors=model.mirrors,
+        is_rough=ROUGH in groundwork.ground.identity,
     )
 
 

@@ -19,10 +19,17 @@ from ...cost.workload import Workload
 from ...drivers.jobs import Job
 from ...drivers.map_solver import MapSolver
 from ...drivers.setup import Setup
-from ...grid.box import Box
-from ...grid.mirrors import MIRRORS
+from ...grid.box import Box, Turn
+from ...grid.factors import product_recipe
+from ...grid.folded.algebra import dot_products
+from ...grid.folded.fold import usable_mirrors
+from ...grid.grid import Grid
+from ...grid.mirrors import MIRRORS, SIGNS, subsets
+from ...grid.operator import Operator
+from ...grid.orbitals import OrbitalSpace
 from ...kohn_sham.eigensolver import highest_kinetic_energy
 from ...kohn_sham.empty_states import polarisation_orders
+from ...kohn_sham.first_guesses import noise
 from ...kohn_sham.hamiltonian import Hamiltonian, potential_of
 from ...kohn_sham.systems import JelliumSphere, Model
 from ...light.profiles import profile_at
@@ -37,7 +44,8 @@ from ...run.remarks import Remarks
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
 _AROUND = 1.3e9  # start, files and figures, in sweeps of one point
 _MUCH_FASTER, _MOST_POINTS = 3, 3_000_000
-_STATIC_ITERATIONS = 12
+_STATIC_ITERATIONS, _TO_THE_LAST_DIGIT = 12, 1.8
+_FOR_EACH_ROW = 4e4  # what Python spends on it, in sweeps of one point
 
 # What linear response would have to do in place of a propagation.
 Rival = tuple[ConvergenceTarget, Sequence[Sequence[Source]]]
@@ -46,7 +54,7 @@ Rival = tuple[ConvergenceTarget, Sequence[Sequence[Source]]]
 class Timings(NamedTuple):
     """These are seconds on one core."""
 
-    sweep: float  # of H over one orbital, in single precision
+    sweep: float  # of H over one folded orbital, in single precision
     potential: float  # from a density: Poisson's equation, exchange and correlation
     product: float  # one multiplication and addition, in a product of matrices
     set_up: float
@@ -58,27 +66,39 @@ def _fastest(work: Callable[[], object]) -> float:
     return min(times + repeat(work, number=1, repeat=int(np.clip(0.05 / times[0], 1, 5))))
 
 
+def _sweep_in_double(spacing: float) -> float:
+    """Return the seconds for each point of a box that does not fit into a core's own cache."""
+    operator = Operator(OrbitalSpace(Grid(Box((64,) * 3, spacing), Team(Communicator(), Layout()))))
+    operator.space.interior(orbitals := operator.space.zeros(2, 2))[...] = 1
+    step = partial(operator.run, verlet(1e-3), list(orbitals), np.zeros(2))
+    return _fastest(step) / (2 * len(verlet(1)) * 64**3)
+
+
 def time_real_work(model: Model, load: Workload) -> Timings:
     """Time this system's own Hamiltonian; or, if it is large, a jellium's on a smaller box."""
-    swept = load.swept_points + load.projector_points * Speeds.projector / Speeds.sweep
     scale = sweep_scale = 1.0
     if model.box.points > _MOST_POINTS:
-        box = Box((96, 96, 96), model.box.spacing)
-        scale, sweep_scale = model.box.points / box.points, swept / box.points
+        box = Box((112, 112, 112), model.box.spacing)
+        swept = load.swept_points + load.projector_points * Speeds.projector / Speeds.sweep
+        scale, sweep_scale = model.box.points / box.points, swept / box.points * 8 / load.blocks
         sphere = JelliumSphere(8, 20 * box.spacing, 1)
         model = replace(model, system=sphere, box=box, double_grid=False, start_moments=None)
+        load = replace(load, box=box, mirrors=7)
     began, hamiltonian = perf_counter(), Hamiltonian(model, Team(Communicator(), Layout()))
-    operators = hamiltonian.singles[0], hamiltonian.operators[0]
+    folded = hamiltonian.folded(usable_mirrors(load.mirrors, model.box))
+    operator = hamiltonian.operator(folded, 0, hamiltonian.grid.zeros())
     densities = np.array([model.system.neutral_density(hamiltonian.grid)] * model.spins)
-    set_up, rows, sweeps = perf_counter() - began, np.ones((2, 100, 2000)), []
-    for operator in operators:
-        orbitals = operator.space.zeros(2, 2)
-        operator.space.interior(orbitals)[...] = 1
-        step = partial(operator.run, verlet(1e-3), list(orbitals), np.zeros(2))
-        sweeps.append(sweep_scale * _fastest(step) / (2 * len(verlet(1))))
-    potential = scale * _fastest(partial(potential_of, hamiltonian.terms, densities))
-    product = _fastest(lambda: rows[0] @ rows[1].T) / (100 * rows[0].size)
-    return Timings(sweeps[0], potential, product, scale * set_up, sweeps[1] / swept)
+    set_up, rows = perf_counter() - began, np.ones((2, 60, 4096), np.float32)
+    functions = noise(folded, operator.dtype)
+    recipes = [tuple(product_recipe(((1e-3, 1e-6),) * 4, 1, 0, 0, 1))] * len(functions)
+    sweep = _fastest(lambda: [*operator.run(functions, recipes, np.zeros(len(recipes)), [0])])
+    return Timings(
+        sweep=sweep_scale * sweep / (8 * len(functions)),
+        potential=scale * _fastest(partial(potential_of, hamiltonian.terms, densities)),
+        product=_fastest(lambda: dot_products(*rows)) / (60 * rows[0].size),
+        set_up=scale * set_up,
+        point=_sweep_in_double(model.box.spacing),
+    )
 
 
 def _spoken(seconds: float) -> str:
@@ -90,31 +110,21 @@ def _spoken(seconds: float) -> str:
     )
 
 
-def _shared_mirrors(setup: Setup, sources: Sequence[Source]) -> int:
-    """Count the model's mirror planes in which the potential is even or odd."""
-    centre, count = setup.model.box.centre, 0
-    offsets = np.random.default_rng(0).normal(size=(5, 3))
-    for signs in 1 - 2 * np.eye(3)[[bool(setup.model.mirrors & m) for m in MIRRORS]]:
-        here, there = (
-            profile_at(sources, (*(centre + r).T,), centre, 0, sources[0].phase)[0]
-            for r in (offsets, offsets * signs)
-        )
-        count += min(np.ptp(here - there), np.ptp(here + there)) < 1e-5 * np.ptp(here)
-    return count
+def driven_parities(setup: Setup, sources: Sequence[Source], turn: Turn | None = None) -> int:
+    """Count the parities that the potential has, in the mirror planes of the model."""
+    centre, images = setup.model.box.centre, subsets(setup.model.mirrors)
+    places = (
+        centre + np.random.default_rng(0).normal(size=(5, 3)) * SIGNS[[*MIRRORS]].T[images, None]
+    )
+    points = (*np.moveaxis(turn.back(places) if turn else places, -1, 0),)
+    values = profile_at(sources, points, setup.model.system.centre, 0, sources[0].phase)[0]
+    sizes = np.abs(SIGNS[np.ix_(images, images)] @ (values - values.mean())).max(axis=1)
+    return max(1, int(np.count_nonzero(sizes > 1e-5 * sizes.max())))
 
 
-def least_mirrors(setup: Setup, potentials: Sequence[Sequence[Source]]) -> int:
-    least = 3
-    for sources in potentials:
-        least = least and min(least, _shared_mirrors(setup, sources))
-    return least
-
-
-def like_its_solves(setup: Setup, solver: MapSolver) -> list[Source]:
-    """Light that has the symmetry of a scan."""
-    middle = solver.scanning.places.positions.mean(axis=0)
-    is_uneven = np.abs(middle - setup.model.box.centre) > 1e-3
-    return [UniformField(np.array([1.0, 2, 3]) * is_uneven + [0, 0, 1e-9])]
+def like_its_solves() -> list[Source]:
+    """Return light of one parity, as the potentials of a map have."""
+    return [UniformField(np.array([0, 0, 1.0]))]
 
 
 def _metallic(setup: Setup) -> float:
@@ -122,8 +132,9 @@ def _metallic(setup: Setup) -> float:
     return 1.0 if len(setup.numbers) else 2.0
 
 
-def likely_iterations(setup: Setup, target: ConvergenceTarget, packs: int) -> int:
-    lines = 0.65 * _metallic(setup) ** 1.5 * packs**0.6
+def likely_iterations(setup: Setup, target: ConvergenceTarget, rows: float) -> int:
+    """`rows` counts the orbitals' changes, as a share of the whole box each."""
+    lines = 0.8 * _metallic(setup) ** 1.5 * rows**0.6
     return target.likely_iterations(-setup.highest_level, lines)
 
 
@@ -139,36 +150,32 @@ class WallTime:
         box, self._depth = load.box, -setup.lowest_level
         self._top = highest_kinetic_energy(box.spacing) + self._depth
 
-    def _pass(self, orbitals: int, sweeps: float, products: float) -> float:
-        """Return the seconds on one core: sweeps in single precision, products of all pairs, and
-        the rest."""
-        points = self._load.box.points
-        per_orbital = sweeps * self._timed.sweep + 6 * points * self._sweep
-        return (
-            orbitals * (per_orbital + products * orbitals * points * self._product)
-            + self._timed.potential
+    def _pass(self, rows: float, sweeps: float, products: float, fields: float = 1) -> float:
+        """Return the seconds on one core: sweeps, products of all pairs of a block, and the rest."""
+        load, timed = self._load, self._timed
+        in_block = min(rows, load.subspace / len(load.channels)) / load.blocks
+        per_point = 4 * self._sweep + products * in_block * timed.product
+        per_row = (
+            sweeps * timed.sweep + load.folded_points * per_point + _FOR_EACH_ROW * self._sweep
         )
+        return rows * per_row + fields * timed.potential
 
     def _shared(self, seconds: float, ranks: int) -> float:
-        return seconds / ranks**0.85
+        return seconds / ranks**0.9
 
     def _filter(self, states: int, gap: float) -> float:
-        return self._pass(states, _SWEEPS_AT_UNIT_RATIO * math.sqrt(self._top / gap), 3)
+        return self._pass(states, _SWEEPS_AT_UNIT_RATIO * math.sqrt(self._top / gap), 2.5, fields=3)
 
     def ground_state(self) -> float:
         load = self._load
-        gap = 0.5 * self._depth / load.orbitals ** (1 / 3)
-        return self._shared(
-            _PASSES * _metallic(self._setup) * self._filter(load.subspace, gap), self._layout.ranks
-        )
+        gap, passes = 0.5 * self._depth / load.orbitals ** (1 / 3), _PASSES * _metallic(self._setup)
+        passes *= 1 if load.is_rough else _TO_THE_LAST_DIGIT
+        return self._shared(passes * self._filter(load.subspace, gap), self._layout.ranks)
 
     def geometry(self, solves: float) -> float:
         """Return the time of a ground state that starts from a nearby one, and of static solves."""
         load, sweeps = self._load, degree_for(min(self._top / 0.4, MOST_STIFFNESS)) + 2
-        packs = math.ceil(load.orbitals / 1.65 ** max(self._setup.model.mirrors.bit_count() - 2, 0))
-        solving = (
-            solves * _STATIC_ITERATIONS * self._pass(packs, sweeps, 1.3 * load.orbitals / packs)
-        )
+        solving = solves * _STATIC_ITERATIONS * self._pass(load.orbitals, sweeps, 2)
         return 0.3 * self.ground_state() + self._shared(
             solving + self._timed.set_up, self._layout.ranks
         )
@@ -180,14 +187,19 @@ class WallTime:
         step *= (1 + bool(job.ions)) * (1 + 0.2 * bool(job.metal))
         return -(-self._jobs // self._layout.ensembles) * job.steps * step
 
-    def solves(self, target: ConvergenceTarget, potentials: Sequence[Sequence[Source]]) -> float:
+    def solves(
+        self,
+        target: ConvergenceTarget,
+        potentials: Sequence[Sequence[Source]],
+        turn: Turn | None = None,
+    ) -> float:
         """One for the sources of each potential."""
-        cutoff = target.first_cutoff(self._top, not self._load.projectors)
+        cutoff = target.first_cutoff(self._top, self._setup.model)
         sweeps, seconds = degree_for(self._top / cutoff) + 2, 0.0
         for sources in potentials:
-            packs = math.ceil(self._load.orbitals / 1.65 ** _shared_mirrors(self._setup, sources))
-            each = self._pass(packs, sweeps, 1.3 * self._load.orbitals / packs)
-            seconds += likely_iterations(self._setup, target, packs) * each
+            rows = self._load.orbitals * driven_parities(self._setup, sources, turn)
+            iterations = likely_iterations(self._setup, target, rows / self._load.blocks)
+            seconds += iterations * self._pass(rows, sweeps, 2, fields=1.5)
         return self._shared(seconds, self._layout.ranks)
 
     def solver(self, solver: MapSolver) -> float:
@@ -196,7 +208,7 @@ class WallTime:
         target = ConvergenceTarget(
             solver.target.shape, solver.target.frequencies, 2 * solver.target.tolerance
         )
-        like_one = like_its_solves(self._setup, solver)
+        like_one = like_its_solves()
         looks, each = len(scenes) * (min(len(positions), 1500) + 600), 1e6
         if scenes[0].environment:
             each *= 1 + len(target.frequencies)
@@ -207,9 +219,10 @@ class WallTime:
         occupied, points = self._load.orbitals, self._load.box.points
         solved = occupied + 12 + int(1.4 * empty)
         basis = solved + occupied * len(polarisation_orders(occupied))
-        products = (6 * basis**2 + 16 * (states + 4) * basis * (occupied + 12)) * points
-        fields = (8 * (states + 4) + states**2) * 30 * points
-        seconds = 8 * self._filter(solved, 0.02) + products * self._product + fields * self._sweep
+        in_blocks = self._load.folded_points / self._load.blocks
+        products = (8 * basis**2 + 12 * (states + 4) * basis * (occupied + 12)) * in_blocks
+        fields = (6 * (states + 4) + states**2) * (self._timed.potential + 5 * points * self._sweep)
+        seconds = 6 * self._filter(solved, 0.04) + products * self._product + fields
         seconds += bool(displacements) * 60 * states * self._pass(occupied, 1, 4)
         return self._shared(seconds, self._layout.ranks) + displacements * self.geometry(0)
 

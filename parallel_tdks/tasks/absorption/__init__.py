@@ -136,7 +136,7 @@ def _plan_by_response(settings: Settings, context: Context) -> Plan:
     absorber = None
     if not (spectrum.method or spectrum.damping or settings.given("output")):
         absorber = choose_absorber(settings, context.corrections)  # It may still turn to kicks.
-    needs = settings.needs(is_linear=True)
+    needs = replace(settings.needs(is_linear=True), may_turn=not settings.given("output"))
     groundwork = plan_groundwork(settings, needs, context, idle=idle, absorber=absorber)
 
     duration = (settings.propagation.duration or _DURATION_FS) * FS

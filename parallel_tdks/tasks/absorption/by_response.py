@@ -7,6 +7,7 @@ import numpy as np
 
 from ...aliases import Array
 from ...drivers.solves import Solution, Solve, Solves
+from ...grid.box import Turn
 from ...inputs.schema import ResponseTable
 from ...kohn_sham.observables import DIPOLE
 from ...kohn_sham.states import Levels
@@ -35,19 +36,30 @@ def plan_by_response(
 ) -> Plan:
     gives_c6 = len(optics.axes) == 3 or len(groundwork.setup.numbers) <= 1  # which is round
     c6_cutoff = -1.5 * groundwork.setup.lowest_level if gives_c6 else 0.0
+    # Three solves along the grid's axes have one parity each, and give the whole tensor too.
+    turn = groundwork.setup.model.turn
+    own_axes = turn if len(optics.axes) == 3 else None
     jobs = [
         Solve(
-            f"response_{'xyz'[axis]}",
+            f"response_{'xyz'[axis]}" + ("_of_grid" if own_axes else ""),
             [UniformField(np.eye(3)[axis])],
             profile=0,
             target=OpticsTarget(shape, optics.frequencies, table.tolerance, axis, c6_cutoff),
             measures_force=False,
             keeps_densities=bool(shown.energies_eV or shown.peaks),
+            turn=None if own_axes else turn,
         )
         for axis in optics.axes
     ]
-    report = partial(_report, optics, shape, gives_c6, shown)
+    report = partial(_report, optics, shape, gives_c6, shown, own_axes)
     return plan_solves(groundwork, Solves(jobs, table.max_iterations), report, optics.expect_sum)
+
+
+def _along(turn: Turn, axis: int, of_grid: list[Poles]) -> Poles:
+    """Return the dipoles for a field along one of the user's axes, from those along the grid's."""
+    pairs = zip(turn.matrix[:, axis], of_grid, strict=True)
+    weights = np.vstack([share * poles.weights @ turn.matrix for share, poles in pairs])
+    return Poles(np.concatenate([poles.frequencies for poles in of_grid]), weights)
 
 
 def _report(
@@ -55,6 +67,7 @@ def _report(
     shape: LineShape,
     gives_c6: bool,
     shown: Densities,
+    own_axes: Turn | None,
     result: Result,
     levels: Levels,
     found: dict[int, Solution],
@@ -66,6 +79,8 @@ def _report(
         a: Poles(p.frequencies, p.weights[:, DIPOLE])
         for a, p in zip(optics.axes, poles, strict=True)
     }
+    if own_axes:
+        driven = {axis: _along(own_axes, axis, [*driven.values()]) for axis in driven}
 
     def diagonal(frequencies: Array) -> Array:
         return np.column_stack(

@@ -29,12 +29,15 @@ class Optics:
         self, hamiltonian: Hamiltonian, ground: GroundState, _: Session, result: Result
     ) -> None:
         """The sum rule ⟨[x, [H, x]]⟩, which a non-local potential moves off the electron count."""
-        sums = []
+        sums, turn = [], hamiltonian.model.turn
         for axis in self.axes:
-            means = expectations(hamiltonian, ground, axis)[0]
+            means = expectations(
+                hamiltonian, ground, (turn.matrix if turn else np.eye(3))[:, axis]
+            )[0]
             sums.append(2 * ground.levels.occupations @ means)
         result.summary["oscillator_sum_expected"] = expected = float(np.mean(sums))
-        if expected > 1.5 * (electrons := hamiltonian.model.electrons):
+        electrons = hamiltonian.model.electrons
+        if expected > 1.5 * electrons and self.frequencies.max() > -2 * ground.levels.energies[-1]:
             result.warn(
                 "with these non-local pseudopotentials the oscillator strengths sum to "
                 f"{expected:.3g}, not to the {electrons:g} electrons: the spectrum far above the "

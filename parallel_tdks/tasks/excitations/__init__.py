@@ -132,20 +132,22 @@ def _check_counts(table: ExcitationsTable, model: Model, occupied: int, empty: i
 
 def _memory(model: Model, occupied: int, empty: int, states: int, ranks: int) -> Memory:
     basis = occupied + 12 + int(1.4 * empty) + occupied * len(polarisation_orders(occupied))
-    size = 4 / 2 ** model.mirrors.bit_count()
-    functions = size * (basis + 4 * min(occupied, 60)) + 8 * (states + 40)
-    needed = functions * model.box.points / ranks + 240.0 * states * occupied * basis
+    points = np.diff(model.box.spans()).clip(0).sum() / 2 ** model.mirrors.bit_count()
+    needed = (4.0 * (basis + occupied) * points + 8 * (states + 15) * model.box.points) / ranks
+    needed += 240.0 * states * occupied * basis
     hint = "use more ranks, fewer excitations.states or a smaller grid"
     return Memory(on_each=model.spins * needed, hint=hint)
 
 
 def _groundwork(settings: Settings, context: Context) -> Groundwork:
     table, light = settings.excitations, None
+    shows_fields = table.densities or table.natural_orbitals or settings.output.places
     needs = Needs(
         is_optical=True,
         is_linear=True,
         excited_states=table.states,
         excited_forces=table.has_forces,
+        may_turn=not (settings.is_scanned or table.has_forces or shows_fields),
     )
     if settings.is_scanned:
         light = ScanInput(bodies=settings, sources=settings.source, positions=settings.scan)

@@ -91,12 +91,13 @@ def fit_monomer(
         fitted = fit_charges(
             frame.sites, all_points, values, np.column_stack([totals, dipoles]), centre
         )
+        back = model.turn.back if model.turn else np.asarray
         return Monomer(
             np.append(0, energies) / EV,
-            frame.sites / ANGSTROM,
+            back(frame.sites) / ANGSTROM,
             symmetric(fitted.charges, count),
             atomic_numbers=frame.numbers,
-            atom_positions_A=frame.positions / ANGSTROM,
+            atom_positions_A=back(frame.positions) / ANGSTROM,
             fit_errors=symmetric(fitted.errors, count),
             method=f"TDDFT ({model.functional}) at a spacing of {spacing:.3g} Å",
         )

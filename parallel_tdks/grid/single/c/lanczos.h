@@ -1,7 +1,7 @@
 /* The vector operations of response/liouvillian.py, each in one pass over a row of points. */
 
-#define BUCKETS 8192
-#define SIGNS 8999 /* a prime, so that points which share a bucket have unrelated signs */
+#define BUCKETS 32768
+#define SIGNS 32749 /* a prime, so that points which share a bucket have unrelated signs */
 
 typedef struct {
     int64_t length, first_point;
