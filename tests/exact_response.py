@@ -8,7 +8,7 @@ from functools import cache
 import numpy as np
 from ase import Atoms
 from scipy.sparse.linalg import LinearOperator, gmres
-from support import hamiltonian, planned_run, vectors
+from support import dense_hamiltonian, hamiltonian, planned_run, vectors
 
 import parallel_tdks as tdks
 from parallel_tdks.kohn_sham.ground_state import Convergence
@@ -45,14 +45,11 @@ def _input(name, **tables):
 def exact_states(name):
     """The grid's points, and every energy and transition density of Casida's equation."""
     own = hamiltonian(*_input(name, task="ground-state"))
-    ground, grid, space = solve_ground_state(own, Convergence()), own.grid, own.space
+    ground, grid = solve_ground_state(own, Convergence()), own.grid
     count = int(np.prod(grid.shape))
     units = np.eye(count).reshape(count, *grid.shape)
-    block, applied = space.zeros(count), space.zeros(count)
-    space.interior(block)[...] = units
-    own.operators[0].apply(block, applied)
-    levels, orbitals = np.linalg.eigh(space.interior(applied).reshape(count, count))
-    response = own.response(ground_densities(own, ground))
+    levels, orbitals = np.linalg.eigh(dense_hamiltonian(own, ground.potentials[0])[1])
+    response = own.response(ground_densities(ground))
     kernel = np.array([response(unit[None]).ravel() for unit in units]) / grid.cell_volume
     gaps, pairs = levels[1:] - levels[0], orbitals[:, :1] * orbitals[:, 1:]  # one occupied orbital
     weighted = pairs * np.sqrt(gaps)

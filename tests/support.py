@@ -11,7 +11,9 @@ import numpy as np
 import pytest
 
 from parallel_tdks import Monomer
+from parallel_tdks.grid.folded.orbitals import Orbitals
 from parallel_tdks.grid.grid import Grid
+from parallel_tdks.grid.operator import Operator
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
@@ -162,3 +164,29 @@ def array_input(duration=12, intensity=1e11, light=None, **array):
         ],
         "field": {"maps": []},
     }
+
+
+def random_functions(space, numbers):
+    """Noise on slabs, which depends on each function's number and not on the layout."""
+    block = space.zeros(len(numbers))
+    for function, number in zip(space.interior(block), numbers, strict=True):
+        for plane, x in zip(function, range(space.planes.start, space.planes.stop), strict=True):
+            plane[...] = np.random.default_rng([number, x]).random(plane.shape) - 0.5
+        function *= space.inside
+    return block
+
+
+def whole_orbitals(hamiltonian, fields):
+    """Orbitals without parities, from functions on the whole box."""
+    own = (field[hamiltonian.grid.planes] for field in fields)
+    return Orbitals.of_fields(hamiltonian.folded(0), own, np.zeros(len(fields), int))
+
+
+def dense_hamiltonian(hamiltonian, potential):
+    """Return H on slabs, and its matrix."""
+    space, count = hamiltonian.space, hamiltonian.grid.box.points
+    (operator := Operator(space, hamiltonian.sites)).set_potential(potential)
+    units, applied = space.zeros(count), space.zeros(count)
+    space.interior(units)[...] = np.eye(count).reshape(count, *space.shape)
+    operator.apply(units, applied)
+    return operator, space.interior(applied).reshape(count, count)

@@ -8,6 +8,7 @@ from support import relative_error
 
 import parallel_tdks as tdks
 from parallel_tdks.environment.base import Environment, Reaction
+from parallel_tdks.grid.folded.orbitals import Orbitals
 from parallel_tdks.kohn_sham.terms import TERMS
 from parallel_tdks.kohn_sham.terms.hartree import Hartree
 from parallel_tdks.kohn_sham.terms.ionic import Ionic
@@ -128,29 +129,37 @@ class Exchange(OrbitalTerm):
         pairs = zip(shares, left, right, strict=True)
         return -sum(f * a * self.grid.poisson.solve(b * function) for f, a, b in pairs)
 
+    def applied_to(self, functions, *pairs, shares):
+        """Σ sign · X[left, right] for each pair (sign, left, right)."""
+        fields = [
+            sum(sign * self.between(left, right, shares, function) for sign, left, right in pairs)
+            for function in functions
+        ]
+        return np.array(fields)
+
     def energy(self, orbitals):
-        fields, shares = orbitals
-        applied = [self.between(fields, fields, shares, orbital) for orbital in fields]
+        fields, shares = [*orbitals.orbitals.fields()], orbitals.shares
+        applied = self.applied_to(fields, (1, fields, fields), shares=shares)
         return shares @ [*map(self.grid.integrate, fields, applied)] / 2
 
-    def operator(self, orbitals, space):
-        def apply(block):
-            applied = space.zeros(len(block))
-            for row, function in zip(*map(space.interior, (applied, block)), strict=True):
-                row[...] = self.between(orbitals.fields, *orbitals, function)
-            return applied
-
-        return apply
+    def operator(self, orbitals):
+        fields = [*orbitals.orbitals.fields()]
+        return lambda functions: arranged_like(
+            functions,
+            self.applied_to(functions.fields(), (1, fields, fields), shares=orbitals.shares),
+        )
 
     def coupling(self, orbitals, changes, sign):
-        fields, shares = orbitals
-        return np.array(
-            [
-                self.between(changes, fields, shares, orbital)
-                + sign * self.between(fields, changes, shares, orbital)
-                for orbital in fields
-            ]
-        )
+        fields, moved = [*orbitals.orbitals.fields()], [*changes.fields()]
+        pairs = (1, moved, fields), (sign, fields, moved)
+        return arranged_like(changes, self.applied_to(fields, *pairs, shares=orbitals.shares))
+
+
+def arranged_like(functions, fields):
+    made = Orbitals.of_fields(
+        functions.grid, fields, functions.counted_parities, functions.rows.dtype
+    )
+    return functions.holding(made.rows[made.places[functions.numbers]])
 
 
 class HalfHartree(Hartree):

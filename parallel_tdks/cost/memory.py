@@ -16,7 +16,7 @@ _ON_THE_ROOT = 60e6  # ASE, matplotlib and the radial atoms
 
 
 def _of_sweeps(work: Workload, layout: Layout) -> float:
-    """Return the bytes of H in single precision: its scratch, its tables and the rows in transit."""
+    """Return the bytes of H in single precision: scratch, tables and the rows in transit."""
     planes = -(-work.folded.shape[0] // (slabs := work.folded_slabs(layout)))
     function = 4.0 * np.prod(padded_shape(work.folded, planes, 16)) * 1.2
     return float(10 * function + 12 * work.projector_points / slabs + _IN_TRANSIT)

@@ -22,10 +22,8 @@ def noise(grid: FoldedGrid, dtype: np.dtype) -> Orbitals:
     made = Orbitals.zeros(grid, np.array(grid.parities), dtype)
     for row, parity in zip(made.rows, grid.parities, strict=True):
         generator = np.random.Generator(np.random.PCG64(parity).advance(grid.first))
-        is_on_node = (grid.whole.box.shape == 2 * grid.indices.T + 1) & (
-            parity & np.array(MIRRORS) > 0
-        )
-        row[: grid.count] = (generator.random(grid.count) - 0.5) * ~is_on_node.any(axis=1)
+        row[: grid.count] = generator.random(grid.count) - 0.5
+        row *= grid.off_nodes[parity]
     return made
 
 
@@ -43,7 +41,7 @@ def fill_with_waves(
                 phases = 0 * phases if parity & mirror else 0 * phases + np.pi / 2
             waves = np.sin(wave_numbers * (box.axis(axis) - box.centre[axis]) + phases)
             values *= waves.take(grid.indices[axis], axis=1)
-        row[: grid.count] = values.sum(axis=0) * (envelope * np.sqrt(grid.weights))[: grid.count]
+        row[: grid.count] = values.sum(axis=0) * (envelope * np.sqrt(grid.weights) * grid.off_nodes[parity])[: grid.count]
 
 
 def _reach(state: State) -> float:
@@ -85,4 +83,6 @@ def atomic_orbitals(molecule: Molecule, grid: FoldedGrid, dtype: np.dtype) -> Or
             values = real_harmonics(state.l, offsets[near] * _FLIPS[image] - position)[m]
             signs = SIGNS[made.parities[rows], image, None]
             made.rows[np.ix_(rows, near)] += signs * values * (radial * roots[near])
+    for parity, block in made.blocks.items():
+        made.rows[block] *= grid.off_nodes[parity]
     return made

@@ -90,13 +90,15 @@ def _system(table: SystemTable, needs: Needs, context: Context) -> System:
 
 
 def _grids(
-    settings: SystemSettings, system: System, needs: Needs, corrections: Corrections
+    settings: SystemSettings, system: System, needs: Needs, context: Context
 ) -> tuple[Chosen[Setup], Model]:
     """Return the set-up; and the model in the user's frame, among which the light is placed."""
+    corrections = context.corrections
     grid, structure = plan_grid(system, settings.grid, needs, corrections), system.structure
     if not structure or not needs.is_optical or needs.moves_atoms or settings.given("system.align"):
         return grid, grid.value.model
-    may_turn = needs.may_turn and not (settings.grid.box or settings.given("bias"))
+    has_users_box = settings.grid.box and not context.was_turned
+    may_turn = needs.may_turn and not (has_users_box or settings.given("bias"))
     laid = laid_on_grid(structure, may_turn=may_turn)
     if laid.value.structure is structure:
         return grid.after(laid), grid.value.model
@@ -126,7 +128,7 @@ def plan_groundwork(
     needs = replace(needs, layer=layer.width if layer else 0.0)
     keys = check_keys(settings, idle, needs)
     system = _system(settings.system, needs, context)
-    grid, as_given = _grids(settings, system, needs, context.corrections)
+    grid, as_given = _grids(settings, system, needs, context)
     bodies, frequencies = (
         (light.bodies, light.frequencies) if light else (JunctionTables(), np.zeros(0))
     )

@@ -32,6 +32,7 @@ class Overlay:
         string, which another machine would not find to the last digit."""
         if context.corrections == Corrections():
             context = replace(context, corrections=Corrections.of(self.saved))
+        context = replace(context, was_turned=self.saved.get(ALIGNED) == TURNED)
         smiles, positions = self.saved.get(FROM_SMILES, ("", None))
         if smiles == settings.system.smiles:
             context = replace(context, atoms=atoms_of(smiles, positions=positions))
@@ -101,7 +102,7 @@ class Overlay:
             if Corrections.of(saved).absorber:
                 inside = AbsorberTable().width + saved.get("system.jellium.radius", 0)
             return {"grid.vacuum": radius - inside}
-        if grid.vacuum or saved.get(ALIGNED) == TURNED:  # A stated box keeps the user's frame.
+        if grid.vacuum:
             return {}
         return {"grid.box": (2 * radius,) * 3 if radius else tuple(saved["grid.box"])}
 

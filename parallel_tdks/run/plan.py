@@ -24,6 +24,7 @@ class Context:
     memory_per_rank: float = float("inf")
     ranks_per_node: int = 0  # by default, all
     atoms: Any = None  # an ASE Atoms object that stands in for the structure file
+    was_turned: bool = False  # by the saved run, whose box is in that frame
     estimates_time: bool = False  # which takes a moment to measure the machine
     share: tuple[int, int] = (1, 1)  # this job does part i of n
     corrections: Corrections = field(default_factory=Corrections)

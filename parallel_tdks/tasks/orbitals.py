@@ -78,13 +78,11 @@ class ShownOrbitals:
                         hamiltonian, channel, occupied + self.empty, session.check_stop
                     )
                 found.append(subspace.levels[occupied:count])
-            orbitals = subspace.orbitals if self.empty else channel.orbitals
             suffix = SPINS[channel.spin] if has_spin else ""
-            places = [place for place in self.places if -occupied <= place < count - occupied]
-            for place, field in zip(places, orbitals.fields(np.add(places, occupied)), strict=True):
-                add_orbital(
-                    f"orbital_{orbital_name(place)}{suffix}", field, hamiltonian.grid, result
-                )
+            for place in (place for place in self.places if -occupied <= place < count - occupied):
+                orbitals = channel.orbitals if place < 0 else subspace.orbitals
+                (field,) = orbitals.fields([occupied + place])
+                add_orbital(f"orbital_{orbital_name(place)}{suffix}", field, hamiltonian.grid, result)
             if missing := [
                 orbital_name(place) + suffix for place in self.places if place < -occupied
             ]:

@@ -50,3 +50,12 @@ def test_lb94_binds_the_highest_level_by_the_ionisation_energy(number, ionisatio
     """NIST's values. The LDA gives under two thirds of them."""
     highest = max(solve_atom(number, "lb94").levels.values())
     assert -highest / EV == pytest.approx(ionisation_eV, rel=0.07)
+
+
+@pytest.mark.parametrize(
+    ("number", "levels_eV"), [(10, [-43.664, -19.975]), (47, [-60.965, -9.899, -6.187])]
+)
+def test_gllb_sc_against_gpaw(number, levels_eV):
+    """The references are those of GPAW 22.8's `AllElectron`, scalar-relativistic for silver."""
+    levels = sorted(solve_atom(number, "gllb-sc", number > 10).levels.values())
+    assert np.divide(levels[-len(levels_eV) :], EV) == pytest.approx(levels_eV, abs=0.015)

@@ -33,6 +33,7 @@ def test_a_state_that_shares_nothing_with_the_start_is_found(seed):
     values, _ = lowest_eigenpairs(
         lambda rows: rows @ matrix,
         diagonal,
+        sectors=np.zeros(len(diagonal), int),
         count=count,
         just_above=lambda value: value + 0.01,
         tolerance=1e-6,
@@ -56,7 +57,7 @@ def test_any_count_gives_the_lowest_states_of_the_dense_matrix(seed, multiplicit
     settings = {"task": "excitations", "system": {"structure": ""}, "grid": GRID}
     h = hamiltonian(settings, atoms := seeded_molecule(seed))
     ground = solve_ground_state(h, planned_run(settings, atoms).ground.convergence)
-    orbitals = solve_empty_states(h, ground, ground.channels[0], 14, lambda: None)
+    orbitals = solve_empty_states(h, ground.channels[0], 14, lambda: None)
     pairs = PairSpace(h, [orbitals], multiplicity)
     roots = np.diag(np.sqrt(pairs.gaps))
     dense = np.sqrt(np.linalg.eigvalsh(pairs.apply_sum(roots) @ roots))

@@ -5,7 +5,8 @@ from support import relative_error, serial_grid
 from parallel_tdks.atoms.built_in import kinds_of
 from parallel_tdks.atoms.sampling import interpolate, projector_site, real_harmonics
 from parallel_tdks.grid.box import Box
-from parallel_tdks.grid.folding import Fold, FoldedSites
+from parallel_tdks.grid.folded.algebra import kernels_for
+from parallel_tdks.grid.folded.fold import Fold, FoldedSites
 from parallel_tdks.grid.operator import Operator
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Projectors
@@ -38,7 +39,7 @@ def test_h_on_one_side_of_the_mirrors_is_h_on_the_whole_box(copper, mirrors, sha
     sites, space, fold = (
         [projector_site(copper, at) for at in places],
         OrbitalSpace(grid),
-        Fold(grid, mirrors),
+        Fold(grid, mirrors, kernels_for(np.float32)),
     )
     potential = np.cos(grid.distance_from(np.zeros(3)))
     (whole := Operator(space, sites)).set_potential(potential)

@@ -8,17 +8,16 @@ import numpy as np
 import pytest
 from scipy.linalg import toeplitz
 from scipy.ndimage import correlate1d
-from support import ROOT, relative_error, serial_team
+from support import ROOT, relative_error, serial_team, whole_orbitals
 
 from parallel_tdks.grid import grid as grid_module
 from parallel_tdks.grid import poisson
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
-from parallel_tdks.grid.mirrors import Images
 from parallel_tdks.grid.operator import Operator, PhaseAndDensity, Sweep
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
-from parallel_tdks.kernels.library import LANES, Kernels, supported_variants
+from parallel_tdks.kernels.library import LANES, Kernels, constants, supported_variants
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.kohn_sham.systems import JelliumSphere, Model
@@ -166,39 +165,46 @@ def test_subspace_algebra(kernels, count):
 @pytest.mark.parametrize("variant", supported_variants())
 @pytest.mark.parametrize("box", BOXES)
 def test_single_precision(variant, box):
-    wide = OrbitalSpace(Grid(box, serial_team(), Kernels("parallel_tdks.grid", variant)))
-    space = OrbitalSpace(wide.grid, Kernels("parallel_tdks.grid.single", variant))
-    (operator, twin), shifts, call = (
-        operator_and_twin(space),
-        np.array([0.3, -0.7]),
-        space.kernels.call,
-    )
-    (double, functions), (source, target) = random_block(wide, 2, 1), space.zeros(2, 2)
-    call("narrow", space.slab, 2, double.shape[-1], double, source)
+    space = OrbitalSpace(Grid(box, serial_team()), Kernels("parallel_tdks.grid.single", variant))
+    (operator, twin), shifts = operator_and_twin(space), np.array([0.3, -0.7])
+    (source, functions), target = random_block(space, 2, 1), space.zeros(2)
     operator.apply(source, target, shifts)
-    call("add_widened", space.slab, 2, double.shape[-1], target, double)
-    assert relative_error(double, padded(wide, functions + twin(functions, shifts))) < 1e-5
+    assert relative_error(target, padded(space, twin(functions, shifts))) < 1e-5
 
-    weights = np.arange(8.0) % 5
-    mirrored = [np.flip(functions[0], np.flatnonzero(g & np.array([1, 2, 4]))) for g in range(8)]
-    summed = Images(space).add(weights, source[0], space.zeros())
-    assert relative_error(space.interior(summed), np.tensordot(weights, mirrored, 1)) < 1e-6
-    assert np.count_nonzero(summed) == np.count_nonzero(space.interior(summed))
 
-    (block, (psi, r, y, z, w, v)), weight = random_block(space, 6, 2), np.float32([1.5])
-    signs = np.random.default_rng(0).choice(np.float32([-1, 1]), 34_000)
-    sketches, density = np.zeros((2, 34_000), np.float32), space.zeros()
-    tally = space.kernels.new(
-        "tally", box=space.slab, signs=signs, sketches=[*sketches], density=density
-    )
-    call("add_to_tally", tally, 3, 1.5, *block[:5])
-    assert list(tally.products) == pytest.approx([np.vdot(r, z), np.vdot(z, w)], abs=0.01)
-    assert relative_error(space.interior(density), 1.5 * psi * z) < 1e-6
-    assert np.square(sketches).sum(axis=1) == pytest.approx(
-        [np.vdot(r - y, r - y), np.vdot(z, z)], rel=0.05
-    )
-    call("recur", space.slab, 1, 2, 3, 4, weight, block[5], block[0], block[4], block[1], block[2])
-    assert relative_error(space.interior(block[2]), 2 * (w + 1.5 * v * psi) + 3 * r + 4 * y) < 1e-6
+@pytest.mark.parametrize("variant", supported_variants())
+def test_the_vectors_of_linear_response(variant):
+    kernels, length = Kernels("parallel_tdks.grid.single", variant), 48_000
+    buckets, count = (constants("parallel_tdks.grid.single")[key] for key in ("BUCKETS", "SIGNS"))
+    block = np.random.default_rng(2).normal(size=(6, length)).astype(np.float32)
+    psi, r, y, z, w, v = block.astype(float)
+    signs = np.resize(np.random.default_rng(0).choice(np.float32([-1, 1]), count), count + 16)
+
+    def sketched(first, last):
+        sketches, (density, kept) = (
+            np.zeros((2, buckets + 16), "f"),
+            np.zeros((2, last - first), "f"),
+        )
+        tally = kernels.new(
+            "tally",
+            length=last - first,
+            first_point=first,
+            signs=signs,
+            sketches=[*sketches],
+            density=density,
+        )
+        own = block[:, first:last].copy()
+        kernels.call("add_to_tally", tally, 3, 1.5, own[0], own[1], own[2:5], kept)
+        sketches[:, :16] += sketches[:, buckets:]
+        return sketches[:, :buckets], list(tally.products), density, kept
+
+    sketches, products, density, kept = sketched(0, length)
+    assert products == pytest.approx([r @ z, z @ w], abs=0.01)
+    assert relative_error([density, kept], [1.5 * psi * z, w]) < 1e-6
+    assert np.square(sketches).sum(axis=1) == pytest.approx([(r - y) @ (r - y), z @ z], rel=0.03)
+    assert relative_error(sketched(0, 1600)[0] + sketched(1600, length)[0], sketches) < 1e-6
+    kernels.call("recur", length, 1, 2, 3, 4, np.float32([1.5]), *block[[5, 0, 4, 1]], block[2])
+    assert relative_error(block[2], 2 * (w + 1.5 * v * psi) + 3 * r + 4 * y) < 1e-6
 
 
 def test_phase_and_density(space):
@@ -246,13 +252,13 @@ def test_step_fields(kernels, box, step, count, measures_force, monkeypatch):
     space, grid = h.space, h.grid
     levels = Levels(np.zeros(1), np.full(1, 2.0), 0, 0, 0, 0, 0, True, 0)
     before, now = rng.normal(size=(2, 1, *box.shape)) * space.inside
-    ground = GroundState(levels, [before], np.zeros((1, *box.shape)))
+    ground = GroundState(levels, [whole_orbitals(h, before)], np.zeros((1, *box.shape)))
     propagator = SplitOperator(h, ground, Stepping(0.1, PROPAGATORS["verlet"]))
     profiles = [
         Profile(values[0], values[1:]) for values in rng.normal(size=(count, 4, *box.shape))
     ]
     fields = StepFields(propagator, profiles, measures_force)
-    propagator.start([now])
+    space.interior(propagator.steppers[0].real)[...] = now
     propagator.begin()
     row, votes = fields.update(step, signals[:count], np.array([0.0, 1.0]))
 

@@ -4,6 +4,7 @@ from ase import Atoms
 from support import SHARED_FILES, hamiltonian, needs_shared_files, tiny
 
 import parallel_tdks as tdks
+from parallel_tdks.grid.folded.orbitals import Orbitals
 from parallel_tdks.kohn_sham.eigensolver import Subspace
 
 WATER = Atoms("OH2", [[0, 0, 0.1173], [0, 0.7572, -0.4692], [0, -0.7572, -0.4692]])
@@ -13,11 +14,12 @@ ROUGH = {"tolerance": 1e-3}
 def test_harmonic_oscillator():
     h = hamiltonian(tiny(grid={"spacing": 0.5, "box": 14}, propagation=None))
     potential = 0.15**2 / 2 * h.grid.distance_from(np.zeros(3)) ** 2
-    subspace = Subspace(h, 0, potential, np.exp(-potential))
-    subspace.grow(12)
+    nothing = Orbitals.zeros(h.folded(7), np.zeros(0, int), float)
+    (subspace := Subspace(h, 0, potential, nothing, np.exp(-potential))).hold(4)
     for _ in range(8):
         subspace.refine(4, gain=100)
-    assert subspace.residual(4) < 1e-9
+    assert subspace.residuals(4).max() < 1e-9
+    assert sorted(subspace.orbitals.counted_parities[:4]) == [0, 1, 2, 4]
     assert subspace.levels[:4] == pytest.approx(0.15 * np.array([1.5, 2.5, 2.5, 2.5]), rel=1e-5)
 
 

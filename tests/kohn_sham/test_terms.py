@@ -92,6 +92,10 @@ class Trap:
 
     FREQUENCIES, SPRING = np.array([0.2, 0.25, 0.3]), 0.004
 
+    @staticmethod
+    def breaks(model, symmetry):
+        return bool(np.abs(np.abs(symmetry.matrix) - np.eye(3)).max() > 1e-9)
+
     def __init__(self, model, grid):
         self.grid, self.x = grid, grid.points[0] + grid.zeros()
         self.well = sum(
@@ -123,7 +127,7 @@ def test_a_term_from_outside_has_the_kohn_mode():
     ground = solve_ground_state(h, Convergence())
     expected = np.sqrt(Trap.FREQUENCIES**2 + [2 * Trap.SPRING, 0, 0])
 
-    orbitals = solve_empty_states(h, ground, ground.channels[0], 4, lambda: None)
+    orbitals = solve_empty_states(h, ground.channels[0], 4, lambda: None)
     states = solve_casida(PairSpace(h, [orbitals], "singlet"), 3, lambda: None)
     assert states.energies == pytest.approx(expected, rel=2e-3)
 

@@ -6,14 +6,23 @@ from functools import cache
 import numpy as np
 import pytest
 from ase import Atoms
-from support import DIPOLE, absorption, planned_run, relative_error, serial_team, spectrum, tiny
+from support import (
+    DIPOLE,
+    absorption,
+    planned_run,
+    random_functions,
+    relative_error,
+    serial_team,
+    spectrum,
+    tiny,
+)
 
 import parallel_tdks as tdks
-from parallel_tdks.drivers.files.orbitals import reading_orbitals, save_orbitals
+from parallel_tdks.drivers.files.orbitals import reading_orbitals, save_sets
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
+from parallel_tdks.grid.operator import Operator
 from parallel_tdks.grid.orbitals import OrbitalSpace
-from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.parallel import shared_memory
 from parallel_tdks.parallel.communicator import Communicator
@@ -68,10 +77,10 @@ def molecule_model():
 def test_one_application_of_h(layout):
     def applied(team):
         h = Hamiltonian(molecule_model(), team)
-        h.operators[0].set_potential(h.potential(h.model.system.neutral_density(h.grid)[None])[0])
+        operator = Operator(h.space, h.sites)
+        operator.set_potential(h.potential(h.model.system.neutral_density(h.grid)[None])[0])
         functions = random_functions(h.space, h.space.mine(5))
-        result = h.space.zeros(len(functions))
-        h.operators[0].apply(functions, result)
+        operator.apply(functions, result := h.space.zeros(len(functions)))
         return h.space, h.space.interior(result)
 
     (space, ours), (_, whole) = applied(Team(world(), layout)), applied(serial_team())
@@ -148,7 +157,7 @@ def test_orbital_memory_falls_as_one_over_ranks_also_in_checkpoints(
     tracemalloc.start()
     blocks = [space.interior(random_functions(space, space.mine(count) + n)) for n in (0, count)]
     sets = {"real": (blocks[0], count), "imaginary": (blocks[1], count)}
-    save_orbitals(shared_folder / "c.h5", "test", space, sets, lambda file: None)
+    save_sets(shared_folder / "c.h5", "test", space, lambda file: None, on_slabs=sets)
     expected = blocks[1][-1].copy()
     blocks[1][...] = 0
     with reading_orbitals(shared_folder / "c.h5", "test", space) as reader:
@@ -163,7 +172,7 @@ def test_a_failed_write_reaches_all_ranks(shared_folder):
     space = OrbitalSpace(Grid(Box((16, 8, 8), 1.0), Team(world(), LAYOUTS[-1])))
     sets = {"real": (space.interior(space.zeros(len(space.mine(4)))), 4)}
     with pytest.raises(tdks.ComputationError, match="could not be written"):
-        save_orbitals(shared_folder / "no/such/c.h5", "test", space, sets, lambda file: None)
+        save_sets(shared_folder / "no/such/c.h5", "test", space, lambda file: None, on_slabs=sets)
 
 
 @pytest.mark.filterwarnings("ignore::UserWarning")

@@ -1,4 +1,4 @@
-"""Orbitals that share a function by symmetry, against each by itself, in every layout."""
+"""Linear response on the folded box, against that on the whole box, in every layout."""
 
 import math
 
@@ -8,8 +8,8 @@ from ase import Atoms
 from support import DIPOLE, UNIFORM, relative_error
 
 import parallel_tdks as tdks
+from parallel_tdks.kohn_sham.systems import Model
 from parallel_tdks.parallel.world import world
-from parallel_tdks.response import lanczos
 
 pytestmark = [
     pytest.mark.mpi,
@@ -18,17 +18,17 @@ pytestmark = [
 ]
 
 RING = Atoms("Li2H2", [[1.1, 0, 0], [-1.1, 0, 0], [0, 1.35, 0], [0, -1.35, 0]])
-# Each with its light, its spacing, and how its orbitals pack.
+# Each with its light, its spacing, and the parities that it drives.
 CASES = {
-    "open shell": (tdks.Jellium(12, 4, 0.4), DIPOLE, 1.1, "9 orbitals share 4"),
-    "projectors": (RING, DIPOLE | {"position": [0, 0, 7]}, 0.65, "2 orbitals share 1"),
-    "uniform": (tdks.Jellium(8, 3.4, 0.4), UNIFORM, 1.0, "4 orbitals share 1"),
+    "open shell": (tdks.Jellium(12, 4, 0.4), DIPOLE, 1.1, "drives 2 of 8"),
+    "projectors": (RING, DIPOLE | {"position": [0, 0, 7]}, 0.65, "drives 2 of 8"),
+    "uniform": (tdks.Jellium(8, 3.4, 0.4), UNIFORM, 1.0, "drives 1 of 8"),
 }
 
 
 @pytest.mark.parametrize("case", CASES)
-def test_packs_give_the_same_and_resume_in_another_layout(case, shared_folder, monkeypatch):
-    system, source, spacing, packed = CASES[case]
+def test_parities_give_the_same_and_resume_in_another_layout(case, shared_folder, monkeypatch):
+    system, source, spacing, driven = CASES[case]
 
     most = math.gcd(world().size, 2) if case == "projectors" else world().size
 
@@ -47,9 +47,9 @@ def test_packs_give_the_same_and_resume_in_another_layout(case, shared_folder, m
     with pytest.raises(tdks.ComputationError, match="did not converge"):
         run(most, 9, out=shared_folder)
     ours = run(1 if world().size < 4 else 2, out=shared_folder, resume=True)
-    assert packed in (log := (shared_folder / "run.log").read_text())
+    assert driven in (log := (shared_folder / "run.log").read_text())
     assert "resumed at iteration 9" in log
-    monkeypatch.setattr(lanczos, "_ASYMMETRY", 0)
+    monkeypatch.setattr(Model, "mirrors", 0)
     plain = run(most)
     assert relative_error(ours[:, 3], plain[:, 3]) < 4e-3
     assert source is UNIFORM or relative_error(ours[:, :3], plain[:, :3]) < 4e-3

@@ -5,15 +5,15 @@ from contextlib import suppress
 
 import numpy as np
 import pytest
-from support import on_nodes, relative_error, tiny
+from support import on_nodes, random_functions, relative_error, tiny
 
 import parallel_tdks as tdks
-from parallel_tdks.drivers.files.orbitals import reading_orbitals, save_orbitals
-from parallel_tdks.grid import subspace_algebra
+from parallel_tdks.drivers.files.orbitals import reading_orbitals, save_sets
 from parallel_tdks.grid.box import Box
+from parallel_tdks.grid.folded import rayleigh_ritz
 from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.orbitals import OrbitalSpace
-from parallel_tdks.kohn_sham.eigensolver import random_functions
+from parallel_tdks.kohn_sham.systems import Model
 from parallel_tdks.parallel import communicator
 from parallel_tdks.parallel.communicator import Communicator
 from parallel_tdks.parallel.layout import Layout, Team
@@ -39,7 +39,7 @@ def test_slabs_stay_within_a_node_however_the_ranks_were_dealt():
 def save(path, ranks, layout, offset=0):
     space = OrbitalSpace(Grid(BOX, Team(ranks, layout)))
     block = space.interior(random_functions(space, space.mine(5) + offset))
-    save_orbitals(path, "test", space, {"five": (block, 5)}, lambda file: None)
+    save_sets(path, "test", space, lambda file: None, on_slabs={"five": (block, 5)})
 
 
 def is_read_back(path, layout):
@@ -97,11 +97,10 @@ class Watched:
 
 
 @pytest.mark.parametrize("ranks_per_node", sorted({1, HALF, RANKS}))
-def test_a_run_with_short_messages_and_shared_matrices(ranks_per_node, shared_folder, monkeypatch):
+def test_a_run_with_short_messages(ranks_per_node, shared_folder, monkeypatch):
     settings = tiny(pulse={"duration": 0.3}, output={"snapshots": [0.2]})
     serial = world().on_root(lambda: run_request(Request(settings), Options(), Communicator()))
     monkeypatch.setattr(communicator, "LONGEST_MESSAGE", 12_000)
-    monkeypatch.setattr(subspace_algebra, "SHARED_FROM", 1)
     monkeypatch.setattr(Watched, "longest", 0)
     ranks = Communicator(Watched(world().mpi.Dup()), on_nodes(ranks_per_node).nodes)
     for duration in (0.15, 0.3):
@@ -120,9 +119,10 @@ def test_a_run_with_short_messages_and_shared_matrices(ranks_per_node, shared_fo
 
 
 @pytest.mark.parametrize("key", ["slabs", "orbital_groups"])
-def test_a_block_so_large_that_h_is_applied_in_parts(key, monkeypatch):
+def test_a_subspace_so_large_that_the_ranks_share_its_matrices(key, monkeypatch):
     settings = tiny(task="ground-state")
     serial = world().on_root(lambda: run_request(Request(settings), Options(), Communicator()))
-    monkeypatch.setattr(subspace_algebra, "IN_PARTS_FROM", 0)
+    monkeypatch.setattr(rayleigh_ritz, "LEAST_COLUMNS", 3)
+    monkeypatch.setattr(Model, "mirrors", 0)
     result = tdks.run(settings | {"parallel": {key: RANKS}})
     assert result.eigenvalues_eV == pytest.approx(serial.eigenvalues_eV, abs=1e-7)

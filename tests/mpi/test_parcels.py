@@ -6,14 +6,13 @@ from types import SimpleNamespace
 
 import numpy as np
 import pytest
-from support import on_nodes, relative_error, serial_team
+from support import on_nodes, random_functions, relative_error, serial_team
 
 from parallel_tdks.grid.box import Box
 from parallel_tdks.grid.grid import Grid
 from parallel_tdks.grid.operator import Operator, PhaseAndDensity
 from parallel_tdks.grid.orbitals import OrbitalSpace
 from parallel_tdks.grid.projectors import Site
-from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.parallel.communicator import traffic
 from parallel_tdks.parallel.layout import Layout, Team
 from parallel_tdks.parallel.shared_memory import shared_zeros

@@ -6,9 +6,8 @@ from pathlib import Path
 import numpy as np
 import pytest
 from ase import Atoms
-from support import on_nodes, planned_run, tiny
+from support import on_nodes, planned_run, tiny, whole_orbitals
 
-from parallel_tdks.kohn_sham.eigensolver import random_functions
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.light.profiles import Profile
@@ -48,10 +47,10 @@ class Steps:
 
     def __init__(self, team, method, count):
         hamiltonian = Hamiltonian(two_atoms(), team)
-        space = hamiltonian.space
-        orbitals = 0.01 * space.interior(random_functions(space, space.mine(count)))
+        noise = np.random.default_rng(0).random((count, *hamiltonian.grid.box.shape)) - 0.5
+        orbitals = whole_orbitals(hamiltonian, 0.01 * noise)
         levels = Levels(-np.linspace(0, 1, count), np.linspace(2, 1, count), 0, 0, 0, 0, 0, True, 0)
-        ground = GroundState(levels, [orbitals], np.zeros((1, *space.shape)))
+        ground = GroundState(levels, [orbitals], np.zeros((1, *hamiltonian.grid.shape)))
         self.propagator = SplitOperator(hamiltonian, ground, Stepping(0.1, PROPAGATORS[method]))
         self.orbitals, grid = self.propagator.steppers[0].orbitals, hamiltonian.grid
         light = np.cos([k * grid.distance_from(np.ones(3)) for k in range(1, 5)])

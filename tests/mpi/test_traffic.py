@@ -11,6 +11,7 @@ from parallel_tdks.cost.layouts import possible_layouts
 from parallel_tdks.cost.transfers import Transfers
 from parallel_tdks.drivers.evolution import Evolution
 from parallel_tdks.drivers.jobs import Job
+from parallel_tdks.grid.folded.orbitals import Orbitals
 from parallel_tdks.kohn_sham.hamiltonian import Hamiltonian
 from parallel_tdks.kohn_sham.states import GroundState, Levels
 from parallel_tdks.parallel.communicator import traffic
@@ -42,14 +43,14 @@ def test_counted_messages_equal_the_model(ranks_per_node, system):
         h = Hamiltonian(run.setup.model, Team(ranks, layout))
         spins = np.repeat([0, 1], work.channels) if system else None
         levels = Levels(*np.ones((2, work.orbitals)), 0, 0, 0, 0, 0, True, 0, spins)
-        orbitals = [np.zeros((len(h.space.mine(n)), *h.space.shape)) for n in work.channels]
-        ground = GroundState(levels, orbitals, np.zeros((work.spins, *h.space.shape)))
+        orbitals = [Orbitals.zeros(h.folded(0), np.zeros(n, int), float) for n in work.channels]
+        ground = GroundState(levels, orbitals, np.zeros((work.spins, *h.grid.shape)))
         propagator, counts = SplitOperator(h, ground, run.driver.work.stepping), []
         for steps in (1, 2):
             job = Job("count", steps, run.driver.work.jobs[0].beams)
             evolution = Evolution(job, propagator, Session(ranks))
             traffic.clear()
-            evolution.start(ground.orbitals)
+            evolution.start()
             evolution.run()
             counts.append((traffic.messages.copy(), traffic.bytes.copy()))
         predicted = Transfers(work, layout, h.grid.ranks.rank).traffic()

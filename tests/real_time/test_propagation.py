@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from scipy.linalg import expm
-from support import DIPOLE, UNIFORM, hamiltonian, relative_error, tiny
+from support import DIPOLE, UNIFORM, dense_hamiltonian, hamiltonian, relative_error, tiny
 
 import parallel_tdks as tdks
 from parallel_tdks.kohn_sham.eigensolver import highest_level
@@ -13,12 +13,10 @@ STRONG = [UNIFORM | {"intensity": 2e11}]
 @pytest.mark.parametrize(("method", "order"), [("verlet", 2), ("taylor", 4)])
 def test_polynomials_against_the_matrix_exponential(method, order):
     h = hamiltonian(tiny(grid={"box": 8}))
-    h.operators[0].set_potential(h.model.system.electrostatics(h.grid)[0] / 4)
-    basis, applied = h.space.zeros(2, 512)
-    h.space.interior(basis)[...] = np.eye(512).reshape(512, 8, 8, 8)
-    h.operators[0].apply(basis, applied)
-    matrix = h.space.interior(applied).reshape(512, 512)
-    assert np.linalg.eigvalsh(matrix)[-1] <= highest_level(h.operators[0])
+    operator, matrix = dense_hamiltonian(
+        h, potential := h.model.system.electrostatics(h.grid)[0] / 4
+    )
+    assert np.linalg.eigvalsh(matrix)[-1] <= highest_level(h.operator(h.folded(0), 0, potential))
     start = np.exp(-(h.grid.distance_from(np.ones(3)) ** 2) / 9)
     errors = []
     for steps in (20, 40):
@@ -26,7 +24,7 @@ def test_polynomials_against_the_matrix_exponential(method, order):
         h.space.interior(real)[...] = start
         polynomial = PROPAGATORS[method].recipe(4 / steps)
         for _ in range(steps):
-            h.operators[0].run(polynomial, [real, imaginary], np.array([-0.2]))
+            operator.run(polynomial, [real, imaginary], np.array([-0.2]))
         exact = expm(-4j * (matrix + 0.2 * np.eye(512))) @ start.ravel()
         errors.append(relative_error(h.space.interior(real + 1j * imaginary).ravel(), exact))
     assert errors[0] / errors[1] == pytest.approx(2**order, rel=0.05)

@@ -22,7 +22,7 @@ pytestmark = pytest.mark.usefixtures("no_figures")
 GROUND = tiny(task="ground-state", pulse=None, source=None, propagation=None, output=None)
 LARGE = absorption(
     system={"jellium": {"electrons": 2018, "radius": 26.3}},
-    grid={"spacing": 0.2, "box": 110},
+    grid={"spacing": 0.14, "box": 110},
     propagation=None,
     spectrum={"axes": "x"},
 )

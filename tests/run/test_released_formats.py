@@ -16,7 +16,7 @@ from parallel_tdks.run.validation import read_input
 
 SAMPLES = Path(__file__).parent / "samples"
 VERSIONS = range(1, FORMAT_VERSION + 1)
-CHANGED_RESPONSE = range(2, 7)
+CHANGED_RESPONSE = (*range(2, 7), 10)
 CHANGED_COMPANIONS = (1, 2)  # the versions in which their files changed
 
 

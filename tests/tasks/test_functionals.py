@@ -2,14 +2,17 @@
 
 import numpy as np
 import pytest
+from ase import Atoms
 from support import DIPOLE, UNIFORM, force_map, relative_error, spectrum, tiny
 
 import parallel_tdks as tdks
+from parallel_tdks.atoms.all_electron import solve_atom
+from parallel_tdks.units import EV
 
 pytestmark = pytest.mark.filterwarnings("ignore::UserWarning")
 
 
-@pytest.mark.parametrize("functional", ["pbe", "lb94"])
+@pytest.mark.parametrize("functional", ["pbe", "lb94", "gllb-sc"])
 def test_pulse_kick_and_response_give_one_force(functional):
     light = {"system": {"functional": functional}, "source": [DIPOLE | {"width": 1}]}
     driven = tdks.run(tiny(**light))
@@ -54,3 +57,18 @@ def test_casida_and_the_response_share_a_gga_kernel():
     table = {"method": "response", "energies": window, "axes": "x"}
     peaks = tdks.run(tiny(task="absorption", spectrum=table, **bare)).peaks_eV
     assert min(peaks) == pytest.approx(lines[0], abs=0.02)
+
+
+@pytest.mark.parametrize("projectors", ["on-site", "filtered"])
+def test_gllb_sc_on_the_grid_gives_the_true_atom_its_levels(projectors, tmp_path):
+    """Zinc's d shell feels the response, which the run takes up again from its saved state."""
+    true = sorted(solve_atom(30, "gllb-sc", True).levels.values())[-2:]
+    settings = {
+        "functional": "GLLBSC",
+        "grid": {"projectors": projectors, "vacuum": 4.5},
+        "out": tmp_path,
+    }
+    levels = tdks.ground_state(Atoms("Zn"), **settings).eigenvalues_eV
+    assert [np.mean(levels[-6:-1]), levels[-1]] == pytest.approx(np.divide(true, EV), abs=0.06)
+    tdks.ground_state(Atoms("Zn"), **settings, resume=True)
+    assert "reused" in (tmp_path / "run.log").read_text()

@@ -4,15 +4,18 @@ import json
 import re
 import subprocess
 import time
-from collections.abc import Iterator
 
 from ase import Atoms
 from ase.build import molecule
-from validation.common import Input, dipole
+from validation.common import Input, dipole, example
 from validation.molecules import BENZENE, WATER
+
+from parallel_tdks.run.examples import shipped
 
 from .common import RUNS, mpiexec, print_table
 
+ESTIMATED = ["Estimate (s)", "Run (s)", "Ratio", "Estimate (GB)", "Peak (GB)", "Ratio"]
+_DYES = ("zinc-porphine-absorption", "zinc-porphine-tip", "zinc-phthalocyanine-luminescence")
 _UNITS = {"s": 1, "min": 60, "h": 3600}
 
 
@@ -63,25 +66,47 @@ def _cases() -> dict[str, Input]:
     }
 
 
-def estimates(ranks: int = 2) -> None:
-    def tdks(*arguments: object) -> str:
-        command = mpiexec(ranks, "-m", "parallel_tdks", *arguments)
-        return subprocess.check_output(command, text=True, cwd=RUNS)
+def _tdks(*arguments: object) -> str:
+    return subprocess.check_output(
+        mpiexec(2, "-m", "parallel_tdks", *arguments), text=True, cwd=RUNS
+    )
 
-    def rows() -> Iterator[list[object]]:
-        for name, settings in _cases().items():
-            settings["ground_state"] = {"reuse": False}
-            text = "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items())
-            (RUNS / "estimate.toml").write_text(text.replace("False", "false"))
-            shown = tdks("check", "estimate.toml")
-            ((number, unit),) = re.findall(r"time +about (\S+) (\w+)", shown)
-            memory = float(re.findall(r"(\S+) GB in all", shown)[0])
-            began, estimate = time.perf_counter(), float(number) * _UNITS[unit]
-            tdks("run", "estimate.toml", "--overwrite")
-            seconds = time.perf_counter() - began
-            peak = json.loads((RUNS / "estimate.out/summary.json").read_text())["peak_memory_GB"]
-            yield [name, estimate, seconds, estimate / seconds, memory, peak, memory / peak]
 
+def estimated(settings: Input) -> tuple[float, float]:
+    """Return the seconds and the GB that `check` gives for 2 ranks."""
+    settings = settings | {"ground_state": {"reuse": False}}
+    text = "".join(f"{key} = {_toml(value)}\n" for key, value in settings.items())
+    (RUNS / "estimate.toml").write_text(text.replace("False", "false"))
+    shown = _tdks("check", "estimate.toml")
+    ((number, unit),) = re.findall(r"time +about (\S+) (\w+)", shown)
+    return float(number) * _UNITS[unit], float(re.findall(r"(\S+) GB in all", shown)[0])
+
+
+def estimated_and_run(settings: Input) -> tuple[list[float], Input]:
+    """Return the columns `ESTIMATED`, and the run's summary."""
+    (estimate, memory), began = estimated(settings), time.perf_counter()
+    _tdks("run", "estimate.toml", "--overwrite")
+    seconds = time.perf_counter() - began
+    summary = json.loads((RUNS / "estimate.out/summary.json").read_text())
+    peak = summary["peak_memory_GB"]
+    return [estimate, seconds, estimate / seconds, memory, peak, memory / peak], summary
+
+
+def _print(cases: dict[str, Input]) -> None:
+    rows = ([name, *estimated_and_run(settings)[0]] for name, settings in cases.items())
+    print_table("On 2 ranks", ["Task", *ESTIMATED], rows)
+
+
+def estimates() -> None:
     RUNS.mkdir(parents=True, exist_ok=True)
-    header = ["Task", "Estimate (s)", "Run (s)", "Ratio", "Estimate (GB)", "Peak (GB)", "Ratio"]
-    print_table(f"On {ranks} ranks", header, rows())
+    _print(_cases())
+
+
+def dye_estimates() -> None:
+    RUNS.mkdir(parents=True, exist_ok=True)
+    cases = {name: example(name) for name in _DYES}
+    for name in ("zinc-porphine", "zinc-phthalocyanine"):
+        structure = str(shipped()[f"{name}-pbe.xyz"])
+        system = {"structure": structure, "functional": "pbe"}
+        cases[f"{name}, 8 states"] = {"task": "excitations", "system": system}
+    _print(cases)

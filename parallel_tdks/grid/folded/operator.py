@@ -43,7 +43,7 @@ class Sweeper:
         x, y, z = indices = grid.indices_of(np.arange(self.edges[0], self.edges[-1]))
         along_x = x - self.space.planes.start + GHOSTS
         self.offsets = np.ravel_multi_index((along_x, y, z + fold.lead), self.space.padded_shape)
-        self._roots = np.sqrt(grid.weights_of(indices))
+        self._roots, self._off_nodes = np.sqrt(grid.weights_of(indices)), grid.off_nodes_at(indices)
         self.edges = self.edges - self.edges[0]
         longest = self.dtype.itemsize * self.groups.size * row_length(np.diff(grid.edges).max())
         fitting = min(_ROUND_BYTES // longest, _MOST_IN_A_ROUND)
@@ -63,9 +63,12 @@ class Sweeper:
         self._returned = [self._buffer(self.at_once * MOST_OUTPUTS, n) for n in lengths]
         self._given[groups.rank] = self._sent[groups.rank]
         self._returned[groups.rank] = self._back[groups.rank]
-        self._pieces = self._kernels.new("piece", *map(self._piece, range(groups.size)))
+        self.pieces = {
+            parity: self._kernels.new("piece", *(self._piece(g, parity) for g in range(groups.size)))
+            for parity in self.grid.parities
+        }
 
-    def _piece(self, group: int) -> dict[str, Any]:
+    def _piece(self, group: int, parity: int) -> dict[str, Any]:
         points = slice(*self.edges[group : group + 2])
         offsets, roots = self.offsets[points], np.append(self._roots[points], np.ones(VECTOR))
         starts = np.flatnonzero(np.diff(offsets, prepend=-2) != 1)
@@ -75,7 +78,7 @@ class Sweeper:
             "stride": row_length(len(offsets)),
             "segments": len(starts),
             "places": places.astype(np.int32),
-            "roots": roots.astype(self.dtype),
+            "roots": (roots * np.append(self._off_nodes[parity, points], np.ones(VECTOR))).astype(self.dtype),
             "inverse_roots": (1 / roots).astype(self.dtype),
             "given": self._given[group],
             "returned": self._returned[group],
@@ -84,7 +87,7 @@ class Sweeper:
     def row_set(self, outputs: Sequence[int]) -> Any:
         """Return that of c/rows.h."""
         counts = {"pieces": self.groups.size, "outputs": len(outputs)}
-        return self._kernels.new("row_set", **counts, piece=self._pieces, blocks=np.array(outputs))
+        return self._kernels.new("row_set", **counts, blocks=np.array(outputs))
 
     def deal(self, rows: Array, dealt: list[Array]) -> None:
         """Give each group the rows of those numbers, on its whole slab."""
@@ -153,6 +156,7 @@ class FoldedOperator:
             rows.first, mine = 0, dealt[groups.rank].tolist()
             for (parity, recipe), alike in groupby(mine, lambda n: (parities[n], recipes[n])):
                 assert recipe is not None
+                rows.piece = sweeper.pieces[parity]
                 self._operators[parity].run_on_rows(recipe, rows, shifts[members := [*alike]])
                 rows.first += len(members)
             with stopwatch("trading orbitals"):

@@ -4,6 +4,7 @@ They are numbered with z running fastest, whatever the layout. A *row* holds one
 rank's points, and then zeros up to a whole number of vectors.
 """
 
+from ..mirrors import IMAGES
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -55,6 +56,9 @@ class FoldedGrid:
         self.indices = self.indices_of(np.arange(self.first, last))
         self.weights = np.ones(self.size)  # how many of the box's points each one stands for
         self.weights[: self.count] = self.weights_of(self.indices)
+        # An odd function is exactly zero on its plane. H would never damp a rounding error there.
+        self.off_nodes = np.zeros((8, self.size), bool)
+        self.off_nodes[:, : self.count] = self.off_nodes_at(self.indices)
         self._sides = [self._side(image) for image in subsets(mirrors & 1)]
 
     def _share_out(self) -> Array:
@@ -75,6 +79,11 @@ class FoldedGrid:
     def weights_of(self, indices: Array) -> Array:
         is_off_plane = self.whole.box.shape > 2 * indices.T + 1
         return np.where(is_off_plane & (np.array(MIRRORS) & self.mirrors > 0), 2.0, 1).prod(axis=1)
+
+    def off_nodes_at(self, indices: Array) -> Array:
+        """Return [parity, point]: whether it lies on none of the planes in which that is odd."""
+        planes = (2 * indices.T + 1 == self.whole.box.shape) @ MIRRORS
+        return np.asarray(IMAGES[:, None] & planes & self.mirrors == 0)
 
     def _mirrored(self, indices: Array, image: int) -> Array:
         pairs = zip(indices, MIRRORS, self.whole.box.shape, strict=True)
@@ -107,6 +116,7 @@ class FoldedGrid:
         for ranges, images, places in self._sides:
             values = SIGNS[np.ix_(parities, images)] / len(self.parities) @ flat[places]
             add_across(self.ranks, values, ranges, rows, self.ranges)
+        rows *= self.off_nodes[[*parities]]
         return rows
 
     def field(self, rows: Array, parities: Sequence[int]) -> Array:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 
 from ...cost.workload import Workload
 from ...drivers.grid_run import Analysis, Driver, Farming, GridRun, Report
+from ...drivers.ground import ROUGH
 from ...drivers.map_solver import MapSolver
 from ...drivers.propagations import Propagations
 from ...drivers.solves import Solves
@@ -41,6 +42,7 @@ class Geometries:
 def _lay_out(
     groundwork: Groundwork, load: Workload, jobs: int, memory: Sequence[Memory]
 ) -> LaidOut:
+    load = replace(load, is_rough=ROUGH in groundwork.ground.identity and not load.moves_atoms)
     return choose_layout(load, groundwork.parallel, jobs, memory, groundwork.context)
 
 
@@ -92,7 +94,7 @@ def plan_analysis(
     casida: CasidaSize | None = None,
 ) -> Plan:
     """Plan work that all ranks do together on the ground state."""
-    laid_out = _lay_out(groundwork, workload(groundwork), 0, memory)
+    laid_out = _lay_out(groundwork, workload(groundwork.setup), 0, memory)
     if clock := _clock(groundwork, laid_out, 0):
         laid_out = _with_row(laid_out, clock.remarks(clock.excitations(*casida) if casida else 0))
     return grid_plan(groundwork, laid_out, analysis=analysis)
@@ -115,7 +117,7 @@ def plan_propagations(
         "work", f"{counted(len(work.jobs), 'propagation')} of {longest.steps} steps"
     )
     wanted, of_part = _of_part(groundwork, len(work.jobs))
-    load = workload(groundwork, work.stepping, work.jobs)
+    load = workload(groundwork.setup, work.stepping, work.jobs)
     series = Memory(
         on_root=32.0 * load.measured * sum(job.steps for job in work.jobs),
         hint="its time series are too long; shorten the duration, or the scan",
@@ -137,7 +139,7 @@ def plan_solves(groundwork: Groundwork, work: Solves, report: Report, analysis: 
     setup, first, memory = groundwork.setup, work.jobs[0], []
     wanted, of_part = _of_part(groundwork, len(work.jobs))
     driven = max(driven_parities(setup, job.sources, job.turn) for job in work.jobs)
-    load = replace(workload(groundwork), driven=driven, responds=True)
+    load = replace(workload(groundwork.setup), driven=driven, responds=True)
     if first.keeps_densities:
         densities = likely_iterations(
             setup, first.target, load.orbitals * driven / load.blocks
@@ -162,7 +164,7 @@ def plan_map(groundwork: Groundwork, solver: MapSolver, analysis: Analysis) -> P
     setup = groundwork.setup
     on_each, on_root = solver.memory(setup.model.box)
     memory = Memory(on_each=on_each, on_root=on_root, hint="scan fewer positions or energies")
-    load = replace(workload(groundwork), responds=True)
+    load = replace(workload(groundwork.setup), responds=True)
     laid_out = _lay_out(groundwork, load, _SOLVES_A_ROUND, [memory])
     if clock := _clock(groundwork, laid_out, _SOLVES_A_ROUND):
         laid_out = _with_row(laid_out, clock.remarks(clock.solver(solver)))
@@ -181,9 +183,8 @@ def lay_out_geometries(
     groundwork: Groundwork, work: Geometries, memory: Sequence[Memory] = ()
 ) -> LaidOut:
     load = replace(
-        workload(groundwork),
+        workload(groundwork.setup),
         mirrors=0,  # The atoms leave their planes.
-        is_rough=False,
         moves_atoms=True,
         responds=work.solves_at_each > 0,
         solves_at_rest=work.solves_at_rest,

@@ -11,8 +11,8 @@ from ...cost.memory import memory_of_a_rank
 from ...cost.transfers import of_busiest_rank
 from ...cost.workload import Workload
 from ...drivers.evolution import VOTES
-from ...drivers.ground import ROUGH
 from ...drivers.jobs import Job
+from ...drivers.setup import Setup
 from ...errors import InputError
 from ...functionals.names import form_of
 from ...inputs.schema import ParallelTable
@@ -25,7 +25,6 @@ from ...real_time.steppers import Stepping
 from ...run.plan import Context, Planned
 from ...run.remarks import Remarks
 from ...text import counted
-from ..groundwork import Groundwork
 
 _SWEEPS_OF_A_FILTER = 25
 _EFFICIENT, _MOST_SUGGESTED = 0.7, 2**16
@@ -82,10 +81,8 @@ def _allowed_layouts(work: Workload, given: ParallelTable, ranks: int, jobs: int
     return layouts
 
 
-def workload(
-    groundwork: Groundwork, stepping: Stepping | None = None, jobs: Sequence[Job] = ()
-) -> Workload:
-    model = groundwork.setup.model
+def workload(setup: Setup, stepping: Stepping | None = None, jobs: Sequence[Job] = ()) -> Workload:
+    model = setup.model
     sites, blocks = model.system.sites(), 2 ** model.mirrors.bit_count()
     profiles = max((job.profile_count for job in jobs if job.measures_force), default=0)
     radius = max((site.radius for site in sites), default=0.0)
@@ -111,7 +108,6 @@ def workload(
         uses_gradient=form_of(model.functional).uses_gradient,
         spins=model.spins,
         mirrors=model.mirrors,
-        is_rough=ROUGH in groundwork.ground.identity,
     )
 
 

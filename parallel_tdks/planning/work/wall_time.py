@@ -151,7 +151,7 @@ class WallTime:
         self._top = highest_kinetic_energy(box.spacing) + self._depth
 
     def _pass(self, rows: float, sweeps: float, products: float, fields: float = 1) -> float:
-        """Return the seconds on one core: sweeps, products of all pairs of a block, and the rest."""
+        """Return the seconds on one core: sweeps, products within blocks, and the rest."""
         load, timed = self._load, self._timed
         in_block = min(rows, load.subspace / len(load.channels)) / load.blocks
         per_point = 4 * self._sweep + products * in_block * timed.product
