@@ -41,7 +41,10 @@ def fill_with_waves(
                 phases = 0 * phases if parity & mirror else 0 * phases + np.pi / 2
             waves = np.sin(wave_numbers * (box.axis(axis) - box.centre[axis]) + phases)
             values *= waves.take(grid.indices[axis], axis=1)
-        row[: grid.count] = values.sum(axis=0) * (envelope * np.sqrt(grid.weights) * grid.off_nodes[parity])[: grid.count]
+        row[: grid.count] = (
+            values.sum(axis=0)
+            * (envelope * np.sqrt(grid.weights) * grid.off_nodes[parity])[: grid.count]
+        )
 
 
 def _reach(state: State) -> float:

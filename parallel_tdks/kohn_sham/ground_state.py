@@ -39,7 +39,7 @@ class Convergence:
     temperature: float = 0.01 * EV  # of the occupations of an open shell
     # A weak source changes the density by one part in 10⁶, and any error in the orbitals
     # beats against that. Errors of self-consistency do not: see propagation.py.
-    orbital_tolerance: float = 1e-10
+    orbital_tolerance: float = 1e-11
 
 
 def _rms(hamiltonian: Hamiltonian, densities: Array, change: Array) -> float:

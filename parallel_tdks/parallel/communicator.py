@@ -129,7 +129,7 @@ class Communicator:
             traffic.add(purpose, self.rank != rank, array.nbytes * (self.rank != rank))
             for piece in _pieces(array):
                 buffers = (_mpi().IN_PLACE, piece) if self.rank == rank else (piece, None)
-                self.mpi.Reduce(*buffers, root=rank)
+                self.mpi.Reduce(*buffers, _mpi().SUM, rank)
         return array
 
     def sum_parts(self, array: Array, edges: Array, local: Array, purpose: str) -> None:

@@ -82,7 +82,9 @@ class ShownOrbitals:
             for place in (place for place in self.places if -occupied <= place < count - occupied):
                 orbitals = channel.orbitals if place < 0 else subspace.orbitals
                 (field,) = orbitals.fields([occupied + place])
-                add_orbital(f"orbital_{orbital_name(place)}{suffix}", field, hamiltonian.grid, result)
+                add_orbital(
+                    f"orbital_{orbital_name(place)}{suffix}", field, hamiltonian.grid, result
+                )
             if missing := [
                 orbital_name(place) + suffix for place in self.places if place < -occupied
             ]:

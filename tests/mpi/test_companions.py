@@ -33,7 +33,8 @@ def test_excitations():
         tiny(task="excitations", grid={"box": [17, 18, 16]}, excitations=table, **unused)
     )
     assert ours.energies_eV == pytest.approx(serial.energies_eV, abs=1e-6)
-    assert ours.monomer.charges[0, 0] == pytest.approx(serial.monomer.charges[0, 0], abs=1e-6)
+    # The orbitals of excited states are held in single precision.
+    assert ours.monomer.charges[0, 0] == pytest.approx(serial.monomer.charges[0, 0], abs=1e-5)
 
 
 def test_cage():

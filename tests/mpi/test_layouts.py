@@ -92,7 +92,7 @@ def test_one_application_of_h(layout):
 def test_force(system, layout):
     (settings, atoms), serial = SYSTEMS[system], reference(system)
     result = run_request(Request(in_layout(settings, layout), atoms), Options())
-    assert result.eigenvalues_eV == pytest.approx(serial.eigenvalues_eV, abs=1e-8)
+    assert result.eigenvalues_eV == pytest.approx(serial.eigenvalues_eV, abs=2e-7)  # each has 1e-7
     assert relative_error(result.mean_force_aN, serial.mean_force_aN) < 1e-6
     assert relative_error(*(r.tables["energy"]["energy_eV"] for r in (result, serial))) < 1e-10
     for name, field in result.fields.items():

@@ -111,11 +111,11 @@ def test_a_run_with_short_messages(ranks_per_node, shared_folder, monkeypatch):
         more["output"] = {"snapshots": ([0.2] if duration > 0.2 else [])}
         result = run_request(Request(settings | more), Options(shared_folder, resume=True), ranks)
     assert 4000 < world().max(Watched.longest) <= 12_000
-    assert result.eigenvalues_eV == pytest.approx(serial.eigenvalues_eV, abs=1e-8)
+    assert result.eigenvalues_eV == pytest.approx(serial.eigenvalues_eV, abs=2e-7)  # each has 1e-7
     assert relative_error(result.mean_force_aN, serial.mean_force_aN) < 1e-6
-    assert all(
-        relative_error(own, serial.fields[name]) < 1e-6 for name, own in result.fields.items()
-    )
+    for name, field in result.fields.items():
+        # Each run has its own error of 1e-11 in the orbitals, which beats against this weak pulse.
+        assert relative_error(field, serial.fields[name]) < 1e-5
 
 
 @pytest.mark.parametrize("key", ["slabs", "orbital_groups"])

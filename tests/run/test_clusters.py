@@ -37,7 +37,7 @@ def test_check_knows_the_nodes(tmp_path, capsys):
     status, text = check(tmp_path, capsys, LARGE, "--ranks 2048")
     assert (status, "few nodes have" in text, "not given" in text) == (0, True, True)
     status, text = check(
-        tmp_path, capsys, LARGE, "--ranks 2048 --ranks-per-node 128 --node-memory 256GB"
+        tmp_path, capsys, LARGE, "--ranks 256 --ranks-per-node 128 --node-memory 256GB"
     )
     assert (status, "each has 2 GB; use more nodes (" in text) == (2, True)
     size = text.split("nodes (")[1].split()[0]

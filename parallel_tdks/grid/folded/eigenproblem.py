@@ -14,7 +14,8 @@ from ...aliases import Array
 from ...errors import ComputationError
 from ...parallel.communicator import Communicator
 
-_CONVERGED = 1e-7  # the largest coupling in a sweep, which leaves about its square
+# The largest coupling in a sweep; and one that will do where rounding keeps it from falling.
+_CONVERGED, _NOISY = 1e-11, 1e-6
 _MOST_SWEEPS = 40
 
 
@@ -68,7 +69,8 @@ class Tournament:
                 outgoing[rank] = held[panel]
             for panel in wanted.keys() & theirs_before:
                 incoming[rank] = wanted[panel]
-        incoming[ranks.rank][...] = outgoing[ranks.rank]
+        for panel in held.keys() & wanted.keys():
+            wanted[panel][...] = held[panel]
         ranks.exchange(outgoing, incoming, "subspace matrices")
         return new
 
@@ -78,9 +80,9 @@ class Tournament:
         state = np.zeros((len(columns), 3, len(matrix)))
         state[np.arange(len(columns)), 0, columns] = 1
         state[:, 1], state[:, 2], levels = matrix.T, overlap.T, np.zeros(0)
-        width = np.diff(self._edges)
+        width, largest = np.diff(self._edges), np.inf
         for _ in range(_MOST_SWEEPS):
-            largest = 0.0
+            before, largest = largest, 0.0
             for _ in range(len(self._seats) - 1):
                 within = [state[:, 0] @ state[:, kind].T for kind in (1, 2)]
                 solved = self._ranks.together(
@@ -93,7 +95,8 @@ class Tournament:
                     largest = max(largest, *between, out_of_order)
                     state = np.tensordot(solved.vectors.T, state, 1)
                 state = self._move_on(state)
-            if self._ranks.max(largest) < _CONVERGED:
+            largest = self._ranks.max(largest)
+            if largest < _CONVERGED or 0.8 * before < largest < _NOISY:
                 levels = np.einsum("cf,cf->c", state[:, 0], state[:, 1])
                 return Solved(levels, state[:, 0].T)
         raise ComputationError("the eigensolver's subspace problem did not converge")

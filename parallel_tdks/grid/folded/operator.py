@@ -64,7 +64,9 @@ class Sweeper:
         self._given[groups.rank] = self._sent[groups.rank]
         self._returned[groups.rank] = self._back[groups.rank]
         self.pieces = {
-            parity: self._kernels.new("piece", *(self._piece(g, parity) for g in range(groups.size)))
+            parity: self._kernels.new(
+                "piece", *(self._piece(g, parity) for g in range(groups.size))
+            )
             for parity in self.grid.parities
         }
 
@@ -78,7 +80,9 @@ class Sweeper:
             "stride": row_length(len(offsets)),
             "segments": len(starts),
             "places": places.astype(np.int32),
-            "roots": (roots * np.append(self._off_nodes[parity, points], np.ones(VECTOR))).astype(self.dtype),
+            "roots": (roots * np.append(self._off_nodes[parity, points], np.ones(VECTOR))).astype(
+                self.dtype
+            ),
             "inverse_roots": (1 / roots).astype(self.dtype),
             "given": self._given[group],
             "returned": self._returned[group],

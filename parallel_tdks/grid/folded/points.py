@@ -4,7 +4,6 @@ They are numbered with z running fastest, whatever the layout. A *row* holds one
 rank's points, and then zeros up to a whole number of vectors.
 """
 
-from ..mirrors import IMAGES
 from collections.abc import Sequence
 from itertools import pairwise
 from typing import NamedTuple
@@ -17,7 +16,7 @@ from ...parallel.communicator import share
 from ...parallel.ghosts import GHOSTS
 from ...parallel.ranges import add_across
 from ..grid import Grid, plane_edges
-from ..mirrors import MIRRORS, SIGNS, subsets
+from ..mirrors import IMAGES, MIRRORS, SIGNS, subsets
 from .fold import folded_box
 
 VECTOR = 16  # numbers in the widest vector of any kernel
@@ -82,7 +81,7 @@ class FoldedGrid:
 
     def off_nodes_at(self, indices: Array) -> Array:
         """Return [parity, point]: whether it lies on none of the planes in which that is odd."""
-        planes = (2 * indices.T + 1 == self.whole.box.shape) @ MIRRORS
+        planes = (self.whole.box.shape == 2 * indices.T + 1) @ MIRRORS
         return np.asarray(IMAGES[:, None] & planes & self.mirrors == 0)
 
     def _mirrored(self, indices: Array, image: int) -> Array:
