@@ -6,7 +6,7 @@ RANKS ?= 2
 TEST_RANKS ?= 2 3
 MPI_TESTS ?= tests/mpi
 # Four ranks are the fewest with both slabs and orbital groups, and with two groups on two nodes.
-BOTH_AXES := $(addprefix tests/mpi/test_,layouts.py traffic.py nodes.py vibrations.py)
+BOTH_AXES := $(addprefix tests/mpi/test_,layouts.py traffic.py nodes.py vibrations.py folded.py)
 PYTEST_MPI := -m pytest -q -x --with-mpi -p no:cacheprovider
 BIN := $(abspath $(VENV))/bin
 MPIEXEC ?= "$(BIN)/mpiexec"

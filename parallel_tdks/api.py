@@ -18,7 +18,16 @@ from .run.results import Result
 from .run.runner import Options, run_request
 from .structures.fullerenes import Cage
 
-_SYSTEM_KEYS = ("charge", "pseudopotentials", "functional", "spin", "moments", "bonds", "align")
+_SYSTEM_KEYS = (
+    "charge",
+    "pseudopotentials",
+    "functional",
+    "range_separation",
+    "spin",
+    "moments",
+    "bonds",
+    "align",
+)
 _OPTIONS = ("out", "resume", "overwrite", "verbose")
 _SINGULAR = {"sources": "source", "clusters": "cluster"}
 # Messages are written for the command and its input file. These put them in the caller's terms.

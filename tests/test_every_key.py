@@ -126,6 +126,12 @@ CASES = {
     },
     "triplets": SODIUM
     | {"task": "excitations", "excitations": {"states": 2, "multiplicity": "triplet"}},
+    "hybrid": SODIUM
+    | {"task": "excitations", "excitations": {"states": 1, "tamm_dancoff": True, "energies": 1.8}}
+    | {"system": {"structure": "na2.xyz", "functional": "cam-b3lyp", "range_separation": 0.3}},
+    "hybrid-response": PAIR
+    | {"task": "absorption", "spectrum": LOOSE | {"energies": [1, 2]}}
+    | {"system": PAIR["system"] | {"functional": "pbe0"}},
     "doublets": SODIUM
     | {"task": "excitations", "system": {"structure": "na2.xyz", "charge": 1}}
     | {"excitations": {"states": 1}},

@@ -17,6 +17,7 @@ from validation import (
     cages,
     elements,
     flagship,
+    hybrids,
     ions,
     junctions,
     kills,
@@ -50,6 +51,9 @@ _CASES = (
     on_site.on_site,
     triplets.triplets,
     lone_pairs.lone_pairs,
+    hybrids.hybrids,
+    hybrids.hybrid_response,
+    hybrids.quest,
     elements.gradient_noise,
     ions.oxygen,
     ions.vibrations_small,
@@ -113,7 +117,8 @@ _CASES = (
     kills.kills,
 )
 CASES = {case.__name__.replace("_", "-"): case for case in _CASES}
-NEED_FILES = ("water", "nc6n-levels")
+NEED_FILES = dict.fromkeys(("water", "nc6n-levels"), (molecules.FILES, "TDKS_PSEUDO_DIR"))
+NEED_FILES["quest"] = hybrids.QUEST, "TDKS_QUEST_DIR"
 
 
 def _forget_other_code() -> None:
@@ -135,8 +140,10 @@ def main(names: list[str]) -> int:
     ranks, regressions = world(), []
     ranks.on_root(_forget_other_code)
     for name in names or CASES:
-        if name in NEED_FILES and not molecules.FILES.is_dir():
-            ranks.on_root(partial(print, f"{name} is skipped: TDKS_PSEUDO_DIR names no folder"))
+        if name in NEED_FILES and not NEED_FILES[name][0].is_dir():
+            ranks.on_root(
+                partial(print, f"{name} is skipped: {NEED_FILES[name][1]} names no folder")
+            )
             continue
         rows = list(CASES[name]())
         regressions += page.regressions(name, rows)

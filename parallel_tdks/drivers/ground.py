@@ -9,6 +9,8 @@ from time import perf_counter
 from ..errors import InputError
 from ..kohn_sham.ground_state import Convergence, solves
 from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.hybrid.ground_state import is_solved
+from ..kohn_sham.hybrid.solving import solve_hybrid
 from ..kohn_sham.stability import solve_ground_state
 from ..kohn_sham.states import GroundState, Levels, follow_ground_state
 from ..kohn_sham.unfolded_states import with_parities
@@ -73,6 +75,12 @@ def _find_saved(plan: GroundPlan, folder: Path | None, resuming: bool) -> Path |
     return unfinished
 
 
+def _is_own(hamiltonian: Hamiltonian, state: GroundState, plan: GroundPlan) -> bool:
+    if hamiltonian.model.hybrid:
+        return is_solved(hamiltonian, state)
+    return solves(hamiltonian, state, plan.convergence)
+
+
 def obtain_ground_state(
     plan: GroundPlan, hamiltonian: Hamiltonian, session: Session
 ) -> tuple[GroundState, str]:
@@ -87,9 +95,7 @@ def obtain_ground_state(
                 follow_ground_state(hamiltonian, state)
                 if not ranks.on_root(lambda: _is_finished(*read_header(saved), plan.identity)):
                     state = replace(state, levels=replace(state.levels, converged=False))
-                is_foreign = state.levels.converged and not solves(
-                    hamiltonian, state, plan.convergence
-                )
+                is_foreign = state.levels.converged and not _is_own(hamiltonian, state, plan)
         except InputError as error:
             log.write(f"ground state: not reused, as {error}")
     if state and is_foreign:
@@ -131,7 +137,8 @@ def obtain_ground_state(
         return not stopped
 
     with stopwatch("ground state"):
-        state = solve_ground_state(hamiltonian, plan.convergence, state, go_on)
+        solve = solve_hybrid if model.hybrid else solve_ground_state
+        state = solve(hamiltonian, plan.convergence, state, go_on)
     if folder:
         with stopwatch("files"), session.stop.writing(size):
             save_ground_state(folder / GROUND_STATE, state, plan.identity)
@@ -139,7 +146,7 @@ def obtain_ground_state(
 
 
 def progress_line(iteration: int, residual: float) -> str:
-    return f"ground state: iteration {iteration}, potential changes by {residual / EV:.1e} eV"
+    return f"ground state: iteration {iteration}, residual {residual / EV:.1e} eV"
 
 
 def why_unconverged(levels: Levels, convergence: Convergence) -> str:

@@ -33,6 +33,7 @@ from ..timing import stopwatch
 from .farm import JobFarm
 from .files.arrays import load_arrays, save_arrays
 from .grid_run import Driver, RunContext
+from .hybrid_response import lanczos_for
 from .solves import Kept, Solution, saved_solution, solve
 
 _POTENTIALS = f"{POINTS}/potentials.h5"
@@ -135,7 +136,8 @@ class MapSolver(Driver):
 
     def follow(self, run: RunContext, result: Result) -> None:
         with stopwatch("set-up"):
-            lanczos = Lanczos(*run.hand_over())
+            window = self.target.frequencies.max(), self.target.shape.width
+            lanczos = lanczos_for(*run.hand_over(), *window, run.session)
         imager, values, _ = self.converge(lanczos, run, result)
         assert self.report
         with stopwatch("map"):

@@ -1,7 +1,7 @@
 """The maps of STM luminescence: how transitions couple to a scanned tip or dipole."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -31,11 +31,14 @@ class Transitions:
     electrons: Array  # [transition, point]
     # For a position: the static potential's matrix, for the pairs within each level.
     stark_at: Callable[[Array], Array] | None = None
+    measured: Sequence[slice] = ()  # the points of each molecule whose lines have been measured
 
     def lowest(self, count: int) -> "Transitions":
         whole, kept = self.stark_at, pairs_in_levels(self.levels)[1] < count
         stark_at = (lambda position: whole(position)[kept]) if whole else None
-        return Transitions(self.levels[:count], self.points, self.electrons[:count], stark_at)
+        return replace(
+            self, levels=self.levels[:count], electrons=self.electrons[:count], stark_at=stark_at
+        )
 
 
 def map_transitions(
@@ -49,7 +52,9 @@ def map_transitions(
     transitions = _within_known_range(transitions, scene, result)
     ranks, places, stark_at = session.ranks, report.scanning.places, transitions.stark_at
     energies, groups = transitions.levels, list[Array]()
-    matrices = StateMatrices(scene, transitions.points, transitions.electrons, energies)
+    matrices = StateMatrices(
+        scene, transitions.points, transitions.electrons, energies, transitions.measured
+    )
     count, pairs = len(energies), len(stark_at(places.positions[0])) if stark_at else 0
 
     def evaluate(groups: list[Array], positions: Array) -> Array:

@@ -28,6 +28,7 @@ from ..run.session import Session
 from ..timing import stopwatch
 from ..units import EV
 from .files.chains import load_chain, load_checkpoint, save_chain, save_checkpoint
+from .hybrid_response import lanczos_for
 
 _FOR_MASS = 0.8  # of the tolerance, beyond which the solve starts again, with a higher cutoff
 _FIRST_TRIAL = 6.0
@@ -114,7 +115,8 @@ def solve(
         while (solution := run.converge(chain)).error > job.target.tolerance:
             chain = run.start(max(cutoff, 1.6 * chain.cutoff))
     run.finish(solution, keeps_checkpoint)
-    if kept is not None and keeps_checkpoint and not session.folder and len(kept) < _KEPT_IN_MEMORY:
+    has_files = session.folder and not lanczos.known
+    if kept is not None and keeps_checkpoint and not has_files and len(kept) < _KEPT_IN_MEMORY:
         kept[job.name] = chain, lanczos.progress
     return solution
 
@@ -137,7 +139,9 @@ class Solves:
     def worker(
         self, hamiltonian: Hamiltonian, ground: GroundState, session: Session
     ) -> Callable[[Solve, bool], Solution]:
-        lanczos, keeps = Lanczos(hamiltonian, ground), len(self.jobs) <= _KEPT_CHECKPOINTS
+        target, keeps = self.jobs[0].target, len(self.jobs) <= _KEPT_CHECKPOINTS
+        window = target.frequencies.max(), target.shape.width
+        lanczos = lanczos_for(hamiltonian, ground, *window, session)
         return lambda job, _: solve(job, lanczos, session, self.max_iterations, keeps)
 
     def unfinished(self) -> dict[int, Solution]:
@@ -255,7 +259,8 @@ class _Run:
             )
 
     def _save(self, chain: Chain) -> None:
-        if self._checkpoint:
+        # A resume solves for the known states anew, and the vectors would not fit those.
+        if self._checkpoint and not self._lanczos.known:
             with stopwatch("files"):
                 save_checkpoint(self._checkpoint, chain, self._lanczos.progress)
         self._saved_at = perf_counter()

@@ -41,20 +41,42 @@ class Excitations:
             return self.responses * self.energies[:, None] / self.pairs.gaps
         return self.pairs.apply_sum(self.responses) / self.energies[:, None]
 
+    def mixed(self, amounts: Array, energies: Array) -> "Excitations":
+        """Return the combinations [new state, state], with these energies."""
+        return Excitations(energies, self.pairs, amounts @ self.amplitudes)
+
+    def densities_of(self, state: int) -> Array:
+        """Return Σ (X + Y)_ia φ_i φ_a for each spin. States count from 0."""
+        return self.pairs.densities(self.responses[state])
+
     def transition_density(self, state: int) -> Array:
-        """Return that from the ground state, for both spins together. States count from 0."""
-        return np.sqrt(self.pairs.filling) * self.pairs.densities(self.responses[state]).sum(axis=0)
+        """Return that from the ground state, for both spins together."""
+        return np.sqrt(self.pairs.filling) * self.densities_of(state).sum(axis=0)
 
 
 def solve_casida(
-    pairs: PairSpace, count: int, check_stop: Callable[[], None], tolerance: float = TOLERANCE
+    pairs: PairSpace,
+    count: int,
+    check_stop: Callable[[], None],
+    tolerance: float = TOLERANCE,
+    without: tuple[Array, float] | None = None,
 ) -> Excitations:
-    """Return the lowest `count` states, and those that may be degenerate with the last."""
+    """Return the lowest `count` states, and those that may be degenerate with the last.
+
+    `without` has the X − Y of states that are taken out of the space, and put at an energy.
+    """
     gaps, hamiltonian = pairs.gaps, pairs.hamiltonian
+    left_out, energy = np.zeros((0, len(gaps))), 0.0
+    if without:
+        rows, energy = pairs.apply_factor(without[0], transposed=True), without[1]
+        left_out = np.linalg.solve(np.linalg.cholesky(rows @ rows.T), rows)
 
     def apply(vectors: Array) -> Array:
         check_stop()
-        return pairs.apply_factor(pairs.apply_sum(pairs.apply_factor(vectors)), transposed=True)
+        parts = vectors @ left_out.T @ left_out
+        summed = pairs.apply_sum(pairs.apply_factor(vectors - parts))
+        applied = pairs.apply_factor(summed, transposed=True)
+        return np.asarray(applied - applied @ left_out.T @ left_out + energy**2 * parts)
 
     def just_above(square: float) -> float:
         return square + (2 * abs(square) ** 0.5 + SPLITTING) * SPLITTING

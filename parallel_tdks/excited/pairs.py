@@ -10,8 +10,11 @@ from typing import Literal
 import numpy as np
 
 from ..aliases import Array
+from ..grid.grid import Grid
 from ..kohn_sham.empty_states import OrbitalSet
 from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.states import GroundState, ground_densities
+from ..kohn_sham.terms import Term
 from ..kohn_sham.terms.on_orbitals import FilledOrbitals
 from ..response.operator import DIFFERENCE, SUM, ResponseOperator
 from ..timing import stopwatch
@@ -19,6 +22,13 @@ from .core_kernel import CoreKernel
 from .square_root import root_times
 
 Multiplicity = Literal["singlet", "triplet"]
+_UNPAIRED = 0.02  # electrons
+
+
+def is_closed_shell(grid: Grid, ground: GroundState) -> bool:
+    """Opposite moments on two atoms leave both spins the same levels, so the densities tell."""
+    densities = ground_densities(ground)
+    return bool(grid.integrate(np.abs(densities[0] - densities[-1])) < _UNPAIRED)
 
 
 class PairSpace:
@@ -29,6 +39,7 @@ class PairSpace:
         hamiltonian: Hamiltonian,
         sets: Sequence[OrbitalSet],
         multiplicity: Multiplicity | None,
+        added: Term | None = None,
     ) -> None:
         self.hamiltonian, self.sets, self.grid = hamiltonian, sets, hamiltonian.grid
         self.filling, self.is_triplet = 2 if multiplicity else 1, multiplicity == "triplet"
@@ -39,7 +50,7 @@ class PairSpace:
             [each.occupied.density(np.full(len(each.occupied), self.filling)) for each in sets]
         )
         self.operator = ResponseOperator(
-            hamiltonian, self.ground.copy(), is_triplet=self.is_triplet
+            hamiltonian, self.ground.copy(), is_triplet=self.is_triplet, added=added
         )
         self._cores = CoreKernel(hamiltonian.model, sets[0]) if self.is_triplet else None
 
@@ -91,12 +102,21 @@ class PairSpace:
     def apply_sum(self, vectors: Array) -> Array:
         """Return A + B times each row."""
         coupled = np.array([*map(self._through_kernel, vectors)])
-        if self._cores:
+        if self._cores and not self.hamiltonian.model.hybrid:
             coupled += self._cores.couple(self.by_spin(vectors)[0]).reshape(coupled.shape)
         applied = self.gaps * vectors + 2 * self.filling * coupled
         if not self.operator.is_local:
             applied += [self._of_orbital_terms(row, SUM) for row in vectors]
         return applied
+
+    def shift_by_cores(self, response: Array) -> float:
+        """Return the first order of the cores' kernel in a triplet's energy, from its X + Y."""
+        weights = self.by_spin(response[None])[0]
+        return (
+            self.filling * float(np.vdot(weights, self._cores.couple(weights)))
+            if self._cores
+            else 0.0
+        )
 
     def apply_factor(self, vectors: Array, *, transposed: bool = False) -> Array:
         """Return L or Lᵀ times each row, where A − B = L Lᵀ.

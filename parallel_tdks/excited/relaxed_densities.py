@@ -13,6 +13,8 @@ from ..aliases import Array
 from ..errors import ComputationError
 from ..kohn_sham.hamiltonian import potential_of
 from .casida import Excitations
+from .hybrid.relaxed import relaxed_matrices
+from .hybrid.states import HybridExcitations
 from .pairs import PairSpace
 
 _TOLERANCE = 5e-4  # The second order of a Stark shift is a difference of two such densities.
@@ -72,6 +74,10 @@ def stark_densities(
     states: Excitations, levels: Array, check_stop: Callable[[], None]
 ) -> Iterator[tuple[int, int, Array]]:
     """Yield them for each state, counted from 1, and between the states with equal `levels`."""
+    if isinstance(states, HybridExcitations):
+        for k, l, _, densities in relaxed_matrices(states, levels):
+            yield k + 1, l + 1, densities.sum(axis=0)
+        return
     states.pairs.operator.require_local("Stark shifts")
     plus, minus = states.responses, states.partners
     own = [_relaxed(states.pairs, *pair, check_stop) for pair in zip(plus, minus, strict=True)]

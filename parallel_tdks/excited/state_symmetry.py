@@ -152,5 +152,5 @@ def classify(states: Excitations, count: int) -> Classified:
         return kept, means[kept], [irrep.name if (irrep := irreps[k]) else MIXED for k in kept]
 
     kept, energies, names = pairs.grid.ranks.on_root(decide)
-    found = Excitations(energies, pairs, states.amplitudes[kept])
+    found = states.mixed(np.eye(len(states.energies))[kept], energies)
     return Classified(found, names, sampler, samples[kept])

@@ -1,4 +1,4 @@
-"""Any LDA or GGA of libxc (Lehtola et al., SoftwareX 7, 1), version 5 or later."""
+"""Any LDA, GGA or hybrid GGA of libxc (Lehtola et al., SoftwareX 7, 1), version 5 or later."""
 
 import os
 import re
@@ -15,7 +15,8 @@ from cffi import FFI
 from ..aliases import Array
 from .pointwise import FADE, Values
 
-_LDA, _GGA = 1, 2  # families
+_LDA, _GGA, _HYBRID = 1, 2, 32  # families
+_YUKAWA = 1 << 9 | 1 << 12  # the flags of hybrids whose range is not separated by erf
 _EXCHANGE, _CORRELATION, _BOTH = 0, 1, 2  # kinds
 _HAS_ENERGY, _IS_3D, _NEEDS_VV10 = 1, 1 << 7, 1 << 10  # flags
 _LEAST_DENSITY = 1e-12  # above the thresholds at which libxc's values jump to zero
@@ -38,6 +39,8 @@ char *xc_func_info_get_name(void *);
 int xc_func_info_get_n_ext_params(void *);
 char *xc_func_info_get_ext_params_name(void *, int);
 double xc_func_info_get_ext_params_default_value(void *, int);
+void xc_func_set_ext_params_name(void *, const char *, double);
+void xc_hyb_cam_coef(void *, double *, double *, double *);
 void xc_lda_exc_vxc(void *, size_t, double *, double *, double *);
 void xc_gga_exc_vxc(void *, size_t, double *, double *, double *, double *, double *);
 """
@@ -62,13 +65,13 @@ def _library() -> Any:
             if version[0] >= 5:
                 return library
     raise ValueError(
-        "needs libxc 5 or later, which was not found; run `pip install pyscf`, whose wheel has it, "
+        "needs libxc 5 or later, which was not found; install the extra `hybrids`, which has it, "
         "or set TDKS_LIBXC to the path of libxc.so"
     )
 
 
 class _Part:
-    def __init__(self, name: str) -> None:
+    def __init__(self, name: str, omega: float | None) -> None:
         library = _library()
         number = library.xc_functional_get_number(name.encode())
         self._handles = {spins: library.xc_func_alloc() for spins in (1, 2)}
@@ -77,12 +80,19 @@ class _Part:
         info = library.xc_func_get_info(self._handles[1])
         self.family = library.xc_func_info_get_family(info)
         self.kind, flags = library.xc_func_info_get_kind(info), library.xc_func_info_get_flags(info)
-        if self.family not in (_LDA, _GGA) or self.kind > _BOTH or not flags & _IS_3D:
+        if self.family not in (_LDA, _GGA, _HYBRID) or self.kind > _BOTH or not flags & _IS_3D:
             raise ValueError(f"{name} is no LDA or GGA for exchange or correlation in 3 dimensions")
         if flags & _NEEDS_VV10:
             raise ValueError(f"{name} needs nonlocal correlation; choose a plain GGA")
         if not flags & _HAS_ENERGY:
             raise ValueError(f'{name} is a potential without an energy; of those, use "lb94"')
+        self.exchange = 0.0, 0.0, 0.0
+        if self.family == _HYBRID:
+            if flags & _YUKAWA:
+                raise ValueError(
+                    f"{name} separates its ranges by Yukawa's function; choose another"
+                )
+            self._mix(info, omega)
         title = _ffi.string(library.xc_func_info_get_name(info)).decode(errors="replace")
         screening = any(  # in the forms of B86, that name is an exponent's
             b"omega" in _ffi.string(library.xc_func_info_get_ext_params_name(info, n))
@@ -90,16 +100,31 @@ class _Part:
             for n in range(library.xc_func_info_get_n_ext_params(info))
         )
         self.lack = ""
-        if (screening and not re.search("b86|df3", name)) or re.search(_SHORT_RANGE, name):
+        is_part = (screening and not re.search("b86|df3", name)) or re.search(_SHORT_RANGE, name)
+        if is_part and self.family != _HYBRID:
             self.lack = f"{name} ({title}) is only one part of a range-separated functional"
         elif re.search(_WITH_DISPERSION, name):
             self.lack = f"{name} was fitted together with a term for dispersion, which is left out"
+
+    def _mix(self, info: Any, omega: float | None) -> None:
+        """libxc counts the share at all ranges, and what is added to that at short range."""
+        library, values = _library(), _ffi.new("double[3]")
+        count = library.xc_func_info_get_n_ext_params(info)
+        keys = [
+            _ffi.string(library.xc_func_info_get_ext_params_name(info, n)) for n in range(count)
+        ]
+        if omega and b"_omega" not in keys:
+            raise ValueError("this functional has no ω that could be changed")
+        for handle in self._handles.values() if omega else ():
+            library.xc_func_set_ext_params_name(handle, b"_omega", omega)
+        library.xc_hyb_cam_coef(self._handles[1], values, values + 1, values + 2)
+        self.exchange = values[1] + values[2], -values[2], values[0]
 
     def __call__(self, n: Array, sigma: Array) -> Array:
         """Evaluate it, from [point, spin] and [point, σ] to the rows of energy and slopes."""
         values, handle = [np.zeros((len(n), 1)), 0 * n, 0 * sigma], self._handles[n.shape[1]]
         pointers = [_ffi.from_buffer("double[]", array) for array in (n, sigma, *values)]
-        if self.family == _GGA:
+        if self.family != _LDA:
             _library().xc_gga_exc_vxc(handle, len(n), *pointers)
         else:
             _library().xc_lda_exc_vxc(handle, len(n), pointers[0], *pointers[2:4])
@@ -109,9 +134,10 @@ class _Part:
 class Libxc:
     """A sum of functionals. It raises ValueError for one that cannot be used."""
 
-    def __init__(self, names: list[str]) -> None:
-        self._parts = [_Part(name) for name in names]
-        self.uses_gradient = any(part.family == _GGA for part in self._parts)
+    def __init__(self, names: list[str], omega: float | None = None) -> None:
+        self._parts = [_Part(name, omega) for name in names]
+        self.exchange = max((part.exchange for part in self._parts), key=any)  # α, β and ω
+        self.uses_gradient = any(part.family != _LDA for part in self._parts)
         for kind in (_EXCHANGE, _CORRELATION):
             if sum(part.kind in (kind, _BOTH) for part in self._parts) > 1:
                 raise ValueError("counts exchange or correlation twice; name one of each")

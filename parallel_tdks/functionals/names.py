@@ -3,6 +3,7 @@
 import re
 from functools import cache
 
+from . import hybrids
 from .lda import Lda
 from .libxc import Libxc
 from .pbe import PBE, PBESOL
@@ -33,6 +34,9 @@ _SHORT_NAMES = {
     **dict.fromkeys(["bp", "bp86", "b-p", "b88+p86"], "gga_x_b88+gga_c_p86"),
     **{f"hcth{n}": f"gga_xc_hcth_{n}" for n in (93, 120, 147, 407)},
     **dict.fromkeys(["gllbsc", "gllb_sc"], GLLB),
+    **hybrids.SHORT_NAMES,
+    **dict.fromkeys(["pbeh", "pbe1pbe"], "hyb_gga_xc_pbeh"),
+    **dict.fromkeys(["camb3lyp", "cam_b3lyp"], "hyb_gga_xc_cam_b3lyp"),
     "pbe+pbe": "pbe",
     "pbepbe": "pbe",
     "revpbe": "gga_x_pbe_r+gga_c_pbe",
@@ -47,8 +51,7 @@ _SHORT_NAMES = {
     "xlyp": "gga_xc_xlyp",
 }
 _REFUSED = {
-    "a hybrid": r"hyb_.*|hf|(cam|lc)[-_].*|.*3(lyp|pw91|p86)|pbe[0h]"
-    r"|hse\d*|[wω]b97.*|tpssh|m0[56](-?2x)?",
+    "Hartree-Fock or a hybrid that is no GGA": r"hyb_(mgga|lda)_.*|hf|tpssh|m0[56](-?2x)?",
     "corrected for dispersion": r".*-(d\d?(\(?bj\)?)?|ts|mbd)|vdw-?df.*|r?vv10",
     "a meta-GGA": r"mgga_.*|r?2?scan|(rev)?tpss|m06-?l|mbj|tb09",
 }
@@ -60,7 +63,7 @@ def form_of(functional: Functional) -> Form:
 
 
 def title_of(functional: Functional) -> str:
-    return _OWN[functional][1] if functional in _OWN else functional
+    return _OWN[functional][1] if functional in _OWN else hybrids.TITLES.get(functional, functional)
 
 
 def has_energy(functional: Functional) -> bool:
@@ -84,7 +87,10 @@ def are_same(first: Functional, second: Functional) -> bool:
 
 def checked_name(typed: str) -> Functional:
     """Raises ValueError with the reason. "lda" stays, since files decide which one it is."""
-    parts = [part.strip().removeprefix("xc_") for part in re.split("[+,]", typed.lower())]
+    parts = [
+        part.strip().removeprefix("xc_")
+        for part in re.split("[+,]", typed.lower().replace("ω", "w"))
+    ]
     for kind, pattern in _REFUSED.items():
         if refused := [part for part in parts if re.fullmatch(pattern, part)]:
             raise ValueError(
@@ -93,9 +99,9 @@ def checked_name(typed: str) -> Functional:
     parts = _SHORT_NAMES.get("+".join(parts), "+".join(parts)).split("+")
     if (name := "+".join(parts)) in (*_OWN, "lda"):
         return name
-    if not all(re.fullmatch(r"(lda|gga)_[a-z0-9_]+", part) for part in parts):
+    if not all(re.fullmatch(r"(lda|gga|hyb_gga)_[a-z0-9_]+", part) for part in parts):
         raise ValueError(
-            f"must be one of {', '.join(_OWN)}; a short name such as blyp or revpbe; or "
+            f"must be one of {', '.join(_OWN)}; a short name such as blyp or cam-b3lyp; or "
             'libxc\'s names, as in "gga_x_b88+gga_c_lyp"'
         )
     form_of(name)

@@ -26,8 +26,8 @@ WIDTH = constants(__package__)["WIDTH"]
 PENCIL = 4 * WIDTH
 
 _LOG_STEP = 0.4
-_TIMES = np.exp(np.arange(-26, 48, _LOG_STEP))  # the trapezoid rule in log t is exact to 1e-10
-_WEIGHTS = 4 * np.pi * _LOG_STEP * _TIMES
+TIMES = np.exp(np.arange(-26, 48, _LOG_STEP))  # the trapezoid rule in log t is exact to 1e-10
+WEIGHTS = 4 * np.pi * _LOG_STEP * TIMES
 _TOLERANCE = 1e-5  # largest error in G, relative to its value across the whole box
 
 
@@ -36,9 +36,9 @@ def _heat_kernels(points: int) -> Array:
     period = 4096 + 2 * points
     chord = 2 * np.sin(np.pi * np.arange(period // 2 + 1) / period)
     laplacian = sum(2 * chord ** (2 * n) / (n**2 * comb(2 * n, n)) for n in range(1, 9))
-    kernels = np.fft.irfft(np.exp(-_TIMES[:, None] * laplacian), period)[:, :points]
-    wide = _TIMES > 1e4  # these would feel the period, and are Gaussians to machine precision
-    spread = 4 * _TIMES[wide, None]
+    kernels = np.fft.irfft(np.exp(-TIMES[:, None] * laplacian), period)[:, :points]
+    wide = TIMES > 1e4  # these would feel the period, and are Gaussians to machine precision
+    spread = 4 * TIMES[wide, None]
     kernels[wide] = np.exp(-(np.arange(points) ** 2) / spread) / np.sqrt(np.pi * spread)
     return kernels
 
@@ -53,7 +53,7 @@ def cosine_expansion(points: int) -> tuple[Array, Array]:
         wave_numbers = np.pi * stretched[:-1] / stretched[-1]
         cosines = np.cos(np.outer(np.arange(points), wave_numbers))
         coefficients = np.linalg.lstsq(cosines, kernels.T, rcond=1e-12)[0]
-        error = (cosines @ coefficients - kernels.T) * _WEIGHTS * kernels[:, 0] @ kernels
+        error = (cosines @ coefficients - kernels.T) * WEIGHTS * kernels[:, 0] @ kernels
         if np.abs(error).max() * points < _TOLERANCE:
             break
     return wave_numbers, coefficients.T
@@ -97,7 +97,7 @@ class PoissonSolver:
         self._landing = np.split(self._pencils, np.unique(edges)[1:-1])
         self._transform = self._plane_transform(ky, kz)
 
-        along_x = np.cos(np.outer(np.arange(nx), kx)) @ cx.T * _WEIGHTS * box.spacing**2
+        along_x = np.cos(np.outer(np.arange(nx), kx)) @ cx.T * WEIGHTS * box.spacing**2
         self._half_greens = aligned_zeros((self._pencils.shape[1], nx, WIDTH))
         for pencil, green in enumerate(self._half_greens, self._edges[ranks.rank]):
             y_wave, z_waves = divmod(pencil, cz.shape[1])

@@ -111,6 +111,9 @@ class SystemTable(AtomsTable):
     jellium: JelliumTable | None = None
     pseudopotentials: Annotated[dict[str, str], BeforeValidator(element_keys)] = {}
     functional: Annotated[str, Field(max_length=200), AfterValidator(checked_name)] | None = None
+    range_separation: Word[Literal["tuned"]] | Annotated[Number, Field(ge=0.02, le=1.5)] | None = (
+        None
+    )
     spin: Annotated[Number | Literal["auto", "none"] | None, BeforeValidator(_moment)] = None
     moments: Some[Number] | None = None
     align: Flag = False

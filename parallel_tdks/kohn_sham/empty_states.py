@@ -64,7 +64,7 @@ def lowest_states(
     envelope = hamiltonian.grid.zeros() + 1
     subspace = Subspace(hamiltonian, channel.spin, channel.potential, guesses, envelope)
     subspace.hold(wanted := least, spare)
-    done = len(channel.energies)
+    done = 0 if hamiltonian.model.hybrid else len(channel.energies)
     for _ in range(100):
         check_stop()
         subspace.refine(wanted, gain=100, beyond=1, done=done)

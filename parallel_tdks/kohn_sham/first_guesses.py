@@ -86,6 +86,6 @@ def atomic_orbitals(molecule: Molecule, grid: FoldedGrid, dtype: np.dtype) -> Or
             values = real_harmonics(state.l, offsets[near] * _FLIPS[image] - position)[m]
             signs = SIGNS[made.parities[rows], image, None]
             made.rows[np.ix_(rows, near)] += signs * values * (radial * roots[near])
-    for parity, block in made.blocks.items():
-        made.rows[block] *= grid.off_nodes[parity]
+    for own_parity, block in made.blocks.items():
+        made.rows[block] *= grid.off_nodes[own_parity]
     return made

@@ -65,8 +65,9 @@ def ion_forces(hamiltonian: Hamiltonian, state: GroundState, densities: Array) -
     grid, molecule = hamiltonian.grid, hamiltonian.model.molecule
     forces = term_forces(hamiltonian, hamiltonian.static_terms, densities)
     # Most of what self-consistency still lacks: Chan, Bohnen and Ho, Phys. Rev. B 47, 4771 (1993).
-    lacking = hamiltonian.potential(densities) - state.potentials
-    forces += molecule.pulls(hamiltonian.grid, lacking.mean(axis=0), molecule.free_atoms)
+    if not hamiltonian.model.hybrid:
+        lacking = hamiltonian.potential(densities) - state.potentials
+        forces += molecule.pulls(hamiltonian.grid, lacking.mean(axis=0), molecule.free_atoms)
     for (atom, site), channel in product(_sites_by_atom(molecule), state.channels):
         offsets, values = channel.orbitals.near(site.position, site.radius)
         overlaps = grid.integrate_sums(_table(site, offsets) @ values.T)

@@ -186,6 +186,14 @@ class SelfConsistency:
         subspace = self._subspaces.get(spin) or next(iter(self._subspaces.values()))
         return subspace.orbitals.chosen(np.arange(count))
 
+    def parted(self, spin: int, count: int) -> tuple[Orbitals, Orbitals]:
+        """Return the lowest `count` states of a spin, and those that the solver has above them."""
+        subspace = self._subspaces.get(spin)
+        above = (
+            subspace.orbitals.chosen(np.arange(count, len(subspace.levels))) if subspace else None
+        )
+        return self._lowest(spin, count), self._lowest(spin, 0) if above is None else above
+
     def _widen_if_due(self, residuals: list[float]) -> None:
         """Go over to double precision where single precision has given what it can."""
         near = [residual for residual in residuals if residual < 30 * _SINGLE_POTENTIAL]

@@ -14,7 +14,7 @@ from ..parallel.layout import Team
 from ..timing import stopwatch
 from .on_site import with_projectors_built
 from .systems import Model
-from .terms import StaticTerm, at_rest, in_light
+from .terms import StaticTerm, Term, at_rest, in_light
 from .terms.exchange_correlation import WithLevels
 from .terms.hartree import Hartree
 from .terms.on_orbitals import FilledOrbitals, OrbitalTerm
@@ -74,10 +74,12 @@ class Hamiltonian:
         """Return the Kohn-Sham potential of a ground state."""
         return potential_of(self.static_terms, densities)
 
-    def response(self, densities: Array, *, has_hartree: bool = True) -> Callable[[Array], Array]:
+    def response(
+        self, densities: Array, *, has_hartree: bool = True, added: Term | None = None
+    ) -> Callable[[Array], Array]:
         """Return the change of the local potentials for a small change of these densities."""
         terms = [term for term in self.terms if has_hartree or not isinstance(term, Hartree)]
-        parts = [term.response(densities) for term in terms]
+        parts = [term.response(densities) for term in (*terms, added) if term]
         return lambda changes: np.broadcast_to(sum(part(changes) for part in parts), changes.shape)
 
     def follow_levels(

@@ -20,7 +20,7 @@ from .ground_state import Convergence, Frontier, GoOn, SelfConsistency
 from .hamiltonian import Hamiltonian
 from .spin import Moment
 from .states import GroundState
-from .systems import Molecule
+from .systems import Model, Molecule
 
 _FRONTIER = 3  # orbitals on either side
 _SOFT = 0.3  # of the gap: the orbitals that are left out may still make such a rotation unstable
@@ -197,7 +197,10 @@ def settle(solver: SelfConsistency, convergence: Convergence, go_on: GoOn) -> So
     return solver, replace(state, levels=levels)
 
 
-def _with_spins_swapped(state: GroundState) -> GroundState:
+def with_most_up(model: Model, state: GroundState) -> GroundState:
+    """Where nothing prefers a direction, most spins point up."""
+    if model.moment != "auto" or model.start_moments is not None or state.levels.moment > -0.5:
+        return state
     assert state.levels.spins is not None
     levels = replace(state.levels, spins=1 - state.levels.spins)
     return GroundState(levels, state.orbitals[::-1], state.potentials[::-1].copy())
@@ -212,8 +215,6 @@ def solve_ground_state(
     """Iterate until converged, out of iterations, or `go_on` says no: see `levels.converged`."""
     began = perf_counter()
     state = settle(SelfConsistency(hamiltonian, convergence, start), convergence, go_on)[1]
-    model = hamiltonian.model
-    if model.moment == "auto" and model.start_moments is None and state.levels.moment < -0.5:
-        state = _with_spins_swapped(state)  # Nothing prefers a direction, so most point up.
+    state = with_most_up(hamiltonian.model, state)
     seconds = hamiltonian.grid.ranks.broadcast(perf_counter() - began)
     return replace(state, levels=replace(state.levels, seconds=seconds))

@@ -28,6 +28,7 @@ class Levels:
     seconds: float
     spins: Array | None = None  # of each level, 0 for up and 1 for down
     stability: float | None = None  # the least curvature of the energy; see stability.py
+    range_separation: float | None = None  # a hybrid's ω, unless that is its authors'
 
     def of_each_spin(self, values: Array) -> list[Array]:
         return [values] if self.spins is None else [values[self.spins == s] for s in (0, 1)]
@@ -69,7 +70,7 @@ class Channel(NamedTuple):
 class GroundState:
     levels: Levels
     orbitals: list[Orbitals]  # the occupied ones of each spin, counted from the lowest
-    potentials: Array  # of which the orbitals are eigenfunctions
+    potentials: Array  # of which the orbitals are eigenfunctions; under a hybrid, PBE's
 
     @property
     def mirrors(self) -> int:

@@ -13,6 +13,7 @@ from ..aliases import Array
 from ..atoms.pseudo_atom import PseudoAtom
 from ..atoms.pseudopotential import RADII, Pseudopotential
 from ..atoms.sampling import Radial, projector_site
+from ..functionals.hybrids import Hybrid
 from ..functionals.names import Functional
 from ..grid.box import Box, Turn
 from ..grid.grid import Grid
@@ -203,6 +204,7 @@ class Model:
     moment: Moment = None
     double_grid: bool = False
     start_moments: Array | None = None  # of each atom, from which self-consistency begins
+    hybrid: Hybrid | None = None  # The `functional` is then PBE, from which it starts.
     turn: Turn | None = None  # by which the molecule has been laid on the grid
     terms: tuple[TermMaker, ...] = field(kw_only=True)
 

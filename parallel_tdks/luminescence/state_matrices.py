@@ -3,6 +3,8 @@
 They are smooth over a scan, and the mixed states are not. So these are interpolated.
 """
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from ..aliases import Array
@@ -28,9 +30,19 @@ def _binned(energies: Array) -> Array:
 
 
 class StateMatrices:
-    """`charges` [state, point] are the electrons of each transition."""
+    """`charges` [state, point] are the electrons of each transition.
 
-    def __init__(self, scene: Scene, points: Array, charges: Array, energies: Array) -> None:
+    A `measured` line already holds the shift by the molecule's own image in the substrate.
+    """
+
+    def __init__(
+        self,
+        scene: Scene,
+        points: Array,
+        charges: Array,
+        energies: Array,
+        measured: Sequence[slice] = (),
+    ) -> None:
         energies = _binned(energies)
         self._scene, self._charges, self._energies = scene, charges + 0j, energies
         self._incident_at, self._dipoles = scene.incident_light(points), (charges @ points).T
@@ -40,6 +52,10 @@ class StateMatrices:
             self._fixed = {
                 w: charges @ background.potentials(w, self._charges).T for w in np.unique(energies)
             }
+            for part in measured:
+                own = scene.environment.background(points[part])
+                for w, fixed in self._fixed.items():
+                    fixed -= (charges[:, part] @ own.potentials(w, self._charges[:, part]).T).real
 
     def at(self, position: Array, groups: list[Array]) -> Array:
         """Return the couplings [probe, state], and then the self-energies within each group."""

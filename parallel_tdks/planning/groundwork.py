@@ -9,9 +9,10 @@ from time import perf_counter
 
 import numpy as np
 
-from ..drivers.ground import GroundPlan
+from ..drivers.ground import ROUGH, GroundPlan
 from ..drivers.setup import Setup
 from ..errors import InputError
+from ..functionals.hybrids import is_hybrid
 from ..functionals.names import has_energy, short_title
 from ..inputs.junction_schema import JunctionTables
 from ..inputs.schema import AbsorberTable, ParallelTable, SystemSettings, SystemTable, TimedSettings
@@ -57,6 +58,8 @@ def choose_absorber(
     """The program adds one only to a box of its own choice."""
     if settings.absorber is not None or settings.grid.box or settings.grid.vacuum:
         return Chosen(settings.absorber or None)
+    if is_hybrid(settings.system.functional):  # It has no real time to turn to.
+        return Chosen(None)
     if not corrections.absorber:
         return Chosen(None, remarks=Remarks.default("absorber"))
     return Chosen(AbsorberTable(), remarks=Remarks.value("absorber", AbsorberTable().model_dump()))
@@ -71,6 +74,12 @@ def _check_moving(table: SystemTable) -> None:
 
 
 def _system(table: SystemTable, needs: Needs, context: Context) -> System:
+    if is_hybrid(table.functional) and not (needs.takes_hybrids or needs.is_linear):
+        raise InputError(
+            "system.functional: a hybrid serves ground states, excitations and linear response. "
+            'Atoms that move and real time need "pbe", whose structures and modes serve a '
+            "hybrid's excited states too"
+        )
     if needs.moves_atoms:
         _check_moving(table)
     system = plan_system(
@@ -148,8 +157,12 @@ def plan_groundwork(
         may_be_rough=needs.is_linear and "grid.projectors" in grid.identity,
     )
 
+    setup = biased.value
+    if system.hybrid:
+        hybrid = replace(system.hybrid, gives_energy=ROUGH not in ground.identity)
+        setup = replace(setup, model=replace(setup.model, hybrid=hybrid))
     groundwork = Groundwork(
-        setup=biased.value,
+        setup=setup,
         ground=ground.value,
         absorber=layer,
         lit=scan,

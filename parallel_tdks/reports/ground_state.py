@@ -30,8 +30,10 @@ def report_levels(levels: Levels, model: Model) -> Result:
         "ground_state_iterations": levels.iterations,
         "seconds_ground_state": levels.seconds,
     }
-    if not has_energy(model.functional):
+    if not has_energy(model.functional) or (model.hybrid and not model.hybrid.gives_energy):
         del result.summary["total_energy_eV"]
+    if levels.range_separation:
+        result.summary["range_separation_per_bohr"] = levels.range_separation
     result.tables["levels"] = {
         "level": np.arange(1, len(levels.energies) + 1),
         "energy_eV": levels.energies / EV,

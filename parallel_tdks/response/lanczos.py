@@ -1,7 +1,7 @@
 """Linear response by Lanczos's method; docs/response.md has the equations."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import partial
 from itertools import product
 
@@ -16,6 +16,7 @@ from ..kohn_sham.observables import variation
 from ..kohn_sham.spin import total
 from ..kohn_sham.states import GroundState, Levels, ground_densities
 from ..timing import stopwatch
+from .known_states import Constraint, KnownStates
 from .liouvillian import Liouvillian, Occupied, Vectors
 from .operator import ResponseOperator
 from .poles import Chain
@@ -41,6 +42,7 @@ class Progress:
     vectors: list[Vectors]  # for each parity of the potential, and each spin that has electrons
     sketches: list[Array]  # of every r − y and z, on the root
     norm: float  # of the earlier r; at the start, what the first was divided by
+    amplitudes: Array = field(default_factory=lambda: np.zeros((2, 0)))  # of known states, in two r
 
 
 def top_of(levels: Levels) -> float:
@@ -51,13 +53,18 @@ def top_of(levels: Levels) -> float:
 class Lanczos:
     """All ranks of an ensemble make and use it together, for one chain after another.
 
-    With `mass_of`, the levels of a nearby geometry, it has that geometry's polynomials.
+    With `mass_of`, the levels of a nearby geometry, it has that geometry's polynomials. With
+    `known` states, the ground state's orbitals answer only for the rest.
     """
 
     def __init__(
-        self, hamiltonian: Hamiltonian, ground: GroundState, mass_of: Levels | None = None
+        self,
+        hamiltonian: Hamiltonian,
+        ground: GroundState,
+        mass_of: Levels | None = None,
+        known: KnownStates | None = None,
     ) -> None:
-        self.hamiltonian, self.levels = hamiltonian, ground.levels
+        self.hamiltonian, self.levels, self.known = hamiltonian, ground.levels, known
         mass_of = mass_of or ground.levels
         self.top, self._depth = top_of(mass_of), float(np.ptp(mass_of.energies))
         self._grid, self.folded = hamiltonian.grid, ground.orbitals[0].grid
@@ -71,7 +78,7 @@ class Lanczos:
                 spin,
                 hamiltonian.operator(self.folded, spin, potential),
                 orbitals.converted(np.float32),
-                levels=energies,
+                levels=known.levels[spin] if known else energies,
                 weights=np.sqrt(2 * occupations),
             )
             for spin, energies, occupations, orbitals, potential in ground.channels
@@ -86,6 +93,11 @@ class Lanczos:
         self._changes, self.progress = [], Progress([], [], rms or 1.0)  # The last chain's can go.
         for occupied, parity in product(self.occupied.values(), parities):
             self.progress.vectors.append(Vectors.zeros(occupied, parity))
+        if known := self.known:
+            parts = dict(zip(parities, self.folded.parts(potential, parities), strict=True))
+            pairs = zip(known.parities, known.rows, strict=True)
+            sums = np.array([row @ parts[p] if p in parts else 0.0 for p, row in pairs])
+            self.progress.amplitudes = np.outer([1, 0], self._grid.integrate_sums(sums))
         self.resume(probe, cutoff, self.progress)
         self._recur([potential] * len(self._changed), 1, 0, 0)
         return Chain(cutoff, float(self.levels.energies.sum()), depth)
@@ -101,6 +113,11 @@ class Lanczos:
             vectors.liouvillian(self.occupied[vectors.spin], self._operator, factors, cutoff)
             for vectors in progress.vectors
         ]
+        self._constraints = [
+            Constraint(self.known, [c for c in self._changes if c.vectors.parity == parity])
+            for parity in self.parities
+            if self.known and parity in self.known.parities
+        ]
 
     def _of_spin(self, spin: int) -> list[Liouvillian]:
         return [each for each in self._changes if each.vectors.spin == spin]
@@ -111,6 +128,18 @@ class Lanczos:
                 parts = self.folded.parts(potentials[spin], self.parities)
             for liouvillian, part in zip(self._of_spin(spin), parts, strict=True):
                 liouvillian.recur(part, a, b, c)
+        with stopwatch("projection"):
+            for constraint in self._constraints:
+                constraint.impose()
+
+    def _of_known(self) -> tuple[Array | float, Array | float]:
+        """Return the known states' density, and their part of r·z and z·w."""
+        if not (known := self.known):
+            return 0.0, 0.0
+        amplitudes = self.progress.amplitudes[0]
+        rows = (np.equal.outer(self.parities, known.parities) * amplitudes) @ known.rows
+        density = self.folded.field(rows / self.folded.weights, self.parities)
+        return density, np.square([amplitudes, amplitudes * known.energies]).sum(axis=1)
 
     def converge(
         self, chain: Chain, is_done: Callable[[], bool], between: Callable[[], None]
@@ -139,8 +168,9 @@ class Lanczos:
         with stopwatch("kernel"):
             potentials, density = self._operator.potentials(self._changed), total(self._changed)
         products[1] += np.vdot(self._changed, potentials)
-        sums = grid.integrate_sums(np.r_[products, self._measure(density)])
-        square, curvature = sums[:2] + sum(liouvillian.pair_products() for liouvillian in changes)
+        of_known, exact = self._of_known()
+        sums = grid.integrate_sums(np.r_[products, self._measure(density := density + of_known)])
+        square, curvature = sum((each.pair_products() for each in changes), sums[:2] + exact)
         if not square > 1e-20:
             if not square > -1e-12:
                 raise ComputationError(
@@ -166,6 +196,10 @@ class Lanczos:
             chain.densities += [] if kept is None else [kept.astype(np.float32)]
         if not chain.is_exhausted:
             self._recur(potentials, 1 / beta, -alpha / beta, -beta / before)
+            if self.known:
+                now, earlier = progress.amplitudes
+                ahead = (self.known.energies**2 - alpha) / beta * now - beta / before * earlier
+                progress.amplitudes = np.array([ahead, now])
         progress.norm = beta
 
     def unfolded(self, sums: list[Orbitals], inside: Array, with_partners: bool) -> list[Array]:

@@ -14,6 +14,7 @@ from ..aliases import Array
 from ..errors import ComputationError
 from ..grid.folded.orbitals import Orbitals
 from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.terms import Term
 from ..kohn_sham.terms.on_orbitals import FilledOrbitals
 
 SUM, DIFFERENCE = 1, -1
@@ -29,11 +30,12 @@ class ResponseOperator:
         *,
         is_triplet: bool = False,
         has_hartree: bool = True,
+        added: Term | None = None,
     ) -> None:
         self._is_triplet, self._orbital_terms = is_triplet, hamiltonian.orbital_terms
         if is_triplet:  # Its two spins change in opposite ways, and so leave the charge alone.
             densities, has_hartree = np.concatenate([densities, densities]) / 2, False
-        self._kernel = hamiltonian.response(densities, has_hartree=has_hartree)
+        self._kernel = hamiltonian.response(densities, has_hartree=has_hartree, added=added)
 
     @property
     def is_local(self) -> bool:

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..aliases import Array
 from ..drivers.geometry import NET_FORCE, egg_box
+from ..excited.hybrid.d_shells import TOO_MUCH, d_amounts
 from ..functionals.names import has_energy
 from ..inputs.orbitals import OrbitalsTable
 from ..inputs.schema import SystemSettings
@@ -30,7 +31,7 @@ class Settings(SystemSettings):
 
 
 def plan(settings: Settings, context: Context) -> Plan:
-    groundwork = plan_groundwork(settings, Needs(reports_forces=True), context)
+    groundwork = plan_groundwork(settings, Needs(reports_forces=True, takes_hybrids=True), context)
     shown = ShownOrbitals.of(settings.output, model := groundwork.setup.model)
     analysis = partial(_analyse, groundwork.ground.convergence.temperature, shown)
     return plan_analysis(groundwork, analysis, [shown.memory(model, context.ranks)]).after(
@@ -60,6 +61,14 @@ def _analyse(
 ) -> None:
     shown.report(hamiltonian, ground, session, result)
     model, densities = hamiltonian.model, ground_densities(ground)
+    if model.hybrid and any(
+        np.square(d_amounts(model, each)).sum(axis=1).max(initial=0) > TOO_MUCH
+        for each in ground.orbitals
+    ):
+        result.warn(
+            "the pseudopotentials are made for PBE, and so a hybrid puts the levels of a metal's d "
+            "shell about 1 eV too high"
+        )
     result.summary["dipole_D"] = (dipole_moment(hamiltonian, densities) / DEBYE).tolist()
     if isinstance(model.system, Molecule) and model.system.on_site:
         result.warn(NO_FORCES + " if you need those")

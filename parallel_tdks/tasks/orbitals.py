@@ -11,6 +11,8 @@ from ..grid.grid import Grid
 from ..inputs.orbitals import OrbitalsTable, orbital_name
 from ..kohn_sham.empty_states import lowest_states
 from ..kohn_sham.hamiltonian import Hamiltonian
+from ..kohn_sham.hybrid.empty_levels import lowest_empty
+from ..kohn_sham.hybrid.fock import builder_of
 from ..kohn_sham.states import GroundState
 from ..kohn_sham.systems import Model
 from ..planning.work.layout import Memory
@@ -19,6 +21,7 @@ from ..run.session import Session
 from ..timing import stopwatch
 from ..units import ANGSTROM, EV
 
+_OF_LEVELS = 0.002 * EV  # of a hybrid
 SPINS = ("_up", "_down")
 
 
@@ -77,11 +80,15 @@ class ShownOrbitals:
                     subspace, count = lowest_states(
                         hamiltonian, channel, occupied + self.empty, session.check_stop
                     )
-                found.append(subspace.levels[occupied:count])
+                    levels, empty = subspace.levels[occupied:count], subspace.orbitals
+                    empty = empty.chosen(np.arange(occupied, len(subspace.levels)))
+                    if hamiltonian.model.hybrid:
+                        fock = builder_of(hamiltonian, ground).at(ground.orbitals)[channel.spin]
+                        levels, empty = lowest_empty(fock, empty, count - occupied, _OF_LEVELS)
+                found.append(levels)
             suffix = SPINS[channel.spin] if has_spin else ""
             for place in (place for place in self.places if -occupied <= place < count - occupied):
-                orbitals = channel.orbitals if place < 0 else subspace.orbitals
-                (field,) = orbitals.fields([occupied + place])
+                (field,) = (channel.orbitals if place < 0 else empty).fields([place])
                 add_orbital(
                     f"orbital_{orbital_name(place)}{suffix}", field, hamiltonian.grid, result
                 )

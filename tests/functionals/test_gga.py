@@ -71,8 +71,8 @@ def test_names():
 @pytest.mark.parametrize(
     ("name", "message"),
     [
-        ("B3LYP", "b3lyp is a hybrid"),
-        ("hyb_gga_xc_pbeh", "is a hybrid"),
+        ("M06-2X", "a hybrid that is no GGA"),
+        ("hyb_gga_xc_camy_b3lyp", "Yukawa"),
         ("r2SCAN", "r2scan is a meta-GGA"),
         ("gga_x_pbe+mgga_c_tpss", "mgga_c_tpss is a meta-GGA"),
         ("nosuch", "must be one of pz, pw, pbe"),

@@ -51,7 +51,7 @@ def plasmon() -> None:
     propagation = LCAOTDDFT("ground.gpw", fxc="LDA")
     DipoleMomentWriter(propagation, "dipole.dat")
     propagation.absorption_kick([1e-5, 0, 0])
-    propagation.propagate(25, 440)
+    propagation.propagate(40, 230)
     photoabsorption_spectrum("dipole.dat", "spectrum.dat", width=0.2, e_max=6, delta_e=0.01)
     if world.rank == 0:
         energies, strengths = np.loadtxt("spectrum.dat")[:, :2].T

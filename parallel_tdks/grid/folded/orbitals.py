@@ -157,17 +157,24 @@ class Orbitals:
             matrix[np.ix_(self.numbers[left], other.numbers[right])] = sums
         return self.grid.whole.integrate_sums(matrix)
 
+    def sums_with(self, row: Array, other: "Orbitals", parity: int) -> Array:
+        """Return this rank's sums of ψ_m χ_n times the values of a function of that parity."""
+        matrix = np.zeros((len(self), len(other)))
+        for left, right in self._paired(other, parity):
+            sums = dot_products(self.rows[left] * row, other.rows[right])
+            matrix[np.ix_(self.numbers[left], other.numbers[right])] = sums
+        return matrix
+
     def elements(
         self, field: Array, other: "Orbitals", parities: Sequence[int] | None = None
     ) -> Array:
         """Return ⟨m|field|n⟩, or only those of the field's parts of some parities."""
         parities = self.grid.parities if parities is None else parities
-        matrix, parts = np.zeros((len(self), len(other))), self.grid.parts(field, parities)
-        for parity, part in zip(parities, parts.astype(self.rows.dtype), strict=True):
-            for left, right in self._paired(other, parity):
-                sums = dot_products(self.rows[left] * part, other.rows[right])
-                matrix[np.ix_(self.numbers[left], other.numbers[right])] = sums
-        return self.grid.whole.integrate_sums(matrix)
+        parts = zip(self.grid.parts(field, parities).astype(self.rows.dtype), parities, strict=True)
+        sums = sum(
+            (self.sums_with(row, other, p) for row, p in parts), np.zeros((len(self), len(other)))
+        )
+        return self.grid.whole.integrate_sums(sums)
 
     def product_rows(self, matrix: Array, other: "Orbitals", parity: int) -> Array:
         """Return the part of that parity of Σ matrix_mn ψ_m χ_n, times the points' weights."""

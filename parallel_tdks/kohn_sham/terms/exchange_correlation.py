@@ -6,7 +6,7 @@ from ...aliases import Array
 from ...functionals import gllb
 from ...functionals.lb94 import tail_correction
 from ...functionals.names import form_of
-from ...functionals.pointwise import evaluate, second_derivatives
+from ...functionals.pointwise import Form, evaluate, second_derivatives
 from ...grid.folded.orbitals import Orbitals
 from ...grid.grid import Grid
 from ...timing import stopwatch
@@ -122,6 +122,31 @@ class WithLevels(ExchangeCorrelation):
         doubled = len(n) * n
         screening = gllb.screening(doubled, self._grid.slopes.gradients(doubled)[1][::2])
         return super().potential(densities) + screening + gllb.response(self._weighted, n)
+
+
+class _OfValence(ExchangeCorrelation):
+    def __init__(self, form: Form, grid: Grid) -> None:
+        self._grid, self._form, self._core = grid, form, None
+
+
+class SemiLocalRest:
+    """It is a hybrid's semi-local part less PBE, both without a core correction."""
+
+    def __init__(self, model: Model, grid: Grid, form: Form) -> None:
+        self._own, self._pbe = _OfValence(form, grid), _OfValence(form_of(model.functional), grid)
+
+    def energy(self, densities: Array) -> float:
+        return self._own.energy(densities) - self._pbe.energy(densities)
+
+    def potential(self, densities: Array) -> Array:
+        return self._own.potential(densities) - self._pbe.potential(densities)
+
+    def response(self, densities: Array) -> Callable[[Array], Array]:
+        own, pbe = self._own.response(densities), self._pbe.response(densities)
+        return lambda changes: own(changes) - pbe(changes)
+
+    def forces(self, densities: Array, molecule: Molecule) -> float:
+        return 0.0
 
 
 def _times(matrix: list[list[Array]], fields: list[Array]) -> Array:

@@ -25,6 +25,7 @@ class Cluster:
     states: int
     centre: Array
     turn: Array  # a rotation, or a rotation and a reflection
+    is_measured: bool = False  # Its lines are those on the substrate.
 
     def place(self, positions_A: Array) -> Array:
         return self.centre + (positions_A - self.monomer.centre_A) * ANGSTROM @ self.turn.T

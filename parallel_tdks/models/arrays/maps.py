@@ -1,6 +1,7 @@
 """`exciton-array` without a pulse: the photon maps of the states of one exciton."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 import numpy as np
 
@@ -152,7 +153,11 @@ class _MapRun:
         with stopwatch("photon map"):
             scene = session.ranks.on_root(self._resolved)
             levels = level_energies(excitons.energies, DEGENERATE_EXCITONS)
-            transitions = Transitions(levels, excitons.sites, -excitons.charges)
+            edges = pairwise(np.cumsum([0, *(len(each.sites) for each in self.clusters)]))
+            measured = [
+                slice(*e) for e, c in zip(edges, self.clusters, strict=True) if c.is_measured
+            ]
+            transitions = Transitions(levels, excitons.sites, -excitons.charges, measured=measured)
             lines = [Band.bare(energy, BROADENING_EV * EV) for energy in excitons.energies]
             report = PhotonMapReport(self.scanning, lines, self.shape.bottom)
             map_transitions(report, scene, transitions, session, result)

@@ -112,7 +112,7 @@ def make_clusters(settings: Arrangement, context: Context) -> Chosen[list[Cluste
             if row not in remarks.rows:
                 remarks += Remarks.row(*row)
             states = whole
-        clusters.append(Cluster(monomer, states, centre * ANGSTROM, turn))
+        clusters.append(Cluster(monomer, states, centre * ANGSTROM, turn, bool(lines.energies)))
     digest = "-".join(
         _digest([part for c in clusters for part in (c.energies, c.sites, c.charges[rows])])
         for rows in (0, slice(None))

@@ -19,6 +19,7 @@ class Needs:
     is_optical: bool = False  # It needs no forces on the ions.
     is_linear: bool = False  # All its light is treated by linear response.
     may_turn: bool = False  # It can give all its results in another frame than the grid's.
+    takes_hybrids: bool = False
     moves_atoms: bool = False
     uses_velocities: bool = False  # those that the structure states
     reports_forces: bool = False  # on ions at rest, which then get the spacing of moving ones

@@ -1,11 +1,12 @@
 """From [system] to what is computed: a jellium or a molecule, its electrons and its functional."""
 
 from collections import Counter
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from ...atoms.built_in import BuiltIn
 from ...atoms.pseudopotential import Pseudopotential
 from ...errors import ComputationError, InputError
+from ...functionals.hybrids import Hybrid, is_hybrid
 from ...functionals.names import Functional
 from ...inputs.schema import JelliumTable, SystemTable
 from ...run.plan import Context, Planned
@@ -21,6 +22,7 @@ from .atoms import (
     warn_of_spin_orbit,
 )
 from .electrons import Electrons, count_electrons
+from .hybrids import choose_hybrid
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class System(Planned):
 
     electrons: Electrons
     functional: Functional
+    hybrid: Hybrid | None = None  # The functional is then PBE, from which it starts.
     jellium: JelliumTable | None = None
     structure: Structure | None = None
     files: dict[str, Pseudopotential] = field(default_factory=dict)  # by element
@@ -78,9 +81,20 @@ def _molecule(
 def plan_system(
     table: SystemTable, context: Context, *, uses_velocities: bool = False, needs_spin: bool = True
 ) -> System:
+    local = table.model_copy(update={"functional": "pbe"}) if is_hybrid(table.functional) else table
     if table.jellium:
-        return _jellium(table, table.jellium, context)
-    try:
-        return _molecule(table, context, uses_velocities, needs_spin)
-    except ComputationError as error:
-        raise InputError(f"system.pseudopotentials: {error}; try another file") from None
+        system = _jellium(local, table.jellium, context)
+    else:
+        try:
+            system = _molecule(local, context, uses_velocities, needs_spin)
+        except ComputationError as error:
+            raise InputError(f"system.pseudopotentials: {error}; try another file") from None
+    if not (hybrid := choose_hybrid(table, system.electrons)):
+        return system
+    rows = tuple(row for row in system.remarks.rows if row[0] != "functional")
+    return replace(
+        system,
+        hybrid=hybrid.value,
+        identity=system.identity | hybrid.identity,
+        remarks=replace(system.remarks, rows=rows) + hybrid.remarks,
+    )

@@ -5,22 +5,26 @@ from dataclasses import dataclass, replace
 from time import perf_counter
 from typing import NamedTuple
 
+from ...aliases import Array
 from ...cost.workload import Workload
 from ...drivers.grid_run import Analysis, Driver, Farming, GridRun, Report
 from ...drivers.ground import ROUGH
 from ...drivers.map_solver import MapSolver
 from ...drivers.propagations import Propagations
 from ...drivers.solves import Solves
+from ...errors import InputError
 from ...light.sources import Source
 from ...run.plan import Plan, Planned
 from ...run.remarks import Remarks
 from ...text import counted
+from ...units import EV
 from ..groundwork import Groundwork
 from ..scan.light import source_positions
 from .layout import LaidOut, Memory, choose_layout, workload
 from .wall_time import Rival, WallTime, driven_parities, likely_iterations
 
 _SOLVES_A_ROUND = 4
+_FOR_A_HYBRID = 1.3  # times the free atoms' binding energy, above which all states are unbound
 
 
 class CasidaSize(NamedTuple):
@@ -135,8 +139,18 @@ def plan_propagations(
     ).after(remarks, of_part)
 
 
+def _check_window(groundwork: Groundwork, frequencies: Array) -> None:
+    top = _FOR_A_HYBRID * groundwork.setup.binding
+    if groundwork.setup.model.hybrid and frequencies.max() > top:
+        raise InputError(
+            "spectrum.energies: a hybrid solves for each state in the window; give energies that "
+            f"stay below {top / EV:.1f} eV, and as low as will serve"
+        )
+
+
 def plan_solves(groundwork: Groundwork, work: Solves, report: Report, analysis: Analysis) -> Plan:
     setup, first, memory = groundwork.setup, work.jobs[0], []
+    _check_window(groundwork, first.target.frequencies)
     wanted, of_part = _of_part(groundwork, len(work.jobs))
     driven = max(driven_parities(setup, job.sources, job.turn) for job in work.jobs)
     load = replace(workload(groundwork.setup), driven=driven, responds=True)
@@ -162,6 +176,7 @@ def plan_solves(groundwork: Groundwork, work: Solves, report: Report, analysis: 
 
 def plan_map(groundwork: Groundwork, solver: MapSolver, analysis: Analysis) -> Plan:
     setup = groundwork.setup
+    _check_window(groundwork, solver.target.frequencies)
     on_each, on_root = solver.memory(setup.model.box)
     memory = Memory(on_each=on_each, on_root=on_root, hint="scan fewer positions or energies")
     load = replace(workload(groundwork.setup), responds=True)

@@ -9,6 +9,7 @@ from ...drivers.setup import Setup
 from ...errors import InputError
 from ...excited.charges import SHELL
 from ...excited.pairs import Multiplicity
+from ...functionals.hybrids import is_hybrid
 from ...inputs.orbitals import OrbitalsTable
 from ...inputs.schema import ImageTables, SystemSettings
 from ...ions.modes import Modes
@@ -36,6 +37,8 @@ from .schema import ExcitationsTable
 from .slopes import SlopesRequest
 from .states import NEEDS_CLOSED_SHELL, StatesRequest
 from .vibronic import Vibronic
+
+_MOST_WITH_A_HYBRID = 30
 
 
 class Settings(ImageTables, SystemSettings):
@@ -111,7 +114,8 @@ def _plan_forces(settings: Settings, groundwork: Groundwork) -> _Forces:
     group = group_of(setup, free := np.ones(setup.positions.shape, bool))
     count = 2 * len(displacements(group, free))
     request = SlopesRequest(group, for_forces(settings.ground_state, groundwork.ground, 2e-5))
-    remarks = Remarks.row("forces", f"from {count} displaced ground states")
+    source = "relaxed densities" if setup.model.hybrid else f"{count} displaced ground states"
+    remarks = Remarks.row("forces", f"from {source}")
     return _Forces(request, modes.value, count, remarks=remarks).after(modes)
 
 
@@ -126,6 +130,12 @@ def _check_counts(table: ExcitationsTable, model: Model, occupied: int, empty: i
         raise InputError(
             f"excitations.densities: states run from 0, the ground state, to {table.states}"
         )
+    if len(table.energies) > table.states:
+        raise InputError(
+            f"excitations.energies: it has {len(table.energies)} lines; raise excitations.states"
+        )
+    if table.energies != sorted(table.energies):
+        raise InputError("excitations.energies: the lines must ascend, as the states do")
     if max(table.natural_orbitals, default=0) > table.states:
         raise InputError(f"excitations.natural_orbitals: the states run from 1 to {table.states}")
 
@@ -137,6 +147,22 @@ def _memory(model: Model, occupied: int, empty: int, states: int, ranks: int) ->
     needed += 240.0 * states * occupied * basis
     hint = "use more ranks, fewer excitations.states or a smaller grid"
     return Memory(on_each=model.spins * needed, hint=hint)
+
+
+def _check_functional(settings: Settings) -> None:
+    table = settings.excitations
+    if not is_hybrid(settings.system.functional):
+        if table.tamm_dancoff:
+            raise InputError(
+                "excitations.tamm_dancoff: it serves hybrids, whose triplets can be unstable; "
+                "remove this key"
+            )
+    elif table.tamm_dancoff and (settings.bias.voltage or table.has_forces):
+        raise InputError(
+            "excitations.tamm_dancoff: forces and Stark shifts need the full form; remove this key"
+        )
+    elif table.states > _MOST_WITH_A_HYBRID:
+        raise InputError(f"excitations.states: a hybrid gives at most {_MOST_WITH_A_HYBRID}")
 
 
 def _groundwork(settings: Settings, context: Context) -> Groundwork:
@@ -156,6 +182,7 @@ def _groundwork(settings: Settings, context: Context) -> Groundwork:
 
 def plan(settings: Settings, context: Context) -> Plan:
     settings = with_default_source(settings)
+    _check_functional(settings)
     groundwork, table = _groundwork(settings, context), settings.excitations
     setup, model = groundwork.setup, groundwork.setup.model
     multiplicity = _check_spin(settings, model)
@@ -189,9 +216,13 @@ def plan(settings: Settings, context: Context) -> Plan:
         natural=sorted(set(table.natural_orbitals)),
         fragments=_fragments(setup),
         slopes=forces.request,
+        is_resonant=table.tamm_dancoff,
     )
     vibronic = Vibronic(forces.modes, table.temperature * KELVIN, table.broadening * EV)
-    analysis = ExcitationAnalysis(request, image.value if image else None, vibronic, shown)
+    measured = np.array(table.energies) * EV
+    analysis = ExcitationAnalysis(
+        request, image.value if image else None, vibronic, shown, measured
+    )
     size = CasidaSize(empty, table.states, forces.displacements)
     return plan_analysis(groundwork, analysis, memory, size).after(
         groundwork, counts, image, forces

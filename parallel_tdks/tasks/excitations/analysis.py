@@ -1,13 +1,16 @@
 """From the ground state to the excited states, and to all that the result says of them."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from ...aliases import Array
 from ...drivers.files.excited_states import ExcitedStates
+from ...errors import ComputationError
 from ...excited.monomer import Monomer
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.states import GroundState
+from ...luminescence.mixed_states import level_energies
 from ...reports.lines import report_lines
 from ...run.results import Result
 from ...run.session import Session
@@ -29,6 +32,7 @@ class ExcitationAnalysis:
     image: PhotonMap | None
     vibronic: Vibronic
     shown: ShownOrbitals
+    measured: Array  # the lines of the lowest states, if any
 
     def __call__(
         self, hamiltonian: Hamiltonian, ground: GroundState, session: Session, result: Result
@@ -40,41 +44,58 @@ class ExcitationAnalysis:
             log.write(
                 f"excitations: {found} states are kept, so that the last degenerate level is whole"
             )
-        _report_states(states, result)
-        bands = self.vibronic.bare_lines(states.energies)
+        is_measured, energies = bool(len(self.measured)), states.energies
+        if is_measured:
+            energies = measured_lines(states.energies, self.measured)
+            result.summary["computed_energies_eV"] = (states.energies / EV).tolist()
+        _report_states(states, energies, result)
+        bands = self.vibronic.bare_lines(energies)
         if request.slopes and session.ranks.is_root:
             slopes, levels = states.makeup[SLOPES], states.makeup[LEVELS]
-            bands = self.vibronic.report(states.energies, slopes, levels, result)
+            vibronic = replace(self.vibronic, has_origins=is_measured)
+            bands = vibronic.report(energies, slopes, levels, result)
         if session.starts_again(result):
             return
         self.shown.report(hamiltonian, ground, session, result)
-        report_makeup(states, request.natural, hamiltonian.grid, result)
+        report_makeup(states, request.natural, hamiltonian, result)
         for name in dict.fromkeys(density_name(*pair) for pair in request.densities):
             if (whole := hamiltonian.grid.gather(states.densities[name])) is not None:
                 result.fields[f"transition_density_{name}_e_per_A3"] = whole * ANGSTROM**3
         if self.image:
             log.write("excitations: photon map")
             with stopwatch("photon map"):
-                self.image.report(
-                    Solved(request, hamiltonian, ground, states), bands, session, result
-                )
+                solved = Solved(request, hamiltonian, ground, states)
+                self.image.report(solved, energies if is_measured else None, bands, session, result)
 
 
-def _report_states(states: ExcitedStates, result: Result) -> None:
+def measured_lines(computed: Array, measured: Array) -> Array:
+    """The states beyond those that are listed move with the last one. Levels stay whole."""
+    levels, count = level_energies(computed), len(measured)
+    lines = np.append(measured, levels[count:] - levels[count - 1] + measured[-1])
+    if len(split := np.flatnonzero((np.diff(levels) == 0) & (np.diff(lines) > 1e-12))):
+        raise ComputationError(
+            f"excitations.energies: states {split[0] + 1} and {split[0] + 2} are degenerate in "
+            "this structure; give both the same line, and --resume"
+        )
+    firsts, numbers = np.unique(levels, return_index=True, return_inverse=True)[1:]
+    return np.asarray(lines[firsts][numbers] + 1e-13 * numbers)
+
+
+def _report_states(states: ExcitedStates, energies: Array, result: Result) -> None:
     result.summary |= {"multiplicity": states.multiplicity, "point_group": states.point_group}
     if states.monomer:
-        report_monomer(states.monomer, result)
+        _report_monomer(states.monomer, energies, result)
     else:
-        report_lines(states.energies, np.zeros((len(states.energies), 3)), result)
+        report_lines(energies, np.zeros((len(states.energies), 3)), result)
     result.summary["symmetries"] = states.symmetries
     if (squares := states.makeup.get("spin_squared")) is not None:
         result.summary["spin_squared"] = squares.tolist()
         result.tables["excitations"]["spin_squared"] = squares
 
 
-def report_monomer(monomer: Monomer, result: Result) -> None:
+def _report_monomer(monomer: Monomer, energies: Array, result: Result) -> None:
     strengths, errors = monomer.oscillator_strengths, monomer.fit_errors[0, 1:]
-    report_lines(monomer.energies_eV[1:] * EV, monomer.dipoles_eA[0, 1:] * ANGSTROM, result)
+    report_lines(energies, monomer.dipoles_eA[0, 1:] * ANGSTROM, result)
     result.monomer, result.summary["fit_errors"] = monomer, errors.tolist()
     result.tables["excitations"]["fit_error"] = errors
     if (worst := errors[strengths > _BRIGHT].max(initial=0)) > 0.3:

@@ -4,8 +4,8 @@ import numpy as np
 
 from ...drivers.files.excited_states import ExcitedStates
 from ...excited.makeup import HIGHER
-from ...grid.grid import Grid
 from ...inputs.orbitals import orbital_name
+from ...kohn_sham.hamiltonian import Hamiltonian
 from ...run.results import Result
 from ...text import numbered
 from ..orbitals import add_orbital, report_empty_levels
@@ -20,11 +20,13 @@ def _in_words(spin: int, below: int, above: int, weight: float, has_spin: bool) 
     return f"{source} → {target}{word} {weight:.0%}"
 
 
-def report_makeup(states: ExcitedStates, shown: list[int], grid: Grid, result: Result) -> None:
+def report_makeup(
+    states: ExcitedStates, shown: list[int], hamiltonian: Hamiltonian, result: Result
+) -> None:
     """`shown` are the states whose natural transition orbitals are wanted."""
-    makeup = states.makeup
+    makeup, hybrid = states.makeup, hamiltonian.model.hybrid
     has_spin, rows = states.multiplicity is None, makeup["transitions"]
-    if len(result.summary.get("empty_eigenvalues_eV", ())) < len(makeup["levels_0"]):
+    if len(result.summary.get("empty_eigenvalues_eV", ())) < len(makeup.get("levels_0", ())):
         report_empty_levels(
             [makeup[name] for name in sorted(makeup) if name.startswith("levels")], has_spin, result
         )
@@ -37,7 +39,7 @@ def report_makeup(states: ExcitedStates, shown: list[int], grid: Grid, result: R
     ]
     for name, field in states.densities.items():
         if name.startswith(NATURAL) and int(name.split("_")[1]) in shown:
-            add_orbital(name, field, grid, result)
+            add_orbital(name, field, hamiltonian.grid, result)
     if shown:
         names, chosen = ("state", "pair", "weight", "spin"), np.isin(makeup["natural"][:, 0], shown)
         result.tables["natural_orbitals"] = dict(
@@ -49,9 +51,11 @@ def report_makeup(states: ExcitedStates, shown: list[int], grid: Grid, result: R
         moved.tolist(),
         moved,
     )
-    if flagged := (1 + np.flatnonzero(moved > _MOSTLY)).tolist():
+    flagged = (1 + np.flatnonzero(moved > _MOSTLY)).tolist()
+    if flagged and not (hybrid and sum(hybrid.exchange[:2]) > _MOSTLY):
         result.warn(
-            f"{numbered('state', flagged)}: most of the charge "
-            "moves between fragments. The LDA and GGAs put such states far too low, often by "
-            "over 1 eV; raise excitations.states to reach those within the fragments"
+            f"{numbered('state', flagged)}: most of the charge moves between fragments. Without "
+            "exact exchange at long range such states lie far too low, often by over 1 eV; take "
+            'system.functional = "lrc-wpbeh", or raise excitations.states to reach those within '
+            "the fragments"
         )

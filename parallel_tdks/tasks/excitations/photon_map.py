@@ -71,23 +71,31 @@ class PhotonMap:
         reaction_at = tip.reactions(sites.points, positions[0])
         return lambda position: reaction_at(position, []).potential(0).real
 
-    def report(self, solved: Solved, bands: list[Band], session: Session, result: Result) -> None:
+    def report(
+        self,
+        solved: Solved,
+        measured: Array | None,
+        bands: list[Band],
+        session: Session,
+        result: Result,
+    ) -> None:
         _, hamiltonian, ground, states = solved
         ranks, grid, densities = session.ranks, hamiltonian.grid, states.densities
+        levels = level_energies(states.energies) if measured is None else measured
         nodes = self.scanning.nodes(grid, densities[density_name(0, 0)], ground.levels, TOLERANCE)
-        scanning = ranks.on_root(partial(self.scanning.settled, states.energies))
+        scanning = ranks.on_root(partial(self.scanning.settled, levels))
         sites, (scene,) = ranks.on_root(lambda: scanning.on_sites(nodes, TOLERANCE))
         names = [density_name(0, k + 1) for k in range(len(states.energies))]
         sums = np.array([nodes.lattice.sums(densities[name], grid) for name in names])
         charges, stark_at = sites.gather(nodes.neutral(grid.integrate_sums(sums))), None
-        levels = level_energies(states.energies)
         if static_at := self._static_potential(sites, session):
             solver = StarkSolver(solved, self.convergence, nodes, session)
             lamb = LambShiftChanges(scene, sites.points, charges, levels)
             stark_at = _stark_shifts(
                 solver, lamb, static_at, sites, places=scanning.places, result=result
             )
-        transitions = Transitions(levels, sites.points, charges, stark_at)
+        in_lines = [] if measured is None else [slice(None)]
+        transitions = Transitions(levels, sites.points, charges, stark_at, in_lines)
         report = PhotonMapReport(scanning, bands, self.bottom, self.spectra_at)
         map_transitions(report, scene.widened(nodes.least_width), transitions, session, result)
 

@@ -6,13 +6,29 @@ from pydantic import BeforeValidator, Field
 
 from ...excited.pairs import Multiplicity
 from ...luminescence.emission import BROADENING_EV
-from ...run.validation import Count, Energy, Flag, Index, Spot, Table, Temperature, Word, as_list
+from ...run.validation import (
+    Count,
+    Energy,
+    Flag,
+    Index,
+    Photon,
+    Positive,
+    Spot,
+    Table,
+    Temperature,
+    Word,
+    as_list,
+)
 
 
 class ExcitationsTable(Table):
     states: Annotated[Count, Field(le=200)] = 8
     empty_states: Annotated[Count, Field(le=2000)] | None = None
     multiplicity: Word[Multiplicity] = "singlet"
+    tamm_dancoff: Flag = False
+    energies: Annotated[
+        list[Positive[Photon]], BeforeValidator(as_list), Field(max_length=200)
+    ] = []
     hydrogens: Flag = True
     densities: list[tuple[Index, Index]] = []
     natural_orbitals: Annotated[list[Count], BeforeValidator(as_list), Field(max_length=200)] = []

@@ -19,6 +19,7 @@ from ...imaging.nodes import LatticeDensity
 from ...imaging.sites import Sites
 from ...kohn_sham.ground_state import Convergence, SelfConsistency
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.hybrid.solving import solve_hybrid
 from ...kohn_sham.irreps import PointGroup
 from ...kohn_sham.symmetry import Operation
 from ...kohn_sham.terms.lattice_potential import LatticePotential
@@ -79,14 +80,17 @@ class StarkSolver:
         chosen = linear_sum_assignment(self._same_level @ parts**2, maximize=True)[1]
         turn = _nearest_orthogonal(parts[:, chosen] * self._same_level)
         energies = self._same_level @ found.energies[chosen] / self._same_level.sum(axis=1)
-        shared = found.pairs.grid.ranks.broadcast((energies, turn @ found.amplitudes[chosen]))
-        return Excitations(shared[0], found.pairs, shared[1])
+        amounts = turn @ np.eye(len(found.energies))[chosen]
+        return found.mixed(*found.pairs.grid.ranks.broadcast((amounts, energies)))
 
     def _response(self, potential: Array) -> Array:
         """Return by how much the potential changes the charges."""
         model, session = self.hamiltonian.model, self.session
         scale = min(1.0, _DEEPEST / np.ptp(potential))
         term = LatticePotential(self.nodes.lattice, scale * potential)
+        if model.hybrid:  # A tuned ω stays as it is.
+            omega = self.ground.levels.range_separation
+            model = replace(model, hybrid=replace(model.hybrid, omega=omega, is_tuned=False))
         hamiltonian = Hamiltonian(
             replace(model, terms=(*model.terms, term)), self.hamiltonian.grid.team
         )
@@ -95,7 +99,10 @@ class StarkSolver:
             session.check_stop()
             return True
 
-        ground = SelfConsistency(hamiltonian, self.convergence, self.ground).solve(go_on)
+        if model.hybrid:
+            ground = solve_hybrid(hamiltonian, self.convergence, self.ground, go_on)
+        else:
+            ground = SelfConsistency(hamiltonian, self.convergence, self.ground).solve(go_on)
         if not ground.levels.converged:
             raise ComputationError(why_unconverged(ground.levels, self.convergence))
         request = replace(self.request, count=len(self._levels))

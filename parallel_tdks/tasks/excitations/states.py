@@ -15,6 +15,9 @@ from ...drivers.files.excited_states import (
 )
 from ...errors import ComputationError
 from ...excited.casida import TOLERANCE, Excitations, solve_casida, transition_densities
+from ...excited.hybrid.d_shells import refuse_d_states
+from ...excited.hybrid.model import ModelPairs
+from ...excited.hybrid.states import FOR_LINES, FOR_SLOPES, Wanted, solve_hybrid_states
 from ...excited.makeup import (
     charge_transfer,
     main_transitions,
@@ -22,12 +25,12 @@ from ...excited.makeup import (
     transition_orbitals,
     wall_shifts,
 )
-from ...excited.pairs import Multiplicity, PairSpace
+from ...excited.pairs import Multiplicity, PairSpace, is_closed_shell
 from ...excited.relaxed_densities import stark_densities
 from ...excited.state_symmetry import Classified, classify
-from ...kohn_sham.empty_states import solve_empty_states
+from ...kohn_sham.empty_states import OrbitalSet, solve_empty_states
 from ...kohn_sham.hamiltonian import Hamiltonian
-from ...kohn_sham.states import GroundState, ground_densities
+from ...kohn_sham.states import GroundState
 from ...luminescence.mixed_states import level_energies
 from ...run.file_sets import remove
 from ...run.ownership import POINTS
@@ -45,7 +48,6 @@ SAMPLES, TURNS = "samples", "point_group"  # in the make-up; see response/state_
 WALLS = "wall_shifts"
 _MOST_EMPTY = 2000
 STARK = "stark_"  # before the name of a relaxed density
-_UNPAIRED = 0.02  # electrons
 NEEDS_CLOSED_SHELL = (
     "singlets and triplets are those of a closed shell, and this system has unpaired electrons; "
     "remove it for the excitations that keep its moment"
@@ -63,6 +65,7 @@ class StatesRequest:
     natural: list[int]  # the states whose natural transition orbitals are kept
     fragments: Array  # of each atom
     slopes: SlopesRequest | None
+    is_resonant: bool = False  # in Tamm and Dancoff's form
 
 
 class Solved(NamedTuple):
@@ -82,15 +85,14 @@ def _multiplicity(
     asked: Multiplicity | None, hamiltonian: Hamiltonian, ground: GroundState
 ) -> Multiplicity | None:
     """Return None for an open shell."""
-    levels, densities = ground.levels, ground_densities(ground)
+    levels = ground.levels
     if (levels.occupations < 0.9995 * levels.capacity).any():
         hint = '; try system.spin = "auto"' if levels.spins is None else ""
         raise ComputationError(
             "the ground state is an open shell with partly filled levels, and excitations need "
             f"whole occupations{hint}"
         )
-    # Opposite moments on two atoms leave both spins the same levels, so the densities must tell.
-    if hamiltonian.grid.integrate(np.abs(densities[0] - densities[-1])) < _UNPAIRED:
+    if is_closed_shell(hamiltonian.grid, ground):
         return asked or "singlet"
     if asked:
         raise ComputationError(f"excitations.multiplicity: {NEEDS_CLOSED_SHELL}")
@@ -102,7 +104,8 @@ def _makeup(
 ) -> dict[str, Array]:
     """It adds the natural transition orbitals to `kept`."""
     makeup, rows = {"transitions": main_transitions(states)}, []
-    makeup |= {f"levels_{s.spin}": s.empty_levels[s.is_true] for s in states.pairs.sets}
+    if not states.pairs.hamiltonian.model.hybrid:  # whose basis has PBE's empty levels
+        makeup |= {f"levels_{s.spin}": s.empty_levels[s.is_true] for s in states.pairs.sets}
     if states.pairs.filling == 1:
         makeup["spin_squared"] = spin_squared(states)
     if request.fragments.any():
@@ -120,14 +123,46 @@ def _makeup(
     return makeup | {"natural": np.reshape(rows, (-1, 4))}
 
 
+def _with_local_kernel(
+    request: StatesRequest,
+    hamiltonian: Hamiltonian,
+    _: GroundState,
+    sets: list[OrbitalSet],
+    multiplicity: Multiplicity | None,
+    session: Session,
+) -> tuple[Excitations, float]:
+    """Return the states, and the energy up to which the empty orbitals serve."""
+    pairs = PairSpace(hamiltonian, sets, multiplicity)
+    session.log().write(f"excitations: Casida's equation for {len(pairs.gaps)} pairs")
+    # The second order of a Stark shift is a small change of the states.
+    tolerance = TOLERANCE / 10 if request.with_stark else TOLERANCE
+    states = solve_casida(pairs, request.count, session.check_stop, tolerance)
+    return states, min(each.last_true_level - each.occupied_levels[-1] for each in sets)
+
+
+def _with_hybrid(
+    request: StatesRequest,
+    hamiltonian: Hamiltonian,
+    ground: GroundState,
+    sets: list[OrbitalSet],
+    multiplicity: Multiplicity | None,
+    session: Session,
+) -> tuple[Excitations, float]:
+    pairs = ModelPairs(hamiltonian, ground, sets, multiplicity, request.count)
+    tolerance = FOR_SLOPES if request.with_stark or request.slopes else FOR_LINES
+    wanted = Wanted(request.count, tolerance=tolerance, is_resonant=request.is_resonant)
+    states = solve_hybrid_states(pairs, wanted, session.check_stop)
+    solves = pairs.builder.pair_potentials.solves
+    session.log().write(f"excitations: exact exchange from {solves:,} pair densities")
+    return states, pairs.reach
+
+
 def lowest_states(
     request: StatesRequest, hamiltonian: Hamiltonian, ground: GroundState, session: Session
 ) -> Excitations:
     """Take more empty orbitals until they reach as high as the last state does."""
     log, multiplicity = session.log(), _multiplicity(request.multiplicity, hamiltonian, ground)
     channels, empty = ground.channels[: 1 if multiplicity else 2], request.empty
-    # The second order of a Stark shift is a small change of the states.
-    tolerance = TOLERANCE / 10 if request.with_stark else TOLERANCE
     while True:
         log.write(f"excitations: {empty} empty states")
         with stopwatch("empty states"):
@@ -136,10 +171,8 @@ def lowest_states(
                 for channel in channels
             ]
         with stopwatch("Casida"):
-            pairs = PairSpace(hamiltonian, sets, multiplicity)
-            log.write(f"excitations: Casida's equation for {len(pairs.gaps)} pairs")
-            states = solve_casida(pairs, request.count, session.check_stop, tolerance)
-        reach = min(each.last_true_level - each.occupied_levels[-1] for each in sets)
+            solve = _with_hybrid if hamiltonian.model.hybrid else _with_local_kernel
+            states, reach = solve(request, hamiltonian, ground, sets, multiplicity, session)
         if hamiltonian.grid.ranks.broadcast(states.energies[request.count - 1] <= reach):
             return states
         points = np.diff(hamiltonian.grid.box.spans()).clip(0).sum()
@@ -148,7 +181,7 @@ def lowest_states(
                 "this grid cannot hold the empty states that so high an excitation needs; ask "
                 "for fewer excitations.states"
             )
-        del sets, pairs, states
+        del sets, states
 
 
 def _describe(
@@ -199,7 +232,13 @@ def obtain_states(
 ) -> ExcitedStates | None:
     """Return None if the walls disturb them, and the run is going to start again."""
     path, space = session.folder and session.folder / _FILE, hamiltonian.space
-    same = [request.count, request.empty, request.multiplicity, len(request.frame.sites)]
+    same: list[object] = [
+        request.count,
+        request.empty,
+        request.multiplicity,
+        len(request.frame.sites),
+    ]
+    same += ["Tamm and Dancoff"] if request.is_resonant else []
     extras = sorted(density_name(k, l) for k, l in request.densities if k and l)
     extras += [f"{NATURAL}{state}" for state in request.natural]
     if request.with_stark:
@@ -219,6 +258,9 @@ def obtain_states(
     with stopwatch("make-up"):
         found = classify(solved, request.count)
         shifts = wall_shifts(found.states)
+    del solved
+    if hamiltonian.model.hybrid:
+        refuse_d_states(found.states, np.ones(len(shifts)), "ask for fewer excitations.states")
     check_walls(found.states.energies, shifts, hamiltonian.model, ground.levels, result)
     if session.starts_again(result):
         return None

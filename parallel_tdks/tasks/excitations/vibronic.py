@@ -36,6 +36,9 @@ class Vibronic:
     modes: Modes | None
     temperature: float
     broadening: float
+    has_origins: bool = (
+        False  # The energies are those of the zero-phonon lines, as measured ones are.
+    )
 
     def bare_lines(self, energies: Array) -> list[Band]:
         return [Band.bare(energy, self.broadening) for energy in energies]
@@ -75,6 +78,7 @@ class Vibronic:
         )
         symmetric, active = (huang_rhys_factors(g, frequencies) for g in (mean, np.sqrt(splitting)))
         factors = symmetric + active
+        energies = energies + self.has_origins * factors @ frequencies
         bands = [
             Band(energy, frequencies, row, self.temperature, self.broadening)
             for energy, row in zip(energies, factors, strict=True)

@@ -15,3 +15,4 @@
 
 #include "../../c/sweeps.h"
 #include "lanczos.h"
+#include "pairs.h"

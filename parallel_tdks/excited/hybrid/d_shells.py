@@ -1,0 +1,55 @@
+"""How much of an orbital or of a state lies in a metal's d shell.
+
+A pseudopotential that is made for PBE lacks the exact exchange between that shell and the core
+beside it. So a hybrid's d levels lie about 1.1 eV too high (zinc, against all electrons).
+"""
+
+import numpy as np
+
+from ...aliases import Array
+from ...atoms.pseudo_atom import solve_pseudo_atom
+from ...atoms.pseudopotential import RADII
+from ...atoms.sampling import real_harmonics
+from ...errors import ComputationError
+from ...grid.folded.orbitals import Orbitals
+from ...kohn_sham.systems import Model, Molecule
+from ...units import EV
+from ..casida import Excitations
+
+TOO_MUCH = 0.27  # It makes an error of 0.3 eV.
+_REACH = 4.0  # in bohr
+
+
+def d_amounts(model: Model, functions: Orbitals) -> Array:
+    """Return the overlaps [function, d orbital of an atom]."""
+    found = [np.zeros((len(functions), 0))]
+    molecule = model.system if isinstance(model.system, Molecule) else None
+    for species, position in (
+        zip(molecule.species, molecule.positions, strict=True) if molecule else ()
+    ):
+        if not sum(species.electrons()[2:3]):
+            continue
+        state = next(s for s in solve_pseudo_atom(species, model.functional).states if s.l == 2)
+        offsets, values = functions.near(position, _REACH)
+        radial = np.interp(np.linalg.norm(offsets, axis=1), RADII, state.radial_function)
+        sums = values @ (radial * real_harmonics(2, offsets)).T
+        found.append(functions.grid.whole.integrate_sums(sums))
+    return np.hstack(found)
+
+
+def refuse_d_states(states: Excitations, matter: Array, hint: str) -> None:
+    """Raise if one of the states that `matter` empties or fills a d shell."""
+    pairs, shares = states.pairs, np.zeros((2, len(states.energies)))
+    for each, amplitudes in zip(pairs.sets, pairs.by_spin(states.amplitudes), strict=True):
+        holes, particles = (
+            d_amounts(pairs.hamiltonian.model, o) for o in (each.occupied, each.empty)
+        )
+        shares[0] += np.square(amplitudes.mT @ holes).sum(axis=(1, 2))
+        shares[1] += np.square(amplitudes @ particles).sum(axis=(1, 2))
+    if (worst := pairs.grid.ranks.broadcast(shares.max(axis=0) * matter)).max() > TOO_MUCH:
+        first = int(np.argmax(worst > TOO_MUCH))
+        raise ComputationError(
+            f"state {first + 1}, at {states.energies[first] / EV:.2f} eV, draws {worst[first]:.0%} "
+            "on a metal's d shell, which a hybrid puts about 1 eV too high with these "
+            f"pseudopotentials; {hint if first else 'use PBE'}"
+        )

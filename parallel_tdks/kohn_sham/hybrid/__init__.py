@@ -1,0 +1,1 @@
+"""Hybrid functionals. Exact exchange only evaluates residuals, and PBE supplies the steps."""
