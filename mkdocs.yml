@@ -36,6 +36,7 @@ nav:
       - ions.md
       - excitations.md
       - functionals.md
+      - hybrids.md
       - pseudopotentials.md
       - parallel.md
   - Trust it:

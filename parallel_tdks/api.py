@@ -48,8 +48,11 @@ _SHARED_PARAMETERS = {
     charge, spin, moments, functional, pseudopotentials : optional
         The net charge; the up minus the down electrons, "auto" or "none"; each atom's initial
         moment; a name such as "pbe"; and a file or a built-in name for each element.
+    range_separation : float or "tuned", optional
+        A hybrid's ω, in 1/bohr.
     align : bool, optional
-        Turn a molecule to lie flat, with its mirror planes on the grid's. Sources stay in place.
+        True turns a molecule to lie flat, with its mirror planes on the grid's, and sources stay in
+        place. False keeps the run from turning it by itself, together with its light.
     bias : dict, optional
         A static `field` in V/Å, or the `voltage` of a substrate against a tip.
     grid, ground_state, parallel : dict, optional

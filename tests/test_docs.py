@@ -38,6 +38,7 @@ GUIDES = {
     "excitations": ("energies_eV", [4.12, 4.29]),
     "fields": ("mean_force_aN", [0, 0, 200, 0, 0, 301]),
     "functionals": ("magnetic_moment", [2]),
+    "hybrids": ("energies_eV", [4.6, 4.7]),
     "ions": ("positions_A", [0, 0.08, 0, -0.767, -0.513]),
     "junction": ("mean_force_aN", [0, 0, 3.6, 0, 0, 1.42]),
     "luminescence": ("energies_eV", [4.1]),

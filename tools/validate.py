@@ -52,6 +52,7 @@ _CASES = (
     triplets.triplets,
     lone_pairs.lone_pairs,
     hybrids.hybrids,
+    hybrids.hybrid_metals,
     hybrids.hybrid_response,
     hybrids.quest,
     elements.gradient_noise,

@@ -66,8 +66,8 @@ def _analyse(
         for each in ground.orbitals
     ):
         result.warn(
-            "the pseudopotentials are made for PBE, and so a hybrid puts the levels of a metal's d "
-            "shell about 1 eV too high"
+            "a hybrid puts the levels of a metal's 3d shell 0.2 to 0.6 eV too high, with these "
+            "pseudopotentials"
         )
     result.summary["dipole_D"] = (dipole_moment(hamiltonian, densities) / DEBYE).tolist()
     if isinstance(model.system, Molecule) and model.system.on_site:

@@ -98,8 +98,8 @@ def test_an_excited_force_is_the_slope_of_the_line(charge, table):
     ids=["polar", "degenerate"],
 )
 def test_a_stark_shift_is_that_of_a_solve_in_the_field(atoms, charge, count):
-    """Two planes of metal make a uniform field."""
-    tables = {"functional": "pbe0", "charge": charge, "grid": COARSE}
+    """Two planes of metal make a uniform field. A coarser grid would split the level."""
+    tables = {"functional": "pbe0", "charge": charge, "grid": COARSE | {"spacing": 0.33}}
     tables["excitations"] = {"states": count}
     junction = {"tip": {"radius": 3000, "permittivity": "Ag"}, "scan": {"gap": 48.55}}
     junction["substrate"] = {"height": -50, "permittivity": "Ag"}
@@ -141,8 +141,14 @@ def test_a_map_has_the_force_of_a_spectrum():
     )
 
 
+def test_a_d_shell_has_its_exchange_with_the_core():
+    """PySCF gives the mean with X2C, in cc-pVTZ-DK. PBE's own potential would give −11.75 eV."""
+    result = tdks.ground_state(Atoms("Zn"), functional="pbe0", grid={"projectors": "on-site"})
+    assert np.mean(result.eigenvalues_eV[:5]) == pytest.approx(-12.83, abs=0.3)
+
+
 def test_a_state_that_empties_a_d_shell_is_refused():
-    with pytest.raises(ComputationError, match=r"state 1, .* d shell"):
+    with pytest.raises(ComputationError, match=r"state 1, .* 3d shell"):
         tdks.excitations(Atoms("Cu"), functional="pbe0", charge=1, excitations={"states": 1})
 
 

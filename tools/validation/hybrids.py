@@ -15,6 +15,7 @@ import parallel_tdks as tdks
 from parallel_tdks.units import ANGSTROM, EV
 
 from .common import Row, in_columns, near, run, within
+from .elements import MOLECULES
 from .references import by_pyscf
 
 QUEST = Path(os.environ.get("TDKS_QUEST_DIR", "../shared/data/quest"))
@@ -117,6 +118,35 @@ def hybrids() -> Iterator[Row]:
     result = tdks.excitations(atoms, functional="pbe0", excitations={"states": 1, "forces": True})
     ours = result.excitation_forces_eV_per_A[0][0][2]
     yield within("H2CO, pbe0: force of S₁ on oxygen (eV/Å)", ours, theirs, 0.05, "(PySCF)")
+
+
+def _levels_of_metal(atoms: Atoms) -> list[float]:
+    """Return PBE0's occupied ones: with X2C up to Kr, and with def2's core potentials beyond."""
+    from pyscf import dft, gto
+
+    basis, heavy = "def2-tzvpp", {each.symbol for each in atoms if each.number > 36}
+    atom = [*zip(atoms.symbols, atoms.positions, strict=True)]
+    # The basis is contracted for the non-relativistic atom, which would hide the shift of d levels.
+    bases = {a.symbol: f"unc-{basis}" if 18 < a.number <= 36 else basis for a in atoms}
+    system = gto.M(atom=atom, basis=bases, ecp=dict.fromkeys(heavy, basis), verbose=0)
+    field = dft.RKS(system, "pbe0")
+    field.grids.level = 2
+    field = (field if heavy else field.x2c()).run()
+    return (field.mo_energy[field.mo_occ > 0] / EV).tolist()
+
+
+def hybrid_metals() -> Iterator[Row]:
+    """The grid is that of the optical tasks."""
+    molecules = {"MgH2": Atoms("MgH2", [[0, 0, 0], [0, 0, 1.7], [0, 0, -1.7]])}
+    molecules |= {name: MOLECULES[name] for name in ("ZnH2", "CuH", "PdH2", "PtH2", "AgH")}
+    for name, atoms in molecules.items():
+        theirs = by_pyscf(f"hybrid-levels-{name}", atoms, _levels_of_metal)
+        ours = tdks.ground_state(atoms, functional="pbe0", grid={"projectors": "on-site"})
+        levels = np.array(ours.eigenvalues_eV)
+        levels = levels[levels > levels[-1] - 10]
+        errors = levels - theirs[-len(levels) :]
+        worst = errors[np.abs(errors).argmax()]
+        yield near(f"{name}, pbe0: the worst valence level's error (eV)", worst, 0, 0.3, "(PySCF)")
 
 
 def hybrid_response() -> Iterator[Row]:

@@ -6,9 +6,11 @@ import numpy as np
 
 from ...atoms.built_in import KNOWN_ERRORS, BuiltIn, best_for, known_spacing
 from ...atoms.filtering import UNRESOLVED, filter_to_grid, unresolved_energy
+from ...atoms.for_hybrids import for_hybrid
 from ...atoms.pseudo_atom import PseudoAtom, solve_pseudo_atom
 from ...atoms.pseudopotential import Pseudopotential
 from ...errors import InputError
+from ...functionals.hybrids import Hybrid
 from ...functionals.names import Functional, has_energy, short_title
 from ...inputs.schema import GridTable
 from ...run.corrections import Corrections
@@ -41,10 +43,12 @@ class Cores(Planned):
     spacing_A: float
     on_site: bool
     double_grid: bool
+    hybrid: Hybrid | None = None
 
     def unfiltered(self, symbol: str, spacing: float = 0.0) -> Pseudopotential:
         kind = self.potentials[symbol]
-        return kind.generate(self.functional, spacing) if isinstance(kind, BuiltIn) else kind
+        pseudo = kind.generate(self.functional, spacing) if isinstance(kind, BuiltIn) else kind
+        return for_hybrid(pseudo, self.hybrid) if self.hybrid else pseudo
 
     def free_atom(self, symbol: str) -> PseudoAtom:
         """Projectors on site need that of the very potential that they are built from."""
@@ -161,6 +165,7 @@ def choose_cores(
         spacing_A=spacing.value,
         on_site=on_site.value,
         double_grid=double.value,
+        hybrid=system.hybrid,
         identity={f"system.pseudopotentials.{s}": kind.label for s, kind in best.items()},
         remarks=remarks,
     )

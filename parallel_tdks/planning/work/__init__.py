@@ -21,7 +21,8 @@ from ...units import EV
 from ..groundwork import Groundwork
 from ..scan.light import source_positions
 from .layout import LaidOut, Memory, choose_layout, workload
-from .wall_time import Rival, WallTime, driven_parities, likely_iterations
+from .states import memory_of_states
+from .wall_time import Rival, WallTime, driven_parities, likely_iterations, likely_states
 
 _SOLVES_A_ROUND = 4
 _FOR_A_HYBRID = 1.3  # times the free atoms' binding energy, above which all states are unbound
@@ -31,6 +32,8 @@ class CasidaSize(NamedTuple):
     empty_states: int
     states: int
     displacements: int
+    is_mapped: bool = False
+    has_voltage: bool = False
 
 
 @dataclass(frozen=True)
@@ -98,9 +101,15 @@ def plan_analysis(
     casida: CasidaSize | None = None,
 ) -> Plan:
     """Plan work that all ranks do together on the ground state."""
-    laid_out = _lay_out(groundwork, workload(groundwork.setup), 0, memory)
+    load = workload(groundwork.setup)
+    laid_out = _lay_out(groundwork, load, 0, memory)
     if clock := _clock(groundwork, laid_out, 0):
-        laid_out = _with_row(laid_out, clock.remarks(clock.excitations(*casida) if casida else 0))
+        seconds = 0.0
+        if casida:
+            empty, states, displacements, is_mapped, has_voltage = casida
+            seconds = clock.excitations(empty, states, displacements, has_voltage)
+            seconds += clock.photon_map(empty, states, has_voltage) if is_mapped else 0
+        laid_out = _with_row(laid_out, clock.remarks(seconds))
     return grid_plan(groundwork, laid_out, analysis=analysis)
 
 
@@ -139,18 +148,22 @@ def plan_propagations(
     ).after(remarks, of_part)
 
 
-def _check_window(groundwork: Groundwork, frequencies: Array) -> None:
-    top = _FOR_A_HYBRID * groundwork.setup.binding
-    if groundwork.setup.model.hybrid and frequencies.max() > top:
+def _for_a_hybrid(groundwork: Groundwork, frequencies: Array) -> list[Memory]:
+    """Return the memory of its states in the window, which must not be too high."""
+    if not (setup := groundwork.setup).model.hybrid:
+        return []
+    if frequencies.max() > (top := _FOR_A_HYBRID * setup.binding):
         raise InputError(
             "spectrum.energies: a hybrid solves for each state in the window; give energies that "
             f"stay below {top / EV:.1f} eV, and as low as will serve"
         )
+    states, ranks = likely_states(setup, frequencies), groundwork.context.ranks
+    return [memory_of_states(setup.model, 16, states, ranks, "narrow spectrum.energies")]
 
 
 def plan_solves(groundwork: Groundwork, work: Solves, report: Report, analysis: Analysis) -> Plan:
-    setup, first, memory = groundwork.setup, work.jobs[0], []
-    _check_window(groundwork, first.target.frequencies)
+    setup, first = groundwork.setup, work.jobs[0]
+    memory = _for_a_hybrid(groundwork, first.target.frequencies)
     wanted, of_part = _of_part(groundwork, len(work.jobs))
     driven = max(driven_parities(setup, job.sources, job.turn) for job in work.jobs)
     load = replace(workload(groundwork.setup), driven=driven, responds=True)
@@ -176,11 +189,11 @@ def plan_solves(groundwork: Groundwork, work: Solves, report: Report, analysis: 
 
 def plan_map(groundwork: Groundwork, solver: MapSolver, analysis: Analysis) -> Plan:
     setup = groundwork.setup
-    _check_window(groundwork, solver.target.frequencies)
+    of_states = _for_a_hybrid(groundwork, solver.target.frequencies)
     on_each, on_root = solver.memory(setup.model.box)
     memory = Memory(on_each=on_each, on_root=on_root, hint="scan fewer positions or energies")
     load = replace(workload(groundwork.setup), responds=True)
-    laid_out = _lay_out(groundwork, load, _SOLVES_A_ROUND, [memory])
+    laid_out = _lay_out(groundwork, load, _SOLVES_A_ROUND, [memory, *of_states])
     if clock := _clock(groundwork, laid_out, _SOLVES_A_ROUND):
         laid_out = _with_row(laid_out, clock.remarks(clock.solver(solver)))
     sources = solver.scanning.scenes[0].fixed

@@ -5,6 +5,7 @@ The counts are rough guesses; `make bench CASES=estimates` holds them against wh
 
 import math
 from collections.abc import Callable, Sequence
+from copy import copy
 from dataclasses import replace
 from functools import partial
 from time import perf_counter
@@ -13,12 +14,14 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ...aliases import Array
 from ...cost import layouts as cost
 from ...cost.layouts import Speeds
 from ...cost.workload import Workload
 from ...drivers.jobs import Job
 from ...drivers.map_solver import MapSolver
 from ...drivers.setup import Setup
+from ...excited.hybrid.states import MOST_STATES
 from ...grid.box import Box, Turn
 from ...grid.factors import product_recipe
 from ...grid.folded.algebra import dot_products
@@ -42,10 +45,13 @@ from ...response.preconditioner import MOST_STIFFNESS, degree_for
 from ...run.remarks import Remarks
 
 _PASSES, _SWEEPS_AT_UNIT_RATIO = 17, 1.4  # of the ground state's filter
-_AROUND = 1.3e9  # start, files and figures, in sweeps of one point
+_AROUND = 3e9  # start, files and figures, in sweeps of one point
 _MUCH_FASTER, _MOST_POINTS = 3, 3_000_000
 _STATIC_ITERATIONS, _TO_THE_LAST_DIGIT = 12, 1.8
 _FOR_EACH_ROW = 4e4  # what Python spends on it, in sweeps of one point
+_PHOTON_MAP = 5e9  # its sites, its junction and its figures
+_PAIR_DENSITY = 3.0  # sweeps, for exact exchange; that for total energies takes thrice as many
+_PAIRS_FOR_A_STATE, _ROUNDS = 3.5, 5  # the first in squares of the number of orbitals
 
 # What linear response would have to do in place of a propagation.
 Rival = tuple[ConvergenceTarget, Sequence[Sequence[Source]]]
@@ -138,6 +144,12 @@ def likely_iterations(setup: Setup, target: ConvergenceTarget, rows: float) -> i
     return target.likely_iterations(-setup.highest_level, lines)
 
 
+def likely_states(setup: Setup, frequencies: Array) -> int:
+    """Guess how many a hybrid has up to the highest frequency."""
+    reach = frequencies.max() / -setup.highest_level
+    return int(np.clip(0.5 * setup.model.electrons * reach**3, 2, MOST_STATES))
+
+
 class WallTime:
     def __init__(
         self, setup: Setup, load: Workload, layout: Layout, jobs: int, planned: float
@@ -169,8 +181,32 @@ class WallTime:
     def ground_state(self) -> float:
         load = self._load
         gap, passes = 0.5 * self._depth / load.orbitals ** (1 / 3), _PASSES * _metallic(self._setup)
-        passes *= 1 if load.is_rough else _TO_THE_LAST_DIGIT
-        return self._shared(passes * self._filter(load.subspace, gap), self._layout.ranks)
+        seconds = 0.0
+        if hybrid := self._setup.model.hybrid:
+            builds = (3 if load.is_rough else 6) * (8 if hybrid.is_tuned else 1)
+            seconds = builds * (self._exchange(0.5) + 20 * self._pass(load.orbitals, 1, 2))
+        passes *= 0.7 if hybrid else 1 if load.is_rough else _TO_THE_LAST_DIGIT
+        seconds += passes * self._filter(load.subspace, gap)
+        return self._shared(seconds, self._layout.ranks)
+
+    def _exchange(self, squares: float) -> float:
+        """Return the seconds of so many pair densities for each pair of orbitals."""
+        pairs = squares * sum(count**2 for count in self._load.channels)
+        each = _PAIR_DENSITY * self._timed.sweep + _FOR_EACH_ROW / 8 * self._sweep
+        return pairs * each * (1 if self._load.is_rough else 3)
+
+    def _hybrids_states(self, states: float, has_slopes: bool = False) -> float:
+        """Slopes need tighter states, and a Z vector for each."""
+        steps = _ROUNDS * 14 * (2 * self._pass(self._load.orbitals, 1, 2, fields=0.5))
+        each = (self._exchange(_PAIRS_FOR_A_STATE) + steps) * (6 if has_slopes else 1)
+        return self._shared(states * each, self._layout.ranks) if self._setup.model.hybrid else 0
+
+    def _window(self, target: ConvergenceTarget) -> float:
+        """Return the seconds of a hybrid's states below the highest frequency."""
+        if not self._setup.model.hybrid:
+            return 0.0
+        states = likely_states(self._setup, target.frequencies)
+        return self.excitations(16, states, 0)
 
     def geometry(self, solves: float) -> float:
         """Return the time of a ground state that starts from a nearby one, and of static solves."""
@@ -194,6 +230,11 @@ class WallTime:
         turn: Turn | None = None,
     ) -> float:
         """One for the sources of each potential."""
+        return self._window(target) + self._chains(target, potentials, turn)
+
+    def _chains(
+        self, target: ConvergenceTarget, potentials: Sequence[Sequence[Source]], turn: Turn | None
+    ) -> float:
         cutoff = target.first_cutoff(self._top, self._setup.model)
         sweeps, seconds = degree_for(self._top / cutoff) + 2, 0.0
         for sources in potentials:
@@ -213,9 +254,12 @@ class WallTime:
         if scenes[0].environment:
             each *= 1 + len(target.frequencies)
         looking = self._shared(looks * each * self._sweep, self._layout.ranks)
-        return looking + 2e9 * self._sweep + solves * self.solves(target, [like_one])
+        solving = self._window(target) + solves * self._chains(target, [like_one], None)
+        return looking + 2e9 * self._sweep + solving
 
-    def excitations(self, empty: int, states: int, displacements: int) -> float:
+    def excitations(
+        self, empty: int, states: int, displacements: int, has_slopes: bool = False
+    ) -> float:
         occupied, points = self._load.orbitals, self._load.box.points
         solved = occupied + 12 + int(1.4 * empty)
         basis = solved + occupied * len(polarisation_orders(occupied))
@@ -223,8 +267,20 @@ class WallTime:
         products = (8 * basis**2 + 12 * (states + 4) * basis * (occupied + 12)) * in_blocks
         fields = (6 * (states + 4) + states**2) * (self._timed.potential + 5 * points * self._sweep)
         seconds = 6 * self._filter(solved, 0.04) + products * self._product + fields
+        if self._setup.model.hybrid:
+            seconds += displacements * (self._timed.set_up + 4 * self._timed.potential)
+            of_hybrid = self._hybrids_states(states, has_slopes or bool(displacements))
+            return self._shared(seconds, self._layout.ranks) + of_hybrid
         seconds += bool(displacements) * 60 * states * self._pass(occupied, 1, 4)
         return self._shared(seconds, self._layout.ranks) + displacements * self.geometry(0)
+
+    def photon_map(self, empty: int, states: int, has_voltage: bool) -> float:
+        """A voltage needs the states in a few potentials, which leave no mirror plane."""
+        unfolded, blocks = copy(self), self._load.blocks
+        unfolded._load = replace(self._load, mirrors=0)
+        unfolded._timed = self._timed._replace(sweep=blocks * self._timed.sweep)
+        each = 0.5 * unfolded.ground_state() + unfolded.excitations(empty, states, 0, True)
+        return _PHOTON_MAP * self._sweep + has_voltage * max(1, 4 / blocks) * each
 
     def remarks(self, seconds: float, rival: Rival | None = None) -> Remarks:
         """`seconds` are those of the work after the ground state."""

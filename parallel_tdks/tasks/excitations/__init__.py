@@ -13,7 +13,6 @@ from ...functionals.hybrids import is_hybrid
 from ...inputs.orbitals import OrbitalsTable
 from ...inputs.schema import ImageTables, SystemSettings
 from ...ions.modes import Modes
-from ...kohn_sham.empty_states import polarisation_orders
 from ...kohn_sham.symmetry import displacements
 from ...kohn_sham.systems import Model
 from ...planning.grid.needs import Needs
@@ -23,8 +22,8 @@ from ...planning.scan import ScanInput
 from ...planning.scan.scanning import with_default_source
 from ...planning.work import CasidaSize, plan_analysis
 from ...planning.work.free_atoms import group_of
-from ...planning.work.layout import Memory
 from ...planning.work.modes import load_modes
+from ...planning.work.states import memory_of_states
 from ...run.plan import Context, Plan, Planned
 from ...run.remarks import Remarks
 from ...structures.bonds import find_bonds, fragments_of
@@ -140,15 +139,6 @@ def _check_counts(table: ExcitationsTable, model: Model, occupied: int, empty: i
         raise InputError(f"excitations.natural_orbitals: the states run from 1 to {table.states}")
 
 
-def _memory(model: Model, occupied: int, empty: int, states: int, ranks: int) -> Memory:
-    basis = occupied + 12 + int(1.4 * empty) + occupied * len(polarisation_orders(occupied))
-    points = np.diff(model.box.spans()).clip(0).sum() / 2 ** model.mirrors.bit_count()
-    needed = (4.0 * (basis + occupied) * points + 8 * (states + 15) * model.box.points) / ranks
-    needed += 240.0 * states * occupied * basis
-    hint = "use more ranks, fewer excitations.states or a smaller grid"
-    return Memory(on_each=model.spins * needed, hint=hint)
-
-
 def _check_functional(settings: Settings) -> None:
     table = settings.excitations
     if not is_hybrid(settings.system.functional):
@@ -202,7 +192,11 @@ def plan(settings: Settings, context: Context) -> Plan:
 
     image = plan_photon_map(groundwork, table.spectra_at) if settings.is_scanned else None
     forces, shown = _plan_forces(settings, groundwork), ShownOrbitals.of(settings.output, model)
-    memory = [_memory(model, occupied, empty, table.states, context.ranks)]
+    has_voltage, hint = bool(image and image.value.electrodes), "ask for fewer excitations.states"
+    is_unfolded = has_voltage or (table.has_forces and not model.hybrid)
+    memory = [
+        memory_of_states(model, empty, table.states, context.ranks, hint, is_unfolded=is_unfolded)
+    ]
     memory.append(shown.memory(model, context.ranks))
     if image:
         memory.append(image.value.memory(table.states))
@@ -212,7 +206,7 @@ def plan(settings: Settings, context: Context) -> Plan:
         multiplicity=multiplicity,
         frame=frame,
         densities=table.densities,
-        with_stark=bool(image and image.value.electrodes),
+        with_stark=has_voltage,
         natural=sorted(set(table.natural_orbitals)),
         fragments=_fragments(setup),
         slopes=forces.request,
@@ -223,7 +217,7 @@ def plan(settings: Settings, context: Context) -> Plan:
     analysis = ExcitationAnalysis(
         request, image.value if image else None, vibronic, shown, measured
     )
-    size = CasidaSize(empty, table.states, forces.displacements)
+    size = CasidaSize(empty, table.states, forces.displacements, bool(image), has_voltage)
     return plan_analysis(groundwork, analysis, memory, size).after(
         groundwork, counts, image, forces
     )

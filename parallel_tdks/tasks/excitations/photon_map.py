@@ -28,6 +28,8 @@ from ...units import EV
 from .stark import StarkSolver
 from .states import Solved, density_name
 
+_OF_JUNCTION = 250e6  # bytes of the sites, the rings and the figures
+
 
 def plan_photon_map(
     groundwork: Groundwork, spectra_at: Sequence[Sequence[float]]
@@ -56,7 +58,7 @@ class PhotonMap:
     spectra_at: list[int]
 
     def memory(self, states: int) -> Memory:
-        size = 800.0 * len(self.scanning.places.positions) * (states + 4)
+        size = _OF_JUNCTION + 800.0 * len(self.scanning.places.positions) * (states + 4)
         return Memory(on_root=size, hint="scan fewer positions, or ask for fewer states")
 
     def _static_potential(self, sites: Sites, session: Session) -> Callable[[Array], Array] | None:
