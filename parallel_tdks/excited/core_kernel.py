@@ -19,7 +19,7 @@ from ..atoms.pseudo_atom import solve_pseudo_atom
 from ..atoms.pseudopotential import Pseudopotential
 from ..atoms.sampling import interpolate
 from ..functionals.names import Functional, form_of
-from ..functionals.pointwise import evaluate, second_derivatives
+from ..functionals.pointwise import Form, evaluate, second_derivatives
 from ..functionals.slopes import REACH, Slopes
 from ..kohn_sham.empty_states import OrbitalSet
 from ..kohn_sham.systems import Model, Molecule
@@ -91,9 +91,9 @@ def _with_all_electrons(number: int, functional: Functional) -> _Samples:
     return _Samples(weights, products, 2 * times(radial((1, 0)), radial((1, 0))))
 
 
-def _spin_kernel(samples: _Samples, density_matrix: Array, functional: Functional) -> Array:
+def _spin_kernel(samples: _Samples, density_matrix: Array, form: Form) -> Array:
     """Return ∂²E/∂t∂t' for the spin densities n/2 ± (t g + t' g')/2, with g and g' products."""
-    form, g = form_of(functional), samples.products
+    g = samples.products
     half = (np.tensordot(density_matrix.ravel(), g, 1) + samples.core) / 2
     spins, changes, sigmas = np.array([half[0]] * 2), [g[:, 0] / 2, -g[:, 0] / 2], None
     kernel = np.zeros((len(g),) * 2)
@@ -111,7 +111,8 @@ def _spin_kernel(samples: _Samples, density_matrix: Array, functional: Functiona
 class CoreKernel:
     """All ranks make it together, and each can then apply all of it."""
 
-    def __init__(self, model: Model, orbitals: OrbitalSet) -> None:
+    def __init__(self, model: Model, orbitals: OrbitalSet, rest: Form | None = None) -> None:
+        """`rest` is the semi-local part of a hybrid."""
         self._atoms: list[tuple[Array, Array, Array]] = []
         if not isinstance(molecule := model.system, Molecule):
             return
@@ -128,13 +129,13 @@ class CoreKernel:
             sums = grid.integrate_sums(functions * window @ waves.T)
             parts = sums[4:] @ np.linalg.inv(sums[:4])
             occupied, empty = np.split(parts, [len(orbitals.occupied)])
-            true, sampled = (
-                _spin_kernel(samples, 2 * occupied.T @ occupied, model.functional)
-                for samples in (
-                    _with_all_electrons(number, model.functional),
-                    _on_the_grid(pseudo, model, position),
-                )
-            )
+            matrix, own = 2 * occupied.T @ occupied, form_of(model.functional)
+            on_grid, form = _on_the_grid(pseudo, model, position), rest or own
+            true = _spin_kernel(_with_all_electrons(number, model.functional), matrix, form)
+            sampled = _spin_kernel(on_grid, matrix, own)
+            if rest:  # which replaces PBE for the valence electrons alone
+                valence = on_grid._replace(core=0 * on_grid.core)
+                sampled += _spin_kernel(valence, matrix, rest) - _spin_kernel(valence, matrix, own)
             self._atoms.append((occupied, empty, true - sampled))
 
     def couple(self, weights: Array) -> Array:

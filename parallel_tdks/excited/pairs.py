@@ -14,7 +14,7 @@ from ..grid.grid import Grid
 from ..kohn_sham.empty_states import OrbitalSet
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.states import GroundState, ground_densities
-from ..kohn_sham.terms import Term
+from ..kohn_sham.terms.exchange_correlation import SemiLocalRest
 from ..kohn_sham.terms.on_orbitals import FilledOrbitals
 from ..response.operator import DIFFERENCE, SUM, ResponseOperator
 from ..timing import stopwatch
@@ -39,7 +39,7 @@ class PairSpace:
         hamiltonian: Hamiltonian,
         sets: Sequence[OrbitalSet],
         multiplicity: Multiplicity | None,
-        added: Term | None = None,
+        added: SemiLocalRest | None = None,
     ) -> None:
         self.hamiltonian, self.sets, self.grid = hamiltonian, sets, hamiltonian.grid
         self.filling, self.is_triplet = 2 if multiplicity else 1, multiplicity == "triplet"
@@ -52,7 +52,8 @@ class PairSpace:
         self.operator = ResponseOperator(
             hamiltonian, self.ground.copy(), is_triplet=self.is_triplet, added=added
         )
-        self._cores = CoreKernel(hamiltonian.model, sets[0]) if self.is_triplet else None
+        rest = added.form if added else None
+        self._cores = CoreKernel(hamiltonian.model, sets[0], rest) if self.is_triplet else None
 
     def by_spin(self, vectors: Array) -> list[Array]:
         """Return [..., occupied, empty] for each set."""

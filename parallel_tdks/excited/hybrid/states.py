@@ -189,8 +189,7 @@ class _Solver:
         changes = [self._sectors[state.parity].changes(state) for state in states]
         for state, (_, plus, minus) in zip(states, changes, strict=True):
             amplitudes.append(((response := space.in_pairs(plus)) + space.in_pairs(minus)) / 2)
-            share = 1 - pairs.builder.hybrid.exchange[0]
-            energies.append(state.energy + share * pairs.shift_by_cores(response))
+            energies.append(state.energy + pairs.shift_by_cores(response))
         sizes, axes = np.linalg.eigh(np.inner(amplitudes, amplitudes))
         parities = np.array([state.parity for state in states])
         turn = axes / np.sqrt(sizes) @ axes.T * (parities[:, None] == parities)

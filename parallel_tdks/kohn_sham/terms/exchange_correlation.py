@@ -133,6 +133,7 @@ class SemiLocalRest:
     """It is a hybrid's semi-local part less PBE, both without a core correction."""
 
     def __init__(self, model: Model, grid: Grid, form: Form) -> None:
+        self.form = form
         self._own, self._pbe = _OfValence(form, grid), _OfValence(form_of(model.functional), grid)
 
     def energy(self, densities: Array) -> float:

@@ -24,7 +24,7 @@ from .layout import LaidOut, Memory, choose_layout, workload
 from .states import memory_of_states
 from .wall_time import Rival, WallTime, driven_parities, likely_iterations, likely_states
 
-_SOLVES_A_ROUND = 4
+_SOLVES_A_ROUND, _FEW_RANKS = 4, 8
 _FOR_A_HYBRID = 1.3  # times the free atoms' binding energy, above which all states are unbound
 
 
@@ -50,6 +50,8 @@ def _lay_out(
     groundwork: Groundwork, load: Workload, jobs: int, memory: Sequence[Memory]
 ) -> LaidOut:
     load = replace(load, is_rough=ROUGH in groundwork.ground.identity and not load.moves_atoms)
+    if groundwork.setup.model.hybrid and groundwork.context.ranks <= _FEW_RANKS:
+        jobs = min(jobs, groundwork.parallel.ensembles or 1)  # Each would solve for the states.
     return choose_layout(load, groundwork.parallel, jobs, memory, groundwork.context)
 
 
