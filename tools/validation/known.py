@@ -67,6 +67,14 @@ KNOWN = {
         Known("ClF, turned: lowest triplet", "2.371", 0.015),
         Known("HF, turned: lowest triplet", "8.269", 0.002),
     ),
+    "hybrids": (
+        Known("NH2", "2.2", 0.015),
+        Known("Ag₃⁺", "3.832", 0.006),
+        Known("its oscillator strength", "0.2552", 0.03),
+    ),
+    "hybrid-metals": (Known("ZnH2", "0.6044"), Known("CuH", "0.5307")),
+    "quest": (Known("wb97x, 15 triplets", "0.111, 0.410, -0.379, 0.407", 0.15),),
+    "particle-plasmon": (Known("Ag₅₅", "3.99", 0.01), Known("its strength", "15.03", 0.07)),
 }
 
 
