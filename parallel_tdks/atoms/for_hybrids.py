@@ -43,7 +43,13 @@ def _multipoles(hybrid: Hybrid) -> list[Array]:
     ]
 
 
-def _rise(own: _Shell, shells: list[_Shell], hybrid: Hybrid, multipoles: list[Array]) -> float:
+def _rise(
+    own: _Shell,
+    shells: list[_Shell],
+    hybrid: Hybrid,
+    multipoles: list[Array],
+    core: Array | float = 0.0,
+) -> float:
     """Return ⟨own| the hybrid's exchange and correlation − PBE's |own⟩."""
     exchange = 0.0
     for l, electrons, u in shells:
@@ -56,6 +62,7 @@ def _rise(own: _Shell, shells: list[_Shell], hybrid: Hybrid, multipoles: list[Ar
 
     def semi_local(added: float) -> float:
         charge = sum(each.electrons * each.u**2 for each in shells) + added * own.u**2
+        charge += 4 * np.pi * _R**2 * core
         density = charge / (4 * np.pi * _R**2)
         sigma = (np.gradient(density, _STEP) / _R) ** 2
         rest, pbe = (
@@ -81,14 +88,16 @@ def for_hybrid(pseudo: Pseudopotential, hybrid: Hybrid) -> Pseudopotential:
     smooth = [
         _Shell(s.l, s.electrons, _R * CubicSpline(RADII, s.radial_function)(_R)) for s in states
     ]
+    core = (
+        0.0 if pseudo.core_density is None else CubicSpline(RADII, pseudo.core_density)(_R).clip(0)
+    )
     momenta = np.array([each.l for each in pseudo.projectors])
     betas = np.array([each.r_beta for each in pseudo.projectors])
     coupling = np.diag([each.strength for each in pseudo.projectors])
     for l, n in {state.l: n for n, state in enumerate(states)}.items():
         highest = [shell for shell in true if shell.l == l][-1]
-        lacking = _rise(highest, true, hybrid, multipoles) - _rise(
-            smooth[n], smooth, hybrid, multipoles
-        )
+        lacking = _rise(highest, true, hybrid, multipoles)
+        lacking -= _rise(smooth[n], smooth, hybrid, multipoles, core)
         overlaps = (momenta == l) * (betas @ (states[n].radial_function * RADII)) * RADIAL_STEP
         if overlaps.any():
             coupling += lacking * np.outer(overlaps, overlaps) / (overlaps @ overlaps) ** 2

@@ -13,6 +13,7 @@ from .spin import total
 from .states import GroundState
 from .systems import Molecule
 from .terms import StaticTerm
+from .terms.exchange_correlation import SemiLocalRest
 
 _STEP = 3e-4  # for the gradient of a projector, which so is good to 1e-6
 
@@ -65,7 +66,10 @@ def ion_forces(hamiltonian: Hamiltonian, state: GroundState, densities: Array) -
     grid, molecule = hamiltonian.grid, hamiltonian.model.molecule
     forces = term_forces(hamiltonian, hamiltonian.static_terms, densities)
     # Most of what self-consistency still lacks: Chan, Bohnen and Ho, Phys. Rev. B 47, 4771 (1993).
-    if not hamiltonian.model.hybrid:
+    if hybrid := hamiltonian.model.hybrid:
+        form = hybrid.with_omega(state.levels.range_separation).rest
+        forces += SemiLocalRest(hamiltonian.model, grid, form).forces(densities, molecule)
+    else:
         lacking = hamiltonian.potential(densities) - state.potentials
         forces += molecule.pulls(hamiltonian.grid, lacking.mean(axis=0), molecule.free_atoms)
     for (atom, site), channel in product(_sites_by_atom(molecule), state.channels):

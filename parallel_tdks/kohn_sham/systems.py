@@ -108,7 +108,7 @@ class Molecule:
     def electrostatics(self, grid: Grid) -> tuple[Array, float]:
         pairs = np.outer(self.charges, self.charges)[np.triu_indices(len(self.charges), 1)]
         repulsion = float(np.sum(pairs / pdist(self.positions)))
-        local = self._superpose(grid, self.local_potentials)
+        local = self.superpose(grid, self.local_potentials)
         for atom in self.built:
             atom.add_to(local, grid.planes.start)
         return local, repulsion
@@ -118,13 +118,13 @@ class Molecule:
         return [Radial(self.atoms[species.symbol].density) for species in self.species]
 
     def neutral_density(self, grid: Grid) -> Array:
-        return self._superpose(grid, self.free_atoms)
+        return self.superpose(grid, self.free_atoms)
 
     def spin_density(self, grid: Grid, moments: Array) -> Array:
         """Return the spin density of free atoms whose electrons share these moments evenly."""
         shares = (moments / self.charges).clip(-1, 1)
         densities = (self.atoms[species.symbol].density for species in self.species)
-        return self._superpose(
+        return self.superpose(
             grid, [Radial(s * density) for s, density in zip(shares, densities, strict=True)]
         )
 
@@ -132,10 +132,10 @@ class Molecule:
         """Return the ions as Gaussians that the grid resolves."""
         width = 1.7 * grid.box.spacing
         bell = np.exp(-((RADII / width) ** 2)) / (np.sqrt(np.pi) * width) ** 3 * (6 * width > RADII)
-        return self._superpose(grid, [Radial(charge * bell) for charge in self.charges])
+        return self.superpose(grid, [Radial(charge * bell) for charge in self.charges])
 
     def core_density(self, grid: Grid) -> Array | None:
-        return self._superpose(grid, self.cores) if any(self.cores) else None
+        return self.superpose(grid, self.cores) if any(self.cores) else None
 
     def positive_dipole(self, origin: Array) -> Array:
         return self.charges @ (self.positions - origin)
@@ -177,7 +177,7 @@ class Molecule:
         ]
         return grid.integrate_sums(np.array(sums))
 
-    def _superpose(self, grid: Grid, functions: list[Radial | None]) -> Array:
+    def superpose(self, grid: Grid, functions: list[Radial | None]) -> Array:
         total = grid.zeros()
         for position, function in zip(self.positions, functions, strict=True):
             if function:

@@ -57,6 +57,10 @@ class ResponseOperator:
         parts = (term.coupling(orbitals, changes, sign).rows for term in self._orbital_terms)
         return changes.holding(sum(parts, 0 * changes.rows))
 
-    def following_the_atoms(self, moved: Hamiltonian, densities: Array) -> "ResponseOperator":
+    def following_the_atoms(
+        self, moved: Hamiltonian, densities: Array, added: Term | None = None
+    ) -> "ResponseOperator":
         """Return it at another geometry, without Hartree's part, which is the same at all."""
-        return ResponseOperator(moved, densities, is_triplet=self._is_triplet, has_hartree=False)
+        return ResponseOperator(
+            moved, densities, is_triplet=self._is_triplet, has_hartree=False, added=added
+        )

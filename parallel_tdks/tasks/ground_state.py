@@ -66,7 +66,7 @@ def _analyse(
         for each in ground.orbitals
     ):
         result.warn(
-            "a hybrid puts the levels of a metal's 3d shell 0.2 to 0.6 eV too high, with these "
+            "a hybrid puts the levels of a metal's 3d shell up to 0.5 eV too high, with these "
             "pseudopotentials"
         )
     result.summary["dipole_D"] = (dipole_moment(hamiltonian, densities) / DEBYE).tolist()

@@ -93,4 +93,4 @@ def test_without_libxc_the_message_says_what_to_install(tmp_path):
     path = write_input(tmp_path, tiny(system={"functional": "lda_x+lda_c_vwn"}))
     process = tdks_process("check", path, env={"TDKS_LIBXC": str(tmp_path / "libxc.so")})
     assert process.returncode == 2
-    assert "pip install pyscf" in process.stderr
+    assert "the extra `hybrids`" in process.stderr

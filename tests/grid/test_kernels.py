@@ -231,7 +231,7 @@ def test_poisson(kernels, shape):
         coefficients @ np.cos(np.outer(waves, np.arange(n)))
         for n, (waves, coefficients) in ((n, poisson.cosine_expansion(n)) for n in shape)
     ]
-    for weight, *rows in zip(poisson._WEIGHTS, *lines, strict=True):
+    for weight, *rows in zip(poisson.WEIGHTS, *lines, strict=True):
         convolved = np.einsum("ai,bj,ck,ijk->abc", *map(toeplitz, rows), density, optimize=True)
         expected += weight * 0.7**2 * convolved
     assert relative_error(grid.poisson.solve(density), expected) < 1e-10

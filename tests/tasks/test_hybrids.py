@@ -98,8 +98,9 @@ def test_an_excited_force_is_the_slope_of_the_line(charge, table):
     ids=["polar", "degenerate"],
 )
 def test_a_stark_shift_is_that_of_a_solve_in_the_field(atoms, charge, count):
-    """Two planes of metal make a uniform field. A coarser grid would split the level."""
-    tables = {"functional": "pbe0", "charge": charge, "grid": COARSE | {"spacing": 0.33}}
+    """Two planes of metal make a uniform field. A coarser grid would split a level."""
+    tables = {"functional": "pbe0", "charge": charge}
+    tables["grid"] = COARSE | ({"spacing": 0.33} if count > 1 else {})
     tables["excitations"] = {"states": count}
     junction = {"tip": {"radius": 3000, "permittivity": "Ag"}, "scan": {"gap": 48.55}}
     junction["substrate"] = {"height": -50, "permittivity": "Ag"}
@@ -145,6 +146,21 @@ def test_a_d_shell_has_its_exchange_with_the_core():
     """PySCF gives the mean with X2C, in cc-pVTZ-DK. PBE's own potential would give −11.75 eV."""
     result = tdks.ground_state(Atoms("Zn"), functional="pbe0", grid={"projectors": "on-site"})
     assert np.mean(result.eigenvalues_eV[:5]) == pytest.approx(-12.83, abs=0.3)
+
+
+def test_the_kernel_is_stable_at_a_nucleus_among_d_electrons():
+    result = tdks.excitations(Atoms("Zn"), functional="cam-b3lyp", excitations={"states": 1})
+    assert result.symmetries == ["Pu"] * 3
+
+
+def test_the_force_on_a_metal_is_the_slope_of_the_energy():
+    def solve(length):
+        atoms, grid = Atoms("AgH", [[0, 0, 0], [0, 0, length]]), {"spacing": 0.22, "box": 8}
+        return tdks.ground_state(atoms, functional="pbe0", grid=grid)
+
+    slope = (solve(1.52).total_energy_eV - solve(1.48).total_energy_eV) / 0.04
+    forces = np.array(solve(1.5).forces_eV_per_A)[:, 2]  # The box stays centred between them.
+    assert (forces[0] - forces[1]) / 2 == pytest.approx(slope, abs=0.03)
 
 
 def test_a_state_that_empties_a_d_shell_is_refused():

@@ -27,7 +27,7 @@ _OWN_PAGES |= {"nuclear-correlation": "nuclei"}
 _OF_TABLES = dict.fromkeys(("tip", "substrate", "bias"), "junction")
 _OF_TABLES |= {"vibrations": "raman", "relax": "ions", "ions": "real-time", "scan": "maps"}
 _OF_TABLES |= {"excitations": "excitations vibronic luminescence"}
-_PAGES = "input response maps fields real-time junction"
+_PAGES = "input response maps fields real-time junction hybrids"
 
 
 def schemas(task: str) -> list[type[Table]]:

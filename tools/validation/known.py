@@ -72,7 +72,7 @@ KNOWN = {
         Known("Ag₃⁺", "3.832", 0.006),
         Known("its oscillator strength", "0.2552", 0.03),
     ),
-    "hybrid-metals": (Known("ZnH2", "0.6044"), Known("CuH", "0.5307")),
+    "hybrid-metals": (Known("ZnH2", "0.3867"), Known("CuH", "0.45")),
     "quest": (Known("wb97x, 15 triplets", "0.111, 0.410, -0.379, 0.407", 0.15),),
     "particle-plasmon": (Known("Ag₅₅", "3.99", 0.01), Known("its strength", "15.03", 0.07)),
 }

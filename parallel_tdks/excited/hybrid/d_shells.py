@@ -1,6 +1,6 @@
 """How much of an orbital or of a state lies in the 3d shell of a metal.
 
-Under a hybrid that shell's levels lie up to 0.6 eV too high, on the grids of the optical tasks.
+Under a hybrid that shell's levels lie up to 0.5 eV too high, on the grids of the optical tasks.
 """
 
 import numpy as np
@@ -16,7 +16,7 @@ from ...kohn_sham.systems import Model, Molecule
 from ...units import EV
 from ..casida import Excitations
 
-TOO_MUCH = 0.5  # It makes an error of 0.3 eV.
+TOO_MUCH = 0.5  # It can make an error of 0.25 eV.
 _KRYPTON = 36
 _REACH = 4.0  # in bohr
 
@@ -51,6 +51,6 @@ def refuse_d_states(states: Excitations, matter: Array, hint: str) -> None:
         first = int(np.argmax(worst > TOO_MUCH))
         raise ComputationError(
             f"state {first + 1}, at {states.energies[first] / EV:.2f} eV, draws {worst[first]:.0%} "
-            "on a metal's 3d shell, which a hybrid puts up to 0.6 eV too high with these "
+            "on a metal's 3d shell, which a hybrid puts up to 0.5 eV too high with these "
             f"pseudopotentials; {hint if first else 'use PBE'}"
         )

@@ -9,6 +9,7 @@ import numpy as np
 from ...aliases import Array
 from ...grid.projectors import Site
 from ...kohn_sham.hamiltonian import Hamiltonian
+from ...kohn_sham.terms.exchange_correlation import SemiLocalRest
 from .relaxed import DensityMatrix, relaxed_matrices
 from .states import HybridExcitations
 
@@ -34,13 +35,15 @@ class RelaxedForm:
     def __init__(self, states: HybridExcitations, levels: Array) -> None:
         self._pairs, self._relaxed = states.pairs, [*relaxed_matrices(states, levels)]
         self._positions = states.pairs.hamiltonian.model.molecule.positions
+        self._form = states.space.pairs.builder.rest.form
         self._transitions = [*map(states.densities_of, range(len(levels)))]
 
     def at(self, moved: Hamiltonian) -> Array:
         """Return [state, state] within each level, up to what drops out of a central difference."""
         pairs, form = self._pairs, np.zeros((len(self._transitions),) * 2)
-        potentials = moved.potential(pairs.ground)
-        kernel = pairs.operator.following_the_atoms(moved, pairs.ground.copy())
+        rest = SemiLocalRest(moved.model, moved.grid, self._form)
+        potentials = moved.potential(pairs.ground) + rest.potential(pairs.ground)
+        kernel = pairs.operator.following_the_atoms(moved, pairs.ground.copy(), rest)
         sites = [s for s in moved.sites if np.abs(self._positions - s.position).max(1).min() > 1e-9]
         for k, l, matrix, densities in self._relaxed:
             felt = kernel.potentials(self._transitions[l])[: len(densities)]

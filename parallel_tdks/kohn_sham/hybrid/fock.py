@@ -1,6 +1,6 @@
 """The Fock operator F = H_PBE + (the hybrid's local potential − PBE's) − exact exchange.
 
-The hybrid replaces PBE for the valence electrons alone. A core correction stays with PBE, for
+The hybrid replaces PBE for the valence electrons alone. The cores stay with PBE, for
 which the pseudopotentials are made.
 """
 

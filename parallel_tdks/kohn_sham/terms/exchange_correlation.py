@@ -3,6 +3,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ...aliases import Array
+from ...atoms.sampling import Radial
 from ...functionals import gllb
 from ...functionals.lb94 import tail_correction
 from ...functionals.names import form_of
@@ -124,17 +125,25 @@ class WithLevels(ExchangeCorrelation):
         return super().potential(densities) + screening + gllb.response(self._weighted, n)
 
 
-class _OfValence(ExchangeCorrelation):
-    def __init__(self, form: Form, grid: Grid) -> None:
-        self._grid, self._form, self._core = grid, form, None
+class _WithCore(ExchangeCorrelation):
+    def __init__(self, form: Form, grid: Grid, core: Array | None) -> None:
+        self._grid, self._form, self._core = grid, form, core
 
 
 class SemiLocalRest:
-    """It is a hybrid's semi-local part less PBE, both without a core correction."""
+    """It is a hybrid's semi-local part less PBE, for the valence electrons.
+
+    A d shell has no density at its nucleus, where a GGA's kernel would be unstable. So those atoms
+    keep their core correction, and atoms/for_hybrids.py makes up for that.
+    """
 
     def __init__(self, model: Model, grid: Grid, form: Form) -> None:
-        self.form = form
-        self._own, self._pbe = _OfValence(form, grid), _OfValence(form_of(model.functional), grid)
+        self.form, self._grid, self._cores, core = form, grid, list[Radial | None](), None
+        if isinstance(molecule := model.system, Molecule):
+            pairs = zip(molecule.species, molecule.cores, strict=True)
+            self._cores = [each if species.electrons()[2] else None for species, each in pairs]
+            core = molecule.superpose(grid, self._cores) if any(self._cores) else None
+        self._own, self._pbe = (_WithCore(f, grid, core) for f in (form, form_of(model.functional)))
 
     def energy(self, densities: Array) -> float:
         return self._own.energy(densities) - self._pbe.energy(densities)
@@ -146,8 +155,8 @@ class SemiLocalRest:
         own, pbe = self._own.response(densities), self._pbe.response(densities)
         return lambda changes: own(changes) - pbe(changes)
 
-    def forces(self, densities: Array, molecule: Molecule) -> float:
-        return 0.0
+    def forces(self, densities: Array, molecule: Molecule) -> Array:
+        return molecule.pulls(self._grid, self.potential(densities).mean(axis=0), self._cores)
 
 
 def _times(matrix: list[list[Array]], fields: list[Array]) -> Array:
