@@ -1,5 +1,6 @@
 """A hybrid's linear response: its own states in the window, and PBE for all that lies above."""
 
+from collections.abc import Iterable
 from dataclasses import replace
 
 import numpy as np
@@ -14,9 +15,10 @@ from ..excited.hybrid.states import HybridExcitations, Wanted, solve_hybrid_stat
 from ..excited.pairs import PairSpace, is_closed_shell
 from ..kohn_sham.empty_states import OrbitalSet, solve_empty_states
 from ..kohn_sham.hamiltonian import Hamiltonian
-from ..kohn_sham.states import GroundState
+from ..kohn_sham.spin import total
+from ..kohn_sham.states import GroundState, ground_densities
 from ..response.known_states import KnownStates
-from ..response.lanczos import Lanczos
+from ..response.lanczos import Lanczos, driven_parities
 from ..run.session import Session
 from ..text import counted
 from ..timing import stopwatch
@@ -28,10 +30,10 @@ _BRIGHT = 0.01  # oscillator strength
 
 
 def _states_below(
-    top: float, hamiltonian: Hamiltonian, ground: GroundState, session: Session
+    wanted: Wanted, hamiltonian: Hamiltonian, ground: GroundState, session: Session
 ) -> tuple[HybridExcitations, list[OrbitalSet]]:
     """Return also PBE's own occupied orbitals and levels."""
-    is_closed, empty = is_closed_shell(hamiltonian.grid, ground), 16
+    is_closed, empty, top = is_closed_shell(hamiltonian.grid, ground), 16, wanted.below
     while True:
         with stopwatch("empty states"):
             channels = ground.channels[: 2 - is_closed]
@@ -39,7 +41,7 @@ def _states_below(
         pairs = ModelPairs(hamiltonian, ground, sets, "singlet" if is_closed else None, 1, top)
         if hamiltonian.grid.ranks.broadcast(pairs.reach >= top):
             with stopwatch("Casida"):
-                return solve_hybrid_states(pairs, Wanted(1, top), session.check_stop), sets
+                return solve_hybrid_states(pairs, wanted, session.check_stop), sets
         if (empty := 2 * empty) > _MOST_EMPTY:
             raise ComputationError(
                 "spectrum.energies: a hybrid has too many states up to there; stay below "
@@ -48,15 +50,16 @@ def _states_below(
 
 
 def _lowered_levels(
-    states: HybridExcitations, sets: list[OrbitalSet], top: float, session: Session
+    states: HybridExcitations, sets: list[OrbitalSet], wanted: Wanted, session: Session
 ) -> list[Array]:
-    """Return PBE's levels, with the highest lowered until the rest has no line below `top`."""
-    space, hamiltonian = states.space, states.pairs.hamiltonian
+    """Return PBE's levels, with the highest lowered until the rest has no line in the window."""
+    space, hamiltonian, top = states.space, states.pairs.hamiltonian, wanted.below
     of_pbe = [
         replace(each, occupied_levels=fock.pbe_levels)
         for each, fock in zip(space.pairs.sets, space.pairs.focks, strict=True)
     ]
     pairs = PairSpace(hamiltonian, of_pbe, "singlet" if space.pairs.filling == 2 else None)
+    pairs.gaps[~np.isin(pairs.parities, wanted.parities)] += top
     known = np.array([space.in_pairs(each.minus) for each in states.changes])
     lowest = solve_casida(pairs, 1, session.check_stop, 5e-4, without=(known, top)).energies[0]
     lacking = (top + each.occupied_levels - each.empty_levels[0] for each in sets)
@@ -74,16 +77,24 @@ def _strengths(states: HybridExcitations) -> Array:
 
 
 def lanczos_for(
-    hamiltonian: Hamiltonian, ground: GroundState, highest: float, width: float, session: Session
+    hamiltonian: Hamiltonian,
+    ground: GroundState,
+    highest: float,
+    width: float,
+    session: Session,
+    potentials: Iterable[Array] | None = None,
 ) -> Lanczos:
-    """It serves frequencies up to `highest`, for lines of that width."""
+    """It serves lines of that width up to `highest`, and those potentials, or else any."""
     if not hamiltonian.model.hybrid:
         return Lanczos(hamiltonian, ground)
     top, session = (
         highest + _BEYOND + _WIDTHS * width,
         replace(session, ranks=hamiltonian.grid.ranks),
     )
-    states, sets = _states_below(top, hamiltonian, ground, session)
+    folded, density = ground.orbitals[0].grid, total(ground_densities(ground))
+    driven = {p for each in potentials or () for p in driven_parities(folded, density, each)}
+    wanted = Wanted(1, top, parities=sorted(driven) or folded.parities)
+    states, sets = _states_below(wanted, hamiltonian, ground, session)
     matter = (states.energies < highest) & (_strengths(states) > _BRIGHT)
     refuse_d_states(states, matter, "end spectrum.energies below it")
     session.log().write(
@@ -104,7 +115,7 @@ def lanczos_for(
         for each, u in zip(sets, moved, strict=True):
             each.occupied.remove_from(u)
         partners.append({spin: moved[n] for spin, n in sets_of.items()})
-    levels = _lowered_levels(states, sets, top, session)
+    levels = _lowered_levels(states, sets, wanted, session)
     known = KnownStates(
         energies=states.energies,
         parities=np.array([each.parity for each in states.changes]),

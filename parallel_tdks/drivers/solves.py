@@ -141,7 +141,8 @@ class Solves:
     ) -> Callable[[Solve, bool], Solution]:
         target, keeps = self.jobs[0].target, len(self.jobs) <= _KEPT_CHECKPOINTS
         window = target.frequencies.max(), target.shape.width
-        lanczos = lanczos_for(hamiltonian, ground, *window, session)
+        potentials = (job.probe(hamiltonian).potential for job in self.jobs) if keeps else None
+        lanczos = lanczos_for(hamiltonian, ground, *window, session, potentials)
         return lambda job, _: solve(job, lanczos, session, self.max_iterations, keeps)
 
     def unfinished(self) -> dict[int, Solution]:

@@ -11,6 +11,7 @@ from ..aliases import Array
 from ..errors import ComputationError
 from ..grid.factors import Factors
 from ..grid.folded.orbitals import Orbitals
+from ..grid.folded.points import FoldedGrid
 from ..kohn_sham.hamiltonian import Hamiltonian
 from ..kohn_sham.observables import variation
 from ..kohn_sham.spin import total
@@ -48,6 +49,13 @@ class Progress:
 def top_of(levels: Levels) -> float:
     """Return a bound on D."""
     return float(1.02 * (levels.highest - levels.energies[0]) + 0.2)
+
+
+def driven_parities(grid: FoldedGrid, density: Array, potential: Array) -> list[int]:
+    """Return those of a potential, where the electrons are. A constant drives nothing."""
+    whole, rms = grid.whole, variation(grid.whole, density, potential)[0]
+    varying = potential - whole.integrate(density, potential) / whole.integrate(density)
+    return grid.parities_in(varying / (rms or 1.0), density, _ASYMMETRY) or [0]
 
 
 class Lanczos:
@@ -89,7 +97,7 @@ class Lanczos:
         rms, _, depth = variation(self._grid, self.density, probe.potential)
         mean = self._grid.integrate(self.density, probe.potential) / self.levels.occupations.sum()
         potential = (probe.potential - mean) / (rms or 1.0)
-        parities = self.folded.parities_in(potential, self.density, _ASYMMETRY) or [0]
+        parities = driven_parities(self.folded, self.density, probe.potential)
         self._changes, self.progress = [], Progress([], [], rms or 1.0)  # The last chain's can go.
         for occupied, parity in product(self.occupied.values(), parities):
             self.progress.vectors.append(Vectors.zeros(occupied, parity))

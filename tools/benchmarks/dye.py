@@ -5,7 +5,7 @@ import subprocess
 from pathlib import Path
 
 from validation import common as validation
-from validation.common import dipole, example
+from validation.common import dipole, example, with_pbe
 
 import parallel_tdks as tdks
 
@@ -25,7 +25,7 @@ def dye() -> None:
     header = ["Example", "Spacing (Å)", "Seconds", "Memory (GB)"]
     print_table("Zinc porphine on 2 ranks", header, map(_row, ("relax", "absorption", "tip")))
     kick = timed(
-        example(
+        with_pbe(
             "zinc-porphine-absorption",
             task="force-spectrum",
             source=[dipole([0, 0, 9], [0, 0, 0.01])],

@@ -7,7 +7,7 @@ import time
 
 from ase import Atoms
 from ase.build import molecule
-from validation.common import Input, dipole, example
+from validation.common import Input, dipole, example, with_pbe
 from validation.molecules import BENZENE, WATER
 
 from parallel_tdks.run.examples import shipped
@@ -104,7 +104,7 @@ def estimates() -> None:
 
 def dye_estimates() -> None:
     RUNS.mkdir(parents=True, exist_ok=True)
-    cases = {name: example(name) for name in _DYES}
+    cases = {name: (with_pbe if "porphine" in name else example)(name) for name in _DYES}
     for name in ("zinc-porphine", "zinc-phthalocyanine"):
         structure = str(shipped()[f"{name}-pbe.xyz"])
         system = {"structure": structure, "functional": "pbe"}

@@ -1,7 +1,7 @@
 """What a hybrid costs beside PBE, and how that grows."""
 
 from ase.io import read
-from validation.common import Input, example
+from validation.common import Input, example, with_pbe
 
 from parallel_tdks.run.examples import shipped
 
@@ -21,7 +21,7 @@ def lines(name: str, functional: str, states: int, planes: int = 3) -> Input:
 
 
 def cases() -> dict[str, Input]:
-    dye, with_map = "zinc-phthalocyanine-pbe", example("zinc-porphine-tip")
+    dye, with_map = "zinc-phthalocyanine-pbe", with_pbe("zinc-porphine-tip")
     with_map["system"]["functional"] = "pbe0"
     return {
         "Zinc phthalocyanine's Q band": lines(dye, "pbe0", 2),
@@ -29,7 +29,8 @@ def cases() -> dict[str, Input]:
         "The same with none": lines(dye, "pbe0", 2, planes=0),
         "Eight states of naphthalene": lines("naphthalene", "pbe0", 8),
         "Eight states of zinc porphine": lines("zinc-porphine", "pbe0", 8),
-        "zinc-porphine-tip": with_map,
+        "Zinc porphine's force map": with_map,
+        **{name: example(name) for name in ("zinc-porphine-absorption", "zinc-porphine-tip")},
     }
 
 

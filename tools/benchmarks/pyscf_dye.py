@@ -4,14 +4,14 @@ import time
 
 from ase.io import read
 from threadpoolctl import threadpool_limits
-from validation.common import example
+from validation.common import with_pbe
 from validation.porphine import lines_by_pyscf
 
 from .common import print_table, whole_run
 
 
 def pyscf() -> None:
-    settings = example("zinc-porphine-absorption")
+    settings = with_pbe("zinc-porphine-absorption")
     now, ours = whole_run(settings, ranks=1)
     atoms, began = read(settings["system"]["structure"]), time.perf_counter()
     import pyscf.dft  # noqa: F401  The limit reaches only the libraries that are loaded.

@@ -4,7 +4,7 @@ import numpy as np
 from ase import Atoms
 from ase.build import molecule
 from ase.io import write
-from validation.common import Input, example
+from validation.common import Input, example, with_pbe
 
 from .common import RUNS, print_table, whole_run
 
@@ -41,12 +41,12 @@ def absorption() -> None:
     silver = _turned("silver", _silver_pyramid(), 3.6)
     silver["spectrum"]["axes"] = ["x"]
     inputs = {
-        "`zinc-porphine-absorption`": example("zinc-porphine-absorption"),
+        "Zinc porphine's Q and B bands": with_pbe("zinc-porphine-absorption"),
         "Acetamide, turned": _turned("acetamide", molecule("CH3CONH2"), 5),
         "Acrolein, turned": _turned("acrolein", Atoms("C3OH4", _ACROLEIN), 6),
         "Zn(C₂H)₂, turned": _turned("acetylide", _zinc_acetylide(), 4.5),
         "Ag₂₀, turned, along one axis": silver,
-        "`zinc-porphine-tip`": example("zinc-porphine-tip"),
+        "Its force map": with_pbe("zinc-porphine-tip"),
     }
 
     def row(name: str) -> list[object]:

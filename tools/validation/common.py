@@ -83,6 +83,15 @@ def example(name: str, **changes: Any) -> Input:
     return settings
 
 
+def with_pbe(name: str, **changes: Any) -> Input:
+    """An example of zinc porphine with PBE, and with the energies of PBE's bands."""
+    is_map = example(name)["task"] == "force-map"
+    energies = [2.29, 3.3] if is_map else {"start": 1.5, "stop": 3.6, "step": 0.01}
+    settings = example(name, **changes)
+    settings["system"]["functional"] = "pbe"
+    return settings | {"spectrum": settings["spectrum"] | {"energies": energies}}
+
+
 def run(name: str, settings: Input) -> tdks.Result:
     """Finished runs are read back, and interrupted ones go on."""
     return tdks.run(settings, RUNS / name, resume=True, verbose=True)

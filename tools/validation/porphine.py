@@ -9,14 +9,15 @@ from scipy.stats import norm
 from parallel_tdks import Result
 from parallel_tdks.units import EV
 
-from .common import RUNS, Row, below, beside, example, near, run, run_example, within
+from .common import RUNS, Row, below, beside, example, near, run, run_example, with_pbe, within
 from .figures import REFERENCE, save_marked
 from .references import by_pyscf
 
 
 def step(name: str) -> Result:
     relaxed = {} if name == "relax" else {"structure": str(RUNS / "porphine-relax/relaxed.xyz")}
-    return run(f"porphine-{name}", example(f"zinc-porphine-{name}", system=relaxed))
+    settings = example if name == "relax" else with_pbe
+    return run(f"porphine-{name}", settings(f"zinc-porphine-{name}", system=relaxed))
 
 
 def lines_by_pyscf(atoms: Atoms, basis: str = "def2-tzvp") -> list[list[float]]:
@@ -73,7 +74,7 @@ def _fourfold_error(values: np.ndarray) -> float:
 
 def porphine_images() -> Iterator[Row]:
     """The map knows of two mirror planes, and not of the fourfold axis."""
-    forces = run("porphine-tip", example("zinc-porphine-tip")).tables["force_map"]["force_z_aN"]
+    forces = run("porphine-tip", with_pbe("zinc-porphine-tip")).tables["force_map"]["force_z_aN"]
     yield below("F_z: change under a quarter turn", _fourfold_error(forces), 0.005, "(symmetry)")
 
 

@@ -63,6 +63,7 @@ class Wanted:
     below: float = 0.0
     tolerance: float = FOR_LINES
     is_resonant: bool = False  # in Tamm and Dancoff's form
+    parities: Sequence[int] = range(8)  # Of the others, only the lowest state of all is found.
 
     def limit(self, energies: Sequence[float] | Array) -> float:
         return float(max(energies[self.count - 1] + SPLITTING / 2, self.below))
@@ -89,7 +90,8 @@ class _Solver:
         for energy, plus, minus in zip(*model, strict=True):
             parity = int(pairs.parities[np.abs(plus).argmax()])
             seen[parity], known = seen.get(parity, 0) + 1, self._of_model.setdefault(parity, [])
-            if energy > below or seen[parity] <= len(known):
+            is_wanted = parity in self._wanted.parities or energy == model.energies[0]
+            if energy > below or seen[parity] <= len(known) or not is_wanted:
                 continue
             known.append(energy)
             self._sectors.setdefault(parity, Sector(parity)).count += 1

@@ -97,7 +97,8 @@ def laid_on_grid(structure: Structure, *, may_turn: bool) -> Chosen[Laid]:
         return Chosen(Laid(structure))
     axes, count = mirror_frame(structure.positions, np.array(structure.symbols))
     remarks, laid = Remarks(), Laid(_evened_out(structure, 2 * _SLACK))
-    if count > near and may_turn:
+    # A few atoms are quick anyway, and their lines err most where the nuclei lie along the grid.
+    if count > near and may_turn and len(structure.symbols) > 3:
         turn = Turn(axes, structure.centre_of_mass * ANGSTROM)
         laid = Laid(_evened_out(_turned(structure, axes), 2 * _SLACK), turn)
         text = f"turned, to put {count} mirror planes on the grid's; the results are turned back"
