@@ -83,7 +83,9 @@ def resolution() -> Iterator[Row]:
 
 def close_tip() -> Iterator[Row]:
     """The default domain, which follows the atoms, against a whole box that is 2 Å larger."""
-    settings = example("zinc-porphine-junction", system=example("benzene-map")["system"])
+    settings = example(
+        "zinc-porphine-junction", system={"functional": "pbe"} | example("benzene-map")["system"]
+    )
     settings["scan"] |= {"x": {"start": 0, "stop": 8, "step": 0.5}, "y": 0}
     default = tdks.run(settings | {"spectrum": {"energies": [2.6]}})
     settings["spectrum"] = {"energies": [2.6], "tolerance": 0.002}

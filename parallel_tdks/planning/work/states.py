@@ -20,6 +20,6 @@ def memory_of_states(
     rows += bool(model.hybrid) * _OF_A_HYBRIDS_STATE * states * occupied
     points = np.diff(model.box.spans()).clip(0).sum()
     points /= 1 if is_unfolded else 2 ** model.mirrors.bit_count()
-    needed = (4.0 * rows * points + 8 * (3 * states + 30) * model.box.points) / ranks
+    needed = (4.0 * rows * points + 8 * (4 * states + 36) * model.box.points) / ranks
     needed += 240.0 * states * occupied * basis
     return Memory(on_each=model.spins * needed, hint=f"use more ranks or a smaller grid, or {hint}")

@@ -49,6 +49,7 @@ _AROUND = 3e9  # start, files and figures, in sweeps of one point
 _MUCH_FASTER, _MOST_POINTS = 3, 3_000_000
 _STATIC_ITERATIONS, _TO_THE_LAST_DIGIT = 12, 1.8
 _FOR_EACH_ROW = 4e4  # what Python spends on it, in sweeps of one point
+_CONTINUED = 2  # A map takes its leading solves further, as it finds what it needs of them.
 _PHOTON_MAP = 5e9  # its sites, its junction and its figures
 _PAIR_DENSITY = 3.0  # sweeps, for exact exchange; that for total energies takes thrice as many
 _PAIRS_FOR_A_STATE, _ROUNDS = 3.5, 5  # the first in squares of the number of orbitals
@@ -254,6 +255,7 @@ class WallTime:
         if scenes[0].environment:
             each *= 1 + len(target.frequencies)
         looking = self._shared(looks * each * self._sweep, self._layout.ranks)
+        solves *= 1 if self._setup.model.hybrid else _CONTINUED
         solving = self._window(target) + solves * self._chains(target, [like_one], None)
         return looking + 2e9 * self._sweep + solving
 

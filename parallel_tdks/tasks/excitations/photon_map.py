@@ -28,7 +28,7 @@ from ...units import EV
 from .stark import StarkSolver
 from .states import Solved, density_name
 
-_OF_JUNCTION = 250e6  # bytes of the sites, the rings and the figures
+_OF_JUNCTION = 450e6  # bytes of the sites, the rings and the figures
 
 
 def plan_photon_map(
