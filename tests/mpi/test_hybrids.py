@@ -13,14 +13,15 @@ pytest.importorskip("pyscf")
 
 RANKS = world().size
 SODIUM = Atoms("Na3", [[-1.6, 0, 0], [1.6, 0, 0], [0, 2.2, 0]])
-TABLES = {"functional": "lrc-wpbeh", "grid": {"spacing": 0.6, "vacuum": 5.5}}
+RHOMBUS = [[-3, 0, 0], [3, 0, 0], [0, -1.6, 0], [0, 1.6, 0]]
+TABLES = {"functional": "lrc-wpbeh", "grid": {"spacing": 0.5, "vacuum": 5.5}}
 
 
 @pytest.mark.parametrize("charge", [0, 1])
 def test_lines_and_forces_are_the_same_on_slabs_and_on_groups(charge):
-    table = {"states": 2, "forces": True}
+    table, atoms = {"states": 1, "forces": True}, Atoms("Na2Mg2", RHOMBUS)
     first, second = (
-        tdks.excitations(SODIUM, charge=charge, excitations=table, parallel={key: RANKS}, **TABLES)
+        tdks.excitations(atoms, charge=charge, excitations=table, parallel={key: RANKS}, **TABLES)
         for key in ("slabs", "orbital_groups")
     )
     assert first.energies_eV == pytest.approx(second.energies_eV, abs=1e-3)
