@@ -18,6 +18,7 @@ from ...excited.charges import (
     van_der_waals_radii,
 )
 from ...excited.monomer import Monomer, centre_of_charge
+from ...functionals.names import title_of
 from ...kohn_sham.hamiltonian import Hamiltonian
 from ...kohn_sham.systems import JelliumSphere
 from ...units import ANGSTROM, EV
@@ -92,6 +93,7 @@ def fit_monomer(
             frame.sites, all_points, values, np.column_stack([totals, dipoles]), centre
         )
         back = model.turn.back if model.turn else np.asarray
+        functional = title_of(model.hybrid.name) if model.hybrid else model.functional
         return Monomer(
             np.append(0, energies) / EV,
             back(frame.sites) / ANGSTROM,
@@ -99,7 +101,7 @@ def fit_monomer(
             atomic_numbers=frame.numbers,
             atom_positions_A=back(frame.positions) / ANGSTROM,
             fit_errors=symmetric(fitted.errors, count),
-            method=f"TDDFT ({model.functional}) at a spacing of {spacing:.3g} Å",
+            method=f"TDDFT ({functional}) at a spacing of {spacing:.3g} Å",
         )
 
     return grid.ranks.on_root(fit)
