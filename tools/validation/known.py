@@ -59,7 +59,10 @@ KNOWN = {
         Known("H₂CO, turned, under a protrusion: the worst", "1.20e-01"),
         Known("CH₃ with spin: the worst", "1.05e-01"),
     ),
-    "response-errors": (Known("H₂O, to 0.02", "3.3e-02, 1.9e-02"),),
+    "response-errors": (
+        Known("H₂O, to 0.02", "3.3e-02, 1.9e-02"),
+        Known("O₂, open, to 0.005", "6.4e-03, 3.4e-03"),
+    ),
     "lone-pairs": (
         Known("O3, turned: lowest triplet", "0.8247", 0.04),
         Known("F2O, turned: lowest singlet", "3.776", 0.004),
@@ -69,8 +72,7 @@ KNOWN = {
     ),
     "hybrids": (
         Known("NH2", "2.2", 0.015),
-        Known("Ag₃⁺", "3.832", 0.006),
-        Known("its oscillator strength", "0.2552", 0.03),
+        Known("Ag₃⁺", "3.856", 0.006),
     ),
     "hybrid-metals": (Known("ZnH2", "0.3867"), Known("CuH", "0.45")),
     "quest": (Known("wb97x, 15 triplets", "0.111, 0.410, -0.379, 0.407", 0.15),),

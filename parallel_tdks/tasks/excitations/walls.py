@@ -12,8 +12,9 @@ from ...units import EV
 
 _RAISED = 0.02 * EV
 # The potential of an LDA or a GGA lacks its −1/r tail, and so does not hold a neutral system's
-# states this near the threshold in any box. A cation's has a tail.
-_BARELY_BOUND, _BARELY_BOUND_BY_A_CATION = 0.75 * EV, 0.3 * EV
+# states this near the threshold in any box. That of a cation has a tail, and so has a
+# hybrid's with enough exact exchange at long range.
+_BARELY_BOUND, _BARELY_BOUND_BY_A_TAIL = 0.75 * EV, 0.3 * EV
 
 
 def check_walls(
@@ -22,7 +23,8 @@ def check_walls(
     """`shifts` are about what the walls add to each state's energy."""
     threshold = threshold_eV(result, levels) * EV
     is_cation = model.system.positive_charge > model.electrons + 0.5
-    top = threshold - (_BARELY_BOUND_BY_A_CATION if is_cation else _BARELY_BOUND)
+    has_tail = is_cation or (model.hybrid and sum(model.hybrid.exchange[:2]) > 0.5)
+    top = threshold - (_BARELY_BOUND_BY_A_TAIL if has_tail else _BARELY_BOUND)
     is_raised, is_bound = shifts > _RAISED, energies < top
 
     def finding(states: Array) -> str:
