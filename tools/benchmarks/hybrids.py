@@ -20,6 +20,13 @@ def lines(name: str, functional: str, states: int, planes: int = 3) -> Input:
     return {"task": "excitations", "system": system, "excitations": {"states": states}}
 
 
+def _stacked(settings: Input) -> Input:
+    atoms, path = read(settings["system"]["structure"]), (RUNS / "dimer.xyz").resolve()
+    (upper := atoms.copy()).translate([0, 0, 4])
+    (atoms + upper).write(path, "xyz")
+    return settings | {"system": settings["system"] | {"structure": str(path)}}
+
+
 def cases() -> dict[str, Input]:
     dye, with_map = "zinc-phthalocyanine-pbe", with_pbe("zinc-porphine-tip")
     with_map["system"]["functional"] = "pbe0"
@@ -29,6 +36,7 @@ def cases() -> dict[str, Input]:
         "The same with none": lines(dye, "pbe0", 2, planes=0),
         "Eight states of naphthalene": lines("naphthalene", "pbe0", 8),
         "Eight states of zinc porphine": lines("zinc-porphine", "pbe0", 8),
+        "Eight states of two of them": _stacked(lines("zinc-porphine", "pbe0", 8)),
         "Zinc porphine's force map": with_map,
         **{name: example(name) for name in ("zinc-porphine-absorption", "zinc-porphine-tip")},
     }
