@@ -47,5 +47,11 @@ class Hybrid:
         """Return α, β and ω of the interaction (α + β erf ωr) / r."""
         return self.rest.exchange
 
+    @property
+    def is_long_ranged(self) -> bool:
+        """Return whether most of its exchange is exact far away."""
+        alpha, beta, _ = self.exchange
+        return alpha + beta > 0.5
+
     def with_omega(self, omega: float | None) -> "Hybrid":
         return replace(self, omega=omega) if omega else self

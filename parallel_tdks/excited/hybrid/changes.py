@@ -126,8 +126,4 @@ class Changes:
 
         self.check_stop()
         with stopwatch("steps of PBE"):
-            return solve_roughly(apply, copied(source), _STEPS)
-
-
-def copied(vector: Vector) -> Vector:
-    return [each.holding(each.rows.copy()) for each in vector]
+            return solve_roughly(apply, source, _STEPS)

@@ -60,7 +60,7 @@ def lowest_empty(
         states, residuals = basis.combined(amounts[followed]), applied.combined(amounts[followed])
         residuals.rows[...] -= levels[followed][states.numbers, None] * states.rows
         fock.occupied.remove_from(residuals)
-        (steps,) = solve_roughly(pbe, [residuals.holding(residuals.rows.copy())], _STEPS)
+        (steps,) = solve_roughly(pbe, [residuals], _STEPS)
         bounds = np.maximum(tolerance, (levels[followed] - levels[count - 1]) / 5)
         if not len(open_states := ranks.broadcast(np.flatnonzero(steps.dots(residuals) > bounds))):
             return levels[:count], states.chosen(np.arange(count))

@@ -98,9 +98,9 @@ def inner(first: Sequence[Orbitals], second: Sequence[Orbitals]) -> float:
 def solve_roughly(
     apply: Callable[[list[Orbitals]], list[Orbitals]], source: list[Orbitals], steps: int
 ) -> list[Orbitals]:
-    """Take a few conjugate gradients towards apply(x) = source. It overwrites the source."""
-    solution, residual = [each.blank() for each in source], source
-    direction, size = [each.holding(each.rows.copy()) for each in source], inner(source, source)
+    """Take a few conjugate gradients towards apply(x) = source."""
+    solution, size = [each.blank() for each in source], inner(source, source)
+    residual, direction = ([each.holding(each.rows.copy()) for each in source] for _ in range(2))
     for _ in range(steps):
         applied = apply(direction)
         if not source[0].grid.ranks.broadcast((curvature := inner(direction, applied)) > 1e-30):

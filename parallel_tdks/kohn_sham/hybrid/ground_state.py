@@ -96,8 +96,7 @@ class HybridSolver:
                 fock.occupied.remove_from(image)
             return images
 
-        copies = [each.holding(each.rows.copy()) for each in build.residuals]
-        return solve_roughly(curvature, copies, _STEPS)
+        return solve_roughly(curvature, build.residuals, _STEPS)
 
     def solve(self, convergence: Convergence, go_on: GoOn) -> GroundState:
         """The state's lowest empty level is still the start's."""

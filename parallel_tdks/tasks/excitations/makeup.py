@@ -52,7 +52,7 @@ def report_makeup(
         moved,
     )
     flagged = (1 + np.flatnonzero(moved > _MOSTLY)).tolist()
-    if flagged and not (hybrid and sum(hybrid.exchange[:2]) > _MOSTLY):
+    if flagged and not (hybrid and hybrid.is_long_ranged):
         result.warn(
             f"{numbered('state', flagged)}: most of the charge moves between fragments. Without "
             "exact exchange at long range such states lie far too low, often by over 1 eV; take "

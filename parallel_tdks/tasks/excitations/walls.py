@@ -23,7 +23,7 @@ def check_walls(
     """`shifts` are about what the walls add to each state's energy."""
     threshold = threshold_eV(result, levels) * EV
     is_cation = model.system.positive_charge > model.electrons + 0.5
-    has_tail = is_cation or (model.hybrid and sum(model.hybrid.exchange[:2]) > 0.5)
+    has_tail = is_cation or (model.hybrid and model.hybrid.is_long_ranged)
     top = threshold - (_BARELY_BOUND_BY_A_TAIL if has_tail else _BARELY_BOUND)
     is_raised, is_bound = shifts > _RAISED, energies < top
 
